@@ -1,0 +1,64 @@
+"""EPANET's head-loss formulas, for ranking options and for predicting a change."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.engine.network import FOOT, Formula, Network
+
+GRAVITY = 32.2 * FOOT
+HAZEN_WILLIAMS_CONSTANT = 4.727 * FOOT ** (4.871 - 3 * 1.852)  # 10.667
+
+
+def area(diameter: Floats) -> Floats:
+    return math.pi / 4 * diameter**2
+
+
+def roughness_scale(constant: float | None) -> float:
+    """The factor on C that makes EPANET use another Hazen-Williams constant."""
+    return 1.0 if constant is None else math.pow(HAZEN_WILLIAMS_CONSTANT / constant, 1 / 1.852)
+
+
+@dataclass(frozen=True)
+class Friction:
+    formula: Formula
+    viscosity: float
+    roughness_unit: float
+
+    @classmethod
+    def of(cls, network: Network, scale: float = 1.0) -> "Friction":
+        darcy = network.formula == Formula.DARCY_WEISBACH
+        unit = 1e-3 * network.units.length if darcy else scale
+        return cls(network.formula, network.viscosity, unit)
+
+    @property
+    def exponent(self) -> float:
+        """How head loss grows with flow; for Darcy-Weisbach, typically."""
+        return (1.852, 1.9, 2.0)[self.formula]
+
+    def gradient(self, flow: Floats, diameter: Floats, roughness: Floats) -> Floats:
+        """Friction loss per length at a positive flow."""
+        roughness = roughness * self.roughness_unit
+        if self.formula == Formula.HAZEN_WILLIAMS:
+            return HAZEN_WILLIAMS_CONSTANT * (flow / roughness) ** 1.852 / diameter**4.871
+        velocity = flow / area(diameter)
+        if self.formula == Formula.CHEZY_MANNING:
+            return (roughness * velocity / (1.49 * FOOT)) ** 2 / (diameter / 4 / FOOT) ** 1.333
+        reynolds = velocity * diameter / self.viscosity
+        relative = np.minimum(roughness / diameter / 3.7, 0.3)
+        turbulent = 0.25 / np.log10(relative + 5.74 / np.maximum(reynolds, 4000) ** 0.9) ** 2
+        blend = np.clip(reynolds / 2000 - 1, 0, 1)  # EPANET's transition is a cubic much like it
+        blend = blend * blend * (3 - 2 * blend)
+        factor = (1 - blend) * 64 / reynolds + blend * turbulent
+        return factor * velocity**2 / (2 * GRAVITY * diameter)
+
+    def loss(
+        self, flow: Floats, diameter: Floats, roughness: Floats, length: Floats, minor: Floats
+    ) -> Floats:
+        """Friction and minor loss at a positive flow."""
+        loss = length * self.gradient(flow, diameter, roughness)
+        if minor.any():
+            loss = loss + minor * (flow / area(diameter)) ** 2 / (2 * GRAVITY)
+        return loss

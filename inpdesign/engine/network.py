@@ -1,0 +1,269 @@
+"""What does not change while a network is solved, read once from EPANET."""
+
+import ctypes
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.engine.toolkit import Handle, Link, Node
+
+FOOT, INCH = 0.3048, 0.0254
+PSI = FOOT / 0.4333  # metres of water, as EPANET counts
+GALLON, IMPERIAL_GALLON = 3.785411784e-3, 4.54609e-3
+
+# In EPANET's order: the name, and cubic metres a second.
+FLOW_UNITS = {
+    "cfs": FOOT**3,
+    "gpm": GALLON / 60,
+    "mgd": 1e6 * GALLON / 86_400,
+    "imgd": 1e6 * IMPERIAL_GALLON / 86_400,
+    "afd": 43_560 * FOOT**3 / 86_400,
+    "L/s": 1e-3,
+    "L/min": 1e-3 / 60,
+    "ML/d": 1e3 / 86_400,
+    "m3/h": 1 / 3600,
+    "m3/d": 1 / 86_400,
+    "m3/s": 1.0,
+}
+
+
+class Kind(IntEnum):
+    CHECK_VALVE = 0
+    PIPE = 1
+    PUMP = 2
+    PRV = 3
+    PSV = 4
+    PBV = 5
+    FCV = 6
+
+
+class Formula(IntEnum):
+    HAZEN_WILLIAMS = 0
+    DARCY_WEISBACH = 1
+    CHEZY_MANNING = 2
+
+
+@dataclass(frozen=True)
+class Units:
+    """The file's units. Each factor turns one of them into SI."""
+
+    flow_name: str
+    si: bool
+
+    @property
+    def flow(self) -> float:
+        return FLOW_UNITS[self.flow_name]
+
+    @property
+    def length(self) -> float:
+        return 1.0 if self.si else FOOT
+
+    @property
+    def diameter(self) -> float:
+        return 1e-3 if self.si else INCH
+
+
+@dataclass(frozen=True)
+class Tank:
+    node: int
+    initial: float  # heads, not levels
+    lowest: float
+    highest: float
+    heads: Floats  # with `volumes`, its shape
+    volumes: Floats
+
+    def volume(self, head: Floats | float) -> Floats:
+        return np.asarray(np.interp(head, self.heads, self.volumes))
+
+    @property
+    def working_volume(self) -> float:
+        return float(self.volume(self.highest) - self.volume(self.lowest))
+
+
+@dataclass(frozen=True)
+class Pump:
+    link: int
+    flows: Floats  # its curve; empty for constant power
+    heads: Floats
+    top_speed: float
+
+
+@dataclass(frozen=True)
+class Network:
+    units: Units
+    formula: Formula
+    viscosity: float
+    multiplier: float
+    duration: int
+    pattern_start: int
+    clock_start: int
+    node_ids: list[str]
+    junctions: int  # they come first
+    elevation: Floats
+    has_demand: Bools
+    has_inflow: bool  # a negative demand somewhere
+    has_emitters: bool  # or leaks: outflows that depend on pressure
+    top_head: Floats  # the highest that each reservoir or tank can stand; -inf for junctions
+    link_ids: list[str]
+    kind: Ints
+    start: Ints
+    end: Ints
+    length: Floats
+    diameter: Floats
+    roughness: Floats  # as in the file: C, n, or mm or millifeet
+    minor_loss: Floats
+    closed: Bools  # at the start
+    tanks: list[Tank]
+    pumps: list[Pump]
+    outlet_heads: dict[int, float]  # the head that each PRV holds
+    trigger_heads: list[tuple[int, float]]  # a tank's node, and a head at which a control acts
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.node_ids)}
+
+    @cached_property
+    def link_index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.link_ids)}
+
+    @cached_property
+    def pipes(self) -> Ints:
+        return np.flatnonzero(self.kind <= Kind.PIPE)
+
+
+def read_units(handle: Handle) -> Units:
+    code = handle.integer("getflowunits")
+    return Units(list(FLOW_UNITS)[code], si=code >= 5)
+
+
+def read_network(handle: Handle, originals: dict[str, str]) -> Network:
+    """`originals` gives the user's IDs for those that were replaced in the solved copy."""
+    units = read_units(handle)
+    nodes, sources, links = (handle.integer("getcount", what) for what in range(3))
+    junctions = nodes - sources
+    elevation = handle.values(Node.ELEVATION) * units.length
+    kind = np.array([handle.integer("getlinktype", i + 1) for i in range(links)], dtype=np.intp)
+    ends = np.empty((2, links), dtype=np.intp)
+    for i in range(links):
+        start = ctypes.c_int()
+        ends[1, i] = handle.integer("getlinknodes", i + 1, ctypes.byref(start)) - 1
+        ends[0, i] = start.value - 1
+    patterns = [np.ones(1)] + [
+        _pattern(handle, i + 1) for i in range(handle.integer("getcount", 3))
+    ]
+    demands = [
+        [
+            handle.real("getbasedemand", node, category + 1)
+            for category in range(handle.integer("getnumdemands", node))
+        ]
+        for node in range(1, junctions + 1)
+    ]
+    tanks = [
+        _tank(handle, node, elevation[node], units)
+        for node in range(junctions, nodes)
+        if handle.integer("getnodetype", node + 1) == 2
+    ]
+    top_head = np.full(nodes, -np.inf)
+    for node in range(junctions, nodes):
+        pattern = patterns[int(handle.real("getnodevalue", node + 1, Node.PATTERN))]
+        top_head[node] = (elevation[node] * pattern).max()
+    for tank in tanks:
+        top_head[tank.node] = tank.highest
+
+    settings = handle.values(Link.INITIAL_SETTING)
+    # EPANET's pressure units, in its order: psi, kPa, m, bar, ft.
+    psi = PSI / handle.real("getoption", 12)
+    pressure_unit = (psi, psi / 6.895, 1.0, psi / 0.068948, FOOT)[int(handle.real("getoption", 25))]
+
+    def ids(function: str, count: int) -> list[str]:
+        names = (handle.name(function, i + 1) for i in range(count))
+        return [originals.get(name, name) for name in names]
+
+    return Network(
+        units=units,
+        formula=Formula(int(handle.real("getoption", 7))),
+        viscosity=handle.real("getoption", 13) * 1.1e-5 * FOOT**2,
+        multiplier=handle.real("getoption", 4),
+        duration=handle.integer("gettimeparam", 0),
+        pattern_start=handle.integer("gettimeparam", 4),
+        clock_start=handle.integer("gettimeparam", 10),
+        node_ids=ids("getnodeid", nodes),
+        junctions=junctions,
+        elevation=elevation,
+        has_demand=np.array([any(base > 0 for base in node) for node in demands]),
+        has_inflow=any(base < 0 for node in demands for base in node)
+        or any(pattern.min() < 0 for pattern in patterns),
+        has_emitters=bool(handle.values(Node.EMITTER).any() or handle.values(Link.LEAK_AREA).any()),
+        top_head=top_head,
+        link_ids=ids("getlinkid", links),
+        kind=kind,
+        start=ends[0],
+        end=ends[1],
+        length=handle.values(Link.LENGTH) * units.length,
+        diameter=handle.values(Link.DIAMETER) * units.diameter,
+        roughness=handle.values(Link.ROUGHNESS),
+        minor_loss=handle.values(Link.MINOR_LOSS),
+        closed=handle.values(Link.INITIAL_STATUS) == 0,
+        tanks=tanks,
+        pumps=[_pump(handle, int(i), units, patterns) for i in np.flatnonzero(kind == Kind.PUMP)],
+        outlet_heads={
+            int(i): float(elevation[ends[1, i]] + settings[i] * pressure_unit)
+            for i in np.flatnonzero(kind == Kind.PRV)
+        },
+        trigger_heads=_trigger_heads(handle, junctions, elevation, units),
+    )
+
+
+def _pattern(handle: Handle, index: int) -> Floats:
+    periods = range(1, handle.integer("getpatternlen", index) + 1)
+    return np.array([handle.real("getpatternvalue", index, period) for period in periods] or [1.0])
+
+
+def _curve(handle: Handle, index: int) -> Floats:
+    """Two rows: x and y."""
+    points = np.empty((2, handle.integer("getcurvelen", index) if index else 0))
+    for i in range(points.shape[1]):
+        x = ctypes.c_double()
+        points[1, i] = handle.real("getcurvevalue", index, i + 1, ctypes.byref(x))
+        points[0, i] = x.value
+    return points
+
+
+def _tank(handle: Handle, node: int, bottom: float, units: Units) -> Tank:
+    initial, lowest, highest, diameter = (
+        handle.real("getnodevalue", node + 1, what) * units.length
+        for what in (Node.TANK_LEVEL, Node.MIN_LEVEL, Node.MAX_LEVEL, Node.TANK_DIAMETER)
+    )
+    if curve := int(handle.real("getnodevalue", node + 1, Node.VOLUME_CURVE)):
+        levels, volumes = _curve(handle, curve) * [[units.length], [units.length**3]]
+    else:
+        levels = np.array([0.0, highest + 1])
+        volumes = levels * math.pi * diameter**2 / 4
+    return Tank(node, bottom + initial, bottom + lowest, bottom + highest, bottom + levels, volumes)
+
+
+def _pump(handle: Handle, link: int, units: Units, patterns: list[Floats]) -> Pump:
+    curve, pattern, speed = (
+        handle.real("getlinkvalue", link + 1, what)
+        for what in (Link.HEAD_CURVE, Link.PATTERN, Link.INITIAL_SETTING)
+    )
+    flows, heads = _curve(handle, int(curve)) * [[units.flow], [units.length]]
+    if len(flows) == 1:  # EPANET's three points for a one-point curve
+        flows, heads = flows * [0, 1, 2], heads * [1.33334, 1, 0]
+    return Pump(link, flows, heads, max(speed, float(patterns[int(pattern)].max()), 1.0))
+
+
+def _trigger_heads(
+    handle: Handle, junctions: int, elevation: Floats, units: Units
+) -> list[tuple[int, float]]:
+    found = []
+    for index in range(1, handle.integer("getcount", 5) + 1):
+        kind, link, node, setting = (*(ctypes.c_int() for _ in range(3)), ctypes.c_double())
+        level = handle.real("getcontrol", index, *map(ctypes.byref, (kind, link, setting, node)))
+        if node.value > junctions:
+            found.append((node.value - 1, float(elevation[node.value - 1] + level * units.length)))
+    return found

@@ -1,0 +1,229 @@
+"""A network open in EPANET, to be changed and solved again and again."""
+
+import ctypes
+import functools
+import weakref
+from collections import deque
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import islice, repeat
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.engine.network import FOOT, Network, read_network, read_units
+from inpdesign.engine.toolkit import FRESH_FLOWS, Handle, Link, Node, ToolkitError, library
+from inpdesign.inp.compatibility import is_si
+from inpdesign.inp.document import Document
+from inpdesign.inp.loading import clock
+from inpdesign.inp.solvable import solvable
+
+CLOSED, ACTIVE = 0, 2  # a link's status; 1 is open
+_UNBALANCED = 1
+
+
+class Detail(IntEnum):
+    """How much of each step to read back."""
+
+    HEADS = 0
+    FLOWS = 1
+    ALL = 2
+
+
+@dataclass(frozen=True)
+class Run:
+    """The solution at every step, a row each. What was not asked for has no columns."""
+
+    times: Ints
+    heads: Floats
+    flows: Floats
+    status: NDArray[np.int8]
+    pump_power: Floats  # kW, all pumps together
+    failure: str  # why the steps stop short, or ""
+
+
+@functools.cache
+def si_power_scale() -> float:
+    """What makes a POWER pump in an SI file as strong as it should be.
+
+    EPANET 2.3.5 converts kW twice. Measuring it on a known pump stays right when that is mended.
+    """
+    handle = Handle(
+        "[JUNCTIONS]\nJ 0 100\n[RESERVOIRS]\nR 0\n[PUMPS]\nP R J POWER 10\n"
+        "[OPTIONS]\nUNITS LPS\nACCURACY 0.00001\n"
+    )
+    handle.call("initH", FRESH_FLOWS)
+    handle.call("runH", ctypes.byref(ctypes.c_long()))
+    expected = 8.814 * (10 / 0.7457) / (100 / 28.317) * FOOT  # feet = 8.814 hp / cfs
+    return round(expected / float(handle.values(Node.HEAD)[0]), 5)
+
+
+class Project:
+    """`roughness_scale` multiplies every roughness, to give another Hazen-Williams constant."""
+
+    def __init__(self, document: Document, roughness_scale: float = 1.0) -> None:
+        copy = solvable(document, si_power_scale() if is_si(document) else 1.0)
+        try:
+            self.handle = Handle(copy.text)
+        except ToolkitError as error:
+            raise copy.explain(error.report, str(error)) from None
+        self._originals = copy.originals
+        self.units = read_units(self.handle)
+        self.nodes = self.handle.integer("getcount", 0)
+        self.links = self.handle.integer("getcount", 2)
+        self.duration = self.handle.integer("gettimeparam", 0)
+        self.roughness_scale = roughness_scale
+        self._extra: dict[int, float] = {}
+        self._categories: dict[int, int] = {}
+        if roughness_scale != 1:
+            pipes = self.network.pipes
+            fields = np.full(len(pipes), Link.ROUGHNESS)
+            Dials(self, pipes, fields).turn(self.network.roughness[pipes])
+
+    @functools.cached_property
+    def network(self) -> Network:
+        """Read this before changing any pipe."""
+        return read_network(self.handle, self._originals)
+
+    def set_extra_demands(self, demands: dict[int, float]) -> None:
+        """Constant flows at these junctions, in place of the last ones set."""
+        if demands == self._extra:
+            return
+        handle, flat = self.handle, b"^flat^"
+        unit = self.units.flow * handle.real("getoption", 4)
+        for node in self._extra.keys() | demands.keys():
+            if not self._categories:
+                handle.call("addpattern", flat)
+            if node not in self._categories:
+                handle.call("adddemand", node + 1, ctypes.c_double(0), flat, b"")
+                self._categories[node] = handle.integer("getnumdemands", node + 1)
+            flow = ctypes.c_double(demands.get(node, 0.0) / unit)
+            handle.call("setbasedemand", node + 1, self._categories[node], flow)
+        self._extra = demands
+
+    def run(self, detail: Detail) -> Run:
+        """Solve the whole duration from a fresh start."""
+        solver, brief, pointer = library(), library(brief_calls=True), self.handle.pointer
+        now, step = ctypes.c_long(), ctypes.c_long()
+        node_values, link_values = (ctypes.c_double * self.nodes)(), (ctypes.c_double * self.links)()
+        at_nodes, in_links = np.frombuffer(node_values), np.frombuffer(link_values)
+        pumps = [p.link + 1 for p in self.network.pumps] if detail == Detail.ALL else []
+        times, heads, flows, status, power = [], [], [], [], []
+        failure = ""
+        solver.EN_initH(pointer, FRESH_FLOWS)
+        while True:
+            code = solver.EN_runH(pointer, ctypes.byref(now))
+            brief.EN_getnodevalues(pointer, Node.HEAD, node_values)
+            if code > 100 or code == _UNBALANCED or not np.isfinite(at_nodes.sum()):
+                cause = "did not converge" if code == _UNBALANCED else "found no solution"
+                failure = f"EPANET {cause} at {clock(now.value)}"
+                break
+            times.append(now.value)
+            heads.append(at_nodes * self.units.length)
+            if detail >= Detail.FLOWS:
+                brief.EN_getlinkvalues(pointer, Link.FLOW, link_values)
+                flows.append(in_links * self.units.flow)
+            if detail == Detail.ALL:
+                brief.EN_getlinkvalues(pointer, Link.STATUS, link_values)
+                status.append(in_links.astype(np.int8))
+                power.append(sum(self.handle.real("getlinkvalue", p, Link.ENERGY) for p in pumps))
+            if solver.EN_nextH(pointer, ctypes.byref(step)) > 100 or not step.value:
+                if now.value < self.duration:
+                    failure = f"EPANET stopped early, at {clock(now.value)}"
+                break
+        steps = len(times)
+        return Run(
+            np.array(times, dtype=np.intp),
+            np.array(heads).reshape(steps, self.nodes),
+            np.array(flows).reshape(steps, self.links if flows else 0),
+            np.array(status, dtype=np.int8).reshape(steps, self.links if status else 0),
+            np.array(power),
+            failure,
+        )
+
+
+class _Doubles(dict[float, Any]):
+    """Numbers ready for ctypes: converting one takes longer than the call that it is for."""
+
+    def __missing__(self, value: float) -> Any:
+        if len(self) > 20_000:
+            self.clear()
+        ready = self[value] = ctypes.c_double.from_param(value)
+        return ready
+
+
+class Dials:
+    """Fields of a project's links, set together. Only those that changed reach EPANET.
+
+    A MINOR_LOSS dial takes its pipe's diameter as its value and must follow that pipe's DIAMETER
+    dial. EPANET rescales the loss in place with each new diameter, which would let earlier
+    designs into the last bits; the dial writes the file's coefficient again.
+    """
+
+    def __init__(self, project: Project, links: Ints, fields: Ints) -> None:
+        self._project = weakref.proxy(project)  # so that dials can be kept by their project
+        units = project.units
+        self._scale = np.select(
+            [fields == Link.DIAMETER, fields == Link.LENGTH, fields == Link.ROUGHNESS],
+            [1 / units.diameter, 1 / units.length, project.roughness_scale],
+            1.0,
+        )
+        self._losses = np.flatnonzero(fields == Link.MINOR_LOSS)
+        self._coefficients = project.handle.values(Link.MINOR_LOSS)[links[self._losses]]
+        self._links, self._fields = (
+            np.fromiter(map(ctypes.c_int.from_param, column.tolist()), object, len(column))
+            for column in (links + 1, fields)
+        )
+        self._present = np.full((1, len(links)), np.nan)
+        self._doubles = _Doubles()
+        assert project.handle.pointer is not None
+        self._pointer = ctypes.c_void_p.from_param(project.handle.pointer.value)
+
+    def _calls(self, settings: Floats) -> tuple["map[int]", list[int]]:
+        """Lazy calls that step through the rows of `settings`, and how many each row takes."""
+        changed = settings != np.concatenate((self._present, settings[:-1]))
+        self._present = settings[-1:].copy()
+        values = settings * self._scale
+        if self._losses.size:
+            values[:, self._losses] = self._coefficients
+        dials = changed.nonzero()[1]
+        calls = map(
+            library(brief_calls=True).EN_setlinkvalue,
+            repeat(self._pointer),
+            self._links[dials].tolist(),
+            self._fields[dials].tolist(),
+            map(self._doubles.__getitem__, values[changed].tolist()),
+        )
+        return calls, changed.sum(axis=1).tolist()
+
+    def turn(self, setting: Floats) -> None:
+        if code := max(self._calls(setting[None])[0], default=0):
+            raise ToolkitError(code)
+
+    def solve_each(self, settings: Floats, detail: Detail) -> tuple[Floats, Floats]:
+        """Steady heads and flows for each row of settings; NaN heads where EPANET failed."""
+        project, pointer, brief = self._project, self._pointer, library(brief_calls=True)
+        start, solve = brief.EN_initH, library().EN_runH
+        read_nodes, read_links = brief.EN_getnodevalues, brief.EN_getlinkvalues
+        count, links = len(settings), project.links if detail else 0
+        head_store = (ctypes.c_double * (count * project.nodes))()
+        flow_store = (ctypes.c_double * (count * links))()
+        heads = np.frombuffer(head_store).reshape(count, project.nodes)
+        now, byref, drain = ctypes.byref(ctypes.c_long()), ctypes.byref, deque[int](maxlen=0).extend
+        head, flow, node_bytes = int(Node.HEAD), int(Link.FLOW), 8 * project.nodes
+        calls, counts = self._calls(settings)
+        for row, changes in enumerate(counts):
+            drain(islice(calls, changes))
+            start(pointer, FRESH_FLOWS)
+            code = solve(pointer, now)
+            read_nodes(pointer, head, byref(head_store, row * node_bytes))
+            if links:
+                read_links(pointer, flow, byref(flow_store, row * 8 * links))
+            if code > 100 or code == _UNBALANCED:
+                heads[row] = np.nan
+        heads *= project.units.length
+        if not links:
+            return heads, heads[:, :0]
+        return heads, np.frombuffer(flow_store).reshape(count, links) * project.units.flow

@@ -1,0 +1,171 @@
+"""The EPANET library that epyt ships, called through its project API."""
+
+import ctypes
+import functools
+import importlib.util
+import locale
+import os
+import sys
+import tempfile
+import threading
+from enum import IntEnum
+from pathlib import Path
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.errors import InpDesignError
+
+LIBRARY_VARIABLE = "INPDESIGN_EPANET_LIBRARY"
+FRESH_FLOWS = 10  # EN_initH: forget the last solution, so that order never matters
+
+_PARSING = threading.Lock()  # EPANET parses with strtok, in the process's locale
+
+
+class Node(IntEnum):
+    ELEVATION = 0
+    PATTERN = 2
+    EMITTER = 3
+    TANK_LEVEL = 8
+    DEMAND = 9
+    HEAD = 10
+    TANK_DIAMETER = 17
+    VOLUME_CURVE = 19
+    MIN_LEVEL = 20
+    MAX_LEVEL = 21
+    EMITTER_FLOW = 29
+
+
+class Link(IntEnum):
+    DIAMETER = 0
+    LENGTH = 1
+    ROUGHNESS = 2
+    MINOR_LOSS = 3
+    INITIAL_STATUS = 4
+    INITIAL_SETTING = 5
+    FLOW = 8
+    STATUS = 11
+    ENERGY = 13
+    PATTERN = 15
+    HEAD_CURVE = 19
+    LEAK_AREA = 26
+
+
+class ToolkitError(Exception):
+    """EPANET refused a file or a call."""
+
+    def __init__(self, code: int, report: str = "") -> None:
+        text = ctypes.create_string_buffer(256)
+        library().EN_geterror(code, text, 255)
+        super().__init__(f"EPANET {text.value.decode('ascii', 'replace') or code}")
+        self.report = report
+
+
+def _library_path() -> str:
+    if chosen := os.environ.get(LIBRARY_VARIABLE):
+        return chosen
+    spec = importlib.util.find_spec("epyt")  # importing it would take seconds
+    if spec is None or spec.origin is None:
+        raise InpDesignError("epyt, which supplies EPANET, is missing. Run: pip install epyt")
+    binaries = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
+    binary = binaries.get(sys.platform, "glnx/libepanet2.so")
+    return str(Path(spec.origin).parent / "libraries" / binary)
+
+
+@functools.cache
+def library(brief_calls: bool = False) -> ctypes.CDLL:
+    """The toolkit. Brief calls keep the GIL, as releasing it would take as long as they do."""
+    path = _library_path()
+    try:
+        loaded = (ctypes.PyDLL if brief_calls else ctypes.CDLL)(path)
+        loaded.EN_getnodevalues  # noqa: B018 (new in 2.3)
+    except (OSError, AttributeError) as error:
+        raise InpDesignError(
+            f"{path}: cannot load EPANET 2.3 ({error}). epyt ships it for Linux x86-64, Windows "
+            f"x64 and Apple silicon. Elsewhere, build it and set {LIBRARY_VARIABLE} to its path."
+        ) from None
+    return loaded
+
+
+def version() -> str:
+    number = ctypes.c_int()
+    library().EN_getversion(ctypes.byref(number))
+    return f"{number.value // 10000}.{number.value // 100 % 100}.{number.value % 100}"
+
+
+def _narrow(path: Path) -> bytes:
+    """A path for C's fopen, which on Windows takes no UTF-8."""
+    if sys.platform == "win32":
+        short = ctypes.create_unicode_buffer(1024)
+        if ctypes.windll.kernel32.GetShortPathNameW(str(path.parent), short, 1024):
+            path = Path(short.value) / path.name
+        return str(path).encode("mbcs")
+    return os.fsencode(path)
+
+
+class Handle:
+    """One EPANET project with its solver open. Nothing of it stays on disk."""
+
+    def __init__(self, text: str) -> None:
+        self.pointer: ctypes.c_void_p | None = None
+        self._library = library()
+        with tempfile.TemporaryDirectory(prefix="inpdesign", ignore_cleanup_errors=True) as folder:
+            network, report = Path(folder, "n.inp"), Path(folder, "n.rpt")
+            network.write_text(text, encoding="ascii")
+            if self._open(_narrow(network), os.devnull.encode()) > 100:
+                self.close()
+                code = self._open(_narrow(network), _narrow(report))
+                self.close()  # the report reaches the disk only now
+                raise ToolkitError(code, report.read_text(encoding="latin-1"))
+        self.call("setreport", b"MESSAGES NO")
+        self.call("setstatusreport", 0)
+
+    def _open(self, network: bytes, report: bytes) -> int:
+        with _PARSING:
+            self.pointer = ctypes.c_void_p()
+            self._library.EN_createproject(ctypes.byref(self.pointer))
+            numeric = locale.setlocale(locale.LC_NUMERIC)
+            locale.setlocale(locale.LC_NUMERIC, "C")
+            try:
+                code: int = self._library.EN_open(self.pointer, network, report, b"")
+            finally:
+                locale.setlocale(locale.LC_NUMERIC, numeric)
+        return code if code > 100 else int(self._library.EN_openH(self.pointer))
+
+    def close(self) -> None:
+        pointer, self.pointer = self.pointer, None  # a second EN_close aborts the process
+        if pointer is not None:
+            self._library.EN_closeH(pointer)
+            self._library.EN_close(pointer)
+            self._library.EN_deleteproject(pointer)
+
+    __del__ = close
+
+    def call(self, function: str, *arguments: object) -> None:
+        assert self.pointer is not None, "the project is closed"
+        code = getattr(self._library, "EN_" + function)(self.pointer, *arguments)
+        if code > 100:
+            raise ToolkitError(code)
+
+    def integer(self, function: str, *arguments: object) -> int:
+        out = ctypes.c_long() if function == "gettimeparam" else ctypes.c_int()
+        self.call(function, *arguments, ctypes.byref(out))
+        return out.value
+
+    def real(self, function: str, *arguments: object) -> float:
+        out = ctypes.c_double()
+        self.call(function, *arguments, ctypes.byref(out))
+        return out.value
+
+    def name(self, function: str, index: int) -> str:
+        out = ctypes.create_string_buffer(64)
+        self.call(function, index, out)
+        return out.value.decode("ascii")
+
+    def values(self, what: Node | Link) -> Floats:
+        """One property of every node or link, in the file's units."""
+        of_nodes = isinstance(what, Node)
+        out = np.zeros(self.integer("getcount", 0 if of_nodes else 2))
+        function = "getnodevalues" if of_nodes else "getlinkvalues"
+        self.call(function, int(what), ctypes.c_void_p(out.ctypes.data))
+        return out

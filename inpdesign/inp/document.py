@@ -1,0 +1,133 @@
+"""An .inp file as lines and sections."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from inpdesign.errors import InpDesignError, suggest
+
+SECTIONS = frozenset(
+    """TITLE JUNCTIONS RESERVOIRS TANKS PIPES PUMPS VALVES CONTROLS RULES DEMANDS SOURCES EMITTERS
+    PATTERNS CURVES QUALITY STATUS ROUGHNESS ENERGY REACTIONS MIXING REPORT TIMES OPTIONS
+    COORDINATES VERTICES LABELS BACKDROP TAGS LEAKAGE END""".split()  # noqa: SIM905
+)
+NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
+LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
+
+_LINE = re.compile(r"[^\r\n]*(?:\r{1,2}\n|\r|\n)|[^\r\n]+")
+_WORD = re.compile(r'"[^"\r\n]*"|[^ \t\r\n]+')
+_DATA = re.compile(r"[^;\0\x1a]*")
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """A line that holds data."""
+
+    index: int  # in Document.lines
+    words: list[str]  # without quotes or the comment
+    header: int  # the index of its section's header line
+
+
+def split_lines(text: str) -> list[str]:
+    """Lines with their ends. Unlike str.splitlines, only CR and LF end one."""
+    return _LINE.findall(text)
+
+
+def data_part(line: str) -> str:
+    """A line up to its comment, NUL padding or Ctrl-Z."""
+    match = _DATA.match(line)
+    return match.group() if match else ""
+
+
+def word_spans(line: str) -> list[tuple[int, int]]:
+    return [match.span() for match in _WORD.finditer(data_part(line))]
+
+
+def is_number(word: str) -> bool:
+    return _NUMBER.fullmatch(word) is not None and abs(float(word)) < 1e100
+
+
+def _words(line: str) -> list[str]:
+    data = data_part(line)
+    if data.isascii() and '"' not in data:
+        return data.split()
+    return [
+        word[1:-1] if len(word) > 1 and word[0] == word[-1] == '"' else word
+        for word in _WORD.findall(data)
+    ]
+
+
+class Document:
+    """The lines of an .inp file, indexed by section. It is never changed: see Editor."""
+
+    def __init__(self, name: str, lines: list[str], encoding: str, numbers: Sequence[int] = ()) -> None:
+        self.name = name
+        self.lines = lines
+        self.encoding = encoding
+        self.numbers = numbers or range(1, len(lines) + 1)  # of each line in the user's file
+        self.headers: dict[int, str] = {}
+        self.end = len(lines)  # where [END] stands
+        self._rows: dict[str, list[Row]] = defaultdict(list)
+        section, header = "", -1
+        for index, line in enumerate(lines):
+            words = _words(line)
+            if not words:
+                continue
+            if not words[0].startswith("["):
+                self._rows[section].append(Row(index, words, header))
+                continue
+            section, header = words[0][1:].partition("]")[0].upper(), index
+            if section not in SECTIONS or "]" not in words[0]:
+                names = sorted(f"[{name}]" for name in SECTIONS)
+                raise self.error(
+                    index, f"{words[0][:40]} is no EPANET section. {suggest(words[0], names)}"
+                )
+            if section == "END":
+                self.end = index
+                break
+            self.headers[index] = section
+
+    def __reduce__(self) -> tuple[type["Document"], tuple[object, ...]]:
+        return Document, (self.name, self.lines, self.encoding, self.numbers)
+
+    @cached_property
+    def newline(self) -> str:
+        return "\r\n" if self.lines and self.lines[0].endswith("\r\n") else "\n"
+
+    def rows(self, *sections: str) -> Iterator[Row]:
+        """The data rows of these sections; "" is whatever precedes the first header."""
+        for section in sections:
+            yield from self._rows.get(section, ())
+
+    def count(self, *sections: str) -> int:
+        return sum(len(self._rows.get(section, ())) for section in sections)
+
+    def settings(self, section: str, *keywords: str) -> list[Row]:
+        """The rows of [OPTIONS] or [TIMES] whose first words begin with `keywords`."""
+        return [
+            row
+            for row in self.rows(section)
+            if len(row.words) > len(keywords)
+            and all(w.upper().startswith(k) for w, k in zip(row.words, keywords, strict=False))
+        ]
+
+    def option(self, *keywords: str) -> str:
+        """An option's value in capitals, or "". As in EPANET, the last line wins."""
+        rows = self.settings("OPTIONS", *keywords)
+        return rows[-1].words[len(keywords)].upper() if rows else ""
+
+    @cached_property
+    def pipes(self) -> dict[str, Row]:
+        return {row.words[0]: row for row in self.rows("PIPES")}
+
+    def place(self, index: int) -> str:
+        return f"{self.name}, line {self.numbers[index]}"
+
+    def error(self, index: int, message: str) -> InpDesignError:
+        return InpDesignError(f"{self.place(index)}: {message}")
+
+    def to_bytes(self) -> bytes:
+        return "".join(self.lines).encode(self.encoding)

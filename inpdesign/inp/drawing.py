@@ -1,0 +1,50 @@
+"""Where things stand on the map, and how they are tagged."""
+
+import itertools
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+from inpdesign.inp.document import Document, Row, is_number
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Drawing:
+    coordinates: dict[str, Point]
+    vertices: dict[str, list[tuple[Row, Point]]]
+
+
+def drawing(document: Document) -> Drawing:
+    def points(section: str) -> list[tuple[Row, Point]]:
+        return [
+            (row, (float(row.words[1]), float(row.words[2])))
+            for row in document.rows(section)
+            if len(row.words) >= 3 and is_number(row.words[1]) and is_number(row.words[2])
+        ]
+
+    vertices = defaultdict(list)
+    for row, point in points("VERTICES"):
+        vertices[row.words[0]].append((row, point))
+    return Drawing({row.words[0]: point for row, point in points("COORDINATES")}, dict(vertices))
+
+
+def point_along(path: list[Point], share: float) -> tuple[Point, int]:
+    """The point `share` of the way along a path, and how many inner vertices precede it."""
+    lengths = [math.dist(a, b) for a, b in itertools.pairwise(path)]
+    left, leg = share * sum(lengths), 0
+    while leg < len(lengths) - 1 and left > lengths[leg]:
+        left -= lengths[leg]
+        leg += 1
+    (x0, y0), (x1, y1) = path[leg], path[leg + 1]
+    part = left / lengths[leg] if lengths[leg] else 0.0
+    return (x0 + part * (x1 - x0), y0 + part * (y1 - y0)), leg
+
+
+def link_tags(document: Document) -> dict[str, str]:
+    return {
+        row.words[1]: row.words[2]
+        for row in document.rows("TAGS")
+        if len(row.words) >= 3 and row.words[0].upper() == "LINK"
+    }

@@ -1,0 +1,119 @@
+"""Changes to an .inp file's text that leave every other byte as it was."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+
+from inpdesign.inp.document import LINK_SECTIONS, NODE_SECTIONS, Document, Row, word_spans
+
+MAX_ID_BYTES = 31
+
+
+def number(value: float) -> str:
+    return f"{value:.12g}"
+
+
+def quoted(word: str) -> str:
+    return f'"{word}"' if " " in word or "\t" in word else word
+
+
+class Editor:
+    """Collects edits, by the original line numbers, and gives a new Document."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self._lines = list(document.lines)
+        self._after: dict[int, list[str]] = defaultdict(list)
+        self._new_sections: dict[str, list[str]] = defaultdict(list)
+        self._last = dict(zip(document.headers, document.headers, strict=True))
+        for row in document.rows(*set(document.headers.values())):
+            self._last[row.header] = row.index
+        self._last_header = {section: index for index, section in document.headers.items()}
+        self._taken = {
+            row.words[0].upper()
+            for row in document.rows(*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS")
+        }
+
+    def set_word(self, row: Row, column: int, word: str) -> None:
+        """Replace a word, or add one just past the last. Later columns stay aligned."""
+        line = self._lines[row.index]
+        spans = word_spans(line)
+        if column == len(spans):
+            start = end = spans[-1][1]
+            word = " " + quoted(word)
+        else:
+            start, end = spans[column]
+            word = quoted(word)
+            padding = len(line[end:]) - len(line[end:].lstrip(" "))
+            if padding > 1:
+                word = word.ljust(end - start + padding - 1)
+                end += padding - 1
+        self._lines[row.index] = line[:start] + word + line[end:]
+
+    def replace(self, row: Row, words: Iterable[str]) -> None:
+        """Replace a row's data and keep its comment."""
+        line = self._lines[row.index]
+        spans = word_spans(line)
+        data = " ".join(map(quoted, words))
+        self._lines[row.index] = line[: spans[0][0]] + data + line[spans[-1][1] :]
+
+    def comment_out(self, row: Row) -> None:
+        self._lines[row.index] = ";" + self._lines[row.index]
+
+    def insert_after(self, index: int, words: Iterable[str], comment: str = "") -> None:
+        self._after[index].append(_line(words, comment))
+
+    def add_beside(self, row: Row, words: Iterable[str], comment: str = "") -> None:
+        """Add a row at the end of the block that `row` stands in."""
+        self.insert_after(self._last[row.header], words, comment)
+
+    def add(self, section: str, words: Iterable[str], comment: str = "") -> None:
+        """Add a row to the last block of a section, which is made if there is none."""
+        if section in self._last_header:
+            self.insert_after(self._last[self._last_header[section]], words, comment)
+        else:
+            self._new_sections[section].append(_line(words, comment))
+
+    def set_setting(self, section: str, keywords: tuple[str, ...], words: list[str]) -> None:
+        """Give an option or time a new value."""
+        rows = self.document.settings(section, *keywords)
+        for row in rows:
+            self.replace(row, words)
+        if not rows:
+            self.add(section, words)
+
+    def new_id(self, stem: str, suffix: str) -> str:
+        """An unused ID that fits EPANET's length limit and needs no quotes."""
+        stem = re.sub(r'[\s"]', "_", stem)
+        attempt = 1
+        while True:
+            ending = suffix + (str(attempt) if attempt > 1 else "")
+            while len((stem + ending).encode(self.document.encoding)) > MAX_ID_BYTES:
+                stem = stem[:-1]
+            if (stem + ending).upper() not in self._taken:
+                self._taken.add((stem + ending).upper())
+                return stem + ending
+            attempt += 1
+
+    def finish(self) -> Document:
+        document, newline = self.document, self.document.newline
+        after = defaultdict(list, {index: list(added) for index, added in self._after.items()})
+        last = document.end - 1
+        while last > 0 and self._lines[last].lstrip()[:1] in ("\0", "\x1a"):
+            last -= 1  # padding may end the file for EPANET
+        for section, added in self._new_sections.items():
+            after[last] += [f"[{section}]", *added, ""]
+        lines: list[str] = []
+        numbers: list[int] = []
+        for index, line in enumerate(self._lines):
+            numbers += [document.numbers[index]] * (1 + len(after.get(index, ())))
+            if index in after:
+                lines.append(line if line.endswith("\n") else line.rstrip("\0\x1a") + newline)
+                lines += [text + newline for text in after[index]]
+            else:
+                lines.append(line)
+        return Document(document.name, lines, document.encoding, numbers)
+
+
+def _line(words: Iterable[str], comment: str) -> str:
+    return " " + " \t".join(map(quoted, words)) + (f" \t;{comment}" if comment else "")

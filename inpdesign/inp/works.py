@@ -1,0 +1,113 @@
+"""Writing works on pipes into a network's text. All figures are in the file's own units."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from inpdesign.inp.document import NODE_SECTIONS, Document, Row
+from inpdesign.inp.drawing import drawing, point_along
+from inpdesign.inp.editor import Editor, number
+from inpdesign.inp.operation import close_pipe, follow, pipe_ending, switches
+
+DUPLICATE_SUFFIX, SEGMENT_SUFFIX, JOINT_SUFFIX = "_dup", "_b", "_j"
+
+
+@dataclass(frozen=True, slots=True)
+class Bore:
+    diameter: float
+    roughness: float
+
+
+@dataclass(frozen=True, slots=True)
+class Segment:
+    """The part of a split pipe that gets a new ID."""
+
+    bore: Bore
+    length: float
+    at_start: bool = False  # it lies at node 1, not at node 2
+
+
+@dataclass(frozen=True, slots=True)
+class Work:
+    pipe: str
+    bore: Bore | None = None
+    duplicate: Bore | None = None
+    segment: Segment | None = None
+    close: bool = False
+
+
+@dataclass(frozen=True)
+class Built:
+    """A network with works done, and the IDs of the new pipes by the pipe they belong to."""
+
+    document: Document
+    duplicates: dict[str, str]
+    segments: dict[str, str]
+
+
+def build(document: Document, works: Iterable[Work]) -> Built:
+    builder = _Builder(document)
+    for work in works:
+        builder.do(work)
+    return Built(builder.editor.finish(), builder.duplicates, builder.segments)
+
+
+class _Builder:
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.editor = Editor(document)
+        self.switches = switches(document)
+        self.drawing = drawing(document)
+        self.nodes = {row.words[0]: row for row in document.rows(*NODE_SECTIONS)}
+        self.duplicates: dict[str, str] = {}
+        self.segments: dict[str, str] = {}
+
+    def do(self, work: Work) -> None:
+        row = self.document.pipes[work.pipe]
+        if work.bore:
+            for column, value in ((4, work.bore.diameter), (5, work.bore.roughness)):
+                if abs(float(row.words[column]) - value) > 1e-9 * value:
+                    self.editor.set_word(row, column, number(value))
+        if work.duplicate:
+            self._duplicate(row, work.duplicate)
+        if work.segment:
+            self._split(row, work.segment)
+        if work.close:
+            close_pipe(self.editor, row, self.switches[work.pipe])
+
+    def _duplicate(self, row: Row, bore: Bore) -> None:
+        pipe = row.words[0]
+        name = self.duplicates[pipe] = self.editor.new_id(pipe, DUPLICATE_SUFFIX)
+        sizes = [number(bore.diameter), number(bore.roughness)]
+        words = [name, *row.words[1:4], *sizes, "0", pipe_ending(row)[1]]
+        self.editor.add_beside(row, words, f"duplicate of {pipe}")
+        follow(self.editor, name, self.switches[pipe])
+        for vertex, _ in self.drawing.vertices.get(pipe, ()):
+            self.editor.add_beside(vertex, [name, *vertex.words[1:3]])
+
+    def _split(self, row: Row, segment: Segment) -> None:
+        """The old ID keeps its minor loss, check valve and controls: in series, one is enough."""
+        editor = self.editor
+        pipe, start, end = row.words[:3]
+        length = float(row.words[3])
+        name = self.segments[pipe] = editor.new_id(pipe, SEGMENT_SUFFIX)
+        joint = editor.new_id(pipe, JOINT_SUFFIX)
+        share = segment.length / length if segment.at_start else 1 - segment.length / length
+        low, high = (float(self.nodes[node].words[1]) for node in (start, end))
+        elevation = number(round(low + share * (high - low), 4))
+        editor.add_beside(
+            next(self.document.rows("JUNCTIONS")), [joint, elevation, "0"], f"joint in {pipe}"
+        )
+        editor.set_word(row, 1 if segment.at_start else 2, joint)
+        editor.set_word(row, 3, number(length - segment.length))
+        ends = [start, joint] if segment.at_start else [joint, end]
+        sizes = map(number, (segment.length, segment.bore.diameter, segment.bore.roughness))
+        editor.add_beside(row, [name, *ends, *sizes, "0", "Open"], f"part of {pipe}")
+
+        places = self.drawing.coordinates
+        if start in places and end in places:
+            vertices = self.drawing.vertices.get(pipe, [])
+            path = [places[start], *(point for _, point in vertices), places[end]]
+            point, before = point_along(path, share)
+            editor.add("COORDINATES", [joint, *map(number, point)])
+            for vertex, _ in vertices[:before] if segment.at_start else vertices[before:]:
+                editor.set_word(vertex, 0, name)

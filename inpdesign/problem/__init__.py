@@ -1,0 +1,1 @@
+"""Spec, catalogue, units, limits and cases: turned into decisions, with designs evaluated."""

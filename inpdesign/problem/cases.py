@@ -1,0 +1,152 @@
+"""Load cases: the file's own loading, and those of the spec."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.inp.loading import Conditions, Moment
+from inpdesign.problem.context import Context
+from inpdesign.problem.limits import Limits, read_limits
+from inpdesign.problem.spec import CaseSpec
+
+MAX_CASES = 20_000
+BASE = "base"
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """What a case takes from the input model's own behaviour under it."""
+
+    nodes: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    floors: Floats = field(default_factory=lambda: np.empty(0))  # their minimum pressures
+    held: tuple[int, ...] = ()  # those of them that cannot reach their limit
+    pinned: tuple[int, ...] = ()  # nodes right at a limit, where no margin can be asked for
+    empty_tanks: tuple[int, ...] = ()  # nodes
+    storage: float = -np.inf  # at the end
+    failure: str = ""
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    entry: str  # the cases of a fire sweep share it
+    limits: Limits
+    conditions: Conditions = field(default_factory=Conditions)
+    demands: dict[int, float] = field(default_factory=dict)
+    baseline: Baseline = field(default_factory=Baseline)
+
+    def required(self) -> Floats:
+        """The minimum pressures asked for; NaN where none is. A fire makes its node a customer."""
+        pressure = self.limits.min_pressure.copy()
+        for node, flow in self.demands.items():
+            if flow > 0 and np.isnan(pressure[node]):
+                pressure[node] = self.limits.service
+        return pressure
+
+    def min_pressure(self) -> Floats:
+        pressure = np.nan_to_num(self.required(), nan=0.0)
+        pressure[self.baseline.nodes] = self.baseline.floors
+        return pressure
+
+
+def read_cases(context: Context) -> list[Case]:
+    general = read_limits(context, None)
+    cases = [Case(BASE, BASE, general)]
+    names = {BASE}
+    for number, spec in enumerate(context.source.spec.cases):
+        name = spec.name or f"case {number + 1}"
+        limits = read_limits(context, spec.limits, "cases", number) if spec.limits else general
+        keys = ("cases", number, "extra_demand")
+        demands: dict[int, float] = {}
+        for pattern, text in spec.extra_demand.items():
+            flow = context.quantity(text, "flow", *keys)
+            for node in _junctions(context, [pattern], *keys):
+                demands[node] = demands.get(node, 0.0) + flow
+        case = Case(name, name, limits, _conditions(context, spec, number), demands)
+        added = _sweep(context, spec, number, case)
+        for taken in names & {name, *(case.name for case in added)}:
+            raise context.error(f"the name '{taken}' is taken. Choose another.", "cases", number)
+        names.update([name, *(case.name for case in added)])
+        cases += added
+        if len(cases) > MAX_CASES:
+            message = f"more than the limit of {MAX_CASES:,} load cases. Sweep fewer nodes."
+            raise context.error(message, "cases", number)
+    return cases
+
+
+def _junctions(context: Context, patterns: list[str], *keys: str | int) -> list[int]:
+    network = context.network
+    known = dict.fromkeys(network.node_ids[: network.junctions])
+    return [network.node_index[n] for n in context.select(patterns, known, "junction", *keys)]
+
+
+def _sweep(context: Context, spec: CaseSpec, number: int, case: Case) -> list[Case]:
+    if spec.fire is None:
+        return [case]
+    keys = ("cases", number, "fire")
+    flow = context.quantity(spec.fire.flow, "flow", *keys, "flow")
+    return [
+        replace(
+            case,
+            name=f"{case.name} at {context.network.node_ids[node]}",
+            demands=case.demands | {node: case.demands.get(node, 0.0) + flow},
+        )
+        for node in _junctions(context, spec.fire.nodes, *keys, "nodes")
+    ]
+
+
+def _conditions(context: Context, spec: CaseSpec, number: int) -> Conditions:
+    network = context.network
+    closed = context.select(spec.closed, network.link_index, "link", "cases", number, "closed")
+    return Conditions(
+        multiplier=spec.demand_multiplier and spec.demand_multiplier * network.multiplier,
+        closed=tuple(closed),
+        tank_levels=tuple(_tank_levels(context, spec, "cases", number, "tank_levels").items()),
+        moment=_moment(context, spec.time, "cases", number, "time"),
+    )
+
+
+def _tank_levels(context: Context, spec: CaseSpec, *keys: str | int) -> dict[str, float]:
+    """In the file's units, above the tank's bottom."""
+    network = context.network
+    tanks = {network.node_ids[tank.node]: tank for tank in network.tanks}
+    rows = {row.words[0]: row for row in context.document.rows("TANKS")}
+    levels = {}
+    for pattern, text in spec.tank_levels.items():
+        for name in context.select([pattern], tanks, "tank", *keys):
+            lowest, highest = map(float, rows[name].words[3:5])
+            percent = re.fullmatch(r"([0-9]+\.?[0-9]*) *%", text)
+            if percent or text in ("min", "max"):
+                share = float(percent[1]) / 100 if percent else float(text == "max")
+                level = lowest + share * (highest - lowest)
+            else:
+                level = context.quantity(text, "length", *keys) / network.units.length
+            if not lowest - 1e-9 <= level <= highest + 1e-9:
+                raise context.error(
+                    f"tank {name} works between the levels {lowest:g} and {highest:g}. "
+                    'Give a level between them, a share such as "50%", "min" or "max".',
+                    *keys,
+                )
+            levels[name] = min(max(level, lowest), highest)
+    return levels
+
+
+def _moment(context: Context, text: str | None, *keys: str | int) -> Moment | None:
+    if text is None or text == "all":
+        return None
+    network = context.network
+    if match := re.fullmatch(r"([0-9]{1,5}):([0-5][0-9])(?::([0-5][0-9]))?", text.strip()):
+        elapsed = int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0)
+    elif match := re.fullmatch(r"([0-9]{1,5}(?:\.[0-9]*)?) *(h|hr|hours?)?", text.strip()):
+        elapsed = round(float(match[1]) * 3600)
+        if not match[2]:
+            context.warnings.append(f"{context.source.where(*keys)}: {text} was read as hours.")
+    else:
+        message = f'\'{text}\' is not a time. Write the time since the start, as in "18:00", or "all".'
+        raise context.error(message, *keys)
+    if 0 < network.duration < elapsed:
+        hours = network.duration / 3600
+        raise context.error(f"the model runs for {hours:g} hours. Choose a time within them.", *keys)
+    return Moment(elapsed, network.pattern_start, network.clock_start)

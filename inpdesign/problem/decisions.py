@@ -1,0 +1,102 @@
+"""Decisions and designs: each decision is a list of options, by rising capacity, with prices."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from inpdesign.arrays import Bools, Floats, Ints
+
+
+class Action(IntEnum):
+    OMIT = 0
+    KEEP = 1
+    CLEAN = 2
+    SIZE = 3
+    DUPLICATE = 4
+
+
+class Design(NamedTuple):
+    """An option for each decision. The arrays may hold many designs, a row each.
+
+    A split pipe has the smaller option `second` over `share` of its length.
+    """
+
+    options: Ints
+    second: Ints | None = None
+    share: Floats | None = None
+
+    def take(self, rows: int | slice | Ints | None) -> "Design":
+        if self.second is None or self.share is None:
+            return Design(self.options[rows])
+        return Design(self.options[rows], self.second[rows], self.share[rows])
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """Tables with a row for each designed pipe and a column for each option.
+
+    A row with fewer options than the table has columns repeats its last. A decision has one pipe,
+    or all those of a group that must share a size.
+    """
+
+    links: Ints
+    owner: Ints  # each pipe's decision
+    group: Ints
+    counts: Ints  # of options, per decision
+    action: Ints
+    diameter: Floats  # of the pipe itself; 0 if omitted
+    roughness: Floats
+    twin_diameter: Floats  # of its duplicate; 0 if none
+    twin_roughness: Floats
+    pipe_cost: Floats
+    capacity: Floats  # flow at a unit of head loss per length, roughly
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @cached_property
+    def cost(self) -> Floats:
+        """Per decision and option."""
+        total = np.zeros((len(self), self.pipe_cost.shape[1]))
+        np.add.at(total, self.owner, self.pipe_cost)
+        return total
+
+    @cached_property
+    def first_pipe(self) -> Ints:
+        return np.unique(self.owner, return_index=True)[1]
+
+    @cached_property
+    def _rows(self) -> Ints:
+        return np.arange(len(self)) * self.cost.shape[1]
+
+    def price(self, design: Design) -> Floats:
+        cost = self.cost.take(self._rows + design.options)
+        if design.second is not None and design.share is not None:
+            cost = cost + design.share * (self.cost.take(self._rows + design.second) - cost)
+        return np.asarray(cost.sum(axis=-1))
+
+    def pick(self, table: Floats, options: Ints) -> Floats:
+        """Each pipe's entry in a table under these designs."""
+        return table[np.arange(len(self.links)), options[..., self.owner]]
+
+    def actions(self, options: Ints) -> Ints:
+        return self.action[np.arange(len(self.links)), options[..., self.owner]]
+
+    @property
+    def largest(self) -> Ints:
+        return self.counts - 1
+
+    @cached_property
+    def cheapest(self) -> Ints:
+        """Among equals, a pipe is kept rather than closed."""
+        changes = self.action[self.first_pipe] != Action.KEEP
+        return np.lexsort((changes, self.cost), axis=1)[:, 0]
+
+    @cached_property
+    def splittable(self) -> Bools:
+        """Per decision and option: a new size on a single pipe."""
+        single = np.bincount(self.owner, minlength=len(self)) == 1
+        return np.asarray((self.action[self.first_pipe] == Action.SIZE) & single[:, None])

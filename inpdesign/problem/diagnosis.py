@@ -1,0 +1,219 @@
+"""Proofs that no design can meet the limits. They never rest on "larger is better"."""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+
+from inpdesign.arrays import Bools, Floats
+from inpdesign.engine.headloss import area
+from inpdesign.engine.network import Kind, Pump
+from inpdesign.engine.project import Detail, Run
+from inpdesign.errors import counted, listing
+from inpdesign.inp.document import is_number
+from inpdesign.inp.loading import clock
+from inpdesign.inp.operation import switches
+from inpdesign.problem.decisions import Design
+from inpdesign.problem.evaluator import Evaluator
+from inpdesign.problem.model import Problem
+from inpdesign.problem.topology import branches, neighbours, supplied
+
+_CERTAIN = 0.01  # metres: well beyond the solver's error
+_TRUSTED = 0.99  # of our own figure for a head loss
+HOLD = 'To hold such nodes at no worse than today, set unreachable = "hold" under [limits].'
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """A proof that a limit cannot be met."""
+
+    case: str
+    cause: str  # "cut off", "too high", "bottleneck" or "too fast"
+    items: list[str]
+    shortfall: float  # the least that the worst of them misses by, in SI units
+    message: str
+
+
+def obstacles(problem: Problem, evaluator: Evaluator) -> list[Obstacle]:
+    found: list[Obstacle] = []
+    rig = evaluator.rig
+    setting = rig.settings(Design(problem.decisions.largest[None]))[0]
+    for index in range(len(problem.cases)):
+        if cut_off := _cut_off(problem, index):
+            found.append(cut_off)
+        elif not problem.network.has_inflow:
+            found += _Bound(problem, index, rig.run(setting, index, Detail.FLOWS), evaluator).check()
+        if len(found) >= 20:
+            break
+    return found
+
+
+def _cut_off(problem: Problem, index: int) -> Obstacle | None:
+    network, case = problem.network, problem.cases[index]
+    needy = network.has_demand.copy()
+    needy[[node for node, flow in case.demands.items() if flow > 0]] = True
+    needy[list(case.baseline.held)] = False
+    nodes = np.flatnonzero(needy & ~supplied(network, problem.usable(case))[: network.junctions])
+    if not nodes.size:
+        return None
+    names = [network.node_ids[node] for node in nodes]
+    message = (
+        f"In case '{case.name}', closed links cut {counted(len(names), 'node')} with demand off "
+        f"from every source: {listing(names)}. Open a path to them."
+    )
+    return Obstacle(case.name, "cut off", names, 0.0, message)
+
+
+def _greatest_lift(pump: Pump, controlled_speed: float) -> float:
+    if len(pump.flows) < 2:
+        return np.inf  # constant power
+    slope = (pump.heads[0] - pump.heads[1]) / (pump.flows[1] - pump.flows[0])
+    shutoff = pump.heads[0] + slope * pump.flows[0]
+    return float(shutoff * max(pump.top_speed, controlled_speed) ** 2)
+
+
+class _Bound:
+    """An upper bound on every head under any design.
+
+    With no inflow at junctions, each is fed along a path from a source. On that path head rises
+    only at pumps, and falls in a branch at least by the loss of the branch's largest option.
+    """
+
+    def __init__(self, problem: Problem, index: int, run: Run, evaluator: Evaluator) -> None:
+        self.problem, self.case, self.run = problem, problem.cases[index], run
+        self.usable = problem.usable(self.case)
+        self.links, self.twins = evaluator.rig.simulator.links, evaluator.rig.simulator.twins
+        network = problem.network
+        self.needed = network.elevation[: network.junctions] + self.case.min_pressure()
+
+    def check(self) -> list[Obstacle]:
+        network, run = self.problem.network, self.run
+        if not len(run.times):
+            return []
+        short = self.needed - run.heads[:, : network.junctions]
+        limited = self.case.limits.max_velocity < np.inf
+        if short.max() <= _CERTAIN and not limited:
+            return []
+        step = int(short.max(axis=1).argmax())
+        flow = self._branch_flows(step)
+        found = self._too_fast(flow) if limited else []
+        suspects = short.max(axis=0) > _CERTAIN
+        suspects &= supplied(network, self.usable)[: network.junctions]
+        sources = run.heads[0] if len(run.times) == 1 and not run.failure else network.top_head
+        still, _ = self._heads(sources, np.zeros(len(flow)))
+        lacking = np.where(suspects, self.needed - still, 0)
+        if (high := lacking > _CERTAIN).any():
+            reason = "too high for what its sources and pumps can give, even with no flow"
+            found.append(self._obstacle("too high", high, lacking, reason))
+        loss = self._least_losses(flow)
+        flowing, via = self._heads(sources, loss)
+        lacking = np.where(suspects & ~high, self.needed - flowing, 0)
+        if (choked := lacking > _CERTAIN).any():
+            node, path = int(lacking.argmax()), []
+            while via[node] >= 0 and len(path) < len(via):
+                path.append(via[node])
+                node = int(network.start[via[node]] + network.end[via[node]] - node)
+            link = max(path, key=lambda link: loss[link])
+            state = "may not change"
+            if link in self.problem.decisions.links:
+                state = "is too small even at its largest option"
+            when = f" at {clock(run.times[step])}" if len(run.times) > 1 else ""
+            lost = self.problem.units["pressure"].show(loss[link])
+            reason = f"behind pipe {network.link_ids[link]}, which {state} and loses {lost}{when}"
+            found.append(self._obstacle("bottleneck", choked, lacking, reason))
+        return found
+
+    def _obstacle(self, cause: str, nodes: Bools, lacking: Floats, reason: str) -> Obstacle:
+        order = [node for node in np.argsort(-lacking) if nodes[node]]
+        names = [self.problem.network.node_ids[node] for node in order]
+        worst = float(lacking[order[0]])
+        amount = self.problem.units["pressure"].show(worst)
+        message = (
+            f"In case '{self.case.name}', {counted(len(names), 'node')} cannot reach the minimum "
+            f"pressure: {listing(names)}. Node {names[0]} is at least {amount} short, {reason}."
+        )
+        return Obstacle(self.case.name, cause, names, worst, message)
+
+    def _branch_flows(self, step: int) -> Floats:
+        """The flow that each branch carries in any design; 0 for other links."""
+        network = self.problem.network
+        flows = self.run.flows[step]
+        total = np.abs(flows[self.links] + np.where(self.twins >= 0, flows[self.twins], 0))
+        return np.where(branches(network, self.usable) & (not network.has_emitters), total, 0.0)
+
+    def _least_losses(self, flow: Floats) -> Floats:
+        problem, network, decisions = self.problem, self.problem.network, self.problem.decisions
+        pipes = network.pipes
+        loss = np.zeros(len(flow))
+        loss[pipes] = network.length[pipes] * problem.friction.gradient(
+            flow[pipes] + 1e-12, network.diameter[pipes], network.roughness[pipes]
+        )
+        carried = flow[decisions.links, None] + 1e-12
+        # Of a pipe and its duplicate one carries half or more, so that bounds their common loss.
+        carried = np.where(decisions.twin_diameter > 0, carried / 2, carried)
+        own, twin = (
+            problem.friction.gradient(carried, np.maximum(diameter, 1e-9), roughness)
+            for diameter, roughness in (
+                (decisions.diameter, decisions.roughness),
+                (decisions.twin_diameter, decisions.twin_roughness),
+            )
+        )
+        loss[decisions.links] = network.length[decisions.links] * np.minimum(own, twin).min(axis=1)
+        return np.where(flow > 1e-9, loss * _TRUSTED, 0.0)
+
+    def _too_fast(self, flow: Floats) -> list[Obstacle]:
+        network, decisions, limits = self.problem.network, self.problem.decisions, self.case.limits
+        room = np.full(len(flow), np.inf)
+        if limits.all_pipes:
+            room[network.pipes] = area(network.diameter[network.pipes])
+        room[decisions.links] = (area(decisions.diameter) + area(decisions.twin_diameter)).max(axis=1)
+        excess = _TRUSTED * flow / np.maximum(room, 1e-18) - limits.max_velocity
+        names = [network.link_ids[link] for link in np.argsort(-excess) if excess[link] > 0]
+        if not names:
+            return []
+        amount = self.problem.units["velocity"].show(excess.max())
+        message = (
+            f"In case '{self.case.name}', the demand beyond {listing(names)} needs more than the "
+            f"maximum velocity at any size on offer: at least {amount} more in pipe {names[0]}."
+        )
+        return [Obstacle(self.case.name, "too fast", names, float(excess.max()), message)]
+
+    def _heads(self, sources: Floats, loss: Floats) -> tuple[Floats, list[int]]:
+        """The best head that any path gives each junction, and the last link of that path."""
+        network = self.problem.network
+        found = switches(self.problem.document)
+        lift, ceiling = {}, {}
+        for pump in network.pumps:
+            rows = found[network.link_ids[pump.link]]
+            words = [row.words[2] for row in rows.controls] + [row.words[-1] for row in rows.actions]
+            speeds = [float(word) for word in words if is_number(word)]
+            lift[pump.link] = _greatest_lift(pump, max(speeds, default=0.0))
+        for link, head in network.outlet_heads.items():
+            name = network.link_ids[link]
+            if not (self.problem.controlled[link] or found[name].statuses):
+                ceiling[link] = head
+        around = neighbours(network, self.usable)
+        head = [-np.inf] * network.junctions + sources[network.junctions :].tolist()
+        via = [-1] * len(head)
+        lifts = [0] * len(head)
+        queue = [(-head[node], node) for node in range(network.junctions, len(head))]
+        heapq.heapify(queue)
+        while queue:
+            key, node = heapq.heappop(queue)
+            if -key < head[node]:
+                continue
+            for link, other in around[node]:
+                kind = network.kind[link]
+                one_way = kind in (Kind.CHECK_VALVE, Kind.PUMP) or link in ceiling
+                if other >= network.junctions or (one_way and network.start[link] != node):
+                    continue
+                reached = min(head[node] - loss[link] + lift.get(link, 0.0), ceiling.get(link, np.inf))
+                used = lifts[node] + (link in lift)
+                # A breaker valve can add head, and a pump on a loop could be counted for ever.
+                if kind == Kind.PBV or used > len(lift):
+                    reached = np.inf
+                if reached > head[other]:
+                    head[other], via[other], lifts[other] = reached, link, used
+                    heapq.heappush(queue, (-reached, other))
+        bound = np.array(head[: network.junctions])
+        return np.where(bound == -np.inf, np.inf, bound), via

@@ -1,0 +1,125 @@
+"""How far a solution is from each limit. The search and the final check share this measure."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.engine.headloss import area
+from inpdesign.engine.network import Kind
+from inpdesign.problem.cases import Case
+from inpdesign.problem.model import Problem
+from inpdesign.problem.simulator import Simulator
+
+# The search stays this far inside, as EPANET's heads are only this close to the converged ones.
+PRESSURE_MARGIN = 6e-4
+FLOW_MARGIN = 1e-4  # relative
+ROUNDING = 1e-6  # a breach smaller than this is none
+EMPTY = 2e-3  # a tank this near its lowest level has run empty
+
+Limit = Literal[
+    "min_pressure",
+    "max_pressure",
+    "min_velocity",
+    "max_velocity",
+    "max_unit_headloss",
+    "tank_level",
+    "storage",
+]
+
+
+class Reading(NamedTuple):
+    """One kind of limit, with a row for each step or design and a column for each item."""
+
+    limit: Limit
+    items: Ints  # the problem's nodes, or the simulator's links
+    slack: Floats  # negative is a breach
+    scale: Floats | float  # a slack of this size counts as 100%
+
+
+def typical_pressure(problem: Problem) -> float:
+    required = problem.cases[0].required()
+    required = required[required > 0]
+    return max(float(required.mean()), 1.0) if required.size else 10.0
+
+
+class Gauge:
+    def __init__(self, problem: Problem, case: Case, simulator: Simulator, careful: bool) -> None:
+        """`careful` adds the search's margins."""
+        network, self.limits = problem.network, case.limits
+        self._layout = simulator.network
+        self._junctions = np.arange(network.junctions)
+        places = simulator.nodes[: network.junctions]
+        in_order = np.array_equal(places, self._junctions)
+        self._places = slice(network.junctions) if in_order else places
+        margin = np.full(network.junctions, PRESSURE_MARGIN if careful else -ROUNDING)
+        regulated = [*network.end[network.kind == Kind.PRV], *network.start[network.kind == Kind.PSV]]
+        margin[[*case.baseline.pinned, *(n for n in regulated if n < len(margin))]] = -ROUNDING
+        elevation, least = network.elevation[: network.junctions], case.min_pressure()
+        self.min_head = elevation + least + margin
+        self.max_head = elevation + self.limits.max_pressure - margin
+        self._capped = bool(np.isfinite(self.max_head).any())
+        self._scale = np.where(least >= 1, least, typical_pressure(problem))
+
+        self.flow_margin = FLOW_MARGIN if careful else -ROUNDING
+        own = network.pipes if self.limits.all_pipes else problem.decisions.links
+        links = np.concatenate([of[own] for of in (simulator.links, simulator.twins, simulator.tails)])
+        self.pipes = links[links >= 0] if self.limits.on_pipes else links[:0]
+
+        tolerance = self.limits.storage_tolerance
+        extended = network.duration > 0 and case.conditions.moment is None
+        self.tanks = network.tanks if extended and tolerance is not None else []
+        self._tank_places = simulator.nodes[[tank.node for tank in self.tanks]]
+        self.min_tank_head = np.array(
+            [
+                -np.inf if t.node in case.baseline.empty_tanks else t.lowest + EMPTY + careful * 1e-3
+                for t in self.tanks
+            ]
+        )
+        self.working_volume = max(sum(tank.working_volume for tank in self.tanks), 1e-9)
+        allowed = tolerance or 0.0
+        allowed += -min(FLOW_MARGIN, allowed) if careful and allowed else ROUNDING
+        self.min_storage = case.baseline.storage - allowed * self.working_volume
+
+    def read(
+        self, heads: Floats, flows: Floats, diameters: Floats, lengths: Floats
+    ) -> Iterator[Reading]:
+        """The limits that hold step by step. The sizes are those of `pipes`; 0 is no pipe."""
+        at_junctions = heads[:, self._places]
+        yield Reading("min_pressure", self._junctions, at_junctions - self.min_head, self._scale)
+        if self._capped:
+            yield Reading("max_pressure", self._junctions, self.max_head - at_junctions, self._scale)
+        if not self.pipes.size:
+            return
+        limits, pipes, layout = self.limits, self.pipes, self._layout
+        flow = np.abs(flows[:, pipes])
+        idle = (flow == 0) | (diameters == 0)  # EPANET gives exactly 0 for a closed pipe
+        speed = np.where(idle, 0, flow / area(np.maximum(diameters, 1e-9)))
+        if limits.max_velocity < np.inf:
+            most = limits.max_velocity * (1 - self.flow_margin)
+            yield Reading("max_velocity", pipes, most - speed, most)
+        if limits.min_velocity > 0:
+            least = limits.min_velocity * (1 + self.flow_margin)
+            yield Reading("min_velocity", pipes, np.where(idle, np.inf, speed - least), least)
+        if limits.max_gradient < np.inf:
+            most = limits.max_gradient * (1 - self.flow_margin)
+            drop = np.abs(heads[:, layout.start[pipes]] - heads[:, layout.end[pipes]])
+            gradient = np.where(idle, 0, drop / lengths)
+            yield Reading("max_unit_headloss", pipes, most - gradient, most)
+
+    def storage(self, heads: Floats) -> float:
+        """The water in all tanks at one step."""
+        pairs = zip(self.tanks, heads[self._tank_places], strict=True)
+        return sum(float(tank.volume(head)) for tank, head in pairs)
+
+    def read_tanks(self, heads: Floats) -> Iterator[Reading]:
+        """The tank rule over a whole run."""
+        if not self.tanks:
+            return
+        nodes = np.array([tank.node for tank in self.tanks])
+        ranges = np.array([max(tank.highest - tank.lowest, 0.1) for tank in self.tanks])
+        yield Reading("tank_level", nodes, heads[:, self._tank_places] - self.min_tank_head, ranges)
+        slack = np.full((len(heads), 1), np.inf)
+        slack[-1] = self.storage(heads[-1]) - self.min_storage
+        yield Reading("storage", nodes[:1], slack, self.working_volume)

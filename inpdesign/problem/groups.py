@@ -1,0 +1,277 @@
+"""From the spec's pipe groups to decisions."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.engine.headloss import Friction, area
+from inpdesign.errors import InpDesignError, listing
+from inpdesign.inp.drawing import link_tags
+from inpdesign.inp.operation import switches
+from inpdesign.problem.catalog import Size, catalog_warnings, read_catalog
+from inpdesign.problem.context import Context
+from inpdesign.problem.decisions import Action, Decisions
+from inpdesign.problem.quantities import own_units
+from inpdesign.problem.spec import GroupSpec
+from inpdesign.problem.topology import branches
+
+SAME_SIZE = 0.005  # 152 mm is 6 in, but 150 mm is not
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    sizes: list[Size]
+
+
+class _Pipe(NamedTuple):
+    """All that a pipe's options depend on, so that like pipes share them."""
+
+    diameter: float
+    roughness: float
+    may_omit: bool
+
+
+class _Option(NamedTuple):
+    action: Action
+    diameter: float
+    roughness: float
+    twin_diameter: float
+    twin_roughness: float
+    price: float  # per metre
+
+
+_Options = dict[tuple[Action, float], _Option]  # by action and size
+
+
+def read_groups(context: Context) -> tuple[Decisions, list[Group]]:
+    network, source = context.network, context.source
+    specs = source.spec.pipes or [GroupSpec()]
+
+    @cache
+    def catalog(name: str, key: str) -> list[Size]:
+        path = source.file(name, key)
+        sizes = read_catalog(path, context.files, network, context.warnings, source.spec.encoding)
+        context.warnings += catalog_warnings(path, sizes, network)
+        return sizes
+
+    free = set(network.pipes.tolist())
+    builder = _Builder(context)
+    groups = []
+    for number, spec in enumerate(specs):
+        if spec.catalog:
+            sizes = catalog(spec.catalog, "")
+        elif source.spec.catalog:
+            sizes = catalog(source.spec.catalog, "catalog")
+        elif set(spec.actions) <= {"keep", "omit"}:
+            sizes = []
+        else:
+            raise InpDesignError(f'{source.path}: no catalogue. Add catalog = "catalog.csv".')
+        links = [link for link in _members(context, spec, number) if link in free]
+        if not links:
+            raise context.error(
+                "this group has no pipes: none meets all its conditions, or earlier groups took "
+                "them (the first match wins). Reorder or delete it.",
+                "pipes",
+                number,
+            )
+        free.difference_update(links)
+        groups.append(Group(spec.name or f"group {number + 1}", sizes))
+        if set(spec.actions) != {"keep"}:
+            builder.add(number, spec, sizes, links)
+    if not builder.parts:
+        raise context.error('every pipe is kept. Allow another action, such as "size".', "pipes")
+    return builder.finish(), groups
+
+
+def _members(context: Context, spec: GroupSpec, number: int) -> list[int]:
+    """The pipes that meet every condition of a group."""
+    network = context.network
+    names = context.document.pipes.keys()
+    chosen = set(names)
+    if spec.ids is not None:
+        chosen = set(context.select(spec.ids, names, "pipe", "pipes", number, "ids"))
+    if spec.tags is not None:
+        tags = {name: tag for name, tag in link_tags(context.document).items() if name in names}
+        known = dict.fromkeys(tags.values())
+        wanted = set(context.select(spec.tags, known, "pipe tag", "pipes", number, "tags"))
+        chosen &= {name for name, tag in tags.items() if tag in wanted}
+    if spec.diameters is not None:
+        present = network.diameter[network.pipes]
+        matching = np.zeros(len(present), dtype=bool)
+        for text in spec.diameters:
+            diameter = context.quantity(text, "diameter", "pipes", number, "diameters")
+            hits = np.abs(present - diameter) <= SAME_SIZE * diameter
+            if not hits.any():
+                unit = own_units(network.units)["diameter"]
+                sizes = listing(map(unit.short, np.unique(present)), 20)
+                raise context.error(
+                    f"no pipe is {text}. The network has: {sizes}.", "pipes", number, "diameters"
+                )
+            matching |= hits
+        chosen &= {network.link_ids[link] for link in network.pipes[matching]}
+    return sorted(network.link_index[name] for name in chosen)
+
+
+class _Builder:
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.friction = Friction.of(context.network)
+        # A decision: its group, its pipes, and a table (option, field) for each pipe.
+        self.parts: list[tuple[int, list[int], list[Floats]]] = []
+
+    def add(self, number: int, spec: GroupSpec, sizes: list[Size], links: list[int]) -> None:
+        network = self.context.network
+        offered = self._offered(number, spec, sizes)
+        omissible = self._omissible(number, links) if "omit" in spec.actions else set()
+        pipes = [
+            _Pipe(float(network.diameter[link]), float(network.roughness[link]), link in omissible)
+            for link in links
+        ]
+        options = {pipe: _options(spec, sizes, offered, pipe) for pipe in set(pipes)}
+        if "clean" in spec.actions:
+            self._check_cleaning(number, links, [options[pipe] for pipe in pipes])
+        if spec.same_size:
+            tables = self._ranked([options[pipe] for pipe in pipes], number, links[0])
+            self.parts.append((number, links, tables))
+            return
+        ranked: dict[_Pipe, list[Floats]] = {}
+        for link, pipe in zip(links, pipes, strict=True):
+            if pipe not in ranked:
+                ranked[pipe] = self._ranked([options[pipe]], number, link)
+            self.parts.append((number, [link], ranked[pipe]))
+
+    def _offered(self, number: int, spec: GroupSpec, sizes: list[Size]) -> list[Size]:
+        least, most = (
+            self.context.quantity(text, "diameter", "pipes", number, key) if text else default
+            for text, key, default in (
+                (spec.min_diameter, "min_diameter", 0.0),
+                (spec.max_diameter, "max_diameter", np.inf),
+            )
+        )
+        offered = [
+            size
+            for size in sizes
+            if size.price is not None and least - 1e-6 <= size.diameter <= most + 1e-6
+        ]
+        if not offered and {"size", "duplicate"} & set(spec.actions):
+            raise self.context.error(
+                "the catalogue has no size for this group. Widen min_diameter and max_diameter.",
+                "pipes",
+                number,
+            )
+        return offered
+
+    def _omissible(self, number: int, links: list[int]) -> set[int]:
+        """Not a pipe that nodes hang on, nor one that a control would open again."""
+        context, network = self.context, self.context.network
+        found = switches(context.document)
+        controlled = [
+            link
+            for link in links
+            if found[network.link_ids[link]].controls or found[network.link_ids[link]].actions
+        ]
+        if controlled:
+            names = listing(network.link_ids[link] for link in controlled)
+            context.warnings.append(
+                f"{context.source.where('pipes', number)}: controls act on {names}, "
+                "so omitting is not offered there."
+            )
+        needed = branches(network, np.ones(len(network.link_ids), dtype=bool))
+        return {link for link in links if not needed[link]} - set(controlled)
+
+    def _check_cleaning(self, number: int, links: list[int], options: list[_Options]) -> None:
+        ids = self.context.network.link_ids
+        lacking = [
+            ids[link]
+            for link, own in zip(links, options, strict=True)
+            if (Action.CLEAN, 0.0) not in own
+        ]
+        message = f"the catalogue has no cleaning price at the diameter of {listing(lacking)}"
+        if len(lacking) == len(links):
+            cure = "Fill in clean_cost_per_m and clean_roughness."
+            raise self.context.error(f"{message}. {cure}", "pipes", number, "actions")
+        if lacking:
+            where = self.context.source.where("pipes", number)
+            self.context.warnings.append(f"{where}: {message}, so cleaning is not offered there.")
+
+    def _ranked(self, options: list[_Options], number: int, link: int) -> list[Floats]:
+        """The options that all these pipes have, by rising capacity, which is the last field."""
+        shared = [key for key in options[0] if all(key in own for own in options)]
+        if not shared:
+            raise self.context.error(
+                f"no option is left for pipe {self.context.network.link_ids[link]}. "
+                'Allow "keep", or offer more sizes.',
+                "pipes",
+                number,
+            )
+        tables = np.array([[own[key] for key in shared] for own in options], dtype=float)
+        bores = tables[..., [1, 3]]
+        flow = area(np.maximum(bores, 1e-9))  # at 1 m/s
+        gradient = self.friction.gradient(flow, np.maximum(bores, 1e-9), tables[..., [2, 4]])
+        capacity = np.where(bores > 0, flow / gradient ** (1 / self.friction.exponent), 0).sum(-1)
+        order = np.argsort(capacity.sum(axis=0), kind="stable")
+        return list(np.dstack((tables, capacity))[:, order])
+
+    def finish(self) -> Decisions:
+        parts = sorted(self.parts, key=lambda part: part[1][0])
+        counts = np.array([len(tables[0]) for _, _, tables in parts])
+        links = np.array([link for _, links, _ in parts for link in links])
+        owner = np.repeat(np.arange(len(parts)), [len(links) for _, links, _ in parts])
+        fields = np.empty((7, len(links), counts.max()))
+        for row, table in enumerate(table for _, _, tables in parts for table in tables):
+            fields[:, row, : len(table)] = table.T
+            fields[:, row, len(table) :] = table[-1][:, None]
+        action, diameter, roughness, twin_diameter, twin_roughness, price, capacity = fields
+        return Decisions(
+            links=links,
+            owner=owner,
+            group=np.array([number for number, _, _ in parts])[owner],
+            counts=counts,
+            action=action.astype(np.intp),
+            diameter=diameter,
+            roughness=roughness,
+            twin_diameter=twin_diameter,
+            twin_roughness=twin_roughness,
+            pipe_cost=price * self.context.network.length[links, None],
+            capacity=capacity,
+        )
+
+
+def _options(spec: GroupSpec, sizes: list[Size], offered: list[Size], pipe: _Pipe) -> _Options:
+    today = _Option(Action.KEEP, pipe.diameter, pipe.roughness, 0.0, pipe.roughness, 0.0)
+    options: _Options = {}
+    if pipe.may_omit:
+        options[Action.OMIT, 0.0] = today._replace(action=Action.OMIT, diameter=0.0)
+    if "keep" in spec.actions:
+        options[Action.KEEP, 0.0] = today
+    if "clean" in spec.actions:
+        row = min(sizes, key=lambda size: abs(size.diameter - pipe.diameter))
+        fits = abs(row.diameter - pipe.diameter) <= SAME_SIZE * pipe.diameter
+        if fits and row.clean_price is not None and row.clean_roughness is not None:
+            options[Action.CLEAN, 0.0] = today._replace(
+                action=Action.CLEAN,
+                roughness=row.clean_roughness,
+                price=row.clean_price * spec.cost_factor,
+            )
+    for size in offered:
+        new = today._replace(price=(size.price or 0.0) * spec.cost_factor)
+        roughness = size.roughness or pipe.roughness
+        unchanged = abs(size.diameter - pipe.diameter) < 1e-9 and roughness == pipe.roughness
+        smaller = size.diameter < pipe.diameter - 1e-6
+        if (
+            "size" in spec.actions
+            and not (spec.never_smaller and smaller)
+            and not (unchanged and "keep" in spec.actions and not spec.same_size)
+        ):
+            options[Action.SIZE, size.diameter] = new._replace(
+                action=Action.SIZE, diameter=size.diameter, roughness=roughness
+            )
+        if "duplicate" in spec.actions:
+            options[Action.DUPLICATE, size.diameter] = new._replace(
+                action=Action.DUPLICATE, twin_diameter=size.diameter, twin_roughness=roughness
+            )
+    return options

@@ -1,0 +1,110 @@
+"""The limits of a load case, from the spec and its per-node table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.errors import InpDesignError, suggest
+from inpdesign.problem.context import Context
+from inpdesign.problem.quantities import Dimension
+from inpdesign.problem.spec import LimitsSpec
+from inpdesign.problem.tables import Column, Layout, read_table
+
+
+@dataclass(frozen=True)
+class Limits:
+    service: float  # the general minimum pressure; NaN if there is none
+    min_pressure: Floats  # per junction; NaN where only the floor of zero applies
+    max_pressure: Floats
+    min_velocity: float
+    max_velocity: float
+    max_gradient: float
+    all_pipes: bool
+    hold: bool
+    storage_tolerance: float | None  # None switches the tank rule off
+
+    @property
+    def on_pipes(self) -> bool:
+        return self.min_velocity > 0 or min(self.max_velocity, self.max_gradient) < np.inf
+
+
+def _recognise(words: list[str]) -> str | None:
+    have = set(words)
+    if have & {"pressure", "pmin", "pmax", "p"} or words[:1] in (["minpressure"], ["maxpressure"]):
+        if have & {"min", "minimum", "pmin", "required", "minpressure"}:
+            return "min_pressure"
+        return "max_pressure" if have & {"max", "maximum", "pmax", "maxpressure"} else None
+    names = {"node", "nodes", "junction", "id", "nodeid", "name"}
+    return "node" if have and have <= names and words != ["name"] else None
+
+
+_LAYOUT = Layout(
+    (
+        Column("node", "node", text=True),
+        Column("min_pressure", "min_pressure_m", "pressure"),
+        Column("max_pressure", "max_pressure_m", "pressure"),
+    ),
+    _recognise,
+)
+
+
+def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> Limits:
+    """The general limits, or a case's `own` laid over them key by key, the table aside."""
+    spec = context.source.spec.limits
+    changed = set() if own is None else own.model_fields_set
+    if own is not None:
+        spec = spec.model_copy(update={key: getattr(own, key) for key in changed | {"table"}})
+
+    def quantity(key: str, dimension: Dimension, default: float) -> float:
+        text = getattr(spec, key)
+        if text is None or text.lower() == "none":
+            return default
+        value = context.quantity(text, dimension, *(keys if key in changed else ()), "limits", key)
+        if value == 0 and key.startswith("max"):
+            raise context.error('nothing can meet 0. For no limit, write "none".', *keys, "limits", key)
+        return value
+
+    network = context.network
+    served = network.has_demand | (spec.nodes == "all")
+    service = quantity("min_pressure", "pressure", np.nan)
+    limits = Limits(
+        service=service,
+        min_pressure=np.where(served, service, np.nan),
+        max_pressure=np.where(served, quantity("max_pressure", "pressure", np.inf), np.inf),
+        min_velocity=quantity("min_velocity", "velocity", 0.0),
+        max_velocity=quantity("max_velocity", "velocity", np.inf),
+        max_gradient=quantity("max_unit_headloss", "gradient", np.inf),
+        all_pipes=spec.pipes == "all",
+        hold=spec.unreachable == "hold",
+        storage_tolerance=spec.storage_tolerance if spec.tank_rule else None,
+    )
+    if spec.table:
+        _apply_table(context, spec.table, limits)
+    if (crossed := np.flatnonzero(limits.min_pressure > limits.max_pressure)).size:
+        node = network.node_ids[crossed[0]]
+        message = f"the minimum pressure at node {node} is above its maximum. Correct one."
+        raise context.error(message, *keys, "limits")
+    if limits.min_velocity > limits.max_velocity:
+        raise context.error("min_velocity is above max_velocity. Correct one.", *keys, "limits")
+    return limits
+
+
+def _apply_table(context: Context, name: str, limits: Limits) -> None:
+    network, source = context.network, context.source
+    path = source.file(name)
+    table = read_table(path, context.files, _LAYOUT, context.warnings, source.spec.encoding)
+    if not table.records:
+        raise InpDesignError(f"{path}: the table has no rows. Add some, or drop it from the spec.")
+    seen: set[str] = set()
+    for record in table.records:
+        node = record.texts["node"]
+        index = network.node_index.get(node, network.junctions)
+        if index >= network.junctions:
+            hint = suggest(node, network.node_ids[: network.junctions])
+            raise InpDesignError(f"{record.place}: there is no junction '{node}'. {hint}")
+        if node in seen:
+            raise InpDesignError(f"{record.place}: node {node} is listed twice. Keep one row.")
+        seen.add(node)
+        for key, value in record.numbers.items():
+            getattr(limits, key)[index] = value

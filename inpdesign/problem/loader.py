@@ -1,0 +1,107 @@
+"""From files to a Problem."""
+
+from pathlib import Path
+from typing import Any
+
+from inpdesign.engine.network import Formula
+from inpdesign.engine.project import Project
+from inpdesign.errors import InpDesignError, counted, listing
+from inpdesign.files import Files
+from inpdesign.inp import compatibility
+from inpdesign.inp.document import Document
+from inpdesign.inp.reading import read_document
+from inpdesign.problem.baseline import with_baselines
+from inpdesign.problem.cases import read_cases
+from inpdesign.problem.context import Context
+from inpdesign.problem.groups import read_groups
+from inpdesign.problem.model import Problem
+from inpdesign.problem.spec import Source, read_spec
+
+
+def read_network_text(
+    path: Path, files: Files, code_page: str | None = None
+) -> tuple[Document, list[str]]:
+    """A network's text, and all that the user should know about how it was read."""
+    document, notes = read_document(files.read(path), str(path), code_page)
+    notes += compatibility.warnings(document)
+    if document.option("DEMAND", "MODEL") == "PDA":
+        notes.append(
+            f"{path} is pressure-driven. It is designed and checked for its full demand, as if "
+            "demand-driven; the output keeps the setting."
+        )
+    return document, notes
+
+
+def load_problem(path: Path, overrides: dict[str, Any], files: Files) -> Problem:
+    source = read_spec(path, files, overrides)
+    spec = source.spec
+    network_path = source.file(spec.network, "network")
+    document, notes = read_network_text(network_path, files, spec.encoding)
+    network = Project(document).network
+    _check_complete(source)
+    context = Context(source, files, document, network, notes)
+    if spec.hazen_williams_constant and network.formula != Formula.HAZEN_WILLIAMS:
+        raise context.error(
+            "the network does not use Hazen-Williams. Drop this setting.", "hazen_williams_constant"
+        )
+    decisions, groups = read_groups(context)
+    cases = read_cases(context)
+    min_segment = context.quantity(spec.min_segment_length, "length", "min_segment_length")
+    problem = Problem(
+        name=network_path.name,
+        currency=spec.currency,
+        warnings=list(dict.fromkeys(context.warnings)),
+        document=document,
+        network=network,
+        decisions=decisions,
+        groups=groups,
+        cases=cases,
+        min_segment=min_segment,
+        constant=spec.hazen_williams_constant,
+        defaults=spec.search.model_dump(exclude_none=True),
+        source=str(path),
+        overrides={
+            key: value if isinstance(value, float) else str(value)
+            for key, value in overrides.items()
+            if value is not None
+        },
+        hashes=files.hashes(),
+        inputs=[str(Path(name).resolve()) for name in files.contents],
+    )
+    problem = with_baselines(problem)
+    problem.warnings.extend(_baseline_warnings(problem))
+    return problem
+
+
+def _check_complete(source: Source) -> None:
+    spec = source.spec
+    missing = []
+    if not spec.catalog and not spec.pipes:
+        missing.append("a catalogue of pipe sizes and prices (--catalog pipes.csv)")
+    if spec.limits.min_pressure is None and spec.limits.table is None:
+        missing.append('a minimum pressure (--min-pressure "30 m")')
+    if missing:
+        network = source.file(spec.network, "network")
+        raise InpDesignError(
+            f"{source.path}: a design needs {' and '.join(missing)}. "
+            f'For a spec and a catalogue to start from, run: inpdesign init "{network}"'
+        )
+
+
+def _baseline_warnings(problem: Problem) -> list[str]:
+    found = []
+    if held := sorted({node for case in problem.cases for node in case.baseline.held}):
+        names = listing(problem.network.node_ids[node] for node in held)
+        found.append(
+            f"{counted(len(held), 'node')} cannot reach the minimum pressure even with every pipe "
+            f"at its largest, and are held at no worse than today: {names}."
+        )
+    for case in problem.cases:
+        if case.baseline.failure:
+            found.append(
+                f"In the input model as it stands, {case.baseline.failure} (case '{case.name}'). "
+                "If no design runs either, raise Trials or loosen Accuracy in [OPTIONS], and "
+                "look in EPANET's status report for links that keep switching."
+            )
+            break
+    return found

@@ -1,0 +1,43 @@
+"""Numbers as spreadsheets write them in any country."""
+
+import re
+from collections.abc import Iterable
+
+_CURRENCY = r"(?:[A-Z]{0,3}[$€£¥₩₹₽₺₪₫฿¢]|[A-Z]{3}|kr\.?|zł|Kč|Ft|Fr\.?|R)"
+_PRICE = re.compile(rf"(-?)\s*{_CURRENCY}?\s*(.*?)\s*{_CURRENCY}?", re.DOTALL)
+_SPACED_GROUP = re.compile("(?<=[0-9])[ \u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))")
+_EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+
+
+def bare(text: str, price: bool) -> str:
+    """A cell without its currency sign, and without spaces or apostrophes between thousands."""
+    text = text.strip().lstrip("'").replace("\u2212", "-")
+    if price and (match := _PRICE.fullmatch(text)):
+        text = re.sub(r"[.,]-$", "", match[1] + match[2])
+    return _SPACED_GROUP.sub("", text)
+
+
+def read_with(text: str, decimal: str) -> float | None:
+    """The number that `text` is with this decimal mark, if it is one."""
+    mark, group = re.escape(decimal), "," if decimal == "." else "."
+    grouped = rf"[1-9][0-9]{{0,2}}(?:{re.escape(group)}[0-9]{{2,3}})*{re.escape(group)}[0-9]{{3}}"
+    pattern = rf"[+-]?(?:(?:{grouped}|[0-9]+)(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eE][+-]?[0-9]+)?"
+    if len(text) > 40 or not re.fullmatch(pattern, text):
+        return None
+    value = float(text.replace(group, "").replace(decimal, "."))
+    return value if abs(value) < 1e15 else None
+
+
+def is_ambiguous(text: str) -> bool:
+    """'1,234' and '1.234' are a thousand times larger in some countries than in others."""
+    return _EITHER_WAY.fullmatch(text) is not None
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells prove to be in use."""
+    proved = set()
+    for text in cells:
+        fitting = [mark for mark in ".," if read_with(text, mark) is not None]
+        if len(fitting) == 1:
+            proved.add(fitting[0])
+    return proved

@@ -1,0 +1,49 @@
+"""A network text under each of its load cases."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from inpdesign.arrays import Ints
+from inpdesign.engine.network import Network
+from inpdesign.engine.project import Project
+from inpdesign.inp.loading import Conditions, under
+from inpdesign.inp.works import Built
+from inpdesign.problem.cases import Case
+from inpdesign.problem.model import Problem
+
+_MAX_OPEN = 64  # projects; each holds memory and a file handle
+
+
+class Simulator:
+    """Cases that differ only in extra demands, as those of a fire sweep do, share a project."""
+
+    def __init__(self, problem: Problem, built: Built, roughness_scale: float) -> None:
+        self._built = built
+        self._scale = roughness_scale
+        self._projects: dict[Conditions, Project] = {}
+        self.network: Network = self._open(Conditions()).network
+        # Where the problem's nodes and links stand in this text.
+        self.nodes = _indices(self.network.node_index, problem.network.node_ids)
+        self.links = _indices(self.network.link_index, problem.network.link_ids)
+        self.twins, self.tails = (
+            _indices(self.network.link_index, (new.get(n, "") for n in problem.network.link_ids))
+            for new in (built.duplicates, built.segments)
+        )
+
+    def _open(self, conditions: Conditions) -> Project:
+        if conditions not in self._projects:
+            if len(self._projects) >= _MAX_OPEN:
+                self._projects.popitem()  # cases come round in order, so the newest is needed last
+            document = under(self._built.document, conditions, self._built.duplicates)
+            self._projects[conditions] = Project(document, self._scale)
+        return self._projects[conditions]
+
+    def loaded(self, case: Case) -> Project:
+        project = self._open(case.conditions)
+        project.set_extra_demands({int(self.nodes[n]): flow for n, flow in case.demands.items()})
+        return project
+
+
+def _indices(index: dict[str, int], names: Iterable[str]) -> Ints:
+    return np.array([index.get(name, -1) for name in names], dtype=np.intp)

@@ -1,0 +1,217 @@
+"""The design.toml file: its keys, and messages for what is wrong with one."""
+
+import re
+import tomllib
+import typing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from inpdesign.errors import InpDesignError, suggest
+from inpdesign.files import Files, decode
+
+
+def _as_text(value: object) -> object:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def _as_id(value: object) -> object:
+    return value if isinstance(value, float) else _as_text(value)  # 1.10 would lose its zero
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+Quantity = Annotated[str, BeforeValidator(_as_text)]
+Names = Annotated[list[Annotated[str, BeforeValidator(_as_id)]], BeforeValidator(_as_list)]
+Positive = Annotated[float, Field(gt=0, lt=1e12)]
+ActionName = Literal["size", "keep", "clean", "duplicate", "omit"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class LimitsSpec(Section):
+    min_pressure: Quantity | None = None
+    max_pressure: Quantity | None = None
+    min_velocity: Quantity | None = None
+    max_velocity: Quantity | None = None
+    max_unit_headloss: Quantity | None = None
+    nodes: Literal["demand", "all"] = "demand"
+    pipes: Literal["designed", "all"] = "designed"
+    table: str | None = None
+    unreachable: Literal["fail", "hold"] = "fail"
+    tank_rule: bool = True
+    storage_tolerance: float = Field(0.05, ge=0, le=1)
+
+
+class GroupSpec(Section):
+    name: str = ""
+    ids: Names | None = None
+    tags: Names | None = None
+    diameters: Annotated[list[Quantity], BeforeValidator(_as_list)] | None = None
+    actions: Annotated[list[ActionName], BeforeValidator(_as_list), Field(min_length=1)] = ["size"]
+    same_size: bool = False
+    catalog: str | None = None
+    cost_factor: float = Field(1.0, ge=0, lt=1e12)
+    min_diameter: Quantity | None = None
+    max_diameter: Quantity | None = None
+    never_smaller: bool = False
+
+
+class FireSpec(Section):
+    flow: Quantity
+    nodes: Annotated[Names, Field(min_length=1)]
+
+
+class CaseSpec(Section):
+    name: str = ""
+    extra_demand: dict[str, Quantity] = {}
+    fire: FireSpec | None = None
+    demand_multiplier: Positive | None = None
+    closed: Names = []
+    tank_levels: dict[str, Quantity] = {}
+    time: Quantity | None = None
+    limits: LimitsSpec | None = None
+
+
+class SearchSpec(Section):
+    method: str | None = None
+    seed: int | None = None
+    max_evaluations: int | None = None
+    time_limit: float | None = None
+    workers: int | None = None
+    split_pipes: bool | None = None
+    params: dict[str, Any] = {}
+
+
+class Spec(Section):
+    network: str
+    catalog: str | None = None
+    currency: str = ""
+    encoding: str | None = None
+    hazen_williams_constant: float | None = Field(None, ge=10, le=11.5)
+    min_segment_length: Quantity = "1 m"
+    limits: LimitsSpec = LimitsSpec()
+    pipes: list[GroupSpec] = []
+    cases: list[CaseSpec] = []
+    search: SearchSpec = SearchSpec()
+
+
+@dataclass(frozen=True)
+class Source:
+    """A spec, and where each of its values came from."""
+
+    spec: Spec
+    path: Path
+    text: str
+    given: frozenset[str]  # keys that a flag or an argument set
+
+    def file(self, name: str, key: str = "") -> Path:
+        """Paths in a spec are relative to it, and may have been written on Windows."""
+        return Path(name) if key in self.given else self.path.parent / name.replace("\\", "/")
+
+    def where(self, *keys: str | int) -> str:
+        return _where(self.path, self.text, self.given, keys)
+
+    def inputs(self) -> list[Path]:
+        """The files that the spec names."""
+        spec = self.spec
+        names = [group.catalog for group in spec.pipes] + [spec.limits.table]
+        names += [case.limits.table for case in spec.cases if case.limits]
+        paths = [self.file(spec.network, "network"), *(self.file(name) for name in names if name)]
+        return paths + ([self.file(spec.catalog, "catalog")] if spec.catalog else [])
+
+
+def _where(path: Path, text: str, given: frozenset[str], keys: tuple[str | int, ...]) -> str:
+    name = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)[1:]
+    if keys and keys[-1] in given and len(keys) <= 2:
+        return str(keys[-1])
+    at, found, previous = 0, False, ""
+    for key in keys:
+        if isinstance(key, int):
+            tables = list(re.finditer(rf"(?m)^[ \t]*\[\[ *{re.escape(previous)} *\]\]", text))
+            at = tables[key].start() if key < len(tables) else at
+            continue
+        pattern = rf"""(?m)(?:^[ \t]*\[*|[{{,.] *)["']?{re.escape(key)}["']?[ \t]*[=\].]"""
+        if match := re.compile(pattern).search(text, at):
+            at, found = match.start(), True
+        previous = key
+    line = text.count("\n", 0, at) + 1
+    return f"{path}, line {line} ({name})" if found else f"{path} ({name})"
+
+
+def read_spec(path: Path, files: Files, overrides: dict[str, Any]) -> Source:
+    """A .toml spec, or a bare network whose settings all come from `overrides`."""
+    overrides = {key: value for key, value in overrides.items() if value is not None}
+    data = files.read(path)
+    raw: dict[str, Any]
+    if path.suffix.lower() in (".inp", ".net") or re.search(rb"(?im)^\s*\[JUNCTIONS\]", data):
+        text, raw = "", {}
+        overrides["network"] = path
+    else:
+        text = re.sub(r"\r\r?\n?", "\n", decode(data, str(path)).text).rstrip("\0\x1a")
+        raw = _parse(text, path)
+    for key, value in overrides.items():
+        target = raw.setdefault("limits", {}) if key in LimitsSpec.model_fields else raw
+        if isinstance(target, dict):
+            target[key] = str(value) if isinstance(value, Path) else value
+    given = frozenset(overrides)
+    try:
+        return Source(Spec.model_validate(raw), path, text, given)
+    except ValidationError as error:
+        keys, message = explain(error, Spec)
+        raise InpDesignError(f"{_where(path, text, given, keys)}: {message}") from None
+
+
+def _parse(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        match = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(match[1]) - 1] if match else ""
+        cure = 'Put text, and numbers with units, in straight quotes: min_pressure = "30 m".'
+        if "\\" in line:
+            cure = "Write a Windows path with / or in 'single quotes'."
+        elif "overwrite" in str(error) or "twice" in str(error):
+            cure = "Give each key once, and write [[pipes]] and [[cases]] with two brackets."
+        elif not line.isascii():
+            cure = "Replace curly quotes and no-break spaces by plain ones."
+        place = f"{path}, line {match[1]}" if match else str(path)
+        raise InpDesignError(f"{place}: not valid TOML: {error}. {cure}") from None
+
+
+def explain(error: ValidationError, model: type[BaseModel]) -> tuple[tuple[str | int, ...], str]:
+    """The keys that lead to the first fault, and what to do about it."""
+    faults = error.errors()
+    fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
+    keys = fault["loc"]
+    if fault["type"] == "extra_forbidden":
+        for key in keys[:-1]:
+            if isinstance(key, str):
+                model = _model_in(model.model_fields[key].annotation) or model
+        hint = suggest(str(keys[-1]), model.model_fields)
+        if keys[-1] in LimitsSpec.model_fields and model in (Spec, CaseSpec):
+            hint = "It belongs under limits."
+        elif keys[-1] in Spec.model_fields and len(keys) > 1:
+            hint = "It belongs at the top, before any [section]."
+        return keys, f"'{keys[-1]}' is unknown here. {hint}"
+    if fault["type"] == "missing":
+        return keys, f"'{keys[-1]}' is missing. Add it."
+    if fault["type"] == "literal_error":
+        choices = re.findall("'(.*?)'", fault["msg"])
+        return keys, f"'{fault['input']}' is unknown. {suggest(str(fault['input']), choices)}"
+    if fault["type"] == "list_type" and isinstance(fault["input"], dict):
+        return keys, f"write [[{keys[-1]}]], with two brackets."
+    wanted = re.sub(" or instance of .*", "", fault["msg"].removeprefix("Input "))
+    return keys, f"{str(fault['input'])[:60]!r} will not do: it {wanted}."
+
+
+def _model_in(annotation: object) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, typing.get_args(annotation))), None)

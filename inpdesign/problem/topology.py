@@ -1,0 +1,61 @@
+"""Which nodes hang on which links."""
+
+import numpy as np
+
+from inpdesign.arrays import Bools
+from inpdesign.engine.network import Network
+
+
+def supplied(network: Network, usable: Bools) -> Bools:
+    """The nodes that the usable links join to a reservoir or a tank."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    count = len(network.node_ids)
+    ends = network.start[usable], network.end[usable]
+    graph = coo_array((np.ones(len(ends[0])), ends), shape=(count, count))
+    _, part = connected_components(graph, directed=False)
+    return np.isin(part, part[network.junctions :])
+
+
+def neighbours(network: Network, usable: Bools) -> list[list[tuple[int, int]]]:
+    """For each node, its links and the nodes at their other ends."""
+    around: list[list[tuple[int, int]]] = [[] for _ in network.node_ids]
+    links = np.flatnonzero(usable)
+    for link, start, end in zip(
+        links.tolist(), network.start[links].tolist(), network.end[links].tolist(), strict=True
+    ):
+        around[start].append((link, end))
+        around[end].append((link, start))
+    return around
+
+
+def branches(network: Network, usable: Bools) -> Bools:
+    """The links on no loop and no path between sources, whose flow no design can change.
+
+    These are Tarjan's bridges, with all the sources taken as one node.
+    """
+    around = neighbours(network, usable)
+    count = len(around)
+    found = [-1] * network.junctions + [0] * (count - network.junctions)
+    low = found.copy()
+    bridge, visited = np.zeros(len(usable), dtype=bool), 0
+    for source in range(network.junctions, count):
+        stack = [(source, -1, iter(around[source]))]
+        while stack:
+            node, through, onward = stack[-1]
+            for link, other in onward:
+                if found[other] < 0:
+                    visited += 1
+                    found[other] = low[other] = visited
+                    stack.append((other, link, iter(around[other])))
+                    break
+                if link != through:
+                    low[node] = min(low[node], found[other])
+            else:
+                stack.pop()
+                if stack:
+                    above = stack[-1][0]
+                    low[above] = min(low[above], low[node])
+                    bridge[through] = low[node] > found[above]
+    return bridge

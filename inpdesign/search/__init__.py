@@ -1,0 +1,1 @@
+"""The search methods, a module each, and the driver that runs them."""

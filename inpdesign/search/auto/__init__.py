@@ -1,0 +1,2 @@
+from inpdesign.search.space import Settings
+class AutoSettings(Settings): pass

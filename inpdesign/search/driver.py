@@ -1,0 +1,223 @@
+"""One driver for every method: budget, best design so far, history, progress and interrupt."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.problem.construction import split
+from inpdesign.problem.decisions import Action, Design
+from inpdesign.problem.evaluator import COUNT, TOTAL, WORST, Evaluator
+from inpdesign.problem.gauge import typical_pressure
+from inpdesign.problem.model import Problem
+from inpdesign.search.pool import Cache, Pool
+from inpdesign.search.space import Proposals, Scores, Space
+
+_SLICE = 0.25  # seconds of solving between looks at the clock
+_REPORT_EVERY = 0.2  # seconds
+_FINALISTS = 24
+
+
+class Stop(Exception):
+    """The search is over. Its argument is the result's `stop_reason`."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    evaluations: int | None = None
+    seconds: float | None = None
+    workers: int = 1
+
+
+class Candidate(NamedTuple):
+    """Compares as designs should: the feasible first, then the cheap."""
+
+    breach: float
+    cost: float
+    design: Design
+
+    def beats(self, other: "Candidate | None") -> bool:
+        return other is None or (self.breach, self.cost * (1 + 1e-12)) < (other.breach, other.cost)
+
+
+class Improvement(NamedTuple):
+    evaluations: int
+    seconds: float
+    cost: float
+
+
+def space_of(
+    problem: Problem,
+    start: Ints | None,
+    budget: int | None,
+    progress: Callable[[], float],
+    split_pipes: bool = False,
+) -> Space:
+    decisions = problem.decisions
+    first = decisions.first_pipe
+    # Capacity grows as the diameter to the power 2.63; the largest option anchors the scale.
+    capacity, bore = decisions.capacity[first], decisions.diameter[first]
+    sizes = bore[:, -1:] * (capacity / np.maximum(capacity[:, -1:], 1e-300)) ** (1 / 2.63)
+    return Space(
+        counts=decisions.counts,
+        sizes=np.where(decisions.splittable.all(axis=1, keepdims=True), bore, sizes),
+        dearest=max(float(decisions.cost.max(axis=1).sum()), 1e-9),
+        pressure=typical_pressure(problem),
+        length_unit=problem.network.units.length,
+        start=start,
+        budget=budget,
+        progress=progress,
+        split=partial(split, problem) if split_pipes else None,
+    )
+
+
+class Driver:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        budget: Budget,
+        began: float,
+        stop_request: threading.Event,
+        observe: Callable[["Driver"], None],
+    ) -> None:
+        self.evaluator = evaluator
+        self.problem = evaluator.problem
+        self.budget = budget
+        self.evaluations = 0
+        self.best: Candidate | None = None
+        self.history: list[Improvement] = []
+        self.finalists: list[Candidate] = []  # feasible, each cheaper than the one before
+        self.warnings: list[str] = []
+        self.stop_request = stop_request
+        self._began = began
+        self._observe = observe
+        self._next_report = 0.0
+        self._pool = Pool(evaluator, budget.workers)
+        self._cache = Cache(self._pool.breaches)
+        self._solved_elsewhere = 0
+
+    @property
+    def simulations(self) -> int:
+        return self._cache.solved + self._solved_elsewhere
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def seconds_left(self) -> float:
+        return np.inf if self.budget.seconds is None else self.budget.seconds - self.seconds
+
+    def progress(self) -> float:
+        """Evaluations lead where there is a budget of them, so that the clock changes nothing."""
+        if self.budget.evaluations:
+            return self.evaluations / self.budget.evaluations
+        return min(self.seconds / self.budget.seconds, 1.0) if self.budget.seconds else 0.0
+
+    def check(self) -> None:
+        """Report progress if it is due, and raise Stop if the search should end."""
+        if (now := self.seconds) >= self._next_report:
+            self._next_report = now + _REPORT_EVERY
+            self._observe(self)
+        if self.best is None:
+            return
+        if self.stop_request.is_set():
+            raise Stop("interrupted")
+        if self.budget.evaluations and self.evaluations >= self.budget.evaluations:
+            raise Stop("max_evaluations")
+        if self.budget.seconds is not None and now >= self.budget.seconds:
+            raise Stop("time_limit")
+
+    def evaluate(self, designs: Design) -> Scores:
+        count, done = len(designs.options), 0
+        cost = self.problem.decisions.price(designs)
+        breach = np.empty((count, 3))
+        while done < count:
+            self.check()
+            size = max(int(_SLICE / self._pool.seconds_each), 1) * self.budget.workers
+            if self.budget.evaluations:
+                size = min(size, self.budget.evaluations - self.evaluations)
+            rows = slice(done, min(done + size, count))
+            part = designs.take(rows)
+            breach[rows] = self._cache.breaches(part)
+            self._keep_best(part, cost[rows], breach[rows, TOTAL])
+            done = rows.stop
+        return Scores(cost, breach[:, TOTAL], breach[:, WORST], breach[:, COUNT])
+
+    def _keep_best(self, designs: Design, cost: Floats, breach: Floats) -> None:
+        before, best = self.evaluations, self.best
+        if best is None or best.breach:
+            rows = np.arange(len(cost))
+        else:
+            rows = ((cost < best.cost) & (breach == 0)).nonzero()[0]
+        for row in rows.tolist():
+            self.evaluations = before + row + 1
+            self.offer(Candidate(float(breach[row]), float(cost[row]), designs.take(row)))
+        self.evaluations = before + len(cost)
+
+    def count(self, evaluations: int, simulations: int) -> None:
+        """Book work that was done outside `evaluate`."""
+        self.evaluations += evaluations
+        self._solved_elsewhere += simulations
+
+    def offer(self, candidate: Candidate) -> bool:
+        """Keep a design that EPANET has judged, if it is the best so far."""
+        if not candidate.beats(self.best):
+            return False
+        design = Design(*(None if part is None else part.copy() for part in candidate.design))  # type: ignore[arg-type]
+        self.best = candidate._replace(design=design)
+        if not candidate.breach:
+            self.history.append(Improvement(self.evaluations, self.seconds, candidate.cost))
+            self.finalists.append(self.best)
+            if len(self.finalists) > _FINALISTS:
+                del self.finalists[1 : _FINALISTS // 2 : 2]
+        return True
+
+    def open_with(self, start: Design | None) -> None:
+        """The designs that every search should know: they may be feasible, or even optimal."""
+        decisions = self.problem.decisions
+        if start is not None:
+            self.evaluate(start.take(None))
+        self.evaluate(Design(decisions.largest[None]))
+        if not self.evaluate(Design(decisions.cheapest[None])).total[0]:
+            self.finalists.append(Candidate(0.0, self.finalists[-1].cost, Design(decisions.cheapest)))
+            self.best = self.finalists[-1]
+            raise Stop("optimal")
+
+    def run(self, proposals: Proposals) -> None:
+        try:
+            designs = next(proposals)
+            while True:
+                designs = proposals.send(self.evaluate(designs))
+        except StopIteration:
+            raise Stop("finished") from None
+
+    def reopen_needless_closures(self) -> None:
+        """Keeping and omitting are both free, so a search has no reason to prefer keeping."""
+        decisions, best = self.problem.decisions, self.best
+        if best is None or best.breach:
+            return
+        actions = decisions.action[decisions.first_pipe]
+        closed = actions[np.arange(len(decisions)), best.design.options] == Action.OMIT
+        for decision in np.flatnonzero(closed & (actions == Action.KEEP).any(axis=1)):
+            if self.seconds_left < -1 or self.stop_request.is_set():
+                break
+            options = best.design.options.copy()
+            options[decision] = (actions[decision] == Action.KEEP).argmax()
+            second = best.design.second
+            if second is not None:
+                second = np.where(options == best.design.options, second, options)
+            trial = Design(options, second, best.design.share)
+            if not self.evaluator.breaches(trial.take(None))[0, TOTAL]:
+                best = self.best = best._replace(design=trial)
+                self.finalists.append(best)
+
+    def close(self) -> None:
+        self._pool.close()
+        if self._pool.deaths:
+            self.warnings.append("A worker process died. Its work was done again.")

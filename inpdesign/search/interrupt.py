@@ -1,0 +1,35 @@
+"""Ctrl-C and SIGTERM as a request to stop, so that the best design so far can be written."""
+
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
+
+_active: list[threading.Event] = []
+
+
+@contextlib.contextmanager
+def stop_requests() -> Iterator[threading.Event]:
+    """An event that the first signal sets; the third gives up. Nested uses share one."""
+    if threading.current_thread() is not threading.main_thread():
+        yield threading.Event()
+        return
+    if _active:
+        yield _active[0]
+        return
+    requested, received = threading.Event(), []
+
+    def handle(number: int, _frame: object) -> None:
+        received.append(number)
+        requested.set()
+        if len(received) > 2:
+            raise KeyboardInterrupt
+
+    previous = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    _active.append(requested)
+    try:
+        yield requested
+    finally:
+        _active.clear()
+        for number, handler in previous.items():
+            signal.signal(number, handler or signal.SIG_DFL)

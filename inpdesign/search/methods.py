@@ -1,0 +1,104 @@
+"""The methods by name, and a run's checked options."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from inpdesign.errors import InpDesignError, suggest
+from inpdesign.problem.decisions import Design
+from inpdesign.problem.spec import explain
+from inpdesign.search import auto, cbo, llso, slc, sta
+from inpdesign.search.driver import Driver, space_of
+from inpdesign.search.space import Proposals, Settings, Space
+from inpdesign.search.workers import available_cores
+
+
+@dataclass(frozen=True)
+class Method:
+    settings: type[Settings]
+    propose: Callable[[Space, Any, np.random.Generator], Proposals] | None
+    splits: bool = False
+
+
+METHODS = {
+    "auto": Method(auto.AutoSettings, None, splits=True),
+    "slc": Method(slc.SlcSettings, slc.search),
+    "sta": Method(sta.StaSettings, sta.search),
+    "llso": Method(llso.LlsoSettings, llso.search),
+    "cbo": Method(cbo.CboSettings, cbo.search, splits=True),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str
+    settings: Settings
+    seed: int
+    max_evaluations: int | None
+    time_limit: float | None
+    workers: int
+    split_pipes: bool
+
+    def evaluation_budget(self, decisions: int) -> int | None:
+        """A paper's method never stops by itself, so with no limit at all it is given one."""
+        counted = any(getattr(self.settings, key, None) for key in ("iterations", "seasons"))
+        if self.max_evaluations or self.time_limit or counted or self.method == "auto":
+            return self.max_evaluations
+        return min(max(3000 * decisions, 20_000), 400_000)
+
+
+def checked_options(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Options:
+    """What the caller gave, laid over the spec's [search]."""
+    chosen = {**defaults, **{key: value for key, value in given.items() if value is not None}}
+    name = str(chosen.get("method", "auto")).lower()
+    if name not in METHODS:
+        raise InpDesignError(f"method: '{name}' is unknown. {suggest(name, METHODS)}")
+    # The spec's parameters belong to the spec's method.
+    params = dict(defaults.get("params", {}) if defaults.get("method", name).lower() == name else {})
+    params.update(given.get("params") or {})
+    try:
+        settings = METHODS[name].settings.model_validate(params)
+    except ValidationError as error:
+        keys, message = explain(error, METHODS[name].settings)
+        raise InpDesignError(f"parameter {keys[0]} of {name}: {message}") from None
+    if chosen.get("split_pipes") and not METHODS[name].splits:
+        raise InpDesignError(f"{name} cannot split pipes. Use the method auto or cbo.")
+    limit = chosen.get("time_limit")
+    if limit is not None and not (isinstance(limit, int | float) and 0 < limit < math.inf):
+        raise InpDesignError(f"time_limit: {limit!r} will not do. Give seconds, more than 0.")
+    return Options(
+        method=name,
+        settings=settings,
+        seed=whole_number(chosen.get("seed"), "seed", 0) or (0 if "seed" in chosen else 1),
+        max_evaluations=whole_number(chosen.get("max_evaluations"), "max_evaluations", 1),
+        time_limit=limit,
+        workers=whole_number(chosen.get("workers"), "workers", 1, 256) or min(available_cores(), 8),
+        split_pipes=bool(chosen.get("split_pipes")),
+    )
+
+
+def whole_number(value: Any, name: str, least: int, most: int = 2**63 - 1) -> int | None:
+    if value is None:
+        return None
+    if not isinstance(value, int | float | np.integer) or not least <= value <= most or value % 1:
+        span = f"from {least} to {most}" if most < 2**32 else f"of {least} or more"
+        raise InpDesignError(f"{name}: {value!r} will not do. Give a whole number {span}.")
+    return int(value)
+
+
+def run_method(driver: Driver, options: Options, start: Design | None) -> None:
+    """Search until the driver or the method raises Stop."""
+    driver.open_with(start)
+    propose = METHODS[options.method].propose
+    if propose is None:
+        assert isinstance(options.settings, auto.AutoSettings)
+        auto.search(driver, options.settings, options.seed, options.split_pipes)
+        return
+    first = None if start is None else start.options
+    budget = driver.budget.evaluations
+    space = space_of(driver.problem, first, budget, driver.progress, options.split_pipes)
+    driver.run(propose(space, options.settings, np.random.default_rng(options.seed)))

@@ -1,0 +1,120 @@
+"""Evaluates batches of designs: repeats from a cache, the rest on every core."""
+
+import hashlib
+import queue
+import time
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.problem.decisions import Design
+from inpdesign.problem.evaluator import Evaluator
+from inpdesign.problem.model import Problem
+from inpdesign.search.workers import Message, Worker
+
+CACHE_ENTRIES = 60_000  # in each of two generations: about 30 MB in all
+_WORTH_SHARING = 1e-3  # seconds of solving; less is quicker done than sent
+_WORTH_STARTING = 0.1  # seconds of such batches before workers are started
+
+
+class Cache:
+    """Breaches by design. When the young generation is full, the old one is dropped."""
+
+    def __init__(self, solve: Callable[[Design], Floats]) -> None:
+        self._solve = solve
+        self._young: dict[bytes, list[float]] = {}
+        self._old: dict[bytes, list[float]] = {}
+        self.solved = 0
+
+    def breaches(self, designs: Design) -> Floats:
+        if len(self._young) > CACHE_ENTRIES:
+            self._old, self._young = self._young, {}
+        young, old = self._young, self._old
+        keys = _keys(designs)
+        missing = {key: row for row, key in enumerate(keys) if key not in young and key not in old}
+        if missing:
+            whole = len(missing) == len(keys)
+            found = self._solve(designs if whole else designs.take(np.array([*missing.values()])))
+            self.solved += len(missing)
+            young.update(zip(missing, found.tolist(), strict=True))
+            if whole:
+                return found
+        return np.array([young.get(key) or old[key] for key in keys])
+
+
+def _keys(designs: Design) -> list[bytes]:
+    rows = designs.options.astype(np.uint8)  # a decision has at most 203 options
+    if designs.second is not None and designs.share is not None:
+        shares = np.ascontiguousarray(designs.share).view(np.uint8)
+        rows = np.hstack((rows, designs.second.astype(np.uint8), shares))
+    data, width = rows.tobytes(), rows.shape[1]
+    keys = [data[at : at + width] for at in range(0, len(data), width)]
+    return keys if width <= 64 else [hashlib.sha1(key, usedforsecurity=False).digest() for key in keys]
+
+
+def _evaluating(problem: Problem) -> Callable[[Design], Floats]:
+    return Evaluator(problem).breaches
+
+
+class Pool:
+    """This process is one of the workers. A helper that dies leaves its share to it."""
+
+    def __init__(self, evaluator: Evaluator, workers: int) -> None:
+        self._evaluator = evaluator
+        self._wanted = workers - 1
+        self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._helpers: list[Worker] = []
+        self._ready: list[Worker] = []
+        self._shareable = 0.0
+        self.seconds_each = np.inf  # per design, on one core
+        self.deaths = 0
+
+    def breaches(self, designs: Design) -> Floats:
+        count = len(designs.options)
+        if not self._wanted or count == 1 or count * self.seconds_each < _WORTH_SHARING:
+            return self._here(designs)
+        self._shareable += count * self.seconds_each if self.seconds_each < np.inf else 0
+        while self._shareable > _WORTH_STARTING and len(self._helpers) < self._wanted:
+            self._helpers.append(Worker(self._inbox, _evaluating, self._evaluator.problem))
+        while not self._inbox.empty():
+            self._note(self._inbox.get())
+        helpers = self._ready[: count - 1]
+        cuts = np.linspace(0, count, len(helpers) + 2).astype(int)
+        *parts, own = (slice(a, b) for a, b in pairwise(cuts))
+        waiting = dict(zip(helpers, parts, strict=True))
+        for helper, part in waiting.items():
+            sent = designs.take(part)
+            helper.send(sent._replace(options=sent.options.astype(np.uint8)))
+        found = np.empty((count, 3))
+        found[own] = self._here(designs.take(own))
+        while waiting:
+            message = self._inbox.get()
+            self._note(message)
+            if message.worker in waiting:
+                part = waiting.pop(message.worker)
+                replied = message.kind == "reply"
+                found[part] = message.content if replied else self._here(designs.take(part))
+        return found
+
+    def _here(self, designs: Design) -> Floats:
+        began = time.perf_counter()
+        found = self._evaluator.breaches(designs)
+        self.seconds_each = (time.perf_counter() - began) / len(found)
+        return found
+
+    def _note(self, message: Message) -> None:
+        if message.kind == "ready":
+            self._ready.append(message.worker)
+        elif message.kind == "dead":
+            message.worker.close()
+            self._helpers.remove(message.worker)
+            self._ready = [helper for helper in self._ready if helper is not message.worker]
+            self.deaths += 1
+            if self.deaths > 3:  # something keeps killing them
+                self._wanted = len(self._helpers)
+
+    def close(self) -> None:
+        for helper in self._helpers:
+            helper.close()

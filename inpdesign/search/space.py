@@ -1,0 +1,73 @@
+"""What a black-box method sees: ordered options, and scores for the designs that it proposes."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.problem.decisions import Design
+
+
+class Settings(BaseModel):
+    """A method's parameters. One left at None is scaled to the problem."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Scores(NamedTuple):
+    """An entry for each design. A feasible one has zeros in all but `cost`."""
+
+    cost: Floats
+    total: Floats  # all breaches added up, in metres of head
+    worst: Floats  # the largest breach, as a share of its limit
+    broken: Floats  # how many limits
+
+
+# A method yields designs, a row each, and is sent their scores. It may return when it is done.
+Proposals = Generator[Design, Scores, None]
+
+
+@dataclass(frozen=True)
+class Space:
+    counts: Ints  # of options, per decision
+    sizes: Floats  # per decision and option: the diameter of one pipe that carries as much
+    dearest: float  # the cost of the dearest design
+    pressure: float  # a typical minimum pressure, in metres
+    length_unit: float  # the network's, in metres
+    start: Ints | None  # a design to carry on from
+    budget: int | None  # evaluations
+    progress: Callable[[], float]  # the share of the budget or the time that is spent
+    split: Callable[[Ints, Ints, Floats], Design] | None  # larger, smaller, share of the smaller
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @cached_property
+    def top(self) -> Ints:
+        return self.counts - 1
+
+    @cached_property
+    def _every(self) -> Ints:
+        return np.arange(len(self))
+
+    def random(self, rng: np.random.Generator, count: int) -> Ints:
+        return (rng.random((count, len(self))) * self.counts).astype(np.intp)
+
+    def first_designs(self, rng: np.random.Generator, count: int) -> Ints:
+        """Random designs, and the one to carry on from if there is one."""
+        designs = self.random(rng, count)
+        if self.start is not None:
+            designs[0] = self.start
+        return designs
+
+    def size_of(self, options: Ints) -> Floats:
+        return self.sizes[self._every, options]
+
+    def nearest(self, sizes: Floats) -> Ints:
+        """The options closest to these diameters."""
+        midpoints = (self.sizes[:, 1:] + self.sizes[:, :-1]) / 2
+        return np.minimum((sizes[..., None] > midpoints).sum(axis=-1), self.top)

@@ -1,0 +1,119 @@
+"""Worker processes that can be killed, and that end when their parent does.
+
+They are fresh interpreters, not multiprocessing's: a user's script needs no `__main__` guard, and
+a Dask worker, which may not have multiprocessing children, can start them.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from typing import IO, Any, Literal, NamedTuple
+
+ONE_THREAD = {
+    f"{name}_THREADS": "1" for name in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM")
+}
+
+Kind = Literal["ready", "alive", "reply", "failed", "dead"]
+_to_parent: IO[bytes] | None = None
+
+
+def available_cores() -> int:
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Message(NamedTuple):
+    worker: "Worker"
+    kind: Kind
+    content: Any
+
+
+class Worker:
+    """Runs `make(*arguments)` in a new process, then calls what that returns on each request."""
+
+    def __init__(
+        self, inbox: "queue.SimpleQueue[Message]", make: Callable[..., Any], *arguments: Any
+    ) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            # Ctrl-C is for the parent alone, which then ends its workers.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self._listener = threading.Thread(
+            target=self._listen, args=(inbox, pickle.dumps((make, arguments))), daemon=True
+        )
+        self._listener.start()
+
+    def _listen(self, inbox: "queue.SimpleQueue[Message]", opening: bytes) -> None:
+        assert self._process.stdout
+        self._write(opening)
+        with contextlib.suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
+            while True:
+                inbox.put(Message(self, *pickle.load(self._process.stdout)))
+        inbox.put(Message(self, "dead", self._process.wait()))
+
+    def _write(self, data: bytes) -> None:
+        assert self._process.stdin
+        with contextlib.suppress(OSError, ValueError):  # the listener reports a death
+            self._process.stdin.write(data)
+            self._process.stdin.flush()
+
+    def send(self, request: Any) -> None:
+        """Only after the worker has said "ready"."""
+        self._write(pickle.dumps(request))
+
+    def close(self) -> None:
+        self._process.kill()
+        self._listener.join()
+        for pipe in (self._process.stdin, self._process.stdout):
+            with contextlib.suppress(OSError):
+                assert pipe
+                pipe.close()
+
+
+def tell_parent(kind: Kind, content: Any = None) -> None:
+    if _to_parent:
+        try:
+            _to_parent.write(pickle.dumps((kind, content)))
+            _to_parent.flush()
+        except OSError:
+            os._exit(0)
+
+
+def serve() -> None:
+    """The life of a worker process."""
+    global _to_parent
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _to_parent = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a library prints must stay out of the replies
+    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                requests.put(pickle.load(sys.stdin.buffer))
+        finally:
+            os._exit(0)  # the parent is gone
+
+    threading.Thread(target=listen, daemon=True).start()
+    make, arguments = requests.get()
+    handle = make(*arguments)
+    tell_parent("ready")
+    while True:
+        request = requests.get()
+        try:
+            tell_parent("reply", handle(request))
+        except Exception:
+            tell_parent("failed", traceback.format_exc())
