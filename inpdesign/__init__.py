@@ -1,0 +1,40 @@
+"""Least-cost pipe design for EPANET water networks.
+
+>>> problem = inpdesign.load("design.toml")
+>>> result = inpdesign.optimize(problem, time_limit=60)
+>>> result.save("out")
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from inpdesign.errors import InpDesignError
+
+if TYPE_CHECKING:
+    from inpdesign.api import check, load, optimize
+    from inpdesign.batch.runner import run_batch
+    from inpdesign.problem.model import Problem
+    from inpdesign.results.result import Result
+
+__version__ = "0.1.0"
+__all__ = ["InpDesignError", "Problem", "Result", "check", "load", "optimize", "run_batch"]
+
+# Imported on first use, so that `inpdesign --help` does not wait for NumPy.
+_HOMES = {
+    "check": "api",
+    "load": "api",
+    "optimize": "api",
+    "run_batch": "batch.runner",
+    "Problem": "problem.model",
+    "Result": "results.result",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'inpdesign' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"inpdesign.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -107,6 +107,8 @@ class Network:
     has_demand: Bools
     has_inflow: bool  # a negative demand somewhere
     has_emitters: bool  # or leaks: outflows that depend on pressure
+    emitters: Floats  # per junction: the flow at a metre of pressure
+    emitter_exponent: float
     top_head: Floats  # the highest that each reservoir or tank can stand; -inf for junctions
     link_ids: list[str]
     kind: Ints
@@ -133,6 +135,9 @@ class Network:
     @cached_property
     def pipes(self) -> Ints:
         return np.flatnonzero(self.kind <= Kind.PIPE)
+
+    def emitter_slope(self, pressure: Floats) -> Floats:
+        return self.emitters * self.emitter_exponent * pressure ** (self.emitter_exponent - 1)
 
 
 def read_units(handle: Handle) -> Units:
@@ -178,6 +183,7 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
     # EPANET's pressure units, in its order: psi, kPa, m, bar, ft.
     psi = PSI / handle.real("getoption", 12)
     pressure_unit = (psi, psi / 6.895, 1.0, psi / 0.068948, FOOT)[int(handle.real("getoption", 25))]
+    exponent, head_unit = handle.real("getoption", 3), 1.0 if units.si else psi
 
     def ids(function: str, count: int) -> list[str]:
         names = (handle.name(function, i + 1) for i in range(count))
@@ -198,6 +204,8 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
         has_inflow=any(base < 0 for node in demands for base in node)
         or any(pattern.min() < 0 for pattern in patterns),
         has_emitters=bool(handle.values(Node.EMITTER).any() or handle.values(Link.LEAK_AREA).any()),
+        emitters=handle.values(Node.EMITTER)[:junctions] * units.flow / head_unit**exponent,
+        emitter_exponent=exponent,
         top_head=top_head,
         link_ids=ids("getlinkid", links),
         kind=kind,

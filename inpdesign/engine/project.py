@@ -29,7 +29,8 @@ class Detail(IntEnum):
 
     HEADS = 0
     FLOWS = 1
-    ALL = 2
+    STATUS = 2
+    ALL = 3
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Run:
     heads: Floats
     flows: Floats
     status: NDArray[np.int8]
+    demands: Floats  # at sources, the inflow
     pump_power: Floats  # kW, all pumps together
     failure: str  # why the steps stop short, or ""
 
@@ -107,10 +109,13 @@ class Project:
         """Solve the whole duration from a fresh start."""
         solver, brief, pointer = library(), library(brief_calls=True), self.handle.pointer
         now, step = ctypes.c_long(), ctypes.c_long()
-        node_values, link_values = (ctypes.c_double * self.nodes)(), (ctypes.c_double * self.links)()
+        node_values, link_values = (
+            (ctypes.c_double * self.nodes)(),
+            (ctypes.c_double * self.links)(),
+        )
         at_nodes, in_links = np.frombuffer(node_values), np.frombuffer(link_values)
         pumps = [p.link + 1 for p in self.network.pumps] if detail == Detail.ALL else []
-        times, heads, flows, status, power = [], [], [], [], []
+        times, heads, flows, status, demands, power = [], [], [], [], [], []
         failure = ""
         solver.EN_initH(pointer, FRESH_FLOWS)
         while True:
@@ -125,9 +130,11 @@ class Project:
             if detail >= Detail.FLOWS:
                 brief.EN_getlinkvalues(pointer, Link.FLOW, link_values)
                 flows.append(in_links * self.units.flow)
-            if detail == Detail.ALL:
+            if detail >= Detail.STATUS:
                 brief.EN_getlinkvalues(pointer, Link.STATUS, link_values)
                 status.append(in_links.astype(np.int8))
+            if detail == Detail.ALL:
+                demands.append(self.handle.values(Node.DEMAND) * self.units.flow)
                 power.append(sum(self.handle.real("getlinkvalue", p, Link.ENERGY) for p in pumps))
             if solver.EN_nextH(pointer, ctypes.byref(step)) > 100 or not step.value:
                 if now.value < self.duration:
@@ -139,6 +146,7 @@ class Project:
             np.array(heads).reshape(steps, self.nodes),
             np.array(flows).reshape(steps, self.links if flows else 0),
             np.array(status, dtype=np.int8).reshape(steps, self.links if status else 0),
+            np.array(demands).reshape(steps, self.nodes if demands else 0),
             np.array(power),
             failure,
         )

@@ -33,7 +33,6 @@ class Node(IntEnum):
     VOLUME_CURVE = 19
     MIN_LEVEL = 20
     MAX_LEVEL = 21
-    EMITTER_FLOW = 29
 
 
 class Link(IntEnum):

@@ -80,31 +80,46 @@ def _rejected(document: Document) -> Iterator[tuple[int, str]]:
 def _read_otherwise(document: Document) -> Iterator[tuple[int, str]]:
     for row in document.rows(*NODE_SECTIONS, *LINK_SECTIONS):
         if '"' in data_part(document.lines[row.index]):
-            yield row.index, (
-                "EPANET 2.2 may reject or misread lines with quoted IDs, in the output too. "
-                "Rename them without spaces or quotes."
+            yield (
+                row.index,
+                (
+                    "EPANET 2.2 may reject or misread lines with quoted IDs, in the output too. "
+                    "Rename them without spaces or quotes."
+                ),
             )
     for row in document.settings("OPTIONS", "HYDR", "USE"):
-        yield row.index, (
-            "HYDRAULICS USE was ignored, as stored results do not describe a new design. "
-            "Delete the line from the output: EPANET 2.2 fails on it or shows the old results."
+        yield (
+            row.index,
+            (
+                "HYDRAULICS USE was ignored, as stored results do not describe a new design. "
+                "Delete the line from the output: EPANET 2.2 fails on it or shows the old results."
+            ),
         )
     for row in document.rows("ROUGHNESS"):
-        yield row.index, (
-            "the EPANET GUI applies [ROUGHNESS], but the toolkit, and so this design, does not. "
-            "Move the values into [PIPES]."
+        yield (
+            row.index,
+            (
+                "the EPANET GUI applies [ROUGHNESS], but the toolkit, and so this design, does not. "
+                "Move the values into [PIPES]."
+            ),
         )
     for row in pressure_unit_ignored(document):
         yield row.index, "EPANET 2.2 ignores this pressure unit, and so did this run; 2.3 obeys it."
     for row in _pressure_units(document):
         if is_si(document) and row.words[1].upper().startswith("KPA"):
-            yield row.index, (
-                "with pressures in kPa, EPANET 2.2, its GUI and 2.3 disagree on emitters and "
-                "valve settings. Check the output in the version that you use."
+            yield (
+                row.index,
+                (
+                    "with pressures in kPa, EPANET 2.2, its GUI and 2.3 disagree on emitters and "
+                    "valve settings. Check the output in the version that you use."
+                ),
             )
     for row in document.settings("OPTIONS", "SPEC", ""):
         if is_number(row.words[2]) and float(row.words[2]) != 1:
-            yield row.index, (
-                "the specific gravity is not 1. Pressure here is head minus elevation; EPANET "
-                "2.2 scales it, and valve settings too. Check the output in EPANET."
+            yield (
+                row.index,
+                (
+                    "the specific gravity is not 1. Pressure here is head minus elevation; EPANET "
+                    "2.2 scales it, and valve settings too. Check the output in EPANET."
+                ),
             )

@@ -63,7 +63,9 @@ def _words(line: str) -> list[str]:
 class Document:
     """The lines of an .inp file, indexed by section. It is never changed: see Editor."""
 
-    def __init__(self, name: str, lines: list[str], encoding: str, numbers: Sequence[int] = ()) -> None:
+    def __init__(
+        self, name: str, lines: list[str], encoding: str, numbers: Sequence[int] = ()
+    ) -> None:
         self.name = name
         self.lines = lines
         self.encoding = encoding

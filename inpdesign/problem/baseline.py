@@ -60,7 +60,10 @@ def _baseline(problem: Problem, case: Case, run: Run, best: Floats | None) -> Ba
         floors=lowest[nodes] - _AS_TODAY,
         held=tuple(np.flatnonzero(held).tolist()),
         pinned=tuple(np.flatnonzero((slack >= -ROUNDING) & (slack < PRESSURE_MARGIN)).tolist()),
-        empty_tanks=tuple(t.node for t in tanks if (run.heads[:, t.node] < t.lowest + 2 * EMPTY).any()),
+        empty_tanks=tuple(
+            t.node for t in tanks if (run.heads[:, t.node] < t.lowest + 2 * EMPTY).any()
+        ),
         storage=sum(float(t.volume(t.initial if last is None else last[t.node])) for t in tanks),
         failure=run.failure,
+        steps=max(len(run.times), 1),
     )

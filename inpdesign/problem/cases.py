@@ -26,6 +26,7 @@ class Baseline:
     empty_tanks: tuple[int, ...] = ()  # nodes
     storage: float = -np.inf  # at the end
     failure: str = ""
+    steps: int = 1
 
 
 @dataclass(frozen=True)
@@ -144,9 +145,13 @@ def _moment(context: Context, text: str | None, *keys: str | int) -> Moment | No
         if not match[2]:
             context.warnings.append(f"{context.source.where(*keys)}: {text} was read as hours.")
     else:
-        message = f'\'{text}\' is not a time. Write the time since the start, as in "18:00", or "all".'
+        message = (
+            f'\'{text}\' is not a time. Write the time since the start, as in "18:00", or "all".'
+        )
         raise context.error(message, *keys)
     if 0 < network.duration < elapsed:
         hours = network.duration / 3600
-        raise context.error(f"the model runs for {hours:g} hours. Choose a time within them.", *keys)
+        raise context.error(
+            f"the model runs for {hours:g} hours. Choose a time within them.", *keys
+        )
     return Moment(elapsed, network.pattern_start, network.clock_start)

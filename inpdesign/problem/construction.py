@@ -40,7 +40,10 @@ def construct(problem: Problem, design: Design, backward: Bools | None = None) -
         if action == Action.OMIT:
             works.append(Work(name, close=True))
         elif action == Action.DUPLICATE:
-            twin = decisions.twin_diameter[row, option] / unit, decisions.twin_roughness[row, option]
+            twin = (
+                decisions.twin_diameter[row, option] / unit,
+                decisions.twin_roughness[row, option],
+            )
             works.append(Work(name, duplicate=Bore(*twin)))
         elif action != Action.KEEP:
             segment = None
@@ -84,7 +87,12 @@ def recognise(
 
     for link in np.setdiff1d(network.pipes, decisions.links):
         changed = not fits(network.diameter[[link]], network.roughness[[link]], now[link])[0]
-        if changed or link in twins or link in tails or network.closed[link] != written.closed[now[link]]:
+        if (
+            changed
+            or link in twins
+            or link in tails
+            or network.closed[link] != written.closed[now[link]]
+        ):
             raise refuse(now[link], "was changed, but the spec keeps it")
     possible = np.ones(decisions.cost.shape, dtype=bool)
     second, share = np.full(len(decisions), -1), np.zeros(len(decisions))
@@ -108,7 +116,9 @@ def recognise(
         if not possible[owner].any():
             raise refuse(now[link], "is none of the options that the spec gives it")
     options = np.where(possible, decisions.cost, np.inf).argmin(axis=1)
-    design = Design(options, np.where(share > 0, second, options), share) if tails else Design(options)
+    design = (
+        Design(options, np.where(share > 0, second, options), share) if tails else Design(options)
+    )
     duplicates, segments = (
         {network.link_ids[link]: written.link_ids[new] for link, new in found.items()}
         for found in (twins, tails)

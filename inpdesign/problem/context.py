@@ -37,7 +37,9 @@ class Context:
             if pattern in known:
                 picked[pattern] = None
             elif not re.search(r"[*?\[]", pattern):
-                raise self.error(f"there is no {noun} '{pattern}'. {suggest(pattern, known)}", *keys)
+                raise self.error(
+                    f"there is no {noun} '{pattern}'. {suggest(pattern, known)}", *keys
+                )
             elif matches := [name for name in known if fnmatch.fnmatchcase(name, pattern)]:
                 picked.update(dict.fromkeys(matches))
             else:

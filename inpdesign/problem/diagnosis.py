@@ -20,7 +20,7 @@ from inpdesign.problem.topology import branches, neighbours, supplied
 
 _CERTAIN = 0.01  # metres: well beyond the solver's error
 _TRUSTED = 0.99  # of our own figure for a head loss
-HOLD = 'To hold such nodes at no worse than today, set unreachable = "hold" under [limits].'
+HOLD = 'To hold nodes that cannot reach their pressure at no worse than today, set unreachable = "hold" under [limits].'
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,9 @@ def obstacles(problem: Problem, evaluator: Evaluator) -> list[Obstacle]:
         if cut_off := _cut_off(problem, index):
             found.append(cut_off)
         elif not problem.network.has_inflow:
-            found += _Bound(problem, index, rig.run(setting, index, Detail.FLOWS), evaluator).check()
+            found += _Bound(
+                problem, index, rig.run(setting, index, Detail.FLOWS), evaluator
+            ).check()
         if len(found) >= 20:
             break
     return found
@@ -58,7 +60,7 @@ def _cut_off(problem: Problem, index: int) -> Obstacle | None:
         return None
     names = [network.node_ids[node] for node in nodes]
     message = (
-        f"In case '{case.name}', closed links cut {counted(len(names), 'node')} with demand off "
+        f"in case '{case.name}', closed links cut {counted(len(names), 'node')} with demand off "
         f"from every source: {listing(names)}. Open a path to them."
     )
     return Obstacle(case.name, "cut off", names, 0.0, message)
@@ -129,7 +131,7 @@ class _Bound:
         worst = float(lacking[order[0]])
         amount = self.problem.units["pressure"].show(worst)
         message = (
-            f"In case '{self.case.name}', {counted(len(names), 'node')} cannot reach the minimum "
+            f"in case '{self.case.name}', {counted(len(names), 'node')} cannot reach the minimum "
             f"pressure: {listing(names)}. Node {names[0]} is at least {amount} short, {reason}."
         )
         return Obstacle(self.case.name, cause, names, worst, message)
@@ -166,14 +168,16 @@ class _Bound:
         room = np.full(len(flow), np.inf)
         if limits.all_pipes:
             room[network.pipes] = area(network.diameter[network.pipes])
-        room[decisions.links] = (area(decisions.diameter) + area(decisions.twin_diameter)).max(axis=1)
+        room[decisions.links] = (area(decisions.diameter) + area(decisions.twin_diameter)).max(
+            axis=1
+        )
         excess = _TRUSTED * flow / np.maximum(room, 1e-18) - limits.max_velocity
         names = [network.link_ids[link] for link in np.argsort(-excess) if excess[link] > 0]
         if not names:
             return []
         amount = self.problem.units["velocity"].show(excess.max())
         message = (
-            f"In case '{self.case.name}', the demand beyond {listing(names)} needs more than the "
+            f"in case '{self.case.name}', the demand beyond {listing(names)} needs more than the "
             f"maximum velocity at any size on offer: at least {amount} more in pipe {names[0]}."
         )
         return [Obstacle(self.case.name, "too fast", names, float(excess.max()), message)]
@@ -185,7 +189,9 @@ class _Bound:
         lift, ceiling = {}, {}
         for pump in network.pumps:
             rows = found[network.link_ids[pump.link]]
-            words = [row.words[2] for row in rows.controls] + [row.words[-1] for row in rows.actions]
+            words = [row.words[2] for row in rows.controls] + [
+                row.words[-1] for row in rows.actions
+            ]
             speeds = [float(word) for word in words if is_number(word)]
             lift[pump.link] = _greatest_lift(pump, max(speeds, default=0.0))
         for link, head in network.outlet_heads.items():
@@ -207,7 +213,9 @@ class _Bound:
                 one_way = kind in (Kind.CHECK_VALVE, Kind.PUMP) or link in ceiling
                 if other >= network.junctions or (one_way and network.start[link] != node):
                     continue
-                reached = min(head[node] - loss[link] + lift.get(link, 0.0), ceiling.get(link, np.inf))
+                reached = min(
+                    head[node] - loss[link] + lift.get(link, 0.0), ceiling.get(link, np.inf)
+                )
                 used = lifts[node] + (link in lift)
                 # A breaker valve can add head, and a pump on a loop could be counted for ever.
                 if kind == Kind.PBV or used > len(lift):

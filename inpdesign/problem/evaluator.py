@@ -45,7 +45,9 @@ class Rig:
         works = []
         for rows, doubled in ((self._doubled, True), (self._cut, False)):
             for link in links[rows]:
-                bore = Bore(network.diameter[link] / network.units.diameter, network.roughness[link])
+                bore = Bore(
+                    network.diameter[link] / network.units.diameter, network.roughness[link]
+                )
                 half = Segment(bore, network.length[link] / network.units.length / 2)
                 name = network.link_ids[link]
                 works.append(Work(name, duplicate=bore) if doubled else Work(name, segment=half))

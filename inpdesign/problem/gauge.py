@@ -54,7 +54,10 @@ class Gauge:
         in_order = np.array_equal(places, self._junctions)
         self._places = slice(network.junctions) if in_order else places
         margin = np.full(network.junctions, PRESSURE_MARGIN if careful else -ROUNDING)
-        regulated = [*network.end[network.kind == Kind.PRV], *network.start[network.kind == Kind.PSV]]
+        regulated = [
+            *network.end[network.kind == Kind.PRV],
+            *network.start[network.kind == Kind.PSV],
+        ]
         margin[[*case.baseline.pinned, *(n for n in regulated if n < len(margin))]] = -ROUNDING
         elevation, least = network.elevation[: network.junctions], case.min_pressure()
         self.min_head = elevation + least + margin
@@ -64,7 +67,9 @@ class Gauge:
 
         self.flow_margin = FLOW_MARGIN if careful else -ROUNDING
         own = network.pipes if self.limits.all_pipes else problem.decisions.links
-        links = np.concatenate([of[own] for of in (simulator.links, simulator.twins, simulator.tails)])
+        links = np.concatenate(
+            [of[own] for of in (simulator.links, simulator.twins, simulator.tails)]
+        )
         self.pipes = links[links >= 0] if self.limits.on_pipes else links[:0]
 
         tolerance = self.limits.storage_tolerance
@@ -73,7 +78,9 @@ class Gauge:
         self._tank_places = simulator.nodes[[tank.node for tank in self.tanks]]
         self.min_tank_head = np.array(
             [
-                -np.inf if t.node in case.baseline.empty_tanks else t.lowest + EMPTY + careful * 1e-3
+                -np.inf
+                if t.node in case.baseline.empty_tanks
+                else t.lowest + EMPTY + careful * 1e-3
                 for t in self.tanks
             ]
         )
@@ -89,7 +96,9 @@ class Gauge:
         at_junctions = heads[:, self._places]
         yield Reading("min_pressure", self._junctions, at_junctions - self.min_head, self._scale)
         if self._capped:
-            yield Reading("max_pressure", self._junctions, self.max_head - at_junctions, self._scale)
+            yield Reading(
+                "max_pressure", self._junctions, self.max_head - at_junctions, self._scale
+            )
         if not self.pipes.size:
             return
         limits, pipes, layout = self.limits, self.pipes, self._layout

@@ -62,7 +62,9 @@ def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> L
             return default
         value = context.quantity(text, dimension, *(keys if key in changed else ()), "limits", key)
         if value == 0 and key.startswith("max"):
-            raise context.error('nothing can meet 0. For no limit, write "none".', *keys, "limits", key)
+            raise context.error(
+                'nothing can meet 0. For no limit, write "none".', *keys, "limits", key
+            )
         return value
 
     network = context.network

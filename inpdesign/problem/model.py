@@ -54,6 +54,10 @@ class Problem:
         return own_units(self.network.units)
 
     @property
+    def placeholder_prices(self) -> bool:
+        return any(size.placeholder for group in self.groups for size in group.sizes)
+
+    @property
     def roughness_scale(self) -> float:
         return roughness_scale(self.constant)
 
@@ -65,7 +69,9 @@ class Problem:
     def controlled(self) -> Bools:
         """Per link: a control or a rule acts on it."""
         found = switches(self.document)
-        return np.array([bool(found[n].controls or found[n].actions) for n in self.network.link_ids])
+        return np.array(
+            [bool(found[n].controls or found[n].actions) for n in self.network.link_ids]
+        )
 
     def usable(self, case: Case) -> Bools:
         """Per link: it may be open at some time in this case."""

@@ -71,7 +71,11 @@ class Unit:
     def show(self, value: float, digits: int = 2) -> str:
         """An SI value in this unit."""
         scaled = value / self.si
-        return f"{scaled:,.{digits}f} {self.name}" if abs(scaled) < 1e7 else f"{scaled:.2g} {self.name}"
+        return (
+            f"{scaled:,.{digits}f} {self.name}"
+            if abs(scaled) < 1e7
+            else f"{scaled:.2g} {self.name}"
+        )
 
     def short(self, value: float) -> str:
         return f"{value / self.si:.5g} {self.name}"
@@ -118,7 +122,9 @@ class QuantityReader:
         if amount < 0 and dimension not in ("pressure", "flow"):
             raise InpDesignError(f"{where}: a {dimension} cannot be negative. Correct '{value}'.")
         if not match[2]:
-            self._notes.append(f"{where}: {value} has no unit and was read as {amount:g} {own.name}.")
+            self._notes.append(
+                f"{where}: {value} has no unit and was read as {amount:g} {own.name}."
+            )
             return amount * own.si
         known = UNITS[dimension]
         if (name := unit_name(match[2])) not in known:

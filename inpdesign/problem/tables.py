@@ -64,7 +64,9 @@ def read_table(
     data = files.read(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InpDesignError(f"{path}: an old or locked Excel file. Save it as .xlsx or CSV.")
-    grids = _sheets(data, path) if data.startswith(b"PK\x03\x04") else _splits(data, path, code_page)
+    grids = (
+        _sheets(data, path) if data.startswith(b"PK\x03\x04") else _splits(data, path, code_page)
+    )
     best: tuple[int, str, Grid] = (0, "", [])
     for delimiter, grid in grids:
         for at, (_, cells) in enumerate(grid[:_HEADER_WITHIN]):
@@ -83,7 +85,9 @@ def _splits(data: bytes, path: Path, code_page: str | None) -> Iterator[tuple[st
     for delimiter in ",;\t|":
         if delimiter not in text:
             continue
-        rows = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+        rows = csv.reader(
+            io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True
+        )
         try:
             yield delimiter, _grid(((rows.line_num, list(cells)) for cells in rows), path)
         except csv.Error:
@@ -206,7 +210,9 @@ class _Reader:
                 continue
             examples = [column.example for column in by_key.values() if not column.text]
             if near := difflib.get_close_matches("_".join(words), examples, 1, 0.85):
-                raise InpDesignError(f"{place}: unknown column '{header}'. Did you mean '{near[0]}'?")
+                raise InpDesignError(
+                    f"{place}: unknown column '{header}'. Did you mean '{near[0]}'?"
+                )
             unused += [header] if header else []
         columns = {}
         for key, places in found.items():

@@ -32,6 +32,12 @@ class Budget:
     evaluations: int | None = None
     seconds: float | None = None
     workers: int = 1
+    target: float | None = None  # a cost that is low enough
+
+
+def reaches(cost: float, target: float | None) -> bool:
+    """Published costs are rounded, so a hair above counts."""
+    return target is not None and cost <= target * (1 + 2e-7)
 
 
 class Candidate(NamedTuple):
@@ -119,18 +125,23 @@ class Driver:
             return self.evaluations / self.budget.evaluations
         return min(self.seconds / self.budget.seconds, 1.0) if self.budget.seconds else 0.0
 
-    def check(self) -> None:
-        """Report progress if it is due, and raise Stop if the search should end."""
+    def report(self) -> None:
         if (now := self.seconds) >= self._next_report:
             self._next_report = now + _REPORT_EVERY
             self._observe(self)
+
+    def check(self) -> None:
+        """Report progress if it is due, and raise Stop if the search should end."""
+        self.report()
         if self.best is None:
             return
         if self.stop_request.is_set():
             raise Stop("interrupted")
+        if not self.best.breach and reaches(self.best.cost, self.budget.target):
+            raise Stop("target")
         if self.budget.evaluations and self.evaluations >= self.budget.evaluations:
             raise Stop("max_evaluations")
-        if self.budget.seconds is not None and now >= self.budget.seconds:
+        if self.seconds_left <= 0:
             raise Stop("time_limit")
 
     def evaluate(self, designs: Design) -> Scores:
@@ -185,7 +196,9 @@ class Driver:
             self.evaluate(start.take(None))
         self.evaluate(Design(decisions.largest[None]))
         if not self.evaluate(Design(decisions.cheapest[None])).total[0]:
-            self.finalists.append(Candidate(0.0, self.finalists[-1].cost, Design(decisions.cheapest)))
+            self.finalists.append(
+                Candidate(0.0, self.finalists[-1].cost, Design(decisions.cheapest))
+            )
             self.best = self.finalists[-1]
             raise Stop("optimal")
 
@@ -195,7 +208,7 @@ class Driver:
             while True:
                 designs = proposals.send(self.evaluate(designs))
         except StopIteration:
-            raise Stop("finished") from None
+            return
 
     def reopen_needless_closures(self) -> None:
         """Keeping and omitting are both free, so a search has no reason to prefer keeping."""

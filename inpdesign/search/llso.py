@@ -62,7 +62,9 @@ def learning(
     position: Floats, velocity: Floats, better: Floats, lesser: Floats, r: Floats, phi: float
 ) -> Floats:
     """Equation 7: the new velocity."""
-    return np.asarray(r[0] * velocity + r[1] * (better - position) + r[2] * phi * (lesser - position))
+    return np.asarray(
+        r[0] * velocity + r[1] * (better - position) + r[2] * phi * (lesser - position)
+    )
 
 
 def local_search(

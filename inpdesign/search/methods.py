@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from inpdesign.errors import InpDesignError, suggest
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.spec import explain
 from inpdesign.search import auto, cbo, llso, slc, sta
-from inpdesign.search.driver import Driver, space_of
+from inpdesign.search.driver import Driver, Stop, space_of
 from inpdesign.search.space import Proposals, Settings, Space
 from inpdesign.search.workers import available_cores
 
@@ -40,6 +41,7 @@ class Options:
     seed: int
     max_evaluations: int | None
     time_limit: float | None
+    stop_at: float | None
     workers: int
     split_pipes: bool
 
@@ -58,7 +60,9 @@ def checked_options(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Op
     if name not in METHODS:
         raise InpDesignError(f"method: '{name}' is unknown. {suggest(name, METHODS)}")
     # The spec's parameters belong to the spec's method.
-    params = dict(defaults.get("params", {}) if defaults.get("method", name).lower() == name else {})
+    params = dict(
+        defaults.get("params", {}) if defaults.get("method", name).lower() == name else {}
+    )
     params.update(given.get("params") or {})
     try:
         settings = METHODS[name].settings.model_validate(params)
@@ -67,18 +71,22 @@ def checked_options(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Op
         raise InpDesignError(f"parameter {keys[0]} of {name}: {message}") from None
     if chosen.get("split_pipes") and not METHODS[name].splits:
         raise InpDesignError(f"{name} cannot split pipes. Use the method auto or cbo.")
-    limit = chosen.get("time_limit")
-    if limit is not None and not (isinstance(limit, int | float) and 0 < limit < math.inf):
-        raise InpDesignError(f"time_limit: {limit!r} will not do. Give seconds, more than 0.")
     return Options(
         method=name,
         settings=settings,
-        seed=whole_number(chosen.get("seed"), "seed", 0) or (0 if "seed" in chosen else 1),
+        seed=whole_number(chosen.get("seed", 1), "seed", 0) or 0,
         max_evaluations=whole_number(chosen.get("max_evaluations"), "max_evaluations", 1),
-        time_limit=limit,
+        time_limit=_positive(chosen.get("time_limit"), "time_limit"),
+        stop_at=_positive(chosen.get("stop_at"), "stop_at"),
         workers=whole_number(chosen.get("workers"), "workers", 1, 256) or min(available_cores(), 8),
         split_pipes=bool(chosen.get("split_pipes")),
     )
+
+
+def _positive(value: Any, name: str) -> float | None:
+    if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise InpDesignError(f"{name}: {value!r} will not do. Give a number above 0.")
+    return None if value is None else float(value)
 
 
 def whole_number(value: Any, name: str, least: int, most: int = 2**63 - 1) -> int | None:
@@ -92,7 +100,6 @@ def whole_number(value: Any, name: str, least: int, most: int = 2**63 - 1) -> in
 
 def run_method(driver: Driver, options: Options, start: Design | None) -> None:
     """Search until the driver or the method raises Stop."""
-    driver.open_with(start)
     propose = METHODS[options.method].propose
     if propose is None:
         assert isinstance(options.settings, auto.AutoSettings)
@@ -102,3 +109,4 @@ def run_method(driver: Driver, options: Options, start: Design | None) -> None:
     budget = driver.budget.evaluations
     space = space_of(driver.problem, first, budget, driver.progress, options.split_pipes)
     driver.run(propose(space, options.settings, np.random.default_rng(options.seed)))
+    raise Stop("finished")

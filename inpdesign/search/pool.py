@@ -51,7 +51,9 @@ def _keys(designs: Design) -> list[bytes]:
         rows = np.hstack((rows, designs.second.astype(np.uint8), shares))
     data, width = rows.tobytes(), rows.shape[1]
     keys = [data[at : at + width] for at in range(0, len(data), width)]
-    return keys if width <= 64 else [hashlib.sha1(key, usedforsecurity=False).digest() for key in keys]
+    return (
+        keys if width <= 64 else [hashlib.sha1(key, usedforsecurity=False).digest() for key in keys]
+    )
 
 
 def _evaluating(problem: Problem) -> Callable[[Design], Floats]:

@@ -117,7 +117,11 @@ class _League:
         return ~better
 
     def reorder(self, order: Ints) -> None:
-        self.players, self.cost, self.breach = self.players[order], self.cost[order], self.breach[order]
+        self.players, self.cost, self.breach = (
+            self.players[order],
+            self.cost[order],
+            self.breach[order],
+        )
 
     def sort_league(self, dealt: bool) -> None:
         """Steps 3 and 5: the best players go to the best teams, or are dealt round."""

@@ -1,2 +1,101 @@
+"""`auto`: linearise the hydraulics, solve, and let EPANET judge. docs/methods.md has the outline."""
+
+import math
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from pydantic import Field
+
+from inpdesign.search.driver import Driver, Stop
 from inpdesign.search.space import Settings
-class AutoSettings(Settings): pass
+
+if TYPE_CHECKING:
+    from inpdesign.search.auto.crew import Crew
+    from inpdesign.search.auto.director import Director
+
+_ENUMERABLE = 4.0  # work
+
+
+class AutoSettings(Settings):
+    patience: float = Field(1.0, gt=0)
+    tasks: int = Field(4, ge=1, le=256)  # under way at once, where a run must repeat exactly
+    linear: bool = True
+    enumerate: bool = True
+
+
+def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> None:
+    # SciPy and HiGHS take a while to import, and the other methods need neither.
+    from inpdesign.search.auto.blackbox import design_count, exhaust
+    from inpdesign.search.auto.crew import Crew
+    from inpdesign.search.auto.director import Director
+    from inpdesign.search.auto.tasks import simulation_work
+
+    decisions, budget = driver.problem.decisions, driver.budget
+    count = design_count(decisions)
+    quick = count * simulation_work(driver.problem) <= min(_ENUMERABLE, (budget.seconds or 1e9) / 3)
+    if settings.enumerate and not split and quick and count <= (budget.evaluations or math.inf):
+        driver.run(exhaust(decisions))
+        assert driver.best
+        raise Stop("exhausted" if driver.best.breach else "optimal")
+    crew, director = Crew(driver), Director(driver, seed, split, settings.linear)
+    try:
+        if budget.seconds is not None and not budget.evaluations:
+            _race(driver, director, crew, settings)
+        else:
+            _in_order(driver, director, crew, settings)
+    finally:
+        crew.close()
+        driver.warnings += director.warnings()
+
+
+def _race(driver: Driver, director: "Director", crew: "Crew", settings: AutoSettings) -> None:
+    """Against the clock, every worker takes the next task as soon as it is free."""
+    for _ in range(driver.budget.workers):
+        crew.submit(director.next_task())
+    try:
+        while True:
+            driver.check()
+            if outcome := crew.collect(0.1):
+                director.take(outcome)
+                assert driver.best
+                if driver.best.breach and director.is_done(settings.patience):
+                    raise Stop("stalled")
+                crew.submit(director.next_task())
+    except Stop as stop:
+        if stop.args[0] == "time_limit":
+            _gather(director, crew, 0.3 + 0.01 * driver.seconds)
+        raise
+
+
+def _gather(director: "Director", crew: "Crew", seconds: float) -> None:
+    """Tasks end at the time limit by themselves: take what they hand in just after it."""
+    crew.dismiss_waiting()
+    until = time.monotonic() + seconds
+    while crew.working and (left := until - time.monotonic()) > 0:
+        if outcome := crew.collect(left):
+            director.take(outcome)
+
+
+def _in_order(driver: Driver, director: "Director", crew: "Crew", settings: AutoSettings) -> None:
+    """Outcomes are taken in the order of their tasks, so that any number of workers agree."""
+    budget = driver.budget.evaluations
+    promised: dict[int, float] = {}  # evaluations, by task under way
+    finished = {}
+    while True:
+        while len(promised) < settings.tasks:
+            free = budget - driver.evaluations - sum(promised.values()) if budget else math.inf
+            if promised and free < 200:
+                break
+            task = director.next_task()
+            promised[task.number] = max(free // settings.tasks, min(free, 200)) if budget else free
+            crew.submit(replace(task, allowance=promised[task.number]))
+        while (due := next(iter(promised))) not in finished:
+            driver.check()
+            if outcome := crew.collect(0.1):
+                finished[outcome.task.number] = outcome
+        del promised[due]
+        director.take(finished.pop(due))
+        driver.check()
+        if not budget and director.is_done(settings.patience):
+            raise Stop("stalled")

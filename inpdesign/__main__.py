@@ -1,0 +1,3 @@
+from inpdesign.cli import main
+
+main()

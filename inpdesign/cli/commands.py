@@ -1,0 +1,275 @@
+"""optimize, check, init and batch."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import inpdesign
+from inpdesign.cli import options as o
+from inpdesign.cli.console import progress_display, say
+from inpdesign.errors import InpDesignError, counted
+
+if TYPE_CHECKING:
+    from inpdesign.api import Progress
+
+BAD_INPUT, NOT_FEASIBLE, INTERRUPTED = 2, 3, 130
+_OVERRIDES = (
+    *("catalog", "min_pressure", "max_pressure", "min_velocity", "max_velocity"),
+    *("max_unit_headloss", "currency", "hazen_williams_constant"),
+)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"inpdesign {inpdesign.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find the least-cost pipe design for an EPANET network. Start with: inpdesign init network.inp
+
+    Exit status: 0 feasible, 2 bad input, 3 no feasible design, 130 interrupted.
+    """
+
+
+def _overrides(context: typer.Context) -> dict[str, Any]:
+    return {name: context.params[name] for name in _OVERRIDES}
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        say(f"Warning: {warning}", sys.stderr)
+
+
+def _finish(
+    result: "inpdesign.Result", told: list[str], paths: list[Path], quiet: bool, as_json: bool
+) -> None:
+    _warn([warning for warning in result.warnings if warning not in told])
+    if as_json:
+        say(json.dumps(result.to_dict() | {"files": [path.name for path in paths]}, indent=1))
+    if not quiet or not result.feasible:
+        stream = sys.stderr if as_json or quiet else sys.stdout
+        say(repr(result), stream)
+        if paths:
+            say(
+                f"  Files     {paths[0].parent}: {', '.join(path.name for path in paths[:9])}",
+                stream,
+            )
+    if result.stop_reason == "interrupted":
+        raise typer.Exit(INTERRUPTED)
+    raise typer.Exit(0 if result.feasible else NOT_FEASIBLE)
+
+
+@app.command()
+def optimize(
+    context: typer.Context,
+    source: o.Source,
+    out: Annotated[Path, Option(help="The folder for the results.", metavar="DIR")] = Path("out"),
+    method: Annotated[
+        str | None, Option(help="auto (the default), slc, sta, llso or cbo.", metavar="NAME")
+    ] = None,
+    param: o.Params = None,
+    seed: Annotated[int | None, Option(help="Default: 1.", metavar="N")] = None,
+    max_evaluations: o.MaxEvaluations = None,
+    time_limit: o.TimeLimit = None,
+    stop_at: Annotated[
+        float | None, Option(help="Stop at a feasible design this cheap.", metavar="COST")
+    ] = None,
+    workers: o.Workers = None,
+    split_pipes: o.SplitPipes = None,
+    start_from: Annotated[
+        Path | None, Option(help="Carry on from the design in this .inp.", metavar="FILE")
+    ] = None,
+    write_case: o.WriteCases = None,
+    catalog: o.Catalog = None,
+    min_pressure: o.MinPressure = None,
+    max_pressure: o.MaxPressure = None,
+    min_velocity: o.MinVelocity = None,
+    max_velocity: o.MaxVelocity = None,
+    max_unit_headloss: o.MaxHeadloss = None,
+    currency: o.Currency = None,
+    hazen_williams_constant: o.Constant = None,
+    quiet: o.Quiet = False,
+    as_json: o.Json = False,
+) -> None:
+    """Search for the cheapest feasible design, and write it with a report."""
+    from inpdesign.results.folder import Folder
+    from inpdesign.results.result import case_files
+    from inpdesign.results.wording import money
+    from inpdesign.search.interrupt import stop_requests
+
+    params = o.pairs(param, "--param")
+    problem = inpdesign.load(source, **_overrides(context))
+    if names := case_files(problem, write_case or ()):
+        Folder(out, problem.inputs).prepare(names)
+    _warn(problem.warnings)
+    with stop_requests():
+        with progress_display(quiet) as show:
+
+            def progress(state: "Progress") -> None:
+                best = (
+                    "no feasible design yet"
+                    if state.cost is None
+                    else f"best {money(problem, state.cost)}"
+                )
+                show(f"{best}; {state.evaluations:,} evaluations", state.done)
+
+            result = inpdesign.optimize(
+                problem,
+                method,
+                params=params,
+                seed=seed,
+                max_evaluations=max_evaluations,
+                time_limit=time_limit,
+                stop_at=stop_at,
+                workers=workers,
+                split_pipes=split_pipes,
+                start_from=start_from,
+                checkpoint=out,
+                progress=progress,
+            )
+        paths = result.save(out, write_case or ())
+    _finish(result, problem.warnings, paths, quiet, as_json)
+
+
+@app.command()
+def check(
+    context: typer.Context,
+    source: o.Source,
+    design: Annotated[
+        Path | None, Argument(metavar="[DESIGN_INP]", help="Default: the spec's own network.")
+    ] = None,
+    out: Annotated[Path | None, Option(help="Also write the report here.", metavar="DIR")] = None,
+    write_case: o.WriteCases = None,
+    catalog: o.Catalog = None,
+    min_pressure: o.MinPressure = None,
+    max_pressure: o.MaxPressure = None,
+    min_velocity: o.MinVelocity = None,
+    max_velocity: o.MaxVelocity = None,
+    max_unit_headloss: o.MaxHeadloss = None,
+    currency: o.Currency = None,
+    hazen_williams_constant: o.Constant = None,
+    quiet: o.Quiet = False,
+    as_json: o.Json = False,
+) -> None:
+    """Price and check a design, with no search."""
+    if write_case and out is None:
+        raise InpDesignError("--write-case needs a folder to write to. Add --out DIR.")
+    result = inpdesign.check(inpdesign.load(source, **_overrides(context)), design)
+    _finish(result, [], result.save(out, write_case or ()) if out else [], quiet, as_json)
+
+
+@app.command()
+def init(
+    network: Annotated[Path, Argument(metavar="NETWORK_INP", help="Your EPANET model.")],
+    out: Annotated[Path, Option(help="The folder for the two files.", metavar="DIR")] = Path(),
+) -> None:
+    """Describe a model, and write a design.toml and a catalogue to edit."""
+    from inpdesign.results.starter import write_starter
+
+    description, warnings = write_starter(network, out)
+    _warn(warnings)
+    say("\n".join(description))
+
+
+@app.command()
+def batch(
+    context: typer.Context,
+    inputs: Annotated[
+        list[str], Argument(metavar="SPEC_OR_INP...", help="Specs, networks, folders or globs.")
+    ],
+    out: Annotated[Path, Option(help="The folder for all the runs.", metavar="DIR")] = Path("out"),
+    method: Annotated[
+        str | None, Option(help="One or more, as in auto,slc.", metavar="NAMES")
+    ] = None,
+    seeds: Annotated[int, Option(help="Run N seeds, from --seed on.", metavar="N")] = 1,
+    seed: Annotated[int, Option(help="The first seed.", metavar="N")] = 1,
+    param: o.Params = None,
+    max_evaluations: o.MaxEvaluations = None,
+    time_limit: o.TimeLimit = None,
+    split_pipes: o.SplitPipes = None,
+    target: Annotated[
+        list[str] | None,
+        Option(help="The cost that counts as success; repeatable.", metavar="[NETWORK=]COST"),
+    ] = None,
+    stop_at_target: Annotated[bool, Option("--stop-at-target", help="End a run there.")] = False,
+    workers: o.Workers = None,
+    scheduler: Annotated[
+        str | None, Option(help="Run on this Dask cluster.", metavar="ADDRESS")
+    ] = None,
+    reports: Annotated[bool, Option("--reports", help="Write each run's report too.")] = False,
+    hang_timeout: Annotated[
+        float, Option(help="End a run that is silent this long.", metavar="SECONDS")
+    ] = 600,
+    catalog: o.Catalog = None,
+    min_pressure: o.MinPressure = None,
+    max_pressure: o.MaxPressure = None,
+    min_velocity: o.MinVelocity = None,
+    max_velocity: o.MaxVelocity = None,
+    max_unit_headloss: o.MaxHeadloss = None,
+    currency: o.Currency = None,
+    hazen_williams_constant: o.Constant = None,
+    quiet: o.Quiet = False,
+    as_json: o.Json = False,
+) -> None:
+    """Run networks x methods x seeds, and summarise them. Finished runs are skipped."""
+    from inpdesign.batch.plan import find_variants
+    from inpdesign.batch.runner import Batch
+    from inpdesign.batch.summary import table
+    from inpdesign.search.methods import whole_number
+
+    shared = {
+        "max_evaluations": max_evaluations,
+        "time_limit": time_limit,
+        "split_pipes": split_pipes,
+    }
+    variants = find_variants(method, o.pairs(param, "--param"), shared)
+    work = Batch(inputs, out, _overrides(context), reports, hang_timeout)
+    whole_number(seeds, "seeds", 1, 100_000)
+    targets = o.targets(target, [own.name for own in work.inputs])
+    work.plan(variants, range(seed, seed + seeds), targets, stop_at_target)
+    with progress_display(quiet) as show:
+        skipped = sum(not run.error for run in work.runs)
+        work.run(
+            workers,
+            scheduler,
+            lambda done, total: show(
+                f"{done} of {total} runs", (done - skipped) / max(total - skipped, 1)
+            ),
+        )
+    runs = work.runs
+    errors = list(dict.fromkeys(f"{run.network}: {run.error}" for run in runs if run.error))
+    _warn(errors[:10])
+    _warn(list(dict.fromkeys(warning for run in runs for warning in run.warnings))[:10])
+    if as_json:
+        summary = table(runs)
+        say(
+            json.dumps(
+                [dict(zip(summary.columns, row, strict=True)) for row in summary.rows], indent=1
+            )
+        )
+    elif not quiet:
+        say(
+            f"{counted(len(runs), 'run')} ({skipped} done before): {sum(r.feasible for r in runs)} "
+            f"feasible, {sum(bool(r.error) for r in runs)} failed. See {out / 'summary.html'}"
+        )
+    if work.interrupted or errors:
+        raise typer.Exit(INTERRUPTED if work.interrupted else BAD_INPUT)
+    raise typer.Exit(0 if all(run.feasible for run in runs) else NOT_FEASIBLE)

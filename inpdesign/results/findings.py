@@ -1,0 +1,43 @@
+"""All that a result rests on."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from inpdesign.inp.works import Built
+from inpdesign.problem.decisions import Design
+from inpdesign.problem.diagnosis import Obstacle
+from inpdesign.problem.model import Problem
+from inpdesign.results import schedule
+from inpdesign.results.survey import Survey
+from inpdesign.search.driver import Improvement
+
+
+@dataclass(frozen=True)
+class Findings:
+    problem: Problem
+    design: Design
+    built: Built
+    before: Survey
+    after: Survey  # of the written text, as EPANET solves it
+    at_constant: Survey | None = None  # with the spec's own Hazen-Williams constant
+    obstacles: list[Obstacle] = field(default_factory=list)
+    history: list[Improvement] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the search
+    other_inputs: dict[str, str] = field(default_factory=dict)  # hashes, by absolute path
+
+    @cached_property
+    def lines(self) -> list[schedule.Line]:
+        return schedule.lines(self.problem, self.design, self.after)
+
+    @cached_property
+    def pipes(self) -> schedule.Table:
+        return schedule.pipe_table(self.problem, self.lines, self.after)
+
+    @cached_property
+    def nodes(self) -> schedule.Table:
+        return schedule.node_table(self.problem, self.before, self.after)
+
+    @cached_property
+    def quantities(self) -> schedule.Table:
+        return schedule.quantity_table(self.problem, self.lines, self.after)

@@ -1,0 +1,133 @@
+"""An output folder: files appear whole or not at all, and only our own are ever replaced."""
+
+import json
+import os
+import re
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from inpdesign.errors import InpDesignError
+
+RESULT = "result.json"
+CHECKPOINT_MARK = "; The best design so far of an inpdesign run. Carry on with --start-from."
+_ALWAYS = (
+    RESULT,
+    "optimized.inp",
+    "closest.inp",
+    "report.html",
+    "pipes.csv",
+    "nodes.csv",
+    "works.xlsx",
+)
+_PART = ".inpdesign-part"
+
+
+def safe_name(text: str) -> str:
+    """A piece of a file name that every system takes."""
+    return re.sub(r"[^A-Za-z0-9_-]+", "-", text).strip("-")[:60] or "x"
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InpDesignError(
+            f"{error.filename2 or error.filename or folder}: cannot write here ({error.strerror}). "
+            "Choose another output folder, or close the file if it is open."
+        ) from None
+
+
+def probe(folder: Path) -> None:
+    """Make the folder, and prove that it can be written to."""
+    with writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+
+
+@contextmanager
+def _staged(folder: Path, files: dict[str, bytes]) -> Iterator[None]:
+    """Write beside the targets; when the block ends, move into place in order."""
+    parts = {name: folder / f".{name}.{os.getpid()}{_PART}" for name in files}
+    try:
+        with writing_to(folder):
+            for name, data in files.items():
+                parts[name].write_bytes(data)
+            yield
+            for name, part in parts.items():
+                part.replace(folder / name)
+    finally:
+        for part in parts.values():
+            part.unlink(missing_ok=True)
+
+
+def write_whole(folder: Path, files: dict[str, bytes]) -> None:
+    with _staged(folder, files):
+        pass
+
+
+class Folder:
+    """The files that an earlier run wrote are those that its result.json lists."""
+
+    def __init__(self, path: Path, inputs: Iterable[str]) -> None:
+        self.path = path
+        self._inputs = [Path(name) for name in inputs]
+
+    def _is_input(self, name: str) -> bool:
+        target = self.path / name
+        return target.exists() and any(p.exists() and target.samefile(p) for p in self._inputs)
+
+    def _ours(self) -> set[str]:
+        try:
+            listed = json.loads((self.path / RESULT).read_bytes())["files"]
+            return {name for name in listed if name == Path(name).name and name.strip(".")}
+        except (OSError, ValueError, LookupError, TypeError):
+            return set()
+
+    def prepare(self, names: Iterable[str] = ()) -> None:
+        """Refuse now whatever would go wrong after the search."""
+        probe(self.path)
+        ours = self._ours()
+        for name in sorted({*_ALWAYS, *names, *ours}):
+            target = self.path / name
+            if self._is_input(name):
+                raise InpDesignError(
+                    f"{target}: this is an input of the run, and an output would take its place. "
+                    "Choose another output folder."
+                )
+            if target.is_dir() or (target.exists() and name not in ours):
+                raise InpDesignError(
+                    f"{target}: this is not from an earlier run, so it will not be replaced. "
+                    "Move it, or choose another output folder."
+                )
+            if target.exists():
+                with writing_to(self.path):
+                    target.open("ab").close()  # on Windows, Excel locks what it has open
+
+    def _checkpoints(self) -> Iterator[tuple[str, bool]]:
+        """The names that a checkpoint may have, and whether each is free for one."""
+        for name in ("checkpoint.inp", "checkpoint-2.inp", "checkpoint-3.inp"):
+            path = self.path / name
+            if not path.exists():
+                yield name, True
+            elif path.is_file() and not self._is_input(name):
+                with path.open("rb") as file:
+                    yield name, file.read(len(CHECKPOINT_MARK)) == CHECKPOINT_MARK.encode()
+
+    def checkpoint(self, network: bytes) -> None:
+        newline = b"\r\n" if b"\r\n" in network[:2000] else b"\n"
+        for name in [name for name, free in self._checkpoints() if free][:1]:
+            write_whole(self.path, {name: CHECKPOINT_MARK.encode() + newline + network})
+
+    def write(self, files: dict[str, bytes]) -> None:
+        """`files` ends with result.json, which so appears last and vouches for the others."""
+        self.prepare(files)
+        with _staged(self.path, files):
+            stale = self._ours() - {RESULT}
+            stale |= {name for name, free in self._checkpoints() if free}
+            for name in [*stale, RESULT]:
+                (self.path / name).unlink(missing_ok=True)
+        for part in self.path.glob(f".*{_PART}"):  # left by a run that was killed
+            part.unlink(missing_ok=True)

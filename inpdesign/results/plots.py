@@ -1,0 +1,87 @@
+"""matplotlib figures of a result, for notebooks and papers."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from inpdesign.errors import InpDesignError, suggest
+from inpdesign.results.charts import ACTION_COLOURS, COLOURS, GREY
+from inpdesign.results.findings import Findings
+from inpdesign.results.geometry import geometry
+
+_LAYERS = ("diameter", "action", "velocity", "margin")
+
+
+def _canvas(ax: Axes | None) -> tuple[Figure, Axes]:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        return plt.subplots(figsize=(8, 5.5), layout="constrained")
+    figure = ax.get_figure(root=True)
+    assert isinstance(figure, Figure)
+    return figure, ax
+
+
+def _plain(text: str) -> str:
+    """matplotlib would read what stands between two dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def plot_network(found: Findings, color: str, ax: Axes | None) -> Figure:
+    if color not in _LAYERS:
+        raise InpDesignError(f"color: '{color}' is unknown. {suggest(color, _LAYERS)}")
+    problem, layout, worst = found.problem, found.after.layout, found.after.overall
+    figure, ax = _canvas(ax)
+    shape = geometry(found.built.document, layout)
+    others = np.setdiff1d(np.arange(len(layout.kind)), layout.pipes)
+    ax.add_collection(LineCollection([shape.path(layout, link) for link in others], colors=GREY))
+    lines = [line for line in found.lines if line.action != "omit" or color == "action"]
+    links = [line.link for line in lines]
+    widths = 0.7 + 3 * layout.diameter[links] / layout.diameter.max()
+    pipes = LineCollection([shape.path(layout, link) for link in links], linewidths=widths)
+    ax.add_collection(pipes)
+    if color == "action":
+        pipes.set_color([ACTION_COLOURS[line.action] for line in lines])
+        used = sorted({line.action for line in lines})
+        ax.legend([Line2D([], [], color=ACTION_COLOURS[action], lw=3) for action in used], used)
+    elif color == "diameter" or worst is None:
+        pipes.set_array(layout.diameter[links] / problem.units["diameter"].si)
+        figure.colorbar(pipes, ax=ax, label=f"diameter ({problem.units['diameter'].name})")
+    elif color == "velocity":
+        pipes.set_array(worst.velocity[links] / problem.units["velocity"].si)
+        figure.colorbar(pipes, ax=ax, label=f"velocity ({problem.units['velocity'].name})")
+    else:
+        pipes.set_color(ACTION_COLOURS["keep"])
+        nodes = [layout.node_index[name] for name in problem.network.node_ids[: len(worst.margin)]]
+        unit, (x, y) = problem.units["pressure"], shape.nodes[nodes].T
+        dots = ax.scatter(x, y, min(2000 / len(nodes) + 4, 50), worst.margin / unit.si, zorder=3)
+        figure.colorbar(dots, ax=ax, label=f"pressure margin ({unit.name})")
+    sources = shape.nodes[layout.junctions :]
+    ax.scatter(sources[:, 0], sources[:, 1], marker="s", color="black", zorder=4)
+    ax.autoscale()
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+    ax.set_title(_plain(problem.name))
+    return figure
+
+
+def plot_convergence(found: Findings, evaluations: int, ax: Axes | None) -> Figure:
+    figure, ax = _canvas(ax)
+    if history := found.history:
+        spent = [*(own.evaluations for own in history), evaluations]
+        ax.step(
+            spent,
+            [*(own.cost for own in history), history[-1].cost],
+            where="post",
+            color=COLOURS[0],
+        )
+    currency = found.problem.currency
+    ax.set_xlabel("evaluations")
+    ax.set_ylabel(
+        _plain(f"cheapest feasible design ({currency})" if currency else "cheapest feasible design")
+    )
+    ax.set_title(_plain(found.problem.name))
+    ax.grid(alpha=0.3)
+    return figure

@@ -1,0 +1,252 @@
+"""report.html: one page that needs nothing else."""
+
+import math
+import shlex
+from typing import Any
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.engine.network import Kind
+from inpdesign.inp.loading import clock
+from inpdesign.results import wording
+from inpdesign.results.charts import ACTION_COLOURS, COLOURS, GREY, Chart, Series, line_chart
+from inpdesign.results.findings import Findings
+from inpdesign.results.geometry import geometry
+from inpdesign.results.pages import render
+from inpdesign.results.schedule import works_table
+from inpdesign.results.survey import Envelope, Survey
+
+_MOST_ROWS = 1500  # of a table on the page; the files have them all
+_MAP_VALUES = 700_000  # in the layers of single cases, which keeps the page to a few MB
+_MAP_VERTICES = 150_000
+_MAP_SIZE = 100_000
+
+
+def render_report(found: Findings, record: dict[str, Any]) -> str:
+    problem = found.problem
+    works = works_table(found.pipes).rows
+    cost_column = found.pipes.columns.index("cost")
+    return render(
+        "report.html",
+        record=record,
+        problem=problem,
+        money=wording.money(problem, record["cost"]),
+        changes=wording.changes(found.lines),
+        stop_reason=wording.STOP_REASONS[record["stop_reason"]],
+        tightest=[wording.describe(problem, own) for own in found.after.tightest],
+        comparison=_comparison(found),
+        works=works[:_MOST_ROWS],
+        more_works=(
+            len(works[_MOST_ROWS:]),
+            sum(float(row[cost_column] or 0) for row in works[_MOST_ROWS:]),
+        ),
+        quantities=found.quantities.rows,
+        cases=_cases(found)[:_MOST_ROWS],
+        day_charts=_day_charts(found),
+        convergence=_convergence(found, record["evaluations"]),
+        map=_map(found),
+        command=_command(record),
+    )
+
+
+def _comparison(found: Findings) -> list[tuple[str, str, str]]:
+    """Rows of a name and its value in the input network and in the design."""
+    problem = found.problem
+    units, network = problem.units, problem.network
+    served = ~np.isnan(problem.cases[0].required())
+
+    def column(survey: Survey) -> dict[str, str]:
+        rows = {"Meets every limit": "yes" if survey.feasible else "no"}
+        if (worst := survey.overall) is None or survey.day is None:
+            return rows
+        rows["Junctions short of pressure"] = f"{(worst.margin < -1e-6).sum():,}"
+        if served.any():
+            rows["Lowest service pressure"] = units["pressure"].show(worst.low[served].min(), 1)
+            rows["Highest service pressure"] = units["pressure"].show(worst.high[served].max(), 1)
+        rows["Highest velocity"] = units["velocity"].show(worst.velocity.max())
+        if math.isfinite(survey.day.resilience) and abs(survey.day.resilience) < 100:
+            rows["Resilience index (Todini)"] = f"{survey.day.resilience:.3f}"
+        if network.pumps and network.duration:
+            rows[f"Pumping energy in {network.duration / 3600:g} h"] = (
+                f"{survey.day.energy:,.0f} kWh"
+            )
+        elif network.pumps:
+            rows["Pumping power"] = f"{survey.day.energy:,.1f} kW"
+        if network.tanks and network.duration:
+            unit, levels = wording.unit_of(problem, "storage"), survey.day.tank_levels[-1]
+            pairs = zip(network.tanks, levels, strict=True)
+            stored = sum(
+                t.volume(network.elevation[t.node] + h) - t.volume(t.lowest) for t, h in pairs
+            )
+            rows["Usable storage at the end"] = unit.show(float(stored), 0)
+        return rows
+
+    before, after = column(found.before), column(found.after)
+    return [
+        (name, before.get(name, "\u2013"), after.get(name, "\u2013")) for name in after | before
+    ]
+
+
+def _cases(found: Findings) -> list[dict[str, Any]]:
+    """The tightest cases first, once there are too many to read through."""
+    problem, rows = found.problem, []
+    scale = problem.units["pressure"].si
+    for before, after in zip(found.before.cases, found.after.cases, strict=True):
+        pressure = after.tightest[0] if after.tightest else None
+        others = [wording.describe(problem, own) for own in after.tightest[1:] if own.broken]
+        rows.append(
+            {
+                "name": after.name,
+                "ok": not after.failure and not any(own.broken for own in after.tightest),
+                "node": pressure.item if pressure else "",
+                "time": clock(pressure.time) if pressure else "",
+                "margin": pressure.margin / scale if pressure else None,
+                "before": before.tightest[0].margin / scale if before.tightest else None,
+                "remarks": "; ".join([after.failure, *others] if after.failure else others),
+            }
+        )
+    return rows if len(rows) <= 30 else sorted(rows, key=lambda r: (r["ok"], r["margin"] or 0))
+
+
+def _day_charts(found: Findings) -> list[Chart]:
+    problem, network = found.problem, found.problem.network
+    days = [
+        (name, survey.day, colour)
+        for name, survey, colour in (
+            ("input", found.before, GREY),
+            ("design", found.after, COLOURS[0]),
+        )
+        if survey.day and len(survey.day.times) > 1
+    ]
+    if not days:
+        return []
+    hours = network.duration / 3600
+    step = next((k for k in (1, 2, 4, 6, 12, 24, 48) if hours / k <= 8), None)
+
+    def chart(title: str, unit: str, values: list[Floats]) -> Chart:
+        series = [
+            Series(
+                name, day.times / 3600, np.clip(own, -1000, None), colour, dashed=name == "input"
+            )
+            for (name, day, colour), own in zip(days, values, strict=True)
+        ]
+        return line_chart(title, "hours", unit, series, step)
+
+    pressure, length = problem.units["pressure"], problem.units["length"]
+    charts = [
+        chart(
+            "Lowest service pressure",
+            pressure.name,
+            [d.lowest_pressure / pressure.si for _, d, _ in days],
+        )
+    ]
+    for number, tank in enumerate(network.tanks[:23]):
+        levels = [day.tank_levels[:, number] / length.si for _, day, _ in days]
+        charts.append(chart(f"Level in tank {network.node_ids[tank.node]}", length.name, levels))
+    return charts
+
+
+def _convergence(found: Findings, evaluations: int) -> Chart | None:
+    if len(found.history) < 2:
+        return None
+    x, y = np.array([(own.evaluations, own.cost) for own in found.history]).T
+    # The first designs are often many times too dear, and would flatten the rest.
+    shown = y <= max(2 * y[-1], y[-2])
+    x, y = np.r_[x[shown], max(evaluations, x[-1])], np.r_[y[shown], y[-1]]
+    series = Series("", x, y, COLOURS[0], steps=True)
+    return line_chart(
+        "Cheapest feasible design so far", "evaluations", found.problem.currency, [series]
+    )
+
+
+def _listed(values: Floats, unit: float) -> list[float | None]:
+    rounded = np.round(np.clip(values / unit, -1e6, 1e6), 2)
+    return [None if math.isnan(value) else value for value in rounded.tolist()]
+
+
+def _map(found: Findings) -> dict[str, Any]:
+    problem, before, after = found.problem, found.before, found.after
+    network, layout, units = problem.network, after.layout, problem.units
+    shape = geometry(found.built.document, layout)
+    every = np.vstack([shape.nodes, *shape.vertices.values()])
+    origin, scale = every.min(axis=0), _MAP_SIZE / (np.ptp(every, axis=0).max() or 1)
+    stride = len(every) // _MAP_VERTICES + 1
+
+    def placed(points: Floats) -> list[int]:
+        return [round(value) for value in ((points - origin) * scale).ravel().tolist()]
+
+    parent = np.arange(len(layout.kind))
+    parent[after.links] = np.arange(len(after.links))
+    action, cost = [""] * len(parent), np.zeros(len(parent))
+    for line in found.lines:
+        parent[line.link], action[line.link], cost[line.link] = line.parent, line.action, line.cost
+    junctions = [layout.node_index[name] for name in network.node_ids[: network.junctions]]
+
+    def layer(envelope: Envelope | None, links: Any) -> dict[str, Any] | None:
+        return envelope and {
+            "pressure": _listed(envelope.low, units["pressure"].si),
+            "margin": _listed(
+                envelope.margin - 0.005 * units["pressure"].si * (envelope.margin < 0),
+                units["pressure"].si,
+            ),
+            "velocity": _listed(envelope.velocity[links], units["velocity"].si),
+        }
+
+    named = (
+        [("worst of all cases", before.overall, after.overall)] if len(problem.cases) > 1 else []
+    )
+    named += [(name, before.entries.get(name), own) for name, own in after.entries.items()]
+    named = named[: max(_MAP_VALUES // (2 * len(parent) + 4 * len(junctions)), 1)]
+    kinds = {Kind.CHECK_VALVE: "pipe", Kind.PIPE: "pipe", Kind.PUMP: "pump"}
+    tanks = {tank.node for tank in layout.tanks}
+    return {
+        "units": {dimension: unit.name for dimension, unit in units.items()},
+        "currency": problem.currency,
+        "invented": shape.invented,
+        "actionColours": ACTION_COLOURS,
+        "nodes": {"id": layout.node_ids, "xy": placed(shape.nodes), "junctions": junctions},
+        "sources": {
+            n: "tank" if n in tanks else "reservoir"
+            for n in range(layout.junctions, len(layout.node_ids))
+        },
+        "links": {
+            "id": layout.link_ids,
+            "start": layout.start.tolist(),
+            "end": layout.end.tolist(),
+            "vertices": {link: placed(points[::stride]) for link, points in shape.vertices.items()},
+            "action": [
+                own or kinds.get(kind, "valve")
+                for own, kind in zip(action, layout.kind, strict=True)
+            ],
+            "length": _listed(layout.length, units["length"].si),
+            "cost": np.round(cost, 2).tolist(),
+            "before": _listed(network.diameter[parent], units["diameter"].si),
+            "after": _listed(layout.diameter, units["diameter"].si),
+        },
+        "cases": [
+            {"name": name, "before": layer(old, parent), "after": layer(new, slice(None))}
+            for name, old, new in named
+        ],
+    }
+
+
+def _command(record: dict[str, Any]) -> str:
+    """The command line that repeats the run."""
+    settings, checked = record["settings"], record["method"] == "check"
+    words = ["inpdesign", "check" if checked else "optimize", record["source"]]
+    flags = dict(record["overrides"])
+    if checked:
+        words += [settings["design"]] if settings.get("design") else []
+    else:
+        flags |= {"method": record["method"], "seed": record["seed"]}
+        flags |= {key: value for key, value in settings.items() if key != "params" and value}
+    for key, value in flags.items():
+        words += [f"--{key.replace('_', '-')}", *([] if value is True else [str(value)])]
+    for key, value in settings.get("params", {}).items():
+        words += [
+            "--param",
+            f"{key}={','.join(map(str, value)) if isinstance(value, list) else value}",
+        ]
+    # Double quotes work in Windows shells too.
+    return " ".join(f'"{word}"' if shlex.quote(word) != word else word for word in words)

@@ -1,0 +1,168 @@
+"""What a run returns."""
+
+import fnmatch
+import json
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from inpdesign.errors import InpDesignError, suggest
+from inpdesign.inp.loading import under, with_demands
+from inpdesign.problem.cases import Case
+from inpdesign.problem.model import Problem
+from inpdesign.results import schedule, wording
+from inpdesign.results.findings import Findings
+from inpdesign.results.folder import RESULT, Folder, safe_name
+from inpdesign.results.record import record
+from inpdesign.results.sheets import to_csv, to_xlsx
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+
+
+def case_files(problem: Problem, patterns: Iterable[str]) -> dict[str, Case]:
+    """The file name for each case that a name or a glob picks."""
+    files: dict[str, Case] = {}
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+        picked = [case for case in problem.cases if pattern in (case.name, case.entry)]
+        picked = picked or [c for c in problem.cases if fnmatch.fnmatchcase(c.name, pattern)]
+        if not picked:
+            hint = suggest(pattern, (case.name for case in problem.cases))
+            raise InpDesignError(f"There is no load case '{pattern}' to write. {hint}")
+        for case in picked:
+            name = f"case-{safe_name(case.name).lower()}"
+            while files.get(f"{name}.inp", case) is not case:
+                name += "_"
+            files[f"{name}.inp"] = case
+    return files
+
+
+def _frame(table: schedule.Table) -> "pd.DataFrame":
+    import pandas as pd
+
+    rows = [[math.nan if cell is None else cell for cell in row] for row in table.rows]
+    return pd.DataFrame(rows, columns=table.columns)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """A design, as measured on the network file that `save` writes.
+
+    Attributes:
+        feasible: every limit holds in EPANET, in every case and at every step.
+        cost: the price of the works, in the catalogue's currency.
+        evaluations: designs asked for, repeats included.
+        simulations: designs that EPANET solved.
+        seconds: of search.
+        stop_reason: why the search ended; it says nothing about feasibility.
+        warnings: what the user should know before relying on the design.
+    """
+
+    feasible: bool
+    cost: float
+    method: str
+    seed: int | None
+    evaluations: int
+    simulations: int
+    seconds: float
+    stop_reason: str
+    warnings: list[str]
+    _findings: Findings
+
+    @property
+    def pipes(self) -> "pd.DataFrame":
+        """A row for each pipe of the written network, as in pipes.csv."""
+        return _frame(self._findings.pipes)
+
+    @property
+    def nodes(self) -> "pd.DataFrame":
+        """A row for each junction, as in nodes.csv."""
+        return _frame(self._findings.nodes)
+
+    @property
+    def quantities(self) -> "pd.DataFrame":
+        """The bill of quantities. Its costs add up to `cost`."""
+        return _frame(self._findings.quantities)
+
+    @property
+    def diagnosis(self) -> list[str]:
+        """Why the design is not feasible, in sentences; empty if it is."""
+        return [] if self.feasible else wording.diagnosis(self._findings, self.stop_reason)
+
+    def __repr__(self) -> str:
+        found = self._findings
+        problem, verdict = found.problem, "Feasible design" if self.feasible else "NOT feasible"
+        lines = [
+            f"{verdict} for {problem.name}",
+            f"  Cost      {wording.money(problem, self.cost)}"
+            + (" (at placeholder prices)" if problem.placeholder_prices else ""),
+            f"  Changes   {wording.changes(found.lines)}",
+            *(f"  Tightest  {wording.describe(problem, own)}" for own in found.after.tightest[:1]),
+            *(f"  Why       {sentence}" for sentence in self.diagnosis[:5]),
+        ]
+        if self.stop_reason != "checked":
+            lines.append(
+                f"  Search    {self.method}, seed {self.seed}: {self.evaluations:,} evaluations in "
+                f"{self.seconds:.1f} s; {wording.STOP_REASONS[self.stop_reason]}"
+            )
+        return "\n".join(lines)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of result.json, but for its list of files."""
+        head = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return {"format": FORMAT, **head, "diagnosis": self.diagnosis, **record(self._findings)}
+
+    def save(self, folder: str | os.PathLike[str], cases: Iterable[str] = ()) -> list[Path]:
+        """Write the network, the report and the tables, and return their paths.
+
+        Args:
+            folder: made if need be. Only the files of an earlier run are replaced.
+            cases: names or globs of load cases to write as .inp files of their own.
+        """
+        files = self._files(cases)
+        inputs = [*self._findings.problem.inputs, *self._findings.other_inputs]
+        Folder(Path(folder), inputs).write(files)
+        return [Path(folder, name) for name in files]
+
+    def _files(
+        self, cases: Iterable[str] = (), report: bool = True, extra: dict[str, str] | None = None
+    ) -> dict[str, bytes]:
+        found = self._findings
+        network = found.problem.network
+        files = {
+            "optimized.inp" if self.feasible else "closest.inp": found.built.document.to_bytes()
+        }
+        for name, case in case_files(found.problem, cases).items():
+            unit = network.units.flow * (case.conditions.multiplier or network.multiplier)
+            demands = {network.node_ids[node]: flow / unit for node, flow in case.demands.items()}
+            document = under(found.built.document, case.conditions, found.built.duplicates)
+            files[name] = with_demands(document, demands).to_bytes()
+        files["pipes.csv"], files["nodes.csv"] = to_csv(found.pipes), to_csv(found.nodes)
+        content = self.to_dict() | (extra or {})
+        if report:
+            from inpdesign.results.report import render_report
+
+            files["report.html"] = render_report(found, content).encode("utf-8")
+            works = schedule.works_table(found.pipes)
+            files["works.xlsx"] = to_xlsx({"Schedule": works, "Quantities": found.quantities})
+        content["files"] = [*files, RESULT]
+        return files | {RESULT: json.dumps(content, indent=1, allow_nan=False).encode("ascii")}
+
+    def plot_network(self, color: str = "diameter", ax: "Axes | None" = None) -> "Figure":
+        """A map, coloured by "diameter", "action", "velocity" or pressure "margin"."""
+        from inpdesign.results.plots import plot_network
+
+        return plot_network(self._findings, color, ax)
+
+    def plot_convergence(self, ax: "Axes | None" = None) -> "Figure":
+        """The cost of the best feasible design against evaluations."""
+        from inpdesign.results.plots import plot_convergence
+
+        return plot_convergence(self._findings, self.evaluations, ax)

@@ -1,0 +1,192 @@
+"""The design as tables, in the network's own units: pipes, nodes and quantities."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from inpdesign.inp.loading import clock
+from inpdesign.problem.decisions import Action, Design
+from inpdesign.problem.model import Problem
+from inpdesign.problem.quantities import Dimension
+from inpdesign.problem.topology import branches
+from inpdesign.results.survey import Survey
+
+Cell = str | float | None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text cells are str and numbers are float, so that every writer can keep them apart."""
+
+    columns: list[str]
+    rows: list[list[Cell]]
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """One pipe of the written network. In SI units."""
+
+    link: int  # in the written network
+    parent: int  # in the problem: the pipe itself, its twin, or the pipe it is part of
+    action: str
+    is_new: bool
+    cost: float
+    size_name: str
+
+
+def lines(problem: Problem, design: Design, after: Survey) -> list[Line]:
+    decisions, network = problem.decisions, problem.network
+    rows = dict(zip(decisions.links.tolist(), range(len(decisions.links)), strict=True))
+    names = [{size.diameter: size.name for size in group.sizes} for group in problem.groups]
+    found = []
+    for pipe in network.pipes.tolist():
+        link = int(after.links[pipe])
+        if (row := rows.get(pipe)) is None:
+            found.append(Line(link, pipe, "keep", False, 0.0, ""))
+            continue
+        owner, named = decisions.owner[row], names[decisions.group[row]]
+        option = design.options[owner]
+        action, cost = (
+            Action(decisions.action[row, option]),
+            float(decisions.pipe_cost[row, option]),
+        )
+        if action == Action.DUPLICATE:
+            name = named.get(decisions.twin_diameter[row, option], "")
+            found.append(Line(link, pipe, "keep", False, 0.0, ""))
+            found.append(Line(int(after.twins[pipe]), pipe, "duplicate", True, cost, name))
+            continue
+        name = named.get(decisions.diameter[row, option], "") if action == Action.SIZE else ""
+        share = 0.0 if design.share is None else float(design.share[owner])
+        found.append(Line(link, pipe, action.name.lower(), False, cost * (1 - share), name))
+        if share and design.second is not None:
+            second = design.second[owner]
+            cost, name = (
+                decisions.pipe_cost[row, second],
+                named.get(decisions.diameter[row, second], ""),
+            )
+            found.append(
+                Line(int(after.tails[pipe]), pipe, "size", True, float(cost * share), name)
+            )
+    return found
+
+
+class _Scaler:
+    def __init__(self, problem: Problem) -> None:
+        self.units = problem.units
+
+    def column(self, name: str, dimension: Dimension) -> str:
+        return f"{name}_{self.units[dimension].name.replace('/', '_per_')}"
+
+    def __call__(self, value: float, dimension: Dimension) -> Cell:
+        return round(float(value) / self.units[dimension].si, 4) if math.isfinite(value) else None
+
+
+def pipe_table(problem: Problem, found: list[Line], after: Survey) -> Table:
+    network, layout, scale = problem.network, after.layout, _Scaler(problem)
+    nothing = np.full(len(layout.kind), np.nan)
+    velocity, gradient = (
+        (after.overall.velocity, after.overall.gradient) if after.overall else (nothing,) * 2
+    )
+    columns = [
+        *("pipe", "from_node", "to_node", "action", "belongs_to", "size_name"),
+        scale.column("length", "length"),
+        scale.column("old_diameter", "diameter"),
+        scale.column("diameter", "diameter"),
+        *("old_roughness", "roughness", "cost"),
+        scale.column("max_velocity", "velocity"),
+        scale.column("max_unit_headloss", "gradient"),
+    ]
+    rows: list[list[Cell]] = []
+    for line in found:
+        link, beside = line.link, line.action == "duplicate"
+        rows.append(
+            [
+                layout.link_ids[link],
+                layout.node_ids[layout.start[link]],
+                layout.node_ids[layout.end[link]],
+                line.action,
+                network.link_ids[line.parent] if line.is_new else "",
+                line.size_name,
+                scale(layout.length[link], "length"),
+                None if beside else scale(network.diameter[line.parent], "diameter"),
+                None if line.action == "omit" else scale(layout.diameter[link], "diameter"),
+                None if beside else float(f"{network.roughness[line.parent]:.8g}"),
+                float(f"{layout.roughness[link]:.8g}"),
+                round(line.cost, 4),
+                scale(velocity[link], "velocity"),
+                scale(gradient[link], "gradient"),
+            ]
+        )
+    return Table(columns, rows)
+
+
+def works_table(pipes: Table) -> Table:
+    """The schedule of works: the pipes that something is done to."""
+    action = pipes.columns.index("action")
+    return Table(pipes.columns, [row for row in pipes.rows if row[action] != "keep"])
+
+
+def node_table(problem: Problem, before: Survey, after: Survey) -> Table:
+    network, scale, now, then = problem.network, _Scaler(problem), after.overall, before.overall
+    pressures = ("min_pressure", "max_pressure", "required", "margin", "old_min_pressure")
+    columns = ["node", scale.column("elevation", "length")]
+    columns += [*(scale.column(name, "pressure") for name in pressures), "worst_case", "worst_time"]
+    rows: list[list[Cell]] = []
+    for node in range(network.junctions):
+        values = (
+            [own[node] for own in (now.low, now.high, now.required, now.margin)]
+            if now
+            else [np.nan] * 4
+        )
+        values.append(then.low[node] if then else np.nan)
+        rows.append(
+            [
+                network.node_ids[node],
+                scale(network.elevation[node], "length"),
+                *(scale(value, "pressure") for value in values),
+                problem.cases[now.case[node]].name if now else "",
+                clock(now.time[node]) if now else "",
+            ]
+        )
+    return Table(columns, rows)
+
+
+def quantity_table(problem: Problem, found: list[Line], after: Survey) -> Table:
+    """The bill of quantities: a row for each kind of work, size and rate."""
+    layout, scale = after.layout, _Scaler(problem)
+    totals: dict[tuple[str, float, str, float], list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
+    for line in found:
+        if line.action in ("keep", "omit"):
+            continue
+        length = float(layout.length[line.link]) / problem.units["length"].si
+        work = "cleaning" if line.action == "clean" else "new pipe"
+        key = (
+            work,
+            round(layout.diameter[line.link], 7),
+            line.size_name,
+            float(f"{line.cost / length:.7g}"),
+        )
+        for at, amount in enumerate((1, length, line.cost)):
+            totals[key][at] += amount
+    unit = problem.units["length"].name
+    columns = ["work", scale.column("diameter", "diameter"), "size_name", "pipes"]
+    rows: list[list[Cell]] = [
+        [work, scale(diameter, "diameter"), name, count, round(length, 4), rate, round(cost, 4)]
+        for (work, diameter, name, rate), (count, length, cost) in sorted(totals.items())
+    ]
+    return Table([*columns, f"length_{unit}", f"cost_per_{unit}", "cost"], rows)
+
+
+def starved_loop_pipes(problem: Problem, design: Design) -> list[str]:
+    """The pipes on loops that are laid at the smallest size on offer, or left out."""
+    decisions, network = problem.decisions, problem.network
+    action, diameter = (
+        decisions.actions(design.options),
+        decisions.pick(decisions.diameter, design.options),
+    )
+    smallest = np.where(decisions.action == Action.SIZE, decisions.diameter, np.inf).min(axis=1)
+    starved = (action == Action.OMIT) | ((action == Action.SIZE) & (diameter <= smallest))
+    starved &= ~branches(network, problem.usable(problem.cases[0]))[decisions.links]
+    return [network.link_ids[link] for link in decisions.links[starved]]

@@ -1,0 +1,157 @@
+"""What `inpdesign init` says about a model, and the spec and catalogue that it writes."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.engine.network import Formula, Kind, Network
+from inpdesign.engine.project import Project
+from inpdesign.errors import InpDesignError, counted, listing
+from inpdesign.files import Files
+from inpdesign.inp.works import Built
+from inpdesign.problem.catalog import PLACEHOLDER, starter_price
+from inpdesign.problem.loader import load_problem, read_network_text
+from inpdesign.problem.model import Problem
+from inpdesign.problem.quantities import own_units
+from inpdesign.results.folder import probe, write_whole
+from inpdesign.results.pages import render
+from inpdesign.results.survey import survey
+
+_MILLIMETRES = (
+    50,
+    80,
+    100,
+    150,
+    200,
+    250,
+    300,
+    400,
+    500,
+    600,
+    800,
+    1000,
+    1200,
+    1600,
+    2000,
+    3000,
+    5000,
+)
+_INCHES = (2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 72, 96, 120, 144, 180, 204)
+_UNBUILT = 1e-3  # a diameter under this stands for a pipe that is still to be laid
+
+
+def write_starter(path: Path, out: Path) -> tuple[list[str], list[str]]:
+    """Returns the description and the warnings."""
+    files = Files()
+    document, warnings = read_network_text(path, files)
+    network = Project(document).network
+    spec, catalog = out / "design.toml", out / "catalog.csv"
+    for target in (spec, catalog):
+        if target.exists():
+            raise InpDesignError(
+                f"{target} exists, and is left as it is. Choose another folder with --out."
+            )
+    probe(out)
+    try:
+        relative = Path(os.path.relpath(path.resolve(), out.resolve()))
+    except ValueError:  # another drive
+        relative = path.resolve()
+    files.contents[(out / relative).as_posix()] = files.read(path)
+    files.contents[catalog.as_posix()] = _catalog(network).encode("ascii")
+    files.contents[spec.as_posix()] = _spec(network, relative, hold=True).encode("utf-8")
+    problem = load_problem(spec, {}, files)
+    held = [network.node_ids[node] for node in problem.cases[0].baseline.held]
+    text = _spec(network, relative, hold=bool(held))
+    write_whole(out, {catalog.name: files.read(catalog), spec.name: text.encode("utf-8")})
+    return [
+        *_describe(problem, held),
+        "",
+        f"Wrote {spec} and {catalog}. The prices are placeholders: put in your own.",
+        f'Check the limits in {spec.name}, then run: inpdesign optimize "{spec}"',
+    ], warnings
+
+
+def _service_pressure(network: Network) -> str:
+    return "20 m" if network.units.si else "30 psi"
+
+
+def _built_sizes(network: Network) -> Floats:
+    sizes = np.unique(network.diameter[network.pipes])
+    return sizes[sizes > _UNBUILT]
+
+
+def _catalog(network: Network) -> str:
+    units, present = network.units, _built_sizes(network)
+    standard = np.array(_MILLIMETRES if units.si else _INCHES)
+    least, most = (present[0], 1.5 * present[-1]) if present.size else (0.1, 1.2)
+    first = np.searchsorted(standard * units.diameter, min(least, 0.1) * 0.99)
+    last = np.searchsorted(standard * units.diameter, max(most, 0.6))
+    roughness = {
+        Formula.HAZEN_WILLIAMS: 130,
+        Formula.DARCY_WEISBACH: 0.1 if units.si else 0.3,
+        Formula.CHEZY_MANNING: 0.011,
+    }[network.formula]
+    rows = [f"{'diameter_mm,cost_per_m' if units.si else 'diameter_in,cost_per_ft'},roughness,note"]
+    for size in standard[first : last + 1]:
+        price = starter_price(size * units.diameter, units) * units.length
+        rows.append(f"{size},{price:.2f},{roughness},{PLACEHOLDER}")
+    return "\n".join(rows) + "\n"
+
+
+def _spec(network: Network, path: Path, hold: bool) -> str:
+    def quoted(value: object) -> str:
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")  # TOML reads it too
+
+    unbuilt = [network.link_ids[k] for k in network.pipes if network.diameter[k] <= _UNBUILT]
+    return render(
+        "design.toml",
+        network=quoted(path.as_posix()),
+        si=network.units.si,
+        pressure=_service_pressure(network),
+        hold=hold,
+        unbuilt=quoted(unbuilt) if unbuilt else "",
+        existing=len(unbuilt) < len(network.pipes),
+        node=quoted(network.node_ids[int(network.has_demand.argmax())]),
+    )
+
+
+def _describe(problem: Problem, held: list[str]) -> list[str]:
+    network, units = problem.network, own_units(problem.network.units)
+    reservoirs = len(network.node_ids) - network.junctions - len(network.tanks)
+    counts = {
+        "junction": network.junctions,
+        "pipe": len(network.pipes),
+        "reservoir": reservoirs,
+        "tank": len(network.tanks),
+        "pump": len(network.pumps),
+        "valve": int((network.kind > Kind.PUMP).sum()),
+    }
+    formula = network.formula.name.title().replace("_", "-")
+    span = f"{network.duration / 3600:g} hours" if network.duration else "steady state"
+    sizes = [f"{size / units['diameter'].si:.4g}" for size in _built_sizes(network)]
+    length = units["length"].show(network.length[network.pipes].sum(), 0)
+    lines = [
+        f"{problem.name}: {', '.join(counted(n, noun) for noun, n in counts.items() if n)}",
+        f"  Units      {', '.join(units[d].name for d in ('flow', 'length', 'diameter', 'pressure'))}; {formula}; {span}",
+        f"  Pipes      {length} in all"
+        + (f"; diameters {sizes[0]} to {sizes[-1]} {units['diameter'].name}" if sizes else ""),
+    ]
+    today = survey(problem, Built(problem.document, {}, {}))
+    lines += [f"  Trouble    {failure}" for failure in today.failures]
+    if today.overall and (served := np.flatnonzero(network.has_demand)).size:
+        low, high = today.overall.low[served], today.overall.high[served]
+        short = (low < problem.cases[0].limits.service).sum()
+        lines.append(
+            f"  Pressures  {units['pressure'].show(low.min(), 1)} (node "
+            f"{network.node_ids[served[low.argmin()]]}) to {units['pressure'].show(high.max(), 1)} at "
+            f"junctions with demand; {short:,} of {len(served):,} fall under {_service_pressure(network)}"
+        )
+    if held:
+        lines.append(
+            f"  Unreachable, even with the largest pipes: {listing(held)}. "
+            "The spec holds them at no worse than today."
+        )
+    return lines

@@ -1,0 +1,236 @@
+"""A network text solved afresh under every load case. All that is reported comes from here."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.engine.headloss import area
+from inpdesign.engine.network import Kind, Network
+from inpdesign.engine.project import CLOSED, Detail, Run
+from inpdesign.errors import listing
+from inpdesign.inp.loading import clock
+from inpdesign.inp.works import Built
+from inpdesign.problem.cases import Case
+from inpdesign.problem.gauge import Gauge, Limit, Reading
+from inpdesign.problem.model import Problem
+from inpdesign.problem.simulator import Simulator
+from inpdesign.problem.topology import supplied
+
+_MOST_ENTRIES = 12  # that keep their own map layers; the rest count only in the envelope
+
+
+@dataclass(frozen=True)
+class Tightest:
+    """Where and when one kind of limit is nearest to breaking in one case."""
+
+    limit: Limit
+    case: str
+    item: str
+    time: int
+    margin: float  # in SI units; negative is a breach
+    relative: float
+    broken: int  # how many items break it
+
+
+@dataclass(frozen=True)
+class CaseResult:
+    name: str
+    failure: str
+    tightest: list[Tightest]
+
+
+@dataclass
+class Envelope:
+    """The worst of each junction and link over the steps of one or more cases."""
+
+    low: Floats  # pressures
+    high: Floats
+    margin: Floats  # above the minimum pressure
+    required: Floats  # with `case` and `time`: where the margin is least
+    case: Ints
+    time: Ints
+    velocity: Floats
+    gradient: Floats
+
+    def merged(self, other: "Envelope") -> "Envelope":
+        worse = other.margin < self.margin
+        return Envelope(
+            np.minimum(self.low, other.low),
+            np.maximum(self.high, other.high),
+            np.minimum(self.margin, other.margin),
+            np.where(worse, other.required, self.required),
+            np.where(worse, other.case, self.case),
+            np.where(worse, other.time, self.time),
+            np.maximum(self.velocity, other.velocity),
+            np.maximum(self.gradient, other.gradient),
+        )
+
+
+@dataclass(frozen=True)
+class Day:
+    """The file's own loading, step by step."""
+
+    times: Ints
+    worst_margin: Floats
+    lowest_pressure: Floats  # of the junctions that have a minimum pressure
+    tank_levels: Floats  # per step and tank
+    energy: float  # kWh; for a steady state, kW
+    resilience: float
+    backward: Bools  # per link of the problem: it mostly flows to its first node
+
+
+@dataclass
+class Survey:
+    """Junctions are the problem's; links are those of `layout`, the solved text."""
+
+    layout: Network
+    links: Ints  # where the problem's links, and their duplicates and second segments, stand
+    twins: Ints
+    tails: Ints
+    cases: list[CaseResult] = field(default_factory=list)
+    overall: Envelope | None = None
+    entries: dict[str, Envelope] = field(default_factory=dict)
+    day: Day | None = None
+
+    @property
+    def tightest(self) -> list[Tightest]:
+        """For each kind of limit its worst case, the nearest to breaking first."""
+        worst: dict[Limit, Tightest] = {}
+        for own in sorted((t for c in self.cases for t in c.tightest), key=lambda t: t.relative):
+            worst.setdefault(own.limit, own)
+        return list(worst.values())
+
+    @property
+    def failures(self) -> list[str]:
+        return [f"In case '{case.name}', {case.failure}." for case in self.cases if case.failure]
+
+    @property
+    def feasible(self) -> bool:
+        return not self.failures and not any(own.broken for own in self.tightest)
+
+
+def survey(problem: Problem, built: Built, roughness_scale: float = 1.0) -> Survey:
+    simulator = Simulator(problem, built, roughness_scale)
+    found = Survey(simulator.network, simulator.links, simulator.twins, simulator.tails)
+    for number, case in enumerate(problem.cases):
+        run = simulator.loaded(case).run(Detail.ALL)
+        if not len(run.times):
+            found.cases.append(CaseResult(case.name, run.failure, []))
+            continue
+        gauge = Gauge(problem, case, simulator, careful=False)
+        sizes = simulator.network.diameter[gauge.pipes], simulator.network.length[gauge.pipes]
+        readings = list(gauge.read(run.heads, run.flows, *sizes))
+        readings += [] if run.failure else gauge.read_tanks(run.heads)
+        tightest = [_tightest(problem, simulator, case, run, reading) for reading in readings]
+        failure = run.failure or _cut_off(problem, simulator, case, run)
+        found.cases.append(
+            CaseResult(case.name, failure, [t for t in tightest if t.margin < np.inf])
+        )
+        own = _envelope(problem, simulator, number, run)
+        found.overall = found.overall.merged(own) if found.overall else own
+        if case.entry in found.entries:
+            found.entries[case.entry] = found.entries[case.entry].merged(own)
+        elif len(found.entries) < _MOST_ENTRIES:
+            found.entries[case.entry] = own
+        if number == 0:
+            found.day = _day(problem, simulator, run)
+    return found
+
+
+def _tightest(
+    problem: Problem, simulator: Simulator, case: Case, run: Run, reading: Reading
+) -> Tightest:
+    slack = reading.slack.min(axis=0)
+    column = int(slack.argmin())
+    if reading.limit == "min_pressure" and slack[column] >= 0:
+        # A junction without demand often sits at its floor whatever the design: name a customer.
+        served = ~np.isnan(case.required())
+        column = int(np.where(served, slack, np.inf).argmin()) if served.any() else column
+    at_node = reading.limit.endswith("pressure") or reading.limit == "tank_level"
+    ids = problem.network.node_ids if at_node else simulator.network.link_ids
+    return Tightest(
+        reading.limit,
+        case.name,
+        "" if reading.limit == "storage" else ids[reading.items[column]],
+        int(run.times[reading.slack[:, column].argmin()]),
+        float(slack[column]),
+        float((slack / reading.scale)[column]),
+        int((slack < 0).sum()),
+    )
+
+
+def _cut_off(problem: Problem, simulator: Simulator, case: Case, run: Run) -> str:
+    """EPANET shows a normal pressure at a cut-off node whose demand is tiny."""
+    network, layout = problem.network, simulator.network
+    watched = np.flatnonzero(network.has_demand)
+    watched = np.setdiff1d(watched, case.baseline.held)
+    closed, seen = run.status == CLOSED, set()
+    for step, links in enumerate(closed):
+        if not links.any() or links.tobytes() in seen:
+            continue
+        seen.add(links.tobytes())
+        if (dry := watched[~supplied(layout, ~links)[simulator.nodes[watched]]]).size:
+            # A pattern may switch the demand off, and then nothing is lacking.
+            drawn = np.abs(run.demands[step, simulator.nodes[dry]]) > 0
+            if drawn.any():
+                names = listing(network.node_ids[node] for node in dry[drawn])
+                return f"closed links cut off {names} at {clock(run.times[step])}"
+    return ""
+
+
+def _pressures(problem: Problem, simulator: Simulator, run: Run) -> Floats:
+    count = problem.network.junctions
+    return run.heads[:, simulator.nodes[:count]] - problem.network.elevation[:count]
+
+
+def _envelope(problem: Problem, simulator: Simulator, number: int, run: Run) -> Envelope:
+    layout, pressure = simulator.network, _pressures(problem, simulator, run)
+    required, low = problem.cases[number].min_pressure(), pressure.min(axis=0)
+    pipes = layout.kind <= Kind.PIPE
+    drop = np.abs(run.heads[:, layout.start] - run.heads[:, layout.end]) * (run.flows != 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        velocity = np.where(pipes, np.abs(run.flows).max(axis=0) / area(layout.diameter), 0)
+        gradient = np.where(pipes, drop.max(axis=0) / layout.length, 0)
+    case, time = np.full(len(low), number), run.times[pressure.argmin(axis=0)]
+    return Envelope(
+        low, pressure.max(axis=0), low - required, required, case, time, velocity, gradient
+    )
+
+
+def _day(problem: Problem, simulator: Simulator, run: Run) -> Day:
+    network, case = problem.network, problem.cases[0]
+    pressure, served = _pressures(problem, simulator, run), ~np.isnan(case.required())
+    served = served if served.any() else ~served
+    margin = (pressure - case.min_pressure())[:, served].min(axis=1)
+    tanks = [tank.node for tank in network.tanks]
+    energy = run.pump_power[0]
+    if len(run.times) > 1:
+        energy = run.pump_power[:-1] @ np.diff(run.times) / 3600
+    required = np.zeros(len(simulator.network.node_ids))
+    required[simulator.nodes[: network.junctions]] = np.nan_to_num(case.required(), nan=0.0)
+    return Day(
+        run.times,
+        margin,
+        pressure[:, served].min(axis=1),
+        run.heads[:, simulator.nodes[tanks]] - network.elevation[tanks],
+        float(energy),
+        _todini(simulator.network, run, required),
+        run.flows[:, simulator.links].sum(axis=0) < 0,
+    )
+
+
+def _todini(layout: Network, run: Run, required: Floats) -> float:
+    """Todini's (2000) resilience index, at the step of greatest demand.
+
+    It is the power that reaches the junctions beyond their need, over the most that could.
+    Tanks that supply count as sources, like reservoirs and pumps.
+    """
+    count = layout.junctions
+    step = run.demands[:, :count].sum(axis=1).argmax()
+    demand, head = run.demands[step], run.heads[step]
+    needed = demand[:count] @ (layout.elevation + required)[:count]
+    pumps = [pump.link for pump in layout.pumps]
+    lifted = run.flows[step, pumps] @ np.abs(head[layout.end[pumps]] - head[layout.start[pumps]])
+    available = lifted - demand[count:] @ head[count:] - needed
+    return float((demand[:count] @ head[:count] - needed) / available) if available > 0 else np.nan

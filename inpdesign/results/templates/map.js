@@ -1,0 +1,246 @@
+"use strict";
+(() => {
+  const byId = (id) => document.getElementById(id);
+  const data = JSON.parse(byId("map-data").textContent);
+  const { nodes, links, units } = data;
+  const canvas = byId("map"), pen = canvas.getContext("2d"), tip = byId("tip");
+  const VIRIDIS = ["#c8e020", "#75d054", "#35b779", "#20938c", "#2c728e", "#3b528b", "#472d7b", "#2a0040"];
+  const SPARE = ["#e69f00", "#9ecae1", "#4292c6", "#08519c", "#08204b"], SHORT = "#c1272d", GREY = "#b9c0c7";
+  const format = (value) => value === null ? "none" : value.toLocaleString("en-US", { maximumFractionDigits: 2 });
+
+  const point = (node) => [nodes.xy[2 * node], nodes.xy[2 * node + 1]];
+  const paths = links.id.map((_, i) => [...point(links.start[i]), ...(links.vertices[i] || []), ...point(links.end[i])]);
+  const isPipe = links.action.map((action) => action !== "pump" && action !== "valve");
+  const extent = [1, 1];
+  for (const path of paths) path.forEach((value, k) => { extent[k % 2] = Math.max(extent[k % 2], value); });
+  const fine = Math.min(1, Math.max(0.35, 22 / Math.sqrt(paths.length)));  // thinner lines for many pipes
+  const view = { zoom: 1, x: extent[0] / 2, y: extent[1] / 2 };
+  let width = 0, height = 0, scale = 1, style = null, pending = false;
+  const screenX = (x) => width / 2 + (x - view.x) * scale, screenY = (y) => height / 2 - (y - view.y) * scale;
+
+  const state = () => byId("state").value;
+  const values = () => (data.cases[byId("case").value] || {})[state()];
+  const exists = (i) => links.action[i] !== (state() === "after" ? "omit" : "duplicate");
+  const sorted = (list) => list.filter((value) => value !== null).sort((a, b) => a - b);
+  const both = (key) => data.cases.slice(0, 1).flatMap((own) => (own.after || own.before || {})[key] || []);
+
+  // Round class limits, the same before and after so that the two can be compared.
+  function limits(list, count) {
+    const top = Math.max(sorted(list)[Math.floor(0.95 * (list.length - 1))] || 0, 0.05) / count;
+    const power = 10 ** Math.floor(Math.log10(top));
+    const step = power * [1, 2, 2.5, 5, 10].find((k) => k * power >= top);
+    return Array.from({ length: count - 1 }, (_, k) => +((k + 1) * step).toPrecision(4));
+  }
+  const classOf = (value, edges) => edges.filter((edge) => value >= edge).length;
+  const ranges = (edges, first) => [`${first}${format(edges[0])}`,
+    ...edges.map((edge, k) => k + 1 < edges.length ? `${format(edge)} to ${format(edges[k + 1])}` : `${format(edge)} or more`)];
+  const spread = (k, count) => VIRIDIS[count < 2 ? 4 : Math.round(k * (VIRIDIS.length - 1) / (count - 1))];
+
+  const LAYERS = {
+    action() {
+      const colour = (i) => data.actionColours[state() === "after" ? links.action[i] : "keep"];
+      const used = Object.keys(data.actionColours).filter((action) => state() === "after" ? links.action.includes(action) : action === "keep");
+      return { title: "Action", link: colour, keys: used.map((action) => [action, data.actionColours[action]]) };
+    },
+    diameter() {
+      const sizes = sorted([...new Set(links[state()].filter((_, i) => isPipe[i] && exists(i)))]);
+      const count = Math.min(sizes.length, VIRIDIS.length), classes = Array.from({ length: count }, () => []);
+      const rank = new Map(sizes.map((size, k) => [size, Math.floor(k * count / sizes.length)]));
+      for (const [size, k] of rank) classes[k].push(size);
+      const label = (own) => own.length > 1 ? `${format(own[0])} to ${format(own.at(-1))}` : format(own[0]);
+      return { title: `Diameter (${units.diameter})`, link: (i) => spread(rank.get(links[state()][i]), count),
+        keys: classes.map((own, k) => [label(own), spread(k, count)]) };
+    },
+    velocity() {
+      const edges = limits(both("velocity"), 6), own = values();
+      return { title: `Highest velocity (${units.velocity})`, link: (i) => own ? spread(classOf(own.velocity[i], edges), 6) : GREY,
+        keys: ranges(edges, "under ").map((label, k) => [label, spread(k, 6)]) };
+    },
+    margin() {
+      const wide = limits(both("margin"), 4), edges = [+(wide[0] / 5).toPrecision(3), ...wide], own = values();
+      return { title: `Pressure above the minimum (${units.pressure})`, link: () => GREY,
+        node: own && ((k) => own.margin[k] < 0 ? SHORT : SPARE[classOf(own.margin[k], edges)]),
+        keys: [["short (ringed)", SHORT], ...ranges(edges, "0 to ").map((label, k) => [label, SPARE[k]])] };
+    },
+  };
+
+  function restyle() {
+    style = LAYERS[byId("layer").value]();
+    const title = document.createElement("b"), own = data.cases[byId("case").value];
+    const varies = data.cases.length > 1 && ["margin", "velocity"].includes(byId("layer").value);
+    title.textContent = `${style.title}, ${byId("state").selectedOptions[0].text}${varies ? `, ${own.name}` : ""}:`;
+    byId("legend").replaceChildren(title, ...style.keys.map(([label, colour]) => {
+      const key = document.createElement("span"), swatch = document.createElement("i");
+      swatch.style.color = colour;
+      if (style.node) swatch.className = "dot";
+      key.append(swatch, label);
+      return key;
+    }));
+    draw();
+  }
+
+  // A duplicate is drawn a few pixels beside its twin.
+  function onScreen(i) {
+    const path = paths[i].map((value, k) => k % 2 ? screenY(value) : screenX(value));
+    if (links.action[i] !== "duplicate") return path;
+    const dx = path.at(-2) - path[0], dy = path.at(-1) - path[1], shift = 7 / (Math.hypot(dx, dy) || 1);
+    return path.map((value, k) => value + shift * (k % 2 ? dx : -dy));
+  }
+
+  function marker(x, y, corners, fill) {
+    pen.beginPath();
+    for (const [dx, dy] of corners) pen.lineTo(x + dx, y + dy);
+    pen.closePath();
+    pen.fillStyle = fill;
+    pen.fill();
+    pen.stroke();
+  }
+
+  function drawLinks(grow) {
+    const sizes = links[state()], largest = sizes.reduce((most, size, i) => isPipe[i] ? Math.max(most, size) : most, 0.01);
+    const acting = byId("layer").value === "action" && state() === "after", strokes = new Map();
+    paths.forEach((_, i) => {
+      if (!exists(i) && !acting) return;
+      const work = acting && isPipe[i] && links.action[i] !== "keep";
+      const weight = work ? 4.5 : acting || style.node || !isPipe[i] ? 2 : 2 + Math.round(8 * sizes[i] / largest) / 2;
+      const key = `${weight} ${isPipe[i] ? style.link(i) : "#55616c"} ${exists(i) ? "" : "dashed"}`;
+      if (!strokes.has(key)) strokes.set(key, new Path2D());
+      const stroke = strokes.get(key), path = onScreen(i);
+      stroke.moveTo(path[0], path[1]);
+      for (let k = 2; k < path.length; k += 2) stroke.lineTo(path[k], path[k + 1]);
+    });
+    for (const key of [...strokes.keys()].sort()) {
+      const [weight, colour, dashed] = key.split(" ");
+      pen.lineWidth = weight * grow;
+      pen.strokeStyle = colour;
+      pen.setLineDash(dashed ? [3, 9] : []);
+      pen.stroke(strokes.get(key));
+    }
+    pen.setLineDash([]);
+  }
+
+  function drawNodes(grow) {
+    const own = values(), order = nodes.junctions.map((_, k) => k);
+    if (style.node) order.sort((a, b) => own.margin[b] - own.margin[a]);  // the tightest on top
+    pen.strokeStyle = "#1d2730";
+    pen.lineWidth = 1.3;
+    for (const k of style.node || paths.length < 200 * view.zoom ? order : []) {
+      const [x, y] = point(nodes.junctions[k]), short = style.node && own.margin[k] < 0;
+      pen.beginPath();
+      pen.arc(screenX(x), screenY(y), grow * (style.node ? 5.5 : 2.5) + (short ? 1.5 : 0), 0, 7);
+      pen.fillStyle = style.node ? style.node(k) : "#55616c";
+      pen.fill();
+      if (short) pen.stroke();
+    }
+    paths.forEach((_, i) => {
+      const path = isPipe[i] ? null : onScreen(i);
+      if (path) marker((path[0] + path[2]) / 2, (path[1] + path[3]) / 2, [[0, -5], [5, 0], [0, 5], [-5, 0]], "#fff");
+    });
+    for (const [node, kind] of Object.entries(data.sources)) {
+      const corners = kind === "tank" ? [[0, -7], [7, 5], [-7, 5]] : [[-5, -5], [5, -5], [5, 5], [-5, 5]];
+      marker(screenX(point(node)[0]), screenY(point(node)[1]), corners, "#1d2730");
+    }
+    if (nodes.id.length > 70 * view.zoom ** 2) return;
+    pen.font = "12px sans-serif";
+    pen.fillStyle = "#55616c";
+    nodes.id.forEach((id, node) => pen.fillText(id, screenX(point(node)[0]) + 8, screenY(point(node)[1]) - 8));
+  }
+
+  function draw() {
+    const ratio = Math.max(window.devicePixelRatio || 1, 2);  // sharp on paper too
+    width = canvas.clientWidth;
+    height = canvas.clientHeight;
+    canvas.width = width * ratio;
+    canvas.height = height * ratio;
+    pen.scale(ratio, ratio);
+    pen.lineCap = pen.lineJoin = "round";
+    scale = view.zoom * Math.min((width - 70) / extent[0], (height - 60) / extent[1]);
+    const grow = Math.min(1, fine * view.zoom ** 0.4);
+    drawLinks(grow);
+    drawNodes(grow);
+  }
+
+  function redraw() {
+    if (!pending) requestAnimationFrame(() => { pending = false; draw(); });
+    pending = true;
+  }
+
+  function zoom(factor, x = width / 2, y = height / 2) {
+    factor = Math.min(Math.max(view.zoom * factor, 0.5), 2000) / view.zoom;
+    view.x += (x - width / 2) / scale * (1 - 1 / factor);
+    view.y -= (y - height / 2) / scale * (1 - 1 / factor);
+    view.zoom *= factor;
+    scale *= factor;
+    redraw();
+  }
+
+  function distance(x, y, path) {
+    let least = Infinity;
+    for (let k = 2; k < path.length; k += 2) {
+      const dx = path[k] - path[k - 2], dy = path[k + 1] - path[k - 1], px = x - path[k - 2], py = y - path[k - 1];
+      const along = Math.min(Math.max((px * dx + py * dy) / (dx * dx + dy * dy || 1), 0), 1);
+      least = Math.min(least, Math.hypot(px - along * dx, py - along * dy));
+    }
+    return least;
+  }
+
+  function nearest(count, reach, gap) {
+    let found = -1;
+    for (let i = 0; i < count; i++) {
+      const own = gap(i);
+      if (own < reach) [found, reach] = [i, own];
+    }
+    return found;
+  }
+
+  function details(x, y) {
+    const own = values();
+    const node = nearest(nodes.id.length, 7, (i) => Math.hypot(screenX(nodes.xy[2 * i]) - x, screenY(nodes.xy[2 * i + 1]) - y));
+    if (node >= 0) {
+      const k = nodes.junctions.indexOf(node), lines = [`${data.sources[node] || "junction"} ${nodes.id[node]}`];
+      if (own && k >= 0) lines.push(`lowest pressure ${format(own.pressure[k])} ${units.pressure}`, `margin ${format(own.margin[k])} ${units.pressure}`);
+      return lines;
+    }
+    const i = nearest(paths.length, 7, (k) => exists(k) || state() === "after" ? distance(x, y, onScreen(k)) : Infinity);
+    if (i < 0) return [];
+    if (!isPipe[i]) return [`${links.action[i]} ${links.id[i]}`];
+    const changed = links.action[i] === "size" && links.before[i] !== links.after[i];
+    return [`pipe ${links.id[i]}: ${links.action[i]}`,
+      `diameter ${changed ? `${format(links.before[i])} \u2192 ` : ""}${format(links.after[i])} ${units.diameter}`,
+      `length ${format(links.length[i])} ${units.length}`,
+      ...(own ? [`highest velocity ${format(own.velocity[i])} ${units.velocity}`] : []),
+      ...(links.cost[i] ? [`cost ${format(links.cost[i])} ${data.currency}`] : [])];
+  }
+
+  let grip = null;
+  canvas.addEventListener("pointerdown", (event) => { grip = event; canvas.setPointerCapture(event.pointerId); });
+  for (const name of ["pointerup", "pointercancel"]) canvas.addEventListener(name, () => { grip = null; });
+  canvas.addEventListener("pointerleave", () => { tip.hidden = true; });
+  canvas.addEventListener("pointermove", (event) => {
+    if (grip) {
+      view.x -= (event.clientX - grip.clientX) / scale;
+      view.y += (event.clientY - grip.clientY) / scale;
+      grip = event;
+      redraw();
+    }
+    tip.textContent = grip ? "" : details(event.offsetX, event.offsetY).join("\n");
+    tip.hidden = !tip.textContent;
+    tip.style.left = `${Math.min(event.offsetX + 14, width - tip.offsetWidth)}px`;
+    tip.style.top = `${Math.min(event.offsetY + 14, height - tip.offsetHeight)}px`;
+  });
+  canvas.addEventListener("wheel", (event) => {
+    event.preventDefault();
+    zoom(event.deltaY < 0 ? 1.25 : 0.8, event.offsetX, event.offsetY);
+  }, { passive: false });
+  byId("zoom-in").addEventListener("click", () => zoom(1.6));
+  byId("zoom-out").addEventListener("click", () => zoom(1 / 1.6));
+  byId("reset").addEventListener("click", () => { Object.assign(view, { zoom: 1, x: extent[0] / 2, y: extent[1] / 2 }); redraw(); });
+  for (const id of ["layer", "state", "case"]) byId(id).addEventListener("change", restyle);
+  window.addEventListener("resize", redraw);
+
+  // Open on what the reader needs most: where it fails, or what changes in an existing network.
+  const kept = links.action.filter((action) => action === "keep").length, worst = values();
+  if (worst && worst.margin.some((margin) => margin < 0)) byId("layer").value = "margin";
+  else if (kept > paths.length / 3 && links.cost.some(Boolean)) byId("layer").value = "action";
+  restyle();
+})();

@@ -1,0 +1,92 @@
+"""Runs auto's tasks: in worker processes, or here when there is one worker."""
+
+import queue
+from collections import deque
+from dataclasses import replace
+
+from inpdesign.search.auto.tasks import Outcome, Task, Workshop
+from inpdesign.search.driver import Driver
+from inpdesign.search.workers import Message, Worker
+
+_MOST_DEATHS = 4  # after these, the work is done in this process
+
+
+class Crew:
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+        self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._waiting: deque[Task] = deque()
+        self._idle: list[Worker] = []
+        self._busy: dict[Worker, Task] = {}
+        self._workshop: Workshop | None = None
+        self._deaths = 0
+        count = driver.budget.workers
+        self._workers = [self._hire() for _ in range(count if count > 1 else 0)]
+
+    def _hire(self) -> Worker:
+        return Worker(self._inbox, Workshop, self._driver.problem)
+
+    def submit(self, task: Task) -> None:
+        self._waiting.append(task)
+
+    def _timed(self, task: Task) -> Task:
+        return replace(task, seconds=self._driver.seconds_left)
+
+    def collect(self, timeout: float) -> Outcome | None:
+        """The next task to finish, if one does in time."""
+        if not self._workers:
+            return self._do_here(self._waiting.popleft()) if self._waiting else None
+        while self._idle and self._waiting:
+            worker = self._idle.pop()
+            self._busy[worker] = self._waiting.popleft()
+            worker.send(self._timed(self._busy[worker]))
+        try:
+            worker, kind, content = self._inbox.get(timeout=timeout)
+        except queue.Empty:
+            return None
+        task = self._busy.pop(worker, None)
+        if kind == "dead":
+            self._replace(worker, task)
+            return None
+        self._idle.append(worker)
+        if kind == "failed":
+            assert task
+            return Outcome(task, failure=content.splitlines()[-1], work=task.work)
+        return content if isinstance(content, Outcome) else None
+
+    def _replace(self, worker: Worker, task: Task | None) -> None:
+        worker.close()
+        self._workers.remove(worker)
+        self._idle = [other for other in self._idle if other is not worker]
+        if task:
+            self._waiting.appendleft(task)
+        self._deaths += 1
+        if self._deaths == 1:
+            self._driver.warnings.append("A worker process died. Its work was done again.")
+        if self._deaths < _MOST_DEATHS:
+            self._workers.append(self._hire())
+
+    def _do_here(self, task: Task) -> Outcome:
+        from threadpoolctl import threadpool_limits
+
+        driver = self._driver
+        self._workshop = self._workshop or Workshop(
+            driver.problem, driver.evaluator, self._cancelled
+        )
+        with threadpool_limits(1):  # as in a worker, so that sums round the same way
+            return self._workshop(self._timed(task))
+
+    def _cancelled(self) -> bool:
+        self._driver.report()
+        return self._driver.stop_request.is_set()
+
+    @property
+    def working(self) -> bool:
+        return bool(self._busy)
+
+    def dismiss_waiting(self) -> None:
+        self._waiting.clear()
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.close()

@@ -1,0 +1,75 @@
+"""Follows the relaxation down to a local optimum."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.problem.evaluator import UNSOLVED
+from inpdesign.search.auto.highs import SolverFailure
+from inpdesign.search.auto.meter import Meter
+from inpdesign.search.auto.observer import Observation
+from inpdesign.search.auto.pipework import Blend
+from inpdesign.search.auto.relaxation import Relaxation
+
+T = lambda k, d: float(os.environ.get(k, d))
+FEW_CASES = 12  # beyond these, only the tightest are solved at each step
+_LINKS_IN_PROGRAM = 4000  # over all snapshots
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    blend: Blend
+    merit: float
+    radius: float  # of the trust region when it stopped; 0 if it converged
+
+
+def descend(
+    relaxation: Relaxation,
+    blend: Blend,
+    radius: float,
+    meter: Meter,
+    work: float,
+    rival: float = np.inf,
+    split: bool = False,
+    tolerance: float = 2e-5,
+) -> Relaxed:
+    """Stops early after `work`, or when it is plain that the merit `rival` is out of reach."""
+    observer, pipework = relaxation.observer, relaxation.pipework
+    links = len(pipework.network.kind)
+    most = int(np.clip(_LINKS_IN_PROGRAM // links, 3 if links < _LINKS_IN_PROGRAM else 2, 12))
+    flow: Floats | None = None
+    cases: list[int] | None = None
+    seen: Observation | None = None
+    merit, level, until = np.inf, 0, meter.work + work
+    for iteration in range(60):
+        trial = observer.blended(blend, flow, meter, most, None if iteration % 4 == 0 else cases)
+        if trial.breach < UNSOLVED:
+            seen = trial
+        elif seen is None:
+            raise SolverFailure("EPANET cannot solve the starting point")
+        else:
+            radius *= 0.4
+        cases = seen.cases[:FEW_CASES]
+        flow = np.abs(seen.snapshots[0].flows[pipework.decisions.links])
+        step = relaxation.step(seen, radius, meter, split)
+        gain, merit, blend = merit - step.merit, step.merit, step.blend
+        if os.environ.get("V"):
+            print(
+                iteration,
+                round(pipework.cost(seen.blend)),
+                round(seen.breach, 4),
+                round(merit),
+                radius,
+                round(meter.work, 3),
+            )
+        if gain < tolerance * merit:
+            radius *= T("SH", 0.4)
+        level = level + 1 if abs(gain) < tolerance * merit else 0
+        hopeless = iteration > 2 and merit - T("HO", 6) * abs(gain) > rival * (1 + T("HM", 5e-4))
+        if (level and seen.breach < 500 * tolerance) or hopeless or radius < 50 * tolerance:
+            break
+        if meter.work > until:
+            return Relaxed(blend, merit, radius)
+    return Relaxed(blend, merit, 0.0)

@@ -1,0 +1,250 @@
+"""Solves a design in EPANET and picks the few times and cases at which its limits bind."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.engine.project import Detail, Run
+from inpdesign.problem.decisions import Design
+from inpdesign.problem.evaluator import TOTAL, UNSOLVED, Evaluator
+from inpdesign.problem.gauge import Gauge
+from inpdesign.search.auto.meter import Meter
+from inpdesign.search.auto.pipework import FLOW_POWER, Blend, Pipework
+
+METRES = 10.0  # a flow or storage limit that is missed by 100% counts as this much head
+_CANDIDATES = 40  # snapshots held while the cases are solved
+_PERIODS = 24  # that a run is cut into, besides its events
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    case: int
+    step: int
+    heads: Floats
+    flows: Floats  # with the duplicates'
+    status: NDArray[np.int8]
+    slack: Floats  # in metres; its parts are Observer.low, high, fast and slow
+
+
+@dataclass(frozen=True)
+class Period:
+    """A stretch of a run in which no tank reaches a limit or a control's level."""
+
+    middle: Snapshot
+    last_step: int
+    seconds: float
+    trigger: int  # the tank whose level ends it, or -1
+    rise_before: Floats  # of each tank, per second, on either side of its end
+    rise_after: Floats
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    periods: list[Period]
+    gauge: Gauge
+    tank_heads: Floats  # per step and tank
+    storage_slack: float  # in metres
+
+
+@dataclass(frozen=True)
+class Observation:
+    blend: Blend
+    breach: float  # exact for a design of whole options
+    snapshots: list[Snapshot]  # the tightest first
+    trajectories: dict[int, Trajectory]  # by case
+    cases: list[int]  # those solved, the tightest first
+
+
+class Observer:
+    def __init__(self, evaluator: Evaluator, pipework: Pipework) -> None:
+        self.evaluator, self.pipework = evaluator, pipework
+        self.problem = problem = evaluator.problem
+        limits = [case.limits for case in problem.cases]
+        junctions, links = problem.network.junctions, len(problem.network.kind)
+        widths = (
+            junctions,
+            junctions * any(np.isfinite(own.max_pressure).any() for own in limits),
+            links * any(min(own.max_velocity, own.max_gradient) < np.inf for own in limits),
+            links * any(own.min_velocity > 0 for own in limits),
+        )
+        ends = np.cumsum((0, *widths)).tolist()
+        self.low, self.high, self.fast, self.slow = map(slice, ends, ends[1:])
+        self.width: int = ends[-1]
+
+    def flow_limits(self, case: int, blend: Blend) -> tuple[Floats, Floats]:
+        """The least and the most flow that each link may carry."""
+        decisions, limits = self.problem.decisions, self.problem.cases[case].limits
+        links, owner = decisions.links, decisions.owner
+        found = []
+        for table, free in zip(self.flow_tables(case), (0.0, np.inf), strict=True):
+            limit = table[:, 0].copy() if limits.all_pipes else np.full(len(table), free)
+            larger, smaller = table[links, blend.larger[owner]], table[links, blend.smaller[owner]]
+            between = (blend.share[owner] > 0) & (smaller != free) & (larger != free)
+            share, power = blend.share[owner][between], -FLOW_POWER
+            larger[between] = (
+                (1 - share) * larger[between] ** power + share * smaller[between] ** power
+            ) ** (1 / power)
+            limit[links] = larger
+            found.append(limit)
+        return found[0], found[1]
+
+    def flow_tables(self, case: int) -> tuple[Floats, Floats]:
+        limits, margin = self.problem.cases[case].limits, self.evaluator.rig.gauge(case).flow_margin
+        return self.pipework.flow_range(
+            limits.min_velocity * (1 + margin),
+            limits.max_velocity * (1 - margin),
+            limits.max_gradient * (1 - margin),
+        )
+
+    def whole(self, options: Ints, meter: Meter, most: int, cases: list[int] | None) -> Observation:
+        design = Design(options[None])
+        setting = self.evaluator.rig.settings(design)[0]
+        return self._observe(Blend.of(options), setting, design, meter, most, cases)
+
+    def blended(
+        self, blend: Blend, flow: Floats | None, meter: Meter, most: int, cases: list[int] | None
+    ) -> Observation:
+        setting = self.evaluator.rig.free_settings(self.pipework.bores(blend, flow))[0]
+        return self._observe(blend, setting, None, meter, most, cases)
+
+    def _observe(
+        self,
+        blend: Blend,
+        setting: Floats,
+        design: Design | None,
+        meter: Meter,
+        most: int,
+        cases: list[int] | None,
+    ) -> Observation:
+        meter.ask()
+        meter.simulations += 1
+        rig, breach = self.evaluator.rig, np.zeros((1, 3))
+        worst = np.full(self.width, np.inf)
+        candidates: list[Snapshot] = []
+        trajectories, tightness = {}, {}
+        for case in range(len(self.problem.cases)) if cases is None else cases:
+            meter.check()
+            run = rig.run(setting, case, Detail.STATUS)
+            meter.work += 2e-4 + run.flows.size * (4e-7 + 1e-6 / max(len(run.times), 1))
+            if run.failure:
+                return Observation(blend, UNSOLVED, [], {}, [case])
+            if design is not None:
+                self.evaluator.add_run(rig, design, case, run, breach)
+            run = self._merged(run)
+            slack = self._slack(case, blend, run)
+            own = slack.min(axis=0)
+            np.minimum(worst, own, out=worst)
+            tightness[case] = float(own.min())
+            candidates += [
+                _snapshot(case, run, s, slack[s].copy()) for s in _cover(slack, own, most)
+            ]
+            if len(run.times) > 1 and self.problem.network.tanks:
+                trajectories[case] = self._trajectory(case, run)
+                tightness[case] = min(tightness[case], trajectories[case].storage_slack)
+            if len(candidates) > _CANDIDATES + most:
+                candidates = _chosen(candidates, worst, _CANDIDATES)
+            if len(trajectories) > _CANDIDATES:
+                del trajectories[max(trajectories, key=tightness.__getitem__)]
+        snapshots = _chosen(candidates, worst, most)
+        if len(candidates) > 1 or self.problem.network.duration:
+            snapshots = _answering_for_all(snapshots, worst)
+        total = float(breach[0, TOTAL] + METRES * self.evaluator.stranded(blend.larger))
+        if design is None:
+            storage = [trajectory.storage_slack for trajectory in trajectories.values()]
+            total = -min(worst.min(), *storage, 0.0)
+        order = sorted(tightness, key=tightness.__getitem__)
+        return Observation(blend, total, snapshots, trajectories, order)
+
+    def _merged(self, run: Run) -> Run:
+        """The run by the problem's own links."""
+        links, twins = self.evaluator.rig.simulator.links, self.evaluator.rig.simulator.twins
+        if run.flows.shape[1] == len(links):
+            return run
+        flows, status, doubled = run.flows[:, links], run.status[:, links], twins >= 0
+        flows[:, doubled] += run.flows[:, twins[doubled]]
+        return replace(run, flows=flows, status=status)
+
+    def _slack(self, case: int, blend: Blend, run: Run) -> Floats:
+        gauge = self.evaluator.rig.gauge(case)
+        heads = run.heads[:, : self.problem.network.junctions]
+        parts = [heads - gauge.min_head]
+        if self.high.stop > self.high.start:
+            parts.append(gauge.max_head - heads)
+        if self.width > self.high.stop:
+            least, most = self.flow_limits(case, blend)
+            flow = np.abs(run.flows)
+            if self.fast.stop > self.fast.start:
+                parts.append(np.where(most < np.inf, METRES * (1 - flow / most), np.inf))
+            if self.slow.stop > self.slow.start:
+                slack = METRES * (flow / np.maximum(least, 1e-30) - 1)
+                parts.append(np.where((least > 0) & (flow > 0), slack, np.inf))
+        return np.hstack(parts)
+
+    def _trajectory(self, case: int, run: Run) -> Trajectory:
+        network, gauge = self.problem.network, self.evaluator.rig.gauge(case)
+        heads = run.heads[:, [tank.node for tank in network.tanks]]
+        rise = np.diff(heads, axis=0) / np.maximum(np.diff(run.times), 1)[:, None]
+        rise = np.vstack((rise, rise[-1]))
+        trigger = np.full(len(heads), -1)
+        switched = np.r_[False, (np.diff(run.status == 0, axis=0)).any(axis=1)]
+        for number, tank in enumerate(network.tanks):
+            marks = [head for node, head in network.trigger_heads if node == tank.node]
+            gap = np.abs(heads[:, number, None] - [tank.lowest, tank.highest, *marks]).min(axis=1)
+            moving = np.abs(np.r_[0, rise[:-1, number]])
+            trigger[switched & (gap <= 2 * moving) & (moving > 1e-9)] = number
+        cuts = np.linspace(0, len(heads) - 1, _PERIODS + 1).astype(int)
+        cuts = np.union1d(cuts, np.flatnonzero(trigger >= 0)[: 4 * _PERIODS]).tolist()
+        periods = [
+            Period(
+                _snapshot(case, run, (first + last - 1) // 2, np.empty(0)),
+                last,
+                float(run.times[last] - run.times[first]),
+                int(trigger[last]),
+                rise[last - 1],
+                rise[last],
+            )
+            for first, last in zip(cuts, cuts[1:], strict=False)
+        ]
+        slack = np.inf
+        if gauge.tanks:
+            slack = (
+                METRES * (gauge.storage(run.heads[-1]) - gauge.min_storage) / gauge.working_volume
+            )
+        return Trajectory(periods, gauge, heads, slack)
+
+
+def _snapshot(case: int, run: Run, step: int, slack: Floats) -> Snapshot:
+    return Snapshot(
+        case, step, run.heads[step].copy(), run.flows[step].copy(), run.status[step].copy(), slack
+    )
+
+
+def _cover(slack: Floats, worst: Floats, most: int) -> list[int]:
+    """Rows of `slack` among which the tightest limits each come near their worst."""
+    if len(slack) == 1:
+        return [0]
+    near_enough = worst + 0.03 + 0.2 * np.abs(worst)
+    uncovered, rows = worst.copy(), list[int]()
+    while len(rows) < most and (uncovered.min() < np.inf or not rows):
+        item = uncovered.argmin()
+        if (row := int(slack[:, item].argmin())) not in rows:
+            rows.append(row)
+        uncovered[slack[row] <= near_enough] = uncovered[item] = np.inf
+    return rows
+
+
+def _chosen(candidates: list[Snapshot], worst: Floats, most: int) -> list[Snapshot]:
+    rows = _cover(np.array([snapshot.slack for snapshot in candidates]), worst, most)
+    rest = sorted(set(range(len(candidates))) - set(rows), key=lambda r: candidates[r].slack.min())
+    return [candidates[row] for row in (rows + rest)[:most]]
+
+
+def _answering_for_all(snapshots: list[Snapshot], worst: Floats) -> list[Snapshot]:
+    """Give each limit its worst slack in the snapshot that comes nearest to it."""
+    slack = np.array([snapshot.slack for snapshot in snapshots])
+    nearest, items = slack.argmin(axis=0), np.arange(len(worst))
+    close = slack[nearest, items] <= worst + 1 + np.abs(worst)
+    slack[nearest[close], items[close]] = worst[close]
+    return [replace(snapshot, slack=own) for snapshot, own in zip(snapshots, slack, strict=True)]

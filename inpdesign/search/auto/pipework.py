@@ -1,0 +1,195 @@
+"""What each option does hydraulically, and pipes that lie between two options."""
+
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.engine.headloss import area
+from inpdesign.problem.evaluator import Bores
+from inpdesign.problem.model import Problem
+from inpdesign.problem.topology import branches, neighbours
+
+TRICKLE = 1e-9  # m3/s: keeps the formulas away from zero flow
+FLOW_POWER = 2.435  # resistance falls with the flow that a pipe may carry to about this power
+
+
+class Blend(NamedTuple):
+    """Per decision: `share` of the way from the head loss of one option to that of a smaller."""
+
+    larger: Ints
+    smaller: Ints
+    share: Floats
+
+    @classmethod
+    def of(cls, options: Ints) -> "Blend":
+        return cls(options, options, np.zeros(len(options)))
+
+
+class Pipework:
+    """A pipe and its duplicate count as one link, so that an absent one has a flow to go by."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.network = network = problem.network
+        self.decisions = decisions = problem.decisions
+        self.friction = problem.friction
+        self.every = np.arange(len(decisions))
+        self.rows = np.arange(len(decisions.links))
+        self.length = network.length[decisions.links]
+        self.minor = network.minor_loss[decisions.links]
+        # No pipe at all is, to the relaxation, one of half the smallest size.
+        self.absent = np.maximum(decisions.diameter, decisions.twin_diameter) < 1e-3
+        through_twin = decisions.twin_diameter > decisions.diameter
+        bore = np.where(through_twin, decisions.twin_diameter, decisions.diameter)
+        smallest = np.where(self.absent, 0.2, bore).min(axis=1, keepdims=True)
+        self.bore = np.where(self.absent, smallest / 2, bore)
+        self.roughness = np.where(through_twin, decisions.twin_roughness, decisions.roughness)
+        flow = area(self.bore)
+        alone = flow / self.friction.gradient(flow, self.bore, self.roughness) ** (
+            1 / self.friction.exponent
+        )
+        self.capacity = np.maximum(decisions.capacity, alone)
+        self.carried = alone / self.capacity  # the share of the link's flow that `bore` takes
+        self.flow_range = lru_cache(maxsize=16)(self._flow_range)
+
+    def loss(self, rows: Ints, options: Ints, flow: Floats) -> Floats:
+        """Head loss in these designed pipes with these options, at these positive flows."""
+        at = rows, options
+        return self.friction.loss(
+            (flow + TRICKLE) * self.carried[at],
+            self.bore[at],
+            self.roughness[at],
+            self.length[rows],
+            self.minor[rows],
+        )
+
+    def blended_loss(self, blend: Blend, flow: Floats) -> Floats:
+        owner = self.decisions.owner
+        loss = self.loss(self.rows, blend.larger[owner], flow)
+        if blend.share.any():
+            loss += blend.share[owner] * (self.loss(self.rows, blend.smaller[owner], flow) - loss)
+        return loss
+
+    def cost(self, blend: Blend) -> float:
+        larger, smaller = (
+            self.decisions.cost[self.every, k] for k in (blend.larger, blend.smaller)
+        )
+        return float((larger + blend.share * (smaller - larger)).sum())
+
+    def bores(self, blend: Blend, flow: Floats | None) -> Bores:
+        """Single pipes that lose as much as the blend does at `flow`."""
+        at = self.rows, blend.larger[self.decisions.owner]
+        diameter, roughness = self.bore[at], self.roughness[at]
+        flow = area(diameter) * 0.5 if flow is None else np.maximum(flow, 0.01 * area(diameter))
+        wanted = self.blended_loss(blend, flow)
+        for _ in range(4):
+            loss = self.friction.loss(flow + TRICKLE, diameter, roughness, self.length, self.minor)
+            diameter = diameter * (loss / wanted) ** (1 / 4.871)
+        none = np.zeros((1, len(diameter)))
+        return Bores(diameter[None], roughness[None], none, roughness[None])
+
+    def _flow_range(self, slowest: float, fastest: float, steepest: float) -> tuple[Floats, Floats]:
+        """The least and the most flow within these limits: a row a link, a column an option."""
+        network, links = self.network, self.decisions.links
+        bore, roughness, carried = (
+            np.repeat(column[:, None], self.bore.shape[1], axis=1)
+            for column in (network.diameter, network.roughness, np.ones(len(network.kind)))
+        )
+        bore[links], roughness[links], carried[links] = self.bore, self.roughness, self.carried
+        least, most = np.zeros(bore.shape), np.full(bore.shape, np.inf)
+        pipes = network.pipes
+        least[pipes] = slowest * area(bore[pipes]) / carried[pipes]
+        flow = area(bore[pipes])
+        for _ in range(4 if steepest < np.inf else 0):
+            gradient = self.friction.gradient(flow, bore[pipes], roughness[pipes])
+            flow = flow * (steepest / gradient) ** (1 / self.friction.exponent)
+        flow = flow if steepest < np.inf else np.inf
+        most[pipes] = np.minimum(fastest * area(bore[pipes]), flow) / carried[pipes]
+        least[links] = np.where(self.absent, 0, least[links])
+        most[links] = np.where(self.absent, np.inf, most[links])
+        return least, most
+
+    @cached_property
+    def resistance(self) -> Floats:
+        """Per decision and option; only ratios within a decision mean anything."""
+        total = np.zeros(self.decisions.cost.shape)
+        np.add.at(total, self.decisions.owner, self.capacity**-self.friction.exponent)
+        return total
+
+    @cached_property
+    def efficient(self) -> Bools:
+        """Per decision and option: no option of more capacity is as cheap."""
+        cost, counts = self.decisions.cost, self.decisions.counts
+        real = np.arange(cost.shape[1]) < counts[:, None]
+        above = np.minimum.accumulate(np.where(real, cost, np.inf)[:, ::-1], axis=1)[:, ::-1]
+        above = np.hstack((above[:, 1:], np.full((len(cost), 1), np.inf)))
+        return np.asarray(real & (cost < above))
+
+    @cached_property
+    def hull(self) -> tuple[Ints, Ints]:
+        """Per decision, the options worth blending, largest first, and the number of steps.
+
+        They form the lower convex hull of cost against resistance. Short rows repeat their last.
+        """
+        cost, resistance = self.decisions.cost, self.resistance
+        here = self.decisions.largest
+        chain, steps = [here], np.zeros(len(here), dtype=np.intp)
+        while True:
+            saving = cost[self.every, here, None] - cost
+            added = np.maximum(resistance - resistance[self.every, here, None], 1e-300)
+            onward = self.efficient & (np.arange(cost.shape[1]) < here[:, None]) & (saving > 0)
+            moving = onward.any(axis=1)
+            if not moving.any():
+                return np.column_stack([*chain, here]), steps
+            with np.errstate(over="ignore"):
+                here = np.where(moving, np.where(onward, saving / added, -1).argmax(axis=1), here)
+            chain.append(here)
+            steps += moving
+
+    def blend_at(self, resistance: Floats) -> Blend:
+        """The point on each decision's hull with this resistance."""
+        chain, steps = self.hull
+        along = np.take_along_axis(self.resistance, chain, axis=1)
+        step = np.clip((along <= resistance[:, None] * (1 + 1e-9)).sum(axis=1) - 1, 0, steps)
+        low, high = along[self.every, step], along[self.every, step + 1]
+        share = np.where(high > low, (resistance - low) / np.maximum(high - low, 1e-300), 0)
+        share = np.where(share > 1e-9, np.minimum(share, 1), 0.0)
+        return Blend(chain[self.every, step], chain[self.every, step + 1], share)
+
+    def resistance_of(self, blend: Blend) -> Floats:
+        low, high = (self.resistance[self.every, k] for k in (blend.larger, blend.smaller))
+        return np.asarray(low + blend.share * (high - low))
+
+    @cached_property
+    def branch(self) -> Bools:
+        """Per link: no design changes its flow."""
+        everything = np.ones(len(self.network.kind), dtype=bool)
+        return branches(self.network, everything) & (not self.network.has_emitters)
+
+    @cached_property
+    def _around(self) -> list[list[tuple[int, int]]]:
+        return neighbours(self.network, np.ones(len(self.network.kind), dtype=bool))
+
+    @cached_property
+    def decision_of(self) -> Ints:
+        """Per link; -1 where there is none."""
+        owner = np.full(len(self.network.kind), -1)
+        owner[self.decisions.links] = self.decisions.owner
+        return owner
+
+    def near(self, node: int, count: int, wanted: Bools) -> Ints:
+        """Up to `count` of the wanted decisions, the fewest links away from a node."""
+        found: dict[int, None] = {}
+        seen, frontier, owner = {node}, [node], self.decision_of
+        for here in frontier:
+            for link, other in self._around[here]:
+                if owner[link] >= 0 and wanted[owner[link]]:
+                    found[owner[link]] = None
+                if other not in seen:
+                    seen.add(other)
+                    frontier.append(other)
+            if len(found) >= count:
+                break
+        return np.array(sorted(found), dtype=np.intp)

@@ -1,0 +1,195 @@
+"""Improves a design of whole options: predict a set of moves, verify it in EPANET, repeat."""
+
+import os
+
+import numpy as np
+
+from inpdesign.arrays import Bools, Ints
+from inpdesign.problem.decisions import Design
+from inpdesign.problem.evaluator import UNSOLVED
+from inpdesign.search.auto import knapsack
+from inpdesign.search.auto.descent import FEW_CASES, T
+from inpdesign.search.auto.meter import Meter
+from inpdesign.search.auto.moves import predict
+from inpdesign.search.auto.observer import Observation, Observer
+from inpdesign.search.auto.pipework import Blend
+from inpdesign.search.auto.response import Response
+from inpdesign.search.driver import Candidate
+
+_REGION = 500  # decisions whose moves are predicted at once
+_ALL_OPTIONS = 300  # with no more options than this in all, every one is a move
+
+
+class Refiner:
+    """`best` is always the best design verified, whenever the meter ends the task."""
+
+    def __init__(self, observer: Observer, rng: np.random.Generator, meter: Meter) -> None:
+        self.observer, self.pipework = observer, observer.pipework
+        self.rng, self.meter = rng, meter
+        self.best: Candidate | None = None
+        self.best_seen: Observation | None = None
+        self._snapshots = int(np.clip(30_000 // len(self.pipework.network.kind), 5, 16))
+        self._cases: list[int] | None = None
+        self._simulation = 0.0  # the work of one
+
+    def verify(self, options: Ints) -> Observation:
+        """Solve the tightest cases; and all of them, if the design might be the best."""
+        cost, before = self.pipework.cost(Blend.of(options)), self.meter.work
+        seen = self.observer.whole(options, self.meter, self._snapshots, self._cases)
+        self._simulation = self.meter.work - before
+        candidate = Candidate(seen.breach, cost, Design(options))
+        if not candidate.beats(self.best):
+            return seen
+        if self._cases is not None:
+            seen = self.observer.whole(options, self.meter, self._snapshots, None)
+            candidate = candidate._replace(breach=seen.breach)
+        if len(seen.cases) > FEW_CASES:
+            binding = [snapshot.case for snapshot in seen.snapshots]
+            self._cases = sorted(
+                {*binding, *seen.cases[:FEW_CASES], *(self._cases or ())[:FEW_CASES]}
+            )
+        if candidate.beats(self.best):
+            self.best, self.best_seen = candidate, seen
+        return seen
+
+    def round_safely(self, blend: Blend) -> None:
+        """Shrink all resistances by the least factor that gives a feasible design."""
+        pipework = self.pipework
+        target = np.log(pipework.resistance_of(blend))[:, None]
+        options = np.where(pipework.efficient, np.log(pipework.resistance), np.inf)
+        unsafe, safe, shrink = -0.1, np.inf, 0.2
+        for _ in range(6):
+            if self.verify(np.abs(options - target + shrink).argmin(axis=1)).breach:
+                unsafe = shrink
+            else:
+                safe = shrink
+            shrink = (unsafe + safe) / 2 if safe < np.inf else 2.2 * shrink
+
+    def walk(self, options: Ints, work: float) -> None:
+        """Search from these options, which need not be feasible."""
+        until = self.meter.work + work
+        seen, home = self.verify(options), None
+        while self.meter.work < until or (home is None and self.meter.work < until + 2 * work):
+            self.meter.check()
+            self.meter.work += 1e-3
+            assert self.best
+            if not seen.breach:
+                home = seen
+            if seen.breach >= UNSOLVED:
+                return
+            seen = self._excursion(seen, home)
+
+    def _excursion(self, seen: Observation, home: Observation | None) -> Observation:
+        """One set of moves and its repairs, among the most promising moves of one region."""
+        pipework, rng, meter = self.pipework, self.rng, self.meter
+        moves = predict(self.observer, seen, self._offered(seen), meter)
+        if not len(moves.cost):
+            return seen
+        _, regret, _ = knapsack.prices(moves, meter)
+        size = int(np.exp(rng.uniform(np.log(T("C0", 60)), np.log(T("C1", 300)))))
+        blurred = (regret + 1e-3 * np.abs(moves.cost)) * np.exp(
+            rng.normal(0, T("BL", 0.5), len(regret))
+        )
+        core = np.zeros(len(regret), dtype=bool)
+        core[np.argsort(blurred)[:size]] = True
+        moves = moves.only(core)
+        offered = np.zeros(pipework.efficient.shape, dtype=bool)
+        offered[moves.decision, moves.option] = offered[
+            moves.decision, seen.blend.larger[moves.decision]
+        ] = True
+        assert self.best
+        typical = float(np.median(np.abs(moves.cost)))
+        ceiling = np.inf if home is None else self.best.cost + T("TH", 0.6) * typical * rng.random()
+        trust = float(np.exp(rng.uniform(np.log(T("TR0", 0.6)), np.log(T("TR1", 8)))))
+        turns = int(np.clip(self._simulation / 4e-5, T("TU", 250), 6000))
+        visited, least = {seen.blend.larger.tobytes()}, seen
+        for attempt in range(int(T("AT", 6))):
+            options, cost = seen.blend.larger, pipework.cost(seen.blend)
+            bounded = moves.within(trust)
+            price = knapsack.prices(bounded, meter)[0]
+            below = ceiling - cost if seen.breach else -1e-9 * cost
+            if rng.random() < T("BB", 0):
+                chosen = last = knapsack.branch_and_bound(bounded, below, 50, meter)
+            else:
+                chosen, last = knapsack.tabu_search(bounded, price, below, turns, rng, meter)
+            if chosen is None and (home is None or (attempt == 0 and rng.random() < T("KI", 0.5))):
+                chosen = last
+            if chosen is None or (options := moves.made(options, chosen)).tobytes() in visited:
+                break
+            visited.add(options.tobytes())
+            seen = self.verify(options)
+            if os.environ.get("V"):
+                print(
+                    attempt,
+                    size,
+                    round(trust, 2),
+                    len(chosen),
+                    round(pipework.cost(seen.blend)),
+                    round(seen.breach, 4),
+                    round(self.best.cost),
+                    moves.effect.shape,
+                )
+            if not seen.breach:
+                return seen if pipework.cost(seen.blend) <= ceiling else home or seen
+            if seen.breach >= UNSOLVED:
+                break
+            least = min(least, seen, key=lambda own: own.breach)
+            trust *= T("TS", 0.5)
+            moves = predict(self.observer, seen, offered, meter)
+            if not len(moves.cost):
+                break
+        return home or least
+
+    def _offered(self, seen: Observation) -> Bools:
+        """Per decision and option: the nearby options of the decisions in some region."""
+        pipework, options = self.pipework, seen.blend.larger
+        decisions = pipework.decisions
+        real = np.arange(decisions.cost.shape[1]) < decisions.counts[:, None]
+        if real.sum() <= _ALL_OPTIONS:
+            return real
+        rank = np.cumsum(pipework.efficient, axis=1)
+        offered = pipework.efficient & (np.abs(rank - rank[pipework.every, options, None]) <= 2)
+        offered |= real & (decisions.cost == 0)
+        size = int(np.exp(self.rng.uniform(np.log(T("R0", 80)), np.log(T("R1", 2 * _REGION)))))
+        size = min(size, _REGION)
+        if size >= len(options) or (seen.breach and len(options) <= _REGION):
+            return np.asarray(offered)
+        paid = decisions.cost[pipework.every, options] > decisions.cost.min(axis=1)
+        pool = np.flatnonzero(paid if paid.any() else ~paid)
+        centre = pipework.network.start[
+            decisions.links[decisions.first_pipe[self.rng.choice(pool)]]
+        ]
+        inside = np.zeros(len(options), dtype=bool)
+        if seen.breach:
+            inside[np.argsort(-self._help(seen))[: _REGION // 2]] = True
+        elif self.rng.random() < 0.5:
+            inside[self.rng.choice(pool, size // 2)] = True
+        inside[pipework.near(int(centre), max(size - inside.sum(), 20), decisions.counts > 1)] = (
+            True
+        )
+        return np.asarray(offered & inside[:, None])
+
+    def _help(self, seen: Observation) -> np.ndarray:
+        """Per decision: how much its next option up does for the broken limits, for its price."""
+        pipework, observer, decisions = self.pipework, self.observer, self.pipework.decisions
+        options, links = seen.blend.larger, decisions.links
+        larger = np.minimum(options + 1, decisions.largest)
+        gain = np.zeros(len(links))
+        for snapshot in seen.snapshots:
+            if snapshot.slack.min() >= 0:
+                continue
+            flow = np.abs(snapshot.flows[links])
+            saved = pipework.blended_loss(seen.blend, flow) - pipework.blended_loss(
+                Blend.of(larger), flow
+            )
+            short = (snapshot.slack[observer.low] < 0) * 1.0
+            gain += np.abs(
+                Response(pipework, seen.blend, snapshot).price_of_loss(short)[links] * saved
+            )
+            for part in (observer.fast, observer.slow):
+                if part.stop > part.start:
+                    gain[snapshot.slack[part][links] < 0] = 1e30
+        extra = decisions.cost[pipework.every, larger] - decisions.cost[pipework.every, options]
+        return np.asarray(
+            np.add.reduceat(gain, decisions.first_pipe) / np.maximum(np.abs(extra), 1e-9)
+        )

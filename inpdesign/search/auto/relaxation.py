@@ -1,0 +1,226 @@
+"""The cheapest design if a pipe may lie between two sizes: successive linear programs.
+
+For each binding snapshot the program has a head change at every junction and a flow change in
+every link. It is exact while flows stay as they are, so the trust region is on flow.
+"""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.engine.network import Kind
+from inpdesign.search.auto.highs import Program, solve_linear
+from inpdesign.search.auto.meter import Meter
+from inpdesign.search.auto.observer import METRES, Observation, Observer, Snapshot
+from inpdesign.search.auto.pipework import FLOW_POWER, TRICKLE, Blend
+from inpdesign.search.auto.response import Response, TankDrift
+
+_MOST_LOSS = 300.0  # metres in one pipe: more would only spoil the program's scaling
+
+
+@dataclass(frozen=True)
+class Step:
+    blend: Blend
+    merit: float  # its cost, with what the program could not mend charged for
+
+
+class Relaxation:
+    def __init__(self, observer: Observer) -> None:
+        self.observer = observer
+        self.pipework = pipework = observer.pipework
+        self.network, self.decisions = pipework.network, pipework.decisions
+        # A column for each step down a decision's hull; the program takes them in order by itself.
+        self.chain, steps = pipework.hull
+        self.real = np.arange(self.chain.shape[1] - 1) < steps[:, None]
+        self.saving = -np.diff(np.take_along_axis(self.decisions.cost, self.chain, axis=1))
+        self.along = np.take_along_axis(pipework.resistance, self.chain, axis=1)
+        self.typical_step = float(np.median(self.saving[self.real])) if steps.any() else 1.0
+        self.looped = np.flatnonzero(~pipework.branch)
+        ends = np.r_[self.network.start[self.looped], self.network.end[self.looped]]
+        self.meeting = np.unique(ends[ends < self.network.junctions])
+        self._bases: dict[tuple[int, int], highspy.HighsBasis] = {}
+
+    def forget(self) -> None:
+        """A task's result must not depend on the tasks that the same worker had before."""
+        self._bases.clear()
+
+    def step(self, seen: Observation, radius: float, meter: Meter, split: bool) -> Step:
+        """One program. `radius` bounds each link's flow change, as a share of its flow."""
+        builder = _Builder(self, seen, split)
+        builder.build(radius)
+        program = builder.program
+        shape = program.height, program.width
+        solver = solve_linear(program, meter, self._bases.get(shape))
+        self._bases[shape] = solver.getBasis()
+        solution = np.array(solver.getSolution().col_value)
+        taken = np.where(self.real, solution[builder.steps] / builder.scale, 0)
+        blend = self.pipework.blend_at(self.along[:, 0] + (taken * np.diff(self.along)).sum(axis=1))
+        unmended = solution[builder.excuse[0]] * builder.price
+        return Step(blend, self.pipework.cost(blend) + unmended)
+
+
+class _Builder:
+    def __init__(self, relaxation: Relaxation, seen: Observation, split: bool) -> None:
+        self.relaxation, self.seen = relaxation, seen
+        self.observer, self.pipework = relaxation.observer, relaxation.pipework
+        self.network, self.decisions = relaxation.network, relaxation.decisions
+        pipework, owner, links = self.pipework, self.decisions.owner, self.decisions.links
+        self.snapshots = sorted(seen.snapshots, key=lambda s: (s.case, s.step))
+        self.program = Program()
+
+        chain = relaxation.chain[owner]
+        flows = [np.abs(snapshot.flows[links]) for snapshot in self.snapshots]
+        self.losses = [pipework.loss(pipework.rows[:, None], chain, q[:, None]) for q in flows]
+        self.present = [pipework.blended_loss(seen.blend, flow) for flow in flows]
+        greatest = np.zeros(relaxation.chain.shape)
+        np.maximum.at(greatest, owner, np.max(self.losses, axis=0))
+        allowed = np.full(len(greatest), _MOST_LOSS)
+        np.maximum.at(allowed, owner, 1.01 * np.max(self.present, axis=0))
+        added = np.maximum(np.diff(greatest), 1e-12)
+        upper = np.clip((allowed[:, None] - greatest[:, :-1]) / added, 0, 1)
+        if split:
+            upper *= self._may_be_a_segment()
+        self.scale = np.maximum(added, 1.0)  # so that no entry exceeds 1
+        # Resistance above the largest option's, as a share of each decision's present one.
+        resistance = pipework.resistance_of(seen.blend)
+        self.growth = np.diff(relaxation.along) / resistance[:, None] / self.scale * (upper > 0)
+        self.grown = 1 - relaxation.along[:, 0] / resistance
+
+        cost = pipework.cost(seen.blend) + relaxation.typical_step
+        unit = max(cost / len(greatest), relaxation.typical_step)
+        real = relaxation.real
+        self.steps = np.full(real.shape, -1)
+        self.steps[real] = self.program.columns(
+            np.zeros(real.sum()),
+            (upper * self.scale)[real],
+            (-relaxation.saving / self.scale / unit)[real],
+        )
+        # One dear column excuses every present breach in proportion, so the program has a solution.
+        self.price = 10 * cost
+        self.breach = max(seen.breach, 1e-9)
+        self.excuse = self.program.columns(np.zeros(1), np.full(1, np.inf), self.price / unit)
+
+    def _may_be_a_segment(self) -> Floats:
+        """However short it is, the smaller part of a split pipe must keep the flow limits."""
+        links, owner = self.decisions.links, self.decisions.owner
+        fits = np.ones(self.relaxation.real.shape)
+        for snapshot in self.snapshots if self.observer.width > self.observer.high.stop else ():
+            most = self.observer.flow_tables(snapshot.case)[1]
+            room = most[links[:, None], self.relaxation.chain[owner, 1:]]
+            np.minimum.at(fits, owner, room * 1.001 >= np.abs(snapshot.flows[links, None]))
+        return fits
+
+    def build(self, radius: float) -> None:
+        drifts = {}
+        binding = {snapshot.case for snapshot in self.snapshots} | set(self.seen.cases[:2])
+        for case in sorted(binding & self.seen.trajectories.keys()):
+            drifts[case] = drift = TankDrift(
+                self.pipework,
+                self.seen.blend,
+                self.seen.trajectories[case],
+                self.decisions.links,
+                self._injection,
+            )
+            slack, effect = drift.rule()
+            rows = self._by_resistance(effect, -slack, np.full(len(slack), np.inf))
+            self.program.put(rows, self.excuse, np.maximum(-slack, 0) / self.breach)
+        for number, snapshot in enumerate(self.snapshots):
+            self._block(number, snapshot, radius, drifts.get(snapshot.case))
+
+    def _injection(self, response: Response) -> Floats:
+        """The flow injected in each designed pipe as its resistance doubles."""
+        flow = response.snapshot.flows[self.decisions.links]
+        loss = self.pipework.blended_loss(self.seen.blend, np.abs(flow))
+        return -np.sign(flow) * loss * response.conductance[self.decisions.links]
+
+    def _by_resistance(self, effect: Floats, lower: Floats, upper: Floats) -> Ints:
+        """Rows whose value is `effect`, per designed pipe, times its relative rise in resistance."""
+        per_decision = np.add.reduceat(effect, self.decisions.first_pipe, axis=1)
+        offset = per_decision @ self.grown
+        rows = self.program.rows(lower + offset, upper + offset)
+        self.program.put(rows[:, None, None], self.steps, per_decision[..., None] * self.growth)
+        return rows
+
+    def _block(
+        self, number: int, snapshot: Snapshot, radius: float, drift: TankDrift | None
+    ) -> None:
+        network, program, observer = self.network, self.program, self.observer
+        links, owner, count = self.decisions.links, self.decisions.owner, network.junctions
+        response = Response(self.pipework, self.seen.blend, snapshot)
+        flow, sign = np.abs(snapshot.flows), np.where(snapshot.flows < 0, -1.0, 1.0)
+
+        low = snapshot.slack[observer.low]
+        high = (
+            snapshot.slack[observer.high] if observer.high.stop > count else np.full(count, np.inf)
+        )
+        excused = np.zeros(len(network.node_ids))  # dH = its column + excused * the excuse
+        excused[:count] = (np.minimum(low, 0) - np.minimum(high, 0)) / self.breach
+        lower, upper = -low, high.copy()
+        for link, setting in network.outlet_heads.items():
+            node = network.end[link]
+            if not response.closed[link] and setting > snapshot.heads[node] - 1e-3:
+                upper[node] = min(upper[node], max(setting - snapshot.heads[node], -low[node], 0))
+        held = np.r_[network.end[response.holds_outlet], network.start[response.holds_inlet]]
+        lower[held] = upper[held] = excused[held] = 0
+        heads = np.full(len(network.node_ids), -1)
+        heads[:count] = program.columns(np.minimum(lower, upper), upper)
+        if drift is not None:
+            tanks, zeros = [tank.node for tank in network.tanks], np.zeros(len(network.tanks))
+            heads[tanks] = program.columns(zeros - np.inf, zeros + np.inf)
+            program.put(
+                self._by_resistance(drift.at(snapshot.step), zeros, zeros), heads[tanks], -1.0
+            )
+
+        looped = self.relaxation.looped
+        unit = float(flow.mean()) + TRICKLE
+        reach = (
+            radius
+            * (flow + float(__import__("os").environ.get("FL", 0.05)) * unit)
+            * ~(response.closed | response.holds_flow)
+        )
+        one_way = np.isin(network.kind, (Kind.CHECK_VALVE, Kind.PUMP, Kind.PRV, Kind.PSV))
+        back = np.where(one_way, np.minimum(reach, flow), reach)
+        flows = np.full(len(flow), -1)
+        flows[looped] = program.columns(-back[looped] / unit, reach[looped] / unit)
+
+        # Each link: dH(start) - dH(end) = its change in loss at the present flow + slope * dq.
+        loss = self.losses[number]
+        offset = np.zeros(len(flow))
+        offset[links] = sign[links] * (loss[:, 0] - self.present[number])
+        throttling = response.holds_outlet | response.holds_inlet | response.holds_flow
+        least = np.where(throttling, -np.maximum(response.drop, 0), offset)
+        energy = program.rows(
+            np.where(response.closed, -np.inf, least),
+            np.where(response.closed | throttling, np.inf, offset),
+        )
+        program.put(energy, heads[network.start], 1.0)
+        program.put(energy, heads[network.end], -1.0)
+        program.put(energy, self.excuse, excused[network.start] - excused[network.end])
+        program.put(energy, flows, -response.slope * unit * ~throttling)
+        entries = -sign[links, None] * np.diff(loss) / self.scale[owner]
+        program.put(energy[links, None], self.steps[owner], entries)
+
+        meeting = self.relaxation.meeting
+        balance = np.full(len(network.node_ids), -1)
+        balance[meeting] = program.rows(np.zeros(len(meeting)), np.zeros(len(meeting)))
+        program.put(balance[network.start], flows, 1.0)
+        program.put(balance[network.end], flows, -1.0)
+        program.put(balance[:count], heads[:count], response.emission / unit)
+        program.put(balance[:count], self.excuse, response.emission / unit * excused[:count])
+        if observer.width > observer.high.stop:
+            self._flow_limits(snapshot, flows, sign * unit)
+
+    def _flow_limits(self, snapshot: Snapshot, flows: Ints, signed_unit: Floats) -> None:
+        observer, program = self.observer, self.program
+        least, most = observer.flow_limits(snapshot.case, self.seen.blend)
+        for part, limit, direction in ((observer.fast, most, -1), (observer.slow, least, 1)):
+            links = np.flatnonzero(np.isfinite(snapshot.slack[part]))
+            slack, decision = snapshot.slack[part][links], self.pipework.decision_of[links]
+            gain = direction * METRES / np.clip(limit[links], 1e-9, 1e9)
+            own = gain * np.abs(snapshot.flows[links]) / FLOW_POWER * (decision >= 0)
+            rows = program.rows(own * self.grown[decision] - slack, np.full(len(links), np.inf))
+            program.put(rows, flows[links], gain * signed_unit[links])
+            program.put(rows[:, None], self.steps[decision], own[:, None] * self.growth[decision])
+            program.put(rows, self.excuse, np.maximum(-slack, 0) / self.breach)

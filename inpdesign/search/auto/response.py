@@ -1,0 +1,223 @@
+"""The network, linearised: how heads, flows and tanks answer a small change in some pipes."""
+
+import os
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+from scipy.sparse.linalg import SuperLU, splu
+
+from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.engine.headloss import area
+from inpdesign.engine.network import Kind, Pump
+from inpdesign.engine.project import ACTIVE, CLOSED
+from inpdesign.search.auto.observer import METRES, Snapshot, Trajectory
+from inpdesign.search.auto.pipework import TRICKLE, Blend, Pipework
+
+_STILL = float(
+    os.environ.get("ST", 0.03)
+)  # m/s: a slower pipe gets the slope of this speed, or it would seem to have no friction
+_LEAK = 1e-9  # the conductance of a closed link
+_LEAST_SLOPE = 1e-3
+
+
+def _pump_slope(pump: Pump, flow: float, lift: float) -> float:
+    flows, heads = pump.flows, pump.heads
+    if not len(flows):
+        return lift / flow
+    if len(flows) == 3 and flows[0] == 0:
+        power = np.log((heads[0] - heads[2]) / (heads[0] - heads[1])) / np.log(flows[2] / flows[1])
+        return float(power * (heads[0] - heads[1]) * (flow / flows[1]) ** power / flow)
+    leg = int(np.clip(np.searchsorted(flows, flow), 1, len(flows) - 1))
+    return float((heads[leg - 1] - heads[leg]) / (flows[leg] - flows[leg - 1]))
+
+
+class Response:
+    """In each link, dq = conductance * (dH at its start - dH at its end) + a flow injected there."""
+
+    def __init__(self, pipework: Pipework, blend: Blend, snapshot: Snapshot) -> None:
+        self.pipework, self.snapshot = pipework, snapshot
+        network, decisions = pipework.network, pipework.decisions
+        self.network = network
+        links, kind = decisions.links, network.kind
+        flow = np.abs(snapshot.flows)
+        self.drop = snapshot.heads[network.start] - snapshot.heads[network.end]
+        at = pipework.rows, blend.larger[decisions.owner]
+        probe = np.maximum(flow, _STILL * area(network.diameter)) + TRICKLE
+        least = area(pipework.bore[pipework.rows, blend.smaller[decisions.owner]])
+        probe[links] = np.maximum(flow[links], _STILL * least)
+
+        slope = 2 * np.abs(self.drop) / probe
+        kept = network.pipes[pipework.decision_of[network.pipes] < 0]
+        fields = network.diameter, network.roughness, network.length, network.minor_loss
+        sizes = [field[kept] for field in fields]
+        before, after = (pipework.friction.loss(probe[kept] * k, *sizes) for k in (1, 1.01))
+        slope[kept] = (after - before) / (0.01 * probe[kept])
+        before, after = (pipework.blended_loss(blend, probe[links] * k) for k in (1, 1.01))
+        slope[links] = (after - before) / (0.01 * probe[links])
+        for pump in network.pumps:
+            slope[pump.link] = _pump_slope(pump, flow[pump.link] + 1e-5, -self.drop[pump.link])
+        slope[kind == Kind.PBV] = 0
+        self.slope = np.clip(slope, _LEAST_SLOPE, 1 / _LEAK)
+
+        active = snapshot.status == ACTIVE
+        self.holds_outlet, self.holds_inlet = (
+            active & (kind == Kind.PRV),
+            active & (kind == Kind.PSV),
+        )
+        self.holds_flow = active & (kind == Kind.FCV)
+        self.closed: Bools = snapshot.status == CLOSED
+        self.absent = np.zeros(len(flow), dtype=bool)
+        self.absent[links] = pipework.absent[at] & (flow[links] < 100 * TRICKLE)
+        regulated = self.holds_outlet | self.holds_inlet | self.holds_flow
+        self.conductance = np.where(self.closed | self.absent | regulated, _LEAK, 1 / self.slope)
+        self.emission = np.zeros(network.junctions)  # dq/dH of emitters, from the pressure
+        if network.has_emitters:
+            pressure = (snapshot.heads - network.elevation)[: network.junctions]
+            self.emission = network.emitter_slope(np.maximum(pressure, 1.0))
+
+    @cached_property
+    def _valves(self) -> Ints:
+        """Each adds its flow to the unknowns, and the head that it holds to the equations."""
+        return np.flatnonzero(self.holds_outlet | self.holds_inlet)
+
+    @cached_property
+    def _factors(self) -> SuperLU:
+        network, valves, count = self.network, self._valves, self.network.junctions
+        size, y = count + len(valves), self.conductance
+        start, end = (np.where(nodes < count, nodes, -1) for nodes in (network.start, network.end))
+        extra, ones, nodes = np.arange(count, size), np.ones(len(valves)), np.arange(count)
+        held = np.where(self.holds_outlet[valves], end[valves], start[valves])
+        rows = np.concatenate(
+            (start, end, start, end, nodes, start[valves], end[valves], extra, extra)
+        )
+        columns = np.concatenate((start, end, end, start, nodes, extra, extra, held, extra))
+        values = np.concatenate(
+            (y, y, -y, -y, self.emission + _LEAK, ones, -ones, ones, ones * 1e-9)
+        )
+        inside = (rows >= 0) & (columns >= 0)
+        matrix = csc_array((values[inside], (rows[inside], columns[inside])), shape=(size, size))
+        return splu(
+            matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1
+        )
+
+    def _solve(self, inflow: Floats, transposed: bool = False) -> Floats:
+        """Head changes at every node, for a column of extra inflows at every node."""
+        count = self.network.junctions
+        right = np.zeros((count + len(self._valves), inflow.shape[1]), order="F")
+        right[:count] = inflow[:count]
+        heads = np.zeros(inflow.shape)
+        heads[:count] = self._factors.solve(right, "T" if transposed else "N")[:count]
+        return heads
+
+    def heads(self, links: Ints, columns: Ints, injected: Floats | float) -> Floats:
+        """Head changes when each column's links have these flows injected."""
+        inflow = np.zeros((len(self.network.node_ids), columns.max() + 1))
+        np.subtract.at(inflow, (self.network.start[links], columns), injected)
+        np.add.at(inflow, (self.network.end[links], columns), injected)
+        return self._solve(inflow)
+
+    def flows(self, links: Ints, heads: Floats) -> Floats:
+        """Flow changes in these links that follow from head changes, injections aside."""
+        network = self.network
+        return self.conductance[links, None] * (
+            heads[network.start[links]] - heads[network.end[links]]
+        )
+
+    def price_of_loss(self, prices: Floats) -> Floats:
+        """What a metre more of loss in each link costs, at these prices on junctions' heads."""
+        adjoint = np.r_[prices, np.zeros(len(self.network.node_ids) - len(prices))]
+        adjoint = self._solve(adjoint[:, None], transposed=True)
+        return -self.flows(np.arange(len(self.conductance)), adjoint)[:, 0]
+
+    @cached_property
+    def _into_tanks(self) -> csr_array:
+        """Per tank and link: 1 if the link ends at it, -1 if it starts there."""
+        nodes = np.array([tank.node for tank in self.network.tanks])[:, None]
+        return csr_array((self.network.end == nodes) * 1.0 - (self.network.start == nodes))
+
+    @cached_property
+    def _tank_pull(self) -> Floats:
+        """Per node and tank: the node's inflow for a metre more in the tank."""
+        network, count = self.network, len(self.network.tanks)
+        tanks, links = self._into_tanks.nonzero()
+        nodes = np.array([tank.node for tank in network.tanks])
+        pull = np.zeros((len(network.node_ids), count))
+        others = network.start[links] + network.end[links] - nodes[tanks]
+        np.add.at(pull, (others, tanks), self.conductance[links])
+        return pull
+
+    @cached_property
+    def tank_heads(self) -> Floats:
+        """Per node and tank: the node's head change for a metre more in the tank."""
+        heads = self._solve(self._tank_pull)
+        heads[[tank.node for tank in self.network.tanks], np.arange(heads.shape[1])] = 1
+        return heads
+
+    def tank_inflows(self, links: Ints) -> tuple[Floats, Floats]:
+        """Each tank's inflow: per flow injected in these links, and per metre in each tank."""
+        network = self.network
+        adjoint = self._solve(self._tank_pull, transposed=True)
+        direct = self._into_tanks[:, links].toarray()
+        per_injection = direct + (adjoint[network.end[links]] - adjoint[network.start[links]]).T
+        every = np.arange(len(network.kind))
+        return per_injection, np.asarray(self._into_tanks @ self.flows(every, self.tank_heads))
+
+
+class TankDrift:
+    """How tank heads over a run shift, for each column of flows injected in some links."""
+
+    def __init__(
+        self,
+        pipework: Pipework,
+        blend: Blend,
+        trajectory: Trajectory,
+        links: Ints,
+        inject: Callable[[Response], Floats],
+    ) -> None:
+        self._trajectory, self._tanks = trajectory, pipework.network.tanks
+        drift = np.zeros((len(self._tanks), len(links)))
+        self._steps, self._starts, self._ends = [0], [], []
+        for period in trajectory.periods:
+            response = Response(pipework, blend, period.middle)
+            per_injection, per_metre = response.tank_inflows(links)
+            span = period.seconds / self._areas(period.middle.step)[:, None]
+            self._starts.append(drift)
+            # Implicit, since a period may be long.
+            drift = np.linalg.solve(
+                np.eye(len(drift)) - span * per_metre,
+                drift + span * per_injection * inject(response),
+            )
+            self._ends.append(drift)
+            self._steps.append(period.last_step)
+            if period.trigger >= 0:  # the event comes sooner or later, and all the rates with it
+                sooner = drift[period.trigger] / period.rise_before[period.trigger]
+                drift = drift + np.outer(period.rise_after - period.rise_before, sooner)
+
+    def _areas(self, step: int) -> Floats:
+        pairs = zip(self._tanks, self._trajectory.tank_heads[step], strict=True)
+        volumes = [
+            float(tank.volume(head + 0.05) - tank.volume(head - 0.05)) for tank, head in pairs
+        ]
+        return np.maximum(np.array(volumes) / 0.1, 1e-3)
+
+    def at(self, step: int) -> Floats:
+        """Per tank and column."""
+        period = max(int(np.searchsorted(self._steps, step)) - 1, 0)
+        part = (step - self._steps[period]) / (self._steps[period + 1] - self._steps[period])
+        return (1 - part) * self._starts[period] + part * self._ends[period]
+
+    def rule(self) -> tuple[Floats, Floats]:
+        """The tank rule as rows: their slack in metres, and each column's effect on it."""
+        trajectory, gauge = self._trajectory, self._trajectory.gauge
+        if not gauge.tanks:
+            return np.empty(0), self._ends[0][:0]
+        last = len(trajectory.tank_heads) - 1
+        slack = [trajectory.storage_slack]
+        effect = [METRES / gauge.working_volume * self._areas(last) @ self.at(last)]
+        for tank, heads in enumerate(trajectory.tank_heads.T):
+            step = int((heads <= heads.min() + 1e-4).argmax())
+            slack.append(min(heads[step] - gauge.min_tank_head[tank], 1e3))
+            effect.append(self.at(step)[tank])
+        return np.array(slack), np.array(effect)

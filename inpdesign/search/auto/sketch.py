@@ -1,0 +1,127 @@
+"""A rough design from optimality criteria, with no linear program.
+
+Each junction has a price on its head, which rises while it is short. One adjoint solve turns those
+into a price on each pipe's head loss, and each pipe moves towards the size that is cheapest at that
+price. A round costs little more than a simulation, and flows reroute freely: this is what finds
+the good ways round the loops. Random errors in the prices, which fade, make each sketch differ.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.problem.evaluator import UNSOLVED
+from inpdesign.search.auto.descent import FEW_CASES, T
+from inpdesign.search.auto.meter import Meter
+from inpdesign.search.auto.observer import METRES, Observation, Observer
+from inpdesign.search.auto.pipework import FLOW_POWER, Blend
+from inpdesign.search.auto.response import Response
+
+
+class Sketcher:
+    """Sizes are logarithms of resistance here, and prices are logarithms too."""
+
+    def __init__(self, observer: Observer) -> None:
+        self.observer = observer
+        self.pipework = pipework = observer.pipework
+        chain, _ = pipework.hull
+        self.along = np.log(np.take_along_axis(pipework.resistance, chain, axis=1))
+        saving = -np.diff(np.take_along_axis(pipework.decisions.cost, chain, axis=1))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # What each step down the hull saves for a unit of resistance.
+            self.worth = np.where(saving > 0, np.log(saving / np.diff(np.exp(self.along))), -np.inf)
+
+    @cached_property
+    def spare_head(self) -> float:
+        """About how much head there is to spend on friction, from the largest design."""
+        seen = self.observer.whole(self.pipework.decisions.largest, Meter(), 1, [0])
+        spare = [np.quantile(own.slack[self.observer.low], 0.1) for own in seen.snapshots]
+        return float(np.clip(min(spare, default=10.0), 3, 100))
+
+    def _cheapest(self, price: Floats) -> Floats:
+        """The size that suits each price, with the steps between options smoothed."""
+        steps = np.diff(self.along)
+        taken = 0.5 + (self.worth - price[:, None]) / (1.3 * np.maximum(steps, 1e-9))
+        return np.asarray(self.along[:, 0] + (np.clip(taken, 0, 1) * steps).sum(axis=1))
+
+    def _start(self, parent: Blend | None, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Sizes and price errors: all new, or the parent's with a district wiped."""
+        pipework = self.pipework
+        noise = rng.normal(
+            0, np.exp(rng.uniform(np.log(T("N0", 0.2)), np.log(T("N1", 1.5)))), len(self.along)
+        )
+        if parent is None:
+            return (self.along[:, 0] + self.along[:, -1]) / 2, noise
+        size = np.log(pipework.resistance_of(parent))
+        links = pipework.decisions.links[pipework.decisions.first_pipe]
+        looped = ~pipework.branch[links]
+        wiped = np.zeros(len(size), dtype=bool)
+        if looped.any():
+            centre = pipework.network.start[rng.choice(links[looped])]
+            count = looped.sum() * np.exp(
+                rng.uniform(np.log(T("W0_", 0.05)), np.log(T("W1_", 0.7)))
+            )
+            wiped[pipework.near(int(centre), max(int(count), 4), looped)] = True
+            size[wiped] = np.quantile(size[wiped], rng.uniform(0, T("WQ", 0.4)))
+        return size, noise * wiped * T("WN", 1.5)
+
+    def draw(
+        self, parent: Blend | None, rounds: int, rng: np.random.Generator, meter: Meter
+    ) -> Blend:
+        pipework = self.pipework
+        size, noise = self._start(parent, rng)
+        prices: dict[int, Floats] = {}  # by case and junction
+        flow, cases = None, None
+        for turn in range(rounds):
+            size = np.clip(size, self.along[:, 0], self.along[:, -1])
+            blend = pipework.blend_at(np.exp(size))
+            seen = self.observer.blended(blend, flow, meter, 6, None if turn % 8 == 0 else cases)
+            if seen.breach >= UNSOLVED:
+                size = size + rng.normal(-0.3, 0.3, len(size))
+                continue
+            cases = seen.cases[:FEW_CASES]
+            flow = np.abs(seen.snapshots[0].flows[pipework.decisions.links])
+            self._reprice(prices, seen)
+            price, room = self._price_of_resistance(prices, seen, meter)
+            fading = max(1 - turn / (T("FADE", 0.7) * rounds), 0)
+            move = np.minimum(self._cheapest(price - size + noise * fading) - size, room)
+            size = size + np.clip(T("AL", 0.5) * move, -1, 1)
+        return pipework.blend_at(np.exp(np.clip(size, self.along[:, 0], self.along[:, -1])))
+
+    def _reprice(self, prices: dict[int, Floats], seen: Observation) -> None:
+        worst: dict[int, Floats] = {}
+        for snapshot in seen.snapshots:
+            slack = snapshot.slack[self.observer.low]
+            worst[snapshot.case] = np.minimum(worst.get(snapshot.case, slack), slack)
+        for case, slack in worst.items():
+            if case not in prices:
+                # Cost falls with head to about the power 0.3; share that among the junctions.
+                total = 0.3 * (self.pipework.cost(seen.blend) + 1) / self.spare_head
+                prices[case] = np.full(len(slack), np.log(total / len(slack) / len(worst)))
+            prices[case] = prices[case] - T("ETA", 1.5) * np.clip(
+                slack / self.spare_head, -0.3, 0.3
+            )
+        top = max(own.max() for own in prices.values())
+        for case in worst:
+            prices[case] = np.maximum(prices[case], top - T("FLO", 9))
+
+    def _price_of_resistance(
+        self, prices: dict[int, Floats], seen: Observation, meter: Meter
+    ) -> tuple[Floats, Floats]:
+        """Per decision: the price of its present resistance, and the room that flow limits leave."""
+        pipework, observer = self.pipework, self.observer
+        links, first = pipework.decisions.links, pipework.decisions.first_pipe
+        price, room = np.zeros(len(links)), np.full(len(links), np.inf)
+        for snapshot in seen.snapshots:
+            slack = np.clip(snapshot.slack[observer.low] / self.spare_head, -0.3, 1)
+            weights = np.exp(prices[snapshot.case] - T("KAP", 3) * slack)  # the second term damps
+            flow = snapshot.flows[links]
+            loss = np.sign(flow) * pipework.blended_loss(seen.blend, np.abs(flow))
+            price += Response(pipework, seen.blend, snapshot).price_of_loss(weights)[links] * loss
+            meter.work += 1e-3 + 2e-6 * len(snapshot.flows)
+            if observer.fast.stop > observer.fast.start:
+                used = np.maximum(1 - snapshot.slack[observer.fast][links] / METRES, 1e-3)
+                room = np.minimum(room, -FLOW_POWER * np.log(used))
+        price = np.log(np.maximum(np.add.reduceat(price, first), 1e-30))
+        return price, np.minimum.reduceat(room, first)

@@ -1,0 +1,175 @@
+"""The units of work that auto hands to its workers. A task's outcome depends on the task alone."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from inpdesign.arrays import Ints
+from inpdesign.problem.construction import split
+from inpdesign.problem.evaluator import COUNT, TOTAL, WORST, Evaluator
+from inpdesign.problem.model import Problem
+from inpdesign.search.auto.blackbox import polish
+from inpdesign.search.auto.descent import Relaxed, descend
+from inpdesign.search.auto.highs import SolverFailure
+from inpdesign.search.auto.meter import Meter, Spent
+from inpdesign.search.auto.observer import Observer
+from inpdesign.search.auto.pipework import Blend, Pipework
+from inpdesign.search.auto.refinement import Refiner
+from inpdesign.search.auto.relaxation import Relaxation
+from inpdesign.search.auto.sketch import Sketcher
+from inpdesign.search.driver import Candidate, space_of
+from inpdesign.search.pool import Cache
+from inpdesign.search.space import Scores
+
+Kind = Literal["draft", "explore", "refine", "polish"]
+
+
+@dataclass(frozen=True)
+class Task:
+    kind: Kind
+    number: int
+    seed: int
+    work: float  # what it should take, roughly
+    rounds: int = 60  # of a sketch
+    relaxed: Relaxed | None = None  # to explore from
+    options: Ints | None = None  # to refine or polish
+    graft: Ints | None = None  # those options with another task's changes, to try first
+    lineage: int = -1
+    rival: float = math.inf  # a relaxed optimum above this is not worth rounding
+    split: bool = False
+    allowance: float = math.inf
+    seconds: float = math.inf
+
+
+@dataclass
+class Outcome:
+    task: Task
+    whole: Candidate | None = None
+    split: Candidate | None = None
+    relaxed: Relaxed | None = None
+    failure: str = ""
+    work: float = 0.0
+    evaluations: int = 0
+    simulations: int = 0
+
+
+class Workshop:
+    """Does tasks for one problem."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        evaluator: Evaluator | None = None,
+        cancelled: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self.problem, self.cancelled = problem, cancelled
+        self.evaluator = evaluator or Evaluator(problem)
+        self.pipework = Pipework(problem)
+        self.observer = Observer(self.evaluator, self.pipework)
+        self.relaxation = Relaxation(self.observer)
+        self.sketcher = Sketcher(self.observer)
+
+    def __call__(self, task: Task) -> Outcome:
+        meter = Meter(task.allowance, time.monotonic() + task.seconds, self.cancelled)
+        rng = np.random.default_rng((task.seed, task.number))
+        outcome, refiner = Outcome(task), Refiner(self.observer, rng, meter)
+        self.relaxation.forget()
+        try:
+            with contextlib.suppress(Spent), np.errstate(all="ignore"):
+                if task.kind == "polish":
+                    self._polish(task, outcome, rng, meter)
+                elif task.kind == "refine":
+                    self._refine(task, refiner)
+                else:
+                    self._explore(task, outcome, refiner)
+        except (
+            SolverFailure,
+            RuntimeError,
+            np.linalg.LinAlgError,
+        ) as error:  # splu's is a RuntimeError
+            outcome.failure = str(error)
+        outcome.whole = outcome.whole or refiner.best
+        outcome.work = meter.work + 1e-3
+        outcome.evaluations, outcome.simulations = meter.evaluations, meter.simulations
+        return outcome
+
+    def _explore(self, task: Task, outcome: Outcome, refiner: Refiner) -> None:
+        rng, meter = refiner.rng, refiner.meter
+        start = task.relaxed
+        if start is not None and start.radius:
+            blend, radius = start.blend, start.radius
+        else:
+            blend, radius = self.sketcher.draw(start and start.blend, task.rounds, rng, meter), 0.5
+        if task.kind == "draft":
+            outcome.relaxed = Relaxed(blend, math.inf, radius)
+            refiner.round_safely(blend)
+            return
+        outcome.relaxed = relaxed = descend(
+            self.relaxation, blend, radius, meter, 4 * task.work, task.rival, task.split
+        )
+        if relaxed.merit > task.rival:
+            return
+        if task.split:
+            self._lay_split(relaxed.blend, outcome, meter)
+        blend = relaxed.blend
+        refiner.walk(
+            np.where(blend.share > rng.uniform(0.4, 0.9), blend.smaller, blend.larger),
+            task.work / 2,
+        )
+        if refiner.best and refiner.best.breach:
+            refiner.round_safely(blend)
+
+    def _lay_split(self, blend: Blend, outcome: Outcome, meter: Meter) -> None:
+        """Converge closely, then shorten the smaller segments by as little as EPANET accepts."""
+        relaxed = descend(self.relaxation, blend, 0.02, meter, math.inf, split=True, tolerance=2e-7)
+        larger, smaller, share = relaxed.blend
+        for caution in (0, *np.geomspace(1e-5, 1, 12)):
+            design = split(
+                self.problem, larger, smaller, np.where(share > 1 - 1e-9, 1, share * (1 - caution))
+            )
+            meter.ask()
+            meter.simulations += 1
+            if not self.evaluator.breaches(design.take(None))[0, TOTAL]:
+                outcome.split = Candidate(0.0, float(self.problem.decisions.price(design)), design)
+                return
+
+    @staticmethod
+    def _refine(task: Task, refiner: Refiner) -> None:
+        assert task.options is not None
+        start = task.options
+        if task.graft is not None and not refiner.verify(task.graft).breach:
+            start = task.graft
+        refiner.walk(start, task.work)
+
+    def _polish(self, task: Task, outcome: Outcome, rng: np.random.Generator, meter: Meter) -> None:
+        decisions = self.problem.decisions
+        cache = Cache(self.evaluator.breaches)
+        proposals = polish(space_of(self.problem, task.options, None, lambda: 0.0), decisions, rng)
+        designs, each = next(proposals), simulation_work(self.problem)
+        step = max(int(0.1 / each), 1)
+        while meter.work < task.work:
+            cost, breach = decisions.price(designs), np.empty((len(designs.options), 3))
+            for first in range(0, len(cost), step):
+                rows, solved = slice(first, first + step), cache.solved
+                meter.ask(len(cost[rows]))
+                breach[rows] = cache.breaches(designs.take(rows))
+                meter.simulations += cache.solved - solved
+                meter.work += 1e-4 + each * (cache.solved - solved)
+                row = first + int(np.lexsort((cost[rows], breach[rows, TOTAL]))[0])
+                found = Candidate(float(breach[row, TOTAL]), float(cost[row]), designs.take(row))
+                if found.beats(outcome.whole):
+                    outcome.whole = found
+            designs = proposals.send(
+                Scores(cost, breach[:, TOTAL], breach[:, WORST], breach[:, COUNT])
+            )
+
+
+def simulation_work(problem: Problem) -> float:
+    """What it takes to solve one design in every case."""
+    steps = sum(case.baseline.steps for case in problem.cases)
+    return len(problem.network.kind) * (4e-7 * steps + 6e-7 * len(problem.cases)) + 5e-6 * steps
