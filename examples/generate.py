@@ -25,9 +25,13 @@ def generate(folder, pipes=500, sources=1, loops=0.15, darcy=False, seed=1):
     width = math.ceil(math.sqrt(count))
     node = np.arange(count)
     xy = (np.c_[node % width, node // width] + rng.uniform(-0.3, 0.3, (count, 2))) * SPACING
-    streets = [(n, n + 1) for n in node[:-1] if (n + 1) % width] + [(n, n + width) for n in node[:-width]]
+    streets = [(n, n + 1) for n in node[:-1] if (n + 1) % width] + [
+        (n, n + width) for n in node[:-width]
+    ]
     graph = coo_array((rng.uniform(1, 2, len(streets)), np.array(streets).T), shape=(count, count))
-    tree = {(min(ends), max(ends)) for ends in zip(*minimum_spanning_tree(graph).nonzero(), strict=True)}
+    tree = {
+        (min(ends), max(ends)) for ends in zip(*minimum_spanning_tree(graph).nonzero(), strict=True)
+    }
     spare = [street for street in streets if street not in tree]
     closing = rng.permutation(len(spare))[: pipes - sources - len(tree)]
     laid = sorted(tree | {spare[k] for k in closing})
@@ -42,7 +46,9 @@ def generate(folder, pipes=500, sources=1, loops=0.15, darcy=False, seed=1):
     lines += [f"J{n} {ground[n]:.2f} {demand[n]:.3f}" for n in node]
     lines += ["[RESERVOIRS]", *(f"R{k} {head + rng.uniform(0, 3):.1f}" for k in range(sources))]
     lines += ["[PIPES]", *(f"S{k} R{k} J{n} 100 {size}" for k, n in enumerate(fed))]
-    lines += [f"P{k} J{a} J{b} {math.dist(xy[a], xy[b]):.1f} {size}" for k, (a, b) in enumerate(laid)]
+    lines += [
+        f"P{k} J{a} J{b} {math.dist(xy[a], xy[b]):.1f} {size}" for k, (a, b) in enumerate(laid)
+    ]
     lines += ["[OPTIONS]", "Units LPS", f"Headloss {'D-W' if darcy else 'H-W'}", "[COORDINATES]"]
     lines += [f"J{n} {x:.1f} {y:.1f}" for n, (x, y) in enumerate(xy)]
     lines += [f"R{k} {xy[n, 0] + 60:.1f} {xy[n, 1] + 80:.1f}" for k, n in enumerate(fed)]
@@ -50,8 +56,17 @@ def generate(folder, pipes=500, sources=1, loops=0.15, darcy=False, seed=1):
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     prices = [f"{mm},{12 + 520 * (mm / 1000) ** 1.5:.2f}" for mm in SIZES]
-    spec = ['network = "network.inp"', 'catalog = "catalog.csv"', "[limits]", 'min_pressure = "20 m"']
-    files = {"network.inp": [*lines, "[END]"], "catalog.csv": ["diameter_mm,cost_per_m", *prices], "design.toml": spec}
+    spec = [
+        'network = "network.inp"',
+        'catalog = "catalog.csv"',
+        "[limits]",
+        'min_pressure = "20 m"',
+    ]
+    files = {
+        "network.inp": [*lines, "[END]"],
+        "catalog.csv": ["diameter_mm,cost_per_m", *prices],
+        "design.toml": spec,
+    }
     for name, text in files.items():
         (folder / name).write_text("\n".join(text) + "\n", encoding="utf-8")
     return folder / "design.toml"

@@ -165,7 +165,7 @@ def run_on_cluster(jobs: dict[int, Job], address: str, stop: threading.Event) ->
         raise InpDesignError(
             f"scheduler: cannot reach {address} ({error}). Start it, or correct the address."
         ) from None
-    waiting, running = list(reversed(jobs)), {}
+    waiting, running = list(reversed(jobs)), dict[Any, int]()
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     with client:
         while waiting or running:

@@ -101,7 +101,7 @@ class Batch:
             if value is not None
         }
         patterns = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-        self.inputs = find_inputs(map(os.fspath, patterns), out, self.overrides)
+        self.inputs = find_inputs(map(str, patterns), out, self.overrides)
         self.runs: list[Run] = []
         self.interrupted = False
         self._jobs: dict[int, Job] = {}  # of the runs still to do

@@ -42,7 +42,9 @@ class Friction:
         """Friction loss per length at a positive flow."""
         roughness = roughness * self.roughness_unit
         if self.formula == Formula.HAZEN_WILLIAMS:
-            return HAZEN_WILLIAMS_CONSTANT * (flow / roughness) ** 1.852 / diameter**4.871
+            return np.asarray(
+                HAZEN_WILLIAMS_CONSTANT * (flow / roughness) ** 1.852 / diameter**4.871
+            )
         velocity = flow / area(diameter)
         if self.formula == Formula.CHEZY_MANNING:
             return (roughness * velocity / (1.49 * FOOT)) ** 2 / (diameter / 4 / FOOT) ** 1.333
@@ -52,7 +54,7 @@ class Friction:
         blend = np.clip(reynolds / 2000 - 1, 0, 1)  # EPANET's transition is a cubic much like it
         blend = blend * blend * (3 - 2 * blend)
         factor = (1 - blend) * 64 / reynolds + blend * turbulent
-        return factor * velocity**2 / (2 * GRAVITY * diameter)
+        return np.asarray(factor * velocity**2 / (2 * GRAVITY * diameter))
 
     def loss(
         self, flow: Floats, diameter: Floats, roughness: Floats, length: Floats, minor: Floats

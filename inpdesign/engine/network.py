@@ -270,8 +270,14 @@ def _trigger_heads(
 ) -> list[tuple[int, float]]:
     found = []
     for index in range(1, handle.integer("getcount", 5) + 1):
-        kind, link, node, setting = (*(ctypes.c_int() for _ in range(3)), ctypes.c_double())
-        level = handle.real("getcontrol", index, *map(ctypes.byref, (kind, link, setting, node)))
+        kind, link, node, setting = (
+            ctypes.c_int(),
+            ctypes.c_int(),
+            ctypes.c_int(),
+            ctypes.c_double(),
+        )
+        outs = ctypes.byref(kind), ctypes.byref(link), ctypes.byref(setting), ctypes.byref(node)
+        level = handle.real("getcontrol", index, *outs)
         if node.value > junctions:
             found.append((node.value - 1, float(elevation[node.value - 1] + level * units.length)))
     return found

@@ -113,7 +113,10 @@ class Project:
             (ctypes.c_double * self.nodes)(),
             (ctypes.c_double * self.links)(),
         )
-        at_nodes, in_links = np.frombuffer(node_values), np.frombuffer(link_values)
+        at_nodes, in_links = (
+            np.frombuffer(memoryview(node_values)),
+            np.frombuffer(memoryview(link_values)),
+        )
         pumps = [p.link + 1 for p in self.network.pumps] if detail == Detail.ALL else []
         times, heads, flows, status, demands, power = [], [], [], [], [], []
         failure = ""
@@ -218,7 +221,7 @@ class Dials:
         count, links = len(settings), project.links if detail else 0
         head_store = (ctypes.c_double * (count * project.nodes))()
         flow_store = (ctypes.c_double * (count * links))()
-        heads = np.frombuffer(head_store).reshape(count, project.nodes)
+        heads = np.frombuffer(memoryview(head_store)).reshape(count, project.nodes)
         now, byref, drain = ctypes.byref(ctypes.c_long()), ctypes.byref, deque[int](maxlen=0).extend
         head, flow, node_bytes = int(Node.HEAD), int(Link.FLOW), 8 * project.nodes
         calls, counts = self._calls(settings)
@@ -234,4 +237,6 @@ class Dials:
         heads *= project.units.length
         if not links:
             return heads, heads[:, :0]
-        return heads, np.frombuffer(flow_store).reshape(count, links) * project.units.flow
+        return heads, np.frombuffer(memoryview(flow_store)).reshape(
+            count, links
+        ) * project.units.flow

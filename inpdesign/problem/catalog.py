@@ -1,5 +1,6 @@
 """The pipe sizes on offer, with their prices."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -29,7 +30,7 @@ class Size:
 
 def starter_price(diameter: float, units: Units) -> float:
     """A made-up price per metre that grows as real ones do, round in the network's units."""
-    return round((40 + 1100 * diameter**1.5) * units.length, 2) / units.length
+    return round((40 + 1100 * math.pow(diameter, 1.5)) * units.length, 2) / units.length
 
 
 def _recognise(words: list[str]) -> str | None:

@@ -76,7 +76,7 @@ def recognise(
 
     def fits(table: Floats, roughness: Floats, link: int) -> Bools:
         same = np.abs(table - written.diameter[link]) < 2e-5
-        return same & (np.abs(roughness - written.roughness[link]) <= 5e-5 + 1e-6 * roughness)
+        return np.asarray(same & np.isclose(roughness, written.roughness[link], 1e-6, 5e-5))
 
     def refuse(link: int, what: str) -> InpDesignError:
         size = problem.units["diameter"].short(written.diameter[link])

@@ -83,7 +83,7 @@ class Decisions:
         return table[np.arange(len(self.links)), options[..., self.owner]]
 
     def actions(self, options: Ints) -> Ints:
-        return self.action[np.arange(len(self.links)), options[..., self.owner]]
+        return np.asarray(self.action[np.arange(len(self.links)), options[..., self.owner]])
 
     @property
     def largest(self) -> Ints:
@@ -93,7 +93,7 @@ class Decisions:
     def cheapest(self) -> Ints:
         """Among equals, a pipe is kept rather than closed."""
         changes = self.action[self.first_pipe] != Action.KEEP
-        return np.lexsort((changes, self.cost), axis=1)[:, 0]
+        return np.asarray(np.lexsort((changes, self.cost), axis=1)[:, 0])
 
     @cached_property
     def splittable(self) -> Bools:

@@ -111,7 +111,7 @@ class _Bound:
         flowing, via = self._heads(sources, loss)
         lacking = np.where(suspects & ~high, self.needed - flowing, 0)
         if (choked := lacking > _CERTAIN).any():
-            node, path = int(lacking.argmax()), []
+            node, path = int(lacking.argmax()), list[int]()
             while via[node] >= 0 and len(path) < len(via):
                 path.append(via[node])
                 node = int(network.start[via[node]] + network.end[via[node]] - node)

@@ -111,7 +111,7 @@ class Rig:
         return np.hstack([values for *_, values in self._columns(bores)])
 
     def settings(self, designs: Design) -> Floats:
-        settings = self._table.take(self._offsets + designs.options[:, self._owners])
+        settings: Floats = self._table.take(self._offsets + designs.options[:, self._owners])
         if not self._cut.size:
             return settings
         decisions = self.problem.decisions

@@ -46,7 +46,7 @@ class LimitsSpec(Section):
     table: str | None = None
     unreachable: Literal["fail", "hold"] = "fail"
     tank_rule: bool = True
-    storage_tolerance: float = Field(0.05, ge=0, le=1)
+    storage_tolerance: float = Field(default=0.05, ge=0, le=1)
 
 
 class GroupSpec(Section):
@@ -57,7 +57,7 @@ class GroupSpec(Section):
     actions: Annotated[list[ActionName], BeforeValidator(_as_list), Field(min_length=1)] = ["size"]
     same_size: bool = False
     catalog: str | None = None
-    cost_factor: float = Field(1.0, ge=0, lt=1e12)
+    cost_factor: float = Field(default=1.0, ge=0, lt=1e12)
     min_diameter: Quantity | None = None
     max_diameter: Quantity | None = None
     never_smaller: bool = False
@@ -94,7 +94,7 @@ class Spec(Section):
     catalog: str | None = None
     currency: str = ""
     encoding: str | None = None
-    hazen_williams_constant: float | None = Field(None, ge=10, le=11.5)
+    hazen_williams_constant: float | None = Field(default=None, ge=10, le=11.5)
     min_segment_length: Quantity = "1 m"
     limits: LimitsSpec = LimitsSpec()
     pipes: list[GroupSpec] = []

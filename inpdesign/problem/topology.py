@@ -2,19 +2,24 @@
 
 import numpy as np
 
-from inpdesign.arrays import Bools
+from inpdesign.arrays import Bools, Ints
 from inpdesign.engine.network import Network
 
 
-def supplied(network: Network, usable: Bools) -> Bools:
-    """The nodes that the usable links join to a reservoir or a tank."""
+def parts(network: Network, usable: Bools) -> Ints:
+    """Per node: a number that it shares with those that the usable links join it to."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
     count = len(network.node_ids)
     ends = network.start[usable], network.end[usable]
     graph = coo_array((np.ones(len(ends[0])), ends), shape=(count, count))
-    _, part = connected_components(graph, directed=False)
+    return connected_components(graph, directed=False)[1].astype(np.intp)
+
+
+def supplied(network: Network, usable: Bools) -> Bools:
+    """The nodes that the usable links join to a reservoir or a tank."""
+    part = parts(network, usable)
     return np.isin(part, part[network.junctions :])
 
 

@@ -63,7 +63,7 @@ def _laid_out(network: Network) -> Floats:
     graph = csr_array((lengths, (network.start, network.end)), shape=(count, count))
     rows, nearest = [], np.full(count, np.inf)
     for _ in range(min(count, 40)):
-        row = dijkstra(graph, directed=False, indices=int(nearest.argmax()))
+        row = dijkstra(graph, directed=False, indices=[int(nearest.argmax())])[0]
         nearest = np.minimum(nearest, row)
         rows.append(np.where(np.isfinite(row), row, 1.2 * row[np.isfinite(row)].max()) ** 2)
     squares = np.array(rows).T

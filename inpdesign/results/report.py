@@ -184,7 +184,9 @@ def _map(found: Findings) -> dict[str, Any]:
     junctions = [layout.node_index[name] for name in network.node_ids[: network.junctions]]
 
     def layer(envelope: Envelope | None, links: Any) -> dict[str, Any] | None:
-        return envelope and {
+        if envelope is None:
+            return None
+        return {
             "pressure": _listed(envelope.low, units["pressure"].si),
             "margin": _listed(
                 envelope.margin - 0.005 * units["pressure"].si * (envelope.margin < 0),

@@ -77,13 +77,13 @@ def search(
             options.stop_at,
         )
         driver = Driver(evaluator, budget, began, stop_request, watch)
-        proofs = []
+        proofs, first = [], start.design if start else None
         try:
-            driver.open_with(start and start.design)
+            driver.open_with(first)
             assert driver.best
             if driver.best.breach and (proofs := obstacles(problem, evaluator)):
                 raise Stop("impossible")
-            run_method(driver, options, start and start.design)
+            run_method(driver, options, first)
         except Stop as stop:
             reason = str(stop)
         finally:
@@ -98,8 +98,12 @@ def search(
             other_inputs=start.hashes if start else {},
         )
     result = _result(found, options.method, options.seed, reason, driver.warnings)
-    counts = {"evaluations": driver.evaluations, "simulations": driver.simulations}
-    return replace(result, **counts, seconds=round(seconds, 3))
+    return replace(
+        result,
+        evaluations=driver.evaluations,
+        simulations=driver.simulations,
+        seconds=round(seconds, 3),
+    )
 
 
 def _settings(options: Options, start: Written | None) -> dict[str, Any]:

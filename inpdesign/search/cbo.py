@@ -15,9 +15,9 @@ _LOSS_EXPONENT = 4.871  # head loss falls with the diameter to this power
 
 
 class CboSettings(Settings):
-    bodies: int | None = Field(None, ge=2, le=100_000, multiple_of=2)
-    iterations: int | None = Field(None, ge=1)
-    penalty: float | None = Field(None, gt=0)  # per metre or foot, as the network has it
+    bodies: int | None = Field(default=None, ge=2, le=100_000, multiple_of=2)
+    iterations: int | None = Field(default=None, ge=1)
+    penalty: float | None = Field(default=None, gt=0)  # per metre or foot, as the network has it
 
 
 def masses(fitness: Floats) -> Floats:

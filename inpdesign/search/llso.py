@@ -20,14 +20,14 @@ def _listed(value: object) -> object:
 
 
 class LlsoSettings(Settings):
-    population: int | None = Field(None, ge=4, le=100_000)  # N
+    population: int | None = Field(default=None, ge=4, le=100_000)  # N
     levels: Annotated[
         list[Annotated[int, Field(ge=2)]], BeforeValidator(_listed), Field(min_length=1)
     ] = [4, 6, 8, 10, 20, 50]
-    phi: float = Field(0.4, ge=0, le=10)
-    stagnation: int = Field(40, ge=1)  # T_max
+    phi: float = Field(default=0.4, ge=0, le=10)
+    stagnation: int = Field(default=40, ge=1)  # T_max
     restart: Literal["local", "global", "none"] = "local"
-    sigma: float | None = Field(None, gt=0)  # sigma_min
+    sigma: float | None = Field(default=None, gt=0)  # sigma_min
     local_search: bool = True
     swarm: bool = True  # False runs the local search alone, from the largest design
 

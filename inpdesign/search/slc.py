@@ -16,13 +16,13 @@ from inpdesign.search.space import Proposals, Scores, Settings, Space
 
 
 class SlcSettings(Settings):
-    teams: int = Field(8, ge=2, le=1000)
-    fixed: int | None = Field(None, ge=1, le=1000)
-    substitutes: int | None = Field(None, ge=1, le=1000)
-    relegated: int | None = Field(None, ge=0)
-    level_seasons: int = Field(3, ge=2)
-    seasons: int | None = Field(None, ge=1)
-    penalty: float | None = Field(None, gt=0)
+    teams: int = Field(default=8, ge=2, le=1000)
+    fixed: int | None = Field(default=None, ge=1, le=1000)
+    substitutes: int | None = Field(default=None, ge=1, le=1000)
+    relegated: int | None = Field(default=None, ge=0)
+    level_seasons: int = Field(default=3, ge=2)
+    seasons: int | None = Field(default=None, ge=1)
+    penalty: float | None = Field(default=None, gt=0)
     tau_min: float = 0.2
     tau_max: float = 0.8
     chi1_min: float = 0.9

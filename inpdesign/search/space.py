@@ -70,4 +70,4 @@ class Space:
     def nearest(self, sizes: Floats) -> Ints:
         """The options closest to these diameters."""
         midpoints = (self.sizes[:, 1:] + self.sizes[:, :-1]) / 2
-        return np.minimum((sizes[..., None] > midpoints).sum(axis=-1), self.top)
+        return np.asarray(np.minimum((sizes[..., None] > midpoints).sum(axis=-1), self.top))

@@ -15,17 +15,17 @@ from inpdesign.search.space import Proposals, Scores, Settings, Space
 
 
 class StaSettings(Settings):
-    enforcement: int | None = Field(None, ge=1, le=10_000)  # SE
-    swap: int = Field(2, ge=2, le=1000)  # m_a
-    shift: int = Field(1, ge=1)  # m_b
-    symmetry: int = Field(0, ge=0)  # m_c
-    substitute: int = Field(1, ge=1, le=1000)  # m_d
-    restoration: float = Field(0.1, ge=0, le=1)  # p_1
-    risk: float = Field(0.1, ge=0, le=1)  # p_2
-    penalty: float | None = Field(None, gt=0)  # pc, per metre or foot as the network has it
-    final_penalty: float | None = Field(None, gt=0)
-    exponent: float = Field(1.0, gt=0, le=4)  # rho
-    iterations: int | None = Field(None, ge=1)
+    enforcement: int | None = Field(default=None, ge=1, le=10_000)  # SE
+    swap: int = Field(default=2, ge=2, le=1000)  # m_a
+    shift: int = Field(default=1, ge=1)  # m_b
+    symmetry: int = Field(default=0, ge=0)  # m_c
+    substitute: int = Field(default=1, ge=1, le=1000)  # m_d
+    restoration: float = Field(default=0.1, ge=0, le=1)  # p_1
+    risk: float = Field(default=0.1, ge=0, le=1)  # p_2
+    penalty: float | None = Field(default=None, gt=0)  # pc, per metre or foot as the network has it
+    final_penalty: float | None = Field(default=None, gt=0)
+    exponent: float = Field(default=1.0, gt=0, le=4)  # rho
+    iterations: int | None = Field(default=None, ge=1)
 
 
 def swap(state: Ints, positions: Ints) -> Ints:

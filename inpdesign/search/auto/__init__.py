@@ -18,8 +18,10 @@ _ENUMERABLE = 4.0  # work
 
 
 class AutoSettings(Settings):
-    patience: float = Field(1.0, gt=0)
-    tasks: int = Field(4, ge=1, le=256)  # under way at once, where a run must repeat exactly
+    patience: float = Field(default=1.0, gt=0)
+    tasks: int = Field(
+        default=4, ge=1, le=256
+    )  # under way at once, where a run must repeat exactly
     linear: bool = True
     enumerate: bool = True
 

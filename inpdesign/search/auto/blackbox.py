@@ -12,9 +12,11 @@ from inpdesign.problem.decisions import Decisions, Design
 from inpdesign.search import llso, sta
 from inpdesign.search.space import Proposals, Scores, Space
 
+_SWARM_DECISIONS = 40  # with more, a swarm cannot settle within one task
+
 
 def polish(space: Space, decisions: Decisions, rng: np.random.Generator) -> Proposals:
-    """Cheapen the starting design in shrinking blocks and LLSO's way; then let STA wander."""
+    """Cheapen the starting design in shrinking blocks and LLSO's way; then let LLSO or STA roam."""
     assert space.start is not None
     options = space.start
     scores = yield Design(options[None])
@@ -22,6 +24,9 @@ def polish(space: Space, decisions: Decisions, rng: np.random.Generator) -> Prop
         options = yield from _cheapen(options, decisions, rng)
         value = float(decisions.price(Design(options))) / space.dearest
         options, _ = yield from llso.local_search(options, value, space.dearest, rng)
+    if len(options) <= _SWARM_DECISIONS and rng.random() < 0.5:
+        swarm = llso.LlsoSettings(population=60, stagnation=15)
+        yield from llso.search(dataclasses.replace(space, start=None), swarm, rng)
     penalty = (float(scores.cost[0]) + 1e-3 * space.dearest) / space.pressure * space.length_unit
     settings = sta.StaSettings(penalty=penalty * math.exp(rng.uniform(-2, 3)))
     yield from sta.search(dataclasses.replace(space, start=options), settings, rng)
@@ -55,8 +60,8 @@ def design_count(decisions: Decisions) -> float:
 
 def exhaust(decisions: Decisions) -> Proposals:
     """Every design, the cheapest first, up to the first that is feasible."""
-    every = np.array(list(itertools.product(*map(range, decisions.counts))), dtype=np.uint8)
+    every = np.array(list(itertools.product(*map(range, decisions.counts))))
     every = every[np.argsort(decisions.price(Design(every)), kind="stable")]
     for first in range(0, len(every), 64):
-        if not (yield Design(every[first : first + 64].astype(np.intp))).total.all():
+        if not (yield Design(every[first : first + 64])).total.all():
             return

@@ -1,6 +1,5 @@
 """Follows the relaxation down to a local optimum."""
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,6 @@ from inpdesign.search.auto.observer import Observation
 from inpdesign.search.auto.pipework import Blend
 from inpdesign.search.auto.relaxation import Relaxation
 
-T = lambda k, d: float(os.environ.get(k, d))
 FEW_CASES = 12  # beyond these, only the tightest are solved at each step
 _LINKS_IN_PROGRAM = 4000  # over all snapshots
 
@@ -55,19 +53,10 @@ def descend(
         flow = np.abs(seen.snapshots[0].flows[pipework.decisions.links])
         step = relaxation.step(seen, radius, meter, split)
         gain, merit, blend = merit - step.merit, step.merit, step.blend
-        if os.environ.get("V"):
-            print(
-                iteration,
-                round(pipework.cost(seen.blend)),
-                round(seen.breach, 4),
-                round(merit),
-                radius,
-                round(meter.work, 3),
-            )
         if gain < tolerance * merit:
-            radius *= T("SH", 0.4)
+            radius *= 0.4
         level = level + 1 if abs(gain) < tolerance * merit else 0
-        hopeless = iteration > 2 and merit - T("HO", 6) * abs(gain) > rival * (1 + T("HM", 5e-4))
+        hopeless = iteration > 2 and merit - 6 * abs(gain) > rival * (1 + 5e-4)
         if (level and seen.breach < 500 * tolerance) or hopeless or radius < 50 * tolerance:
             break
         if meter.work > until:

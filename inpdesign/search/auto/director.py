@@ -2,12 +2,14 @@
 
 import math
 import os
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from inpdesign.arrays import Ints
-from inpdesign.search.auto.descent import Relaxed, T
+from inpdesign.search.auto.chance import log_uniform
+from inpdesign.search.auto.descent import Relaxed
 from inpdesign.search.auto.tasks import Kind, Outcome, Task, simulation_work
 from inpdesign.search.driver import Candidate, Driver
 
@@ -38,7 +40,9 @@ class Director:
         self.driver, self.seed, self.split = driver, seed, split
         self.rng = np.random.default_rng(seed)
         self.simulation = simulation_work(driver.problem)
-        self.task_work = max(T("TW", 0.25), 12 * self.simulation)
+        self.task_work = max(
+            np.clip(len(driver.problem.decisions) / 600, 0.05, 0.25), 12 * self.simulation
+        )
         self.relaxed: list[Relaxed] = []
         self.unfinished: list[Relaxed] = []
         assert driver.best
@@ -48,10 +52,14 @@ class Director:
             )
         }
         self.gap = math.inf  # the least that rounding has added to a relaxed optimum
-        self.accounts: dict[Kind, _Account] = {"polish": _Account(0.03)}
+        # Black-box search earns its place where decisions are few and simulations are quick.
+        cheap = min(1, 3e-4 / self.simulation, (driver.budget.evaluations or math.inf) / 100_000)
+        share = np.clip(cheap * 6 / len(driver.problem.decisions), 0.02, 0.8)
+        self.accounts: dict[Kind, _Account] = {"polish": _Account(float(share))}
         if linear:
-            self.accounts["explore"] = _Account(2.0 if split else T("FE", 0.4))
-            self.accounts["refine"] = _Account(T("FR", 0.4))
+            self.accounts["explore"] = _Account(2.0 if split else 0.4)
+            self.accounts["refine"] = _Account(0.4)
+        self.mates: deque[Ints] = deque(maxlen=20)  # the latest feasible designs
         self.issued = 0
         self.failures: list[str] = []
         self.work = 0.0
@@ -61,26 +69,29 @@ class Director:
         self.issued += 1
         kind = self._next_kind()
         self.accounts["explore" if kind == "draft" else kind].work += self.task_work
-        affordable = min(self.driver.seconds_left, 600) / 4 / (2 * self.simulation)
-        if self.driver.budget.evaluations:
-            affordable = min(600 / 8 / self.simulation, self.driver.budget.evaluations / 8)
-        task = Task(
-            kind,
-            self.issued,
-            self.seed,
-            self.task_work,
-            int(np.clip(affordable, 10, T("RD", 60))),
-            split=self.split,
-        )
+        task = Task(kind, self.issued, self.seed, self.task_work, split=self.split)
         if kind == "draft":
-            return replace(task, rounds=max(task.rounds // 2, 8))
+            return replace(task, rounds=self._rounds(30) if self.simulation < 0.1 else 8)
         if kind == "explore":
-            return replace(task, relaxed=self._relaxed_parent(), rival=self._rival())
-        key = self._lineage_to_work_on(kind)
+            parent = self._relaxed_parent()
+            rounds = self._rounds(log_uniform(self.rng, *((10, 50) if parent else (40, 150))))
+            return replace(task, rounds=rounds, relaxed=parent, rival=self._rival())
+        key = self._lineage_to_work_on()
         lineage = self.lineages[key]
-        graft, lineage.graft = lineage.graft, None
+        mate, lineage.graft = lineage.graft, None
+        if mate is None and self.mates and self.rng.random() < 0.6:
+            mate = self.mates[-1 - min(self.rng.geometric(0.3) - 1, len(self.mates) - 1)]
         lineage.stale += 1
-        return replace(task, options=lineage.best.design.options, graft=graft, lineage=key)
+        work = max(task.work, 0.2) if kind == "polish" else task.work
+        return replace(task, work=work, options=lineage.best.design.options, mate=mate, lineage=key)
+
+    def _rounds(self, wanted: float) -> int:
+        """Longer sketches where linear programs are dear; shorter where the budget is tight."""
+        wanted *= max(len(self.driver.problem.network.kind) / 600, 0.3) ** 0.5
+        budget = self.driver.budget
+        seconds = 600 if budget.evaluations else min(self.driver.seconds_left, 600)
+        affordable = min(seconds / 8 / self.simulation, (budget.evaluations or math.inf) / 8)
+        return int(max(min(wanted, affordable), 8))
 
     def _next_kind(self) -> Kind:
         accounts = self.accounts
@@ -100,7 +111,7 @@ class Director:
     def _relaxed_parent(self) -> Relaxed | None:
         if self.unfinished:
             return self.unfinished.pop()
-        if len(self.relaxed) < 3 or self.rng.random() < T("FS", 0.25):
+        if len(self.relaxed) < 3 or self.rng.random() < 0.25:
             return None
         return self.relaxed[min(self.rng.geometric(0.5) - 1, len(self.relaxed) - 1)]
 
@@ -110,16 +121,12 @@ class Director:
             return math.inf
         if self.split:
             return best.cost
-        return max(best.cost - T("RV", 0.6) * self.gap, self.relaxed[0].merit * (1 + 1e-6))
+        return max(best.cost - 0.6 * self.gap, self.relaxed[0].merit * (1 + 1e-6))
 
-    def _lineage_to_work_on(self, kind: Kind) -> int:
+    def _lineage_to_work_on(self) -> int:
         def promise(key: int) -> tuple[float, float]:
             lineage = self.lineages[key]
-            handicap = (
-                T("SL", 0.05) * lineage.stale + T("SN", 0.1) * self.rng.normal()
-                if kind == "refine"
-                else 0
-            )
+            handicap = 0.05 * lineage.stale + 0.1 * self.rng.normal()
             scale = max(self.gap, 1e-4 * lineage.best.cost) if self.gap < math.inf else 0
             return lineage.best.breach, lineage.best.cost + scale * handicap
 
@@ -180,6 +187,8 @@ class Director:
 
     def _keep_whole(self, task: Task, found: Candidate) -> None:
         lineage = self.lineages.get(task.lineage) if task.options is not None else None
+        if not found.breach and (lineage is None or found.beats(lineage.best)):
+            self.mates.append(found.design.options)
         if lineage is None:
             if all(own.best[:2] != found[:2] for own in self.lineages.values()):
                 self.lineages[task.number] = _Lineage(found)
@@ -198,7 +207,7 @@ class Director:
         """With no budget: stop once a good part of the work so far has brought nothing."""
         problem = self.driver.problem
         wait = patience * max(np.clip(len(problem.decisions) / 25, 4, 15), 40 * self.simulation)
-        return bool(self.work - self.last_gain_at > wait or self.work > 3 * wait)
+        return bool(self.work - self.last_gain_at > wait or self.work > 2.5 * wait)
 
     def warnings(self) -> list[str]:
         if len(self.failures) < max(self.issued / 10, 2):

@@ -10,7 +10,7 @@ from scipy.sparse import csc_array
 from inpdesign.arrays import Floats, Ints
 from inpdesign.search.auto.meter import Meter
 
-_LONG = 4000  # rows: from here a solve is slow enough to need interrupting
+_LARGE = 8000  # rows
 
 
 class SolverFailure(Exception):
@@ -47,14 +47,14 @@ class Program:
         meter.check()
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = csc_array((values, (rows, columns)), shape=(self.height, self.width))
-        solver = highspy.Highs()
+        solver = highspy.Highs()  # type: ignore[no-untyped-call]
         options = {"output_flag": False, "threads": 1, **options}
         if meter.seconds_left < np.inf:
             options["time_limit"] = max(meter.seconds_left, 0.001)
         for name, value in options.items():
             solver.setOptionValue(name, value)
-        if self.height > _LONG or whole:
-            solver.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(meter.cancelled()))
+        if self.height >= _LARGE or whole:
+            solver.cbIpmInterrupt.subscribe(lambda event: event.interrupt(meter.cancelled()))
             solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(meter.cancelled()))
         cost, lower, upper = np.hstack(self._columns)
         row_lower, row_upper = np.hstack(self._rows)
@@ -73,20 +73,34 @@ class Program:
 def solve_linear(
     program: Program, meter: Meter, basis: highspy.HighsBasis | None = None
 ) -> highspy.Highs:
-    """Solve to optimality, from `basis` if that helps."""
-    for start in (basis, None) if basis else (None,):
-        solver = program.load(
-            meter,
-            simplex_iteration_limit=20 * program.height + 2000,
-            simplex_dual_edge_weight_strategy=1,  # Devex: exact weights cost more than they save
-            presolve="off" if program.height < _LONG else "on",
-        )
+    """Try simplex from `basis`, then from scratch, then the interior point method.
+
+    On a large program only the last is quick enough.
+    """
+    simplex = {
+        "simplex_iteration_limit": 10 * program.height + 2000,
+        "simplex_dual_edge_weight_strategy": 1,  # Devex: exact weights cost more than they save
+        "presolve": "off",
+    }
+    interior = {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-7}
+    attempts: list[tuple[dict[str, Any], highspy.HighsBasis | None]] = [(interior, None)]
+    if program.height < _LARGE:
+        attempts[:0] = [(simplex, basis), (simplex, None)] if basis else [(simplex, None)]
+    for options, start in attempts:
+        solver = program.load(meter, **options)
         if start:
             solver.setBasis(start)
         solver.run()
-        iterations = solver.getInfo().simplex_iteration_count
-        meter.work += (iterations + 40) * (1e-5 + 2e-8 * program.height + 1e-9 * solver.getNumNz())
-        if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+        info, entries = solver.getInfo(), solver.getNumNz()
+        meter.work += (info.simplex_iteration_count + 40) * (
+            1e-5 + 1e-8 * program.height + 1e-9 * entries
+        )
+        meter.work += info.ipm_iteration_count * 5e-7 * entries
+        # "Unknown" is an optimum that misses a tolerance; EPANET will judge it anyway.
+        rough = solver.getModelStatus() == highspy.HighsModelStatus.kUnknown
+        if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal or (
+            rough and solver.getSolution().value_valid and info.max_primal_infeasibility < 1e-3
+        ):
             return solver
         meter.check()
-    raise SolverFailure(f"HiGHS ended with {solver.getModelStatus()}")
+    raise SolverFailure(f"HiGHS ended with {solver.getModelStatus().name}")

@@ -4,7 +4,6 @@ import highspy
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.search.auto.descent import T
 from inpdesign.search.auto.highs import Program, solve_linear
 from inpdesign.search.auto.meter import Meter
 from inpdesign.search.auto.moves import Moves
@@ -26,10 +25,10 @@ def _program(moves: Moves) -> tuple[Program, Ints]:
     return program, rows
 
 
-def prices(moves: Moves, meter: Meter) -> tuple[Floats, Floats, float]:
-    """From the linear relaxation: each limit's price, each move's regret, and a lower bound.
+def prices(moves: Moves, meter: Meter) -> tuple[Floats, Floats]:
+    """From the linear relaxation: each limit's price, and each move's regret.
 
-    A move's regret is the least that making it adds to the bound.
+    A move's regret is the least that making it adds to the relaxation's cost.
     """
     program, rows = _program(moves)
     short = moves.slack < 0
@@ -42,20 +41,16 @@ def prices(moves: Moves, meter: Meter) -> tuple[Floats, Floats, float]:
     net = moves.cost - price @ moves.effect
     best = np.zeros(moves.decision.max() + 1)
     np.minimum.at(best, moves.decision, net)
-    return (
-        price,
-        net - best[moves.decision],
-        solver.getInfo().objective_function_value * _unit(moves),
-    )
+    return price, net - best[moves.decision]
 
 
-def branch_and_bound(moves: Moves, below: float, nodes: int, meter: Meter) -> Ints | None:
-    """The best choice that HiGHS finds within `nodes`, if it changes the cost by less than `below`."""
+def branch_and_bound(moves: Moves, below: float, meter: Meter) -> Ints | None:
+    """The best choice that HiGHS finds in a few nodes, if it changes the cost by less than `below`."""
     program, _ = _program(moves)
     solver = program.load(
         meter,
         whole=True,
-        mip_max_nodes=nodes,
+        mip_max_nodes=50,
         objective_bound=below / _unit(moves),
         mip_rel_gap=0.0,
         mip_abs_gap=1e-3,
@@ -73,12 +68,13 @@ def branch_and_bound(moves: Moves, below: float, nodes: int, meter: Meter) -> In
 
 
 def tabu_search(
-    moves: Moves, price: Floats, below: float, turns: int, rng: np.random.Generator, meter: Meter
+    moves: Moves, below: float, turns: int, rng: np.random.Generator, meter: Meter
 ) -> tuple[Ints | None, Ints]:
     """The best choice that changes the cost by less than `below`, if any, and the last one tried.
 
     It walks to and fro across the limits: a broken limit's weight grows until it is mended.
     """
+    price = prices(moves, meter)[0]
     decisions, own = np.unique(moves.decision, return_inverse=True)
     # Each decision gets one more row, for leaving it as it is.
     order = np.argsort(np.r_[np.arange(len(decisions)), own], kind="stable")
@@ -91,15 +87,15 @@ def tabu_search(
     spans = [slice(a, b) for a, b in zip(bounds, bounds[1:], strict=False)]
     slack = moves.slack.astype(np.float32)
     reach = np.abs(np.clip(moves.effect, -1, 1)).max(axis=1, initial=1e-3)
-    weight = (T("W0", 1.1) * price / _unit(moves) + T("W1", 0.1) / reach).astype(np.float32)
-    least = weight * np.float32(T("WL", 0.3))
+    weight = (1.1 * price / _unit(moves) + 0.1 / reach).astype(np.float32)
+    least = weight * np.float32(0.3)
     state = np.array(bounds[:-1])
     free_from = np.zeros(len(owner))
     free_from[state] = np.inf
-    tenure = rng.integers(int(T("T0", 3)), int(T("T1", 12)), turns).tolist()
+    tenure = rng.integers(3, 12, turns).tolist()
     after, zero = np.empty_like(effect), np.zeros_like(effect)
     total, record, best = 0.0, below / _unit(moves), None
-    up, down = np.float32(T("UP", 1.25)), np.float32(T("DN", 0.75))
+    up, down = np.float32(1.25), np.float32(0.75)
     for turn in range(turns):
         np.add(effect, slack, out=after)
         np.minimum(after, zero, out=after)

@@ -6,7 +6,6 @@ import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.network import Kind
-from inpdesign.search.auto.descent import T
 from inpdesign.search.auto.meter import Meter
 from inpdesign.search.auto.observer import METRES, Observation, Observer, Snapshot
 from inpdesign.search.auto.response import Response, TankDrift
@@ -35,7 +34,7 @@ class Moves:
 
     def within(self, trust: float) -> "Moves":
         """With one more limit, on how much the chosen moves may upset the flows between them."""
-        weight = np.minimum(self.upset + T("UB", 0.01), T("UC", 0.7) * trust) / trust
+        weight = np.minimum(self.upset + 0.01, 0.7 * trust) / trust
         return replace(self, effect=np.vstack((self.effect, -weight)), slack=np.r_[self.slack, 1.0])
 
     def made(self, options: Ints, chosen: Ints) -> Ints:

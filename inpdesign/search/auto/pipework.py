@@ -9,7 +9,7 @@ from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.headloss import area
 from inpdesign.problem.evaluator import Bores
 from inpdesign.problem.model import Problem
-from inpdesign.problem.topology import branches, neighbours
+from inpdesign.problem.topology import branches, neighbours, parts
 
 TRICKLE = 1e-9  # m3/s: keeps the formulas away from zero flow
 FLOW_POWER = 2.435  # resistance falls with the flow that a pipe may carry to about this power
@@ -105,7 +105,7 @@ class Pipework:
         for _ in range(4 if steepest < np.inf else 0):
             gradient = self.friction.gradient(flow, bore[pipes], roughness[pipes])
             flow = flow * (steepest / gradient) ** (1 / self.friction.exponent)
-        flow = flow if steepest < np.inf else np.inf
+        flow[:] = flow if steepest < np.inf else np.inf
         most[pipes] = np.minimum(fastest * area(bore[pipes]), flow) / carried[pipes]
         least[links] = np.where(self.absent, 0, least[links])
         most[links] = np.where(self.absent, np.inf, most[links])
@@ -152,10 +152,10 @@ class Pipework:
         """The point on each decision's hull with this resistance."""
         chain, steps = self.hull
         along = np.take_along_axis(self.resistance, chain, axis=1)
-        step = np.clip((along <= resistance[:, None] * (1 + 1e-9)).sum(axis=1) - 1, 0, steps)
+        step = np.clip((along <= resistance[:, None] * (1 + 1e-7)).sum(axis=1) - 1, 0, steps)
         low, high = along[self.every, step], along[self.every, step + 1]
         share = np.where(high > low, (resistance - low) / np.maximum(high - low, 1e-300), 0)
-        share = np.where(share > 1e-9, np.minimum(share, 1), 0.0)
+        share = np.where(share > 1e-7, np.minimum(share, 1), 0.0)
         return Blend(chain[self.every, step], chain[self.every, step + 1], share)
 
     def resistance_of(self, blend: Blend) -> Floats:
@@ -178,6 +178,18 @@ class Pipework:
         owner = np.full(len(self.network.kind), -1)
         owner[self.decisions.links] = self.decisions.owner
         return owner
+
+    def districts(self, marked: Bools, reach: int) -> list[Ints]:
+        """The marked decisions in groups that lie more than `2 * reach` links apart."""
+        network, links = self.network, self.decisions.links
+        inside = np.zeros(len(network.kind), dtype=bool)
+        inside[links[marked[self.decisions.owner]]] = True
+        for _ in range(reach):
+            touched = np.zeros(len(network.node_ids), dtype=bool)
+            touched[network.start[inside]] = touched[network.end[inside]] = True
+            inside = touched[network.start] | touched[network.end]
+        part = parts(network, inside)[network.start[links[self.decisions.first_pipe]]]
+        return [np.flatnonzero(marked & (part == own)) for own in np.unique(part[marked])]
 
     def near(self, node: int, count: int, wanted: Bools) -> Ints:
         """Up to `count` of the wanted decisions, the fewest links away from a node."""

@@ -1,22 +1,23 @@
 """Improves a design of whole options: predict a set of moves, verify it in EPANET, repeat."""
 
-import os
-
 import numpy as np
 
-from inpdesign.arrays import Bools, Ints
+from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.evaluator import UNSOLVED
 from inpdesign.search.auto import knapsack
-from inpdesign.search.auto.descent import FEW_CASES, T
+from inpdesign.search.auto.chance import log_uniform
+from inpdesign.search.auto.descent import FEW_CASES
 from inpdesign.search.auto.meter import Meter
-from inpdesign.search.auto.moves import predict
+from inpdesign.search.auto.moves import Moves, predict
 from inpdesign.search.auto.observer import Observation, Observer
 from inpdesign.search.auto.pipework import Blend
 from inpdesign.search.auto.response import Response
 from inpdesign.search.driver import Candidate
 
 _REGION = 500  # decisions whose moves are predicted at once
+_CORE = (60, 300)  # moves that are searched among
+_ATTEMPTS = 6
 _ALL_OPTIONS = 300  # with no more options than this in all, every one is a move
 
 
@@ -27,7 +28,6 @@ class Refiner:
         self.observer, self.pipework = observer, observer.pipework
         self.rng, self.meter = rng, meter
         self.best: Candidate | None = None
-        self.best_seen: Observation | None = None
         self._snapshots = int(np.clip(30_000 // len(self.pipework.network.kind), 5, 16))
         self._cases: list[int] | None = None
         self._simulation = 0.0  # the work of one
@@ -49,7 +49,7 @@ class Refiner:
                 {*binding, *seen.cases[:FEW_CASES], *(self._cases or ())[:FEW_CASES]}
             )
         if candidate.beats(self.best):
-            self.best, self.best_seen = candidate, seen
+            self.best = candidate
         return seen
 
     def round_safely(self, blend: Blend) -> None:
@@ -65,6 +65,32 @@ class Refiner:
                 safe = shrink
             shrink = (unsafe + safe) / 2 if safe < np.inf else 2.2 * shrink
 
+    def cross(self, options: Ints, mate: Ints) -> Ints:
+        """Take over those districts of another design that are cheaper there, and still feasible.
+
+        Returns where to walk from: sometimes the nearest miss, which a repair may turn to account.
+        """
+        pipework, cost = self.pipework, self.pipework.decisions.cost
+        saving = cost[pipework.every, options] - cost[pipework.every, mate]
+        if saving.sum() > 0 and not self.verify(mate).breach:
+            return mate
+        districts = pipework.districts(options != mate, int(self.rng.integers(0, 3)))
+        nearest: tuple[float, Ints] = (np.inf, np.empty(0, dtype=np.intp))
+        for district in sorted(districts, key=lambda own: -saving[own].sum())[:8]:
+            if saving[district].sum() > 0:
+                trial = options.copy()
+                trial[district] = mate[district]
+                if not (breach := self.verify(trial).breach):
+                    options = trial
+                elif breach / saving[district].sum() < nearest[0]:
+                    nearest = breach / saving[district].sum(), district
+        if self.best is None or self.best.breach:
+            self.verify(options)
+        options = options.copy()
+        if self.rng.random() < 0.5:
+            options[nearest[1]] = mate[nearest[1]]
+        return options
+
     def walk(self, options: Ints, work: float) -> None:
         """Search from these options, which need not be feasible."""
         until = self.meter.work + work
@@ -79,64 +105,54 @@ class Refiner:
                 return
             seen = self._excursion(seen, home)
 
+    def _core(self, moves: Moves) -> Moves:
+        """The moves of least regret, blurred so that each excursion has others."""
+        regret = knapsack.prices(moves, self.meter)[1] + 1e-3 * np.abs(moves.cost)
+        regret *= np.exp(self.rng.normal(0, 0.5, len(regret)))
+        core = np.zeros(len(regret), dtype=bool)
+        core[np.argsort(regret)[: int(log_uniform(self.rng, *_CORE))]] = True
+        return moves.only(core)
+
     def _excursion(self, seen: Observation, home: Observation | None) -> Observation:
-        """One set of moves and its repairs, among the most promising moves of one region."""
+        """One set of moves and its repairs. `home` is the last feasible design of the walk."""
         pipework, rng, meter = self.pipework, self.rng, self.meter
         moves = predict(self.observer, seen, self._offered(seen), meter)
         if not len(moves.cost):
             return seen
-        _, regret, _ = knapsack.prices(moves, meter)
-        size = int(np.exp(rng.uniform(np.log(T("C0", 60)), np.log(T("C1", 300)))))
-        blurred = (regret + 1e-3 * np.abs(moves.cost)) * np.exp(
-            rng.normal(0, T("BL", 0.5), len(regret))
-        )
-        core = np.zeros(len(regret), dtype=bool)
-        core[np.argsort(blurred)[:size]] = True
-        moves = moves.only(core)
+        moves = self._core(moves)
         offered = np.zeros(pipework.efficient.shape, dtype=bool)
-        offered[moves.decision, moves.option] = offered[
-            moves.decision, seen.blend.larger[moves.decision]
-        ] = True
+        offered[moves.decision, moves.option] = True
+        offered[moves.decision, seen.blend.larger[moves.decision]] = True
+        # The walk may move to a design that is dearer than the best by part of a typical move.
         assert self.best
-        typical = float(np.median(np.abs(moves.cost)))
-        ceiling = np.inf if home is None else self.best.cost + T("TH", 0.6) * typical * rng.random()
-        trust = float(np.exp(rng.uniform(np.log(T("TR0", 0.6)), np.log(T("TR1", 8)))))
-        turns = int(np.clip(self._simulation / 4e-5, T("TU", 250), 6000))
+        leeway = 0.6 * rng.random() * float(np.median(np.abs(moves.cost)))
+        ceiling = np.inf if home is None else self.best.cost + leeway
+        trust = log_uniform(rng, 0.6, 8)
+        turns = int(np.clip(self._simulation / 4e-5, 250, 6000))  # think longer if trying is dear
+        exact = rng.random() < np.clip(5 * self._simulation, 0.01, 0.4) and len(moves.cost) < 200
         visited, least = {seen.blend.larger.tobytes()}, seen
-        for attempt in range(int(T("AT", 6))):
-            options, cost = seen.blend.larger, pipework.cost(seen.blend)
-            bounded = moves.within(trust)
-            price = knapsack.prices(bounded, meter)[0]
+        for attempt in range(_ATTEMPTS):
+            cost, bounded = pipework.cost(seen.blend), moves.within(trust / 2**attempt)
             below = ceiling - cost if seen.breach else -1e-9 * cost
-            if rng.random() < T("BB", 0):
-                chosen = last = knapsack.branch_and_bound(bounded, below, 50, meter)
+            if exact and attempt < 2:
+                chosen = last = knapsack.branch_and_bound(bounded, below, meter)
             else:
-                chosen, last = knapsack.tabu_search(bounded, price, below, turns, rng, meter)
-            if chosen is None and (home is None or (attempt == 0 and rng.random() < T("KI", 0.5))):
-                chosen = last
-            if chosen is None or (options := moves.made(options, chosen)).tobytes() in visited:
+                chosen, last = knapsack.tabu_search(bounded, below, turns, rng, meter)
+            if chosen is None and (home is None or (attempt == 0 and rng.random() < 0.5)):
+                chosen = last  # no gain is in sight, so look from elsewhere
+            if (
+                chosen is None
+                or (options := moves.made(seen.blend.larger, chosen)).tobytes() in visited
+            ):
                 break
             visited.add(options.tobytes())
             seen = self.verify(options)
-            if os.environ.get("V"):
-                print(
-                    attempt,
-                    size,
-                    round(trust, 2),
-                    len(chosen),
-                    round(pipework.cost(seen.blend)),
-                    round(seen.breach, 4),
-                    round(self.best.cost),
-                    moves.effect.shape,
-                )
             if not seen.breach:
                 return seen if pipework.cost(seen.blend) <= ceiling else home or seen
             if seen.breach >= UNSOLVED:
                 break
             least = min(least, seen, key=lambda own: own.breach)
-            trust *= T("TS", 0.5)
-            moves = predict(self.observer, seen, offered, meter)
-            if not len(moves.cost):
+            if not len((moves := predict(self.observer, seen, offered, meter)).cost):
                 break
         return home or least
 
@@ -150,8 +166,7 @@ class Refiner:
         rank = np.cumsum(pipework.efficient, axis=1)
         offered = pipework.efficient & (np.abs(rank - rank[pipework.every, options, None]) <= 2)
         offered |= real & (decisions.cost == 0)
-        size = int(np.exp(self.rng.uniform(np.log(T("R0", 80)), np.log(T("R1", 2 * _REGION)))))
-        size = min(size, _REGION)
+        size = min(int(log_uniform(self.rng, 80, 2 * _REGION)), _REGION)
         if size >= len(options) or (seen.breach and len(options) <= _REGION):
             return np.asarray(offered)
         paid = decisions.cost[pipework.every, options] > decisions.cost.min(axis=1)
@@ -169,7 +184,7 @@ class Refiner:
         )
         return np.asarray(offered & inside[:, None])
 
-    def _help(self, seen: Observation) -> np.ndarray:
+    def _help(self, seen: Observation) -> Floats:
         """Per decision: how much its next option up does for the broken limits, for its price."""
         pipework, observer, decisions = self.pipework, self.observer, self.pipework.decisions
         options, links = seen.blend.larger, decisions.links
@@ -182,7 +197,7 @@ class Refiner:
             saved = pipework.blended_loss(seen.blend, flow) - pipework.blended_loss(
                 Blend.of(larger), flow
             )
-            short = (snapshot.slack[observer.low] < 0) * 1.0
+            short = (snapshot.slack[observer.low] < 0).astype(float)
             gain += np.abs(
                 Response(pipework, seen.blend, snapshot).price_of_loss(short)[links] * saved
             )

@@ -53,7 +53,8 @@ class Relaxation:
         program = builder.program
         shape = program.height, program.width
         solver = solve_linear(program, meter, self._bases.get(shape))
-        self._bases[shape] = solver.getBasis()
+        if (basis := solver.getBasis()).valid:
+            self._bases[shape] = basis
         solution = np.array(solver.getSolution().col_value)
         taken = np.where(self.real, solution[builder.steps] / builder.scale, 0)
         blend = self.pipework.blend_at(self.along[:, 0] + (taken * np.diff(self.along)).sum(axis=1))
@@ -175,11 +176,7 @@ class _Builder:
 
         looped = self.relaxation.looped
         unit = float(flow.mean()) + TRICKLE
-        reach = (
-            radius
-            * (flow + float(__import__("os").environ.get("FL", 0.05)) * unit)
-            * ~(response.closed | response.holds_flow)
-        )
+        reach = radius * (flow + 0.2 * unit) * ~(response.closed | response.holds_flow)
         one_way = np.isin(network.kind, (Kind.CHECK_VALVE, Kind.PUMP, Kind.PRV, Kind.PSV))
         back = np.where(one_way, np.minimum(reach, flow), reach)
         flows = np.full(len(flow), -1)

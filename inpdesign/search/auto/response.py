@@ -1,10 +1,10 @@
 """The network, linearised: how heads, flows and tanks answer a small change in some pipes."""
 
-import os
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import SuperLU, splu
 
@@ -15,9 +15,8 @@ from inpdesign.engine.project import ACTIVE, CLOSED
 from inpdesign.search.auto.observer import METRES, Snapshot, Trajectory
 from inpdesign.search.auto.pipework import TRICKLE, Blend, Pipework
 
-_STILL = float(
-    os.environ.get("ST", 0.03)
-)  # m/s: a slower pipe gets the slope of this speed, or it would seem to have no friction
+# In m/s. A slower pipe gets the slope of this speed, or it would seem to have no friction.
+_STILL = 0.03
 _LEAK = 1e-9  # the conductance of a closed link
 _LEAST_SLOPE = 1e-3
 
@@ -107,8 +106,9 @@ class Response:
         count = self.network.junctions
         right = np.zeros((count + len(self._valves), inflow.shape[1]), order="F")
         right[:count] = inflow[:count]
+        solved = self._factors.solve(right, "T" if transposed else "N")  # type: ignore[call-overload]
         heads = np.zeros(inflow.shape)
-        heads[:count] = self._factors.solve(right, "T" if transposed else "N")[:count]
+        heads[:count] = solved[:count]
         return heads
 
     def heads(self, links: Ints, columns: Ints, injected: Floats | float) -> Floats:
@@ -177,8 +177,10 @@ class TankDrift:
         inject: Callable[[Response], Floats],
     ) -> None:
         self._trajectory, self._tanks = trajectory, pipework.network.tanks
-        drift = np.zeros((len(self._tanks), len(links)))
-        self._steps, self._starts, self._ends = [0], [], []
+        drift: NDArray[np.floating] = np.zeros((len(self._tanks), len(links)))
+        self._steps = [0]
+        self._starts: list[NDArray[np.floating]] = []
+        self._ends: list[NDArray[np.floating]] = []
         for period in trajectory.periods:
             response = Response(pipework, blend, period.middle)
             per_injection, per_metre = response.tank_inflows(links)
@@ -200,19 +202,19 @@ class TankDrift:
         volumes = [
             float(tank.volume(head + 0.05) - tank.volume(head - 0.05)) for tank, head in pairs
         ]
-        return np.maximum(np.array(volumes) / 0.1, 1e-3)
+        return np.asarray(np.maximum(np.array(volumes) / 0.1, 1e-3))
 
     def at(self, step: int) -> Floats:
         """Per tank and column."""
         period = max(int(np.searchsorted(self._steps, step)) - 1, 0)
         part = (step - self._steps[period]) / (self._steps[period + 1] - self._steps[period])
-        return (1 - part) * self._starts[period] + part * self._ends[period]
+        return np.asarray((1 - part) * self._starts[period] + part * self._ends[period])
 
     def rule(self) -> tuple[Floats, Floats]:
         """The tank rule as rows: their slack in metres, and each column's effect on it."""
         trajectory, gauge = self._trajectory, self._trajectory.gauge
         if not gauge.tanks:
-            return np.empty(0), self._ends[0][:0]
+            return np.empty(0), np.empty((0, self._ends[0].shape[1]))
         last = len(trajectory.tank_heads) - 1
         slack = [trajectory.storage_slack]
         effect = [METRES / gauge.working_volume * self._areas(last) @ self.at(last)]

@@ -12,7 +12,8 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.problem.evaluator import UNSOLVED
-from inpdesign.search.auto.descent import FEW_CASES, T
+from inpdesign.search.auto.chance import log_uniform
+from inpdesign.search.auto.descent import FEW_CASES
 from inpdesign.search.auto.meter import Meter
 from inpdesign.search.auto.observer import METRES, Observation, Observer
 from inpdesign.search.auto.pipework import FLOW_POWER, Blend
@@ -48,23 +49,25 @@ class Sketcher:
     def _start(self, parent: Blend | None, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Sizes and price errors: all new, or the parent's with a district wiped."""
         pipework = self.pipework
-        noise = rng.normal(
-            0, np.exp(rng.uniform(np.log(T("N0", 0.2)), np.log(T("N1", 1.5)))), len(self.along)
-        )
+        noise = rng.normal(0, log_uniform(rng, 0.2, 1.5), len(self.along))
         if parent is None:
             return (self.along[:, 0] + self.along[:, -1]) / 2, noise
-        size = np.log(pipework.resistance_of(parent))
+        was = np.log(pipework.resistance_of(parent))
+        size = was.copy()
         links = pipework.decisions.links[pipework.decisions.first_pipe]
         looped = ~pipework.branch[links]
         wiped = np.zeros(len(size), dtype=bool)
         if looped.any():
             centre = pipework.network.start[rng.choice(links[looped])]
-            count = looped.sum() * np.exp(
-                rng.uniform(np.log(T("W0_", 0.05)), np.log(T("W1_", 0.7)))
-            )
+            count = looped.sum() * log_uniform(rng, 0.03, 0.9)
             wiped[pipework.near(int(centre), max(int(count), 4), looped)] = True
-            size[wiped] = np.quantile(size[wiped], rng.uniform(0, T("WQ", 0.4)))
-        return size, noise * wiped * T("WN", 1.5)
+            size[wiped] = np.quantile(size[wiped], rng.uniform(0, 0.7))
+        noise = 1.5 * noise * wiped
+        mains = np.flatnonzero(wiped & (was < self.along[:, -1] - 1e-6))
+        if mains.size and rng.random() < 0.5:
+            cut = rng.choice(mains, rng.integers(1, 3))  # the water must find another way
+            size[cut], noise[cut] = self.along[cut, -1], -30
+        return size, noise
 
     def draw(
         self, parent: Blend | None, rounds: int, rng: np.random.Generator, meter: Meter
@@ -84,9 +87,9 @@ class Sketcher:
             flow = np.abs(seen.snapshots[0].flows[pipework.decisions.links])
             self._reprice(prices, seen)
             price, room = self._price_of_resistance(prices, seen, meter)
-            fading = max(1 - turn / (T("FADE", 0.7) * rounds), 0)
+            fading = max(1 - turn / (0.7 * rounds), 0)
             move = np.minimum(self._cheapest(price - size + noise * fading) - size, room)
-            size = size + np.clip(T("AL", 0.5) * move, -1, 1)
+            size = size + np.clip(0.5 * move, -1, 1)
         return pipework.blend_at(np.exp(np.clip(size, self.along[:, 0], self.along[:, -1])))
 
     def _reprice(self, prices: dict[int, Floats], seen: Observation) -> None:
@@ -99,12 +102,10 @@ class Sketcher:
                 # Cost falls with head to about the power 0.3; share that among the junctions.
                 total = 0.3 * (self.pipework.cost(seen.blend) + 1) / self.spare_head
                 prices[case] = np.full(len(slack), np.log(total / len(slack) / len(worst)))
-            prices[case] = prices[case] - T("ETA", 1.5) * np.clip(
-                slack / self.spare_head, -0.3, 0.3
-            )
+            prices[case] = prices[case] - 1.5 * np.clip(slack / self.spare_head, -0.3, 0.3)
         top = max(own.max() for own in prices.values())
         for case in worst:
-            prices[case] = np.maximum(prices[case], top - T("FLO", 9))
+            prices[case] = np.maximum(prices[case], top - 9)
 
     def _price_of_resistance(
         self, prices: dict[int, Floats], seen: Observation, meter: Meter
@@ -115,7 +116,7 @@ class Sketcher:
         price, room = np.zeros(len(links)), np.full(len(links), np.inf)
         for snapshot in seen.snapshots:
             slack = np.clip(snapshot.slack[observer.low] / self.spare_head, -0.3, 1)
-            weights = np.exp(prices[snapshot.case] - T("KAP", 3) * slack)  # the second term damps
+            weights = np.exp(prices[snapshot.case] - 3 * slack)  # the second term damps
             flow = snapshot.flows[links]
             loss = np.sign(flow) * pipework.blended_loss(seen.blend, np.abs(flow))
             price += Response(pipework, seen.blend, snapshot).price_of_loss(weights)[links] * loss

@@ -38,7 +38,7 @@ class Task:
     rounds: int = 60  # of a sketch
     relaxed: Relaxed | None = None  # to explore from
     options: Ints | None = None  # to refine or polish
-    graft: Ints | None = None  # those options with another task's changes, to try first
+    mate: Ints | None = None  # another design, parts of which may be better
     lineage: int = -1
     rival: float = math.inf  # a relaxed optimum above this is not worth rounding
     split: bool = False
@@ -104,7 +104,8 @@ class Workshop:
         if start is not None and start.radius:
             blend, radius = start.blend, start.radius
         else:
-            blend, radius = self.sketcher.draw(start and start.blend, task.rounds, rng, meter), 0.5
+            parent = start.blend if start else None
+            blend, radius = self.sketcher.draw(parent, task.rounds, rng, meter), 0.5
         if task.kind == "draft":
             outcome.relaxed = Relaxed(blend, math.inf, radius)
             refiner.round_safely(blend)
@@ -142,8 +143,8 @@ class Workshop:
     def _refine(task: Task, refiner: Refiner) -> None:
         assert task.options is not None
         start = task.options
-        if task.graft is not None and not refiner.verify(task.graft).breach:
-            start = task.graft
+        if task.mate is not None:
+            start = refiner.cross(start, task.mate)
         refiner.walk(start, task.work)
 
     def _polish(self, task: Task, outcome: Outcome, rng: np.random.Generator, meter: Meter) -> None:

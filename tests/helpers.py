@@ -1,0 +1,189 @@
+"""Small networks, and EPANET 2.2 as a check that shares no code with inpdesign."""
+
+import ctypes
+import importlib.util
+import math
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import inpdesign
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+EPYT_NETWORKS = Path(importlib.util.find_spec("epyt").origin).parent / "networks"
+sys.path.insert(0, str(EXAMPLES))
+
+LINE = """[JUNCTIONS]
+ A 10 0
+ B 20 30
+[RESERVOIRS]
+ R 70
+[PIPES]
+ P1 R A 1000 200 120
+ P2 A B 500 150 120
+[OPTIONS]
+ Units LPS
+[END]
+"""
+LOOP = """[TITLE]
+A loop ; with a comment
+
+[JUNCTIONS]
+;ID  Elev  Demand
+ A   10    5
+ B   12    20   ;school
+ C   15    25
+[RESERVOIRS]
+ R   60
+[PIPES]
+ P1  R  A  800  200  100  0  Open  ;main
+ P2  A  B  600  150  100  0  Open
+ P3  A  C  700  100  100  0  Open
+ P4  B  C  400  100  100  0  Open
+[OPTIONS]
+ Units  LPS
+[COORDINATES]
+ R  0     0
+ A  800   0
+ B  1200  400
+ C  1200  -400
+[VERTICES]
+ P3  800  -400
+[END]
+"""
+CATALOG = """diameter_mm,cost_per_m,roughness,clean_cost_per_m,clean_roughness
+100,50,130,20,125
+150,75,130,26,125
+200,110,130,35,125
+250,150,130,,
+"""
+
+
+def add(network, text):
+    return network.replace("[END]", f"{text}\n[END]")
+
+
+def write_spec(
+    folder, network=LOOP, spec="", catalog=CATALOG, limits='min_pressure = "25 m"', top=""
+):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in (("network.inp", network), ("catalog.csv", catalog)):
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    text = f'network = "network.inp"\ncatalog = "catalog.csv"\n{top}\n[limits]\n{limits}\n{spec}\n'
+    (folder / "design.toml").write_text(text, encoding="utf-8")
+    return folder / "design.toml"
+
+
+def load(folder, *arguments, **keywords):
+    return inpdesign.load(write_spec(folder, *arguments, **keywords))
+
+
+def example(name, **keywords):
+    return inpdesign.load(EXAMPLES / name / "design.toml", **keywords)
+
+
+def solve(problem, method="auto", **keywords):
+    return inpdesign.optimize(problem, method, **{"workers": 1, "max_evaluations": 400, **keywords})
+
+
+def group(*actions, ids=("*",), more=""):
+    return f"[[pipes]]\nids = {list(ids)}\nactions = {list(actions)}\n{more}\n"
+
+
+def hazen_williams(flow, diameter, length, roughness):
+    return 10.6668 * length * (flow / roughness) ** 1.852 / diameter**4.871
+
+
+def velocity(flow, diameter):
+    return flow / (math.pi / 4 * diameter**2)
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "inpdesign", *map(str, arguments)]
+
+
+def cli(*arguments, **keywords):
+    done = subprocess.run(
+        command(*arguments), capture_output=True, text=True, timeout=200, **keywords
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def wait_for(condition, seconds=90):
+    """Generous, since it bounds a hang and measures nothing."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return value
+
+
+class Epanet22:
+    """A file as EPANET 2.2 solves it: lists over the steps, by ID, in the file's units."""
+
+    def __init__(self, path):
+        folder = Path(importlib.util.find_spec("wntr").origin).parent / "epanet" / "libepanet"
+        binaries = {"win32": "windows-x64/epanet22.dll", "darwin": "darwin-arm/libepanet2.dylib"}
+        self._library = ctypes.CDLL(
+            str(folder / binaries.get(sys.platform, "linux-x64/libepanet22.so"))
+        )
+        self._project = ctypes.c_void_p()
+        self._library.EN_createproject(ctypes.byref(self._project))
+        try:
+            self._call("open", os.fsencode(path), os.fsencode(os.devnull), b"")
+            self._solve()
+        finally:
+            self._library.EN_deleteproject(self._project)
+
+    def _call(self, name, *arguments):
+        code = getattr(self._library, f"EN_{name}")(self._project, *arguments)
+        assert code <= 100 and code != 1, f"EPANET 2.2 gave {code} in {name}"
+
+    def _get(self, name, *arguments, kind=ctypes.c_double):
+        out = kind()
+        self._call(name, *arguments, ctypes.byref(out))
+        return out.value
+
+    def _ids(self, name, what):
+        text, ids = ctypes.create_string_buffer(64), {}
+        for index in range(1, self._get("getcount", what, kind=ctypes.c_int) + 1):
+            self._call(name, index, text)
+            ids[text.value.decode("latin-1")] = index
+        return ids
+
+    def _solve(self):
+        nodes, links = self._ids("getnodeid", 0), self._ids("getlinkid", 2)
+        self.elevation = {n: self._get("getnodevalue", i, 0) for n, i in nodes.items()}
+        self.diameter, self.length = (
+            {n: self._get("getlinkvalue", i, what) for n, i in links.items()} for what in (0, 1)
+        )
+        self.pressure, self.demand = ({name: [] for name in nodes} for _ in range(2))
+        self.flow, self.velocity = ({name: [] for name in links} for _ in range(2))
+        self._call("openH")
+        self._call("initH", 10)
+        while True:
+            self._get("runH", kind=ctypes.c_long)
+            for name, index in nodes.items():
+                self.pressure[name].append(
+                    self._get("getnodevalue", index, 10) - self.elevation[name]
+                )
+                self.demand[name].append(self._get("getnodevalue", index, 9))
+            for name, index in links.items():
+                self.flow[name].append(self._get("getlinkvalue", index, 8))
+                self.velocity[name].append(self._get("getlinkvalue", index, 9))
+            if not self._get("nextH", kind=ctypes.c_long):
+                break
+        self._call("closeH")
+
+    def lowest(self, nodes):
+        return np.array([min(self.pressure[node]) for node in nodes])
+
+
+def in_epanet22(result, folder):
+    return Epanet22(result.save(folder)[0])

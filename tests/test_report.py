@@ -1,0 +1,192 @@
+"""The tables, the figures, and the report in a real browser."""
+
+import csv
+import json
+import os
+import re
+import shutil
+import warnings
+
+import openpyxl
+import pytest
+from helpers import LOOP, example, load, solve
+
+import inpdesign
+
+EVIL = "<img/src=x/onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def hillside():
+    return solve(example("hillside"), max_evaluations=100)
+
+
+@pytest.fixture
+def hostile(tmp_path):
+    network = LOOP.replace("P2", "=A1").replace(" C ", f" {EVIL} ").replace("P4", "</script>")
+    return solve(load(tmp_path, network, top='currency = "$\\\\frac$<b>"'))
+
+
+def test_tables_add_up_to_the_cost(hillside, tmp_path):
+    hillside.save(tmp_path)
+    assert hillside.pipes["cost"].sum() == hillside.quantities["cost"].sum() == hillside.cost
+    for sheet in openpyxl.load_workbook(tmp_path / "works.xlsx", data_only=True):
+        header, *rows, total = sheet.values
+        assert (
+            sum(row[header.index("cost")] for row in rows)
+            == total[header.index("cost")]
+            == hillside.cost
+        )
+    assert f"{hillside.cost:,.0f} EUR" in repr(hillside)
+
+
+@pytest.mark.parametrize("name", ["hanoi", "goyang"])
+def test_resilience_is_wntrs(tmp_path, name):
+    import wntr
+
+    result = solve(example(name), max_evaluations=100)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = wntr.network.WaterNetworkModel(str(result.save(tmp_path)[0]))
+        solved = wntr.sim.EpanetSimulator(model).run_sim(str(tmp_path / "wntr"))
+    at_nodes = (solved.node[key] for key in ("head", "pressure", "demand"))
+    theirs = wntr.metrics.todini_index(
+        *at_nodes, solved.link["flowrate"], model, result.nodes["required_m"][0]
+    )
+    assert result.to_dict()["after"]["resilience"] == pytest.approx(theirs.iloc[0], abs=1e-3)
+
+
+def test_loop_pipes_at_the_smallest_size_are_listed(tmp_path):
+    assert solve(load(tmp_path)).to_dict()["smallest_loop_pipes"] == ["P4"]
+
+
+def test_users_text_stays_text_in_sheets_and_figures(hostile, tmp_path):
+    hostile.save(tmp_path / "out")
+    with (tmp_path / "out" / "pipes.csv").open(encoding="utf-8-sig", newline="") as file:
+        assert [row["pipe"] for row in csv.DictReader(file)][1] == "'=A1"
+    cell = openpyxl.load_workbook(tmp_path / "out" / "works.xlsx")["Schedule"]["A3"]
+    assert (cell.value, cell.data_type, hostile.pipes["pipe"][1]) == ("=A1", "s", "=A1")
+    hostile.plot_convergence().savefig(tmp_path / "figure.png")  # as mathematics, \frac would raise
+
+
+@pytest.mark.parametrize("color", ["diameter", "action", "velocity", "margin"])
+def test_the_network_figure_draws_every_pipe_along_its_vertices(hillside, color):
+    pipes = hillside.plot_network(color).axes[0].collections[1].get_segments()
+    assert len(pipes) == len(hillside.pipes)
+    assert [[1450, 800], [1750, 800], [1950, 1100]] in [path.tolist() for path in pipes]
+
+
+@pytest.mark.parametrize("dropped", [r"\[COORDINATES\].*", r" B  1200  400\n"])
+def test_nodes_without_coordinates_are_laid_out(tmp_path, dropped):
+    result = inpdesign.check(
+        load(
+            tmp_path, re.sub(dropped, "", LOOP, flags=re.S), '[[pipes]]\nactions = ["keep", "size"]'
+        )
+    )
+    paths = result.plot_network().axes[0].collections[1].get_segments()
+    assert len({tuple(path[end].round(3)) for path in paths for end in (0, -1)}) == 4
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = os.environ.get("CHROMIUM") or next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not path:
+        assert not os.environ.get("INPDESIGN_REQUIRE_BROWSER"), "Chromium is not installed"
+        pytest.skip("Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@pytest.fixture
+def open_report(browser, tmp_path):
+    """Any console error, dialog or request fails the test."""
+    page, trouble = browser.new_page(), []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", trouble.append)
+    page.on(
+        "request",
+        lambda request: request.url.endswith("report.html") or trouble.append(request.url),
+    )
+
+    def show(result):
+        result.save(tmp_path / "out")
+        page.goto((tmp_path / "out" / "report.html").as_uri())
+        return page
+
+    yield show
+    page.close()
+    assert trouble == []
+
+
+def picture(page):
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    return page.evaluate("document.getElementById('map').toDataURL()")
+
+
+def test_the_pages_totals_are_those_of_result_json(open_report, hillside, tmp_path):
+    page = open_report(hillside)
+    cost = json.loads((tmp_path / "out" / "result.json").read_text())["cost"]
+    assert page.inner_text("#cost") == f"{cost:,.0f} EUR"
+    for table in ("#quantities", "#works"):
+        *rows, total = (
+            float(text.replace(",", ""))
+            for text in page.locator(f"{table} td:last-child").all_inner_texts()
+        )
+        assert sum(rows) == total == cost
+    assert page.locator("#cases tbody tr").count() == 5 and page.locator("#day svg").count() == 2
+
+
+def test_every_map_control_works(open_report, hillside):
+    page, seen = open_report(hillside), set()
+    for control, value in (
+        *(("#layer", layer) for layer in ("diameter", "action", "margin", "velocity")),
+        ("#case", "1"),
+        ("#state", "before"),
+    ):
+        page.select_option(control, value)
+        seen.add(picture(page))
+    fitted = picture(page)
+    page.click("#zoom-in")
+    seen.add(picture(page))
+    page.hover("#map")
+    page.mouse.wheel(0, -100)
+    page.wait_for_timeout(200)
+    seen.add(picture(page))
+    page.mouse.down()
+    page.hover("#map", position={"x": 100, "y": 100})
+    page.mouse.up()
+    seen.add(picture(page))
+    page.click("#reset")
+    assert len(seen) == 9 and picture(page) == fitted
+
+
+def test_hovering_shows_users_text_as_text(open_report, hostile):
+    page = open_report(hostile)
+    box, tips = page.locator("#map").bounding_box(), set()
+    for y in range(20, int(box["height"]), 40):
+        page.hover("#map", position={"x": box["width"] / 2 + (box["height"] - 60) * 0.75, "y": y})
+        tips.add(page.text_content("#tip").split("\n")[0])
+    assert "pipe </script>: size" in tips
+    assert EVIL in page.inner_text("#works") and page.locator("img").count() == 0
+
+
+@pytest.mark.parametrize("trouble", ["", "\n Trials 1\n Accuracy 0.00001"])
+def test_an_infeasible_run_says_so_on_top(open_report, tmp_path, trouble):
+    page = open_report(
+        solve(load(tmp_path, LOOP.replace("LPS", "LPS" + trouble), limits='min_pressure = "47 m"'))
+    )
+    assert "Not feasible" in page.inner_text(
+        "#verdict"
+    ) and "Why it is not feasible" in page.inner_text("main")
+
+
+def test_nothing_is_wider_than_a_printed_page(open_report, hillside):
+    page = open_report(hillside)
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 680, "height": 960})  # A4 within its margins; Letter is wider
+    assert page.evaluate("document.documentElement.scrollWidth") <= 680

@@ -1,0 +1,238 @@
+"""Catalogues, limit tables and specs as people really save them."""
+
+import contextlib
+import io
+import random
+
+import openpyxl
+import pytest
+from helpers import CATALOG, EXAMPLES, LOOP, group, load, write_spec
+
+import inpdesign
+from inpdesign import InpDesignError
+from inpdesign.problem import cases
+
+SIZES = [(0.1, 50.5), (0.15, 1075.25)]
+
+
+def workbook(*sheets):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(data)
+    return data.getvalue()
+
+
+def sizes(problem):
+    return [(round(size.diameter, 6), round(size.price, 6)) for size in problem.groups[0].sizes]
+
+
+@pytest.mark.parametrize(
+    "catalog",
+    [
+        "diameter_mm;cost_per_m\r\n100;50,50\r\n150;1.075,25\r\n",
+        "sep=;\nDiameter (mm);Price (€/m)\n150;1 075,25 €\n100;50,5 €\n".encode("cp1252"),
+        '\ufeffPrice list 2026,,\n,,\nDiameter [mm],Supplier,Cost $/m\n100,"Acme, Inc",$50.50\n,,\n150,Acme,"$1,075.25"\n',
+        "Diameter in mm\tUnit cost per metre\n100\t50.5\n150\t1'075.25\n".encode("utf-16"),
+        "Nominal diameter (in),Internal diameter (mm),COST_PER_M\n4,100,50.5\n6,150,1075.25\nSource: the 2026 tender\n",
+        "Diameter,Cost\ncm,EUR/km\n10,50500\n15,1075250",
+        " diameter_m , cost_per_m \r 0.100 , 5.05E+01 \r 0.150 , 1075.25 \r",
+        workbook(
+            [["Notes"]],
+            [
+                ["Pipes"],
+                [],
+                [None, "Diameter (mm)", "Cost/m"],
+                [None, 150, 1075.25],
+                [None, "100", "50,50"],
+            ],
+        ),
+    ],
+    ids=range(8),
+)
+def test_ordinary_catalogues_read_alike(tmp_path, catalog):
+    assert sizes(load(tmp_path, catalog=catalog)) == SIZES
+
+
+def test_us_units_in_a_catalogue(tmp_path):
+    assert sizes(load(tmp_path, catalog="Diameter (in),Cost $/ft\n6,30.48\n")) == [(0.1524, 100)]
+
+
+def test_three_digits_after_a_comma_follow_the_delimiter_and_are_noted(tmp_path):
+    thousands = load(tmp_path, catalog='diameter_mm,cost_per_m\n100,"37,890"\n')
+    decimals = load(tmp_path, catalog="diameter_mm;cost_per_m\n100;45,726\n")
+    assert (sizes(thousands), sizes(decimals)) == ([(0.1, 37890)], [(0.1, 45.726)])
+    assert "read as 37890" in thousands.warnings[0] and "read as 45.726" in decimals.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("catalog", "message"),
+    [
+        ("diameter,cost_per_m\n100,5", "line 1: .*'diameter' needs one plain unit.*diameter_mm"),
+        ("diameter_mm,cost\n100,5", "'cost' needs one plain unit.*cost_per_m"),
+        ("diameter_mm,cost per 100 m\n100,5", "needs one plain unit"),
+        ("diameter_mm,cost_per_m\n100,5\n\n100.0,6", "line 4: the size 100 mm is also at line 2"),
+        ("diameter_mm,cost_per_m\n100,-$5", "line 2: a price cannot be negative"),
+        ("diameter_mm,cost_per_m\n100,", "line 2: a size needs"),
+        ("diameter_mm,cost_per_m\n100,ask", "line 2, column 'cost_per_m': 'ask' is not a number"),
+        ("diameter_mm,cost_per_m\n100,5,50", "line 2: more cells"),
+        ("diameter_mm;cost_per_m\n100;37.890", "decimals or for thousands"),
+        ("diameter_mm,diameter_in,cost_per_m\n100,4,5", "name the same thing"),
+        ("diameter_mm,cost_per_m,roughnes\n100,5,130", "Did you mean 'roughness'"),
+        ("diameter_mm,cost_per_m,roughness\n100,5,0.1", "Hazen-Williams C"),
+        ("100,5\n150,6", "no header row"),
+        (b"\xd0\xcf\x11\xe0", "Save it as .xlsx or CSV"),
+        (b"PK\x03\x04broken", "not a readable .xlsx"),
+    ],
+    ids=range(15),
+)
+def test_bad_catalogues_are_refused(tmp_path, catalog, message):
+    with pytest.raises(InpDesignError, match=message):
+        load(tmp_path, catalog=catalog)
+
+
+@pytest.mark.parametrize(
+    "catalog", ["diameter_mm,cost_per_m\n4,5\n12,9", "diameter_in,cost_per_m\n100,5\n300,9"]
+)
+def test_inches_taken_for_millimetres_get_a_warning(tmp_path, catalog):
+    assert "inches and millimetres" in load(tmp_path, catalog=catalog).warnings[0]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        b"Node ID;Min pressure (bar)\n007;3\n1E3;2,5\n",
+        workbook([["node", "min_pressure_kPa"], ["007", 300], ["1E3", 250]]),
+    ],
+    ids=["csv", "xlsx"],
+)
+def test_ids_in_a_limit_table_stay_text(tmp_path, table):
+    (tmp_path / "limits.dat").write_bytes(table)
+    network = LOOP.replace(" A ", " 7 ").replace(" B ", " 007 ").replace(" C ", " 1E3 ")
+    problem = load(tmp_path, network, limits='min_pressure = "10 m"\ntable = "limits.dat"')
+    assert problem.cases[0].min_pressure() == pytest.approx([10, 30.6, 25.5], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("text", "metres"),
+    [
+        ('"30m"', 30),
+        ('"2.5 bar"', 25.5),
+        ('"2,5 Bar"', 25.5),
+        ('"40 PSI"', 28.14),
+        ('"100 feet"', 30.48),
+        ('"300 kPa"', 30.6),
+        ("30", 30),
+    ],
+)
+def test_pressure_in_its_usual_spellings(tmp_path, text, metres):
+    problem = load(tmp_path, limits=f"min_pressure = {text}")
+    assert problem.cases[0].limits.service == pytest.approx(metres, abs=0.01)
+    assert any("read as 30 m" in warning for warning in problem.warnings) == (text == "30")
+
+
+@pytest.mark.parametrize(
+    "text", ["10 l/s", "10LPS", "36 m³/h", "158.5 GPM", "0.864 MLD", "10 litres per second"]
+)
+def test_flow_in_its_usual_spellings(tmp_path, text):
+    problem = load(tmp_path, spec=f'[[cases]]\nextra_demand = {{ B = "{text}" }}')
+    assert problem.cases[1].demands[1] == pytest.approx(0.01, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ('max_presure = "9 m"', r"line 6 \(limits.max_presure\).*Did you mean 'max_pressure'"),
+        ('max_velocity = "2 m"', r"line 6 .*not a unit of velocity"),
+        ('max_pressure = "20 m"', "above its maximum"),
+        ("max_pressure = 80 m", "line 6: not valid TOML.*quotes"),
+        ('table = "C:\\models\\limits.csv"', "Windows path"),
+        ('table = "limits.csv"', "limits.csv: no such file"),
+        ('currency = "EUR"', "belongs at the top"),
+        ('[pipes]\nids = ["P1"]', "two brackets"),
+        (group("size") + group("size", ids=["P1"]), r"pipes\[2\].*first match wins"),
+        (
+            group("size", ids=["P11"]),
+            r"line 7 \(pipes\[1\].ids\): there is no pipe 'P11'. Did you mean 'P1'",
+        ),
+        (group("size", ids=["X*"]), "'X.' matches no pipe"),
+        (group("sise"), "Did you mean 'size'"),
+        (group("keep"), "every pipe is kept"),
+        (group("size", more='min_diameter = "1 m"'), "no size for this group"),
+        ('[[pipes]]\ndiameters = ["125 mm"]', "The network has: 100 mm, 150 mm, 200 mm"),
+        ('[[cases]]\nextra_demand = { R = "1 L/s" }', "no junction 'R'"),
+        ('[[cases]]\nextra_demand = { B = "1,000 gpm" }', "decimals or thousands"),
+        ('[[cases]]\ntime = "noon"', "not a time"),
+        ('[[cases]]\nname = "a"\n[[cases]]\nname = "a"', "'a' is taken"),
+        ("[[cases]]\ndemand_multiplier = -1", "greater than 0"),
+    ],
+    ids=range(20),
+)
+def test_bad_specs_are_refused_with_line_key_and_cure(tmp_path, spec, message):
+    with pytest.raises(InpDesignError, match=message):
+        load(tmp_path, spec=spec)
+
+
+def test_a_spec_saved_on_windows(tmp_path):
+    write_spec(tmp_path / "data")
+    text = "network = 'data\\network.inp'\r\ncatalog = 'data\\catalog.csv'\r\n[limits]\r\nmin_pressure = '25 m'\r\n"
+    (tmp_path / "design.toml").write_text(text, encoding="utf-16", newline="")
+    assert len(inpdesign.load(tmp_path / "design.toml").decisions) == 4
+
+
+def test_the_limit_on_cases(tmp_path, monkeypatch):
+    monkeypatch.setattr(cases, "MAX_CASES", 3)
+    with pytest.raises(InpDesignError, match="limit of 3 load cases"):
+        load(tmp_path, spec='[[cases]]\nfire = { flow = "1 L/s", nodes = ["*"] }')
+
+
+def mutated(data, rng):
+    junk = [
+        b"",
+        b"\0",
+        b"\xff",
+        b'"',
+        b";",
+        b",",
+        b"\n",
+        b" ",
+        b"[",
+        b"]",
+        b"-",
+        b"0",
+        b"1e999",
+        b"nan",
+        b"*",
+        b"=",
+        b"\xc3\xa9",
+        b"9" * 400,
+    ]
+    data = bytearray(data)
+    for _ in range(rng.randint(1, 3)):
+        at, other = rng.randrange(len(data)), rng.randrange(len(data))
+        data[at : at + rng.choice([0, 1, 1, 3, 12])] = rng.choice([*junk, data[other : other + 9]])
+    return bytes(data)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["network.inp", "catalog.csv", "limits.xlsx", "design.toml"])
+def test_mangled_files_end_in_a_problem_or_in_our_own_error(tmp_path, name):
+    spec = (
+        (EXAMPLES / "hillside" / "design.toml").read_text().replace("../../inp/hillside", "network")
+    )
+    originals = {
+        "network.inp": (EXAMPLES.parent / "inp" / "hillside.inp").read_bytes(),
+        "catalog.csv": CATALOG.encode(),
+        "limits.xlsx": workbook([["node", "min_pressure_m"], ["mill", 20]]),
+        "design.toml": spec.replace("[limits]", '[limits]\ntable = "limits.xlsx"').encode(),
+    }
+    for own, data in originals.items():
+        (tmp_path / own).write_bytes(data)
+    rng, loaded = random.Random(name), 0
+    for _ in range(250):
+        (tmp_path / name).write_bytes(mutated(originals[name], rng))
+        with contextlib.suppress(InpDesignError):
+            loaded += bool(inpdesign.load(tmp_path / "design.toml"))
+    assert 0 < loaded < 250
