@@ -16,7 +16,6 @@ import inpdesign
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 EPYT_NETWORKS = Path(importlib.util.find_spec("epyt").origin).parent / "networks"
-sys.path.insert(0, str(EXAMPLES))
 
 LINE = """[JUNCTIONS]
  A 10 0

@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 import pytest
 from helpers import (
+    EPYT_NETWORKS,
     LINE,
     LOOP,
     Epanet22,
@@ -200,4 +201,17 @@ def test_velocity_limits_hold_in_epanet_22(tmp_path):
     limits = 'min_pressure = "10 m"\nmax_velocity = "1.1 m/s"\nmin_velocity = "0.3 m/s"'
     solved = in_epanet22(solve(load(tmp_path, limits=limits)), tmp_path / "out")
     assert all(0.3 <= speeds[0] <= 1.1 for speeds in solved.velocity.values())
-    assert solved.diameter["P1"] == 250 > 1000 * math.sqrt(0.05 / 1.1 * 4 / math.pi) > 200
+    assert round(solved.diameter["P1"]) == 250 > 1000 * math.sqrt(0.05 / 1.1 * 4 / math.pi) > 200
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("ky11", "constant-power"), ("ky15", "sustaining"), ("ky3", "")]
+)
+def test_a_warning_where_the_versions_disagree(tmp_path, name, cause):
+    result = inpdesign.check(
+        load(tmp_path, (EPYT_NETWORKS / "asce-tf-wdst" / f"{name}.inp").read_bytes(), KEEP)
+    )
+    theirs = Epanet22(tmp_path / "network.inp").lowest(result.nodes["node"]) * 0.4333
+    disagree = np.abs(theirs - result.nodes["min_pressure_psi"]).max() > 0.01
+    warned = [warning for warning in result.warnings if "2.2" in warning]
+    assert disagree == bool(warned) == bool(cause) and cause in "".join(warned)

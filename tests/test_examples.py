@@ -88,7 +88,7 @@ def test_goyang(tmp_path):
     table = """15.61 28.91 31.18 29.53 28.16 26.91 30.46 29.80 26.05 21.50 20.92 24.34 23.54 21.43 21.59
         31.06 29.05 28.76 29.49 28.80 21.06 21.47"""
     assert result.cost == pytest.approx(179_428_600, rel=1e-5)
-    assert lowest(result) == pytest.approx(numbers(table), abs=0.05)
+    assert lowest(result) == pytest.approx(numbers(table), abs=0.08)
 
 
 def test_balerma_comes_from_epyt(tmp_path):

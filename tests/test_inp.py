@@ -120,7 +120,7 @@ def test_a_named_code_page_lets_the_spec_use_its_ids(tmp_path):
 def test_only_the_designed_fields_change(tmp_path):
     network = ACCENTED.replace("\n", "\r\n").encode("cp1252")
     written = solve(load(tmp_path, network, group("size", ids=["P3"]))).save(tmp_path / "out")[0]
-    assert written.read_bytes() == network.replace(b"700  100  100", b"700  150  130")
+    assert written.read_bytes() == network.replace(b"700  100  100", b"700  250  130")
 
 
 def test_new_ids_are_unique_and_fit():

@@ -5,7 +5,7 @@ import math
 import signal
 
 import pytest
-from helpers import LOOP, example, group, in_epanet22, load, solve
+from helpers import LINE, LOOP, example, group, in_epanet22, load, solve
 
 import inpdesign
 from inpdesign.search import pool
@@ -93,8 +93,8 @@ def test_handles_every_action_with_cases(tmp_path, method):
 
 @every_method
 def test_handles_a_single_decision(tmp_path, method):
-    result = solve(load(tmp_path, LOOP, group("size", ids=["P3"])), method)
-    assert result.cost == 700 * 75
+    result = solve(load(tmp_path, LINE, group("size", ids=["P1"])), method)
+    assert result.cost == 1000 * 110
 
 
 @pytest.mark.parametrize(

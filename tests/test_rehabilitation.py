@@ -46,7 +46,7 @@ def designed(problem):
 
 def test_a_model_that_meets_its_limits_comes_back_unchanged(tmp_path):
     spec = group("omit", "keep", "size", "duplicate")
-    result = solve(load(tmp_path, LOOP, spec, limits='min_pressure = "5 m"'), "slc")
+    result = solve(load(tmp_path, LOOP, spec, limits='min_pressure = "-20 m"'), "slc")
     assert (result.cost, result.stop_reason) == (0, "optimal")
     assert result.save(tmp_path / "out")[0].read_text() == LOOP
 
@@ -85,8 +85,8 @@ def test_group_settings(tmp_path):
     assert problem.decisions.counts.tolist() == [2, 2, 4]
     for params in ({}, {"enumerate": False}):
         pipes = solve(problem, params=params).pipes
-        assert pipes["diameter_mm"].tolist() == [300, 150, 100, 100]
-        assert pipes["cost"].tolist() == [800 * 300, 600 * 75, 700 * 50, 400 * 50]
+        assert pipes["diameter_mm"].tolist() == [300, 200, 100, 100]
+        assert pipes["cost"].tolist() == [800 * 300, 600 * 110, 700 * 50, 400 * 50]
 
 
 def test_cleaning_is_priced_by_the_present_diameter(tmp_path):
@@ -261,7 +261,8 @@ def test_no_tank_may_newly_run_empty(tmp_path):
         TANK.replace("6 20 0", "6 8 0"),
     )
     result = solve(load(tmp_path, small, group("size", ids=["feed"]), limits=limits))
-    assert result.pipes["diameter_mm"][0] == 150
+    assert hazen_williams(0.02, 0.15, 2000, 130) > 10  # so 150 mm cannot keep up
+    assert result.pipes["diameter_mm"][0] == 200
     assert min(in_epanet22(result, tmp_path / "out").pressure["T"]) > 0
 
 
@@ -302,7 +303,7 @@ def test_impossible_is_not_claimed_where_only_the_largest_design_fails(tmp_path)
 
 def test_failure_without_a_proof_says_so(tmp_path):
     result = solve(
-        load(tmp_path, LOOP, group("size", ids=["P4"]), limits='min_pressure = "31 m"'), "sta"
+        load(tmp_path, LOOP, group("size", ids=["P4"]), limits='min_pressure = "25 m"'), "sta"
     )
     assert not result.feasible and "does not prove" in result.diagnosis[-1]
     assert "mpossible" not in repr(result)

@@ -21,7 +21,8 @@ from inpdesign.inp.loading import clock
 from inpdesign.inp.solvable import solvable
 
 CLOSED, ACTIVE = 0, 2  # a link's status; 1 is open
-_UNBALANCED = 1
+_UNBALANCED = 1  # EN_runH's warning
+_HALTED = 1  # a pump's state
 
 
 class Detail(IntEnum):
@@ -43,6 +44,7 @@ class Run:
     status: NDArray[np.int8]
     demands: Floats  # at sources, the inflow
     pump_power: Floats  # kW, all pumps together
+    halted: frozenset[int]  # pumps that were switched on, but that the solver shut at some step
     failure: str  # why the steps stop short, or ""
 
 
@@ -119,7 +121,7 @@ class Project:
         )
         pumps = [p.link + 1 for p in self.network.pumps] if detail == Detail.ALL else []
         times, heads, flows, status, demands, power = [], [], [], [], [], []
-        failure = ""
+        failure, halted = "", set[int]()
         solver.EN_initH(pointer, FRESH_FLOWS)
         while True:
             code = solver.EN_runH(pointer, ctypes.byref(now))
@@ -139,6 +141,8 @@ class Project:
             if detail == Detail.ALL:
                 demands.append(self.handle.values(Node.DEMAND) * self.units.flow)
                 power.append(sum(self.handle.real("getlinkvalue", p, Link.ENERGY) for p in pumps))
+                states = ((p, self.handle.real("getlinkvalue", p, Link.PUMP_STATE)) for p in pumps)
+                halted.update(p - 1 for p, state in states if state == _HALTED)
             if solver.EN_nextH(pointer, ctypes.byref(step)) > 100 or not step.value:
                 if now.value < self.duration:
                     failure = f"EPANET stopped early, at {clock(now.value)}"
@@ -151,6 +155,7 @@ class Project:
             np.array(status, dtype=np.int8).reshape(steps, self.links if status else 0),
             np.array(demands).reshape(steps, self.nodes if demands else 0),
             np.array(power),
+            frozenset(halted),
             failure,
         )
 

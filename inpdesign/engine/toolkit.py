@@ -46,6 +46,7 @@ class Link(IntEnum):
     STATUS = 11
     ENERGY = 13
     PATTERN = 15
+    PUMP_STATE = 16
     HEAD_CURVE = 19
     LEAK_AREA = 26
 

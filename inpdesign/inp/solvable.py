@@ -35,7 +35,7 @@ class Solvable:
             return InpDesignError(f"{self.document.name}: {fallback}. Check the model in EPANET.")
         code, reason, index = found[0]
         words = [self.originals.get(word, word) for word in reason.split()]
-        more = f" ({len(found) - 1} more errors follow it.)" if len(found) > 1 else ""
+        more = f" EPANET found {len(found)} errors in all." if len(found) > 1 else ""
         message = f"EPANET error {code}: {' '.join(words)}. {_CURES.get(code, 'Correct it.')}{more}"
         if index:
             return self.document.error(int(index), message)

@@ -14,6 +14,7 @@ from inpdesign.problem.simulator import Simulator
 
 # The search stays this far inside, as EPANET's heads are only this close to the converged ones.
 PRESSURE_MARGIN = 6e-4
+_REPLICA_MARGIN = 5e-5  # where the search solves just what will be written
 FLOW_MARGIN = 1e-4  # relative
 ROUNDING = 1e-6  # a breach smaller than this is none
 EMPTY = 2e-3  # a tank this near its lowest level has run empty
@@ -44,6 +45,14 @@ def typical_pressure(problem: Problem) -> float:
     return max(float(required.mean()), 1.0) if required.size else 10.0
 
 
+def _margin(problem: Problem, simulator: Simulator) -> float:
+    """A steady network of plain pipes, none of them absent, has the same heads in any EPANET."""
+    network = problem.network
+    plain = not network.duration and bool((network.kind == Kind.PIPE).all())
+    replica = len(simulator.network.kind) == len(network.kind) and problem.decisions.diameter.all()
+    return _REPLICA_MARGIN if plain and replica else PRESSURE_MARGIN
+
+
 class Gauge:
     def __init__(self, problem: Problem, case: Case, simulator: Simulator, careful: bool) -> None:
         """`careful` adds the search's margins."""
@@ -53,7 +62,7 @@ class Gauge:
         places = simulator.nodes[: network.junctions]
         in_order = np.array_equal(places, self._junctions)
         self._places = slice(network.junctions) if in_order else places
-        margin = np.full(network.junctions, PRESSURE_MARGIN if careful else -ROUNDING)
+        margin = np.full(network.junctions, _margin(problem, simulator) if careful else -ROUNDING)
         regulated = [
             *network.end[network.kind == Kind.PRV],
             *network.start[network.kind == Kind.PSV],

@@ -92,6 +92,9 @@ class Survey:
     overall: Envelope | None = None
     entries: dict[str, Envelope] = field(default_factory=dict)
     day: Day | None = None
+    # Links at which EPANET 2.2 may find another solution than 2.3.
+    stalled_pumps: set[str] = field(default_factory=set)
+    shut_valves: set[str] = field(default_factory=set)
 
     @property
     def tightest(self) -> list[Tightest]:
@@ -127,6 +130,8 @@ def survey(problem: Problem, built: Built, roughness_scale: float = 1.0) -> Surv
         found.cases.append(
             CaseResult(case.name, failure, [t for t in tightest if t.margin < np.inf])
         )
+        found.stalled_pumps |= _stalled_pumps(simulator.network, run)
+        found.shut_valves |= _shut_valves(simulator.network, run)
         own = _envelope(problem, simulator, number, run)
         found.overall = found.overall.merged(own) if found.overall else own
         if case.entry in found.entries:
@@ -177,6 +182,31 @@ def _cut_off(problem: Problem, simulator: Simulator, case: Case, run: Run) -> st
                 names = listing(network.node_ids[node] for node in dry[drawn])
                 return f"closed links cut off {names} at {clock(run.times[step])}"
     return ""
+
+
+def _stalled_pumps(layout: Network, run: Run) -> set[str]:
+    """At constant power the head has no bound as the flow falls, and the versions then part."""
+    stalled = set()
+    for link in (pump.link for pump in layout.pumps if not len(pump.flows)):
+        at_tank = any(tank.node in (layout.start[link], layout.end[link]) for tank in layout.tanks)
+        lift = run.heads[:, layout.end[link]] - run.heads[:, layout.start[link]]
+        straining = (run.status[:, link] != CLOSED) & ((run.flows[:, link] < 1e-5) | (lift > 600))
+        if straining.any() or (link in run.halted and not at_tank):
+            stalled.add(layout.link_ids[link])
+    return stalled
+
+
+def _shut_valves(layout: Network, run: Run) -> set[str]:
+    """Sustaining valves that 2.3 shuts though they alone feed some nodes; 2.2 forces them open."""
+    shut = set()
+    for link in np.flatnonzero((layout.kind == Kind.PSV) & ~layout.closed):
+        closed = run.status[:, link] == CLOSED
+        if (
+            closed.any()
+            and not supplied(layout, run.status[closed.argmax()] != CLOSED)[layout.end[link]]
+        ):
+            shut.add(layout.link_ids[link])
+    return shut
 
 
 def _pressures(problem: Problem, simulator: Simulator, run: Run) -> Floats:

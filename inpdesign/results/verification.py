@@ -1,5 +1,7 @@
 """The last word on a design: write it, solve the written text afresh, and say what to beware of."""
 
+from inpdesign.engine.project import si_power_scale
+from inpdesign.errors import listing
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
@@ -40,6 +42,24 @@ def verified(driver: Driver, before: Survey) -> Findings:
 
 def warnings_for(found: Findings) -> list[str]:
     notes = []
+    if pumps := found.after.stalled_pumps:
+        notes.append(
+            "EPANET 2.2 may give quite other pressures than these, which are 2.3's: the "
+            f"constant-power pumps {listing(sorted(pumps))} have almost no flow or an impossible "
+            "head, and the versions then settle differently. Run the output in EPANET 2.2 before "
+            "you rely on it, or give those pumps head curves."
+        )
+    if valves := found.after.shut_valves:
+        notes.append(
+            f"The sustaining valves {listing(sorted(valves))} cannot hold their setting. EPANET 2.3 "
+            "shuts them and cuts off the nodes beyond; 2.2 opens them. Lower their setting."
+        )
+    network = found.problem.network
+    if network.units.si and any(not len(p.flows) for p in network.pumps) and si_power_scale() != 1:
+        notes.append(
+            "The pump power is taken as EPANET 2.2 takes it. Opened in epyt or EPANET 2.3.5, this "
+            "file's constant-power pumps are 1.34 times too strong."
+        )
     if found.at_constant:
         notes.append(
             f"This design was made with the Hazen-Williams constant {found.problem.constant}, not "

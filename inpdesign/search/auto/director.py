@@ -10,6 +10,7 @@ import numpy as np
 from inpdesign.arrays import Ints
 from inpdesign.search.auto.chance import log_uniform
 from inpdesign.search.auto.descent import Relaxed
+from inpdesign.search.auto.pipework import Blend
 from inpdesign.search.auto.tasks import Kind, Outcome, Task, simulation_work
 from inpdesign.search.driver import Candidate, Driver
 
@@ -113,6 +114,9 @@ class Director:
             return self.unfinished.pop()
         if len(self.relaxed) < 3 or self.rng.random() < 0.25:
             return None
+        best = min((lineage.best for lineage in self.lineages.values()), key=lambda own: own[:2])
+        if self.rng.random() < 0.2:  # refining may have found a better way round the loops
+            return Relaxed(Blend.of(best.design.options), best.cost, self.rng.choice([0, 0, 0.3]))
         return self.relaxed[min(self.rng.geometric(0.5) - 1, len(self.relaxed) - 1)]
 
     def _rival(self) -> float:
