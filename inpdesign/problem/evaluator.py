@@ -202,7 +202,7 @@ class Evaluator:
             for row, options in enumerate(designs.options):
                 if stranded := self.stranded(options):
                     breach[row] += (stranded * self._metres, 1, stranded)
-        return breach
+        return np.minimum(breach, UNSOLVED)
 
     def _add_case(self, rig: Rig, designs: Design, case: int, breach: Floats) -> None:
         project, dials = rig.loaded(case)
@@ -215,8 +215,8 @@ class Evaluator:
             if not np.isfinite(breach.sum()):
                 np.nan_to_num(breach, copy=False, nan=UNSOLVED, posinf=UNSOLVED)
             return
-        for row, setting in enumerate(settings):
-            dials.turn(setting)
+        for row in np.flatnonzero(breach[:, TOTAL] < UNSOLVED).tolist():
+            dials.turn(settings[row])
             one = slice(row, row + 1)
             self.add_run(rig, designs.take(one), case, project.run(detail), breach[one])
 

@@ -42,6 +42,15 @@ def verified(driver: Driver, before: Survey) -> Findings:
 
 def warnings_for(found: Findings) -> list[str]:
     notes = []
+    if (
+        found.before.failures
+        and found.after.feasible
+        and found.problem.decisions.cost.min(axis=1).sum() == 0
+    ):
+        notes.append(
+            "Some of these works may serve only to make EPANET converge, as the input model does "
+            "not. Mend the model and run again before buying any."
+        )
     if pumps := found.after.stalled_pumps:
         notes.append(
             "EPANET 2.2 may give quite other pressures than these, which are 2.3's: the "

@@ -31,9 +31,9 @@ class SlcSettings(Settings):
     chi2_max: float = 0.6
     # Where the paper is silent.
     moves_in: Literal["index", "diameter"] = "index"
-    snap: Literal["nearest", "random", "never"] = "random"
+    snap: Literal["nearest", "random", "never"] = "nearest"
     tau_per_pipe: bool = True
-    random_players: Literal["league", "team"] = "league"
+    random_players: Literal["league", "fixed", "team"] = "league"
     sorting: Literal["blocks", "dealt"] = "blocks"
 
 
@@ -130,6 +130,11 @@ class _League:
 
     def random_players(self, places: Ints) -> Floats:
         draw = self.rng.random(len(places))
+        if self.settings.random_players == "fixed":
+            team, rank = np.divmod(
+                (draw * self.settings.teams * self.fixed).astype(np.intp), self.fixed
+            )
+            return self.players[team * self.size + rank]
         if self.settings.random_players == "league":
             return self.players[(draw * len(self.players)).astype(np.intp)]
         return self.players[places // self.size * self.size + (draw * self.size).astype(np.intp)]

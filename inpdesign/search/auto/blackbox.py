@@ -37,7 +37,7 @@ def _cheapen(
 ) -> Generator[Design, Scores, Ints]:
     """Blocks of decisions take their next cheaper option, or their cheapest, while that is feasible."""
     every, share = np.arange(len(options)), 1.0
-    while share * len(options) >= 1:
+    while share * (options != decisions.cheapest).sum() >= 1:
         present = decisions.cost[every, options, None]
         cheaper = (decisions.cost < present) & (
             np.arange(decisions.cost.shape[1]) < options[:, None]
@@ -48,7 +48,7 @@ def _cheapen(
         scores = yield Design(trials)
         cost = np.where(scores.total > 0, np.inf, scores.cost)
         if cost.min() < present.sum() * (1 - 1e-12):
-            options = trials[cost.argmin()]
+            options, share = trials[cost.argmin()], min(share * 1.4, 0.7)
         else:
             share *= 0.7
     return options

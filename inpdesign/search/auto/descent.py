@@ -51,6 +51,8 @@ def descend(
             radius *= 0.4
         cases = seen.cases[:FEW_CASES]
         flow = np.abs(seen.snapshots[0].flows[pipework.decisions.links])
+        if not seen.breach and pipework.is_cheapest(seen.blend):
+            return Relaxed(seen.blend, pipework.cost(seen.blend), 0.0)
         step = relaxation.step(seen, radius, meter, split)
         gain, merit, blend = merit - step.merit, step.merit, step.blend
         if gain < tolerance * merit:

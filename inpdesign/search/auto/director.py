@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inpdesign.arrays import Ints
+from inpdesign.problem.evaluator import UNSOLVED
 from inpdesign.search.auto.chance import log_uniform
 from inpdesign.search.auto.descent import Relaxed
 from inpdesign.search.auto.pipework import Blend
@@ -56,6 +57,8 @@ class Director:
         # Black-box search earns its place where decisions are few and simulations are quick.
         cheap = min(1, 3e-4 / self.simulation, (driver.budget.evaluations or math.inf) / 100_000)
         share = np.clip(cheap * 6 / len(driver.problem.decisions), 0.02, 0.8)
+        if any(case.baseline.failure for case in driver.problem.cases):
+            share = 1.0  # no linear model knows which designs EPANET will converge on
         self.accounts: dict[Kind, _Account] = {"polish": _Account(float(share))}
         if linear:
             self.accounts["explore"] = _Account(2.0 if split else 0.4)
@@ -156,7 +159,8 @@ class Director:
         account = self.accounts["explore" if task.kind == "draft" else task.kind]
         account.work = max(account.work + outcome.work - self.task_work, 0)
         account.gain += min(gain, 0.01)
-        account.failures = account.failures + 1 if outcome.failure else 0
+        unsolved = outcome.whole is not None and outcome.whole.breach >= UNSOLVED
+        account.failures = account.failures + 1 if outcome.failure or unsolved else 0
         self.failures += [outcome.failure] if outcome.failure else []
         if os.environ.get("D"):
             print(

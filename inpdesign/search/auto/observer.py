@@ -128,7 +128,8 @@ class Observer:
             meter.check()
             run = rig.run(setting, case, Detail.STATUS)
             meter.work += 2e-4 + run.flows.size * (4e-7 + 1e-6 / max(len(run.times), 1))
-            if run.failure:
+            # A blend only guides the search, so the steps before a failure will do.
+            if run.failure and (design is not None or not len(run.times)):
                 return Observation(blend, UNSOLVED, [], {}, [case])
             if design is not None:
                 self.evaluator.add_run(rig, design, case, run, breach)
@@ -140,7 +141,7 @@ class Observer:
             candidates += [
                 _snapshot(case, run, s, slack[s].copy()) for s in _cover(slack, own, most)
             ]
-            if len(run.times) > 1 and self.problem.network.tanks:
+            if len(run.times) > 1 and not run.failure and self.problem.network.tanks:
                 trajectories[case] = self._trajectory(case, run)
                 tightness[case] = min(tightness[case], trajectories[case].storage_slack)
             if len(candidates) > _CANDIDATES + most:

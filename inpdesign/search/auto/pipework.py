@@ -78,6 +78,9 @@ class Pipework:
         )
         return float((larger + blend.share * (smaller - larger)).sum())
 
+    def is_cheapest(self, blend: Blend) -> bool:
+        return self.cost(blend) <= float(self.decisions.cost.min(axis=1).sum())
+
     def bores(self, blend: Blend, flow: Floats | None) -> Bores:
         """Single pipes that lose as much as the blend does at `flow`."""
         at = self.rows, blend.larger[self.decisions.owner]

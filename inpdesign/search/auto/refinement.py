@@ -57,9 +57,15 @@ class Refiner:
         pipework = self.pipework
         target = np.log(pipework.resistance_of(blend))[:, None]
         options = np.where(pipework.efficient, np.log(pipework.resistance), np.inf)
+        # A pipe that the blend leaves as it is today should not be rebuilt along with the rest.
+        cheapest = pipework.decisions.cost[pipework.every, blend.larger] == 0
         unsafe, safe, shrink = -0.1, np.inf, 0.2
+        breaches: dict[bytes, float] = {}
         for _ in range(6):
-            if self.verify(np.abs(options - target + shrink).argmin(axis=1)).breach:
+            rounded = np.abs(options - target + shrink * ~cheapest[:, None]).argmin(axis=1)
+            if rounded.tobytes() not in breaches:
+                breaches[rounded.tobytes()] = self.verify(rounded).breach
+            if breaches[rounded.tobytes()]:
                 unsafe = shrink
             else:
                 safe = shrink

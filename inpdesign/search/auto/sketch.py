@@ -29,6 +29,7 @@ class Sketcher:
         chain, _ = pipework.hull
         self.along = np.log(np.take_along_axis(pipework.resistance, chain, axis=1))
         saving = -np.diff(np.take_along_axis(pipework.decisions.cost, chain, axis=1))
+        self.typical_step = float(np.median(saving[saving > 0])) if saving.any() else 1.0
         with np.errstate(divide="ignore", invalid="ignore"):
             # What each step down the hull saves for a unit of resistance.
             self.worth = np.where(saving > 0, np.log(saving / np.diff(np.exp(self.along))), -np.inf)
@@ -51,7 +52,9 @@ class Sketcher:
         pipework = self.pipework
         noise = rng.normal(0, log_uniform(rng, 0.2, 1.5), len(self.along))
         if parent is None:
-            return (self.along[:, 0] + self.along[:, -1]) / 2, noise
+            # Most pipes that may stay as they are will.
+            kept = pipework.decisions.cost.min(axis=1) == 0
+            return np.where(kept, self.along[:, -1], self.along[:, [0, -1]].mean(axis=1)), noise
         was = np.log(pipework.resistance_of(parent))
         size = was.copy()
         links = pipework.decisions.links[pipework.decisions.first_pipe]
@@ -83,6 +86,8 @@ class Sketcher:
             if seen.breach >= UNSOLVED:
                 size = size + rng.normal(-0.3, 0.3, len(size))
                 continue
+            if not seen.breach and pipework.is_cheapest(blend):
+                return blend
             cases = seen.cases[:FEW_CASES]
             flow = np.abs(seen.snapshots[0].flows[pipework.decisions.links])
             self._reprice(prices, seen)
@@ -100,7 +105,8 @@ class Sketcher:
         for case, slack in worst.items():
             if case not in prices:
                 # Cost falls with head to about the power 0.3; share that among the junctions.
-                total = 0.3 * (self.pipework.cost(seen.blend) + 1) / self.spare_head
+                cost = self.pipework.cost(seen.blend) + 20 * self.typical_step
+                total = 0.3 * cost / self.spare_head
                 prices[case] = np.full(len(slack), np.log(total / len(slack) / len(worst)))
             prices[case] = prices[case] - 1.5 * np.clip(slack / self.spare_head, -0.3, 0.3)
         top = max(own.max() for own in prices.values())
