@@ -1,6 +1,6 @@
 """Repeat the four papers' experiments, and print our figures beside theirs.
 
-    python examples/papers.py [slc] [sta] [llso] [generated] [cbo] [--most-runs N] [--scheduler ADDRESS]
+    python examples/papers.py [slc] [sta] [llso] [generated] [cbo] [--most-runs N]
 
 Everything runs as batches under out/papers, so it can be stopped and carried on.
 """

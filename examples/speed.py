@@ -72,7 +72,8 @@ def compare(name, spec, count, scratch):
         model.unload()
     theirs, ours, engine = np.median(turns, axis=0) / count * 1e6
     print(
-        f"{name}: epyt {theirs:,.0f} us a design, inpdesign {ours:,.1f} us ({1e6 / ours:,.0f} a second), "
+        f"{name}: epyt {theirs:,.0f} us a design, inpdesign {ours:,.1f} us "
+        f"({1e6 / ours:,.0f} a second), "
         f"the engine alone {engine:,.1f} us; {theirs / ours:.1f} times epyt's rate, "
         f"{ours / engine:.2f} times the engine's time"
     )

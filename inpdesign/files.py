@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -80,6 +81,21 @@ def decode(data: bytes, name: str, code_page: str | None = None) -> Decoded:
         return Decoded(data.decode("cp1252"), "cp1252", False, True)
     except UnicodeDecodeError:
         return Decoded(data.decode("latin-1"), "latin-1", False, True)
+
+
+def plain_text(data: bytes, name: str, code_page: str | None, notes: list[str]) -> str:
+    """The text of a table or a spec. Unlike a network's, it is never written back."""
+    decoded = decode(data, name, code_page)
+    if decoded.guessed:
+        loose = data.decode("utf-8", "replace")
+        if 2 * loose.count("\ufffd") <= sum(not character.isascii() for character in loose):
+            _strictly(data, "utf-8", name)  # UTF-8 with a stray byte: this says where
+        if re.search(r"[^\x00-\x7f\xa0€£¥]", decoded.text):
+            notes.append(
+                f"{name} is not UTF-8 and was read as {decoded.encoding}. If its text looks "
+                "wrong, save it as UTF-8."
+            )
+    return decoded.text.replace("\u00a0", " ").rstrip("\0\x1a")
 
 
 def _strictly(data: bytes, encoding: str, name: str) -> str:

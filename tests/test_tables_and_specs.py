@@ -38,6 +38,7 @@ def sizes(problem):
         "Diameter in mm\tUnit cost per metre\n100\t50.5\n150\t1'075.25\n".encode("utf-16"),
         "Nominal diameter (in),Internal diameter (mm),COST_PER_M\n4,100,50.5\n6,150,1075.25\nSource: the 2026 tender\n",
         "Diameter,Cost\ncm,EUR/km\n10,50500\n15,1075250",
+        "name,diameter_mm,cost_per_m\na,100 mm,\uff15\uff10.5\nb,150mm,1075.25\nTotal,250,1125.75",
         " diameter_m , cost_per_m \r 0.100 , 5.05E+01 \r 0.150 , 1075.25 \r",
         workbook(
             [["Notes"]],
@@ -50,7 +51,7 @@ def sizes(problem):
             ],
         ),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_ordinary_catalogues_read_alike(tmp_path, catalog):
     assert sizes(load(tmp_path, catalog=catalog)) == SIZES
@@ -173,6 +174,22 @@ def test_flow_in_its_usual_spellings(tmp_path, text):
 def test_bad_specs_are_refused_with_line_key_and_cure(tmp_path, spec, message):
     with pytest.raises(InpDesignError, match=message):
         load(tmp_path, spec=spec)
+
+
+def test_a_guessed_code_page_is_noted_and_a_stray_byte_is_placed(tmp_path):
+    catalog = "name,diameter_mm,cost_per_m\nТруба,100,5\n"
+    assert "read as cp1252" in load(tmp_path, catalog=catalog.encode("cp1251")).warnings[0]
+    with pytest.raises(InpDesignError, match="line 3: not valid utf-8"):
+        load(tmp_path, catalog=catalog.encode() + b"\xff,150,6")
+
+
+def test_an_accented_id_matches_however_it_is_composed(tmp_path):
+    (tmp_path / "limits.csv").write_text("node,min_pressure_m\nE\u0301,9", encoding="utf-8")
+    spec = '[[cases]]\nextra_demand = { "E\u0301" = "1 L/s" }'
+    cases = load(
+        tmp_path, LOOP.replace(" B ", " \u00c9 "), spec, limits='table = "limits.csv"'
+    ).cases
+    assert cases[1].min_pressure()[1] == 9 and list(cases[1].demands) == [1]
 
 
 def test_a_spec_saved_on_windows(tmp_path):

@@ -117,7 +117,8 @@ def _input(path: Path, name: str, out: Path, overrides: dict[str, Any]) -> Input
         place = Path(os.path.relpath(path.resolve(), out.resolve())).as_posix()
     except ValueError:  # another drive
         place = path.resolve().as_posix()
-    folder = f"{safe_name(_short_name(path.resolve()))}-{hashlib.sha256(os.fsencode(place)).hexdigest()[:6]}"
+    digest = hashlib.sha256(os.fsencode(place)).hexdigest()[:6]
+    folder = f"{safe_name(_short_name(path.resolve()))}-{digest}"
     settings = {key: value for key, value in overrides.items() if key != "catalog"}
     key = json.dumps([list(files.hashes().values()), settings], sort_keys=True)
     return Input(path, name, folder, files, key, method)

@@ -99,7 +99,7 @@ def _read_otherwise(document: Document) -> Iterator[tuple[int, str]]:
         yield (
             row.index,
             (
-                "the EPANET GUI applies [ROUGHNESS], but the toolkit, and so this design, does not. "
+                "the EPANET GUI applies [ROUGHNESS], but the toolkit and this design do not. "
                 "Move the values into [PIPES]."
             ),
         )

@@ -78,9 +78,8 @@ def read_cases(context: Context) -> list[Case]:
 
 
 def _junctions(context: Context, patterns: list[str], *keys: str | int) -> list[int]:
-    network = context.network
-    known = dict.fromkeys(network.node_ids[: network.junctions])
-    return [network.node_index[n] for n in context.select(patterns, known, "junction", *keys)]
+    known = context.junctions
+    return [known[n] for n in context.select(patterns, known, "junction", *keys)]
 
 
 def _sweep(context: Context, spec: CaseSpec, number: int, case: Case) -> list[Case]:
@@ -111,6 +110,8 @@ def _conditions(context: Context, spec: CaseSpec, number: int) -> Conditions:
 
 def _tank_levels(context: Context, spec: CaseSpec, *keys: str | int) -> dict[str, float]:
     """In the file's units, above the tank's bottom."""
+    if not spec.tank_levels:
+        return {}
     network = context.network
     tanks = {network.node_ids[tank.node]: tank for tank in network.tanks}
     rows = {row.words[0]: row for row in context.document.rows("TANKS")}

@@ -20,7 +20,10 @@ from inpdesign.problem.topology import branches, neighbours, supplied
 
 _CERTAIN = 0.01  # metres: well beyond the solver's error
 _TRUSTED = 0.99  # of our own figure for a head loss
-HOLD = 'To hold nodes that cannot reach their pressure at no worse than today, set unreachable = "hold" under [limits].'
+HOLD = (
+    "To hold nodes that cannot reach their pressure at no worse than today, "
+    'set unreachable = "hold" under [limits].'
+)
 
 
 @dataclass(frozen=True)

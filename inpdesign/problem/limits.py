@@ -6,7 +6,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.errors import InpDesignError, suggest
-from inpdesign.problem.context import Context
+from inpdesign.problem.context import Context, spelled_as
 from inpdesign.problem.quantities import Dimension
 from inpdesign.problem.spec import LimitsSpec
 from inpdesign.problem.tables import Column, Layout, read_table
@@ -93,17 +93,16 @@ def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> L
 
 
 def _apply_table(context: Context, name: str, limits: Limits) -> None:
-    network, source = context.network, context.source
+    source = context.source
     path = source.file(name)
     table = read_table(path, context.files, _LAYOUT, context.warnings, source.spec.encoding)
     if not table.records:
         raise InpDesignError(f"{path}: the table has no rows. Add some, or drop it from the spec.")
     seen: set[str] = set()
     for record in table.records:
-        node = record.texts["node"]
-        index = network.node_index.get(node, network.junctions)
-        if index >= network.junctions:
-            hint = suggest(node, network.node_ids[: network.junctions])
+        node = spelled_as(record.texts["node"], context.junctions)
+        if (index := context.junctions.get(node)) is None:
+            hint = suggest(node, context.junctions)
             raise InpDesignError(f"{record.place}: there is no junction '{node}'. {hint}")
         if node in seen:
             raise InpDesignError(f"{record.place}: node {node} is listed twice. Keep one row.")

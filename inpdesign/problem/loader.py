@@ -39,7 +39,7 @@ def load_problem(path: Path, overrides: dict[str, Any], files: Files) -> Problem
     document, notes = read_network_text(network_path, files, spec.encoding)
     network = Project(document).network
     _check_complete(source)
-    context = Context(source, files, document, network, notes)
+    context = Context(source, files, document, network, source.notes + notes)
     if spec.hazen_williams_constant and network.formula != Formula.HAZEN_WILLIAMS:
         raise context.error(
             "the network does not use Hazen-Williams. Drop this setting.", "hazen_williams_constant"

@@ -1,17 +1,18 @@
 """Numbers as spreadsheets write them in any country."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _CURRENCY = r"(?:[A-Z]{0,3}[$€£¥₩₹₽₺₪₫฿¢]|[A-Z]{3}|kr\.?|zł|Kč|Ft|Fr\.?|R)"
 _PRICE = re.compile(rf"(-?)\s*{_CURRENCY}?\s*(.*?)\s*{_CURRENCY}?", re.DOTALL)
-_SPACED_GROUP = re.compile("(?<=[0-9])[ \u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))")
+_SPACED_GROUP = re.compile("(?<=[0-9])[ '\u2019](?=[0-9]{3}(?![0-9]))")
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
 def bare(text: str, price: bool) -> str:
     """A cell without its currency sign, and without spaces or apostrophes between thousands."""
-    text = text.strip().lstrip("'").replace("\u2212", "-")
+    text = unicodedata.normalize("NFKC", text).strip().lstrip("'").replace("\u2212", "-")
     if price and (match := _PRICE.fullmatch(text)):
         text = re.sub(r"[.,]-$", "", match[1] + match[2])
     return _SPACED_GROUP.sub("", text)

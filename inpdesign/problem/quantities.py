@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -101,13 +102,13 @@ class QuantityReader:
         self._own = own_units(units)
         self._notes = notes
 
-    def read(self, value: str | float, dimension: Dimension, where: str) -> float:
+    def read(self, value: str | float, dimension: Dimension, where: Callable[[], str]) -> float:
         own = self._own[dimension]
         match = _QUANTITY.fullmatch(str(value).strip())
         digits = match[1] if match else ""
         if re.search(r"[1-9][0-9]*,[0-9]{3}(?![0-9])", digits):
             raise InpDesignError(
-                f"{where}: the comma in '{value}' could mark decimals or thousands. "
+                f"{where()}: the comma in '{value}' could mark decimals or thousands. "
                 "Use a decimal point and no thousands separator."
             )
         try:
@@ -116,19 +117,19 @@ class QuantityReader:
             amount = math.nan
         if not match or not abs(amount) < 1e12:
             raise InpDesignError(
-                f"{where}: '{value}' is not a {dimension}. Write a number and a unit, "
+                f"{where()}: '{value}' is not a {dimension}. Write a number and a unit, "
                 f'as in "30 {own.name}".'
             )
         if amount < 0 and dimension not in ("pressure", "flow"):
-            raise InpDesignError(f"{where}: a {dimension} cannot be negative. Correct '{value}'.")
+            raise InpDesignError(f"{where()}: a {dimension} cannot be negative. Correct '{value}'.")
         if not match[2]:
             self._notes.append(
-                f"{where}: {value} has no unit and was read as {amount:g} {own.name}."
+                f"{where()}: {value} has no unit and was read as {amount:g} {own.name}."
             )
             return amount * own.si
         known = UNITS[dimension]
         if (name := unit_name(match[2])) not in known:
             raise InpDesignError(
-                f"{where}: '{match[2]}' is not a unit of {dimension}. {suggest(name, known)}"
+                f"{where()}: '{match[2]}' is not a unit of {dimension}. {suggest(name, known)}"
             )
         return amount * known[name]

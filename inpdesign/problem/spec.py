@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from inpdesign.errors import InpDesignError, suggest
-from inpdesign.files import Files, decode
+from inpdesign.files import Files, plain_text
 
 
 def _as_text(value: object) -> object:
@@ -32,7 +32,7 @@ ActionName = Literal["size", "keep", "clean", "duplicate", "omit"]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class LimitsSpec(Section):
@@ -110,6 +110,7 @@ class Source:
     path: Path
     text: str
     given: frozenset[str]  # keys that a flag or an argument set
+    notes: list[str]
 
     def file(self, name: str, key: str = "") -> Path:
         """Paths in a spec are relative to it, and may have been written on Windows."""
@@ -150,11 +151,12 @@ def read_spec(path: Path, files: Files, overrides: dict[str, Any]) -> Source:
     overrides = {key: value for key, value in overrides.items() if value is not None}
     data = files.read(path)
     raw: dict[str, Any]
+    notes: list[str] = []
     if path.suffix.lower() in (".inp", ".net") or re.search(rb"(?im)^\s*\[JUNCTIONS\]", data):
         text, raw = "", {}
         overrides["network"] = path
     else:
-        text = re.sub(r"\r\r?\n?", "\n", decode(data, str(path)).text).rstrip("\0\x1a")
+        text = re.sub(r"\r\r?\n?", "\n", plain_text(data, str(path), None, notes))
         raw = _parse(text, path)
     for key, value in overrides.items():
         target = raw.setdefault("limits", {}) if key in LimitsSpec.model_fields else raw
@@ -162,7 +164,7 @@ def read_spec(path: Path, files: Files, overrides: dict[str, Any]) -> Source:
             target[key] = str(value) if isinstance(value, Path) else value
     given = frozenset(overrides)
     try:
-        return Source(Spec.model_validate(raw), path, text, given)
+        return Source(Spec.model_validate(raw), path, text, given, notes)
     except ValidationError as error:
         keys, message = explain(error, Spec)
         raise InpDesignError(f"{_where(path, text, given, keys)}: {message}") from None
@@ -180,7 +182,7 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
         elif "overwrite" in str(error) or "twice" in str(error):
             cure = "Give each key once, and write [[pipes]] and [[cases]] with two brackets."
         elif not line.isascii():
-            cure = "Replace curly quotes and no-break spaces by plain ones."
+            cure = "Replace curly quotes by straight ones."
         place = f"{path}, line {match[1]}" if match else str(path)
         raise InpDesignError(f"{place}: not valid TOML: {error}. {cure}") from None
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from inpdesign.errors import InpDesignError, listing
-from inpdesign.files import Files, decode
+from inpdesign.files import Files, plain_text
 from inpdesign.problem import numerals
 from inpdesign.problem.quantities import UNITS, Dimension, unit_name
 
@@ -34,7 +34,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Layout:
-    """A kind of table. `recognise` gives the key for a header's words; the first column is needed."""
+    """A kind of table. `recognise` gives the key for a header; the first column is needed."""
 
     columns: tuple[Column, ...]
     recognise: Callable[[list[str]], str | None]
@@ -65,7 +65,9 @@ def read_table(
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InpDesignError(f"{path}: an old or locked Excel file. Save it as .xlsx or CSV.")
     grids = (
-        _sheets(data, path) if data.startswith(b"PK\x03\x04") else _splits(data, path, code_page)
+        _sheets(data, path)
+        if data.startswith(b"PK\x03\x04")
+        else _splits(data, path, code_page, notes)
     )
     best: tuple[int, str, Grid] = (0, "", [])
     for delimiter, grid in grids:
@@ -79,9 +81,11 @@ def read_table(
     return _Reader(path, layout, notes, best[1]).read(best[2])
 
 
-def _splits(data: bytes, path: Path, code_page: str | None) -> Iterator[tuple[str, Grid]]:
+def _splits(
+    data: bytes, path: Path, code_page: str | None, notes: list[str]
+) -> Iterator[tuple[str, Grid]]:
     """The text split at each likely delimiter."""
-    text = decode(data, str(path), code_page).text.rstrip("\0\x1a")
+    text = plain_text(data, str(path), code_page, notes)
     for delimiter in ",;\t|":
         if delimiter not in text:
             continue
@@ -138,7 +142,7 @@ def _grid(rows: Iterator[tuple[int, list[Cell]]], path: Path) -> Grid:
 
 
 def _trimmed(text: str) -> str:
-    text = text.strip().strip("\u200b\ufeff")
+    text = text.replace("\u00a0", " ").strip().strip("\u200b\ufeff\0")
     protected = re.fullmatch(r'="(.*)"', text)  # how exports keep Excel from reading a number
     return protected[1] if protected else text
 
@@ -161,7 +165,7 @@ class _Reader:
         factors = {at: self._factor(c, headers[at], self.place(line)) for at, c in columns.items()}
         body = [(n, cells) for n, cells in body if cells != first and not self._is_remark(cells)]
         self.marks = numerals.decimal_marks(
-            numerals.bare(cell, columns[at].price)
+            self._bare(cell, columns[at], factors[at])
             for _, cells in body
             for at, cell in enumerate(cells)
             if isinstance(cell, str) and at in columns and not columns[at].text
@@ -180,15 +184,15 @@ class _Reader:
                     record.texts[column.key] = cell if isinstance(cell, str) else f"{cell:.15g}"
                 elif cell != "":
                     where = f"{record.place}, column '{headers[at]}'"
-                    record.numbers[column.key] = self._number(cell, column, where) * factors[at]
+                    record.numbers[column.key] = self._number(cell, column, factors[at], where)
             if record.numbers or any(record.texts.values()):
                 records.append(record)
         return Table({column.key: headers[at] for at, column in columns.items()}, records)
 
     def _is_remark(self, cells: list[Cell]) -> bool:
-        """A comment, or a lone sentence such as a source note under the table."""
+        """A comment, a total, or a lone sentence such as a source note under the table."""
         text = cells[0] if isinstance(cells[0], str) else ""
-        if text.startswith("# "):
+        if text.startswith(("# ", "```")) or text.lower().rstrip(":") in ("total", "totals", "sum"):
             return True
         return len(cells) == 1 and " " in text and not text[:1].isdigit()
 
@@ -247,14 +251,22 @@ class _Reader:
             )
         return 1 / known[units[0]] if column.price else known[units[0]]
 
-    def _number(self, cell: Cell, column: Column, where: str) -> float:
+    @staticmethod
+    def _bare(cell: str, column: Column, factor: float) -> str:
+        """A cell may repeat its header's unit."""
+        match = re.fullmatch(r"(.*[0-9]) *([^0-9]+)", cell[:80])
+        known = UNITS[column.dimension] if column.dimension and not column.price else {}
+        repeated = match and known.get(unit_name(match[2])) == factor
+        return numerals.bare(match[1] if match and repeated else cell, column.price)
+
+    def _number(self, cell: Cell, column: Column, factor: float, where: str) -> float:
         if not isinstance(cell, str):
-            return cell
-        text = numerals.bare(cell, column.price)
+            return cell * factor
+        text = self._bare(cell, column, factor)
         marks = self._marks_for(text, where) if numerals.is_ambiguous(text) else ".,"
         for mark in marks:
             if (value := numerals.read_with(text, mark)) is not None:
-                return value
+                return value * factor
         raise InpDesignError(
             f"{where}: '{cell[:40]}' is not a number. Write the number alone, with its unit "
             "in the header."

@@ -126,8 +126,12 @@ class Folder:
         self.prepare(files)
         with _staged(self.path, files):
             stale = self._ours() - {RESULT}
-            stale |= {name for name, free in self._checkpoints() if free}
-            for name in [*stale, RESULT]:
+            # Were we killed now, the next run would still know which files are ours.
+            unfinished = {"error": "the files were not all written", "files": [*stale, *files]}
+            part = self.path / f".{os.getpid()}{_PART}"
+            part.write_text(json.dumps(unfinished), encoding="ascii")
+            part.replace(self.path / RESULT)
+            for name in [*stale, *(name for name, free in self._checkpoints() if free)]:
                 (self.path / name).unlink(missing_ok=True)
         for part in self.path.glob(f".*{_PART}"):  # left by a run that was killed
             part.unlink(missing_ok=True)

@@ -149,7 +149,7 @@ class Result:
         if report:
             from inpdesign.results.report import render_report
 
-            files["report.html"] = render_report(found, content).encode("utf-8")
+            files["report.html"] = render_report(found, content).encode("utf-8", "replace")
             works = schedule.works_table(found.pipes)
             files["works.xlsx"] = to_xlsx({"Schedule": works, "Quantities": found.quantities})
         content["files"] = [*files, RESULT]

@@ -108,7 +108,7 @@ def search(
 
 def _settings(options: Options, start: Written | None) -> dict[str, Any]:
     return {
-        "params": options.settings.model_dump(exclude_unset=True),
+        "params": options.settings.model_dump(mode="json", exclude_unset=True),
         "max_evaluations": options.max_evaluations,
         "time_limit": options.time_limit,
         "stop_at": options.stop_at,

@@ -133,9 +133,10 @@ def _describe(problem: Problem, held: list[str]) -> list[str]:
     span = f"{network.duration / 3600:g} hours" if network.duration else "steady state"
     sizes = [f"{size / units['diameter'].si:.4g}" for size in _built_sizes(network)]
     length = units["length"].show(network.length[network.pipes].sum(), 0)
+    names = ", ".join(units[d].name for d in ("flow", "length", "diameter", "pressure"))
     lines = [
         f"{problem.name}: {', '.join(counted(n, noun) for noun, n in counts.items() if n)}",
-        f"  Units      {', '.join(units[d].name for d in ('flow', 'length', 'diameter', 'pressure'))}; {formula}; {span}",
+        f"  Units      {names}; {formula}; {span}",
         f"  Pipes      {length} in all"
         + (f"; diameters {sizes[0]} to {sizes[-1]} {units['diameter'].name}" if sizes else ""),
     ]
@@ -146,8 +147,9 @@ def _describe(problem: Problem, held: list[str]) -> list[str]:
         short = (low < problem.cases[0].limits.service).sum()
         lines.append(
             f"  Pressures  {units['pressure'].show(low.min(), 1)} (node "
-            f"{network.node_ids[served[low.argmin()]]}) to {units['pressure'].show(high.max(), 1)} at "
-            f"junctions with demand; {short:,} of {len(served):,} fall under {_service_pressure(network)}"
+            f"{network.node_ids[served[low.argmin()]]}) to "
+            f"{units['pressure'].show(high.max(), 1)} at junctions with demand; "
+            f"{short:,} of {len(served):,} fall under {_service_pressure(network)}"
         )
     if held:
         lines.append(

@@ -60,8 +60,9 @@ def warnings_for(found: Findings) -> list[str]:
         )
     if valves := found.after.shut_valves:
         notes.append(
-            f"The sustaining valves {listing(sorted(valves))} cannot hold their setting. EPANET 2.3 "
-            "shuts them and cuts off the nodes beyond; 2.2 opens them. Lower their setting."
+            f"The sustaining valves {listing(sorted(valves))} cannot hold their setting. "
+            "EPANET 2.3 shuts them and cuts off the nodes beyond; 2.2 opens them. "
+            "Lower their setting."
         )
     network = found.problem.network
     if network.units.si and any(not len(p.flows) for p in network.pumps) and si_power_scale() != 1:
@@ -70,9 +71,10 @@ def warnings_for(found: Findings) -> list[str]:
             "file's constant-power pumps are 1.34 times too strong."
         )
     if found.at_constant:
+        outcome = "hold" if found.at_constant.feasible else "fail"
         notes.append(
             f"This design was made with the Hazen-Williams constant {found.problem.constant}, not "
-            f"EPANET's 10.667. With it the limits {'hold' if found.at_constant.feasible else 'fail'}; "
+            f"EPANET's 10.667. With it the limits {outcome}; "
             "the verdict and all other figures are EPANET's."
         )
     return notes

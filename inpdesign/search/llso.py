@@ -22,8 +22,8 @@ def _listed(value: object) -> object:
 class LlsoSettings(Settings):
     population: int | None = Field(default=None, ge=4, le=100_000)  # N
     levels: Annotated[
-        list[Annotated[int, Field(ge=2)]], BeforeValidator(_listed), Field(min_length=1)
-    ] = [4, 6, 8, 10, 20, 50]
+        tuple[Annotated[int, Field(ge=2)], ...], BeforeValidator(_listed), Field(min_length=1)
+    ] = (4, 6, 8, 10, 20, 50)
     phi: float = Field(default=0.4, ge=0, le=10)
     stagnation: int = Field(default=40, ge=1)  # T_max
     restart: Literal["local", "global", "none"] = "local"

@@ -1,4 +1,4 @@
-"""`auto`: linearise the hydraulics, solve, and let EPANET judge. docs/methods.md has the outline."""
+"""`auto`: linearise the hydraulics, solve, and let EPANET judge. See docs/methods.md."""
 
 import math
 import time

@@ -35,7 +35,7 @@ def polish(space: Space, decisions: Decisions, rng: np.random.Generator) -> Prop
 def _cheapen(
     options: Ints, decisions: Decisions, rng: np.random.Generator
 ) -> Generator[Design, Scores, Ints]:
-    """Blocks of decisions take their next cheaper option, or their cheapest, while that is feasible."""
+    """Blocks of decisions take their next cheaper or their cheapest option, where feasible."""
     every, share = np.arange(len(options)), 1.0
     while share * (options != decisions.cheapest).sum() >= 1:
         present = decisions.cost[every, options, None]

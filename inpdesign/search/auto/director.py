@@ -1,7 +1,6 @@
 """Decides which task comes next, from what the finished ones have found."""
 
 import math
-import os
 from collections import deque
 from dataclasses import dataclass, replace
 
@@ -48,11 +47,7 @@ class Director:
         self.relaxed: list[Relaxed] = []
         self.unfinished: list[Relaxed] = []
         assert driver.best
-        self.lineages = {
-            -1: _Lineage(
-                driver.best._replace(design=driver.best.design._replace(second=None, share=None))
-            )
-        }
+        self.lineages = {-1: _Lineage(driver.best)}
         self.gap = math.inf  # the least that rounding has added to a relaxed optimum
         # Black-box search earns its place where decisions are few and simulations are quick.
         cheap = min(1, 3e-4 / self.simulation, (driver.budget.evaluations or math.inf) / 100_000)
@@ -162,20 +157,6 @@ class Director:
         unsolved = outcome.whole is not None and outcome.whole.breach >= UNSOLVED
         account.failures = account.failures + 1 if outcome.failure or unsolved else 0
         self.failures += [outcome.failure] if outcome.failure else []
-        if os.environ.get("D"):
-            print(
-                f"{driver.seconds:.1f} {self.work:.1f}",
-                task.kind,
-                task.lineage,
-                task.relaxed and round(min(task.relaxed.merit, 1e12)),
-                outcome.relaxed and round(min(outcome.relaxed.merit, 1e12)),
-                outcome.whole and (round(outcome.whole.breach, 3), round(outcome.whole.cost)),
-                outcome.split and round(outcome.split.cost),
-                outcome.failure,
-                outcome.evaluations,
-                "*" * (gain > 0),
-                flush=True,
-            )
         if outcome.relaxed:
             self._keep_relaxed(outcome.relaxed, outcome.whole)
         if outcome.whole:
@@ -189,9 +170,8 @@ class Director:
         if rounded and not rounded.breach:
             self.gap = min(self.gap, max(rounded.cost - relaxed.merit, 0))
         others = [own for own in self.relaxed if abs(own.merit - relaxed.merit) > 5e-5 * own.merit]
-        self.relaxed = sorted([*others, replace(relaxed, radius=0.0)], key=lambda own: own.merit)[
-            :_KEPT
-        ]
+        others.append(replace(relaxed, radius=0.0))
+        self.relaxed = sorted(others, key=lambda own: own.merit)[:_KEPT]
 
     def _keep_whole(self, task: Task, found: Candidate) -> None:
         lineage = self.lineages.get(task.lineage) if task.options is not None else None
@@ -213,8 +193,8 @@ class Director:
 
     def is_done(self, patience: float) -> bool:
         """With no budget: stop once a good part of the work so far has brought nothing."""
-        problem = self.driver.problem
-        wait = patience * max(np.clip(len(problem.decisions) / 25, 4, 15), 40 * self.simulation)
+        count = len(self.driver.problem.decisions)
+        wait = patience * max(np.clip(count / 25, 4, 15), count / 100, 40 * self.simulation)
         return bool(self.work - self.last_gain_at > wait or self.work > 2.5 * wait)
 
     def warnings(self) -> list[str]:

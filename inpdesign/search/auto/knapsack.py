@@ -1,5 +1,7 @@
 """Chooses the cheapest set of moves that is predicted to keep every limit."""
 
+from itertools import pairwise
+
 import highspy
 import numpy as np
 
@@ -45,7 +47,7 @@ def prices(moves: Moves, meter: Meter) -> tuple[Floats, Floats]:
 
 
 def branch_and_bound(moves: Moves, below: float, meter: Meter) -> Ints | None:
-    """The best choice that HiGHS finds in a few nodes, if it changes the cost by less than `below`."""
+    """HiGHS's best choice in a few nodes, if it changes the cost by less than `below`."""
     program, _ = _program(moves)
     solver = program.load(
         meter,
@@ -84,7 +86,7 @@ def tabu_search(
     )
     cost = np.r_[np.zeros(len(decisions)), moves.cost][order] / _unit(moves)
     bounds = np.searchsorted(owner, np.arange(len(decisions) + 1)).tolist()
-    spans = [slice(a, b) for a, b in zip(bounds, bounds[1:], strict=False)]
+    spans = [slice(a, b) for a, b in pairwise(bounds)]
     slack = moves.slack.astype(np.float32)
     reach = np.abs(np.clip(moves.effect, -1, 1)).max(axis=1, initial=1e-3)
     weight = (1.1 * price / _unit(moves) + 0.1 / reach).astype(np.float32)

@@ -145,7 +145,7 @@ class _Predictor:
     def _injected(self, response: Response) -> Floats:
         """The injection that stands for each change, exact if the rest of the network is linear.
 
-        The new flow q satisfies stays * loss(q) + across * q = stays * old loss + across * old flow.
+        For the new flow q, stays * loss(q) + across * q = stays * old loss + across * old flow.
         """
         pipework, link = self.pipework, self.link
         flow, conductance = response.snapshot.flows[link], response.conductance[link]

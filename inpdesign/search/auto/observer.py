@@ -1,6 +1,7 @@
 """Solves a design in EPANET and picks the few times and cases at which its limits bind."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -206,7 +207,7 @@ class Observer:
                 rise[last - 1],
                 rise[last],
             )
-            for first, last in zip(cuts, cuts[1:], strict=False)
+            for first, last in pairwise(cuts)
         ]
         slack = np.inf
         if gauge.tanks:

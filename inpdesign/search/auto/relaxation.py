@@ -137,7 +137,7 @@ class _Builder:
         return -np.sign(flow) * loss * response.conductance[self.decisions.links]
 
     def _by_resistance(self, effect: Floats, lower: Floats, upper: Floats) -> Ints:
-        """Rows whose value is `effect`, per designed pipe, times its relative rise in resistance."""
+        """Rows that sum `effect` times each designed pipe's relative rise in resistance."""
         per_decision = np.add.reduceat(effect, self.decisions.first_pipe, axis=1)
         offset = per_decision @ self.grown
         rows = self.program.rows(lower + offset, upper + offset)

@@ -33,7 +33,7 @@ def _pump_slope(pump: Pump, flow: float, lift: float) -> float:
 
 
 class Response:
-    """In each link, dq = conductance * (dH at its start - dH at its end) + a flow injected there."""
+    """In each link, dq = conductance * (dH at its start - dH at its end) + an injected flow."""
 
     def __init__(self, pipework: Pipework, blend: Blend, snapshot: Snapshot) -> None:
         self.pipework, self.snapshot = pipework, snapshot

@@ -116,7 +116,7 @@ class Sketcher:
     def _price_of_resistance(
         self, prices: dict[int, Floats], seen: Observation, meter: Meter
     ) -> tuple[Floats, Floats]:
-        """Per decision: the price of its present resistance, and the room that flow limits leave."""
+        """Per decision: the price of its resistance, and the room that flow limits leave."""
         pipework, observer = self.pipework, self.observer
         links, first = pipework.decisions.links, pipework.decisions.first_pipe
         price, room = np.zeros(len(links)), np.full(len(links), np.inf)
