@@ -22,7 +22,7 @@ from helpers import (
 )
 
 import inpdesign
-from inpdesign.engine import project, toolkit
+from inpdesign.engine import project, setter, toolkit
 from inpdesign.engine.network import FLOW_UNITS
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.evaluator import TOTAL, Evaluator
@@ -116,6 +116,15 @@ def test_a_result_does_not_depend_on_what_came_before(tmp_path, name):
     assert forward[:, TOTAL].any()
     for row in rng.permutation(40):
         assert np.array_equal(evaluator.breaches(designs.take(np.array([row])))[0], forward[row])
+
+
+def test_the_compiled_loop_sets_what_the_plain_one_does(monkeypatch):
+    problem, breaches = example("hillside"), []
+    designs = Design(np.random.default_rng(0).integers(problem.decisions.counts, size=(20, 14)))
+    for after in (math.inf, -1):
+        monkeypatch.setattr(setter, "COMPILE_AFTER", after)
+        breaches.append(Evaluator(problem).breaches(designs))
+    assert setter._compiled() and breaches[0].any() and np.array_equal(*breaches)
 
 
 def test_an_unconverged_solution_is_not_feasible(tmp_path):

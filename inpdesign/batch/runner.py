@@ -1,8 +1,10 @@
 """Networks x methods x seeds."""
 
 import contextlib
+import importlib
 import json
 import os
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -171,6 +173,8 @@ class Batch:
                 replies = run_on_cluster(self._jobs, scheduler, stop)
             else:
                 replies = run_here(self._jobs, workers, stop)
+            if len({run.method for run in self.runs}) > 1:  # for the summary, while the runs go on
+                threading.Thread(target=importlib.import_module, args=["scipy.stats"]).start()
             with contextlib.closing(replies):
                 for number, reply in replies:
                     self._store(self.runs[number], self._jobs[number], reply)

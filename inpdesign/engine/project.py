@@ -3,17 +3,17 @@
 import ctypes
 import functools
 import weakref
-from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from itertools import islice, repeat
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.network import FOOT, Network, read_network, read_units
+from inpdesign.engine.setter import setter
 from inpdesign.engine.toolkit import FRESH_FLOWS, Handle, Link, Node, ToolkitError, library
 from inpdesign.inp.compatibility import is_si
 from inpdesign.inp.document import Document
@@ -160,16 +160,6 @@ class Project:
         )
 
 
-class _Doubles(dict[float, Any]):
-    """Numbers ready for ctypes: converting one takes longer than the call that it is for."""
-
-    def __missing__(self, value: float) -> Any:
-        if len(self) > 20_000:
-            self.clear()
-        ready = self[value] = ctypes.c_double.from_param(value)
-        return ready
-
-
 class Dials:
     """Fields of a project's links, set together. Only those that changed reach EPANET.
 
@@ -188,50 +178,46 @@ class Dials:
         )
         self._losses = np.flatnonzero(fields == Link.MINOR_LOSS)
         self._coefficients = project.handle.values(Link.MINOR_LOSS)[links[self._losses]]
-        self._links, self._fields = (
-            np.fromiter(map(ctypes.c_int.from_param, column.tolist()), object, len(column))
-            for column in (links + 1, fields)
-        )
+        self._links, self._fields = (links + 1).astype(np.int64), fields.astype(np.int64)
         self._present = np.full((1, len(links)), np.nan)
-        self._doubles = _Doubles()
-        assert project.handle.pointer is not None
-        self._pointer = ctypes.c_void_p.from_param(project.handle.pointer.value)
 
-    def _calls(self, settings: Floats) -> tuple["map[int]", list[int]]:
-        """Lazy calls that step through the rows of `settings`, and how many each row takes."""
+    def _changes(self, settings: Floats) -> tuple[Callable[[int, int], None], list[int]]:
+        """A function that makes the changes, and the index at which each row's changes end."""
         changed = settings != np.concatenate((self._present, settings[:-1]))
         self._present = settings[-1:].copy()
         values = settings * self._scale
         if self._losses.size:
             values[:, self._losses] = self._coefficients
-        dials = changed.nonzero()[1]
-        calls = map(
-            library(brief_calls=True).EN_setlinkvalue,
-            repeat(self._pointer),
-            self._links[dials].tolist(),
-            self._fields[dials].tolist(),
-            map(self._doubles.__getitem__, values[changed].tolist()),
+        where = np.flatnonzero(changed)
+        dials = where % len(self._links)
+        project = self._project.handle.pointer.value
+        change = setter(
+            project, self._links[dials], self._fields[dials], values.take(where), len(settings) > 1
         )
-        return calls, changed.sum(axis=1).tolist()
+        return change, changed.sum(axis=1).cumsum().tolist()
 
     def turn(self, setting: Floats) -> None:
-        if code := max(self._calls(setting[None])[0], default=0):
-            raise ToolkitError(code)
+        change, ends = self._changes(setting[None])
+        change(0, ends[0])
 
     def solve_each(self, settings: Floats, detail: Detail) -> tuple[Floats, Floats]:
         """Steady heads and flows for each row of settings; NaN heads where EPANET failed."""
-        project, pointer, brief = self._project, self._pointer, library(brief_calls=True)
+        project, pointer, brief = (
+            self._project,
+            self._project.handle.pointer,
+            library(brief_calls=True),
+        )
         start, solve = brief.EN_initH, library().EN_runH
         read_nodes, read_links = brief.EN_getnodevalues, brief.EN_getlinkvalues
         count, links = len(settings), project.links if detail else 0
         head_store = (ctypes.c_double * (count * project.nodes))()
         flow_store = (ctypes.c_double * (count * links))()
         heads = np.frombuffer(memoryview(head_store)).reshape(count, project.nodes)
-        now, byref, drain = ctypes.byref(ctypes.c_long()), ctypes.byref, deque[int](maxlen=0).extend
+        now, byref = ctypes.byref(ctypes.c_long()), ctypes.byref
         head, flow, node_bytes = int(Node.HEAD), int(Link.FLOW), 8 * project.nodes
-        calls, counts = self._calls(settings)
-        for row, changes in enumerate(counts):
-            drain(islice(calls, changes))
+        change, ends = self._changes(settings)
+        for row, (first, last) in enumerate(pairwise([0, *ends])):
+            change(first, last)
             start(pointer, FRESH_FLOWS)
             code = solve(pointer, now)
             read_nodes(pointer, head, byref(head_store, row * node_bytes))

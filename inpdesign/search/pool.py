@@ -4,7 +4,6 @@ import hashlib
 import queue
 import time
 from collections.abc import Callable
-from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from inpdesign.search.workers import Message, Worker
 
 CACHE_ENTRIES = 60_000  # in each of two generations: about 30 MB in all
 _WORTH_SHARING = 1e-3  # seconds of solving; less is quicker done than sent
-_WORTH_STARTING = 0.1  # seconds of such batches before workers are started
+_WORTH_STARTING = 0.02  # seconds of such batches before workers are started
 
 
 class Cache:
@@ -70,6 +69,7 @@ class Pool:
         self._helpers: list[Worker] = []
         self._ready: list[Worker] = []
         self._shareable = 0.0
+        self._lead = 0.95  # a helper's share, relative to an even one
         self.seconds_each = np.inf  # per design, on one core
         self.deaths = 0
 
@@ -83,14 +83,20 @@ class Pool:
         while not self._inbox.empty():
             self._note(self._inbox.get())
         helpers = self._ready[: count - 1]
-        cuts = np.linspace(0, count, len(helpers) + 2).astype(int)
-        *parts, own = (slice(a, b) for a, b in pairwise(cuts))
+        # Dealt like cards, since neighbouring designs tend to take equally long.
+        shared = min(round(count * self._lead * len(helpers) / (len(helpers) + 1)), count - 1)
+        order = np.argsort(np.arange(count) % (len(helpers) + 1), kind="stable")
+        parts = np.array_split(order[: max(shared, len(helpers))], len(helpers)) if helpers else []
+        own = order[sum(map(len, parts)) :]
         waiting = dict(zip(helpers, parts, strict=True))
         for helper, part in waiting.items():
             sent = designs.take(part)
             helper.send(sent._replace(options=sent.options.astype(np.uint8)))
         found = np.empty((count, 3))
         found[own] = self._here(designs.take(own))
+        if waiting:  # a helper starts later and must reply, so it does best with a little less
+            late = self._inbox.qsize() < len(waiting)
+            self._lead = min(max(self._lead + (-0.005 if late else 0.005), 0.5), 1.2)
         while waiting:
             message = self._inbox.get()
             self._note(message)
