@@ -18,7 +18,7 @@ SIZES = (80, 100, 125, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1500)
 SPACING = 150.0  # m
 
 
-def generate(folder, pipes=500, sources=1, loops=0.15, darcy=False, seed=1):
+def generate(folder, pipes=500, sources=1, loops=0.15, darcy=False, seed=1, demand=0.8):
     """`loops` is the number of loops for each junction, up to 0.8. Returns the spec's path."""
     rng = np.random.default_rng(seed)
     count = round((pipes - sources + 1) / (1 + loops))
@@ -38,12 +38,12 @@ def generate(folder, pipes=500, sources=1, loops=0.15, darcy=False, seed=1):
 
     waves = rng.normal(0, 4 / (width * SPACING), (2, 4))
     ground = 20 + 3 * np.sin(xy @ waves + rng.uniform(0, 6, 4)).sum(axis=1)
-    demand = rng.lognormal(0, 0.7, count) * min(0.8, 1200 * sources / count)
+    drawn = rng.lognormal(0, 0.7, count) * min(demand, 1200 * sources / count)
     head = ground.max() + 35 + width / 8
     fed = rng.choice(count, sources, replace=False)
     size = f"{SIZES[-1]} {0.1 if darcy else 130}"
     lines = ["[TITLE]", f"Synthetic network, seed {seed}", "[JUNCTIONS]"]
-    lines += [f"J{n} {ground[n]:.2f} {demand[n]:.3f}" for n in node]
+    lines += [f"J{n} {ground[n]:.2f} {drawn[n]:.3f}" for n in node]
     lines += ["[RESERVOIRS]", *(f"R{k} {head + rng.uniform(0, 3):.1f}" for k in range(sources))]
     lines += ["[PIPES]", *(f"S{k} R{k} J{n} 100 {size}" for k, n in enumerate(fed))]
     lines += [
@@ -79,5 +79,6 @@ if __name__ == "__main__":
     parser.add_argument("--sources", type=int, default=1)
     parser.add_argument("--loops", type=float, default=0.15, help="for each junction, up to 0.8")
     parser.add_argument("--darcy", action="store_true", help="Darcy-Weisbach head loss")
+    parser.add_argument("--demand", type=float, default=0.8, help="L/s at a typical junction")
     parser.add_argument("--seed", type=int, default=1)
     print(generate(**vars(parser.parse_args())))

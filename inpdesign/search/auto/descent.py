@@ -1,6 +1,6 @@
 """Follows the relaxation down to a local optimum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,12 @@ class Relaxed:
     radius: float  # of the trust region when it stopped; 0 if it converged
 
 
+def _cushioned(seen: Observation, cushion: float) -> Observation:
+    snapshots = [replace(own, slack=own.slack - cushion) for own in seen.snapshots]
+    breach = max(seen.breach, *(-float(own.slack.min()) for own in snapshots))
+    return replace(seen, snapshots=snapshots, breach=breach)
+
+
 def descend(
     relaxation: Relaxation,
     blend: Blend,
@@ -32,8 +38,12 @@ def descend(
     rival: float = np.inf,
     split: bool = False,
     tolerance: float = 2e-5,
+    cushion: float = 0.0,
 ) -> Relaxed:
-    """Stops early after `work`, or when it is plain that the merit `rival` is out of reach."""
+    """Stops early after `work`, or when it is plain that the merit `rival` is out of reach.
+
+    `cushion` is slack, in metres, to keep at every limit.
+    """
     observer, pipework = relaxation.observer, relaxation.pipework
     links = len(pipework.network.kind)
     most = int(np.clip(_LINKS_IN_PROGRAM // links, 3 if links < _LINKS_IN_PROGRAM else 2, 12))
@@ -44,7 +54,7 @@ def descend(
     for iteration in range(60):
         trial = observer.blended(blend, flow, meter, most, None if iteration % 4 == 0 else cases)
         if trial.breach < UNSOLVED:
-            seen = trial
+            seen = _cushioned(trial, cushion) if cushion else trial
         elif seen is None:
             raise SolverFailure("EPANET cannot solve the starting point")
         else:

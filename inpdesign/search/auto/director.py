@@ -194,7 +194,9 @@ class Director:
     def is_done(self, patience: float) -> bool:
         """With no budget: stop once a good part of the work so far has brought nothing."""
         count = len(self.driver.problem.decisions)
-        wait = patience * max(np.clip(count / 25, 4, 15), count / 100, 40 * self.simulation)
+        wait = patience * max(np.clip(count / 12, 5, 28), count / 100, 40 * self.simulation)
+        if self.driver.best and self.driver.best.breach:
+            wait = max(wait / 3, 4 * patience)  # the user is waiting to hear why
         return bool(self.work - self.last_gain_at > wait or self.work > 2.5 * wait)
 
     def warnings(self) -> list[str]:

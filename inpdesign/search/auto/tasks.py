@@ -126,13 +126,19 @@ class Workshop:
             refiner.round_safely(blend)
 
     def _lay_split(self, blend: Blend, outcome: Outcome, meter: Meter) -> None:
-        """Converge closely, then shorten the smaller segments by as little as EPANET accepts."""
-        relaxed = descend(self.relaxation, blend, 0.02, meter, math.inf, split=True, tolerance=2e-7)
-        larger, smaller, share = relaxed.blend
-        for caution in (0, *np.geomspace(1e-5, 1, 12)):
-            design = split(
-                self.problem, larger, smaller, np.where(share > 1 - 1e-9, 1, share * (1 - caution))
-            )
+        """Converge closely, with as little to spare as lets real segment lengths pass in EPANET."""
+        for cushion in (7e-4, 2e-3, 6e-3, 0.03, 0.2):
+            blend = descend(
+                self.relaxation,
+                blend,
+                0.02,
+                meter,
+                math.inf,
+                split=True,
+                tolerance=2e-7,
+                cushion=cushion,
+            ).blend
+            design = split(self.problem, *blend)
             meter.ask()
             meter.simulations += 1
             if not self.evaluator.breaches(design.take(None))[0, TOTAL]:
