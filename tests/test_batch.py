@@ -139,6 +139,29 @@ def test_killed_and_restarted_it_ends_with_the_same_summary(tmp_path):
     assert summary(tmp_path / "a").equals(summary(tmp_path / "b"))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_an_interrupted_batch_summarises_what_it_has(tmp_path):
+    arguments = (
+        "batch",
+        HANOI,
+        "--method",
+        "sta",
+        "--seeds",
+        500,
+        "--time-limit",
+        0.3,
+        "--out",
+        tmp_path,
+    )
+    with psutil.Popen(command(*arguments)) as process:
+        wait_for(lambda: stamps(tmp_path))
+        workers = process.children()
+        process.terminate()
+        assert process.wait(60) == 130
+    assert 0 < summary(tmp_path)["feasible"].sum() < 500
+    assert workers and not any(worker.is_running() for worker in workers)
+
+
 def test_rank_sum_test_against_the_exact_table():
     """Two samples of five that do not overlap: 2 of the 252 orderings."""
     ((_, _, p, cheaper),) = rank_sum_tests({"a": np.arange(5.0) + 9, "b": np.arange(5.0)})

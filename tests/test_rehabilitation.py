@@ -335,3 +335,11 @@ def test_check_refuses_what_the_spec_does_not_offer(tmp_path):
         (tmp_path / "edited.inp").write_text(LOOP.replace(old, new))
         with pytest.raises(inpdesign.InpDesignError, match=message):
             inpdesign.check(problem, tmp_path / "edited.inp")
+
+
+def test_check_prices_a_new_size_that_kept_its_old_roughness(tmp_path):
+    problem = load(tmp_path, LOOP, KEEP)
+    (tmp_path / "edited.inp").write_text(LOOP.replace("700  100", "700  250"))
+    result = inpdesign.check(problem, tmp_path / "edited.inp")
+    assert result.cost == 700 * 150 and "P3 are priced as new" in result.warnings[0]
+    assert result.pipes["roughness"][2] == 100

@@ -109,7 +109,8 @@ class Handle:
     def __init__(self, text: str) -> None:
         self.pointer: ctypes.c_void_p | None = None
         self._library = library()
-        with tempfile.TemporaryDirectory(prefix="inpdesign", ignore_cleanup_errors=True) as folder:
+        self._folder = tempfile.TemporaryDirectory(prefix="inpdesign", ignore_cleanup_errors=True)
+        with self._folder as folder:
             network, report = Path(folder, "n.inp"), Path(folder, "n.rpt")
             network.write_text(text, encoding="ascii")
             if self._open(_narrow(network), os.devnull.encode()) > 100:
@@ -139,7 +140,10 @@ class Handle:
             self._library.EN_close(pointer)
             self._library.EN_deleteproject(pointer)
 
-    __del__ = close
+    def __del__(self) -> None:
+        if self.pointer is not None:
+            self.close()
+            self._folder.cleanup()  # Windows may not have let it go while EPANET had it open
 
     def call(self, function: str, *arguments: object) -> None:
         assert self.pointer is not None, "the project is closed"

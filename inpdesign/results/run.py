@@ -9,12 +9,12 @@ from typing import Any
 from inpdesign.engine.project import Project
 from inpdesign.files import Files
 from inpdesign.inp.works import Built
-from inpdesign.problem.construction import recognise
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.diagnosis import obstacles
 from inpdesign.problem.evaluator import Evaluator
 from inpdesign.problem.loader import read_network_text
 from inpdesign.problem.model import Problem
+from inpdesign.problem.recognition import recognise
 from inpdesign.results.findings import Findings
 from inpdesign.results.result import Result
 from inpdesign.results.survey import survey
@@ -41,8 +41,9 @@ def read_design(problem: Problem, path: Path | None) -> Written:
         files, encoding = Files(), document.encoding
         document, notes = read_network_text(path, files, None if encoding == "utf-8" else encoding)
         hashes = {str(path.resolve()): digest for digest in files.hashes().values()}
-    design, duplicates, segments = recognise(problem, Project(document).network, document.name)
-    return Written(design, Built(document, duplicates, segments), hashes, notes)
+    found = recognise(problem, Project(document).network, document.name)
+    built = Built(document, found.duplicates, found.segments)
+    return Written(found.design, built, hashes, notes + found.notes)
 
 
 def checked(problem: Problem, written: Written) -> Result:
