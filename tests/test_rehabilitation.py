@@ -253,6 +253,7 @@ def test_a_design_may_not_pass_by_draining_a_tank(tmp_path):
     assert kept.to_dict()["before"]["tank_levels"]["T"]["final"] == pytest.approx(today, abs=1e-3)
     free = solve(load(tmp_path, TANK, spec, limits='min_pressure = "25 m"\ntank_rule = false'))
     assert free.cost < kept.cost
+    assert "lower than in the input model: T" in free.warnings[0] and not kept.warnings
 
 
 def test_no_tank_may_newly_run_empty(tmp_path):

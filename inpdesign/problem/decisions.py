@@ -70,7 +70,7 @@ class Decisions:
 
     @cached_property
     def _rows(self) -> Ints:
-        return np.arange(len(self)) * self.cost.shape[1]
+        return np.asarray(np.arange(len(self)) * self.cost.shape[1])
 
     def price(self, design: Design) -> Floats:
         cost = self.cost.take(self._rows + design.options)

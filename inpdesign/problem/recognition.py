@@ -73,7 +73,7 @@ class _Matcher:
         same = np.abs(diameters - self.written.diameter[link]) < 2e-5
         if roughness is not None:
             same &= np.isclose(roughness, self.written.roughness[link], 1e-6, 5e-5)
-        return same
+        return np.asarray(same)
 
     def options(self, row: int, link: int, twin: int | None) -> Bools:
         """The options of a designed pipe that a link, with its duplicate, could be."""

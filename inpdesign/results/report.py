@@ -152,7 +152,7 @@ def _convergence(found: Findings, evaluations: int) -> Chart | None:
         return None
     x, y = np.array([(own.evaluations, own.cost) for own in found.history]).T
     # The first designs are often many times too dear, and would flatten the rest.
-    shown = y <= max(2 * y[-1], y[-2])
+    shown = y <= 2 * y[-1]
     x, y = np.r_[x[shown], max(evaluations, x[-1])], np.r_[y[shown], y[-1]]
     series = Series("", x, y, COLOURS[0], steps=True)
     return line_chart(

@@ -40,6 +40,15 @@ def verified(driver: Driver, before: Survey) -> Findings:
     return first
 
 
+def _lower_tanks(found: Findings) -> list[str]:
+    """Those that lose over a fifth of their range, in a design that is otherwise sound."""
+    network, before, after = found.problem.network, found.before.day, found.after.day
+    if not (before and after and found.after.feasible) or found.before.failures:
+        return []
+    falls = zip(network.tanks, before.tank_levels[-1] - after.tank_levels[-1], strict=True)
+    return [network.node_ids[t.node] for t, fall in falls if fall > 0.2 * (t.highest - t.lowest)]
+
+
 def warnings_for(found: Findings) -> list[str]:
     notes = []
     if (
@@ -63,6 +72,11 @@ def warnings_for(found: Findings) -> list[str]:
             f"The sustaining valves {listing(sorted(valves))} cannot hold their setting. "
             "EPANET 2.3 shuts them and cuts off the nodes beyond; 2.2 opens them. "
             "Lower their setting."
+        )
+    if lower := _lower_tanks(found):
+        notes.append(
+            f"These tanks end the run much lower than in the input model: {listing(lower)}. The "
+            "tank rule counts all storage together; run more days to see that they recover."
         )
     network = found.problem.network
     if network.units.si and any(not len(p.flows) for p in network.pumps) and si_power_scale() != 1:

@@ -63,7 +63,8 @@ def place(problem: Problem, tightest: Tightest) -> str:
 
 def describe(problem: Problem, tightest: Tightest) -> str:
     unit, size = unit_of(problem, tightest.limit), abs(tightest.margin)
-    amount = unit.show(size, 3 if size < 0.1 * unit.si else 2)
+    amount = unit.show(size, 3 if size < 0.1 * unit.si else 2 if size < 1000 * unit.si else 0)
+    amount = f"under 0.001 {unit.name}" if size < 0.001 * unit.si else amount
     text = f"missed by {amount}" if tightest.broken else f"{amount} to spare"
     others = f" (and at {tightest.broken - 1:,} more)" if tightest.broken > 1 else ""
     return f"{LIMIT_NAMES[tightest.limit]}: {text} {place(problem, tightest)}{others}"

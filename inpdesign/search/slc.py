@@ -134,7 +134,7 @@ class _League:
             team, rank = np.divmod(
                 (draw * self.settings.teams * self.fixed).astype(np.intp), self.fixed
             )
-            return self.players[team * self.size + rank]
+            return np.asarray(self.players[team * self.size + rank])
         if self.settings.random_players == "league":
             return self.players[(draw * len(self.players)).astype(np.intp)]
         return self.players[places // self.size * self.size + (draw * self.size).astype(np.intp)]

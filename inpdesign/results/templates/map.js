@@ -4,7 +4,7 @@
   const data = JSON.parse(byId("map-data").textContent);
   const { nodes, links, units } = data;
   const canvas = byId("map"), pen = canvas.getContext("2d"), tip = byId("tip");
-  const VIRIDIS = ["#c8e020", "#75d054", "#35b779", "#20938c", "#2c728e", "#3b528b", "#472d7b", "#2a0040"];
+  const VIRIDIS = ["#b5c400", "#6cc24a", "#2fb07c", "#20938c", "#2c728e", "#3b528b", "#472d7b", "#2a0040"];
   const SPARE = ["#e69f00", "#9ecae1", "#4292c6", "#08519c", "#08204b"], SHORT = "#c1272d", GREY = "#b9c0c7";
   const format = (value) => value === null ? "none" : value.toLocaleString("en-US", { maximumFractionDigits: 2 });
 
@@ -124,7 +124,7 @@
     if (style.node) order.sort((a, b) => own.margin[b] - own.margin[a]);  // the tightest on top
     pen.strokeStyle = "#1d2730";
     pen.lineWidth = 1.3;
-    for (const k of style.node || paths.length < 200 * view.zoom ? order : []) {
+    for (const k of style.node || paths.length < 120 * view.zoom ** 0.7 ? order : []) {
       const [x, y] = point(nodes.junctions[k]), short = style.node && own.margin[k] < 0;
       pen.beginPath();
       pen.arc(screenX(x), screenY(y), grow * (style.node ? 5.5 : 2.5) + (short ? 1.5 : 0), 0, 7);
@@ -140,7 +140,7 @@
       const corners = kind === "tank" ? [[0, -7], [7, 5], [-7, 5]] : [[-5, -5], [5, -5], [5, 5], [-5, 5]];
       marker(screenX(point(node)[0]), screenY(point(node)[1]), corners, "#1d2730");
     }
-    if (nodes.id.length > 70 * view.zoom ** 2) return;
+    if (nodes.id.length > 50 * view.zoom) return;
     pen.font = "12px sans-serif";
     pen.fillStyle = "#55616c";
     nodes.id.forEach((id, node) => pen.fillText(id, screenX(point(node)[0]) + 8, screenY(point(node)[1]) - 8));
@@ -155,7 +155,7 @@
     pen.scale(ratio, ratio);
     pen.lineCap = pen.lineJoin = "round";
     scale = view.zoom * Math.min((width - 70) / extent[0], (height - 60) / extent[1]);
-    const grow = Math.min(1, fine * view.zoom ** 0.4);
+    const grow = Math.min(1, fine * view.zoom ** 0.3);
     drawLinks(grow);
     drawNodes(grow);
   }
@@ -242,5 +242,10 @@
   const kept = links.action.filter((action) => action === "keep").length, worst = values();
   if (worst && worst.margin.some((margin) => margin < 0)) byId("layer").value = "margin";
   else if (kept > paths.length / 3 && links.cost.some(Boolean)) byId("layer").value = "action";
+  // A long supply main would leave the town a speck, so open on where nearly all the nodes are.
+  const [across, up] = [0, 1].map((axis) => sorted(nodes.xy.filter((_, k) => k % 2 === axis)))
+    .map((own) => [own[Math.floor(0.02 * own.length)], own[Math.ceil(0.98 * own.length) - 1]]);
+  const closer = 0.8 * Math.max(extent[0] / 1.6, extent[1]) / Math.max((across[1] - across[0]) / 1.6, up[1] - up[0], 1);
+  if (closer > 1.5) Object.assign(view, { zoom: closer, x: (across[0] + across[1]) / 2, y: (up[0] + up[1]) / 2 });
   restyle();
 })();
