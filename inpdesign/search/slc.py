@@ -35,6 +35,7 @@ class SlcSettings(Settings):
     tau_per_pipe: bool = True
     random_players: Literal["league", "fixed", "team"] = "league"
     sorting: Literal["blocks", "dealt"] = "blocks"
+    table_by: Literal["points", "power"] = "points"
 
 
 def team_power(fixed_costs: Floats) -> Floats:
@@ -139,8 +140,8 @@ class _League:
             return self.players[(draw * len(self.players)).astype(np.intp)]
         return self.players[places // self.size * self.size + (draw * self.size).astype(np.intp)]
 
-    def play(self, home: Ints, away: Ints) -> Generator[Design, Scores, None]:
-        """Step 4, for one round: each winner's fixed players and weakest substitute move."""
+    def play(self, home: Ints, away: Ints) -> Generator[Design, Scores, Ints]:
+        """Step 4, for one round: the winners' fixed players and weakest substitutes move."""
         settings, rng, size = self.settings, self.rng, self.size
         by_team = self.fitness.reshape(-1, size)
         power = team_power(by_team[:, : self.fixed])
@@ -178,6 +179,7 @@ class _League:
                 break
         order = np.argsort(self.fitness.reshape(-1, size), axis=1, kind="stable")
         self.reorder((order + np.arange(len(order))[:, None] * size).ravel())
+        return first // size
 
     def adapt_penalty(self) -> None:
         """Without a given multiplier, keep the best players on both sides of the limits."""
@@ -193,18 +195,22 @@ def search(space: Space, settings: SlcSettings, rng: np.random.Generator) -> Pro
     places = np.arange(len(league.players))
     yield from league.sign(places, space.first_designs(rng, len(places)))
     relegated = settings.teams * 5 // 8 if settings.relegated is None else settings.relegated
-    leaving = places[max(settings.teams - relegated, 0) * league.size :]
     rounds, bests, season = fixtures(settings.teams), [], 0
     while season != settings.seasons:
         season += 1
         league.sort_league(dealt=settings.sorting == "dealt")
+        wins = np.zeros(settings.teams)
         for home, away in rounds:
-            yield from league.play(home, away)
+            wins[(yield from league.play(home, away))] += 1
         bests.append(league.cost[league.fitness.argmin()])
         if settings.penalty is None:
             league.adapt_penalty()
         bests = bests[-settings.level_seasons :]
-        if leaving.size and bests.count(bests[-1]) == settings.level_seasons:
-            league.sort_league(dealt=False)
+        if relegated and bests.count(bests[-1]) == settings.level_seasons:
+            table = np.lexsort((rng.random(settings.teams), -wins))
+            if settings.table_by == "power":
+                league.sort_league(dealt=False)
+                table.sort()
+            leaving = places.reshape(settings.teams, -1)[table[-relegated:]].ravel()
             yield from league.sign(leaving, space.random(rng, len(leaving)))  # step 6
             bests = []
