@@ -72,7 +72,6 @@ class Day:
     """The file's own loading, step by step."""
 
     times: Ints
-    worst_margin: Floats
     lowest_pressure: Floats  # of the junctions that have a minimum pressure
     tank_levels: Floats  # per step and tank
     energy: float  # kWh; for a steady state, kW
@@ -232,7 +231,6 @@ def _day(problem: Problem, simulator: Simulator, run: Run) -> Day:
     network, case = problem.network, problem.cases[0]
     pressure, served = _pressures(problem, simulator, run), ~np.isnan(case.required())
     served = served if served.any() else ~served
-    margin = (pressure - case.min_pressure())[:, served].min(axis=1)
     tanks = [tank.node for tank in network.tanks]
     energy = run.pump_power[0]
     if len(run.times) > 1:
@@ -241,7 +239,6 @@ def _day(problem: Problem, simulator: Simulator, run: Run) -> Day:
     required[simulator.nodes[: network.junctions]] = np.nan_to_num(case.required(), nan=0.0)
     return Day(
         run.times,
-        margin,
         pressure[:, served].min(axis=1),
         run.heads[:, simulator.nodes[tanks]] - network.elevation[tanks],
         float(energy),

@@ -15,7 +15,6 @@ from inpdesign.problem.evaluator import COUNT, TOTAL, WORST, Evaluator
 from inpdesign.problem.model import Problem
 from inpdesign.search.auto.blackbox import polish
 from inpdesign.search.auto.descent import Relaxed, descend
-from inpdesign.search.auto.highs import SolverFailure
 from inpdesign.search.auto.meter import Meter, Spent
 from inpdesign.search.auto.observer import Observer
 from inpdesign.search.auto.pipework import Blend, Pipework
@@ -87,12 +86,8 @@ class Workshop:
                     self._refine(task, refiner)
                 else:
                     self._explore(task, outcome, refiner)
-        except (
-            SolverFailure,
-            RuntimeError,
-            np.linalg.LinAlgError,
-        ) as error:  # splu's is a RuntimeError
-            outcome.failure = str(error)
+        except Exception as error:  # HiGHS, a singular matrix: other kinds of task go on
+            outcome.failure = str(error) or repr(error)
         outcome.whole = outcome.whole or refiner.best
         outcome.work = meter.work + 1e-3
         outcome.evaluations, outcome.simulations = meter.evaluations, meter.simulations
@@ -118,10 +113,8 @@ class Workshop:
         if task.split:
             self._lay_split(relaxed.blend, outcome, meter)
         blend = relaxed.blend
-        refiner.walk(
-            np.where(blend.share > rng.uniform(0.4, 0.9), blend.smaller, blend.larger),
-            task.work / 2,
-        )
+        rounded = np.where(blend.share > rng.uniform(0.4, 0.9), blend.smaller, blend.larger)
+        refiner.walk(rounded, task.work / 2)
         if refiner.best and refiner.best.breach:
             refiner.round_safely(blend)
 
