@@ -179,7 +179,7 @@ class _League:
                 break
         order = np.argsort(self.fitness.reshape(-1, size), axis=1, kind="stable")
         self.reorder((order + np.arange(len(order))[:, None] * size).ravel())
-        return first // size
+        return np.asarray(first // size)
 
     def adapt_penalty(self) -> None:
         """Without a given multiplier, keep the best players on both sides of the limits."""
