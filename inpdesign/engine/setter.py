@@ -13,6 +13,7 @@ from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.toolkit import library
 
 COMPILE_AFTER = 200_000  # values
+_LARGE_BATCH = 10_000  # values: more such batches will follow, so there is no need to wait
 
 _LOOP = """
 define void @set_values(ptr %set, ptr %project, ptr %links, ptr %fields, ptr %values,
@@ -70,7 +71,8 @@ def setter(
     Only `bulk` work counts towards compiling, as the compiler takes memory.
     """
     global _values_set
-    _values_set += len(values) * bulk
+    if bulk:
+        _values_set += len(values) * (1 if len(values) < _LARGE_BATCH else 100)
     set_value = library(brief_calls=True).EN_setlinkvalue
     if _values_set > COMPILE_AFTER and (loop := _compiled()):
         arrays = (links, fields, values)
