@@ -1,13 +1,12 @@
 """The functions that users call: load a problem, optimize it, check a design."""
 
 import contextlib
-import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from inpdesign.errors import InpDesignError
-from inpdesign.files import Files
+from inpdesign.files import FilePath, Files
 from inpdesign.problem.construction import construct
 from inpdesign.problem.loader import load_problem
 from inpdesign.problem.model import Problem
@@ -17,7 +16,6 @@ from inpdesign.results.run import checked, read_design, search
 from inpdesign.search.driver import Driver
 from inpdesign.search.methods import checked_options
 
-FilePath = str | os.PathLike[str]
 _CHECKPOINT_EVERY = 10.0  # seconds
 
 

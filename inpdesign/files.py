@@ -2,11 +2,14 @@
 
 import codecs
 import hashlib
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from inpdesign.errors import InpDesignError, suggest
+
+FilePath = str | os.PathLike[str]
 
 MAX_BYTES = 500_000_000
 

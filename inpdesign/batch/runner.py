@@ -13,6 +13,7 @@ from inpdesign.batch.execution import Reply, run_here, run_on_cluster
 from inpdesign.batch.plan import Input, Job, Methods, find_inputs, find_variants
 from inpdesign.batch.summary import COLUMNS, Run, render_summary, table
 from inpdesign.errors import InpDesignError, suggest
+from inpdesign.files import FilePath
 from inpdesign.results.folder import RESULT, Folder, probe, safe_name, write_whole
 from inpdesign.results.result import FORMAT
 from inpdesign.results.sheets import to_csv
@@ -23,7 +24,6 @@ from inpdesign.search.workers import available_cores
 if TYPE_CHECKING:
     import pandas as pd
 
-FilePath = str | os.PathLike[str]
 _SUMMARY_MARKS = {"summary.csv": ",".join(COLUMNS[:5]), "summary.html": "<title>Batch summary"}
 
 

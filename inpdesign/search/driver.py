@@ -18,6 +18,7 @@ from inpdesign.problem.model import Problem
 from inpdesign.search.pool import Cache, Pool
 from inpdesign.search.space import Proposals, Scores, Space
 
+WORKER_DIED = "A worker process died. Its work was done again."
 _SLICE = 0.25  # seconds of solving between looks at the clock
 _REPORT_EVERY = 0.2  # seconds
 _FINALISTS = 24
@@ -233,4 +234,4 @@ class Driver:
     def close(self) -> None:
         self._pool.close()
         if self._pool.deaths:
-            self.warnings.append("A worker process died. Its work was done again.")
+            self.warnings.append(WORKER_DIED)

@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import replace
 
 from inpdesign.search.auto.tasks import Outcome, Task, Workshop
-from inpdesign.search.driver import Driver
+from inpdesign.search.driver import WORKER_DIED, Driver
 from inpdesign.search.workers import Message, Worker
 
 _MOST_DEATHS = 4  # after these, the work is done in this process
@@ -62,7 +62,7 @@ class Crew:
             self._waiting.appendleft(task)
         self._deaths += 1
         if self._deaths == 1:
-            self._driver.warnings.append("A worker process died. Its work was done again.")
+            self._driver.warnings.append(WORKER_DIED)
         if self._deaths < _MOST_DEATHS:
             self._workers.append(self._hire())
 

@@ -151,6 +151,15 @@ class Pipework:
             chain.append(here)
             steps += moving
 
+    @cached_property
+    def saving(self) -> Floats:
+        """Per decision: what each step down its hull saves; 0 past the last."""
+        return -np.diff(np.take_along_axis(self.decisions.cost, self.hull[0], axis=1))
+
+    @cached_property
+    def typical_step(self) -> float:
+        return float(np.median(self.saving[self.saving > 0])) if self.saving.any() else 1.0
+
     def blend_at(self, resistance: Floats) -> Blend:
         """The point on each decision's hull with this resistance."""
         chain, steps = self.hull

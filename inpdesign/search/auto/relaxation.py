@@ -34,9 +34,7 @@ class Relaxation:
         # A column for each step down a decision's hull; the program takes them in order by itself.
         self.chain, steps = pipework.hull
         self.real = np.arange(self.chain.shape[1] - 1) < steps[:, None]
-        self.saving = -np.diff(np.take_along_axis(self.decisions.cost, self.chain, axis=1))
         self.along = np.take_along_axis(pipework.resistance, self.chain, axis=1)
-        self.typical_step = float(np.median(self.saving[self.real])) if steps.any() else 1.0
         self.looped = np.flatnonzero(~pipework.branch)
         ends = np.r_[self.network.start[self.looped], self.network.end[self.looped]]
         self.meeting = np.unique(ends[ends < self.network.junctions])
@@ -89,14 +87,14 @@ class _Builder:
         self.growth = np.diff(relaxation.along) / resistance[:, None] / self.scale * (upper > 0)
         self.grown = 1 - relaxation.along[:, 0] / resistance
 
-        cost = pipework.cost(seen.blend) + relaxation.typical_step
-        unit = max(cost / len(greatest), relaxation.typical_step)
+        cost = pipework.cost(seen.blend) + pipework.typical_step
+        unit = max(cost / len(greatest), pipework.typical_step)
         real = relaxation.real
         self.steps = np.full(real.shape, -1)
         self.steps[real] = self.program.columns(
             np.zeros(real.sum()),
             (upper * self.scale)[real],
-            (-relaxation.saving / self.scale / unit)[real],
+            (-pipework.saving / self.scale / unit)[real],
         )
         # One dear column excuses every present breach in proportion, so the program has a solution.
         self.price = 10 * cost

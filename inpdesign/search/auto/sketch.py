@@ -28,8 +28,7 @@ class Sketcher:
         self.pipework = pipework = observer.pipework
         chain, _ = pipework.hull
         self.along = np.log(np.take_along_axis(pipework.resistance, chain, axis=1))
-        saving = -np.diff(np.take_along_axis(pipework.decisions.cost, chain, axis=1))
-        self.typical_step = float(np.median(saving[saving > 0])) if saving.any() else 1.0
+        saving = pipework.saving
         with np.errstate(divide="ignore", invalid="ignore"):
             # What each step down the hull saves for a unit of resistance.
             self.worth = np.where(saving > 0, np.log(saving / np.diff(np.exp(self.along))), -np.inf)
@@ -105,7 +104,7 @@ class Sketcher:
         for case, slack in worst.items():
             if case not in prices:
                 # Cost falls with head to about the power 0.3; share that among the junctions.
-                cost = self.pipework.cost(seen.blend) + 20 * self.typical_step
+                cost = self.pipework.cost(seen.blend) + 20 * self.pipework.typical_step
                 total = 0.3 * cost / self.spare_head
                 prices[case] = np.full(len(slack), np.log(total / len(slack) / len(worst)))
             prices[case] = prices[case] - 1.5 * np.clip(slack / self.spare_head, -0.3, 0.3)
