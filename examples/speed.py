@@ -21,8 +21,8 @@ from epyt import epanet
 
 import inpdesign
 from inpdesign.engine.toolkit import FRESH_FLOWS, library
+from inpdesign.evaluation.evaluator import Evaluator
 from inpdesign.problem.decisions import Design
-from inpdesign.problem.evaluator import Evaluator
 
 TURNS = 9
 

@@ -11,22 +11,22 @@ from typing import TYPE_CHECKING
 from inpdesign.errors import InpDesignError
 
 if TYPE_CHECKING:
-    from inpdesign.api import check, load, optimize
     from inpdesign.batch.runner import run_batch
     from inpdesign.problem.model import Problem
-    from inpdesign.results.result import Result
+    from inpdesign.study.api import check, load, optimize
+    from inpdesign.study.result import Result
 
 __version__ = "0.1.0"
 __all__ = ["InpDesignError", "Problem", "Result", "check", "load", "optimize", "run_batch"]
 
 # Imported on first use, so that `inpdesign --help` does not wait for NumPy.
 _HOMES = {
-    "check": "api",
-    "load": "api",
-    "optimize": "api",
+    "check": "study.api",
+    "load": "study.api",
+    "optimize": "study.api",
     "run_batch": "batch.runner",
     "Problem": "problem.model",
-    "Result": "results.result",
+    "Result": "study.result",
 }
 
 

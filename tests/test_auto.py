@@ -18,9 +18,9 @@ from helpers import (
 )
 
 import inpdesign
+from inpdesign.evaluation.evaluator import TOTAL, Evaluator
 from inpdesign.problem.decisions import Design
-from inpdesign.problem.evaluator import TOTAL, Evaluator
-from inpdesign.search.auto.meter import Meter
+from inpdesign.search.auto.effort import Meter
 from inpdesign.search.auto.moves import predict
 from inpdesign.search.auto.tasks import Workshop
 

@@ -10,8 +10,8 @@ import pytest
 from helpers import ROOT, command
 
 import inpdesign
-from inpdesign.problem import spec
 from inpdesign.search.methods import METHODS
+from inpdesign.spec import schema as spec
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -24,8 +24,8 @@ from helpers import (
 import inpdesign
 from inpdesign.engine import project, setter, toolkit
 from inpdesign.engine.network import FLOW_UNITS
+from inpdesign.evaluation.evaluator import TOTAL, Evaluator
 from inpdesign.problem.decisions import Design
-from inpdesign.problem.evaluator import TOTAL, Evaluator
 from inpdesign.search import pool
 
 KEEP = group("keep", "size")

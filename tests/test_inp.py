@@ -9,8 +9,8 @@ from helpers import EPYT_NETWORKS, LOOP, Epanet22, add, group, in_epanet22, load
 
 import inpdesign
 from inpdesign import InpDesignError, files
-from inpdesign.inp import reading
-from inpdesign.inp.reading import read_document
+from inpdesign.inp import validation
+from inpdesign.inp.validation import read_document
 from inpdesign.inp.works import Bore, Segment, Work, build
 
 CLEAN_COST = 800 * 110 + 600 * 75 + 700 * 75 + 400 * 50
@@ -201,7 +201,7 @@ def test_a_comma_locale(tmp_path):
         locale.setlocale(locale.LC_NUMERIC, before)
 
 
-@pytest.mark.parametrize(("module", "limit"), [(files, "MAX_BYTES"), (reading, "MAX_LINKS")])
+@pytest.mark.parametrize(("module", "limit"), [(files, "MAX_BYTES"), (validation, "MAX_LINKS")])
 def test_size_limits(tmp_path, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 3)
     with pytest.raises(InpDesignError, match="the limit of"):

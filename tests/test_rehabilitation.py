@@ -18,8 +18,8 @@ from helpers import (
 )
 
 import inpdesign
+from inpdesign.evaluation.evaluator import TOTAL, Evaluator
 from inpdesign.problem.decisions import Design
-from inpdesign.problem.evaluator import TOTAL, Evaluator
 
 KEEP = group("keep", "size")
 DAY = "[PATTERNS]\n 1 0.5 1.5 1\n[TIMES]\n Duration 2:00"

@@ -12,11 +12,11 @@ from typing import Any
 
 from inpdesign.batch.plan import Job
 from inpdesign.errors import InpDesignError
-from inpdesign.problem.loader import load_problem
 from inpdesign.problem.model import Problem
-from inpdesign.results.run import search
 from inpdesign.search.methods import checked_options
 from inpdesign.search.workers import Message, Worker, tell_parent
+from inpdesign.study.loader import load_problem
+from inpdesign.study.run import search
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from typing import Any
 from inpdesign import __version__
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.files import Files
-from inpdesign.problem.spec import read_spec
-from inpdesign.results.folder import safe_name
 from inpdesign.search.methods import METHODS, checked_options
+from inpdesign.spec.schema import read_spec
+from inpdesign.study.folder import safe_name
 
 Methods = str | Iterable[str] | Mapping[str, Mapping[str, Any]] | None
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from inpdesign.arrays import Floats
-from inpdesign.results.charts import COLOURS, Chart, Series, box_chart, line_chart
-from inpdesign.results.pages import render
-from inpdesign.results.schedule import Table
+from inpdesign.report.charts import COLOURS, Chart, Series, box_chart, line_chart
+from inpdesign.report.pages import render
+from inpdesign.report.schedule import Table
 from inpdesign.search.driver import reaches
 
 

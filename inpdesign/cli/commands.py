@@ -14,7 +14,7 @@ from inpdesign.cli.console import progress_display, say
 from inpdesign.errors import InpDesignError, counted
 
 if TYPE_CHECKING:
-    from inpdesign.api import Progress
+    from inpdesign.study.api import Progress
 
 BAD_INPUT, NOT_FEASIBLE, INTERRUPTED = 2, 3, 130
 _OVERRIDES = (
@@ -110,10 +110,10 @@ def optimize(
     as_json: o.Json = False,
 ) -> None:
     """Search for the cheapest feasible design, and write it with a report."""
-    from inpdesign.results.folder import Folder
-    from inpdesign.results.result import case_files
-    from inpdesign.results.wording import money
+    from inpdesign.report.wording import money
     from inpdesign.search.interrupt import stop_requests
+    from inpdesign.study.folder import Folder
+    from inpdesign.study.result import case_files
 
     params = o.pairs(param, "--param")
     problem = inpdesign.load(source, **_overrides(context))
@@ -182,7 +182,7 @@ def init(
     out: Annotated[Path, Option(help="The folder for the two files.", metavar="DIR")] = Path(),
 ) -> None:
     """Describe a model, and write a design.toml and a catalogue to edit."""
-    from inpdesign.results.starter import write_starter
+    from inpdesign.study.starter import write_starter
 
     description, warnings = write_starter(network, out)
     _warn(warnings)

@@ -16,8 +16,8 @@ from inpdesign.engine.network import FOOT, Network, read_network, read_units
 from inpdesign.engine.setter import setter
 from inpdesign.engine.toolkit import FRESH_FLOWS, Handle, Link, Node, ToolkitError, library
 from inpdesign.inp.compatibility import is_si
+from inpdesign.inp.conditions import clock
 from inpdesign.inp.document import Document
-from inpdesign.inp.loading import clock
 from inpdesign.inp.solvable import solvable
 
 CLOSED, ACTIVE = 0, 2  # a link's status; 1 is open

@@ -1,1 +1,1 @@
-"""Spec, catalogue, units, limits and cases: turned into decisions, with designs evaluated."""
+"""Decisions, limits and load cases; from a design to network text and back."""

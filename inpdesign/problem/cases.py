@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.inp.loading import Conditions, Moment
-from inpdesign.problem.context import Context
+from inpdesign.inp.conditions import Conditions, Moment
 from inpdesign.problem.limits import Limits, read_limits
-from inpdesign.problem.spec import CaseSpec
+from inpdesign.spec.context import Context
+from inpdesign.spec.schema import CaseSpec
 
 MAX_CASES = 20_000
 BASE = "base"

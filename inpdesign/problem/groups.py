@@ -11,12 +11,12 @@ from inpdesign.engine.headloss import Friction, area
 from inpdesign.errors import InpDesignError, listing
 from inpdesign.inp.drawing import link_tags
 from inpdesign.inp.operation import switches
-from inpdesign.problem.catalog import Size, catalog_warnings, read_catalog
-from inpdesign.problem.context import Context
 from inpdesign.problem.decisions import Action, Decisions
-from inpdesign.problem.quantities import own_units
-from inpdesign.problem.spec import GroupSpec
 from inpdesign.problem.topology import branches
+from inpdesign.spec.catalog import Size, catalog_warnings, read_catalog
+from inpdesign.spec.context import Context
+from inpdesign.spec.quantities import own_units
+from inpdesign.spec.schema import GroupSpec
 
 SAME_SIZE = 0.005  # 152 mm is 6 in, but 150 mm is not
 

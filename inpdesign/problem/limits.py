@@ -6,10 +6,10 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.errors import InpDesignError, suggest
-from inpdesign.problem.context import Context, spelled_as
-from inpdesign.problem.quantities import Dimension
-from inpdesign.problem.spec import LimitsSpec
-from inpdesign.problem.tables import Column, Layout, read_table
+from inpdesign.spec.context import Context, spelled_as
+from inpdesign.spec.quantities import Dimension
+from inpdesign.spec.schema import LimitsSpec
+from inpdesign.spec.tables import Column, Layout, read_table
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from inpdesign.inp.operation import switches
 from inpdesign.problem.cases import Case
 from inpdesign.problem.decisions import Decisions
 from inpdesign.problem.groups import Group
-from inpdesign.problem.quantities import Dimension, Unit, own_units
+from inpdesign.spec.quantities import Dimension, Unit, own_units
 
 
 @dataclass(frozen=True, repr=False, eq=False)

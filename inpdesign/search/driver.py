@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
+from inpdesign.evaluation.evaluator import COUNT, TOTAL, WORST, Evaluator
+from inpdesign.evaluation.slack import typical_pressure
 from inpdesign.problem.construction import split
 from inpdesign.problem.decisions import Action, Design
-from inpdesign.problem.evaluator import COUNT, TOTAL, WORST, Evaluator
-from inpdesign.problem.gauge import typical_pressure
 from inpdesign.problem.model import Problem
 from inpdesign.search.pool import Cache, Pool
 from inpdesign.search.space import Proposals, Scores, Space

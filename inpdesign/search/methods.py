@@ -11,11 +11,11 @@ from pydantic import ValidationError
 
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.problem.decisions import Design
-from inpdesign.problem.spec import explain
 from inpdesign.search import auto, cbo, llso, slc, sta
 from inpdesign.search.driver import Driver, Stop, space_of
 from inpdesign.search.space import Proposals, Settings, Space
 from inpdesign.search.workers import available_cores
+from inpdesign.spec.schema import explain
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from inpdesign.arrays import Floats
+from inpdesign.evaluation.evaluator import Evaluator
 from inpdesign.problem.decisions import Design
-from inpdesign.problem.evaluator import Evaluator
 from inpdesign.problem.model import Problem
 from inpdesign.search.workers import Message, Worker
 

@@ -11,8 +11,8 @@ from inpdesign.search.driver import Driver, Stop
 from inpdesign.search.space import Settings
 
 if TYPE_CHECKING:
-    from inpdesign.search.auto.crew import Crew
-    from inpdesign.search.auto.director import Director
+    from inpdesign.search.auto.scheduler import Director
+    from inpdesign.search.auto.task_pool import Crew
 
 _ENUMERABLE = 4.0  # work
 
@@ -29,8 +29,8 @@ class AutoSettings(Settings):
 def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> None:
     # SciPy and HiGHS take a while to import, and the other methods need neither.
     from inpdesign.search.auto.blackbox import design_count, exhaust
-    from inpdesign.search.auto.crew import Crew
-    from inpdesign.search.auto.director import Director
+    from inpdesign.search.auto.scheduler import Director
+    from inpdesign.search.auto.task_pool import Crew
     from inpdesign.search.auto.tasks import simulation_work
 
     decisions, budget = driver.problem.decisions, driver.budget

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.search.auto.meter import Meter
+from inpdesign.search.auto.effort import Meter
 
 _LARGE = 8000  # rows
 

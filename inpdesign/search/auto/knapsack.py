@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
+from inpdesign.search.auto.effort import Meter
 from inpdesign.search.auto.highs import Program, solve_linear
-from inpdesign.search.auto.meter import Meter
 from inpdesign.search.auto.moves import Moves
 
 

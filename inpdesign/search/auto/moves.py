@@ -6,7 +6,7 @@ import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.network import Kind
-from inpdesign.search.auto.meter import Meter
+from inpdesign.search.auto.effort import Meter
 from inpdesign.search.auto.observer import METRES, Observation, Observer, Snapshot
 from inpdesign.search.auto.response import Response, TankDrift
 

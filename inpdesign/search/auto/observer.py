@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.project import Detail, Run
+from inpdesign.evaluation.evaluator import TOTAL, UNSOLVED, Evaluator
+from inpdesign.evaluation.slack import Gauge
 from inpdesign.problem.decisions import Design
-from inpdesign.problem.evaluator import TOTAL, UNSOLVED, Evaluator
-from inpdesign.problem.gauge import Gauge
-from inpdesign.search.auto.meter import Meter
-from inpdesign.search.auto.pipework import FLOW_POWER, Blend, Pipework
+from inpdesign.search.auto.effort import Meter
+from inpdesign.search.auto.sizing import FLOW_POWER, Blend, Pipework
 
 METRES = 10.0  # a flow or storage limit that is missed by 100% counts as this much head
 _CANDIDATES = 40  # snapshots held while the cases are solved

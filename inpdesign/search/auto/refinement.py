@@ -3,16 +3,16 @@
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.evaluation.evaluator import UNSOLVED
 from inpdesign.problem.decisions import Design
-from inpdesign.problem.evaluator import UNSOLVED
 from inpdesign.search.auto import knapsack
-from inpdesign.search.auto.chance import log_uniform
 from inpdesign.search.auto.descent import FEW_CASES
-from inpdesign.search.auto.meter import Meter
+from inpdesign.search.auto.effort import Meter
 from inpdesign.search.auto.moves import Moves, predict
 from inpdesign.search.auto.observer import Observation, Observer
-from inpdesign.search.auto.pipework import Blend
 from inpdesign.search.auto.response import Response
+from inpdesign.search.auto.sampling import log_uniform
+from inpdesign.search.auto.sizing import Blend
 from inpdesign.search.driver import Candidate
 
 _REGION = 500  # decisions whose moves are predicted at once

@@ -11,11 +11,11 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.network import Kind
+from inpdesign.search.auto.effort import Meter
 from inpdesign.search.auto.highs import Program, solve_linear
-from inpdesign.search.auto.meter import Meter
 from inpdesign.search.auto.observer import METRES, Observation, Observer, Snapshot
-from inpdesign.search.auto.pipework import FLOW_POWER, TRICKLE, Blend
 from inpdesign.search.auto.response import Response, TankDrift
+from inpdesign.search.auto.sizing import FLOW_POWER, TRICKLE, Blend
 
 _MOST_LOSS = 300.0  # metres in one pipe: more would only spoil the program's scaling
 

@@ -13,7 +13,7 @@ from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind, Pump
 from inpdesign.engine.project import ACTIVE, CLOSED
 from inpdesign.search.auto.observer import METRES, Snapshot, Trajectory
-from inpdesign.search.auto.pipework import TRICKLE, Blend, Pipework
+from inpdesign.search.auto.sizing import TRICKLE, Blend, Pipework
 
 # In m/s. A slower pipe gets the slope of this speed, or it would seem to have no friction.
 _STILL = 0.03

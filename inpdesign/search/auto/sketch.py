@@ -11,13 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from inpdesign.arrays import Floats
-from inpdesign.problem.evaluator import UNSOLVED
-from inpdesign.search.auto.chance import log_uniform
+from inpdesign.evaluation.evaluator import UNSOLVED
 from inpdesign.search.auto.descent import FEW_CASES
-from inpdesign.search.auto.meter import Meter
+from inpdesign.search.auto.effort import Meter
 from inpdesign.search.auto.observer import METRES, Observation, Observer
-from inpdesign.search.auto.pipework import FLOW_POWER, Blend
 from inpdesign.search.auto.response import Response
+from inpdesign.search.auto.sampling import log_uniform
+from inpdesign.search.auto.sizing import FLOW_POWER, Blend
 
 
 class Sketcher:

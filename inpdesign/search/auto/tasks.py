@@ -10,16 +10,16 @@ from typing import Literal
 import numpy as np
 
 from inpdesign.arrays import Ints
+from inpdesign.evaluation.evaluator import COUNT, TOTAL, WORST, Evaluator
 from inpdesign.problem.construction import split
-from inpdesign.problem.evaluator import COUNT, TOTAL, WORST, Evaluator
 from inpdesign.problem.model import Problem
 from inpdesign.search.auto.blackbox import polish
 from inpdesign.search.auto.descent import Relaxed, descend
-from inpdesign.search.auto.meter import Meter, Spent
+from inpdesign.search.auto.effort import Meter, Spent
 from inpdesign.search.auto.observer import Observer
-from inpdesign.search.auto.pipework import Blend, Pipework
 from inpdesign.search.auto.refinement import Refiner
 from inpdesign.search.auto.relaxation import Relaxation
+from inpdesign.search.auto.sizing import Blend, Pipework
 from inpdesign.search.auto.sketch import Sketcher
 from inpdesign.search.driver import Candidate, space_of
 from inpdesign.search.pool import Cache

@@ -7,11 +7,11 @@ from collections import Counter
 from typing import Any
 
 from inpdesign.engine import toolkit
+from inpdesign.evaluation.assessment import Survey, Tightest
 from inpdesign.problem.model import Problem
-from inpdesign.results.findings import Findings
-from inpdesign.results.schedule import starved_loop_pipes
-from inpdesign.results.survey import Survey, Tightest
-from inpdesign.results.wording import unit_of
+from inpdesign.report.findings import Findings
+from inpdesign.report.schedule import starved_loop_pipes
+from inpdesign.report.wording import unit_of
 
 _HISTORY_POINTS = 400
 

@@ -9,12 +9,12 @@ from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind, Network
 from inpdesign.engine.project import CLOSED, Detail, Run
 from inpdesign.errors import listing
-from inpdesign.inp.loading import clock
+from inpdesign.evaluation.simulator import Simulator
+from inpdesign.evaluation.slack import Gauge, Limit, Reading
+from inpdesign.inp.conditions import clock
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import Case
-from inpdesign.problem.gauge import Gauge, Limit, Reading
 from inpdesign.problem.model import Problem
-from inpdesign.problem.simulator import Simulator
 from inpdesign.problem.topology import supplied
 
 _MOST_ENTRIES = 12  # that keep their own map layers; the rest count only in the envelope

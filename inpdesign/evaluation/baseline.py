@@ -6,13 +6,13 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.engine.project import Detail, Run
+from inpdesign.evaluation.simulator import Simulator
+from inpdesign.evaluation.slack import EMPTY, PRESSURE_MARGIN, ROUNDING
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import Baseline, Case
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
-from inpdesign.problem.gauge import EMPTY, PRESSURE_MARGIN, ROUNDING
 from inpdesign.problem.model import Problem
-from inpdesign.problem.simulator import Simulator
 
 _AS_TODAY = 1.5 * PRESSURE_MARGIN  # "no worse than today" allows for the solver's own noise
 

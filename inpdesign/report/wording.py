@@ -5,14 +5,14 @@ from collections import Counter
 import numpy as np
 
 from inpdesign.errors import counted, listing
-from inpdesign.inp.loading import clock
-from inpdesign.problem.diagnosis import HOLD
-from inpdesign.problem.gauge import Limit
+from inpdesign.evaluation.assessment import Tightest
+from inpdesign.evaluation.diagnosis import HOLD
+from inpdesign.evaluation.slack import Limit
+from inpdesign.inp.conditions import clock
 from inpdesign.problem.model import Problem
-from inpdesign.problem.quantities import Unit
-from inpdesign.results.findings import Findings
-from inpdesign.results.schedule import Line
-from inpdesign.results.survey import Tightest
+from inpdesign.report.findings import Findings
+from inpdesign.report.schedule import Line
+from inpdesign.spec.quantities import Unit
 
 LIMIT_NAMES: dict[Limit, str] = {
     "min_pressure": "minimum pressure",

@@ -6,16 +6,16 @@ from typing import Any
 from inpdesign.engine.network import Formula
 from inpdesign.engine.project import Project
 from inpdesign.errors import InpDesignError, counted, listing
+from inpdesign.evaluation.baseline import with_baselines
 from inpdesign.files import Files
 from inpdesign.inp import compatibility
 from inpdesign.inp.document import Document
-from inpdesign.inp.reading import read_document
-from inpdesign.problem.baseline import with_baselines
+from inpdesign.inp.validation import read_document
 from inpdesign.problem.cases import read_cases
-from inpdesign.problem.context import Context
 from inpdesign.problem.groups import read_groups
 from inpdesign.problem.model import Problem
-from inpdesign.problem.spec import Source, read_spec
+from inpdesign.spec.context import Context
+from inpdesign.spec.schema import Source, read_spec
 
 
 def read_network_text(

@@ -3,7 +3,7 @@
 import csv
 import io
 
-from inpdesign.results.schedule import Cell, Table
+from inpdesign.report.schedule import Cell, Table
 
 _EXCEL_ROWS = 1_048_575
 

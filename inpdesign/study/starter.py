@@ -10,15 +10,15 @@ from inpdesign.arrays import Floats
 from inpdesign.engine.network import Formula, Kind, Network
 from inpdesign.engine.project import Project
 from inpdesign.errors import InpDesignError, counted, listing
+from inpdesign.evaluation.assessment import survey
 from inpdesign.files import Files
 from inpdesign.inp.works import Built
-from inpdesign.problem.catalog import PLACEHOLDER, starter_price
-from inpdesign.problem.loader import load_problem, read_network_text
 from inpdesign.problem.model import Problem
-from inpdesign.problem.quantities import own_units
-from inpdesign.results.folder import probe, write_whole
-from inpdesign.results.pages import render
-from inpdesign.results.survey import survey
+from inpdesign.report.pages import render
+from inpdesign.spec.catalog import PLACEHOLDER, starter_price
+from inpdesign.spec.quantities import own_units
+from inpdesign.study.folder import probe, write_whole
+from inpdesign.study.loader import load_problem, read_network_text
 
 _MILLIMETRES = (
     50,

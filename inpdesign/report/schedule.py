@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inpdesign.inp.loading import clock
+from inpdesign.evaluation.assessment import Survey
+from inpdesign.inp.conditions import clock
 from inpdesign.problem.decisions import Action, Design
 from inpdesign.problem.model import Problem
-from inpdesign.problem.quantities import Dimension
 from inpdesign.problem.topology import branches
-from inpdesign.results.survey import Survey
+from inpdesign.spec.quantities import Dimension
 
 Cell = str | float | None
 

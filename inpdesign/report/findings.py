@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from inpdesign.evaluation.assessment import Survey
+from inpdesign.evaluation.diagnosis import Obstacle
 from inpdesign.inp.works import Built
 from inpdesign.problem.decisions import Design
-from inpdesign.problem.diagnosis import Obstacle
 from inpdesign.problem.model import Problem
-from inpdesign.results import schedule
-from inpdesign.results.survey import Survey
+from inpdesign.report import schedule
 from inpdesign.search.driver import Improvement
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from inpdesign.arrays import Ints
 from inpdesign.engine.network import Network
 from inpdesign.engine.project import Project
-from inpdesign.inp.loading import Conditions, under
+from inpdesign.inp.conditions import Conditions, under
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem

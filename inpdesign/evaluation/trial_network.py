@@ -10,11 +10,11 @@ from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.network import Kind
 from inpdesign.engine.project import Detail, Dials, Project, Run
 from inpdesign.engine.toolkit import Link
+from inpdesign.evaluation.simulator import Simulator
+from inpdesign.evaluation.slack import Gauge
 from inpdesign.inp.works import Bore, Segment, Work, build
 from inpdesign.problem.decisions import Design
-from inpdesign.problem.gauge import Gauge
 from inpdesign.problem.model import Problem
-from inpdesign.problem.simulator import Simulator
 
 _ABSENT = 1e-7  # the diameter for "no pipe" where a check valve or a control owns the status
 

@@ -10,11 +10,11 @@ from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind, Pump
 from inpdesign.engine.project import Detail, Run
 from inpdesign.errors import counted, listing
+from inpdesign.evaluation.evaluator import Evaluator
+from inpdesign.inp.conditions import clock
 from inpdesign.inp.document import is_number
-from inpdesign.inp.loading import clock
 from inpdesign.inp.operation import switches
 from inpdesign.problem.decisions import Design
-from inpdesign.problem.evaluator import Evaluator
 from inpdesign.problem.model import Problem
 from inpdesign.problem.topology import branches, neighbours, supplied
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inpdesign.arrays import Ints
-from inpdesign.problem.evaluator import UNSOLVED
-from inpdesign.search.auto.chance import log_uniform
+from inpdesign.evaluation.evaluator import UNSOLVED
 from inpdesign.search.auto.descent import Relaxed
-from inpdesign.search.auto.pipework import Blend
+from inpdesign.search.auto.sampling import log_uniform
+from inpdesign.search.auto.sizing import Blend
 from inpdesign.search.auto.tasks import Kind, Outcome, Task, simulation_work
 from inpdesign.search.driver import Candidate, Driver
 

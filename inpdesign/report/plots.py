@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from inpdesign.errors import InpDesignError, suggest
-from inpdesign.results.charts import ACTION_COLOURS, COLOURS, GREY
-from inpdesign.results.findings import Findings
-from inpdesign.results.geometry import geometry
+from inpdesign.report.charts import ACTION_COLOURS, COLOURS, GREY
+from inpdesign.report.findings import Findings
+from inpdesign.report.geometry import geometry
 
 _LAYERS = ("diameter", "action", "velocity", "margin")
 

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from inpdesign.errors import InpDesignError, suggest
-from inpdesign.inp.loading import under, with_demands
+from inpdesign.inp.conditions import under, with_demands
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
-from inpdesign.results import schedule, wording
-from inpdesign.results.findings import Findings
-from inpdesign.results.folder import RESULT, Folder, safe_name
-from inpdesign.results.record import record
-from inpdesign.results.sheets import to_csv, to_xlsx
+from inpdesign.report import schedule, wording
+from inpdesign.report.findings import Findings
+from inpdesign.report.record import record
+from inpdesign.report.sheets import to_csv, to_xlsx
+from inpdesign.study.folder import RESULT, Folder, safe_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -147,7 +147,7 @@ class Result:
         files["pipes.csv"], files["nodes.csv"] = to_csv(found.pipes), to_csv(found.nodes)
         content = self.to_dict() | (extra or {})
         if report:
-            from inpdesign.results.report import render_report
+            from inpdesign.report.html import render_report
 
             files["report.html"] = render_report(found, content).encode("utf-8", "replace")
             works = schedule.works_table(found.pipes)
@@ -157,12 +157,12 @@ class Result:
 
     def plot_network(self, color: str = "diameter", ax: "Axes | None" = None) -> "Figure":
         """A map, coloured by "diameter", "action", "velocity" or pressure "margin"."""
-        from inpdesign.results.plots import plot_network
+        from inpdesign.report.plots import plot_network
 
         return plot_network(self._findings, color, ax)
 
     def plot_convergence(self, ax: "Axes | None" = None) -> "Figure":
         """The cost of the best feasible design against evaluations."""
-        from inpdesign.results.plots import plot_convergence
+        from inpdesign.report.plots import plot_convergence
 
         return plot_convergence(self._findings, self.evaluations, ax)

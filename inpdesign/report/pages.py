@@ -5,13 +5,13 @@ from typing import Any
 
 import jinja2
 
-from inpdesign.results import charts
+from inpdesign.report import charts
 
 
 @functools.cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("inpdesign.results"),
+        loader=jinja2.PackageLoader("inpdesign.report"),
         autoescape=jinja2.select_autoescape(disabled_extensions=["toml"], default=True),
         keep_trailing_newline=True,
         undefined=jinja2.StrictUndefined,

@@ -11,8 +11,8 @@ from inpdesign.engine.network import Network
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.files import Files
 from inpdesign.inp.document import Document
-from inpdesign.problem.quantities import Dimension, QuantityReader
-from inpdesign.problem.spec import Source
+from inpdesign.spec.quantities import Dimension, QuantityReader
+from inpdesign.spec.schema import Source
 
 
 def spelled_as(name: str, known: Collection[str]) -> str:

@@ -7,21 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from inpdesign.engine.project import Project
+from inpdesign.evaluation.assessment import survey
+from inpdesign.evaluation.diagnosis import obstacles
+from inpdesign.evaluation.evaluator import Evaluator
 from inpdesign.files import Files
 from inpdesign.inp.works import Built
 from inpdesign.problem.decisions import Design
-from inpdesign.problem.diagnosis import obstacles
-from inpdesign.problem.evaluator import Evaluator
-from inpdesign.problem.loader import read_network_text
 from inpdesign.problem.model import Problem
 from inpdesign.problem.recognition import recognise
-from inpdesign.results.findings import Findings
-from inpdesign.results.result import Result
-from inpdesign.results.survey import survey
-from inpdesign.results.verification import verified, warnings_for
+from inpdesign.report.findings import Findings
 from inpdesign.search.driver import Budget, Driver, Stop
 from inpdesign.search.interrupt import stop_requests
 from inpdesign.search.methods import Options, run_method
+from inpdesign.study.loader import read_network_text
+from inpdesign.study.result import Result
+from inpdesign.study.verification import verified, warnings_for
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 from inpdesign.engine.network import Formula, Network, Units
 from inpdesign.errors import InpDesignError
 from inpdesign.files import Files
-from inpdesign.problem.quantities import own_units
-from inpdesign.problem.tables import Column, Layout, Record, header_words, read_table
+from inpdesign.spec.quantities import own_units
+from inpdesign.spec.tables import Column, Layout, Record, header_words, read_table
 
 MAX_SIZES = 100
 PLACEHOLDER = "placeholder price"

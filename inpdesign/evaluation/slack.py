@@ -8,9 +8,9 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind
+from inpdesign.evaluation.simulator import Simulator
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
-from inpdesign.problem.simulator import Simulator
 
 # The search stays this far inside, as EPANET's heads are only this close to the converged ones.
 PRESSURE_MARGIN = 6e-4

@@ -8,14 +8,14 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.engine.network import Kind
-from inpdesign.inp.loading import clock
-from inpdesign.results import wording
-from inpdesign.results.charts import ACTION_COLOURS, COLOURS, GREY, Chart, Series, line_chart
-from inpdesign.results.findings import Findings
-from inpdesign.results.geometry import geometry
-from inpdesign.results.pages import render
-from inpdesign.results.schedule import works_table
-from inpdesign.results.survey import Envelope, Survey
+from inpdesign.evaluation.assessment import Envelope, Survey
+from inpdesign.inp.conditions import clock
+from inpdesign.report import wording
+from inpdesign.report.charts import ACTION_COLOURS, COLOURS, GREY, Chart, Series, line_chart
+from inpdesign.report.findings import Findings
+from inpdesign.report.geometry import geometry
+from inpdesign.report.pages import render
+from inpdesign.report.schedule import works_table
 
 _MOST_ROWS = 1500  # of a table on the page; the files have them all
 _MAP_VALUES = 700_000  # in the layers of single cases, which keeps the page to a few MB

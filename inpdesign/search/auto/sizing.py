@@ -7,8 +7,8 @@ import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.headloss import area
+from inpdesign.evaluation.trial_network import Bores
 from inpdesign.problem.model import Problem
-from inpdesign.problem.rig import Bores
 from inpdesign.problem.topology import branches, neighbours, parts
 
 TRICKLE = 1e-9  # m3/s: keeps the formulas away from zero flow

@@ -2,11 +2,11 @@
 
 from inpdesign.engine.project import si_power_scale
 from inpdesign.errors import listing
+from inpdesign.evaluation.assessment import Survey, survey
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
-from inpdesign.results.findings import Findings
-from inpdesign.results.survey import Survey, survey
+from inpdesign.report.findings import Findings
 from inpdesign.search.driver import Driver
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from inpdesign.errors import InpDesignError, listing
 from inpdesign.files import Files, plain_text
-from inpdesign.problem import numerals
-from inpdesign.problem.quantities import UNITS, Dimension, unit_name
+from inpdesign.spec import numerals
+from inpdesign.spec.quantities import UNITS, Dimension, unit_name
 
 MAX_ROWS = 1_100_000
 _HEADER_WITHIN = 50  # rows

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from inpdesign.errors import InpDesignError
 from inpdesign.files import FilePath, Files
 from inpdesign.problem.construction import construct
-from inpdesign.problem.loader import load_problem
 from inpdesign.problem.model import Problem
-from inpdesign.results.folder import Folder
-from inpdesign.results.result import Result
-from inpdesign.results.run import checked, read_design, search
 from inpdesign.search.driver import Driver
 from inpdesign.search.methods import checked_options
+from inpdesign.study.folder import Folder
+from inpdesign.study.loader import load_problem
+from inpdesign.study.result import Result
+from inpdesign.study.run import checked, read_design, search
 
 _CHECKPOINT_EVERY = 10.0  # seconds
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.project import Detail, Run
+from inpdesign.evaluation.slack import Reading, typical_pressure
+from inpdesign.evaluation.trial_network import Rig
 from inpdesign.problem.decisions import Design
-from inpdesign.problem.gauge import Reading, typical_pressure
 from inpdesign.problem.model import Problem
-from inpdesign.problem.rig import Rig
 from inpdesign.problem.topology import supplied
 
 TOTAL, WORST, COUNT = range(3)  # the columns of a breach: metres, a share of the limit, limits

@@ -1,0 +1,1 @@
+"""Solving designs and measuring them against the limits."""

@@ -1,0 +1,1 @@
+"""Findings as a page, tables, maps, plots and words."""

@@ -1,1 +1,0 @@
-"""Writes the .inp, solves the written file afresh, and builds tables, plots and the report."""

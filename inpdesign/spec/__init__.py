@@ -1,0 +1,1 @@
+"""What the user wrote: the TOML, tables, numbers and units, and catalogues."""
