@@ -43,11 +43,11 @@ def epyt_loop(model, diameters):
 
 def engine_alone(evaluator, designs):
     """Only EN_initH and EN_runH are timed."""
-    project, dials = evaluator.rig.loaded(0)
+    project, link_fields = evaluator.trials.loaded(0)
     pointer, now, total = project.handle.pointer, ctypes.byref(ctypes.c_long()), 0.0
     start, solve = library().EN_initH, library().EN_runH
-    for setting in evaluator.rig.settings(designs):
-        dials.turn(setting)
+    for setting in evaluator.trials.settings(designs):
+        link_fields.apply(setting)
         total += timed(lambda: (start(pointer, FRESH_FLOWS), solve(pointer, now)))
     return total
 

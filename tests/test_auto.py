@@ -20,9 +20,9 @@ from helpers import (
 import inpdesign
 from inpdesign.evaluation.evaluator import TOTAL, Evaluator
 from inpdesign.problem.decisions import Design
-from inpdesign.search.auto.effort import Meter
+from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.moves import predict
-from inpdesign.search.auto.tasks import Workshop
+from inpdesign.search.auto.tasks import TaskRunner
 
 
 @pytest.mark.parametrize(
@@ -108,13 +108,13 @@ def test_falls_back_to_black_box_search_when_highs_fails(monkeypatch):
 @pytest.mark.parametrize("name", ["hanoi", "new-york", "goyang", "emitters"])
 def test_single_moves_are_predicted_closely(tmp_path, name):
     problem = load(tmp_path, add(LOOP, "[EMITTERS]\nB 3")) if name == "emitters" else example(name)
-    workshop, meter = Workshop(problem), Meter()
+    runner, effort = TaskRunner(problem), Effort()
     options = solve(problem, max_evaluations=120)._findings.design.options
-    seen = workshop.observer.whole(options, meter, 1, None)
+    seen = runner.observer.whole(options, effort, 1, None)
     steps = np.abs(np.arange(problem.decisions.cost.shape[1]) - options[:, None])
-    moves, errors = predict(workshop.observer, seen, steps == 1, meter), []
+    moves, errors = predict(runner.observer, seen, steps == 1, effort), []
     for move in range(len(moves.cost)):
-        actual = workshop.observer.whole(moves.made(options, np.array([move])), meter, 1, None)
+        actual = runner.observer.whole(moves.made(options, np.array([move])), effort, 1, None)
         slack, predicted = (
             actual.snapshots[0].slack.min(),
             (moves.slack + moves.effect[:, move]).min(),

@@ -84,7 +84,7 @@ class Project:
         if roughness_scale != 1:
             pipes = self.network.pipes
             fields = np.full(len(pipes), Link.ROUGHNESS)
-            Dials(self, pipes, fields).turn(self.network.roughness[pipes])
+            LinkFields(self, pipes, fields).apply(self.network.roughness[pipes])
 
     @functools.cached_property
     def network(self) -> Network:
@@ -160,16 +160,16 @@ class Project:
         )
 
 
-class Dials:
+class LinkFields:
     """Fields of a project's links, set together. Only those that changed reach EPANET.
 
-    A MINOR_LOSS dial takes its pipe's diameter as its value and must follow that pipe's DIAMETER
-    dial. EPANET rescales the loss in place with each new diameter, which would let earlier
-    designs into the last bits; the dial writes the file's coefficient again.
+    A MINOR_LOSS field takes its pipe's diameter as its value and must follow that pipe's DIAMETER
+    field. EPANET rescales the loss in place with each new diameter, which would let earlier
+    designs into the last bits; this field writes the file's coefficient again.
     """
 
     def __init__(self, project: Project, links: Ints, fields: Ints) -> None:
-        self._project = weakref.proxy(project)  # so that dials can be kept by their project
+        self._project = weakref.proxy(project)  # so that it can be kept by its project
         units = project.units
         self._scale = np.select(
             [fields == Link.DIAMETER, fields == Link.LENGTH, fields == Link.ROUGHNESS],
@@ -189,14 +189,18 @@ class Dials:
         if self._losses.size:
             values[:, self._losses] = self._coefficients
         where = np.flatnonzero(changed)
-        dials = where % len(self._links)
+        columns = where % len(self._links)
         project = self._project.handle.pointer.value
         change = setter(
-            project, self._links[dials], self._fields[dials], values.take(where), len(settings) > 1
+            project,
+            self._links[columns],
+            self._fields[columns],
+            values.take(where),
+            len(settings) > 1,
         )
         return change, changed.sum(axis=1).cumsum().tolist()
 
-    def turn(self, setting: Floats) -> None:
+    def apply(self, setting: Floats) -> None:
         change, ends = self._changes(setting[None])
         change(0, ends[0])
 

@@ -10,7 +10,7 @@ from inpdesign.engine.network import Kind, Network
 from inpdesign.engine.project import CLOSED, Detail, Run
 from inpdesign.errors import listing
 from inpdesign.evaluation.simulator import Simulator
-from inpdesign.evaluation.slack import Gauge, Limit, Reading
+from inpdesign.evaluation.slack import Limit, LimitCheck, Slack
 from inpdesign.inp.conditions import clock
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import Case
@@ -80,7 +80,7 @@ class Day:
 
 
 @dataclass
-class Survey:
+class Assessment:
     """Junctions are the problem's; links are those of `layout`, the solved text."""
 
     layout: Network
@@ -112,19 +112,22 @@ class Survey:
         return not self.failures and not any(own.broken for own in self.tightest)
 
 
-def survey(problem: Problem, built: Built, roughness_scale: float = 1.0) -> Survey:
+def assess(problem: Problem, built: Built, roughness_scale: float = 1.0) -> Assessment:
     simulator = Simulator(problem, built, roughness_scale)
-    found = Survey(simulator.network, simulator.links, simulator.twins, simulator.tails)
+    found = Assessment(simulator.network, simulator.links, simulator.twins, simulator.tails)
     for number, case in enumerate(problem.cases):
         run = simulator.loaded(case).run(Detail.ALL)
         if not len(run.times):
             found.cases.append(CaseResult(case.name, run.failure, []))
             continue
-        gauge = Gauge(problem, case, simulator, careful=False)
-        sizes = simulator.network.diameter[gauge.pipes], simulator.network.length[gauge.pipes]
-        readings = list(gauge.read(run.heads, run.flows, *sizes))
-        readings += [] if run.failure else gauge.read_tanks(run.heads)
-        tightest = [_tightest(problem, simulator, case, run, reading) for reading in readings]
+        limit_check = LimitCheck(problem, case, simulator, careful=False)
+        sizes = (
+            simulator.network.diameter[limit_check.pipes],
+            simulator.network.length[limit_check.pipes],
+        )
+        measured = list(limit_check.read(run.heads, run.flows, *sizes))
+        measured += [] if run.failure else limit_check.read_tanks(run.heads)
+        tightest = [_tightest(problem, simulator, case, run, slacks) for slacks in measured]
         failure = run.failure or _cut_off(problem, simulator, case, run)
         found.cases.append(
             CaseResult(case.name, failure, [t for t in tightest if t.margin < np.inf])
@@ -143,23 +146,23 @@ def survey(problem: Problem, built: Built, roughness_scale: float = 1.0) -> Surv
 
 
 def _tightest(
-    problem: Problem, simulator: Simulator, case: Case, run: Run, reading: Reading
+    problem: Problem, simulator: Simulator, case: Case, run: Run, slacks: Slack
 ) -> Tightest:
-    slack = reading.slack.min(axis=0)
+    slack = slacks.values.min(axis=0)
     column = int(slack.argmin())
-    if reading.limit == "min_pressure" and slack[column] >= 0:
+    if slacks.limit == "min_pressure" and slack[column] >= 0:
         # A junction without demand often sits at its floor whatever the design: name a customer.
         served = ~np.isnan(case.required())
         column = int(np.where(served, slack, np.inf).argmin()) if served.any() else column
-    at_node = reading.limit.endswith("pressure") or reading.limit == "tank_level"
+    at_node = slacks.limit.endswith("pressure") or slacks.limit == "tank_level"
     ids = problem.network.node_ids if at_node else simulator.network.link_ids
     return Tightest(
-        reading.limit,
+        slacks.limit,
         case.name,
-        "" if reading.limit == "storage" else ids[reading.items[column]],
-        int(run.times[reading.slack[:, column].argmin()]),
+        "" if slacks.limit == "storage" else ids[slacks.items[column]],
+        int(run.times[slacks.values[:, column].argmin()]),
         float(slack[column]),
-        float((slack / reading.scale)[column]),
+        float((slack / slacks.scale)[column]),
         int((slack < 0).sum()),
     )
 

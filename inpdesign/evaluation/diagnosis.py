@@ -39,14 +39,14 @@ class Obstacle:
 
 def obstacles(problem: Problem, evaluator: Evaluator) -> list[Obstacle]:
     found: list[Obstacle] = []
-    rig = evaluator.rig
-    setting = rig.settings(Design(problem.decisions.largest[None]))[0]
+    trials = evaluator.trials
+    setting = trials.settings(Design(problem.decisions.largest[None]))[0]
     for index in range(len(problem.cases)):
         if cut_off := _cut_off(problem, index):
             found.append(cut_off)
         elif not problem.network.has_inflow:
             found += _Bound(
-                problem, index, rig.run(setting, index, Detail.FLOWS), evaluator
+                problem, index, trials.run(setting, index, Detail.FLOWS), evaluator
             ).check()
         if len(found) >= 20:
             break
@@ -87,7 +87,7 @@ class _Bound:
     def __init__(self, problem: Problem, index: int, run: Run, evaluator: Evaluator) -> None:
         self.problem, self.case, self.run = problem, problem.cases[index], run
         self.usable = problem.usable(self.case)
-        self.links, self.twins = evaluator.rig.simulator.links, evaluator.rig.simulator.twins
+        self.links, self.twins = evaluator.trials.simulator.links, evaluator.trials.simulator.twins
         network = problem.network
         self.needed = network.elevation[: network.junctions] + self.case.min_pressure()
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.project import Detail, Run
-from inpdesign.evaluation.slack import Reading, typical_pressure
-from inpdesign.evaluation.trial_network import Rig
+from inpdesign.evaluation.slack import Slack, typical_pressure
+from inpdesign.evaluation.trial_network import TrialNetwork
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 from inpdesign.problem.topology import supplied
@@ -26,59 +26,61 @@ class Evaluator:
         self._may_omit = bool((problem.decisions.diameter == 0).any())
 
     @cached_property
-    def rig(self) -> Rig:
-        return Rig(self.problem, split=False)
+    def trials(self) -> TrialNetwork:
+        return TrialNetwork(self.problem, split=False)
 
     @cached_property
-    def _split_rig(self) -> Rig:
-        return Rig(self.problem, split=True)
+    def _split_trials(self) -> TrialNetwork:
+        return TrialNetwork(self.problem, split=True)
 
     def breaches(self, designs: Design) -> Floats:
         """A row for each design, with the columns TOTAL, WORST and COUNT. All 0 is feasible."""
-        rig = self.rig if designs.share is None else self._split_rig
+        trials = self.trials if designs.share is None else self._split_trials
         count = len(designs.options)
         breach = np.zeros((count, 3))
         step = max(_CHUNK // len(self.problem.network.link_ids), 1)
         for case in range(len(self.problem.cases)):
             for first in range(0, count, step):
                 rows = slice(first, first + step)
-                self._add_case(rig, designs.take(rows), case, breach[rows])
+                self._add_case(trials, designs.take(rows), case, breach[rows])
         if self._may_omit:
             for row, options in enumerate(designs.options):
                 if stranded := self.stranded(options):
                     breach[row] += (stranded * self._metres, 1, stranded)
         return np.minimum(breach, UNSOLVED)
 
-    def _add_case(self, rig: Rig, designs: Design, case: int, breach: Floats) -> None:
-        project, dials = rig.loaded(case)
-        gauge, settings = rig.gauge(case), rig.settings(designs)
-        detail = Detail.FLOWS if gauge.pipes.size else Detail.HEADS
+    def _add_case(self, trials: TrialNetwork, designs: Design, case: int, breach: Floats) -> None:
+        project, link_fields = trials.loaded(case)
+        limit_check, settings = trials.limit_check(case), trials.settings(designs)
+        detail = Detail.FLOWS if limit_check.pipes.size else Detail.HEADS
         if not project.duration:
-            heads, flows = dials.solve_each(settings, detail)
-            for reading in gauge.read(heads, flows, *rig.sizes(designs, gauge.pipes)):
-                self._add(reading, breach)
+            heads, flows = link_fields.solve_each(settings, detail)
+            for slacks in limit_check.read(heads, flows, *trials.sizes(designs, limit_check.pipes)):
+                self._add(slacks, breach)
             if not np.isfinite(breach.sum()):
                 np.nan_to_num(breach, copy=False, nan=UNSOLVED, posinf=UNSOLVED)
             return
         for row in np.flatnonzero(breach[:, TOTAL] < UNSOLVED).tolist():
-            dials.turn(settings[row])
+            link_fields.apply(settings[row])
             one = slice(row, row + 1)
-            self.add_run(rig, designs.take(one), case, project.run(detail), breach[one])
+            self.add_run(trials, designs.take(one), case, project.run(detail), breach[one])
 
-    def add_run(self, rig: Rig, design: Design, case: int, run: Run, breach: Floats) -> None:
+    def add_run(
+        self, trials: TrialNetwork, design: Design, case: int, run: Run, breach: Floats
+    ) -> None:
         """Add to the one row of `breach` what a finished run shows."""
         if run.failure:
             breach += UNSOLVED
             return
-        gauge = rig.gauge(case)
-        stepwise = gauge.read(run.heads, run.flows, *rig.sizes(design, gauge.pipes))
-        for reading in (*stepwise, *gauge.read_tanks(run.heads)):
-            self._add(reading._replace(slack=reading.slack.min(axis=0, keepdims=True)), breach)
+        limit_check = trials.limit_check(case)
+        stepwise = limit_check.read(run.heads, run.flows, *trials.sizes(design, limit_check.pipes))
+        for slacks in (*stepwise, *limit_check.read_tanks(run.heads)):
+            self._add(slacks._replace(values=slacks.values.min(axis=0, keepdims=True)), breach)
 
-    def _add(self, reading: Reading, breach: Floats) -> None:
-        short = np.minimum(reading.slack, 0.0)
-        relative = short / reading.scale
-        in_metres = reading.limit.endswith("pressure")
+    def _add(self, slacks: Slack, breach: Floats) -> None:
+        short = np.minimum(slacks.values, 0.0)
+        relative = short / slacks.scale
+        in_metres = slacks.limit.endswith("pressure")
         breach[:, TOTAL] -= short.sum(axis=1) if in_metres else self._metres * relative.sum(axis=1)
         np.maximum(breach[:, WORST], -relative.min(axis=1), out=breach[:, WORST])
         breach[:, COUNT] += (short < 0).sum(axis=1)

@@ -30,12 +30,12 @@ Limit = Literal[
 ]
 
 
-class Reading(NamedTuple):
+class Slack(NamedTuple):
     """One kind of limit, with a row for each step or design and a column for each item."""
 
     limit: Limit
     items: Ints  # the problem's nodes, or the simulator's links
-    slack: Floats  # negative is a breach
+    values: Floats  # negative is a breach
     scale: Floats | float  # a slack of this size counts as 100%
 
 
@@ -53,7 +53,7 @@ def _margin(problem: Problem, simulator: Simulator) -> float:
     return _REPLICA_MARGIN if plain and replica else PRESSURE_MARGIN
 
 
-class Gauge:
+class LimitCheck:
     def __init__(self, problem: Problem, case: Case, simulator: Simulator, careful: bool) -> None:
         """`careful` adds the search's margins."""
         network, self.limits = problem.network, case.limits
@@ -100,14 +100,12 @@ class Gauge:
 
     def read(
         self, heads: Floats, flows: Floats, diameters: Floats, lengths: Floats
-    ) -> Iterator[Reading]:
+    ) -> Iterator[Slack]:
         """The limits that hold step by step. The sizes are those of `pipes`; 0 is no pipe."""
         at_junctions = heads[:, self._places]
-        yield Reading("min_pressure", self._junctions, at_junctions - self.min_head, self._scale)
+        yield Slack("min_pressure", self._junctions, at_junctions - self.min_head, self._scale)
         if self._capped:
-            yield Reading(
-                "max_pressure", self._junctions, self.max_head - at_junctions, self._scale
-            )
+            yield Slack("max_pressure", self._junctions, self.max_head - at_junctions, self._scale)
         if not self.pipes.size:
             return
         limits, pipes, layout = self.limits, self.pipes, self._layout
@@ -116,28 +114,28 @@ class Gauge:
         speed = np.where(idle, 0, flow / area(np.maximum(diameters, 1e-9)))
         if limits.max_velocity < np.inf:
             most = limits.max_velocity * (1 - self.flow_margin)
-            yield Reading("max_velocity", pipes, most - speed, most)
+            yield Slack("max_velocity", pipes, most - speed, most)
         if limits.min_velocity > 0:
             least = limits.min_velocity * (1 + self.flow_margin)
-            yield Reading("min_velocity", pipes, np.where(idle, np.inf, speed - least), least)
+            yield Slack("min_velocity", pipes, np.where(idle, np.inf, speed - least), least)
         if limits.max_gradient < np.inf:
             most = limits.max_gradient * (1 - self.flow_margin)
             drop = np.abs(heads[:, layout.start[pipes]] - heads[:, layout.end[pipes]])
             gradient = np.where(idle, 0, drop / lengths)
-            yield Reading("max_unit_headloss", pipes, most - gradient, most)
+            yield Slack("max_unit_headloss", pipes, most - gradient, most)
 
     def storage(self, heads: Floats) -> float:
         """The water in all tanks at one step."""
         pairs = zip(self.tanks, heads[self._tank_places], strict=True)
         return sum(float(tank.volume(head)) for tank, head in pairs)
 
-    def read_tanks(self, heads: Floats) -> Iterator[Reading]:
+    def read_tanks(self, heads: Floats) -> Iterator[Slack]:
         """The tank rule over a whole run."""
         if not self.tanks:
             return
         nodes = np.array([tank.node for tank in self.tanks])
         ranges = np.array([max(tank.highest - tank.lowest, 0.1) for tank in self.tanks])
-        yield Reading("tank_level", nodes, heads[:, self._tank_places] - self.min_tank_head, ranges)
+        yield Slack("tank_level", nodes, heads[:, self._tank_places] - self.min_tank_head, ranges)
         slack = np.full((len(heads), 1), np.inf)
         slack[-1] = self.storage(heads[-1]) - self.min_storage
-        yield Reading("storage", nodes[:1], slack, self.working_volume)
+        yield Slack("storage", nodes[:1], slack, self.working_volume)

@@ -1,4 +1,4 @@
-"""A network that any design can be dialled into, without being written."""
+"""A network that any design can be set in, without being written."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -8,10 +8,10 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.network import Kind
-from inpdesign.engine.project import Detail, Dials, Project, Run
+from inpdesign.engine.project import Detail, LinkFields, Project, Run
 from inpdesign.engine.toolkit import Link
 from inpdesign.evaluation.simulator import Simulator
-from inpdesign.evaluation.slack import Gauge
+from inpdesign.evaluation.slack import LimitCheck
 from inpdesign.inp.works import Bore, Segment, Work, build
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
@@ -28,8 +28,8 @@ class Bores(NamedTuple):
     twin_roughness: Floats
 
 
-class Rig:
-    """The network with every pipe in it that a design might add, and dials to set them."""
+class TrialNetwork:
+    """The network with every pipe in it that a design might add, and the fields that set them."""
 
     def __init__(self, problem: Problem, split: bool) -> None:
         self.problem = problem
@@ -55,8 +55,8 @@ class Rig:
         self._own = self.simulator.links[links]
         self._twins = self.simulator.twins[links[self._doubled]]
         self._tails = self.simulator.tails[links[self._cut]]
-        self._dials: WeakKeyDictionary[Project, Dials] = WeakKeyDictionary()
-        self._gauges: dict[int, Gauge] = {}
+        self._link_fields: WeakKeyDictionary[Project, LinkFields] = WeakKeyDictionary()
+        self._limit_checks: dict[int, LimitCheck] = {}
 
         every = Bores(
             decisions.diameter.T,
@@ -69,13 +69,13 @@ class Rig:
             np.concatenate([np.broadcast_to(column[i], len(column[0])) for column in columns])
             for i in range(3)
         )
-        self._table = np.hstack([values for *_, values in columns]).T.copy()  # dial, option
+        self._table = np.hstack([values for *_, values in columns]).T.copy()  # field, option
         self._offsets = np.arange(len(rows)) * self._table.shape[1]
         self._owners = decisions.owner[rows]
 
     @cached_property
     def _varied(self) -> tuple[Ints, Ints, Ints, Ints]:
-        """The pipes that need a dial for roughness, minor loss, status, and a twin's status."""
+        """The pipes that need a field for roughness, minor loss, status, and a twin's status."""
         decisions, network = self.problem.decisions, self.problem.network
         links = decisions.links
         return (
@@ -86,7 +86,7 @@ class Rig:
         )
 
     def _columns(self, bores: Bores) -> list[tuple[Ints, Ints, Link, Floats]]:
-        """Each kind of dial: its designed pipes, its links, its field and its values."""
+        """Each kind of field: its designed pipes, its links, its field and its values."""
         rough, lossy, closing, opening = self._varied
         own, twins, doubled = self._own, self._twins, self._doubled
         diameter = np.maximum(bores.diameter, _ABSENT)
@@ -102,7 +102,7 @@ class Rig:
         ]
 
     def free_settings(self, bores: Bores) -> Floats:
-        """The dials for pipes of any diameter, in the catalogue or not."""
+        """The settings for pipes of any diameter, in the catalogue or not."""
         return np.hstack([values for *_, values in self._columns(bores)])
 
     def settings(self, designs: Design) -> Floats:
@@ -126,7 +126,7 @@ class Rig:
         return diameter, np.where(share > 0, share, 0.5) * length
 
     def sizes(self, designs: Design, links: Ints) -> tuple[Floats, Floats]:
-        """The diameters and lengths of these links of the rig under each design."""
+        """The diameters and lengths of these links under each design."""
         layout, decisions = self.simulator.network, self.problem.decisions
         if not links.size:
             return layout.diameter[:0], layout.length[:0]
@@ -142,26 +142,28 @@ class Rig:
         length[:, self._own[self._cut]] += layout.length[self._tails] - length[:, self._tails]
         return diameter[:, links], length[:, links]
 
-    def loaded(self, case: int) -> tuple[Project, Dials]:
+    def loaded(self, case: int) -> tuple[Project, LinkFields]:
         project = self.simulator.loaded(self.problem.cases[case])
-        if project not in self._dials:
+        if project not in self._link_fields:
             own, tails = self._own[self._cut], self._tails
             fields = [Link.LENGTH, Link.LENGTH, Link.DIAMETER, Link.ROUGHNESS]
-            self._dials[project] = Dials(
+            self._link_fields[project] = LinkFields(
                 project,
                 np.concatenate((self._links, own, tails, tails, tails)),
                 np.concatenate((self._fields, np.repeat(fields, len(tails)))),
             )
-        return project, self._dials[project]
+        return project, self._link_fields[project]
 
     def run(self, setting: Floats, case: int, detail: Detail) -> Run:
-        project, dials = self.loaded(case)
-        dials.turn(setting)
+        project, link_fields = self.loaded(case)
+        link_fields.apply(setting)
         return project.run(detail)
 
-    def gauge(self, case: int) -> Gauge:
-        if case not in self._gauges:
-            if len(self._gauges) * self.problem.network.junctions > 2_000_000:
-                self._gauges.popitem()
-            self._gauges[case] = Gauge(self.problem, self.problem.cases[case], self.simulator, True)
-        return self._gauges[case]
+    def limit_check(self, case: int) -> LimitCheck:
+        if case not in self._limit_checks:
+            if len(self._limit_checks) * self.problem.network.junctions > 2_000_000:
+                self._limit_checks.popitem()
+            self._limit_checks[case] = LimitCheck(
+                self.problem, self.problem.cases[case], self.simulator, True
+            )
+        return self._limit_checks[case]

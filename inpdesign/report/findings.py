@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from inpdesign.evaluation.assessment import Survey
+from inpdesign.evaluation.assessment import Assessment
 from inpdesign.evaluation.diagnosis import Obstacle
 from inpdesign.inp.works import Built
 from inpdesign.problem.decisions import Design
@@ -18,9 +18,9 @@ class Findings:
     problem: Problem
     design: Design
     built: Built
-    before: Survey
-    after: Survey  # of the written text, as EPANET solves it
-    at_constant: Survey | None = None  # with the spec's own Hazen-Williams constant
+    before: Assessment
+    after: Assessment  # of the written text, as EPANET solves it
+    at_constant: Assessment | None = None  # with the spec's own Hazen-Williams constant
     obstacles: list[Obstacle] = field(default_factory=list)
     history: list[Improvement] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the search

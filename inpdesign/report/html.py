@@ -8,7 +8,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.engine.network import Kind
-from inpdesign.evaluation.assessment import Envelope, Survey
+from inpdesign.evaluation.assessment import Assessment, Envelope
 from inpdesign.inp.conditions import clock
 from inpdesign.report import wording
 from inpdesign.report.charts import ACTION_COLOURS, COLOURS, GREY, Chart, Series, line_chart
@@ -56,25 +56,25 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
     units, network = problem.units, problem.network
     served = ~np.isnan(problem.cases[0].required())
 
-    def column(survey: Survey) -> dict[str, str]:
-        rows = {"Meets every limit": "yes" if survey.feasible else "no"}
-        if (worst := survey.overall) is None or survey.day is None:
+    def column(assessment: Assessment) -> dict[str, str]:
+        rows = {"Meets every limit": "yes" if assessment.feasible else "no"}
+        if (worst := assessment.overall) is None or assessment.day is None:
             return rows
         rows["Junctions short of pressure"] = f"{(worst.margin < -1e-6).sum():,}"
         if served.any():
             rows["Lowest service pressure"] = units["pressure"].show(worst.low[served].min(), 1)
             rows["Highest service pressure"] = units["pressure"].show(worst.high[served].max(), 1)
         rows["Highest velocity"] = units["velocity"].show(worst.velocity.max())
-        if math.isfinite(survey.day.resilience) and abs(survey.day.resilience) < 100:
-            rows["Resilience index (Todini)"] = f"{survey.day.resilience:.3f}"
+        if math.isfinite(assessment.day.resilience) and abs(assessment.day.resilience) < 100:
+            rows["Resilience index (Todini)"] = f"{assessment.day.resilience:.3f}"
         if network.pumps and network.duration:
             rows[f"Pumping energy in {network.duration / 3600:g} h"] = (
-                f"{survey.day.energy:,.0f} kWh"
+                f"{assessment.day.energy:,.0f} kWh"
             )
         elif network.pumps:
-            rows["Pumping power"] = f"{survey.day.energy:,.1f} kW"
+            rows["Pumping power"] = f"{assessment.day.energy:,.1f} kW"
         if network.tanks and network.duration:
-            unit, levels = wording.unit_of(problem, "storage"), survey.day.tank_levels[-1]
+            unit, levels = wording.unit_of(problem, "storage"), assessment.day.tank_levels[-1]
             pairs = zip(network.tanks, levels, strict=True)
             stored = sum(
                 t.volume(network.elevation[t.node] + h) - t.volume(t.lowest) for t, h in pairs
@@ -112,12 +112,12 @@ def _cases(found: Findings) -> list[dict[str, Any]]:
 def _day_charts(found: Findings) -> list[Chart]:
     problem, network = found.problem, found.problem.network
     days = [
-        (name, survey.day, colour)
-        for name, survey, colour in (
+        (name, assessment.day, colour)
+        for name, assessment, colour in (
             ("input", found.before, GREY),
             ("design", found.after, COLOURS[0]),
         )
-        if survey.day and len(survey.day.times) > 1
+        if assessment.day and len(assessment.day.times) > 1
     ]
     if not days:
         return []

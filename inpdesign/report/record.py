@@ -7,7 +7,7 @@ from collections import Counter
 from typing import Any
 
 from inpdesign.engine import toolkit
-from inpdesign.evaluation.assessment import Survey, Tightest
+from inpdesign.evaluation.assessment import Assessment, Tightest
 from inpdesign.problem.model import Problem
 from inpdesign.report.findings import Findings
 from inpdesign.report.schedule import starved_loop_pipes
@@ -46,12 +46,12 @@ def _limit(problem: Problem, tightest: Tightest) -> dict[str, Any]:
     }
 
 
-def _state(problem: Problem, survey: Survey) -> dict[str, Any]:
+def _state(problem: Problem, assessment: Assessment) -> dict[str, Any]:
     state: dict[str, Any] = {
-        "feasible": survey.feasible,
-        "tightest": [_limit(problem, own) for own in survey.tightest],
+        "feasible": assessment.feasible,
+        "tightest": [_limit(problem, own) for own in assessment.tightest],
     }
-    if day := survey.day:
+    if day := assessment.day:
         network = problem.network
         state["resilience"] = _number(day.resilience)
         state["pump_energy_kwh" if network.duration else "pump_power_kw"] = _number(day.energy, 3)

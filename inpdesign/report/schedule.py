@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inpdesign.evaluation.assessment import Survey
+from inpdesign.evaluation.assessment import Assessment
 from inpdesign.inp.conditions import clock
 from inpdesign.problem.decisions import Action, Design
 from inpdesign.problem.model import Problem
@@ -36,7 +36,7 @@ class Line:
     size_name: str
 
 
-def lines(problem: Problem, design: Design, after: Survey) -> list[Line]:
+def lines(problem: Problem, design: Design, after: Assessment) -> list[Line]:
     decisions, network = problem.decisions, problem.network
     rows = dict(zip(decisions.links.tolist(), range(len(decisions.links)), strict=True))
     names = [{size.diameter: size.name for size in group.sizes} for group in problem.groups]
@@ -83,7 +83,7 @@ class _Scaler:
         return round(float(value) / self.units[dimension].si, 4) if math.isfinite(value) else None
 
 
-def pipe_table(problem: Problem, found: list[Line], after: Survey) -> Table:
+def pipe_table(problem: Problem, found: list[Line], after: Assessment) -> Table:
     network, layout, scale = problem.network, after.layout, _Scaler(problem)
     nothing = np.full(len(layout.kind), np.nan)
     velocity, gradient = (
@@ -128,7 +128,7 @@ def works_table(pipes: Table) -> Table:
     return Table(pipes.columns, [row for row in pipes.rows if row[action] != "keep"])
 
 
-def node_table(problem: Problem, before: Survey, after: Survey) -> Table:
+def node_table(problem: Problem, before: Assessment, after: Assessment) -> Table:
     network, scale, now, then = problem.network, _Scaler(problem), after.overall, before.overall
     pressures = ("min_pressure", "max_pressure", "required", "margin", "old_min_pressure")
     columns = ["node", scale.column("elevation", "length")]
@@ -153,7 +153,7 @@ def node_table(problem: Problem, before: Survey, after: Survey) -> Table:
     return Table(columns, rows)
 
 
-def quantity_table(problem: Problem, found: list[Line], after: Survey) -> Table:
+def quantity_table(problem: Problem, found: list[Line], after: Assessment) -> Table:
     """The bill of quantities: a row for each kind of work, size and rate."""
     layout, scale = after.layout, _Scaler(problem)
     totals: dict[tuple[str, float, str, float], list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])

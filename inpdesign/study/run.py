@@ -1,4 +1,4 @@
-"""A run from start to finish: survey the input, search, and verify what was found."""
+"""A run from start to finish: assess the input, search, and verify what was found."""
 
 import time
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from inpdesign.engine.project import Project
-from inpdesign.evaluation.assessment import survey
+from inpdesign.evaluation.assessment import assess
 from inpdesign.evaluation.diagnosis import obstacles
 from inpdesign.evaluation.evaluator import Evaluator
 from inpdesign.files import Files
@@ -52,9 +52,9 @@ def checked(problem: Problem, written: Written) -> Result:
         problem,
         written.design,
         built,
-        before=survey(problem, Built(problem.document, {}, {})),
-        after=survey(problem, built),
-        at_constant=survey(problem, built, problem.roughness_scale) if problem.constant else None,
+        before=assess(problem, Built(problem.document, {}, {})),
+        after=assess(problem, built),
+        at_constant=assess(problem, built, problem.roughness_scale) if problem.constant else None,
         settings={"design": built.document.name if written.hashes else None},
         other_inputs=written.hashes,
     )
@@ -66,7 +66,7 @@ def search(
 ) -> Result:
     with stop_requests() as stop_request:
         began = time.monotonic()
-        before = survey(problem, Built(problem.document, {}, {}))
+        before = assess(problem, Built(problem.document, {}, {}))
         limit = options.time_limit
         if limit is not None:  # the final check is part of the time allowed
             limit = max(limit - 1.5 * (time.monotonic() - began), 1e-3)

@@ -10,7 +10,7 @@ from inpdesign.arrays import Floats
 from inpdesign.engine.network import Formula, Kind, Network
 from inpdesign.engine.project import Project
 from inpdesign.errors import InpDesignError, counted, listing
-from inpdesign.evaluation.assessment import survey
+from inpdesign.evaluation.assessment import assess
 from inpdesign.files import Files
 from inpdesign.inp.works import Built
 from inpdesign.problem.model import Problem
@@ -140,7 +140,7 @@ def _describe(problem: Problem, held: list[str]) -> list[str]:
         f"  Pipes      {length} in all"
         + (f"; diameters {sizes[0]} to {sizes[-1]} {units['diameter'].name}" if sizes else ""),
     ]
-    today = survey(problem, Built(problem.document, {}, {}))
+    today = assess(problem, Built(problem.document, {}, {}))
     lines += [f"  Trouble    {failure}" for failure in today.failures]
     if today.overall and (served := np.flatnonzero(network.has_demand)).size:
         low, high = today.overall.low[served], today.overall.high[served]

@@ -2,7 +2,7 @@
 
 from inpdesign.engine.project import si_power_scale
 from inpdesign.errors import listing
-from inpdesign.evaluation.assessment import Survey, survey
+from inpdesign.evaluation.assessment import Assessment, assess
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
@@ -10,18 +10,18 @@ from inpdesign.report.findings import Findings
 from inpdesign.search.driver import Driver
 
 
-def _written(problem: Problem, design: Design, before: Survey) -> Findings:
+def _written(problem: Problem, design: Design, before: Assessment) -> Findings:
     built = construct(problem, design)
-    own = survey(problem, built, problem.roughness_scale)
+    own = assess(problem, built, problem.roughness_scale)
     if built.segments and own.day and own.day.backward.any():
         built = construct(problem, design, own.day.backward)
-        own = survey(problem, built, problem.roughness_scale)
+        own = assess(problem, built, problem.roughness_scale)
     if problem.constant is None:
         return Findings(problem, design, built, before, own)
-    return Findings(problem, design, built, before, survey(problem, built), at_constant=own)
+    return Findings(problem, design, built, before, assess(problem, built), at_constant=own)
 
 
-def verified(driver: Driver, before: Survey) -> Findings:
+def verified(driver: Driver, before: Assessment) -> Findings:
     """The cheapest of the search's designs that also passes as a file, or else its best."""
     assert driver.best
     first = None

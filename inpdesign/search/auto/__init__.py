@@ -11,8 +11,8 @@ from inpdesign.search.driver import Driver, Stop
 from inpdesign.search.space import Settings
 
 if TYPE_CHECKING:
-    from inpdesign.search.auto.scheduler import Director
-    from inpdesign.search.auto.task_pool import Crew
+    from inpdesign.search.auto.scheduler import Scheduler
+    from inpdesign.search.auto.task_pool import TaskPool
 
 _ENUMERABLE = 4.0  # work
 
@@ -29,8 +29,8 @@ class AutoSettings(Settings):
 def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> None:
     # SciPy and HiGHS take a while to import, and the other methods need neither.
     from inpdesign.search.auto.blackbox import design_count, exhaust
-    from inpdesign.search.auto.scheduler import Director
-    from inpdesign.search.auto.task_pool import Crew
+    from inpdesign.search.auto.scheduler import Scheduler
+    from inpdesign.search.auto.task_pool import TaskPool
     from inpdesign.search.auto.tasks import simulation_work
 
     decisions, budget = driver.problem.decisions, driver.budget
@@ -40,46 +40,48 @@ def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> No
         driver.run(exhaust(decisions))
         assert driver.best
         raise Stop("exhausted" if driver.best.breach else "optimal")
-    crew, director = Crew(driver), Director(driver, seed, split, settings.linear)
+    pool, scheduler = TaskPool(driver), Scheduler(driver, seed, split, settings.linear)
     try:
         if budget.seconds is not None and not budget.evaluations:
-            _race(driver, director, crew, settings)
+            _race(driver, scheduler, pool, settings)
         else:
-            _in_order(driver, director, crew, settings)
+            _in_order(driver, scheduler, pool, settings)
     finally:
-        crew.close()
-        driver.warnings += director.warnings()
+        pool.close()
+        driver.warnings += scheduler.warnings()
 
 
-def _race(driver: Driver, director: "Director", crew: "Crew", settings: AutoSettings) -> None:
+def _race(driver: Driver, scheduler: "Scheduler", pool: "TaskPool", settings: AutoSettings) -> None:
     """Against the clock, every worker takes the next task as soon as it is free."""
     for _ in range(driver.budget.workers):
-        crew.submit(director.next_task())
+        pool.submit(scheduler.next_task())
     try:
         while True:
             driver.check()
-            if outcome := crew.collect(0.1):
-                director.take(outcome)
+            if outcome := pool.collect(0.1):
+                scheduler.take(outcome)
                 assert driver.best
-                if driver.best.breach and director.is_done(settings.patience):
+                if driver.best.breach and scheduler.is_done(settings.patience):
                     raise Stop("stalled")
-                crew.submit(director.next_task())
+                pool.submit(scheduler.next_task())
     except Stop as stop:
         if stop.args[0] == "time_limit":
-            _gather(director, crew, 0.3 + 0.01 * driver.seconds)
+            _gather(scheduler, pool, 0.3 + 0.01 * driver.seconds)
         raise
 
 
-def _gather(director: "Director", crew: "Crew", seconds: float) -> None:
+def _gather(scheduler: "Scheduler", pool: "TaskPool", seconds: float) -> None:
     """Tasks end at the time limit by themselves: take what they hand in just after it."""
-    crew.dismiss_waiting()
+    pool.dismiss_waiting()
     until = time.monotonic() + seconds
-    while crew.working and (left := until - time.monotonic()) > 0:
-        if outcome := crew.collect(left):
-            director.take(outcome)
+    while pool.working and (left := until - time.monotonic()) > 0:
+        if outcome := pool.collect(left):
+            scheduler.take(outcome)
 
 
-def _in_order(driver: Driver, director: "Director", crew: "Crew", settings: AutoSettings) -> None:
+def _in_order(
+    driver: Driver, scheduler: "Scheduler", pool: "TaskPool", settings: AutoSettings
+) -> None:
     """Outcomes are taken in the order of their tasks, so that any number of workers agree."""
     budget = driver.budget.evaluations
     promised: dict[int, float] = {}  # evaluations, by task under way
@@ -89,15 +91,15 @@ def _in_order(driver: Driver, director: "Director", crew: "Crew", settings: Auto
             free = budget - driver.evaluations - sum(promised.values()) if budget else math.inf
             if promised and free < 200:
                 break
-            task = director.next_task()
+            task = scheduler.next_task()
             promised[task.number] = max(free // settings.tasks, min(free, 200)) if budget else free
-            crew.submit(replace(task, allowance=promised[task.number]))
+            pool.submit(replace(task, allowance=promised[task.number]))
         while (due := next(iter(promised))) not in finished:
             driver.check()
-            if outcome := crew.collect(0.1):
+            if outcome := pool.collect(0.1):
                 finished[outcome.task.number] = outcome
         del promised[due]
-        director.take(finished.pop(due))
+        scheduler.take(finished.pop(due))
         driver.check()
-        if not budget and director.is_done(settings.patience):
+        if not budget and scheduler.is_done(settings.patience):
             raise Stop("stalled")

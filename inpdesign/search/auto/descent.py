@@ -6,7 +6,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.evaluation.evaluator import UNSOLVED
-from inpdesign.search.auto.effort import Meter
+from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.highs import SolverFailure
 from inpdesign.search.auto.observer import Observation
 from inpdesign.search.auto.relaxation import Relaxation
@@ -33,7 +33,7 @@ def descend(
     relaxation: Relaxation,
     blend: Blend,
     radius: float,
-    meter: Meter,
+    effort: Effort,
     work: float,
     rival: float = np.inf,
     split: bool = False,
@@ -44,15 +44,15 @@ def descend(
 
     `cushion` is slack, in metres, to keep at every limit.
     """
-    observer, pipework = relaxation.observer, relaxation.pipework
-    links = len(pipework.network.kind)
+    observer, sizing = relaxation.observer, relaxation.sizing
+    links = len(sizing.network.kind)
     most = int(np.clip(_LINKS_IN_PROGRAM // links, 3 if links < _LINKS_IN_PROGRAM else 2, 12))
     flow: Floats | None = None
     cases: list[int] | None = None
     seen: Observation | None = None
-    merit, level, until = np.inf, 0, meter.work + work
+    merit, level, until = np.inf, 0, effort.work + work
     for iteration in range(60):
-        trial = observer.blended(blend, flow, meter, most, None if iteration % 4 == 0 else cases)
+        trial = observer.blended(blend, flow, effort, most, None if iteration % 4 == 0 else cases)
         if trial.breach < UNSOLVED:
             seen = _cushioned(trial, cushion) if cushion else trial
         elif seen is None:
@@ -60,10 +60,10 @@ def descend(
         else:
             radius *= 0.4
         cases = seen.cases[:FEW_CASES]
-        flow = np.abs(seen.snapshots[0].flows[pipework.decisions.links])
-        if not seen.breach and pipework.is_cheapest(seen.blend):
-            return Relaxed(seen.blend, pipework.cost(seen.blend), 0.0)
-        step = relaxation.step(seen, radius, meter, split)
+        flow = np.abs(seen.snapshots[0].flows[sizing.decisions.links])
+        if not seen.breach and sizing.is_cheapest(seen.blend):
+            return Relaxed(seen.blend, sizing.cost(seen.blend), 0.0)
+        step = relaxation.step(seen, radius, effort, split)
         gain, merit, blend = merit - step.merit, step.merit, step.blend
         if gain < tolerance * merit:
             radius *= 0.4
@@ -71,6 +71,6 @@ def descend(
         hopeless = iteration > 2 and merit - 6 * abs(gain) > rival * (1 + 5e-4)
         if (level and seen.breach < 500 * tolerance) or hopeless or radius < 50 * tolerance:
             break
-        if meter.work > until:
+        if effort.work > until:
             return Relaxed(blend, merit, radius)
     return Relaxed(blend, merit, 0.0)

@@ -11,7 +11,7 @@ class Spent(Exception):
 
 
 @dataclass
-class Meter:
+class Effort:
     """`work` is counted, not timed, in units of about a second: so a run repeats exactly."""
 
     allowance: float = math.inf  # evaluations

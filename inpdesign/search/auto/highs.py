@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.search.auto.effort import Meter
+from inpdesign.search.auto.effort import Effort
 
 _LARGE = 8000  # rows
 
@@ -43,19 +43,19 @@ class Program:
         used = (r >= 0) & (c >= 0) & (np.abs(v) > 1e-9)
         self._entries.append((r[used], c[used], v[used]))
 
-    def load(self, meter: Meter, whole: bool = False, **options: Any) -> highspy.Highs:
-        meter.check()
+    def load(self, effort: Effort, whole: bool = False, **options: Any) -> highspy.Highs:
+        effort.check()
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = csc_array((values, (rows, columns)), shape=(self.height, self.width))
         solver = highspy.Highs()  # type: ignore[no-untyped-call]
         options = {"output_flag": False, "threads": 1, **options}
-        if meter.seconds_left < np.inf:
-            options["time_limit"] = max(meter.seconds_left, 0.001)
+        if effort.seconds_left < np.inf:
+            options["time_limit"] = max(effort.seconds_left, 0.001)
         for name, value in options.items():
             solver.setOptionValue(name, value)
         if self.height >= _LARGE or whole:
-            solver.cbIpmInterrupt.subscribe(lambda event: event.interrupt(meter.cancelled()))
-            solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(meter.cancelled()))
+            solver.cbIpmInterrupt.subscribe(lambda event: event.interrupt(effort.cancelled()))
+            solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(effort.cancelled()))
         cost, lower, upper = np.hstack(self._columns)
         row_lower, row_upper = np.hstack(self._rows)
         status = solver.passModel(
@@ -66,12 +66,12 @@ class Program:
         )
         if status == highspy.HighsStatus.kError:
             raise SolverFailure("HiGHS refused the program")
-        meter.work += 5e-4 + 3e-7 * matrix.nnz
+        effort.work += 5e-4 + 3e-7 * matrix.nnz
         return solver
 
 
 def solve_linear(
-    program: Program, meter: Meter, basis: highspy.HighsBasis | None = None
+    program: Program, effort: Effort, basis: highspy.HighsBasis | None = None
 ) -> highspy.Highs:
     """Try simplex from `basis`, then from scratch, then the interior point method.
 
@@ -87,20 +87,20 @@ def solve_linear(
     if program.height < _LARGE:
         attempts[:0] = [(simplex, basis), (simplex, None)] if basis else [(simplex, None)]
     for options, start in attempts:
-        solver = program.load(meter, **options)
+        solver = program.load(effort, **options)
         if start:
             solver.setBasis(start)
         solver.run()
         info, entries = solver.getInfo(), solver.getNumNz()
-        meter.work += (info.simplex_iteration_count + 40) * (
+        effort.work += (info.simplex_iteration_count + 40) * (
             1e-5 + 1e-8 * program.height + 1e-9 * entries
         )
-        meter.work += info.ipm_iteration_count * 5e-7 * entries
+        effort.work += info.ipm_iteration_count * 5e-7 * entries
         # "Unknown" is an optimum that misses a tolerance; EPANET will judge it anyway.
         rough = solver.getModelStatus() == highspy.HighsModelStatus.kUnknown
         if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal or (
             rough and solver.getSolution().value_valid and info.max_primal_infeasibility < 1e-3
         ):
             return solver
-        meter.check()
+        effort.check()
     raise SolverFailure(f"HiGHS ended with {solver.getModelStatus().name}")

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.search.auto.effort import Meter
+from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.highs import Program, solve_linear
 from inpdesign.search.auto.moves import Moves
 
@@ -27,7 +27,7 @@ def _program(moves: Moves) -> tuple[Program, Ints]:
     return program, rows
 
 
-def prices(moves: Moves, meter: Meter) -> tuple[Floats, Floats]:
+def prices(moves: Moves, effort: Effort) -> tuple[Floats, Floats]:
     """From the linear relaxation: each limit's price, and each move's regret.
 
     A move's regret is the least that making it adds to the relaxation's cost.
@@ -38,7 +38,7 @@ def prices(moves: Moves, meter: Meter) -> tuple[Floats, Floats]:
     program.put(
         rows[short], program.columns(np.zeros(short.sum()), np.full(short.sum(), np.inf), dear), 1.0
     )
-    solver = solve_linear(program, meter)
+    solver = solve_linear(program, effort)
     price = np.maximum(np.array(solver.getSolution().row_dual)[rows], 0) * _unit(moves)
     net = moves.cost - price @ moves.effect
     best = np.zeros(moves.decision.max() + 1)
@@ -46,11 +46,11 @@ def prices(moves: Moves, meter: Meter) -> tuple[Floats, Floats]:
     return price, net - best[moves.decision]
 
 
-def branch_and_bound(moves: Moves, below: float, meter: Meter) -> Ints | None:
+def branch_and_bound(moves: Moves, below: float, effort: Effort) -> Ints | None:
     """HiGHS's best choice in a few nodes, if it changes the cost by less than `below`."""
     program, _ = _program(moves)
     solver = program.load(
-        meter,
+        effort,
         whole=True,
         mip_max_nodes=50,
         objective_bound=below / _unit(moves),
@@ -62,7 +62,7 @@ def branch_and_bound(moves: Moves, below: float, meter: Meter) -> Ints | None:
     )
     solver.run()
     info = solver.getInfo()
-    meter.work += 0.01 + info.simplex_iteration_count * (3e-5 + 4e-9 * solver.getNumNz())
+    effort.work += 0.01 + info.simplex_iteration_count * (3e-5 + 4e-9 * solver.getNumNz())
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         return None
     chosen = np.flatnonzero(np.array(solver.getSolution().col_value) > 0.5)
@@ -70,13 +70,13 @@ def branch_and_bound(moves: Moves, below: float, meter: Meter) -> Ints | None:
 
 
 def tabu_search(
-    moves: Moves, below: float, turns: int, rng: np.random.Generator, meter: Meter
+    moves: Moves, below: float, turns: int, rng: np.random.Generator, effort: Effort
 ) -> tuple[Ints | None, Ints]:
     """The best choice that changes the cost by less than `below`, if any, and the last one tried.
 
     It walks to and fro across the limits: a broken limit's weight grows until it is mended.
     """
-    price = prices(moves, meter)[0]
+    price = prices(moves, effort)[0]
     decisions, own = np.unique(moves.decision, return_inverse=True)
     # Each decision gets one more row, for leaving it as it is.
     order = np.argsort(np.r_[np.arange(len(decisions)), own], kind="stable")
@@ -126,7 +126,7 @@ def tabu_search(
                 np.minimum(weight, 1e6, out=weight)
         else:
             np.maximum(weight * down, least, out=weight)
-    meter.work += turns * (1e-5 + 4e-10 * effect.size)
+    effort.work += turns * (1e-5 + 4e-10 * effect.size)
 
     def chosen(rows: Ints) -> Ints:
         picked = order[rows] - len(decisions)

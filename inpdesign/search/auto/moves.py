@@ -6,7 +6,7 @@ import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.network import Kind
-from inpdesign.search.auto.effort import Meter
+from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.observer import METRES, Observation, Observer, Snapshot
 from inpdesign.search.auto.response import Response, TankDrift
 
@@ -43,16 +43,16 @@ class Moves:
         return changed
 
 
-def predict(observer: Observer, seen: Observation, offered: Bools, meter: Meter) -> Moves:
+def predict(observer: Observer, seen: Observation, offered: Bools, effort: Effort) -> Moves:
     """`offered` marks, per decision and option, the moves to consider."""
-    pipework, options = observer.pipework, seen.blend.larger
+    sizing, options = observer.sizing, seen.blend.larger
     offered = offered.copy()
-    offered[pipework.every, options] = False
+    offered[sizing.every, options] = False
     predictor = _Predictor(observer, seen, *np.nonzero(offered))
-    blocks = list(predictor.rows(meter))
+    blocks = list(predictor.rows(effort))
     slack = np.concatenate([own for own, _ in blocks])
     effect = np.clip(np.nan_to_num(np.vstack([own for _, own in blocks]), nan=-_FAR), -_FAR, _FAR)
-    cost = pipework.decisions.cost
+    cost = sizing.decisions.cost
     decision, option = predictor.decision, predictor.option
     cost = cost[decision, option] - cost[decision, options[decision]]
     upset = np.maximum.reduceat(predictor.upset, predictor.first)
@@ -70,9 +70,9 @@ def predict(observer: Observer, seen: Observation, offered: Bools, meter: Meter)
 
 class _Predictor:
     def __init__(self, observer: Observer, seen: Observation, decision: Ints, option: Ints) -> None:
-        self.observer, self.seen, self.pipework = observer, seen, observer.pipework
+        self.observer, self.seen, self.sizing = observer, seen, observer.sizing
         self.decision, self.option = decision, option
-        decisions = self.pipework.decisions
+        decisions = self.sizing.decisions
         # An entry for each pipe of each move.
         sizes = np.bincount(decisions.owner)[decision]
         self.first = np.cumsum(sizes) - sizes
@@ -92,21 +92,21 @@ class _Predictor:
         self.stays = np.zeros(len(self.pipe))
         self.upset = np.zeros(len(self.pipe))
 
-    def rows(self, meter: Meter) -> list[tuple[Floats, Floats]]:
+    def rows(self, effort: Effort) -> list[tuple[Floats, Floats]]:
         seen, blocks = self.seen, []
         drifts: dict[int, TankDrift] = {}
         for snapshot in seen.snapshots:
-            meter.check()
-            response = Response(self.pipework, seen.blend, snapshot)
+            effort.check()
+            response = Response(self.sizing, seen.blend, snapshot)
             heads, injected = self._heads(response)
             for case in {snapshot.case, *seen.cases[:2]} & seen.trajectories.keys() - drifts.keys():
                 trajectory = seen.trajectories[case]
                 drifts[case] = TankDrift(
-                    self.pipework, seen.blend, trajectory, self.link, self._injected
+                    self.sizing, seen.blend, trajectory, self.link, self._injected
                 )
                 slack, effect = drifts[case].rule()
                 blocks.append((slack, self._per_move(effect)))
-                meter.work += len(trajectory.periods) * (1e-3 + 3e-6 * len(snapshot.flows))
+                effort.work += len(trajectory.periods) * (1e-3 + 3e-6 * len(snapshot.flows))
             if snapshot.case in drifts:
                 heads += response.tank_heads @ self._per_move(
                     drifts[snapshot.case].at(snapshot.step)
@@ -114,7 +114,7 @@ class _Predictor:
             for slack, effect in self._limits(snapshot, response, heads, injected):
                 at_risk = slack + np.minimum(effect, 0).sum(axis=1) < 0
                 blocks.append((slack[at_risk], effect[at_risk]))
-            meter.work += 1.5e-3 + 2e-6 * len(snapshot.flows) + 2e-8 * heads.size
+            effort.work += 1.5e-3 + 2e-6 * len(snapshot.flows) + 2e-8 * heads.size
         return blocks
 
     def _per_move(self, per_entry: Floats) -> Floats:
@@ -122,15 +122,13 @@ class _Predictor:
 
     def _heads(self, response: Response) -> tuple[Floats, Floats]:
         """Head changes per node and move, and the flow that each entry injects."""
-        network, single = self.pipework.network, self.single
+        network, single = self.sizing.network, self.single
         heads = np.empty((len(network.node_ids), len(single)))
         if single.any():
             links, columns = self.singles, np.arange(len(self.singles))
             unit = response.heads(links, columns, 1.0)
             across = unit[network.end[links], columns] - unit[network.start[links], columns]
-            stays = np.where(
-                self.pipework.branch[links], 0, 1 - response.conductance[links] * across
-            )
+            stays = np.where(self.sizing.branch[links], 0, 1 - response.conductance[links] * across)
             self.stays[self.first[single]] = np.clip(stays, 0, 1 - 1e-12)[self.column]
         injected = self._injected(response)
         if single.all():
@@ -147,17 +145,17 @@ class _Predictor:
 
         For the new flow q, stays * loss(q) + across * q = stays * old loss + across * old flow.
         """
-        pipework, link = self.pipework, self.link
+        sizing, link = self.sizing, self.link
         flow, conductance = response.snapshot.flows[link], response.conductance[link]
-        size, power = np.abs(flow), pipework.friction.exponent
+        size, power = np.abs(flow), sizing.friction.exponent
         absent = response.absent[link]
         loss = np.where(
-            absent, response.drop[link], np.sign(flow) * pipework.loss(self.pipe, self.old, size)
+            absent, response.drop[link], np.sign(flow) * sizing.loss(self.pipe, self.old, size)
         )
-        probe = np.maximum(size, 0.1 * pipework.bore[self.pipe, self.new] ** 2)
+        probe = np.maximum(size, 0.1 * sizing.bore[self.pipe, self.new] ** 2)
         probe = np.where(self.stays > 0, probe, size + 1e-9)
-        resistance = pipework.loss(self.pipe, self.new, probe) / probe**power
-        resistance = np.where(pipework.absent[self.pipe, self.new], resistance * 1e8, resistance)
+        resistance = sizing.loss(self.pipe, self.new, probe) / probe**power
+        resistance = np.where(sizing.absent[self.pipe, self.new], resistance * 1e8, resistance)
         across, scaled = (1 - self.stays) / conductance, self.stays * resistance
         target = self.stays * loss + across * flow
         goal = np.abs(target)
@@ -207,7 +205,7 @@ class _Predictor:
 
     def _undominated(self, snapshot: Snapshot, slack: Floats, direction: int) -> Bools:
         """Head falls along the flow, so a node is safe if one downstream must stand higher."""
-        network = self.pipework.network
+        network = self.sizing.network
         count = network.junctions
         inner = (network.kind <= Kind.PIPE) & (network.start < count) & (network.end < count)
         inner &= np.abs(snapshot.flows) > 1e-7

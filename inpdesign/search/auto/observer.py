@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.project import Detail, Run
 from inpdesign.evaluation.evaluator import TOTAL, UNSOLVED, Evaluator
-from inpdesign.evaluation.slack import Gauge
+from inpdesign.evaluation.slack import LimitCheck
 from inpdesign.problem.decisions import Design
-from inpdesign.search.auto.effort import Meter
-from inpdesign.search.auto.sizing import FLOW_POWER, Blend, Pipework
+from inpdesign.search.auto.effort import Effort
+from inpdesign.search.auto.sizing import FLOW_POWER, Blend, Sizing
 
 METRES = 10.0  # a flow or storage limit that is missed by 100% counts as this much head
 _CANDIDATES = 40  # snapshots held while the cases are solved
@@ -44,7 +44,7 @@ class Period:
 @dataclass(frozen=True)
 class Trajectory:
     periods: list[Period]
-    gauge: Gauge
+    limit_check: LimitCheck
     tank_heads: Floats  # per step and tank
     storage_slack: float  # in metres
 
@@ -59,8 +59,8 @@ class Observation:
 
 
 class Observer:
-    def __init__(self, evaluator: Evaluator, pipework: Pipework) -> None:
-        self.evaluator, self.pipework = evaluator, pipework
+    def __init__(self, evaluator: Evaluator, sizing: Sizing) -> None:
+        self.evaluator, self.sizing = evaluator, sizing
         self.problem = problem = evaluator.problem
         limits = [case.limits for case in problem.cases]
         junctions, links = problem.network.junctions, len(problem.network.kind)
@@ -92,48 +92,53 @@ class Observer:
         return found[0], found[1]
 
     def flow_tables(self, case: int) -> tuple[Floats, Floats]:
-        limits, margin = self.problem.cases[case].limits, self.evaluator.rig.gauge(case).flow_margin
-        return self.pipework.flow_range(
+        limits, margin = (
+            self.problem.cases[case].limits,
+            self.evaluator.trials.limit_check(case).flow_margin,
+        )
+        return self.sizing.flow_range(
             limits.min_velocity * (1 + margin),
             limits.max_velocity * (1 - margin),
             limits.max_gradient * (1 - margin),
         )
 
-    def whole(self, options: Ints, meter: Meter, most: int, cases: list[int] | None) -> Observation:
+    def whole(
+        self, options: Ints, effort: Effort, most: int, cases: list[int] | None
+    ) -> Observation:
         design = Design(options[None])
-        setting = self.evaluator.rig.settings(design)[0]
-        return self._observe(Blend.of(options), setting, design, meter, most, cases)
+        setting = self.evaluator.trials.settings(design)[0]
+        return self._observe(Blend.of(options), setting, design, effort, most, cases)
 
     def blended(
-        self, blend: Blend, flow: Floats | None, meter: Meter, most: int, cases: list[int] | None
+        self, blend: Blend, flow: Floats | None, effort: Effort, most: int, cases: list[int] | None
     ) -> Observation:
-        setting = self.evaluator.rig.free_settings(self.pipework.bores(blend, flow))[0]
-        return self._observe(blend, setting, None, meter, most, cases)
+        setting = self.evaluator.trials.free_settings(self.sizing.bores(blend, flow))[0]
+        return self._observe(blend, setting, None, effort, most, cases)
 
     def _observe(
         self,
         blend: Blend,
         setting: Floats,
         design: Design | None,
-        meter: Meter,
+        effort: Effort,
         most: int,
         cases: list[int] | None,
     ) -> Observation:
-        meter.ask()
-        meter.simulations += 1
-        rig, breach = self.evaluator.rig, np.zeros((1, 3))
+        effort.ask()
+        effort.simulations += 1
+        trials, breach = self.evaluator.trials, np.zeros((1, 3))
         worst = np.full(self.width, np.inf)
         candidates: list[Snapshot] = []
         trajectories, tightness = {}, {}
         for case in range(len(self.problem.cases)) if cases is None else cases:
-            meter.check()
-            run = rig.run(setting, case, Detail.STATUS)
-            meter.work += 2e-4 + run.flows.size * (4e-7 + 1e-6 / max(len(run.times), 1))
+            effort.check()
+            run = trials.run(setting, case, Detail.STATUS)
+            effort.work += 2e-4 + run.flows.size * (4e-7 + 1e-6 / max(len(run.times), 1))
             # A blend only guides the search, so the steps before a failure will do.
             if run.failure and (design is not None or not len(run.times)):
                 return Observation(blend, UNSOLVED, [], {}, [case])
             if design is not None:
-                self.evaluator.add_run(rig, design, case, run, breach)
+                self.evaluator.add_run(trials, design, case, run, breach)
             run = self._merged(run)
             slack = self._slack(case, blend, run)
             own = slack.min(axis=0)
@@ -161,7 +166,7 @@ class Observer:
 
     def _merged(self, run: Run) -> Run:
         """The run by the problem's own links."""
-        links, twins = self.evaluator.rig.simulator.links, self.evaluator.rig.simulator.twins
+        links, twins = self.evaluator.trials.simulator.links, self.evaluator.trials.simulator.twins
         if run.flows.shape[1] == len(links):
             return run
         flows, status, doubled = run.flows[:, links], run.status[:, links], twins >= 0
@@ -169,11 +174,11 @@ class Observer:
         return replace(run, flows=flows, status=status)
 
     def _slack(self, case: int, blend: Blend, run: Run) -> Floats:
-        gauge = self.evaluator.rig.gauge(case)
+        limit_check = self.evaluator.trials.limit_check(case)
         heads = run.heads[:, : self.problem.network.junctions]
-        parts = [heads - gauge.min_head]
+        parts = [heads - limit_check.min_head]
         if self.high.stop > self.high.start:
-            parts.append(gauge.max_head - heads)
+            parts.append(limit_check.max_head - heads)
         if self.width > self.high.stop:
             least, most = self.flow_limits(case, blend)
             flow = np.abs(run.flows)
@@ -185,7 +190,7 @@ class Observer:
         return np.hstack(parts)
 
     def _trajectory(self, case: int, run: Run) -> Trajectory:
-        network, gauge = self.problem.network, self.evaluator.rig.gauge(case)
+        network, limit_check = self.problem.network, self.evaluator.trials.limit_check(case)
         heads = run.heads[:, [tank.node for tank in network.tanks]]
         rise = np.diff(heads, axis=0) / np.maximum(np.diff(run.times), 1)[:, None]
         rise = np.vstack((rise, rise[-1]))
@@ -210,11 +215,13 @@ class Observer:
             for first, last in pairwise(cuts)
         ]
         slack = np.inf
-        if gauge.tanks:
+        if limit_check.tanks:
             slack = (
-                METRES * (gauge.storage(run.heads[-1]) - gauge.min_storage) / gauge.working_volume
+                METRES
+                * (limit_check.storage(run.heads[-1]) - limit_check.min_storage)
+                / limit_check.working_volume
             )
-        return Trajectory(periods, gauge, heads, slack)
+        return Trajectory(periods, limit_check, heads, slack)
 
 
 def _snapshot(case: int, run: Run, step: int, slack: Floats) -> Snapshot:

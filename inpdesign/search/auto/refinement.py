@@ -7,7 +7,7 @@ from inpdesign.evaluation.evaluator import UNSOLVED
 from inpdesign.problem.decisions import Design
 from inpdesign.search.auto import knapsack
 from inpdesign.search.auto.descent import FEW_CASES
-from inpdesign.search.auto.effort import Meter
+from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.moves import Moves, predict
 from inpdesign.search.auto.observer import Observation, Observer
 from inpdesign.search.auto.response import Response
@@ -22,26 +22,26 @@ _ALL_OPTIONS = 300  # with no more options than this in all, every one is a move
 
 
 class Refiner:
-    """`best` is always the best design verified, whenever the meter ends the task."""
+    """`best` is always the best design verified, whenever the task is ended."""
 
-    def __init__(self, observer: Observer, rng: np.random.Generator, meter: Meter) -> None:
-        self.observer, self.pipework = observer, observer.pipework
-        self.rng, self.meter = rng, meter
+    def __init__(self, observer: Observer, rng: np.random.Generator, effort: Effort) -> None:
+        self.observer, self.sizing = observer, observer.sizing
+        self.rng, self.effort = rng, effort
         self.best: Candidate | None = None
-        self._snapshots = int(np.clip(30_000 // len(self.pipework.network.kind), 5, 16))
+        self._snapshots = int(np.clip(30_000 // len(self.sizing.network.kind), 5, 16))
         self._cases: list[int] | None = None
         self._simulation = 0.0  # the work of one
 
     def verify(self, options: Ints) -> Observation:
         """Solve the tightest cases; and all of them, if the design might be the best."""
-        cost, before = self.pipework.cost(Blend.of(options)), self.meter.work
-        seen = self.observer.whole(options, self.meter, self._snapshots, self._cases)
-        self._simulation = self.meter.work - before
+        cost, before = self.sizing.cost(Blend.of(options)), self.effort.work
+        seen = self.observer.whole(options, self.effort, self._snapshots, self._cases)
+        self._simulation = self.effort.work - before
         candidate = Candidate(seen.breach, cost, Design(options))
         if not candidate.beats(self.best):
             return seen
         if self._cases is not None:
-            seen = self.observer.whole(options, self.meter, self._snapshots, None)
+            seen = self.observer.whole(options, self.effort, self._snapshots, None)
             candidate = candidate._replace(breach=seen.breach)
         if len(seen.cases) > FEW_CASES:
             binding = [snapshot.case for snapshot in seen.snapshots]
@@ -54,11 +54,11 @@ class Refiner:
 
     def round_safely(self, blend: Blend) -> None:
         """Shrink all resistances by the least factor that gives a feasible design."""
-        pipework = self.pipework
-        target = np.log(pipework.resistance_of(blend))[:, None]
-        options = np.where(pipework.efficient, np.log(pipework.resistance), np.inf)
+        sizing = self.sizing
+        target = np.log(sizing.resistance_of(blend))[:, None]
+        options = np.where(sizing.efficient, np.log(sizing.resistance), np.inf)
         # A pipe that the blend leaves as it is today should not be rebuilt along with the rest.
-        cheapest = pipework.decisions.cost[pipework.every, blend.larger] == 0
+        cheapest = sizing.decisions.cost[sizing.every, blend.larger] == 0
         unsafe, safe, shrink = -0.1, np.inf, 0.2
         breaches: dict[bytes, float] = {}
         for _ in range(6):
@@ -76,11 +76,11 @@ class Refiner:
 
         Returns where to walk from: sometimes the nearest miss, which a repair may turn to account.
         """
-        pipework, cost = self.pipework, self.pipework.decisions.cost
-        saving = cost[pipework.every, options] - cost[pipework.every, mate]
+        sizing, cost = self.sizing, self.sizing.decisions.cost
+        saving = cost[sizing.every, options] - cost[sizing.every, mate]
         if saving.sum() > 0 and not self.verify(mate).breach:
             return mate
-        districts = pipework.districts(options != mate, int(self.rng.integers(0, 3)))
+        districts = sizing.districts(options != mate, int(self.rng.integers(0, 3)))
         nearest: tuple[float, Ints] = (np.inf, np.empty(0, dtype=np.intp))
         for district in sorted(districts, key=lambda own: -saving[own].sum())[:8]:
             if saving[district].sum() > 0:
@@ -99,11 +99,11 @@ class Refiner:
 
     def walk(self, options: Ints, work: float) -> None:
         """Search from these options, which need not be feasible."""
-        until = self.meter.work + work
+        until = self.effort.work + work
         seen, home = self.verify(options), None
-        while self.meter.work < until or (home is None and self.meter.work < until + 2 * work):
-            self.meter.check()
-            self.meter.work += 1e-3
+        while self.effort.work < until or (home is None and self.effort.work < until + 2 * work):
+            self.effort.check()
+            self.effort.work += 1e-3
             assert self.best
             if not seen.breach:
                 home = seen
@@ -113,7 +113,7 @@ class Refiner:
 
     def _core(self, moves: Moves) -> Moves:
         """The moves of least regret, blurred so that each excursion has others."""
-        regret = knapsack.prices(moves, self.meter)[1] + 1e-3 * np.abs(moves.cost)
+        regret = knapsack.prices(moves, self.effort)[1] + 1e-3 * np.abs(moves.cost)
         regret *= np.exp(self.rng.normal(0, 0.5, len(regret)))
         core = np.zeros(len(regret), dtype=bool)
         core[np.argsort(regret)[: int(log_uniform(self.rng, *_CORE))]] = True
@@ -121,12 +121,12 @@ class Refiner:
 
     def _excursion(self, seen: Observation, home: Observation | None) -> Observation:
         """One set of moves and its repairs. `home` is the last feasible design of the walk."""
-        pipework, rng, meter = self.pipework, self.rng, self.meter
-        moves = predict(self.observer, seen, self._offered(seen), meter)
+        sizing, rng, effort = self.sizing, self.rng, self.effort
+        moves = predict(self.observer, seen, self._offered(seen), effort)
         if not len(moves.cost):
             return seen
         moves = self._core(moves)
-        offered = np.zeros(pipework.efficient.shape, dtype=bool)
+        offered = np.zeros(sizing.efficient.shape, dtype=bool)
         offered[moves.decision, moves.option] = True
         offered[moves.decision, seen.blend.larger[moves.decision]] = True
         # The walk may move to a design that is dearer than the best by part of a typical move.
@@ -138,12 +138,12 @@ class Refiner:
         exact = rng.random() < np.clip(5 * self._simulation, 0.01, 0.4) and len(moves.cost) < 200
         visited, least = {seen.blend.larger.tobytes()}, seen
         for attempt in range(_ATTEMPTS):
-            cost, bounded = pipework.cost(seen.blend), moves.within(trust / 2**attempt)
+            cost, bounded = sizing.cost(seen.blend), moves.within(trust / 2**attempt)
             below = ceiling - cost if seen.breach else -1e-9 * cost
             if exact and attempt < 2:
-                chosen = last = knapsack.branch_and_bound(bounded, below, meter)
+                chosen = last = knapsack.branch_and_bound(bounded, below, effort)
             else:
-                chosen, last = knapsack.tabu_search(bounded, below, turns, rng, meter)
+                chosen, last = knapsack.tabu_search(bounded, below, turns, rng, effort)
             if chosen is None and (home is None or (attempt == 0 and rng.random() < 0.5)):
                 chosen = last  # no gain is in sight, so look from elsewhere
             if (
@@ -154,45 +154,41 @@ class Refiner:
             visited.add(options.tobytes())
             seen = self.verify(options)
             if not seen.breach:
-                return seen if pipework.cost(seen.blend) <= ceiling else home or seen
+                return seen if sizing.cost(seen.blend) <= ceiling else home or seen
             if seen.breach >= UNSOLVED:
                 break
             least = min(least, seen, key=lambda own: own.breach)
-            if not len((moves := predict(self.observer, seen, offered, meter)).cost):
+            if not len((moves := predict(self.observer, seen, offered, effort)).cost):
                 break
         return home or least
 
     def _offered(self, seen: Observation) -> Bools:
         """Per decision and option: the nearby options of the decisions in some region."""
-        pipework, options = self.pipework, seen.blend.larger
-        decisions = pipework.decisions
+        sizing, options = self.sizing, seen.blend.larger
+        decisions = sizing.decisions
         real = np.arange(decisions.cost.shape[1]) < decisions.counts[:, None]
         if real.sum() <= _ALL_OPTIONS:
             return real
-        rank = np.cumsum(pipework.efficient, axis=1)
-        offered = pipework.efficient & (np.abs(rank - rank[pipework.every, options, None]) <= 2)
+        rank = np.cumsum(sizing.efficient, axis=1)
+        offered = sizing.efficient & (np.abs(rank - rank[sizing.every, options, None]) <= 2)
         offered |= real & (decisions.cost == 0)
         size = min(int(log_uniform(self.rng, 80, 2 * _REGION)), _REGION)
         if size >= len(options) or (seen.breach and len(options) <= _REGION):
             return np.asarray(offered)
-        paid = decisions.cost[pipework.every, options] > decisions.cost.min(axis=1)
+        paid = decisions.cost[sizing.every, options] > decisions.cost.min(axis=1)
         pool = np.flatnonzero(paid if paid.any() else ~paid)
-        centre = pipework.network.start[
-            decisions.links[decisions.first_pipe[self.rng.choice(pool)]]
-        ]
+        centre = sizing.network.start[decisions.links[decisions.first_pipe[self.rng.choice(pool)]]]
         inside = np.zeros(len(options), dtype=bool)
         if seen.breach:
             inside[np.argsort(-self._help(seen))[: _REGION // 2]] = True
         elif self.rng.random() < 0.5:
             inside[self.rng.choice(pool, size // 2)] = True
-        inside[pipework.near(int(centre), max(size - inside.sum(), 20), decisions.counts > 1)] = (
-            True
-        )
+        inside[sizing.near(int(centre), max(size - inside.sum(), 20), decisions.counts > 1)] = True
         return np.asarray(offered & inside[:, None])
 
     def _help(self, seen: Observation) -> Floats:
         """Per decision: how much its next option up does for the broken limits, for its price."""
-        pipework, observer, decisions = self.pipework, self.observer, self.pipework.decisions
+        sizing, observer, decisions = self.sizing, self.observer, self.sizing.decisions
         options, links = seen.blend.larger, decisions.links
         larger = np.minimum(options + 1, decisions.largest)
         gain = np.zeros(len(links))
@@ -200,17 +196,17 @@ class Refiner:
             if snapshot.slack.min() >= 0:
                 continue
             flow = np.abs(snapshot.flows[links])
-            saved = pipework.blended_loss(seen.blend, flow) - pipework.blended_loss(
+            saved = sizing.blended_loss(seen.blend, flow) - sizing.blended_loss(
                 Blend.of(larger), flow
             )
             short = (snapshot.slack[observer.low] < 0).astype(float)
             gain += np.abs(
-                Response(pipework, seen.blend, snapshot).price_of_loss(short)[links] * saved
+                Response(sizing, seen.blend, snapshot).price_of_loss(short)[links] * saved
             )
             for part in (observer.fast, observer.slow):
                 if part.stop > part.start:
                     gain[snapshot.slack[part][links] < 0] = 1e30
-        extra = decisions.cost[pipework.every, larger] - decisions.cost[pipework.every, options]
+        extra = decisions.cost[sizing.every, larger] - decisions.cost[sizing.every, options]
         return np.asarray(
             np.add.reduceat(gain, decisions.first_pipe) / np.maximum(np.abs(extra), 1e-9)
         )

@@ -11,7 +11,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.network import Kind
-from inpdesign.search.auto.effort import Meter
+from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.highs import Program, solve_linear
 from inpdesign.search.auto.observer import METRES, Observation, Observer, Snapshot
 from inpdesign.search.auto.response import Response, TankDrift
@@ -29,13 +29,13 @@ class Step:
 class Relaxation:
     def __init__(self, observer: Observer) -> None:
         self.observer = observer
-        self.pipework = pipework = observer.pipework
-        self.network, self.decisions = pipework.network, pipework.decisions
+        self.sizing = sizing = observer.sizing
+        self.network, self.decisions = sizing.network, sizing.decisions
         # A column for each step down a decision's hull; the program takes them in order by itself.
-        self.chain, steps = pipework.hull
+        self.chain, steps = sizing.hull
         self.real = np.arange(self.chain.shape[1] - 1) < steps[:, None]
-        self.along = np.take_along_axis(pipework.resistance, self.chain, axis=1)
-        self.looped = np.flatnonzero(~pipework.branch)
+        self.along = np.take_along_axis(sizing.resistance, self.chain, axis=1)
+        self.looped = np.flatnonzero(~sizing.branch)
         ends = np.r_[self.network.start[self.looped], self.network.end[self.looped]]
         self.meeting = np.unique(ends[ends < self.network.junctions])
         self._bases: dict[tuple[int, int], highspy.HighsBasis] = {}
@@ -44,35 +44,35 @@ class Relaxation:
         """A task's result must not depend on the tasks that the same worker had before."""
         self._bases.clear()
 
-    def step(self, seen: Observation, radius: float, meter: Meter, split: bool) -> Step:
+    def step(self, seen: Observation, radius: float, effort: Effort, split: bool) -> Step:
         """One program. `radius` bounds each link's flow change, as a share of its flow."""
         builder = _Builder(self, seen, split)
         builder.build(radius)
         program = builder.program
         shape = program.height, program.width
-        solver = solve_linear(program, meter, self._bases.get(shape))
+        solver = solve_linear(program, effort, self._bases.get(shape))
         if (basis := solver.getBasis()).valid:
             self._bases[shape] = basis
         solution = np.array(solver.getSolution().col_value)
         taken = np.where(self.real, solution[builder.steps] / builder.scale, 0)
-        blend = self.pipework.blend_at(self.along[:, 0] + (taken * np.diff(self.along)).sum(axis=1))
+        blend = self.sizing.blend_at(self.along[:, 0] + (taken * np.diff(self.along)).sum(axis=1))
         unmended = solution[builder.excuse[0]] * builder.price
-        return Step(blend, self.pipework.cost(blend) + unmended)
+        return Step(blend, self.sizing.cost(blend) + unmended)
 
 
 class _Builder:
     def __init__(self, relaxation: Relaxation, seen: Observation, split: bool) -> None:
         self.relaxation, self.seen = relaxation, seen
-        self.observer, self.pipework = relaxation.observer, relaxation.pipework
+        self.observer, self.sizing = relaxation.observer, relaxation.sizing
         self.network, self.decisions = relaxation.network, relaxation.decisions
-        pipework, owner, links = self.pipework, self.decisions.owner, self.decisions.links
+        sizing, owner, links = self.sizing, self.decisions.owner, self.decisions.links
         self.snapshots = sorted(seen.snapshots, key=lambda s: (s.case, s.step))
         self.program = Program()
 
         chain = relaxation.chain[owner]
         flows = [np.abs(snapshot.flows[links]) for snapshot in self.snapshots]
-        self.losses = [pipework.loss(pipework.rows[:, None], chain, q[:, None]) for q in flows]
-        self.present = [pipework.blended_loss(seen.blend, flow) for flow in flows]
+        self.losses = [sizing.loss(sizing.rows[:, None], chain, q[:, None]) for q in flows]
+        self.present = [sizing.blended_loss(seen.blend, flow) for flow in flows]
         greatest = np.zeros(relaxation.chain.shape)
         np.maximum.at(greatest, owner, np.max(self.losses, axis=0))
         allowed = np.full(len(greatest), _MOST_LOSS)
@@ -83,18 +83,18 @@ class _Builder:
             upper *= self._may_be_a_segment()
         self.scale = np.maximum(added, 1.0)  # so that no entry exceeds 1
         # Resistance above the largest option's, as a share of each decision's present one.
-        resistance = pipework.resistance_of(seen.blend)
+        resistance = sizing.resistance_of(seen.blend)
         self.growth = np.diff(relaxation.along) / resistance[:, None] / self.scale * (upper > 0)
         self.grown = 1 - relaxation.along[:, 0] / resistance
 
-        cost = pipework.cost(seen.blend) + pipework.typical_step
-        unit = max(cost / len(greatest), pipework.typical_step)
+        cost = sizing.cost(seen.blend) + sizing.typical_step
+        unit = max(cost / len(greatest), sizing.typical_step)
         real = relaxation.real
         self.steps = np.full(real.shape, -1)
         self.steps[real] = self.program.columns(
             np.zeros(real.sum()),
             (upper * self.scale)[real],
-            (-pipework.saving / self.scale / unit)[real],
+            (-sizing.saving / self.scale / unit)[real],
         )
         # One dear column excuses every present breach in proportion, so the program has a solution.
         self.price = 10 * cost
@@ -116,7 +116,7 @@ class _Builder:
         binding = {snapshot.case for snapshot in self.snapshots} | set(self.seen.cases[:2])
         for case in sorted(binding & self.seen.trajectories.keys()):
             drifts[case] = drift = TankDrift(
-                self.pipework,
+                self.sizing,
                 self.seen.blend,
                 self.seen.trajectories[case],
                 self.decisions.links,
@@ -131,7 +131,7 @@ class _Builder:
     def _injection(self, response: Response) -> Floats:
         """The flow injected in each designed pipe as its resistance doubles."""
         flow = response.snapshot.flows[self.decisions.links]
-        loss = self.pipework.blended_loss(self.seen.blend, np.abs(flow))
+        loss = self.sizing.blended_loss(self.seen.blend, np.abs(flow))
         return -np.sign(flow) * loss * response.conductance[self.decisions.links]
 
     def _by_resistance(self, effect: Floats, lower: Floats, upper: Floats) -> Ints:
@@ -147,7 +147,7 @@ class _Builder:
     ) -> None:
         network, program, observer = self.network, self.program, self.observer
         links, owner, count = self.decisions.links, self.decisions.owner, network.junctions
-        response = Response(self.pipework, self.seen.blend, snapshot)
+        response = Response(self.sizing, self.seen.blend, snapshot)
         flow, sign = np.abs(snapshot.flows), np.where(snapshot.flows < 0, -1.0, 1.0)
 
         low = snapshot.slack[observer.low]
@@ -212,7 +212,7 @@ class _Builder:
         least, most = observer.flow_limits(snapshot.case, self.seen.blend)
         for part, limit, direction in ((observer.fast, most, -1), (observer.slow, least, 1)):
             links = np.flatnonzero(np.isfinite(snapshot.slack[part]))
-            slack, decision = snapshot.slack[part][links], self.pipework.decision_of[links]
+            slack, decision = snapshot.slack[part][links], self.sizing.decision_of[links]
             gain = direction * METRES / np.clip(limit[links], 1e-9, 1e9)
             own = gain * np.abs(snapshot.flows[links]) / FLOW_POWER * (decision >= 0)
             rows = program.rows(own * self.grown[decision] - slack, np.full(len(links), np.inf))

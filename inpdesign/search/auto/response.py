@@ -13,7 +13,7 @@ from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind, Pump
 from inpdesign.engine.project import ACTIVE, CLOSED
 from inpdesign.search.auto.observer import METRES, Snapshot, Trajectory
-from inpdesign.search.auto.sizing import TRICKLE, Blend, Pipework
+from inpdesign.search.auto.sizing import TRICKLE, Blend, Sizing
 
 # In m/s. A slower pipe gets the slope of this speed, or it would seem to have no friction.
 _STILL = 0.03
@@ -35,25 +35,25 @@ def _pump_slope(pump: Pump, flow: float, lift: float) -> float:
 class Response:
     """In each link, dq = conductance * (dH at its start - dH at its end) + an injected flow."""
 
-    def __init__(self, pipework: Pipework, blend: Blend, snapshot: Snapshot) -> None:
-        self.pipework, self.snapshot = pipework, snapshot
-        network, decisions = pipework.network, pipework.decisions
+    def __init__(self, sizing: Sizing, blend: Blend, snapshot: Snapshot) -> None:
+        self.sizing, self.snapshot = sizing, snapshot
+        network, decisions = sizing.network, sizing.decisions
         self.network = network
         links, kind = decisions.links, network.kind
         flow = np.abs(snapshot.flows)
         self.drop = snapshot.heads[network.start] - snapshot.heads[network.end]
-        at = pipework.rows, blend.larger[decisions.owner]
+        at = sizing.rows, blend.larger[decisions.owner]
         probe = np.maximum(flow, _STILL * area(network.diameter)) + TRICKLE
-        least = area(pipework.bore[pipework.rows, blend.smaller[decisions.owner]])
+        least = area(sizing.bore[sizing.rows, blend.smaller[decisions.owner]])
         probe[links] = np.maximum(flow[links], _STILL * least)
 
         slope = 2 * np.abs(self.drop) / probe
-        kept = network.pipes[pipework.decision_of[network.pipes] < 0]
+        kept = network.pipes[sizing.decision_of[network.pipes] < 0]
         fields = network.diameter, network.roughness, network.length, network.minor_loss
         sizes = [field[kept] for field in fields]
-        before, after = (pipework.friction.loss(probe[kept] * k, *sizes) for k in (1, 1.01))
+        before, after = (sizing.friction.loss(probe[kept] * k, *sizes) for k in (1, 1.01))
         slope[kept] = (after - before) / (0.01 * probe[kept])
-        before, after = (pipework.blended_loss(blend, probe[links] * k) for k in (1, 1.01))
+        before, after = (sizing.blended_loss(blend, probe[links] * k) for k in (1, 1.01))
         slope[links] = (after - before) / (0.01 * probe[links])
         for pump in network.pumps:
             slope[pump.link] = _pump_slope(pump, flow[pump.link] + 1e-5, -self.drop[pump.link])
@@ -68,7 +68,7 @@ class Response:
         self.holds_flow = active & (kind == Kind.FCV)
         self.closed: Bools = snapshot.status == CLOSED
         self.absent = np.zeros(len(flow), dtype=bool)
-        self.absent[links] = pipework.absent[at] & (flow[links] < 100 * TRICKLE)
+        self.absent[links] = sizing.absent[at] & (flow[links] < 100 * TRICKLE)
         regulated = self.holds_outlet | self.holds_inlet | self.holds_flow
         self.conductance = np.where(self.closed | self.absent | regulated, _LEAK, 1 / self.slope)
         self.emission = np.zeros(network.junctions)  # dq/dH of emitters, from the pressure
@@ -170,19 +170,19 @@ class TankDrift:
 
     def __init__(
         self,
-        pipework: Pipework,
+        sizing: Sizing,
         blend: Blend,
         trajectory: Trajectory,
         links: Ints,
         inject: Callable[[Response], Floats],
     ) -> None:
-        self._trajectory, self._tanks = trajectory, pipework.network.tanks
+        self._trajectory, self._tanks = trajectory, sizing.network.tanks
         drift: NDArray[np.floating] = np.zeros((len(self._tanks), len(links)))
         self._steps = [0]
         self._starts: list[NDArray[np.floating]] = []
         self._ends: list[NDArray[np.floating]] = []
         for period in trajectory.periods:
-            response = Response(pipework, blend, period.middle)
+            response = Response(sizing, blend, period.middle)
             per_injection, per_metre = response.tank_inflows(links)
             span = period.seconds / self._areas(period.middle.step)[:, None]
             self._starts.append(drift)
@@ -212,14 +212,14 @@ class TankDrift:
 
     def rule(self) -> tuple[Floats, Floats]:
         """The tank rule as rows: their slack in metres, and each column's effect on it."""
-        trajectory, gauge = self._trajectory, self._trajectory.gauge
-        if not gauge.tanks:
+        trajectory, limit_check = self._trajectory, self._trajectory.limit_check
+        if not limit_check.tanks:
             return np.empty(0), np.empty((0, self._ends[0].shape[1]))
         last = len(trajectory.tank_heads) - 1
         slack = [trajectory.storage_slack]
-        effect = [METRES / gauge.working_volume * self._areas(last) @ self.at(last)]
+        effect = [METRES / limit_check.working_volume * self._areas(last) @ self.at(last)]
         for tank, heads in enumerate(trajectory.tank_heads.T):
             step = int((heads <= heads.min() + 1e-4).argmax())
-            slack.append(min(heads[step] - gauge.min_tank_head[tank], 1e3))
+            slack.append(min(heads[step] - limit_check.min_tank_head[tank], 1e3))
             effect.append(self.at(step)[tank])
         return np.array(slack), np.array(effect)

@@ -36,7 +36,7 @@ class _Account:
     failures: int = 0  # in a row
 
 
-class Director:
+class Scheduler:
     def __init__(self, driver: Driver, seed: int, split: bool, linear: bool) -> None:
         self.driver, self.seed, self.split = driver, seed, split
         self.rng = np.random.default_rng(seed)

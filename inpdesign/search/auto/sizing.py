@@ -27,7 +27,7 @@ class Blend(NamedTuple):
         return cls(options, options, np.zeros(len(options)))
 
 
-class Pipework:
+class Sizing:
     """A pipe and its duplicate count as one link, so that an absent one has a flow to go by."""
 
     def __init__(self, problem: Problem) -> None:

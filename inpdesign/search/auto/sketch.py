@@ -13,7 +13,7 @@ import numpy as np
 from inpdesign.arrays import Floats
 from inpdesign.evaluation.evaluator import UNSOLVED
 from inpdesign.search.auto.descent import FEW_CASES
-from inpdesign.search.auto.effort import Meter
+from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.observer import METRES, Observation, Observer
 from inpdesign.search.auto.response import Response
 from inpdesign.search.auto.sampling import log_uniform
@@ -25,10 +25,10 @@ class Sketcher:
 
     def __init__(self, observer: Observer) -> None:
         self.observer = observer
-        self.pipework = pipework = observer.pipework
-        chain, _ = pipework.hull
-        self.along = np.log(np.take_along_axis(pipework.resistance, chain, axis=1))
-        saving = pipework.saving
+        self.sizing = sizing = observer.sizing
+        chain, _ = sizing.hull
+        self.along = np.log(np.take_along_axis(sizing.resistance, chain, axis=1))
+        saving = sizing.saving
         with np.errstate(divide="ignore", invalid="ignore"):
             # What each step down the hull saves for a unit of resistance.
             self.worth = np.where(saving > 0, np.log(saving / np.diff(np.exp(self.along))), -np.inf)
@@ -36,7 +36,7 @@ class Sketcher:
     @cached_property
     def spare_head(self) -> float:
         """About how much head there is to spend on friction, from the largest design."""
-        seen = self.observer.whole(self.pipework.decisions.largest, Meter(), 1, [0])
+        seen = self.observer.whole(self.sizing.decisions.largest, Effort(), 1, [0])
         spare = [np.quantile(own.slack[self.observer.low], 0.1) for own in seen.snapshots]
         return float(np.clip(min(spare, default=10.0), 3, 100))
 
@@ -48,21 +48,21 @@ class Sketcher:
 
     def _start(self, parent: Blend | None, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Sizes and price errors: all new, or the parent's with a district wiped."""
-        pipework = self.pipework
+        sizing = self.sizing
         noise = rng.normal(0, log_uniform(rng, 0.2, 1.5), len(self.along))
         if parent is None:
             # Most pipes that may stay as they are will.
-            kept = pipework.decisions.cost.min(axis=1) == 0
+            kept = sizing.decisions.cost.min(axis=1) == 0
             return np.where(kept, self.along[:, -1], self.along[:, [0, -1]].mean(axis=1)), noise
-        was = np.log(pipework.resistance_of(parent))
+        was = np.log(sizing.resistance_of(parent))
         size = was.copy()
-        links = pipework.decisions.links[pipework.decisions.first_pipe]
-        looped = ~pipework.branch[links]
+        links = sizing.decisions.links[sizing.decisions.first_pipe]
+        looped = ~sizing.branch[links]
         wiped = np.zeros(len(size), dtype=bool)
         if looped.any():
-            centre = pipework.network.start[rng.choice(links[looped])]
+            centre = sizing.network.start[rng.choice(links[looped])]
             count = looped.sum() * log_uniform(rng, 0.03, 0.9)
-            wiped[pipework.near(int(centre), max(int(count), 4), looped)] = True
+            wiped[sizing.near(int(centre), max(int(count), 4), looped)] = True
             size[wiped] = np.quantile(size[wiped], rng.uniform(0, 0.7))
         noise = 1.5 * noise * wiped
         mains = np.flatnonzero(wiped & (was < self.along[:, -1] - 1e-6))
@@ -72,29 +72,29 @@ class Sketcher:
         return size, noise
 
     def draw(
-        self, parent: Blend | None, rounds: int, rng: np.random.Generator, meter: Meter
+        self, parent: Blend | None, rounds: int, rng: np.random.Generator, effort: Effort
     ) -> Blend:
-        pipework = self.pipework
+        sizing = self.sizing
         size, noise = self._start(parent, rng)
         prices: dict[int, Floats] = {}  # by case and junction
         flow, cases = None, None
         for turn in range(rounds):
             size = np.clip(size, self.along[:, 0], self.along[:, -1])
-            blend = pipework.blend_at(np.exp(size))
-            seen = self.observer.blended(blend, flow, meter, 6, None if turn % 8 == 0 else cases)
+            blend = sizing.blend_at(np.exp(size))
+            seen = self.observer.blended(blend, flow, effort, 6, None if turn % 8 == 0 else cases)
             if seen.breach >= UNSOLVED:
                 size = size + rng.normal(-0.3, 0.3, len(size))
                 continue
-            if not seen.breach and pipework.is_cheapest(blend):
+            if not seen.breach and sizing.is_cheapest(blend):
                 return blend
             cases = seen.cases[:FEW_CASES]
-            flow = np.abs(seen.snapshots[0].flows[pipework.decisions.links])
+            flow = np.abs(seen.snapshots[0].flows[sizing.decisions.links])
             self._reprice(prices, seen)
-            price, room = self._price_of_resistance(prices, seen, meter)
+            price, room = self._price_of_resistance(prices, seen, effort)
             fading = max(1 - turn / (0.7 * rounds), 0)
             move = np.minimum(self._cheapest(price - size + noise * fading) - size, room)
             size = size + np.clip(0.5 * move, -1, 1)
-        return pipework.blend_at(np.exp(np.clip(size, self.along[:, 0], self.along[:, -1])))
+        return sizing.blend_at(np.exp(np.clip(size, self.along[:, 0], self.along[:, -1])))
 
     def _reprice(self, prices: dict[int, Floats], seen: Observation) -> None:
         worst: dict[int, Floats] = {}
@@ -104,7 +104,7 @@ class Sketcher:
         for case, slack in worst.items():
             if case not in prices:
                 # Cost falls with head to about the power 0.3; share that among the junctions.
-                cost = self.pipework.cost(seen.blend) + 20 * self.pipework.typical_step
+                cost = self.sizing.cost(seen.blend) + 20 * self.sizing.typical_step
                 total = 0.3 * cost / self.spare_head
                 prices[case] = np.full(len(slack), np.log(total / len(slack) / len(worst)))
             prices[case] = prices[case] - 1.5 * np.clip(slack / self.spare_head, -0.3, 0.3)
@@ -113,19 +113,19 @@ class Sketcher:
             prices[case] = np.maximum(prices[case], top - 9)
 
     def _price_of_resistance(
-        self, prices: dict[int, Floats], seen: Observation, meter: Meter
+        self, prices: dict[int, Floats], seen: Observation, effort: Effort
     ) -> tuple[Floats, Floats]:
         """Per decision: the price of its resistance, and the room that flow limits leave."""
-        pipework, observer = self.pipework, self.observer
-        links, first = pipework.decisions.links, pipework.decisions.first_pipe
+        sizing, observer = self.sizing, self.observer
+        links, first = sizing.decisions.links, sizing.decisions.first_pipe
         price, room = np.zeros(len(links)), np.full(len(links), np.inf)
         for snapshot in seen.snapshots:
             slack = np.clip(snapshot.slack[observer.low] / self.spare_head, -0.3, 1)
             weights = np.exp(prices[snapshot.case] - 3 * slack)  # the second term damps
             flow = snapshot.flows[links]
-            loss = np.sign(flow) * pipework.blended_loss(seen.blend, np.abs(flow))
-            price += Response(pipework, seen.blend, snapshot).price_of_loss(weights)[links] * loss
-            meter.work += 1e-3 + 2e-6 * len(snapshot.flows)
+            loss = np.sign(flow) * sizing.blended_loss(seen.blend, np.abs(flow))
+            price += Response(sizing, seen.blend, snapshot).price_of_loss(weights)[links] * loss
+            effort.work += 1e-3 + 2e-6 * len(snapshot.flows)
             if observer.fast.stop > observer.fast.start:
                 used = np.maximum(1 - snapshot.slack[observer.fast][links] / METRES, 1e-3)
                 room = np.minimum(room, -FLOW_POWER * np.log(used))

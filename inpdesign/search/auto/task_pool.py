@@ -4,27 +4,27 @@ import queue
 from collections import deque
 from dataclasses import replace
 
-from inpdesign.search.auto.tasks import Outcome, Task, Workshop
+from inpdesign.search.auto.tasks import Outcome, Task, TaskRunner
 from inpdesign.search.driver import WORKER_DIED, Driver
 from inpdesign.search.workers import Message, Worker
 
 _MOST_DEATHS = 4  # after these, the work is done in this process
 
 
-class Crew:
+class TaskPool:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
         self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._waiting: deque[Task] = deque()
         self._idle: list[Worker] = []
         self._busy: dict[Worker, Task] = {}
-        self._workshop: Workshop | None = None
+        self._runner: TaskRunner | None = None
         self._deaths = 0
         count = driver.budget.workers
-        self._workers = [self._hire() for _ in range(count if count > 1 else 0)]
+        self._workers = [self._start_worker() for _ in range(count if count > 1 else 0)]
 
-    def _hire(self) -> Worker:
-        return Worker(self._inbox, Workshop, self._driver.problem)
+    def _start_worker(self) -> Worker:
+        return Worker(self._inbox, TaskRunner, self._driver.problem)
 
     def submit(self, task: Task) -> None:
         self._waiting.append(task)
@@ -64,17 +64,15 @@ class Crew:
         if self._deaths == 1:
             self._driver.warnings.append(WORKER_DIED)
         if self._deaths < _MOST_DEATHS:
-            self._workers.append(self._hire())
+            self._workers.append(self._start_worker())
 
     def _do_here(self, task: Task) -> Outcome:
         from threadpoolctl import threadpool_limits
 
         driver = self._driver
-        self._workshop = self._workshop or Workshop(
-            driver.problem, driver.evaluator, self._cancelled
-        )
+        self._runner = self._runner or TaskRunner(driver.problem, driver.evaluator, self._cancelled)
         with threadpool_limits(1):  # as in a worker, so that sums round the same way
-            return self._workshop(self._timed(task))
+            return self._runner(self._timed(task))
 
     def _cancelled(self) -> bool:
         self._driver.report()

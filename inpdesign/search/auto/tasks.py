@@ -15,11 +15,11 @@ from inpdesign.problem.construction import split
 from inpdesign.problem.model import Problem
 from inpdesign.search.auto.blackbox import polish
 from inpdesign.search.auto.descent import Relaxed, descend
-from inpdesign.search.auto.effort import Meter, Spent
+from inpdesign.search.auto.effort import Effort, Spent
 from inpdesign.search.auto.observer import Observer
 from inpdesign.search.auto.refinement import Refiner
 from inpdesign.search.auto.relaxation import Relaxation
-from inpdesign.search.auto.sizing import Blend, Pipework
+from inpdesign.search.auto.sizing import Blend, Sizing
 from inpdesign.search.auto.sketch import Sketcher
 from inpdesign.search.driver import Candidate, space_of
 from inpdesign.search.pool import Cache
@@ -57,7 +57,7 @@ class Outcome:
     simulations: int = 0
 
 
-class Workshop:
+class TaskRunner:
     """Does tasks for one problem."""
 
     def __init__(
@@ -68,20 +68,20 @@ class Workshop:
     ) -> None:
         self.problem, self.cancelled = problem, cancelled
         self.evaluator = evaluator or Evaluator(problem)
-        self.pipework = Pipework(problem)
-        self.observer = Observer(self.evaluator, self.pipework)
+        self.sizing = Sizing(problem)
+        self.observer = Observer(self.evaluator, self.sizing)
         self.relaxation = Relaxation(self.observer)
         self.sketcher = Sketcher(self.observer)
 
     def __call__(self, task: Task) -> Outcome:
-        meter = Meter(task.allowance, time.monotonic() + task.seconds, self.cancelled)
+        effort = Effort(task.allowance, time.monotonic() + task.seconds, self.cancelled)
         rng = np.random.default_rng((task.seed, task.number))
-        outcome, refiner = Outcome(task), Refiner(self.observer, rng, meter)
+        outcome, refiner = Outcome(task), Refiner(self.observer, rng, effort)
         self.relaxation.forget()
         try:
             with contextlib.suppress(Spent), np.errstate(all="ignore"):
                 if task.kind == "polish":
-                    self._polish(task, outcome, rng, meter)
+                    self._polish(task, outcome, rng, effort)
                 elif task.kind == "refine":
                     self._refine(task, refiner)
                 else:
@@ -89,51 +89,51 @@ class Workshop:
         except Exception as error:  # HiGHS, a singular matrix: other kinds of task go on
             outcome.failure = str(error) or repr(error)
         outcome.whole = outcome.whole or refiner.best
-        outcome.work = meter.work + 1e-3
-        outcome.evaluations, outcome.simulations = meter.evaluations, meter.simulations
+        outcome.work = effort.work + 1e-3
+        outcome.evaluations, outcome.simulations = effort.evaluations, effort.simulations
         return outcome
 
     def _explore(self, task: Task, outcome: Outcome, refiner: Refiner) -> None:
-        rng, meter = refiner.rng, refiner.meter
+        rng, effort = refiner.rng, refiner.effort
         start = task.relaxed
         if start is not None and start.radius:
             blend, radius = start.blend, start.radius
         else:
             parent = start.blend if start else None
-            blend, radius = self.sketcher.draw(parent, task.rounds, rng, meter), 0.5
+            blend, radius = self.sketcher.draw(parent, task.rounds, rng, effort), 0.5
         if task.kind == "draft":
             outcome.relaxed = Relaxed(blend, math.inf, radius)
             refiner.round_safely(blend)
             return
         outcome.relaxed = relaxed = descend(
-            self.relaxation, blend, radius, meter, 4 * task.work, task.rival, task.split
+            self.relaxation, blend, radius, effort, 4 * task.work, task.rival, task.split
         )
         if relaxed.merit > task.rival:
             return
         if task.split:
-            self._lay_split(relaxed.blend, outcome, meter)
+            self._lay_split(relaxed.blend, outcome, effort)
         blend = relaxed.blend
         rounded = np.where(blend.share > rng.uniform(0.4, 0.9), blend.smaller, blend.larger)
         refiner.walk(rounded, task.work / 2)
         if refiner.best and refiner.best.breach:
             refiner.round_safely(blend)
 
-    def _lay_split(self, blend: Blend, outcome: Outcome, meter: Meter) -> None:
+    def _lay_split(self, blend: Blend, outcome: Outcome, effort: Effort) -> None:
         """Converge closely, with as little to spare as lets real segment lengths pass in EPANET."""
         for cushion in (7e-4, 2e-3, 6e-3, 0.03, 0.2):
             blend = descend(
                 self.relaxation,
                 blend,
                 0.02,
-                meter,
+                effort,
                 math.inf,
                 split=True,
                 tolerance=2e-7,
                 cushion=cushion,
             ).blend
             design = split(self.problem, *blend)
-            meter.ask()
-            meter.simulations += 1
+            effort.ask()
+            effort.simulations += 1
             if not self.evaluator.breaches(design.take(None))[0, TOTAL]:
                 outcome.split = Candidate(0.0, float(self.problem.decisions.price(design)), design)
                 return
@@ -146,20 +146,22 @@ class Workshop:
             start = refiner.cross(start, task.mate)
         refiner.walk(start, task.work)
 
-    def _polish(self, task: Task, outcome: Outcome, rng: np.random.Generator, meter: Meter) -> None:
+    def _polish(
+        self, task: Task, outcome: Outcome, rng: np.random.Generator, effort: Effort
+    ) -> None:
         decisions = self.problem.decisions
         cache = Cache(self.evaluator.breaches)
         proposals = polish(space_of(self.problem, task.options, None, lambda: 0.0), decisions, rng)
         designs, each = next(proposals), simulation_work(self.problem)
         step = max(int(0.1 / each), 1)
-        while meter.work < task.work:
+        while effort.work < task.work:
             cost, breach = decisions.price(designs), np.empty((len(designs.options), 3))
             for first in range(0, len(cost), step):
                 rows, solved = slice(first, first + step), cache.solved
-                meter.ask(len(cost[rows]))
+                effort.ask(len(cost[rows]))
                 breach[rows] = cache.breaches(designs.take(rows))
-                meter.simulations += cache.solved - solved
-                meter.work += 1e-4 + each * (cache.solved - solved)
+                effort.simulations += cache.solved - solved
+                effort.work += 1e-4 + each * (cache.solved - solved)
                 row = first + int(np.lexsort((cost[rows], breach[rows, TOTAL]))[0])
                 found = Candidate(float(breach[row, TOTAL]), float(cost[row]), designs.take(row))
                 if found.beats(outcome.whole):
