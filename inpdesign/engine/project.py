@@ -6,15 +6,23 @@ import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.engine.network import FOOT, Network, read_network, read_units
+from inpdesign.engine.network import FOOT, Kind, Network, read_network, read_units
 from inpdesign.engine.setter import setter
-from inpdesign.engine.toolkit import FRESH_FLOWS, Handle, Link, Node, ToolkitError, library
+from inpdesign.engine.toolkit import (
+    FRESH_FLOWS,
+    LAST_FLOWS,
+    Handle,
+    Link,
+    Node,
+    ToolkitError,
+    library,
+)
 from inpdesign.inp.compatibility import is_si
 from inpdesign.inp.conditions import clock
 from inpdesign.inp.document import Document
@@ -81,6 +89,8 @@ class Project:
         self.roughness_scale = roughness_scale
         self._extra: dict[int, float] = {}
         self._categories: dict[int, int] = {}
+        self.outage: int | None = None  # a plain pipe that every solve starts with closed
+        self._pumps = document.count("PUMPS")
         if roughness_scale != 1:
             pipes = self.network.pipes
             fields = np.full(len(pipes), Link.ROUGHNESS)
@@ -107,8 +117,26 @@ class Project:
             handle.call("setbasedemand", node + 1, self._categories[node], flow)
         self._extra = demands
 
-    def run(self, detail: Detail) -> Run:
-        """Solve the whole duration from a fresh start."""
+    @functools.cached_property
+    def _pump_links(self) -> list[int]:
+        """EPANET's indices, without the cost of reading the whole network."""
+        links = range(self.links, 0, -1)
+        pumps = (i for i in links if self.handle.integer("getlinktype", i) == Kind.PUMP)
+        return sorted(islice(pumps, self._pumps))
+
+    def restart(self, flag: int = FRESH_FLOWS) -> None:
+        brief, pointer = library(brief_calls=True), self.handle.pointer
+        if self.outage is None:
+            brief.EN_initH(pointer, flag)
+            return
+        link = self.outage + 1
+        status = self.handle.real("getlinkvalue", link, Link.INITIAL_STATUS)
+        self.handle.call("setlinkvalue", link, Link.INITIAL_STATUS, ctypes.c_double(CLOSED))
+        brief.EN_initH(pointer, flag)
+        self.handle.call("setlinkvalue", link, Link.INITIAL_STATUS, ctypes.c_double(status))
+
+    def run(self, detail: Detail, fresh: bool = True) -> Run:
+        """Solve the whole duration. Unless `fresh`, from the last flows: quick, but less exact."""
         solver, brief, pointer = library(), library(brief_calls=True), self.handle.pointer
         now, step = ctypes.c_long(), ctypes.c_long()
         node_values, link_values = (
@@ -119,10 +147,10 @@ class Project:
             np.frombuffer(memoryview(node_values)),
             np.frombuffer(memoryview(link_values)),
         )
-        pumps = [p.link + 1 for p in self.network.pumps] if detail == Detail.ALL else []
+        pumps = self._pump_links if detail == Detail.ALL else []
         times, heads, flows, status, demands, power = [], [], [], [], [], []
         failure, halted = "", set[int]()
-        solver.EN_initH(pointer, FRESH_FLOWS)
+        self.restart(FRESH_FLOWS if fresh else LAST_FLOWS)
         while True:
             code = solver.EN_runH(pointer, ctypes.byref(now))
             brief.EN_getnodevalues(pointer, Node.HEAD, node_values)
@@ -211,7 +239,12 @@ class LinkFields:
             self._project.handle.pointer,
             library(brief_calls=True),
         )
-        start, solve = brief.EN_initH, library().EN_runH
+        solve = library().EN_runH
+        start = (
+            functools.partial(brief.EN_initH, pointer, FRESH_FLOWS)
+            if project.outage is None
+            else project.restart
+        )
         read_nodes, read_links = brief.EN_getnodevalues, brief.EN_getlinkvalues
         count, links = len(settings), project.links if detail else 0
         head_store = (ctypes.c_double * (count * project.nodes))()
@@ -222,7 +255,7 @@ class LinkFields:
         change, ends = self._changes(settings)
         for row, (first, last) in enumerate(pairwise([0, *ends])):
             change(first, last)
-            start(pointer, FRESH_FLOWS)
+            start()
             code = solve(pointer, now)
             read_nodes(pointer, head, byref(head_store, row * node_bytes))
             if links:

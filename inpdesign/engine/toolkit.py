@@ -18,6 +18,7 @@ from inpdesign.errors import InpDesignError
 
 LIBRARY_VARIABLE = "INPDESIGN_EPANET_LIBRARY"
 FRESH_FLOWS = 10  # EN_initH: forget the last solution, so that order never matters
+LAST_FLOWS = 0
 
 _PARSING = threading.Lock()  # EPANET parses with strtok, in the process's locale
 
@@ -108,7 +109,7 @@ class Handle:
 
     def __init__(self, text: str) -> None:
         self.pointer: ctypes.c_void_p | None = None
-        self._library = library()
+        self._library, self._brief = library(), library(brief_calls=True)
         self._folder = tempfile.TemporaryDirectory(prefix="inpdesign", ignore_cleanup_errors=True)
         with self._folder as folder:
             network, report = Path(folder, "n.inp"), Path(folder, "n.rpt")
@@ -147,7 +148,7 @@ class Handle:
 
     def call(self, function: str, *arguments: object) -> None:
         assert self.pointer is not None, "the project is closed"
-        code = getattr(self._library, "EN_" + function)(self.pointer, *arguments)
+        code = getattr(self._brief, "EN_" + function)(self.pointer, *arguments)
         if code > 100:
             raise ToolkitError(code)
 

@@ -1,6 +1,7 @@
 """A network text solved afresh under every load case. All that is reported comes from here."""
 
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind, Network
 from inpdesign.engine.project import CLOSED, Detail, Run
 from inpdesign.errors import listing
+from inpdesign.evaluation.fire_flow import FireFlows
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import Limit, LimitCheck, Slack
+from inpdesign.evaluation.sweep import sweep, threads_for
 from inpdesign.inp.conditions import clock
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import Case
@@ -35,14 +38,27 @@ class Tightest:
 
 @dataclass(frozen=True)
 class CaseResult:
-    name: str
+    case: Case
     failure: str
     tightest: list[Tightest]
+    available: float | None = None  # the fire flow, in a fire's case; inf if nothing limits it
+
+    @property
+    def name(self) -> str:
+        return self.case.name
+
+    @property
+    def holds(self) -> bool:
+        return not self.failure and not any(own.broken for own in self.tightest)
 
 
 @dataclass
 class Envelope:
-    """The worst of each junction and link over the steps of one or more cases."""
+    """The worst of each junction and link over the steps of one or more cases.
+
+    A junction has no pressure while it is cut off. Its `low` and `margin` are -inf if it should
+    then draw water, and inf if it is always cut off and draws none.
+    """
 
     low: Floats  # pressures
     high: Floats
@@ -95,7 +111,7 @@ class Assessment:
     stalled_pumps: set[str] = field(default_factory=set)
     shut_valves: set[str] = field(default_factory=set)
 
-    @property
+    @cached_property
     def tightest(self) -> list[Tightest]:
         """For each kind of limit its worst case, the nearest to breaking first."""
         worst: dict[Limit, Tightest] = {}
@@ -112,37 +128,83 @@ class Assessment:
         return not self.failures and not any(own.broken for own in self.tightest)
 
 
-def assess(problem: Problem, built: Built, roughness_scale: float = 1.0) -> Assessment:
+def assess(
+    problem: Problem,
+    built: Built,
+    roughness_scale: float = 1.0,
+    workers: int = 1,
+    fire_flows: bool = True,
+) -> Assessment:
     simulator = Simulator(problem, built, roughness_scale)
     found = Assessment(simulator.network, simulator.links, simulator.twins, simulator.tails)
-    for number, case in enumerate(problem.cases):
-        run = simulator.loaded(case).run(Detail.ALL)
-        if not len(run.times):
-            found.cases.append(CaseResult(case.name, run.failure, []))
+    numbers = [number for number, case in enumerate(problem.cases) if simulator.applies(case)]
+    solves = sum(problem.cases[number].baseline.steps for number in numbers[1:])
+    simulators = [simulator, *(simulator.copy() for _ in range(threads_for(solves, workers) - 1))]
+    solvers = [_CaseSolver(problem, own, fire_flows) for own in simulators]
+    for solved in sweep(_CaseSolver.solve, solvers, numbers):
+        found.cases.append(solved.result)
+        if (own := solved.envelope) is None:
             continue
-        limit_check = LimitCheck(problem, case, simulator, careful=False)
-        sizes = (
-            simulator.network.diameter[limit_check.pipes],
-            simulator.network.length[limit_check.pipes],
-        )
-        measured = list(limit_check.read(run.heads, run.flows, *sizes))
-        measured += [] if run.failure else limit_check.read_tanks(run.heads)
-        tightest = [_tightest(problem, simulator, case, run, slacks) for slacks in measured]
-        failure = run.failure or _cut_off(problem, simulator, case, run)
-        found.cases.append(
-            CaseResult(case.name, failure, [t for t in tightest if t.margin < np.inf])
-        )
-        found.stalled_pumps |= _stalled_pumps(simulator.network, run)
-        found.shut_valves |= _shut_valves(simulator.network, run)
-        own = _envelope(problem, simulator, number, run)
+        found.stalled_pumps |= solved.stalled_pumps
+        found.shut_valves |= solved.shut_valves
+        found.day = found.day or solved.day
         found.overall = found.overall.merged(own) if found.overall else own
-        if case.entry in found.entries:
-            found.entries[case.entry] = found.entries[case.entry].merged(own)
+        if (entry := solved.result.case.entry) in found.entries:
+            found.entries[entry] = found.entries[entry].merged(own)
         elif len(found.entries) < _MOST_ENTRIES:
-            found.entries[case.entry] = own
-        if number == 0:
-            found.day = _day(problem, simulator, run)
+            found.entries[entry] = own
     return found
+
+
+@dataclass(frozen=True)
+class _Solved:
+    result: CaseResult
+    envelope: Envelope | None = None
+    day: Day | None = None
+    stalled_pumps: set[str] = field(default_factory=set)
+    shut_valves: set[str] = field(default_factory=set)
+
+
+class _CaseSolver:
+    def __init__(self, problem: Problem, simulator: Simulator, fire_flows: bool) -> None:
+        self.problem, self.simulator = problem, simulator
+        self._fire_flows = FireFlows(simulator) if fire_flows else None
+        self._junctions = simulator.nodes[: problem.network.junctions]
+        self._unsupplied = lru_cache(maxsize=16)(self._find_unsupplied)
+
+    def solve(self, number: int) -> _Solved:
+        problem, simulator, layout = self.problem, self.simulator, self.simulator.network
+        case = problem.cases[number]
+        fire_flows = self._fire_flows if case.fire else None
+        if fire_flows:
+            fire_flows.prepare(case)
+        run = simulator.loaded(case).run(Detail.ALL)
+        check = LimitCheck(problem, case, simulator, careful=False)
+        closed = run.status == CLOSED
+        cut_off = np.array([self._unsupplied(links.tobytes()) for links in closed], dtype=bool)
+        cut_off = cut_off.reshape(len(closed), len(self._junctions))
+        available = fire_flows.available(case, check, run, cut_off) if fire_flows else None
+        if not len(run.times):
+            return _Solved(CaseResult(case, run.failure, [], available))
+        # A pattern may switch the demand off, and then nothing is lacking.
+        dry = cut_off & (run.demands[:, self._junctions] > 0)
+        dry[:, list(case.baseline.held)] = False
+        tightest = [
+            _tightest(problem, simulator, case, run, slacks)
+            for slacks in check.read_run(run, cut_off)
+        ]
+        failure = run.failure or _dry_nodes(problem, run, dry)
+        return _Solved(
+            CaseResult(case, failure, [t for t in tightest if t.margin < np.inf], available),
+            _envelope(problem, simulator, number, run, cut_off, dry),
+            _day(problem, simulator, run, cut_off) if number == 0 else None,
+            _stalled_pumps(layout, run),
+            _shut_valves(layout, run),
+        )
+
+    def _find_unsupplied(self, closed: bytes) -> Bools:
+        is_open = ~np.frombuffer(closed, dtype=bool)
+        return ~supplied(self.simulator.network, is_open)[self._junctions]
 
 
 def _tightest(
@@ -152,7 +214,7 @@ def _tightest(
     column = int(slack.argmin())
     if slacks.limit == "min_pressure" and slack[column] >= 0:
         # A junction without demand often sits at its floor whatever the design: name a customer.
-        served = ~np.isnan(case.required())
+        served = ~np.isnan(case.required()) & (slack < np.inf)
         column = int(np.where(served, slack, np.inf).argmin()) if served.any() else column
     at_node = slacks.limit.endswith("pressure") or slacks.limit == "tank_level"
     ids = problem.network.node_ids if at_node else simulator.network.link_ids
@@ -167,23 +229,13 @@ def _tightest(
     )
 
 
-def _cut_off(problem: Problem, simulator: Simulator, case: Case, run: Run) -> str:
+def _dry_nodes(problem: Problem, run: Run, dry: Bools) -> str:
     """EPANET shows a normal pressure at a cut-off node whose demand is tiny."""
-    network, layout = problem.network, simulator.network
-    watched = np.flatnonzero(network.has_demand)
-    watched = np.setdiff1d(watched, case.baseline.held)
-    closed, seen = run.status == CLOSED, set()
-    for step, links in enumerate(closed):
-        if not links.any() or links.tobytes() in seen:
-            continue
-        seen.add(links.tobytes())
-        if (dry := watched[~supplied(layout, ~links)[simulator.nodes[watched]]]).size:
-            # A pattern may switch the demand off, and then nothing is lacking.
-            drawn = np.abs(run.demands[step, simulator.nodes[dry]]) > 0
-            if drawn.any():
-                names = listing(network.node_ids[node] for node in dry[drawn])
-                return f"closed links cut off {names} at {clock(run.times[step])}"
-    return ""
+    if not dry.any():
+        return ""
+    step = dry.any(axis=1).argmax()
+    names = listing(problem.network.node_ids[node] for node in np.flatnonzero(dry[step]))
+    return f"closed links cut off {names} at {clock(run.times[step])}"
 
 
 def _stalled_pumps(layout: Network, run: Run) -> set[str]:
@@ -216,8 +268,12 @@ def _pressures(problem: Problem, simulator: Simulator, run: Run) -> Floats:
     return run.heads[:, simulator.nodes[:count]] - problem.network.elevation[:count]
 
 
-def _envelope(problem: Problem, simulator: Simulator, number: int, run: Run) -> Envelope:
+def _envelope(
+    problem: Problem, simulator: Simulator, number: int, run: Run, cut_off: Bools, dry: Bools
+) -> Envelope:
     layout, pressure = simulator.network, _pressures(problem, simulator, run)
+    high = np.where(cut_off, -np.inf, pressure).max(axis=0)
+    pressure = np.where(dry, -np.inf, np.where(cut_off, np.inf, pressure))
     required, low = problem.cases[number].min_pressure(), pressure.min(axis=0)
     pipes = layout.kind <= Kind.PIPE
     drop = np.abs(run.heads[:, layout.start] - run.heads[:, layout.end]) * (run.flows != 0)
@@ -225,12 +281,10 @@ def _envelope(problem: Problem, simulator: Simulator, number: int, run: Run) -> 
         velocity = np.where(pipes, np.abs(run.flows).max(axis=0) / area(layout.diameter), 0)
         gradient = np.where(pipes, drop.max(axis=0) / layout.length, 0)
     case, time = np.full(len(low), number), run.times[pressure.argmin(axis=0)]
-    return Envelope(
-        low, pressure.max(axis=0), low - required, required, case, time, velocity, gradient
-    )
+    return Envelope(low, high, low - required, required, case, time, velocity, gradient)
 
 
-def _day(problem: Problem, simulator: Simulator, run: Run) -> Day:
+def _day(problem: Problem, simulator: Simulator, run: Run, cut_off: Bools) -> Day:
     network, case = problem.network, problem.cases[0]
     pressure, served = _pressures(problem, simulator, run), ~np.isnan(case.required())
     served = served if served.any() else ~served
@@ -242,7 +296,7 @@ def _day(problem: Problem, simulator: Simulator, run: Run) -> Day:
     required[simulator.nodes[: network.junctions]] = np.nan_to_num(case.required(), nan=0.0)
     return Day(
         run.times,
-        pressure[:, served].min(axis=1),
+        np.where(cut_off, np.inf, pressure)[:, served].min(axis=1),
         run.heads[:, simulator.nodes[tanks]] - network.elevation[tanks],
         float(energy),
         _todini(simulator.network, run, required),

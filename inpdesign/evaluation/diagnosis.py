@@ -1,6 +1,7 @@
 """Proofs that no design can meet the limits. They never rest on "larger is better"."""
 
 import heapq
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,11 +38,17 @@ class Obstacle:
     message: str
 
 
-def obstacles(problem: Problem, evaluator: Evaluator) -> list[Obstacle]:
+def obstacles(
+    problem: Problem, evaluator: Evaluator, in_time: Callable[[], bool]
+) -> list[Obstacle]:
     found: list[Obstacle] = []
     trials = evaluator.trials
     setting = trials.settings(Design(problem.decisions.largest[None]))[0]
-    for index in range(len(problem.cases)):
+    for index, case in enumerate(problem.cases):
+        if not in_time():
+            break
+        if case.outage and case.outage.twin:
+            continue
         if cut_off := _cut_off(problem, index):
             found.append(cut_off)
         elif not problem.network.has_inflow:
@@ -87,6 +94,8 @@ class _Bound:
     def __init__(self, problem: Problem, index: int, run: Run, evaluator: Evaluator) -> None:
         self.problem, self.case, self.run = problem, problem.cases[index], run
         self.usable = problem.usable(self.case)
+        if (outage := self.case.outage) and evaluator.trials.simulator.twins[outage.link] < 0:
+            self.usable[outage.link] = False
         self.links, self.twins = evaluator.trials.simulator.links, evaluator.trials.simulator.twins
         network = problem.network
         self.needed = network.elevation[: network.junctions] + self.case.min_pressure()

@@ -1,12 +1,13 @@
 """Designs in, breaches of the limits out: the loop that every search spends its time in."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.project import Detail, Run
 from inpdesign.evaluation.slack import Slack, typical_pressure
+from inpdesign.evaluation.sweep import sweep, threads_for
 from inpdesign.evaluation.trial_network import TrialNetwork
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
@@ -20,8 +21,10 @@ _CHUNK = 30_000  # values a batch; more would fall out of the processor's cache
 class Evaluator:
     """A design's breach depends on that design alone, never on what was solved before it."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, workers: int = 1) -> None:
+        """With several `workers`, the cases of a single design are shared among threads."""
         self.problem = problem
+        self._threads = threads_for(sum(case.baseline.steps for case in problem.cases), workers)
         self._metres = typical_pressure(problem)
         self._may_omit = bool((problem.decisions.diameter == 0).any())
 
@@ -30,24 +33,43 @@ class Evaluator:
         return TrialNetwork(self.problem, split=False)
 
     @cached_property
+    def _trials_for_threads(self) -> list[TrialNetwork]:
+        return [self.trials, *(self.trials.copy() for _ in range(self._threads - 1))]
+
+    @cached_property
     def _split_trials(self) -> TrialNetwork:
         return TrialNetwork(self.problem, split=True)
 
     def breaches(self, designs: Design) -> Floats:
         """A row for each design, with the columns TOTAL, WORST and COUNT. All 0 is feasible."""
-        trials = self.trials if designs.share is None else self._split_trials
         count = len(designs.options)
+        solvers = [self.trials if designs.share is None else self._split_trials]
+        if count == 1 and designs.share is None:
+            solvers = self._trials_for_threads
         breach = np.zeros((count, 3))
-        step = max(_CHUNK // len(self.problem.network.link_ids), 1)
-        for case in range(len(self.problem.cases)):
-            for first in range(0, count, step):
-                rows = slice(first, first + step)
-                self._add_case(trials, designs.take(rows), case, breach[rows])
+        for own in sweep(partial(self._in_case, designs), solvers, range(len(self.problem.cases))):
+            breach[:, ::2] += own[:, ::2]
+            np.maximum(breach[:, WORST], own[:, WORST], out=breach[:, WORST])
         if self._may_omit:
             for row, options in enumerate(designs.options):
                 if stranded := self.stranded(options):
                     breach[row] += (stranded * self._metres, 1, stranded)
         return np.minimum(breach, UNSOLVED)
+
+    def _in_case(self, designs: Design, trials: TrialNetwork, case: int) -> Floats:
+        breach = np.zeros((len(designs.options), 3))
+        outage, rows = self.problem.cases[case].outage, None
+        if outage and outage.twin:
+            rows = np.flatnonzero(self.problem.decisions.duplicates(outage.link, designs.options))
+            designs = designs.take(rows)
+        found = breach if rows is None else breach[rows]
+        step = max(_CHUNK // len(self.problem.network.link_ids), 1)
+        for first in range(0, len(found), step):
+            part = slice(first, first + step)
+            self._add_case(trials, designs.take(part), case, found[part])
+        if rows is not None:
+            breach[rows] = found
+        return breach
 
     def _add_case(self, trials: TrialNetwork, designs: Design, case: int, breach: Floats) -> None:
         project, link_fields = trials.loaded(case)
@@ -60,7 +82,7 @@ class Evaluator:
             if not np.isfinite(breach.sum()):
                 np.nan_to_num(breach, copy=False, nan=UNSOLVED, posinf=UNSOLVED)
             return
-        for row in np.flatnonzero(breach[:, TOTAL] < UNSOLVED).tolist():
+        for row in range(len(breach)):
             link_fields.apply(settings[row])
             one = slice(row, row + 1)
             self.add_run(trials, designs.take(one), case, project.run(detail), breach[one])

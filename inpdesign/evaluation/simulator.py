@@ -1,11 +1,12 @@
 """A network text under each of its load cases."""
 
+import copy
 from collections.abc import Iterable
 
 import numpy as np
 
 from inpdesign.arrays import Ints
-from inpdesign.engine.network import Network
+from inpdesign.engine.network import Kind, Network
 from inpdesign.engine.project import Project
 from inpdesign.inp.conditions import Conditions, under
 from inpdesign.inp.works import Built
@@ -16,10 +17,10 @@ _MAX_OPEN = 64  # projects; each holds memory and a file handle
 
 
 class Simulator:
-    """Cases that differ only in extra demands, as those of a fire sweep do, share a project."""
+    """The cases of a sweep, which differ only in extra demands or an outage, share a project."""
 
     def __init__(self, problem: Problem, built: Built, roughness_scale: float) -> None:
-        self._built = built
+        self._problem, self._built = problem, built
         self._scale = roughness_scale
         self._projects: dict[Conditions, Project] = {}
         self.network: Network = self._open(Conditions()).network
@@ -39,8 +40,27 @@ class Simulator:
             self._projects[conditions] = Project(document, self._scale)
         return self._projects[conditions]
 
+    def copy(self) -> "Simulator":
+        """One with projects of its own, for another thread."""
+        other = copy.copy(self)
+        other._projects = {}
+        return other
+
+    def applies(self, case: Case) -> bool:
+        """Not the outage of a duplicate that this text lacks."""
+        return not (case.outage and case.outage.twin and self.twins[case.outage.link] < 0)
+
     def loaded(self, case: Case) -> Project:
-        project = self._open(case.conditions)
+        problem, conditions, outage = self._problem, case.conditions, None
+        if case.outage:
+            link, twin = case.outage
+            # A check valve or a control owns the status, so those are closed in the text.
+            if problem.network.kind[link] == Kind.CHECK_VALVE or problem.controlled[link]:
+                conditions = case.conditions_in(problem.network, self._built.duplicates)
+            else:
+                outage = int((self.twins if twin else self.links)[link])
+        project = self._open(conditions)
+        project.outage = outage
         project.set_extra_demands({int(self.nodes[n]): flow for n, flow in case.demands.items()})
         return project
 

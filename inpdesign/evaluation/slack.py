@@ -5,9 +5,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from inpdesign.arrays import Floats, Ints
+from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind
+from inpdesign.engine.project import Run
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
@@ -82,8 +83,7 @@ class LimitCheck:
         self.pipes = links[links >= 0] if self.limits.on_pipes else links[:0]
 
         tolerance = self.limits.storage_tolerance
-        extended = network.duration > 0 and case.conditions.moment is None
-        self.tanks = network.tanks if extended and tolerance is not None else []
+        self.tanks = network.tanks if case.extended(network) and tolerance is not None else []
         self._tank_places = simulator.nodes[[tank.node for tank in self.tanks]]
         self.min_tank_head = np.array(
             [
@@ -123,6 +123,16 @@ class LimitCheck:
             drop = np.abs(heads[:, layout.start[pipes]] - heads[:, layout.end[pipes]])
             gradient = np.where(idle, 0, drop / lengths)
             yield Slack("max_unit_headloss", pipes, most - gradient, most)
+
+    def read_run(self, run: Run, cut_off: Bools) -> Iterator[Slack]:
+        """Every limit, with the sizes in the text. Cut-off junctions have no pressure to judge."""
+        sizes = self._layout.diameter[self.pipes], self._layout.length[self.pipes]
+        for slacks in self.read(run.heads, run.flows, *sizes):
+            if slacks.limit.endswith("pressure"):
+                np.copyto(slacks.values, np.inf, where=cut_off)
+            yield slacks
+        if not run.failure:
+            yield from self.read_tanks(run.heads)
 
     def storage(self, heads: Floats) -> float:
         """The water in all tanks at one step."""

@@ -1,5 +1,6 @@
 """A network that any design can be set in, without being written."""
 
+import copy
 from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -72,6 +73,13 @@ class TrialNetwork:
         self._table = np.hstack([values for *_, values in columns]).T.copy()  # field, option
         self._offsets = np.arange(len(rows)) * self._table.shape[1]
         self._owners = decisions.owner[rows]
+
+    def copy(self) -> "TrialNetwork":
+        """One with projects of its own, for another thread."""
+        other = copy.copy(self)
+        other.simulator = self.simulator.copy()
+        other._link_fields, other._limit_checks = WeakKeyDictionary(), {}
+        return other
 
     @cached_property
     def _varied(self) -> tuple[Ints, Ints, Ints, Ints]:

@@ -26,6 +26,7 @@ class Conditions:
     closed: tuple[str, ...] = ()
     tank_levels: tuple[tuple[str, float], ...] = ()
     moment: Moment | None = None
+    outage: str | None = None  # a pipe that is closed without its duplicate
 
 
 def clock(seconds: float) -> str:
@@ -47,7 +48,7 @@ def under(document: Document, conditions: Conditions, followers: dict[str, str])
     closed = {*conditions.closed, *(followers[n] for n in conditions.closed if n in followers)}
     found = switches(document)
     for row in document.rows(*LINK_SECTIONS):
-        if row.words[0] in closed:
+        if row.words[0] in closed or row.words[0] == conditions.outage:
             keep_closed(editor, row, found[row.words[0]])
     levels = dict(conditions.tank_levels)
     for row in document.rows("TANKS"):

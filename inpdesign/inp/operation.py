@@ -31,6 +31,11 @@ def switches(document: Document) -> defaultdict[str, Switches]:
     return found
 
 
+def controlled_links(document: Document) -> set[str]:
+    """Those that a control or a rule acts on."""
+    return {name for name, own in switches(document).items() if own.controls or own.actions}
+
+
 def pipe_ending(row: Row) -> tuple[str, str]:
     """A pipe's minor loss and status. Either may be left out of its row."""
     rest = row.words[6:8]

@@ -2,12 +2,21 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.inp.conditions import Conditions, Moment
+from inpdesign.engine.network import Network
+from inpdesign.engine.project import Detail, Project
+from inpdesign.inp.conditions import Conditions, Moment, under
+from inpdesign.inp.operation import controlled_links
+from inpdesign.inp.works import DUPLICATE_SUFFIX
+from inpdesign.problem.decisions import Decisions
+from inpdesign.problem.groups import chosen_pipes
 from inpdesign.problem.limits import Limits, read_limits
+from inpdesign.problem.outages import EssentialPipe, essential_pipes
+from inpdesign.problem.topology import usable_links
 from inpdesign.spec.context import Context
 from inpdesign.spec.schema import CaseSpec
 
@@ -29,14 +38,32 @@ class Baseline:
     steps: int = 1
 
 
+class Outage(NamedTuple):
+    link: int
+    twin: bool  # it is the pipe's duplicate that is closed, in a design that has one
+
+
 @dataclass(frozen=True)
 class Case:
     name: str
-    entry: str  # the cases of a fire sweep share it
+    entry: str  # the cases of a sweep share it
     limits: Limits
     conditions: Conditions = field(default_factory=Conditions)
     demands: dict[int, float] = field(default_factory=dict)
+    fire: tuple[int, float] | None = None  # the hydrant, and its share of `demands`
+    outage: Outage | None = None
     baseline: Baseline = field(default_factory=Baseline)
+
+    def extended(self, network: Network) -> bool:
+        """It is solved over time, and not as one steady state."""
+        return network.duration > 0 and self.conditions.moment is None
+
+    def conditions_in(self, network: Network, duplicates: dict[str, str]) -> Conditions:
+        """With the outage, for a design that has these duplicates."""
+        if self.outage is None:
+            return self.conditions
+        name = network.link_ids[self.outage.link]
+        return replace(self.conditions, outage=duplicates[name] if self.outage.twin else name)
 
     def required(self) -> Floats:
         """The minimum pressures asked for; NaN where none is. A fire makes its node a customer."""
@@ -52,10 +79,11 @@ class Case:
         return pressure
 
 
-def read_cases(context: Context) -> list[Case]:
+def read_cases(context: Context, decisions: Decisions) -> tuple[list[Case], list[EssentialPipe]]:
     general = read_limits(context, None)
     cases = [Case(BASE, BASE, general)]
     names = {BASE}
+    essential: list[EssentialPipe] = []
     for number, spec in enumerate(context.source.spec.cases):
         name = spec.name or f"case {number + 1}"
         limits = read_limits(context, spec.limits, "cases", number) if spec.limits else general
@@ -66,15 +94,21 @@ def read_cases(context: Context) -> list[Case]:
             for node in _junctions(context, [pattern], *keys):
                 demands[node] = demands.get(node, 0.0) + flow
         case = Case(name, name, limits, _conditions(context, spec, number), demands)
-        added = _sweep(context, spec, number, case)
+        if spec.outage is None:
+            added = _fires(context, spec, number, case)
+        else:
+            added, left_out = _outages(context, spec, number, case, decisions)
+            essential += left_out
         for taken in names & {name, *(case.name for case in added)}:
             raise context.error(f"the name '{taken}' is taken. Choose another.", "cases", number)
         names.update([name, *(case.name for case in added)])
         cases += added
         if len(cases) > MAX_CASES:
-            message = f"more than the limit of {MAX_CASES:,} load cases. Sweep fewer nodes."
+            message = (
+                f"more than the limit of {MAX_CASES:,} load cases. Sweep fewer nodes or pipes."
+            )
             raise context.error(message, "cases", number)
-    return cases
+    return cases, essential
 
 
 def _junctions(context: Context, patterns: list[str], *keys: str | int) -> list[int]:
@@ -82,7 +116,7 @@ def _junctions(context: Context, patterns: list[str], *keys: str | int) -> list[
     return [known[n] for n in context.select(patterns, known, "junction", *keys)]
 
 
-def _sweep(context: Context, spec: CaseSpec, number: int, case: Case) -> list[Case]:
+def _fires(context: Context, spec: CaseSpec, number: int, case: Case) -> list[Case]:
     if spec.fire is None:
         return [case]
     keys = ("cases", number, "fire")
@@ -92,9 +126,55 @@ def _sweep(context: Context, spec: CaseSpec, number: int, case: Case) -> list[Ca
             case,
             name=f"{case.name} at {context.network.node_ids[node]}",
             demands=case.demands | {node: case.demands.get(node, 0.0) + flow},
+            fire=(node, flow),
         )
         for node in _junctions(context, spec.fire.nodes, *keys, "nodes")
     ]
+
+
+def _outages(
+    context: Context, spec: CaseSpec, number: int, case: Case, decisions: Decisions
+) -> tuple[list[Case], list[EssentialPipe]]:
+    assert spec.outage
+    network, keys = context.network, ("cases", number, "outage")
+    if spec.fire:
+        raise context.error(
+            "a case sweeps fires or outages, not both. Give each its own [[cases]]; for one fire "
+            "during every outage, use extra_demand.",
+            *keys,
+        )
+    if not (links := chosen_pipes(context, spec.outage, *keys)):
+        raise context.error("no pipe meets all these conditions. Drop one of them.", *keys)
+    controlled = np.isin(network.link_ids, list(controlled_links(context.document)))
+    usable = usable_links(network, controlled, case.conditions.closed)
+    essential = essential_pipes(network, usable, _peak_demands(context, case), case.name, links)
+    left_out = {pipe.link for pipe in essential}
+    if len(left_out) == len(links):
+        context.warnings.append(
+            f"{context.source.where(*keys)}: each of these pipes is the only supply of some "
+            "junction, so no outage is checked."
+        )
+    doubled = set(decisions.links[decisions.twin_diameter.any(axis=1)].tolist())
+    cases = [
+        replace(
+            case,
+            name=f"{case.name} of {network.link_ids[link]}{DUPLICATE_SUFFIX * twin}",
+            outage=Outage(link, twin),
+        )
+        for link in links
+        for twin in (False, True)
+        if link not in left_out and (link in doubled or not twin)
+    ]
+    return cases, essential
+
+
+def _peak_demands(context: Context, case: Case) -> Floats:
+    """Per junction, at the step of the case's greatest demand; NaN if EPANET solves none."""
+    count = context.network.junctions
+    project = Project(under(context.document, case.conditions, {}))
+    project.set_extra_demands(case.demands)
+    drawn = np.maximum(project.run(Detail.ALL).demands[:, :count], 0)
+    return drawn[drawn.sum(axis=1).argmax()] if len(drawn) else np.full(count, np.nan)
 
 
 def _conditions(context: Context, spec: CaseSpec, number: int) -> Conditions:

@@ -85,6 +85,16 @@ class Decisions:
     def actions(self, options: Ints) -> Ints:
         return np.asarray(self.action[np.arange(len(self.links)), options[..., self.owner]])
 
+    @cached_property
+    def row_of(self) -> dict[int, int]:
+        """The row of each designed link."""
+        return {link: row for row, link in enumerate(self.links.tolist())}
+
+    def duplicates(self, link: int, options: Ints) -> Bools:
+        """Whether these designs lay a duplicate beside a designed link."""
+        row = self.row_of[link]
+        return np.asarray(self.twin_diameter[row, options[..., self.owner[row]]] > 0)
+
     @property
     def largest(self) -> Ints:
         return self.counts - 1

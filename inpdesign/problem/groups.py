@@ -10,13 +10,13 @@ from inpdesign.arrays import Floats
 from inpdesign.engine.headloss import Friction, area
 from inpdesign.errors import InpDesignError, listing
 from inpdesign.inp.drawing import link_tags
-from inpdesign.inp.operation import switches
+from inpdesign.inp.operation import controlled_links
 from inpdesign.problem.decisions import Action, Decisions
 from inpdesign.problem.topology import branches
 from inpdesign.spec.catalog import Size, catalog_warnings, read_catalog
 from inpdesign.spec.context import Context
 from inpdesign.spec.quantities import own_units
-from inpdesign.spec.schema import GroupSpec
+from inpdesign.spec.schema import GroupSpec, PipeChoice
 
 SAME_SIZE = 0.005  # 152 mm is 6 in, but 150 mm is not
 
@@ -70,7 +70,7 @@ def read_groups(context: Context) -> tuple[Decisions, list[Group]]:
             sizes = []
         else:
             raise InpDesignError(f'{source.path}: no catalogue. Add catalog = "catalog.csv".')
-        links = [link for link in _members(context, spec, number) if link in free]
+        links = [link for link in chosen_pipes(context, spec, "pipes", number) if link in free]
         if not links:
             raise context.error(
                 "this group has no pipes: none meets all its conditions, or earlier groups took "
@@ -87,29 +87,29 @@ def read_groups(context: Context) -> tuple[Decisions, list[Group]]:
     return builder.finish(), groups
 
 
-def _members(context: Context, spec: GroupSpec, number: int) -> list[int]:
-    """The pipes that meet every condition of a group."""
+def chosen_pipes(context: Context, spec: PipeChoice, *keys: str | int) -> list[int]:
+    """The pipes that meet every condition of a group or an outage sweep."""
     network = context.network
     names = context.document.pipes.keys()
     chosen = set(names)
     if spec.ids is not None:
-        chosen = set(context.select(spec.ids, names, "pipe", "pipes", number, "ids"))
+        chosen = set(context.select(spec.ids, names, "pipe", *keys, "ids"))
     if spec.tags is not None:
         tags = {name: tag for name, tag in link_tags(context.document).items() if name in names}
         known = dict.fromkeys(tags.values())
-        wanted = set(context.select(spec.tags, known, "pipe tag", "pipes", number, "tags"))
+        wanted = set(context.select(spec.tags, known, "pipe tag", *keys, "tags"))
         chosen &= {name for name, tag in tags.items() if tag in wanted}
     if spec.diameters is not None:
         present = network.diameter[network.pipes]
         matching = np.zeros(len(present), dtype=bool)
         for text in spec.diameters:
-            diameter = context.quantity(text, "diameter", "pipes", number, "diameters")
+            diameter = context.quantity(text, "diameter", *keys, "diameters")
             hits = np.abs(present - diameter) <= SAME_SIZE * diameter
             if not hits.any():
                 unit = own_units(network.units)["diameter"]
                 sizes = listing(map(unit.short, np.unique(present)), 20)
                 raise context.error(
-                    f"no pipe is {text}. The network has: {sizes}.", "pipes", number, "diameters"
+                    f"no pipe is {text}. The network has: {sizes}.", *keys, "diameters"
                 )
             matching |= hits
         chosen &= {network.link_ids[link] for link in network.pipes[matching]}
@@ -168,12 +168,8 @@ class _Builder:
     def _omissible(self, number: int, links: list[int]) -> set[int]:
         """Not a pipe that nodes hang on, nor one that a control would open again."""
         context, network = self.context, self.context.network
-        found = switches(context.document)
-        controlled = [
-            link
-            for link in links
-            if found[network.link_ids[link]].controls or found[network.link_ids[link]].actions
-        ]
+        switched = controlled_links(context.document)
+        controlled = [link for link in links if network.link_ids[link] in switched]
         if controlled:
             names = listing(network.link_ids[link] for link in controlled)
             context.warnings.append(

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from inpdesign.arrays import Bools
+from inpdesign.arrays import Bools, Ints
 from inpdesign.engine.headloss import Friction, roughness_scale
 from inpdesign.engine.network import Network
 from inpdesign.errors import counted
 from inpdesign.inp.document import Document
-from inpdesign.inp.operation import switches
+from inpdesign.inp.operation import controlled_links
 from inpdesign.problem.cases import Case
 from inpdesign.problem.decisions import Decisions
 from inpdesign.problem.groups import Group
+from inpdesign.problem.outages import EssentialPipe
+from inpdesign.problem.topology import usable_links
 from inpdesign.spec.quantities import Dimension, Unit, own_units
 
 
@@ -33,6 +35,7 @@ class Problem:
     decisions: Decisions
     groups: list[Group]
     cases: list[Case]
+    essential_pipes: list[EssentialPipe]
     min_segment: float
     constant: float | None  # of Hazen-Williams, if not EPANET's
     defaults: dict[str, Any]  # the spec's [search]
@@ -45,7 +48,7 @@ class Problem:
         parts = (
             counted(len(self.network.pipes), "pipe"),
             counted(len(self.decisions), "decision"),
-            counted(len(self.cases), "load case"),
+            counted(sum(not (c.outage and c.outage.twin) for c in self.cases), "load case"),
         )
         return f"<Problem {self.name}: {', '.join(parts)}>"
 
@@ -68,15 +71,13 @@ class Problem:
     @cached_property
     def controlled(self) -> Bools:
         """Per link: a control or a rule acts on it."""
-        found = switches(self.document)
-        return np.array(
-            [bool(found[n].controls or found[n].actions) for n in self.network.link_ids]
-        )
+        return np.isin(self.network.link_ids, list(controlled_links(self.document)))
+
+    def applies(self, case: Case, options: Ints) -> bool:
+        """Not the outage of a duplicate that this design lacks."""
+        outage = case.outage
+        return not (outage and outage.twin) or bool(self.decisions.duplicates(outage.link, options))
 
     def usable(self, case: Case) -> Bools:
-        """Per link: it may be open at some time in this case."""
-        network = self.network
-        usable = ~network.closed | self.controlled
-        usable[[pump.link for pump in network.pumps]] = True  # a speed pattern can start one
-        usable[[network.link_index[name] for name in case.conditions.closed]] = False
-        return usable
+        """Per link: it may be open at some time in this case, its outage aside."""
+        return usable_links(self.network, self.controlled, case.conditions.closed)

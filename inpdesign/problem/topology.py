@@ -1,9 +1,19 @@
 """Which nodes hang on which links."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from inpdesign.arrays import Bools, Ints
 from inpdesign.engine.network import Network
+
+
+def usable_links(network: Network, controlled: Bools, closed: Iterable[str]) -> Bools:
+    """Per link: it may be open at some time, when those named are kept closed."""
+    usable = ~network.closed | controlled
+    usable[[pump.link for pump in network.pumps]] = True  # a speed pattern can start one
+    usable[[network.link_index[name] for name in closed]] = False
+    return usable
 
 
 def parts(network: Network, usable: Bools) -> Ints:

@@ -92,7 +92,9 @@ def _cases(found: Findings) -> list[dict[str, Any]]:
     """The tightest cases first, once there are too many to read through."""
     problem, rows = found.problem, []
     scale = problem.units["pressure"].si
-    for before, after in zip(found.before.cases, found.after.cases, strict=True):
+    earlier = {own.name: own for own in found.before.cases}
+    for after in found.after.cases:
+        before = earlier.get(after.name)
         pressure = after.tightest[0] if after.tightest else None
         others = [wording.describe(problem, own) for own in after.tightest[1:] if own.broken]
         rows.append(
@@ -102,7 +104,7 @@ def _cases(found: Findings) -> list[dict[str, Any]]:
                 "node": pressure.item if pressure else "",
                 "time": clock(pressure.time) if pressure else "",
                 "margin": pressure.margin / scale if pressure else None,
-                "before": before.tightest[0].margin / scale if before.tightest else None,
+                "before": before.tightest[0].margin / scale if before and before.tightest else None,
                 "remarks": "; ".join([after.failure, *others] if after.failure else others),
             }
         )

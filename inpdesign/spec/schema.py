@@ -49,11 +49,14 @@ class LimitsSpec(Section):
     storage_tolerance: float = Field(default=0.05, ge=0, le=1)
 
 
-class GroupSpec(Section):
-    name: str = ""
+class PipeChoice(Section):
     ids: Names | None = None
     tags: Names | None = None
     diameters: Annotated[list[Quantity], BeforeValidator(_as_list)] | None = None
+
+
+class GroupSpec(PipeChoice):
+    name: str = ""
     actions: Annotated[list[ActionName], BeforeValidator(_as_list), Field(min_length=1)] = ["size"]
     same_size: bool = False
     catalog: str | None = None
@@ -72,6 +75,7 @@ class CaseSpec(Section):
     name: str = ""
     extra_demand: dict[str, Quantity] = {}
     fire: FireSpec | None = None
+    outage: PipeChoice | None = None
     demand_multiplier: Positive | None = None
     closed: Names = []
     tank_levels: dict[str, Quantity] = {}

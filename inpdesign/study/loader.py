@@ -6,7 +6,7 @@ from typing import Any
 from inpdesign.engine.network import Formula
 from inpdesign.engine.project import Project
 from inpdesign.errors import InpDesignError, counted, listing
-from inpdesign.evaluation.baseline import with_baselines
+from inpdesign.evaluation.baseline import Forecast, with_baselines
 from inpdesign.files import Files
 from inpdesign.inp import compatibility
 from inpdesign.inp.document import Document
@@ -32,7 +32,13 @@ def read_network_text(
     return document, notes
 
 
-def load_problem(path: Path, overrides: dict[str, Any], files: Files) -> Problem:
+def load_problem(
+    path: Path,
+    overrides: dict[str, Any],
+    files: Files,
+    workers: int = 1,
+    forecast: Forecast | None = None,
+) -> Problem:
     source = read_spec(path, files, overrides)
     spec = source.spec
     network_path = source.file(spec.network, "network")
@@ -45,7 +51,7 @@ def load_problem(path: Path, overrides: dict[str, Any], files: Files) -> Problem
             "the network does not use Hazen-Williams. Drop this setting.", "hazen_williams_constant"
         )
     decisions, groups = read_groups(context)
-    cases = read_cases(context)
+    cases, essential = read_cases(context, decisions)
     min_segment = context.quantity(spec.min_segment_length, "length", "min_segment_length")
     problem = Problem(
         name=network_path.name,
@@ -56,6 +62,7 @@ def load_problem(path: Path, overrides: dict[str, Any], files: Files) -> Problem
         decisions=decisions,
         groups=groups,
         cases=cases,
+        essential_pipes=essential,
         min_segment=min_segment,
         constant=spec.hazen_williams_constant,
         defaults=spec.search.model_dump(exclude_none=True),
@@ -68,7 +75,7 @@ def load_problem(path: Path, overrides: dict[str, Any], files: Files) -> Problem
         hashes=files.hashes(),
         inputs=[str(Path(name).resolve()) for name in files.contents],
     )
-    problem = with_baselines(problem)
+    problem = with_baselines(problem, workers, forecast)
     problem.warnings.extend(_baseline_warnings(problem))
     return problem
 

@@ -70,7 +70,7 @@ def search(
         limit = options.time_limit
         if limit is not None:  # the final check is part of the time allowed
             limit = max(limit - 1.5 * (time.monotonic() - began), 1e-3)
-        evaluator = Evaluator(problem)
+        evaluator = Evaluator(problem, options.workers)
         budget = Budget(
             options.evaluation_budget(len(problem.decisions)),
             limit,
@@ -82,7 +82,9 @@ def search(
         try:
             driver.open_with(first)
             assert driver.best
-            if driver.best.breach and (proofs := obstacles(problem, evaluator)):
+            if driver.best.breach and (
+                proofs := obstacles(problem, evaluator, lambda: driver.seconds_left > 0)
+            ):
                 raise Stop("impossible")
             run_method(driver, options, first)
         except Stop as stop:

@@ -131,6 +131,11 @@ class Observer:
         candidates: list[Snapshot] = []
         trajectories, tightness = {}, {}
         for case in range(len(self.problem.cases)) if cases is None else cases:
+            own_case = self.problem.cases[case]
+            # A blend has no duplicates: it stands for a pipe and its twin with one wider pipe.
+            options = self.sizing.decisions.cheapest if design is None else blend.larger
+            if not self.problem.applies(own_case, options):
+                continue
             effort.check()
             run = trials.run(setting, case, Detail.STATUS)
             effort.work += 2e-4 + run.flows.size * (4e-7 + 1e-6 / max(len(run.times), 1))
@@ -154,6 +159,8 @@ class Observer:
                 candidates = _chosen(candidates, worst, _CANDIDATES)
             if len(trajectories) > _CANDIDATES:
                 del trajectories[max(trajectories, key=tightness.__getitem__)]
+        if not candidates:
+            return self._observe(blend, setting, design, effort, most, None)
         snapshots = _chosen(candidates, worst, most)
         if len(candidates) > 1 or self.problem.network.duration:
             snapshots = _answering_for_all(snapshots, worst)
@@ -171,6 +178,7 @@ class Observer:
             return run
         flows, status, doubled = run.flows[:, links], run.status[:, links], twins >= 0
         flows[:, doubled] += run.flows[:, twins[doubled]]
+        status[:, doubled] |= run.flows[:, twins[doubled]] != 0
         return replace(run, flows=flows, status=status)
 
     def _slack(self, case: int, blend: Blend, run: Run) -> Floats:

@@ -1,0 +1,93 @@
+"""Available fire flow: the most that a hydrant gives before the first limit of its case breaks."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from inpdesign.arrays import Bools, Floats
+from inpdesign.engine.project import Detail, Run
+from inpdesign.evaluation.simulator import Simulator
+from inpdesign.evaluation.slack import LimitCheck
+from inpdesign.problem.cases import Case
+
+TRIAL_EFFORT = 2.0  # a hydrant's trials take about as long as this many solves from fresh flows
+_TOLERANCE = 0.004  # of the last step; the error that is left is far smaller
+_POWER = 1.75  # slack falls about in line with this power of the fire flow
+_MOST_GROWTH = 8.0  # from one trial to the next
+_UNLIMITED = 1000.0  # times the flow asked for
+_MOST_TRIALS = 40
+_BROKEN_BY_LOW_FLOW = ("max_pressure", "min_velocity")
+
+
+class FireFlows:
+    """For the hydrants of any sweep, on one simulator."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator = simulator
+        self._without_fire: dict[str, Run] = {}
+
+    def prepare(self, case: Case) -> None:
+        """Call this before the case is solved, since trials start from that solution's flows."""
+        if case.entry not in self._without_fire:
+            self._without_fire = {case.entry: self._solve(case, 0.0, fresh=True)}
+
+    def _solve(self, case: Case, flow: float, fresh: bool = False) -> Run:
+        assert case.fire
+        node, asked = case.fire
+        demands = case.demands | {node: case.demands[node] - asked + flow}
+        project = self._simulator.loaded(replace(case, demands=demands))
+        return project.run(Detail.FLOWS if case.limits.on_pipes else Detail.HEADS, fresh)
+
+    def available(self, case: Case, check: LimitCheck, run: Run, cut_off: Bools) -> float:
+        """`run` is the case as it stands. The result is 0 if a limit breaks with no fire at all.
+
+        Each limit's slack is extrapolated from the last two trials, and the first to reach zero
+        gives the next trial. Bisection takes over when that would leave the bracket.
+        """
+        assert case.fire
+        asked = flow = case.fire[1]
+        always_cut_off = np.asarray(cut_off.all(axis=0) & bool(len(cut_off)))
+        measure = partial(_slack, check, always_cut_off)
+        idle, slack = measure(self._without_fire[case.entry]), measure(run)
+        if asked <= 0 or cut_off[:, case.fire[0]].any() or not (_holds(idle) or _holds(slack)):
+            return 0.0
+        low, high, last = 0.0, np.inf, (0.0, idle)
+        for _ in range(_MOST_TRIALS):
+            low, high = (flow, high) if _holds(slack) else (low, flow)
+            if low > _UNLIMITED * asked:
+                return np.inf
+            guess = _first_zero(*last, flow, slack)
+            if low <= guess <= high and abs(guess - flow) < _TOLERANCE * flow:
+                return guess
+            if high - low < _TOLERANCE / 4 * max(low, asked / 10):
+                break
+            if not low < guess < high:
+                guess = (low + high) / 2
+            last = last if slack is None else (flow, slack)
+            flow = min(guess, _MOST_GROWTH * flow)
+            slack = measure(self._solve(case, flow))
+        return low
+
+
+def _slack(check: LimitCheck, cut_off: Bools, run: Run) -> Floats | None:
+    if run.failure:
+        return None
+    measured = check.read_run(run, cut_off)
+    return np.concatenate(
+        [own.values.min(axis=0) for own in measured if own.limit not in _BROKEN_BY_LOW_FLOW]
+    )
+
+
+def _holds(slack: Floats | None) -> bool:
+    return slack is not None and bool(slack.min() >= 0)
+
+
+def _first_zero(first: float, before: Floats | None, second: float, after: Floats | None) -> float:
+    """The least flow at which a slack reaches zero, from the slacks at two flows; NaN if none."""
+    if before is None or after is None:
+        return np.nan
+    with np.errstate(all="ignore"):
+        fall = (before - after) / (second**_POWER - first**_POWER)
+        zeros = (second**_POWER + after / fall)[fall > 0]
+    return float(max(zeros.min(), 0.0) ** (1 / _POWER)) if zeros.size else np.nan

@@ -1,0 +1,41 @@
+"""Many load cases on several threads. EPANET solves outside Python's lock."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Solver = TypeVar("Solver")
+Item = TypeVar("Item")
+Found = TypeVar("Found")
+
+# A thread must open its own copy of the network, which takes as long as this many solves.
+SOLVES_PER_THREAD = 100
+_CHUNKS_PER_THREAD = 16  # enough to even out slow cases, and to stop soon after Ctrl-C
+
+
+def threads_for(solves: int, workers: int) -> int:
+    return max(min(workers, solves // SOLVES_PER_THREAD), 1)
+
+
+def sweep(
+    solve: Callable[[Solver, Item], Found], solvers: Sequence[Solver], items: Sequence[Item]
+) -> Iterator[Found]:
+    """`solve` for each item, in order. There is a thread for each solver, which it alone uses."""
+    if len(solvers) == 1 or len(items) == 1:
+        yield from (solve(solvers[0], item) for item in items)
+        return
+    free, own = list(solvers), threading.local()
+
+    def solve_chunk(first: int) -> list[Found]:
+        if not hasattr(own, "solver"):
+            own.solver = free.pop()
+        return [solve(own.solver, item) for item in items[first : first + size]]
+
+    size = max(len(items) // (_CHUNKS_PER_THREAD * len(solvers)), 1)
+    threads = ThreadPoolExecutor(len(solvers))
+    try:
+        for found in threads.map(solve_chunk, range(0, len(items), size)):
+            yield from found
+    finally:
+        threads.shutdown(cancel_futures=True)
