@@ -15,6 +15,7 @@ from inpdesign.errors import InpDesignError
 from inpdesign.problem.model import Problem
 from inpdesign.search.methods import checked_options
 from inpdesign.search.workers import Message, Worker, tell_parent
+from inpdesign.study.clock import Clock
 from inpdesign.study.loader import load_problem
 from inpdesign.study.run import search
 
@@ -33,13 +34,14 @@ class _Runner:
         self._last_sign = 0.0
 
     def __call__(self, job: Job) -> Reply:
+        clock = Clock(writes=job.report)
         try:
             if self._loaded is None or self._loaded[0] != (job.source, job.inputs_key):
                 problem = load_problem(Path(job.source), job.overrides, job.files)
                 self._loaded = (job.source, job.inputs_key), problem
             problem = self._loaded[1]
             options = checked_options(problem.defaults, job.options | {"workers": 1})
-            result = search(problem, options, None, self._sign_of_life)
+            result = search(problem, options, None, self._sign_of_life, clock)
             if result.stop_reason == "interrupted":
                 return Reply(error="the run was interrupted")
             return Reply(result._files(report=job.report, extra={"batch_key": job.key}))

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -110,13 +111,33 @@ def optimize(
     as_json: o.Json = False,
 ) -> None:
     """Search for the cheapest feasible design, and write it with a report."""
+    began = time.monotonic()
+    from inpdesign.files import Files
     from inpdesign.report.wording import money
     from inpdesign.search.interrupt import stop_requests
+    from inpdesign.search.methods import checked_options, worker_count
+    from inpdesign.study.api import optimize_with
+    from inpdesign.study.clock import Clock, too_slow
     from inpdesign.study.folder import Folder
+    from inpdesign.study.loader import load_problem
     from inpdesign.study.result import case_files
 
-    params = o.pairs(param, "--param")
-    problem = inpdesign.load(source, **_overrides(context))
+    given = {
+        "method": method,
+        "params": o.pairs(param, "--param"),
+        "seed": seed,
+        "max_evaluations": max_evaluations,
+        "time_limit": time_limit,
+        "stop_at": stop_at,
+        "workers": workers,
+        "split_pipes": split_pipes,
+    }
+
+    def forecast(problem: "inpdesign.Problem", seconds: float) -> None:
+        _warn(too_slow(checked_options(problem.defaults, given).time_limit, seconds))
+
+    problem = load_problem(source, _overrides(context), Files(), worker_count(workers), forecast)
+    options = checked_options(problem.defaults, given)
     if names := case_files(problem, write_case or ()):
         Folder(out, problem.inputs).prepare(names)
     _warn(problem.warnings)
@@ -131,20 +152,8 @@ def optimize(
                 )
                 show(f"{best}; {state.evaluations:,} evaluations", state.done)
 
-            result = inpdesign.optimize(
-                problem,
-                method,
-                params=params,
-                seed=seed,
-                max_evaluations=max_evaluations,
-                time_limit=time_limit,
-                stop_at=stop_at,
-                workers=workers,
-                split_pipes=split_pipes,
-                start_from=start_from,
-                checkpoint=out,
-                progress=progress,
-            )
+            clock = Clock(began, writes=True)
+            result = optimize_with(problem, options, start_from, out, progress, clock)
         paths = result.save(out, write_case or ())
     _finish(result, problem.warnings, paths, quiet, as_json)
 
@@ -158,6 +167,7 @@ def check(
     ] = None,
     out: Annotated[Path | None, Option(help="Also write the report here.", metavar="DIR")] = None,
     write_case: o.WriteCases = None,
+    workers: o.Workers = None,
     catalog: o.Catalog = None,
     min_pressure: o.MinPressure = None,
     max_pressure: o.MaxPressure = None,
@@ -172,7 +182,8 @@ def check(
     """Price and check a design, with no search."""
     if write_case and out is None:
         raise InpDesignError("--write-case needs a folder to write to. Add --out DIR.")
-    result = inpdesign.check(inpdesign.load(source, **_overrides(context)), design)
+    problem = inpdesign.load(source, **_overrides(context), workers=workers)
+    result = inpdesign.check(problem, design, workers=workers)
     _finish(result, [], result.save(out, write_case or ()) if out else [], quiet, as_json)
 
 

@@ -30,7 +30,9 @@ Params = Annotated[
     Option("--param", help="A setting of the method; repeatable.", metavar="NAME=VALUE"),
 ]
 MaxEvaluations = Annotated[int | None, Option(help="Stop after this many designs.", metavar="N")]
-TimeLimit = Annotated[float | None, Option(help="Stop after this long.", metavar="SECONDS")]
+TimeLimit = Annotated[
+    float | None, Option(help="For the whole run, start to finish.", metavar="SECONDS")
+]
 Workers = Annotated[int | None, Option(help="Processes to use. Default: one a core.", metavar="N")]
 SplitPipes = Annotated[
     bool | None,

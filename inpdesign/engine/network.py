@@ -11,6 +11,7 @@ import numpy as np
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.toolkit import Handle, Link, Node
 
+TANK = 2  # EN_getnodetype
 FOOT, INCH = 0.3048, 0.0254
 PSI = FOOT / 0.4333  # metres of water, as EPANET counts
 GALLON, IMPERIAL_GALLON = 3.785411784e-3, 4.54609e-3
@@ -170,7 +171,7 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
     tanks = [
         _tank(handle, node, elevation[node], units)
         for node in range(junctions, nodes)
-        if handle.integer("getnodetype", node + 1) == 2
+        if handle.integer("getnodetype", node + 1) == TANK
     ]
     top_head = np.full(nodes, -np.inf)
     for node in range(junctions, nodes):

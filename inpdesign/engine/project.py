@@ -4,7 +4,7 @@ import ctypes
 import functools
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import islice, pairwise
 
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.engine.network import FOOT, Kind, Network, read_network, read_units
+from inpdesign.engine.network import FOOT, TANK, Kind, Network, read_network, read_units
 from inpdesign.engine.setter import setter
 from inpdesign.engine.toolkit import (
     FRESH_FLOWS,
@@ -30,6 +30,8 @@ from inpdesign.inp.solvable import solvable
 
 CLOSED, ACTIVE = 0, 2  # a link's status; 1 is open
 _UNBALANCED = 1  # EN_runH's warning
+_HYDRAULIC_TIME = 11  # EN_settimeparam
+_SAME_LEVEL = 2e-5  # metres: a week of such drift stays inside the search's margin
 _HALTED = 1  # a pump's state
 
 
@@ -54,6 +56,25 @@ class Run:
     pump_power: Floats  # kW, all pumps together
     halted: frozenset[int]  # pumps that were switched on, but that the solver shut at some step
     failure: str  # why the steps stop short, or ""
+
+    def steps_within(self, duration: int) -> int:
+        """How many steps belong to the first of repeated runs."""
+        return min(int(np.searchsorted(self.times, duration)) + 1, len(self.times))
+
+    def at(self, steps: list[int]) -> "Run":
+        """These steps alone. Demands and power are left out."""
+        own = self.times[steps], self.heads[steps], self.flows[steps], self.status[steps]
+        return Run(*own, self.demands[:0], self.pump_power[:0], self.halted, "")
+
+
+def _joined(runs: list[Run]) -> Run:
+    solved = [run for run in runs if len(run.times)]
+    times, heads, flows, status, demands, power = (
+        np.concatenate([getattr(run, name) for run in solved])
+        for name in ("times", "heads", "flows", "status", "demands", "pump_power")
+    )
+    halted = frozenset().union(*(run.halted for run in runs))
+    return Run(times, heads, flows, status, demands, power, halted, runs[-1].failure)
 
 
 @functools.cache
@@ -90,6 +111,7 @@ class Project:
         self._extra: dict[int, float] = {}
         self._categories: dict[int, int] = {}
         self.outage: int | None = None  # a plain pipe that every solve starts with closed
+        self.repeats = 1  # the most runs that make one `run`
         self._pumps = document.count("PUMPS")
         if roughness_scale != 1:
             pipes = self.network.pipes
@@ -135,10 +157,80 @@ class Project:
         brief.EN_initH(pointer, flag)
         self.handle.call("setlinkvalue", link, Link.INITIAL_STATUS, ctypes.c_double(status))
 
+    @functools.cached_property
+    def _tanks(self) -> Floats:
+        """Rows of the tanks' nodes, bottoms, and starting, lowest and highest levels, as filed."""
+        handle = self.handle
+        nodes = range(self.nodes - handle.integer("getcount", 1), self.nodes)
+        tanks = [node for node in nodes if handle.integer("getnodetype", node + 1) == TANK]
+        fields = Node.ELEVATION, Node.TANK_LEVEL, Node.MIN_LEVEL, Node.MAX_LEVEL
+        return np.array(
+            [tanks, *([handle.real("getnodevalue", n + 1, f) for n in tanks] for f in fields)]
+        )
+
+    def _levels(self, heads: Floats) -> Floats:
+        nodes, bottom, _, lowest, highest = self._tanks
+        levels = heads[nodes.astype(np.intp)] / self.units.length - bottom
+        return np.asarray(np.clip(levels, lowest + 1e-6, highest - 1e-6))
+
+    def _set_levels(self, levels: Floats) -> None:
+        nodes, _, _, lowest, highest = self._tanks
+        # EPANET refuses a level that rounding has put a hair beyond a limit.
+        for node, level in zip(
+            nodes, np.clip(levels, lowest + 1e-10, highest - 1e-10), strict=True
+        ):
+            self.handle.call("setnodevalue", int(node) + 1, Node.TANK_LEVEL, ctypes.c_double(level))
+
     def run(self, detail: Detail, fresh: bool = True) -> Run:
-        """Solve the whole duration. Unless `fresh`, from the last flows: quick, but less exact."""
+        """Solve the whole duration. Unless `fresh`, from the last flows: quick, but less exact.
+
+        With `repeats`, it is solved again from the tank levels that it ends on, until they come
+        back to where they began. Times then count on from the first start.
+        """
+        levels, runs = self._tanks[2], list[Run]()
+        while True:
+            if self.duration:
+                self._set_levels(levels)
+            self.restart(FRESH_FLOWS if fresh else LAST_FLOWS)
+            runs.append(self._steps(detail, self._advance, len(runs) * self.duration))
+            if len(runs) >= self.repeats or runs[-1].failure:
+                break
+            began, levels = levels, self._levels(runs[-1].heads[-1])
+            if np.abs(levels - began).max(initial=0) * self.units.length < _SAME_LEVEL:
+                break
+        return runs[0] if len(runs) == 1 else _joined(runs)
+
+    def _advance(self) -> bool:
+        step = ctypes.c_long()
+        return library().EN_nextH(self.handle.pointer, ctypes.byref(step)) <= 100 and step.value > 0
+
+    def replay(self, earlier: Run, switched: Ints) -> Run:
+        """Solve the steps of another run again, each with the tank levels that it had then.
+
+        The `switched` links are open or closed as they were.
+        """
+        steps = iter(range(len(earlier.times)))
+        closed = self.handle.values(Link.INITIAL_STATUS) == CLOSED
+
+        def advance() -> bool:
+            if (step := next(steps, None)) is None:
+                return False
+            self._set_levels(self._levels(earlier.heads[step]))
+            self.restart(LAST_FLOWS if step else FRESH_FLOWS)
+            time = ctypes.c_long(earlier.times[step] % self.duration)
+            self.handle.call("settimeparam", _HYDRAULIC_TIME, time)
+            for link, status in zip(switched.tolist(), earlier.status[step, switched], strict=True):
+                if status != ACTIVE and (status == CLOSED) != closed[link]:
+                    self.handle.call("setlinkvalue", link + 1, Link.STATUS, ctypes.c_double(status))
+            return True
+
+        advance()
+        run = self._steps(Detail.STATUS, advance, 0)
+        return replace(run, failure="") if len(run.times) == len(earlier.times) else run
+
+    def _steps(self, detail: Detail, advance: Callable[[], bool], offset: int) -> Run:
         solver, brief, pointer = library(), library(brief_calls=True), self.handle.pointer
-        now, step = ctypes.c_long(), ctypes.c_long()
+        now = ctypes.c_long()
         node_values, link_values = (
             (ctypes.c_double * self.nodes)(),
             (ctypes.c_double * self.links)(),
@@ -150,15 +242,14 @@ class Project:
         pumps = self._pump_links if detail == Detail.ALL else []
         times, heads, flows, status, demands, power = [], [], [], [], [], []
         failure, halted = "", set[int]()
-        self.restart(FRESH_FLOWS if fresh else LAST_FLOWS)
         while True:
             code = solver.EN_runH(pointer, ctypes.byref(now))
             brief.EN_getnodevalues(pointer, Node.HEAD, node_values)
             if code > 100 or code == _UNBALANCED or not np.isfinite(at_nodes.sum()):
                 cause = "did not converge" if code == _UNBALANCED else "found no solution"
-                failure = f"EPANET {cause} at {clock(now.value)}"
+                failure = f"EPANET {cause} at {clock(offset + now.value)}"
                 break
-            times.append(now.value)
+            times.append(offset + now.value)
             heads.append(at_nodes * self.units.length)
             if detail >= Detail.FLOWS:
                 brief.EN_getlinkvalues(pointer, Link.FLOW, link_values)
@@ -171,9 +262,9 @@ class Project:
                 power.append(sum(self.handle.real("getlinkvalue", p, Link.ENERGY) for p in pumps))
                 states = ((p, self.handle.real("getlinkvalue", p, Link.PUMP_STATE)) for p in pumps)
                 halted.update(p - 1 for p, state in states if state == _HALTED)
-            if solver.EN_nextH(pointer, ctypes.byref(step)) > 100 or not step.value:
+            if not advance():
                 if now.value < self.duration:
-                    failure = f"EPANET stopped early, at {clock(now.value)}"
+                    failure = f"EPANET stopped early, at {clock(offset + now.value)}"
                 break
         steps = len(times)
         return Run(

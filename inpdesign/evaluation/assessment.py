@@ -88,6 +88,7 @@ class Day:
     """The file's own loading, step by step."""
 
     times: Ints
+    end: int  # the last step of the first run, which the energy is for
     lowest_pressure: Floats  # of the junctions that have a minimum pressure
     tank_levels: Floats  # per step and tank
     energy: float  # kWh; for a steady state, kW
@@ -289,13 +290,14 @@ def _day(problem: Problem, simulator: Simulator, run: Run, cut_off: Bools) -> Da
     pressure, served = _pressures(problem, simulator, run), ~np.isnan(case.required())
     served = served if served.any() else ~served
     tanks = [tank.node for tank in network.tanks]
-    energy = run.pump_power[0]
+    energy, end = run.pump_power[0], run.steps_within(network.duration)
     if len(run.times) > 1:
-        energy = run.pump_power[:-1] @ np.diff(run.times) / 3600
+        energy = run.pump_power[: end - 1] @ np.diff(run.times[:end]) / 3600
     required = np.zeros(len(simulator.network.node_ids))
     required[simulator.nodes[: network.junctions]] = np.nan_to_num(case.required(), nan=0.0)
     return Day(
         run.times,
+        end - 1,
         np.where(cut_off, np.inf, pressure)[:, served].min(axis=1),
         run.heads[:, simulator.nodes[tanks]] - network.elevation[tanks],
         float(energy),

@@ -1,5 +1,6 @@
 """The limits that depend on how the input model behaves today."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -9,11 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from inpdesign.arrays import Floats
+from inpdesign.engine.network import Tank
 from inpdesign.engine.project import Detail, Run
+from inpdesign.errors import listing
 from inpdesign.evaluation.fire_flow import TRIAL_EFFORT
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import EMPTY, PRESSURE_MARGIN, ROUNDING
 from inpdesign.evaluation.sweep import sweep, threads_for
+from inpdesign.inp.conditions import DAY
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import Baseline, Case
 from inpdesign.problem.construction import construct
@@ -21,6 +25,7 @@ from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 
 _AS_TODAY = 1.5 * PRESSURE_MARGIN  # "no worse than today" allows for the solver's own noise
+_WEEK = 7 * DAY
 _FLOOR_ALLOWANCE = 3.0  # metres below its own best that a junction with no minimum may fall
 
 # Is told how many seconds a check of the model will take, as soon as that can be foreseen.
@@ -30,6 +35,7 @@ Forecast = Callable[[Problem, float], None]
 def with_baselines(problem: Problem, workers: int, forecast: Forecast | None) -> Problem:
     measure = _Baselines(problem)
     today = Simulator(problem, Built(problem.document, {}, {}), problem.roughness_scale)
+    problem = _with_repeats(problem, today)
     cases = [case for case in problem.cases if today.applies(case)]
     counts = Counter(case.entry for case in cases)
     found: dict[str, Baseline] = {}
@@ -54,6 +60,36 @@ def with_baselines(problem: Problem, workers: int, forecast: Forecast | None) ->
     for case in problem.cases:  # a duplicate's outage takes the baseline of its twin's
         measured.append(replace(case, baseline=found.get(case.name) or measured[-1].baseline))
     return replace(problem, cases=measured)
+
+
+def _with_repeats(problem: Problem, today: Simulator) -> Problem:
+    """Designs must last for a week, if the input model does under its own loading."""
+    network = problem.network
+    lasting = [
+        case.extended(network)
+        and case.limits.storage_tolerance is not None
+        and not (case.fire or case.outage or case.conditions.closed)
+        for case in problem.cases
+    ]
+    if not (network.tanks and any(lasting)):
+        return problem
+    repeats = max(math.ceil(_WEEK / network.duration), 2)
+    run = today.loaded(replace(problem.cases[0], repeats=repeats)).run(Detail.HEADS)
+    empty = [network.node_ids[t.node] for t in network.tanks if _empties(t, run.heads)]
+    if empty or run.failure:
+        cause = f"these tanks run empty: {listing(empty)}" if empty else run.failure
+        problem.warnings.append(
+            f"The model cannot show whether its tanks last. When its own run is repeated for a "
+            f"week, {cause}. So a design is checked over one run only, in which no other tank may "
+            "run empty and the storage at the end must match the input's."
+        )
+        return problem
+    pairs = zip(problem.cases, lasting, strict=True)
+    return replace(problem, cases=[replace(c, repeats=repeats) if own else c for c, own in pairs])
+
+
+def _empties(tank: Tank, heads: Floats) -> bool:
+    return bool((heads[:, tank.node] < tank.lowest + 2 * EMPTY).any())
 
 
 def _solve(solver: tuple[Simulator, "_Baselines"], case: Case) -> Baseline:
@@ -100,8 +136,11 @@ class _Baselines:
     def baseline(self, case: Case, run: Run) -> Baseline:
         pressures = self._pressures(run)
         lowest, highest = pressures.min(axis=0), pressures.max(axis=0)
+        first_run = run.steps_within(self.problem.network.duration)
         if self.floors is None:
-            self.floors = self._floors(case, lowest)
+            self.floors = self._floors(
+                replace(case, repeats=1), pressures[: max(first_run, 1)].min(axis=0)
+            )
         required = case.required()
         asked = np.where(np.isnan(required), self.floors, required)
         held = (lowest < asked) & case.limits.hold
@@ -111,18 +150,18 @@ class _Baselines:
         slack = np.minimum(lowest - asked, case.limits.max_pressure - highest)
         tanks = self.problem.network.tanks if case.extended(self.problem.network) else []
         # If the input cannot be run to its end, the start is all there is to compare with.
-        last = run.heads[0 if run.failure else -1] if len(run.times) else None
+        last = run.heads[0 if run.failure else first_run - 1] if len(run.times) else None
+        storage = sum(float(t.volume(t.initial if last is None else last[t.node])) for t in tanks)
+        repeated = case.repeats > 1  # then only a tank that the case starts empty may be so
         return Baseline(
             nodes=nodes,
             floors=np.where(held, lowest - _AS_TODAY, asked)[nodes],
             held=tuple(np.flatnonzero(held).tolist()),
             pinned=tuple(np.flatnonzero((slack >= -ROUNDING) & (slack < PRESSURE_MARGIN)).tolist()),
             empty_tanks=tuple(
-                t.node for t in tanks if (run.heads[:, t.node] < t.lowest + 2 * EMPTY).any()
+                t.node for t in tanks if _empties(t, run.heads[:1] if repeated else run.heads)
             ),
-            storage=sum(
-                float(t.volume(t.initial if last is None else last[t.node])) for t in tanks
-            ),
+            storage=-np.inf if repeated and not case.limits.storage_asked else storage,
             failure=run.failure,
-            steps=max(len(run.times), 1),
+            steps=max(first_run, 1) * case.repeats,
         )

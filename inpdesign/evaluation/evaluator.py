@@ -47,7 +47,7 @@ class Evaluator:
         if count == 1 and designs.share is None:
             solvers = self._trials_for_threads
         breach = np.zeros((count, 3))
-        for own in sweep(partial(self._in_case, designs), solvers, range(len(self.problem.cases))):
+        for own in sweep(partial(self.in_case, designs), solvers, range(len(self.problem.cases))):
             breach[:, ::2] += own[:, ::2]
             np.maximum(breach[:, WORST], own[:, WORST], out=breach[:, WORST])
         if self._may_omit:
@@ -56,7 +56,7 @@ class Evaluator:
                     breach[row] += (stranded * self._metres, 1, stranded)
         return np.minimum(breach, UNSOLVED)
 
-    def _in_case(self, designs: Design, trials: TrialNetwork, case: int) -> Floats:
+    def in_case(self, designs: Design, trials: TrialNetwork, case: int) -> Floats:
         breach = np.zeros((len(designs.options), 3))
         outage, rows = self.problem.cases[case].outage, None
         if outage and outage.twin:
@@ -96,7 +96,7 @@ class Evaluator:
             return
         limit_check = trials.limit_check(case)
         stepwise = limit_check.read(run.heads, run.flows, *trials.sizes(design, limit_check.pipes))
-        for slacks in (*stepwise, *limit_check.read_tanks(run.heads)):
+        for slacks in (*stepwise, *limit_check.read_tanks(run)):
             self._add(slacks._replace(values=slacks.values.min(axis=0, keepdims=True)), breach)
 
     def _add(self, slacks: Slack, breach: Floats) -> None:

@@ -60,7 +60,7 @@ class Simulator:
             else:
                 outage = int((self.twins if twin else self.links)[link])
         project = self._open(conditions)
-        project.outage = outage
+        project.outage, project.repeats = outage, case.repeats
         project.set_extra_demands({int(self.nodes[n]): flow for n, flow in case.demands.items()})
         return project
 

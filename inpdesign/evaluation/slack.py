@@ -97,6 +97,7 @@ class LimitCheck:
         allowed = tolerance or 0.0
         allowed += -min(FLOW_MARGIN, allowed) if careful and allowed else ROUNDING
         self.min_storage = case.baseline.storage - allowed * self.working_volume
+        self.duration = network.duration
 
     def read(
         self, heads: Floats, flows: Floats, diameters: Floats, lengths: Floats
@@ -132,20 +133,21 @@ class LimitCheck:
                 np.copyto(slacks.values, np.inf, where=cut_off)
             yield slacks
         if not run.failure:
-            yield from self.read_tanks(run.heads)
+            yield from self.read_tanks(run)
 
     def storage(self, heads: Floats) -> float:
         """The water in all tanks at one step."""
         pairs = zip(self.tanks, heads[self._tank_places], strict=True)
         return sum(float(tank.volume(head)) for tank, head in pairs)
 
-    def read_tanks(self, heads: Floats) -> Iterator[Slack]:
+    def read_tanks(self, run: Run) -> Iterator[Slack]:
         """The tank rule over a whole run."""
         if not self.tanks:
             return
-        nodes = np.array([tank.node for tank in self.tanks])
+        heads, nodes = run.heads, np.array([tank.node for tank in self.tanks])
         ranges = np.array([max(tank.highest - tank.lowest, 0.1) for tank in self.tanks])
         yield Slack("tank_level", nodes, heads[:, self._tank_places] - self.min_tank_head, ranges)
         slack = np.full((len(heads), 1), np.inf)
-        slack[-1] = self.storage(heads[-1]) - self.min_storage
+        end = run.steps_within(self.duration) - 1
+        slack[end] = self.storage(heads[end]) - self.min_storage
         yield Slack("storage", nodes[:1], slack, self.working_volume)

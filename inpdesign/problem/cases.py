@@ -52,6 +52,7 @@ class Case:
     demands: dict[int, float] = field(default_factory=dict)
     fire: tuple[int, float] | None = None  # the hydrant, and its share of `demands`
     outage: Outage | None = None
+    repeats: int = 1  # the most runs, each from the tank levels that the last ended on
     baseline: Baseline = field(default_factory=Baseline)
 
     def extended(self, network: Network) -> bool:

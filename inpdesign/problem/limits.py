@@ -23,6 +23,7 @@ class Limits:
     all_pipes: bool
     hold: bool
     storage_tolerance: float | None  # None switches the tank rule off
+    storage_asked: bool  # the spec names a tolerance, so it applies to repeated runs too
 
     @property
     def on_pipes(self) -> bool:
@@ -80,6 +81,7 @@ def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> L
         all_pipes=spec.pipes == "all",
         hold=spec.unreachable == "hold",
         storage_tolerance=spec.storage_tolerance if spec.tank_rule else None,
+        storage_asked="storage_tolerance" in spec.model_fields_set,
     )
     if spec.table:
         _apply_table(context, spec.table, limits)

@@ -23,6 +23,7 @@ class Findings:
     at_constant: Assessment | None = None  # with the spec's own Hazen-Williams constant
     obstacles: list[Obstacle] = field(default_factory=list)
     history: list[Improvement] = field(default_factory=list)
+    seconds_needed: float | None = None  # the time limit for a search that was far from settled
     settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the search
     other_inputs: dict[str, str] = field(default_factory=dict)  # hashes, by absolute path
 

@@ -74,7 +74,10 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
         elif network.pumps:
             rows["Pumping power"] = f"{assessment.day.energy:,.1f} kW"
         if network.tanks and network.duration:
-            unit, levels = wording.unit_of(problem, "storage"), assessment.day.tank_levels[-1]
+            unit, levels = (
+                wording.unit_of(problem, "storage"),
+                assessment.day.tank_levels[assessment.day.end],
+            )
             pairs = zip(network.tanks, levels, strict=True)
             stored = sum(
                 t.volume(network.elevation[t.node] + h) - t.volume(t.lowest) for t, h in pairs
@@ -123,7 +126,7 @@ def _day_charts(found: Findings) -> list[Chart]:
     ]
     if not days:
         return []
-    hours = network.duration / 3600
+    hours = max(day.times[-1] for _, day, _ in days) / 3600
     step = next((k for k in (1, 2, 4, 6, 12, 24, 48) if hours / k <= 8), None)
 
     def chart(title: str, unit: str, values: list[Floats]) -> Chart:

@@ -59,7 +59,7 @@ def _state(problem: Problem, assessment: Assessment) -> dict[str, Any]:
             network.node_ids[tank.node]: {
                 "initial": _number(levels[0], 4),
                 "lowest": _number(levels.min(), 4),
-                "final": _number(levels[-1], 4),
+                "final": _number(levels[day.end], 4),
             }
             for tank, levels in zip(
                 network.tanks, day.tank_levels.T / network.units.length, strict=True

@@ -58,6 +58,7 @@ def place(problem: Problem, tightest: Tightest) -> str:
     noun = "in tank" if tightest.limit == "tank_level" else noun
     parts = [f"{noun} {tightest.item}" if tightest.item else "in all tanks"]
     parts += [f"at {clock(tightest.time)}"] if problem.network.duration else []
+    parts += ["of the repeated run"] * (tightest.time > problem.network.duration)
     return " ".join(parts) + (f", case '{tightest.case}'" if len(problem.cases) > 1 else "")
 
 

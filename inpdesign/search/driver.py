@@ -16,6 +16,7 @@ from inpdesign.problem.construction import split
 from inpdesign.problem.decisions import Action, Design
 from inpdesign.problem.model import Problem
 from inpdesign.search.pool import Cache, Pool
+from inpdesign.search.settling import Pace
 from inpdesign.search.space import Proposals, Scores, Space
 
 WORKER_DIED = "A worker process died. Its work was done again."
@@ -100,6 +101,7 @@ class Driver:
         self.history: list[Improvement] = []
         self.finalists: list[Candidate] = []  # feasible, each cheaper than the one before
         self.warnings: list[str] = []
+        self.pace: Pace | None = None  # set by a method that measures its effort itself
         self.stop_request = stop_request
         self._began = began
         self._observe = observe
@@ -131,8 +133,8 @@ class Driver:
             self._next_report = now + _REPORT_EVERY
             self._observe(self)
 
-    def check(self) -> None:
-        """Report progress if it is due, and raise Stop if the search should end."""
+    def check(self, ahead: float = 0.0) -> None:
+        """Report progress if it is due. Raise Stop if the search ends within `ahead` seconds."""
         self.report()
         if self.best is None:
             return
@@ -142,7 +144,7 @@ class Driver:
             raise Stop("target")
         if self.budget.evaluations and self.evaluations >= self.budget.evaluations:
             raise Stop("max_evaluations")
-        if self.seconds_left <= 0:
+        if self.seconds_left <= ahead:
             raise Stop("time_limit")
 
     def evaluate(self, designs: Design) -> Scores:
@@ -150,7 +152,7 @@ class Driver:
         cost = self.problem.decisions.price(designs)
         breach = np.empty((count, 3))
         while done < count:
-            self.check()
+            self.check(self._pool.seconds_each / 2)
             size = max(int(_SLICE / self._pool.seconds_each), 1) * self.budget.workers
             if self.budget.evaluations:
                 size = min(size, self.budget.evaluations - self.evaluations)
@@ -190,18 +192,21 @@ class Driver:
                 del self.finalists[1 : _FINALISTS // 2 : 2]
         return True
 
-    def open_with(self, start: Design | None) -> None:
-        """The designs that every search should know: they may be feasible, or even optimal."""
+    def open_with(self, start: Design | None) -> bool:
+        """Try the designs that every search should know. Returns whether `start` falls short.
+
+        The cheapest comes first: where pipes may be kept, that is the network as it stands.
+        """
         decisions = self.problem.decisions
-        if start is not None:
-            self.evaluate(start.take(None))
-        self.evaluate(Design(decisions.largest[None]))
         if not self.evaluate(Design(decisions.cheapest[None])).total[0]:
-            self.finalists.append(
-                Candidate(0.0, self.finalists[-1].cost, Design(decisions.cheapest))
-            )
-            self.best = self.finalists[-1]
             raise Stop("optimal")
+        short = False
+        if start is not None:  # no budget is so small that the user's design is lost
+            breach = float(self._cache.breaches(start.take(None))[0, TOTAL])
+            self.offer(Candidate(breach, float(decisions.price(start)), start))
+            short = breach > 0
+        self.evaluate(Design(decisions.largest[None]))
+        return short
 
     def run(self, proposals: Proposals) -> None:
         try:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from pydantic import ValidationError
@@ -13,6 +13,7 @@ from inpdesign.errors import InpDesignError, suggest
 from inpdesign.problem.decisions import Design
 from inpdesign.search import auto, cbo, llso, slc, sta
 from inpdesign.search.driver import Driver, Stop, space_of
+from inpdesign.search.settling import Pace
 from inpdesign.search.space import Proposals, Settings, Space
 from inpdesign.search.workers import available_cores
 from inpdesign.spec.schema import explain
@@ -50,7 +51,11 @@ class Options:
         counted = any(getattr(self.settings, key, None) for key in ("iterations", "seasons"))
         if self.max_evaluations or self.time_limit or counted or self.method == "auto":
             return self.max_evaluations
-        return min(max(3000 * decisions, 20_000), 400_000)
+        return _usual_evaluations(decisions)
+
+
+def _usual_evaluations(decisions: int) -> int:
+    return min(max(3000 * decisions, 20_000), 400_000)
 
 
 def checked_options(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Options:
@@ -78,9 +83,13 @@ def checked_options(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Op
         max_evaluations=whole_number(chosen.get("max_evaluations"), "max_evaluations", 1),
         time_limit=_positive(chosen.get("time_limit"), "time_limit"),
         stop_at=_positive(chosen.get("stop_at"), "stop_at"),
-        workers=whole_number(chosen.get("workers"), "workers", 1, 256) or min(available_cores(), 8),
+        workers=worker_count(chosen.get("workers")),
         split_pipes=bool(chosen.get("split_pipes")),
     )
+
+
+def worker_count(value: Any) -> int:
+    return whole_number(value, "workers", 1, 256) or min(available_cores(), 8)
 
 
 def _positive(value: Any, name: str) -> float | None:
@@ -98,13 +107,24 @@ def whole_number(value: Any, name: str, least: int, most: int = 2**63 - 1) -> in
     return int(value)
 
 
-def run_method(driver: Driver, options: Options, start: Design | None) -> None:
+def seconds_needed(driver: Driver, options: Options, searched: float) -> float | None:
+    """How long a search that was cut short after `searched` seconds would need to settle."""
+    pace = driver.pace
+    if pace is None and options.method == "auto":
+        pace = auto.pace_before_start(driver)
+    elif pace is None:
+        costs = [(float(own.evaluations), own.cost) for own in driver.history]
+        usual = _usual_evaluations(len(driver.problem.decisions))
+        pace = Pace(driver.evaluations, usual, driver.evaluations / searched, costs)
+    return pace.seconds_needed()
+
+
+def run_method(driver: Driver, options: Options, start: Design | None) -> NoReturn:
     """Search until the driver or the method raises Stop."""
     propose = METHODS[options.method].propose
     if propose is None:
         assert isinstance(options.settings, auto.AutoSettings)
         auto.search(driver, options.settings, options.seed, options.split_pipes)
-        return
     first = None if start is None else start.options
     budget = driver.budget.evaluations
     space = space_of(driver.problem, first, budget, driver.progress, options.split_pipes)

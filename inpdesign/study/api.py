@@ -10,7 +10,8 @@ from inpdesign.files import FilePath, Files
 from inpdesign.problem.construction import construct
 from inpdesign.problem.model import Problem
 from inpdesign.search.driver import Driver
-from inpdesign.search.methods import checked_options
+from inpdesign.search.methods import Options, checked_options, worker_count
+from inpdesign.study.clock import Clock
 from inpdesign.study.folder import Folder
 from inpdesign.study.loader import load_problem
 from inpdesign.study.result import Result
@@ -39,10 +40,12 @@ def load(
     max_unit_headloss: str | float | None = None,
     currency: str | None = None,
     hazen_williams_constant: float | None = None,
+    workers: int | None = None,
 ) -> Problem:
     """Read a design.toml, or a bare .inp with `catalog` and `min_pressure`.
 
     Each keyword overrides the spec's key of that name. Limits take a unit, as in "30 m".
+    The input model is solved in every load case, on `workers` threads.
 
     Raises:
         InpDesignError: with the file, the line or key, and the cure.
@@ -57,7 +60,7 @@ def load(
         "currency": currency,
         "hazen_williams_constant": hazen_williams_constant,
     }
-    return load_problem(Path(path), overrides, Files())
+    return load_problem(Path(path), overrides, Files(), worker_count(workers))
 
 
 def optimize(
@@ -83,7 +86,7 @@ def optimize(
         params: the method's settings, by name.
         seed: 1 by default. Without a time limit, a seed gives one design on any number of workers.
         max_evaluations: how many designs may be asked for.
-        time_limit: in seconds.
+        time_limit: in seconds, for this whole call.
         stop_at: a cost that is low enough to stop at.
         workers: processes; by default one for each core, up to 8.
         split_pipes: allow two sizes in series on a pipe, for "auto" and "cbo".
@@ -107,18 +110,35 @@ def optimize(
         "split_pipes": split_pipes,
     }
     options = checked_options(problem.defaults, given)
+    return optimize_with(problem, options, start_from, checkpoint, progress, Clock())
+
+
+def optimize_with(
+    problem: Problem,
+    options: Options,
+    start_from: FilePath | None,
+    checkpoint: FilePath | None,
+    progress: Callable[[Progress], None] | None,
+    clock: Clock,
+) -> Result:
     start = None if start_from is None else read_design(problem, Path(start_from))
     folder = None
     if checkpoint is not None:
         folder = Folder(Path(checkpoint), [*problem.inputs, *(start.hashes if start else ())])
         folder.prepare()
-    return search(problem, options, start, _Watcher(folder, progress))
+    return search(problem, options, start, _Watcher(folder, progress), clock)
 
 
-def check(problem: Problem, design: FilePath | None = None) -> Result:
+def check(
+    problem: Problem, design: FilePath | None = None, *, workers: int | None = None
+) -> Result:
     """Price and check the design in an .inp file, or the problem's own network, with no search."""
     _expect_problem(problem)
-    return checked(problem, read_design(problem, None if design is None else Path(design)))
+    return checked(
+        problem,
+        read_design(problem, None if design is None else Path(design)),
+        worker_count(workers),
+    )
 
 
 def _expect_problem(problem: object) -> None:

@@ -96,6 +96,11 @@ class Result:
         """Why the design is not feasible, in sentences; empty if it is."""
         return [] if self.feasible else wording.diagnosis(self._findings, self.stop_reason)
 
+    @property
+    def seconds_needed(self) -> float | None:
+        """If the search stopped far from settled, the time limit that it would likely need."""
+        return self._findings.seconds_needed
+
     def __repr__(self) -> str:
         found = self._findings
         problem, verdict = found.problem, "Feasible design" if self.feasible else "NOT feasible"
@@ -111,6 +116,7 @@ class Result:
             lines.append(
                 f"  Search    {self.method}, seed {self.seed}: {self.evaluations:,} evaluations in "
                 f"{self.seconds:.1f} s; {wording.STOP_REASONS[self.stop_reason]}"
+                + (", far from settled" if self.seconds_needed else "")
             )
         return "\n".join(lines)
 
@@ -140,9 +146,12 @@ class Result:
             "optimized.inp" if self.feasible else "closest.inp": found.built.document.to_bytes()
         }
         for name, case in case_files(found.problem, cases).items():
+            if not found.problem.applies(case, found.design.options):
+                continue
             unit = network.units.flow * (case.conditions.multiplier or network.multiplier)
             demands = {network.node_ids[node]: flow / unit for node, flow in case.demands.items()}
-            document = under(found.built.document, case.conditions, found.built.duplicates)
+            conditions = case.conditions_in(network, found.built.duplicates)
+            document = under(found.built.document, conditions, found.built.duplicates)
             files[name] = with_demands(document, demands).to_bytes()
         files["pipes.csv"], files["nodes.csv"] = to_csv(found.pipes), to_csv(found.nodes)
         content = self.to_dict() | (extra or {})

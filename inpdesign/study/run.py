@@ -1,5 +1,6 @@
 """A run from start to finish: assess the input, search, and verify what was found."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,7 +9,7 @@ from typing import Any
 
 from inpdesign.engine.project import Project
 from inpdesign.evaluation.assessment import assess
-from inpdesign.evaluation.diagnosis import obstacles
+from inpdesign.evaluation.diagnosis import Obstacle, obstacles
 from inpdesign.evaluation.evaluator import Evaluator
 from inpdesign.files import Files
 from inpdesign.inp.works import Built
@@ -16,12 +17,16 @@ from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 from inpdesign.problem.recognition import recognise
 from inpdesign.report.findings import Findings
+from inpdesign.search import auto
 from inpdesign.search.driver import Budget, Driver, Stop
 from inpdesign.search.interrupt import stop_requests
-from inpdesign.search.methods import Options, run_method
+from inpdesign.search.methods import Options, run_method, seconds_needed
+from inpdesign.study.clock import Clock
 from inpdesign.study.loader import read_network_text
 from inpdesign.study.result import Result
 from inpdesign.study.verification import verified, warnings_for
+
+_CUT_SHORT = ("time_limit", "max_evaluations", "interrupted", "finished")
 
 
 @dataclass(frozen=True)
@@ -46,15 +51,20 @@ def read_design(problem: Problem, path: Path | None) -> Written:
     return Written(found.design, built, hashes, notes + found.notes)
 
 
-def checked(problem: Problem, written: Written) -> Result:
+def checked(problem: Problem, written: Written, workers: int) -> Result:
     built = written.built
+    before = assess(problem, Built(problem.document, {}, {}), workers=workers)
     found = Findings(
         problem,
         written.design,
         built,
-        before=assess(problem, Built(problem.document, {}, {})),
-        after=assess(problem, built),
-        at_constant=assess(problem, built, problem.roughness_scale) if problem.constant else None,
+        before,
+        after=before
+        if built.document is problem.document
+        else assess(problem, built, workers=workers),
+        at_constant=assess(problem, built, problem.roughness_scale, workers, fire_flows=False)
+        if problem.constant
+        else None,
         settings={"design": built.document.name if written.hashes else None},
         other_inputs=written.hashes,
     )
@@ -62,41 +72,41 @@ def checked(problem: Problem, written: Written) -> Result:
 
 
 def search(
-    problem: Problem, options: Options, start: Written | None, watch: Callable[[Driver], None]
+    problem: Problem,
+    options: Options,
+    start: Written | None,
+    watch: Callable[[Driver], None],
+    clock: Clock | None = None,
 ) -> Result:
+    clock = clock or Clock()
     with stop_requests() as stop_request:
         began = time.monotonic()
-        before = assess(problem, Built(problem.document, {}, {}))
+        before = assess(problem, Built(problem.document, {}, {}), workers=options.workers)
+        opened = time.monotonic()
+        # The design is checked once more with another constant, and for the sides of its splits.
+        checks = 1 + (problem.constant is not None) + options.split_pipes
+        closing = clock.closing_seconds(problem, checks * (opened - began))
         limit = options.time_limit
-        if limit is not None:  # the final check is part of the time allowed
-            limit = max(limit - 1.5 * (time.monotonic() - began), 1e-3)
-        evaluator = Evaluator(problem, options.workers)
         budget = Budget(
             options.evaluation_budget(len(problem.decisions)),
-            limit,
+            None if limit is None else clock.end_of_search(limit, closing) - began,
             options.workers,
             options.stop_at,
         )
-        driver = Driver(evaluator, budget, began, stop_request, watch)
-        proofs, first = [], start.design if start else None
-        try:
-            driver.open_with(first)
-            assert driver.best
-            if driver.best.breach and (
-                proofs := obstacles(problem, evaluator, lambda: driver.seconds_left > 0)
-            ):
-                raise Stop("impossible")
-            run_method(driver, options, first)
-        except Stop as stop:
-            reason = str(stop)
-        finally:
-            driver.close()
+        driver = Driver(Evaluator(problem, options.workers), budget, began, stop_request, watch)
+        proofs: list[Obstacle] = []
+        reason = _run(driver, options, start.design if start else None, proofs)
         driver.reopen_needless_closures()
-        seconds = driver.seconds
+        seconds, needed = driver.seconds, None
+        if reason in _CUT_SHORT and (
+            more := seconds_needed(driver, options, time.monotonic() - opened)
+        ):
+            needed = _rounded_up(opened - clock.began + more + closing)
         found = replace(
             verified(driver, before),
             obstacles=proofs,
             history=driver.history,
+            seconds_needed=needed,
             settings=_settings(options, start),
             other_inputs=start.hashes if start else {},
         )
@@ -107,6 +117,28 @@ def search(
         simulations=driver.simulations,
         seconds=round(seconds, 3),
     )
+
+
+def _run(driver: Driver, options: Options, start: Design | None, proofs: list[Obstacle]) -> str:
+    """Returns why the search stopped. Proofs that none can succeed go into `proofs`."""
+    try:
+        short = driver.open_with(start)
+        assert driver.best
+        if driver.best.breach:
+            proofs += obstacles(driver.problem, driver.evaluator, lambda: driver.seconds_left > 0)
+        if proofs:
+            raise Stop("impossible")
+        run_method(driver, options, auto.repaired(driver, start) if start and short else start)
+    except Stop as stop:
+        return str(stop)
+    finally:
+        driver.close()
+
+
+def _rounded_up(seconds: float) -> float:
+    """To one figure, as it is a rough guess."""
+    unit = 10 ** max(math.floor(math.log10(seconds)), 0)
+    return float(math.ceil(seconds / unit) * unit)
 
 
 def _settings(options: Options, start: Written | None) -> dict[str, Any]:

@@ -10,15 +10,18 @@ from inpdesign.report.findings import Findings
 from inpdesign.search.driver import Driver
 
 
-def _written(problem: Problem, design: Design, before: Assessment) -> Findings:
-    built = construct(problem, design)
-    own = assess(problem, built, problem.roughness_scale)
+def _written(problem: Problem, design: Design, before: Assessment, workers: int) -> Findings:
+    built, scale = construct(problem, design), problem.roughness_scale
+    if built.document.lines == problem.document.lines and problem.constant is None:
+        return Findings(problem, design, built, before, before)
+    own = assess(problem, built, scale, workers)
     if built.segments and own.day and own.day.backward.any():
         built = construct(problem, design, own.day.backward)
-        own = assess(problem, built, problem.roughness_scale)
+        own = assess(problem, built, scale, workers)
     if problem.constant is None:
         return Findings(problem, design, built, before, own)
-    return Findings(problem, design, built, before, assess(problem, built), at_constant=own)
+    after = assess(problem, built, workers=workers)
+    return Findings(problem, design, built, before, after, at_constant=own)
 
 
 def verified(driver: Driver, before: Assessment) -> Findings:
@@ -26,7 +29,7 @@ def verified(driver: Driver, before: Assessment) -> Findings:
     assert driver.best
     first = None
     for place, candidate in enumerate(reversed(driver.finalists or [driver.best])):
-        found = _written(driver.problem, candidate.design, before)
+        found = _written(driver.problem, candidate.design, before, driver.budget.workers)
         if (found.at_constant or found.after).feasible:
             if place:
                 driver.warnings.append(
@@ -51,6 +54,12 @@ def _lower_tanks(found: Findings) -> list[str]:
 
 def warnings_for(found: Findings) -> list[str]:
     notes = []
+    if found.seconds_needed:
+        risk = "A much cheaper design" if found.after.feasible else "A feasible design"
+        notes.append(
+            f"The search stopped far from settled. {risk} may exist: it would likely need a time "
+            f"limit of {found.seconds_needed:,.0f} s or more."
+        )
     if (
         found.before.failures
         and found.after.feasible
@@ -75,8 +84,8 @@ def warnings_for(found: Findings) -> list[str]:
         )
     if lower := _lower_tanks(found):
         notes.append(
-            f"These tanks end the run much lower than in the input model: {listing(lower)}. The "
-            "tank rule counts all storage together; run more days to see that they recover."
+            f"These tanks end the run much lower than in the input model: {listing(lower)}. "
+            "That leaves less in reserve; storage_tolerance under [limits] bounds the loss."
         )
     network = found.problem.network
     if network.units.si and any(not len(p.flows) for p in network.pumps) and si_power_scale() != 1:

@@ -3,11 +3,13 @@
 import math
 import time
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 from pydantic import Field
 
+from inpdesign.problem.decisions import Design
 from inpdesign.search.driver import Driver, Stop
+from inpdesign.search.settling import Pace
 from inpdesign.search.space import Settings
 
 if TYPE_CHECKING:
@@ -26,7 +28,7 @@ class AutoSettings(Settings):
     enumerate: bool = True
 
 
-def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> None:
+def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> NoReturn:
     # SciPy and HiGHS take a while to import, and the other methods need neither.
     from inpdesign.search.auto.blackbox import design_count, exhaust
     from inpdesign.search.auto.scheduler import Scheduler
@@ -40,7 +42,11 @@ def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> No
         driver.run(exhaust(decisions))
         assert driver.best
         raise Stop("exhausted" if driver.best.breach else "optimal")
-    pool, scheduler = TaskPool(driver), Scheduler(driver, seed, split, settings.linear)
+    pool, scheduler = (
+        TaskPool(driver, budget.workers),
+        Scheduler(driver, seed, split, settings.linear),
+    )
+    began = driver.seconds
     try:
         if budget.seconds is not None and not budget.evaluations:
             _race(driver, scheduler, pool, settings)
@@ -48,10 +54,38 @@ def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> No
             _in_order(driver, scheduler, pool, settings)
     finally:
         pool.close()
+        driver.pace = scheduler.pace(max(driver.seconds - began, 1e-3))
         driver.warnings += scheduler.warnings()
 
 
-def _race(driver: Driver, scheduler: "Scheduler", pool: "TaskPool", settings: AutoSettings) -> None:
+def pace_before_start(driver: Driver) -> Pace:
+    """For a run whose budget was spent on the opening designs."""
+    from inpdesign.search.auto.scheduler import Scheduler
+
+    return Scheduler(driver, 0, split=False, linear=True).pace(driver.seconds)
+
+
+def repaired(driver: Driver, start: Design) -> Design:
+    """A design that breaks a limit, with the works added that it lacks; or as it is."""
+    from inpdesign.search.auto.task_pool import TaskPool
+    from inpdesign.search.auto.tasks import Task
+
+    budget = driver.budget.evaluations
+    allowance = budget - driver.evaluations if budget else math.inf
+    pool = TaskPool(driver, 1)
+    pool.submit(Task("build", 0, 0, 0.0, options=start.options, allowance=allowance))
+    outcome = pool.collect(0.0)
+    assert outcome
+    driver.count(outcome.evaluations, outcome.simulations)
+    if outcome.whole is None or outcome.whole.breach:
+        return start
+    driver.offer(outcome.whole)
+    return outcome.whole.design
+
+
+def _race(
+    driver: Driver, scheduler: "Scheduler", pool: "TaskPool", settings: AutoSettings
+) -> NoReturn:
     """Against the clock, every worker takes the next task as soon as it is free."""
     for _ in range(driver.budget.workers):
         pool.submit(scheduler.next_task())
@@ -61,7 +95,7 @@ def _race(driver: Driver, scheduler: "Scheduler", pool: "TaskPool", settings: Au
             if outcome := pool.collect(0.1):
                 scheduler.take(outcome)
                 assert driver.best
-                if driver.best.breach and scheduler.is_done(settings.patience):
+                if driver.best.breach and scheduler.stop_reason(settings.patience) == "stalled":
                     raise Stop("stalled")
                 pool.submit(scheduler.next_task())
     except Stop as stop:
@@ -81,7 +115,7 @@ def _gather(scheduler: "Scheduler", pool: "TaskPool", seconds: float) -> None:
 
 def _in_order(
     driver: Driver, scheduler: "Scheduler", pool: "TaskPool", settings: AutoSettings
-) -> None:
+) -> NoReturn:
     """Outcomes are taken in the order of their tasks, so that any number of workers agree."""
     budget = driver.budget.evaluations
     promised: dict[int, float] = {}  # evaluations, by task under way
@@ -101,5 +135,5 @@ def _in_order(
         del promised[due]
         scheduler.take(finished.pop(due))
         driver.check()
-        if not budget and scheduler.is_done(settings.patience):
-            raise Stop("stalled")
+        if not budget and (reason := scheduler.stop_reason(settings.patience)):
+            raise Stop(reason)

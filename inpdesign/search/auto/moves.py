@@ -8,7 +8,7 @@ from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.network import Kind
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.observer import METRES, Observation, Observer, Snapshot
-from inpdesign.search.auto.response import Response, TankDrift
+from inpdesign.search.auto.response import Response, TankDrift, flow_after
 
 _MOST_ROWS = 160
 _FAR = 1e3  # metres: an effect beyond this is as bad as any
@@ -101,7 +101,7 @@ class _Predictor:
             heads, injected = self._heads(response)
             for case in {snapshot.case, *seen.cases[:2]} & seen.trajectories.keys() - drifts.keys():
                 trajectory = seen.trajectories[case]
-                drifts[case] = TankDrift(
+                drifts[case] = TankDrift.of(
                     self.sizing, seen.blend, trajectory, self.link, self._injected
                 )
                 slack, effect = drifts[case].rule()
@@ -141,10 +141,7 @@ class _Predictor:
         return heads, injected
 
     def _injected(self, response: Response) -> Floats:
-        """The injection that stands for each change, exact if the rest of the network is linear.
-
-        For the new flow q, stays * loss(q) + across * q = stays * old loss + across * old flow.
-        """
+        """The injection that stands for each change."""
         sizing, link = self.sizing, self.link
         flow, conductance = response.snapshot.flows[link], response.conductance[link]
         size, power = np.abs(flow), sizing.friction.exponent
@@ -156,17 +153,10 @@ class _Predictor:
         probe = np.where(self.stays > 0, probe, size + 1e-9)
         resistance = sizing.loss(self.pipe, self.new, probe) / probe**power
         resistance = np.where(sizing.absent[self.pipe, self.new], resistance * 1e8, resistance)
-        across, scaled = (1 - self.stays) / conductance, self.stays * resistance
-        target = self.stays * loss + across * flow
-        goal = np.abs(target)
-        new = np.minimum(goal / across, (goal / np.maximum(scaled, 1e-300)) ** (1 / power))
-        for _ in range(4):  # Newton, from above
-            part = scaled * new ** (power - 1)
-            new -= (part * new + across * new - goal) / (power * part + across)
-        sign = np.sign(target)
-        shift = np.abs(sign * new - flow) / (size + new + 0.1 * size.mean() + 1e-9)
+        across = (1 - self.stays) / conductance
+        injected, new = flow_after(resistance, power, flow, loss, conductance, self.stays, across)
+        shift = np.abs(new - flow) / (size + np.abs(new) + 0.1 * size.mean() + 1e-9)
         np.maximum(self.upset, 2 * shift, out=self.upset)
-        injected = conductance * (loss - sign * resistance * new**power) + sign * new - flow
         return np.where(response.closed[link] & ~absent, 0, injected)
 
     def _limits(

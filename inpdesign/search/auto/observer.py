@@ -7,15 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inpdesign.arrays import Floats, Ints
+from inpdesign.engine.network import Kind
 from inpdesign.engine.project import Detail, Run
 from inpdesign.evaluation.evaluator import TOTAL, UNSOLVED, Evaluator
 from inpdesign.evaluation.slack import LimitCheck
 from inpdesign.problem.decisions import Design
+from inpdesign.problem.model import Problem
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.sizing import FLOW_POWER, Blend, Sizing
 
 METRES = 10.0  # a flow or storage limit that is missed by 100% counts as this much head
 _CANDIDATES = 40  # snapshots held while the cases are solved
+_LONG_RUN = 100_000  # steps times links: about a tenth of a second
+_REPLAYED = 12  # steps of each kind that stand for a long run in a sketch
 _PERIODS = 24  # that a run is cut into, besides its events
 
 
@@ -46,6 +50,7 @@ class Trajectory:
     periods: list[Period]
     limit_check: LimitCheck
     tank_heads: Floats  # per step and tank
+    end: int  # the step at which storage is measured
     storage_slack: float  # in metres
 
 
@@ -56,6 +61,12 @@ class Observation:
     snapshots: list[Snapshot]  # the tightest first
     trajectories: dict[int, Trajectory]  # by case
     cases: list[int]  # those solved, the tightest first
+
+
+def has_long_runs(problem: Problem) -> bool:
+    """Long enough that solving a few of their steps saves much."""
+    steps = max(case.baseline.steps for case in problem.cases)
+    return steps > 6 * _REPLAYED and steps * len(problem.network.kind) > _LONG_RUN
 
 
 class Observer:
@@ -73,6 +84,21 @@ class Observer:
         ends = np.cumsum((0, *widths)).tolist()
         self.low, self.high, self.fast, self.slow = map(slice, ends, ends[1:])
         self.width: int = ends[-1]
+        self.long_runs = has_long_runs(problem)
+        self._binding_steps: dict[int, Run] = {}  # by case, from its last whole run
+
+    def forget(self) -> None:
+        """A task's result must not depend on the tasks that the same worker had before."""
+        self._binding_steps.clear()
+
+    def _run(self, setting: Floats, case: int, replayed: bool) -> Run:
+        trials, problem = self.evaluator.trials, self.problem
+        project, link_fields = trials.loaded(case)
+        link_fields.apply(setting)
+        if not replayed:
+            return project.run(Detail.STATUS)
+        switched = problem.controlled & (problem.network.kind != Kind.CHECK_VALVE)
+        return project.replay(self._binding_steps[case], trials.simulator.links[switched])
 
     def flow_limits(self, case: int, blend: Blend) -> tuple[Floats, Floats]:
         """The least and the most flow that each link may carry."""
@@ -110,10 +136,17 @@ class Observer:
         return self._observe(Blend.of(options), setting, design, effort, most, cases)
 
     def blended(
-        self, blend: Blend, flow: Floats | None, effort: Effort, most: int, cases: list[int] | None
+        self,
+        blend: Blend,
+        flow: Floats | None,
+        effort: Effort,
+        most: int,
+        cases: list[int] | None,
+        binding_steps: bool = False,
     ) -> Observation:
+        """With `binding_steps`, a long run is solved only where it was tightest the last time."""
         setting = self.evaluator.trials.free_settings(self.sizing.bores(blend, flow))[0]
-        return self._observe(blend, setting, None, effort, most, cases)
+        return self._observe(blend, setting, None, effort, most, cases, binding_steps)
 
     def _observe(
         self,
@@ -123,6 +156,7 @@ class Observer:
         effort: Effort,
         most: int,
         cases: list[int] | None,
+        binding_steps: bool = False,
     ) -> Observation:
         effort.ask()
         effort.simulations += 1
@@ -137,23 +171,26 @@ class Observer:
             if not self.problem.applies(own_case, options):
                 continue
             effort.check()
-            run = trials.run(setting, case, Detail.STATUS)
+            replayed = binding_steps and case in self._binding_steps
+            raw = run = self._run(setting, case, replayed)
             effort.work += 2e-4 + run.flows.size * (4e-7 + 1e-6 / max(len(run.times), 1))
             # A blend only guides the search, so the steps before a failure will do.
             if run.failure and (design is not None or not len(run.times)):
                 return Observation(blend, UNSOLVED, [], {}, [case])
             if design is not None:
                 self.evaluator.add_run(trials, design, case, run, breach)
-            run = self._merged(run)
-            slack = self._slack(case, blend, run)
+            run = self.merged(run)
+            slack = self.slack(case, blend, run)
             own = slack.min(axis=0)
             np.minimum(worst, own, out=worst)
             tightness[case] = float(own.min())
             candidates += [
-                _snapshot(case, run, s, slack[s].copy()) for s in _cover(slack, own, most)
+                snapshot_of(case, run, s, slack[s].copy()) for s in _cover(slack, own, most)
             ]
-            if len(run.times) > 1 and not run.failure and self.problem.network.tanks:
-                trajectories[case] = self._trajectory(case, run)
+            if self.long_runs and len(run.times) > 2 * _REPLAYED:
+                self._binding_steps[case] = raw.at(_telling_steps(run, slack))
+            if len(run.times) > 1 and not (run.failure or replayed) and self.problem.network.tanks:
+                trajectories[case] = self.trajectory(case, run)
                 tightness[case] = min(tightness[case], trajectories[case].storage_slack)
             if len(candidates) > _CANDIDATES + most:
                 candidates = _chosen(candidates, worst, _CANDIDATES)
@@ -171,7 +208,7 @@ class Observer:
         order = sorted(tightness, key=tightness.__getitem__)
         return Observation(blend, total, snapshots, trajectories, order)
 
-    def _merged(self, run: Run) -> Run:
+    def merged(self, run: Run) -> Run:
         """The run by the problem's own links."""
         links, twins = self.evaluator.trials.simulator.links, self.evaluator.trials.simulator.twins
         if run.flows.shape[1] == len(links):
@@ -181,7 +218,7 @@ class Observer:
         status[:, doubled] |= run.flows[:, twins[doubled]] != 0
         return replace(run, flows=flows, status=status)
 
-    def _slack(self, case: int, blend: Blend, run: Run) -> Floats:
+    def slack(self, case: int, blend: Blend, run: Run) -> Floats:
         limit_check = self.evaluator.trials.limit_check(case)
         heads = run.heads[:, : self.problem.network.junctions]
         parts = [heads - limit_check.min_head]
@@ -197,7 +234,7 @@ class Observer:
                 parts.append(np.where((least > 0) & (flow > 0), slack, np.inf))
         return np.hstack(parts)
 
-    def _trajectory(self, case: int, run: Run) -> Trajectory:
+    def trajectory(self, case: int, run: Run) -> Trajectory:
         network, limit_check = self.problem.network, self.evaluator.trials.limit_check(case)
         heads = run.heads[:, [tank.node for tank in network.tanks]]
         rise = np.diff(heads, axis=0) / np.maximum(np.diff(run.times), 1)[:, None]
@@ -213,7 +250,7 @@ class Observer:
         cuts = np.union1d(cuts, np.flatnonzero(trigger >= 0)[: 4 * _PERIODS]).tolist()
         periods = [
             Period(
-                _snapshot(case, run, (first + last - 1) // 2, np.empty(0)),
+                snapshot_of(case, run, (first + last - 1) // 2, np.empty(0)),
                 last,
                 float(run.times[last] - run.times[first]),
                 int(trigger[last]),
@@ -222,17 +259,14 @@ class Observer:
             )
             for first, last in pairwise(cuts)
         ]
-        slack = np.inf
+        slack, end = np.inf, run.steps_within(network.duration) - 1
         if limit_check.tanks:
-            slack = (
-                METRES
-                * (limit_check.storage(run.heads[-1]) - limit_check.min_storage)
-                / limit_check.working_volume
-            )
-        return Trajectory(periods, limit_check, heads, slack)
+            spare = limit_check.storage(run.heads[end]) - limit_check.min_storage
+            slack = min(METRES * spare / limit_check.working_volume, METRES)
+        return Trajectory(periods, limit_check, heads, end, slack)
 
 
-def _snapshot(case: int, run: Run, step: int, slack: Floats) -> Snapshot:
+def snapshot_of(case: int, run: Run, step: int, slack: Floats) -> Snapshot:
     return Snapshot(
         case, step, run.heads[step].copy(), run.flows[step].copy(), run.status[step].copy(), slack
     )
@@ -250,6 +284,18 @@ def _cover(slack: Floats, worst: Floats, most: int) -> list[int]:
             rows.append(row)
         uncovered[slack[row] <= near_enough] = uncovered[item] = np.inf
     return rows
+
+
+def _telling_steps(run: Run, slack: Floats) -> list[int]:
+    """The tightest steps, and those at which the links carry most, which may be tightest next."""
+    steps, flow = _cover(slack, slack.min(axis=0), _REPLAYED), np.abs(run.flows)
+    most = flow.max(axis=0)
+    for _ in range(_REPLAYED):
+        missed = (most - flow[steps].max(axis=0)) / (most + most.mean() + 1e-12)
+        if missed.max() < 0.03:
+            break
+        steps.append(int(flow[:, missed.argmax()].argmax()))
+    return steps
 
 
 def _chosen(candidates: list[Snapshot], worst: Floats, most: int) -> list[Snapshot]:

@@ -115,7 +115,7 @@ class _Builder:
         drifts = {}
         binding = {snapshot.case for snapshot in self.snapshots} | set(self.seen.cases[:2])
         for case in sorted(binding & self.seen.trajectories.keys()):
-            drifts[case] = drift = TankDrift(
+            drifts[case] = drift = TankDrift.of(
                 self.sizing,
                 self.seen.blend,
                 self.seen.trajectories[case],

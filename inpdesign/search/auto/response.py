@@ -10,26 +10,51 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.headloss import area
-from inpdesign.engine.network import Kind, Pump
+from inpdesign.engine.network import Kind, Pump, Tank
 from inpdesign.engine.project import ACTIVE, CLOSED
 from inpdesign.search.auto.observer import METRES, Snapshot, Trajectory
 from inpdesign.search.auto.sizing import TRICKLE, Blend, Sizing
 
 # In m/s. A slower pipe gets the slope of this speed, or it would seem to have no friction.
-_STILL = 0.03
-_LEAK = 1e-9  # the conductance of a closed link
-_LEAST_SLOPE = 1e-3
+STILL = 0.03
+LEAK = 1e-9  # the conductance of a closed link
+LEAST_SLOPE = 1e-3
 
 
-def _pump_slope(pump: Pump, flow: float, lift: float) -> float:
+def pump_slope(pump: Pump, flow: Floats, lift: Floats) -> Floats:
     flows, heads = pump.flows, pump.heads
     if not len(flows):
         return lift / flow
     if len(flows) == 3 and flows[0] == 0:
         power = np.log((heads[0] - heads[2]) / (heads[0] - heads[1])) / np.log(flows[2] / flows[1])
-        return float(power * (heads[0] - heads[1]) * (flow / flows[1]) ** power / flow)
-    leg = int(np.clip(np.searchsorted(flows, flow), 1, len(flows) - 1))
-    return float((heads[leg - 1] - heads[leg]) / (flows[leg] - flows[leg - 1]))
+        return np.asarray(power * (heads[0] - heads[1]) * (flow / flows[1]) ** power / flow)
+    leg = np.clip(np.searchsorted(flows, flow), 1, len(flows) - 1)
+    return np.asarray((heads[leg - 1] - heads[leg]) / (flows[leg] - flows[leg - 1]))
+
+
+def flow_after(
+    resistance: Floats,
+    power: float,
+    flow: Floats,
+    loss: Floats,
+    conductance: Floats,
+    stays: Floats,
+    across: Floats,
+) -> tuple[Floats, Floats]:
+    """The injection that stands for a pipe's new resistance, and the pipe's new flow.
+
+    Both are exact if the rest of the network is linear. Of a flow injected in the pipe, `stays`
+    stays there, and each unit raises the head across it by `across`. So for the new flow q,
+    stays * resistance * q ** power + across * q = stays * old loss + across * old flow.
+    """
+    scaled, target = stays * resistance, stays * loss + across * flow
+    goal = np.abs(target)
+    new = np.minimum(goal / across, (goal / np.maximum(scaled, 1e-300)) ** (1 / power))
+    for _ in range(4):  # Newton, from above
+        part = scaled * new ** (power - 1)
+        new -= (part * new + across * new - goal) / (power * part + across)
+    sign = np.sign(target)
+    return conductance * (loss - sign * resistance * new**power) + sign * new - flow, sign * new
 
 
 class Response:
@@ -43,9 +68,9 @@ class Response:
         flow = np.abs(snapshot.flows)
         self.drop = snapshot.heads[network.start] - snapshot.heads[network.end]
         at = sizing.rows, blend.larger[decisions.owner]
-        probe = np.maximum(flow, _STILL * area(network.diameter)) + TRICKLE
+        probe = np.maximum(flow, STILL * area(network.diameter)) + TRICKLE
         least = area(sizing.bore[sizing.rows, blend.smaller[decisions.owner]])
-        probe[links] = np.maximum(flow[links], _STILL * least)
+        probe[links] = np.maximum(flow[links], STILL * least)
 
         slope = 2 * np.abs(self.drop) / probe
         kept = network.pipes[sizing.decision_of[network.pipes] < 0]
@@ -56,9 +81,9 @@ class Response:
         before, after = (sizing.blended_loss(blend, probe[links] * k) for k in (1, 1.01))
         slope[links] = (after - before) / (0.01 * probe[links])
         for pump in network.pumps:
-            slope[pump.link] = _pump_slope(pump, flow[pump.link] + 1e-5, -self.drop[pump.link])
+            slope[pump.link] = pump_slope(pump, flow[pump.link] + 1e-5, -self.drop[pump.link])
         slope[kind == Kind.PBV] = 0
-        self.slope = np.clip(slope, _LEAST_SLOPE, 1 / _LEAK)
+        self.slope = np.clip(slope, LEAST_SLOPE, 1 / LEAK)
 
         active = snapshot.status == ACTIVE
         self.holds_outlet, self.holds_inlet = (
@@ -70,7 +95,7 @@ class Response:
         self.absent = np.zeros(len(flow), dtype=bool)
         self.absent[links] = sizing.absent[at] & (flow[links] < 100 * TRICKLE)
         regulated = self.holds_outlet | self.holds_inlet | self.holds_flow
-        self.conductance = np.where(self.closed | self.absent | regulated, _LEAK, 1 / self.slope)
+        self.conductance = np.where(self.closed | self.absent | regulated, LEAK, 1 / self.slope)
         self.emission = np.zeros(network.junctions)  # dq/dH of emitters, from the pressure
         if network.has_emitters:
             pressure = (snapshot.heads - network.elevation)[: network.junctions]
@@ -93,7 +118,7 @@ class Response:
         )
         columns = np.concatenate((start, end, end, start, nodes, extra, extra, held, extra))
         values = np.concatenate(
-            (y, y, -y, -y, self.emission + _LEAK, ones, -ones, ones, ones * 1e-9)
+            (y, y, -y, -y, self.emission + LEAK, ones, -ones, ones, ones * 1e-9)
         )
         inside = (rows >= 0) & (columns >= 0)
         matrix = csc_array((values[inside], (rows[inside], columns[inside])), shape=(size, size))
@@ -166,36 +191,49 @@ class Response:
 
 
 class TankDrift:
-    """How tank heads over a run shift, for each column of flows injected in some links."""
+    """How tank heads over a run shift, for each of some changes to the pipes.
+
+    `inflows` has, for each period, the tanks' inflows for each change and per metre in each tank.
+    """
 
     def __init__(
-        self,
-        sizing: Sizing,
-        blend: Blend,
-        trajectory: Trajectory,
-        links: Ints,
-        inject: Callable[[Response], Floats],
+        self, tanks: list[Tank], trajectory: Trajectory, inflows: list[tuple[Floats, Floats]]
     ) -> None:
-        self._trajectory, self._tanks = trajectory, sizing.network.tanks
-        drift: NDArray[np.floating] = np.zeros((len(self._tanks), len(links)))
+        self._trajectory, self._tanks = trajectory, tanks
+        drift: NDArray[np.floating] = np.zeros(inflows[0][0].shape)
         self._steps = [0]
         self._starts: list[NDArray[np.floating]] = []
         self._ends: list[NDArray[np.floating]] = []
-        for period in trajectory.periods:
-            response = Response(sizing, blend, period.middle)
-            per_injection, per_metre = response.tank_inflows(links)
+        for period, (per_change, per_metre) in zip(trajectory.periods, inflows, strict=True):
             span = period.seconds / self._areas(period.middle.step)[:, None]
             self._starts.append(drift)
             # Implicit, since a period may be long.
             drift = np.linalg.solve(
                 np.eye(len(drift)) - span * per_metre,
-                drift + span * per_injection * inject(response),
+                drift + span * per_change,
             )
             self._ends.append(drift)
             self._steps.append(period.last_step)
             if period.trigger >= 0:  # the event comes sooner or later, and all the rates with it
                 sooner = drift[period.trigger] / period.rise_before[period.trigger]
                 drift = drift + np.outer(period.rise_after - period.rise_before, sooner)
+
+    @classmethod
+    def of(
+        cls,
+        sizing: Sizing,
+        blend: Blend,
+        trajectory: Trajectory,
+        links: Ints,
+        inject: Callable[[Response], Floats],
+    ) -> "TankDrift":
+        """For a column of flows injected in each of these links."""
+        inflows = []
+        for period in trajectory.periods:
+            response = Response(sizing, blend, period.middle)
+            per_injection, per_metre = response.tank_inflows(links)
+            inflows.append((per_injection * inject(response), per_metre))
+        return cls(sizing.network.tanks, trajectory, inflows)
 
     def _areas(self, step: int) -> Floats:
         pairs = zip(self._tanks, self._trajectory.tank_heads[step], strict=True)
@@ -215,9 +253,10 @@ class TankDrift:
         trajectory, limit_check = self._trajectory, self._trajectory.limit_check
         if not limit_check.tanks:
             return np.empty(0), np.empty((0, self._ends[0].shape[1]))
-        last = len(trajectory.tank_heads) - 1
+        last = trajectory.end
         slack = [trajectory.storage_slack]
         effect = [METRES / limit_check.working_volume * self._areas(last) @ self.at(last)]
+        effect[0] *= limit_check.min_storage > -np.inf
         for tank, heads in enumerate(trajectory.tank_heads.T):
             step = int((heads <= heads.min() + 1e-4).argmax())
             slack.append(min(heads[step] - limit_check.min_tank_head[tank], 1e3))

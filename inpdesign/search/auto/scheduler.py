@@ -1,6 +1,7 @@
 """Decides which task comes next, from what the finished ones have found."""
 
 import math
+import os
 from collections import deque
 from dataclasses import dataclass, replace
 
@@ -8,13 +9,20 @@ import numpy as np
 
 from inpdesign.arrays import Ints
 from inpdesign.evaluation.evaluator import UNSOLVED
-from inpdesign.search.auto.descent import Relaxed
+from inpdesign.search.auto.case_models import Watched
+from inpdesign.search.auto.descent import FEW_CASES, Relaxed
+from inpdesign.search.auto.observer import has_long_runs
 from inpdesign.search.auto.sampling import log_uniform
 from inpdesign.search.auto.sizing import Blend
 from inpdesign.search.auto.tasks import Kind, Outcome, Task, simulation_work
 from inpdesign.search.driver import Candidate, Driver
+from inpdesign.search.settling import Pace
 
 _KEPT = 8  # relaxed optima, and lineages
+_ACCOUNT: dict[Kind, Kind] = {"draft": "explore", "build": "reinforce"}
+_CHECKS_PER_TASK = 6  # reinforcing lasts this many solves of all cases, as it must end with one
+_LEAST_REINFORCING = 0.6  # work: a shorter task would spend too much on building its models
+_FRUITLESS_TASKS = 8  # in a row, before it is said that more search brings no gain
 
 
 @dataclass
@@ -44,6 +52,11 @@ class Scheduler:
         self.task_work = max(
             np.clip(len(driver.problem.decisions) / 600, 0.05, 0.25), 12 * self.simulation
         )
+        self.long_runs = has_long_runs(driver.problem)
+        longest = max(case.baseline.steps for case in driver.problem.cases)
+        self.sketching = self.simulation / (
+            min(longest / 25, 20) if self.long_runs else 1
+        )
         self.relaxed: list[Relaxed] = []
         self.unfinished: list[Relaxed] = []
         assert driver.best
@@ -55,9 +68,22 @@ class Scheduler:
         if any(case.baseline.failure for case in driver.problem.cases):
             share = 1.0  # no linear model knows which designs EPANET will converge on
         self.accounts: dict[Kind, _Account] = {"polish": _Account(float(share))}
+        problem = driver.problem
+        # Where most pipes may stay as they are, or cases are many, few of either matter.
+        self.grows = linear and (problem.decisions.cost.min(axis=1) == 0).mean() > 0.5
+        swept = len(problem.cases) > FEW_CASES
+        if self.grows or (linear and swept) or os.environ.get("RE"):
+            self.accounts["reinforce"] = _Account(float(os.environ.get("RE", 0.8)))
         if linear:
-            self.accounts["explore"] = _Account(2.0 if split else 0.4)
-            self.accounts["refine"] = _Account(0.4)
+            # The other tasks solve every case, so they give way as that gets dear.
+            weight = min(1, 3e-3 / self.simulation) if swept else 1
+            self.accounts["explore"] = _Account(
+                (2.0 if split else 0.4) * (weight if self.grows and not split else 1)
+            )
+            self.accounts["refine"] = _Account(0.4 * weight)
+        self.watched: Watched = {}
+        self.costs = [(0.0, own.cost) for own in driver.history[-1:]]  # with the work so far
+        self.fruitless = 0  # tasks since the last gain
         self.mates: deque[Ints] = deque(maxlen=20)  # the latest feasible designs
         self.issued = 0
         self.failures: list[str] = []
@@ -67,10 +93,19 @@ class Scheduler:
     def next_task(self) -> Task:
         self.issued += 1
         kind = self._next_kind()
-        self.accounts["explore" if kind == "draft" else kind].work += self.task_work
+        self.accounts[_ACCOUNT.get(kind, kind)].work += self.task_work
         task = Task(kind, self.issued, self.seed, self.task_work, split=self.split)
+        if kind in ("build", "reinforce"):
+            work = max(_CHECKS_PER_TASK * self.simulation, _LEAST_REINFORCING)
+            task = replace(task, work=work, watched=self.watched)
+        if kind == "build":  # the first is short, so that there is soon a sensible design
+            work = task.work * (1 if self.watched else 1 / _CHECKS_PER_TASK)
+            return replace(task, work=work, options=self.driver.problem.decisions.cheapest)
+        if kind == "explore" and self.long_runs and not self.split:
+            # A linear program a whole run is too slow, and the steps that bind keep changing.
+            return replace(task, kind="draft", rounds=self._rounds(60))
         if kind == "draft":
-            return replace(task, rounds=self._rounds(30) if self.simulation < 0.1 else 8)
+            return replace(task, rounds=self._rounds(30) if self.sketching < 0.1 else 8)
         if kind == "explore":
             parent = self._relaxed_parent()
             rounds = self._rounds(log_uniform(self.rng, *((10, 50) if parent else (40, 150))))
@@ -89,13 +124,16 @@ class Scheduler:
         wanted *= max(len(self.driver.problem.network.kind) / 600, 0.3) ** 0.5
         budget = self.driver.budget
         seconds = 600 if budget.evaluations else min(self.driver.seconds_left, 600)
-        affordable = min(seconds / 8 / self.simulation, (budget.evaluations or math.inf) / 8)
+        affordable = min(seconds / 8 / self.sketching, (budget.evaluations or math.inf) / 8)
         return int(max(min(wanted, affordable), 8))
 
     def _next_kind(self) -> Kind:
         accounts = self.accounts
-        if "explore" in accounts and self.issued <= 2:
-            return "draft" if self.issued == 1 else "explore"
+        opening: list[Kind] = ["draft", "explore"] if "explore" in accounts else []
+        if self.grows:
+            opening = ["build", *(opening if accounts["explore"].floor > 0.1 else ())]
+        if self.issued <= len(opening):
+            return opening[self.issued - 1]
         rates = {kind: own.gain / (own.work + self.task_work) for kind, own in accounts.items()}
         total = sum(rates.values()) + 1e-300
         shares = {
@@ -105,7 +143,13 @@ class Scheduler:
         timed = self.driver.budget.seconds is not None and not self.driver.budget.evaluations
         if timed and "explore" in shares and not self.split:
             shares["explore"] *= min(2.5 * (1 - self.driver.progress()) + 1e-9, 1.5)
-        return min(accounts, key=lambda kind: (accounts[kind].work + self.task_work) / shares[kind])
+        kind = min(accounts, key=lambda kind: (accounts[kind].work + self.task_work) / shares[kind])
+        # A fresh start finds other routes, and its better districts are then taken over.
+        if kind == "reinforce" and (
+            not self.watched or self.rng.random() < min(0.1 * self.fruitless, 0.3)
+        ):
+            return "build"
+        return kind
 
     def _relaxed_parent(self) -> Relaxed | None:
         if self.unfinished:
@@ -146,15 +190,21 @@ class Scheduler:
         assert after
         gain = 1 - after.breach / before.breach if before.breach else 1 - after.cost / before.cost
         self.work += outcome.work
+        self.fruitless += 1
         if gain > (0.01 if before.breach else 1e-5):
-            self.last_gain_at = self.work
+            self.last_gain_at, self.fruitless = self.work, 0
+        if not after.breach and after is not before:
+            self.costs.append((self.work, after.cost))
+        self.watched = self.watched | outcome.watched
         fading = math.exp(-outcome.work / (20 * self.task_work))
         for own in self.accounts.values():
             own.work, own.gain = own.work * fading, own.gain * fading
-        account = self.accounts["explore" if task.kind == "draft" else task.kind]
+        account = self.accounts[_ACCOUNT.get(task.kind, task.kind)]
         account.work = max(account.work + outcome.work - self.task_work, 0)
         account.gain += min(gain, 0.01)
         unsolved = outcome.whole is not None and outcome.whole.breach >= UNSOLVED
+        if task.kind in ("build", "reinforce") and outcome.whole:
+            unsolved = outcome.whole.breach > 0
         account.failures = account.failures + 1 if outcome.failure or unsolved else 0
         self.failures += [outcome.failure] if outcome.failure else []
         if outcome.relaxed:
@@ -174,7 +224,7 @@ class Scheduler:
         self.relaxed = sorted(others, key=lambda own: own.merit)[:_KEPT]
 
     def _keep_whole(self, task: Task, found: Candidate) -> None:
-        lineage = self.lineages.get(task.lineage) if task.options is not None else None
+        lineage = self.lineages.get(task.lineage) if task.lineage is not None else None
         if not found.breach and (lineage is None or found.beats(lineage.best)):
             self.mates.append(found.design.options)
         if lineage is None:
@@ -191,13 +241,25 @@ class Scheduler:
         if found.beats(lineage.best):
             lineage.best, lineage.stale = found, 0
 
-    def is_done(self, patience: float) -> bool:
-        """With no budget: stop once a good part of the work so far has brought nothing."""
+    def _wait(self, patience: float) -> float:
+        """The work without a gain after which a search with no budget stops."""
         count = len(self.driver.problem.decisions)
-        wait = patience * max(np.clip(count / 12, 5, 28), count / 100, 40 * self.simulation)
+        return float(patience * max(np.clip(count / 12, 5, 28), count / 100, 40 * self.simulation))
+
+    def stop_reason(self, patience: float) -> str | None:
+        """Why a search with no budget should end now, if it should."""
+        wait = self._wait(patience)
         if self.driver.best and self.driver.best.breach:
             wait = max(wait / 3, 4 * patience)  # the user is waiting to hear why
-        return bool(self.work - self.last_gain_at > wait or self.work > 2.5 * wait)
+        if self.work - self.last_gain_at > wait and self.fruitless >= _FRUITLESS_TASKS:
+            return "stalled"
+        return "finished" if self.work > 4 * wait else None
+
+    def pace(self, seconds: float) -> Pace:
+        rate = (
+            self.work / seconds if self.work > self.task_work else 0.5 * self.driver.budget.workers
+        )
+        return Pace(self.work, 1.5 * self._wait(1.0), rate, self.costs)
 
     def warnings(self) -> list[str]:
         if len(self.failures) < max(self.issued / 10, 2):

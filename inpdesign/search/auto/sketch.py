@@ -78,10 +78,14 @@ class Sketcher:
         size, noise = self._start(parent, rng)
         prices: dict[int, Floats] = {}  # by case and junction
         flow, cases = None, None
+        period = max(rounds // 3 + 1, 8) if self.observer.long_runs else 8
         for turn in range(rounds):
             size = np.clip(size, self.along[:, 0], self.along[:, -1])
             blend = sizing.blend_at(np.exp(size))
-            seen = self.observer.blended(blend, flow, effort, 6, None if turn % 8 == 0 else cases)
+            whole = turn % period == 0
+            seen = self.observer.blended(
+                blend, flow, effort, 6, None if whole else cases, not whole
+            )
             if seen.breach >= UNSOLVED:
                 size = size + rng.normal(-0.3, 0.3, len(size))
                 continue

@@ -12,7 +12,7 @@ _MOST_DEATHS = 4  # after these, the work is done in this process
 
 
 class TaskPool:
-    def __init__(self, driver: Driver) -> None:
+    def __init__(self, driver: Driver, workers: int) -> None:
         self._driver = driver
         self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._waiting: deque[Task] = deque()
@@ -20,8 +20,7 @@ class TaskPool:
         self._busy: dict[Worker, Task] = {}
         self._runner: TaskRunner | None = None
         self._deaths = 0
-        count = driver.budget.workers
-        self._workers = [self._start_worker() for _ in range(count if count > 1 else 0)]
+        self._workers = [self._start_worker() for _ in range(workers if workers > 1 else 0)]
 
     def _start_worker(self) -> Worker:
         return Worker(self._inbox, TaskRunner, self._driver.problem)

@@ -4,7 +4,8 @@ import contextlib
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -14,10 +15,12 @@ from inpdesign.evaluation.evaluator import COUNT, TOTAL, WORST, Evaluator
 from inpdesign.problem.construction import split
 from inpdesign.problem.model import Problem
 from inpdesign.search.auto.blackbox import polish
+from inpdesign.search.auto.case_models import CaseModeller, Watched
 from inpdesign.search.auto.descent import Relaxed, descend
 from inpdesign.search.auto.effort import Effort, Spent
 from inpdesign.search.auto.observer import Observer
 from inpdesign.search.auto.refinement import Refiner
+from inpdesign.search.auto.reinforcement import Reinforcer
 from inpdesign.search.auto.relaxation import Relaxation
 from inpdesign.search.auto.sizing import Blend, Sizing
 from inpdesign.search.auto.sketch import Sketcher
@@ -25,7 +28,7 @@ from inpdesign.search.driver import Candidate, space_of
 from inpdesign.search.pool import Cache
 from inpdesign.search.space import Scores
 
-Kind = Literal["draft", "explore", "refine", "polish"]
+Kind = Literal["draft", "explore", "refine", "polish", "build", "reinforce"]
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ class Task:
     relaxed: Relaxed | None = None  # to explore from
     options: Ints | None = None  # to refine or polish
     mate: Ints | None = None  # another design, parts of which may be better
-    lineage: int = -1
+    watched: Watched = field(default_factory=dict)  # to build or reinforce
+    lineage: int | None = None
     rival: float = math.inf  # a relaxed optimum above this is not worth rounding
     split: bool = False
     allowance: float = math.inf
@@ -51,6 +55,7 @@ class Outcome:
     whole: Candidate | None = None
     split: Candidate | None = None
     relaxed: Relaxed | None = None
+    watched: Watched = field(default_factory=dict)
     failure: str = ""
     work: float = 0.0
     evaluations: int = 0
@@ -78,10 +83,13 @@ class TaskRunner:
         rng = np.random.default_rng((task.seed, task.number))
         outcome, refiner = Outcome(task), Refiner(self.observer, rng, effort)
         self.relaxation.forget()
+        self.observer.forget()
         try:
             with contextlib.suppress(Spent), np.errstate(all="ignore"):
                 if task.kind == "polish":
                     self._polish(task, outcome, rng, effort)
+                elif task.kind in ("build", "reinforce"):
+                    self._reinforce(task, outcome, rng, effort)
                 elif task.kind == "refine":
                     self._refine(task, refiner)
                 else:
@@ -92,6 +100,23 @@ class TaskRunner:
         outcome.work = effort.work + 1e-3
         outcome.evaluations, outcome.simulations = effort.evaluations, effort.simulations
         return outcome
+
+    @cached_property
+    def modeller(self) -> CaseModeller:
+        return CaseModeller(self.observer)
+
+    def _reinforce(
+        self, task: Task, outcome: Outcome, rng: np.random.Generator, effort: Effort
+    ) -> None:
+        assert task.options is not None
+        reinforcer = Reinforcer(self.modeller, task.watched, rng, effort)
+        try:
+            if task.kind == "build":
+                reinforcer.build(task.options, task.work)
+            else:
+                reinforcer.refine(task.options, task.mate, task.work)
+        finally:
+            outcome.whole, outcome.watched = reinforcer.best, reinforcer.watched
 
     def _explore(self, task: Task, outcome: Outcome, refiner: Refiner) -> None:
         rng, effort = refiner.rng, refiner.effort
@@ -106,7 +131,13 @@ class TaskRunner:
             refiner.round_safely(blend)
             return
         outcome.relaxed = relaxed = descend(
-            self.relaxation, blend, radius, effort, 4 * task.work, task.rival, task.split
+            self.relaxation,
+            blend,
+            radius,
+            effort,
+            4 * task.work,
+            task.rival,
+            task.split,
         )
         if relaxed.merit > task.rival:
             return

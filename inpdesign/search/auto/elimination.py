@@ -1,0 +1,164 @@
+"""The linearised equations of many solutions of one network, solved side by side.
+
+The matrix is the same graph Laplacian each time, with other conductances. So the junctions are
+ordered once, in rounds of those that share no link, and each round is eliminated for all solutions
+in a few array operations. The same order gives the resistance across every link (Takahashi's
+selected inverse), for which a general sparse solver needs a solve a link.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.engine.network import Network
+
+
+class _Sums:
+    """Adds up the rows of an array that have the same target."""
+
+    def __init__(self, targets: list[int] | Ints) -> None:
+        self.targets, own = np.unique(np.array(targets, dtype=np.intp), return_inverse=True)
+        self._order = np.argsort(own, kind="stable")
+        ends = np.r_[0, np.cumsum(np.bincount(own))]
+        shape = len(self.targets), len(own)
+        self._matrix = csr_array((np.ones(len(own)), self._order, ends), shape=shape)
+
+    def add(self, total: Floats, rows: Floats) -> None:
+        if len(rows) == len(self.targets):
+            total[self.targets] += rows[self._order]
+        else:
+            total[self.targets] += np.asarray(self._matrix @ rows)
+
+
+@dataclass(frozen=True)
+class _Round:
+    """Junctions that are eliminated together, and their edges to those that are left."""
+
+    edges: slice
+    pivot: Ints  # per edge
+    other: Ints
+    to_pivot: _Sums
+    to_other: _Sums
+    first: Ints  # each two edges of one pivot, and the edge between their other ends
+    second: Ints
+    between: Ints
+    to_between: _Sums
+    to_both: _Sums
+
+
+class Elimination:
+    def __init__(self, network: Network) -> None:
+        self.network, count = network, network.junctions
+        inner = (network.start < count) & (network.end < count)
+        ends = list(zip(network.start[inner].tolist(), network.end[inner].tolist(), strict=True))
+        stars = _minimum_degree(count, ends)
+        edge: dict[tuple[int, int], int] = {}
+        for node, others in (star for own in stars for star in own):
+            for other in others:
+                edge[node, other] = edge[other, node] = len(edge) // 2
+        self.edges = len(edge) // 2
+        self.inner, self.outer = np.flatnonzero(inner), np.flatnonzero(~inner)
+        self.edge_of = np.array([edge[pair] for pair in ends], dtype=np.intp)
+        self.to_edge = _Sums(self.edge_of)
+        self.inside = np.minimum(network.start, network.end)[self.outer]
+        self.to_inside = _Sums(self.inside)
+        self.rounds = [_round(own, edge) for own in stars if any(others for _, others in own)]
+
+
+def _minimum_degree(count: int, ends: list[tuple[int, int]]) -> list[list[tuple[int, list[int]]]]:
+    """Per round: each junction that it eliminates, with its neighbours at that time."""
+    around: dict[int, set[int]] = {node: set() for node in range(count)}
+    for start, end in ends:
+        around[start].add(end)
+        around[end].add(start)
+    rounds = []
+    while around:
+        order = sorted(around, key=lambda node: len(around[node]))
+        most = 1.5 * len(around[order[0]]) + 2  # a little more fill buys far fewer rounds
+        stars, blocked = [], set[int]()
+        for node in order:
+            if node not in blocked and len(around[node]) <= most:
+                others = around.pop(node)
+                stars.append((node, sorted(others)))
+                blocked |= others
+                for other in others:
+                    around[other] |= others
+                    around[other] -= {node, other}
+        rounds.append(stars)
+    return rounds
+
+
+def _round(stars: list[tuple[int, list[int]]], edge: dict[tuple[int, int], int]) -> _Round:
+    pivot, other = np.array([(node, own) for node, others in stars for own in others]).T
+    triples = [
+        (edge[node, one], edge[node, two], edge[one, two])
+        for node, others in stars
+        for one, two in combinations(others, 2)
+    ]
+    first, second, between = np.array(triples, dtype=np.intp).reshape(-1, 3).T
+    begin = edge[pivot[0], other[0]]
+    return _Round(
+        slice(begin, begin + len(pivot)),
+        pivot,
+        other,
+        _Sums(pivot),
+        _Sums(other),
+        first,
+        second,
+        between,
+        _Sums(between),
+        _Sums(np.r_[first, second]),
+    )
+
+
+class Factors:
+    """`conductance` has a row a link, `grounding` a row a junction, and both a column a solution.
+
+    Reservoirs and tanks hold their heads. Only sums of positive numbers are formed, so closed
+    links beside wide mains cost no accuracy.
+    """
+
+    def __init__(self, order: Elimination, conductance: Floats, grounding: Floats) -> None:
+        self._order, network = order, order.network
+        weight = np.zeros((order.edges, conductance.shape[1]))
+        order.to_edge.add(weight, conductance[order.inner])
+        diagonal = np.ones((len(network.node_ids), conductance.shape[1]))
+        diagonal[: network.junctions] = grounding
+        order.to_inside.add(diagonal, conductance[order.outer])
+        share = np.empty_like(weight)
+        for own in order.rounds:
+            grounded = diagonal[own.pivot]
+            own.to_pivot.add(diagonal, weight[own.edges])
+            share[own.edges] = weight[own.edges] / diagonal[own.pivot]
+            own.to_other.add(diagonal, share[own.edges] * grounded)
+            own.to_between.add(weight, weight[own.first] * share[own.second])
+        self._share, self._inverse = share, 1 / diagonal
+        self._inverse[network.junctions :] = 0
+
+    def solve(self, inflow: Floats, solution: Ints) -> Floats:
+        """Head changes at every node, for each column of inflows in the solution that it names."""
+        heads, share = inflow.copy(), self._share[:, solution]
+        for own in self._order.rounds:
+            own.to_other.add(heads, share[own.edges] * heads[own.pivot])
+        heads *= self._inverse[:, solution]
+        for own in reversed(self._order.rounds):
+            own.to_pivot.add(heads, share[own.edges] * heads[own.other])
+        return heads
+
+    def resistance(self) -> Floats:
+        """Per link and solution: the head across it for a unit of flow between its ends."""
+        order, share, network = self._order, self._share, self._order.network
+        at_node, at_edge = self._inverse.copy(), np.empty_like(share)
+        for own in reversed(order.rounds):
+            at_edge[own.edges] = share[own.edges] * at_node[own.other]
+            between = at_edge[own.between]
+            own.to_both.add(
+                at_edge, np.concatenate((share[own.second] * between, share[own.first] * between))
+            )
+            own.to_pivot.add(at_node, share[own.edges] * at_edge[own.edges])
+        across = at_node[network.start] + at_node[network.end]
+        across[order.inner] -= 2 * at_edge[order.edge_of]
+        return across

@@ -1,0 +1,28 @@
+"""Whether a search that was cut short had settled, and how long it would need if not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_LATE = 1 / 3  # the last part of a search, in which it should have found little
+_LITTLE = 0.01  # of the cost
+_BEGUN = 0.1  # of the effort that a method is given by default: with less, no gain proves nothing
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How a search went, in its own measure of effort: evaluations, or auto's units of work."""
+
+    spent: float
+    usual: float  # what the method would spend on this problem with no limit
+    per_second: float
+    costs: Sequence[tuple[float, float]]  # the effort and the cost at each feasible improvement
+
+    def seconds_needed(self) -> float | None:
+        """Of search, roughly; None if it has settled."""
+        earlier = [cost for effort, cost in self.costs if effort <= (1 - _LATE) * self.spent]
+        falling = bool(self.costs) and not (
+            earlier and self.costs[-1][1] >= (1 - _LITTLE) * earlier[-1]
+        )
+        if self.spent >= _BEGUN * self.usual and not falling:
+            return None
+        return max(self.usual, 2 * self.spent) / self.per_second

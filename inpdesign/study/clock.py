@@ -1,0 +1,34 @@
+"""Sharing a run's time limit among reading, searching, the final check and writing."""
+
+import time
+from dataclasses import dataclass, field
+
+from inpdesign.problem.model import Problem
+
+_SLOWER_CHECK = 1.15  # the design's check against the input's: it has more pipes, and is written
+_WRITING_PER_LINK = 2.5e-4  # seconds, for the report and the tables
+_LEAST_SEARCH = 2.0  # seconds: a short limit may be passed by this much, so that there is a search
+
+
+@dataclass(frozen=True)
+class Clock:
+    began: float = field(default_factory=time.monotonic)  # when the limit started to run
+    writes: bool = False  # the output folder is written within the limit
+
+    def closing_seconds(self, problem: Problem, checks: float) -> float:
+        """For what follows the search. `checks` is what its checks would take on the input."""
+        return _SLOWER_CHECK * checks + self.writes * _WRITING_PER_LINK * len(problem.network.kind)
+
+    def end_of_search(self, limit: float, closing: float) -> float:
+        end = self.began + limit - closing
+        return max(end, min(time.monotonic() + min(limit, _LEAST_SEARCH), end + _LEAST_SEARCH))
+
+
+def too_slow(limit: float | None, check: float) -> list[str]:
+    """A warning, if one check of the model leaves no time for a search."""
+    if limit is None or check < max(0.8 * limit, _LEAST_SEARCH):
+        return []
+    return [
+        f"One full check of this model takes about {check:,.0f} s, so the time limit of "
+        f"{limit:g} s leaves no time to search, and may be passed. Raise it, or use fewer load cases."
+    ]
