@@ -115,7 +115,7 @@ def optimize(
     from inpdesign.files import Files
     from inpdesign.report.wording import money
     from inpdesign.search.interrupt import stop_requests
-    from inpdesign.search.methods import checked_options, worker_count
+    from inpdesign.search.methods import checked_options
     from inpdesign.study.api import optimize_with
     from inpdesign.study.clock import Clock, too_slow
     from inpdesign.study.folder import Folder
@@ -136,7 +136,7 @@ def optimize(
     def forecast(problem: "inpdesign.Problem", seconds: float) -> None:
         _warn(too_slow(checked_options(problem.defaults, given).time_limit, seconds))
 
-    problem = load_problem(source, _overrides(context), Files(), worker_count(workers), forecast)
+    problem = load_problem(source, _overrides(context), Files(), workers, forecast)
     options = checked_options(problem.defaults, given)
     if names := case_files(problem, write_case or ()):
         Folder(out, problem.inputs).prepare(names)

@@ -10,7 +10,7 @@ from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind, Network
 from inpdesign.engine.project import CLOSED, Detail, Run
 from inpdesign.errors import listing
-from inpdesign.evaluation.fire_flow import FireFlows
+from inpdesign.evaluation.fire_flow import Available, FireFlows
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import Limit, LimitCheck, Slack
 from inpdesign.evaluation.sweep import sweep, threads_for
@@ -41,7 +41,7 @@ class CaseResult:
     case: Case
     failure: str
     tightest: list[Tightest]
-    available: float | None = None  # the fire flow, in a fire's case; inf if nothing limits it
+    available: Available | None = None  # in a fire's case
 
     @property
     def name(self) -> str:
@@ -169,7 +169,7 @@ class _Solved:
 class _CaseSolver:
     def __init__(self, problem: Problem, simulator: Simulator, fire_flows: bool) -> None:
         self.problem, self.simulator = problem, simulator
-        self._fire_flows = FireFlows(simulator) if fire_flows else None
+        self._fire_flows = FireFlows(problem, simulator) if fire_flows else None
         self._junctions = simulator.nodes[: problem.network.junctions]
         self._unsupplied = lru_cache(maxsize=16)(self._find_unsupplied)
 
@@ -217,12 +217,10 @@ def _tightest(
         # A junction without demand often sits at its floor whatever the design: name a customer.
         served = ~np.isnan(case.required()) & (slack < np.inf)
         column = int(np.where(served, slack, np.inf).argmin()) if served.any() else column
-    at_node = slacks.limit.endswith("pressure") or slacks.limit == "tank_level"
-    ids = problem.network.node_ids if at_node else simulator.network.link_ids
     return Tightest(
         slacks.limit,
         case.name,
-        "" if slacks.limit == "storage" else ids[slacks.items[column]],
+        slacks.item_name(column, problem.network, simulator.network),
         int(run.times[slacks.values[:, column].argmin()]),
         float(slack[column]),
         float((slack / slacks.scale)[column]),

@@ -1,7 +1,7 @@
 """Proofs that no design can meet the limits. They never rest on "larger is better"."""
 
 import heapq
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,15 +39,15 @@ class Obstacle:
 
 
 def obstacles(
-    problem: Problem, evaluator: Evaluator, in_time: Callable[[], bool]
+    problem: Problem, evaluator: Evaluator, cases: Iterable[int], in_time: Callable[[], bool]
 ) -> list[Obstacle]:
     found: list[Obstacle] = []
     trials = evaluator.trials
     setting = trials.settings(Design(problem.decisions.largest[None]))[0]
-    for index, case in enumerate(problem.cases):
+    for index in cases:
         if not in_time():
             break
-        if case.outage and case.outage.twin:
+        if (outage := problem.cases[index].outage) and outage.twin:
             continue
         if cut_off := _cut_off(problem, index):
             found.append(cut_off)

@@ -1,5 +1,6 @@
 """Designs in, breaches of the limits out: the loop that every search spends its time in."""
 
+from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -24,7 +25,8 @@ class Evaluator:
     def __init__(self, problem: Problem, workers: int = 1) -> None:
         """With several `workers`, the cases of a single design are shared among threads."""
         self.problem = problem
-        self._threads = threads_for(sum(case.baseline.steps for case in problem.cases), workers)
+        solves = sum(case.baseline.steps for case in problem.cases[1:])
+        self._threads = threads_for(solves, workers)
         self._metres = typical_pressure(problem)
         self._may_omit = bool((problem.decisions.diameter == 0).any())
 
@@ -40,14 +42,15 @@ class Evaluator:
     def _split_trials(self) -> TrialNetwork:
         return TrialNetwork(self.problem, split=True)
 
-    def breaches(self, designs: Design) -> Floats:
+    def breaches(self, designs: Design, cases: Sequence[int] | None = None) -> Floats:
         """A row for each design, with the columns TOTAL, WORST and COUNT. All 0 is feasible."""
         count = len(designs.options)
         solvers = [self.trials if designs.share is None else self._split_trials]
         if count == 1 and designs.share is None:
             solvers = self._trials_for_threads
         breach = np.zeros((count, 3))
-        for own in sweep(partial(self.in_case, designs), solvers, range(len(self.problem.cases))):
+        cases = range(len(self.problem.cases)) if cases is None else cases
+        for own in sweep(partial(self.in_case, designs), solvers, cases):
             breach[:, ::2] += own[:, ::2]
             np.maximum(breach[:, WORST], own[:, WORST], out=breach[:, WORST])
         if self._may_omit:

@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats
 from inpdesign.engine.project import Detail, Run
 from inpdesign.evaluation.simulator import Simulator
-from inpdesign.evaluation.slack import LimitCheck
+from inpdesign.evaluation.slack import LimitCheck, Slack
 from inpdesign.problem.cases import Case
+from inpdesign.problem.model import Problem
 
 TRIAL_EFFORT = 2.0  # a hydrant's trials take about as long as this many solves from fresh flows
 _TOLERANCE = 0.004  # of the last step; the error that is left is far smaller
@@ -20,11 +22,17 @@ _MOST_TRIALS = 40
 _BROKEN_BY_LOW_FLOW = ("max_pressure", "min_velocity")
 
 
+class Available(NamedTuple):
+    flow: float  # inf if no limit bounds it
+    limit: str = ""  # the first to break, and where
+    item: str = ""
+
+
 class FireFlows:
     """For the hydrants of any sweep, on one simulator."""
 
-    def __init__(self, simulator: Simulator) -> None:
-        self._simulator = simulator
+    def __init__(self, problem: Problem, simulator: Simulator) -> None:
+        self._problem, self._simulator = problem, simulator
         self._without_fire: dict[str, Run] = {}
 
     def prepare(self, case: Case) -> None:
@@ -39,44 +47,55 @@ class FireFlows:
         project = self._simulator.loaded(replace(case, demands=demands))
         return project.run(Detail.FLOWS if case.limits.on_pipes else Detail.HEADS, fresh)
 
-    def available(self, case: Case, check: LimitCheck, run: Run, cut_off: Bools) -> float:
-        """`run` is the case as it stands. The result is 0 if a limit breaks with no fire at all.
+    def available(self, case: Case, check: LimitCheck, run: Run, cut_off: Bools) -> Available:
+        """`run` is the case as it stands. The flow is 0 if a limit breaks with no fire at all.
 
         Each limit's slack is extrapolated from the last two trials, and the first to reach zero
         gives the next trial. Bisection takes over when that would leave the bracket.
         """
         assert case.fire
         asked = flow = case.fire[1]
-        always_cut_off = np.asarray(cut_off.all(axis=0) & bool(len(cut_off)))
-        measure = partial(_slack, check, always_cut_off)
-        idle, slack = measure(self._without_fire[case.entry]), measure(run)
-        if asked <= 0 or cut_off[:, case.fire[0]].any() or not (_holds(idle) or _holds(slack)):
-            return 0.0
-        low, high, last = 0.0, np.inf, (0.0, idle)
+        if asked <= 0 or cut_off[:, case.fire[0]].any():
+            return Available(0.0)
+        measure = partial(_measure, check, np.asarray(cut_off.all(axis=0) & bool(len(cut_off))))
+        idle, measured = measure(self._without_fire[case.entry]), measure(run)
+        if not (_holds(_least(idle)) or _holds(_least(measured))):
+            return self._named(0.0, idle)
+        low, high, last = 0.0, np.inf, (0.0, _least(idle))
         for _ in range(_MOST_TRIALS):
+            slack = _least(measured)
             low, high = (flow, high) if _holds(slack) else (low, flow)
             if low > _UNLIMITED * asked:
-                return np.inf
+                return Available(np.inf)
             guess = _first_zero(*last, flow, slack)
             if low <= guess <= high and abs(guess - flow) < _TOLERANCE * flow:
-                return guess
+                return self._named(guess, measured)
             if high - low < _TOLERANCE / 4 * max(low, asked / 10):
                 break
             if not low < guess < high:
                 guess = (low + high) / 2
             last = last if slack is None else (flow, slack)
             flow = min(guess, _MOST_GROWTH * flow)
-            slack = measure(self._solve(case, flow))
-        return low
+            measured = measure(self._solve(case, flow))
+        return self._named(low, measured)
+
+    def _named(self, flow: float, measured: list[Slack]) -> Available:
+        if not measured:
+            return Available(flow)
+        tightest = min(measured, key=lambda own: (own.values / own.scale).min())
+        column = int(tightest.values.min(axis=0).argmin())
+        name = tightest.item_name(column, self._problem.network, self._simulator.network)
+        return Available(flow, tightest.limit, name)
 
 
-def _slack(check: LimitCheck, cut_off: Bools, run: Run) -> Floats | None:
-    if run.failure:
-        return None
-    measured = check.read_run(run, cut_off)
-    return np.concatenate(
-        [own.values.min(axis=0) for own in measured if own.limit not in _BROKEN_BY_LOW_FLOW]
-    )
+def _measure(check: LimitCheck, cut_off: Bools, run: Run) -> list[Slack]:
+    """Nothing, if EPANET failed."""
+    measured = () if run.failure else check.read_run(run, cut_off)
+    return [own for own in measured if own.limit not in _BROKEN_BY_LOW_FLOW]
+
+
+def _least(measured: list[Slack]) -> Floats | None:
+    return np.concatenate([own.values.min(axis=0) for own in measured]) if measured else None
 
 
 def _holds(slack: Floats | None) -> bool:

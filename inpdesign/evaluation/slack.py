@@ -7,7 +7,7 @@ import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.headloss import area
-from inpdesign.engine.network import Kind
+from inpdesign.engine.network import Kind, Network
 from inpdesign.engine.project import Run
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.problem.cases import Case
@@ -38,6 +38,13 @@ class Slack(NamedTuple):
     items: Ints  # the problem's nodes, or the simulator's links
     values: Floats  # negative is a breach
     scale: Floats | float  # a slack of this size counts as 100%
+
+    def item_name(self, column: int, network: Network, layout: Network) -> str:
+        """`network` is the problem's, and `layout` the simulator's."""
+        if self.limit == "storage":
+            return ""
+        at_node = self.limit.endswith("pressure") or self.limit == "tank_level"
+        return str((network.node_ids if at_node else layout.link_ids)[self.items[column]])
 
 
 def typical_pressure(problem: Problem) -> float:

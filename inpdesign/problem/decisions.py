@@ -106,6 +106,11 @@ class Decisions:
         return np.asarray(np.lexsort((changes, self.cost), axis=1)[:, 0])
 
     @cached_property
+    def may_all_stay(self) -> bool:
+        """The cheapest design is the network as it stands."""
+        return bool((self.actions(self.cheapest) == Action.KEEP).all())
+
+    @cached_property
     def splittable(self) -> Bools:
         """Per decision and option: a new size on a single pipe."""
         single = np.bincount(self.owner, minlength=len(self)) == 1

@@ -10,6 +10,7 @@ from inpdesign.inp.works import Built
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 from inpdesign.report import schedule
+from inpdesign.report.sweeps import Sweep, essential_pipe_table, fire_flow_table, sweeps
 from inpdesign.search.driver import Improvement
 
 
@@ -38,6 +39,18 @@ class Findings:
     @cached_property
     def nodes(self) -> schedule.Table:
         return schedule.node_table(self.problem, self.before, self.after)
+
+    @cached_property
+    def sweeps(self) -> list[Sweep]:
+        return sweeps(self.before, self.after)
+
+    @cached_property
+    def fire_flows(self) -> schedule.Table:
+        return fire_flow_table(self.problem, self.before, self.after)
+
+    @cached_property
+    def essential_pipes(self) -> schedule.Table:
+        return essential_pipe_table(self.problem)
 
     @cached_property
     def quantities(self) -> schedule.Table:

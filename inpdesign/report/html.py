@@ -15,9 +15,10 @@ from inpdesign.report.charts import ACTION_COLOURS, COLOURS, GREY, Chart, Series
 from inpdesign.report.findings import Findings
 from inpdesign.report.geometry import geometry
 from inpdesign.report.pages import render
-from inpdesign.report.schedule import works_table
+from inpdesign.report.schedule import Cell, works_table
 
 _MOST_ROWS = 1500  # of a table on the page; the files have them all
+_MOST_OF_SWEEP = 12  # cases, hydrants or pipes
 _MAP_VALUES = 700_000  # in the layers of single cases, which keeps the page to a few MB
 _MAP_VERTICES = 150_000
 _MAP_SIZE = 100_000
@@ -43,6 +44,14 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         ),
         quantities=found.quantities.rows,
         cases=_cases(found)[:_MOST_ROWS],
+        sweeps=[
+            (own, wording.worst_of(problem, own.before[0]), wording.worst_of(problem, own.after[0]))
+            for own in found.sweeps
+        ],
+        hydrants=_weakest_hydrants(found),
+        essential=found.essential_pipes.rows,
+        limit_names=wording.LIMIT_NAMES,
+        most_of_sweep=_MOST_OF_SWEEP,
         day_charts=_day_charts(found),
         convergence=_convergence(found, record["evaluations"]),
         map=_map(found),
@@ -61,9 +70,11 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
         if (worst := assessment.overall) is None or assessment.day is None:
             return rows
         rows["Junctions short of pressure"] = f"{(worst.margin < -1e-6).sum():,}"
-        if served.any():
-            rows["Lowest service pressure"] = units["pressure"].show(worst.low[served].min(), 1)
-            rows["Highest service pressure"] = units["pressure"].show(worst.high[served].max(), 1)
+        if (known := served & np.isfinite(worst.high)).any():
+            lowest = worst.low[known].min()
+            cut_off = "none: cut off" if lowest == -np.inf else ""
+            rows["Lowest service pressure"] = cut_off or units["pressure"].show(lowest, 1)
+            rows["Highest service pressure"] = units["pressure"].show(worst.high[known].max(), 1)
         rows["Highest velocity"] = units["velocity"].show(worst.velocity.max())
         if math.isfinite(assessment.day.resilience) and abs(assessment.day.resilience) < 100:
             rows["Resilience index (Todini)"] = f"{assessment.day.resilience:.3f}"
@@ -96,14 +107,15 @@ def _cases(found: Findings) -> list[dict[str, Any]]:
     problem, rows = found.problem, []
     scale = problem.units["pressure"].si
     earlier = {own.name: own for own in found.before.cases}
-    for after in found.after.cases:
+    hidden = {own.name for sweep in found.sweeps for own in sweep.after[_MOST_OF_SWEEP:]}
+    for after in (own for own in found.after.cases if own.name not in hidden):
         before = earlier.get(after.name)
         pressure = after.tightest[0] if after.tightest else None
         others = [wording.describe(problem, own) for own in after.tightest[1:] if own.broken]
         rows.append(
             {
                 "name": after.name,
-                "ok": not after.failure and not any(own.broken for own in after.tightest),
+                "ok": after.holds,
                 "node": pressure.item if pressure else "",
                 "time": clock(pressure.time) if pressure else "",
                 "margin": pressure.margin / scale if pressure else None,
@@ -112,6 +124,16 @@ def _cases(found: Findings) -> list[dict[str, Any]]:
             }
         )
     return rows if len(rows) <= 30 else sorted(rows, key=lambda r: (r["ok"], r["margin"] or 0))
+
+
+def _weakest_hydrants(found: Findings) -> list[list[Cell]]:
+    """Those that give the least share of their flow: in the design if it fails, else today."""
+
+    def shares(row: list[Any]) -> tuple[float, float]:
+        before, after = (math.inf if flow is None else flow / (row[1] or 1) for flow in row[2:4])
+        return min(after, 1), before
+
+    return sorted(found.fire_flows.rows, key=shares)[:_MOST_OF_SWEEP]
 
 
 def _day_charts(found: Findings) -> list[Chart]:
@@ -132,7 +154,11 @@ def _day_charts(found: Findings) -> list[Chart]:
     def chart(title: str, unit: str, values: list[Floats]) -> Chart:
         series = [
             Series(
-                name, day.times / 3600, np.clip(own, -1000, None), colour, dashed=name == "input"
+                name,
+                day.times / 3600,
+                np.clip(np.nan_to_num(own, posinf=0), -1000, None),
+                colour,
+                dashed=name == "input",
             )
             for (name, day, colour), own in zip(days, values, strict=True)
         ]
@@ -170,6 +196,10 @@ def _listed(values: Floats, unit: float) -> list[float | None]:
     return [None if math.isnan(value) else value for value in rounded.tolist()]
 
 
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
 def _map(found: Findings) -> dict[str, Any]:
     problem, before, after = found.problem, found.before, found.after
     network, layout, units = problem.network, after.layout, problem.units
@@ -192,9 +222,10 @@ def _map(found: Findings) -> dict[str, Any]:
         if envelope is None:
             return None
         return {
-            "pressure": _listed(envelope.low, units["pressure"].si),
+            "pressure": _listed(_finite(envelope.low), units["pressure"].si),
             "margin": _listed(
-                envelope.margin - 0.005 * units["pressure"].si * (envelope.margin < 0),
+                np.where(envelope.margin < np.inf, envelope.margin, np.nan)
+                - 0.005 * units["pressure"].si * (envelope.margin < 0),
                 units["pressure"].si,
             ),
             "velocity": _listed(envelope.velocity[links], units["velocity"].si),
@@ -231,11 +262,20 @@ def _map(found: Findings) -> dict[str, Any]:
             "before": _listed(network.diameter[parent], units["diameter"].si),
             "after": _listed(layout.diameter, units["diameter"].si),
         },
+        "fires": _fire_layers(found),
         "cases": [
             {"name": name, "before": layer(old, parent), "after": layer(new, slice(None))}
             for name, old, new in named
         ],
     }
+
+
+def _fire_layers(found: Findings) -> list[dict[str, Any]]:
+    """Per sweep, by junction: the flow asked for, and that available before and after."""
+    layers: dict[Cell, dict[int, list[Cell]]] = {}
+    for node, *flows, _, _, sweep in found.fire_flows.rows:
+        layers.setdefault(sweep, {})[found.problem.network.node_index[str(node)]] = flows
+    return [{"name": name, "hydrants": own} for name, own in layers.items()]
 
 
 def _command(record: dict[str, Any]) -> str:

@@ -56,7 +56,8 @@ def plot_network(found: Findings, color: str, ax: Axes | None) -> Figure:
         pipes.set_color(ACTION_COLOURS["keep"])
         nodes = [layout.node_index[name] for name in problem.network.node_ids[: len(worst.margin)]]
         unit, (x, y) = problem.units["pressure"], shape.nodes[nodes].T
-        dots = ax.scatter(x, y, min(2000 / len(nodes) + 4, 50), worst.margin / unit.si, zorder=3)
+        margin = np.ma.masked_invalid(worst.margin / unit.si)  # cut off
+        dots = ax.scatter(x, y, min(2000 / len(nodes) + 4, 50), margin, zorder=3)
         figure.colorbar(dots, ax=ax, label=f"pressure margin ({unit.name})")
     sources = shape.nodes[layout.junctions :]
     ax.scatter(sources[:, 0], sources[:, 1], marker="s", color="black", zorder=4)

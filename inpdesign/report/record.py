@@ -77,6 +77,7 @@ def record(found: Findings) -> dict[str, Any]:
     if found.at_constant:
         constant = {"constant": problem.constant, **_state(problem, found.at_constant)}
     return {
+        "seconds_needed": found.seconds_needed,
         "network": problem.name,
         "currency": problem.currency,
         "placeholder_prices": problem.placeholder_prices,
@@ -85,6 +86,22 @@ def record(found: Findings) -> dict[str, Any]:
         "before": _state(problem, found.before),
         "after": _state(problem, found.after),
         "hazen_williams": constant,
+        "sweeps": [
+            {
+                "name": own.name,
+                "kind": own.kind,
+                "cases": len(own.after),
+                "failed_before": own.failed_before,
+                "failed_after": own.failed_after,
+                "worst_before": own.before[0].name,
+                "worst_after": own.after[0].name,
+            }
+            for own in found.sweeps
+        ],
+        "essential_pipes": [
+            dict(zip(("pipe", "junctions", "demand", "case"), row, strict=True))
+            for row in found.essential_pipes.rows
+        ],
         "cases": [
             {
                 "name": case.name,

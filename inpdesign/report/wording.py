@@ -5,13 +5,14 @@ from collections import Counter
 import numpy as np
 
 from inpdesign.errors import counted, listing
-from inpdesign.evaluation.assessment import Tightest
+from inpdesign.evaluation.assessment import CaseResult, Tightest
 from inpdesign.evaluation.diagnosis import HOLD
 from inpdesign.evaluation.slack import Limit
 from inpdesign.inp.conditions import clock
 from inpdesign.problem.model import Problem
 from inpdesign.report.findings import Findings
 from inpdesign.report.schedule import Line
+from inpdesign.report.sweeps import Sweep
 from inpdesign.spec.quantities import Unit
 
 LIMIT_NAMES: dict[Limit, str] = {
@@ -69,6 +70,27 @@ def describe(problem: Problem, tightest: Tightest) -> str:
     text = f"missed by {amount}" if tightest.broken else f"{amount} to spare"
     others = f" (and at {tightest.broken - 1:,} more)" if tightest.broken > 1 else ""
     return f"{LIMIT_NAMES[tightest.limit]}: {text} {place(problem, tightest)}{others}"
+
+
+def worst_of(problem: Problem, result: CaseResult) -> str:
+    """What fails in a case, or comes nearest to failing."""
+    if result.failure or not result.tightest:
+        return f"{result.failure or 'no limit applies'}, case '{result.name}'"
+    return describe(problem, min(result.tightest, key=lambda own: own.relative))
+
+
+def sweep_outcome(sweep: Sweep) -> str:
+    failed = f"{sweep.failed_after:,}" if sweep.failed_after else "none"
+    return (
+        f"{sweep.name}: {failed} of {counted(len(sweep.after), 'case')} failed "
+        f"(in the input, {sweep.failed_before:,} of {len(sweep.before):,})"
+    )
+
+
+def left_out(found: Findings) -> list[str]:
+    pipes = list(dict.fromkeys(str(row[0]) for row in found.essential_pipes.rows))
+    text = f"{counted(len(pipes), 'pipe')} whose loss would cut junctions off: {listing(pipes, 4)}"
+    return [text] if pipes else []
 
 
 def changes(lines: list[Line]) -> str:

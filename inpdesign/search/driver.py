@@ -101,6 +101,7 @@ class Driver:
         self.history: list[Improvement] = []
         self.finalists: list[Candidate] = []  # feasible, each cheaper than the one before
         self.warnings: list[str] = []
+        self.failing: list[int] = []  # cases that the network fails as it stands
         self.pace: Pace | None = None  # set by a method that measures its effort itself
         self.stop_request = stop_request
         self._began = began
@@ -192,21 +193,26 @@ class Driver:
                 del self.finalists[1 : _FINALISTS // 2 : 2]
         return True
 
-    def open_with(self, start: Design | None) -> bool:
-        """Try the designs that every search should know. Returns whether `start` falls short.
+    def open_with(self, start: Design | None, failing: list[int]) -> bool:
+        """Try the cheapest design and the user's. Returns whether `start` falls short.
 
-        The cheapest comes first: where pipes may be kept, that is the network as it stands.
+        Where pipes may be kept, the cheapest is the network as it stands. `failing` are the cases
+        that it is known to fail; the others then need not be solved.
         """
-        decisions = self.problem.decisions
-        if not self.evaluate(Design(decisions.cheapest[None])).total[0]:
+        decisions, self.failing = self.problem.decisions, failing
+        cheapest = Design(decisions.cheapest)
+        breach = self.evaluator.breaches(cheapest.take(None), failing)[0, TOTAL] if failing else 0
+        if breach:
+            self.count(1, 1)
+            self.offer(Candidate(float(breach), float(decisions.price(cheapest)), cheapest))
+        elif not self.evaluate(cheapest.take(None)).total[0]:
             raise Stop("optimal")
-        short = False
-        if start is not None:  # no budget is so small that the user's design is lost
-            breach = float(self._cache.breaches(start.take(None))[0, TOTAL])
-            self.offer(Candidate(breach, float(decisions.price(start)), start))
-            short = breach > 0
-        self.evaluate(Design(decisions.largest[None]))
-        return short
+        if start is None:
+            return False
+        # No budget is so small that the user's design is lost.
+        breach = self._cache.breaches(start.take(None))[0, TOTAL]
+        self.offer(Candidate(float(breach), float(decisions.price(start)), start))
+        return bool(breach > 0)
 
     def run(self, proposals: Proposals) -> None:
         try:

@@ -14,7 +14,7 @@ from inpdesign.search.methods import Options, checked_options, worker_count
 from inpdesign.study.clock import Clock
 from inpdesign.study.folder import Folder
 from inpdesign.study.loader import load_problem
-from inpdesign.study.result import Result
+from inpdesign.study.result import Result, sweep_files
 from inpdesign.study.run import checked, read_design, search
 
 _CHECKPOINT_EVERY = 10.0  # seconds
@@ -60,7 +60,7 @@ def load(
         "currency": currency,
         "hazen_williams_constant": hazen_williams_constant,
     }
-    return load_problem(Path(path), overrides, Files(), worker_count(workers))
+    return load_problem(Path(path), overrides, Files(), workers)
 
 
 def optimize(
@@ -125,7 +125,7 @@ def optimize_with(
     folder = None
     if checkpoint is not None:
         folder = Folder(Path(checkpoint), [*problem.inputs, *(start.hashes if start else ())])
-        folder.prepare()
+        folder.prepare(sweep_files(problem))
     return search(problem, options, start, _Watcher(folder, progress), clock)
 
 

@@ -30,5 +30,5 @@ def too_slow(limit: float | None, check: float) -> list[str]:
         return []
     return [
         f"One full check of this model takes about {check:,.0f} s, so the time limit of "
-        f"{limit:g} s leaves no time to search, and may be passed. Raise it, or use fewer load cases."
+        f"{limit:g} s leaves no time to search, and may be passed. Raise it, or use fewer cases."
     ]

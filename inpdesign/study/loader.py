@@ -14,6 +14,7 @@ from inpdesign.inp.validation import read_document
 from inpdesign.problem.cases import read_cases
 from inpdesign.problem.groups import read_groups
 from inpdesign.problem.model import Problem
+from inpdesign.search.methods import worker_count
 from inpdesign.spec.context import Context
 from inpdesign.spec.schema import Source, read_spec
 
@@ -36,7 +37,7 @@ def load_problem(
     path: Path,
     overrides: dict[str, Any],
     files: Files,
-    workers: int = 1,
+    workers: int | None = 1,
     forecast: Forecast | None = None,
 ) -> Problem:
     source = read_spec(path, files, overrides)
@@ -75,7 +76,9 @@ def load_problem(
         hashes=files.hashes(),
         inputs=[str(Path(name).resolve()) for name in files.contents],
     )
-    problem = with_baselines(problem, workers, forecast)
+    problem = with_baselines(
+        problem, worker_count(spec.search.workers if workers is None else workers), forecast
+    )
     problem.warnings.extend(_baseline_warnings(problem))
     return problem
 

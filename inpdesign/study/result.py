@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
+FIRE_FLOWS, ESSENTIAL_PIPES = "fire_flows.csv", "essential_pipes.csv"
 
 
 def case_files(problem: Problem, patterns: Iterable[str]) -> dict[str, Case]:
@@ -42,6 +43,12 @@ def case_files(problem: Problem, patterns: Iterable[str]) -> dict[str, Case]:
                 name += "_"
             files[f"{name}.inp"] = case
     return files
+
+
+def sweep_files(problem: Problem) -> list[str]:
+    """The tables that only some problems have."""
+    fires = any(case.fire for case in problem.cases)
+    return [FIRE_FLOWS] * fires + [ESSENTIAL_PIPES] * bool(problem.essential_pipes)
 
 
 def _frame(table: schedule.Table) -> "pd.DataFrame":
@@ -92,6 +99,11 @@ class Result:
         return _frame(self._findings.quantities)
 
     @property
+    def fire_flows(self) -> "pd.DataFrame":
+        """A row for each hydrant of the fire sweeps, as in fire_flows.csv."""
+        return _frame(self._findings.fire_flows)
+
+    @property
     def diagnosis(self) -> list[str]:
         """Why the design is not feasible, in sentences; empty if it is."""
         return [] if self.feasible else wording.diagnosis(self._findings, self.stop_reason)
@@ -110,6 +122,8 @@ class Result:
             + (" (at placeholder prices)" if problem.placeholder_prices else ""),
             f"  Changes   {wording.changes(found.lines)}",
             *(f"  Tightest  {wording.describe(problem, own)}" for own in found.after.tightest[:1]),
+            *(f"  Sweep     {wording.sweep_outcome(own)}" for own in found.sweeps[:5]),
+            *(f"  Left out  {text}" for text in wording.left_out(found)),
             *(f"  Why       {sentence}" for sentence in self.diagnosis[:5]),
         ]
         if self.stop_reason != "checked":
@@ -154,6 +168,8 @@ class Result:
             document = under(found.built.document, conditions, found.built.duplicates)
             files[name] = with_demands(document, demands).to_bytes()
         files["pipes.csv"], files["nodes.csv"] = to_csv(found.pipes), to_csv(found.nodes)
+        tables = {FIRE_FLOWS: found.fire_flows, ESSENTIAL_PIPES: found.essential_pipes}
+        files |= {name: to_csv(tables[name]) for name in sweep_files(found.problem)}
         content = self.to_dict() | (extra or {})
         if report:
             from inpdesign.report.html import render_report

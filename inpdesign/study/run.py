@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from inpdesign.engine.project import Project
-from inpdesign.evaluation.assessment import assess
+from inpdesign.evaluation.assessment import Assessment, assess
 from inpdesign.evaluation.diagnosis import Obstacle, obstacles
 from inpdesign.evaluation.evaluator import Evaluator
 from inpdesign.files import Files
@@ -85,6 +85,8 @@ def search(
         opened = time.monotonic()
         # The design is checked once more with another constant, and for the sides of its splits.
         checks = 1 + (problem.constant is not None) + options.split_pipes
+        if options.method != "auto" and problem.decisions.twin_diameter.any():
+            checks *= 2  # these methods may well end with a duplicate beside most pipes
         closing = clock.closing_seconds(problem, checks * (opened - began))
         limit = options.time_limit
         budget = Budget(
@@ -95,7 +97,9 @@ def search(
         )
         driver = Driver(Evaluator(problem, options.workers), budget, began, stop_request, watch)
         proofs: list[Obstacle] = []
-        reason = _run(driver, options, start.design if start else None, proofs)
+        reason = _run(
+            driver, options, start.design if start else None, _failing(problem, before), proofs
+        )
         driver.reopen_needless_closures()
         seconds, needed = driver.seconds, None
         if reason in _CUT_SHORT and (
@@ -119,13 +123,31 @@ def search(
     )
 
 
-def _run(driver: Driver, options: Options, start: Design | None, proofs: list[Obstacle]) -> str:
+def _failing(problem: Problem, before: Assessment) -> list[int]:
+    """The cases that the cheapest design is known to fail, because the input does."""
+    if not problem.decisions.may_all_stay or problem.constant:
+        return []
+    names = {own.name for own in before.cases if not own.holds}
+    return [number for number, case in enumerate(problem.cases) if case.name in names]
+
+
+def _run(
+    driver: Driver,
+    options: Options,
+    start: Design | None,
+    failing: list[int],
+    proofs: list[Obstacle],
+) -> str:
     """Returns why the search stopped. Proofs that none can succeed go into `proofs`."""
+    problem = driver.problem
     try:
-        short = driver.open_with(start)
+        short = driver.open_with(start, failing)
+        if not (options.method == "auto" and failing and auto.is_master_plan(problem)):
+            driver.evaluate(Design(problem.decisions.largest[None]))
         assert driver.best
         if driver.best.breach:
-            proofs += obstacles(driver.problem, driver.evaluator, lambda: driver.seconds_left > 0)
+            cases = failing or range(len(problem.cases))
+            proofs += obstacles(problem, driver.evaluator, cases, lambda: driver.seconds_left > 0)
         if proofs:
             raise Stop("impossible")
         run_method(driver, options, auto.repaired(driver, start) if start and short else start)

@@ -142,7 +142,10 @@ def _describe(problem: Problem, held: list[str]) -> list[str]:
     ]
     today = assess(problem, Built(problem.document, {}, {}))
     lines += [f"  Trouble    {failure}" for failure in today.failures]
-    if today.overall and (served := np.flatnonzero(network.has_demand)).size:
+    if (
+        today.overall
+        and (served := np.flatnonzero(network.has_demand & np.isfinite(today.overall.low))).size
+    ):
         low, high = today.overall.low[served], today.overall.high[served]
         short = (low < problem.cases[0].limits.service).sum()
         lines.append(

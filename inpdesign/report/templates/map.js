@@ -20,6 +20,11 @@
 
   const state = () => byId("state").value;
   const values = () => (data.cases[byId("case").value] || {})[state()];
+  const sweep = () => data.fires.find((own) => own.name === (data.cases[byId("case").value] || {}).name) || data.fires[0];
+  function hydrant(junction) {
+    const flows = sweep()?.hydrants[junction];
+    return flows && { required: flows[0], available: flows[state() === "after" ? 2 : 1] };
+  }
   const exists = (i) => links.action[i] !== (state() === "after" ? "omit" : "duplicate");
   const sorted = (list) => list.filter((value) => value !== null).sort((a, b) => a - b);
   const both = (key) => data.cases.slice(0, 1).flatMap((own) => (own.after || own.before || {})[key] || []);
@@ -59,8 +64,14 @@
     margin() {
       const wide = limits(both("margin"), 4), edges = [+(wide[0] / 5).toPrecision(3), ...wide], own = values();
       return { title: `Pressure above the minimum (${units.pressure})`, link: () => GREY,
-        node: own && ((k) => own.margin[k] < 0 ? SHORT : SPARE[classOf(own.margin[k], edges)]),
+        spare: own && ((k) => own.margin[k]), edges,
         keys: [["short (ringed)", SHORT], ...ranges(edges, "0 to ").map((label, k) => [label, SPARE[k]])] };
+    },
+    fire() {
+      const edges = [0.1, 0.5, 1, 2], labels = ["100 to 110%", "110 to 150%", "150 to 200%", "200 to 300%", "more"];
+      const spare = (k) => hydrant(k) ? (hydrant(k).available ?? Infinity) / hydrant(k).required - 1 : null;
+      return { title: `Available flow against that required in ${sweep().name}`, link: () => GREY, spare, edges,
+        keys: [["short (ringed)", SHORT], ...labels.map((label, k) => [label, SPARE[k]])] };
     },
   };
 
@@ -72,7 +83,7 @@
     byId("legend").replaceChildren(title, ...style.keys.map(([label, colour]) => {
       const key = document.createElement("span"), swatch = document.createElement("i");
       swatch.style.color = colour;
-      if (style.node) swatch.className = "dot";
+      if (style.spare) swatch.className = "dot";
       key.append(swatch, label);
       return key;
     }));
@@ -102,7 +113,7 @@
     paths.forEach((_, i) => {
       if (!exists(i) && !acting) return;
       const work = acting && isPipe[i] && links.action[i] !== "keep";
-      const weight = work ? 4.5 : acting || style.node || !isPipe[i] ? 2 : 2 + Math.round(8 * sizes[i] / largest) / 2;
+      const weight = work ? 4.5 : acting || style.spare || !isPipe[i] ? 2 : 2 + Math.round(8 * sizes[i] / largest) / 2;
       const key = `${weight} ${isPipe[i] ? style.link(i) : "#55616c"} ${exists(i) ? "" : "dashed"}`;
       if (!strokes.has(key)) strokes.set(key, new Path2D());
       const stroke = strokes.get(key), path = onScreen(i);
@@ -120,15 +131,16 @@
   }
 
   function drawNodes(grow) {
-    const own = values(), order = nodes.junctions.map((_, k) => k);
-    if (style.node) order.sort((a, b) => own.margin[b] - own.margin[a]);  // the tightest on top
+    let order = nodes.junctions.map((_, k) => k);
+    // The tightest on top. A cut-off node has no pressure, and most nodes may have no hydrant.
+    if (style.spare) order = order.filter((k) => style.spare(k) !== null).sort((a, b) => style.spare(b) - style.spare(a));
     pen.strokeStyle = "#1d2730";
     pen.lineWidth = 1.3;
-    for (const k of style.node || paths.length < 120 * view.zoom ** 0.7 ? order : []) {
-      const [x, y] = point(nodes.junctions[k]), short = style.node && own.margin[k] < 0;
+    for (const k of style.spare || paths.length < 120 * view.zoom ** 0.7 ? order : []) {
+      const [x, y] = point(nodes.junctions[k]), short = style.spare && style.spare(k) < 0;
       pen.beginPath();
-      pen.arc(screenX(x), screenY(y), grow * (style.node ? 5.5 : 2.5) + (short ? 1.5 : 0), 0, 7);
-      pen.fillStyle = style.node ? style.node(k) : "#55616c";
+      pen.arc(screenX(x), screenY(y), grow * (style.spare ? 5.5 : 2.5) + (short ? 1.5 : 0), 0, 7);
+      pen.fillStyle = short ? SHORT : style.spare ? SPARE[classOf(style.spare(k), style.edges)] : "#55616c";
       pen.fill();
       if (short) pen.stroke();
     }
@@ -198,7 +210,10 @@
     const node = nearest(nodes.id.length, 7, (i) => Math.hypot(screenX(nodes.xy[2 * i]) - x, screenY(nodes.xy[2 * i + 1]) - y));
     if (node >= 0) {
       const k = nodes.junctions.indexOf(node), lines = [`${data.sources[node] || "junction"} ${nodes.id[node]}`];
-      if (own && k >= 0) lines.push(`lowest pressure ${format(own.pressure[k])} ${units.pressure}`, `margin ${format(own.margin[k])} ${units.pressure}`);
+      if (own && k >= 0 && own.pressure[k] === null) lines.push("cut off");
+      else if (own && k >= 0) lines.push(`lowest pressure ${format(own.pressure[k])} ${units.pressure}`, `margin ${format(own.margin[k])} ${units.pressure}`);
+      const flows = hydrant(k);
+      if (flows) lines.push(`fire flow ${flows.available === null ? "unlimited" : format(flows.available)} of ${format(flows.required)} ${units.flow}`);
       return lines;
     }
     const i = nearest(paths.length, 7, (k) => exists(k) || state() === "after" ? distance(x, y, onScreen(k)) : Infinity);

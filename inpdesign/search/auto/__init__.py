@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, NoReturn
 from pydantic import Field
 
 from inpdesign.problem.decisions import Design
+from inpdesign.problem.model import Problem
+from inpdesign.search.auto.effort import FEW_CASES, simulation_work
 from inpdesign.search.driver import Driver, Stop
 from inpdesign.search.settling import Pace
 from inpdesign.search.space import Settings
@@ -28,12 +30,16 @@ class AutoSettings(Settings):
     enumerate: bool = True
 
 
+def is_master_plan(problem: Problem) -> bool:
+    """An existing network with so many cases that solving them all is dear."""
+    return problem.decisions.may_all_stay and len(problem.cases) > FEW_CASES
+
+
 def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> NoReturn:
     # SciPy and HiGHS take a while to import, and the other methods need neither.
     from inpdesign.search.auto.blackbox import design_count, exhaust
     from inpdesign.search.auto.scheduler import Scheduler
     from inpdesign.search.auto.task_pool import TaskPool
-    from inpdesign.search.auto.tasks import simulation_work
 
     decisions, budget = driver.problem.decisions, driver.budget
     count = design_count(decisions)
@@ -73,7 +79,8 @@ def repaired(driver: Driver, start: Design) -> Design:
     budget = driver.budget.evaluations
     allowance = budget - driver.evaluations if budget else math.inf
     pool = TaskPool(driver, 1)
-    pool.submit(Task("build", 0, 0, 0.0, options=start.options, allowance=allowance))
+    task = Task("build", 0, 0, 0.0, options=start.options, allowance=allowance)
+    pool.submit(replace(task, watched=dict.fromkeys(driver.failing, ())))
     outcome = pool.collect(0.0)
     assert outcome
     driver.count(outcome.evaluations, outcome.simulations)

@@ -14,7 +14,7 @@ from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.project import Detail, Run
 from inpdesign.evaluation.evaluator import TOTAL, UNSOLVED
 from inpdesign.problem.decisions import Design
-from inpdesign.search.auto.effort import Effort
+from inpdesign.search.auto.effort import Effort, simulation_work
 from inpdesign.search.auto.linearisation import Linearisation, Resistances
 from inpdesign.search.auto.observer import METRES, Observer, Snapshot, Trajectory, snapshot_of
 from inpdesign.search.auto.response import TankDrift
@@ -37,10 +37,12 @@ class CaseModel:
     """Slack = `slack` + the `effect` of each entry's decision at its rank in the design."""
 
     breach: float  # of the design that was solved
-    slack: Floats  # per row, in metres
+    item: Ints  # per row: the limit, which other cases may have too
+    slack: Floats  # in metres
     row: Ints  # per entry
     decision: Ints
     effect: Floats  # per entry and rank
+    risk: Floats  # the same if no water could take another way, as when both of two mains shrink
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class CaseModeller:
         sizes = Counter(case.entry for case in self.problem.cases)
         self.alone = [sizes[case.entry] == 1 for case in self.problem.cases]
         self._warm: set[int] = set()
+        self.check_work = simulation_work(self.problem)
         self.check_seconds = 0.0  # what solving every case took, or is likely to
 
     def forget(self) -> None:
@@ -170,8 +173,9 @@ class CaseModeller:
         self, options: Ints, batch: list[_Solved], effort: Effort
     ) -> dict[int, CaseModel | None]:
         none, ranks = np.empty(0, dtype=np.intp), self.table.offered.shape[1]
+        nothing = np.empty((0, ranks))
         found: dict[int, CaseModel | None] = {
-            own.case: CaseModel(own.breach, np.empty(0), none, none, np.empty((0, ranks)))
+            own.case: CaseModel(own.breach, none, np.empty(0), none, none, nothing, nothing)
             for own in batch
         }
         if not (batch := [own for own in batch if own.snapshots]):
@@ -184,20 +188,33 @@ class CaseModeller:
         for number, own in enumerate(batch):
             part = slice(ends[number], ends[number + 1])
             slack = np.minimum(own.slack, 10 * METRES)
-            entries = rows.row[part] - starts[number], rows.pipe[part], rows.effect[part]
+            row, pipe = rows.row[part] - starts[number], rows.pipe[part]
+            effect, risk = rows.effect[part], rows.risk[part]
             if own.trajectory:
-                slack, *entries = rows.with_tanks(own, starts[number], slack, *entries)  # type: ignore[assignment]
+                rule, tank_row, tank_pipe, added = rows.through_tanks(own, starts[number])
+                slack, row, pipe = np.r_[slack, rule], np.r_[row, tank_row], np.r_[pipe, tank_pipe]
+                effect, risk = np.vstack((effect, added)), np.vstack((risk, added))
                 effort.work += len(own.trajectory.periods) * (1e-4 + len(options) * 1e-6) + 3e-3
-            found[own.case] = self._model(options, own, slack, *entries)
+            found[own.case] = self._model(options, own, slack, row, pipe, effect, risk)
         return found
 
     def _model(
-        self, options: Ints, solved: _Solved, slack: Floats, row: Ints, pipe: Ints, effect: Floats
+        self,
+        options: Ints,
+        solved: _Solved,
+        slack: Floats,
+        row: Ints,
+        pipe: Ints,
+        effect: Floats,
+        risk: Floats,
     ) -> CaseModel:
         decisions = self.sizing.decisions
         decision = decisions.owner[pipe]
-        effect = np.clip(np.nan_to_num(effect, nan=-_FAR), -_FAR, _FAR)
-        effect[self.table.offered[decision] == options[decision, None]] = 0
+        unchanged = self.table.offered[decision] == options[decision, None]
+        effect, risk = (
+            np.where(unchanged, 0, np.clip(np.nan_to_num(own, nan=-_FAR), -_FAR, _FAR))
+            for own in (effect, risk)
+        )
         outage = self.problem.cases[solved.case].outage
         if outage and outage.twin:  # without the duplicate there is no such case
             own = decisions.row_of[outage.link]
@@ -207,7 +224,10 @@ class CaseModeller:
             )
         if solved.breach and slack.min() >= 0:  # a limit on a duplicate, which the rows only mimic
             slack = np.where(slack == slack.min(), -min(solved.breach, 1.0), slack)
-        return CaseModel(solved.breach, np.maximum(slack, -_FAR), row, decision, effect)
+        items = np.r_[solved.items, -1 - np.arange(len(slack) - len(solved.items))]  # and tanks
+        return CaseModel(
+            solved.breach, items, np.maximum(slack, -_FAR), row, decision, effect, risk
+        )
 
 
 class _Rows:
@@ -242,10 +262,11 @@ class _Rows:
             if outage and outage.link in decisions.row_of:
                 used[decisions.row_of[outage.link], row] = True
         self.row, self.pipe = np.nonzero(used.T)
-        injected, flow = linear.injected(self.pipe, self.snapshot[self.row])
+        injected, flow, unmoved = linear.injected(self.pipe, self.snapshot[self.row])
         self.effect = lever[self.pipe, self.row, None] * injected
+        self.risk = lever[self.pipe, self.row, None] * unmoved
         for entry in np.flatnonzero(decisions.links[self.pipe] == self.link[self.row]).tolist():
-            self.effect[entry] = self._own_effect(entry, np.abs(flow[entry]))
+            self.effect[entry] = self.risk[entry] = self._own_effect(entry, np.abs(flow[entry]))
 
     def _worth_keeping(self, larger: Floats, smaller: Floats, least: Floats) -> Bools:
         used = larger > 4 * least
@@ -284,10 +305,8 @@ class _Rows:
         )
         return np.asarray(np.minimum(slack, 10 * METRES) - self.slack[row])
 
-    def with_tanks(
-        self, solved: _Solved, first: int, slack: Floats, row: Ints, pipe: Ints, effect: Floats
-    ) -> tuple[Floats, Ints, Ints, Floats]:
-        """Add what options do through the tanks' levels, and the rows of the tank rule."""
+    def through_tanks(self, solved: _Solved, first: int) -> tuple[Floats, Ints, Ints, Floats]:
+        """The slack of the tank rule's rows, and entries for what options do through the tanks."""
         assert solved.trajectory
         modeller, linear, trajectory = self.modeller, self.linear, solved.trajectory
         tanks, links = linear.network.tanks, linear.decisions.links
@@ -296,13 +315,13 @@ class _Rows:
         )
         drift = TankDrift(tanks, trajectory, periods.tank_inflows())
         through = []
-        for own in range(len(slack)):
+        for own in range(len(solved.slack)):
             column = self.snapshot[first + own]
             pull = linear.tank_pull(np.full(len(tanks), column), np.arange(len(tanks)))
             step = solved.snapshots[solved.snapshot_of_row[own]].step
             through.append(self.adjoint[:, first + own] @ pull @ drift.at(step))
         rule_slack, rule_effect = drift.rule()
-        slack, doubling = np.r_[slack, rule_slack], np.vstack((*through, rule_effect))
+        slack, doubling = np.r_[solved.slack, rule_slack], np.vstack((*through, rule_effect))
         # Each option as a multiple of doubling the resistance, when the pipe carries most.
         busiest = np.abs(periods.flow[links]).argmax(axis=1)
         unit = -(periods.conductance * periods.drop)[links, busiest]
@@ -314,4 +333,4 @@ class _Rows:
         used = self._worth_keeping(larger, smaller, _NEGLIGIBLE * (1 + np.abs(slack)))
         rows, pipes = np.nonzero(used.T)
         added = doubling[rows, pipes, None] * multiple[pipes]
-        return slack, np.r_[row, rows], np.r_[pipe, pipes], np.vstack((effect, added))
+        return rule_slack, rows, pipes, added

@@ -6,13 +6,12 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.evaluation.evaluator import UNSOLVED
-from inpdesign.search.auto.effort import Effort
+from inpdesign.search.auto.effort import FEW_CASES, Effort
 from inpdesign.search.auto.highs import SolverFailure
 from inpdesign.search.auto.observer import Observation
 from inpdesign.search.auto.relaxation import Relaxation
 from inpdesign.search.auto.sizing import Blend
 
-FEW_CASES = 12  # beyond these, only the tightest are solved at each step
 _LINKS_IN_PROGRAM = 4000  # over all snapshots
 
 

@@ -5,6 +5,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from inpdesign.problem.model import Problem
+
+FEW_CASES = 12  # beyond these, only the tightest are solved at each step
+
 
 class Spent(Exception):
     """The task must hand in what it has."""
@@ -34,3 +38,10 @@ class Effort:
         if self.evaluations + designs > self.allowance:
             raise Spent
         self.evaluations += designs
+
+
+def simulation_work(problem: Problem) -> float:
+    """What it takes to solve one design in every case."""
+    cases = [case for case in problem.cases if not (case.outage and case.outage.twin)]
+    steps = sum(case.baseline.steps for case in cases)
+    return len(problem.network.kind) * (4e-7 * steps + 6e-7 * len(cases)) + 5e-6 * steps

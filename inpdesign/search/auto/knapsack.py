@@ -46,6 +46,15 @@ def prices(moves: Moves, effort: Effort) -> tuple[Floats, Floats]:
     return price, net - best[moves.decision]
 
 
+def core(moves: Moves, count: int, rng: np.random.Generator, effort: Effort) -> Moves:
+    """The moves of least regret, blurred so that each search has others."""
+    regret = prices(moves, effort)[1] + 1e-3 * np.abs(moves.cost)
+    regret *= np.exp(rng.normal(0, 0.5, len(regret)))
+    kept = np.zeros(len(regret), dtype=bool)
+    kept[np.argsort(regret)[:count]] = True
+    return moves.only(kept)
+
+
 def branch_and_bound(moves: Moves, below: float, effort: Effort) -> Ints | None:
     """HiGHS's best choice in a few nodes, if it changes the cost by less than `below`."""
     program, _ = _program(moves)

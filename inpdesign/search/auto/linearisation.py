@@ -134,13 +134,11 @@ class Linearisation:
         larger = np.abs(self.drop[links]) / across * is_open
         smaller = np.zeros(larger.shape)
         rows = np.flatnonzero((options > table.offered[:, 0])[self.decisions.owner])
-        stays = np.maximum(1 - conductance[rows] * across[rows], 1e-12)
-        loss = table.designed[rows, :1] * size[rows] ** self.power
-        smaller[rows] = np.minimum(size[rows] / stays, conductance[rows] * loss)
+        smaller[rows] = conductance[rows] * table.designed[rows, :1] * size[rows] ** self.power
         return larger, smaller
 
-    def injected(self, pipe: Ints, snapshot: Ints) -> tuple[Floats, Floats]:
-        """For these designed pipes and each rank: the injection, and the pipe's new flow."""
+    def injected(self, pipe: Ints, snapshot: Ints) -> tuple[Floats, Floats, Floats]:
+        """Per pipe and rank: the injection, the new flow, and the injection at today's flow."""
         table, at = self.table, (self.decisions.links[pipe], snapshot)
         options = table.offered[self.decisions.owner[pipe]]
         resistance = table.designed[pipe[:, None], options]
@@ -153,7 +151,8 @@ class Linearisation:
         stays = np.clip(1 - conductance * across, 0, 1)
         state = (own[:, None] for own in (flow, loss, conductance, stays, across))
         injected, new = flow_after(resistance, self.power, *state)
-        return injected * ~self.shut[at][:, None], new
+        unmoved = loss[:, None] - resistance * (np.sign(flow) * np.abs(flow) ** self.power)[:, None]
+        return injected * ~self.shut[at][:, None], new, conductance[:, None] * unmoved
 
     def tank_pull(self, snapshot: Ints, tank: Ints) -> Floats:
         """Per node and column: the node's inflow for a metre more in that column's tank."""

@@ -1,5 +1,6 @@
 """The models of all binding cases as one: what a design would break, and what would mend it."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,19 +14,27 @@ from inpdesign.search.auto.moves import Moves
 # A prediction may be out by this share of the effects that it adds up. A case whose slack is
 # larger than that is not solved again.
 _ERROR = 0.5
-_MOST_OF_REACH = 0.7
-_GREEDY_PICKS = 40  # each takes a pass over the model; after these, many works are picked at once
+_SPEAKERS = 3  # cases that are solved first, for each limit in doubt
+_UNWATCHED = 1e9  # metres of slack
+_MOST_OF_REACH = 0.7  # of all that a row could gain: the most that one round of mending asks for
+_ROUNDS = 400  # of greedy picks, each with more works than the last
 
 
 class PlanModel:
-    """Designs are given by rank: each decision's place among its offered options."""
+    """Designs are given by rank: each decision's place among its offered options.
 
-    def __init__(self, cases: dict[int, CaseModel], cost: Floats) -> None:
-        self.cases, self.cost = cases, cost
+    The `deferred` cases are in doubt but have not been solved again, so their rows do not count.
+    """
+
+    def __init__(
+        self, cases: dict[int, CaseModel], cost: Floats, deferred: Sequence[int] = ()
+    ) -> None:
+        self.cases, self.cost, self.deferred = cases, cost, deferred
         models, none = list(cases.values()), np.empty(0, dtype=np.intp)
         sizes = [len(own.slack) for own in models]
         first = np.cumsum([0, *sizes])
         self.case = np.repeat(np.array(list(cases), dtype=np.intp), sizes)
+        self.item = np.concatenate([none, *(own.item for own in models)])
         self.solved_slack = np.concatenate([np.empty(0), *(own.slack for own in models)])
         self.row = np.concatenate(
             [none, *(own.row + at for own, at in zip(models, first, strict=False))]
@@ -34,12 +43,17 @@ class PlanModel:
         self.effect = np.concatenate([cost[:0], *(own.effect for own in models)])
 
     @cached_property
-    def breach(self) -> float:
-        return sum(own.breach for own in self.cases.values())
+    def _risk(self) -> Floats:
+        return np.concatenate([self.cost[:0], *(own.risk for own in self.cases.values())])
 
-    def replaced(self, solved: dict[int, CaseModel | None]) -> "PlanModel":
+    @cached_property
+    def breach(self) -> float:
+        deferred = set(self.deferred)
+        return sum(own.breach for case, own in self.cases.items() if case not in deferred)
+
+    def replaced(self, solved: dict[int, CaseModel | None], deferred: Sequence[int]) -> "PlanModel":
         cases = {case: own for case, own in (self.cases | solved).items() if own}
-        return PlanModel(cases, self.cost)
+        return PlanModel(cases, self.cost, deferred)
 
     def _present(self, ranks: Ints) -> Floats:
         return np.asarray(self.effect[np.arange(len(self.row)), ranks[self.decision]])
@@ -48,15 +62,26 @@ class PlanModel:
         return np.asarray(np.bincount(self.row, values, len(self.solved_slack)), dtype=float)
 
     def slack(self, ranks: Ints) -> Floats:
-        return self.solved_slack + self._per_row(self._present(ranks))
+        slack = self.solved_slack + self._per_row(self._present(ranks))
+        return np.where(np.isin(self.case, self.deferred), _UNWATCHED, slack)
 
-    def doubtful(self, ranks: Ints) -> list[int]:
-        """The cases that this design may break, and those that were broken when last solved."""
+    def doubtful(self, ranks: Ints) -> tuple[list[int], list[int]]:
+        """The cases that this design may break: those to solve first, and the rest.
+
+        Where one limit is in doubt in many cases, the worst few speak for the others.
+        """
         present = self._present(ranks)
-        moved = self._per_row(np.abs(present))
-        risky = (moved > 0) & (self.solved_slack + self._per_row(present) < _ERROR * moved)
+        risk = self._risk[np.arange(len(self.row)), ranks[self.decision]]
+        slack = self.solved_slack + self._per_row(present)
+        least = self.solved_slack + self._per_row(
+            np.minimum(present - _ERROR * np.abs(present), risk)
+        )
+        rows = np.flatnonzero(np.minimum(least, self.solved_slack) < 0)
+        rows = rows[np.lexsort((slack[rows], self.item[rows]))]
+        place = np.arange(len(rows)) - np.searchsorted(self.item[rows], self.item[rows])
+        first = set(self.case[rows[place < _SPEAKERS]].tolist())
         broken = {case for case, own in self.cases.items() if own.breach}
-        return sorted(broken | set(self.case[risky].tolist()))
+        return sorted(first), sorted((broken | set(self.case[rows].tolist())) - first)
 
     def mended(self, ranks: Ints, price: Floats, cushion: float, effort: Effort) -> Ints:
         """Greedily add the works that mend most for their `price`, until no row is short.
@@ -70,7 +95,7 @@ class PlanModel:
         np.maximum(slack, -_MOST_OF_REACH * within_reach, out=slack)
         weight = 1 / np.maximum(-slack, 1.0) ** 0.5
         every = np.arange(len(ranks))
-        for pick in range(10 * _GREEDY_PICKS):
+        for pick in range(_ROUNDS):
             effort.check()
             useful = np.zeros(len(ranks), dtype=bool)
             useful[self.decision[slack[self.row] < 0]] = True
@@ -118,7 +143,7 @@ class PlanModel:
         total = np.bincount(decision, value / (typical[self.row[entries]] + 1e-300), len(ranks))
         return np.asarray(total, dtype=float)
 
-    def moves(self, ranks: Ints, decisions: Ints, offered: Bools) -> Moves:
+    def moves(self, ranks: Ints, decisions: Ints, offered: Bools, upset: Floats) -> Moves:
         """The `offered` ranks of these sorted decisions, and the rows that they could break."""
         column = np.full(len(ranks), -1)
         column[decisions] = np.arange(len(decisions))
@@ -136,4 +161,4 @@ class PlanModel:
         far = 300 + 3 * np.abs(slack)[:, None]
         cost = self.cost[decision, rank] - self.cost[decision, ranks[decision]]
         effect = np.clip(dense[:, own, rank], -far, far)
-        return Moves(decision, rank, cost, effect, slack, np.zeros(len(cost)))
+        return Moves(decision, rank, cost, effect, slack, upset[decision])

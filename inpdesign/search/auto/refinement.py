@@ -6,9 +6,8 @@ from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.evaluation.evaluator import UNSOLVED
 from inpdesign.problem.decisions import Design
 from inpdesign.search.auto import knapsack
-from inpdesign.search.auto.descent import FEW_CASES
-from inpdesign.search.auto.effort import Effort
-from inpdesign.search.auto.moves import Moves, predict
+from inpdesign.search.auto.effort import FEW_CASES, Effort
+from inpdesign.search.auto.moves import predict
 from inpdesign.search.auto.observer import Observation, Observer
 from inpdesign.search.auto.response import Response
 from inpdesign.search.auto.sampling import log_uniform
@@ -111,21 +110,13 @@ class Refiner:
                 return
             seen = self._excursion(seen, home)
 
-    def _core(self, moves: Moves) -> Moves:
-        """The moves of least regret, blurred so that each excursion has others."""
-        regret = knapsack.prices(moves, self.effort)[1] + 1e-3 * np.abs(moves.cost)
-        regret *= np.exp(self.rng.normal(0, 0.5, len(regret)))
-        core = np.zeros(len(regret), dtype=bool)
-        core[np.argsort(regret)[: int(log_uniform(self.rng, *_CORE))]] = True
-        return moves.only(core)
-
     def _excursion(self, seen: Observation, home: Observation | None) -> Observation:
         """One set of moves and its repairs. `home` is the last feasible design of the walk."""
         sizing, rng, effort = self.sizing, self.rng, self.effort
         moves = predict(self.observer, seen, self._offered(seen), effort)
         if not len(moves.cost):
             return seen
-        moves = self._core(moves)
+        moves = knapsack.core(moves, int(log_uniform(rng, *_CORE)), rng, effort)
         offered = np.zeros(sizing.efficient.shape, dtype=bool)
         offered[moves.decision, moves.option] = True
         offered[moves.decision, seen.blend.larger[moves.decision]] = True

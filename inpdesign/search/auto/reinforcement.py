@@ -4,33 +4,51 @@ Only the cases that a change puts in doubt are solved again. A design counts onc
 every case.
 """
 
-import os
-import time
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from inpdesign.arrays import Ints
+from inpdesign.arrays import Bools, Ints
 from inpdesign.problem.decisions import Design
 from inpdesign.search.auto import knapsack
 from inpdesign.search.auto.case_models import CaseModeller, Watched
 from inpdesign.search.auto.effort import Effort
+from inpdesign.search.auto.moves import Moves
 from inpdesign.search.auto.observer import METRES
 from inpdesign.search.auto.plan_model import PlanModel
 from inpdesign.search.auto.sampling import log_uniform
 from inpdesign.search.driver import Candidate
 
-P = dict(core=120, turns=200, dec=60, att=5, lee=0.1, drop=0.5, over=0.2, k=6, bb=0.0)
-P.update({k: float(v) for k, v in (x.split("=") for x in os.environ.get("P", "").split())})
-STATS: dict = {}
-
 _REPAIRS = 25  # rounds of mending and solving before a design is given up
+_CUSHION, _CUSHION_GROWTH = 2e-3, 1.6  # metres more than is lacking; more, if that was too little
+_PRICE_NOISE = 0.3  # makes each repair take other routes
+_CHECK_EVERY = 5  # times the work of solving every case; unwatched cases may break in between
+_CLOSING_CHECKS = 2.2  # the time kept for the last check, a repair and a check of that
+
+# One replanning. Halving or doubling any of these moves costs less than another seed does.
+_DISTRICT = 12  # works
+_DECISIONS = 80  # that bear most on the district's limits
+_CORE = 100  # moves that are searched among
+_TURNS = 100  # of tabu search
+_ATTEMPTS = 5  # to predict and solve, before a plain repair
+_LEEWAY = 0.1  # of a typical work's price: a plan may be that much dearer, to get past a ridge
+_DROP, _ENLARGE = 0.5, 0.2  # the shares of replannings that start by dropping or enlarging pipes
+
+# Changes on loops that are made at once. Their effects do not add up, so few are trusted at first.
+_FIRST_TRUST, _LEAST_TRUST, _MOST_TRUST = 8.0, 2.0, 40.0
 
 
 class Plan(NamedTuple):
     ranks: Ints
     cost: float
     model: PlanModel
+
+    @property
+    def holds(self) -> bool:
+        """In the watched cases."""
+        return not (self.model.breach or self.model.deferred)
 
 
 class Reinforcer:
@@ -40,121 +58,144 @@ class Reinforcer:
         self, modeller: CaseModeller, watched: Watched, rng: np.random.Generator, effort: Effort
     ) -> None:
         self.modeller, self.watched, self.rng, self.effort = modeller, dict(watched), rng, effort
-        self.sizing, self.offered = modeller.sizing, modeller.table.offered
-        self.every = self.sizing.every
-        self.cost = np.take_along_axis(self.sizing.decisions.cost, self.offered, axis=1)
-        self.real = np.arange(self.cost.shape[1]) < modeller.table.counts[:, None]
-        self.cheapest = self._ranks(self.sizing.decisions.cheapest)
         self.best: Candidate | None = None
+        self._sizing = sizing = modeller.sizing
+        self._offered, self._every = modeller.table.offered, sizing.every
+        self._cost = np.take_along_axis(sizing.decisions.cost, self._offered, axis=1)
+        self._real = np.arange(self._cost.shape[1]) < modeller.table.counts[:, None]
+        self._link = sizing.decisions.links[sizing.decisions.first_pipe]
+        self._trust = _FIRST_TRUST
+        self._twin_cases = defaultdict(list)  # by decision
+        for number, case in enumerate(modeller.problem.cases):
+            if case.outage and case.outage.twin:
+                self._twin_cases[int(sizing.decision_of[case.outage.link])].append(number)
+        self._next_check = _CHECK_EVERY * modeller.check_work
         modeller.forget()
 
-    def _ranks(self, options: Ints) -> Ints:
-        """An option that is not offered gives way to the next larger, which is no dearer."""
-        return np.asarray((self.offered >= options[:, None]).argmax(axis=1))
-
-    def _solved(self, ranks: Ints, model: PlanModel, cases: list[int], exact: bool = False) -> Plan:
-        options = self.offered[self.every, ranks]
-        solved = self.modeller.models(options, cases, self.watched, self.effort, exact)
-        STATS["solves"] = STATS.get("solves", 0) + len(cases)
-        return Plan(ranks, float(self.cost[self.every, ranks].sum()), model.replaced(solved))
-
-    def _changed(self, plan: Plan, ranks: Ints) -> Plan:
-        return self._solved(ranks, plan.model, plan.model.doubtful(ranks))
-
-    def _checked(self, plan: Plan) -> Plan:
-        """Solve every case."""
-        cases = list(range(len(self.modeller.problem.cases)))
-        plan = self._solved(plan.ranks, plan.model, cases, exact=True)
-        options = self.offered[self.every, plan.ranks]
-        breach = plan.model.breach + METRES * self.modeller.observer.evaluator.stranded(options)
-        if (candidate := Candidate(breach, plan.cost, Design(options))).beats(self.best):
-            self.best = candidate
-        return plan
-
     def build(self, options: Ints, work: float) -> None:
-        """Mend a design, and spend `work` on taking out what that added needlessly."""
-        plan = self.repair(self.open(options), 0.2)
-        if plan.model.breach:
+        """Mend a design, and spend `work` on taking out what it does not need."""
+        plan = self._repaired(self._opened(options))
+        if not plan.holds:
             self._checked(plan)
             return
         until = self.effort.work + work
-        self.finish(self.improve(self.prune(plan, until), until))
+        self._finished(self._improved(self._pruned(plan, until), until))
 
     def refine(self, options: Ints, mate: Ints | None, work: float) -> None:
         """Improve a design, first with the districts that are cheaper in `mate`."""
-        plan = start = self.open(options)
+        start = self._opened(options)
         until = self.effort.work + work
-        if plan.model.breach:
-            plan = self.repair(plan, 0.5)
-        if not plan.model.breach:
-            plan = self.improve(plan if mate is None else self.cross(plan, mate, until), until)
-        if start.model.breach or plan.cost < start.cost:
-            self.finish(plan)
+        if (plan := self._repaired(start)).holds:
+            plan = self._improved(plan if mate is None else self._crossed(plan, mate, until), until)
+        if not start.holds or plan.cost < start.cost:
+            self._finished(plan)
 
-    def open(self, options: Ints) -> Plan:
-        ranks, empty = self._ranks(options), PlanModel({}, self.cost)
-        if self.watched:
-            return self._solved(ranks, empty, sorted(self.watched))
-        return self._checked(Plan(ranks, 0.0, empty))
+    def _ranks(self, options: Ints) -> Ints:
+        """An option that is not offered gives way to the next larger, which is no dearer."""
+        return np.asarray((self._offered >= options[:, None]).argmax(axis=1))
 
-    def repair(self, plan: Plan, noise: float = 0.0) -> Plan:
-        """Add works until the watched cases hold."""
-        price = self.cost * np.exp(self.rng.normal(0, noise, (len(self.cost), 1)))
-        for attempt in range(_REPAIRS):
-            if not plan.model.breach:
-                break
-            ranks = plan.model.mended(plan.ranks, price, 2e-3 * 1.6**attempt, self.effort)
-            if (ranks == plan.ranks).all():
-                break
-            plan = self._changed(plan, ranks)
-        return plan
+    def _price(self, ranks: Ints) -> float:
+        return float(self._cost[self._every, ranks].sum())
 
-    def finish(self, plan: Plan) -> Plan:
-        """Check every case, and mend those that fail."""
-        for _ in range(_REPAIRS):
-            plan = self._checked(plan)
-            if not plan.model.breach:
-                break
-            STATS["failed checks"] = STATS.get("failed checks", 0) + 1
-            mended = self.repair(plan)
-            if mended.model.breach:
-                return self._checked(mended) if mended is not plan else plan
-            changed = np.flatnonzero(mended.ranks != plan.ranks)
-            plan = self._replanned(plan, changed, mended.cost) or mended
-        return plan
+    def _works(self, plan: Plan) -> Bools:
+        return np.asarray(self._cost[self._every, plan.ranks] > self._cost.min(axis=1))
+
+    def _near(self, centre: int, count: int, wanted: Bools) -> Ints:
+        node = int(self._sizing.network.start[self._link[centre]])
+        return np.union1d(self._sizing.near(node, count, wanted), [centre])
 
     def _in_time(self, until: float) -> bool:
         effort = self.effort
         return (
             effort.work < until
-            and effort.seconds_left > 2.2 * self.modeller.check_seconds + 0.1
-            and effort.evaluations + 20 < effort.allowance
+            and effort.seconds_left > _CLOSING_CHECKS * self.modeller.check_seconds + 0.1
+            and effort.evaluations + 3 * _ATTEMPTS < effort.allowance
         )
 
-    def _works(self, plan: Plan) -> Ints:
-        return np.flatnonzero(self.cost[self.every, plan.ranks] > self.cost.min(axis=1))
+    def _solved(
+        self,
+        ranks: Ints,
+        model: PlanModel,
+        cases: list[int],
+        deferred: Sequence[int] = (),
+        exact: bool = False,
+    ) -> Plan:
+        options = self._offered[self._every, ranks]
+        solved = self.modeller.models(options, cases, self.watched, self.effort, exact)
+        return Plan(ranks, self._price(ranks), model.replaced(solved, deferred))
 
-    def prune(self, plan: Plan, until: float) -> Plan:
-        """Replan round each work in turn, the dearest first."""
-        works, done = self._works(plan), np.zeros(len(self.cost), dtype=bool)
-        for centre in works[np.argsort(-self.cost[works, plan.ranks[works]], kind="stable")]:
-            if not done[centre] and self._in_time(until):
-                district = self._near(plan, centre, 12)
-                done[district] = True
-                plan = self._replanned(plan, district, plan.cost * (1 - 1e-9)) or plan
+    def _opened(self, options: Ints) -> Plan:
+        ranks, empty = self._ranks(options), PlanModel({}, self._cost)
+        if self.watched:
+            return self._solved(ranks, empty, sorted(self.watched))
+        return self._checked(Plan(ranks, 0.0, empty))
+
+    def _changed(self, plan: Plan, ranks: Ints, thorough: bool = True) -> Plan:
+        """Solve the cases in doubt; those that others speak for, only if all the others hold."""
+        first, rest = plan.model.doubtful(ranks)
+        brought = (self._twin_cases[own] for own in np.flatnonzero(ranks != plan.ranks).tolist())
+        rest = sorted({*rest, *plan.model.deferred}.union(*brought) - {*first})
+        plan = self._solved(ranks, plan.model, first, rest)
+        if thorough and rest and not plan.model.breach:
+            return self._solved(ranks, plan.model, rest)
         return plan
 
-    def _near(self, plan: Plan, centre: int, count: int) -> Ints:
-        sizing, wanted = self.sizing, np.zeros(len(self.cost), dtype=bool)
-        wanted[self._works(plan)] = wanted[centre] = True
-        link = sizing.decisions.links[sizing.decisions.first_pipe[centre]]
-        return np.union1d(sizing.near(int(sizing.network.start[link]), count, wanted), [centre])
+    def _checked(self, plan: Plan) -> Plan:
+        """Solve every case."""
+        modeller, options = self.modeller, self._offered[self._every, plan.ranks]
+        cases = list(range(len(modeller.problem.cases)))
+        plan = self._solved(plan.ranks, plan.model, cases, exact=True)
+        self._next_check = self.effort.work + _CHECK_EVERY * modeller.check_work
+        breach = plan.model.breach + METRES * modeller.observer.evaluator.stranded(options)
+        if (candidate := Candidate(breach, plan.cost, Design(options))).beats(self.best):
+            self.best = candidate
+        return plan
 
-    def cross(self, plan: Plan, options: Ints, until: float) -> Plan:
+    def _repaired(self, plan: Plan, ceiling: float = np.inf) -> Plan:
+        """Add works until the watched cases hold, or the cost would reach `ceiling`."""
+        if plan.holds:
+            return plan
+        price = self._cost * np.exp(self.rng.normal(0, _PRICE_NOISE, (len(self._cost), 1)))
+        for attempt in range(_REPAIRS):
+            cushion = _CUSHION * _CUSHION_GROWTH**attempt
+            ranks = plan.model.mended(plan.ranks, price, cushion, self.effort)
+            if (ranks == plan.ranks).all() or self._price(ranks) >= ceiling:
+                break
+            if (plan := self._changed(plan, ranks)).holds:
+                break
+        return plan
+
+    def _finished(self, plan: Plan) -> Plan:
+        """Check every case, and mend those that fail."""
+        for _ in range(_REPAIRS):
+            plan = self._checked(plan)
+            if (mended := self._repaired(plan)) is plan:
+                break
+            if not mended.holds:
+                return self._checked(mended)
+            changed = np.flatnonzero(mended.ranks != plan.ranks)
+            plan = self._replanned(plan, changed, mended.cost) or mended
+        return plan
+
+    def _pruned(self, plan: Plan, until: float) -> Plan:
+        """Replan round each work in turn, the dearest first."""
+        left = self._works(plan)
+        for centre in np.argsort(-self._cost[self._every, plan.ranks], kind="stable").tolist():
+            if not left[centre]:
+                continue
+            district = self._near(centre, _DISTRICT, self._works(plan))
+            left[district] = False
+            while self._in_time(until):
+                plan, before = self._replanned(plan, district, plan.cost) or plan, plan
+                if plan.cost > 0.99 * before.cost:
+                    break
+        return plan
+
+    def _crossed(self, plan: Plan, options: Ints, until: float) -> Plan:
         """Take over the districts in which another design is cheaper, mending what that breaks."""
         mate = self._ranks(options)
-        districts = self.sizing.districts(mate != plan.ranks, 2)
-        saving = self.cost[self.every, plan.ranks] - self.cost[self.every, mate]
+        districts = self._sizing.districts(mate != plan.ranks, 2)
+        saving = self._cost[self._every, plan.ranks] - self._cost[self._every, mate]
         for district in sorted(districts, key=lambda own: -saving[own].sum()):
             if saving[district].sum() > 0 and self._in_time(until):
                 ranks = plan.ranks.copy()
@@ -162,99 +203,86 @@ class Reinforcer:
                 plan = self._replanned(self._changed(plan, ranks), district, plan.cost) or plan
         return plan
 
-    def improve(self, plan: Plan, until: float) -> Plan:
-        rng, best = self.rng, plan
-        while self._in_time(until) and (works := self._works(plan)).size:
-            paid = self.cost[works, plan.ranks[works]] - self.cost[works].min(axis=1)
+    def _improved(self, plan: Plan, until: float) -> Plan:
+        """Upset a district and replan it, again and again."""
+        rng, effort, best = self.rng, self.effort, plan
+        while self._in_time(until) and (works := np.flatnonzero(self._works(plan))).size:
+            paid = self._cost[works, plan.ranks[works]] - self._cost[works].min(axis=1)
             centre = int(rng.choice(works, p=paid**0.5 / (paid**0.5).sum()))
-            district = self._near(plan, centre, int(log_uniform(rng, 1, P["k"] + 1)))
-            leeway = P["lee"] * rng.exponential() * float(np.median(paid))
-            ceiling = min(plan.cost + leeway, best.cost + 5 * leeway)
-            ranks, barred, draw = plan.ranks.copy(), None, rng.random()
-            kind = "plain"
-            if draw < P["drop"]:
-                kind = "drop"
-                ranks[district] = self.cheapest[district]
-                barred = centre if rng.random() < 0.7 else None
-            elif draw < P["drop"] + P["over"]:
-                kind = "over"
-                sizing = self.sizing
-                link = sizing.decisions.links[sizing.decisions.first_pipe[centre]]
-                around = sizing.near(
-                    int(sizing.network.start[link]), int(log_uniform(rng, 6, 40)), self.real[:, 1]
-                )
-                ranks[around] = np.maximum(
-                    ranks[around],
-                    np.minimum(
-                        rng.integers(1, ranks[centre] + 1), self.modeller.table.counts[around] - 1
-                    ),
-                )
-                ranks[centre] = self.cheapest[centre]
-                district, barred = np.union1d(around, district), centre
-            t0 = time.monotonic()
-            if kind == "plain":
-                district = self._near(plan, centre, 15)
-                trial = plan
-                ceiling = plan.cost * (1 - 1e-9)
-            else:
-                cases = plan.model.doubtful(ranks)
-                if kind == "over":
-                    cases = sorted(
-                        {
-                            *cases,
-                            *plan.model.case[
-                                plan.model.leaning_on(plan.ranks, np.array([centre]))
-                            ].tolist(),
-                        }
-                    )
-                trial = self._solved(ranks, plan.model, cases)
-            new = self._replanned(trial, district, ceiling, barred)
-            s = STATS.setdefault(kind, [0, 0, 0.0, 0.0])
-            s[0] += 1
-            s[3] += time.monotonic() - t0
-            if new:
-                s[1] += new.cost != plan.cost
-                s[2] += max(best.cost - new.cost, 0)
-                plan = new
-                best = min(best, plan, key=lambda own: own.cost)
+            leeway = _LEEWAY * rng.exponential() * float(np.median(paid))
+            plan = (
+                self._upset(plan, centre, min(plan.cost + leeway, best.cost + 5 * leeway)) or plan
+            )
+            if plan.cost < best.cost:
+                best = plan
+                if self._next_check < effort.work < until - 2 * self.modeller.check_work:
+                    best = plan = self._finished(plan)
+            if not plan.holds:
+                break
         return best
 
+    def _upset(self, plan: Plan, centre: int, ceiling: float) -> Plan | None:
+        rng, works, ranks = self.rng, self._works(plan), plan.ranks.copy()
+        if (draw := rng.random()) > _DROP + _ENLARGE:
+            return self._replanned(plan, self._near(centre, _DISTRICT, works), plan.cost)
+        district = self._near(centre, int(log_uniform(rng, 1, _DISTRICT)), works)
+        if draw < _DROP:
+            ranks[district] = self._cost[district].argmin(axis=1)
+            barred = centre if rng.random() < 0.7 else None
+            return self._replanned(self._changed(plan, ranks), district, ceiling, barred, plan)
+        # With every pipe around it large, the water shows the shortest other way. No single
+        # change would: a route of small pipes carries nothing until all of them are enlarged.
+        around = self._near(centre, int(log_uniform(rng, 6, 40)), self._real.sum(axis=1) > 1)
+        size = np.minimum(rng.integers(0, ranks[centre]) + 1, self._real[around].sum(axis=1) - 1)
+        ranks[around], ranks[centre] = np.maximum(ranks[around], size), self._cost[centre].argmin()
+        enlarged = self._changed(plan, ranks, thorough=False)
+        return self._replanned(enlarged, np.union1d(around, district), ceiling, centre, plan)
+
     def _replanned(
-        self, plan: Plan, district: Ints, ceiling: float, barred: int | None = None
+        self,
+        plan: Plan,
+        district: Ints,
+        ceiling: float,
+        barred: int | None = None,
+        origin: Plan | None = None,
     ) -> Plan | None:
-        """The cheapest plan found that holds and costs under `ceiling`, by changes that bear on a district."""
-        rng, effort = self.rng, self.effort
-        found = plan if not plan.model.breach and plan.cost < ceiling else None
-        visited = {plan.ranks.tobytes()}
-        for attempt in range(int(P["att"])):
-            model, ranks = plan.model, plan.ranks
-            value = model.bearing_on(ranks, model.leaning_on(ranks, district))
-            value *= np.exp(rng.normal(0, 0.5, len(value)))
-            value[self._works(plan)] *= 10
-            top = np.argsort(-value, kind="stable")[: int(P["dec"])]
-            decisions = np.union1d(top[value[top] > 0], district)
-            offered = self.real.copy()
-            if barred is not None and attempt == 0:
-                offered[barred] = False
-            moves = model.moves(ranks, decisions, offered)
-            below = (found.cost * (1 - 1e-9) if found else ceiling) - plan.cost
-            effort.work += 2e-3 + 2e-8 * model.effect.size
+        """The cheapest plan found that holds and costs less than `ceiling`.
+
+        The decision `barred` may not change at first, and coming back to `origin` ends the search.
+        """
+        found = plan if plan.holds and plan.cost < ceiling else None
+        visited = {own.ranks.tobytes() for own in (plan, origin) if own}
+        for attempt in range(_ATTEMPTS):
+            moves = self._moves(plan, district, None if attempt else barred)
             if not len(moves.cost):
-                break
-            price, regret = knapsack.prices(moves, effort)
-            regret = (regret + 1e-3 * np.abs(moves.cost)) * np.exp(rng.normal(0, 0.5, len(regret)))
-            core = np.zeros(len(regret), dtype=bool)
-            core[np.argsort(regret)[: int(P["core"])]] = True
-            moves = moves.only(core)
-            if rng.random() < P["bb"]:
-                chosen = knapsack.branch_and_bound(moves, below, effort)
-            else:
-                chosen, _ = knapsack.tabu_search(moves, below, int(P["turns"]), rng, effort)
-            if chosen is None or (ranks := moves.made(ranks, chosen)).tobytes() in visited:
-                break
+                return found
+            below = (found.cost if found else ceiling) * (1 - 1e-9) - plan.cost
+            chosen, _ = knapsack.tabu_search(moves, below, _TURNS, self.rng, self.effort)
+            if chosen is None or (ranks := moves.made(plan.ranks, chosen)).tobytes() in visited:
+                return found
             visited.add(ranks.tobytes())
             district = np.union1d(district, moves.decision[chosen])
-            plan = self._changed(plan, ranks)
-            if not plan.model.breach:
-                found = plan
-        return found
+            held, plan = plan.holds, self._changed(plan, ranks)
+            found = plan if plan.holds else found
+            if held and plan.holds:
+                self._trust = min(1.3 * self._trust, _MOST_TRUST)
+        if found:
+            return found
+        self._trust = max(0.6 * self._trust, _LEAST_TRUST)
+        return plan if (plan := self._repaired(plan, ceiling)).holds else None
+
+    def _moves(self, plan: Plan, district: Ints, barred: int | None) -> Moves:
+        """The changes that bear most on the limits that lean on a district's works."""
+        model, ranks, rng = plan.model, plan.ranks, self.rng
+        self.effort.check()
+        self.effort.work += 2e-3 + 2e-8 * model.effect.size
+        value = model.bearing_on(ranks, model.leaning_on(ranks, district))
+        value *= np.exp(rng.normal(0, 0.5, len(value))) * np.where(self._works(plan), 10, 1)
+        top = np.argsort(-value, kind="stable")[:_DECISIONS]
+        offered = self._real & (self._every != barred)[:, None]
+        on_loop = 1.0 - self._sizing.branch[self._link]
+        moves = model.moves(ranks, np.union1d(top[value[top] > 0], district), offered, on_loop)
+        if not len(moves.cost):
+            return moves
+        moves = knapsack.core(moves, _CORE, rng, self.effort)
+        return moves if model.breach else moves.within(self._trust)

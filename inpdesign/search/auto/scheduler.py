@@ -10,11 +10,12 @@ import numpy as np
 from inpdesign.arrays import Ints
 from inpdesign.evaluation.evaluator import UNSOLVED
 from inpdesign.search.auto.case_models import Watched
-from inpdesign.search.auto.descent import FEW_CASES, Relaxed
+from inpdesign.search.auto.descent import Relaxed
+from inpdesign.search.auto.effort import FEW_CASES, simulation_work
 from inpdesign.search.auto.observer import has_long_runs
 from inpdesign.search.auto.sampling import log_uniform
 from inpdesign.search.auto.sizing import Blend
-from inpdesign.search.auto.tasks import Kind, Outcome, Task, simulation_work
+from inpdesign.search.auto.tasks import Kind, Outcome, Task
 from inpdesign.search.driver import Candidate, Driver
 from inpdesign.search.settling import Pace
 
@@ -54,9 +55,7 @@ class Scheduler:
         )
         self.long_runs = has_long_runs(driver.problem)
         longest = max(case.baseline.steps for case in driver.problem.cases)
-        self.sketching = self.simulation / (
-            min(longest / 25, 20) if self.long_runs else 1
-        )
+        self.sketching = self.simulation / (min(longest / 25, 20) if self.long_runs else 1)
         self.relaxed: list[Relaxed] = []
         self.unfinished: list[Relaxed] = []
         assert driver.best
@@ -81,7 +80,8 @@ class Scheduler:
                 (2.0 if split else 0.4) * (weight if self.grows and not split else 1)
             )
             self.accounts["refine"] = _Account(0.4 * weight)
-        self.watched: Watched = {}
+        self.watched: Watched = dict.fromkeys(driver.failing, ())
+        self.built = False
         self.costs = [(0.0, own.cost) for own in driver.history[-1:]]  # with the work so far
         self.fruitless = 0  # tasks since the last gain
         self.mates: deque[Ints] = deque(maxlen=20)  # the latest feasible designs
@@ -99,8 +99,12 @@ class Scheduler:
             work = max(_CHECKS_PER_TASK * self.simulation, _LEAST_REINFORCING)
             task = replace(task, work=work, watched=self.watched)
         if kind == "build":  # the first is short, so that there is soon a sensible design
-            work = task.work * (1 if self.watched else 1 / _CHECKS_PER_TASK)
-            return replace(task, work=work, options=self.driver.problem.decisions.cheapest)
+            work = task.work * (1 if self.built else 1 / _CHECKS_PER_TASK)
+            decisions, lost = self.driver.problem.decisions, self.accounts["reinforce"].failures
+            # If growing keeps failing, the largest design may hold, and can be pruned.
+            return replace(
+                task, work=work, options=decisions.largest if lost % 3 == 2 else decisions.cheapest
+            )
         if kind == "explore" and self.long_runs and not self.split:
             # A linear program a whole run is too slow, and the steps that bind keep changing.
             return replace(task, kind="draft", rounds=self._rounds(60))
@@ -146,7 +150,9 @@ class Scheduler:
         kind = min(accounts, key=lambda kind: (accounts[kind].work + self.task_work) / shares[kind])
         # A fresh start finds other routes, and its better districts are then taken over.
         if kind == "reinforce" and (
-            not self.watched or self.rng.random() < min(0.1 * self.fruitless, 0.3)
+            not self.built
+            or self.accounts[kind].failures % 3 == 2
+            or self.rng.random() < min(0.1 * self.fruitless, 0.3)
         ):
             return "build"
         return kind
@@ -196,6 +202,7 @@ class Scheduler:
         if not after.breach and after is not before:
             self.costs.append((self.work, after.cost))
         self.watched = self.watched | outcome.watched
+        self.built |= task.kind == "build"
         fading = math.exp(-outcome.work / (20 * self.task_work))
         for own in self.accounts.values():
             own.work, own.gain = own.work * fading, own.gain * fading

@@ -12,8 +12,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.evaluation.evaluator import UNSOLVED
-from inpdesign.search.auto.descent import FEW_CASES
-from inpdesign.search.auto.effort import Effort
+from inpdesign.search.auto.effort import FEW_CASES, Effort
 from inpdesign.search.auto.observer import METRES, Observation, Observer
 from inpdesign.search.auto.response import Response
 from inpdesign.search.auto.sampling import log_uniform

@@ -17,7 +17,7 @@ from inpdesign.problem.model import Problem
 from inpdesign.search.auto.blackbox import polish
 from inpdesign.search.auto.case_models import CaseModeller, Watched
 from inpdesign.search.auto.descent import Relaxed, descend
-from inpdesign.search.auto.effort import Effort, Spent
+from inpdesign.search.auto.effort import Effort, Spent, simulation_work
 from inpdesign.search.auto.observer import Observer
 from inpdesign.search.auto.refinement import Refiner
 from inpdesign.search.auto.reinforcement import Reinforcer
@@ -200,9 +200,3 @@ class TaskRunner:
             designs = proposals.send(
                 Scores(cost, breach[:, TOTAL], breach[:, WORST], breach[:, COUNT])
             )
-
-
-def simulation_work(problem: Problem) -> float:
-    """What it takes to solve one design in every case."""
-    steps = sum(case.baseline.steps for case in problem.cases)
-    return len(problem.network.kind) * (4e-7 * steps + 6e-7 * len(problem.cases)) + 5e-6 * steps
