@@ -1,5 +1,6 @@
 """`auto`: linearise the hydraulics, solve, and let EPANET judge. See docs/methods.md."""
 
+import contextlib
 import math
 import time
 from dataclasses import replace
@@ -9,14 +10,15 @@ from pydantic import Field
 
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
+from inpdesign.search.auto.blackbox import design_count, exhaust
 from inpdesign.search.auto.effort import FEW_CASES, simulation_work
+from inpdesign.search.auto.task_pool import TaskPool
 from inpdesign.search.driver import Driver, Stop
 from inpdesign.search.settling import Pace
 from inpdesign.search.space import Settings
 
 if TYPE_CHECKING:
     from inpdesign.search.auto.scheduler import Scheduler
-    from inpdesign.search.auto.task_pool import TaskPool
 
 _ENUMERABLE = 4.0  # work
 
@@ -36,11 +38,6 @@ def is_master_plan(problem: Problem) -> bool:
 
 
 def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> NoReturn:
-    # SciPy and HiGHS take a while to import, and the other methods need neither.
-    from inpdesign.search.auto.blackbox import design_count, exhaust
-    from inpdesign.search.auto.scheduler import Scheduler
-    from inpdesign.search.auto.task_pool import TaskPool
-
     decisions, budget = driver.problem.decisions, driver.budget
     count = design_count(decisions)
     quick = count * simulation_work(driver.problem) <= min(_ENUMERABLE, (budget.seconds or 1e9) / 3)
@@ -48,20 +45,24 @@ def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> No
         driver.run(exhaust(decisions))
         assert driver.best
         raise Stop("exhausted" if driver.best.breach else "optimal")
-    pool, scheduler = (
-        TaskPool(driver, budget.workers),
-        Scheduler(driver, seed, split, settings.linear),
-    )
     began = driver.seconds
-    try:
+    with contextlib.ExitStack() as closing:
+        pool = closing.enter_context(contextlib.closing(TaskPool(driver, budget.workers)))
+        # SciPy and HiGHS take a while to import, and the other methods need neither.
+        from inpdesign.search.auto.scheduler import Scheduler
+
+        scheduler = Scheduler(driver, seed, split, settings.linear)
+
+        @closing.callback
+        def sum_up() -> None:
+            driver.pace = scheduler.pace(max(driver.seconds - began, 1e-3))
+            driver.warnings += scheduler.warnings()
+
         if budget.seconds is not None and not budget.evaluations:
             _race(driver, scheduler, pool, settings)
         else:
             _in_order(driver, scheduler, pool, settings)
-    finally:
-        pool.close()
-        driver.pace = scheduler.pace(max(driver.seconds - began, 1e-3))
-        driver.warnings += scheduler.warnings()
+    raise AssertionError("a search ends by raising Stop")
 
 
 def pace_before_start(driver: Driver) -> Pace:
@@ -73,7 +74,6 @@ def pace_before_start(driver: Driver) -> Pace:
 
 def repaired(driver: Driver, start: Design) -> Design:
     """A design that breaks a limit, with the works added that it lacks; or as it is."""
-    from inpdesign.search.auto.task_pool import TaskPool
     from inpdesign.search.auto.tasks import Task
 
     budget = driver.budget.evaluations
@@ -91,7 +91,7 @@ def repaired(driver: Driver, start: Design) -> Design:
 
 
 def _race(
-    driver: Driver, scheduler: "Scheduler", pool: "TaskPool", settings: AutoSettings
+    driver: Driver, scheduler: "Scheduler", pool: TaskPool, settings: AutoSettings
 ) -> NoReturn:
     """Against the clock, every worker takes the next task as soon as it is free."""
     for _ in range(driver.budget.workers):
@@ -111,7 +111,7 @@ def _race(
         raise
 
 
-def _gather(scheduler: "Scheduler", pool: "TaskPool", seconds: float) -> None:
+def _gather(scheduler: "Scheduler", pool: TaskPool, seconds: float) -> None:
     """Tasks end at the time limit by themselves: take what they hand in just after it."""
     pool.dismiss_waiting()
     until = time.monotonic() + seconds
@@ -121,7 +121,7 @@ def _gather(scheduler: "Scheduler", pool: "TaskPool", seconds: float) -> None:
 
 
 def _in_order(
-    driver: Driver, scheduler: "Scheduler", pool: "TaskPool", settings: AutoSettings
+    driver: Driver, scheduler: "Scheduler", pool: TaskPool, settings: AutoSettings
 ) -> NoReturn:
     """Outcomes are taken in the order of their tasks, so that any number of workers agree."""
     budget = driver.budget.evaluations

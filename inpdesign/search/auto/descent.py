@@ -67,7 +67,7 @@ def descend(
         if gain < tolerance * merit:
             radius *= 0.4
         level = level + 1 if abs(gain) < tolerance * merit else 0
-        hopeless = iteration > 2 and merit - 6 * abs(gain) > rival * (1 + 5e-4)
+        hopeless = iteration > 1 and merit - 6 * abs(gain) > rival * (1 + 5e-4)
         if (level and seen.breach < 500 * tolerance) or hopeless or radius < 50 * tolerance:
             break
         if effort.work > until:

@@ -280,7 +280,7 @@ class Reinforcer:
         value *= np.exp(rng.normal(0, 0.5, len(value))) * np.where(self._works(plan), 10, 1)
         top = np.argsort(-value, kind="stable")[:_DECISIONS]
         offered = self._real & (self._every != barred)[:, None]
-        on_loop = 1.0 - self._sizing.branch[self._link]
+        on_loop = np.where(self._sizing.branch[self._link], 0.0, 1.0)
         moves = model.moves(ranks, np.union1d(top[value[top] > 0], district), offered, on_loop)
         if not len(moves.cost):
             return moves

@@ -1,45 +1,55 @@
-"""Decides which task comes next, from what the finished ones have found."""
+"""Decides which task comes next, from what the finished ones have found.
+
+Work is counted in the units of `Effort`, about a second each.
+"""
 
 import math
-import os
-from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from inpdesign.arrays import Ints
 from inpdesign.evaluation.evaluator import UNSOLVED
 from inpdesign.search.auto.case_models import Watched
 from inpdesign.search.auto.descent import Relaxed
 from inpdesign.search.auto.effort import FEW_CASES, simulation_work
 from inpdesign.search.auto.observer import has_long_runs
+from inpdesign.search.auto.population import SAME_MERIT, Lineage, Population
 from inpdesign.search.auto.sampling import log_uniform
-from inpdesign.search.auto.sizing import Blend
+from inpdesign.search.auto.sizing import Sizing
 from inpdesign.search.auto.tasks import Kind, Outcome, Task
-from inpdesign.search.driver import Candidate, Driver
+from inpdesign.search.driver import Driver
 from inpdesign.search.settling import Pace
 
-_KEPT = 8  # relaxed optima, and lineages
-_ACCOUNT: dict[Kind, Kind] = {"draft": "explore", "build": "reinforce"}
-_CHECKS_PER_TASK = 6  # reinforcing lasts this many solves of all cases, as it must end with one
-_LEAST_REINFORCING = 0.6  # work: a shorter task would spend too much on building its models
+# Task lengths. Short tasks share their finds sooner; long ones lose less to their first solves.
+_WORK_PER_DECISION, _LEAST_WORK, _MOST_WORK = 1 / 600, 0.05, 0.25
+_SIMULATIONS_PER_TASK = 12
+_CHECKS_PER_TASK, _LEAST_REINFORCING = 6, 0.6  # reinforcing must end by solving every case
+_LEAST_POLISHING = 0.2  # a swarm needs this to settle
+
+# Rounds of a sketch, for a network of _TYPICAL_LINKS. More rounds reroute more, and save programs.
+_DRAFT_ROUNDS, _FRESH_ROUNDS, _CHILD_ROUNDS, _TYPICAL_LINKS = 30, (30, 120), (10, 50), 600
+
+# Shares of the work. Each kind has its floor, and _EARNED more is split by recent savings.
+_FLOORS: dict[Kind, float] = {"explore": 0.4, "refine": 0.4, "reinforce": 0.8}
+_SPLIT_FLOOR = 2.0  # for exploring, whose optima are then the designs themselves
+_POLISH_DECISIONS, _POLISH_FLOORS = 6, (0.02, 0.3)  # black-box search pays where decisions are few
+_QUICK_SIMULATION, _QUICK_SWEEP = 3e-4, 3e-3  # beyond these, solving everything gets less time
+_EARNED, _MEMORY = 0.6, 20  # tasks, over which savings are forgotten
+_REROUTING = 4  # times exploring's share while it finds better routes: refining would be wasted
+_ROUNDED = 0.2  # the share of explorations that round their optimum at once
+_MOST_REBUILDING = 0.3  # the share of reinforcing that starts afresh, once it has stopped gaining
+_ACCOUNT: dict[Kind, Kind] = {"draft": "explore", "round": "refine", "build": "reinforce"}
+
+_RESTART_DECISIONS = 35  # a unit of fruitless work restarts this many; it grows with their square
 _FRUITLESS_TASKS = 8  # in a row, before it is said that more search brings no gain
-
-
-@dataclass
-class _Lineage:
-    """A design of whole options, and what refining has made of it."""
-
-    best: Candidate
-    stale: int = 0  # tasks since it last improved
-    graft: Ints | None = None
+_MOST_WAITS = 4  # a search with no budget that still gains ends after this many waits
 
 
 @dataclass
 class _Account:
     """The recent work of one kind of task, and the savings that it brought."""
 
-    floor: float  # its least share of the work
+    floor: float
     work: float = 0.0
     gain: float = 0.0
     failures: int = 0  # in a row
@@ -49,140 +59,157 @@ class Scheduler:
     def __init__(self, driver: Driver, seed: int, split: bool, linear: bool) -> None:
         self.driver, self.seed, self.split = driver, seed, split
         self.rng = np.random.default_rng(seed)
-        self.simulation = simulation_work(driver.problem)
-        self.task_work = max(
-            np.clip(len(driver.problem.decisions) / 600, 0.05, 0.25), 12 * self.simulation
-        )
-        self.long_runs = has_long_runs(driver.problem)
-        longest = max(case.baseline.steps for case in driver.problem.cases)
-        self.sketching = self.simulation / (min(longest / 25, 20) if self.long_runs else 1)
-        self.relaxed: list[Relaxed] = []
-        self.unfinished: list[Relaxed] = []
-        assert driver.best
-        self.lineages = {-1: _Lineage(driver.best)}
-        self.gap = math.inf  # the least that rounding has added to a relaxed optimum
-        # Black-box search earns its place where decisions are few and simulations are quick.
-        cheap = min(1, 3e-4 / self.simulation, (driver.budget.evaluations or math.inf) / 100_000)
-        share = np.clip(cheap * 6 / len(driver.problem.decisions), 0.02, 0.8)
-        if any(case.baseline.failure for case in driver.problem.cases):
-            share = 1.0  # no linear model knows which designs EPANET will converge on
-        self.accounts: dict[Kind, _Account] = {"polish": _Account(float(share))}
         problem = driver.problem
-        # Where most pipes may stay as they are, or cases are many, few of either matter.
+        self.decisions = len(problem.decisions)
+        self.simulation = simulation_work(problem)
+        self.task_work = max(
+            float(np.clip(self.decisions * _WORK_PER_DECISION, _LEAST_WORK, _MOST_WORK)),
+            _SIMULATIONS_PER_TASK * self.simulation,
+        )
+        self.long_runs = has_long_runs(problem)
+        # Where most pipes may stay as they are, a design grows from today's network.
         self.grows = linear and (problem.decisions.cost.min(axis=1) == 0).mean() > 0.5
-        swept = len(problem.cases) > FEW_CASES
-        if self.grows or (linear and swept) or os.environ.get("RE"):
-            self.accounts["reinforce"] = _Account(float(os.environ.get("RE", 0.8)))
-        if linear:
-            # The other tasks solve every case, so they give way as that gets dear.
-            weight = min(1, 3e-3 / self.simulation) if swept else 1
-            self.accounts["explore"] = _Account(
-                (2.0 if split else 0.4) * (weight if self.grows and not split else 1)
-            )
-            self.accounts["refine"] = _Account(0.4 * weight)
+        self.accounts = {kind: _Account(floor) for kind, floor in self._floors(linear).items()}
+        self.opening: list[Kind] = ["build"] if self.grows else []
+        if linear and self.accounts["explore"].floor > _FLOORS["explore"] / 4:
+            self.opening += ["draft", "explore"]
+
+        self.sizing = Sizing(problem)
+        self.population = Population(self.sizing, self.rng)
+        assert driver.best
+        self.population.lineages[-1] = Lineage(driver.best)
+        self.retired: list[Relaxed] = []  # the best relaxed optimum before each restart
+        self.unrounded: Relaxed | None = None
         self.watched: Watched = dict.fromkeys(driver.failing, ())
         self.built = False
-        self.costs = [(0.0, own.cost) for own in driver.history[-1:]]  # with the work so far
+
+        self.issued = self.first_of_population = 0  # task numbers
         self.fruitless = 0  # tasks since the last gain
-        self.mates: deque[Ints] = deque(maxlen=20)  # the latest feasible designs
-        self.issued = 0
         self.failures: list[str] = []
-        self.work = 0.0
-        self.last_gain_at = 0.0
+        self.costs = [(0.0, own.cost) for own in driver.history[-1:]]  # each with the work so far
+        self.work = self.gained_at = 0.0
+        self.restarted_at = self.improved_at = self.rerouted_at = 0.0  # of this population
+
+    def _floors(self, linear: bool) -> dict[Kind, float]:
+        problem, evaluations = self.driver.problem, self.driver.budget.evaluations or math.inf
+        quick = min(1, _QUICK_SIMULATION / self.simulation, evaluations / 100_000)
+        swept = len(problem.cases) > FEW_CASES
+        dear = min(1, _QUICK_SWEEP / self.simulation) if swept and linear else 1
+        polish = dear * float(np.clip(quick * _POLISH_DECISIONS / self.decisions, *_POLISH_FLOORS))
+        if any(case.baseline.failure for case in problem.cases) and not swept:
+            polish = 1.0  # no linear model knows which designs EPANET will converge on
+        floors: dict[Kind, float] = {"polish": polish}
+        if linear:
+            explore = _FLOORS["explore"] * (dear if self.grows else 1)
+            floors["explore"] = _SPLIT_FLOOR if self.split else explore
+            floors["refine"] = _FLOORS["refine"] * dear
+        if self.grows or (linear and swept):
+            floors["reinforce"] = _FLOORS["reinforce"]
+        return floors
 
     def next_task(self) -> Task:
         self.issued += 1
+        if self._is_stuck():
+            self._restart()
         kind = self._next_kind()
         self.accounts[_ACCOUNT.get(kind, kind)].work += self.task_work
         task = Task(kind, self.issued, self.seed, self.task_work, split=self.split)
+        if kind in ("draft", "explore"):
+            return self._exploration(task)
+        if kind == "refine" and self.unrounded:
+            relaxed, self.unrounded = self.unrounded, None
+            return replace(task, kind="round", relaxed=relaxed)
         if kind in ("build", "reinforce"):
             work = max(_CHECKS_PER_TASK * self.simulation, _LEAST_REINFORCING)
             task = replace(task, work=work, watched=self.watched)
-        if kind == "build":  # the first is short, so that there is soon a sensible design
-            work = task.work * (1 if self.built else 1 / _CHECKS_PER_TASK)
-            decisions, lost = self.driver.problem.decisions, self.accounts["reinforce"].failures
-            # If growing keeps failing, the largest design may hold, and can be pruned.
+        if kind == "build":
+            decisions = self.driver.problem.decisions
+            start = decisions.largest if self._growing_fails() else decisions.cheapest
+            # The first is short, so that there is soon a sensible design.
             return replace(
-                task, work=work, options=decisions.largest if lost % 3 == 2 else decisions.cheapest
+                task, work=task.work / (1 if self.built else _CHECKS_PER_TASK), options=start
             )
-        if kind == "explore" and self.long_runs and not self.split:
-            # A linear program a whole run is too slow, and the steps that bind keep changing.
-            return replace(task, kind="draft", rounds=self._rounds(60))
-        if kind == "draft":
-            return replace(task, rounds=self._rounds(30) if self.sketching < 0.1 else 8)
-        if kind == "explore":
-            parent = self._relaxed_parent()
-            rounds = self._rounds(log_uniform(self.rng, *((10, 50) if parent else (40, 150))))
-            return replace(task, rounds=rounds, relaxed=parent, rival=self._rival())
-        key = self._lineage_to_work_on()
-        lineage = self.lineages[key]
-        mate, lineage.graft = lineage.graft, None
-        if mate is None and self.mates and self.rng.random() < 0.6:
-            mate = self.mates[-1 - min(self.rng.geometric(0.3) - 1, len(self.mates) - 1)]
-        lineage.stale += 1
-        work = max(task.work, 0.2) if kind == "polish" else task.work
-        return replace(task, work=work, options=lineage.best.design.options, mate=mate, lineage=key)
+        key, mate = self.population.lineage_to_refine()
+        options = self.population.lineages[key].best.design.options
+        work = max(task.work, _LEAST_POLISHING) if kind == "polish" else task.work
+        return replace(task, work=work, options=options, mate=mate, lineage=key)
 
-    def _rounds(self, wanted: float) -> int:
-        """Longer sketches where linear programs are dear; shorter where the budget is tight."""
-        wanted *= max(len(self.driver.problem.network.kind) / 600, 0.3) ** 0.5
-        budget = self.driver.budget
-        seconds = 600 if budget.evaluations else min(self.driver.seconds_left, 600)
-        affordable = min(seconds / 8 / self.sketching, (budget.evaluations or math.inf) / 8)
-        return int(max(min(wanted, affordable), 8))
+    def _growing_fails(self) -> bool:
+        """Then the largest design is tried: it may hold, and can be pruned."""
+        return self.accounts["reinforce"].failures % 3 == 2
+
+    def _is_stuck(self) -> bool:
+        leader = self.population.leader
+        if self.grows or "explore" not in self.accounts or leader is None or leader.breach:
+            return False
+        least = max((self.decisions / _RESTART_DECISIONS) ** 2, 10 * self.task_work)
+        return self.work - self.improved_at > max(least, self.improved_at - self.restarted_at)
+
+    def _restart(self) -> None:
+        """The optima so far would keep the search near them."""
+        self.retired += self.population.relaxed[:1]
+        self.population, self.unrounded = Population(self.sizing, self.rng), None
+        self.restarted_at = self.improved_at = self.rerouted_at = self.work
+        self.first_of_population = self.issued
 
     def _next_kind(self) -> Kind:
-        accounts = self.accounts
-        opening: list[Kind] = ["draft", "explore"] if "explore" in accounts else []
-        if self.grows:
-            opening = ["build", *(opening if accounts["explore"].floor > 0.1 else ())]
-        if self.issued <= len(opening):
-            return opening[self.issued - 1]
+        accounts, budget = self.accounts, self.driver.budget
+        if self.issued <= len(self.opening):
+            return self.opening[self.issued - 1]
+        if not self.population.lineages:
+            return "explore"
         rates = {kind: own.gain / (own.work + self.task_work) for kind, own in accounts.items()}
         total = sum(rates.values()) + 1e-300
         shares = {
-            kind: (own.floor + 0.6 * rates[kind] / total) / 2 ** min(own.failures, 6)
+            kind: (own.floor + _EARNED * rates[kind] / total) / 2 ** min(own.failures, 6)
             for kind, own in accounts.items()
         }
-        timed = self.driver.budget.seconds is not None and not self.driver.budget.evaluations
-        if timed and "explore" in shares and not self.split:
-            shares["explore"] *= min(2.5 * (1 - self.driver.progress()) + 1e-9, 1.5)
+        if "explore" in shares and not self.split:
+            if self.work - self.rerouted_at < self.rerouted_at - self.restarted_at:
+                shares["explore"] *= _REROUTING
+            if budget.seconds is not None and not budget.evaluations:  # late finds stay rough
+                shares["explore"] *= min(2.5 * (1 - self.driver.progress()) + 1e-9, 1.5)
         kind = min(accounts, key=lambda kind: (accounts[kind].work + self.task_work) / shares[kind])
+        if kind != "reinforce":
+            return kind
         # A fresh start finds other routes, and its better districts are then taken over.
-        if kind == "reinforce" and (
-            not self.built
-            or self.accounts[kind].failures % 3 == 2
-            or self.rng.random() < min(0.1 * self.fruitless, 0.3)
-        ):
-            return "build"
-        return kind
+        afresh = self.rng.random() < min(0.1 * self.fruitless, _MOST_REBUILDING)
+        return "build" if afresh or not self.built or self._growing_fails() else kind
 
-    def _relaxed_parent(self) -> Relaxed | None:
-        if self.unfinished:
-            return self.unfinished.pop()
-        if len(self.relaxed) < 3 or self.rng.random() < 0.25:
-            return None
-        best = min((lineage.best for lineage in self.lineages.values()), key=lambda own: own[:2])
-        if self.rng.random() < 0.2:  # refining may have found a better way round the loops
-            return Relaxed(Blend.of(best.design.options), best.cost, self.rng.choice([0, 0, 0.3]))
-        return self.relaxed[min(self.rng.geometric(0.5) - 1, len(self.relaxed) - 1)]
+    def _exploration(self, task: Task) -> Task:
+        rng, population = self.rng, self.population
+        if task.kind == "draft":
+            return replace(task, rounds=self._rounds(_DRAFT_ROUNDS))
+        if self.long_runs and not self.split:
+            # A linear program for each whole run is too slow, and the binding steps keep changing.
+            return replace(task, kind="draft", rounds=self._rounds(2 * _DRAFT_ROUNDS))
+        # A small network has few routes, and fresh starts soon try them all.
+        parent = population.parent(fresh=float(np.clip(4 / self.decisions, 0.08, 0.4)))
+        others = population.relaxed + self.retired[-2:]
+        task = replace(
+            task,
+            rounds=self._rounds(log_uniform(rng, *(_CHILD_ROUNDS if parent else _FRESH_ROUNDS))),
+            relaxed=parent,
+            relaxed_mate=others[rng.integers(len(others))].blend if others else None,
+        )
+        rival, best = population.rival, self.driver.best
+        if self.split and best and rival < math.inf:
+            return replace(task, rival=best.cost, worth_rounding=best.cost)
+        if rival == math.inf or rng.random() < _ROUNDED:
+            return replace(task, rival=rival, worth_rounding=rival)
+        return replace(task, rival=parent.merit if parent else rival, worth_rounding=-math.inf)
 
-    def _rival(self) -> float:
-        best = self.driver.best
-        if best is None or best.breach or self.gap == math.inf:
-            return math.inf
-        if self.split:
-            return best.cost
-        return max(best.cost - 0.6 * self.gap, self.relaxed[0].merit * (1 + 1e-6))
-
-    def _lineage_to_work_on(self) -> int:
-        def promise(key: int) -> tuple[float, float]:
-            lineage = self.lineages[key]
-            handicap = 0.05 * lineage.stale + 0.1 * self.rng.normal()
-            scale = max(self.gap, 1e-4 * lineage.best.cost) if self.gap < math.inf else 0
-            return lineage.best.breach, lineage.best.cost + scale * handicap
-
-        return min(self.lineages, key=promise)
+    def _rounds(self, wanted: float) -> int:
+        """Longer sketches where linear programs are dear; shorter where the budget is tight."""
+        problem, budget = self.driver.problem, self.driver.budget
+        wanted *= max(len(problem.network.kind) / _TYPICAL_LINKS, 0.3) ** 0.5
+        seconds = 600 if budget.evaluations else min(self.driver.seconds_left, 600)
+        # Most rounds of a long run or a sweep solve only the steps and cases that bind.
+        each = self.simulation / (
+            20 if self.long_runs else 5 if len(problem.cases) > 5 * FEW_CASES else 1
+        )
+        affordable = min(seconds / 8 / each, (budget.evaluations or math.inf) / 8)
+        return int(max(min(wanted, affordable), 6))
 
     def take(self, outcome: Outcome) -> None:
         task, driver = outcome.task, self.driver
@@ -198,74 +225,66 @@ class Scheduler:
         self.work += outcome.work
         self.fruitless += 1
         if gain > (0.01 if before.breach else 1e-5):
-            self.last_gain_at, self.fruitless = self.work, 0
+            self.gained_at, self.fruitless = self.work, 0
         if not after.breach and after is not before:
             self.costs.append((self.work, after.cost))
         self.watched = self.watched | outcome.watched
         self.built |= task.kind == "build"
-        fading = math.exp(-outcome.work / (20 * self.task_work))
+        if task.number >= self.first_of_population:
+            gain += self._add_to_population(outcome)
+        self._book(outcome, gain)
+
+    def _add_to_population(self, outcome: Outcome) -> float:
+        """Returns the share by which it lowers the best relaxed optimum."""
+        population, lead = self.population, 0.0
+        if relaxed := outcome.relaxed:
+            lead = 1 - relaxed.merit / population.relaxed[0].merit if population.relaxed else 0.0
+            if lead > SAME_MERIT:
+                self.improved_at = self.rerouted_at = self.work
+                self.unrounded = None if outcome.whole else relaxed
+            population.add_relaxed(relaxed)
+        if found := outcome.whole:
+            leader = population.leader
+            if (
+                leader is None
+                or leader.breach
+                or (not found.breach and found.cost < (1 - 1e-5) * leader.cost)
+            ):
+                self.improved_at = self.work
+            population.add_design(outcome.task, found)
+        return max(lead, 0.0)
+
+    def _book(self, outcome: Outcome, gain: float) -> None:
+        fading = math.exp(-outcome.work / (_MEMORY * self.task_work))
         for own in self.accounts.values():
             own.work, own.gain = own.work * fading, own.gain * fading
-        account = self.accounts[_ACCOUNT.get(task.kind, task.kind)]
+        kind = _ACCOUNT.get(outcome.task.kind, outcome.task.kind)
+        account = self.accounts[kind]
         account.work = max(account.work + outcome.work - self.task_work, 0)
-        account.gain += min(gain, 0.01)
-        unsolved = outcome.whole is not None and outcome.whole.breach >= UNSOLVED
-        if task.kind in ("build", "reinforce") and outcome.whole:
-            unsolved = outcome.whole.breach > 0
-        account.failures = account.failures + 1 if outcome.failure or unsolved else 0
+        account.gain += min(gain, 0.01)  # one leap must not decide the shares for long
+        breach = outcome.whole.breach if outcome.whole else 0.0
+        failed = outcome.failure or (breach > 0 if kind == "reinforce" else breach >= UNSOLVED)
+        account.failures = account.failures + 1 if failed else 0
         self.failures += [outcome.failure] if outcome.failure else []
-        if outcome.relaxed:
-            self._keep_relaxed(outcome.relaxed, outcome.whole)
-        if outcome.whole:
-            self._keep_whole(task, outcome.whole)
-
-    def _keep_relaxed(self, relaxed: Relaxed, rounded: Candidate | None) -> None:
-        if relaxed.radius and (relaxed.merit == math.inf or relaxed.merit < self._rival()):
-            self.unfinished.append(relaxed)
-        if relaxed.merit == math.inf:
-            return
-        if rounded and not rounded.breach:
-            self.gap = min(self.gap, max(rounded.cost - relaxed.merit, 0))
-        others = [own for own in self.relaxed if abs(own.merit - relaxed.merit) > 5e-5 * own.merit]
-        others.append(replace(relaxed, radius=0.0))
-        self.relaxed = sorted(others, key=lambda own: own.merit)[:_KEPT]
-
-    def _keep_whole(self, task: Task, found: Candidate) -> None:
-        lineage = self.lineages.get(task.lineage) if task.lineage is not None else None
-        if not found.breach and (lineage is None or found.beats(lineage.best)):
-            self.mates.append(found.design.options)
-        if lineage is None:
-            if all(own.best[:2] != found[:2] for own in self.lineages.values()):
-                self.lineages[task.number] = _Lineage(found)
-            if len(self.lineages) > _KEPT:
-                del self.lineages[max(self.lineages, key=lambda key: self.lineages[key].best[:2])]
-            return
-        assert task.options is not None
-        # If another task improved the lineage meanwhile, their changes may go together.
-        mine, theirs = found.design.options, lineage.best.design.options
-        if (mine != task.options).any() and (theirs != task.options).any():
-            lineage.graft = np.where(mine != task.options, mine, theirs)
-        if found.beats(lineage.best):
-            lineage.best, lineage.stale = found, 0
 
     def _wait(self, patience: float) -> float:
         """The work without a gain after which a search with no budget stops."""
-        count = len(self.driver.problem.decisions)
-        return float(patience * max(np.clip(count / 12, 5, 28), count / 100, 40 * self.simulation))
+        by_size = max(float(np.clip(self.decisions / 12, 5, 28)), self.decisions / 100)
+        return patience * max(by_size, 40 * self.simulation)
 
     def stop_reason(self, patience: float) -> str | None:
         """Why a search with no budget should end now, if it should."""
         wait = self._wait(patience)
         if self.driver.best and self.driver.best.breach:
             wait = max(wait / 3, 4 * patience)  # the user is waiting to hear why
-        if self.work - self.last_gain_at > wait and self.fruitless >= _FRUITLESS_TASKS:
+        if self.work - self.gained_at > wait and self.fruitless >= _FRUITLESS_TASKS:
             return "stalled"
-        return "finished" if self.work > 4 * wait else None
+        return "finished" if self.work > _MOST_WAITS * wait else None
 
     def pace(self, seconds: float) -> Pace:
-        rate = (
-            self.work / seconds if self.work > self.task_work else 0.5 * self.driver.budget.workers
-        )
+        """For a search of these `seconds`."""
+        measured = self.work > self.task_work
+        rate = self.work / seconds if measured else 0.5 * self.driver.budget.workers
         return Pace(self.work, 1.5 * self._wait(1.0), rate, self.costs)
 
     def warnings(self) -> list[str]:

@@ -10,13 +10,17 @@ from functools import cached_property
 
 import numpy as np
 
-from inpdesign.arrays import Floats
+from inpdesign.arrays import Floats, Ints
 from inpdesign.evaluation.evaluator import UNSOLVED
 from inpdesign.search.auto.effort import FEW_CASES, Effort
 from inpdesign.search.auto.observer import METRES, Observation, Observer
 from inpdesign.search.auto.response import Response
 from inpdesign.search.auto.sampling import log_uniform
 from inpdesign.search.auto.sizing import FLOW_POWER, Blend
+
+# How a parent is upset, and how often. Local changes pay most, as its other routes are good.
+_CHANGES = {"cut": 0.35, "wipe": 0.27, "mix": 0.3, "wipe much": 0.08}
+REROUTED = 1.0  # a pipe whose log resistance differs by this much carries another flow
 
 
 class Sketcher:
@@ -45,36 +49,65 @@ class Sketcher:
         taken = 0.5 + (self.worth - price[:, None]) / (1.3 * np.maximum(steps, 1e-9))
         return np.asarray(self.along[:, 0] + (np.clip(taken, 0, 1) * steps).sum(axis=1))
 
-    def _start(self, parent: Blend | None, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Sizes and price errors: all new, or the parent's with a district wiped."""
-        sizing = self.sizing
+    def _start(
+        self, parent: Blend | None, mate: Blend | None, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Sizes and price errors: all new, or the parent's with a district upset."""
+        sizing, smallest = self.sizing, self.along[:, -1]
         noise = rng.normal(0, log_uniform(rng, 0.2, 1.5), len(self.along))
         if parent is None:
             # Most pipes that may stay as they are will.
             kept = sizing.decisions.cost.min(axis=1) == 0
-            return np.where(kept, self.along[:, -1], self.along[:, [0, -1]].mean(axis=1)), noise
-        was = np.log(sizing.resistance_of(parent))
-        size = was.copy()
+            # From even sizes the water would always start out the same way round the loops.
+            share = 0.4 + rng.uniform(0, 0.4) * rng.uniform(-1, 1, len(noise))
+            largest = self.along[:, 0]
+            return np.where(kept, smallest, largest + share * (smallest - largest)), noise
+        size, errors = np.log(sizing.resistance_of(parent)), np.zeros(len(noise))
         links = sizing.decisions.links[sizing.decisions.first_pipe]
         looped = ~sizing.branch[links]
-        wiped = np.zeros(len(size), dtype=bool)
-        if looped.any():
-            centre = sizing.network.start[rng.choice(links[looped])]
-            count = looped.sum() * log_uniform(rng, 0.03, 0.9)
-            wiped[sizing.near(int(centre), max(int(count), 4), looped)] = True
+        if not looped.any():
+            return size, errors
+
+        def district(centre: int, least: float, most: float) -> Ints:
+            count = max(int(log_uniform(rng, least, most)), 4)
+            return sizing.near(int(sizing.network.start[links[centre]]), count, looped)
+
+        mains, anywhere = np.flatnonzero(looped & (size < smallest - 1e-6)), np.flatnonzero(looped)
+        change = rng.choice(list(_CHANGES), p=list(_CHANGES.values()))
+        if change == "cut" and mains.size:  # the pipes around a main grow, and it shrinks
+            cut = rng.choice(mains)
+            around = district(cut, 6, 30)
+            size[around] = np.minimum(
+                size[around], size[cut] + rng.uniform(0, 3) * rng.uniform(0.3, 1.7, len(around))
+            )
+            size[cut], errors[cut] = smallest[cut], -30
+        elif change == "mix" and mate is not None:
+            other = np.log(sizing.resistance_of(mate))
+            parts = sizing.districts(np.abs(other - size) > REROUTED, 0)
+            if len(parts := [own for own in parts if len(own) > 2]) > 1 and rng.random() < 0.6:
+                taken = np.concatenate(
+                    [parts[k] for k in rng.choice(len(parts), 1 + len(parts) // 4)]
+                )
+            else:
+                taken = district(rng.choice(anywhere), 0.12 * len(anywhere), 0.55 * len(anywhere))
+            size[taken] = other[taken]
+        else:
+            span = (0.05 * len(anywhere), 0.9 * len(anywhere)) if change == "wipe much" else (5, 20)
+            wiped = district(rng.choice(anywhere), *span)
             size[wiped] = np.quantile(size[wiped], rng.uniform(0, 0.7))
-        noise = 1.5 * noise * wiped
-        mains = np.flatnonzero(wiped & (was < self.along[:, -1] - 1e-6))
-        if mains.size and rng.random() < 0.5:
-            cut = rng.choice(mains, rng.integers(1, 3))  # the water must find another way
-            size[cut], noise[cut] = self.along[cut, -1], -30
-        return size, noise
+            errors[wiped] = 1.5 * noise[wiped]
+        return size, errors
 
     def draw(
-        self, parent: Blend | None, rounds: int, rng: np.random.Generator, effort: Effort
+        self,
+        parent: Blend | None,
+        mate: Blend | None,
+        rounds: int,
+        rng: np.random.Generator,
+        effort: Effort,
     ) -> Blend:
         sizing = self.sizing
-        size, noise = self._start(parent, rng)
+        size, noise = self._start(parent, mate, rng)
         prices: dict[int, Floats] = {}  # by case and junction
         flow, cases = None, None
         period = max(rounds // 3 + 1, 8) if self.observer.long_runs else 8

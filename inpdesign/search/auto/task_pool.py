@@ -1,14 +1,29 @@
-"""Runs auto's tasks: in worker processes, or here when there is one worker."""
+"""Runs auto's tasks: in worker processes, or here when there is one worker.
+
+SciPy is imported late, so that the workers start while this process loads it.
+"""
+
+from __future__ import annotations
 
 import queue
 from collections import deque
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from inpdesign.search.auto.tasks import Outcome, Task, TaskRunner
+from inpdesign.problem.model import Problem
 from inpdesign.search.driver import WORKER_DIED, Driver
 from inpdesign.search.workers import Message, Worker
 
+if TYPE_CHECKING:
+    from inpdesign.search.auto.tasks import Outcome, Task, TaskRunner
+
 _MOST_DEATHS = 4  # after these, the work is done in this process
+
+
+def _runner(problem: Problem) -> TaskRunner:
+    from inpdesign.search.auto.tasks import TaskRunner
+
+    return TaskRunner(problem)
 
 
 class TaskPool:
@@ -23,7 +38,7 @@ class TaskPool:
         self._workers = [self._start_worker() for _ in range(workers if workers > 1 else 0)]
 
     def _start_worker(self) -> Worker:
-        return Worker(self._inbox, TaskRunner, self._driver.problem)
+        return Worker(self._inbox, _runner, self._driver.problem)
 
     def submit(self, task: Task) -> None:
         self._waiting.append(task)
@@ -49,9 +64,11 @@ class TaskPool:
             return None
         self._idle.append(worker)
         if kind == "failed":
+            from inpdesign.search.auto.tasks import Outcome
+
             assert task
             return Outcome(task, failure=content.splitlines()[-1], work=task.work)
-        return content if isinstance(content, Outcome) else None
+        return content if kind == "reply" else None
 
     def _replace(self, worker: Worker, task: Task | None) -> None:
         worker.close()
@@ -67,6 +84,8 @@ class TaskPool:
 
     def _do_here(self, task: Task) -> Outcome:
         from threadpoolctl import threadpool_limits
+
+        from inpdesign.search.auto.tasks import TaskRunner
 
         driver = self._driver
         self._runner = self._runner or TaskRunner(driver.problem, driver.evaluator, self._cancelled)

@@ -28,7 +28,7 @@ from inpdesign.search.driver import Candidate, space_of
 from inpdesign.search.pool import Cache
 from inpdesign.search.space import Scores
 
-Kind = Literal["draft", "explore", "refine", "polish", "build", "reinforce"]
+Kind = Literal["draft", "explore", "round", "refine", "polish", "build", "reinforce"]
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,13 @@ class Task:
     work: float  # what it should take, roughly
     rounds: int = 60  # of a sketch
     relaxed: Relaxed | None = None  # to explore from
+    relaxed_mate: Blend | None = None  # another optimum, a district of which it may take
     options: Ints | None = None  # to refine or polish
     mate: Ints | None = None  # another design, parts of which may be better
     watched: Watched = field(default_factory=dict)  # to build or reinforce
     lineage: int | None = None
-    rival: float = math.inf  # a relaxed optimum above this is not worth rounding
+    rival: float = math.inf  # a relaxed optimum above this is not worth following
+    worth_rounding: float = math.inf
     split: bool = False
     allowance: float = math.inf
     seconds: float = math.inf
@@ -90,6 +92,9 @@ class TaskRunner:
                     self._polish(task, outcome, rng, effort)
                 elif task.kind in ("build", "reinforce"):
                     self._reinforce(task, outcome, rng, effort)
+                elif task.kind == "round":
+                    assert task.relaxed
+                    self._round(task.relaxed.blend, refiner, task.work)
                 elif task.kind == "refine":
                     self._refine(task, refiner)
                 else:
@@ -125,7 +130,10 @@ class TaskRunner:
             blend, radius = start.blend, start.radius
         else:
             parent = start.blend if start else None
-            blend, radius = self.sketcher.draw(parent, task.rounds, rng, effort), 0.5
+            blend, radius = (
+                self.sketcher.draw(parent, task.relaxed_mate, task.rounds, rng, effort),
+                0.5,
+            )
         if task.kind == "draft":
             outcome.relaxed = Relaxed(blend, math.inf, radius)
             refiner.round_safely(blend)
@@ -139,13 +147,16 @@ class TaskRunner:
             task.rival,
             task.split,
         )
-        if relaxed.merit > task.rival:
+        if relaxed.merit > task.worth_rounding:
             return
         if task.split:
             self._lay_split(relaxed.blend, outcome, effort)
-        blend = relaxed.blend
-        rounded = np.where(blend.share > rng.uniform(0.4, 0.9), blend.smaller, blend.larger)
-        refiner.walk(rounded, task.work / 2)
+        self._round(relaxed.blend, refiner, task.work / 2)
+
+    @staticmethod
+    def _round(blend: Blend, refiner: Refiner, work: float) -> None:
+        rounded = np.where(blend.share > refiner.rng.uniform(0.4, 0.9), blend.smaller, blend.larger)
+        refiner.walk(rounded, work)
         if refiner.best and refiner.best.breach:
             refiner.round_safely(blend)
 
