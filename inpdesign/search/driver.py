@@ -153,8 +153,9 @@ class Driver:
         cost = self.problem.decisions.price(designs)
         breach = np.empty((count, 3))
         while done < count:
-            self.check(self._pool.seconds_each / 2)
-            size = max(int(_SLICE / self._pool.seconds_each), 1) * self.budget.workers
+            each = self._pool.seconds_each
+            self.check(each / 2 if each < np.inf else 0.0)
+            size = max(int(_SLICE / each), 1) * self.budget.workers
             if self.budget.evaluations:
                 size = min(size, self.budget.evaluations - self.evaluations)
             rows = slice(done, min(done + size, count))
@@ -193,26 +194,42 @@ class Driver:
                 del self.finalists[1 : _FINALISTS // 2 : 2]
         return True
 
-    def open_with(self, start: Design | None, failing: list[int]) -> bool:
-        """Try the cheapest design and the user's. Returns whether `start` falls short.
+    def open_with(self, start: Design | None, failing: list[int], largest: bool) -> bool:
+        """Try the designs that every search should know. Returns whether `start` falls short.
 
-        Where pipes may be kept, the cheapest is the network as it stands. `failing` are the cases
-        that it is known to fail; the others then need not be solved.
+        The network as it stands comes first. `failing` are the cases that it is known to fail:
+        the others then need not be solved.
         """
         decisions, self.failing = self.problem.decisions, failing
-        cheapest = Design(decisions.cheapest)
-        breach = self.evaluator.breaches(cheapest.take(None), failing)[0, TOTAL] if failing else 0
-        if breach:
+        may_stay = (decisions.actions(decisions.cheapest) == Action.KEEP).any()
+        if may_stay:
+            self._try_cheapest()
+        breach = 0.0
+        if start is not None:  # no budget is so small that the user's design is lost
+            breach = float(self._cache.breaches(start.take(None))[0, TOTAL])
+            self.count(self.evaluations != self.budget.evaluations, 0)
+            self.offer(Candidate(breach, float(decisions.price(start)), start))
+        if largest:
+            self.evaluate(Design(decisions.largest[None]))
+        if not may_stay:
+            self._try_cheapest()
+        return breach > 0
+
+    def _try_cheapest(self) -> None:
+        decisions = self.problem.decisions
+        design, cost = (
+            Design(decisions.cheapest),
+            float(decisions.price(Design(decisions.cheapest))),
+        )
+        if self.failing and (
+            breach := self.evaluator.breaches(design.take(None), self.failing)[0, TOTAL]
+        ):
             self.count(1, 1)
-            self.offer(Candidate(float(breach), float(decisions.price(cheapest)), cheapest))
-        elif not self.evaluate(cheapest.take(None)).total[0]:
+            self.offer(Candidate(float(breach), cost, design))
+        elif not self.evaluate(design.take(None)).total[0]:
+            self.best = Candidate(0.0, cost, design)  # even if an earlier design costs the same
+            self.finalists.append(self.best)
             raise Stop("optimal")
-        if start is None:
-            return False
-        # No budget is so small that the user's design is lost.
-        breach = self._cache.breaches(start.take(None))[0, TOTAL]
-        self.offer(Candidate(float(breach), float(decisions.price(start)), start))
-        return bool(breach > 0)
 
     def run(self, proposals: Proposals) -> None:
         try:

@@ -141,9 +141,9 @@ def _run(
     """Returns why the search stopped. Proofs that none can succeed go into `proofs`."""
     problem = driver.problem
     try:
-        short = driver.open_with(start, failing)
-        if not (options.method == "auto" and failing and auto.is_master_plan(problem)):
-            driver.evaluate(Design(problem.decisions.largest[None]))
+        # In a master plan the largest design is no answer, and solving it takes long.
+        grows = options.method == "auto" and bool(failing) and auto.is_master_plan(problem)
+        short = driver.open_with(start, failing, largest=not grows)
         assert driver.best
         if driver.best.breach:
             cases = failing or range(len(problem.cases))
