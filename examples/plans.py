@@ -8,20 +8,19 @@ of its own, below what it then has.
 """
 
 import argparse
-import importlib.util
 import json
 import math
 import shutil
 from pathlib import Path
 
 import numpy as np
+from balerma import epyt_networks
 
 import inpdesign
 from inpdesign.evaluation.assessment import assess
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 
-NETWORKS = Path(importlib.util.find_spec("epyt").origin).parent / "networks"
 PER_FOOT = {6: 110, 8: 130, 10: 155, 12: 185, 16: 250, 20: 320, 24: 400, 30: 520, 36: 660}
 PER_METRE = {100: 210, 150: 260, 200: 320, 250: 390, 300: 470, 400: 650, 500: 860, 600: 1100}
 ALLOWANCE = 3  # m or psi, below the pressure that the largest pipes give
@@ -94,13 +93,13 @@ def with_largest_pipes(spec, text):
 def write_plan(folder, source, pressure, cases):
     folder.mkdir(parents=True, exist_ok=True)
     spec = folder / "design.toml"
-    shutil.copy(next(NETWORKS.rglob(f"{source}.inp")), folder / "network.inp")
+    shutil.copy(next(epyt_networks().rglob(f"{source}.inp")), folder / "network.inp")
     metric = source == "L-TOWN"
     unit, header = ("m", "diameter_mm,cost_per_m") if metric else ("psi", "diameter_in,cost_per_ft")
     rows = [f"{size},{cost},130\n" for size, cost in (PER_METRE if metric else PER_FOOT).items()]
     (folder / "catalog.csv").write_text(f"{header},roughness\n{''.join(rows)}", encoding="utf-8")
 
-    # Sweep only the hydrants and the pipes that leave the largest design no worse than it is.
+    # Sweep only the hydrants and the pipes that the largest design can cope with.
     cases = [case | {"nodes": ["*"], "ids": ["*"]} for case in cases]
     problem, found = with_largest_pipes(spec, spec_text(pressure, unit, cases, ["keep", "size"]))
     network, scale = problem.network, problem.units["pressure"].si

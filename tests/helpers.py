@@ -126,7 +126,8 @@ def wait_for(condition, seconds=90):
 class Epanet22:
     """A file as EPANET 2.2 solves it: lists over the steps, by ID, in the file's units."""
 
-    def __init__(self, path):
+    def __init__(self, path, runs=1):
+        """Each further run starts from the tank levels that the last ended on."""
         folder = Path(importlib.util.find_spec("wntr").origin).parent / "epanet" / "libepanet"
         binaries = {"win32": "windows-x64/epanet22.dll", "darwin": "darwin-arm/libepanet2.dylib"}
         self._library = ctypes.CDLL(
@@ -136,7 +137,7 @@ class Epanet22:
         self._library.EN_createproject(ctypes.byref(self._project))
         try:
             self._call("open", os.fsencode(path), os.fsencode(os.devnull), b"")
-            self._solve()
+            self._solve(runs)
         finally:
             self._library.EN_deleteproject(self._project)
 
@@ -156,7 +157,7 @@ class Epanet22:
             ids[text.value.decode("latin-1")] = index
         return ids
 
-    def _solve(self):
+    def _solve(self, runs):
         nodes, links = self._ids("getnodeid", 0), self._ids("getlinkid", 2)
         self.elevation = {n: self._get("getnodevalue", i, 0) for n, i in nodes.items()}
         self.diameter, self.length = (
@@ -164,6 +165,15 @@ class Epanet22:
         )
         self.pressure, self.demand = ({name: [] for name in nodes} for _ in range(2))
         self.flow, self.velocity = ({name: [] for name in links} for _ in range(2))
+        for _ in range(runs):
+            self._run(nodes, links)
+            for name, index in nodes.items():
+                if self._get("getnodetype", index, kind=ctypes.c_int) == 2:
+                    low, high = (self._get("getnodevalue", index, what) for what in (20, 21))
+                    level = min(max(self.pressure[name][-1], low + 1e-6), high - 1e-6)
+                    self._call("setnodevalue", index, 8, ctypes.c_double(level))
+
+    def _run(self, nodes, links):
         self._call("openH")
         self._call("initH", 10)
         while True:

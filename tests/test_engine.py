@@ -158,7 +158,13 @@ def test_the_output_gives_our_pressures_in_both_versions(tmp_path, name):
     result = solve(example(name), max_evaluations=150)
     paths = result.save(tmp_path, cases=["*"])
     nodes, scale = result.nodes, 0.3048 / 0.4333 / 0.3048 if name == "new-york" else 1
-    cases = [Epanet22(path).lowest(nodes["node"]) for path in paths if path.name.startswith("case")]
+    cases = [
+        Epanet22(path, runs=7 if name == "hillside" and "fire" not in path.name else 1).lowest(
+            nodes["node"]
+        )
+        for path in paths
+        if path.name.startswith("case")
+    ]
     assert np.min(cases, axis=0) == pytest.approx(nodes.iloc[:, 2].to_numpy() * scale, abs=2e-3)
     with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(record=True):
         model = epanet(str(paths[0]))
@@ -221,6 +227,7 @@ def test_a_warning_where_the_versions_disagree(tmp_path, name, cause):
         load(tmp_path, (EPYT_NETWORKS / "asce-tf-wdst" / f"{name}.inp").read_bytes(), KEEP)
     )
     theirs = Epanet22(tmp_path / "network.inp").lowest(result.nodes["node"]) * 0.4333
-    disagree = np.abs(theirs - result.nodes["min_pressure_psi"]).max() > 0.01
+    agree = np.abs(theirs - result.nodes["min_pressure_psi"]) <= 0.01  # cut off here: NaN
+    disagree = not agree.all()
     warned = [warning for warning in result.warnings if "2.2" in warning]
     assert disagree == bool(warned) == bool(cause) and cause in "".join(warned)

@@ -1,6 +1,7 @@
 """The contract that every method keeps."""
 
 import itertools
+import json
 import math
 import signal
 
@@ -56,7 +57,12 @@ def test_a_seed_gives_one_design_on_any_number_of_workers(monkeypatch, method):
 
 @every_method
 def test_seeds_differ_and_history_only_improves(method):
-    histories = [solve(example("new-york"), method, seed=s).to_dict()["history"] for s in (0, 2)]
+    histories = [
+        solve(
+            example("triple-hanoi" if method == "auto" else "new-york"), method, seed=s
+        ).to_dict()["history"]
+        for s in (0, 2)
+    ]
     assert [row[2] for row in histories[0]] != [row[2] for row in histories[1]]
     for earlier, later in itertools.pairwise(histories[0]):
         assert later[0] >= earlier[0] and later[2] < earlier[2]
@@ -80,6 +86,39 @@ def test_carries_on_from_a_design(tmp_path, method):
         example("new-york"), method, start_from=first.save(tmp_path)[0], max_evaluations=30
     )
     assert again.cost <= first.cost
+
+
+@every_method
+def test_the_network_as_it_stands_is_tried_first(tmp_path, method):
+    problem = load(tmp_path, LINE, group("keep", "size", "duplicate"))
+    result = solve(problem, method, max_evaluations=1)
+    assert (result.feasible, result.cost, result.stop_reason) == (True, 0, "optimal")
+
+
+@every_method
+def test_a_start_that_nearly_holds_is_repaired(tmp_path, method):
+    """The best design for 30 m has millimetres to spare."""
+    start = solve(example("hanoi"), max_evaluations=None, stop_at=6_081_087).save(tmp_path)[0]
+    problem = example("hanoi", min_pressure="30.2 m")
+    assert not inpdesign.check(problem, start).feasible
+    result = solve(problem, method, start_from=start, max_evaluations=20)
+    assert result.feasible and result.cost < 1.03 * 6_081_087
+
+
+@every_method
+def test_a_search_that_has_hardly_begun_says_so(tmp_path, method):
+    result = solve(example("triple-hanoi"), method, max_evaluations=4)
+    result.save(tmp_path)
+    assert result.seconds_needed >= 1 and "far from settled" in repr(result)
+    assert f"time limit of {result.seconds_needed:,.0f} s" in result.warnings[0]
+    assert json.loads((tmp_path / "result.json").read_text())["seconds_needed"] >= 1
+    assert "far from settled" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@every_method
+def test_a_search_that_has_settled_does_not(tmp_path, method):
+    result = solve(load(tmp_path), method, max_evaluations=5000)
+    assert result.seconds_needed is None and not result.warnings
 
 
 @every_method

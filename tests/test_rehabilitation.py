@@ -226,16 +226,33 @@ def test_velocity_limits_spare_kept_pipes_unless_widened(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("elevation", "limits", "size"),
-    [(10, "", 150), (55, "", 200), (66, "", 200), (30, 'nodes = "all"', 200)],
+    ("elevation", "limits", "size", "floor"),
+    [
+        (10, "", 150, 0),
+        (55, "", 200, 0),
+        (66, "", 250, -0.68),
+        (30, 'nodes = "all"', 200, 25),
+    ],
 )
-def test_a_junction_without_demand_keeps_zero_or_todays_pressure(tmp_path, elevation, limits, size):
-    """Today A has a head of 64.5 m. With 150 mm it has 50.6 m, and with 200 mm 65.2 m."""
-    network = LINE.replace("A 10", f"A {elevation}").replace("B 20", "B 0")
+def test_a_junction_without_demand_keeps_its_floor(tmp_path, elevation, limits, size, floor):
+    """A has a head of 64.5 m today; 50.6 m with 150 mm, 65.2 m with 200 and 68.3 m with 250."""
+    network = LINE.replace(" A 10 0", f" A {elevation} 0").replace("B 20", "B 0")
     problem = load(
         tmp_path, network, group("size", ids=["P1"]), limits=f'min_pressure = "25 m"\n{limits}'
     )
-    assert solve(problem).pipes["diameter_mm"][0] == size
+    result = solve(problem)
+    assert result.pipes["diameter_mm"][0] == size
+    assert result.nodes["required_m"][0] == pytest.approx(floor, abs=0.05)
+
+
+def test_millimetres_at_a_pumps_inlet_buy_nothing(tmp_path):
+    """The inlet stands 2 m above its well, and falls a little further in a fire."""
+    network = """[JUNCTIONS]\nIN 2 0\nOUT 2 10\n[RESERVOIRS]\nR 0\n[PIPES]\nP R IN 50 150 130
+[PUMPS]\nU IN OUT HEAD 1\n[CURVES]\n1 30 50\n[OPTIONS]\nUnits LPS\n"""
+    result = solve(load(tmp_path, network, KEEP + '[[cases]]\nextra_demand = { OUT = "10 L/s" }'))
+    assert (result.feasible, result.cost) == (True, 0)
+    best = -2 - hazen_williams(0.01, 0.25, 50, 130)
+    assert result.nodes["required_m"][0] == pytest.approx(best - 3, abs=1e-3)
 
 
 def test_limits_hold_at_every_step(tmp_path):
@@ -245,15 +262,43 @@ def test_limits_hold_at_every_step(tmp_path):
     assert set(result.nodes["worst_time"]) == {"1:00"}
 
 
-def test_a_design_may_not_pass_by_draining_a_tank(tmp_path):
+def test_a_stated_storage_tolerance_bounds_the_first_days_loss(tmp_path):
     spec = group("size", ids=["feed"])
-    kept = solve(load(tmp_path, TANK, spec))
+    kept = solve(
+        load(tmp_path, TANK, spec, limits='min_pressure = "25 m"\nstorage_tolerance = 0.05')
+    )
     today = Epanet22(tmp_path / "network.inp").pressure["T"][-1]
     assert in_epanet22(kept, tmp_path / "out").pressure["T"][-1] >= today - 0.05 * 6
     assert kept.to_dict()["before"]["tank_levels"]["T"]["final"] == pytest.approx(today, abs=1e-3)
     free = solve(load(tmp_path, TANK, spec, limits='min_pressure = "25 m"\ntank_rule = false'))
     assert free.cost < kept.cost
     assert "lower than in the input model: T" in free.warnings[0] and not kept.warnings
+
+
+def test_a_design_lasts_a_week_where_the_input_does(tmp_path):
+    """A feed of 100 or 150 mm gives 4 or 12 of the 20 L/s, so the tank's 2,100 m3 run out."""
+    network, spec = TANK.replace("6 20 0", "6 30 0"), group("size", ids=["feed"])
+    one_day = solve(
+        load(tmp_path, network, spec, limits='min_pressure = "25 m"\ntank_rule = false')
+    )
+    lasting = solve(load(tmp_path, network, spec))
+    assert [own.pipes["diameter_mm"][0] for own in (one_day, lasting)] == [100, 200]
+    lowest = []
+    for result in (one_day, lasting):
+        written = result.save(tmp_path / "out")[0]
+        written.write_text(written.read_text().replace("24:00", "168:00"))
+        lowest.append(min(Epanet22(written).pressure["T"]))
+    assert lowest[0] < 1e-3 < lowest[1]
+    assert lasting.to_dict()["after"]["tank_levels"]["T"]["lowest"] == pytest.approx(
+        lowest[1], abs=1e-3
+    )
+
+
+def test_a_model_whose_own_tank_empties_is_checked_over_one_run(tmp_path):
+    network = TANK.replace("6 20 0", "6 30 0").replace("2000 200", "2000 100")
+    result = solve(load(tmp_path, network, KEEP))
+    assert (result.feasible, result.cost) == (True, 0)
+    assert "cannot show whether its tanks last" in result.warnings[0]
 
 
 def test_no_tank_may_newly_run_empty(tmp_path):

@@ -144,7 +144,7 @@ def test_the_pages_totals_are_those_of_result_json(open_report, hillside, tmp_pa
 def test_every_map_control_works(open_report, hillside):
     page, seen = open_report(hillside), set()
     for control, value in (
-        *(("#layer", layer) for layer in ("diameter", "action", "margin", "velocity")),
+        *(("#layer", layer) for layer in ("diameter", "action", "fire", "margin", "velocity")),
         ("#case", "1"),
         ("#state", "before"),
     ):
@@ -162,7 +162,29 @@ def test_every_map_control_works(open_report, hillside):
     page.mouse.up()
     seen.add(picture(page))
     page.click("#reset")
-    assert len(seen) == 9 and picture(page) == fitted
+    assert len(seen) == 10 and picture(page) == fitted
+
+
+def test_a_sweep_is_summed_up_and_the_page_stays_small(open_report, tmp_path):
+    from generate import generate
+
+    spec = generate(tmp_path, pipes=500, loops=0.3)
+    with spec.open("a") as file:
+        file.write(
+            '[[pipes]]\nactions = ["keep", "size"]\n[[cases]]\nname = "out"\noutage.ids = "*"\n'
+        )
+        for flow in (10, 20, 30, 4000):
+            file.write(
+                f'[[cases]]\nname = "{flow}"\nfire = {{ flow = "{flow} L/s", nodes = "J*" }}\n'
+            )
+    result = inpdesign.check(inpdesign.load(spec))
+    page, record = open_report(result), result.to_dict()
+    assert len(record["cases"]) > 1900 and page.locator("tbody tr").count() < 130
+    assert (tmp_path / "out" / "report.html").stat().st_size < 400_000
+    worst = record["sweeps"][-1]
+    assert f"{worst['failed_after']} of {worst['cases']}" in page.inner_text("#sweeps")
+    assert worst["failed_after"] and worst["worst_after"] in page.inner_text("#sweeps")
+    assert record["essential_pipes"][0]["pipe"] in page.inner_text("#essential")
 
 
 def test_hovering_shows_users_text_as_text(open_report, hostile):

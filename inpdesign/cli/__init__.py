@@ -1,5 +1,6 @@
 """The command line: arguments in, messages out. Heavy imports wait until a command runs."""
 
+import gc
 import os
 import signal
 import sys
@@ -14,6 +15,8 @@ def main() -> None:
     # The matrices are small, and the cores are for workers. This must precede NumPy's import.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # A large model is a million small lists, which the collector would walk again and again.
+    gc.set_threshold(100_000)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(INTERRUPTED))
     try:
         app(prog_name="inpdesign", windows_expand_args=False)

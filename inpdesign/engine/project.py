@@ -33,6 +33,8 @@ _UNBALANCED = 1  # EN_runH's warning
 _HYDRAULIC_TIME = 11  # EN_settimeparam
 _SAME_LEVEL = 2e-5  # metres: a week of such drift stays inside the search's margin
 _HALTED = 1  # a pump's state
+# Reading a network takes longer than solving it, and a run opens the same text several times.
+_NETWORKS: weakref.WeakKeyDictionary[Document, Network] = weakref.WeakKeyDictionary()
 
 
 class Detail(IntEnum):
@@ -97,6 +99,7 @@ class Project:
     """`roughness_scale` multiplies every roughness, to give another Hazen-Williams constant."""
 
     def __init__(self, document: Document, roughness_scale: float = 1.0) -> None:
+        self._document = document
         copy = solvable(document, si_power_scale() if is_si(document) else 1.0)
         try:
             self.handle = Handle(copy.text)
@@ -121,7 +124,9 @@ class Project:
     @functools.cached_property
     def network(self) -> Network:
         """Read this before changing any pipe."""
-        return read_network(self.handle, self._originals)
+        if self._document not in _NETWORKS:
+            _NETWORKS[self._document] = read_network(self.handle, self._originals)
+        return _NETWORKS[self._document]
 
     def set_extra_demands(self, demands: dict[int, float]) -> None:
         """Constant flows at these junctions, in place of the last ones set."""

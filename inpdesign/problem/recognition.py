@@ -72,7 +72,8 @@ class _Matcher:
         """EPANET's own writer rounds to four decimals."""
         same = np.abs(diameters - self.written.diameter[link]) < 2e-5
         if roughness is not None:
-            same &= np.isclose(roughness, self.written.roughness[link], 1e-6, 5e-5)
+            own = self.written.roughness[link]
+            same &= np.abs(roughness - own) <= 5e-5 + 1e-6 * own
         return np.asarray(same)
 
     def options(self, row: int, link: int, twin: int | None) -> Bools:

@@ -42,10 +42,10 @@ def to_xlsx(tables: dict[str, Table]) -> bytes:
                 sheet.write_string(0, column, title, bold)
             for number, row in enumerate(rows, 1):
                 for column, cell in enumerate(row):
-                    if isinstance(cell, str):
-                        sheet.write_string(number, column, cell)
-                    elif cell is not None:
+                    if isinstance(cell, float | int):
                         sheet.write_number(number, column, cell)
+                    elif cell:
+                        sheet.write_string(number, column, cell)
             sheet.freeze_panes(1, 1)
             if rows:
                 formula = f"=SUM({xl_range(1, cost, len(rows), cost)})"

@@ -77,6 +77,15 @@ class CaseModeller:
         cost = self.sizing.decisions.cost[self.sizing.decisions.owner]
         return np.asarray(np.ptp(cost, axis=1) + 1e-9)
 
+    def node_of(self, item: int) -> int:
+        """The node at or beside a model's item."""
+        network, on_nodes = self.problem.network, self.observer.high.stop
+        if item < 0:  # the storage, and then each tank
+            return network.tanks[max(-item - 2, 0)].node
+        if item < on_nodes:
+            return item % network.junctions
+        return int(network.start[(item - on_nodes) % len(network.kind)])
+
     def models(
         self, options: Ints, cases: list[int], watched: Watched, effort: Effort, exact: bool = False
     ) -> dict[int, CaseModel | None]:

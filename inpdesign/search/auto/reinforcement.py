@@ -23,6 +23,7 @@ from inpdesign.search.driver import Candidate
 
 _REPAIRS = 25  # rounds of mending and solving before a design is given up
 _CUSHION, _CUSHION_GROWTH = 2e-3, 1.6  # metres more than is lacking; more, if that was too little
+_FIRST_ENLARGED = 12  # pipes, and limits, where a repair is stuck
 _PRICE_NOISE = 0.3  # makes each repair take other routes
 _CHECK_EVERY = 5  # times the work of solving every case; unwatched cases may break in between
 _CLOSING_CHECKS = 2.2  # the time kept for the last check, a repair and a check of that
@@ -74,7 +75,7 @@ class Reinforcer:
 
     def build(self, options: Ints, work: float) -> None:
         """Mend a design, and spend `work` on taking out what it does not need."""
-        plan = self._repaired(self._opened(options))
+        plan = self._rerouted(self._repaired(self._opened(options)))
         if not plan.holds:
             self._checked(plan)
             return
@@ -165,11 +166,28 @@ class Reinforcer:
                 break
         return plan
 
+    def _rerouted(self, plan: Plan) -> Plan:
+        """Where no single work helps, enlarge ever more pipes around the limits that are broken.
+
+        A route of small pipes carries nothing until all of them are enlarged.
+        """
+        trial, count, top = plan, _FIRST_ENLARGED, self._real.sum(axis=1) - 1
+        while not trial.holds and count <= 3 * max(len(top), _FIRST_ENLARGED):
+            ranks, model = trial.ranks.copy(), trial.model
+            size = top if count > len(top) else (top + 1) // 2
+            for item in np.unique(model.item[model.slack(ranks) < 0])[:_FIRST_ENLARGED].tolist():
+                around = self._sizing.near(self.modeller.node_of(item), count, top > 0)
+                ranks[around] = np.maximum(ranks[around], size[around])
+            if (ranks != trial.ranks).any():
+                trial = self._repaired(self._changed(trial, ranks))
+            count *= 3
+        return trial if trial.holds else plan
+
     def _finished(self, plan: Plan) -> Plan:
         """Check every case, and mend those that fail."""
         for _ in range(_REPAIRS):
             plan = self._checked(plan)
-            if (mended := self._repaired(plan)) is plan:
+            if (mended := self._rerouted(self._repaired(plan))) is plan:
                 break
             if not mended.holds:
                 return self._checked(mended)
@@ -230,8 +248,7 @@ class Reinforcer:
             ranks[district] = self._cost[district].argmin(axis=1)
             barred = centre if rng.random() < 0.7 else None
             return self._replanned(self._changed(plan, ranks), district, ceiling, barred, plan)
-        # With every pipe around it large, the water shows the shortest other way. No single
-        # change would: a route of small pipes carries nothing until all of them are enlarged.
+        # With every pipe around it large, the water shows the shortest other way.
         around = self._near(centre, int(log_uniform(rng, 6, 40)), self._real.sum(axis=1) > 1)
         size = np.minimum(rng.integers(0, ranks[centre]) + 1, self._real[around].sum(axis=1) - 1)
         ranks[around], ranks[centre] = np.maximum(ranks[around], size), self._cost[centre].argmin()

@@ -239,6 +239,9 @@ class Scheduler:
         population, lead = self.population, 0.0
         if relaxed := outcome.relaxed:
             lead = 1 - relaxed.merit / population.relaxed[0].merit if population.relaxed else 0.0
+            leader = population.leader
+            if leader and not leader.breach and relaxed.merit > leader.cost:
+                lead = 0.0  # it bounds nothing
             if lead > SAME_MERIT:
                 self.improved_at = self.rerouted_at = self.work
                 self.unrounded = None if outcome.whole else relaxed
