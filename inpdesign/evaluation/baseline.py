@@ -25,6 +25,7 @@ from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 
 _AS_TODAY = 1.5 * PRESSURE_MARGIN  # "no worse than today" allows for the solver's own noise
+_NO_REAL_HEAD = 1e4  # metres
 _WEEK = 7 * DAY
 _FLOOR_ALLOWANCE = 3.0  # metres below its own best that a junction with no minimum may fall
 
@@ -76,8 +77,13 @@ def _with_repeats(problem: Problem, today: Simulator) -> Problem:
     repeats = max(math.ceil(_WEEK / network.duration), 2)
     run = today.loaded(replace(problem.cases[0], repeats=repeats)).run(Detail.HEADS)
     empty = [network.node_ids[t.node] for t in network.tanks if _empties(t, run.heads)]
-    if empty or run.failure:
-        cause = f"these tanks run empty: {listing(empty)}" if empty else run.failure
+    # With a fixed inflow and a full tank, the water has nowhere to go.
+    heads = np.abs(run.heads[:, : network.junctions][:, network.has_demand])
+    first = run.steps_within(network.duration)
+    floats = heads[first:].max(initial=0) > _NO_REAL_HEAD >= heads[:first].max(initial=0)
+    if empty or run.failure or floats:
+        cause = run.failure or "some junctions are cut off from every source"
+        cause = f"these tanks run empty: {listing(empty)}" if empty else cause
         problem.warnings.append(
             f"The model cannot show whether its tanks last. When its own run is repeated for a "
             f"week, {cause}. So a design is checked over one run only, in which no other tank may "

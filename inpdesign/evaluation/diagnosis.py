@@ -21,6 +21,9 @@ from inpdesign.problem.topology import branches, neighbours, supplied
 
 _CERTAIN = 0.01  # metres: well beyond the solver's error
 _TRUSTED = 0.99  # of our own figure for a head loss
+_MOST_ATTEMPTS = (
+    5  # cases that the largest design fails with no proof found: the search needs the time
+)
 HOLD = (
     "To hold nodes that cannot reach their pressure at no worse than today, "
     'set unreachable = "hold" under [limits].'
@@ -42,7 +45,7 @@ def obstacles(
     problem: Problem, evaluator: Evaluator, cases: Iterable[int], in_time: Callable[[], bool]
 ) -> list[Obstacle]:
     found: list[Obstacle] = []
-    trials = evaluator.trials
+    trials, attempts = evaluator.trials, 0
     setting = trials.settings(Design(problem.decisions.largest[None]))[0]
     for index in cases:
         if not in_time():
@@ -52,10 +55,10 @@ def obstacles(
         if cut_off := _cut_off(problem, index):
             found.append(cut_off)
         elif not problem.network.has_inflow:
-            found += _Bound(
-                problem, index, trials.run(setting, index, Detail.FLOWS), evaluator
-            ).check()
-        if len(found) >= 20:
+            bound = _Bound(problem, index, trials.run(setting, index, Detail.FLOWS), evaluator)
+            proofs = bound.check()
+            found, attempts = found + proofs, attempts + (bound.traced and not proofs)
+        if len(found) >= 20 or attempts >= _MOST_ATTEMPTS:
             break
     return found
 
@@ -93,7 +96,7 @@ class _Bound:
 
     def __init__(self, problem: Problem, index: int, run: Run, evaluator: Evaluator) -> None:
         self.problem, self.case, self.run = problem, problem.cases[index], run
-        self.usable = problem.usable(self.case)
+        self.usable, self.traced = problem.usable(self.case), False
         if (outage := self.case.outage) and evaluator.trials.simulator.twins[outage.link] < 0:
             self.usable[outage.link] = False
         self.links, self.twins = evaluator.trials.simulator.links, evaluator.trials.simulator.twins
@@ -113,6 +116,9 @@ class _Bound:
         found = self._too_fast(flow) if limited else []
         suspects = short.max(axis=0) > _CERTAIN
         suspects &= supplied(network, self.usable)[: network.junctions]
+        self.traced = bool(suspects.any())
+        if not self.traced:
+            return found
         sources = run.heads[0] if len(run.times) == 1 and not run.failure else network.top_head
         still, _ = self._heads(sources, np.zeros(len(flow)))
         lacking = np.where(suspects, self.needed - still, 0)
@@ -216,17 +222,19 @@ class _Bound:
         lifts = [0] * len(head)
         queue = [(-head[node], node) for node in range(network.junctions, len(head))]
         heapq.heapify(queue)
+        kinds, starts, losses = network.kind.tolist(), network.start.tolist(), loss.tolist()
+        valves = {Kind.CHECK_VALVE.value, Kind.PUMP.value}
         while queue:
             key, node = heapq.heappop(queue)
             if -key < head[node]:
                 continue
             for link, other in around[node]:
-                kind = network.kind[link]
-                one_way = kind in (Kind.CHECK_VALVE, Kind.PUMP) or link in ceiling
-                if other >= network.junctions or (one_way and network.start[link] != node):
+                kind = kinds[link]
+                one_way = kind in valves or link in ceiling
+                if other >= network.junctions or (one_way and starts[link] != node):
                     continue
                 reached = min(
-                    head[node] - loss[link] + lift.get(link, 0.0), ceiling.get(link, np.inf)
+                    head[node] - losses[link] + lift.get(link, 0.0), ceiling.get(link, np.inf)
                 )
                 used = lifts[node] + (link in lift)
                 # A breaker valve can add head, and a pump on a loop could be counted for ever.

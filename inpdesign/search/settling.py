@@ -16,6 +16,7 @@ class Pace:
     usual: float  # what the method would spend on this problem with no limit
     per_second: float
     costs: Sequence[tuple[float, float]]  # the effort and the cost at each feasible improvement
+    brief: bool = False  # the effort went into too few tries to show anything
 
     def seconds_needed(self) -> float | None:
         """Of search, roughly; None if it has settled."""
@@ -23,6 +24,6 @@ class Pace:
         falling = bool(self.costs) and not (
             earlier and self.costs[-1][1] >= (1 - _LITTLE) * earlier[-1]
         )
-        if self.spent >= _BEGUN * self.usual and not falling:
+        if self.spent >= _BEGUN * self.usual and not (falling or self.brief):
             return None
         return max(self.usual, 2 * self.spent) / self.per_second

@@ -131,8 +131,10 @@ class CaseModeller:
         observer, own, blend = self.observer, self.problem.cases[case], Blend.of(options)
         for again in (False, True):
             raw, fresh = self._run(setting, case, effort, again)
-            run = observer.merged(raw)
-            slack = observer.slack(case, blend, run)
+            run, slack = raw, np.empty((0, observer.width))
+            if len(raw.times):
+                run = observer.merged(raw)
+                slack = observer.slack(case, blend, run)
             if fresh or not (run.failure or (exact and abs(slack.min()) < _NEAR)):
                 break
         worst = slack.min(axis=0, initial=np.inf)
@@ -142,10 +144,11 @@ class CaseModeller:
             measured = np.zeros((1, 3))
             observer.evaluator.add_run(self.trials, Design(options[None]), case, raw, measured)
             breach = float(measured[0, TOTAL])
-        items = self._critical(case, worst, watched.get(case, ()))
+        known = watched.get(case, ())
+        items = self._critical(case, worst, known if len(run.times) else ())
         if not (breach or items.size or case in watched):
             return None
-        watched[case] = tuple(items.tolist())
+        watched[case] = tuple(items.tolist()) or known
         steps, place = np.unique(
             slack[:, items].argmin(axis=0) if items.size else items, False, True
         )

@@ -26,7 +26,9 @@ _CUSHION, _CUSHION_GROWTH = 2e-3, 1.6  # metres more than is lacking; more, if t
 _FIRST_ENLARGED = 12  # pipes, and limits, where a repair is stuck
 _PRICE_NOISE = 0.3  # makes each repair take other routes
 _CHECK_EVERY = 5  # times the work of solving every case; unwatched cases may break in between
-_CLOSING_CHECKS = 2.2  # the time kept for the last check, a repair and a check of that
+_CLOSING_CHECKS = (
+    2.2  # time is kept for a last check, a repair and its check; more if they are quick
+)
 
 # One replanning. Halving or doubling any of these moves costs less than another seed does.
 _DISTRICT = 12  # works
@@ -106,10 +108,10 @@ class Reinforcer:
         return np.union1d(self._sizing.near(node, count, wanted), [centre])
 
     def _in_time(self, until: float) -> bool:
-        effort = self.effort
+        effort, check = self.effort, self.modeller.check_seconds
         return (
             effort.work < until
-            and effort.seconds_left > _CLOSING_CHECKS * self.modeller.check_seconds + 0.1
+            and effort.seconds_left > _CLOSING_CHECKS * check + min(3 * check, 2) + 0.1
             and effort.evaluations + 3 * _ATTEMPTS < effort.allowance
         )
 

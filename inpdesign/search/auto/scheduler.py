@@ -84,7 +84,7 @@ class Scheduler:
         self.built = False
 
         self.issued = self.first_of_population = 0  # task numbers
-        self.fruitless = 0  # tasks since the last gain
+        self.finished = self.fruitless = 0  # tasks: in all, and since the last gain
         self.failures: list[str] = []
         self.costs = [(0.0, own.cost) for own in driver.history[-1:]]  # each with the work so far
         self.work = self.gained_at = 0.0
@@ -223,7 +223,10 @@ class Scheduler:
         assert after
         gain = 1 - after.breach / before.breach if before.breach else 1 - after.cost / before.cost
         self.work += outcome.work
-        self.fruitless += 1
+        if (
+            driver.seconds_left > outcome.task.work or outcome.work > self.task_work / 2
+        ):  # not cut short
+            self.finished, self.fruitless = self.finished + 1, self.fruitless + 1
         if gain > (0.01 if before.breach else 1e-5):
             self.gained_at, self.fruitless = self.work, 0
         if not after.breach and after is not before:
@@ -288,7 +291,9 @@ class Scheduler:
         """For a search of these `seconds`."""
         measured = self.work > self.task_work
         rate = self.work / seconds if measured else 0.5 * self.driver.budget.workers
-        return Pace(self.work, 1.5 * self._wait(1.0), rate, self.costs)
+        return Pace(
+            self.work, 1.5 * self._wait(1.0), rate, self.costs, self.finished < _FRUITLESS_TASKS
+        )
 
     def warnings(self) -> list[str]:
         if len(self.failures) < max(self.issued / 10, 2):
