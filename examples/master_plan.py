@@ -2,8 +2,8 @@
 
     python examples/master_plan.py [FOLDER]
 
-The town must carry its peak hour, a fire at every junction, and the loss of any one main that has
-another way round it. The standards and the prices are made up.
+The town must carry its peak hour, a fire at every junction, and the loss of any one 6 or 8 inch
+main that has another way round it. The standards and the prices are made up.
 """
 
 import shutil
@@ -49,9 +49,9 @@ limits = { min_pressure = "20 psi" }
 
 [[cases]]
 name = "outage"
-outage.ids = ["*"]
-demand_multiplier = 1.5
-time = "9:00"
+outage.diameters = ["6 in", "8 in"]
+demand_multiplier = 1.8
+time = "20:00"
 limits = { min_pressure = "25 psi" }
 """
 
@@ -70,4 +70,4 @@ if __name__ == "__main__":
     result = inpdesign.optimize(inpdesign.load(write_spec(folder)), time_limit=30)
     result.save(folder / "result")
     print(result)
-    print(result.fire_flows.nsmallest(5, "available_before_gpm"))
+    print(result.fire_flows.nsmallest(5, "available_before_gpm").to_string(index=False))

@@ -205,6 +205,8 @@ class _CaseSolver:
 
     def _find_unsupplied(self, closed: bytes) -> Bools:
         is_open = ~np.frombuffer(closed, dtype=bool)
+        if is_open.all():
+            return np.zeros(len(self._junctions), dtype=bool)
         return ~supplied(self.simulator.network, is_open)[self._junctions]
 
 

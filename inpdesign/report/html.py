@@ -16,6 +16,7 @@ from inpdesign.report.findings import Findings
 from inpdesign.report.geometry import geometry
 from inpdesign.report.pages import render
 from inpdesign.report.schedule import Cell, works_table
+from inpdesign.report.sweeps import severity
 
 _MOST_ROWS = 1500  # of a table on the page; the files have them all
 _MOST_OF_SWEEP = 12  # cases, hydrants or pipes
@@ -103,12 +104,14 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
 
 
 def _cases(found: Findings) -> list[dict[str, Any]]:
-    """The tightest cases first, once there are too many to read through."""
+    """The single cases, the tightest first if they are many; then the tightest of each sweep."""
     problem, rows = found.problem, []
     scale = problem.units["pressure"].si
     earlier = {own.name: own for own in found.before.cases}
-    hidden = {own.name for sweep in found.sweeps for own in sweep.after[_MOST_OF_SWEEP:]}
-    for after in (own for own in found.after.cases if own.name not in hidden):
+    shown = [own for own in found.after.cases if not (own.case.fire or own.case.outage)]
+    if len(shown) > 30:
+        shown.sort(key=severity)
+    for after in shown + [own for sweep in found.sweeps for own in sweep.after[:_MOST_OF_SWEEP]]:
         before = earlier.get(after.name)
         pressure = after.tightest[0] if after.tightest else None
         others = [wording.describe(problem, own) for own in after.tightest[1:] if own.broken]
@@ -123,7 +126,7 @@ def _cases(found: Findings) -> list[dict[str, Any]]:
                 "remarks": "; ".join([after.failure, *others] if after.failure else others),
             }
         )
-    return rows if len(rows) <= 30 else sorted(rows, key=lambda r: (r["ok"], r["margin"] or 0))
+    return rows
 
 
 def _weakest_hydrants(found: Findings) -> list[list[Cell]]:

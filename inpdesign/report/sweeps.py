@@ -48,10 +48,11 @@ def _by_sweep(assessment: Assessment) -> dict[str, list[CaseResult]]:
     for own in assessment.cases:
         if own.case.fire or own.case.outage:
             found[own.case.entry].append(own)
-    return {name: sorted(own, key=_severity) for name, own in found.items()}
+    return {name: sorted(own, key=severity) for name, own in found.items()}
 
 
-def _severity(result: CaseResult) -> float:
+def severity(result: CaseResult) -> float:
+    """The lower, the worse."""
     if result.failure:
         return -math.inf
     return min((own.relative for own in result.tightest), default=math.inf)
