@@ -6,14 +6,13 @@ import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from itertools import islice, pairwise
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.network import FOOT, TANK, Kind, Network, read_network, read_units
-from inpdesign.engine.setter import setter
 from inpdesign.engine.toolkit import (
     FRESH_FLOWS,
     LAST_FLOWS,
@@ -29,7 +28,7 @@ from inpdesign.inp.document import Document
 from inpdesign.inp.solvable import solvable
 
 CLOSED, ACTIVE = 0, 2  # a link's status; 1 is open
-_UNBALANCED = 1  # EN_runH's warning
+UNBALANCED = 1  # EN_runH's warning
 _HYDRAULIC_TIME = 11  # EN_settimeparam
 _SAME_LEVEL = 2e-5  # metres: a week of such drift stays inside the search's margin
 _HALTED = 1  # a pump's state
@@ -250,8 +249,8 @@ class Project:
         while True:
             code = solver.EN_runH(pointer, ctypes.byref(now))
             brief.EN_getnodevalues(pointer, Node.HEAD, node_values)
-            if code > 100 or code == _UNBALANCED or not np.isfinite(at_nodes.sum()):
-                cause = "did not converge" if code == _UNBALANCED else "found no solution"
+            if code > 100 or code == UNBALANCED or not np.isfinite(at_nodes.sum()):
+                cause = "did not converge" if code == UNBALANCED else "found no solution"
                 failure = f"EPANET {cause} at {clock(offset + now.value)}"
                 break
             times.append(offset + now.value)
@@ -282,85 +281,3 @@ class Project:
             frozenset(halted),
             failure,
         )
-
-
-class LinkFields:
-    """Fields of a project's links, set together. Only those that changed reach EPANET.
-
-    A MINOR_LOSS field takes its pipe's diameter as its value and must follow that pipe's DIAMETER
-    field. EPANET rescales the loss in place with each new diameter, which would let earlier
-    designs into the last bits; this field writes the file's coefficient again.
-    """
-
-    def __init__(self, project: Project, links: Ints, fields: Ints) -> None:
-        self._project = weakref.proxy(project)  # so that it can be kept by its project
-        units = project.units
-        self._scale = np.select(
-            [fields == Link.DIAMETER, fields == Link.LENGTH, fields == Link.ROUGHNESS],
-            [1 / units.diameter, 1 / units.length, project.roughness_scale],
-            1.0,
-        )
-        self._losses = np.flatnonzero(fields == Link.MINOR_LOSS)
-        self._coefficients = project.handle.values(Link.MINOR_LOSS)[links[self._losses]]
-        self._links, self._fields = (links + 1).astype(np.int64), fields.astype(np.int64)
-        self._present = np.full((1, len(links)), np.nan)
-
-    def _changes(self, settings: Floats) -> tuple[Callable[[int, int], None], list[int]]:
-        """A function that makes the changes, and the index at which each row's changes end."""
-        changed = settings != np.concatenate((self._present, settings[:-1]))
-        self._present = settings[-1:].copy()
-        values = settings * self._scale
-        if self._losses.size:
-            values[:, self._losses] = self._coefficients
-        where = np.flatnonzero(changed)
-        columns = where % len(self._links)
-        project = self._project.handle.pointer.value
-        change = setter(
-            project,
-            self._links[columns],
-            self._fields[columns],
-            values.take(where),
-            len(settings) > 1,
-        )
-        return change, changed.sum(axis=1).cumsum().tolist()
-
-    def apply(self, setting: Floats) -> None:
-        change, ends = self._changes(setting[None])
-        change(0, ends[0])
-
-    def solve_each(self, settings: Floats, detail: Detail) -> tuple[Floats, Floats]:
-        """Steady heads and flows for each row of settings; NaN heads where EPANET failed."""
-        project, pointer, brief = (
-            self._project,
-            self._project.handle.pointer,
-            library(brief_calls=True),
-        )
-        solve = library().EN_runH
-        start = (
-            functools.partial(brief.EN_initH, pointer, FRESH_FLOWS)
-            if project.outage is None
-            else project.restart
-        )
-        read_nodes, read_links = brief.EN_getnodevalues, brief.EN_getlinkvalues
-        count, links = len(settings), project.links if detail else 0
-        head_store = (ctypes.c_double * (count * project.nodes))()
-        flow_store = (ctypes.c_double * (count * links))()
-        heads = np.frombuffer(memoryview(head_store)).reshape(count, project.nodes)
-        now, byref = ctypes.byref(ctypes.c_long()), ctypes.byref
-        head, flow, node_bytes = int(Node.HEAD), int(Link.FLOW), 8 * project.nodes
-        change, ends = self._changes(settings)
-        for row, (first, last) in enumerate(pairwise([0, *ends])):
-            change(first, last)
-            start()
-            code = solve(pointer, now)
-            read_nodes(pointer, head, byref(head_store, row * node_bytes))
-            if links:
-                read_links(pointer, flow, byref(flow_store, row * 8 * links))
-            if code > 100 or code == _UNBALANCED:
-                heads[row] = np.nan
-        heads *= project.units.length
-        if not links:
-            return heads, heads[:, :0]
-        return heads, np.frombuffer(memoryview(flow_store)).reshape(
-            count, links
-        ) * project.units.flow

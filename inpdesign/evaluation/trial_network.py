@@ -8,8 +8,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
+from inpdesign.engine.link_fields import LinkFields
 from inpdesign.engine.network import Kind
-from inpdesign.engine.project import Detail, LinkFields, Project, Run
+from inpdesign.engine.project import Detail, Project, Run
 from inpdesign.engine.toolkit import Link
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import LimitCheck

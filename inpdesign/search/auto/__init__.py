@@ -1,4 +1,4 @@
-"""`auto`: linearise the hydraulics, solve, and let EPANET judge. See docs/methods.md."""
+"""`auto`: linearise the hydraulics, solve, and let EPANET judge. See docs/auto.md."""
 
 import contextlib
 import math
@@ -46,23 +46,20 @@ def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> No
         assert driver.best
         raise Stop("exhausted" if driver.best.breach else "optimal")
     began = driver.seconds
-    with contextlib.ExitStack() as closing:
-        pool = closing.enter_context(contextlib.closing(TaskPool(driver, budget.workers)))
+    pool = TaskPool(driver, budget.workers)
+    try:
         # SciPy and HiGHS take a while to import, and the other methods need neither.
         from inpdesign.search.auto.scheduler import Scheduler
 
         scheduler = Scheduler(driver, seed, split, settings.linear)
-
-        @closing.callback
-        def sum_up() -> None:
-            driver.pace = scheduler.pace(max(driver.seconds - began, 1e-3))
-            driver.warnings += scheduler.warnings()
-
-        if budget.seconds is not None and not budget.evaluations:
-            _race(driver, scheduler, pool, settings)
-        else:
-            _in_order(driver, scheduler, pool, settings)
-    raise AssertionError("a search ends by raising Stop")
+        timed = budget.seconds is not None and not budget.evaluations
+        (_race if timed else _in_order)(driver, scheduler, pool, settings)
+    except Stop:
+        driver.pace = scheduler.pace(max(driver.seconds - began, 1e-3))
+        driver.warnings += scheduler.warnings()
+        raise
+    finally:
+        pool.close()
 
 
 def pace_before_start(driver: Driver) -> Pace:

@@ -1,0 +1,105 @@
+"""What the report's map draws: the network, the works, and a layer for each load case."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.engine.network import Kind
+from inpdesign.evaluation.assessment import Envelope
+from inpdesign.report.charts import ACTION_COLOURS
+from inpdesign.report.findings import Findings
+from inpdesign.report.geometry import geometry
+from inpdesign.report.schedule import Cell
+
+_MAP_VALUES = 700_000  # in the layers of single cases, which keeps the page to a few MB
+_MAP_VERTICES = 150_000
+_MAP_SIZE = 100_000
+
+
+def _listed(values: Floats, unit: float) -> list[float | None]:
+    rounded = np.round(np.clip(values / unit, -1e6, 1e6), 2)
+    return [None if math.isnan(value) else value for value in rounded.tolist()]
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def map_data(found: Findings) -> dict[str, Any]:
+    problem, before, after = found.problem, found.before, found.after
+    network, layout, units = problem.network, after.layout, problem.units
+    shape = geometry(found.built.document, layout)
+    every = np.vstack([shape.nodes, *shape.vertices.values()])
+    origin, scale = every.min(axis=0), _MAP_SIZE / (np.ptp(every, axis=0).max() or 1)
+    stride = len(every) // _MAP_VERTICES + 1
+
+    def placed(points: Floats) -> list[int]:
+        return [round(value) for value in ((points - origin) * scale).ravel().tolist()]
+
+    parent = np.arange(len(layout.kind))
+    parent[after.links] = np.arange(len(after.links))
+    action, cost = [""] * len(parent), np.zeros(len(parent))
+    for line in found.lines:
+        parent[line.link], action[line.link], cost[line.link] = line.parent, line.action, line.cost
+    junctions = [layout.node_index[name] for name in network.node_ids[: network.junctions]]
+
+    def layer(envelope: Envelope | None, links: Any) -> dict[str, Any] | None:
+        if envelope is None:
+            return None
+        return {
+            "pressure": _listed(_finite(envelope.low), units["pressure"].si),
+            "margin": _listed(
+                np.where(envelope.margin < np.inf, envelope.margin, np.nan)
+                - 0.005 * units["pressure"].si * (envelope.margin < 0),
+                units["pressure"].si,
+            ),
+            "velocity": _listed(envelope.velocity[links], units["velocity"].si),
+        }
+
+    named = (
+        [("worst of all cases", before.overall, after.overall)] if len(problem.cases) > 1 else []
+    )
+    named += [(name, before.entries.get(name), own) for name, own in after.entries.items()]
+    named = named[: max(_MAP_VALUES // (2 * len(parent) + 4 * len(junctions)), 1)]
+    kinds = {Kind.CHECK_VALVE: "pipe", Kind.PIPE: "pipe", Kind.PUMP: "pump"}
+    tanks = {tank.node for tank in layout.tanks}
+    return {
+        "units": {dimension: unit.name for dimension, unit in units.items()},
+        "currency": problem.currency,
+        "invented": shape.invented,
+        "actionColours": ACTION_COLOURS,
+        "nodes": {"id": layout.node_ids, "xy": placed(shape.nodes), "junctions": junctions},
+        "sources": {
+            n: "tank" if n in tanks else "reservoir"
+            for n in range(layout.junctions, len(layout.node_ids))
+        },
+        "links": {
+            "id": layout.link_ids,
+            "start": layout.start.tolist(),
+            "end": layout.end.tolist(),
+            "vertices": {link: placed(points[::stride]) for link, points in shape.vertices.items()},
+            "action": [
+                own or kinds.get(kind, "valve")
+                for own, kind in zip(action, layout.kind, strict=True)
+            ],
+            "length": _listed(layout.length, units["length"].si),
+            "cost": np.round(cost, 2).tolist(),
+            "before": _listed(network.diameter[parent], units["diameter"].si),
+            "after": _listed(layout.diameter, units["diameter"].si),
+        },
+        "fires": _fire_layers(found),
+        "cases": [
+            {"name": name, "before": layer(old, parent), "after": layer(new, slice(None))}
+            for name, old, new in named
+        ],
+    }
+
+
+def _fire_layers(found: Findings) -> list[dict[str, Any]]:
+    """Per sweep, by junction: the flow asked for, and that available before and after."""
+    layers: dict[Cell, dict[int, list[Cell]]] = {}
+    for node, *flows, _, _, sweep in found.fire_flows.rows:
+        layers.setdefault(sweep, {})[found.problem.network.node_index[str(node)]] = flows
+    return [{"name": name, "hydrants": own} for name, own in layers.items()]
