@@ -184,6 +184,29 @@ def test_the_first_limit_to_break_may_be_a_velocity_or_need_no_fire(tmp_path):
     assert short.fire_flows["available_before_lps"].tolist() == [0, 0]
 
 
+def test_holding_a_node_does_not_flatter_its_hydrant(tmp_path):
+    spec = group("keep", "size", ids=["P1"]) + fire("100 L/s", '"B"')
+    free, held = (
+        inpdesign.check(
+            load(tmp_path, LINE, spec, limits=f'min_pressure = "25 m"\nunreachable = "{rule}"')
+        )
+        for rule in ("fail", "hold")
+    )
+    loss = hazen_williams(1, 0.2, 1000, 120) + hazen_williams(1, 0.15, 500, 120)
+    assert "held" in held.warnings[0] and free.fire_flows.equals(held.fire_flows)
+    assert held.fire_flows["available_before_lps"][0] == pytest.approx(
+        1000 * (25 / loss) ** (1 / 1.852) - 30, rel=2e-3
+    )
+
+
+def test_an_earlier_designs_duplicates_keep_their_own_case_names(tmp_path):
+    network = LOOP.replace(" P4 ", " P2_dup A B 600 100 130\n P4 ")
+    names = [
+        case.name for case in load(tmp_path, network, group("keep", "duplicate") + OUTAGE).cases
+    ]
+    assert len(names) == len(set(names)) == 9
+
+
 def test_at_the_available_flow_epanet_22_is_just_at_the_limit(tmp_path):
     """With a pump, a tank and a reducing valve, before and after the works."""
     network = example("hillside").document.to_bytes()

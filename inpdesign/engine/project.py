@@ -115,10 +115,9 @@ class Project:
         self.outage: int | None = None  # a plain pipe that every solve starts with closed
         self.repeats = 1  # the most runs that make one `run`
         self._pumps = document.count("PUMPS")
-        if roughness_scale != 1:
-            pipes = self.network.pipes
-            fields = np.full(len(pipes), Link.ROUGHNESS)
-            LinkFields(self, pipes, fields).apply(self.network.roughness[pipes])
+        for link in self.network.pipes.tolist() if roughness_scale != 1 else ():
+            roughness = ctypes.c_double(self.network.roughness[link] * roughness_scale)
+            self.handle.call("setlinkvalue", link + 1, Link.ROUGHNESS, roughness)
 
     @functools.cached_property
     def network(self) -> Network:

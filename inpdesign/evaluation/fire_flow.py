@@ -57,6 +57,8 @@ class FireFlows:
         asked = flow = case.fire[1]
         if asked <= 0 or cut_off[:, case.fire[0]].any():
             return Available(0.0)
+        if case.baseline.held:
+            check = self._without_holds(case)
         measure = partial(_measure, check, np.asarray(cut_off.all(axis=0) & bool(len(cut_off))))
         idle, measured = measure(self._without_fire[case.entry]), measure(run)
         if not (_holds(_least(idle)) or _holds(_least(measured))):
@@ -78,6 +80,20 @@ class FireFlows:
             flow = min(guess, _MOST_GROWTH * flow)
             measured = measure(self._solve(case, flow))
         return self._named(low, measured)
+
+    def _without_holds(self, case: Case) -> LimitCheck:
+        """Today's pressure in this very fire is no measure of what the hydrant can give.
+
+        So a held node has its own minimum again, or none if it is short even with no fire.
+        """
+        network, baseline = self._problem.network, case.baseline
+        heads = self._without_fire[case.entry].heads[:, self._simulator.nodes[baseline.nodes]]
+        idle = heads.min(axis=0, initial=np.inf) - network.elevation[baseline.nodes]
+        required = np.nan_to_num(case.required()[baseline.nodes], nan=0.0)
+        own = np.where(idle >= required, required, -np.inf)
+        floors = np.where(np.isin(baseline.nodes, baseline.held), own, baseline.floors)
+        case = replace(case, baseline=replace(baseline, floors=floors))
+        return LimitCheck(self._problem, case, self._simulator, careful=False)
 
     def _named(self, flow: float, measured: list[Slack]) -> Available:
         if not measured:

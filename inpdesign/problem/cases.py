@@ -159,7 +159,7 @@ def _outages(
     cases = [
         replace(
             case,
-            name=f"{case.name} of {network.link_ids[link]}{DUPLICATE_SUFFIX * twin}",
+            name=f"{case.name} of {_closed_pipe(network, link, twin)}",
             outage=Outage(link, twin),
         )
         for link in links
@@ -167,6 +167,13 @@ def _outages(
         if link not in left_out and (link in doubled or not twin)
     ]
     return cases, essential
+
+
+def _closed_pipe(network: Network, link: int, twin: bool) -> str:
+    name = network.link_ids[link]
+    if twin and name + DUPLICATE_SUFFIX in network.link_index:  # the input is an earlier design
+        return f"the new duplicate of {name}"
+    return name + DUPLICATE_SUFFIX * twin
 
 
 def _peak_demands(context: Context, case: Case) -> Floats:

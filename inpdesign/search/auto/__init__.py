@@ -1,6 +1,5 @@
 """`auto`: linearise the hydraulics, solve, and let EPANET judge. See docs/auto.md."""
 
-import contextlib
 import math
 import time
 from dataclasses import replace
