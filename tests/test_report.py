@@ -173,7 +173,7 @@ def test_a_sweep_is_summed_up_and_the_page_stays_small(open_report, tmp_path):
         file.write(
             '[[pipes]]\nactions = ["keep", "size"]\n[[cases]]\nname = "out"\noutage.ids = "*"\n'
         )
-        for flow in (10, 20, 30, 4000):
+        for flow in (10, 20, 30, 400_000):
             file.write(
                 f'[[cases]]\nname = "{flow}"\nfire = {{ flow = "{flow} L/s", nodes = "J*" }}\n'
             )

@@ -228,7 +228,7 @@ def test_at_the_available_flow_epanet_22_is_just_at_the_limit(tmp_path):
 def test_threads_change_no_result(tmp_path, monkeypatch):
     monkeypatch.setattr(sweep, "SOLVES_PER_THREAD", 1)
     spec = generate(tmp_path, pipes=40, loops=0.3)
-    spec.write_text(spec.read_text() + group("keep", "duplicate") + OUTAGE + fire("3000 L/s"))
+    spec.write_text(spec.read_text() + group("keep", "duplicate") + OUTAGE + fire("400000 L/s"))
     found = []
     for workers in (1, 3):
         problem = inpdesign.load(spec, workers=workers)
