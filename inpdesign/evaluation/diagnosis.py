@@ -21,9 +21,8 @@ from inpdesign.problem.topology import branches, neighbours, supplied
 
 _CERTAIN = 0.01  # metres: well beyond the solver's error
 _TRUSTED = 0.99  # of our own figure for a head loss
-_MOST_ATTEMPTS = (
-    5  # cases that the largest design fails with no proof found: the search needs the time
-)
+# Cases that the largest design fails with no proof found. The search needs the time.
+_MOST_ATTEMPTS = 5
 HOLD = (
     "To hold nodes that cannot reach their pressure at no worse than today, "
     'set unreachable = "hold" under [limits].'
