@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 
 import inpdesign
-from inpdesign.engine.project import Detail
+from inpdesign.engine.run import Detail
 from inpdesign.evaluation.evaluator import TOTAL, Evaluator
 from inpdesign.problem.decisions import Design
 

@@ -20,7 +20,7 @@ from balerma import write_spec
 from epyt import epanet
 
 import inpdesign
-from inpdesign.engine.toolkit import FRESH_FLOWS, library
+from inpdesign.engine.toolkit import FRESH_FLOWS
 from inpdesign.evaluation.evaluator import Evaluator
 from inpdesign.problem.decisions import Design
 
@@ -45,7 +45,7 @@ def engine_alone(evaluator, designs):
     """Only EN_initH and EN_runH are timed."""
     project, link_fields = evaluator.trials.loaded(0)
     pointer, now, total = project.handle.pointer, ctypes.byref(ctypes.c_long()), 0.0
-    start, solve = library().EN_initH, library().EN_runH
+    start, solve = project.handle.library.EN_initH, project.handle.library.EN_runH
     for setting in evaluator.trials.settings(designs):
         link_fields.apply(setting)
         total += timed(lambda: (start(pointer, FRESH_FLOWS), solve(pointer, now)))

@@ -8,7 +8,6 @@ import warnings
 import numpy as np
 import pytest
 from helpers import (
-    EPYT_NETWORKS,
     LINE,
     LOOP,
     Epanet22,
@@ -22,7 +21,7 @@ from helpers import (
 )
 
 import inpdesign
-from inpdesign.engine import project, setter, toolkit
+from inpdesign.engine import bulk, project, toolkit
 from inpdesign.engine.network import FLOW_UNITS
 from inpdesign.evaluation.evaluator import TOTAL, Evaluator
 from inpdesign.problem.decisions import Design
@@ -77,13 +76,15 @@ def test_si_pump_power_is_as_in_epanet_22(tmp_path, pump):
 
 def test_a_mended_engine_needs_no_power_correction(monkeypatch):
     """The probe is given the power that a mended EPANET would really use."""
-    fault = 1 / project.si_power_scale()
+    fault = 1 / project.si_power_scale("2.3")
     monkeypatch.setattr(
         project,
         "Handle",
-        lambda text: toolkit.Handle(text.replace("POWER 10", f"POWER {10 / fault}")),
+        lambda text, engine: toolkit.Handle(
+            text.replace("POWER 10", f"POWER {10 / fault}"), engine
+        ),
     )
-    assert project.si_power_scale.__wrapped__() == pytest.approx(1, abs=2e-5)
+    assert project.si_power_scale.__wrapped__("2.3") == pytest.approx(1, abs=2e-5)
 
 
 @pytest.mark.parametrize("numbers", ["40 30", "55 40 30 15 60"])
@@ -122,9 +123,9 @@ def test_the_compiled_loop_sets_what_the_plain_one_does(monkeypatch):
     problem, breaches = example("hillside"), []
     designs = Design(np.random.default_rng(0).integers(problem.decisions.counts, size=(20, 14)))
     for after in (math.inf, -1):
-        monkeypatch.setattr(setter, "COMPILE_AFTER", after)
+        monkeypatch.setattr(bulk, "COMPILE_AFTER", after)
         breaches.append(Evaluator(problem).breaches(designs))
-    assert setter._compiled() and breaches[0].any() and np.array_equal(*breaches)
+    assert bulk._compiled() and breaches[0].any() and np.array_equal(*breaches)
 
 
 def test_an_unconverged_solution_is_not_feasible(tmp_path):
@@ -206,10 +207,14 @@ def test_another_hazen_williams_constant_scales_every_loss(tmp_path):
     )
 
 
-def test_a_missing_library_gets_advice(monkeypatch, tmp_path):
-    monkeypatch.setenv(toolkit.LIBRARY_VARIABLE, str(tmp_path / "none.so"))
-    with pytest.raises(inpdesign.InpDesignError, match=toolkit.LIBRARY_VARIABLE):
-        toolkit.library.__wrapped__()
+@pytest.mark.parametrize(
+    ("engine", "variable"),
+    [("2.3", "INPDESIGN_EPANET_LIBRARY"), ("2.2", "INPDESIGN_EPANET22_LIBRARY")],
+)
+def test_a_missing_library_gets_advice(monkeypatch, tmp_path, engine, variable):
+    monkeypatch.setenv(variable, str(tmp_path / "none.so"))
+    with pytest.raises(inpdesign.InpDesignError, match=variable):
+        toolkit.library.__wrapped__(engine)
 
 
 def test_velocity_limits_hold_in_epanet_22(tmp_path):
@@ -217,17 +222,3 @@ def test_velocity_limits_hold_in_epanet_22(tmp_path):
     solved = in_epanet22(solve(load(tmp_path, limits=limits)), tmp_path / "out")
     assert all(0.3 <= speeds[0] <= 1.1 for speeds in solved.velocity.values())
     assert round(solved.diameter["P1"]) == 250 > 1000 * math.sqrt(0.05 / 1.1 * 4 / math.pi) > 200
-
-
-@pytest.mark.parametrize(
-    ("name", "cause"), [("ky11", "constant-power"), ("ky15", "sustaining"), ("ky3", "")]
-)
-def test_a_warning_where_the_versions_disagree(tmp_path, name, cause):
-    result = inpdesign.check(
-        load(tmp_path, (EPYT_NETWORKS / "asce-tf-wdst" / f"{name}.inp").read_bytes(), KEEP)
-    )
-    theirs = Epanet22(tmp_path / "network.inp").lowest(result.nodes["node"]) * 0.4333
-    agree = np.abs(theirs - result.nodes["min_pressure_psi"]) <= 0.01  # cut off here: NaN
-    disagree = not agree.all()
-    warned = [warning for warning in result.warnings if "2.2" in warning]
-    assert disagree == bool(warned) == bool(cause) and cause in "".join(warned)

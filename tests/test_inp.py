@@ -49,9 +49,9 @@ def test_an_ordinary_file_gives_the_clean_result_and_opens_in_epanet_22(tmp_path
 @pytest.mark.parametrize(
     ("network", "line", "phrase"),
     [
-        (add(LOOP, "[LEAKAGE]"), 25, "will not open"),
-        (LOOP.replace("LPS", "LPS\n Backflow Allowed Yes"), 18, "will not open"),
-        (LOOP.replace("LPS", "LPS\n Pressure bar"), 18, "will not open"),
+        (add(LOOP, "[LEAKAGE]"), 25, "2.2 cannot open"),
+        (LOOP.replace("LPS", "LPS\n Backflow Allowed Yes"), 18, "2.2 cannot open"),
+        (LOOP.replace("LPS", "LPS\n Pressure bar"), 18, "2.2 cannot open"),
         (LOOP.replace("LPS", "LPS\n Hydraulics Use old.hyd"), 18, "HYDRAULICS USE"),
         (LOOP.replace("LPS", "LPS\n Specific Gravity 1.2"), 18, "specific gravity"),
         (LOOP.replace(" R  0 ", " gone 1 1\n R  0 "), 19, "do not exist"),

@@ -10,7 +10,7 @@ from helpers import Epanet22, example, solve
 from plans import PLANS, write_plan
 
 import inpdesign
-from inpdesign.engine.project import Detail
+from inpdesign.engine.run import Detail
 from inpdesign.problem.decisions import Design
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.elimination import Elimination, Factors

@@ -167,7 +167,7 @@ def test_flow_in_its_usual_spellings(tmp_path, text):
         ('[[cases]]\nextra_demand = { B = "1,000 gpm" }', "decimals or thousands"),
         ('[[cases]]\ntime = "noon"', "not a time"),
         ('[[cases]]\nname = "a"\n[[cases]]\nname = "a"', "'a' is taken"),
-        ("[[cases]]\ndemand_multiplier = -1", "greater than 0"),
+        ("[[cases]]\ndemand_multiplier = -1", "greater than or equal to 0"),
     ],
     ids=range(20),
 )

@@ -20,8 +20,9 @@ if TYPE_CHECKING:
 BAD_INPUT, NOT_FEASIBLE, INTERRUPTED = 2, 3, 130
 _OVERRIDES = (
     *("catalog", "min_pressure", "max_pressure", "min_velocity", "max_velocity"),
-    *("max_unit_headloss", "currency", "hazen_williams_constant"),
+    *("max_unit_headloss", "currency", "hazen_williams_constant", "engine"),
 )
+_SEARCH = ("method", "seed", "max_evaluations", "time_limit", "stop_at", "workers", "split_pipes")
 
 app = typer.Typer(
     add_completion=False,
@@ -107,6 +108,7 @@ def optimize(
     max_unit_headloss: o.MaxHeadloss = None,
     currency: o.Currency = None,
     hazen_williams_constant: o.Constant = None,
+    engine: o.Engine = None,
     quiet: o.Quiet = False,
     as_json: o.Json = False,
 ) -> None:
@@ -122,16 +124,8 @@ def optimize(
     from inpdesign.study.loader import load_problem
     from inpdesign.study.result import case_files
 
-    given = {
-        "method": method,
-        "params": o.pairs(param, "--param"),
-        "seed": seed,
-        "max_evaluations": max_evaluations,
-        "time_limit": time_limit,
-        "stop_at": stop_at,
-        "workers": workers,
-        "split_pipes": split_pipes,
-    }
+    given = {name: context.params[name] for name in _SEARCH}
+    given["params"] = o.pairs(param, "--param")
 
     def forecast(problem: "inpdesign.Problem", seconds: float) -> None:
         _warn(too_slow(checked_options(problem.defaults, given).time_limit, seconds))
@@ -176,6 +170,7 @@ def check(
     max_unit_headloss: o.MaxHeadloss = None,
     currency: o.Currency = None,
     hazen_williams_constant: o.Constant = None,
+    engine: o.Engine = None,
     quiet: o.Quiet = False,
     as_json: o.Json = False,
 ) -> None:
@@ -237,6 +232,7 @@ def batch(
     max_unit_headloss: o.MaxHeadloss = None,
     currency: o.Currency = None,
     hazen_williams_constant: o.Constant = None,
+    engine: o.Engine = None,
     quiet: o.Quiet = False,
     as_json: o.Json = False,
 ) -> None:

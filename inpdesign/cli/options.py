@@ -25,6 +25,10 @@ Currency = Annotated[str | None, Option(help="Shown beside costs.", metavar="NAM
 Constant = Annotated[
     float | None, Option(help="In place of EPANET's 10.667, to repeat a paper.", metavar="W")
 ]
+Engine = Annotated[
+    str | None,
+    Option(help="The EPANET that judges: both (the default), 2.2 or 2.3.", metavar="NAME"),
+]
 Params = Annotated[
     list[str] | None,
     Option("--param", help="A setting of the method; repeatable.", metavar="NAME=VALUE"),

@@ -9,14 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.engine.project import UNBALANCED, Detail, Project
-from inpdesign.engine.setter import setter
-from inpdesign.engine.toolkit import (
-    FRESH_FLOWS,
-    Link,
-    Node,
-    library,
-)
+from inpdesign.engine.bulk import setter
+from inpdesign.engine.project import Project
+from inpdesign.engine.run import Detail, SolverWarning
+from inpdesign.engine.toolkit import FRESH_FLOWS, Link, Node
 
 
 class LinkFields:
@@ -49,9 +45,10 @@ class LinkFields:
             values[:, self._losses] = self._coefficients
         where = np.flatnonzero(changed)
         columns = where % len(self._links)
-        project = self._project.handle.pointer.value
+        handle = self._project.handle
         change = setter(
-            project,
+            handle.brief.EN_setlinkvalue,
+            handle.pointer.value,
             self._links[columns],
             self._fields[columns],
             values.take(where),
@@ -63,20 +60,22 @@ class LinkFields:
         change, ends = self._changes(setting[None])
         change(0, ends[0])
 
-    def solve_each(self, settings: Floats, detail: Detail) -> tuple[Floats, Floats]:
-        """Steady heads and flows for each row of settings; NaN heads where EPANET failed."""
-        project, pointer, brief = (
-            self._project,
-            self._project.handle.pointer,
-            library(brief_calls=True),
-        )
-        solve = library().EN_runH
+    def solve_each(
+        self, settings: Floats, detail: Detail
+    ) -> tuple[Floats, Floats, list[SolverWarning]]:
+        """Steady heads and flows for each row of settings; NaN heads where EPANET failed.
+
+        A warning's step is its row.
+        """
+        project, handle = self._project, self._project.handle
+        solve, brief, pointer = handle.library.EN_runH, handle.brief, handle.pointer
+        failure, warnings = project.outcomes.failure, list[SolverWarning]()
         start = (
             functools.partial(brief.EN_initH, pointer, FRESH_FLOWS)
             if project.outage is None
             else project.restart
         )
-        read_nodes, read_links = brief.EN_getnodevalues, brief.EN_getlinkvalues
+        read_nodes, read_links = handle.read_nodes, handle.read_links
         count, links = len(settings), project.links if detail else 0
         head_store = (ctypes.c_double * (count * project.nodes))()
         flow_store = (ctypes.c_double * (count * links))()
@@ -91,11 +90,10 @@ class LinkFields:
             read_nodes(pointer, head, byref(head_store, row * node_bytes))
             if links:
                 read_links(pointer, flow, byref(flow_store, row * 8 * links))
-            if code > 100 or code == UNBALANCED:
+            if code and failure(code, row, warnings):
                 heads[row] = np.nan
         heads *= project.units.length
         if not links:
-            return heads, heads[:, :0]
-        return heads, np.frombuffer(memoryview(flow_store)).reshape(
-            count, links
-        ) * project.units.flow
+            return heads, heads[:, :0], warnings
+        flows = np.frombuffer(memoryview(flow_store)).reshape(count, links)
+        return heads, flows * project.units.flow, warnings

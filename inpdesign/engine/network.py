@@ -40,6 +40,8 @@ class Kind(IntEnum):
     PSV = 4
     PBV = 5
     FCV = 6
+    TCV = 7
+    GPV = 8
 
 
 class Formula(IntEnum):
@@ -92,6 +94,22 @@ class Pump:
     heads: Floats
     top_speed: float
 
+    @property
+    def exponent(self) -> float | None:
+        """Of the flow, if EPANET fits a power function to the curve."""
+        flows, heads = self.flows, self.heads
+        if len(flows) != 3 or flows[0]:
+            return None
+        falls = heads[0] - heads[1:]
+        return math.log(falls[1] / falls[0]) / math.log(flows[2] / flows[1])
+
+    @property
+    def max_flow(self) -> float:
+        """Where EPANET ends the curve at full speed: a power function at zero head."""
+        if (exponent := self.exponent) is None:
+            return float(self.flows[-1]) if len(self.flows) else math.inf
+        return float(self.flows[1] * (1 - self.heads[1] / self.heads[0]) ** (-1 / exponent))
+
 
 @dataclass(frozen=True)
 class Network:
@@ -105,7 +123,10 @@ class Network:
     node_ids: list[str]
     junctions: int  # they come first
     elevation: Floats
-    has_demand: Bools
+    has_demand: Bools  # or an emitter
+    pattern_step: int
+    base_demand: float  # of all junctions, before the patterns and the multiplier
+    period_demands: Floats  # of all junctions in each pattern period, before the multiplier
     has_inflow: bool  # a negative demand somewhere
     has_emitters: bool  # or leaks: outflows that depend on pressure
     emitters: Floats  # per junction: the flow at a metre of pressure
@@ -122,7 +143,9 @@ class Network:
     closed: Bools  # at the start
     tanks: list[Tank]
     pumps: list[Pump]
-    outlet_heads: dict[int, float]  # the head that each PRV holds
+    outlet_heads: dict[int, float]  # the head that each PRV holds, at the start
+    inlet_heads: dict[int, float]  # the same for each PSV
+    valve_flows: dict[int, float]  # the flow that each FCV holds, at the start
     trigger_heads: list[tuple[int, float]]  # a tank's node, and a head at which a control acts
 
     @cached_property
@@ -136,6 +159,10 @@ class Network:
     @cached_property
     def pipes(self) -> Ints:
         return np.flatnonzero(self.kind <= Kind.PIPE)
+
+    @cached_property
+    def one_way(self) -> Bools:
+        return np.isin(self.kind, (Kind.CHECK_VALVE, Kind.PUMP, Kind.PRV, Kind.PSV))
 
     def emitter_slope(self, pressure: Floats) -> Floats:
         return self.emitters * self.emitter_exponent * pressure ** (self.emitter_exponent - 1)
@@ -162,12 +189,17 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
         _pattern(handle, i + 1) for i in range(handle.integer("getcount", 3))
     ]
     demands = [
-        [
-            handle.real("getbasedemand", node, category + 1)
-            for category in range(handle.integer("getnumdemands", node))
-        ]
-        for node in range(1, junctions + 1)
+        (
+            node,
+            handle.real("getbasedemand", node + 1, category + 1),
+            handle.integer("getdemandpattern", node + 1, category + 1),
+        )
+        for node in range(junctions)
+        for category in range(handle.integer("getnumdemands", node + 1))
     ]
+    emitters = handle.values(Node.EMITTER)[:junctions]
+    has_demand = emitters > 0
+    has_demand[[node for node, base, _ in demands if base > 0]] = True
     tanks = [
         _tank(handle, node, elevation[node], units)
         for node in range(junctions, nodes)
@@ -181,9 +213,8 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
         top_head[tank.node] = tank.highest
 
     settings = handle.values(Link.INITIAL_SETTING)
-    # EPANET's pressure units, in its order: psi, kPa, m, bar, ft.
     psi = PSI / handle.real("getoption", 12)
-    pressure_unit = (psi, psi / 6.895, 1.0, psi / 0.068948, FOOT)[int(handle.real("getoption", 25))]
+    pressure_unit = _pressure_unit(handle, units) or (1.0 if units.si else psi)
     exponent, head_unit = handle.real("getoption", 3), 1.0 if units.si else psi
 
     def ids(function: str, count: int) -> list[str]:
@@ -201,11 +232,15 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
         node_ids=ids("getnodeid", nodes),
         junctions=junctions,
         elevation=elevation,
-        has_demand=np.array([any(base > 0 for base in node) for node in demands]),
-        has_inflow=any(base < 0 for node in demands for base in node)
+        has_demand=has_demand,
+        pattern_step=handle.integer("gettimeparam", 3),
+        base_demand=sum(max(base, 0.0) for _, base, _ in demands) * units.flow,
+        period_demands=_period_demands(handle, demands, patterns) * units.flow,
+        has_inflow=any(base < 0 for _, base, _ in demands)
         or any(pattern.min() < 0 for pattern in patterns),
-        has_emitters=bool(handle.values(Node.EMITTER).any() or handle.values(Link.LEAK_AREA).any()),
-        emitters=handle.values(Node.EMITTER)[:junctions] * units.flow / head_unit**exponent,
+        has_emitters=bool(emitters.any())
+        or (handle.engine != "2.2" and bool(handle.values(Link.LEAK_AREA).any())),
+        emitters=emitters * units.flow / head_unit**exponent,
         emitter_exponent=exponent,
         top_head=top_head,
         link_ids=ids("getlinkid", links),
@@ -223,8 +258,34 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
             int(i): float(elevation[ends[1, i]] + settings[i] * pressure_unit)
             for i in np.flatnonzero(kind == Kind.PRV)
         },
+        inlet_heads={
+            int(i): float(elevation[ends[0, i]] + settings[i] * pressure_unit)
+            for i in np.flatnonzero(kind == Kind.PSV)
+        },
+        valve_flows={int(i): settings[i] * units.flow for i in np.flatnonzero(kind == Kind.FCV)},
         trigger_heads=_trigger_heads(handle, junctions, elevation, units),
     )
+
+
+def _pressure_unit(handle: Handle, units: Units) -> float | None:
+    """In metres of head, as this version takes it; None if no node shows it."""
+    heights = handle.values(Node.HEAD) - handle.values(Node.ELEVATION)
+    node = np.abs(heights).argmax()
+    pressure = handle.values(Node.PRESSURE)[node]
+    return float(heights[node] * units.length / pressure) if pressure else None
+
+
+def _period_demands(
+    handle: Handle, demands: list[tuple[int, float, int]], patterns: list[Floats]
+) -> Floats:
+    """Over the longest pattern. 2.2 gives each demand the default pattern; 2.3 leaves it at 0."""
+    default = 0 if handle.engine == "2.2" else int(handle.real("getoption", 23))
+    totals = np.zeros(len(patterns))
+    for _, base, pattern in demands:
+        totals[pattern or default] += max(base, 0)
+    used = [(total, own) for total, own in zip(totals, patterns, strict=True) if total]
+    periods = max((len(own) for _, own in used), default=1)
+    return sum((total * np.resize(own, periods) for total, own in used), np.zeros(periods))
 
 
 def _pattern(handle: Handle, index: int) -> Floats:

@@ -3,128 +3,87 @@
 import ctypes
 import functools
 import weakref
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from enum import IntEnum
-from itertools import islice
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.engine.network import FOOT, TANK, Kind, Network, read_network, read_units
+from inpdesign.engine.network import FOOT, TANK, Network, read_network, read_units
+from inpdesign.engine.outcomes import STATUS_OF_STATE, Outcomes
+from inpdesign.engine.run import ACTIVE, CLOSED, Detail, Run, SolverWarning, joined
 from inpdesign.engine.toolkit import (
     FRESH_FLOWS,
     LAST_FLOWS,
+    Engine,
     Handle,
     Link,
     Node,
     ToolkitError,
-    library,
 )
+from inpdesign.errors import listing
 from inpdesign.inp.compatibility import is_si
-from inpdesign.inp.conditions import clock
 from inpdesign.inp.document import Document
+from inpdesign.inp.moments import clock
 from inpdesign.inp.solvable import solvable
 
-CLOSED, ACTIVE = 0, 2  # a link's status; 1 is open
-UNBALANCED = 1  # EN_runH's warning
 _HYDRAULIC_TIME = 11  # EN_settimeparam
 _SAME_LEVEL = 2e-5  # metres: a week of such drift stays inside the search's margin
-_HALTED = 1  # a pump's state
 # Reading a network takes longer than solving it, and a run opens the same text several times.
-_NETWORKS: weakref.WeakKeyDictionary[Document, Network] = weakref.WeakKeyDictionary()
-
-
-class Detail(IntEnum):
-    """How much of each step to read back."""
-
-    HEADS = 0
-    FLOWS = 1
-    STATUS = 2
-    ALL = 3
-
-
-@dataclass(frozen=True)
-class Run:
-    """The solution at every step, a row each. What was not asked for has no columns."""
-
-    times: Ints
-    heads: Floats
-    flows: Floats
-    status: NDArray[np.int8]
-    demands: Floats  # at sources, the inflow
-    pump_power: Floats  # kW, all pumps together
-    halted: frozenset[int]  # pumps that were switched on, but that the solver shut at some step
-    failure: str  # why the steps stop short, or ""
-
-    def steps_within(self, duration: int) -> int:
-        """How many steps belong to the first of repeated runs."""
-        return min(int(np.searchsorted(self.times, duration)) + 1, len(self.times))
-
-    def at(self, steps: list[int]) -> "Run":
-        """These steps alone. Demands and power are left out."""
-        own = self.times[steps], self.heads[steps], self.flows[steps], self.status[steps]
-        return Run(*own, self.demands[:0], self.pump_power[:0], self.halted, "")
-
-
-def _joined(runs: list[Run]) -> Run:
-    solved = [run for run in runs if len(run.times)]
-    times, heads, flows, status, demands, power = (
-        np.concatenate([getattr(run, name) for run in solved])
-        for name in ("times", "heads", "flows", "status", "demands", "pump_power")
-    )
-    halted = frozenset().union(*(run.halted for run in runs))
-    return Run(times, heads, flows, status, demands, power, halted, runs[-1].failure)
+_NETWORKS: weakref.WeakKeyDictionary[Document, dict[Engine, Network]] = weakref.WeakKeyDictionary()
 
 
 @functools.cache
-def si_power_scale() -> float:
+def si_power_scale(engine: Engine) -> float:
     """What makes a POWER pump in an SI file as strong as it should be.
 
     EPANET 2.3.5 converts kW twice. Measuring it on a known pump stays right when that is mended.
     """
     handle = Handle(
         "[JUNCTIONS]\nJ 0 100\n[RESERVOIRS]\nR 0\n[PUMPS]\nP R J POWER 10\n"
-        "[OPTIONS]\nUNITS LPS\nACCURACY 0.00001\n"
+        "[OPTIONS]\nUNITS LPS\nACCURACY 0.00001\n",
+        engine,
     )
     handle.call("initH", FRESH_FLOWS)
     handle.call("runH", ctypes.byref(ctypes.c_long()))
     expected = 8.814 * (10 / 0.7457) / (100 / 28.317) * FOOT  # feet = 8.814 hp / cfs
-    return round(expected / float(handle.values(Node.HEAD)[0]), 5)
+    scale = round(expected / float(handle.values(Node.HEAD)[0]), 5)
+    return 1.0 if abs(scale - 1) < 1e-3 else scale
 
 
 class Project:
     """`roughness_scale` multiplies every roughness, to give another Hazen-Williams constant."""
 
-    def __init__(self, document: Document, roughness_scale: float = 1.0) -> None:
+    def __init__(self, document: Document, engine: Engine, roughness_scale: float = 1.0) -> None:
         self._document = document
-        copy = solvable(document, si_power_scale() if is_si(document) else 1.0)
+        power_scale = si_power_scale(engine) if is_si(document) else 1.0
+        copy = solvable(document, power_scale, old_pumps=engine == "2.2")
         try:
-            self.handle = Handle(copy.text)
+            self.handle = handle = Handle(copy.text, engine)
         except ToolkitError as error:
             raise copy.explain(error.report, str(error)) from None
         self._originals = copy.originals
-        self.units = read_units(self.handle)
-        self.nodes = self.handle.integer("getcount", 0)
-        self.links = self.handle.integer("getcount", 2)
-        self.duration = self.handle.integer("gettimeparam", 0)
+        self.units = read_units(handle)
+        self.nodes, self.links = handle.nodes, handle.links
+        self.duration = handle.integer("gettimeparam", 0)
         self.roughness_scale = roughness_scale
+        self.outcomes = Outcomes(handle, document.count("PUMPS", "VALVES"), self.units.flow)
         self._extra: dict[int, float] = {}
         self._categories: dict[int, int] = {}
         self.outage: int | None = None  # a plain pipe that every solve starts with closed
         self.repeats = 1  # the most runs that make one `run`
-        self._pumps = document.count("PUMPS")
+        self.began = 0  # the time that this text's start stands for, in messages
         for link in self.network.pipes.tolist() if roughness_scale != 1 else ():
             roughness = ctypes.c_double(self.network.roughness[link] * roughness_scale)
-            self.handle.call("setlinkvalue", link + 1, Link.ROUGHNESS, roughness)
+            handle.call("setlinkvalue", link + 1, Link.ROUGHNESS, roughness)
 
     @functools.cached_property
     def network(self) -> Network:
         """Read this before changing any pipe."""
-        if self._document not in _NETWORKS:
-            _NETWORKS[self._document] = read_network(self.handle, self._originals)
-        return _NETWORKS[self._document]
+        known, engine = _NETWORKS.setdefault(self._document, {}), self.handle.engine
+        if engine not in known:
+            known[engine] = read_network(self.handle, self._originals)
+        return known[engine]
 
     def set_extra_demands(self, demands: dict[int, float]) -> None:
         """Constant flows at these junctions, in place of the last ones set."""
@@ -142,15 +101,8 @@ class Project:
             handle.call("setbasedemand", node + 1, self._categories[node], flow)
         self._extra = demands
 
-    @functools.cached_property
-    def _pump_links(self) -> list[int]:
-        """EPANET's indices, without the cost of reading the whole network."""
-        links = range(self.links, 0, -1)
-        pumps = (i for i in links if self.handle.integer("getlinktype", i) == Kind.PUMP)
-        return sorted(islice(pumps, self._pumps))
-
     def restart(self, flag: int = FRESH_FLOWS) -> None:
-        brief, pointer = library(brief_calls=True), self.handle.pointer
+        brief, pointer = self.handle.brief, self.handle.pointer
         if self.outage is None:
             brief.EN_initH(pointer, flag)
             return
@@ -201,11 +153,25 @@ class Project:
             began, levels = levels, self._levels(runs[-1].heads[-1])
             if np.abs(levels - began).max(initial=0) * self.units.length < _SAME_LEVEL:
                 break
-        return runs[0] if len(runs) == 1 else _joined(runs)
+        return runs[0] if len(runs) == 1 else joined(runs)
 
     def _advance(self) -> bool:
         step = ctypes.c_long()
-        return library().EN_nextH(self.handle.pointer, ctypes.byref(step)) <= 100 and step.value > 0
+        code = self.handle.library.EN_nextH(self.handle.pointer, ctypes.byref(step))
+        return bool(code <= 100 and step.value > 0)
+
+    def status_words(self, links: Iterable[int], time: int) -> tuple[list[str], int]:
+        """How these links stand in the run at a time, and the time of the step that shows it."""
+        links, words, reached = list(links), list[str](), -1
+        now, handle = ctypes.c_long(), self.handle
+        self.restart()
+        while handle.library.EN_runH(handle.pointer, ctypes.byref(now)) <= 100:
+            if now.value > time:
+                return words, time
+            words, reached = [self.outcomes.status_word(link) for link in links], now.value
+            if not self._advance():
+                break
+        return words, reached
 
     def replay(self, earlier: Run, switched: Ints) -> Run:
         """Solve the steps of another run again, each with the tank levels that it had then.
@@ -232,51 +198,59 @@ class Project:
         return replace(run, failure="") if len(run.times) == len(earlier.times) else run
 
     def _steps(self, detail: Detail, advance: Callable[[], bool], offset: int) -> Run:
-        solver, brief, pointer = library(), library(brief_calls=True), self.handle.pointer
-        now = ctypes.c_long()
-        node_values, link_values = (
-            (ctypes.c_double * self.nodes)(),
-            (ctypes.c_double * self.links)(),
-        )
-        at_nodes, in_links = (
-            np.frombuffer(memoryview(node_values)),
-            np.frombuffer(memoryview(link_values)),
-        )
-        pumps = self._pump_links if detail == Detail.ALL else []
-        times, heads, flows, status, demands, power = [], [], [], [], [], []
-        failure, halted = "", set[int]()
+        handle, outcomes, units = self.handle, self.outcomes, self.units
+        solve, pointer, now = handle.library.EN_runH, handle.pointer, ctypes.c_long()
+        node_values = (ctypes.c_double * self.nodes)()
+        link_values = (ctypes.c_double * self.links)()
+        at_nodes = np.frombuffer(memoryview(node_values))
+        in_links = np.frombuffer(memoryview(link_values))
+        pumps = outcomes.pumps if detail == Detail.ALL else []
+        times: list[int] = []
+        heads, flows, states, demands, power, speeds = [], [], [], [], [], []
+        warnings: list[SolverWarning] = []
+        last_trial = np.empty((0, self.nodes))
         while True:
-            code = solver.EN_runH(pointer, ctypes.byref(now))
-            brief.EN_getnodevalues(pointer, Node.HEAD, node_values)
-            if code > 100 or code == UNBALANCED or not np.isfinite(at_nodes.sum()):
-                cause = "did not converge" if code == UNBALANCED else "found no solution"
-                failure = f"EPANET {cause} at {clock(offset + now.value)}"
+            code = solve(pointer, ctypes.byref(now))
+            handle.read_nodes(pointer, Node.HEAD, node_values)
+            code = code if np.isfinite(at_nodes.sum()) else 110
+            if failure := outcomes.failure(code, len(times), warnings) if code else "":
+                failure += f" at {clock(self.began + offset + now.value)}"
+                if code <= 100:
+                    last_trial = at_nodes[None] * units.length
+                    failure += self._switching() if detail == Detail.ALL else ""
                 break
             times.append(offset + now.value)
-            heads.append(at_nodes * self.units.length)
+            heads.append(at_nodes * units.length)
             if detail >= Detail.FLOWS:
-                brief.EN_getlinkvalues(pointer, Link.FLOW, link_values)
-                flows.append(in_links * self.units.flow)
+                handle.read_links(pointer, Link.FLOW, link_values)
+                flows.append(in_links * units.flow)
             if detail >= Detail.STATUS:
-                brief.EN_getlinkvalues(pointer, Link.STATUS, link_values)
-                status.append(in_links.astype(np.int8))
+                handle.read_links(pointer, Link.STATE, link_values)
+                states.append(in_links.astype(np.int8))
             if detail == Detail.ALL:
-                demands.append(self.handle.values(Node.DEMAND) * self.units.flow)
-                power.append(sum(self.handle.real("getlinkvalue", p, Link.ENERGY) for p in pumps))
-                states = ((p, self.handle.real("getlinkvalue", p, Link.PUMP_STATE)) for p in pumps)
-                halted.update(p - 1 for p, state in states if state == _HALTED)
+                demands.append(handle.values(Node.DEMAND) * units.flow)
+                power.append([outcomes.value(pump, Link.ENERGY) for pump in pumps])
+                speeds.append([outcomes.value(pump, Link.SETTING) for pump in pumps])
             if not advance():
                 if now.value < self.duration:
-                    failure = f"EPANET stopped early, at {clock(offset + now.value)}"
+                    failure = f"stopped early, at {clock(self.began + offset + now.value)}"
                 break
         steps = len(times)
+        state = np.array(states, dtype=np.int8).reshape(steps, self.links if states else 0)
         return Run(
             np.array(times, dtype=np.intp),
             np.array(heads).reshape(steps, self.nodes),
             np.array(flows).reshape(steps, self.links if flows else 0),
-            np.array(status, dtype=np.int8).reshape(steps, self.links if status else 0),
+            STATUS_OF_STATE.take(state),
             np.array(demands).reshape(steps, self.nodes if demands else 0),
-            np.array(power),
-            frozenset(halted),
+            np.array(power).reshape(steps, len(pumps)),
+            np.array(speeds).reshape(steps, len(pumps)),
+            tuple(warnings),
             failure,
+            last_trial,
         )
+
+    def _switching(self) -> str:
+        names = [self.handle.name("getlinkid", link + 1) for link in self.outcomes.switching()]
+        names = [self._originals.get(name, name) for name in names]
+        return f", with {listing(names, 3)} switching on and off" if names else ""

@@ -1,6 +1,6 @@
-"""The limits that depend on how the input model behaves today."""
+"""The limits that depend on how the input model behaves today, in each engine."""
 
-import math
+import copy
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -9,15 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
-from inpdesign.arrays import Floats
-from inpdesign.engine.network import Tank
-from inpdesign.engine.project import Detail, Run
-from inpdesign.errors import listing
+from inpdesign.arrays import Bools, Floats
+from inpdesign.engine.network import Kind
+from inpdesign.engine.run import Detail, Run
+from inpdesign.engine.toolkit import Engine
 from inpdesign.evaluation.fire_flow import TRIAL_EFFORT
+from inpdesign.evaluation.lasting import empties, with_lasting
 from inpdesign.evaluation.simulator import Simulator
-from inpdesign.evaluation.slack import EMPTY, PRESSURE_MARGIN, ROUNDING
+from inpdesign.evaluation.slack import PRESSURE_MARGIN, ROUNDING
 from inpdesign.evaluation.sweep import sweep, threads_for
-from inpdesign.inp.conditions import DAY
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import Baseline, Case
 from inpdesign.problem.construction import construct
@@ -25,95 +25,82 @@ from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 
 _AS_TODAY = 1.5 * PRESSURE_MARGIN  # "no worse than today" allows for the solver's own noise
-_NO_REAL_HEAD = 1e4  # metres
-_WEEK = 7 * DAY
 _FLOOR_ALLOWANCE = 3.0  # metres below its own best that a junction with no minimum may fall
+_SUSTAINED = 0.01  # metres: a sustaining valve holds its setting this closely
+_DRAINED = -1e3  # metres: a cut-off junction that draws water stands far below this
 
 # Is told how many seconds a check of the model will take, as soon as that can be foreseen.
 Forecast = Callable[[Problem, float], None]
 
 
-def with_baselines(problem: Problem, workers: int, forecast: Forecast | None) -> Problem:
-    measure = _Baselines(problem)
+def with_baselines(
+    problem: Problem, engines: tuple[Engine, ...], workers: int, forecast: Forecast | None
+) -> Problem:
     today = Simulator(problem, Built(problem.document, {}, {}), problem.roughness_scale)
-    problem = _with_repeats(problem, today)
-    cases = [case for case in problem.cases if today.applies(case)]
-    counts = Counter(case.entry for case in cases)
-    found: dict[str, Baseline] = {}
-    seconds, solves = 0.0, 0
-    for case in {case.entry: case for case in cases}.values():  # one of each sweep
-        today.loaded(case)
-        began = time.monotonic()
-        run = today.loaded(case).run(Detail.HEADS)
+
+    def tell(solving: float, trying: float) -> None:
         # A check solves each case three times: here, and for the input and the design.
-        repeats = counts[case.entry] * (3 + 2 * TRIAL_EFFORT * (case.fire is not None))
-        seconds += (time.monotonic() - began) * repeats
+        if forecast:
+            forecast(problem, 3 * len(engines) * solving + 2 * trying)
+
+    first = _measured(problem, problem.cases, today, workers, tell)
+    others = [replace(case, engine=engine) for engine in engines[1:] for case in problem.cases]
+    second = _measured(problem, others, today, workers, lambda *_: None) if others else []
+    return replace(problem, cases=first, second_cases=second)
+
+
+def _measured(
+    problem: Problem,
+    every: list[Case],
+    today: Simulator,
+    workers: int,
+    tell: Callable[[float, float], None],
+) -> list[Case]:
+    """`tell` gets the seconds for solving every case once, and for finding the fire flows."""
+    every = with_lasting(problem, every, today)
+    cases = [case for case in every if today.applies(case)]
+    counts = Counter(case.entry for case in cases)
+    measure, found = _Baselines(problem, today), dict[str, Baseline]()
+    solving, trying, solves = 0.0, 0.0, 0
+    for case in {case.entry: case for case in cases}.values():  # one of each sweep
+        project, began = today.loaded(case), time.monotonic()
+        run = project.run(Detail.STATUS)
+        seconds = (time.monotonic() - began) * counts[case.entry]
+        solving, trying = solving + seconds, trying + seconds * TRIAL_EFFORT * bool(case.fire)
         solves += len(run.times) * (counts[case.entry] - 1)
         found[case.name] = measure.baseline(case, run)
     threads = threads_for(solves, workers)
-    if forecast:
-        forecast(problem, seconds / threads)
+    tell(solving / threads, trying / threads)
     rest = [case for case in cases if case.name not in found]
-    solvers = [(today, measure), *((today.copy(), measure.copy()) for _ in range(threads - 1))]
-    for case, baseline in zip(rest, sweep(_solve, solvers, rest), strict=True):
+    solvers = [measure, *(measure.copy() for _ in range(threads - 1))]
+    for case, baseline in zip(rest, sweep(_Baselines.solve, solvers, rest), strict=True):
         found[case.name] = baseline
     measured: list[Case] = []
-    for case in problem.cases:  # a duplicate's outage takes the baseline of its twin's
+    for case in every:  # a duplicate's outage takes the baseline of its twin's
         measured.append(replace(case, baseline=found.get(case.name) or measured[-1].baseline))
-    return replace(problem, cases=measured)
-
-
-def _with_repeats(problem: Problem, today: Simulator) -> Problem:
-    """Designs must last for a week, if the input model does under its own loading."""
-    network = problem.network
-    lasting = [
-        case.extended(network)
-        and case.limits.storage_tolerance is not None
-        and not (case.fire or case.outage or case.conditions.closed)
-        for case in problem.cases
-    ]
-    if not (network.tanks and any(lasting)):
-        return problem
-    repeats = max(math.ceil(_WEEK / network.duration), 2)
-    run = today.loaded(replace(problem.cases[0], repeats=repeats)).run(Detail.HEADS)
-    empty = [network.node_ids[t.node] for t in network.tanks if _empties(t, run.heads)]
-    # With a fixed inflow and a full tank, the water has nowhere to go.
-    heads = np.abs(run.heads[:, : network.junctions][:, network.has_demand])
-    first = run.steps_within(network.duration)
-    floats = heads[first:].max(initial=0) > _NO_REAL_HEAD >= heads[:first].max(initial=0)
-    if empty or run.failure or floats:
-        cause = run.failure or "some junctions are cut off from every source"
-        cause = f"these tanks run empty: {listing(empty)}" if empty else cause
-        problem.warnings.append(
-            f"The model cannot show whether its tanks last. When its own run is repeated for a "
-            f"week, {cause}. So a design is checked over one run only, in which no other tank may "
-            "run empty and the storage at the end must match the input's."
-        )
-        return problem
-    pairs = zip(problem.cases, lasting, strict=True)
-    return replace(problem, cases=[replace(c, repeats=repeats) if own else c for c, own in pairs])
-
-
-def _empties(tank: Tank, heads: Floats) -> bool:
-    return bool((heads[:, tank.node] < tank.lowest + 2 * EMPTY).any())
-
-
-def _solve(solver: tuple[Simulator, "_Baselines"], case: Case) -> Baseline:
-    today, measure = solver
-    return measure.baseline(case, today.loaded(case).run(Detail.HEADS))
+    return measured
 
 
 class _Baselines:
-    """The model's own loading must come first, as it sets the floors."""
+    """The model's own loading must come first, as it sets the floors and excuses pumps."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, today: Simulator) -> None:
+        self.problem, self.network, self.today = problem, problem.network, today
         self.floors: Floats | None = None
+        self.pumps: tuple[int, ...] = ()
+        regulating = np.isin(self.network.kind, (Kind.PRV, Kind.PSV, Kind.FCV))
+        self.valves: list[int] = np.flatnonzero(regulating).tolist()
 
     def copy(self) -> "_Baselines":
-        other = _Baselines(self.problem)
-        other.floors = self.floors
+        """One with projects of its own, for another thread."""
+        other = copy.copy(self)
+        other.today = self.today.copy()
+        if "_largest" in vars(self):
+            other._largest = self._largest.copy()
         return other
+
+    def solve(self, case: Case) -> Baseline:
+        return self.baseline(case, self.today.loaded(case).run(Detail.STATUS))
 
     @cached_property
     def _largest(self) -> Simulator:
@@ -123,10 +110,10 @@ class _Baselines:
 
     def _pressures(self, run: Run) -> Floats:
         """Per step and junction; one row of NaN if EPANET solved no step."""
-        network = self.problem.network
+        count = self.network.junctions
         if not len(run.times):
-            return np.full((1, network.junctions), np.nan)
-        return run.heads[:, : network.junctions] - network.elevation[: network.junctions]
+            return np.full((1, count), np.nan)
+        return run.heads[:, :count] - self.network.elevation[:count]
 
     def _lowest_with_largest_pipes(self, case: Case) -> Floats:
         return np.asarray(self._pressures(self._largest.loaded(case).run(Detail.HEADS)).min(axis=0))
@@ -140,34 +127,83 @@ class _Baselines:
         return np.asarray(np.fmin(lowest - _FLOOR_ALLOWANCE, 0.0))
 
     def baseline(self, case: Case, run: Run) -> Baseline:
-        pressures = self._pressures(run)
-        lowest, highest = pressures.min(axis=0), pressures.max(axis=0)
-        first_run = run.steps_within(self.problem.network.duration)
+        network, pressures = self.network, self._pressures(run)
+        first_run = run.steps_within(case.duration(network))
         if self.floors is None:
-            self.floors = self._floors(
-                replace(case, repeats=1), pressures[: max(first_run, 1)].min(axis=0)
+            lowest = pressures[: max(first_run, 1)].min(axis=0)
+            self.floors = self._floors(replace(case, repeats=1), lowest)
+            beyond = {own.link for own in run.warnings if own.trouble == "pump_curve"}
+            self.pumps = tuple(
+                p.link for p in network.pumps if len(p.flows) and p.link not in beyond
             )
-        required = case.required()
-        asked = np.where(np.isnan(required), self.floors, required)
+        required, customers = case.required(), case.customers(network)
+        asked = np.where(np.isnan(required), self.floors * ~customers, required)
+        idle = self._idle(case, run, pressures, asked)
+        lowest = np.where(idle, np.inf, pressures).min(axis=0)
+        highest = np.where(idle, -np.inf, pressures).max(axis=0)
         held = (lowest < asked) & case.limits.hold
         if held.any():
             held &= self._lowest_with_largest_pipes(case) < asked + PRESSURE_MARGIN
-        nodes = np.flatnonzero(held | (np.isnan(required) & (asked < 0)))
+        # Below zero a tap draws nothing, whatever it does today.
+        least = np.where(customers, np.minimum(asked, 0.0), -np.inf)
+        floors = np.where(held, np.maximum(lowest - _AS_TODAY, least), asked)
+        for node, pressure in self._sustained(case, lowest).items():
+            floors[node] = max(floors[node], pressure)
+        nodes = np.flatnonzero(floors != np.nan_to_num(required, nan=0.0))
         slack = np.minimum(lowest - asked, case.limits.max_pressure - highest)
-        tanks = self.problem.network.tanks if case.extended(self.problem.network) else []
+        tanks = network.tanks if case.duration(network) else []
         # If the input cannot be run to its end, the start is all there is to compare with.
         last = run.heads[0 if run.failure else first_run - 1] if len(run.times) else None
         storage = sum(float(t.volume(t.initial if last is None else last[t.node])) for t in tanks)
-        repeated = case.repeats > 1  # then only a tank that the case starts empty may be so
+        excusing = run.heads[:1] if case.lasting else run.heads  # a case may start a tank empty
         return Baseline(
             nodes=nodes,
-            floors=np.where(held, lowest - _AS_TODAY, asked)[nodes],
+            floors=floors[nodes],
             held=tuple(np.flatnonzero(held).tolist()),
             pinned=tuple(np.flatnonzero((slack >= -ROUNDING) & (slack < PRESSURE_MARGIN)).tolist()),
-            empty_tanks=tuple(
-                t.node for t in tanks if _empties(t, run.heads[:1] if repeated else run.heads)
-            ),
-            storage=-np.inf if repeated and not case.limits.storage_asked else storage,
+            empty_tanks=tuple(tank.node for tank in tanks if empties(tank, excusing)),
+            storage=-np.inf if case.repeats > 1 and not case.limits.storage_asked else storage,
+            isolated=tuple(np.flatnonzero(idle.any(axis=0)).tolist()),
+            pumps=() if "pump_curve" in case.limits.allowed else self.pumps,
+            valves=self._delivering(case, run),
             failure=run.failure,
             steps=max(first_run, 1) * case.repeats,
         )
+
+    def _idle(self, case: Case, run: Run, pressures: Floats, asked: Floats) -> Bools:
+        """Per step and junction: cut off and drawing nothing, with a limit that would mislead.
+
+        EPANET gives such a junction a head between those of its neighbours.
+        """
+        if not len(run.times):
+            return np.zeros(pressures.shape, dtype=bool)
+        cut_off = self.today.cut_off(run)
+        if cut_off.any():
+            resting = (pressures > _DRAINED) & ~cut_off.all(axis=0)
+            cut_off &= ~case.customers(self.network) | resting
+            cut_off &= ~np.isnan(case.required()) | (pressures < asked + PRESSURE_MARGIN).any(
+                axis=0
+            )
+        return cut_off
+
+    def _sustained(self, case: Case, lowest: Floats) -> dict[int, float]:
+        """The pressure that each sustaining valve keeps at its inlet today, and so must keep."""
+        network, found = self.network, {}
+        for link, head in network.inlet_heads.items():
+            node = int(network.start[link])
+            pressure = head - network.elevation[node] - _SUSTAINED
+            fixed = network.closed[link] or self.problem.controlled[link] or pressure <= 0
+            if lowest[node] >= pressure and not (fixed or "valve_setting" in case.limits.allowed):
+                found[node] = float(pressure)
+        return found
+
+    def _delivering(self, case: Case, run: Run) -> tuple[int, ...]:
+        """The valves that EPANET does not warn of; in a network still to be built, at its best."""
+        if not self.valves or "valve_setting" in case.limits.allowed:
+            return ()
+        short = {own.link for own in run.warnings} if len(run.times) else set(self.valves)
+        if short.intersection(self.valves) and not self.problem.decisions.rehabilitates:
+            best = self._largest.loaded(case).run(Detail.HEADS)
+            troubled = {own.link for own in best.warnings}
+            short = {link for link in short if self._largest.links[link] in troubled}
+        return tuple(link for link in self.valves if link not in short)

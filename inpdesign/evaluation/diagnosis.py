@@ -1,32 +1,30 @@
 """Proofs that no design can meet the limits. They never rest on "larger is better"."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats
 from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind, Pump
-from inpdesign.engine.project import Detail, Run
+from inpdesign.engine.run import Detail, Run
 from inpdesign.errors import counted, listing
 from inpdesign.evaluation.evaluator import Evaluator
-from inpdesign.inp.conditions import clock
 from inpdesign.inp.document import is_number
-from inpdesign.inp.operation import switches
+from inpdesign.inp.moments import clock
+from inpdesign.inp.operation import Switches, switches
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
-from inpdesign.problem.topology import branches, neighbours, supplied
+from inpdesign.problem.topology import branches, island, neighbours, supplied
 
 _CERTAIN = 0.01  # metres: well beyond the solver's error
 _TRUSTED = 0.99  # of our own figure for a head loss
 # Cases that the largest design fails with no proof found. The search needs the time.
 _MOST_ATTEMPTS = 5
-HOLD = (
-    "To hold nodes that cannot reach their pressure at no worse than today, "
-    'set unreachable = "hold" under [limits].'
-)
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,7 @@ class Obstacle:
     """A proof that a limit cannot be met."""
 
     case: str
-    cause: str  # "cut off", "too high", "bottleneck" or "too fast"
+    cause: str  # "island", "cut off", "too high", "bottleneck", "too fast" or "pump curve"
     items: list[str]
     shortfall: float  # the least that the worst of them misses by, in SI units
     message: str
@@ -43,13 +41,17 @@ class Obstacle:
 def obstacles(
     problem: Problem, evaluator: Evaluator, cases: Iterable[int], in_time: Callable[[], bool]
 ) -> list[Obstacle]:
+    if islands := island_obstacles(problem):
+        return islands
     found: list[Obstacle] = []
     trials, attempts = evaluator.trials, 0
     setting = trials.settings(Design(problem.decisions.largest[None]))[0]
     for index in cases:
         if not in_time():
             break
-        if (outage := problem.cases[index].outage) and outage.twin:
+        case = problem.cases[index]
+        # The bounds rest on the network as the first engine reads it.
+        if (case.outage and case.outage.twin) or case.engine != problem.engines[0]:
             continue
         if cut_off := _cut_off(problem, index):
             found.append(cut_off)
@@ -62,12 +64,22 @@ def obstacles(
     return found
 
 
+def island_obstacles(problem: Problem) -> list[Obstacle]:
+    """EPANET has no head to start from there, and seldom finds a solution."""
+    base = problem.cases[0]
+    if not (base.baseline.failure and (names := island(problem.network))):
+        return []
+    message = (
+        f"{listing(names)} are joined to no reservoir or tank, so EPANET finds no solution. "
+        "Connect them to the network, or delete them."
+    )
+    return [Obstacle(base.name, "island", names, 0.0, message)]
+
+
 def _cut_off(problem: Problem, index: int) -> Obstacle | None:
     network, case = problem.network, problem.cases[index]
-    needy = network.has_demand.copy()
-    needy[[node for node, flow in case.demands.items() if flow > 0]] = True
-    needy[list(case.baseline.held)] = False
-    nodes = np.flatnonzero(needy & ~supplied(network, problem.usable(case))[: network.junctions])
+    fed = supplied(network, problem.usable(case))[: network.junctions]
+    nodes = np.flatnonzero(case.customers(network) & ~fed)
     if not nodes.size:
         return None
     names = [network.node_ids[node] for node in nodes]
@@ -78,12 +90,12 @@ def _cut_off(problem: Problem, index: int) -> Obstacle | None:
     return Obstacle(case.name, "cut off", names, 0.0, message)
 
 
-def _greatest_lift(pump: Pump, controlled_speed: float) -> float:
+def _greatest_lift(pump: Pump, top_speed: float) -> float:
     if len(pump.flows) < 2:
         return np.inf  # constant power
     slope = (pump.heads[0] - pump.heads[1]) / (pump.flows[1] - pump.flows[0])
     shutoff = pump.heads[0] + slope * pump.flows[0]
-    return float(shutoff * max(pump.top_speed, controlled_speed) ** 2)
+    return float(shutoff * top_speed**2)
 
 
 class _Bound:
@@ -108,12 +120,14 @@ class _Bound:
             return []
         short = self.needed - run.heads[:, : network.junctions]
         limited = self.case.limits.max_velocity < np.inf
+        overrun = self._off_curve()
         if short.max() <= _CERTAIN and not limited:
-            return []
+            return overrun
         step = int(short.max(axis=1).argmax())
         flow = self._branch_flows(step)
-        found = self._too_fast(flow) if limited else []
+        found = overrun + (self._too_fast(flow) if limited else [])
         suspects = short.max(axis=0) > _CERTAIN
+        suspects[list(self.case.baseline.isolated)] = False
         suspects &= supplied(network, self.usable)[: network.junctions]
         self.traced = bool(suspects.any())
         if not self.traced:
@@ -136,11 +150,40 @@ class _Bound:
             state = "may not change"
             if link in self.problem.decisions.links:
                 state = "is too small even at its largest option"
-            when = f" at {clock(run.times[step])}" if len(run.times) > 1 else ""
+            when = self._when(step)
             lost = self.problem.units["pressure"].show(loss[link])
             reason = f"behind pipe {network.link_ids[link]}, which {state} and loses {lost}{when}"
             found.append(self._obstacle("bottleneck", choked, lacking, reason))
         return found
+
+    def _off_curve(self) -> list[Obstacle]:
+        """Pumps that alone feed more demand than their curves reach to, even at top speed."""
+        network, run, unit = self.problem.network, self.run, self.problem.units["flow"]
+        found = []
+        for pump in network.pumps if run.warnings else ():
+            step = int(run.flows[:, self.links[pump.link]].argmax())
+            flow, most = self._branch_flows(step)[pump.link], pump.max_flow * self._top_speed(pump)
+            if pump.link in self.case.baseline.pumps and _TRUSTED * flow > most:
+                name = network.link_ids[pump.link]
+                message = (
+                    f"in case '{self.case.name}', pump {name} alone must give {unit.show(flow, 1)}"
+                    f"{self._when(step)}, but its curve ends at {unit.show(most, 1)}."
+                )
+                found.append(Obstacle(self.case.name, "pump curve", [name], flow - most, message))
+        return found
+
+    def _when(self, step: int) -> str:
+        timed = len(self.run.times) > 1 or self.case.start
+        return f" at {clock(self.case.start + self.run.times[step])}" if timed else ""
+
+    def _top_speed(self, pump: Pump) -> float:
+        rows = self._switches[self.problem.network.link_ids[pump.link]]
+        words = [row.words[2] for row in rows.controls] + [row.words[-1] for row in rows.actions]
+        return max(pump.top_speed, *(float(word) for word in words if is_number(word)), 0.0)
+
+    @cached_property
+    def _switches(self) -> defaultdict[str, Switches]:
+        return switches(self.problem.document)
 
     def _obstacle(self, cause: str, nodes: Bools, lacking: Floats, reason: str) -> Obstacle:
         order = [node for node in np.argsort(-lacking) if nodes[node]]
@@ -202,18 +245,11 @@ class _Bound:
     def _heads(self, sources: Floats, loss: Floats) -> tuple[Floats, list[int]]:
         """The best head that any path gives each junction, and the last link of that path."""
         network = self.problem.network
-        found = switches(self.problem.document)
-        lift, ceiling = {}, {}
-        for pump in network.pumps:
-            rows = found[network.link_ids[pump.link]]
-            words = [row.words[2] for row in rows.controls] + [
-                row.words[-1] for row in rows.actions
-            ]
-            speeds = [float(word) for word in words if is_number(word)]
-            lift[pump.link] = _greatest_lift(pump, max(speeds, default=0.0))
+        lift = {pump.link: _greatest_lift(pump, self._top_speed(pump)) for pump in network.pumps}
+        ceiling = {}
         for link, head in network.outlet_heads.items():
             name = network.link_ids[link]
-            if not (self.problem.controlled[link] or found[name].statuses):
+            if not (self.problem.controlled[link] or self._switches[name].statuses):
                 ceiling[link] = head
         around = neighbours(network, self.usable)
         head = [-np.inf] * network.junctions + sources[network.junctions :].tolist()

@@ -1,12 +1,12 @@
 """Designs in, breaches of the limits out: the loop that every search spends its time in."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
-from inpdesign.engine.project import Detail, Run
+from inpdesign.engine.run import Detail, Run
 from inpdesign.evaluation.slack import Slack, typical_pressure
 from inpdesign.evaluation.sweep import sweep, threads_for
 from inpdesign.evaluation.trial_network import TrialNetwork
@@ -22,9 +22,12 @@ _CHUNK = 30_000  # values a batch; more would fall out of the processor's cache
 class Evaluator:
     """A design's breach depends on that design alone, never on what was solved before it."""
 
-    def __init__(self, problem: Problem, workers: int = 1) -> None:
-        """With several `workers`, the cases of a single design are shared among threads."""
-        self.problem = problem
+    def __init__(self, problem: Problem, workers: int = 1, careful: bool = True) -> None:
+        """With several `workers`, the cases of a single design are shared among threads.
+
+        `careful` adds the search's margins to the limits.
+        """
+        self.problem, self._careful = problem, careful
         solves = sum(case.baseline.steps for case in problem.cases[1:])
         self._threads = threads_for(solves, workers)
         self._metres = typical_pressure(problem)
@@ -32,7 +35,7 @@ class Evaluator:
 
     @cached_property
     def trials(self) -> TrialNetwork:
-        return TrialNetwork(self.problem, split=False)
+        return TrialNetwork(self.problem, split=False, careful=self._careful)
 
     @cached_property
     def _trials_for_threads(self) -> list[TrialNetwork]:
@@ -40,17 +43,14 @@ class Evaluator:
 
     @cached_property
     def _split_trials(self) -> TrialNetwork:
-        return TrialNetwork(self.problem, split=True)
+        return TrialNetwork(self.problem, split=True, careful=self._careful)
 
     def breaches(self, designs: Design, cases: Sequence[int] | None = None) -> Floats:
         """A row for each design, with the columns TOTAL, WORST and COUNT. All 0 is feasible."""
-        count = len(designs.options)
-        solvers = [self.trials if designs.share is None else self._split_trials]
-        if count == 1 and designs.share is None:
-            solvers = self._trials_for_threads
-        breach = np.zeros((count, 3))
-        cases = range(len(self.problem.cases)) if cases is None else cases
-        for own in sweep(partial(self.in_case, designs), solvers, cases):
+        breach = np.zeros((len(designs.options), 3))
+        for own in self._by_case(
+            designs, range(len(self.problem.cases)) if cases is None else cases
+        ):
             breach[:, ::2] += own[:, ::2]
             np.maximum(breach[:, WORST], own[:, WORST], out=breach[:, WORST])
         if self._may_omit:
@@ -58,6 +58,17 @@ class Evaluator:
                 if stranded := self.stranded(options):
                     breach[row] += (stranded * self._metres, 1, stranded)
         return np.minimum(breach, UNSOLVED)
+
+    def failing(self, design: Design, cases: Sequence[int]) -> list[int]:
+        """Those of these cases that one design fails."""
+        breaches = self._by_case(design.take(None), cases)
+        return [case for case, own in zip(cases, breaches, strict=True) if own[0, TOTAL]]
+
+    def _by_case(self, designs: Design, cases: Sequence[int]) -> Iterator[Floats]:
+        solvers = [self.trials if designs.share is None else self._split_trials]
+        if len(designs.options) == 1 and designs.share is None:
+            solvers = self._trials_for_threads
+        return sweep(partial(self.in_case, designs), solvers, cases)
 
     def in_case(self, designs: Design, trials: TrialNetwork, case: int) -> Floats:
         breach = np.zeros((len(designs.options), 3))
@@ -79,12 +90,15 @@ class Evaluator:
         limit_check, settings = trials.limit_check(case), trials.settings(designs)
         detail = Detail.FLOWS if limit_check.pipes.size else Detail.HEADS
         if not project.duration:
-            heads, flows = link_fields.solve_each(settings, detail)
+            heads, flows, warnings = link_fields.solve_each(settings, detail)
             for slacks in limit_check.read(heads, flows, *trials.sizes(designs, limit_check.pipes)):
+                self._add(slacks, breach)
+            for slacks in limit_check.read_warnings(warnings, len(heads)) if warnings else ():
                 self._add(slacks, breach)
             if not np.isfinite(breach.sum()):
                 np.nan_to_num(breach, copy=False, nan=UNSOLVED, posinf=UNSOLVED)
             return
+        detail = Detail.STATUS if limit_check.needs_status else detail
         for row in range(len(breach)):
             link_fields.apply(settings[row])
             one = slice(row, row + 1)
@@ -98,8 +112,8 @@ class Evaluator:
             breach += UNSOLVED
             return
         limit_check = trials.limit_check(case)
-        stepwise = limit_check.read(run.heads, run.flows, *trials.sizes(design, limit_check.pipes))
-        for slacks in (*stepwise, *limit_check.read_tanks(run)):
+        sizes = trials.sizes(design, limit_check.pipes)
+        for slacks in limit_check.read_run(run, limit_check.idle(run), sizes):
             self._add(slacks._replace(values=slacks.values.min(axis=0, keepdims=True)), breach)
 
     def _add(self, slacks: Slack, breach: Floats) -> None:

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats
-from inpdesign.engine.project import Detail, Run
+from inpdesign.engine.run import Detail, Run
+from inpdesign.engine.toolkit import Engine
+from inpdesign.evaluation.case_check import CaseCheck
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import LimitCheck, Slack
 from inpdesign.problem.cases import Case
@@ -33,12 +35,18 @@ class FireFlows:
 
     def __init__(self, problem: Problem, simulator: Simulator) -> None:
         self._problem, self._simulator = problem, simulator
-        self._without_fire: dict[str, Run] = {}
+        self._entry, self._idle_runs = "", dict[Engine, Run]()
 
     def prepare(self, case: Case) -> None:
         """Call this before the case is solved, since trials start from that solution's flows."""
-        if case.entry not in self._without_fire:
-            self._without_fire = {case.entry: self._solve(case, 0.0, fresh=True)}
+        self._without_fire(case)
+
+    def _without_fire(self, case: Case) -> Run:
+        if case.entry != self._entry:
+            self._entry, self._idle_runs = case.entry, {}
+        if case.engine not in self._idle_runs:
+            self._idle_runs[case.engine] = self._solve(case, 0.0, fresh=True)
+        return self._idle_runs[case.engine]
 
     def _solve(self, case: Case, flow: float, fresh: bool = False) -> Run:
         assert case.fire
@@ -47,12 +55,13 @@ class FireFlows:
         project = self._simulator.loaded(replace(case, demands=demands))
         return project.run(Detail.FLOWS if case.limits.on_pipes else Detail.HEADS, fresh)
 
-    def available(self, case: Case, check: LimitCheck, run: Run, cut_off: Bools) -> Available:
-        """`run` is the case as it stands. The flow is 0 if a limit breaks with no fire at all.
+    def available(self, solved: CaseCheck) -> Available:
+        """The flow is 0 if a limit breaks with no fire at all.
 
         Each limit's slack is extrapolated from the last two trials, and the first to reach zero
         gives the next trial. Bisection takes over when that would leave the bracket.
         """
+        case, check, run, cut_off = solved.case, solved.check, solved.run, solved.cut_off
         assert case.fire
         asked = flow = case.fire[1]
         if asked <= 0 or cut_off[:, case.fire[0]].any():
@@ -60,7 +69,7 @@ class FireFlows:
         if case.baseline.held:
             check = self._without_holds(case)
         measure = partial(_measure, check, np.asarray(cut_off.all(axis=0) & bool(len(cut_off))))
-        idle, measured = measure(self._without_fire[case.entry]), measure(run)
+        idle, measured = measure(self._without_fire(case)), measure(run)
         if not (_holds(_least(idle)) or _holds(_least(measured))):
             return self._named(0.0, idle)
         low, high, last = 0.0, np.inf, (0.0, _least(idle))
@@ -87,7 +96,7 @@ class FireFlows:
         So a held node has its own minimum again, or none if it is short even with no fire.
         """
         network, baseline = self._problem.network, case.baseline
-        heads = self._without_fire[case.entry].heads[:, self._simulator.nodes[baseline.nodes]]
+        heads = self._without_fire(case).heads[:, self._simulator.nodes[baseline.nodes]]
         idle = heads.min(axis=0, initial=np.inf) - network.elevation[baseline.nodes]
         required = np.nan_to_num(case.required()[baseline.nodes], nan=0.0)
         own = np.where(idle >= required, required, -np.inf)
@@ -124,5 +133,5 @@ def _first_zero(first: float, before: Floats | None, second: float, after: Float
         return np.nan
     with np.errstate(all="ignore"):
         fall = (before - after) / (second**_POWER - first**_POWER)
-        zeros = (second**_POWER + after / fall)[fall > 0]
+        zeros = (second**_POWER + after / fall)[(fall > 0) & (fall < np.inf)]
     return float(max(zeros.min(), 0.0) ** (1 / _POWER)) if zeros.size else np.nan

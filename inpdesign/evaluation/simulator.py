@@ -5,15 +5,19 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from inpdesign.arrays import Ints
+from inpdesign.arrays import Bools, Ints
 from inpdesign.engine.network import Kind, Network
 from inpdesign.engine.project import Project
+from inpdesign.engine.run import CLOSED, Run
+from inpdesign.engine.toolkit import Engine
 from inpdesign.inp.conditions import Conditions, under
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
+from inpdesign.problem.topology import supplied
 
 _MAX_OPEN = 64  # projects; each holds memory and a file handle
+_MAX_STATES = 256  # of open and closed links, whose cut-off junctions are remembered
 
 
 class Simulator:
@@ -22,8 +26,9 @@ class Simulator:
     def __init__(self, problem: Problem, built: Built, roughness_scale: float) -> None:
         self._problem, self._built = problem, built
         self._scale = roughness_scale
-        self._projects: dict[Conditions, Project] = {}
-        self.network: Network = self._open(Conditions()).network
+        self._projects: dict[tuple[Conditions, Engine], Project] = {}
+        self._cut_off: dict[bytes, Bools] = {}
+        self.network: Network = self._open(Conditions(), problem.engines[0]).network
         # Where the problem's nodes and links stand in this text.
         self.nodes = _indices(self.network.node_index, problem.network.node_ids)
         self.links = _indices(self.network.link_index, problem.network.link_ids)
@@ -32,18 +37,18 @@ class Simulator:
             for new in (built.duplicates, built.segments)
         )
 
-    def _open(self, conditions: Conditions) -> Project:
-        if conditions not in self._projects:
+    def _open(self, conditions: Conditions, engine: Engine) -> Project:
+        if (conditions, engine) not in self._projects:
             if len(self._projects) >= _MAX_OPEN:
                 self._projects.popitem()  # cases come round in order, so the newest is needed last
             document = under(self._built.document, conditions, self._built.duplicates)
-            self._projects[conditions] = Project(document, self._scale)
-        return self._projects[conditions]
+            self._projects[conditions, engine] = Project(document, engine, self._scale)
+        return self._projects[conditions, engine]
 
     def copy(self) -> "Simulator":
         """One with projects of its own, for another thread."""
         other = copy.copy(self)
-        other._projects = {}
+        other._projects, other._cut_off = {}, {}
         return other
 
     def applies(self, case: Case) -> bool:
@@ -59,10 +64,24 @@ class Simulator:
                 conditions = case.conditions_in(problem.network, self._built.duplicates)
             else:
                 outage = int((self.twins if twin else self.links)[link])
-        project = self._open(conditions)
-        project.outage, project.repeats = outage, case.repeats
+        project = self._open(conditions, case.engine)
+        project.outage, project.repeats, project.began = outage, case.repeats, case.start
+        project.outcomes.accept_unstable = "unstable" in case.limits.allowed
         project.set_extra_demands({int(self.nodes[n]): flow for n, flow in case.demands.items()})
         return project
+
+    def cut_off(self, run: Run) -> Bools:
+        """Per step and junction of the problem: closed links part it from every source."""
+        junctions = self.nodes[: self._problem.network.junctions]
+        found = np.zeros((len(run.times), len(junctions)), dtype=bool)
+        for step, closed in enumerate(run.status == CLOSED):
+            if (key := closed.tobytes()) not in self._cut_off:
+                if len(self._cut_off) >= _MAX_STATES:
+                    self._cut_off.clear()
+                fed = supplied(self.network, ~closed)[junctions] if closed.any() else ~found[step]
+                self._cut_off[key] = ~fed
+            found[step] = self._cut_off[key]
+        return found
 
 
 def _indices(index: dict[str, int], names: Iterable[str]) -> Ints:

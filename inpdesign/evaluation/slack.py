@@ -1,6 +1,6 @@
 """How far a solution is from each limit. The search and the final check share this measure."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind, Network
-from inpdesign.engine.project import Run
+from inpdesign.engine.run import Run, SolverWarning
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
@@ -18,6 +18,7 @@ PRESSURE_MARGIN = 6e-4
 _REPLICA_MARGIN = 5e-5  # where the search solves just what will be written
 FLOW_MARGIN = 1e-4  # relative
 ROUNDING = 1e-6  # a breach smaller than this is none
+_NO_LIMIT = 1e9  # metres; finite, as slacks are added up
 EMPTY = 2e-3  # a tank this near its lowest level has run empty
 
 Limit = Literal[
@@ -28,6 +29,8 @@ Limit = Literal[
     "max_unit_headloss",
     "tank_level",
     "storage",
+    "pump_curve",
+    "valve_setting",
 ]
 
 
@@ -79,6 +82,12 @@ class LimitCheck:
         elevation, least = network.elevation[: network.junctions], case.min_pressure()
         self.min_head = elevation + least + margin
         self.max_head = elevation + self.limits.max_pressure - margin
+        # The search cannot afford to look for cut-off junctions, but knows those of the input.
+        self.duration, self._simulator = case.duration(network), simulator
+        self._isolated = np.array(case.baseline.isolated if careful else (), dtype=np.intp)
+        if not self.duration:
+            self.min_head[self._isolated], self.max_head[self._isolated] = -_NO_LIMIT, np.inf
+        self.needs_status = bool(self.duration and self._isolated.size)
         self._capped = bool(np.isfinite(self.max_head).any())
         self._scale = np.where(least >= 1, least, typical_pressure(problem))
 
@@ -90,7 +99,7 @@ class LimitCheck:
         self.pipes = links[links >= 0] if self.limits.on_pipes else links[:0]
 
         tolerance = self.limits.storage_tolerance
-        self.tanks = network.tanks if case.extended(network) and tolerance is not None else []
+        self.tanks = network.tanks if self.duration and tolerance is not None else []
         self._tank_places = simulator.nodes[[tank.node for tank in self.tanks]]
         self.min_tank_head = np.array(
             [
@@ -104,16 +113,23 @@ class LimitCheck:
         allowed = tolerance or 0.0
         allowed += -min(FLOW_MARGIN, allowed) if careful and allowed else ROUNDING
         self.min_storage = case.baseline.storage - allowed * self.working_volume
-        self.duration = network.duration
+
+        self._max_flows = {pump.link: pump.max_flow for pump in self._layout.pumps}
+        self._pumps = simulator.links[list(case.baseline.pumps)].tolist()
+        self._valves = simulator.links[list(case.baseline.valves)].tolist()
+
+    def read_pressures(self, heads: Floats) -> Slack:
+        slack = heads[:, self._places] - self.min_head
+        return Slack("min_pressure", self._junctions, slack, self._scale)
 
     def read(
         self, heads: Floats, flows: Floats, diameters: Floats, lengths: Floats
     ) -> Iterator[Slack]:
         """The limits that hold step by step. The sizes are those of `pipes`; 0 is no pipe."""
-        at_junctions = heads[:, self._places]
-        yield Slack("min_pressure", self._junctions, at_junctions - self.min_head, self._scale)
+        yield self.read_pressures(heads)
         if self._capped:
-            yield Slack("max_pressure", self._junctions, self.max_head - at_junctions, self._scale)
+            slack = self.max_head - heads[:, self._places]
+            yield Slack("max_pressure", self._junctions, slack, self._scale)
         if not self.pipes.size:
             return
         limits, pipes, layout = self.limits, self.pipes, self._layout
@@ -132,15 +148,54 @@ class LimitCheck:
             gradient = np.where(idle, 0, drop / lengths)
             yield Slack("max_unit_headloss", pipes, most - gradient, most)
 
-    def read_run(self, run: Run, cut_off: Bools) -> Iterator[Slack]:
-        """Every limit, with the sizes in the text. Cut-off junctions have no pressure to judge."""
-        sizes = self._layout.diameter[self.pipes], self._layout.length[self.pipes]
+    def read_run(
+        self, run: Run, cut_off: Bools | None, sizes: tuple[Floats, Floats] | None = None
+    ) -> Iterator[Slack]:
+        """Every limit, by default with the text's sizes. Cut-off junctions have no pressure."""
+        sizes = sizes or (self._layout.diameter[self.pipes], self._layout.length[self.pipes])
         for slacks in self.read(run.heads, run.flows, *sizes):
-            if slacks.limit.endswith("pressure"):
+            if cut_off is not None and slacks.limit.endswith("pressure"):
                 np.copyto(slacks.values, np.inf, where=cut_off)
             yield slacks
-        if not run.failure:
-            yield from self.read_tanks(run)
+        yield from self.read_tanks(run)
+        yield from self.read_warnings(run.warnings, len(run.times))
+
+    def idle(self, run: Run) -> Bools | None:
+        """Per step and junction: it is cut off, as it is at times in the input."""
+        if not self.needs_status:
+            return None
+        found = np.zeros((len(run.times), len(self._junctions)), dtype=bool)
+        found[:, self._isolated] = self._simulator.cut_off(run)[:, self._isolated]
+        return found
+
+    def forbids(self, warning: SolverWarning) -> bool:
+        if warning.trouble == "pump_curve":
+            return warning.link in self._pumps
+        return warning.trouble.startswith("valve") and warning.link in self._valves
+
+    def flow_limit(self, warning: SolverWarning) -> float:
+        """The flow at the end of a pump's curve, or that a valve should pass; else NaN."""
+        if warning.trouble == "pump_curve":
+            return warning.setting * self._max_flows[warning.link]
+        return warning.setting if warning.trouble == "valve_flow" else np.nan
+
+    def link_slack(self, warning: SolverWarning) -> float:
+        """Negative: the share by which a pump or a valve misses its limit."""
+        if not (limit := self.flow_limit(warning)) > 0:
+            return -1.0
+        return min(-abs(warning.flow / limit - 1), -ROUNDING)
+
+    def read_warnings(self, warnings: Sequence[SolverWarning], steps: int) -> Iterator[Slack]:
+        """The limits that EPANET itself watches. It tells only when they are broken."""
+        limits: tuple[tuple[Limit, list[int]], ...]
+        limits = ("pump_curve", self._pumps), ("valve_setting", self._valves)
+        for limit, links in limits:
+            if links:
+                slack = np.full((steps, len(links)), np.inf)
+                for own in warnings:
+                    if own.link in links and own.step < steps and self.forbids(own):
+                        slack[own.step, links.index(own.link)] = self.link_slack(own)
+                yield Slack(limit, np.array(links), slack, 1.0)
 
     def storage(self, heads: Floats) -> float:
         """The water in all tanks at one step."""
@@ -154,6 +209,8 @@ class LimitCheck:
         heads, nodes = run.heads, np.array([tank.node for tank in self.tanks])
         ranges = np.array([max(tank.highest - tank.lowest, 0.1) for tank in self.tanks])
         yield Slack("tank_level", nodes, heads[:, self._tank_places] - self.min_tank_head, ranges)
+        if run.failure:
+            return
         slack = np.full((len(heads), 1), np.inf)
         end = run.steps_within(self.duration) - 1
         slack[end] = self.storage(heads[end]) - self.min_storage

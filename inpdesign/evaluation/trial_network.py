@@ -10,7 +10,8 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.link_fields import LinkFields
 from inpdesign.engine.network import Kind
-from inpdesign.engine.project import Detail, Project, Run
+from inpdesign.engine.project import Project
+from inpdesign.engine.run import Detail, Run
 from inpdesign.engine.toolkit import Link
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import LimitCheck
@@ -19,6 +20,7 @@ from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 
 _ABSENT = 1e-7  # the diameter for "no pipe" where a check valve or a control owns the status
+_SMOOTH = 1e-12  # EPANET 2.2 reads a Darcy-Weisbach roughness of 0, but cannot be set to it
 
 
 class Bores(NamedTuple):
@@ -33,8 +35,9 @@ class Bores(NamedTuple):
 class TrialNetwork:
     """The network with every pipe in it that a design might add, and the fields that set them."""
 
-    def __init__(self, problem: Problem, split: bool) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, split: bool, careful: bool = True) -> None:
+        """`careful` adds the search's margins to the limits."""
+        self.problem, self._careful = problem, careful
         decisions, network = problem.decisions, problem.network
         links = decisions.links
         self._doubled = np.flatnonzero(decisions.twin_diameter.any(axis=1))
@@ -102,11 +105,11 @@ class TrialNetwork:
         twin = bores.twin_diameter[:, doubled]
         return [
             (np.arange(len(own)), own, Link.DIAMETER, diameter),
-            (rough, own[rough], Link.ROUGHNESS, bores.roughness[:, rough]),
+            (rough, own[rough], Link.ROUGHNESS, np.maximum(bores.roughness[:, rough], _SMOOTH)),
             (lossy, own[lossy], Link.MINOR_LOSS, diameter[:, lossy]),
             (closing, own[closing], Link.INITIAL_STATUS, np.sign(bores.diameter[:, closing])),
             (doubled, twins, Link.DIAMETER, np.maximum(twin, _ABSENT)),
-            (doubled, twins, Link.ROUGHNESS, bores.twin_roughness[:, doubled]),
+            (doubled, twins, Link.ROUGHNESS, np.maximum(bores.twin_roughness[:, doubled], _SMOOTH)),
             (doubled[opening], twins[opening], Link.INITIAL_STATUS, np.sign(twin[:, opening])),
         ]
 
@@ -173,6 +176,6 @@ class TrialNetwork:
             if len(self._limit_checks) * self.problem.network.junctions > 2_000_000:
                 self._limit_checks.popitem()
             self._limit_checks[case] = LimitCheck(
-                self.problem, self.problem.cases[case], self.simulator, True
+                self.problem, self.problem.cases[case], self.simulator, self._careful
             )
         return self._limit_checks[case]

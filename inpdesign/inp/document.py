@@ -125,6 +125,10 @@ class Document:
     def pipes(self) -> dict[str, Row]:
         return {row.words[0]: row for row in self.rows("PIPES")}
 
+    @cached_property
+    def nodes(self) -> dict[str, Row]:
+        return {row.words[0]: row for row in self.rows(*NODE_SECTIONS)}
+
     def place(self, index: int) -> str:
         return f"{self.name}, line {self.numbers[index]}"
 

@@ -14,7 +14,7 @@ def number(value: float) -> str:
 
 
 def quoted(word: str) -> str:
-    return f'"{word}"' if " " in word or "\t" in word else word
+    return f'"{word}"' if " " in word or "\t" in word or not word else word
 
 
 class Editor:
@@ -73,6 +73,14 @@ class Editor:
             self.insert_after(self._last[self._last_header[section]], words, comment)
         else:
             self._new_sections[section].append(_line(words, comment))
+
+    def add_last(self, section: str, words: Iterable[str]) -> None:
+        """Add a row that overrides all others of its section, and may name any link."""
+        last = self._last_header.get(section, -1)
+        if last > max(self._last_header.get(links, -1) for links in LINK_SECTIONS):
+            self.add(section, words)
+        else:
+            self._new_sections[section].append(_line(words, ""))
 
     def set_setting(self, section: str, keywords: tuple[str, ...], words: list[str]) -> None:
         """Give an option or time a new value."""

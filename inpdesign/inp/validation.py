@@ -19,7 +19,7 @@ MAX_WORDS = 40  # EPANET drops the words of a line after these
 
 # Section: the columns that a row must have, and those that hold numbers.
 _COLUMNS: dict[str, tuple[str, slice]] = {
-    "JUNCTIONS": ("ID, elevation", slice(1, 3)),
+    "JUNCTIONS": ("ID", slice(1, 3)),
     "RESERVOIRS": ("ID, head", slice(1, 2)),
     "TANKS": ("ID, elevation", slice(1, 2)),
     "PIPES": ("ID, node 1, node 2, length, diameter, roughness", slice(3, 6)),
@@ -55,6 +55,7 @@ def read_document(data: bytes, name: str, code_page: str | None) -> tuple[Docume
     document = Document(name, split_lines(text), encoding)
     _check_size(document)
     _check_rows(document)
+    _check_pipes(document)
     if decoded.guessed and not all(
         row.words[0].isascii() for row in document.rows(*NODE_SECTIONS, *LINK_SECTIONS)
     ):
@@ -119,6 +120,16 @@ def _check_rows(document: Document) -> None:
                     "," in word and is_number(word.replace(",", "."))
                 ):
                     raise _not_a_number(document, row, word)
+
+
+def _check_pipes(document: Document) -> None:
+    """EPANET 2.2 opens a pipe that has no size, and then finds no solution."""
+    smooth = document.option("HEADL").startswith("D-W")
+    for row in document.rows("PIPES"):
+        for name, word in zip(("length", "diameter", "roughness"), row.words[3:], strict=False):
+            if float(word) < 0 or (float(word) == 0 and not (smooth and name == "roughness")):
+                message = f"pipe {row.words[0]} has a {name} of {word}. Give one above 0."
+                raise document.error(row.index, message)
 
 
 def _not_a_number(document: Document, row: Row, word: str) -> InpDesignError:

@@ -1,12 +1,14 @@
 """Writing works on pipes into a network's text. All figures are in the file's own units."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
-from inpdesign.inp.document import NODE_SECTIONS, Document, Row
+from inpdesign.inp.document import Document, Row
 from inpdesign.inp.drawing import drawing, point_along
 from inpdesign.inp.editor import Editor, number
-from inpdesign.inp.operation import close_pipe, follow, pipe_ending, switches
+from inpdesign.inp.operation import close_pipe, covers, follow, pipe_ending, shield, switches
 
 DUPLICATE_SUFFIX, SEGMENT_SUFFIX, JOINT_SUFFIX = "_dup", "_b", "_j"
 
@@ -57,7 +59,6 @@ class _Builder:
         self.editor = Editor(document)
         self.switches = switches(document)
         self.drawing = drawing(document)
-        self.nodes = {row.words[0]: row for row in document.rows(*NODE_SECTIONS)}
         self.duplicates: dict[str, str] = {}
         self.segments: dict[str, str] = {}
 
@@ -80,9 +81,38 @@ class _Builder:
         sizes = [number(bore.diameter), number(bore.roughness)]
         words = [name, *row.words[1:4], *sizes, "0", pipe_ending(row)[1]]
         self.editor.add_beside(row, words, f"duplicate of {pipe}")
-        follow(self.editor, name, self.switches[pipe])
+        switches, status = self.switches[pipe], pipe_ending(row)[1]
+        if status.upper() != "CV":
+            shield(
+                self.editor, name, switches.statuses[-1].words[-1] if switches.statuses else status
+            )
+            follow(self.editor, name, switches)
+        self._inherit(name, pipe, "REACTIONS", "TAGS")
         for vertex, _ in self.drawing.vertices.get(pipe, ()):
             self.editor.add_beside(vertex, [name, *vertex.words[1:3]])
+
+    @cached_property
+    def _attributes(self) -> dict[tuple[str, str], list[Row]]:
+        """The rows that describe pipes, by section and pipe; "" for ranges of pipes."""
+        found = defaultdict(list)
+        for row in self.document.rows("LEAKAGE"):
+            found["LEAKAGE", row.words[0]].append(row)
+        for section, keywords in (("REACTIONS", ("BULK", "WALL")), ("TAGS", ("LINK",))):
+            for row in self.document.rows(section):
+                if len(row.words) > 2 and row.words[0].upper().startswith(keywords):
+                    ranged = section == "REACTIONS" and len(row.words) > 3
+                    found[section, "" if ranged else row.words[1]].append(row)
+        return dict(found)
+
+    def _inherit(self, name: str, pipe: str, *sections: str) -> None:
+        """Give a new pipe the rows that its parent has in these sections."""
+        for section in sections:
+            at = int(section != "LEAKAGE")
+            for row in self._attributes.get((section, pipe), ()):
+                self.editor.insert_after(row.index, [*row.words[:at], name, *row.words[at + 1 :]])
+            for row in self._attributes.get((section, ""), ()):
+                if covers(row.words[1:3], pipe):
+                    self.editor.insert_after(row.index, [row.words[0], name, row.words[-1]])
 
     def _split(self, row: Row, segment: Segment) -> None:
         """The old ID keeps its minor loss, check valve and controls: in series, one is enough."""
@@ -92,7 +122,7 @@ class _Builder:
         name = self.segments[pipe] = editor.new_id(pipe, SEGMENT_SUFFIX)
         joint = editor.new_id(pipe, JOINT_SUFFIX)
         share = segment.length / length if segment.at_start else 1 - segment.length / length
-        low, high = (float(self.nodes[node].words[1]) for node in (start, end))
+        low, high = (float([*self.document.nodes[node].words, "0"][1]) for node in (start, end))
         elevation = number(round(low + share * (high - low), 4))
         editor.add_beside(
             next(self.document.rows("JUNCTIONS")), [joint, elevation, "0"], f"joint in {pipe}"
@@ -102,6 +132,8 @@ class _Builder:
         ends = [start, joint] if segment.at_start else [joint, end]
         sizes = map(number, (segment.length, segment.bore.diameter, segment.bore.roughness))
         editor.add_beside(row, [name, *ends, *sizes, "0", "Open"], f"part of {pipe}")
+        shield(editor, name, "Open")
+        self._inherit(name, pipe, "LEAKAGE", "REACTIONS", "TAGS")
 
         places = self.drawing.coordinates
         if start in places and end in places:

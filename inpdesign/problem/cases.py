@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inpdesign.arrays import Floats, Ints
+from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.network import Network
-from inpdesign.engine.project import Detail, Project
-from inpdesign.inp.conditions import Conditions, Moment, under
-from inpdesign.inp.operation import controlled_links
+from inpdesign.engine.project import Project
+from inpdesign.engine.run import Detail
+from inpdesign.engine.toolkit import Engine
+from inpdesign.inp.conditions import STATIC, Conditions, under
+from inpdesign.inp.moments import DAY, Moment, clock
+from inpdesign.inp.operation import switches
 from inpdesign.inp.works import DUPLICATE_SUFFIX
 from inpdesign.problem.decisions import Decisions
 from inpdesign.problem.groups import chosen_pipes
@@ -22,6 +25,7 @@ from inpdesign.spec.schema import CaseSpec
 
 MAX_CASES = 20_000
 BASE = "base"
+_LONGEST = 366 * DAY
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,9 @@ class Baseline:
     pinned: tuple[int, ...] = ()  # nodes right at a limit, where no margin can be asked for
     empty_tanks: tuple[int, ...] = ()  # nodes
     storage: float = -np.inf  # at the end
+    isolated: tuple[int, ...] = ()  # junctions that closed links cut off, at least for a time
+    pumps: tuple[int, ...] = ()  # those that must stay on their curves
+    valves: tuple[int, ...] = ()  # those that deliver, and so must go on delivering
     failure: str = ""
     steps: int = 1
 
@@ -48,16 +55,28 @@ class Case:
     name: str
     entry: str  # the cases of a sweep share it
     limits: Limits
+    engine: Engine
     conditions: Conditions = field(default_factory=Conditions)
     demands: dict[int, float] = field(default_factory=dict)
     fire: tuple[int, float] | None = None  # the hydrant, and its share of `demands`
     outage: Outage | None = None
+    lasting: bool = False  # no tank may run empty, whatever it does today
     repeats: int = 1  # the most runs, each from the tank levels that the last ended on
     baseline: Baseline = field(default_factory=Baseline)
 
-    def extended(self, network: Network) -> bool:
-        """It is solved over time, and not as one steady state."""
-        return network.duration > 0 and self.conditions.moment is None
+    @property
+    def start(self) -> int:
+        """In seconds of the model's own run."""
+        return self.conditions.moment.elapsed if self.conditions.moment else 0
+
+    def duration(self, network: Network) -> int:
+        """Of one run; 0 for a steady state."""
+        return network.duration if self.conditions.duration is None else self.conditions.duration
+
+    @property
+    def emergency(self) -> bool:
+        """A fire, an outage or a closure."""
+        return bool(self.fire or self.outage or self.conditions.closed)
 
     def conditions_in(self, network: Network, duplicates: dict[str, str]) -> Conditions:
         """With the outage, for a design that has these duplicates."""
@@ -74,6 +93,12 @@ class Case:
                 pressure[node] = self.limits.service
         return pressure
 
+    def customers(self, network: Network) -> Bools:
+        """The junctions that draw water."""
+        drawing = network.has_demand.copy()
+        drawing[[node for node, flow in self.demands.items() if flow > 0]] = True
+        return drawing
+
     def min_pressure(self) -> Floats:
         pressure = np.nan_to_num(self.required(), nan=0.0)
         pressure[self.baseline.nodes] = self.baseline.floors
@@ -82,7 +107,9 @@ class Case:
 
 def read_cases(context: Context, decisions: Decisions) -> tuple[list[Case], list[EssentialPipe]]:
     general = read_limits(context, None)
-    cases = [Case(BASE, BASE, general)]
+    engine = context.engines[0]
+    cases = [Case(BASE, BASE, general, engine)]
+    _check_served(context, cases[0])
     names = {BASE}
     essential: list[EssentialPipe] = []
     for number, spec in enumerate(context.source.spec.cases):
@@ -94,7 +121,10 @@ def read_cases(context: Context, decisions: Decisions) -> tuple[list[Case], list
             flow = context.quantity(text, "flow", *keys)
             for node in _junctions(context, [pattern], *keys):
                 demands[node] = demands.get(node, 0.0) + flow
-        case = Case(name, name, limits, _conditions(context, spec, number), demands)
+        if spec.demand_multiplier == 0:  # still water is the point of it
+            limits = replace(limits, min_velocity=0.0)
+        case = Case(name, name, limits, engine, _conditions(context, spec, number), demands)
+        _check_served(context, case, "cases", number)
         if spec.outage is None:
             added = _fires(context, spec, number, case)
         else:
@@ -110,6 +140,27 @@ def read_cases(context: Context, decisions: Decisions) -> tuple[list[Case], list
             )
             raise context.error(message, "cases", number)
     return cases, essential
+
+
+def _check_served(context: Context, case: Case, *keys: str | int) -> None:
+    """Warn of a pressure limit that applies to no junction."""
+    spec = context.source.spec
+    own = spec.cases[int(keys[1])] if keys else None
+    if own and (own.fire or not own.limits):
+        return
+    named = (own.limits if own and own.limits else spec.limits).model_fields_set
+    limits = case.limits
+    unused = {
+        "min_pressure": not np.isnan(limits.service) and np.isnan(case.required()).all(),
+        "max_pressure": str(limits.spec.max_pressure).lower() != "none"
+        and np.isinf(limits.max_pressure).all(),
+    }
+    for key in sorted(named & {key for key, idle in unused.items() if idle}):
+        context.warnings.append(
+            f"{context.source.where(*keys, 'limits', key)}: this limit applies to no junction"
+            ", as none has a demand or an emitter. "
+            'To hold every junction to it, set nodes = "all".'
+        )
 
 
 def _junctions(context: Context, patterns: list[str], *keys: str | int) -> list[int]:
@@ -146,8 +197,7 @@ def _outages(
         )
     if not (links := chosen_pipes(context, spec.outage, *keys)):
         raise context.error("no pipe meets all these conditions. Drop one of them.", *keys)
-    controlled = np.isin(network.link_ids, list(controlled_links(context.document)))
-    usable = usable_links(network, controlled, case.conditions.closed)
+    usable = usable_links(network, context.controlled, case.conditions.closed)
     essential = essential_pipes(network, usable, _peak_demands(context, case), case.name, links)
     left_out = {pipe.link for pipe in essential}
     if len(left_out) == len(links):
@@ -179,7 +229,7 @@ def _closed_pipe(network: Network, link: int, twin: bool) -> str:
 def _peak_demands(context: Context, case: Case) -> Floats:
     """Per junction, at the step of the case's greatest demand; NaN if EPANET solves none."""
     count = context.network.junctions
-    project = Project(under(context.document, case.conditions, {}))
+    project = Project(under(context.document, case.conditions, {}), case.engine)
     project.set_extra_demands(case.demands)
     drawn = np.maximum(project.run(Detail.ALL).demands[:, :count], 0)
     return drawn[drawn.sum(axis=1).argmax()] if len(drawn) else np.full(count, np.nan)
@@ -188,11 +238,19 @@ def _peak_demands(context: Context, case: Case) -> Floats:
 def _conditions(context: Context, spec: CaseSpec, number: int) -> Conditions:
     network = context.network
     closed = context.select(spec.closed, network.link_index, "link", "cases", number, "closed")
+    moment = _moment(context, spec.time, "cases", number, "time")
+    duration = 0 if moment else None
+    if spec.duration is not None:
+        duration = context.seconds(spec.duration, "cases", number, "duration")
+        if duration > _LONGEST:
+            raise context.error("this is over a year. Shorten it.", "cases", number, "duration")
+    factor = spec.demand_multiplier
     return Conditions(
-        multiplier=spec.demand_multiplier and spec.demand_multiplier * network.multiplier,
+        multiplier=None if factor is None else max(factor * network.multiplier, STATIC),
         closed=tuple(closed),
         tank_levels=tuple(_tank_levels(context, spec, "cases", number, "tank_levels").items()),
-        moment=_moment(context, spec.time, "cases", number, "time"),
+        moment=moment,
+        duration=duration,
     )
 
 
@@ -227,20 +285,30 @@ def _moment(context: Context, text: str | None, *keys: str | int) -> Moment | No
     if text is None or text == "all":
         return None
     network = context.network
-    if match := re.fullmatch(r"([0-9]{1,5}):([0-5][0-9])(?::([0-5][0-9]))?", text.strip()):
-        elapsed = int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0)
-    elif match := re.fullmatch(r"([0-9]{1,5}(?:\.[0-9]*)?) *(h|hr|hours?)?", text.strip()):
-        elapsed = round(float(match[1]) * 3600)
-        if not match[2]:
-            context.warnings.append(f"{context.source.where(*keys)}: {text} was read as hours.")
-    else:
-        message = (
-            f'\'{text}\' is not a time. Write the time since the start, as in "18:00", or "all".'
-        )
-        raise context.error(message, *keys)
+    elapsed = context.seconds(text, *keys)
     if 0 < network.duration < elapsed:
         hours = network.duration / 3600
         raise context.error(
             f"the model runs for {hours:g} hours. Choose a time within them.", *keys
         )
-    return Moment(elapsed, network.pattern_start, network.clock_start)
+    ruled = _ruled_links(context, elapsed, *keys)
+    return Moment(elapsed, network.pattern_start, network.clock_start, ruled)
+
+
+def _ruled_links(context: Context, elapsed: int, *keys: str | int) -> tuple[tuple[str, str], ...]:
+    """The links that rules act on, each with its status at that time of the model's own run."""
+    names = [name for name, own in switches(context.document).items() if own.actions]
+    if not (names and elapsed):
+        return ()
+    # A steady model has no run of its own, so it is given one.
+    conditions = Conditions(duration=None if context.network.duration else elapsed)
+    project = Project(under(context.document, conditions, {}), context.engines[-1])
+    words, reached = project.status_words(
+        map(context.network.link_index.__getitem__, names), elapsed
+    )
+    if reached < elapsed:
+        context.warnings.append(
+            f"{context.source.where(*keys)}: EPANET cannot run the model that far, so the links "
+            f"that rules act on stand as at {clock(max(reached, 0))}."
+        )
+    return tuple(zip(names, words, strict=False))

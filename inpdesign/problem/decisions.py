@@ -111,6 +111,11 @@ class Decisions:
         return bool((self.actions(self.cheapest) == Action.KEEP).all())
 
     @cached_property
+    def rehabilitates(self) -> bool:
+        """Most pipes may stay as they are, so a design grows from today's network."""
+        return bool((self.action[self.first_pipe] == Action.KEEP).any(axis=1).mean() > 0.5)
+
+    @cached_property
     def splittable(self) -> Bools:
         """Per decision and option: a new size on a single pipe."""
         single = np.bincount(self.owner, minlength=len(self)) == 1

@@ -10,7 +10,6 @@ from inpdesign.arrays import Floats
 from inpdesign.engine.headloss import Friction, area
 from inpdesign.errors import InpDesignError, listing
 from inpdesign.inp.drawing import link_tags
-from inpdesign.inp.operation import controlled_links
 from inpdesign.problem.decisions import Action, Decisions
 from inpdesign.problem.topology import branches
 from inpdesign.spec.catalog import Size, catalog_warnings, read_catalog
@@ -25,6 +24,9 @@ SAME_SIZE = 0.005  # 152 mm is 6 in, but 150 mm is not
 class Group:
     name: str
     sizes: list[Size]
+    offered: list[Size]  # those that may be laid
+    spec: GroupSpec
+    pipes: int
 
 
 class _Pipe(NamedTuple):
@@ -79,9 +81,8 @@ def read_groups(context: Context) -> tuple[Decisions, list[Group]]:
                 number,
             )
         free.difference_update(links)
-        groups.append(Group(spec.name or f"group {number + 1}", sizes))
-        if set(spec.actions) != {"keep"}:
-            builder.add(number, spec, sizes, links)
+        offered = [] if set(spec.actions) == {"keep"} else builder.add(number, spec, sizes, links)
+        groups.append(Group(spec.name or f"group {number + 1}", sizes, offered, spec, len(links)))
     if not builder.parts:
         raise context.error('every pipe is kept. Allow another action, such as "size".', "pipes")
     return builder.finish(), groups
@@ -123,7 +124,8 @@ class _Builder:
         # A decision: its group, its pipes, and a table (option, field) for each pipe.
         self.parts: list[tuple[int, list[int], list[Floats]]] = []
 
-    def add(self, number: int, spec: GroupSpec, sizes: list[Size], links: list[int]) -> None:
+    def add(self, number: int, spec: GroupSpec, sizes: list[Size], links: list[int]) -> list[Size]:
+        """Returns the sizes that the group may lay."""
         network = self.context.network
         offered = self._offered(number, spec, sizes)
         omissible = self._omissible(number, links) if "omit" in spec.actions else set()
@@ -137,12 +139,13 @@ class _Builder:
         if spec.same_size:
             tables = self._ranked([options[pipe] for pipe in pipes], number, links[0])
             self.parts.append((number, links, tables))
-            return
+            return offered
         ranked: dict[_Pipe, list[Floats]] = {}
         for link, pipe in zip(links, pipes, strict=True):
             if pipe not in ranked:
                 ranked[pipe] = self._ranked([options[pipe]], number, link)
             self.parts.append((number, [link], ranked[pipe]))
+        return offered
 
     def _offered(self, number: int, spec: GroupSpec, sizes: list[Size]) -> list[Size]:
         least, most = (
@@ -168,8 +171,7 @@ class _Builder:
     def _omissible(self, number: int, links: list[int]) -> set[int]:
         """Not a pipe that nodes hang on, nor one that a control would open again."""
         context, network = self.context, self.context.network
-        switched = controlled_links(context.document)
-        controlled = [link for link in links if network.link_ids[link] in switched]
+        controlled = [link for link in links if context.controlled[link]]
         if controlled:
             names = listing(network.link_ids[link] for link in controlled)
             context.warnings.append(

@@ -8,7 +8,7 @@ from inpdesign.arrays import Floats
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.spec.context import Context, spelled_as
 from inpdesign.spec.quantities import Dimension
-from inpdesign.spec.schema import LimitsSpec
+from inpdesign.spec.schema import Allowance, LimitsSpec
 from inpdesign.spec.tables import Column, Layout, read_table
 
 
@@ -24,6 +24,8 @@ class Limits:
     hold: bool
     storage_tolerance: float | None  # None switches the tank rule off
     storage_asked: bool  # the spec names a tolerance, so it applies to repeated runs too
+    allowed: tuple[Allowance, ...]  # EPANET's warnings that are no breach
+    spec: LimitsSpec  # as written, with a case's own keys laid over the general ones
 
     @property
     def on_pipes(self) -> bool:
@@ -82,6 +84,8 @@ def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> L
         hold=spec.unreachable == "hold",
         storage_tolerance=spec.storage_tolerance if spec.tank_rule else None,
         storage_asked="storage_tolerance" in spec.model_fields_set,
+        allowed=tuple(spec.allow_warnings),
+        spec=spec,
     )
     if spec.table:
         _apply_table(context, spec.table, limits)

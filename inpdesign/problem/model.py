@@ -1,17 +1,17 @@
 """A design problem, ready to search."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
-
-import numpy as np
 
 from inpdesign.arrays import Bools, Ints
 from inpdesign.engine.headloss import Friction, roughness_scale
 from inpdesign.engine.network import Network
+from inpdesign.engine.toolkit import Engine
 from inpdesign.errors import counted
 from inpdesign.inp.document import Document
-from inpdesign.inp.operation import controlled_links
+from inpdesign.inp.operation import controlled_mask
 from inpdesign.problem.cases import Case
 from inpdesign.problem.decisions import Decisions
 from inpdesign.problem.groups import Group
@@ -34,7 +34,8 @@ class Problem:
     network: Network
     decisions: Decisions
     groups: list[Group]
-    cases: list[Case]
+    cases: list[Case]  # in the first engine
+    second_cases: list[Case]  # the same in the second, if there is one
     essential_pipes: list[EssentialPipe]
     min_segment: float
     constant: float | None  # of Hazen-Williams, if not EPANET's
@@ -51,6 +52,24 @@ class Problem:
             counted(sum(not (c.outage and c.outage.twin) for c in self.cases), "load case"),
         )
         return f"<Problem {self.name}: {', '.join(parts)}>"
+
+    @property
+    def engines(self) -> tuple[Engine, ...]:
+        return tuple(cases[0].engine for cases in (self.cases, self.second_cases) if cases)
+
+    def judged_by(self, engines: tuple[Engine, ...]) -> "Problem":
+        """With only these of its engines."""
+        if engines == self.engines:
+            return self
+        first = engines[0] == self.engines[0]
+        return replace(self, cases=self.cases if first else self.second_cases, second_cases=[])
+
+    def with_cases(self, names: Collection[str]) -> "Problem":
+        first, second = (
+            [case for case in cases if case.name in names]
+            for cases in (self.cases, self.second_cases)
+        )
+        return replace(self, cases=first, second_cases=second)
 
     @cached_property
     def units(self) -> dict[Dimension, Unit]:
@@ -71,7 +90,7 @@ class Problem:
     @cached_property
     def controlled(self) -> Bools:
         """Per link: a control or a rule acts on it."""
-        return np.isin(self.network.link_ids, list(controlled_links(self.document)))
+        return controlled_mask(self.document, self.network.link_ids)
 
     def applies(self, case: Case, options: Ints) -> bool:
         """Not the outage of a duplicate that this design lacks."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
-from inpdesign.engine.network import Kind, Network
+from inpdesign.engine.network import Network
 from inpdesign.problem.topology import branches
 
 
@@ -39,7 +39,7 @@ def essential_pipes(
 
     # On a loop, a pipe can only be essential if it leads to the inlet of a one-way link.
     leading = np.zeros(len(parent), dtype=bool)
-    leading[network.start[usable & _one_way(network)]] = True
+    leading[network.start[usable & network.one_way]] = True
     for node in order[:0:-1].tolist():
         leading[parent[node]] |= leading[node]
     for link in links:
@@ -55,10 +55,6 @@ def essential_pipes(
     ]
 
 
-def _one_way(network: Network) -> Bools:
-    return np.isin(network.kind, (Kind.CHECK_VALVE, Kind.PUMP, Kind.PRV, Kind.PSV))
-
-
 def _supply_tree(network: Network, usable: Bools) -> tuple[Ints, Ints]:
     """The nodes that water can reach, nearest first, and each one's parent.
 
@@ -67,7 +63,7 @@ def _supply_tree(network: Network, usable: Bools) -> tuple[Ints, Ints]:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import breadth_first_order
 
-    root, both = len(network.node_ids), usable & ~_one_way(network)
+    root, both = len(network.node_ids), usable & ~network.one_way
     sources = np.arange(network.junctions, root)
     tails = np.r_[network.start[usable], network.end[both], np.full(len(sources), root)]
     heads = np.r_[network.end[usable], network.start[both], sources]

@@ -33,6 +33,13 @@ def supplied(network: Network, usable: Bools) -> Bools:
     return np.isin(part, part[network.junctions :])
 
 
+def island(network: Network) -> list[str]:
+    """The IDs of the nodes, and then the links, that no link joins to a reservoir or a tank."""
+    lost = ~supplied(network, np.ones(len(network.kind), dtype=bool))
+    nodes = [network.node_ids[node] for node in np.flatnonzero(lost)]
+    return nodes + [network.link_ids[link] for link in np.flatnonzero(lost[network.start])]
+
+
 def neighbours(network: Network, usable: Bools) -> list[list[tuple[int, int]]]:
     """For each node, its links and the nodes at their other ends."""
     around: list[list[tuple[int, int]]] = [[] for _ in network.node_ids]

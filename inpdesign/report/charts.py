@@ -33,6 +33,7 @@ class Series:
     colour: str
     dashed: bool = False
     steps: bool = False
+    dots: bool = False  # points, not joined
     band: tuple[Floats, Floats] | None = None
 
 
@@ -96,6 +97,10 @@ def line_chart(
         if own.band:
             outline = across(np.r_[own.x, own.x[::-1]]), up(np.r_[own.band[0], own.band[1][::-1]])
             chart.shapes.append({"points": _points(*outline), "colour": own.colour, "filled": True})
+        if own.dots:  # those that would cover each other are drawn once
+            places = 2 * np.round(np.column_stack((across(own.x), up(own.y))) / 2)
+            chart.shapes.append({"dots": np.unique(places, axis=0).tolist(), "colour": own.colour})
+            continue
         x, y = _thinned(own)
         points = _points(across(x), up(y))
         chart.shapes.append({"points": points, "colour": own.colour, "dashed": own.dashed})

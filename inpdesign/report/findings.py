@@ -1,11 +1,14 @@
 """All that a result rests on."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from inpdesign.evaluation.assessment import Assessment
+from inpdesign.evaluation.assessment import Assessment, HeldNode
+from inpdesign.evaluation.case_check import EpanetWarning
 from inpdesign.evaluation.diagnosis import Obstacle
+from inpdesign.evaluation.differences import Difference
 from inpdesign.inp.works import Built
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
@@ -23,6 +26,8 @@ class Findings:
     after: Assessment  # of the written text, as EPANET solves it
     at_constant: Assessment | None = None  # with the spec's own Hazen-Williams constant
     obstacles: list[Obstacle] = field(default_factory=list)
+    tried_differences: list[Difference] = field(default_factory=list)  # met by the search
+    converging_options: list[str] = field(default_factory=list)  # if EPANET does not converge
     history: list[Improvement] = field(default_factory=list)
     seconds_needed: float | None = None  # the time limit for a search that was far from settled
     settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the search
@@ -39,6 +44,21 @@ class Findings:
     @cached_property
     def nodes(self) -> schedule.Table:
         return schedule.node_table(self.problem, self.before, self.after)
+
+    @cached_property
+    def held(self) -> list[HeldNode]:
+        """The lowest first, and those with a minimum of their own before the others."""
+        return sorted(
+            self.after.held.values(), key=lambda own: (math.isnan(own.required), own.pressure)
+        )
+
+    @cached_property
+    def epanet_warnings(self) -> list[tuple[EpanetWarning, int]]:
+        """Of each kind and link the first, with the number of cases; breaches come first."""
+        found: dict[tuple[bool, str, str], list[EpanetWarning]] = {}
+        for own in (own for case in self.after.cases for own in case.warnings):
+            found.setdefault((not own.breach, own.trouble, own.link), []).append(own)
+        return [(found[key][0], len(found[key])) for key in sorted(found, key=lambda key: key[0])]
 
     @cached_property
     def sweeps(self) -> list[Sweep]:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from inpdesign.arrays import Floats
+from inpdesign.errors import listing
 from inpdesign.evaluation.assessment import Assessment
-from inpdesign.inp.conditions import clock
-from inpdesign.report import wording
-from inpdesign.report.charts import COLOURS, GREY, Chart, Series, line_chart
+from inpdesign.inp.moments import clock
+from inpdesign.problem.cases import BASE
+from inpdesign.report import operation, wording
+from inpdesign.report.charts import COLOURS, Chart, Series, line_chart
 from inpdesign.report.findings import Findings
 from inpdesign.report.map_data import map_data
 from inpdesign.report.pages import render
@@ -18,6 +19,7 @@ from inpdesign.report.schedule import Cell, works_table
 from inpdesign.report.sweeps import severity
 
 _MOST_ROWS = 1500  # of a table on the page; the files have them all
+_MOST_EXCEPTIONS = 3
 _MOST_OF_SWEEP = 12  # cases, hydrants or pipes
 
 
@@ -25,6 +27,7 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
     problem = found.problem
     works = works_table(found.pipes).rows
     cost_column = found.pipes.columns.index("cost")
+    governing = operation.governing(found)
     return render(
         "report.html",
         record=record,
@@ -33,7 +36,21 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         changes=wording.changes(found.lines),
         stop_reason=wording.STOP_REASONS[record["stop_reason"]],
         tightest=[wording.describe(problem, own) for own in found.after.tightest],
-        comparison=_comparison(found),
+        engines=wording.engines(problem),
+        held=wording.held_nodes(found),
+        exceptions=_exceptions(found),
+        timed=any(case.duration(problem.network) for case in problem.cases),
+        comparison=_comparison(found, governing),
+        epanet_warnings=[
+            (wording.warned(problem, own, cases), own.breach)
+            for own, cases in found.epanet_warnings
+        ],
+        governing=governing,
+        tanks=operation.tank_rows(found),
+        pumps=operation.pump_rows(found),
+        pump_charts=operation.pump_charts(found, governing),
+        scale={dimension: unit.si for dimension, unit in problem.units.items()},
+        clock=clock,
         works=works[:_MOST_ROWS],
         more_works=(
             len(works[_MOST_ROWS:]),
@@ -49,43 +66,70 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         essential=found.essential_pipes.rows,
         limit_names=wording.LIMIT_NAMES,
         most_of_sweep=_MOST_OF_SWEEP,
-        day_charts=_day_charts(found),
+        day_charts=operation.time_charts(found, governing),
         convergence=_convergence(found, record["evaluations"]),
         map=map_data(found),
         command=_command(record),
     )
 
 
-def _comparison(found: Findings) -> list[tuple[str, str, str]]:
+def _exceptions(found: Findings) -> list[str]:
+    """What a feasible design does not provide, its held nodes aside."""
+    problem = found.problem
+    lines = [
+        wording.warned(problem, own, cases)
+        for own, cases in found.epanet_warnings
+        if own.trouble != "pump_head"
+    ][:_MOST_EXCEPTIONS]
+    if empty := operation.empty_tanks(found):
+        lines.append(f"these tanks run empty: {listing(name for name, _, _ in empty)}")
+    return lines + [f"no outage is checked for {text}" for text in wording.left_out(found)]
+
+
+def _comparison(
+    found: Findings, governing: list[operation.Governing]
+) -> list[tuple[str, str, str]]:
     """Rows of a name and its value in the input network and in the design."""
     problem = found.problem
     units, network = problem.units, problem.network
     served = ~np.isnan(problem.cases[0].required())
 
+    timed = [own for own in governing if len(own.after.times) > 1]
+    hungriest = [max(timed, key=lambda own: own.after.energy).result] if timed else []
+
     def column(assessment: Assessment) -> dict[str, str]:
-        rows = {"Meets every limit": "yes" if assessment.feasible else "no"}
-        if (worst := assessment.overall) is None or assessment.day is None:
+        rows = {"Meets every limit": "no"}
+        if assessment.feasible:
+            rows["Meets every limit"] = "but for held nodes" if assessment.held else "yes"
+        worst, loading, day = (
+            assessment.overall,
+            assessment.own_loading,
+            assessment.cases[0].operation,
+        )
+        if not (worst and loading and day):
             return rows
-        rows["Junctions short of pressure"] = f"{(worst.margin < -1e-6).sum():,}"
+        rows["Junctions short of pressure"] = (
+            f"{len({*np.flatnonzero(worst.margin < -1e-6), *assessment.held}):,}"
+        )
         if (known := served & np.isfinite(worst.high)).any():
             lowest = worst.low[known].min()
             cut_off = "none: cut off" if lowest == -np.inf else ""
             rows["Lowest service pressure"] = cut_off or units["pressure"].show(lowest, 1)
             rows["Highest service pressure"] = units["pressure"].show(worst.high[known].max(), 1)
         rows["Highest velocity"] = units["velocity"].show(worst.velocity.max())
-        if math.isfinite(assessment.day.resilience) and abs(assessment.day.resilience) < 100:
-            rows["Resilience index (Todini)"] = f"{assessment.day.resilience:.3f}"
-        if network.pumps and network.duration:
-            rows[f"Pumping energy in {network.duration / 3600:g} h"] = (
-                f"{assessment.day.energy:,.0f} kWh"
-            )
-        elif network.pumps:
-            rows["Pumping power"] = f"{assessment.day.energy:,.1f} kW"
+        if abs(loading.resilience) < 100:
+            rows["Resilience index (Todini)"] = f"{loading.resilience:.3f}"
+        if network.pumps and not network.duration:
+            rows["Pumping power"] = f"{day.energy:,.1f} kW"
+        for shown in (
+            [found.after.cases[0]] * bool(network.duration) + hungriest if network.pumps else ()
+        ):
+            hours, own = shown.case.duration(network) / 3600, assessment.by_name.get(shown.name)
+            if own and own.operation:
+                label = f"Pumping energy in {hours:g} h" + f", {shown.name}" * (shown.name != BASE)
+                rows[label] = f"{own.operation.energy:,.0f} kWh"
         if network.tanks and network.duration:
-            unit, levels = (
-                wording.unit_of(problem, "storage"),
-                assessment.day.tank_levels[assessment.day.end],
-            )
+            unit, levels = wording.unit_of(problem, "storage"), day.tank_levels[day.end]
             pairs = zip(network.tanks, levels, strict=True)
             stored = sum(
                 t.volume(network.elevation[t.node] + h) - t.volume(t.lowest) for t, h in pairs
@@ -133,48 +177,6 @@ def _weakest_hydrants(found: Findings) -> list[list[Cell]]:
         return min(after, 1), before
 
     return sorted(found.fire_flows.rows, key=shares)[:_MOST_OF_SWEEP]
-
-
-def _day_charts(found: Findings) -> list[Chart]:
-    problem, network = found.problem, found.problem.network
-    days = [
-        (name, assessment.day, colour)
-        for name, assessment, colour in (
-            ("input", found.before, GREY),
-            ("design", found.after, COLOURS[0]),
-        )
-        if assessment.day and len(assessment.day.times) > 1
-    ]
-    if not days:
-        return []
-    hours = max(day.times[-1] for _, day, _ in days) / 3600
-    step = next((k for k in (1, 2, 4, 6, 12, 24, 48) if hours / k <= 8), None)
-
-    def chart(title: str, unit: str, values: list[Floats]) -> Chart:
-        series = [
-            Series(
-                name,
-                day.times / 3600,
-                np.clip(np.nan_to_num(own, posinf=0), -1000, None),
-                colour,
-                dashed=name == "input",
-            )
-            for (name, day, colour), own in zip(days, values, strict=True)
-        ]
-        return line_chart(title, "hours", unit, series, step)
-
-    pressure, length = problem.units["pressure"], problem.units["length"]
-    charts = [
-        chart(
-            "Lowest service pressure",
-            pressure.name,
-            [d.lowest_pressure / pressure.si for _, d, _ in days],
-        )
-    ]
-    for number, tank in enumerate(network.tanks[:23]):
-        levels = [day.tank_levels[:, number] / length.si for _, day, _ in days]
-        charts.append(chart(f"Level in tank {network.node_ids[tank.node]}", length.name, levels))
-    return charts
 
 
 def _convergence(found: Findings, evaluations: int) -> Chart | None:

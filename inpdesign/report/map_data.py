@@ -7,7 +7,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.engine.network import Kind
-from inpdesign.evaluation.assessment import Envelope
+from inpdesign.evaluation.envelope import Envelope
 from inpdesign.report.charts import ACTION_COLOURS
 from inpdesign.report.findings import Findings
 from inpdesign.report.geometry import geometry

@@ -7,21 +7,30 @@ from collections import Counter
 from typing import Any
 
 from inpdesign.engine import toolkit
-from inpdesign.evaluation.assessment import Assessment, Tightest
+from inpdesign.engine.toolkit import Engine
+from inpdesign.evaluation.assessment import Assessment
+from inpdesign.evaluation.case_check import Tightest
+from inpdesign.evaluation.differences import Difference
+from inpdesign.evaluation.operation import Operation
 from inpdesign.problem.model import Problem
+from inpdesign.report.criteria import criteria
 from inpdesign.report.findings import Findings
+from inpdesign.report.operation import governing
 from inpdesign.report.schedule import starved_loop_pipes
 from inpdesign.report.wording import unit_of
 
 _HISTORY_POINTS = 400
+_MOST_DIFFERENCES = 20
 
 
 @functools.cache
-def versions() -> dict[str, str]:
+def versions(engines: tuple[Engine, ...]) -> dict[str, str]:
     from importlib import metadata
 
-    found = {"epanet": toolkit.version(), "python": platform.python_version()}
-    for package in ("inpdesign", "epyt", "numpy", "scipy", "highspy"):
+    found = {"epanet": toolkit.version(engines[0])}
+    found |= {f"epanet {engine}": toolkit.version(engine) for engine in engines[1:]}
+    found["python"] = platform.python_version()
+    for package in ("inpdesign", "epyt", "wntr", "numpy", "scipy", "highspy"):
         try:
             found[package] = metadata.version(package)
         except metadata.PackageNotFoundError:
@@ -43,6 +52,7 @@ def _limit(problem: Problem, tightest: Tightest) -> dict[str, Any]:
         "margin": _number(tightest.margin / unit.si, 5),
         "unit": unit.name,
         "broken": tightest.broken,
+        "engine": tightest.engine or None,
     }
 
 
@@ -51,21 +61,78 @@ def _state(problem: Problem, assessment: Assessment) -> dict[str, Any]:
         "feasible": assessment.feasible,
         "tightest": [_limit(problem, own) for own in assessment.tightest],
     }
-    if day := assessment.day:
-        network = problem.network
-        state["resilience"] = _number(day.resilience)
-        state["pump_energy_kwh" if network.duration else "pump_power_kw"] = _number(day.energy, 3)
-        state["tank_levels"] = {
-            network.node_ids[tank.node]: {
-                "initial": _number(levels[0], 4),
-                "lowest": _number(levels.min(), 4),
-                "final": _number(levels[day.end], 4),
-            }
-            for tank, levels in zip(
-                network.tanks, day.tank_levels.T / network.units.length, strict=True
-            )
-        }
+    if assessment.own_loading and (operation := assessment.cases[0].operation):
+        state["resilience"] = _number(assessment.own_loading.resilience)
+        state |= _operation(problem, operation, bool(problem.network.duration))
+    state["differences"] = [
+        _difference(problem, own) for own in assessment.differences[:_MOST_DIFFERENCES]
+    ]
     return state
+
+
+def _operation(problem: Problem, operation: Operation, timed: bool) -> dict[str, Any]:
+    network = problem.network
+    levels = operation.tank_levels.T / network.units.length
+    return {
+        "pump_energy_kwh" if timed else "pump_power_kw": _number(operation.energy, 3),
+        "tank_levels": {
+            network.node_ids[tank.node]: {
+                "initial": _number(own[0], 4),
+                "lowest": _number(own.min(), 4),
+                "final": _number(own[operation.end], 4),
+            }
+            for tank, own in zip(network.tanks, levels, strict=True)
+        },
+    }
+
+
+def _difference(problem: Problem, difference: Difference) -> dict[str, Any]:
+    unit = problem.units["pressure"].si
+    return {
+        "case": difference.case,
+        "node": difference.node or None,
+        "time_s": difference.time,
+        "pressures": {engine: _number(low / unit, 3) for engine, low in difference.pressures},
+        "failures": {engine: failure or None for engine, failure in difference.failures},
+    }
+
+
+def _verdict(found: Findings) -> dict[str, Any]:
+    """What the verdict rests on, and its exceptions."""
+    problem, names = found.problem, found.problem.network.node_ids
+    pressure, flow = problem.units["pressure"].si, problem.units["flow"].si
+    return {
+        "engines": sorted(problem.engines),
+        "criteria": criteria(problem),
+        "exceptions": [names[own.node] for own in found.held],
+        "held_nodes": [
+            {
+                "node": names[own.node],
+                "case": own.case,
+                "pressure": _number(own.pressure / pressure, 3),
+                "required": _number(own.required / pressure, 3),
+            }
+            for own in found.held
+        ],
+        "epanet_warnings": [
+            {
+                "kind": own.trouble,
+                "link": own.link or None,
+                "case": own.case,
+                "time_s": own.time,
+                "flow": _number(own.flow / flow, 3),
+                "limit": _number(own.limit / flow, 3),
+                "breach": own.breach,
+                "engine": own.engine or None,
+                "cases": cases,
+            }
+            for own, cases in found.epanet_warnings
+        ],
+        "governing_cases": [
+            {"name": own.result.name, **_operation(problem, own.after, len(own.after.times) > 1)}
+            for own in governing(found)
+        ],
+    }
 
 
 def record(found: Findings) -> dict[str, Any]:
@@ -78,6 +145,7 @@ def record(found: Findings) -> dict[str, Any]:
         constant = {"constant": problem.constant, **_state(problem, found.at_constant)}
     return {
         "seconds_needed": found.seconds_needed,
+        **_verdict(found),
         "network": problem.name,
         "currency": problem.currency,
         "placeholder_prices": problem.placeholder_prices,
@@ -122,5 +190,5 @@ def record(found: Findings) -> dict[str, Any]:
         "overrides": problem.overrides,
         "settings": found.settings,
         "inputs": problem.hashes | found.other_inputs,
-        "versions": versions(),
+        "versions": versions(problem.engines),
     }

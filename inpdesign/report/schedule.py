@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inpdesign.evaluation.assessment import Assessment
-from inpdesign.inp.conditions import clock
+from inpdesign.inp.moments import clock
 from inpdesign.problem.decisions import Action, Design
 from inpdesign.problem.model import Problem
 from inpdesign.problem.topology import branches

@@ -1,14 +1,14 @@
 """A result in words, the same in the terminal and in the report."""
 
+import math
 from collections import Counter
 
-import numpy as np
-
 from inpdesign.errors import counted, listing
-from inpdesign.evaluation.assessment import CaseResult, Tightest
-from inpdesign.evaluation.diagnosis import HOLD
+from inpdesign.evaluation.assessment import CaseResult
+from inpdesign.evaluation.case_check import EpanetWarning, Tightest
+from inpdesign.evaluation.differences import Difference
 from inpdesign.evaluation.slack import Limit
-from inpdesign.inp.conditions import clock
+from inpdesign.inp.moments import clock
 from inpdesign.problem.model import Problem
 from inpdesign.report.findings import Findings
 from inpdesign.report.schedule import Line
@@ -23,6 +23,8 @@ LIMIT_NAMES: dict[Limit, str] = {
     "max_unit_headloss": "maximum head loss",
     "tank_level": "lowest tank level",
     "storage": "final storage",
+    "pump_curve": "end of the pump curve",
+    "valve_setting": "valve setting",
 }
 STOP_REASONS = {
     "time_limit": "the time limit was reached",
@@ -33,6 +35,7 @@ STOP_REASONS = {
     "optimal": "no cheaper design meets the limits",
     "exhausted": "every design was tried",
     "impossible": "no design can meet the limits",
+    "not_converged": "the input keeps its limits as far as EPANET converges",
     "interrupted": "it was interrupted",
     "checked": "there was no search",
 }
@@ -46,6 +49,8 @@ def unit_of(problem: Problem, limit: Limit) -> Unit:
     units = problem.units
     if limit == "storage":
         return Unit(f"{units['length'].name}3", units["length"].si ** 3)
+    if limit in ("pump_curve", "valve_setting"):
+        return Unit("%", 0.01)
     if limit.endswith("pressure"):
         return units["pressure"]
     if limit.endswith("velocity"):
@@ -53,23 +58,94 @@ def unit_of(problem: Problem, limit: Limit) -> Unit:
     return units["length" if limit == "tank_level" else "gradient"]
 
 
-def place(problem: Problem, tightest: Tightest) -> str:
-    """'at node 7', and the case and time where there is a choice of them."""
-    noun = "at node" if tightest.limit.endswith("pressure") else "in pipe"
-    noun = "in tank" if tightest.limit == "tank_level" else noun
-    parts = [f"{noun} {tightest.item}" if tightest.item else "in all tanks"]
-    parts += [f"at {clock(tightest.time)}"] if problem.network.duration else []
-    parts += ["of the repeated run"] * (tightest.time > problem.network.duration)
-    return " ".join(parts) + (f", case '{tightest.case}'" if len(problem.cases) > 1 else "")
+def engines(problem: Problem) -> str:
+    return f"EPANET {' and '.join(sorted(problem.engines))}"
+
+
+def in_case(problem: Problem, name: str) -> str:
+    return f" in case '{name}'" if len(problem.cases) > 1 else ""
+
+
+def _when(problem: Problem, time: int, case: str) -> str:
+    """The time and the case, where there is a choice of them."""
+    text = f" at {clock(time)}" if time or problem.network.duration else ""
+    return text + (f", case '{case}'" if len(problem.cases) > 1 else "")
+
+
+def _circumstances(problem: Problem, tightest: Tightest) -> str:
+    text = _when(problem, tightest.time, tightest.case)
+    if tightest.repeated:
+        text = text.replace(clock(tightest.time), f"{clock(tightest.time)} of the repeated run", 1)
+    return text + f", in EPANET {tightest.engine}" * bool(tightest.engine)
 
 
 def describe(problem: Problem, tightest: Tightest) -> str:
-    unit, size = unit_of(problem, tightest.limit), abs(tightest.margin)
+    limit, item, size = tightest.limit, tightest.item, abs(tightest.margin)
+    unit, name = unit_of(problem, limit), LIMIT_NAMES[limit]
     amount = unit.show(size, 3 if size < 0.1 * unit.si else 2 if size < 1000 * unit.si else 0)
     amount = f"under 0.001 {unit.name}" if size < 0.001 * unit.si else amount
-    text = f"missed by {amount}" if tightest.broken else f"{amount} to spare"
-    others = f" (and at {tightest.broken - 1:,} more)" if tightest.broken > 1 else ""
-    return f"{LIMIT_NAMES[tightest.limit]}: {text} {place(problem, tightest)}{others}"
+    where = {"tank_level": f"in tank {item}", "storage": "in all tanks"}.get(
+        limit, f"in pipe {item}"
+    )
+    where = f"at node {item}" if limit.endswith("pressure") else where
+    text = f"missed by {amount} {where}" if tightest.broken else f"{amount} to spare {where}"
+    if limit == "tank_level" and tightest.broken:
+        text = f"tank {item} runs empty"
+    elif limit == "pump_curve":
+        text = f"pump {item} runs {100 * size:.3g}% past it"
+    elif limit == "valve_setting":
+        text = f"valve {item} falls {100 * size:.3g}% short of it"
+    others = f" (and {tightest.broken - 1:,} more)" if tightest.broken > 1 else ""
+    return f"{name}: {text}{_circumstances(problem, tightest)}{others}"
+
+
+def warned(problem: Problem, warning: EpanetWarning, cases: int) -> str:
+    """One of EPANET's warnings, which it gives in this many cases."""
+    flow, limit = (problem.units["flow"].show(own, 1) for own in (warning.flow, warning.limit))
+    text = {
+        "unstable": "the solution is unstable",
+        "pump_curve": f"pump {warning.link} gives {flow}, past the end of its curve at {limit},",
+        "pump_head": f"pump {warning.link} stops, as it cannot lift the water,",
+        "valve_flow": f"valve {warning.link} passes {flow} of the {limit} that it is set to",
+        "valve_pressure": f"valve {warning.link} cannot hold its pressure",
+    }[warning.trouble]
+    when = _when(problem, warning.time, warning.case)
+    text = text + when if when.startswith(" ") else text.rstrip(",") + when
+    text += f", in {warning.engine} only" * bool(warning.engine)
+    return text + f" (and in {counted(cases - 1, 'other case')})" * (cases > 1)
+
+
+def disagreement(problem: Problem, subject: str, differences: list[Difference]) -> str:
+    """The largest of the differences between the engines on a network."""
+    own, unit = differences[0], problem.units["pressure"]
+    if own.failures:
+        parts = (
+            f"{engine} {failure or 'runs to the end'}" for engine, failure in sorted(own.failures)
+        )
+        text = ", but ".join(parts) + in_case(problem, own.case)
+    else:
+        parts = (
+            f"{unit.show(low, 1) if math.isfinite(low) else 'no supply'} in {engine}"
+            for engine, low in sorted(own.pressures)
+        )
+        gap = f", {unit.show(own.size, 1)} apart" if math.isfinite(own.size) else ""
+        text = f"node {own.node} has {' and '.join(parts)}{gap}{_when(problem, own.time, own.case)}"
+        text += f"; {own.link} is then shut in {own.closed_in} alone" * bool(own.link)
+    more = f" They differ in {counted(len(differences) - 1, 'other case')} too." * (
+        len(differences) > 1
+    )
+    return f"{engines(problem)} differ on {subject}: {text}.{more}"
+
+
+def held_nodes(found: Findings) -> str:
+    """As in "2 held nodes, the lowest J7 at 12.0 m", or ""."""
+    if not found.held:
+        return ""
+    problem, lowest = found.problem, found.held[0]
+    pressure = problem.units["pressure"].show(lowest.pressure, 1)
+    pressure = f"at {pressure}" if math.isfinite(lowest.pressure) else "cut off"
+    name = problem.network.node_ids[lowest.node]
+    return f"{counted(len(found.held), 'held node')}, the lowest {name} {pressure}"
 
 
 def worst_of(problem: Problem, result: CaseResult) -> str:
@@ -104,32 +180,3 @@ def changes(lines: list[Line]) -> str:
     verbs |= {"clean": "cleaned", "omit": "omitted", "keep": "kept"}
     (first, verb), *rest = ((done[key], verb) for key, verb in verbs.items() if done[key])
     return ", ".join([f"{counted(first, 'pipe')} {verb}", *(f"{n:,} {verb}" for n, verb in rest)])
-
-
-def diagnosis(found: Findings, stop_reason: str) -> list[str]:
-    """Why a design is not feasible. Only a proof is called impossible."""
-    problem, after = found.problem, found.after
-    if found.obstacles:
-        advice = [HOLD] if any(own.cause != "too fast" for own in found.obstacles) else []
-        proofs = [f"Impossible: {own.message}" for own in found.obstacles]
-        return proofs[:1] + advice + proofs[1:]
-    if found.at_constant and found.at_constant.feasible:
-        return [
-            f"The design meets its limits with the Hazen-Williams constant {problem.constant}, "
-            "but not with EPANET's 10.667."
-        ]
-    sentences = after.failures[:3]
-    if after.overall and (short := np.flatnonzero(after.overall.margin < -1e-6)).size:
-        names = (
-            problem.network.node_ids[n] for n in short[np.argsort(after.overall.margin[short])]
-        )
-        sentences.append(f"Below the minimum pressure, the worst first: {listing(names, 8)}.")
-    sentences += [f"The {describe(problem, own)}." for own in after.tightest[1:] if own.broken]
-    if stop_reason == "exhausted":
-        sentences.append("Impossible: every design was tried, and none meets all the limits.")
-    elif stop_reason != "checked":
-        sentences.append(
-            "No feasible design was found, which does not prove that there is none. Allow larger "
-            f"sizes or more pipes to change, or search for longer. {HOLD}"
-        )
-    return sentences

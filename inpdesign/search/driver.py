@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.evaluation.evaluator import COUNT, TOTAL, WORST, Evaluator
+from inpdesign.evaluation.evaluator import COUNT, TOTAL, WORST
+from inpdesign.evaluation.search_cases import SearchCases
 from inpdesign.evaluation.slack import typical_pressure
 from inpdesign.problem.construction import split
 from inpdesign.problem.decisions import Action, Design
@@ -23,10 +24,15 @@ WORKER_DIED = "A worker process died. Its work was done again."
 _SLICE = 0.25  # seconds of solving between looks at the clock
 _REPORT_EVERY = 0.2  # seconds
 _FINALISTS = 24
+_CONFIRM_EVERY = 40  # solves of every case, between two in the second engine: 2.5% of the work
 
 
 class Stop(Exception):
     """The search is over. Its argument is the result's `stop_reason`."""
+
+
+class Disagreement(Exception):
+    """The best design fails in the second engine. Its argument is the names of those cases."""
 
 
 @dataclass(frozen=True)
@@ -87,29 +93,69 @@ def space_of(
 class Driver:
     def __init__(
         self,
-        evaluator: Evaluator,
+        cases: SearchCases,
         budget: Budget,
         began: float,
         stop_request: threading.Event,
         observe: Callable[["Driver"], None],
     ) -> None:
-        self.evaluator = evaluator
-        self.problem = evaluator.problem
+        self.cases = cases
         self.budget = budget
         self.evaluations = 0
         self.best: Candidate | None = None
         self.history: list[Improvement] = []
         self.finalists: list[Candidate] = []  # feasible, each cheaper than the one before
         self.warnings: list[str] = []
-        self.failing: list[int] = []  # cases that the network fails as it stands
         self.pace: Pace | None = None  # set by a method that measures its effort itself
         self.stop_request = stop_request
         self._began = began
         self._observe = observe
         self._next_report = 0.0
-        self._pool = Pool(evaluator, budget.workers)
-        self._cache = Cache(self._pool.breaches)
         self._solved_elsewhere = 0
+        self._confirmed: Candidate | None = None  # the best that holds in both engines
+        self._take_cases()
+
+    def _take_cases(self) -> None:
+        self.evaluator = self.cases.evaluator()
+        self.problem = problem = self.evaluator.problem
+        known = problem.decisions.may_all_stay and not problem.constant
+        # The cases that the cheapest design is known to fail, because the input does.
+        self.failing = self.cases.failing_today(problem) if known else []
+        self._pool = Pool(self.evaluator, self.budget.workers)
+        self._cache = Cache(self._pool.breaches)
+        self._next_confirmation = 0.0
+
+    def confirm(self, effort: float = np.inf) -> None:
+        """Solve the best design in the second engine, if that is due. Raises Disagreement.
+
+        `effort` is how often the method could have solved every case by now.
+        """
+        best = self.best
+        if not best or best.breach or best is self._confirmed or effort < self._next_confirmation:
+            return
+        if effort < np.inf:
+            self._next_confirmation = effort + _CONFIRM_EVERY
+        if names := self.cases.overlooked(best.design):
+            raise Disagreement(names)
+        self._confirmed = best
+
+    def widen(self, names: list[str]) -> Design:
+        """After a Disagreement, go back to the last design that held in both engines.
+
+        Returns the one that did not.
+        """
+        assert self.best
+        failed, kept = self.best, self._confirmed
+        self.close()
+        self._solved_elsewhere += self._cache.solved
+        self.cases.widen(failed.design, names)
+        self._take_cases()
+        least = kept.cost if kept else np.inf
+        self.finalists = [own for own in self.finalists if own.cost >= least]
+        self.history = [own for own in self.history if own.cost >= least]
+        breach = float(self.evaluator.breaches(failed.design.take(None))[0, TOTAL])
+        self.best = kept or failed._replace(breach=breach)
+        return failed.design
 
     @property
     def simulations(self) -> int:
@@ -194,13 +240,17 @@ class Driver:
                 del self.finalists[1 : _FINALISTS // 2 : 2]
         return True
 
-    def open_with(self, start: Design | None, failing: list[int], largest: bool) -> bool:
+    def keep_network(self) -> None:
+        """The input is known to need nothing."""
+        self.count(1, 1)
+        self.offer(Candidate(0.0, 0.0, Design(self.problem.decisions.cheapest)))
+
+    def open_with(self, start: Design | None, largest: bool) -> bool:
         """Try the designs that every search should know. Returns whether `start` falls short.
 
-        The network as it stands comes first. `failing` are the cases that it is known to fail:
-        the others then need not be solved.
+        The network as it stands comes first, in just those cases that it is known to fail.
         """
-        decisions, self.failing = self.problem.decisions, failing
+        decisions = self.problem.decisions
         may_stay = (decisions.actions(decisions.cheapest) == Action.KEEP).any()
         if may_stay:
             self._try_cheapest()
@@ -224,7 +274,7 @@ class Driver:
         if self.failing and (
             breach := self.evaluator.breaches(design.take(None), self.failing)[0, TOTAL]
         ):
-            self.count(1, 1)
+            self.count(self.evaluations != self.budget.evaluations, 1)
             self.offer(Candidate(float(breach), cost, design))
         elif not self.evaluate(design.take(None)).total[0]:
             self.best = Candidate(0.0, cost, design)  # even if an earlier design costs the same
@@ -235,7 +285,9 @@ class Driver:
         try:
             designs = next(proposals)
             while True:
-                designs = proposals.send(self.evaluate(designs))
+                scores = self.evaluate(designs)
+                self.confirm(self.evaluations)
+                designs = proposals.send(scores)
         except StopIteration:
             return
 
@@ -255,7 +307,9 @@ class Driver:
             if second is not None:
                 second = np.where(options == best.design.options, second, options)
             trial = Design(options, second, best.design.share)
-            if not self.evaluator.breaches(trial.take(None))[0, TOTAL]:
+            if not (
+                self.evaluator.breaches(trial.take(None))[0, TOTAL] or self.cases.overlooked(trial)
+            ):
                 best = self.best = best._replace(design=trial)
                 self.finalists.append(best)
 

@@ -7,12 +7,20 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from inpdesign.arrays import Bools
 from inpdesign.engine.network import Network
+from inpdesign.engine.toolkit import Engine
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.files import Files
 from inpdesign.inp.document import Document
+from inpdesign.inp.moments import DAY
+from inpdesign.inp.operation import controlled_mask
 from inpdesign.spec.quantities import Dimension, QuantityReader
 from inpdesign.spec.schema import Source
+
+_SECONDS = {"min": 60, "minute": 60, "d": DAY, "day": DAY} | dict.fromkeys(
+    ("", "h", "hr", "hour"), 3600
+)
 
 
 def spelled_as(name: str, known: Collection[str]) -> str:
@@ -27,11 +35,30 @@ class Context:
     files: Files
     document: Document
     network: Network
+    engines: tuple[Engine, ...]  # that judge it
     warnings: list[str] = field(default_factory=list)
 
     def quantity(self, value: str, dimension: Dimension, *keys: str | int) -> float:
         reader = QuantityReader(self.network.units, self.warnings)
         return reader.read(value, dimension, lambda: self.source.where(*keys))
+
+    def seconds(self, text: str, *keys: str | int) -> int:
+        """A time or a duration, as in "18:00", "90 min" or "3 days"."""
+        if match := re.fullmatch(r"([0-9]{1,5}):([0-5][0-9])(?::([0-5][0-9]))?", text.strip()):
+            return int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0)
+        match = re.fullmatch(r"([0-9]{1,5}(?:\.[0-9]*)?) *([a-z]*?)s?", text.strip().lower())
+        if not match or match[2] not in _SECONDS or (not match[2] and match[0].endswith("s")):
+            raise self.error(
+                f'\'{text}\' is not a time. Write hours and minutes, as in "18:00", or "18 h".',
+                *keys,
+            )
+        if not match[2] and float(match[1]):
+            self.warnings.append(f"{self.source.where(*keys)}: {text} was read as hours.")
+        return round(float(match[1]) * _SECONDS[match[2]])
+
+    @cached_property
+    def controlled(self) -> Bools:
+        return controlled_mask(self.document, self.network.link_ids)
 
     @cached_property
     def junctions(self) -> dict[str, int]:

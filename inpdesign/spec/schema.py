@@ -27,8 +27,8 @@ def _as_list(value: object) -> object:
 
 Quantity = Annotated[str, BeforeValidator(_as_text)]
 Names = Annotated[list[Annotated[str, BeforeValidator(_as_id)]], BeforeValidator(_as_list)]
-Positive = Annotated[float, Field(gt=0, lt=1e12)]
 ActionName = Literal["size", "keep", "clean", "duplicate", "omit"]
+Allowance = Literal["unstable", "pump_curve", "valve_setting"]
 
 
 class Section(BaseModel):
@@ -46,6 +46,7 @@ class LimitsSpec(Section):
     table: str | None = None
     unreachable: Literal["fail", "hold"] = "fail"
     tank_rule: bool = True
+    allow_warnings: Annotated[list[Allowance], BeforeValidator(_as_list)] = []
     storage_tolerance: float = Field(default=0.05, ge=0, le=1)
 
 
@@ -76,10 +77,11 @@ class CaseSpec(Section):
     extra_demand: dict[str, Quantity] = {}
     fire: FireSpec | None = None
     outage: PipeChoice | None = None
-    demand_multiplier: Positive | None = None
+    demand_multiplier: float | None = Field(default=None, ge=0, lt=1e12)
     closed: Names = []
     tank_levels: dict[str, Quantity] = {}
     time: Quantity | None = None
+    duration: Quantity | None = None
     limits: LimitsSpec | None = None
 
 
@@ -98,6 +100,7 @@ class Spec(Section):
     catalog: str | None = None
     currency: str = ""
     encoding: str | None = None
+    engine: Annotated[Literal["both", "2.2", "2.3"], BeforeValidator(_as_text)] = "both"
     hazen_williams_constant: float | None = Field(default=None, ge=10, le=11.5)
     min_segment_length: Quantity = "1 m"
     limits: LimitsSpec = LimitsSpec()

@@ -40,6 +40,7 @@ def load(
     max_unit_headloss: str | float | None = None,
     currency: str | None = None,
     hazen_williams_constant: float | None = None,
+    engine: str | None = None,
     workers: int | None = None,
 ) -> Problem:
     """Read a design.toml, or a bare .inp with `catalog` and `min_pressure`.
@@ -59,6 +60,7 @@ def load(
         "max_unit_headloss": max_unit_headloss,
         "currency": currency,
         "hazen_williams_constant": hazen_williams_constant,
+        "engine": engine,
     }
     return load_problem(Path(path), overrides, Files(), workers)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from inpdesign.engine.network import Formula
-from inpdesign.engine.project import Project
+from inpdesign.engine.versions import opening, wanted
 from inpdesign.errors import InpDesignError, counted, listing
 from inpdesign.evaluation.baseline import Forecast, with_baselines
 from inpdesign.files import Files
@@ -14,6 +14,8 @@ from inpdesign.inp.validation import read_document
 from inpdesign.problem.cases import read_cases
 from inpdesign.problem.groups import read_groups
 from inpdesign.problem.model import Problem
+from inpdesign.problem.slips import slips
+from inpdesign.problem.topology import island
 from inpdesign.search.methods import worker_count
 from inpdesign.spec.context import Context
 from inpdesign.spec.schema import Source, read_spec
@@ -44,9 +46,9 @@ def load_problem(
     spec = source.spec
     network_path = source.file(spec.network, "network")
     document, notes = read_network_text(network_path, files, spec.encoding)
-    network = Project(document).network
+    engines, network, refusals = opening(document, wanted(spec.engine))
     _check_complete(source)
-    context = Context(source, files, document, network, source.notes + notes)
+    context = Context(source, files, document, network, engines, source.notes + notes + refusals)
     if spec.hazen_williams_constant and network.formula != Formula.HAZEN_WILLIAMS:
         raise context.error(
             "the network does not use Hazen-Williams. Drop this setting.", "hazen_williams_constant"
@@ -63,6 +65,7 @@ def load_problem(
         decisions=decisions,
         groups=groups,
         cases=cases,
+        second_cases=[],
         essential_pipes=essential,
         min_segment=min_segment,
         constant=spec.hazen_williams_constant,
@@ -76,9 +79,9 @@ def load_problem(
         hashes=files.hashes(),
         inputs=[str(Path(name).resolve()) for name in files.contents],
     )
-    problem = with_baselines(
-        problem, worker_count(spec.search.workers if workers is None else workers), forecast
-    )
+    problem.warnings.extend(slips(problem))
+    workers = worker_count(spec.search.workers if workers is None else workers)
+    problem = with_baselines(problem, engines, workers, forecast)
     problem.warnings.extend(_baseline_warnings(problem))
     return problem
 
@@ -100,18 +103,21 @@ def _check_complete(source: Source) -> None:
 
 def _baseline_warnings(problem: Problem) -> list[str]:
     found = []
-    if held := sorted({node for case in problem.cases for node in case.baseline.held}):
+    cases = [*problem.cases, *problem.second_cases]
+    if held := sorted({node for case in cases for node in case.baseline.held}):
         names = listing(problem.network.node_ids[node] for node in held)
         found.append(
-            f"{counted(len(held), 'node')} cannot reach the minimum pressure even with every pipe "
-            f"at its largest, and are held at no worse than today: {names}."
+            f"Even with every pipe at its largest, {counted(len(held), 'node')} cannot reach the "
+            f"minimum pressure, and will be held at no worse than today: {names}."
         )
-    for case in problem.cases:
-        if case.baseline.failure:
-            found.append(
-                f"In the input model as it stands, {case.baseline.failure} (case '{case.name}'). "
-                "If no design runs either, raise Trials or loosen Accuracy in [OPTIONS], and "
-                "look in EPANET's status report for links that keep switching."
-            )
-            break
+    # An input of placeholder pipes need not be solvable, and an island has its own warning.
+    real = problem.decisions.rehabilitates or problem.cases[0].baseline.failure
+    failed = [case for case in cases if case.baseline.failure]
+    if failed and real and not island(problem.network):
+        first = failed[0]
+        alone = sum(case.name == first.name for case in failed) < len(problem.engines)
+        found.append(
+            f"On the input model as it stands, EPANET{f' {first.engine}' * alone} "
+            f"{first.baseline.failure} (case '{first.name}')."
+        )
     return found

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from inpdesign.errors import InpDesignError, suggest
+from inpdesign.errors import InpDesignError, counted, suggest
 from inpdesign.inp.conditions import under, with_demands
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
 from inpdesign.report import schedule, wording
 from inpdesign.report.findings import Findings
+from inpdesign.report.reasons import reasons
 from inpdesign.report.record import record
 from inpdesign.report.sheets import to_csv, to_xlsx
 from inpdesign.study.folder import RESULT, Folder, safe_name
@@ -63,7 +64,8 @@ class Result:
     """A design, as measured on the network file that `save` writes.
 
     Attributes:
-        feasible: every limit holds in EPANET, in every case and at every step.
+        feasible: every limit holds in each engine, in every case and at every step. Held nodes
+            are the `exceptions`.
         cost: the price of the works, in the catalogue's currency.
         evaluations: designs asked for, repeats included.
         simulations: designs that EPANET solved.
@@ -106,7 +108,17 @@ class Result:
     @property
     def diagnosis(self) -> list[str]:
         """Why the design is not feasible, in sentences; empty if it is."""
-        return [] if self.feasible else wording.diagnosis(self._findings, self.stop_reason)
+        return [] if self.feasible else reasons(self._findings, self.stop_reason)
+
+    @property
+    def engines(self) -> list[str]:
+        """The versions of EPANET that gave the verdict, as in ["2.2", "2.3"]."""
+        return sorted(self._findings.problem.engines)
+
+    @property
+    def exceptions(self) -> list[str]:
+        """The held nodes that stay below their minimum pressure, the lowest first."""
+        return [self._findings.problem.network.node_ids[own.node] for own in self._findings.held]
 
     @property
     def seconds_needed(self) -> float | None:
@@ -116,19 +128,22 @@ class Result:
     def __repr__(self) -> str:
         found = self._findings
         problem, verdict = found.problem, "Feasible design" if self.feasible else "NOT feasible"
+        held = wording.held_nodes(found) if self.feasible else ""
         lines = [
-            f"{verdict} for {problem.name}",
+            f"{verdict} for {problem.name} in {wording.engines(problem)}"
+            + f", except at {held}" * bool(held),
             f"  Cost      {wording.money(problem, self.cost)}"
             + (" (at placeholder prices)" if problem.placeholder_prices else ""),
             f"  Changes   {wording.changes(found.lines)}",
             *(f"  Tightest  {wording.describe(problem, own)}" for own in found.after.tightest[:1]),
             *(f"  Sweep     {wording.sweep_outcome(own)}" for own in found.sweeps[:5]),
             *(f"  Left out  {text}" for text in wording.left_out(found)),
-            *(f"  Why       {sentence}" for sentence in self.diagnosis[:5]),
+            *(f"  Why       {sentence}" for sentence in self.diagnosis[:7]),
         ]
         if self.stop_reason != "checked":
             lines.append(
-                f"  Search    {self.method}, seed {self.seed}: {self.evaluations:,} evaluations in "
+                f"  Search    {self.method}, seed {self.seed}: "
+                f"{counted(self.evaluations, 'evaluation')} in "
                 f"{self.seconds:.1f} s; {wording.STOP_REASONS[self.stop_reason]}"
                 + (", far from settled" if self.seconds_needed else "")
             )

@@ -7,26 +7,29 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from inpdesign.engine.project import Project
-from inpdesign.evaluation.assessment import Assessment, assess
-from inpdesign.evaluation.diagnosis import Obstacle, obstacles
-from inpdesign.evaluation.evaluator import Evaluator
+from inpdesign.engine.toolkit import Engine
+from inpdesign.engine.versions import opening
+from inpdesign.evaluation.assessment import assess
+from inpdesign.evaluation.convergence import converging_options
+from inpdesign.evaluation.diagnosis import Obstacle, island_obstacles, obstacles
+from inpdesign.evaluation.search_cases import SearchCases
 from inpdesign.files import Files
 from inpdesign.inp.works import Built
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 from inpdesign.problem.recognition import recognise
+from inpdesign.report.cautions import cautions
 from inpdesign.report.findings import Findings
 from inpdesign.search import auto
-from inpdesign.search.driver import Budget, Driver, Stop
+from inpdesign.search.driver import Budget, Disagreement, Driver, Stop
 from inpdesign.search.interrupt import stop_requests
 from inpdesign.search.methods import Options, run_method, seconds_needed
 from inpdesign.study.clock import Clock
 from inpdesign.study.loader import read_network_text
 from inpdesign.study.result import Result
-from inpdesign.study.verification import verified, warnings_for
+from inpdesign.study.verification import verified
 
-_CUT_SHORT = ("time_limit", "max_evaluations", "interrupted", "finished")
+_OUT_OF_BUDGET = ("time_limit", "max_evaluations", "interrupted")
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Written:
     built: Built
     hashes: dict[str, str]
     notes: list[str]
+    engines: tuple[Engine, ...]  # those of the problem's that open it
 
 
 def read_design(problem: Problem, path: Path | None) -> Written:
@@ -46,13 +50,14 @@ def read_design(problem: Problem, path: Path | None) -> Written:
         files, encoding = Files(), document.encoding
         document, notes = read_network_text(path, files, None if encoding == "utf-8" else encoding)
         hashes = {str(path.resolve()): digest for digest in files.hashes().values()}
-    found = recognise(problem, Project(document).network, document.name)
+    engines, network, refusals = opening(document, problem.engines)
+    found = recognise(problem, network, document.name)
     built = Built(document, found.duplicates, found.segments)
-    return Written(found.design, built, hashes, notes + found.notes)
+    return Written(found.design, built, hashes, notes + refusals + found.notes, engines)
 
 
 def checked(problem: Problem, written: Written, workers: int) -> Result:
-    built = written.built
+    built, problem = written.built, problem.judged_by(written.engines)
     before = assess(problem, Built(problem.document, {}, {}), workers=workers)
     found = Findings(
         problem,
@@ -68,6 +73,7 @@ def checked(problem: Problem, written: Written, workers: int) -> Result:
         settings={"design": built.document.name if written.hashes else None},
         other_inputs=written.hashes,
     )
+    found = _explained(replace(found, obstacles=island_obstacles(problem)), lambda: True)
     return _result(found, "check", None, "checked", written.notes)
 
 
@@ -95,25 +101,33 @@ def search(
             options.workers,
             options.stop_at,
         )
-        driver = Driver(Evaluator(problem, options.workers), budget, began, stop_request, watch)
-        proofs: list[Obstacle] = []
-        reason = _run(
-            driver, options, start.design if start else None, _failing(problem, before), proofs
+        driver = Driver(
+            SearchCases(problem, before, options.workers), budget, began, stop_request, watch
         )
+        proofs: list[Obstacle] = []
+        if problem.decisions.may_all_stay and before.within_limits and not problem.constant:
+            driver.keep_network()
+            reason = "optimal"
+        else:
+            reason = _run(driver, options, start.design if start else None, proofs)
         driver.reopen_needless_closures()
         seconds, needed = driver.seconds, None
-        if reason in _CUT_SHORT and (
+        if reason in (*_OUT_OF_BUDGET, "finished") and (
             more := seconds_needed(driver, options, time.monotonic() - opened)
         ):
             needed = _rounded_up(opened - clock.began + more + closing)
         found = replace(
-            verified(driver, before),
+            verified(problem, driver, before),
             obstacles=proofs,
+            tried_differences=driver.cases.differences,
             history=driver.history,
             seconds_needed=needed,
             settings=_settings(options, start),
             other_inputs=start.hashes if start else {},
         )
+        found = _explained(found, lambda: driver.seconds_left > 0 and not stop_request.is_set())
+    if reason == "optimal" and found.after.within_limits and not found.after.feasible:
+        reason = "not_converged"
     result = _result(found, options.method, options.seed, reason, driver.warnings)
     return replace(
         result,
@@ -123,38 +137,49 @@ def search(
     )
 
 
-def _failing(problem: Problem, before: Assessment) -> list[int]:
-    """The cases that the cheapest design is known to fail, because the input does."""
-    if not problem.decisions.may_all_stay or problem.constant:
-        return []
-    names = {own.name for own in before.cases if not own.holds}
-    return [number for number, case in enumerate(problem.cases) if case.name in names]
+def _explained(found: Findings, in_time: Callable[[], bool]) -> Findings:
+    """With the cure, if all that is wrong is that EPANET does not converge."""
+    if found.after.feasible or not found.after.within_limits:
+        return found
+    options = converging_options(found.problem, found.built, found.after, in_time)
+    return replace(found, converging_options=options)
 
 
-def _run(
-    driver: Driver,
-    options: Options,
-    start: Design | None,
-    failing: list[int],
-    proofs: list[Obstacle],
-) -> str:
-    """Returns why the search stopped. Proofs that none can succeed go into `proofs`."""
-    problem = driver.problem
+def _run(driver: Driver, options: Options, start: Design | None, proofs: list[Obstacle]) -> str:
+    """Returns why the search stopped. Proofs that none can succeed go into `proofs`.
+
+    When its best design fails in the second engine, the search starts again from there, with
+    those cases solved in both.
+    """
+    try:
+        while True:
+            try:
+                reason = _attempt(driver, options, start, proofs)
+                if reason not in _OUT_OF_BUDGET:
+                    driver.confirm()
+                return reason
+            except Disagreement as disagreement:
+                start = driver.widen(disagreement.args[0])
+    finally:
+        driver.close()
+
+
+def _attempt(driver: Driver, options: Options, start: Design | None, proofs: list[Obstacle]) -> str:
+    problem, failing = driver.problem, driver.failing
     try:
         # In a master plan the largest design is no answer, and solving it takes long.
-        grows = options.method == "auto" and bool(failing) and auto.is_master_plan(problem)
-        short = driver.open_with(start, failing, largest=not grows)
+        grows = bool(failing) and auto.grows(problem, options.settings)
+        short = driver.open_with(start, largest=not grows)
         assert driver.best
         if driver.best.breach:
             cases = failing or range(len(problem.cases))
             proofs += obstacles(problem, driver.evaluator, cases, lambda: driver.seconds_left > 0)
         if proofs:
             raise Stop("impossible")
+        driver.confirm(0)
         run_method(driver, options, auto.repaired(driver, start) if start and short else start)
     except Stop as stop:
         return str(stop)
-    finally:
-        driver.close()
 
 
 def _rounded_up(seconds: float) -> float:
@@ -187,6 +212,6 @@ def _result(
         simulations=1,
         seconds=0.0,
         stop_reason=reason,
-        warnings=list(dict.fromkeys([*found.problem.warnings, *notes, *warnings_for(found)])),
+        warnings=list(dict.fromkeys([*found.problem.warnings, *notes, *cautions(found)])),
         _findings=found,
     )

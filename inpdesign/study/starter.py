@@ -8,12 +8,14 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.engine.network import Formula, Kind, Network
-from inpdesign.engine.project import Project
+from inpdesign.engine.versions import BOTH, opening
 from inpdesign.errors import InpDesignError, counted, listing
-from inpdesign.evaluation.assessment import assess
+from inpdesign.evaluation.assessment import Assessment, assess
 from inpdesign.files import Files
 from inpdesign.inp.works import Built
 from inpdesign.problem.model import Problem
+from inpdesign.problem.slips import UNBUILT
+from inpdesign.report import wording
 from inpdesign.report.pages import render
 from inpdesign.spec.catalog import PLACEHOLDER, starter_price
 from inpdesign.spec.quantities import own_units
@@ -40,14 +42,12 @@ _MILLIMETRES = (
     5000,
 )
 _INCHES = (2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 72, 96, 120, 144, 180, 204)
-_UNBUILT = 1e-3  # a diameter under this stands for a pipe that is still to be laid
 
 
 def write_starter(path: Path, out: Path) -> tuple[list[str], list[str]]:
     """Returns the description and the warnings."""
     files = Files()
-    document, warnings = read_network_text(path, files)
-    network = Project(document).network
+    network = opening(read_network_text(path, files)[0], BOTH)[1]
     spec, catalog = out / "design.toml", out / "catalog.csv"
     for target in (spec, catalog):
         if target.exists():
@@ -63,11 +63,17 @@ def write_starter(path: Path, out: Path) -> tuple[list[str], list[str]]:
     files.contents[catalog.as_posix()] = _catalog(network).encode("ascii")
     files.contents[spec.as_posix()] = _spec(network, relative, hold=True).encode("utf-8")
     problem = load_problem(spec, {}, files)
-    held = [network.node_ids[node] for node in problem.cases[0].baseline.held]
+    bases = problem.cases + problem.second_cases
+    held = [network.node_ids[node] for node in sorted({n for c in bases for n in c.baseline.held})]
+    today = assess(problem, Built(problem.document, {}, {}))
+    # The description speaks of the prices and the held nodes itself.
+    warnings = [own for own in problem.warnings if "placeholders" not in own and "held" not in own]
+    if today.differences:
+        warnings.append(wording.disagreement(problem, "this model", today.differences))
     text = _spec(network, relative, hold=bool(held))
     write_whole(out, {catalog.name: files.read(catalog), spec.name: text.encode("utf-8")})
     return [
-        *_describe(problem, held),
+        *_describe(problem, today, held),
         "",
         f"Wrote {spec} and {catalog}. The prices are placeholders: put in your own.",
         f'Check the limits in {spec.name}, then run: inpdesign optimize "{spec}"',
@@ -80,7 +86,7 @@ def _service_pressure(network: Network) -> str:
 
 def _built_sizes(network: Network) -> Floats:
     sizes = np.unique(network.diameter[network.pipes])
-    return sizes[sizes > _UNBUILT]
+    return sizes[sizes > UNBUILT]
 
 
 def _catalog(network: Network) -> str:
@@ -105,7 +111,7 @@ def _spec(network: Network, path: Path, hold: bool) -> str:
     def quoted(value: object) -> str:
         return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")  # TOML reads it too
 
-    unbuilt = [network.link_ids[k] for k in network.pipes if network.diameter[k] <= _UNBUILT]
+    unbuilt = [network.link_ids[k] for k in network.pipes if network.diameter[k] <= UNBUILT]
     return render(
         "design.toml",
         network=quoted(path.as_posix()),
@@ -118,7 +124,7 @@ def _spec(network: Network, path: Path, hold: bool) -> str:
     )
 
 
-def _describe(problem: Problem, held: list[str]) -> list[str]:
+def _describe(problem: Problem, today: Assessment, held: list[str]) -> list[str]:
     network, units = problem.network, own_units(problem.network.units)
     reservoirs = len(network.node_ids) - network.junctions - len(network.tanks)
     counts = {
@@ -140,8 +146,10 @@ def _describe(problem: Problem, held: list[str]) -> list[str]:
         f"  Pipes      {length} in all"
         + (f"; diameters {sizes[0]} to {sizes[-1]} {units['diameter'].name}" if sizes else ""),
     ]
-    today = assess(problem, Built(problem.document, {}, {}))
     lines += [f"  Trouble    {failure}" for failure in today.failures]
+    lines += [
+        f"  Trouble    {wording.warned(problem, own, 1)}" for own in today.cases[0].warnings[:5]
+    ]
     if (
         today.overall
         and (served := np.flatnonzero(network.has_demand & np.isfinite(today.overall.low))).size
@@ -157,6 +165,6 @@ def _describe(problem: Problem, held: list[str]) -> list[str]:
     if held:
         lines.append(
             f"  Unreachable, even with the largest pipes: {listing(held)}. "
-            "The spec holds them at no worse than today."
+            "The spec holds them at no worse than today, and customers above zero."
         )
     return lines

@@ -31,9 +31,10 @@ class AutoSettings(Settings):
     enumerate: bool = True
 
 
-def is_master_plan(problem: Problem) -> bool:
-    """An existing network with so many cases that solving them all is dear."""
-    return problem.decisions.may_all_stay and len(problem.cases) > FEW_CASES
+def grows(problem: Problem, settings: Settings) -> bool:
+    """It builds on today's network, and has so many cases that solving them all is dear."""
+    linear = isinstance(settings, AutoSettings) and settings.linear
+    return linear and problem.decisions.rehabilitates and len(problem.cases) > FEW_CASES
 
 
 def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> NoReturn:
@@ -101,6 +102,8 @@ def _race(
                 if driver.best.breach and scheduler.stop_reason(settings.patience) == "stalled":
                     raise Stop("stalled")
                 pool.submit(scheduler.next_task())
+                if driver.seconds_left > scheduler.simulation:  # else the final check comes first
+                    driver.confirm(scheduler.work / scheduler.simulation)
     except Stop as stop:
         if stop.args[0] == "time_limit":
             _gather(scheduler, pool, 0.3 + 0.01 * driver.seconds)
@@ -137,6 +140,7 @@ def _in_order(
                 finished[outcome.task.number] = outcome
         del promised[due]
         scheduler.take(finished.pop(due))
+        driver.confirm(scheduler.work / scheduler.simulation)
         driver.check()
         if not budget and (reason := scheduler.stop_reason(settings.patience)):
             raise Stop(reason)

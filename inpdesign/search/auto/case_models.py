@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.engine.project import Detail, Run
+from inpdesign.engine.run import Detail, Run
 from inpdesign.evaluation.evaluator import TOTAL, UNSOLVED
 from inpdesign.problem.decisions import Design
 from inpdesign.search.auto.case_rows import Rows, SolvedCase
@@ -48,7 +48,7 @@ class CaseModeller:
         self.observer, self.sizing = observer, observer.sizing
         self.problem, self.trials = observer.problem, observer.evaluator.trials
         self.table = Resistances(self.sizing)
-        sizes = Counter(case.entry for case in self.problem.cases)
+        sizes = Counter(entry for entry, _ in {(c.entry, c.name) for c in self.problem.cases})
         self.alone = [sizes[case.entry] == 1 for case in self.problem.cases]
         self._warm: set[int] = set()
         self.check_work = simulation_work(self.problem)
@@ -114,14 +114,13 @@ class CaseModeller:
             raw, fresh = self._run(setting, case, effort, again)
             run, slack = raw, np.empty((0, observer.width))
             if len(raw.times):
-                run = observer.merged(raw)
-                slack = observer.slack(case, blend, run)
+                run, slack = observer.merged(raw), observer.slack(case, blend, raw)
             if fresh or not (run.failure or (exact and abs(slack.min()) < _NEAR)):
                 break
         worst = slack.min(axis=0, initial=np.inf)
         breach = UNSOLVED if run.failure else -float(np.minimum(worst, 0).sum())
         timed = len(run.times) > 1 and not run.failure and bool(self.problem.network.tanks)
-        if timed or own.limits.on_pipes:
+        if timed or own.limits.on_pipes or run.warnings:
             measured = np.zeros((1, 3))
             observer.evaluator.add_run(self.trials, Design(options[None]), case, raw, measured)
             breach = float(measured[0, TOTAL])

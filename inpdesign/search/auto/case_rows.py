@@ -84,7 +84,9 @@ class Rows:
             link = self.link[row] = (self.item[row] - observer.high.stop) % len(network.kind)
             at, direction = (link, self.snapshot[row]), self._direction(row)
             flow = linear.flow[at]
-            if abs(flow) > 1e-9:  # slack = direction * METRES * (flow / limit - 1)
+            if link in network.valve_flows and self.slack[row] >= 0:  # the head that it throttles
+                weights[[network.start[link], network.end[link]], row] = 1, -1
+            elif abs(flow) > 1e-9:  # slack = direction * METRES * (flow / limit - 1)
                 gain = (self.slack[row] + direction * METRES) / flow * linear.conductance[at]
                 weights[[network.start[link], network.end[link]], row] = gain, -gain
         return weights

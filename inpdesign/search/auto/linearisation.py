@@ -7,7 +7,7 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind
-from inpdesign.engine.project import ACTIVE, CLOSED
+from inpdesign.engine.run import ACTIVE, CLOSED
 from inpdesign.search.auto.elimination import Elimination, Factors
 from inpdesign.search.auto.observer import Snapshot
 from inpdesign.search.auto.response import LEAK, LEAST_SLOPE, STILL, flow_after, pump_slope

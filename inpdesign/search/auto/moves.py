@@ -184,6 +184,9 @@ class _Predictor:
             change = response.flows(links, heads)
             limit = np.where(limits[kind][links] > 0, limits[kind][links], np.inf)
             effect = change * (direction * METRES * np.sign(snapshot.flows[links]) / limit)[:, None]
+            if not kind:  # a flow control valve has to spare the head that it throttles
+                network, holding = self.sizing.network, response.holds_flow[links]
+                effect[holding] = (heads[network.start[links]] - heads[network.end[links]])[holding]
             own = np.flatnonzero(watched[self.link])
             row, link, move = np.searchsorted(links, self.link[own]), self.link[own], self.move[own]
             flow = np.abs(snapshot.flows[link] + change[row, move] + injected[own])

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.network import Kind
-from inpdesign.engine.project import Detail, Run
+from inpdesign.engine.run import ACTIVE, Detail, Run
 from inpdesign.evaluation.evaluator import TOTAL, UNSOLVED, Evaluator
 from inpdesign.evaluation.slack import LimitCheck
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 from inpdesign.search.auto.effort import Effort
-from inpdesign.search.auto.sizing import FLOW_POWER, Blend, Sizing
+from inpdesign.search.auto.sizing import FLOW_POWER, TRICKLE, Blend, Sizing
 
 METRES = 10.0  # a flow or storage limit that is missed by 100% counts as this much head
 _CANDIDATES = 40  # snapshots held while the cases are solved
@@ -74,12 +74,20 @@ class Observer:
         self.evaluator, self.sizing = evaluator, sizing
         self.problem = problem = evaluator.problem
         limits = [case.limits for case in problem.cases]
-        junctions, links = problem.network.junctions, len(problem.network.kind)
+        network = problem.network
+        junctions, links = network.junctions, len(network.kind)
+        # A fitted curve ends at zero head, which a pump seldom reaches: verifying will do for it.
+        self._pumps = [own for own in network.pumps if len(own.flows) and not own.exponent]
+        valves = any(own in network.valve_flows for c in problem.cases for own in c.baseline.valves)
         widths = (
             junctions,
             junctions * any(np.isfinite(own.max_pressure).any() for own in limits),
-            links * any(min(own.max_velocity, own.max_gradient) < np.inf for own in limits),
-            links * any(own.min_velocity > 0 for own in limits),
+            links
+            * (
+                any(min(own.max_velocity, own.max_gradient) < np.inf for own in limits)
+                or bool(self._pumps)
+            ),
+            links * (any(own.min_velocity > 0 for own in limits) or valves),
         )
         ends = np.cumsum((0, *widths)).tolist()
         self.low, self.high, self.fast, self.slow = map(slice, ends, ends[1:])
@@ -115,7 +123,13 @@ class Observer:
             ) ** (1 / power)
             limit[links] = larger
             found.append(limit)
-        return found[0], found[1]
+        least, most = found
+        baseline, settings = self.problem.cases[case].baseline, self.problem.network.valve_flows
+        for pump in (own for own in self._pumps if own.link in baseline.pumps):
+            most[pump.link] = pump.max_flow * pump.top_speed
+        for valve in settings.keys() & set(baseline.valves):
+            least[valve] = max(settings[valve], TRICKLE)
+        return least, most
 
     def flow_tables(self, case: int) -> tuple[Floats, Floats]:
         limits, margin = (
@@ -179,8 +193,7 @@ class Observer:
                 return Observation(blend, UNSOLVED, [], {}, [case])
             if design is not None:
                 self.evaluator.add_run(trials, design, case, run, breach)
-            run = self.merged(run)
-            slack = self.slack(case, blend, run)
+            run, slack = self.merged(raw), self.slack(case, blend, raw)
             own = slack.min(axis=0)
             np.minimum(worst, own, out=worst)
             tightness[case] = float(own.min())
@@ -218,21 +231,44 @@ class Observer:
         status[:, doubled] |= run.flows[:, twins[doubled]] != 0
         return replace(run, flows=flows, status=status)
 
-    def slack(self, case: int, blend: Blend, run: Run) -> Floats:
+    def slack(self, case: int, blend: Blend, raw: Run) -> Floats:
+        """Per step and limit, for a run that is not yet merged."""
         limit_check = self.evaluator.trials.limit_check(case)
-        heads = run.heads[:, : self.problem.network.junctions]
+        heads = raw.heads[:, : self.problem.network.junctions]
         parts = [heads - limit_check.min_head]
         if self.high.stop > self.high.start:
             parts.append(limit_check.max_head - heads)
-        if self.width > self.high.stop:
-            least, most = self.flow_limits(case, blend)
-            flow = np.abs(run.flows)
-            if self.fast.stop > self.fast.start:
-                parts.append(np.where(most < np.inf, METRES * (1 - flow / most), np.inf))
-            if self.slow.stop > self.slow.start:
-                slack = METRES * (flow / np.maximum(least, 1e-30) - 1)
-                parts.append(np.where((least > 0) & (flow > 0), slack, np.inf))
-        return np.hstack(parts)
+        if (idle := limit_check.idle(raw)) is not None:
+            parts = [np.where(idle, np.inf, own) for own in parts]
+        if self.width == self.high.stop:
+            return np.hstack(parts)
+        run = self.merged(raw)
+        least, most = self.flow_limits(case, blend)
+        flow = np.abs(run.flows)
+        if self.fast.stop > self.fast.start:
+            parts.append(np.where(most < np.inf, METRES * (1 - flow / most), np.inf))
+        if self.slow.stop > self.slow.start:
+            slack = METRES * (flow / np.maximum(least, 1e-30) - 1)
+            parts.append(np.where((least > 0) & (flow > 0), slack, np.inf))
+        return self._with_warnings(case, run, np.hstack(parts))
+
+    def _with_warnings(self, case: int, run: Run, slack: Floats) -> Floats:
+        """A flow control valve has the head that it throttles to spare, until it runs short."""
+        network, trials = self.problem.network, self.evaluator.trials
+        limit_check, columns = trials.limit_check(case), {}
+        for link in network.valve_flows.keys() & set(self.problem.cases[case].baseline.valves):
+            columns[trials.simulator.links[link]] = column = self.slow.start + link
+            drop = np.maximum(
+                run.heads[:, network.start[link]] - run.heads[:, network.end[link]], 0
+            )
+            slack[:, column] = np.where(run.status[:, link] == ACTIVE, drop, np.inf)
+        for pump in self._pumps:
+            columns[trials.simulator.links[pump.link]] = column = self.fast.start + pump.link
+            np.maximum(slack[:, column], 0, out=slack[:, column])
+        for own in run.warnings:
+            if own.link in columns and own.step < len(slack) and limit_check.forbids(own):
+                slack[own.step, columns[own.link]] = METRES * limit_check.link_slack(own)
+        return slack
 
     def trajectory(self, case: int, run: Run) -> Trajectory:
         network, limit_check = self.problem.network, self.evaluator.trials.limit_check(case)
@@ -259,7 +295,7 @@ class Observer:
             )
             for first, last in pairwise(cuts)
         ]
-        slack, end = np.inf, run.steps_within(network.duration) - 1
+        slack, end = np.inf, run.steps_within(limit_check.duration) - 1
         if limit_check.tanks:
             spare = limit_check.storage(run.heads[end]) - limit_check.min_storage
             slack = min(METRES * spare / limit_check.working_volume, METRES)

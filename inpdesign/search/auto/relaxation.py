@@ -10,7 +10,6 @@ import highspy
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.engine.network import Kind
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.highs import Program, solve_linear
 from inpdesign.search.auto.observer import METRES, Observation, Observer, Snapshot
@@ -175,8 +174,7 @@ class _Builder:
         looped = self.relaxation.looped
         unit = float(flow.mean()) + TRICKLE
         reach = radius * (flow + 0.2 * unit) * ~(response.closed | response.holds_flow)
-        one_way = np.isin(network.kind, (Kind.CHECK_VALVE, Kind.PUMP, Kind.PRV, Kind.PSV))
-        back = np.where(one_way, np.minimum(reach, flow), reach)
+        back = np.where(network.one_way, np.minimum(reach, flow), reach)
         flows = np.full(len(flow), -1)
         flows[looped] = program.columns(-back[looped] / unit, reach[looped] / unit)
 

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind, Pump, Tank
-from inpdesign.engine.project import ACTIVE, CLOSED
+from inpdesign.engine.run import ACTIVE, CLOSED
 from inpdesign.search.auto.observer import METRES, Snapshot, Trajectory
 from inpdesign.search.auto.sizing import TRICKLE, Blend, Sizing
 
@@ -25,8 +25,7 @@ def pump_slope(pump: Pump, flow: Floats, lift: Floats) -> Floats:
     flows, heads = pump.flows, pump.heads
     if not len(flows):
         return lift / flow
-    if len(flows) == 3 and flows[0] == 0:
-        power = np.log((heads[0] - heads[2]) / (heads[0] - heads[1])) / np.log(flows[2] / flows[1])
+    if power := pump.exponent:
         return np.asarray(power * (heads[0] - heads[1]) * (flow / flows[1]) ** power / flow)
     leg = np.clip(np.searchsorted(flows, flow), 1, len(flows) - 1)
     return np.asarray((heads[leg - 1] - heads[leg]) / (flows[leg] - flows[leg - 1]))

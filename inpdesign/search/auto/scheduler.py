@@ -67,8 +67,7 @@ class Scheduler:
             _SIMULATIONS_PER_TASK * self.simulation,
         )
         self.long_runs = has_long_runs(problem)
-        # Where most pipes may stay as they are, a design grows from today's network.
-        self.grows = linear and (problem.decisions.cost.min(axis=1) == 0).mean() > 0.5
+        self.grows = linear and problem.decisions.rehabilitates
         self.accounts = {kind: _Account(floor) for kind, floor in self._floors(linear).items()}
         self.opening: list[Kind] = ["build"] if self.grows else []
         if linear and self.accounts["explore"].floor > _FLOORS["explore"] / 4:

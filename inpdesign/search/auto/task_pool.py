@@ -42,6 +42,13 @@ class TaskPool:
 
     def submit(self, task: Task) -> None:
         self._waiting.append(task)
+        self._dispatch()
+
+    def _dispatch(self) -> None:
+        while self._idle and self._waiting:
+            worker = self._idle.pop()
+            self._busy[worker] = self._waiting.popleft()
+            worker.send(self._timed(self._busy[worker]))
 
     def _timed(self, task: Task) -> Task:
         return replace(task, seconds=self._driver.seconds_left)
@@ -50,10 +57,7 @@ class TaskPool:
         """The next task to finish, if one does in time."""
         if not self._workers:
             return self._do_here(self._waiting.popleft()) if self._waiting else None
-        while self._idle and self._waiting:
-            worker = self._idle.pop()
-            self._busy[worker] = self._waiting.popleft()
-            worker.send(self._timed(self._busy[worker]))
+        self._dispatch()
         try:
             worker, kind, content = self._inbox.get(timeout=timeout)
         except queue.Empty:

@@ -1,0 +1,113 @@
+"""Slips in a model that EPANET takes without a word, and that would make a design worthless."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from inpdesign.engine.network import Formula
+from inpdesign.errors import counted, listing
+from inpdesign.inp.moments import clock
+from inpdesign.problem.cases import Case
+from inpdesign.problem.model import Problem
+from inpdesign.problem.topology import island, supplied
+
+UNBUILT = 1e-3  # a diameter under this stands for a pipe that is still to be laid
+_OFF_PEAK = 0.9  # of the peak demand: a smaller load is no test of the pipes
+_TYPICAL_LENGTH = 2.0, 5e4  # metres: the median pipe of any real network lies between these
+# What no real pipe has, in the file's own terms; Darcy-Weisbach heights in mm.
+_ROUGHNESS = {
+    Formula.HAZEN_WILLIAMS: (20.0, 200.0, "a Hazen-Williams C is about 80 to 150"),
+    Formula.DARCY_WEISBACH: (0.0, 30.0, "a Darcy-Weisbach height is about 0.01 to 3 mm"),
+    Formula.CHEZY_MANNING: (1e-3, 0.1, "a Manning n is about 0.010 to 0.017"),
+}
+
+
+def slips(problem: Problem) -> list[str]:
+    checks = _islands, _closed_off, _lengths, _roughness, _off_peak, _steady_tanks
+    return [warning for check in checks for warning in check(problem)]
+
+
+def _islands(problem: Problem) -> Iterator[str]:
+    if names := island(problem.network):
+        document = problem.document
+        yield (
+            f"{document.place(document.nodes[names[0]].index)}: {listing(names)} are joined to no "
+            "reservoir or tank. Connect them to the network, or delete them."
+        )
+
+
+def _closed_off(problem: Problem) -> Iterator[str]:
+    network = problem.network
+    joined = supplied(network, np.ones(len(network.kind), dtype=bool))
+    usable = problem.usable(problem.cases[0])
+    shut_in = joined & ~supplied(network, usable)
+    if names := [network.node_ids[node] for node in np.flatnonzero(shut_in)]:
+        gates = np.flatnonzero(~usable & (shut_in[network.start] != shut_in[network.end]))
+        yield (
+            f"{problem.document.name}: closed links cut off {counted(len(names), 'junction')}, "
+            f"where there is no pressure to check: {listing(names)}. If that is a slip, open "
+            f"{listing((network.link_ids[link] for link in gates), 3)}."
+        )
+
+
+def _lengths(problem: Problem) -> Iterator[str]:
+    network, unit = problem.network, problem.units["length"]
+    lengths = network.length[network.pipes]
+    if not _TYPICAL_LENGTH[0] <= np.median(lengths) <= _TYPICAL_LENGTH[1]:
+        yield (
+            f"{problem.document.name}: the pipes' lengths add up to {unit.short(lengths.sum())}, "
+            f"and a typical one is {unit.short(float(np.median(lengths)))}. EPANET reads them in "
+            f"{unit.name}: if they came from a map in degrees or another unit, convert them."
+        )
+
+
+def _roughness(problem: Problem) -> Iterator[str]:
+    network, document = problem.network, problem.document
+    least, most, usual = _ROUGHNESS[network.formula]
+    darcy = network.formula == Formula.DARCY_WEISBACH
+    pipes = network.pipes
+    roughness = network.roughness[pipes] * (network.units.length if darcy else 1.0)
+    if names := [network.link_ids[k] for k in pipes[(roughness < least) | (roughness > most)]]:
+        row = document.pipes[names[0]]
+        unit = (" mm" if network.units.si else " millifeet") * darcy
+        yield (
+            f"{document.place(row.index)}: pipe {names[0]} has a roughness of "
+            f"{row.words[5]}{unit}, but {usual}. This goes for {counted(len(names), 'pipe')}. "
+            "If the values belong to another formula, correct them or HEADLOSS in [OPTIONS]."
+        )
+
+
+def _off_peak(problem: Problem) -> Iterator[str]:
+    """No case is loaded with the peak of the model's own patterns."""
+    network = problem.network
+    demands, step = network.period_demands, max(network.pattern_step, 1)
+
+    def greatest(case: Case) -> float:
+        first = network.pattern_start + case.start
+        periods = np.arange(first // step, (first + case.duration(network)) // step + 1)
+        factor = (case.conditions.multiplier or network.multiplier) / network.multiplier
+        return float(factor * demands[periods % len(demands)].max())
+
+    peak, cases = demands.max(), {case.entry: case for case in problem.cases}.values()
+    if max(map(greatest, cases)) >= _OFF_PEAK * peak:
+        return
+    time = (int(demands.argmax()) * step - network.pattern_start) % (len(demands) * step)
+    own, base = greatest(problem.cases[0]), network.base_demand
+    what = "runs only to" if network.duration else "is a steady state at"
+    cure = f'time = "{clock(time)}"' if not network.duration else f'duration = "{clock(time)}"'
+    yield (
+        f"{problem.document.name}: the model {what} a pattern factor of {own / base:.3g}, but its "
+        f"patterns peak at {peak / base:.3g}, and no case has that demand. To design for the peak, "
+        f"add a case with {cure}."
+    )
+
+
+def _steady_tanks(problem: Problem) -> Iterator[str]:
+    network = problem.network
+    if network.tanks and not any(case.duration(network) for case in problem.cases):
+        names = listing(network.node_ids[tank.node] for tank in network.tanks)
+        yield (
+            f"{problem.document.name}: in a steady state a tank never runs down, so nothing sizes "
+            f"the feed of {names}. Keep the pipes that fill them, or add a case with "
+            'duration = "24 h".'
+        )

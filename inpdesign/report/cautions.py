@@ -1,0 +1,185 @@
+"""What an engineer should know before signing a result, whether or not a limit covers it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from inpdesign.engine.project import si_power_scale
+from inpdesign.errors import counted, listing
+from inpdesign.evaluation.assessment import CaseResult
+from inpdesign.inp.moments import clock
+from inpdesign.problem.slips import UNBUILT
+from inpdesign.report import wording
+from inpdesign.report.findings import Findings
+from inpdesign.report.operation import empty_tanks
+
+# Beyond these, common design standards would not pass a network.
+_FAST, _FAST_IN_EMERGENCY = 3.0, 5.0  # m/s
+_HIGH_PRESSURE = 120.0  # metres, at a customer
+_MORE_ENERGY = 1.15  # times the input's
+_LOWER_TANK = 0.2  # of its range, against the input
+_WEAKER_FEED = 0.75  # of the input's
+
+
+def cautions(found: Findings) -> list[str]:
+    checks = [_search, _engines, _epanet_warnings, _empty_tanks, _constant]
+    if found.after.feasible:
+        checks += [_velocity, _pressure, _energy, _tanks, _reducing_valves, _convergence]
+    return [warning for check in checks for warning in check(found)]
+
+
+def _search(found: Findings) -> Iterator[str]:
+    if found.seconds_needed:
+        risk = "A much cheaper design" if found.after.feasible else "A feasible design"
+        yield (
+            f"The search stopped far from settled. {risk} may exist: it would likely need a time "
+            f"limit of {found.seconds_needed:,.0f} s or more."
+        )
+
+
+def _engines(found: Findings) -> Iterator[str]:
+    problem, network = found.problem, found.problem.network
+    compared = {"the input model": found.before.differences}
+    if found.after is not found.before:
+        compared["this design"] = found.after.differences
+    if not any(compared.values()):
+        compared["a design that the search tried"] = found.tried_differences
+    for subject, differences in compared.items():
+        if differences:
+            yield wording.disagreement(problem, subject, differences)
+    powered = network.units.si and any(not len(pump.flows) for pump in network.pumps)
+    if powered and "2.3" in problem.engines and si_power_scale("2.3") != 1:
+        yield (
+            "The pump power is taken as EPANET 2.2 takes it. Opened in epyt or EPANET 2.3.5, this "
+            "file's constant-power pumps are 1.34 times too strong."
+        )
+
+
+def _epanet_warnings(found: Findings) -> Iterator[str]:
+    """Those that are no breach, a sentence for each kind."""
+    kinds: dict[str, list[str]] = {}
+    for own, cases in found.epanet_warnings:
+        if not own.breach:
+            kinds.setdefault(own.trouble, []).append(wording.warned(found.problem, own, cases))
+    for first, *others in kinds.values():
+        more = f" It says the same of {counted(len(others), 'other link')}." if others else ""
+        yield f"EPANET warns that {first}.{more}"
+
+
+def _empty_tanks(found: Findings) -> Iterator[str]:
+    if not any(own.limit == "tank_level" and own.broken for own in found.after.tightest) and (
+        empty := empty_tanks(found)
+    ):
+        places = (f"{name} at {clock(time)} in case '{case}'" for name, case, time in empty)
+        yield f"These tanks run empty: {listing(places, 4)}."
+
+
+def _constant(found: Findings) -> Iterator[str]:
+    if found.at_constant:
+        outcome = "hold" if found.at_constant.feasible else "fail"
+        yield (
+            f"This design was made with the Hazen-Williams constant {found.problem.constant}, not "
+            f"EPANET's 10.667. With it the limits {outcome}; "
+            "the verdict and all other figures are EPANET's."
+        )
+
+
+def _comparable(found: Findings) -> bool:
+    """The input is a real network, and not one of placeholder pipes."""
+    network = found.problem.network
+    return bool((network.diameter[network.pipes] > UNBUILT).all())
+
+
+def _velocity(found: Findings) -> Iterator[str]:
+    problem, after, unit = found.problem, found.after, found.problem.units["velocity"]
+    fixed = set(np.delete(after.links, problem.decisions.links).tolist())
+
+    def excess(own: CaseResult) -> float:
+        (link, velocity), case = own.fastest, own.case
+        if case.limits.max_velocity < np.inf and (case.limits.all_pipes or link not in fixed):
+            return 0.0
+        return velocity / (_FAST_IN_EMERGENCY if case.emergency or case.demands else _FAST)
+
+    worst = max(after.cases, key=excess)
+    if excess(worst) > 1:
+        link, velocity = worst.fastest
+        then = found.before.by_name.get(worst.name)
+        today = f" (the input has up to {unit.show(then.fastest[1], 1)})" if then else ""
+        cure = 'max_velocity with pipes = "all"' if link in fixed else "max_velocity"
+        yield (
+            f"Pipe {after.layout.link_ids[link]} runs at {unit.show(velocity, 1)}"
+            f"{wording.in_case(problem, worst.name)}{today * _comparable(found)}. Few standards "
+            f"allow that: {cure} under [limits] bounds it."
+        )
+
+
+def _pressure(found: Findings) -> Iterator[str]:
+    problem, overall = found.problem, found.after.overall
+    assert overall
+    free = problem.network.has_demand & np.isinf(problem.cases[0].limits.max_pressure)
+    high = np.where(free, overall.high, 0)
+    if count := int((high > _HIGH_PRESSURE).sum()):
+        unit, node = problem.units["pressure"], int(high.argmax())
+        yield (
+            f"The pressure passes {unit.show(_HIGH_PRESSURE, 0)} at {counted(count, 'customer')}, "
+            f"and reaches {unit.show(high[node], 0)} at node {problem.network.node_ids[node]}. "
+            "See that the pipes there are rated for it."
+        )
+
+
+def _energy(found: Findings) -> Iterator[str]:
+    pairs = [
+        (then.operation.energy, own.operation.energy, own.name)
+        for own in found.after.cases
+        if own.operation and own.case.duration(found.problem.network) and _comparable(found)
+        if (then := found.before.by_name.get(own.name)) and then.operation and not then.failure
+    ]
+    rises = [own for own in pairs if own[1] > _MORE_ENERGY * own[0] > 0]
+    if rises:
+        before, after, name = max(rises, key=lambda own: own[1] - own[0])
+        yield (
+            f"The design uses {after / before - 1:.0%} more pumping energy than the input"
+            f"{wording.in_case(found.problem, name)}: {after:,.0f} kWh against {before:,.0f}. "
+            "That may cost more than the pipes save."
+        )
+
+
+def _tanks(found: Findings) -> Iterator[str]:
+    network, unit = found.problem.network, found.problem.units["flow"]
+    before, after = (own.cases[0].operation for own in (found.before, found.after))
+    if not (before and after and _comparable(found)) or found.before.failures:
+        return
+    names = [network.node_ids[tank.node] for tank in network.tanks]
+    ranges = np.array([tank.highest - tank.lowest for tank in network.tanks])
+    falls = before.tank_levels[-1] - after.tank_levels[-1]
+    if lower := [names[tank] for tank in np.flatnonzero(falls > _LOWER_TANK * ranges)]:
+        yield (
+            f"These tanks end the run much lower than in the input model: {listing(lower)}. "
+            "That leaves less in reserve; storage_tolerance under [limits] bounds the loss."
+        )
+    assert found.before.own_loading and found.after.own_loading
+    then, now = found.before.own_loading.tank_feeds, found.after.own_loading.tank_feeds
+    timed = any(case.duration(network) for case in found.problem.cases)
+    for tank in () if timed else np.flatnonzero(now < _WEAKER_FEED * then - 1e-5)[:3]:
+        yield (
+            f"The feed of tank {names[tank]} falls from {unit.show(then[tank], 1)} to "
+            f"{unit.show(now[tank], 1)}. The tank may no longer fill."
+        )
+
+
+def _reducing_valves(found: Findings) -> Iterator[str]:
+    before, after = found.before.own_loading, found.after.own_loading
+    if before and after and (opened := sorted(after.wide_open - before.wide_open)):
+        yield (
+            f"These reducing valves hold their setting in the input, but at times stand wide open "
+            f"in the design, as their inlet falls below it: {listing(opened)}."
+        )
+
+
+def _convergence(found: Findings) -> Iterator[str]:
+    unsolved = any("EPANET" in own.failure and not own.unconverged for own in found.before.cases)
+    if unsolved and found.problem.decisions.rehabilitates and _comparable(found):
+        yield (
+            "EPANET cannot solve the input model in every case, so some of these works may serve "
+            "only to make it converge. Look at those cases in EPANET before buying any."
+        )

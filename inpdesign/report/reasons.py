@@ -1,0 +1,90 @@
+"""Why a design is not feasible, and what the user can do. Only a proof is called impossible."""
+
+import numpy as np
+
+from inpdesign.errors import listing
+from inpdesign.report import wording
+from inpdesign.report.findings import Findings
+
+_HOLD = (
+    "To hold nodes that cannot reach their pressure at no worse than today, "
+    'set unreachable = "hold" under [limits].'
+)
+_HELD = (
+    "A held node that draws water must still stay at or above zero. Mend the model there, or "
+    "give the node a lower minimum in a limit table."
+)
+_LOOSER = {
+    "pump_curve": "Give the pump a curve that reaches that flow, or lower the demand. To accept it "
+    'as it is, set allow_warnings = ["pump_curve"] under [limits].',
+    "valve_setting": "To accept a valve short of its setting, set "
+    'allow_warnings = ["valve_setting"] under [limits].',
+    "tank_level": "Pipes cannot make up for too little pumping or storage. To accept tanks that "
+    "run empty, set tank_rule = false under [limits].",
+}
+
+
+def reasons(found: Findings, stop_reason: str) -> list[str]:
+    problem, after = found.problem, found.after
+    if found.obstacles:
+        proofs = [f"Impossible: {own.message}" for own in found.obstacles]
+        causes = {own.cause for own in found.obstacles}
+        advice = [_for_pressure(found)] * bool(causes & {"too high", "bottleneck"})
+        return proofs[:1] + advice + [_LOOSER["pump_curve"]] * ("pump curve" in causes) + proofs[1:]
+    if found.at_constant and found.at_constant.feasible:
+        return [
+            f"The design meets its limits with the Hazen-Williams constant {problem.constant}, "
+            "but not with EPANET's 10.667."
+        ]
+    sentences = after.failures[:3]
+    if after.within_limits:
+        return [*sentences, *_for_convergence(found, stop_reason), *_for_engines(found)]
+    broken = [own for own in after.tightest if own.broken]
+    if after.overall and (short := np.flatnonzero(after.overall.margin < -1e-6)).size:
+        order = short[np.argsort(after.overall.margin[short])]
+        names = (problem.network.node_ids[node] for node in order)
+        sentences.append(f"Below the minimum pressure, the worst first: {listing(names, 8)}.")
+    limits = (own for own in broken if own.limit != "min_pressure")
+    sentences += [f"The {wording.describe(problem, own)}." for own in limits]
+    if stop_reason == "exhausted":
+        sentences.append("Impossible: every design was tried, and none meets all the limits.")
+    elif stop_reason != "checked":
+        low = any(own.limit == "min_pressure" for own in broken)
+        sentences.append(
+            "No feasible design was found, which does not prove that there is none. Allow larger "
+            "sizes or more pipes to change, or search for longer."
+            + f" {_for_pressure(found)}"
+            * low
+        )
+    looser = [_LOOSER[own.limit] for own in broken if own.limit in _LOOSER]
+    return sentences + looser + _for_engines(found)
+
+
+def _for_pressure(found: Findings) -> str:
+    return _HELD if found.problem.cases[0].limits.hold else _HOLD
+
+
+def _for_convergence(found: Findings, stop_reason: str) -> list[str]:
+    what = "The input model" if found.after is found.before else "The design"
+    sentences = [f"{what} keeps every limit as far as EPANET runs."]
+    if stop_reason != "checked" and any(own.unconverged for own in found.before.cases):
+        sentences[0] += " No pipes are bought to make it converge."
+    if lines := ", ".join(found.converging_options):
+        cure = f"With these lines in [OPTIONS] it runs to the end: {lines}."
+    else:
+        cure = (
+            "Raise Trials or loosen Accuracy in [OPTIONS], and mend controls that switch a link to "
+            "and fro: EPANET's full status report shows them."
+        )
+    if any("unstable" in own.failure for own in found.after.cases):
+        cure += ' To accept an unstable solution, set allow_warnings = ["unstable"] under [limits].'
+    return [*sentences, cure]
+
+
+def _for_engines(found: Findings) -> list[str]:
+    failing = {engine for own in found.after.cases for engine in own.fails_in}
+    return [
+        f'It holds in EPANET {engine}. To judge on that alone, set engine = "{engine}" in the spec.'
+        for engine in found.problem.engines
+        if engine not in failing
+    ]
