@@ -12,6 +12,7 @@ from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.toolkit import Handle, Link, Node
 
 TANK = 2  # EN_getnodetype
+UNBUILT = 1e-3  # metres: no real pipe is this narrow
 FOOT, INCH = 0.3048, 0.0254
 PSI = FOOT / 0.4333  # metres of water, as EPANET counts
 GALLON, IMPERIAL_GALLON = 3.785411784e-3, 4.54609e-3
@@ -159,6 +160,11 @@ class Network:
     @cached_property
     def pipes(self) -> Ints:
         return np.flatnonzero(self.kind <= Kind.PIPE)
+
+    @cached_property
+    def placeholders(self) -> Ints:
+        """The pipes that are still to be laid, which files give a tiny diameter."""
+        return np.asarray(self.pipes[self.diameter[self.pipes] <= UNBUILT])
 
     @cached_property
     def one_way(self) -> Bools:

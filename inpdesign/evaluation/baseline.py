@@ -202,7 +202,7 @@ class _Baselines:
         if not self.valves or "valve_setting" in case.limits.allowed:
             return ()
         short = {own.link for own in run.warnings} if len(run.times) else set(self.valves)
-        if short.intersection(self.valves) and not self.problem.decisions.rehabilitates:
+        if short.intersection(self.valves) and self.network.placeholders.size:
             best = self._largest.loaded(case).run(Detail.HEADS)
             troubled = {own.link for own in best.warnings}
             short = {link for link in short if self._largest.links[link] in troubled}

@@ -41,8 +41,6 @@ class Obstacle:
 def obstacles(
     problem: Problem, evaluator: Evaluator, cases: Iterable[int], in_time: Callable[[], bool]
 ) -> list[Obstacle]:
-    if islands := island_obstacles(problem):
-        return islands
     found: list[Obstacle] = []
     trials, attempts = evaluator.trials, 0
     setting = trials.settings(Design(problem.decisions.largest[None]))[0]
@@ -65,9 +63,12 @@ def obstacles(
 
 
 def island_obstacles(problem: Problem) -> list[Obstacle]:
-    """EPANET has no head to start from there, and seldom finds a solution."""
-    base = problem.cases[0]
-    if not (base.baseline.failure and (names := island(problem.network))):
+    """EPANET has no head to start from there, and finds a solution only by rounding."""
+    base, *others = problem.cases[:1] + problem.second_cases[:1]
+    if not (
+        any(case.baseline.failure for case in (base, *others))
+        and (names := island(problem.network))
+    ):
         return []
     message = (
         f"{listing(names)} are joined to no reservoir or tank, so EPANET finds no solution. "

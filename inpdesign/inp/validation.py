@@ -19,7 +19,7 @@ MAX_WORDS = 40  # EPANET drops the words of a line after these
 
 # Section: the columns that a row must have, and those that hold numbers.
 _COLUMNS: dict[str, tuple[str, slice]] = {
-    "JUNCTIONS": ("ID", slice(1, 3)),
+    "JUNCTIONS": ("ID, elevation", slice(1, 3)),
     "RESERVOIRS": ("ID, head", slice(1, 2)),
     "TANKS": ("ID, elevation", slice(1, 2)),
     "PIPES": ("ID, node 1, node 2, length, diameter, roughness", slice(3, 6)),

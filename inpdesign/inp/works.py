@@ -122,7 +122,7 @@ class _Builder:
         name = self.segments[pipe] = editor.new_id(pipe, SEGMENT_SUFFIX)
         joint = editor.new_id(pipe, JOINT_SUFFIX)
         share = segment.length / length if segment.at_start else 1 - segment.length / length
-        low, high = (float([*self.document.nodes[node].words, "0"][1]) for node in (start, end))
+        low, high = (float(self.document.nodes[node].words[1]) for node in (start, end))
         elevation = number(round(low + share * (high - low), 4))
         editor.add_beside(
             next(self.document.rows("JUNCTIONS")), [joint, elevation, "0"], f"joint in {pipe}"

@@ -11,7 +11,6 @@ from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
 from inpdesign.problem.topology import island, supplied
 
-UNBUILT = 1e-3  # a diameter under this stands for a pipe that is still to be laid
 _OFF_PEAK = 0.9  # of the peak demand: a smaller load is no test of the pipes
 _TYPICAL_LENGTH = 2.0, 5e4  # metres: the median pipe of any real network lies between these
 # What no real pipe has, in the file's own terms; Darcy-Weisbach heights in mm.

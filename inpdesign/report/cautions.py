@@ -8,7 +8,6 @@ from inpdesign.engine.project import si_power_scale
 from inpdesign.errors import counted, listing
 from inpdesign.evaluation.assessment import CaseResult
 from inpdesign.inp.moments import clock
-from inpdesign.problem.slips import UNBUILT
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
 from inpdesign.report.operation import empty_tanks
@@ -86,8 +85,7 @@ def _constant(found: Findings) -> Iterator[str]:
 
 def _comparable(found: Findings) -> bool:
     """The input is a real network, and not one of placeholder pipes."""
-    network = found.problem.network
-    return bool((network.diameter[network.pipes] > UNBUILT).all())
+    return not found.problem.network.placeholders.size
 
 
 def _velocity(found: Findings) -> Iterator[str]:

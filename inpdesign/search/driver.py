@@ -240,10 +240,11 @@ class Driver:
                 del self.finalists[1 : _FINALISTS // 2 : 2]
         return True
 
-    def keep_network(self) -> None:
-        """The input is known to need nothing."""
+    def take_cheapest(self) -> None:
+        """Where it is known beforehand that no work is needed, or that none can help."""
+        design = Design(self.problem.decisions.cheapest)
         self.count(1, 1)
-        self.offer(Candidate(0.0, 0.0, Design(self.problem.decisions.cheapest)))
+        self.offer(Candidate(0.0, float(self.problem.decisions.price(design)), design))
 
     def open_with(self, start: Design | None, largest: bool) -> bool:
         """Try the designs that every search should know. Returns whether `start` falls short.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from inpdesign.engine.network import Formula, Network, Units
+from inpdesign.engine.network import UNBUILT, Formula, Network, Units
 from inpdesign.errors import InpDesignError
 from inpdesign.files import Files
 from inpdesign.spec.quantities import own_units
@@ -141,7 +141,7 @@ def catalog_warnings(path: Path, sizes: list[Size], network: Network) -> list[st
             "design only illustrate. Replace them with your own."
         )
     present = network.diameter[network.pipes]
-    present = present[present > 1e-3]  # smaller ones stand for pipes not yet built
+    present = present[present > UNBUILT]  # smaller ones stand for pipes not yet built
     typical = float(np.median(present)) if present.size else None
     smallest, largest = sizes[0].diameter, sizes[-1].diameter
     if largest < 0.045 or smallest > 2 or (typical and not smallest / 4 < typical < largest * 4):

@@ -73,7 +73,8 @@ def checked(problem: Problem, written: Written, workers: int) -> Result:
         settings={"design": built.document.name if written.hashes else None},
         other_inputs=written.hashes,
     )
-    found = _explained(replace(found, obstacles=island_obstacles(problem)), lambda: True)
+    found = replace(found, obstacles=[] if found.after.feasible else island_obstacles(problem))
+    found = _explained(found, lambda: True)
     return _result(found, "check", None, "checked", written.notes)
 
 
@@ -104,10 +105,11 @@ def search(
         driver = Driver(
             SearchCases(problem, before, options.workers), budget, began, stop_request, watch
         )
-        proofs: list[Obstacle] = []
-        if problem.decisions.may_all_stay and before.within_limits and not problem.constant:
-            driver.keep_network()
-            reason = "optimal"
+        proofs = island_obstacles(problem)
+        stays = problem.decisions.may_all_stay and before.within_limits and not problem.constant
+        if proofs or stays:
+            driver.take_cheapest()
+            reason = "impossible" if proofs else "optimal"
         else:
             reason = _run(driver, options, start.design if start else None, proofs)
         driver.reopen_needless_closures()
@@ -118,15 +120,19 @@ def search(
             needed = _rounded_up(opened - clock.began + more + closing)
         found = replace(
             verified(problem, driver, before),
-            obstacles=proofs,
             tried_differences=driver.cases.differences,
-            history=driver.history,
             seconds_needed=needed,
             settings=_settings(options, start),
             other_inputs=start.hashes if start else {},
         )
+        if (found.at_constant or found.after).feasible:
+            found = replace(found, history=driver.history)
+        else:
+            found = replace(found, obstacles=proofs)
         found = _explained(found, lambda: driver.seconds_left > 0 and not stop_request.is_set())
-    if reason == "optimal" and found.after.within_limits and not found.after.feasible:
+    if found.after.feasible and reason == "impossible":  # rounding let EPANET solve an island
+        reason = "optimal"
+    elif reason == "optimal" and found.after.within_limits and not found.after.feasible:
         reason = "not_converged"
     result = _result(found, options.method, options.seed, reason, driver.warnings)
     return replace(

@@ -7,14 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from inpdesign.arrays import Floats
-from inpdesign.engine.network import Formula, Kind, Network
+from inpdesign.engine.network import UNBUILT, Formula, Kind, Network
 from inpdesign.engine.versions import BOTH, opening
 from inpdesign.errors import InpDesignError, counted, listing
 from inpdesign.evaluation.assessment import Assessment, assess
 from inpdesign.files import Files
 from inpdesign.inp.works import Built
 from inpdesign.problem.model import Problem
-from inpdesign.problem.slips import UNBUILT
 from inpdesign.report import wording
 from inpdesign.report.pages import render
 from inpdesign.spec.catalog import PLACEHOLDER, starter_price
@@ -111,7 +110,7 @@ def _spec(network: Network, path: Path, hold: bool) -> str:
     def quoted(value: object) -> str:
         return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")  # TOML reads it too
 
-    unbuilt = [network.link_ids[k] for k in network.pipes if network.diameter[k] <= UNBUILT]
+    unbuilt = [network.link_ids[k] for k in network.placeholders]
     return render(
         "design.toml",
         network=quoted(path.as_posix()),
