@@ -58,7 +58,9 @@ def test_no_method_leans_on_a_pump_that_only_one_version_starts(tmp_path, method
     assert result.feasible and result.cost == 1500 * 110 and result.engines == ["2.2", "2.3"]
     assert in_epanet22(result, tmp_path / "out").pressure["TOWN"][0] >= 25
     (warning,) = [own for own in result.warnings if "differ" in own]
-    assert "node TOWN" in warning and " m apart" in warning and "U is then shut in 2.2" in warning
+    assert (
+        "node TOWN" in warning and " m apart" in warning and "link U is then shut in 2.2" in warning
+    )
 
 
 def test_the_linear_search_starts_again_when_the_versions_part(tmp_path):

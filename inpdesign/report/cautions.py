@@ -10,20 +10,30 @@ from inpdesign.evaluation.assessment import CaseResult
 from inpdesign.inp.moments import clock
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
-from inpdesign.report.operation import empty_tanks
+from inpdesign.report.operation import empty_tanks, pump_rows, tank_rows
 
 # Beyond these, common design standards would not pass a network.
 _FAST, _FAST_IN_EMERGENCY = 3.0, 5.0  # m/s
 _HIGH_PRESSURE = 120.0  # metres, at a customer
 _MORE_ENERGY = 1.15  # times the input's
 _LOWER_TANK = 0.2  # of its range, against the input
+_NEARLY_EMPTY = 0.1  # of its range
 _WEAKER_FEED = 0.75  # of the input's
 
 
 def cautions(found: Findings) -> list[str]:
     checks = [_search, _engines, _epanet_warnings, _empty_tanks, _constant]
     if found.after.feasible:
-        checks += [_velocity, _pressure, _energy, _tanks, _reducing_valves, _convergence]
+        checks += [
+            _velocity,
+            _pressure,
+            _energy,
+            _tanks,
+            _reserves,
+            _pumps,
+            _reducing_valves,
+            _convergence,
+        ]
     return [warning for check in checks for warning in check(found)]
 
 
@@ -163,6 +173,38 @@ def _tanks(found: Findings) -> Iterator[str]:
             f"The feed of tank {names[tank]} falls from {unit.show(then[tank], 1)} to "
             f"{unit.show(now[tank], 1)}. The tank may no longer fill."
         )
+
+
+def _reserves(found: Findings) -> Iterator[str]:
+    """The tank rule lets a tank come within millimetres of its bottom."""
+    unit, empty = found.problem.units["length"], {name for name, _, _ in empty_tanks(found)}
+    low = [
+        f"{own.tank} has {unit.show(own.level - own.least)} left at {clock(own.time)}"
+        + wording.in_case(found.problem, own.case)
+        for own in tank_rows(found)
+        if own.level - own.least < _NEARLY_EMPTY * (own.most - own.least)
+        if own.tank not in empty and own.time > found.after.by_name[own.case].case.start
+    ]
+    if low:
+        yield (
+            f"These tanks come near to empty: {listing(low, 4)}. To keep a reserve, raise their "
+            "minimum level in the model."
+        )
+
+
+def _pumps(found: Findings) -> Iterator[str]:
+    """EPANET carries a curve of three points on to zero head, which no maker vouches for."""
+    layout, unit = found.after.layout, found.problem.units["flow"]
+    pumps = {layout.link_ids[pump.link]: pump for pump in layout.pumps if pump.exponent}
+    beyond = [
+        f"{own.pump} gives {unit.show(own.flow, 1)} against {unit.show(last, 1)}"
+        + wording.in_case(found.problem, own.case)
+        for own in pump_rows(found)
+        if (pump := pumps.get(own.pump))
+        if (last := own.curve_end * pump.flows[-1] / pump.max_flow) < own.flow <= own.curve_end
+    ]
+    if beyond:
+        yield f"These pumps run beyond the last point of their curve: {listing(beyond, 3)}."
 
 
 def _reducing_valves(found: Findings) -> Iterator[str]:

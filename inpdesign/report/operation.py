@@ -29,7 +29,7 @@ class TankRow(NamedTuple):
     case: str
     time: int
     level: float
-    before: float | None  # its lowest in the input, in that case
+    before: float | None  # its lowest in the input, in any case
     least: float
     most: float
 
@@ -70,12 +70,12 @@ def governing(found: Findings) -> list[Governing]:
 def tank_rows(found: Findings) -> list[TankRow]:
     network, rows = found.problem.network, []
     timed = [(own, op) for own, op in _solved(found) if len(op.times) > 1]
+    runs = (own.operation for own in found.before.cases if own.operation)
+    earlier = [own.tank_levels for own in runs if len(own.times) > 1]
     for number, tank in enumerate(network.tanks if timed else ()):
         own, op = min(timed, key=lambda pair: round(pair[1].tank_levels[:, number].min(), 3))
-        levels, then = op.tank_levels[:, number], found.before.by_name.get(own.name)
-        before = (
-            float(then.operation.tank_levels[:, number].min()) if then and then.operation else None
-        )
+        levels = op.tank_levels[:, number]
+        before = min((float(own[:, number].min()) for own in earlier), default=None)
         time = int(op.times[(levels < levels.min() + EMPTY).argmax()])
         bounds = (
             head - float(network.elevation[tank.node]) for head in (tank.lowest, tank.highest)
@@ -104,7 +104,7 @@ def pump_rows(found: Findings) -> list[PumpRow]:
     layout, solved, rows = found.after.layout, _solved(found), []
     for number, pump in enumerate(layout.pumps if solved else ()):
         own, op = max(solved, key=lambda pair: round(pair[1].pump_flows[:, number].max(), 6))
-        at = int(op.pump_flows[:, number].argmax()), number
+        at = int(op.pump_flows[:, number].round(6).argmax()), number
         if op.pump_flows[at] > 0:
             figures = op.pump_flows[at], op.pump_heads[at], op.pump_speeds[at] * pump.max_flow
             name = layout.link_ids[pump.link]

@@ -130,7 +130,7 @@ def disagreement(problem: Problem, subject: str, differences: list[Difference]) 
         )
         gap = f", {unit.show(own.size, 1)} apart" if math.isfinite(own.size) else ""
         text = f"node {own.node} has {' and '.join(parts)}{gap}{_when(problem, own.time, own.case)}"
-        text += f"; {own.link} is then shut in {own.closed_in} alone" * bool(own.link)
+        text += f"; link {own.link} is then shut in {own.closed_in} alone" * bool(own.link)
     more = f" They differ in {counted(len(differences) - 1, 'other case')} too." * (
         len(differences) > 1
     )
