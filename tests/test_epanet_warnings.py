@@ -109,6 +109,18 @@ def test_a_valve_delivers_in_a_network_that_is_still_to_be_laid(tmp_path):
     assert result.cost == 2000 * 75
 
 
+def test_a_valve_is_not_short_while_the_tank_that_it_fills_is_full(tmp_path):
+    """A larger main to the tank fills it within the run, which today's does not."""
+    network = transfer().replace("LOW 40\n", "[TANKS]\nLOW 38 2 0 5 22 0\n")
+    network = add(network, "[PIPES]\nMORE R LOW 1000 50 130\n[TIMES]\nDuration 12")
+    problem = load(tmp_path, network, KEEP, limits='min_pressure = "25 m"\ntank_rule = false')
+    assert not inpdesign.check(problem).to_dict()["epanet_warnings"]
+    (tmp_path / "larger.inp").write_text(network.replace("1000 50 130", "1000 150 130"))
+    result = inpdesign.check(problem, tmp_path / "larger.inp")
+    (warning,) = result.to_dict()["epanet_warnings"]
+    assert result.feasible and warning["kind"] == "valve_flow" and not warning["breach"]
+
+
 def test_a_starved_valve_can_be_allowed(tmp_path):
     limits = 'min_pressure = "25 m"\nallow_warnings = "valve_setting"'
     result = solve(load(tmp_path, transfer(), group("size", ids=["P*"]), limits=limits))

@@ -42,6 +42,7 @@ class CaseResult:
     failure: str
     tightest: list[Tightest]
     fails_in: tuple[Engine, ...]
+    unsolved: bool  # some engine does not reach the end
     # The engines that keep every limit but do not converge, each with the last time that it
     # solves, or -1.
     unconverged: dict[Engine, int]
@@ -170,7 +171,7 @@ class _CaseSolver:
         apart = difference(problem.network, layout, *checks) if len(checks) > 1 else None
         available = None
         if fire_flows:  # the second engine is worth asking only if it differs
-            differs = (apart and apart.size > NOTICEABLE) or checks[0].holds != checks[-1].holds
+            differs = (apart and apart.served > NOTICEABLE) or checks[0].holds != checks[-1].holds
             available = min(map(fire_flows.available, checks if differs else checks[:1]))
         solved = [own for own in checks if len(own.run.times)]
         envelopes = (envelope(layout, own.case, number, own.run, own.pressure) for own in solved)
@@ -181,6 +182,7 @@ class _CaseSolver:
             _failure(checks),
             _tightest(checks),
             tuple(own.engine for own in checks if not own.holds),
+            any(own.run.failure for own in checks),
             {
                 own.engine: int(own.run.times.max(initial=-1))
                 for own in checks

@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats
-from inpdesign.engine.network import Kind
 from inpdesign.engine.run import Detail, Run
 from inpdesign.engine.toolkit import Engine
 from inpdesign.evaluation.fire_flow import TRIAL_EFFORT
@@ -39,7 +38,7 @@ def with_baselines(
     today = Simulator(problem, Built(problem.document, {}, {}), problem.roughness_scale)
 
     def tell(solving: float, trying: float) -> None:
-        # A check solves each case three times: here, and for the input and the design.
+        # Each case is solved for the input and the design, and most are here too.
         if forecast:
             forecast(problem, 3 * len(engines) * solving + 2 * trying)
 
@@ -69,6 +68,8 @@ def _measured(
         solving, trying = solving + seconds, trying + seconds * TRIAL_EFFORT * bool(case.fire)
         solves += len(run.times) * (counts[case.entry] - 1)
         found[case.name] = measure.baseline(case, run)
+        if measure.is_typical(case, run):
+            found |= {c.name: measure.baseline(c, run) for c in cases if c.entry == case.entry}
     threads = threads_for(solves, workers)
     tell(solving / threads, trying / threads)
     rest = [case for case in cases if case.name not in found]
@@ -88,8 +89,6 @@ class _Baselines:
         self.problem, self.network, self.today = problem, problem.network, today
         self.floors: Floats | None = None
         self.pumps: tuple[int, ...] = ()
-        regulating = np.isin(self.network.kind, (Kind.PRV, Kind.PSV, Kind.FCV))
-        self.valves: list[int] = np.flatnonzero(regulating).tolist()
 
     def copy(self) -> "_Baselines":
         """One with projects of its own, for another thread."""
@@ -98,6 +97,13 @@ class _Baselines:
         if "_largest" in vars(self):
             other._largest = self._largest.copy()
         return other
+
+    def is_typical(self, case: Case, run: Run) -> bool:
+        """Nothing in this sweep's baselines depends on the hydrant, so one solution serves all."""
+        network = self.network
+        regulated = network.valve_flows or network.inlet_heads
+        plain = not (case.limits.hold or case.duration(network) or regulated or run.failure)
+        return case.fire is not None and plain
 
     def solve(self, case: Case) -> Baseline:
         return self.baseline(case, self.today.loaded(case).run(Detail.STATUS))
@@ -198,12 +204,18 @@ class _Baselines:
         return found
 
     def _delivering(self, case: Case, run: Run) -> tuple[int, ...]:
-        """The valves that EPANET does not warn of; in a network still to be built, at its best."""
-        if not self.valves or "valve_setting" in case.limits.allowed:
+        """The flow control valves that deliver; in a network still to be laid, at its best."""
+        valves = self.network.valve_flows
+        if not valves or "valve_setting" in case.limits.allowed:
             return ()
-        short = {own.link for own in run.warnings} if len(run.times) else set(self.valves)
-        if short.intersection(self.valves) and self.network.placeholders.size:
-            best = self._largest.loaded(case).run(Detail.HEADS)
-            troubled = {own.link for own in best.warnings}
-            short = {link for link in short if self._largest.links[link] in troubled}
-        return tuple(link for link in self.valves if link not in short)
+        short = _starved(self.today, run)
+        if short and self.network.placeholders.size:
+            short &= _starved(self._largest, self._largest.loaded(case).run(Detail.HEADS))
+        return tuple(link for link in valves if self.network.link_ids[link] not in short)
+
+
+def _starved(simulator: Simulator, run: Run) -> set[str]:
+    """All of them, if EPANET solves no step."""
+    links = {own.link for own in run.warnings if simulator.starved(own, run.heads)}
+    layout = simulator.network
+    return {layout.link_ids[link] for link in (links if len(run.times) else layout.valve_flows)}

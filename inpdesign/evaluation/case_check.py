@@ -143,7 +143,9 @@ def _warnings(simulator: Simulator, found: CaseCheck) -> list[EpanetWarning]:
     case, run, check = found.case, found.run, found.check
     solved = [own for own in run.warnings if own.step < len(run.times)]
     worst: dict[tuple[Trouble, int], SolverWarning] = {}
-    for own in sorted(solved, key=check.link_slack):
+    for own in sorted(
+        solved, key=lambda own: (not check.forbids(own, run.heads), check.link_slack(own))
+    ):
         worst.setdefault((own.trouble, own.link), own)
     return [
         EpanetWarning(
@@ -153,7 +155,7 @@ def _warnings(simulator: Simulator, found: CaseCheck) -> list[EpanetWarning]:
             case.start + int(run.times[own.step]),
             own.flow,
             check.flow_limit(own),
-            check.forbids(own),
+            check.forbids(own, run.heads),
         )
         for own in worst.values()
     ]

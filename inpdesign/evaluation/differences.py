@@ -18,6 +18,7 @@ class Difference:
 
     case: str
     size: float  # in metres; inf if only one solves the case, or supplies a node
+    served: float = 0.0  # the same, at junctions with a minimum pressure
     node: str = ""
     time: int = 0
     pressures: tuple[tuple[str, float], ...] = ()  # the node's lowest; not finite if it is cut off
@@ -30,7 +31,7 @@ def difference(network: Network, layout: Network, one: CaseCheck, other: CaseChe
     case, both = one.case, (one, other)
     if bool(one.run.failure) != bool(other.run.failure):
         return Difference(
-            case.name, np.inf, failures=tuple((c.engine, c.run.failure) for c in both)
+            case.name, np.inf, np.inf, failures=tuple((c.engine, c.run.failure) for c in both)
         )
     if one.run.failure:
         return Difference(case.name, 0.0)
@@ -38,12 +39,13 @@ def difference(network: Network, layout: Network, one: CaseCheck, other: CaseChe
     with np.errstate(invalid="ignore"):
         gap = np.nan_to_num(np.abs(lows[0] - lows[1]), nan=0.0, posinf=np.inf)
     # Where one has no pressure and needs none, the other's matters only if it is too low.
-    gap[(lows == np.inf).any(axis=0) & (lows.min(axis=0) >= case.min_pressure())] = 0
-    gap[lows.max(axis=0) < _VACUUM] = 0
+    met = lows >= [own.case.min_pressure() for own in both]
+    gap[(lows == np.inf).any(axis=0) & met.all(axis=0)] = 0
+    gap[(lows.max(axis=0) < _VACUUM) & (met[0] == met[1])] = 0
     at_customers = np.where(np.isnan(case.required()), 0, gap)
     node = int((at_customers if at_customers.max() > NOTICEABLE else gap).argmax())
     if gap[node] <= NOTICEABLE:
-        return Difference(case.name, float(gap[node]))
+        return Difference(case.name, float(gap[node]), float(at_customers.max()))
     lower = both[int(lows[:, node].argmin())]
     time = int(lower.run.times[lower.pressure[:, node].argmin()])
     closed = [c.run.status[np.searchsorted(c.run.times, time, "right") - 1] == CLOSED for c in both]
@@ -52,6 +54,7 @@ def difference(network: Network, layout: Network, one: CaseCheck, other: CaseChe
     return Difference(
         case.name,
         float(gap[node]),
+        float(at_customers.max()),
         network.node_ids[node],
         case.start + time,
         tuple((own.engine, float(low)) for own, low in zip(both, lows[:, node], strict=True)),

@@ -93,7 +93,7 @@ class Evaluator:
             heads, flows, warnings = link_fields.solve_each(settings, detail)
             for slacks in limit_check.read(heads, flows, *trials.sizes(designs, limit_check.pipes)):
                 self._add(slacks, breach)
-            for slacks in limit_check.read_warnings(warnings, len(heads)) if warnings else ():
+            for slacks in limit_check.read_warnings(warnings, heads) if warnings else ():
                 self._add(slacks, breach)
             if not np.isfinite(breach.sum()):
                 np.nan_to_num(breach, copy=False, nan=UNSOLVED, posinf=UNSOLVED)

@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from inpdesign.evaluation.assessment import Assessment, assess
+from inpdesign.engine.toolkit import Engine
+from inpdesign.evaluation.assessment import Assessment, CaseResult, assess
 from inpdesign.evaluation.differences import Difference
 from inpdesign.evaluation.evaluator import Evaluator
 from inpdesign.problem.cases import Case
@@ -21,16 +22,21 @@ _APART = 0.005  # metres in the input: designs at their limits would then often 
 _PATIENCE = 2  # widenings by single cases; each restarts the search, so the next takes them all
 
 
+def _differs(result: CaseResult, engines: tuple[Engine, ...]) -> bool:
+    """In a way that is likely to matter in designs too."""
+    if (difference := result.difference) is None:
+        return False
+    failing = engines[1] in result.fails_in
+    alone = failing and engines[0] not in result.fails_in
+    return alone or (difference.size if failing else difference.served) > _APART
+
+
 class SearchCases:
     def __init__(self, problem: Problem, before: Assessment, workers: int) -> None:
         self._whole, self._before, self._workers = problem, before, workers
         self._first = self._solvable(problem.cases) or problem.cases
         self._second = self._solvable(problem.second_cases)
-        self._in_both = {
-            own.name
-            for own in before.cases
-            if own.difference and (own.difference.size > _APART or len(own.fails_in) == 1)
-        }
+        self._in_both = {own.name for own in before.cases if _differs(own, problem.engines)}
         self._widenings = 0
         self.differences: list[Difference] = []  # in a design that only the first engine passed
 

@@ -2,21 +2,23 @@
 
 import copy
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
-from inpdesign.arrays import Bools, Ints
-from inpdesign.engine.network import Kind, Network
+from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.engine.network import Kind, Network, Tank
 from inpdesign.engine.project import Project
-from inpdesign.engine.run import CLOSED, Run
+from inpdesign.engine.run import CLOSED, Run, SolverWarning
 from inpdesign.engine.toolkit import Engine
 from inpdesign.inp.conditions import Conditions, under
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
-from inpdesign.problem.topology import supplied
+from inpdesign.problem.topology import parts, supplied
 
 _MAX_OPEN = 64  # projects; each holds memory and a file handle
+_FULL = 1e-3  # metres from a tank's top
 _MAX_STATES = 256  # of open and closed links, whose cut-off junctions are remembered
 
 
@@ -69,6 +71,25 @@ class Simulator:
         project.outcomes.accept_unstable = "unstable" in case.limits.allowed
         project.set_extra_demands({int(self.nodes[n]): flow for n, flow in case.demands.items()})
         return project
+
+    def starved(self, warning: SolverWarning, heads: Floats) -> bool:
+        """A flow control valve is short of its setting, and not because a tank beyond it is full.
+
+        `heads` has a row for each step.
+        """
+        if warning.trouble != "valve_flow" or warning.step >= len(heads):
+            return False
+        tanks = self._tanks_beyond[warning.link]
+        return not any(heads[warning.step, tank.node] > tank.highest - _FULL for tank in tanks)
+
+    @cached_property
+    def _tanks_beyond(self) -> dict[int, list[Tank]]:
+        network = self.network
+        part = parts(network, ~np.isin(network.kind, (Kind.PUMP, Kind.FCV)))
+        return {
+            link: [tank for tank in network.tanks if part[tank.node] == part[network.end[link]]]
+            for link in network.valve_flows
+        }
 
     def cut_off(self, run: Run) -> Bools:
         """Per step and junction of the problem: closed links part it from every source."""

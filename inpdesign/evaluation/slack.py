@@ -158,7 +158,7 @@ class LimitCheck:
                 np.copyto(slacks.values, np.inf, where=cut_off)
             yield slacks
         yield from self.read_tanks(run)
-        yield from self.read_warnings(run.warnings, len(run.times))
+        yield from self.read_warnings(run.warnings, run.heads)
 
     def idle(self, run: Run) -> Bools | None:
         """Per step and junction: it is cut off, as it is at times in the input."""
@@ -168,10 +168,11 @@ class LimitCheck:
         found[:, self._isolated] = self._simulator.cut_off(run)[:, self._isolated]
         return found
 
-    def forbids(self, warning: SolverWarning) -> bool:
+    def forbids(self, warning: SolverWarning, heads: Floats) -> bool:
+        """`heads` has a row for each step that was solved."""
         if warning.trouble == "pump_curve":
-            return warning.link in self._pumps
-        return warning.trouble.startswith("valve") and warning.link in self._valves
+            return warning.link in self._pumps and warning.step < len(heads)
+        return warning.link in self._valves and self._simulator.starved(warning, heads)
 
     def flow_limit(self, warning: SolverWarning) -> float:
         """The flow at the end of a pump's curve, or that a valve should pass; else NaN."""
@@ -185,15 +186,15 @@ class LimitCheck:
             return -1.0
         return min(-abs(warning.flow / limit - 1), -ROUNDING)
 
-    def read_warnings(self, warnings: Sequence[SolverWarning], steps: int) -> Iterator[Slack]:
+    def read_warnings(self, warnings: Sequence[SolverWarning], heads: Floats) -> Iterator[Slack]:
         """The limits that EPANET itself watches. It tells only when they are broken."""
         limits: tuple[tuple[Limit, list[int]], ...]
         limits = ("pump_curve", self._pumps), ("valve_setting", self._valves)
         for limit, links in limits:
             if links:
-                slack = np.full((steps, len(links)), np.inf)
+                slack = np.full((len(heads), len(links)), np.inf)
                 for own in warnings:
-                    if own.link in links and own.step < steps and self.forbids(own):
+                    if own.link in links and self.forbids(own, heads):
                         slack[own.step, links.index(own.link)] = self.link_slack(own)
                 yield Slack(limit, np.array(links), slack, 1.0)
 

@@ -40,7 +40,7 @@ class Baseline:
     storage: float = -np.inf  # at the end
     isolated: tuple[int, ...] = ()  # junctions that closed links cut off, at least for a time
     pumps: tuple[int, ...] = ()  # those that must stay on their curves
-    valves: tuple[int, ...] = ()  # those that deliver, and so must go on delivering
+    valves: tuple[int, ...] = ()  # the flow control valves that must deliver their setting
     failure: str = ""
     steps: int = 1
 

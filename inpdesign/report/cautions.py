@@ -217,7 +217,7 @@ def _reducing_valves(found: Findings) -> Iterator[str]:
 
 
 def _convergence(found: Findings) -> Iterator[str]:
-    unsolved = any("EPANET" in own.failure and not own.unconverged for own in found.before.cases)
+    unsolved = any(own.unsolved and not own.unconverged for own in found.before.cases)
     if unsolved and found.problem.decisions.rehabilitates and _comparable(found):
         yield (
             "EPANET cannot solve the input model in every case, so some of these works may serve "

@@ -79,6 +79,10 @@ def _circumstances(problem: Problem, tightest: Tightest) -> str:
     return text + f", in EPANET {tightest.engine}" * bool(tightest.engine)
 
 
+def _percent(share: float) -> str:
+    return f"{share:,.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
+
+
 def describe(problem: Problem, tightest: Tightest) -> str:
     limit, item, size = tightest.limit, tightest.item, abs(tightest.margin)
     unit, name = unit_of(problem, limit), LIMIT_NAMES[limit]
@@ -92,9 +96,9 @@ def describe(problem: Problem, tightest: Tightest) -> str:
     if limit == "tank_level" and tightest.broken:
         text = f"tank {item} runs empty"
     elif limit == "pump_curve":
-        text = f"pump {item} runs {100 * size:.3g}% past it"
+        text = f"pump {item} runs {_percent(size)} past it"
     elif limit == "valve_setting":
-        text = f"valve {item} falls {100 * size:.3g}% short of it"
+        text = f"valve {item} falls {_percent(size)} short of it"
     others = f" (and {tightest.broken - 1:,} more)" if tightest.broken > 1 else ""
     return f"{name}: {text}{_circumstances(problem, tightest)}{others}"
 

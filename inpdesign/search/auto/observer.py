@@ -78,7 +78,7 @@ class Observer:
         junctions, links = network.junctions, len(network.kind)
         # A fitted curve ends at zero head, which a pump seldom reaches: verifying will do for it.
         self._pumps = [own for own in network.pumps if len(own.flows) and not own.exponent]
-        valves = any(own in network.valve_flows for c in problem.cases for own in c.baseline.valves)
+        valves = any(case.baseline.valves for case in problem.cases)
         widths = (
             junctions,
             junctions * any(np.isfinite(own.max_pressure).any() for own in limits),
@@ -127,7 +127,7 @@ class Observer:
         baseline, settings = self.problem.cases[case].baseline, self.problem.network.valve_flows
         for pump in (own for own in self._pumps if own.link in baseline.pumps):
             most[pump.link] = pump.max_flow * pump.top_speed
-        for valve in settings.keys() & set(baseline.valves):
+        for valve in baseline.valves:
             least[valve] = max(settings[valve], TRICKLE)
         return least, most
 
@@ -256,7 +256,7 @@ class Observer:
         """A flow control valve has the head that it throttles to spare, until it runs short."""
         network, trials = self.problem.network, self.evaluator.trials
         limit_check, columns = trials.limit_check(case), {}
-        for link in network.valve_flows.keys() & set(self.problem.cases[case].baseline.valves):
+        for link in self.problem.cases[case].baseline.valves:
             columns[trials.simulator.links[link]] = column = self.slow.start + link
             drop = np.maximum(
                 run.heads[:, network.start[link]] - run.heads[:, network.end[link]], 0
@@ -266,7 +266,7 @@ class Observer:
             columns[trials.simulator.links[pump.link]] = column = self.fast.start + pump.link
             np.maximum(slack[:, column], 0, out=slack[:, column])
         for own in run.warnings:
-            if own.link in columns and own.step < len(slack) and limit_check.forbids(own):
+            if own.link in columns and limit_check.forbids(own, run.heads):
                 slack[own.step, columns[own.link]] = METRES * limit_check.link_slack(own)
         return slack
 

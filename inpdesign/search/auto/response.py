@@ -19,6 +19,7 @@ from inpdesign.search.auto.sizing import TRICKLE, Blend, Sizing
 STILL = 0.03
 LEAK = 1e-9  # the conductance of a closed link
 LEAST_SLOPE = 1e-3
+_MOST_DRIFT = 1e3  # metres: over many events a drift can grow without bound, and spoil a program
 
 
 def pump_slope(pump: Pump, flow: Floats, lift: Floats) -> Floats:
@@ -216,6 +217,7 @@ class TankDrift:
             if period.trigger >= 0:  # the event comes sooner or later, and all the rates with it
                 sooner = drift[period.trigger] / period.rise_before[period.trigger]
                 drift = drift + np.outer(period.rise_after - period.rise_before, sooner)
+                drift = drift / np.maximum(np.abs(drift).max(axis=0) / _MOST_DRIFT, 1)
 
     @classmethod
     def of(
