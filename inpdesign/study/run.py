@@ -120,11 +120,12 @@ def search(
             needed = _rounded_up(opened - clock.began + more + closing)
         found = replace(
             verified(problem, driver, before),
-            tried_differences=driver.cases.differences,
             seconds_needed=needed,
             settings=_settings(options, start),
             other_inputs=start.hashes if start else {},
         )
+        if driver.cases.differences:
+            found = replace(found, tried_differences=driver.cases.differences)
         if (found.at_constant or found.after).feasible:
             found = replace(found, history=driver.history)
         else:

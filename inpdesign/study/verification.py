@@ -1,5 +1,7 @@
 """The last word on a design: write it, and solve the written text afresh in every engine."""
 
+from dataclasses import replace
+
 from inpdesign.evaluation.assessment import Assessment, assess
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
@@ -51,10 +53,10 @@ def verified(problem: Problem, driver: Driver, before: Assessment) -> Findings:
             if first:
                 driver.warnings.append(
                     "A cheaper design passed in the search but not as a written file in every "
-                    "engine, so the next best is given. The model is sensitive: tighten its "
-                    "Accuracy."
+                    "engine, so the next best is given."
                 )
                 driver.history[:] = [own for own in driver.history if own.cost >= candidate.cost]
+                found = replace(found, tried_differences=first.after.differences)
             return found
         first, failing = first or found, failing | own
     assert first

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from inpdesign.arrays import Ints
 from inpdesign.evaluation.evaluator import UNSOLVED
 from inpdesign.search.auto.case_models import Watched
 from inpdesign.search.auto.descent import Relaxed
@@ -37,10 +38,14 @@ _QUICK_SIMULATION, _QUICK_SWEEP = 3e-4, 3e-3  # beyond these, solving everything
 _EARNED, _MEMORY = 0.6, 20  # tasks, over which savings are forgotten
 _REROUTING = 4  # times exploring's share while it finds better routes: refining would be wasted
 _ROUNDED = 0.2  # the share of explorations that round their optimum at once
-_MOST_REBUILDING = 0.3  # the share of reinforcing that starts afresh, once it has stopped gaining
 _ACCOUNT: dict[Kind, Kind] = {"draft": "explore", "round": "refine", "build": "reinforce"}
 
 _RESTART_DECISIONS = 35  # a unit of fruitless work restarts this many; it grows with their square
+_REGROWING_GAIN = 2e-3  # of the cost: a grown design that gains less has found its routes
+_REGROWING_TASKS = 40  # the least that bring no such gain before it is grown afresh
+_UNBOUNDING = 0.2  # times exploring's share while its optima are dearer than the designs
+_CROSSING = 0.25  # the share of tasks that go on with an earlier population's better design
+_APART = -2  # their lineage: what they find would take the new population over
 _FRUITLESS_TASKS = 8  # in a row, before it is said that more search brings no gain
 _MOST_WAITS = 4  # a search with no budget that still gains ends after this many waits
 
@@ -79,14 +84,17 @@ class Scheduler:
         self.population.lineages[-1] = Lineage(driver.best)
         self.retired: list[Relaxed] = []  # the best relaxed optimum before each restart
         self.unrounded: Relaxed | None = None
+        self.grown: list[Ints] = []  # the best design before each restart
+        self.opened = 0  # of the opening tasks of this population
         self.watched: Watched = dict.fromkeys(driver.failing, ())
         self.built = False
 
-        self.issued = self.first_of_population = 0  # task numbers
+        self.issued, self.first_of_population = 0, 1  # task numbers
         self.finished = self.fruitless = 0  # tasks: in all, and since the last gain
         self.failures: list[str] = []
         self.costs = [(0.0, own.cost) for own in driver.history[-1:]]  # each with the work so far
         self.work = self.gained_at = 0.0
+        self.cost_then = math.inf  # of this population's best design, at `improved_at`
         self.restarted_at = self.improved_at = self.rerouted_at = 0.0  # of this population
 
     def _floors(self, linear: bool) -> dict[Kind, float]:
@@ -128,6 +136,12 @@ class Scheduler:
             return replace(
                 task, work=task.work / (1 if self.built else _CHECKS_PER_TASK), options=start
             )
+        if self.grown and self.rng.random() < _CROSSING:
+            best, leader = self.driver.best, self.population.leader
+            if best and leader and best.beats(leader):
+                mates = [*self.grown, leader.design.options]
+                taken = mates[self.rng.integers(len(mates))]
+                return replace(task, options=best.design.options, mate=taken, lineage=_APART)
         key, mate = self.population.lineage_to_refine()
         options = self.population.lineages[key].best.design.options
         work = max(task.work, _LEAST_POLISHING) if kind == "polish" else task.work
@@ -139,24 +153,32 @@ class Scheduler:
 
     def _is_stuck(self) -> bool:
         leader = self.population.leader
-        if self.grows or "explore" not in self.accounts or leader is None or leader.breach:
+        if "explore" not in self.accounts or leader is None or leader.breach:
             return False
+        if self.grows:
+            least = _REGROWING_TASKS * self.task_work
+            return self.work - self.improved_at > max(
+                least, (self.improved_at - self.restarted_at) / 2
+            )
         least = max((self.decisions / _RESTART_DECISIONS) ** 2, 10 * self.task_work)
         return self.work - self.improved_at > max(least, self.improved_at - self.restarted_at)
 
     def _restart(self) -> None:
         """The optima so far would keep the search near them."""
         self.retired += self.population.relaxed[:1]
+        if self.grows and (leader := self.population.leader):
+            self.grown.append(leader.design.options)
         self.population, self.unrounded = Population(self.sizing, self.rng), None
         self.restarted_at = self.improved_at = self.rerouted_at = self.work
-        self.first_of_population = self.issued
+        self.first_of_population, self.opened = self.issued, 0 if self.grows else len(self.opening)
 
     def _next_kind(self) -> Kind:
         accounts, budget = self.accounts, self.driver.budget
-        if self.issued <= len(self.opening):
-            return self.opening[self.issued - 1]
+        if self.opened < len(self.opening):
+            self.opened += 1
+            return self.opening[self.opened - 1]
         if not self.population.lineages:
-            return "explore"
+            return "build" if self.grows else "explore"
         rates = {kind: own.gain / (own.work + self.task_work) for kind, own in accounts.items()}
         total = sum(rates.values()) + 1e-300
         shares = {
@@ -166,14 +188,14 @@ class Scheduler:
         if "explore" in shares and not self.split:
             if self.work - self.rerouted_at < self.rerouted_at - self.restarted_at:
                 shares["explore"] *= _REROUTING
+            if self.grows and not self.population.gap:
+                shares["explore"] *= _UNBOUNDING
             if budget.seconds is not None and not budget.evaluations:  # late finds stay rough
                 shares["explore"] *= min(2.5 * (1 - self.driver.progress()) + 1e-9, 1.5)
         kind = min(accounts, key=lambda kind: (accounts[kind].work + self.task_work) / shares[kind])
         if kind != "reinforce":
             return kind
-        # A fresh start finds other routes, and its better districts are then taken over.
-        afresh = self.rng.random() < min(0.1 * self.fruitless, _MOST_REBUILDING)
-        return "build" if afresh or not self.built or self._growing_fails() else kind
+        return "build" if not self.built or self._growing_fails() else kind
 
     def _exploration(self, task: Task) -> Task:
         rng, population = self.rng, self.population
@@ -232,7 +254,7 @@ class Scheduler:
             self.costs.append((self.work, after.cost))
         self.watched = self.watched | outcome.watched
         self.built |= task.kind == "build"
-        if task.number >= self.first_of_population:
+        if task.number >= self.first_of_population and task.lineage != _APART:
             gain += self._add_to_population(outcome)
         self._book(outcome, gain)
 
@@ -249,13 +271,16 @@ class Scheduler:
                 self.unrounded = None if outcome.whole else relaxed
             population.add_relaxed(relaxed)
         if found := outcome.whole:
-            leader = population.leader
+            leader, least = population.leader, _REGROWING_GAIN if self.grows else 1e-5
             if (
                 leader is None
                 or leader.breach
-                or (not found.breach and found.cost < (1 - 1e-5) * leader.cost)
+                or (not found.breach and found.cost < (1 - least) * self.cost_then)
             ):
-                self.improved_at = self.work
+                self.improved_at, self.cost_then = (
+                    self.work,
+                    math.inf if found.breach else found.cost,
+                )
             population.add_design(outcome.task, found)
         return max(lead, 0.0)
 
