@@ -84,7 +84,7 @@ def test_what_troubles_epanet_22_is_read_and_named_by_line(tmp_path, network, li
             "600",
             "line 13: .*needs ID, node 1, node 2, length, diameter, roughness",
         ),
-        ("600  150", "600  -150", "line 13: EPANET error 2"),
+        ("600  150", "600  -150", "line 13: pipe P2 has a diameter of -150"),
         ("P2  A  B", "P2  A  Nöde", "line 13: EPANET error 203: undefined node Nöde"),
         (" P2 ", " P1 ", "line 13: EPANET error 215: duplicate"),
         (" C   15", " D 1 0\n C   15", "line 8: EPANET error 23.*unconnected"),

@@ -164,6 +164,11 @@ def test_a_slow_loss_is_found_in_the_repeated_run_unless_the_rule_is_lifted(tmp_
     ).feasible
 
 
+def test_a_model_that_fails_in_its_first_run_cannot_show_that_tanks_last(tmp_path):
+    problem = load(tmp_path, TANKED.replace("LPS", "LPS\n Trials 1"), KEEP)
+    assert "cannot show whether its tanks last" in "".join(problem.warnings)
+
+
 def test_a_steady_model_can_be_given_a_case_over_time(tmp_path):
     spec = KEEP + case('extra_demand = { B = "10 L/s" }', 'duration = "12:00"')
     result = inpdesign.check(load(tmp_path, TANKED.replace("Duration 24", "Duration 0"), spec))

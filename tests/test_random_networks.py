@@ -1,5 +1,7 @@
 """No design that is called feasible fails in EPANET 2.2, on seeded random networks."""
 
+import re
+
 import pytest
 from helpers import assert_holds_in_epanet22, group, load, solve
 from random_networks import RandomNetwork
@@ -15,7 +17,8 @@ def feasible_and_sound(folder, seed):
     method = network.pick("auto", "auto", "auto", "slc", "sta", "llso", "cbo")
     splits = method in ("auto", "cbo") and network.chance(0.2)
     result = solve(problem, method, seed=seed, max_evaluations=120, split_pipes=splits)
-    assert not any("linear model" in warning for warning in result.warnings), seed
+    # Only EPANET or HiGHS may make the linear model fail: anything else is a fault of ours.
+    assert not re.search(r"often failed \((?!EPANET|HiGHS)", "".join(result.warnings)), seed
     if result.feasible:
         assert_holds_in_epanet22(result, folder / "out", 20)
     else:

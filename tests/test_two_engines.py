@@ -150,6 +150,21 @@ def test_what_epanet_22_runs_is_accepted(tmp_path, network):
     assert result.feasible and result.nodes["min_pressure_m"][1] == pytest.approx(theirs, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    "addition",
+    [
+        "[SOURCES]\nR CONCEN",
+        "[RULES]\nRULE 1\nIF SYSTEM TIME > 1\nTHEN PIPE P1 STATUS IS OPEN\nPRIORITY",
+    ],
+    ids=["source", "priority"],
+)
+def test_a_line_that_crashes_epanet_gets_a_message(tmp_path, addition):
+    spec, line = write_spec(tmp_path, add(LINE, addition), KEEP), 11 + addition.count("\n")
+    for engine in ("2.2", "both"):
+        done = cli("check", spec, "--engine", engine)
+        assert done.returncode == 2 and f"line {line}: this line crashes EPANET" in done.stderr
+
+
 def test_without_one_library_the_other_judges(tmp_path, monkeypatch):
     monkeypatch.setenv("INPDESIGN_EPANET_LIBRARY", str(tmp_path / "none.so"))
     done = cli("optimize", write_spec(tmp_path), "--out", tmp_path / "out")

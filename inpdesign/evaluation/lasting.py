@@ -59,8 +59,7 @@ def with_lasting(problem: Problem, cases: list[Case], today: Simulator) -> list[
         f"EPANET {run.failure}" if run.failure else "some junctions are cut off from all sources"
     )
     cause = f"these tanks run empty: {listing(empty)}" if empty else cause
-    said = any(own.startswith("The model cannot show") for own in problem.warnings)
-    if not said and (empty or run.times.max(initial=0) >= duration):  # else it fails outright
+    if not any(own.startswith("The model cannot show") for own in problem.warnings):
         problem.warnings.append(
             f"The model cannot show whether its tanks last. When its own run is repeated for a "
             f"week, {cause}. So a design is checked over one run only, in which no other tank may "

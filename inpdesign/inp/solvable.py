@@ -47,6 +47,13 @@ class Solvable:
             error.cause = f"{place}: it does not take '{line[:60]}'."
         return error
 
+    def crashed(self, line: str, engine: str) -> "Refusal":
+        """For one of the copy's own lines."""
+        index = line.partition(";@")[2]
+        place = self.document.place(int(index)) if index else self.document.name
+        cause = f"{place}: this line crashes EPANET {engine}."
+        return _refusal(cause, "It most likely lacks a value: add it, or delete the line.")
+
 
 class Refusal(InpDesignError):
     """EPANET does not open a network."""
