@@ -25,12 +25,13 @@ from inpdesign.errors import listing
 from inpdesign.inp.compatibility import is_si
 from inpdesign.inp.document import Document
 from inpdesign.inp.moments import clock
-from inpdesign.inp.solvable import solvable
+from inpdesign.inp.solvable import Solvable, solvable
 
 _HYDRAULIC_TIME = 11  # EN_settimeparam
 _SAME_LEVEL = 2e-5  # metres: a week of such drift stays inside the search's margin
 # Reading a network takes longer than solving it, and a run opens the same text several times.
 _NETWORKS: weakref.WeakKeyDictionary[Document, dict[Engine, Network]] = weakref.WeakKeyDictionary()
+_solvable = functools.lru_cache(maxsize=4)(solvable)
 
 
 @functools.cache
@@ -51,13 +52,18 @@ def si_power_scale(engine: Engine) -> float:
     return 1.0 if abs(scale - 1) < 1e-3 else scale
 
 
+def copy_for(document: Document, engine: Engine) -> Solvable:
+    if not document.count("PUMPS"):  # then both engines take the same
+        return _solvable(document, 1.0, False)
+    return _solvable(document, si_power_scale(engine) if is_si(document) else 1.0, engine == "2.2")
+
+
 class Project:
     """`roughness_scale` multiplies every roughness, to give another Hazen-Williams constant."""
 
     def __init__(self, document: Document, engine: Engine, roughness_scale: float = 1.0) -> None:
         self._document = document
-        power_scale = si_power_scale(engine) if is_si(document) else 1.0
-        copy = solvable(document, power_scale, old_pumps=engine == "2.2")
+        copy = copy_for(document, engine)
         try:
             self.handle = handle = Handle(copy.text, engine)
         except ToolkitError as error:

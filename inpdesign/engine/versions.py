@@ -4,11 +4,11 @@ from typing import Literal
 
 from inpdesign.engine.network import Network
 from inpdesign.engine.probe import crashing_line
-from inpdesign.engine.project import Project
+from inpdesign.engine.project import Project, copy_for
 from inpdesign.engine.toolkit import Engine
 from inpdesign.errors import InpDesignError
 from inpdesign.inp.document import Document
-from inpdesign.inp.solvable import Refusal, solvable
+from inpdesign.inp.solvable import Refusal
 
 BOTH: tuple[Engine, ...] = ("2.3", "2.2")  # a search uses the first, which is quicker to read
 
@@ -24,7 +24,7 @@ def opening(
     projects, refusals = {}, {}
     for engine in engines:
         try:
-            copy = solvable(document, 1.0, old_pumps=engine == "2.2")
+            copy = copy_for(document, engine)
             if (line := crashing_line(copy.text, engine)) is not None:
                 raise copy.crashed(line, engine)
             projects[engine] = Project(document, engine)

@@ -37,8 +37,9 @@ def _islands(problem: Problem) -> Iterator[str]:
 
 def _closed_off(problem: Problem) -> Iterator[str]:
     network = problem.network
+    if (usable := problem.usable(problem.cases[0])).all():
+        return
     joined = supplied(network, np.ones(len(network.kind), dtype=bool))
-    usable = problem.usable(problem.cases[0])
     shut_in = joined & ~supplied(network, usable)
     if names := [network.node_ids[node] for node in np.flatnonzero(shut_in)]:
         gates = np.flatnonzero(~usable & (shut_in[network.start] != shut_in[network.end]))

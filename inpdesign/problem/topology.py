@@ -35,7 +35,15 @@ def supplied(network: Network, usable: Bools) -> Bools:
 
 def island(network: Network) -> list[str]:
     """The IDs of the nodes, and then the links, that no link joins to a reservoir or a tank."""
-    lost = ~supplied(network, np.ones(len(network.kind), dtype=bool))
+    # Every run asks this once, and walking the network is quicker than importing SciPy.
+    around = neighbours(network, np.ones(len(network.kind), dtype=bool))
+    front = list(range(network.junctions, len(around)))
+    reached = set(front)
+    while front:
+        new = {other for _, other in around[front.pop()]} - reached
+        reached |= new
+        front += new
+    lost = ~np.isin(np.arange(len(around)), list(reached))
     nodes = [network.node_ids[node] for node in np.flatnonzero(lost)]
     return nodes + [network.link_ids[link] for link in np.flatnonzero(lost[network.start])]
 
