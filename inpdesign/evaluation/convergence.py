@@ -10,23 +10,25 @@ from inpdesign.inp.editor import Editor
 from inpdesign.inp.works import Built
 from inpdesign.problem.model import Problem
 
-# From the mildest. The second checks statuses less often and damps each step, as EPANET's manual
-# advises for networks that do not converge.
-_CURES = (
-    {"Trials": "200"},
-    {"Trials": "200", "Checkfreq": "10", "Maxcheck": "100", "Damplimit": "0.01"},
-    {"Trials": "500", "Checkfreq": "10", "Maxcheck": "100", "Accuracy": "0.01"},
+# From the mildest. Checking statuses less often and damping each step calm links that switch.
+_CURES: tuple[dict[str, str], ...] = (
+    {},
+    {"Checkfreq": "10", "Maxcheck": "100", "Damplimit": "0.01"},
+    {"Damplimit": "0.1"},
+    {"Checkfreq": "10", "Maxcheck": "100", "Accuracy": "0.01"},
 )
-_MOST_CASES = 6  # that a cure is tried on
+_AMPLE_TRIALS = 200  # EPANET's default; files often have the 40 of its Windows program
 
 
 def converging_options(
     problem: Problem, built: Built, found: Assessment, in_time: Callable[[], bool]
 ) -> list[str]:
-    """Lines for [OPTIONS] with which the first cases that `found` cannot solve run to their end."""
-    names = [own.name for own in found.cases if own.unconverged][:_MOST_CASES]
+    """Lines for [OPTIONS] with which the first case that does not converge runs to its end."""
+    names = [own.name for own in found.cases if own.unconverged][:1]
     cases = [case for case in (*problem.second_cases, *problem.cases) if case.name in names]
-    for cure in _CURES if cases else ():
+    few = float(built.document.option("TRIA") or _AMPLE_TRIALS) < _AMPLE_TRIALS
+    cures = [({"Trials": str(_AMPLE_TRIALS)} if few else {}) | cure for cure in _CURES]
+    for cure in filter(None, cures) if cases else ():
         editor = Editor(built.document)
         for key, value in cure.items():
             editor.set_setting("OPTIONS", (key.upper()[:4],), [key, value])

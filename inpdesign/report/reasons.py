@@ -70,14 +70,19 @@ def _for_convergence(found: Findings, stop_reason: str) -> list[str]:
     if stop_reason != "checked" and any(own.unconverged for own in found.before.cases):
         sentences[0] += " No pipes are bought to make it converge."
     if lines := ", ".join(found.converging_options):
-        cure = f"With these lines in [OPTIONS] it runs to the end: {lines}."
+        first = next(own.name for own in found.after.cases if own.unconverged)
+        where = wording.in_case(found.problem, first)
+        cure = f"With these lines in [OPTIONS] it runs to the end{where}: {lines}."
     else:
         cure = (
             "Raise Trials or loosen Accuracy in [OPTIONS], and mend controls that switch a link to "
             "and fro: EPANET's full status report shows them."
         )
-    if any("unstable" in own.failure for own in found.after.cases):
-        cure += ' To accept an unstable solution, set allow_warnings = ["unstable"] under [limits].'
+    if not found.converging_options or any("unstable" in own for own in found.after.failures):
+        cure += (
+            " To accept an unstable solution, write Unbalanced Continue 10 there, and "
+            'allow_warnings = ["unstable"] under [limits].'
+        )
     return [*sentences, cure]
 
 

@@ -90,11 +90,7 @@ def search(
         began = time.monotonic()
         before = assess(problem, Built(problem.document, {}, {}), workers=options.workers)
         opened = time.monotonic()
-        # The design is checked once more with another constant, and for the sides of its splits.
-        checks = 1 + (problem.constant is not None) + options.split_pipes
-        if options.method != "auto" and problem.decisions.twin_diameter.any():
-            checks *= 2  # these methods may well end with a duplicate beside most pipes
-        closing = clock.closing_seconds(problem, checks * (opened - began))
+        closing = clock.closing_seconds(problem, _checks(problem, options) * (opened - began))
         limit = options.time_limit
         budget = Budget(
             options.evaluation_budget(len(problem.decisions)),
@@ -106,12 +102,7 @@ def search(
             SearchCases(problem, before, options.workers), budget, began, stop_request, watch
         )
         proofs = island_obstacles(problem)
-        stays = problem.decisions.may_all_stay and before.within_limits and not problem.constant
-        if proofs or stays:
-            driver.take_cheapest()
-            reason = "impossible" if proofs else "optimal"
-        else:
-            reason = _run(driver, options, start.design if start else None, proofs)
+        reason = _run(driver, options, start.design if start else None, before, proofs)
         driver.reopen_needless_closures()
         seconds, needed = driver.seconds, None
         if reason in (*_OUT_OF_BUDGET, "finished") and (
@@ -119,29 +110,47 @@ def search(
         ):
             needed = _rounded_up(opened - clock.began + more + closing)
         found = replace(
-            verified(problem, driver, before),
+            _concluded(verified(problem, driver, before), driver, proofs),
             seconds_needed=needed,
             settings=_settings(options, start),
             other_inputs=start.hashes if start else {},
         )
-        if driver.cases.differences:
-            found = replace(found, tried_differences=driver.cases.differences)
-        if (found.at_constant or found.after).feasible:
-            found = replace(found, history=driver.history)
-        else:
-            found = replace(found, obstacles=proofs)
-        found = _explained(found, lambda: driver.seconds_left > 0 and not stop_request.is_set())
-    if found.after.feasible and reason == "impossible":  # rounding let EPANET solve an island
-        reason = "optimal"
-    elif reason == "optimal" and found.after.within_limits and not found.after.feasible:
-        reason = "not_converged"
-    result = _result(found, options.method, options.seed, reason, driver.warnings)
+        one_case = (opened - began) / len(problem.cases)
+        end = clock.began + (limit or math.inf) - clock.closing_seconds(problem, one_case)
+        found = _explained(found, lambda: time.monotonic() < end and not stop_request.is_set())
+    result = _result(
+        found, options.method, options.seed, _true_reason(reason, found), driver.warnings
+    )
     return replace(
         result,
         evaluations=driver.evaluations,
         simulations=driver.simulations,
         seconds=round(seconds, 3),
     )
+
+
+def _checks(problem: Problem, options: Options) -> int:
+    """How many times as long as the input's check those of the design will take."""
+    # It is checked once more with another constant, and for the sides of its splits.
+    checks = 1 + (problem.constant is not None) + options.split_pipes
+    twinned = options.method != "auto" and problem.decisions.twin_diameter.any()
+    return 2 * checks if twinned else checks  # these methods may duplicate most pipes
+
+
+def _concluded(found: Findings, driver: Driver, proofs: list[Obstacle]) -> Findings:
+    """With what the search has learnt."""
+    found = replace(found, tried_differences=driver.cases.differences or found.tried_differences)
+    if (found.at_constant or found.after).feasible:
+        return replace(found, history=driver.history)
+    return replace(found, obstacles=proofs)
+
+
+def _true_reason(reason: str, found: Findings) -> str:
+    if reason == "impossible" and found.after.feasible:  # rounding let EPANET solve an island
+        return "optimal"
+    if reason == "optimal" and found.after.within_limits and not found.after.feasible:
+        return "not_converged"
+    return reason
 
 
 def _explained(found: Findings, in_time: Callable[[], bool]) -> Findings:
@@ -152,12 +161,22 @@ def _explained(found: Findings, in_time: Callable[[], bool]) -> Findings:
     return replace(found, converging_options=options)
 
 
-def _run(driver: Driver, options: Options, start: Design | None, proofs: list[Obstacle]) -> str:
+def _run(
+    driver: Driver,
+    options: Options,
+    start: Design | None,
+    before: Assessment,
+    proofs: list[Obstacle],
+) -> str:
     """Returns why the search stopped. Proofs that none can succeed go into `proofs`.
 
     When its best design fails in the second engine, the search starts again from there, with
     those cases solved in both.
     """
+    problem = driver.problem
+    if proofs or (problem.decisions.may_all_stay and before.within_limits and not problem.constant):
+        driver.take_cheapest()
+        return "impossible" if proofs else "optimal"
     try:
         while True:
             try:
