@@ -1,4 +1,5 @@
-"""The baseline for master plans: what an engineer would script, on one core, with no duplicates.
+"""The baseline for master plans: what an engineer would script, on one core and one EPANET, with
+no duplicates.
 
     python examples/greedy.py out/plans/*/design.toml --time-limit 60
 
@@ -117,7 +118,7 @@ def without_duplicates(spec):
     copy = spec.with_name(f"{spec.stem}.greedy.txt")
     copy.write_text(spec.read_text("utf-8").replace(', "duplicate"', ""), "utf-8")
     try:
-        return inpdesign.load(copy)
+        return inpdesign.load(copy, engine="2.2")
     finally:
         copy.unlink()
 

@@ -65,7 +65,14 @@ def _margin(problem: Problem, simulator: Simulator) -> float:
 
 
 class LimitCheck:
-    def __init__(self, problem: Problem, case: Case, simulator: Simulator, careful: bool) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        case: Case,
+        simulator: Simulator,
+        careful: bool,
+        in_search: bool = False,
+    ) -> None:
         """`careful` adds the search's margins."""
         network, self.limits = problem.network, case.limits
         self._layout = simulator.network
@@ -84,7 +91,7 @@ class LimitCheck:
         self.max_head = elevation + self.limits.max_pressure - margin
         # The search cannot afford to look for cut-off junctions, but knows those of the input.
         self.duration, self._simulator = case.duration(network), simulator
-        self._isolated = np.array(case.baseline.isolated if careful else (), dtype=np.intp)
+        self._isolated = np.array(case.baseline.isolated if in_search else (), dtype=np.intp)
         if not self.duration:
             self.min_head[self._isolated], self.max_head[self._isolated] = -_NO_LIMIT, np.inf
         self.needs_status = bool(self.duration and self._isolated.size)

@@ -176,6 +176,10 @@ class TrialNetwork:
             if len(self._limit_checks) * self.problem.network.junctions > 2_000_000:
                 self._limit_checks.popitem()
             self._limit_checks[case] = LimitCheck(
-                self.problem, self.problem.cases[case], self.simulator, self._careful
+                self.problem,
+                self.problem.cases[case],
+                self.simulator,
+                self._careful,
+                in_search=True,
             )
         return self._limit_checks[case]

@@ -9,7 +9,7 @@ from typing import Any
 
 from inpdesign.engine.toolkit import Engine
 from inpdesign.engine.versions import opening
-from inpdesign.evaluation.assessment import assess
+from inpdesign.evaluation.assessment import Assessment, assess
 from inpdesign.evaluation.convergence import converging_options
 from inpdesign.evaluation.diagnosis import Obstacle, island_obstacles, obstacles
 from inpdesign.evaluation.search_cases import SearchCases

@@ -79,14 +79,11 @@ class Observer:
         # A fitted curve ends at zero head, which a pump seldom reaches: verifying will do for it.
         self._pumps = [own for own in network.pumps if len(own.flows) and not own.exponent]
         valves = any(case.baseline.valves for case in problem.cases)
+        capped = any(min(own.max_velocity, own.max_gradient) < np.inf for own in limits)
         widths = (
             junctions,
             junctions * any(np.isfinite(own.max_pressure).any() for own in limits),
-            links
-            * (
-                any(min(own.max_velocity, own.max_gradient) < np.inf for own in limits)
-                or bool(self._pumps)
-            ),
+            links * (capped or bool(self._pumps)),
             links * (any(own.min_velocity > 0 for own in limits) or valves),
         )
         ends = np.cumsum((0, *widths)).tolist()
