@@ -200,3 +200,17 @@ def test_real_networks_show_the_lower_pressure_of_the_two(tmp_path, name, differ
     theirs = Epanet22(tmp_path / "network.inp").lowest(result.nodes["node"]) * 0.4333
     assert not (result.nodes["min_pressure_psi"] > theirs + 0.01).any()
     assert any("differ on the input" in warning for warning in result.warnings) == differ
+
+
+def test_the_search_sees_a_dead_headed_pump_as_the_written_file_has_it(tmp_path):
+    """In 2.2, the head beyond ky8's Pump-5 depends on the flows that a solve starts from."""
+    network = (EPYT_NETWORKS / "asce-tf-wdst" / "ky8.inp").read_bytes()
+    peak = '[[cases]]\nname = "peak"\ndemand_multiplier = 2\ntime = "20:00"'
+    catalog = "diameter_in,cost_per_ft,roughness\n8,130,130\n16,250,130\n36,660,130\n"
+    spec = group("keep", "size", "duplicate", more="never_smaller = true") + peak
+    result = solve(
+        load(tmp_path, network, spec, catalog, 'min_pressure = "30 psi"'), max_evaluations=40
+    )
+    warnings = " ".join(result.warnings)
+    assert "Node I-Pump-2 has no minimum of its own" in warnings
+    assert result.feasible and "passed in the search but not" not in warnings

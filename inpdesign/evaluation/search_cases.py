@@ -37,6 +37,7 @@ class SearchCases:
         self._first = self._solvable(problem.cases) or problem.cases
         self._second = self._solvable(problem.second_cases)
         self._in_both = {own.name for own in before.cases if _differs(own, problem.engines)}
+        self.differ_today = bool(before.differences)
         self._widenings = 0
         self.differences: list[Difference] = []  # in a design that only the first engine passed
 

@@ -138,6 +138,12 @@ def disagreement(problem: Problem, subject: str, differences: list[Difference]) 
     more = f" They differ in {counted(len(differences) - 1, 'other case')} too." * (
         len(differences) > 1
     )
+    if own.node and own.served < own.size:
+        more += (
+            f" Node {own.node} has no minimum of its own, but must keep its floor in both. If its "
+            "pressure does not matter, give it a low minimum in a limit table, or works may be "
+            "bought for it."
+        )
     return f"{engines(problem)} differ on {subject}: {text}.{more}"
 
 

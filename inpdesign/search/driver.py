@@ -24,7 +24,9 @@ WORKER_DIED = "A worker process died. Its work was done again."
 _SLICE = 0.25  # seconds of solving between looks at the clock
 _REPORT_EVERY = 0.2  # seconds
 _FINALISTS = 24
-_CONFIRM_EVERY = 40  # solves of every case, between two in the second engine: 2.5% of the work
+# Solves of every case between two in the second engine: 2.5% of the work. Where the engines differ
+# on the input they will on designs too, and learning that late would waste the search.
+_CONFIRM_EVERY, _CONFIRM_IF_DIFFERENT = 40, 5
 
 
 class Stop(Exception):
@@ -134,7 +136,8 @@ class Driver:
         if not best or best.breach or best is self._confirmed or effort < self._next_confirmation:
             return
         if effort < np.inf:
-            self._next_confirmation = effort + _CONFIRM_EVERY
+            every = _CONFIRM_IF_DIFFERENT if self.cases.differ_today else _CONFIRM_EVERY
+            self._next_confirmation = effort + every
         if names := self.cases.overlooked(best.design):
             raise Disagreement(names)
         self._confirmed = best

@@ -50,6 +50,10 @@ class CaseModeller:
         self.table = Resistances(self.sizing)
         sizes = Counter(entry for entry, _ in {(c.entry, c.name) for c in self.problem.cases})
         self.alone = [sizes[case.entry] == 1 for case in self.problem.cases]
+        # Where the engines differ, the start decides the solution: a dead-headed pump's head, say.
+        names = Counter(case.name for case in self.problem.cases)
+        cases = zip(self.problem.cases, self.alone, strict=True)
+        self._afresh = [alone or names[case.name] > 1 for case, alone in cases]
         self._warm: set[int] = set()
         self.check_work = simulation_work(self.problem)
         self.check_seconds = 0.0  # what solving every case took, or is likely to
@@ -111,7 +115,7 @@ class CaseModeller:
     ) -> SolvedCase | None:
         observer, own, blend = self.observer, self.problem.cases[case], Blend.of(options)
         for again in (False, True):
-            raw, fresh = self._run(setting, case, effort, again)
+            raw, fresh = self._run(setting, case, effort, again or self._afresh[case])
             run, slack = raw, np.empty((0, observer.width))
             if len(raw.times):
                 run, slack = observer.merged(raw), observer.slack(case, blend, raw)
