@@ -54,6 +54,12 @@ class CaseModeller:
         names = Counter(case.name for case in self.problem.cases)
         cases = zip(self.problem.cases, self.alone, strict=True)
         self._afresh = [alone or names[case.name] > 1 for case, alone in cases]
+        # There a head may also jump with the number of trials, which no model foresees.
+        self.erratic = {
+            number
+            for number, case in enumerate(self.problem.cases)
+            if self.alone[number] and names[case.name] > 1
+        }
         self._warm: set[int] = set()
         self.check_work = simulation_work(self.problem)
         self.check_seconds = 0.0  # what solving every case took, or is likely to

@@ -14,7 +14,7 @@ from inpdesign.arrays import Bools, Ints
 from inpdesign.problem.decisions import Design
 from inpdesign.search.auto import knapsack
 from inpdesign.search.auto.case_models import CaseModeller, Watched
-from inpdesign.search.auto.effort import Effort
+from inpdesign.search.auto.effort import FEW_CASES, Effort
 from inpdesign.search.auto.moves import Moves
 from inpdesign.search.auto.observer import METRES
 from inpdesign.search.auto.plan_model import PlanModel
@@ -137,6 +137,7 @@ class Reinforcer:
         """Solve the cases in doubt; those that others speak for, only if all the others hold."""
         first, rest = plan.model.doubtful(ranks)
         brought = (self._twin_cases[own] for own in np.flatnonzero(ranks != plan.ranks).tolist())
+        first = sorted({*first, *self.modeller.erratic.intersection(plan.model.cases)})
         rest = sorted({*rest, *plan.model.deferred}.union(*brought) - {*first})
         plan = self._solved(ranks, plan.model, first, rest)
         if thorough and rest and not plan.model.breach:
@@ -183,7 +184,20 @@ class Reinforcer:
             if (ranks != trial.ranks).any():
                 trial = self._repaired(self._changed(trial, ranks))
             count *= 3
-        return trial if trial.holds else plan
+        return self._taken_back(trial, plan) if trial.holds and trial is not plan else plan
+
+    def _taken_back(self, enlarged: Plan, plan: Plan) -> Plan:
+        """Undo what is not needed, by trial alone: the model saw no cure, so it cannot tell."""
+        broken = [case for case, own in plan.model.cases.items() if own.breach]
+        extra = self._cost[self._every, enlarged.ranks] - self._cost[self._every, plan.ranks]
+        for decision in np.argsort(-extra, kind="stable")[:_FIRST_ENLARGED].tolist():
+            if extra[decision] <= 0 or len(broken) > FEW_CASES:
+                break
+            ranks = enlarged.ranks.copy()
+            ranks[decision] = plan.ranks[decision]
+            if not self._solved(ranks, enlarged.model, broken).model.breach:
+                enlarged = trial if (trial := self._changed(enlarged, ranks)).holds else enlarged
+        return enlarged
 
     def _finished(self, plan: Plan) -> Plan:
         """Check every case, and mend those that fail."""
