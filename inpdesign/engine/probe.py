@@ -4,9 +4,9 @@ import bisect
 import hashlib
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
+from inpdesign.engine.scratch import temporary_folder
 from inpdesign.engine.toolkit import Engine, library
 
 # It imports nothing of ours, so that it starts in a few hundredths of a second.
@@ -35,8 +35,8 @@ def _crashes(text: str, engine: Engine) -> bool:
     data, path = text.encode("ascii"), library(engine)._name
     if (key := hashlib.sha256(data + engine.encode()).digest()) not in _known:
         command = [sys.executable, "-I", "-S", "-c", _SCRIPT, str(Path(path).resolve())]
-        with tempfile.TemporaryDirectory(prefix="inpdesign", ignore_cleanup_errors=True) as folder:
-            Path(folder, "n.inp").write_bytes(data)
+        with temporary_folder() as folder:
+            (folder / "n.inp").write_bytes(data)
             try:
                 done = subprocess.run(command, cwd=folder, input=b"", capture_output=True)
             except OSError:  # where no process can be started, there is no way to know

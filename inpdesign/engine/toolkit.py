@@ -7,8 +7,8 @@ import locale
 import os
 import platform
 import sys
-import tempfile
 import threading
+import weakref
 from enum import IntEnum
 from pathlib import Path
 from typing import Literal
@@ -16,6 +16,7 @@ from typing import Literal
 import numpy as np
 
 from inpdesign.arrays import Floats
+from inpdesign.engine import scratch
 from inpdesign.engine.bulk import getter
 from inpdesign.errors import InpDesignError
 
@@ -115,32 +116,50 @@ def version(engine: Engine) -> str:
     return _version_of(library(engine))
 
 
-def _narrow(path: Path) -> bytes:
-    """A path for C's fopen, which on Windows takes no UTF-8."""
-    if sys.platform == "win32":
-        short = ctypes.create_unicode_buffer(1024)
-        if ctypes.windll.kernel32.GetShortPathNameW(str(path.parent), short, 1024):
-            path = Path(short.value) / path.name
-        return str(path).encode("mbcs")
-    return os.fsencode(path)
+def _open(loaded: ctypes.CDLL, network: Path, report: bytes) -> tuple[ctypes.c_void_p, int]:
+    """A new project with its solver open, and EPANET's code."""
+    pointer = ctypes.c_void_p()
+    with _PARSING:
+        loaded.EN_createproject(ctypes.byref(pointer))
+        numeric = locale.setlocale(locale.LC_NUMERIC)
+        locale.setlocale(locale.LC_NUMERIC, "C")
+        try:
+            code = loaded.EN_open(pointer, scratch.narrow(network), report, b"")
+        finally:
+            locale.setlocale(locale.LC_NUMERIC, numeric)
+    return pointer, code if code > 100 else loaded.EN_openH(pointer)
+
+
+def _close(loaded: ctypes.CDLL, pointer: ctypes.c_void_p) -> None:
+    """Only once: a second EN_close aborts the process."""
+    loaded.EN_closeH(pointer)
+    loaded.EN_close(pointer)
+    loaded.EN_deleteproject(pointer)
+
+
+def _release(loaded: ctypes.CDLL, pointer: ctypes.c_void_p, folder: Path) -> None:
+    _close(loaded, pointer)
+    scratch.remove(folder)  # on Windows, EPANET 2.2 has kept its file until now
 
 
 class Handle:
     """One EPANET project with its solver open. Nothing of it stays on disk."""
 
     def __init__(self, text: str, engine: Engine) -> None:
-        self.pointer: ctypes.c_void_p | None = None
         self.engine = engine
         self.library, self.brief = library(engine), library(engine, brief_calls=True)
-        self._folder = tempfile.TemporaryDirectory(prefix="inpdesign", ignore_cleanup_errors=True)
-        with self._folder as folder:
-            network, report = Path(folder, "n.inp"), Path(folder, "n.rpt")
+        with scratch.temporary_folder() as folder:
+            network, report = folder / "n.inp", folder / "n.rpt"
             network.write_text(text, encoding="ascii")
-            if self._open(_narrow(network), os.devnull.encode()) > 100:
-                self.close()
-                code = self._open(_narrow(network), _narrow(report))
-                self.close()  # the report reaches the disk only now
+            self.pointer, code = _open(self.library, network, os.devnull.encode())
+            if code > 100:
+                _close(self.library, self.pointer)
+                pointer, code = _open(self.library, network, scratch.narrow(report))
+                _close(self.library, pointer)  # the report reaches the disk only now
                 raise ToolkitError(engine, code, report.read_text(encoding="latin-1"))
+        # At exit another thread may still be solving, so only Windows, which must, closes then.
+        release = weakref.finalize(self, _release, self.library, self.pointer, folder)
+        release.atexit = sys.platform == "win32"
         self.call("setreport", b"MESSAGES NO")
         self.call("setstatusreport", 0)
         self.nodes, self.links = self.integer("getcount", 0), self.integer("getcount", 2)
@@ -151,32 +170,7 @@ class Handle:
             for name, count in (("EN_getnodevalue", self.nodes), ("EN_getlinkvalue", self.links))
         )
 
-    def _open(self, network: bytes, report: bytes) -> int:
-        with _PARSING:
-            self.pointer = ctypes.c_void_p()
-            self.library.EN_createproject(ctypes.byref(self.pointer))
-            numeric = locale.setlocale(locale.LC_NUMERIC)
-            locale.setlocale(locale.LC_NUMERIC, "C")
-            try:
-                code: int = self.library.EN_open(self.pointer, network, report, b"")
-            finally:
-                locale.setlocale(locale.LC_NUMERIC, numeric)
-        return code if code > 100 else int(self.library.EN_openH(self.pointer))
-
-    def close(self) -> None:
-        pointer, self.pointer = self.pointer, None  # a second EN_close aborts the process
-        if pointer is not None:
-            self.library.EN_closeH(pointer)
-            self.library.EN_close(pointer)
-            self.library.EN_deleteproject(pointer)
-
-    def __del__(self) -> None:
-        if self.pointer is not None:
-            self.close()
-            self._folder.cleanup()  # Windows may not have let it go while EPANET had it open
-
     def call(self, function: str, *arguments: object) -> None:
-        assert self.pointer is not None, "the project is closed"
         code = getattr(self.brief, "EN_" + function)(self.pointer, *arguments)
         if code > 100:
             raise ToolkitError(self.engine, code)

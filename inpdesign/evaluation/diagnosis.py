@@ -19,7 +19,7 @@ from inpdesign.inp.moments import clock
 from inpdesign.inp.operation import Switches, switches
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
-from inpdesign.problem.topology import branches, island, neighbours, supplied
+from inpdesign.problem.topology import branches, neighbours, supplied
 
 _CERTAIN = 0.01  # metres: well beyond the solver's error
 _TRUSTED = 0.99  # of our own figure for a head loss
@@ -65,10 +65,7 @@ def obstacles(
 def island_obstacles(problem: Problem) -> list[Obstacle]:
     """EPANET has no head to start from there, and finds a solution only by rounding."""
     base, *others = problem.cases[:1] + problem.second_cases[:1]
-    if not (
-        any(case.baseline.failure for case in (base, *others))
-        and (names := island(problem.network))
-    ):
+    if not (any(case.baseline.failure for case in (base, *others)) and (names := problem.island)):
         return []
     message = (
         f"{listing(names)} are joined to no reservoir or tank, so EPANET finds no solution. "

@@ -95,11 +95,9 @@ def keep_closed(editor: Editor, row: Row, found: Switches) -> None:
         editor.replace(action, [*action.words[:3], "STATUS", "IS", "CLOSED"])
 
 
-def shield(editor: Editor, name: str, status: str) -> None:
-    """Give a new pipe this status, if a range in [STATUS] would take it in."""
-    ranges = (row.words[:-1] for row in editor.document.rows("STATUS") if len(row.words) > 2)
-    if any(covers(names, name) for names in ranges):
-        editor.add_last("STATUS", [name, status])
+def status_ranges(document: Document) -> list[list[str]]:
+    """The first and last IDs of each range in [STATUS]."""
+    return [row.words[:-1] for row in document.rows("STATUS") if len(row.words) > 2]
 
 
 def follow(editor: Editor, name: str, found: Switches) -> None:

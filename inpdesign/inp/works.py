@@ -8,7 +8,7 @@ from functools import cached_property
 from inpdesign.inp.document import Document, Row
 from inpdesign.inp.drawing import drawing, point_along
 from inpdesign.inp.editor import Editor, number
-from inpdesign.inp.operation import close_pipe, covers, follow, pipe_ending, shield, switches
+from inpdesign.inp.operation import close_pipe, covers, follow, pipe_ending, status_ranges, switches
 
 DUPLICATE_SUFFIX, SEGMENT_SUFFIX, JOINT_SUFFIX = "_dup", "_b", "_j"
 
@@ -58,6 +58,7 @@ class _Builder:
         self.document = document
         self.editor = Editor(document)
         self.switches = switches(document)
+        self.ranges = status_ranges(document)
         self.drawing = drawing(document)
         self.duplicates: dict[str, str] = {}
         self.segments: dict[str, str] = {}
@@ -83,13 +84,16 @@ class _Builder:
         self.editor.add_beside(row, words, f"duplicate of {pipe}")
         switches, status = self.switches[pipe], pipe_ending(row)[1]
         if status.upper() != "CV":
-            shield(
-                self.editor, name, switches.statuses[-1].words[-1] if switches.statuses else status
-            )
+            self._shield(name, switches.statuses[-1].words[-1] if switches.statuses else status)
             follow(self.editor, name, switches)
         self._inherit(name, pipe, "REACTIONS", "TAGS")
         for vertex, _ in self.drawing.vertices.get(pipe, ()):
             self.editor.add_beside(vertex, [name, *vertex.words[1:3]])
+
+    def _shield(self, name: str, status: str) -> None:
+        """Give a new pipe this status, if a range in [STATUS] would take it in."""
+        if any(covers(names, name) for names in self.ranges):
+            self.editor.add_last("STATUS", [name, status])
 
     @cached_property
     def _attributes(self) -> dict[tuple[str, str], list[Row]]:
@@ -132,7 +136,7 @@ class _Builder:
         ends = [start, joint] if segment.at_start else [joint, end]
         sizes = map(number, (segment.length, segment.bore.diameter, segment.bore.roughness))
         editor.add_beside(row, [name, *ends, *sizes, "0", "Open"], f"part of {pipe}")
-        shield(editor, name, "Open")
+        self._shield(name, "Open")
         self._inherit(name, pipe, "LEAKAGE", "REACTIONS", "TAGS")
 
         places = self.drawing.coordinates

@@ -16,7 +16,7 @@ from inpdesign.problem.cases import Case
 from inpdesign.problem.decisions import Decisions
 from inpdesign.problem.groups import Group
 from inpdesign.problem.outages import EssentialPipe
-from inpdesign.problem.topology import usable_links
+from inpdesign.problem.topology import island, usable_links
 from inpdesign.spec.quantities import Dimension, Unit, own_units
 
 
@@ -70,6 +70,17 @@ class Problem:
             for cases in (self.cases, self.second_cases)
         )
         return replace(self, cases=first, second_cases=second)
+
+    @property
+    def held_nodes(self) -> list[str]:
+        """The junctions that cannot reach their minimum in some case and engine."""
+        held = {node for case in self.cases + self.second_cases for node in case.baseline.held}
+        return [self.network.node_ids[node] for node in sorted(held)]
+
+    @cached_property
+    def island(self) -> list[str]:
+        """The IDs of the nodes, and then the links, that nothing joins to a source."""
+        return island(self.network)
 
     @cached_property
     def units(self) -> dict[Dimension, Unit]:

@@ -9,7 +9,7 @@ from inpdesign.errors import counted, listing
 from inpdesign.inp.moments import clock
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
-from inpdesign.problem.topology import island, supplied
+from inpdesign.problem.topology import supplied
 
 _OFF_PEAK = 0.9  # of the peak demand: a smaller load is no test of the pipes
 _TYPICAL_LENGTH = 2.0, 5e4  # metres: the median pipe of any real network lies between these
@@ -27,7 +27,7 @@ def slips(problem: Problem) -> list[str]:
 
 
 def _islands(problem: Problem) -> Iterator[str]:
-    if names := island(problem.network):
+    if names := problem.island:
         document = problem.document
         yield (
             f"{document.place(document.nodes[names[0]].index)}: {listing(names)} are joined to no "

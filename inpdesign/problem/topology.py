@@ -35,7 +35,7 @@ def supplied(network: Network, usable: Bools) -> Bools:
 
 def island(network: Network) -> list[str]:
     """The IDs of the nodes, and then the links, that no link joins to a reservoir or a tank."""
-    # Every run asks this once, and walking the network is quicker than importing SciPy.
+    # Every run asks this, and walking the network is quicker than importing SciPy.
     around = neighbours(network, np.ones(len(network.kind), dtype=bool))
     front = list(range(network.junctions, len(around)))
     reached = set(front)

@@ -10,7 +10,6 @@ from inpdesign.evaluation.assessment import CaseResult
 from inpdesign.inp.moments import clock
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
-from inpdesign.report.operation import empty_tanks, pump_rows, tank_rows
 
 # Beyond these, common design standards would not pass a network.
 _FAST, _FAST_IN_EMERGENCY = 3.0, 5.0  # m/s
@@ -77,7 +76,7 @@ def _epanet_warnings(found: Findings) -> Iterator[str]:
 
 def _empty_tanks(found: Findings) -> Iterator[str]:
     if not any(own.limit == "tank_level" and own.broken for own in found.after.tightest) and (
-        empty := empty_tanks(found)
+        empty := found.empty_tanks
     ):
         places = (f"{name} at {clock(time)} in case '{case}'" for name, case, time in empty)
         yield f"These tanks run empty: {listing(places, 4)}."
@@ -177,11 +176,11 @@ def _tanks(found: Findings) -> Iterator[str]:
 
 def _reserves(found: Findings) -> Iterator[str]:
     """The tank rule lets a tank come within millimetres of its bottom."""
-    unit, empty = found.problem.units["length"], {name for name, _, _ in empty_tanks(found)}
+    unit, empty = found.problem.units["length"], {name for name, _, _ in found.empty_tanks}
     low = [
         f"{own.tank} has {unit.show(own.level - own.least)} left at {clock(own.time)}"
         + wording.in_case(found.problem, own.case)
-        for own in tank_rows(found)
+        for own in found.tanks
         if own.level - own.least < _NEARLY_EMPTY * (own.most - own.least)
         if own.tank not in empty and own.time > found.after.by_name[own.case].case.start
     ]
@@ -199,7 +198,7 @@ def _pumps(found: Findings) -> Iterator[str]:
     beyond = [
         f"{own.pump} gives {unit.show(own.flow, 1)} against {unit.show(last, 1)}"
         + wording.in_case(found.problem, own.case)
-        for own in pump_rows(found)
+        for own in found.pumps
         if (pump := pumps.get(own.pump))
         if (last := own.curve_end * pump.flows[-1] / pump.max_flow) < own.flow <= own.curve_end
     ]

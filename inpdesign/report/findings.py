@@ -12,7 +12,7 @@ from inpdesign.evaluation.differences import Difference
 from inpdesign.inp.works import Built
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
-from inpdesign.report import schedule
+from inpdesign.report import operation, schedule
 from inpdesign.report.sweeps import Sweep, essential_pipe_table, fire_flow_table, sweeps
 from inpdesign.search.driver import Improvement
 
@@ -59,6 +59,22 @@ class Findings:
         for own in (own for case in self.after.cases for own in case.warnings):
             found.setdefault((not own.breach, own.trouble, own.link), []).append(own)
         return [(found[key][0], len(found[key])) for key in sorted(found, key=lambda key: key[0])]
+
+    @cached_property
+    def governing(self) -> list[operation.Governing]:
+        return operation.governing(self.before, self.after)
+
+    @cached_property
+    def tanks(self) -> list[operation.TankRow]:
+        return operation.tank_rows(self.problem.network, self.before, self.after)
+
+    @cached_property
+    def empty_tanks(self) -> list[tuple[str, str, int]]:
+        return operation.empty_tanks(self.problem.network, self.after)
+
+    @cached_property
+    def pumps(self) -> list[operation.PumpRow]:
+        return operation.pump_rows(self.after)
 
     @cached_property
     def sweeps(self) -> list[Sweep]:

@@ -10,10 +10,11 @@ from inpdesign.errors import listing
 from inpdesign.evaluation.assessment import Assessment
 from inpdesign.inp.moments import clock
 from inpdesign.problem.cases import BASE
-from inpdesign.report import operation, wording
+from inpdesign.report import wording
 from inpdesign.report.charts import COLOURS, Chart, Series, line_chart
 from inpdesign.report.findings import Findings
 from inpdesign.report.map_data import map_data
+from inpdesign.report.operation_charts import pump_charts, time_charts
 from inpdesign.report.pages import render
 from inpdesign.report.schedule import Cell, works_table
 from inpdesign.report.sweeps import severity
@@ -27,7 +28,6 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
     problem = found.problem
     works = works_table(found.pipes).rows
     cost_column = found.pipes.columns.index("cost")
-    governing = operation.governing(found)
     return render(
         "report.html",
         record=record,
@@ -40,15 +40,15 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         held=wording.held_nodes(found),
         exceptions=_exceptions(found),
         timed=any(case.duration(problem.network) for case in problem.cases),
-        comparison=_comparison(found, governing),
+        comparison=_comparison(found),
         epanet_warnings=[
             (wording.warned(problem, own, cases), own.breach)
             for own, cases in found.epanet_warnings
         ],
-        governing=governing,
-        tanks=operation.tank_rows(found),
-        pumps=operation.pump_rows(found),
-        pump_charts=operation.pump_charts(found, governing),
+        governing=found.governing,
+        tanks=found.tanks,
+        pumps=found.pumps,
+        pump_charts=pump_charts(found),
         scale={dimension: unit.si for dimension, unit in problem.units.items()},
         clock=clock,
         works=works[:_MOST_ROWS],
@@ -66,7 +66,7 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         essential=found.essential_pipes.rows,
         limit_names=wording.LIMIT_NAMES,
         most_of_sweep=_MOST_OF_SWEEP,
-        day_charts=operation.time_charts(found, governing),
+        day_charts=time_charts(found),
         convergence=_convergence(found, record["evaluations"]),
         map=map_data(found),
         command=_command(record),
@@ -81,20 +81,18 @@ def _exceptions(found: Findings) -> list[str]:
         for own, cases in found.epanet_warnings
         if own.trouble != "pump_head"
     ][:_MOST_EXCEPTIONS]
-    if empty := operation.empty_tanks(found):
+    if empty := found.empty_tanks:
         lines.append(f"these tanks run empty: {listing(name for name, _, _ in empty)}")
     return lines + [f"no outage is checked for {text}" for text in wording.left_out(found)]
 
 
-def _comparison(
-    found: Findings, governing: list[operation.Governing]
-) -> list[tuple[str, str, str]]:
+def _comparison(found: Findings) -> list[tuple[str, str, str]]:
     """Rows of a name and its value in the input network and in the design."""
     problem = found.problem
     units, network = problem.units, problem.network
     served = ~np.isnan(problem.cases[0].required())
 
-    timed = [own for own in governing if len(own.after.times) > 1]
+    timed = [own for own in found.governing if len(own.after.times) > 1]
     hungriest = [max(timed, key=lambda own: own.after.energy).result] if timed else []
 
     def column(assessment: Assessment) -> dict[str, str]:

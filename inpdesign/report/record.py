@@ -15,7 +15,6 @@ from inpdesign.evaluation.operation import Operation
 from inpdesign.problem.model import Problem
 from inpdesign.report.criteria import criteria
 from inpdesign.report.findings import Findings
-from inpdesign.report.operation import governing
 from inpdesign.report.schedule import starved_loop_pipes
 from inpdesign.report.wording import unit_of
 
@@ -130,7 +129,7 @@ def _verdict(found: Findings) -> dict[str, Any]:
         ],
         "governing_cases": [
             {"name": own.result.name, **_operation(problem, own.after, len(own.after.times) > 1)}
-            for own in governing(found)
+            for own in found.governing
         ],
     }
 

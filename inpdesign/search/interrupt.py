@@ -5,6 +5,9 @@ import signal
 import threading
 from collections.abc import Iterator
 
+_SIGNALS = [  # Ctrl-Break is what one Windows program can send to another
+    own for own in signal.Signals if own.name in ("SIGINT", "SIGTERM", "SIGBREAK")
+]
 _active: list[threading.Event] = []
 
 
@@ -25,7 +28,7 @@ def stop_requests() -> Iterator[threading.Event]:
         if len(received) > 2:
             raise KeyboardInterrupt
 
-    previous = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    previous = {number: signal.signal(number, handle) for number in _SIGNALS}
     _active.append(requested)
     try:
         yield requested

@@ -16,9 +16,14 @@ import traceback
 from collections.abc import Callable
 from typing import IO, Any, Literal, NamedTuple
 
+from inpdesign.engine import scratch
+
 ONE_THREAD = {
     f"{name}_THREADS": "1" for name in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM")
 }
+
+# The paths come as arguments, since an embedded Python ignores PYTHONPATH.
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 Kind = Literal["ready", "alive", "reply", "failed", "dead"]
 _to_parent: IO[bytes] | None = None
@@ -42,11 +47,13 @@ class Worker:
     def __init__(
         self, inbox: "queue.SimpleQueue[Message]", make: Callable[..., Any], *arguments: Any
     ) -> None:
+        # Windows cannot delete an open file, so a killed worker leaves its temporary ones.
+        self._scratch = scratch.new_folder() if sys.platform == "win32" else None
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+            [sys.executable, "-P", "-c", _START, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            env=os.environ | ONE_THREAD | ({"TMPDIR": str(self._scratch)} if self._scratch else {}),
             # Ctrl-C is for the parent alone, which then ends its workers.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
@@ -81,6 +88,8 @@ class Worker:
             with contextlib.suppress(OSError):
                 assert pipe
                 pipe.close()
+        if self._scratch:
+            scratch.remove(self._scratch)
 
 
 def tell_parent(kind: Kind, content: Any = None) -> None:
@@ -92,18 +101,29 @@ def tell_parent(kind: Kind, content: Any = None) -> None:
             os._exit(0)
 
 
+def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
+    """Move the pipes off the standard streams, which any library may touch.
+
+    On Windows, loading a DLL waits for ever while another thread is reading standard input.
+    """
+    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    nothing = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nothing, 0)
+    os.dup2(2 if sys.stderr else nothing, 1)  # a windowed program has no standard error
+    return pipes
+
+
 def serve() -> None:
     """The life of a worker process."""
     global _to_parent
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _to_parent = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a library prints must stay out of the replies
+    from_parent, _to_parent = _take_pipes()
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
             while True:
-                requests.put(pickle.load(sys.stdin.buffer))
+                requests.put(pickle.load(from_parent))
         finally:
             os._exit(0)  # the parent is gone
 

@@ -132,14 +132,18 @@ def _size(record: Record, network: Network) -> Size:
     )
 
 
+def placeholder_warnings(path: Path, sizes: list[Size]) -> list[str]:
+    if not (stand_ins := sum(size.placeholder for size in sizes)):
+        return []
+    return [
+        f"{path}: {stand_ins} of {len(sizes)} prices are placeholders, so the cost and the "
+        "design only illustrate. Replace them with your own."
+    ]
+
+
 def catalog_warnings(path: Path, sizes: list[Size], network: Network) -> list[str]:
-    found = []
+    found = placeholder_warnings(path, sizes)
     unit = own_units(network.units)["diameter"]
-    if stand_ins := sum(size.placeholder for size in sizes):
-        found.append(
-            f"{path}: {stand_ins} of {len(sizes)} prices are placeholders, so the cost and the "
-            "design only illustrate. Replace them with your own."
-        )
     present = network.diameter[network.pipes]
     present = present[present > UNBUILT]  # smaller ones stand for pipes not yet built
     typical = float(np.median(present)) if present.size else None

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -34,8 +33,9 @@ def writing_to(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        place = str(error.filename2 or error.filename or _PART)
         raise InpDesignError(
-            f"{error.filename2 or error.filename or folder}: cannot write here ({error.strerror}). "
+            f"{folder if place.endswith(_PART) else place}: cannot write here ({error.strerror}). "
             "Choose another output folder, or close the file if it is open."
         ) from None
 
@@ -44,7 +44,10 @@ def probe(folder: Path) -> None:
     """Make the folder, and prove that it can be written to."""
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        # Not tempfile's: on Windows it tries for ever where permissions refuse.
+        trial = folder / f".{os.getpid()}{_PART}"
+        trial.write_bytes(b"")
+        trial.unlink(missing_ok=True)
 
 
 @contextmanager

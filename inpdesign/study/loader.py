@@ -15,7 +15,6 @@ from inpdesign.problem.cases import read_cases
 from inpdesign.problem.groups import read_groups
 from inpdesign.problem.model import Problem
 from inpdesign.problem.slips import slips
-from inpdesign.problem.topology import island
 from inpdesign.search.methods import worker_count
 from inpdesign.spec.context import Context
 from inpdesign.spec.schema import Source, read_spec
@@ -82,7 +81,7 @@ def load_problem(
     problem.warnings.extend(slips(problem))
     workers = worker_count(spec.search.workers if workers is None else workers)
     problem = with_baselines(problem, engines, workers, forecast)
-    problem.warnings.extend(_baseline_warnings(problem))
+    problem.warnings.extend(hold_warnings(problem) + _solver_warnings(problem))
     return problem
 
 
@@ -101,23 +100,24 @@ def _check_complete(source: Source) -> None:
         )
 
 
-def _baseline_warnings(problem: Problem) -> list[str]:
-    found = []
-    cases = [*problem.cases, *problem.second_cases]
-    if held := sorted({node for case in cases for node in case.baseline.held}):
-        names = listing(problem.network.node_ids[node] for node in held)
-        found.append(
-            f"Even with every pipe at its largest, {counted(len(held), 'node')} cannot reach the "
-            f"minimum pressure, and will be held at no worse than today: {names}."
-        )
+def hold_warnings(problem: Problem) -> list[str]:
+    if not (held := problem.held_nodes):
+        return []
+    return [
+        f"Even with every pipe at its largest, {counted(len(held), 'node')} cannot reach the "
+        f"minimum pressure, and will be held at no worse than today: {listing(held)}."
+    ]
+
+
+def _solver_warnings(problem: Problem) -> list[str]:
     # An input of placeholder pipes need not be solvable, and an island has its own warning.
     real = problem.decisions.rehabilitates or problem.cases[0].baseline.failure
-    failed = [case for case in cases if case.baseline.failure]
-    if failed and real and not island(problem.network):
-        first = failed[0]
-        alone = sum(case.name == first.name for case in failed) < len(problem.engines)
-        found.append(
-            f"On the input model as it stands, EPANET{f' {first.engine}' * alone} "
-            f"{first.baseline.failure} (case '{first.name}')."
-        )
-    return found
+    failed = [case for case in problem.cases + problem.second_cases if case.baseline.failure]
+    if not (failed and real) or problem.island:
+        return []
+    first = failed[0]
+    alone = sum(case.name == first.name for case in failed) < len(problem.engines)
+    return [
+        f"On the input model as it stands, EPANET{f' {first.engine}' * alone} "
+        f"{first.baseline.failure} (case '{first.name}')."
+    ]

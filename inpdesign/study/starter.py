@@ -16,29 +16,14 @@ from inpdesign.inp.works import Built
 from inpdesign.problem.model import Problem
 from inpdesign.report import wording
 from inpdesign.report.pages import render
-from inpdesign.spec.catalog import PLACEHOLDER, starter_price
+from inpdesign.spec.catalog import PLACEHOLDER, placeholder_warnings, starter_price
 from inpdesign.spec.quantities import own_units
 from inpdesign.study.folder import probe, write_whole
-from inpdesign.study.loader import load_problem, read_network_text
+from inpdesign.study.loader import hold_warnings, load_problem, read_network_text
 
 _MILLIMETRES = (
-    50,
-    80,
-    100,
-    150,
-    200,
-    250,
-    300,
-    400,
-    500,
-    600,
-    800,
-    1000,
-    1200,
-    1600,
-    2000,
-    3000,
-    5000,
+    *(50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800),
+    *(1000, 1200, 1600, 2000, 3000, 5000),
 )
 _INCHES = (2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 72, 96, 120, 144, 180, 204)
 
@@ -62,11 +47,11 @@ def write_starter(path: Path, out: Path) -> tuple[list[str], list[str]]:
     files.contents[catalog.as_posix()] = _catalog(network).encode("ascii")
     files.contents[spec.as_posix()] = _spec(network, relative, hold=True).encode("utf-8")
     problem = load_problem(spec, {}, files)
-    bases = problem.cases + problem.second_cases
-    held = [network.node_ids[node] for node in sorted({n for c in bases for n in c.baseline.held})]
+    held = problem.held_nodes
     today = assess(problem, Built(problem.document, {}, {}))
     # The description speaks of the prices and the held nodes itself.
-    warnings = [own for own in problem.warnings if "placeholders" not in own and "held" not in own]
+    described = placeholder_warnings(catalog, problem.groups[0].sizes) + hold_warnings(problem)
+    warnings = [own for own in problem.warnings if own not in described]
     if today.differences:
         warnings.append(wording.disagreement(problem, "this model", today.differences))
     text = _spec(network, relative, hold=bool(held))

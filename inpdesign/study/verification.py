@@ -10,7 +10,7 @@ from inpdesign.report.findings import Findings
 from inpdesign.search.driver import Driver
 
 
-def written(problem: Problem, design: Design, before: Assessment, workers: int) -> Findings:
+def _written(problem: Problem, design: Design, before: Assessment, workers: int) -> Findings:
     built, scale = construct(problem, design), problem.roughness_scale
     if built.document.lines == problem.document.lines and problem.constant is None:
         return Findings(problem, design, built, before, before)
@@ -48,7 +48,7 @@ def verified(problem: Problem, driver: Driver, before: Assessment) -> Findings:
         # The cases that have failed so far are quicker to try than all of them.
         if failing and not _passes(problem, candidate.design, failing):
             continue
-        found = written(problem, candidate.design, before, driver.budget.workers)
+        found = _written(problem, candidate.design, before, driver.budget.workers)
         if not (own := _failing(found)):
             if first:
                 driver.warnings.append(

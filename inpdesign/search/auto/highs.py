@@ -1,5 +1,7 @@
 """Linear and mixed-integer programs, solved by HiGHS."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +17,16 @@ _LARGE = 8000  # rows
 
 class SolverFailure(Exception):
     """HiGHS gave no answer to a program that has one."""
+
+
+@contextlib.contextmanager
+def own_threads() -> Iterator[None]:
+    """HiGHS refuses any number of threads but its first, and a user's script may use it too."""
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
 
 
 @dataclass

@@ -89,11 +89,12 @@ class TaskPool:
     def _do_here(self, task: Task) -> Outcome:
         from threadpoolctl import threadpool_limits
 
+        from inpdesign.search.auto.highs import own_threads
         from inpdesign.search.auto.tasks import TaskRunner
 
         driver = self._driver
         self._runner = self._runner or TaskRunner(driver.problem, driver.evaluator, self._cancelled)
-        with threadpool_limits(1):  # as in a worker, so that sums round the same way
+        with threadpool_limits(1), own_threads():  # as in a worker, so that sums round the same way
             return self._runner(self._timed(task))
 
     def _cancelled(self) -> bool:

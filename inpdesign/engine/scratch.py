@@ -1,0 +1,59 @@
+"""Temporary folders that EPANET can open files in, whatever the user's own is called."""
+
+import contextlib
+import ctypes
+import os
+import secrets
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from inpdesign.errors import InpDesignError
+
+
+def narrow(path: Path) -> bytes:
+    """A path for C's fopen, which on Windows takes only the characters of the code page."""
+    if sys.platform == "win32":
+        short = ctypes.create_unicode_buffer(1024)
+        if ctypes.windll.kernel32.GetShortPathNameW(str(path.parent), short, 1024):
+            path = Path(short.value) / path.name
+        return str(path).encode("mbcs")
+    return os.fsencode(path)
+
+
+def _places() -> Iterator[str]:
+    with contextlib.suppress(OSError):
+        yield tempfile.gettempdir()
+    if sys.platform == "win32":  # a drive need not keep short names, but these have plain ones
+        yield from filter(None, map(os.environ.get, ("PUBLIC", "PROGRAMDATA")))
+
+
+def new_folder() -> Path:
+    """Not tempfile's: on Windows it tries for ever where permissions refuse."""
+    for place in _places():
+        folder = Path(place, f"inpdesign-{secrets.token_hex(6)}")
+        with contextlib.suppress(OSError, UnicodeError):
+            narrow(folder)
+            folder.mkdir(mode=0o700)
+            return folder
+    name = "TEMP" if sys.platform == "win32" else "TMPDIR"
+    raise InpDesignError(
+        f"There is no folder for temporary files. Set {name} to one that you may write to, with "
+        "only plain letters in its path."
+    )
+
+
+def remove(folder: Path) -> None:
+    """As far as it goes: Windows keeps a file that is open."""
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def temporary_folder() -> Iterator[Path]:
+    folder = new_folder()
+    try:
+        yield folder
+    finally:
+        remove(folder)

@@ -1,0 +1,79 @@
+"""Charts of pressures, tank levels and pumps in the load cases that govern a design."""
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.engine.network import Pump
+from inpdesign.report.charts import COLOURS, GREY, Chart, Series, line_chart
+from inpdesign.report.findings import Findings
+
+_MOST_CHARTS = 23  # of tanks, and of pumps
+
+
+def time_charts(found: Findings) -> list[Chart]:
+    """The lowest pressure and each tank's level, with the input under its own loading."""
+    problem, network = found.problem, found.problem.network
+    runs = [
+        (own.result.name, own.after, colour)
+        for own, colour in zip(found.governing, COLOURS, strict=False)
+    ]
+    if today := found.before.cases[0].operation:
+        runs.insert(0, (f"input, {found.before.cases[0].name}", today, GREY))
+    if not (runs := [own for own in runs if len(own[1].times) > 1]):
+        return []
+    hours = max(op.times[-1] for _, op, _ in runs) / 3600
+    step = next((k for k in (1, 2, 4, 6, 12, 24, 48) if hours / k <= 8), None)
+
+    def chart(title: str, unit: str, values: list[Floats]) -> Chart:
+        shown = (np.clip(np.nan_to_num(own, posinf=0, neginf=0), -1000, None) for own in values)
+        series = [
+            Series(name, op.times / 3600, own, colour, dashed=colour == GREY)
+            for (name, op, colour), own in zip(runs, shown, strict=True)
+        ]
+        return line_chart(title, "hours", unit, series, step)
+
+    pressure, length = problem.units["pressure"], problem.units["length"]
+    lowest = [op.lowest_pressure / pressure.si for _, op, _ in runs]
+    charts = [chart("Lowest service pressure", pressure.name, lowest)]
+    for number, tank in enumerate(network.tanks[:_MOST_CHARTS]):
+        levels = [op.tank_levels[:, number] / length.si for _, op, _ in runs]
+        charts.append(chart(f"Level in tank {network.node_ids[tank.node]}", length.name, levels))
+    return charts
+
+
+def pump_charts(found: Findings) -> list[Chart]:
+    """Each pump's curve, and its operating points as they would lie at full speed."""
+    layout, units, charts = found.after.layout, found.problem.units, list[Chart]()
+    flow, length = units["flow"], units["length"]
+    for number, pump in enumerate(layout.pumps):
+        points = []
+        for own, colour in zip(found.governing, COLOURS, strict=False):
+            on = (own.after.pump_flows[:, number] > 0) & (own.after.pump_speeds[:, number] > 0)
+            speed = own.after.pump_speeds[on, number]
+            x, y = (
+                own.after.pump_flows[on, number] / speed,
+                own.after.pump_heads[on, number] / speed**2,
+            )
+            if on.any():
+                points.append(
+                    Series(own.result.name, x / flow.si, y / length.si, colour, dots=True)
+                )
+        if points and len(charts) < _MOST_CHARTS:
+            x, y = _curve(pump, points[0].x * flow.si, points[0].y * length.si)
+            curve = Series(
+                "curve" if len(pump.flows) else "constant power", x / flow.si, y / length.si, GREY
+            )
+            title = f"Pump {layout.link_ids[pump.link]}"
+            charts.append(line_chart(title, flow.name, length.name, [curve, *points]))
+    return charts
+
+
+def _curve(pump: Pump, flows: Floats, heads: Floats) -> tuple[Floats, Floats]:
+    """For constant power, around these operating points."""
+    if not len(pump.flows):
+        x = np.linspace(0.6 * flows.min(), 1.6 * flows.max(), 30)
+        return x, float(np.median(flows * heads)) / x
+    if not (exponent := pump.exponent):
+        return pump.flows, pump.heads
+    x = np.linspace(0, pump.max_flow, 30)
+    return x, pump.heads[0] * (1 - (x / pump.max_flow) ** exponent)
