@@ -1,15 +1,15 @@
-"""Small networks, and EPANET 2.2 as a check that shares no code with inpdesign."""
+"""Small networks and specs, and short ways to run them."""
 
-import ctypes
 import importlib.util
+import io
 import math
-import os
 import subprocess
 import sys
 import time
 from pathlib import Path
 
-import numpy as np
+import openpyxl
+import pandas as pd
 
 import inpdesign
 
@@ -123,144 +123,44 @@ def wait_for(condition, seconds=90):
     return value
 
 
-class Epanet22:
-    """A file as EPANET 2.2 solves it: lists over the steps, by ID, in the file's units."""
-
-    def __init__(self, path, runs=1):
-        """Each further run starts from the tank levels that the last ended on."""
-        folder = Path(importlib.util.find_spec("wntr").origin).parent / "epanet" / "libepanet"
-        binaries = {"win32": "windows-x64/epanet22.dll", "darwin": "darwin-arm/libepanet2.dylib"}
-        self._library = ctypes.CDLL(
-            str(folder / binaries.get(sys.platform, "linux-x64/libepanet22.so"))
-        )
-        self._project = ctypes.c_void_p()
-        self._library.EN_createproject(ctypes.byref(self._project))
-        try:
-            self._call("open", os.fsencode(path), os.fsencode(os.devnull), b"")
-            self._solve(runs)
-        finally:
-            self._library.EN_deleteproject(self._project)
-
-    def _call(self, name, *arguments):
-        code = getattr(self._library, f"EN_{name}")(self._project, *arguments)
-        assert code <= 100 and code != 1, f"EPANET 2.2 gave {code} in {name}"
-
-    def _get(self, name, *arguments, kind=ctypes.c_double):
-        out = kind()
-        self._call(name, *arguments, ctypes.byref(out))
-        return out.value
-
-    def _ids(self, name, what):
-        text, ids = ctypes.create_string_buffer(64), {}
-        for index in range(1, self._get("getcount", what, kind=ctypes.c_int) + 1):
-            self._call(name, index, text)
-            ids[text.value.decode("latin-1")] = index
-        return ids
-
-    def _solve(self, runs):
-        nodes, links = self._ids("getnodeid", 0), self._ids("getlinkid", 2)
-        self.elevation = {n: self._get("getnodevalue", i, 0) for n, i in nodes.items()}
-        self.diameter, self.length = (
-            {n: self._get("getlinkvalue", i, what) for n, i in links.items()} for what in (0, 1)
-        )
-        self.pressure, self.demand = ({name: [] for name in nodes} for _ in range(2))
-        self.flow, self.velocity = ({name: [] for name in links} for _ in range(2))
-        for _ in range(runs):
-            self._run(nodes, links)
-            for name, index in nodes.items():
-                if self._get("getnodetype", index, kind=ctypes.c_int) == 2:
-                    low, high = (self._get("getnodevalue", index, what) for what in (20, 21))
-                    level = min(max(self.pressure[name][-1], low + 1e-6), high - 1e-6)
-                    self._call("setnodevalue", index, 8, ctypes.c_double(level))
-
-    def _run(self, nodes, links):
-        self._call("openH")
-        self._call("initH", 10)
-        while True:
-            self._get("runH", kind=ctypes.c_long)
-            for name, index in nodes.items():
-                self.pressure[name].append(
-                    self._get("getnodevalue", index, 10) - self.elevation[name]
-                )
-                self.demand[name].append(self._get("getnodevalue", index, 9))
-            for name, index in links.items():
-                self.flow[name].append(self._get("getlinkvalue", index, 8))
-                self.velocity[name].append(self._get("getlinkvalue", index, 9))
-            if not self._get("nextH", kind=ctypes.c_long):
-                break
-        self._call("closeH")
-
-    def lowest(self, nodes):
-        return np.array([min(self.pressure[node]) for node in nodes])
+def summary(folder):
+    return pd.read_csv(folder / "summary.csv").drop(columns="seconds")
 
 
-class Verdict22(Epanet22):
-    """Only what a verdict needs, so that it is quick on a large network over a week.
-
-    `lowest` is by customer, in the file's unit of length, over the steps at which it draws water.
-    """
-
-    def _call(self, name, *arguments):
-        self.code = getattr(self._library, f"EN_{name}")(self._project, *arguments)
-        assert self.code <= 100 and self.code != 1, f"EPANET 2.2 gave {self.code} in {name}"
-
-    def _solve(self, runs):
-        nodes = self._ids("getnodeid", 0)
-        kinds = {i: self._get("getnodetype", i, kind=ctypes.c_int) for i in nodes.values()}
-        self.elevation = {i: self._get("getnodevalue", i, 0) for i in kinds}
-        self._customers = {n: i for n, i in nodes.items() if not kinds[i] and self._draws(i)}
-        self._tanks = {
-            i: [self._get("getnodevalue", i, what) for what in (20, 21)]
-            for i in kinds
-            if kinds[i] == 2
-        }
-        self.lowest, self.emptied = dict.fromkeys(self._customers, math.inf), False
-        self.si = self._get("getflowunits", kind=ctypes.c_int) >= 5
-        duration = self._get("gettimeparam", 0, kind=ctypes.c_long)
-        week = runs == "week" and duration and self._tanks
-        for _ in range(max(math.ceil(7 * 86400 / duration), 2) if week else 1):
-            self._run(duration)
-
-    def _draws(self, node):
-        categories = range(1, self._get("getnumdemands", node, kind=ctypes.c_int) + 1)
-        demands = (self._get("getbasedemand", node, own) for own in categories)
-        return self._get("getnodevalue", node, 3) > 0 or any(own > 0 for own in demands)
-
-    def _height(self, node):
-        return self._get("getnodevalue", node, 10) - self.elevation[node]
-
-    def _run(self, duration):
-        self._call("openH")
-        self._call("initH", 10)
-        while True:
-            time = self._get("runH", kind=ctypes.c_long)
-            assert self._get("getstatistic", 0) <= self._get("getoption", 0), f"unstable at {time}"
-            for name, node in self._customers.items():
-                height = self._height(node)
-                if height < self.lowest[name] and self._get("getnodevalue", node, 9) > 0:
-                    self.lowest[name] = height
-            levels = {node: self._height(node) for node in self._tanks}
-            self.emptied |= (
-                any(levels[i] < low + 1e-3 for i, (low, _) in self._tanks.items()) and time > 0
-            )
-            if not self._get("nextH", kind=ctypes.c_long):
-                break
-        assert time >= duration, f"it halted at {time}"
-        self._call("closeH")
-        for node, (low, high) in self._tanks.items():
-            level = min(max(levels[node], low + 1e-6), high - 1e-6)
-            self._call("setnodevalue", node, 8, ctypes.c_double(level))
+OUTPUTS = {"optimized.inp", "report.html", "pipes.csv", "nodes.csv", "works.xlsx", "result.json"}
 
 
-def assert_holds_in_epanet22(result, folder, metres):
-    """A feasible result of a spec with no cases, whose minimum pressure is `metres`."""
-    must_last = not any("cannot show whether its tanks last" in own for own in result.warnings)
-    solved = Verdict22(result.save(folder)[0], "week" if must_last else 1)
-    assert not (must_last and solved.emptied)
-    for node, height in solved.lowest.items():
-        least = 0 if node in result.exceptions else metres
-        assert height * (1 if solved.si else 0.3048) >= least - 1e-4, node
+def names(folder):
+    return {path.name for path in folder.iterdir()}
 
 
-def in_epanet22(result, folder):
-    return Epanet22(result.save(folder)[0])
+KEEP = group("keep", "size")
+
+
+ENLARGE = group("keep", "size", more="never_smaller = true")
+
+
+ACCENTED = LOOP.replace(" B ", " École ").replace("school", "écoliers")
+
+
+DAY = "[PATTERNS]\n 1 0.5 1.5 1\n[TIMES]\n Duration 2:00"
+
+
+EVIL = "<img/src=x/onerror=alert(1)>"
+
+
+OUTAGE = '[[cases]]\nname = "out"\noutage.ids = ["*"]\n'
+
+
+def fire(flow, nodes='"*"', more=""):
+    return f'[[cases]]\nname = "fire"\nfire = {{ flow = "{flow}", nodes = {nodes} }}\n{more}\n'
+
+
+def workbook(*sheets):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(data)
+    return data.getvalue()

@@ -25,6 +25,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SUMMARY_MARKS = {"summary.csv": ",".join(COLUMNS[:5]), "summary.html": "<title>Batch summary"}
+_EARLIER_RULES = (
+    "Some runs are kept from an earlier release, which judged by EPANET 2.3 alone and over one "
+    "run. Before relying on such a design, give it to inpdesign check, or delete its folder to "
+    "have it made again."
+)
 
 
 def run_batch(
@@ -146,6 +151,8 @@ class Batch:
                 (self.out / folder / n).is_file() for n in wanted
             ):
                 run.fill(record)
+                if "engines" not in record:
+                    run.warnings = [*run.warnings, _EARLIER_RULES]
         if run.error:
             self._jobs[len(self.runs)] = job
         self.runs.append(run)

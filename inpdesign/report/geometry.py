@@ -60,7 +60,8 @@ def _laid_out(network: Network) -> Floats:
     count = len(network.node_ids)
     rng = np.random.default_rng(0)  # uneven lengths keep twin branches apart
     lengths = rng.uniform(0.8, 1.2, len(network.kind))
-    graph = csr_array((lengths, (network.start, network.end)), shape=(count, count))
+    ends = network.start.astype(np.int32), network.end.astype(np.int32)  # as older SciPy needs
+    graph = csr_array((lengths, ends), shape=(count, count))
     rows, nearest = [], np.full(count, np.inf)
     for _ in range(min(count, 40)):
         row = dijkstra(graph, directed=False, indices=[int(nearest.argmax())])[0]

@@ -24,6 +24,7 @@ from inpdesign.search.driver import Candidate
 _REPAIRS = 25  # rounds of mending and solving before a design is given up
 _CUSHION, _CUSHION_GROWTH = 2e-3, 1.6  # metres more than is lacking; more, if that was too little
 _FIRST_ENLARGED = 12  # pipes, and limits, where a repair is stuck
+_TAKING_BACK = 30  # trials after that; each solves the cases that were stuck
 _PRICE_NOISE = 0.3  # makes each repair take other routes
 _CHECK_EVERY = 5  # times the work of solving every case; unwatched cases may break in between
 _CLOSING_CHECKS = (
@@ -187,16 +188,21 @@ class Reinforcer:
         return self._taken_back(trial, plan) if trial.holds and trial is not plan else plan
 
     def _taken_back(self, enlarged: Plan, plan: Plan) -> Plan:
-        """Undo what is not needed, by trial alone: the model saw no cure, so it cannot tell."""
+        """Undo what is not needed, by halves and by trial, as the model saw no cure."""
         broken = [case for case, own in plan.model.cases.items() if own.breach]
         extra = self._cost[self._every, enlarged.ranks] - self._cost[self._every, plan.ranks]
-        for decision in np.argsort(-extra, kind="stable")[:_FIRST_ENLARGED].tolist():
-            if extra[decision] <= 0 or len(broken) > FEW_CASES:
+        groups = [np.argsort(-extra, kind="stable")[: np.count_nonzero(extra > 0)]]
+        for _ in range(_TAKING_BACK if len(broken) <= FEW_CASES else 0):
+            if not groups:
                 break
-            ranks = enlarged.ranks.copy()
-            ranks[decision] = plan.ranks[decision]
-            if not self._solved(ranks, enlarged.model, broken).model.breach:
-                enlarged = trial if (trial := self._changed(enlarged, ranks)).holds else enlarged
+            groups.sort(key=lambda own: extra[own].sum())
+            ranks, group = enlarged.ranks.copy(), groups.pop()
+            ranks[group] = plan.ranks[group]
+            mended = not self._solved(ranks, enlarged.model, broken).model.breach
+            if mended and (trial := self._changed(enlarged, ranks)).holds:
+                enlarged = trial
+            elif len(group) > 1:
+                groups += np.array_split(group, 2)
         return enlarged
 
     def _finished(self, plan: Plan) -> Plan:

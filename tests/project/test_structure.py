@@ -1,0 +1,36 @@
+"""Imports run one way."""
+
+import ast
+
+from helpers import ROOT
+
+# Each may import only those before it.
+ORDER = [
+    "errors",
+    "arrays",
+    "files",
+    "inp",
+    "engine",
+    "spec",
+    "problem",
+    "evaluation",
+    "search",
+    "report",
+    "study",
+    "batch",
+    "cli",
+]
+
+
+def test_imports_run_one_way():
+    for path in (ROOT / "inpdesign").rglob("*.py"):
+        own = path.relative_to(ROOT / "inpdesign").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if (
+                own in ORDER
+                and isinstance(node, ast.ImportFrom)
+                and node.module.startswith("inpdesign.")
+            ):
+                assert ORDER.index(node.module.split(".")[1]) <= ORDER.index(own), (
+                    f"{path}: {node.module}"
+                )

@@ -1,0 +1,137 @@
+"""The report in a real browser."""
+
+import json
+import os
+import shutil
+
+import pytest
+from helpers import EVIL, LOOP, load, solve
+
+import inpdesign
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = os.environ.get("CHROMIUM") or next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not path:
+        assert not os.environ.get("INPDESIGN_REQUIRE_BROWSER"), "Chromium is not installed"
+        pytest.skip("Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@pytest.fixture
+def open_report(browser, tmp_path):
+    """Any console error, dialog or request fails the test."""
+    page, trouble = browser.new_page(), []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", trouble.append)
+    page.on(
+        "request",
+        lambda request: request.url.endswith("report.html") or trouble.append(request.url),
+    )
+
+    def show(result):
+        result.save(tmp_path / "out")
+        page.goto((tmp_path / "out" / "report.html").as_uri())
+        return page
+
+    yield show
+    page.close()
+    assert trouble == []
+
+
+def picture(page):
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    return page.evaluate("document.getElementById('map').toDataURL()")
+
+
+def test_the_pages_totals_are_those_of_result_json(open_report, hillside, tmp_path):
+    page = open_report(hillside)
+    cost = json.loads((tmp_path / "out" / "result.json").read_text())["cost"]
+    assert page.inner_text("#cost") == f"{cost:,.0f} EUR"
+    for table in ("#quantities", "#works"):
+        *rows, total = (
+            float(text.replace(",", ""))
+            for text in page.locator(f"{table} td:last-child").all_inner_texts()
+        )
+        assert sum(rows) == total == cost
+    assert page.locator("#cases tbody tr").count() == 5 and page.locator("#day svg").count() == 2
+
+
+def test_every_map_control_works(open_report, hillside):
+    page, seen = open_report(hillside), set()
+    for control, value in (
+        *(("#layer", layer) for layer in ("diameter", "action", "fire", "margin", "velocity")),
+        ("#case", "1"),
+        ("#state", "before"),
+    ):
+        page.select_option(control, value)
+        seen.add(picture(page))
+    fitted = picture(page)
+    page.click("#zoom-in")
+    seen.add(picture(page))
+    page.hover("#map")
+    page.mouse.wheel(0, -100)
+    page.wait_for_timeout(200)
+    seen.add(picture(page))
+    page.mouse.down()
+    page.hover("#map", position={"x": 100, "y": 100})
+    page.mouse.up()
+    seen.add(picture(page))
+    page.click("#reset")
+    assert len(seen) == 10 and picture(page) == fitted
+
+
+def test_a_sweep_is_summed_up_and_the_page_stays_small(open_report, tmp_path):
+    from generate import generate
+
+    spec = generate(tmp_path, pipes=500, loops=0.3)
+    with spec.open("a") as file:
+        file.write(
+            '[[pipes]]\nactions = ["keep", "size"]\n[[cases]]\nname = "out"\noutage.ids = "*"\n'
+        )
+        for flow in (10, 20, 30, 400_000):
+            file.write(
+                f'[[cases]]\nname = "{flow}"\nfire = {{ flow = "{flow} L/s", nodes = "J*" }}\n'
+            )
+    result = inpdesign.check(inpdesign.load(spec))
+    page, record = open_report(result), result.to_dict()
+    assert len(record["cases"]) > 1900 and page.locator("tbody tr").count() < 130
+    assert (tmp_path / "out" / "report.html").stat().st_size < 400_000
+    worst = record["sweeps"][-1]
+    assert f"{worst['failed_after']} of {worst['cases']}" in page.inner_text("#sweeps")
+    assert worst["failed_after"] and worst["worst_after"] in page.inner_text("#sweeps")
+    assert record["essential_pipes"][0]["pipe"] in page.inner_text("#essential")
+
+
+def test_hovering_shows_users_text_as_text(open_report, hostile):
+    page = open_report(hostile)
+    box, tips = page.locator("#map").bounding_box(), set()
+    for y in range(20, int(box["height"]), 40):
+        page.hover("#map", position={"x": box["width"] / 2 + (box["height"] - 60) * 0.75, "y": y})
+        tips.add(page.text_content("#tip").split("\n")[0])
+    assert "pipe </script>: size" in tips
+    assert EVIL in page.inner_text("#works") and page.locator("img").count() == 0
+
+
+@pytest.mark.parametrize("trouble", ["", "\n Trials 1\n Accuracy 0.00001"])
+def test_an_infeasible_run_says_so_on_top(open_report, tmp_path, trouble):
+    page = open_report(
+        solve(load(tmp_path, LOOP.replace("LPS", "LPS" + trouble), limits='min_pressure = "47 m"'))
+    )
+    assert "Not feasible" in page.inner_text(
+        "#verdict"
+    ) and "Why it is not feasible" in page.inner_text("main")
+
+
+def test_nothing_is_wider_than_a_printed_page(open_report, hillside):
+    page = open_report(hillside)
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 680, "height": 960})  # A4 within its margins; Letter is wider
+    assert page.evaluate("document.documentElement.scrollWidth") <= 680

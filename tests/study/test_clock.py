@@ -1,0 +1,29 @@
+"""How a time limit is shared out, and when a search counts as settled."""
+
+import time
+
+import pytest
+from helpers import LOOP, write_spec
+
+from inpdesign.files import Files
+from inpdesign.study.clock import Clock, too_slow
+from inpdesign.study.loader import load_problem
+
+
+@pytest.mark.parametrize(
+    ("spent", "limit", "closing", "end"),
+    [(10, 60, 8, 52), (0.8, 1, 0, 1.8), (5, 6, 3, 5), (20, 6, 3, 5)],
+)
+def test_the_search_leaves_time_to_finish_and_overruns_by_two_seconds_at_most(
+    monkeypatch, spent, limit, closing, end
+):
+    monkeypatch.setattr(time, "monotonic", lambda: spent)
+    assert Clock(began=0).end_of_search(limit, closing) == pytest.approx(end)
+
+
+def test_a_check_that_is_longer_than_the_limit_is_foreseen(tmp_path):
+    told = []
+    spec = write_spec(tmp_path, LOOP, '[[cases]]\nfire = { flow = "1 L/s", nodes = "*" }')
+    load_problem(spec, {}, Files(), 1, lambda problem, seconds: told.append(seconds))
+    assert len(told) == 1 and "about 40 s, so the time limit of 30 s" in too_slow(30, 40)[0]
+    assert too_slow(30, 10) == too_slow(None, 40) == []
