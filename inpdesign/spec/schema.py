@@ -216,7 +216,9 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[tuple[str |
         return keys, f"'{fault['input']}' is unknown. {suggest(str(fault['input']), choices)}"
     if fault["type"] == "list_type" and isinstance(fault["input"], dict):
         return keys, f"write [[{keys[-1]}]], with two brackets."
-    wanted = re.sub(" or instance of .*", "", fault["msg"].removeprefix("Input "))
+    if fault["type"] in ("too_short", "string_too_short") and not fault["input"]:
+        return keys, "this is empty. Fill it in."
+    wanted = re.sub(" or instance of .*", "", re.sub(r"^\w+ (?=should)", "", fault["msg"]))
     return keys, f"{str(fault['input'])[:60]!r} will not do: it {wanted}."
 
 

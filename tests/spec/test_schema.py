@@ -74,6 +74,7 @@ def test_flow_in_its_usual_spellings(tmp_path, text):
         ("max_pressure = 80 m", "line 6: not valid TOML.*quotes"),
         ('table = "C:\\models\\limits.csv"', "Windows path"),
         ('table = "limits.csv"', "limits.csv: no such file"),
+        ('[[cases]]\nfire = { flow = "9 L/s", nodes = [] }', r"fire.nodes\): this is empty"),
         ('currency = "EUR"', "belongs at the top"),
         ('[pipes]\nids = ["P1"]', "two brackets"),
         (group("size") + group("size", ids=["P1"]), r"pipes\[2\].*first match wins"),

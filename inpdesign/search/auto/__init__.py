@@ -19,14 +19,15 @@ from inpdesign.search.space import Settings
 if TYPE_CHECKING:
     from inpdesign.search.auto.scheduler import Scheduler
 
-_ENUMERABLE = 4.0  # work
+_ENUMERABLE = 4.0  # work: a proof of the optimum is worth this much
+_ENUMERATING = 1 / 3  # and this share of a time limit, as work is only an estimate of time
+_LEAST_ALLOWANCE = 200  # evaluations for a task; with fewer it would hand in a mere sketch
+_GRACE, _GRACE_SHARE = 0.3, 0.01  # seconds, and of the run, for tasks to hand in at the time limit
 
 
 class AutoSettings(Settings):
     patience: float = Field(default=1.0, gt=0)
-    tasks: int = Field(
-        default=4, ge=1, le=256
-    )  # under way at once, where a run must repeat exactly
+    tasks: int = Field(default=4, ge=1, le=256)  # under way at once, in a run that must repeat
     linear: bool = True
     enumerate: bool = True
 
@@ -40,7 +41,9 @@ def grows(problem: Problem, settings: Settings) -> bool:
 def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> NoReturn:
     decisions, budget = driver.problem.decisions, driver.budget
     count = design_count(decisions)
-    quick = count * simulation_work(driver.problem) <= min(_ENUMERABLE, (budget.seconds or 1e9) / 3)
+    quick = count * simulation_work(driver.problem) <= min(
+        _ENUMERABLE, (budget.seconds or math.inf) * _ENUMERATING
+    )
     if settings.enumerate and not split and quick and count <= (budget.evaluations or math.inf):
         driver.run(exhaust(decisions))
         assert driver.best
@@ -106,7 +109,7 @@ def _race(
                     driver.confirm(scheduler.work / scheduler.simulation)
     except Stop as stop:
         if stop.args[0] == "time_limit":
-            _gather(scheduler, pool, 0.3 + 0.01 * driver.seconds)
+            _gather(scheduler, pool, _GRACE + _GRACE_SHARE * driver.seconds)
         raise
 
 
@@ -129,11 +132,12 @@ def _in_order(
     while True:
         while len(promised) < settings.tasks:
             free = budget - driver.evaluations - sum(promised.values()) if budget else math.inf
-            if promised and free < 200:
+            if promised and free < _LEAST_ALLOWANCE:
                 break
             task = scheduler.next_task()
-            promised[task.number] = max(free // settings.tasks, min(free, 200)) if budget else free
-            pool.submit(replace(task, allowance=promised[task.number]))
+            share = max(free // settings.tasks, min(free, _LEAST_ALLOWANCE)) if budget else free
+            promised[task.number] = share
+            pool.submit(replace(task, allowance=share))
         while (due := next(iter(promised))) not in finished:
             driver.check()
             if outcome := pool.collect(0.1):

@@ -12,7 +12,14 @@ from inpdesign.search.auto.observer import Observation
 from inpdesign.search.auto.relaxation import Relaxation
 from inpdesign.search.auto.sizing import Blend
 
-_LINKS_IN_PROGRAM = 4000  # over all snapshots
+_LINKS_IN_PROGRAM = 4000  # over all snapshots: more foresee more breaches, in a slower program
+_MOST_SNAPSHOTS = 12
+_MOST_PROGRAMS = 60  # a descent that zigzags is not worth more
+_ALL_CASES_EVERY = 4  # programs; in between, only the tightest cases are solved
+_SHRINKING = 0.4  # of the trust region, after a step that fails or gains nothing
+_HOPE, _NEAR_RIVAL = 6, 5e-4  # it goes on while so many gains like the last would come this near
+# Times the tolerance: the metres of breach, and the radius, at which it has converged.
+_SMALL_BREACH, _SMALL_RADIUS = 500, 50
 
 
 @dataclass(frozen=True)
@@ -45,19 +52,22 @@ def descend(
     """
     observer, sizing = relaxation.observer, relaxation.sizing
     links = len(sizing.network.kind)
-    most = int(np.clip(_LINKS_IN_PROGRAM // links, 3 if links < _LINKS_IN_PROGRAM else 2, 12))
+    most = int(
+        np.clip(_LINKS_IN_PROGRAM // links, 3 if links < _LINKS_IN_PROGRAM else 2, _MOST_SNAPSHOTS)
+    )
     flow: Floats | None = None
     cases: list[int] | None = None
     seen: Observation | None = None
     merit, level, until = np.inf, 0, effort.work + work
-    for iteration in range(60):
-        trial = observer.blended(blend, flow, effort, most, None if iteration % 4 == 0 else cases)
+    for iteration in range(_MOST_PROGRAMS):
+        solved = cases if iteration % _ALL_CASES_EVERY else None
+        trial = observer.blended(blend, flow, effort, most, solved)
         if trial.breach < UNSOLVED:
             seen = _cushioned(trial, cushion) if cushion else trial
         elif seen is None:
             raise SolverFailure("EPANET cannot solve the starting point")
         else:
-            radius *= 0.4
+            radius *= _SHRINKING
         cases = seen.cases[:FEW_CASES]
         flow = np.abs(seen.snapshots[0].flows[sizing.decisions.links])
         if not seen.breach and sizing.is_cheapest(seen.blend):
@@ -65,10 +75,11 @@ def descend(
         step = relaxation.step(seen, radius, effort, split)
         gain, merit, blend = merit - step.merit, step.merit, step.blend
         if gain < tolerance * merit:
-            radius *= 0.4
+            radius *= _SHRINKING
         level = level + 1 if abs(gain) < tolerance * merit else 0
-        hopeless = iteration > 1 and merit - 6 * abs(gain) > rival * (1 + 5e-4)
-        if (level and seen.breach < 500 * tolerance) or hopeless or radius < 50 * tolerance:
+        hopeless = iteration > 1 and merit - _HOPE * abs(gain) > rival * (1 + _NEAR_RIVAL)
+        converged = level and seen.breach < _SMALL_BREACH * tolerance
+        if converged or hopeless or radius < _SMALL_RADIUS * tolerance:
             break
         if effort.work > until:
             return Relaxed(blend, merit, radius)

@@ -18,11 +18,12 @@ _KEPT = 8  # relaxed optima, and lineages
 _MATES = 20  # the latest feasible designs
 _FAVOUR = 0.45  # each relaxed optimum's chance to be the parent, if no better one was taken
 _FROM_DESIGN = 0.1  # parents that are designs: refining may have found a better way round the loops
-_DISTINCT, _MOST_DISTINCT = (
-    0.07,
-    12,
-)  # the share of pipes, and their number, that makes another route
+_DIRECT_DESCENTS = 0, 0, 0.3  # a trust radius is drawn for such a parent; with 0 it is sketched
+_DISTINCT, _MOST_DISTINCT = 0.07, 12  # the share of pipes, and the number, that makes another route
 _WORTH_FOLLOWING = 0.4  # of the gap, above the best relaxed optimum: rounding may still close that
+_LEAST_GAP = 1e-4  # of the cost, so that lineages take turns even where rounding costs nothing
+_MATING = 0.6  # the share of refining tasks that first try the districts of another design
+_RECENCY = 0.3  # each design's chance to be that one, if no later one was taken
 _STALE_HANDICAP, _HANDICAP_NOISE = 0.05, 0.1  # of the gap, for each task that brought no gain
 
 
@@ -70,7 +71,9 @@ class Population:
         if len(self.relaxed) < 2 or rng.random() < fresh:
             return None
         if (leader := self.leader) and rng.random() < _FROM_DESIGN:
-            return Relaxed(Blend.of(leader.design.options), leader.cost, rng.choice([0, 0, 0.3]))
+            return Relaxed(
+                Blend.of(leader.design.options), leader.cost, rng.choice(_DIRECT_DESCENTS)
+            )
         return self.relaxed[min(rng.geometric(_FAVOUR) - 1, len(self.relaxed) - 1)]
 
     def lineage_to_refine(self) -> tuple[int, Ints | None]:
@@ -80,14 +83,14 @@ class Population:
         def promise(key: int) -> tuple[float, float]:
             lineage = self.lineages[key]
             handicap = _STALE_HANDICAP * lineage.stale + _HANDICAP_NOISE * rng.normal()
-            scale = max(gap, 1e-4 * lineage.best.cost) if gap < math.inf else 0
+            scale = max(gap, _LEAST_GAP * lineage.best.cost) if gap < math.inf else 0
             return lineage.best.breach, lineage.best.cost + scale * handicap
 
         key = min(self.lineages, key=promise)
         lineage = self.lineages[key]
         mate, lineage.graft = lineage.graft, None
-        if mate is None and self._mates and rng.random() < 0.6:
-            mate = self._mates[-1 - min(rng.geometric(0.3) - 1, len(self._mates) - 1)]
+        if mate is None and self._mates and rng.random() < _MATING:
+            mate = self._mates[-1 - min(rng.geometric(_RECENCY) - 1, len(self._mates) - 1)]
         lineage.stale += 1
         return key, mate
 

@@ -14,10 +14,21 @@ from inpdesign.search.auto.sampling import log_uniform
 from inpdesign.search.auto.sizing import Blend
 from inpdesign.search.driver import Candidate
 
-_REGION = 500  # decisions whose moves are predicted at once
-_CORE = (60, 300)  # moves that are searched among
-_ATTEMPTS = 6
+_REGION = 500  # decisions whose moves are predicted at once; the time grows with their square
+_SMALLEST_REGION, _LEAST_NEAR = 80, 20  # decisions in one, and of those round its centre
+_CORE = (60, 300)  # moves that are searched among: few are searched well, and many reach further
+_ATTEMPTS = 6  # to predict and solve, before the walk goes back to its last feasible design
 _ALL_OPTIONS = 300  # with no more options than this in all, every one is a move
+_REACH = 2  # otherwise, those this many sizes up or down
+_SNAPSHOT_LINKS, _SNAPSHOTS = 30_000, (5, 16)  # more snapshots foresee more breaches, more slowly
+_DISTRICTS = 8  # of a mate that are tried, a simulation each
+_LEEWAY = 0.6  # at most, of a typical move's price: a walk may climb so far to get past a ridge
+_TRUST = 0.6, 8  # bounds on how much the chosen moves may upset the flows; large sets miss more
+_WORK_PER_TURN, _TURNS = 4e-5, (250, 6000)  # of tabu search: think longer where trying is dear
+_EXACT_PER_WORK, _EXACT_CHANCES = 5, (0.01, 0.4)  # of branch and bound, for the same reason
+_EXACT_MOVES = 200  # with more, its few nodes find nothing
+# Rounding: the logarithm of the factor on all resistances is found by bisection.
+_FIRST_SHRINK, _SHRINK_GROWTH, _LEAST_SHRINK, _ROUNDINGS = 0.2, 2.2, -0.1, 6
 
 
 class Refiner:
@@ -27,7 +38,9 @@ class Refiner:
         self.observer, self.sizing = observer, observer.sizing
         self.rng, self.effort = rng, effort
         self.best: Candidate | None = None
-        self._snapshots = int(np.clip(30_000 // len(self.sizing.network.kind), 5, 16))
+        self._snapshots = int(
+            np.clip(_SNAPSHOT_LINKS // len(self.sizing.network.kind), *_SNAPSHOTS)
+        )
         self._cases: list[int] | None = None
         self._simulation = 0.0  # the work of one
 
@@ -58,9 +71,9 @@ class Refiner:
         options = np.where(sizing.efficient, np.log(sizing.resistance), np.inf)
         # A pipe that the blend leaves as it is today should not be rebuilt along with the rest.
         cheapest = sizing.decisions.cost[sizing.every, blend.larger] == 0
-        unsafe, safe, shrink = -0.1, np.inf, 0.2
+        unsafe, safe, shrink = _LEAST_SHRINK, np.inf, _FIRST_SHRINK
         breaches: dict[bytes, float] = {}
-        for _ in range(6):
+        for _ in range(_ROUNDINGS):
             rounded = np.abs(options - target + shrink * ~cheapest[:, None]).argmin(axis=1)
             if rounded.tobytes() not in breaches:
                 breaches[rounded.tobytes()] = self.verify(rounded).breach
@@ -68,7 +81,7 @@ class Refiner:
                 unsafe = shrink
             else:
                 safe = shrink
-            shrink = (unsafe + safe) / 2 if safe < np.inf else 2.2 * shrink
+            shrink = (unsafe + safe) / 2 if safe < np.inf else _SHRINK_GROWTH * shrink
 
     def cross(self, options: Ints, mate: Ints) -> Ints:
         """Take over those districts of another design that are cheaper there, and still feasible.
@@ -81,7 +94,7 @@ class Refiner:
             return mate
         districts = sizing.districts(options != mate, int(self.rng.integers(0, 3)))
         nearest: tuple[float, Ints] = (np.inf, np.empty(0, dtype=np.intp))
-        for district in sorted(districts, key=lambda own: -saving[own].sum())[:8]:
+        for district in sorted(districts, key=lambda own: -saving[own].sum())[:_DISTRICTS]:
             if saving[district].sum() > 0:
                 trial = options.copy()
                 trial[district] = mate[district]
@@ -122,11 +135,12 @@ class Refiner:
         offered[moves.decision, seen.blend.larger[moves.decision]] = True
         # The walk may move to a design that is dearer than the best by part of a typical move.
         assert self.best
-        leeway = 0.6 * rng.random() * float(np.median(np.abs(moves.cost)))
+        leeway = _LEEWAY * rng.random() * float(np.median(np.abs(moves.cost)))
         ceiling = np.inf if home is None else self.best.cost + leeway
-        trust = log_uniform(rng, 0.6, 8)
-        turns = int(np.clip(self._simulation / 4e-5, 250, 6000))  # think longer if trying is dear
-        exact = rng.random() < np.clip(5 * self._simulation, 0.01, 0.4) and len(moves.cost) < 200
+        trust = log_uniform(rng, *_TRUST)
+        turns = int(np.clip(self._simulation / _WORK_PER_TURN, *_TURNS))
+        exact = rng.random() < np.clip(_EXACT_PER_WORK * self._simulation, *_EXACT_CHANCES)
+        exact &= len(moves.cost) < _EXACT_MOVES
         visited, least = {seen.blend.larger.tobytes()}, seen
         for attempt in range(_ATTEMPTS):
             cost, bounded = sizing.cost(seen.blend), moves.within(trust / 2**attempt)
@@ -161,9 +175,9 @@ class Refiner:
         if real.sum() <= _ALL_OPTIONS:
             return real
         rank = np.cumsum(sizing.efficient, axis=1)
-        offered = sizing.efficient & (np.abs(rank - rank[sizing.every, options, None]) <= 2)
+        offered = sizing.efficient & (np.abs(rank - rank[sizing.every, options, None]) <= _REACH)
         offered |= real & (decisions.cost == 0)
-        size = min(int(log_uniform(self.rng, 80, 2 * _REGION)), _REGION)
+        size = min(int(log_uniform(self.rng, _SMALLEST_REGION, 2 * _REGION)), _REGION)
         if size >= len(options) or (seen.breach and len(options) <= _REGION):
             return np.asarray(offered)
         paid = decisions.cost[sizing.every, options] > decisions.cost.min(axis=1)
@@ -174,7 +188,9 @@ class Refiner:
             inside[np.argsort(-self._help(seen))[: _REGION // 2]] = True
         elif self.rng.random() < 0.5:
             inside[self.rng.choice(pool, size // 2)] = True
-        inside[sizing.near(int(centre), max(size - inside.sum(), 20), decisions.counts > 1)] = True
+        inside[
+            sizing.near(int(centre), max(size - inside.sum(), _LEAST_NEAR), decisions.counts > 1)
+        ] = True
         return np.asarray(offered & inside[:, None])
 
     def _help(self, seen: Observation) -> Floats:

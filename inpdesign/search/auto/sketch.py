@@ -21,6 +21,21 @@ from inpdesign.search.auto.sizing import FLOW_POWER, Blend
 # How a parent is upset, and how often. Local changes pay most, as its other routes are good.
 _CHANGES = {"cut": 0.35, "wipe": 0.27, "mix": 0.3, "wipe much": 0.08}
 REROUTED = 1.0  # a pipe whose log resistance differs by this much carries another flow
+# Ranges to draw from. Small upsets keep more of what is good, and large ones find other routes.
+_NOISE = 0.2, 1.5  # of the logarithm of the prices
+_AROUND_CUT, _WIPED = (6, 30), (5, 20)  # pipes
+_MIXED, _WIPED_MUCH = (0.12, 0.55), (0.05, 0.9)  # shares of the pipes on loops
+
+# Larger steps settle sooner, until they swing.
+_SIZE_STEP = 0.5  # of the way to the cheapest size
+_PRICE_STEP, _MOST_SLACK = 1.5, 0.3  # for a slack, as a share of the spare head, up to this
+_DAMPING = 3  # a price also follows the present slack, by this much
+_SMOOTHING = 1.3  # steps between options are spread over this many, so that sizes do not jump
+_PRICE_RANGE = 9  # below the highest: a price that fell further would come back too late
+_NOISY_ROUNDS = 0.7  # the share of the rounds over which the errors fade
+_COST_POWER = 0.3  # cost falls with head to about this power, which gives the first prices
+_WHOLE_EVERY, _WHOLE_LONG_RUNS = 8, 3  # rounds between solves of every case; such solves in all
+_SNAPSHOTS = 6  # that are priced in a round
 
 
 class Sketcher:
@@ -46,7 +61,7 @@ class Sketcher:
     def _cheapest(self, price: Floats) -> Floats:
         """The size that suits each price, with the steps between options smoothed."""
         steps = np.diff(self.along)
-        taken = 0.5 + (self.worth - price[:, None]) / (1.3 * np.maximum(steps, 1e-9))
+        taken = 0.5 + (self.worth - price[:, None]) / (_SMOOTHING * np.maximum(steps, 1e-9))
         return np.asarray(self.along[:, 0] + (np.clip(taken, 0, 1) * steps).sum(axis=1))
 
     def _start(
@@ -54,7 +69,7 @@ class Sketcher:
     ) -> tuple[Floats, Floats]:
         """Sizes and price errors: all new, or the parent's with a district upset."""
         sizing, smallest = self.sizing, self.along[:, -1]
-        noise = rng.normal(0, log_uniform(rng, 0.2, 1.5), len(self.along))
+        noise = rng.normal(0, log_uniform(rng, *_NOISE), len(self.along))
         if parent is None:
             # Most pipes that may stay as they are will.
             kept = sizing.decisions.cost.min(axis=1) == 0
@@ -76,7 +91,7 @@ class Sketcher:
         change = rng.choice(list(_CHANGES), p=list(_CHANGES.values()))
         if change == "cut" and mains.size:  # the pipes around a main grow, and it shrinks
             cut = rng.choice(mains)
-            around = district(cut, 6, 30)
+            around = district(cut, *_AROUND_CUT)
             size[around] = np.minimum(
                 size[around], size[cut] + rng.uniform(0, 3) * rng.uniform(0.3, 1.7, len(around))
             )
@@ -89,10 +104,10 @@ class Sketcher:
                     [parts[k] for k in rng.choice(len(parts), 1 + len(parts) // 4)]
                 )
             else:
-                taken = district(rng.choice(anywhere), 0.12 * len(anywhere), 0.55 * len(anywhere))
+                taken = district(rng.choice(anywhere), *(own * len(anywhere) for own in _MIXED))
             size[taken] = other[taken]
         else:
-            span = (0.05 * len(anywhere), 0.9 * len(anywhere)) if change == "wipe much" else (5, 20)
+            span = [own * len(anywhere) for own in _WIPED_MUCH] if change == "wipe much" else _WIPED
             wiped = district(rng.choice(anywhere), *span)
             size[wiped] = np.quantile(size[wiped], rng.uniform(0, 0.7))
             errors[wiped] = 1.5 * noise[wiped]
@@ -110,13 +125,13 @@ class Sketcher:
         size, noise = self._start(parent, mate, rng)
         prices: dict[int, Floats] = {}  # by case and junction
         flow, cases = None, None
-        period = max(rounds // 3 + 1, 8) if self.observer.long_runs else 8
+        period = max((rounds // _WHOLE_LONG_RUNS + 1) * self.observer.long_runs, _WHOLE_EVERY)
         for turn in range(rounds):
             size = np.clip(size, self.along[:, 0], self.along[:, -1])
             blend = sizing.blend_at(np.exp(size))
             whole = turn % period == 0
             seen = self.observer.blended(
-                blend, flow, effort, 6, None if whole else cases, not whole
+                blend, flow, effort, _SNAPSHOTS, None if whole else cases, not whole
             )
             if seen.breach >= UNSOLVED:
                 size = size + rng.normal(-0.3, 0.3, len(size))
@@ -127,9 +142,9 @@ class Sketcher:
             flow = np.abs(seen.snapshots[0].flows[sizing.decisions.links])
             self._reprice(prices, seen)
             price, room = self._price_of_resistance(prices, seen, effort)
-            fading = max(1 - turn / (0.7 * rounds), 0)
+            fading = max(1 - turn / (_NOISY_ROUNDS * rounds), 0)
             move = np.minimum(self._cheapest(price - size + noise * fading) - size, room)
-            size = size + np.clip(0.5 * move, -1, 1)
+            size = size + np.clip(_SIZE_STEP * move, -1, 1)
         return sizing.blend_at(np.exp(np.clip(size, self.along[:, 0], self.along[:, -1])))
 
     def _reprice(self, prices: dict[int, Floats], seen: Observation) -> None:
@@ -139,14 +154,14 @@ class Sketcher:
             worst[snapshot.case] = np.minimum(worst.get(snapshot.case, slack), slack)
         for case, slack in worst.items():
             if case not in prices:
-                # Cost falls with head to about the power 0.3; share that among the junctions.
                 cost = self.sizing.cost(seen.blend) + 20 * self.sizing.typical_step
-                total = 0.3 * cost / self.spare_head
+                total = _COST_POWER * cost / self.spare_head
                 prices[case] = np.full(len(slack), np.log(total / len(slack) / len(worst)))
-            prices[case] = prices[case] - 1.5 * np.clip(slack / self.spare_head, -0.3, 0.3)
+            spare = np.clip(slack / self.spare_head, -_MOST_SLACK, _MOST_SLACK)
+            prices[case] = prices[case] - _PRICE_STEP * spare
         top = max(own.max() for own in prices.values())
         for case in worst:
-            prices[case] = np.maximum(prices[case], top - 9)
+            prices[case] = np.maximum(prices[case], top - _PRICE_RANGE)
 
     def _price_of_resistance(
         self, prices: dict[int, Floats], seen: Observation, effort: Effort
@@ -156,8 +171,8 @@ class Sketcher:
         links, first = sizing.decisions.links, sizing.decisions.first_pipe
         price, room = np.zeros(len(links)), np.full(len(links), np.inf)
         for snapshot in seen.snapshots:
-            slack = np.clip(snapshot.slack[observer.low] / self.spare_head, -0.3, 1)
-            weights = np.exp(prices[snapshot.case] - 3 * slack)  # the second term damps
+            slack = np.clip(snapshot.slack[observer.low] / self.spare_head, -_MOST_SLACK, 1)
+            weights = np.exp(prices[snapshot.case] - _DAMPING * slack)
             flow = snapshot.flows[links]
             loss = np.sign(flow) * sizing.blended_loss(seen.blend, np.abs(flow))
             price += Response(sizing, seen.blend, snapshot).price_of_loss(weights)[links] * loss

@@ -30,6 +30,13 @@ from inpdesign.search.space import Scores
 
 Kind = Literal["draft", "explore", "round", "refine", "polish", "build", "reinforce"]
 
+_FIRST_RADIUS, _LAST_RADIUS = 0.5, 0.02  # of a descent's trust region: after a sketch, and to end
+_DESCENT_WORK, _ROUNDING_WORK = 4, 0.5  # times a task's; a descent that is cut must start again
+_ROUNDS_DOWN = 0.4, 0.9  # a pipe takes its smaller size beyond a share drawn from these
+_CUSHIONS = 7e-4, 2e-3, 6e-3, 0.03, 0.2  # metres to spare in a split design, tried in turn
+_SPLIT_TOLERANCE = 2e-7  # of the cost: such a design is not refined afterwards
+_POLISH_SLICE = 0.1  # work between looks at the clock
+
 
 @dataclass(frozen=True)
 class Task:
@@ -132,7 +139,7 @@ class TaskRunner:
             parent = start.blend if start else None
             blend, radius = (
                 self.sketcher.draw(parent, task.relaxed_mate, task.rounds, rng, effort),
-                0.5,
+                _FIRST_RADIUS,
             )
         if task.kind == "draft":
             outcome.relaxed = Relaxed(blend, math.inf, radius)
@@ -143,7 +150,7 @@ class TaskRunner:
             blend,
             radius,
             effort,
-            4 * task.work,
+            _DESCENT_WORK * task.work,
             task.rival,
             task.split,
         )
@@ -151,26 +158,28 @@ class TaskRunner:
             return
         if task.split:
             self._lay_split(relaxed.blend, outcome, effort)
-        self._round(relaxed.blend, refiner, task.work / 2)
+        self._round(relaxed.blend, refiner, _ROUNDING_WORK * task.work)
 
     @staticmethod
     def _round(blend: Blend, refiner: Refiner, work: float) -> None:
-        rounded = np.where(blend.share > refiner.rng.uniform(0.4, 0.9), blend.smaller, blend.larger)
+        rounded = np.where(
+            blend.share > refiner.rng.uniform(*_ROUNDS_DOWN), blend.smaller, blend.larger
+        )
         refiner.walk(rounded, work)
         if refiner.best and refiner.best.breach:
             refiner.round_safely(blend)
 
     def _lay_split(self, blend: Blend, outcome: Outcome, effort: Effort) -> None:
         """Converge closely, with as little to spare as lets real segment lengths pass in EPANET."""
-        for cushion in (7e-4, 2e-3, 6e-3, 0.03, 0.2):
+        for cushion in _CUSHIONS:
             blend = descend(
                 self.relaxation,
                 blend,
-                0.02,
+                _LAST_RADIUS,
                 effort,
                 math.inf,
                 split=True,
-                tolerance=2e-7,
+                tolerance=_SPLIT_TOLERANCE,
                 cushion=cushion,
             ).blend
             design = split(self.problem, *blend)
@@ -195,7 +204,7 @@ class TaskRunner:
         cache = Cache(self.evaluator.breaches)
         proposals = polish(space_of(self.problem, task.options, None, lambda: 0.0), decisions, rng)
         designs, each = next(proposals), simulation_work(self.problem)
-        step = max(int(0.1 / each), 1)
+        step = max(int(_POLISH_SLICE / each), 1)
         while effort.work < task.work:
             cost, breach = decisions.price(designs), np.empty((len(designs.options), 3))
             for first in range(0, len(cost), step):
