@@ -42,6 +42,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_designs_though_a_worker_is_killed(tmp_path, cluster, monkeypatch):
     address, workers = cluster
     monkeypatch.chdir(EXAMPLES)

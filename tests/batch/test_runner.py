@@ -86,6 +86,7 @@ def test_only_runs_whose_inputs_or_settings_changed_are_redone(tmp_path):
 
 
 @pytest.mark.parametrize(("harm", "why"), [("kill", "crashed"), ("suspend", "hung")])
+@pytest.mark.slow
 def test_a_crash_or_a_hang_costs_one_row(tmp_path, harm, why):
     others = set(psutil.Process().children())
 
@@ -107,6 +108,7 @@ def test_a_crash_or_a_hang_costs_one_row(tmp_path, harm, why):
     assert runs["feasible"].tolist() == [True, False, True] and why in runs["error"][1]
 
 
+@pytest.mark.slow
 def test_killed_and_restarted_it_ends_with_the_same_summary(tmp_path):
     arguments = (
         "batch",

@@ -68,6 +68,7 @@ def test_holding_a_node_does_not_flatter_its_hydrant(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_at_the_available_flow_epanet_22_is_just_at_the_limit(tmp_path):
     """With a pump, a tank and a reducing valve, before and after the works."""
     network = example("hillside").document.to_bytes()

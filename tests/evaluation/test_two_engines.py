@@ -119,6 +119,7 @@ def test_real_networks_show_the_lower_pressure_of_the_two(tmp_path, name, differ
     assert any("differ on the input" in warning for warning in result.warnings) == differ
 
 
+@pytest.mark.slow
 def test_the_search_sees_a_dead_headed_pump_as_the_written_file_has_it(tmp_path):
     """In 2.2, the head beyond ky8's Pump-5 depends on the flows that a solve starts from."""
     network = (EPYT_NETWORKS / "asce-tf-wdst" / "ky8.inp").read_bytes()

@@ -13,7 +13,7 @@ import inpdesign
 from inpdesign.search.methods import METHODS
 from inpdesign.spec import schema as spec
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -21,11 +21,13 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_commands_snippets_and_links(tmp_path, page):
     for folder in ("examples", "inp"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    steps = [line for block in blocks(page, "sh") for line in re.split(r"\n| && ", block.strip())]
+    steps = [line for block in blocks(page, "sh") for line in block.strip().splitlines()]
     for step in steps:
+        assert "&&" not in step, "PowerShell 5 has none"
         program, *arguments = shlex.split(step, comments=True)
         if arguments[:2] in (["-m", "pip"], ["-m", "pytest"]):
             continue  # .ci/run does these

@@ -88,6 +88,7 @@ def test_every_map_control_works(open_report, hillside):
     assert len(seen) == 10 and picture(page) == fitted
 
 
+@pytest.mark.slow
 def test_a_sweep_is_summed_up_and_the_page_stays_small(open_report, tmp_path):
     from generate import generate
 

@@ -61,6 +61,7 @@ def test_stops_by_itself_and_repeats_exactly():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_finds_the_optimum_of_an_exhaustive_search_without_enumerating(tmp_path, seed):
     problem = random_problem(tmp_path, seed)
     every = np.array(list(itertools.product(*map(range, problem.decisions.counts))))

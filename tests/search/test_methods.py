@@ -48,6 +48,7 @@ def test_stops_at_a_time_limit_or_a_cost(method):
 
 
 @every_method
+@pytest.mark.slow
 def test_a_seed_gives_one_design_on_any_number_of_workers(monkeypatch, method):
     monkeypatch.setattr(pool, "_WORTH_STARTING", -1)
     monkeypatch.setattr(pool, "_WORTH_SHARING", 0)
@@ -123,6 +124,7 @@ def test_a_search_that_has_settled_does_not(tmp_path, method):
 
 
 @every_method
+@pytest.mark.slow
 def test_handles_every_action_with_cases(tmp_path, method):
     cases = '[[cases]]\nname = "fire"\nextra_demand = { C = "15 L/s" }\nlimits = { min_pressure = "15 m" }'
     problem = load(tmp_path, LOOP, group("keep", "size", "clean", "duplicate", "omit") + cases)

@@ -73,6 +73,7 @@ def test_a_cases_model_predicts_single_works(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_finds_the_optimum_that_enumeration_in_epanet_22_finds(tmp_path, seed):
     """A ring of five junctions, with three sizes of fire at each."""
     rng, path = np.random.default_rng(seed), tmp_path / "network.inp"
@@ -110,6 +111,7 @@ def test_finds_the_optimum_that_enumeration_in_epanet_22_finds(tmp_path, seed):
     assert result.feasible and result.cost == cost(best) > 0
 
 
+@pytest.mark.slow
 def test_beats_the_greedy_script_on_fires_and_a_day_of_growth(tmp_path):
     spec = write_plan(tmp_path, *PLANS["net2-growth"])
     greedy = Greedy(without_duplicates(spec))
@@ -125,6 +127,7 @@ def test_beats_the_greedy_script_on_fires_and_a_day_of_growth(tmp_path):
             )
 
 
+@pytest.mark.slow
 def test_a_plan_repeats_exactly_on_any_number_of_workers(tmp_path):
     problem = inpdesign.load(write_plan(tmp_path, *PLANS["net2-growth"]))
     one, two = (solve(problem, seed=3, workers=n, max_evaluations=600) for n in (1, 2))

@@ -14,6 +14,7 @@ from inpdesign.search.workers import Worker
 
 
 @pytest.mark.parametrize(("method", "budget"), [("auto", 1500), ("llso", 40_000)])
+@pytest.mark.slow
 def test_a_dead_worker_does_not_change_the_result(method, budget):
     problem, killed = example("triple-hanoi"), []
     others = set(psutil.Process().children())

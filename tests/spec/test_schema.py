@@ -93,7 +93,7 @@ def test_flow_in_its_usual_spellings(tmp_path, text):
         ('[[cases]]\nname = "a"\n[[cases]]\nname = "a"', "'a' is taken"),
         ("[[cases]]\ndemand_multiplier = -1", "greater than or equal to 0"),
     ],
-    ids=range(20),
+    ids=range(21),
 )
 def test_bad_specs_are_refused_with_line_key_and_cure(tmp_path, spec, message):
     with pytest.raises(InpDesignError, match=message):
