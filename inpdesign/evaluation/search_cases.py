@@ -13,6 +13,7 @@ from inpdesign.engine.toolkit import Engine
 from inpdesign.evaluation.assessment import Assessment, CaseResult, assess
 from inpdesign.evaluation.differences import Difference
 from inpdesign.evaluation.evaluator import Evaluator
+from inpdesign.evaluation.search_options import SearchOptions
 from inpdesign.problem.cases import Case
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
@@ -33,7 +34,9 @@ def _differs(result: CaseResult, engines: tuple[Engine, ...]) -> bool:
 
 class SearchCases:
     def __init__(self, problem: Problem, before: Assessment, workers: int) -> None:
-        self._whole, self._before, self._workers = problem, before, workers
+        self._problem, self._before, self._workers = problem, before, workers
+        self.options = SearchOptions(problem, before, workers)
+        self._whole = replace(problem, decisions=self.options.decisions)
         self._first = self._solvable(problem.cases) or problem.cases
         self._second = self._solvable(problem.second_cases)
         self._in_both = {own.name for own in before.cases if _differs(own, problem.engines)}
@@ -63,9 +66,23 @@ class SearchCases:
     def evaluator(self) -> Evaluator:
         """For the cases that the search solves now."""
         both = [case for case in self._second if case.name in self._in_both]
-        return Evaluator(
-            replace(self._whole, cases=self._first + both, second_cases=[]), self._workers
-        )
+        cases = list(map(self._capped, self._first + both))
+        return Evaluator(replace(self._whole, cases=cases, second_cases=[]), self._workers)
+
+    def _capped(self, case: Case) -> Case:
+        if np.isinf(self.options.ceilings).all():
+            return case
+        most = np.minimum(case.limits.max_pressure, self.options.ceilings)
+        return replace(case, limits=replace(case.limits, max_pressure=most))
+
+    def outclassed(self, design: Design) -> Design | None:
+        """If a design's pressures rule out one of its pipes: the nearest in the new options."""
+        whole = self.options.in_problem(design)
+        if not self.options.raise_classes(design):
+            return None
+        self._whole = replace(self._problem, decisions=self.options.decisions)
+        vars(self).pop("_second_engine", None)
+        return self.options.in_search(whole)
 
     def failing_today(self, problem: Problem) -> list[int]:
         """The cases of an evaluator's problem in which the input breaks a limit."""

@@ -1,6 +1,6 @@
 """Decisions and designs: each decision is a list of options, by rising capacity, with prices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -53,6 +53,9 @@ class Decisions:
     twin_roughness: Floats
     pipe_cost: Floats
     capacity: Floats  # flow at a unit of head loss per length, roughly
+    product: Ints  # what is laid, by its place in the group's catalogue; -1 if nothing is
+    rating: Floats  # the pressure that this holds; inf if it has no class, or nothing is laid
+    too_small: Bools  # the option leaves a pipe that must be replaced
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -71,6 +74,24 @@ class Decisions:
     @cached_property
     def _rows(self) -> Ints:
         return np.asarray(np.arange(len(self)) * self.cost.shape[1])
+
+    @cached_property
+    def is_rated(self) -> bool:
+        return bool(np.isfinite(self.rating).any())
+
+    def only(self, allowed: Bools) -> tuple["Decisions", Ints]:
+        """With just these options of each decision; and the column that each had here."""
+        counts = allowed.sum(axis=1)
+        places = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
+        columns = np.take_along_axis(np.argsort(~allowed, axis=1, kind="stable"), places, axis=1)
+        if (counts == self.counts).all():
+            return self, columns
+        tables = {
+            own.name: np.take_along_axis(table, columns[self.owner], axis=1)
+            for own in fields(self)
+            if (table := getattr(self, own.name)).ndim == 2
+        }
+        return replace(self, counts=counts, **tables), columns
 
     def price(self, design: Design) -> Floats:
         cost = self.cost.take(self._rows + design.options)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +10,13 @@ from inpdesign.engine.headloss import Friction, area
 from inpdesign.errors import InpDesignError, listing
 from inpdesign.inp.drawing import link_tags
 from inpdesign.problem.decisions import Action, Decisions
+from inpdesign.problem.options import SAME_SIZE, Offer, Options, Pipe, options_of
 from inpdesign.problem.topology import branches
-from inpdesign.spec.catalog import Size, catalog_warnings, read_catalog
+from inpdesign.spec.catalog import Size, catalog_warnings, sizes_of
 from inpdesign.spec.context import Context
+from inpdesign.spec.price_list import PriceList, read_price_list
 from inpdesign.spec.quantities import own_units
 from inpdesign.spec.schema import GroupSpec, PipeChoice
-
-SAME_SIZE = 0.005  # 152 mm is 6 in, but 150 mm is not
 
 
 @dataclass(frozen=True)
@@ -27,36 +26,24 @@ class Group:
     offered: list[Size]  # those that may be laid
     spec: GroupSpec
     pipes: int
+    replace_below: float  # 0 for no such rule
 
 
-class _Pipe(NamedTuple):
-    """All that a pipe's options depend on, so that like pipes share them."""
-
-    diameter: float
-    roughness: float
-    may_omit: bool
-
-
-class _Option(NamedTuple):
-    action: Action
-    diameter: float
-    roughness: float
-    twin_diameter: float
-    twin_roughness: float
-    price: float  # per metre
-
-
-_Options = dict[tuple[Action, float], _Option]  # by action and size
-
-
-def read_groups(context: Context) -> tuple[Decisions, list[Group]]:
+def read_groups(context: Context) -> tuple[Decisions, list[Group], dict[str, dict[str, str]]]:
+    """Also returns the columns that were read from each catalogue."""
     network, source = context.network, context.source
     specs = source.spec.pipes or [GroupSpec()]
+
+    lists: dict[str, PriceList] = {}
+    named, code_page = source.spec.catalog_columns, source.spec.encoding
 
     @cache
     def catalog(name: str, key: str) -> list[Size]:
         path = source.file(name, key)
-        sizes = read_catalog(path, context.files, network, context.warnings, source.spec.encoding)
+        lists[str(path)] = read_price_list(
+            path, context.files, named, network.units.length, context.warnings, code_page
+        )
+        sizes = sizes_of(path, lists[str(path)], network)
         context.warnings += catalog_warnings(path, sizes, network)
         return sizes
 
@@ -68,7 +55,7 @@ def read_groups(context: Context) -> tuple[Decisions, list[Group]]:
             sizes = catalog(spec.catalog, "")
         elif source.spec.catalog:
             sizes = catalog(source.spec.catalog, "catalog")
-        elif set(spec.actions) <= {"keep", "omit"}:
+        elif set(spec.actions) <= {"keep", "omit"} and not spec.replace_below:
             sizes = []
         else:
             raise InpDesignError(f'{source.path}: no catalogue. Add catalog = "catalog.csv".')
@@ -81,11 +68,15 @@ def read_groups(context: Context) -> tuple[Decisions, list[Group]]:
                 number,
             )
         free.difference_update(links)
-        offered = [] if set(spec.actions) == {"keep"} else builder.add(number, spec, sizes, links)
-        groups.append(Group(spec.name or f"group {number + 1}", sizes, offered, spec, len(links)))
+        offer = builder.add(number, spec, sizes, links)
+        name, offered = spec.name or f"group {number + 1}", [sizes[at] for at in offer.offered]
+        groups.append(Group(name, sizes, offered, spec, len(links), offer.replace_below))
     if not builder.parts:
         raise context.error('every pipe is kept. Allow another action, such as "size".', "pipes")
-    return builder.finish(), groups
+    for key in named.keys() - {key for own in lists.values() for key in own.found_keys}:
+        message = f"no catalogue has a column '{named[key]}'. Write its header as it stands there."
+        raise context.error(message, "catalog_columns", key)
+    return builder.finish(), groups, {path: own.columns for path, own in lists.items()}
 
 
 def chosen_pipes(context: Context, spec: PipeChoice, *keys: str | int) -> list[int]:
@@ -124,40 +115,44 @@ class _Builder:
         # A decision: its group, its pipes, and a table (option, field) for each pipe.
         self.parts: list[tuple[int, list[int], list[Floats]]] = []
 
-    def add(self, number: int, spec: GroupSpec, sizes: list[Size], links: list[int]) -> list[Size]:
-        """Returns the sizes that the group may lay."""
+    def add(self, number: int, spec: GroupSpec, sizes: list[Size], links: list[int]) -> Offer:
         network = self.context.network
-        offered = self._offered(number, spec, sizes)
+        offer = self._offer(number, spec, sizes)
+        if set(spec.actions) == {"keep"}:
+            links = [link for link in links if offer.must_replace(network.diameter[link])]
+        if not links:
+            return offer
         omissible = self._omissible(number, links) if "omit" in spec.actions else set()
         pipes = [
-            _Pipe(float(network.diameter[link]), float(network.roughness[link]), link in omissible)
+            Pipe(float(network.diameter[link]), float(network.roughness[link]), link in omissible)
             for link in links
         ]
-        options = {pipe: _options(spec, sizes, offered, pipe) for pipe in set(pipes)}
+        options = {pipe: options_of(offer, pipe) for pipe in set(pipes)}
         if "clean" in spec.actions:
             self._check_cleaning(number, links, [options[pipe] for pipe in pipes])
         if spec.same_size:
             tables = self._ranked([options[pipe] for pipe in pipes], number, links[0])
             self.parts.append((number, links, tables))
-            return offered
-        ranked: dict[_Pipe, list[Floats]] = {}
+            return offer
+        ranked: dict[Pipe, list[Floats]] = {}
         for link, pipe in zip(links, pipes, strict=True):
             if pipe not in ranked:
                 ranked[pipe] = self._ranked([options[pipe]], number, link)
             self.parts.append((number, [link], ranked[pipe]))
-        return offered
+        return offer
 
-    def _offered(self, number: int, spec: GroupSpec, sizes: list[Size]) -> list[Size]:
-        least, most = (
+    def _offer(self, number: int, spec: GroupSpec, sizes: list[Size]) -> Offer:
+        least, most, replace_below = (
             self.context.quantity(text, "diameter", "pipes", number, key) if text else default
             for text, key, default in (
                 (spec.min_diameter, "min_diameter", 0.0),
                 (spec.max_diameter, "max_diameter", np.inf),
+                (spec.replace_below, "replace_below", 0.0),
             )
         )
         offered = [
-            size
-            for size in sizes
+            at
+            for at, size in enumerate(sizes)
             if size.price is not None and least - 1e-6 <= size.diameter <= most + 1e-6
         ]
         if not offered and {"size", "duplicate"} & set(spec.actions):
@@ -166,7 +161,11 @@ class _Builder:
                 "pipes",
                 number,
             )
-        return offered
+        offer = Offer(spec, sizes, offered, replace_below)
+        if replace_below and all(offer.must_replace(sizes[at].diameter) for at in offered):
+            message = "no size on offer is that large. Lower it, or offer larger sizes."
+            raise self.context.error(message, "pipes", number, "replace_below")
+        return offer
 
     def _omissible(self, number: int, links: list[int]) -> set[int]:
         """Not a pipe that nodes hang on, nor one that a control would open again."""
@@ -181,12 +180,12 @@ class _Builder:
         needed = branches(network, np.ones(len(network.link_ids), dtype=bool))
         return {link for link in links if not needed[link]} - set(controlled)
 
-    def _check_cleaning(self, number: int, links: list[int], options: list[_Options]) -> None:
+    def _check_cleaning(self, number: int, links: list[int], options: list[Options]) -> None:
         ids = self.context.network.link_ids
         lacking = [
             ids[link]
             for link, own in zip(links, options, strict=True)
-            if (Action.CLEAN, 0.0) not in own
+            if (Action.CLEAN, -1) not in own
         ]
         message = f"the catalogue has no cleaning price at the diameter of {listing(lacking)}"
         if len(lacking) == len(links):
@@ -196,10 +195,10 @@ class _Builder:
             where = self.context.source.where("pipes", number)
             self.context.warnings.append(f"{where}: {message}, so cleaning is not offered there.")
 
-    def _ranked(self, options: list[_Options], number: int, link: int) -> list[Floats]:
+    def _ranked(self, options: list[Options], number: int, link: int) -> list[Floats]:
         """The options that all these pipes have, by rising capacity, which is the last field."""
         shared = [key for key in options[0] if all(key in own for own in options)]
-        if not shared:
+        if all(any(own[key].too_small for own in options) for key in shared):
             raise self.context.error(
                 f"no option is left for pipe {self.context.network.link_ids[link]}. "
                 'Allow "keep", or offer more sizes.',
@@ -219,11 +218,12 @@ class _Builder:
         counts = np.array([len(tables[0]) for _, _, tables in parts])
         links = np.array([link for _, links, _ in parts for link in links])
         owner = np.repeat(np.arange(len(parts)), [len(links) for _, links, _ in parts])
-        fields = np.empty((7, len(links), counts.max()))
+        fields = np.empty((10, len(links), counts.max()))
         for row, table in enumerate(table for _, _, tables in parts for table in tables):
             fields[:, row, : len(table)] = table.T
             fields[:, row, len(table) :] = table[-1][:, None]
-        action, diameter, roughness, twin_diameter, twin_roughness, price, capacity = fields
+        action, diameter, roughness, twin_diameter, twin_roughness, price, *rest = fields
+        product, rating, too_small, capacity = rest
         return Decisions(
             links=links,
             owner=owner,
@@ -236,40 +236,7 @@ class _Builder:
             twin_roughness=twin_roughness,
             pipe_cost=price * self.context.network.length[links, None],
             capacity=capacity,
+            product=product.astype(np.intp),
+            rating=rating,
+            too_small=too_small > 0,
         )
-
-
-def _options(spec: GroupSpec, sizes: list[Size], offered: list[Size], pipe: _Pipe) -> _Options:
-    today = _Option(Action.KEEP, pipe.diameter, pipe.roughness, 0.0, pipe.roughness, 0.0)
-    options: _Options = {}
-    if pipe.may_omit:
-        options[Action.OMIT, 0.0] = today._replace(action=Action.OMIT, diameter=0.0)
-    if "keep" in spec.actions:
-        options[Action.KEEP, 0.0] = today
-    if "clean" in spec.actions:
-        row = min(sizes, key=lambda size: abs(size.diameter - pipe.diameter))
-        fits = abs(row.diameter - pipe.diameter) <= SAME_SIZE * pipe.diameter
-        if fits and row.clean_price is not None and row.clean_roughness is not None:
-            options[Action.CLEAN, 0.0] = today._replace(
-                action=Action.CLEAN,
-                roughness=row.clean_roughness,
-                price=row.clean_price * spec.cost_factor,
-            )
-    for size in offered:
-        new = today._replace(price=(size.price or 0.0) * spec.cost_factor)
-        roughness = size.roughness or pipe.roughness
-        unchanged = abs(size.diameter - pipe.diameter) < 1e-9 and roughness == pipe.roughness
-        smaller = size.diameter < pipe.diameter - 1e-6
-        if (
-            "size" in spec.actions
-            and not (spec.never_smaller and smaller)
-            and not (unchanged and "keep" in spec.actions and not spec.same_size)
-        ):
-            options[Action.SIZE, size.diameter] = new._replace(
-                action=Action.SIZE, diameter=size.diameter, roughness=roughness
-            )
-        if "duplicate" in spec.actions:
-            options[Action.DUPLICATE, size.diameter] = new._replace(
-                action=Action.DUPLICATE, twin_diameter=size.diameter, twin_roughness=roughness
-            )
-    return options

@@ -7,9 +7,9 @@ import numpy as np
 from inpdesign.arrays import Floats
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.spec.context import Context, spelled_as
+from inpdesign.spec.limit_table import read_limit_table
 from inpdesign.spec.quantities import Dimension
 from inpdesign.spec.schema import Allowance, LimitsSpec
-from inpdesign.spec.tables import Column, Layout, read_table
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Limits:
     min_velocity: float
     max_velocity: float
     max_gradient: float
+    surge: float  # metres that a new pipe's class must hold beyond its highest pressure
     all_pipes: bool
     hold: bool
     storage_tolerance: float | None  # None switches the tank rule off
@@ -32,30 +33,13 @@ class Limits:
         return self.min_velocity > 0 or min(self.max_velocity, self.max_gradient) < np.inf
 
 
-def _recognise(words: list[str]) -> str | None:
-    have = set(words)
-    if have & {"pressure", "pmin", "pmax", "p"} or words[:1] in (["minpressure"], ["maxpressure"]):
-        if have & {"min", "minimum", "pmin", "required", "minpressure"}:
-            return "min_pressure"
-        return "max_pressure" if have & {"max", "maximum", "pmax", "maxpressure"} else None
-    names = {"node", "nodes", "junction", "id", "nodeid", "name"}
-    return "node" if have and have <= names and words != ["name"] else None
-
-
-_LAYOUT = Layout(
-    (
-        Column("node", "node", text=True),
-        Column("min_pressure", "min_pressure_m", "pressure"),
-        Column("max_pressure", "max_pressure_m", "pressure"),
-    ),
-    _recognise,
-)
-
-
 def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> Limits:
     """The general limits, or a case's `own` laid over them key by key, the table aside."""
     spec = context.source.spec.limits
     changed = set() if own is None else own.model_fields_set
+    if "surge_allowance" in changed:
+        message = "this applies to all cases together. Move it to the general [limits]."
+        raise context.error(message, *keys, "limits", "surge_allowance")
     if own is not None:
         spec = spec.model_copy(update={key: getattr(own, key) for key in changed | {"table"}})
 
@@ -80,6 +64,7 @@ def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> L
         min_velocity=quantity("min_velocity", "velocity", 0.0),
         max_velocity=quantity("max_velocity", "velocity", np.inf),
         max_gradient=quantity("max_unit_headloss", "gradient", np.inf),
+        surge=quantity("surge_allowance", "pressure", 0.0),
         all_pipes=spec.pipes == "all",
         hold=spec.unreachable == "hold",
         storage_tolerance=spec.storage_tolerance if spec.tank_rule else None,
@@ -87,6 +72,8 @@ def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> L
         allowed=tuple(spec.allow_warnings),
         spec=spec,
     )
+    if limits.surge < 0:
+        raise context.error("this cannot be negative. Correct it.", "limits", "surge_allowance")
     if spec.table:
         _apply_table(context, spec.table, limits)
     if (crossed := np.flatnonzero(limits.min_pressure > limits.max_pressure)).size:
@@ -101,17 +88,14 @@ def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> L
 def _apply_table(context: Context, name: str, limits: Limits) -> None:
     source = context.source
     path = source.file(name)
-    table = read_table(path, context.files, _LAYOUT, context.warnings, source.spec.encoding)
-    if not table.records:
-        raise InpDesignError(f"{path}: the table has no rows. Add some, or drop it from the spec.")
     seen: set[str] = set()
-    for record in table.records:
-        node = spelled_as(record.texts["node"], context.junctions)
+    for record in read_limit_table(path, context.files, context.warnings, source.spec.encoding):
+        node = spelled_as(record.node, context.junctions)
         if (index := context.junctions.get(node)) is None:
             hint = suggest(node, context.junctions)
             raise InpDesignError(f"{record.place}: there is no junction '{node}'. {hint}")
         if node in seen:
             raise InpDesignError(f"{record.place}: node {node} is listed twice. Keep one row.")
         seen.add(node)
-        for key, value in record.numbers.items():
+        for key, value in record.pressures.items():
             getattr(limits, key)[index] = value

@@ -34,6 +34,7 @@ class Problem:
     network: Network
     decisions: Decisions
     groups: list[Group]
+    catalog_columns: dict[str, dict[str, str]]  # by catalogue and figure: the headers read
     cases: list[Case]  # in the first engine
     second_cases: list[Case]  # the same in the second, if there is one
     essential_pipes: list[EssentialPipe]
@@ -41,6 +42,7 @@ class Problem:
     constant: float | None  # of Hazen-Williams, if not EPANET's
     defaults: dict[str, Any]  # the spec's [search]
     source: str  # the path that was loaded
+    spec: dict[str, Any] | None  # or the spec itself, if it was given as a dict
     overrides: dict[str, str | float]
     hashes: dict[str, str]
     inputs: list[str]  # absolute, so that no output can take their place

@@ -22,7 +22,7 @@ _WEAKER_FEED = 0.75  # of the input's
 
 def cautions(found: Findings) -> list[str]:
     checks = [_search, _engines, _epanet_warnings, _empty_tanks, _constant]
-    if found.after.feasible:
+    if found.feasible:
         checks += [
             _velocity,
             _pressure,
@@ -38,7 +38,7 @@ def cautions(found: Findings) -> list[str]:
 
 def _search(found: Findings) -> Iterator[str]:
     if found.seconds_needed:
-        risk = "A much cheaper design" if found.after.feasible else "A feasible design"
+        risk = "A much cheaper design" if found.feasible else "A feasible design"
         yield (
             f"The search stopped far from settled. {risk} may exist: it would likely need a time "
             f"limit of {found.seconds_needed:,.0f} s or more."
@@ -124,6 +124,11 @@ def _pressure(found: Findings) -> Iterator[str]:
     problem, overall = found.problem, found.after.overall
     assert overall
     free = problem.network.has_demand & np.isinf(problem.cases[0].limits.max_pressure)
+    if problem.decisions.is_rated:  # then only the pipes that stay are in doubt
+        kept = [line.parent for line in found.lines if line.rating == np.inf]
+        free &= np.isin(
+            np.arange(len(free)), [problem.network.start[kept], problem.network.end[kept]]
+        )
     high = np.where(free, overall.high, 0)
     if count := int((high > _HIGH_PRESSURE).sum()):
         unit, node = problem.units["pressure"], int(high.argmax())

@@ -11,6 +11,7 @@ from inpdesign.inp.moments import clock
 from inpdesign.problem.cases import Case
 from inpdesign.problem.groups import Group
 from inpdesign.problem.model import Problem
+from inpdesign.report.wording import columns_read
 from inpdesign.spec.quantities import Dimension
 
 _ACTIONS = {
@@ -42,6 +43,14 @@ def criteria(problem: Problem) -> dict[str, list[str]]:
     works = [_group(problem, group) for group in problem.groups]
     if rest := len(problem.network.pipes) - sum(group.pipes for group in problem.groups):
         works.append(f"The other {counted(rest, 'pipe')} must stay as they are.")
+    if problem.decisions.is_rated:
+        surge = _written(problem, problem.cases[0].limits.spec.surge_allowance, "pressure")
+        works.append(
+            "A new pipe's class holds the highest pressure at either end, static or in any case"
+            + f", plus {surge} for surge" * bool(surge)
+            + "."
+        )
+    works += [f"Prices are read from {text}." for text in columns_read(problem)]
     return {"limits": list(general.values()), "cases": cases[::-1], "works": works}
 
 
@@ -166,6 +175,7 @@ def _group(problem: Problem, group: Group) -> str:
             f", in {len(group.offered)} sizes from {least} to {most}" if many else f", in {most}"
         )
     text += ", never smaller than today" * spec.never_smaller + ", all alike" * spec.same_size
-    return (
-        text + f", at {spec.cost_factor:g} times the listed prices" * (spec.cost_factor != 1) + "."
-    )
+    text += f", at {spec.cost_factor:g} times the listed prices" * (spec.cost_factor != 1) + "."
+    if least := _written(problem, spec.replace_below, "diameter"):
+        text += f" Any under {least} must be replaced, by one at least that large."
+    return text

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from inpdesign.arrays import Floats
 from inpdesign.evaluation.assessment import Assessment, HeldNode
 from inpdesign.evaluation.case_check import EpanetWarning
 from inpdesign.evaluation.diagnosis import Obstacle
@@ -12,6 +13,7 @@ from inpdesign.evaluation.differences import Difference
 from inpdesign.inp.works import Built
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
+from inpdesign.problem.rules import Defect
 from inpdesign.report import operation, schedule
 from inpdesign.report.sweeps import Sweep, essential_pipe_table, fire_flow_table, sweeps
 from inpdesign.search.driver import Improvement
@@ -25,6 +27,8 @@ class Findings:
     before: Assessment
     after: Assessment  # of the written text, as EPANET solves it
     at_constant: Assessment | None = None  # with the spec's own Hazen-Williams constant
+    pipe_pressures: Floats | None = None  # the highest in each designed pipe, if classes matter
+    defects: list[Defect] = field(default_factory=list)
     obstacles: list[Obstacle] = field(default_factory=list)
     tried_differences: list[Difference] = field(default_factory=list)  # met by the search
     converging_options: list[str] = field(default_factory=list)  # if EPANET does not converge
@@ -33,13 +37,21 @@ class Findings:
     settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the search
     other_inputs: dict[str, str] = field(default_factory=dict)  # hashes, by absolute path
 
+    @property
+    def feasible(self) -> bool:
+        return self.after.feasible and not self.defects
+
+    @property
+    def cost(self) -> float:
+        return float(self.problem.decisions.price(self.design))
+
     @cached_property
     def lines(self) -> list[schedule.Line]:
         return schedule.lines(self.problem, self.design, self.after)
 
     @cached_property
     def pipes(self) -> schedule.Table:
-        return schedule.pipe_table(self.problem, self.lines, self.after)
+        return schedule.pipe_table(self.problem, self.lines, self.after, self.pipe_pressures)
 
     @cached_property
     def nodes(self) -> schedule.Table:

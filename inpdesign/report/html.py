@@ -52,6 +52,8 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         scale={dimension: unit.si for dimension, unit in problem.units.items()},
         clock=clock,
         works=works[:_MOST_ROWS],
+        named=any(line.size_name for line in found.lines),
+        rated=problem.decisions.is_rated,
         more_works=(
             len(works[_MOST_ROWS:]),
             sum(float(row[cost_column] or 0) for row in works[_MOST_ROWS:]),
@@ -136,6 +138,7 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
         return rows
 
     before, after = column(found.before), column(found.after)
+    after |= {"Meets every limit": "no"} if found.defects else {}
     return [
         (name, before.get(name, "\u2013"), after.get(name, "\u2013")) for name in after | before
     ]
@@ -193,6 +196,8 @@ def _convergence(found: Findings, evaluations: int) -> Chart | None:
 def _command(record: dict[str, Any]) -> str:
     """The command line that repeats the run."""
     settings, checked = record["settings"], record["method"] == "check"
+    if record["spec"] is not None or record["overrides"].get("catalog") == "catalog DataFrame":
+        return "# It was run from Python. result.json has the spec or its path, and the settings."
     words = ["inpdesign", "check" if checked else "optimize", record["source"]]
     flags = dict(record["overrides"])
     if checked:

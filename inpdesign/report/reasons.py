@@ -25,6 +25,36 @@ _LOOSER = {
 
 
 def reasons(found: Findings, stop_reason: str) -> list[str]:
+    hydraulic = [] if found.after.feasible else _for_limits(found, stop_reason)
+    return _for_classes(found) + _for_small_pipes(found) + hydraulic
+
+
+def _for_classes(found: Findings) -> list[str]:
+    problem, unit = found.problem, found.problem.units["pressure"]
+    if not (low := [own for own in found.defects if own.rule == "pressure_class"]):
+        return []
+    names = [problem.network.link_ids[own.link] for own in low]
+    beyond = [name for name, own in zip(names, low, strict=True) if not own.curable]
+    needed, rating = unit.show(low[0].needed, 1), unit.show(low[0].present, 1)
+    surge = " with the surge allowance" * bool(problem.cases[0].limits.surge)
+    return [
+        f"In too low a pressure class, the worst first: {listing(names, 8)}. Pipe {names[0]} must "
+        f"hold {needed}{surge}, but is rated for {rating}.",
+        *[
+            f"No class on offer holds the pressure in {listing(beyond)}. Offer a higher one, or "
+            "put a break-pressure tank or a reducing valve in the model."
+        ]
+        * bool(beyond),
+    ]
+
+
+def _for_small_pipes(found: Findings) -> list[str]:
+    ids = found.problem.network.link_ids
+    small = [ids[own.link] for own in found.defects if own.rule == "replace_below"]
+    return [f"Under replace_below, and so to be replaced: {listing(small, 8)}."] * bool(small)
+
+
+def _for_limits(found: Findings, stop_reason: str) -> list[str]:
     problem, after = found.problem, found.after
     if found.obstacles:
         proofs = [f"Impossible: {own.message}" for own in found.obstacles]

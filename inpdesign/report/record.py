@@ -103,6 +103,9 @@ def _verdict(found: Findings) -> dict[str, Any]:
     return {
         "engines": sorted(problem.engines),
         "criteria": criteria(problem),
+        "defects": [
+            {"pipe": problem.network.link_ids[own.link], "rule": own.rule} for own in found.defects
+        ],
         "exceptions": [names[own.node] for own in found.held],
         "held_nodes": [
             {
@@ -147,11 +150,12 @@ def record(found: Findings) -> dict[str, Any]:
         **_verdict(found),
         "network": problem.name,
         "currency": problem.currency,
+        "catalog_columns": problem.catalog_columns,
         "placeholder_prices": problem.placeholder_prices,
         "units": {dimension: unit.name for dimension, unit in problem.units.items()},
         "actions": dict(Counter(line.action for line in found.lines)),
         "before": _state(problem, found.before),
-        "after": _state(problem, found.after),
+        "after": _state(problem, found.after) | {"feasible": found.feasible},
         "hazen_williams": constant,
         "sweeps": [
             {
@@ -186,6 +190,7 @@ def record(found: Findings) -> dict[str, Any]:
             [own.evaluations, round(own.seconds, 3), round(own.cost, 2)] for own in history
         ],
         "source": problem.source,
+        "spec": problem.spec,
         "overrides": problem.overrides,
         "settings": found.settings,
         "inputs": problem.hashes | found.other_inputs,

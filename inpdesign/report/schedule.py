@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from inpdesign.arrays import Floats
 from inpdesign.evaluation.assessment import Assessment
 from inpdesign.inp.moments import clock
 from inpdesign.problem.decisions import Action, Design
@@ -33,42 +34,36 @@ class Line:
     action: str
     is_new: bool
     cost: float
-    size_name: str
+    size_name: str = ""
+    rating: float = math.inf
 
 
 def lines(problem: Problem, design: Design, after: Assessment) -> list[Line]:
     decisions, network = problem.decisions, problem.network
-    rows = dict(zip(decisions.links.tolist(), range(len(decisions.links)), strict=True))
-    names = [{size.diameter: size.name for size in group.sizes} for group in problem.groups]
+
+    def line(link: int, row: int, option: int, share: float, is_new: bool) -> Line:
+        action, product = Action(decisions.action[row, option]), decisions.product[row, option]
+        name = problem.groups[decisions.group[row]].sizes[product].name if product >= 0 else ""
+        cost, rating = decisions.pipe_cost[row, option] * share, decisions.rating[row, option]
+        pipe = int(decisions.links[row])
+        return Line(int(link), pipe, action.name.lower(), is_new, float(cost), name, float(rating))
+
     found = []
     for pipe in network.pipes.tolist():
-        link = int(after.links[pipe])
-        if (row := rows.get(pipe)) is None:
-            found.append(Line(link, pipe, "keep", False, 0.0, ""))
+        link, row = int(after.links[pipe]), decisions.row_of.get(pipe)
+        kept = Line(link, pipe, "keep", False, 0.0)
+        if row is None:
+            found.append(kept)
             continue
-        owner, named = decisions.owner[row], names[decisions.group[row]]
+        owner = decisions.owner[row]
         option = design.options[owner]
-        action, cost = (
-            Action(decisions.action[row, option]),
-            float(decisions.pipe_cost[row, option]),
-        )
-        if action == Action.DUPLICATE:
-            name = named.get(decisions.twin_diameter[row, option], "")
-            found.append(Line(link, pipe, "keep", False, 0.0, ""))
-            found.append(Line(int(after.twins[pipe]), pipe, "duplicate", True, cost, name))
+        if decisions.action[row, option] == Action.DUPLICATE:
+            found += [kept, line(after.twins[pipe], row, option, 1.0, True)]
             continue
-        name = named.get(decisions.diameter[row, option], "") if action == Action.SIZE else ""
         share = 0.0 if design.share is None else float(design.share[owner])
-        found.append(Line(link, pipe, action.name.lower(), False, cost * (1 - share), name))
+        found.append(line(link, row, option, 1 - share, False))
         if share and design.second is not None:
-            second = design.second[owner]
-            cost, name = (
-                decisions.pipe_cost[row, second],
-                named.get(decisions.diameter[row, second], ""),
-            )
-            found.append(
-                Line(int(after.tails[pipe]), pipe, "size", True, float(cost * share), name)
-            )
+            found.append(line(after.tails[pipe], row, design.second[owner], share, True))
     return found
 
 
@@ -83,7 +78,10 @@ class _Scaler:
         return round(float(value) / self.units[dimension].si, 4) if math.isfinite(value) else None
 
 
-def pipe_table(problem: Problem, found: list[Line], after: Assessment) -> Table:
+def pipe_table(
+    problem: Problem, found: list[Line], after: Assessment, pressures: Floats | None
+) -> Table:
+    """With the `pressures` of the designed pipes, it has two more columns."""
     network, layout, scale = problem.network, after.layout, _Scaler(problem)
     nothing = np.full(len(layout.kind), np.nan)
     velocity, gradient = (
@@ -98,6 +96,8 @@ def pipe_table(problem: Problem, found: list[Line], after: Assessment) -> Table:
         scale.column("max_velocity", "velocity"),
         scale.column("max_unit_headloss", "gradient"),
     ]
+    if pressures is not None:
+        columns += [scale.column(name, "pressure") for name in ("max_pressure", "rating")]
     rows: list[list[Cell]] = []
     for line in found:
         link, beside = line.link, line.action == "duplicate"
@@ -119,6 +119,10 @@ def pipe_table(problem: Problem, found: list[Line], after: Assessment) -> Table:
                 scale(gradient[link], "gradient"),
             ]
         )
+        if pressures is not None:
+            row = problem.decisions.row_of.get(line.parent)
+            highest = math.nan if row is None else pressures[row]
+            rows[-1] += [scale(highest, "pressure"), scale(line.rating, "pressure")]
     return Table(columns, rows)
 
 
@@ -186,7 +190,9 @@ def starved_loop_pipes(problem: Problem, design: Design) -> list[str]:
         decisions.actions(design.options),
         decisions.pick(decisions.diameter, design.options),
     )
-    smallest = np.where(decisions.action == Action.SIZE, decisions.diameter, np.inf).min(axis=1)
+    rating = decisions.pick(decisions.rating, design.options)[:, None]
+    like = (decisions.action == Action.SIZE) & ((decisions.rating >= rating) | np.isinf(rating))
+    smallest = np.where(like, decisions.diameter, np.inf).min(axis=1)
     starved = (action == Action.OMIT) | ((action == Action.SIZE) & (diameter <= smallest))
     starved &= ~branches(network, problem.usable(problem.cases[0]))[decisions.links]
     return [network.link_ids[link] for link in decisions.links[starved]]

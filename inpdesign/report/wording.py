@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from pathlib import PureWindowsPath
 
 from inpdesign.errors import counted, listing
 from inpdesign.evaluation.assessment import CaseResult
@@ -177,6 +178,15 @@ def left_out(found: Findings) -> list[str]:
     pipes = list(dict.fromkeys(str(row[0]) for row in found.essential_pipes.rows))
     text = f"{counted(len(pipes), 'pipe')} whose loss would cut junctions off: {listing(pipes, 4)}"
     return [text] if pipes else []
+
+
+def columns_read(problem: Problem) -> list[str]:
+    """A sentence for each catalogue."""
+    return [
+        f"{PureWindowsPath(path).name}: "
+        + "; ".join(f"{figure} from {headers}" for figure, headers in columns.items())
+        for path, columns in problem.catalog_columns.items()
+    ]
 
 
 def changes(lines: list[Line]) -> str:

@@ -37,6 +37,10 @@ class Disagreement(Exception):
     """The best design fails in the second engine. Its argument is the names of those cases."""
 
 
+class UnderRated(Exception):
+    """The best design has a pipe in too low a class. Its argument is the design without those."""
+
+
 @dataclass(frozen=True)
 class Budget:
     evaluations: int | None = None
@@ -128,9 +132,12 @@ class Driver:
         self._next_confirmation = 0.0
 
     def confirm(self, effort: float = np.inf) -> None:
-        """Solve the best design in the second engine, if that is due. Raises Disagreement.
+        """If it is due, check the best design's classes, and solve it in the second engine.
 
         `effort` is how often the method could have solved every case by now.
+
+        Raises:
+            UnderRated, Disagreement: the search must start again.
         """
         best = self.best
         if not best or best.breach or best is self._confirmed or effort < self._next_confirmation:
@@ -138,6 +145,8 @@ class Driver:
         if effort < np.inf:
             every = _CONFIRM_IF_DIFFERENT if self.cases.differ_today else _CONFIRM_EVERY
             self._next_confirmation = effort + every
+        if (raised := self.cases.outclassed(best.design)) is not None:
+            raise UnderRated(raised)
         if names := self.cases.overlooked(best.design):
             raise Disagreement(names)
         self._confirmed = best
@@ -159,6 +168,16 @@ class Driver:
         breach = float(self.evaluator.breaches(failed.design.take(None))[0, TOTAL])
         self.best = kept or failed._replace(breach=breach)
         return failed.design
+
+    def start_again(self, design: Design) -> None:
+        """After UnderRated. The options have changed, so no earlier design means anything."""
+        self.close()
+        self._solved_elsewhere += self._cache.solved
+        self._take_cases()
+        self.best = self._confirmed = None
+        self.finalists, self.history = [], []
+        breach = float(self.evaluator.breaches(design.take(None))[0, TOTAL])
+        self.offer(Candidate(breach, float(self.problem.decisions.price(design)), design))
 
     @property
     def simulations(self) -> int:

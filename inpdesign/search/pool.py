@@ -6,8 +6,9 @@ import time
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
-from inpdesign.arrays import Floats
+from inpdesign.arrays import Floats, Ints
 from inpdesign.evaluation.evaluator import Evaluator
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
@@ -43,11 +44,17 @@ class Cache:
         return np.array([young.get(key) or old[key] for key in keys])
 
 
+def _narrow(options: Ints) -> NDArray[np.uint8]:
+    """A byte for each decision; two, where a long price list needs them."""
+    kind = np.uint8 if options.max() < 256 else np.uint16
+    return options.astype(kind, order="C").view(np.uint8)
+
+
 def _keys(designs: Design) -> list[bytes]:
-    rows = designs.options.astype(np.uint8)  # a decision has at most 203 options
+    rows = _narrow(designs.options)
     if designs.second is not None and designs.share is not None:
         shares = np.ascontiguousarray(designs.share).view(np.uint8)
-        rows = np.hstack((rows, designs.second.astype(np.uint8), shares))
+        rows = np.hstack((rows, _narrow(designs.second), shares))
     data, width = rows.tobytes(), rows.shape[1]
     keys = [data[at : at + width] for at in range(0, len(data), width)]
     return (
@@ -91,7 +98,7 @@ class Pool:
         waiting = dict(zip(helpers, parts, strict=True))
         for helper, part in waiting.items():
             sent = designs.take(part)
-            helper.send(sent._replace(options=sent.options.astype(np.uint8)))
+            helper.send(sent._replace(options=sent.options.astype(np.int16)))
         found = np.empty((count, 3))
         found[own] = self._here(designs.take(own))
         if waiting:  # a helper starts later and must reply, so it does best with a little less

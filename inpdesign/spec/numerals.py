@@ -42,3 +42,17 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
         if len(fitting) == 1:
             proved.add(fitting[0])
     return proved
+
+
+def spaced_fractions(text: str) -> str:
+    """One and a half as "1 1/2", where it was written with a single character for the half."""
+    text = re.sub("[\u00bc-\u00be\u2150-\u215e]", r" \g<0>", text)
+    return re.sub(" +", " ", unicodedata.normalize("NFKC", text).replace("\u2044", "/")).strip()
+
+
+def read_fraction(text: str) -> float | None:
+    """As in "3/4", "1 1/2" or "1-1/2". In "11/2" a space may have been lost."""
+    match = re.fullmatch(r"(?:([0-9]{1,3})[ -])?([0-9]{1,2})/(2|4|8|16|32|64)", text)
+    if not match or int(match[2]) >= int(match[3]):
+        return None
+    return int(match[1] or 0) + int(match[2]) / int(match[3])

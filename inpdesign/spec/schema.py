@@ -3,6 +3,7 @@
 import re
 import tomllib
 import typing
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,6 +12,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.files import Files, plain_text
+from inpdesign.spec.from_python import DICT, as_toml
+from inpdesign.spec.price_headers import fault_in_key
+
+_NETWORK = rb"(?im)^\s*\[JUNCTIONS\]"
 
 
 def _as_text(value: object) -> object:
@@ -47,6 +52,7 @@ class LimitsSpec(Section):
     unreachable: Literal["fail", "hold"] = "fail"
     tank_rule: bool = True
     allow_warnings: Annotated[list[Allowance], BeforeValidator(_as_list)] = []
+    surge_allowance: Quantity | None = None
     storage_tolerance: float = Field(default=0.05, ge=0, le=1)
 
 
@@ -65,6 +71,7 @@ class GroupSpec(PipeChoice):
     min_diameter: Quantity | None = None
     max_diameter: Quantity | None = None
     never_smaller: bool = False
+    replace_below: Quantity | None = None
 
 
 class FireSpec(Section):
@@ -98,6 +105,7 @@ class SearchSpec(Section):
 class Spec(Section):
     network: str
     catalog: str | None = None
+    catalog_columns: dict[str, str | float] = {}
     currency: str = ""
     encoding: str | None = None
     engine: Annotated[Literal["both", "2.2", "2.3"], BeforeValidator(_as_text)] = "both"
@@ -118,6 +126,7 @@ class Source:
     text: str
     given: frozenset[str]  # keys that a flag or an argument set
     notes: list[str]
+    content: dict[str, Any] | None = None  # if it was given as a dict
 
     def file(self, name: str, key: str = "") -> Path:
         """Paths in a spec are relative to it, and may have been written on Windows."""
@@ -153,13 +162,14 @@ def _where(path: Path, text: str, given: frozenset[str], keys: tuple[str | int, 
     return f"{path}, line {line} ({name})" if found else f"{path} ({name})"
 
 
-def read_spec(path: Path, files: Files, overrides: dict[str, Any]) -> Source:
-    """A .toml spec, or a bare network whose settings all come from `overrides`."""
+def read_spec(path: Path | Mapping[str, Any], files: Files, overrides: dict[str, Any]) -> Source:
+    """A .toml spec, one as a dict, or a bare network whose settings all come from `overrides`."""
     overrides = {key: value for key, value in overrides.items() if value is not None}
-    data = files.read(path)
     raw: dict[str, Any]
     notes: list[str] = []
-    if path.suffix.lower() in (".inp", ".net") or re.search(rb"(?im)^\s*\[JUNCTIONS\]", data):
+    if isinstance(path, Mapping):
+        text, raw, path = "", as_toml(path, files), DICT
+    elif re.search(_NETWORK, data := files.read(path)) or path.suffix.lower() in (".inp", ".net"):
         text, raw = "", {}
         overrides["network"] = path
     else:
@@ -171,10 +181,16 @@ def read_spec(path: Path, files: Files, overrides: dict[str, Any]) -> Source:
             target[key] = str(value) if isinstance(value, Path) else value
     given = frozenset(overrides)
     try:
-        return Source(Spec.model_validate(raw), path, text, given, notes)
+        source = Source(
+            Spec.model_validate(raw), path, text, given, notes, raw if path is DICT else None
+        )
     except ValidationError as error:
         keys, message = explain(error, Spec)
         raise InpDesignError(f"{_where(path, text, given, keys)}: {message}") from None
+    for key, header in source.spec.catalog_columns.items():
+        if fault := fault_in_key(key, header):
+            raise InpDesignError(f"{source.where('catalog_columns', key)}: {fault}")
+    return source
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:

@@ -1,56 +1,44 @@
-"""Tables from CSV, TSV and .xlsx files: find the header, name the columns, read the cells."""
+"""A table in a file: find its header, and read its cells as text and as numbers."""
 
-import csv
 import difflib
-import io
 import re
-import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 from inpdesign.errors import InpDesignError, listing
-from inpdesign.files import Files, plain_text
+from inpdesign.files import Files
 from inpdesign.spec import numerals
+from inpdesign.spec.grids import Cell, Grid, read_grids
 from inpdesign.spec.quantities import UNITS, Dimension, unit_name
 
-MAX_ROWS = 1_100_000
-_HEADER_WITHIN = 50  # rows
-
-Cell = str | float
-Grid = list[tuple[int, list[Cell]]]  # each row with its line number
+_HEADER_WITHIN, _MOST_COLUMNS = 5000, 200  # rows and cells that are looked at for a header
+_NO_PRICE = re.compile(
+    r"[-\u2013\u2014]+|p\.?o\.?[ar]\.?|n/?a|tb[acd]|(price )?(on|upon) (request|application)", re.I
+)
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column that a kind of table may have."""
+    """How to read a column."""
 
-    key: str
-    example: str  # a header that would do
-    dimension: Dimension | None = None
-    price: bool = False  # per unit of `dimension`
-    text: bool = False
-
-
-@dataclass(frozen=True)
-class Layout:
-    """A kind of table. `recognise` gives the key for a header; the first column is needed."""
-
-    columns: tuple[Column, ...]
-    recognise: Callable[[list[str]], str | None]
+    factor: float = 1.0  # to SI
+    dimension: Dimension | None = None  # a cell may repeat the header's unit
+    price: bool = False
+    prefix: str = ""  # a pattern that may stand before the number, as in "SDR 11"
 
 
 @dataclass(frozen=True)
 class Record:
     place: str
-    numbers: dict[str, float]  # in SI; empty cells are missing
-    texts: dict[str, str]
+    cells: list[Cell]
+    heading: str  # the last line of text above it, inside or just over the table
+    numbers: dict[int, float] = field(default_factory=dict)  # in SI; empty cells are missing
 
-
-@dataclass(frozen=True)
-class Table:
-    headers: dict[str, str]
-    records: list[Record]
+    def text(self, at: int) -> str:
+        cell = self.cells[at] if at < len(self.cells) else ""
+        return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def header_words(header: Cell) -> list[str]:
@@ -58,215 +46,147 @@ def header_words(header: Cell) -> list[str]:
     return [unit_name(word) for word in re.findall(r'[^\W_]+|"$|"(?=\))', text.lower())]
 
 
-def read_table(
-    path: Path, files: Files, layout: Layout, notes: list[str], code_page: str | None
-) -> Table:
-    data = files.read(path)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InpDesignError(f"{path}: an old or locked Excel file. Save it as .xlsx or CSV.")
-    grids = (
-        _sheets(data, path)
-        if data.startswith(b"PK\x03\x04")
-        else _splits(data, path, code_page, notes)
+def header_unit(header: str, dimension: Dimension) -> float | None:
+    """In SI, if the header has one plain unit."""
+    known, words = UNITS[dimension], header_words(header)
+    units = [word for word in words if word in known]
+    if len(units) > 1 and units[0] == "in":  # "diameter in mm"
+        units.pop(0)
+    if len(set(units)) != 1 or any(re.match("[0-9]+(m|ft)?$", word) for word in words):
+        return None
+    return known[units[0]]
+
+
+def needs_unit(header: str, dimension: Dimension, example: str) -> str:
+    return (
+        f"the column '{header}' needs one plain unit ({', '.join(UNITS[dimension])}). "
+        f"Put it in the header, as in {example}."
     )
-    best: tuple[int, str, Grid] = (0, "", [])
-    for delimiter, grid in grids:
-        for at, (_, cells) in enumerate(grid[:_HEADER_WITHIN]):
-            keys = {layout.recognise(header_words(cell)) for cell in cells[:200]} - {None}
-            if layout.columns[0].key in keys and len(keys) > best[0]:
-                best = (len(keys), delimiter, grid[at:])
-    if best[0] < 2:
-        wanted = ", ".join(column.example for column in layout.columns[:2])
-        raise InpDesignError(f"{path}: no header row was found. Start the table with: {wanted}")
-    return _Reader(path, layout, notes, best[1]).read(best[2])
 
 
-def _splits(
-    data: bytes, path: Path, code_page: str | None, notes: list[str]
-) -> Iterator[tuple[str, Grid]]:
-    """The text split at each likely delimiter."""
-    text = plain_text(data, str(path), code_page, notes)
-    for delimiter in ",;\t|":
-        if delimiter not in text:
-            continue
-        rows = csv.reader(
-            io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True
+def find_table(
+    path: Path,
+    files: Files,
+    known: Callable[[list[str]], int],
+    notes: list[str],
+    code_page: str | None,
+) -> "Table | None":
+    """The table whose header has most `known` columns; failing that, any that has a header."""
+    found: list[tuple[int, Grid, int]] = []
+    for grid in read_grids(path, files, notes, code_page):
+        scores = [0]
+        for (_, cells), (_, below) in pairwise([*grid.rows[:_HEADER_WITHIN], (0, [])]):
+            texts = [c for c in cells[:_MOST_COLUMNS] if isinstance(c, str) and _has_letter(c)]
+            over_numbers = len(below) > 1 and not all(_has_letter(str(c)) for c in below)
+            count = known(texts) if len(texts) > 1 else 0
+            scores.append(count if count > 1 else int(len(texts) > 1 and over_numbers))
+        if best := max(scores):
+            found.append((best, grid, scores.index(best) - 1))
+    if not found:
+        return None
+    _, grid, at = max(found, key=lambda own: own[0])
+    if others := [own.sheet for score, own, _ in found if score > 1 and own.sheet != grid.sheet]:
+        notes.append(
+            f"{path}: only the sheet '{grid.sheet}' is read, and not {listing(others)}. "
+            "To use them all, put their rows on one sheet."
         )
-        try:
-            yield delimiter, _grid(((rows.line_num, list(cells)) for cells in rows), path)
-        except csv.Error:
-            continue
+    return Table(path, grid, at, notes)
 
 
-def _sheets(data: bytes, path: Path) -> list[tuple[str, Grid]]:
-    import openpyxl
-
-    def value(cell: object) -> Cell:
-        content = getattr(cell, "value", None)
-        if isinstance(content, bool) or not isinstance(content, int | float):
-            return "" if content is None else str(content)
-        shown = getattr(cell, "number_format", None) or ""
-        return f"{content:0{len(shown)}.0f}" if re.fullmatch("00+", shown) else float(content)
-
-    grids = []
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()
-                    rows = enumerate(sheet.iter_rows(max_col=200), 1)
-                    cells = ((line, [value(cell) for cell in row]) for line, row in rows)
-                    grids.append(("", _grid(cells, path)))
-    except InpDesignError:
-        raise
-    except Exception as error:  # openpyxl lets zip, XML and key errors through
-        raise InpDesignError(
-            f"{path}: not a readable .xlsx workbook ({error}). Save it again, or as CSV."
-        ) from None
-    return grids
+def _has_letter(text: str) -> bool:
+    return any(map(str.isalpha, text[:200]))
 
 
-def _grid(rows: Iterator[tuple[int, list[Cell]]], path: Path) -> Grid:
-    grid: Grid = []
-    for line, raw in rows:
-        if line > MAX_ROWS:
-            raise InpDesignError(f"{path}: more than the limit of {MAX_ROWS:,} rows. Shorten it.")
-        cells = [_trimmed(cell) if isinstance(cell, str) else cell for cell in raw]
-        while cells and cells[-1] == "":
-            cells.pop()
-        if cells:
-            grid.append((line, cells))
-    return grid
+def _is_remark(cells: list[Cell]) -> bool:
+    """A comment, a total, a heading, or a lone sentence such as a source note under the table."""
+    filled = [cell for cell in cells if cell != ""]
+    text = filled[0] if isinstance(filled[0], str) else ""
+    if text.startswith(("# ", "```")) or text.lower().rstrip(":") in ("total", "totals", "sum"):
+        return True
+    worded = " " in text or re.fullmatch("(PN|SDR)[0-9.,]+", text)
+    return len(filled) == 1 and bool(worded) and not text[:1].isdigit()
 
 
-def _trimmed(text: str) -> str:
-    text = text.replace("\u00a0", " ").strip().strip("\u200b\ufeff\0")
-    protected = re.fullmatch(r'="(.*)"', text)  # how exports keep Excel from reading a number
-    return protected[1] if protected else text
+def _holds_units(cells: list[Cell]) -> bool:
+    known = {name for units in UNITS.values() for name in units}
+    figures = any(re.search("[0-9]", re.split("/|per ", str(cell))[0]) for cell in cells)
+    return not figures and any(known.intersection(header_words(cell)) for cell in cells)
 
 
-class _Reader:
-    def __init__(self, path: Path, layout: Layout, notes: list[str], delimiter: str) -> None:
-        self.path, self.layout, self.notes, self.delimiter = path, layout, notes, delimiter
-        self.marks: set[str] = set()
+class Table:
+    def __init__(self, path: Path, grid: Grid, at: int, notes: list[str]) -> None:
+        self.path, self._notes, self._delimiter = path, notes, grid.delimiter
+        (line, first), *body = grid.rows[at:]
+        self.place, self.headers = self._place(line), [str(cell) for cell in first]
+        if body and _holds_units(body[0][1]):
+            for column, unit in enumerate(body.pop(0)[1][: len(first)]):
+                self.headers[column] = f"{self.headers[column]} {unit}".strip()
+        self.records: list[Record] = []
+        heading = ""
+        for number, (line, cells) in enumerate([*grid.rows[:at][-1:], *body]):
+            if _is_remark(cells):
+                heading = " ".join(map(str, cells)).strip()
+            elif cells != first and (number or not at):
+                self.records.append(Record(self._place(line), cells, heading))
+        self._marks: set[str] = set()
 
-    def place(self, line: int) -> str:
-        return f"{self.path}, {'line' if self.delimiter else 'row'} {line}"
+    def _place(self, line: int) -> str:
+        return f"{self.path}, {'line' if self._delimiter else 'row'} {line}"
 
-    def read(self, grid: Grid) -> Table:
-        (line, first), *body = grid
-        headers = [str(cell) for cell in first]
-        if body and self._holds_units(body[0][1]):
-            for at, unit in enumerate(body.pop(0)[1][: len(headers)]):
-                headers[at] += f" {unit}"
-        columns = self._columns(headers, self.place(line))
-        factors = {at: self._factor(c, headers[at], self.place(line)) for at, c in columns.items()}
-        body = [(n, cells) for n, cells in body if cells != first and not self._is_remark(cells)]
-        self.marks = numerals.decimal_marks(
-            self._bare(cell, columns[at], factors[at])
-            for _, cells in body
-            for at, cell in enumerate(cells)
-            if isinstance(cell, str) and at in columns and not columns[at].text
+    def seen(self) -> str:
+        """The headers, for a message."""
+        return listing((f"'{header}'" for header in self.headers if header), 30)
+
+    def texts(self, at: int) -> list[str]:
+        """The filled cells of a column."""
+        return [text for record in self.records if (text := record.text(at))]
+
+    def note_unused(self, used: Iterable[int], examples: list[str]) -> None:
+        """A header that is nearly one of `examples` is a slip, and is refused."""
+        kept = set(used)
+        unused = [header for at, header in enumerate(self.headers) if header and at not in kept]
+        for header in unused:
+            name = "_".join(header_words(header))
+            if name not in examples and (
+                near := difflib.get_close_matches(name, examples, 1, 0.85)
+            ):
+                raise InpDesignError(
+                    f"{self.place}: unknown column '{header}'. Did you mean '{near[0]}'?"
+                )
+        if unused:
+            self._notes.append(f"{self.path}: columns not used: {listing(unused)}.")
+
+    def read_numbers(self, columns: Mapping[int, Column]) -> None:
+        """Fill in each record's numbers. A price that is "on request" is NaN."""
+        self._marks = numerals.decimal_marks(
+            _bare(cell, columns[at])
+            for record in self.records
+            for at, cell in enumerate(record.cells)
+            if isinstance(cell, str) and at in columns
         )
-        records = []
-        for line, cells in body:
-            record = Record(self.place(line), {}, {})
-            if len(cells) > len(headers) and self.delimiter == ",":
+        for record in self.records:
+            if len(record.cells) > len(self.headers) and self._delimiter == ",":
                 raise InpDesignError(
                     f"{record.place}: more cells than the header has. If a number or a name "
                     "holds a comma, put it in quotes."
                 )
             for at, column in columns.items():
-                cell = cells[at] if at < len(cells) else ""
-                if column.text:
-                    record.texts[column.key] = cell if isinstance(cell, str) else f"{cell:.15g}"
-                elif cell != "":
-                    where = f"{record.place}, column '{headers[at]}'"
-                    record.numbers[column.key] = self._number(cell, column, factors[at], where)
-            if record.numbers or any(record.texts.values()):
-                records.append(record)
-        return Table({column.key: headers[at] for at, column in columns.items()}, records)
+                if at < len(record.cells) and record.cells[at] != "":
+                    where = f"{record.place}, column '{self.headers[at]}'"
+                    record.numbers[at] = self._number(record.cells[at], column, where)
 
-    def _is_remark(self, cells: list[Cell]) -> bool:
-        """A comment, a total, or a lone sentence such as a source note under the table."""
-        text = cells[0] if isinstance(cells[0], str) else ""
-        if text.startswith(("# ", "```")) or text.lower().rstrip(":") in ("total", "totals", "sum"):
-            return True
-        return len(cells) == 1 and " " in text and not text[:1].isdigit()
-
-    @staticmethod
-    def _holds_units(cells: list[Cell]) -> bool:
-        known = {name for units in UNITS.values() for name in units}
-        return not any(re.search("[0-9]", str(cell)) for cell in cells) and any(
-            known.intersection(header_words(cell)) for cell in cells
-        )
-
-    def _columns(self, headers: list[str], place: str) -> dict[int, Column]:
-        by_key = {column.key: column for column in self.layout.columns}
-        found: dict[str, list[int]] = {}
-        unused = []
-        for at, header in enumerate(headers):
-            words = header_words(header)
-            if key := self.layout.recognise(words):
-                found.setdefault(key, []).append(at)
-                continue
-            examples = [column.example for column in by_key.values() if not column.text]
-            if near := difflib.get_close_matches("_".join(words), examples, 1, 0.85):
-                raise InpDesignError(
-                    f"{place}: unknown column '{header}'. Did you mean '{near[0]}'?"
-                )
-            unused += [header] if header else []
-        columns = {}
-        for key, places in found.items():
-            inner = {"internal", "inner", "inside", "id"}
-            ranks = [
-                bool(inner & set(words)) - ("nominal" in words)
-                for words in (header_words(headers[at]) for at in places)
-            ]
-            if ranks.count(max(ranks)) > 1 and not by_key[key].text:
-                twins = " and ".join(f"'{headers[at]}'" for at in places)
-                raise InpDesignError(f"{place}: {twins} name the same thing. Rename or delete one.")
-            chosen = places[0 if by_key[key].text else ranks.index(max(ranks))]
-            columns[chosen] = by_key[key]
-            unused += [headers[at] for at in places if at != chosen]
-        if unused:
-            self.notes.append(f"{self.path}: columns not used: {listing(unused)}.")
-        return columns
-
-    @staticmethod
-    def _factor(column: Column, header: str, place: str) -> float:
-        if column.dimension is None:
-            return 1.0
-        known = UNITS[column.dimension]
-        words = header_words(header)
-        units = [word for word in words if word in known]
-        if len(units) > 1 and units[0] == "in":  # "diameter in mm"
-            units.pop(0)
-        if len(set(units)) != 1 or any(re.match("[0-9]+(m|ft)?$", word) for word in words):
-            raise InpDesignError(
-                f"{place}: the column '{header}' needs one plain unit ({', '.join(known)}). "
-                f"Put it in the header, as in {column.example}."
-            )
-        return 1 / known[units[0]] if column.price else known[units[0]]
-
-    @staticmethod
-    def _bare(cell: str, column: Column, factor: float) -> str:
-        """A cell may repeat its header's unit."""
-        match = re.fullmatch(r"(.*[0-9]) *([^0-9]+)", cell[:80])
-        known = UNITS[column.dimension] if column.dimension and not column.price else {}
-        repeated = match and known.get(unit_name(match[2])) == factor
-        return numerals.bare(match[1] if match and repeated else cell, column.price)
-
-    def _number(self, cell: Cell, column: Column, factor: float, where: str) -> float:
+    def _number(self, cell: Cell, column: Column, where: str) -> float:
         if not isinstance(cell, str):
-            return cell * factor
-        text = self._bare(cell, column, factor)
+            return cell * column.factor
+        if column.price and _NO_PRICE.fullmatch(cell):
+            return float("nan")
+        text = _bare(cell, column)
+        if column.dimension == "diameter" and (fraction := numerals.read_fraction(text)):
+            return fraction * column.factor
         marks = self._marks_for(text, where) if numerals.is_ambiguous(text) else ".,"
         for mark in marks:
             if (value := numerals.read_with(text, mark)) is not None:
-                return value * factor
+                return value * column.factor
         raise InpDesignError(
             f"{where}: '{cell[:40]}' is not a number. Write the number alone, with its unit "
             "in the header."
@@ -274,18 +194,28 @@ class _Reader:
 
     def _marks_for(self, text: str, where: str) -> str:
         """Other cells settle an ambiguous number; failing that, the delimiter's home country."""
-        if len(self.marks) == 1:
-            return next(iter(self.marks))
-        if not self.marks:
-            if "." in text and self.delimiter != ";":
+        if len(self._marks) == 1:
+            return next(iter(self._marks))
+        if not self._marks:
+            if "." in text and self._delimiter != ";":
                 return "."
-            if "," in text and self.delimiter in (",", ";"):
-                mark = "." if self.delimiter == "," else ","
-                self.marks = {mark}
+            if "," in text and self._delimiter in (",", ";"):
+                mark = "." if self._delimiter == "," else ","
+                self._marks = {mark}
                 value = numerals.read_with(text, mark)
-                self.notes.append(f"{where}: '{text}' was read as {value:g}, and others like it.")
+                self._notes.append(f"{where}: '{text}' was read as {value:g}, and others like it.")
                 return mark
         raise InpDesignError(
             f"{where}: in '{text}' the mark could be for decimals or for thousands. Write the "
             "numbers without thousands separators, or with two or four decimals."
         )
+
+
+def _bare(cell: str, column: Column) -> str:
+    text = numerals.spaced_fractions(cell[:200])
+    if column.prefix:
+        text = re.sub(rf"(?i)^({column.prefix})[ -]*", "", text)
+    match = re.fullmatch(r"(.*[0-9]) *([^0-9]+)", text)
+    known = UNITS[column.dimension] if column.dimension else {}
+    repeated = match and known.get(unit_name(match[2])) == column.factor
+    return numerals.bare(match[1] if match and repeated else text, column.price)

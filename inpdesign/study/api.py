@@ -1,9 +1,10 @@
 """The functions that users call: load a problem, optimize it, check a design."""
 
 import contextlib
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from inpdesign.errors import InpDesignError
 from inpdesign.files import FilePath, Files
@@ -11,11 +12,15 @@ from inpdesign.problem.construction import construct
 from inpdesign.problem.model import Problem
 from inpdesign.search.driver import Driver
 from inpdesign.search.methods import Options, checked_options, worker_count
+from inpdesign.spec.from_python import table_file
 from inpdesign.study.clock import Clock
 from inpdesign.study.folder import Folder
 from inpdesign.study.loader import load_problem
 from inpdesign.study.result import Result, sweep_files
 from inpdesign.study.run import checked, read_design, search
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _CHECKPOINT_EVERY = 10.0  # seconds
 
@@ -30,9 +35,9 @@ class Progress(NamedTuple):
 
 
 def load(
-    path: FilePath,
+    path: FilePath | Mapping[str, Any],
     *,
-    catalog: FilePath | None = None,
+    catalog: "FilePath | pd.DataFrame | None" = None,
     min_pressure: str | float | None = None,
     max_pressure: str | float | None = None,
     min_velocity: str | float | None = None,
@@ -45,14 +50,20 @@ def load(
 ) -> Problem:
     """Read a design.toml, or a bare .inp with `catalog` and `min_pressure`.
 
+    A dict with the keys of a design.toml will do as well, with paths from the working folder.
+    A DataFrame may stand for any catalogue or limit table.
+
     Each keyword overrides the spec's key of that name. Limits take a unit, as in "30 m".
     The input model is solved in every load case, on `workers` threads.
 
     Raises:
         InpDesignError: with the file, the line or key, and the cure.
     """
+    if not isinstance(path, str | os.PathLike | Mapping):
+        raise InpDesignError(f"{path!r:.60} is not a spec. Pass a path, or a dict.")
+    files = Files()
     overrides = {
-        "catalog": None if catalog is None else Path(catalog),
+        "catalog": None if catalog is None else Path(table_file(catalog, "catalog", files)),
         "min_pressure": min_pressure,
         "max_pressure": max_pressure,
         "min_velocity": min_velocity,
@@ -62,7 +73,9 @@ def load(
         "hazen_williams_constant": hazen_williams_constant,
         "engine": engine,
     }
-    return load_problem(Path(path), overrides, Files(), workers)
+    return load_problem(
+        path if isinstance(path, Mapping) else Path(path), overrides, files, workers
+    )
 
 
 def optimize(

@@ -1,5 +1,6 @@
 """From files to a Problem."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ def read_network_text(
 
 
 def load_problem(
-    path: Path,
+    path: Path | Mapping[str, Any],
     overrides: dict[str, Any],
     files: Files,
     workers: int | None = 1,
@@ -52,7 +53,7 @@ def load_problem(
         raise context.error(
             "the network does not use Hazen-Williams. Drop this setting.", "hazen_williams_constant"
         )
-    decisions, groups = read_groups(context)
+    decisions, groups, catalog_columns = read_groups(context)
     cases, essential = read_cases(context, decisions)
     min_segment = context.quantity(spec.min_segment_length, "length", "min_segment_length")
     problem = Problem(
@@ -63,13 +64,15 @@ def load_problem(
         network=network,
         decisions=decisions,
         groups=groups,
+        catalog_columns=catalog_columns,
         cases=cases,
         second_cases=[],
         essential_pipes=essential,
         min_segment=min_segment,
         constant=spec.hazen_williams_constant,
         defaults=spec.search.model_dump(exclude_none=True),
-        source=str(path),
+        source=str(source.path),
+        spec=source.content,
         overrides={
             key: value if isinstance(value, float) else str(value)
             for key, value in overrides.items()
@@ -78,6 +81,9 @@ def load_problem(
         hashes=files.hashes(),
         inputs=[str(Path(name).resolve()) for name in files.contents],
     )
+    if problem.cases[0].limits.surge and not decisions.is_rated:
+        where = source.where("limits", "surge_allowance")
+        problem.warnings.append(f"{where}: this has no effect, as the catalogue gives no ratings.")
     problem.warnings.extend(slips(problem))
     workers = worker_count(spec.search.workers if workers is None else workers)
     problem = with_baselines(problem, engines, workers, forecast)

@@ -134,6 +134,7 @@ class Result:
             + f", except at {held}" * bool(held),
             f"  Cost      {wording.money(problem, self.cost)}"
             + (" (at placeholder prices)" if problem.placeholder_prices else ""),
+            *(f"  Prices    {text}" for text in wording.columns_read(problem)),
             f"  Changes   {wording.changes(found.lines)}",
             *(f"  Tightest  {wording.describe(problem, own)}" for own in found.after.tightest[:1]),
             *(f"  Sweep     {wording.sweep_outcome(own)}" for own in found.sweeps[:5]),

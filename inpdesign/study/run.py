@@ -21,13 +21,13 @@ from inpdesign.problem.recognition import recognise
 from inpdesign.report.cautions import cautions
 from inpdesign.report.findings import Findings
 from inpdesign.search import auto
-from inpdesign.search.driver import Budget, Disagreement, Driver, Stop
+from inpdesign.search.driver import Budget, Disagreement, Driver, Stop, UnderRated
 from inpdesign.search.interrupt import stop_requests
 from inpdesign.search.methods import Options, run_method, seconds_needed
 from inpdesign.study.clock import Clock
 from inpdesign.study.loader import read_network_text
 from inpdesign.study.result import Result
-from inpdesign.study.verification import verified
+from inpdesign.study.verification import verified, with_rules
 
 _OUT_OF_BUDGET = ("time_limit", "max_evaluations", "interrupted")
 
@@ -73,6 +73,7 @@ def checked(problem: Problem, written: Written, workers: int) -> Result:
         settings={"design": built.document.name if written.hashes else None},
         other_inputs=written.hashes,
     )
+    found = with_rules(found)
     found = replace(found, obstacles=[] if found.after.feasible else island_obstacles(problem))
     found = _explained(found, lambda: True)
     return _result(found, "check", None, "checked", written.notes)
@@ -102,7 +103,8 @@ def search(
             SearchCases(problem, before, options.workers), budget, began, stop_request, watch
         )
         proofs = island_obstacles(problem)
-        reason = _run(driver, options, start.design if start else None, before, proofs)
+        first = driver.cases.options.in_search(start.design) if start else None
+        reason = _run(driver, options, first, before, proofs)
         driver.reopen_needless_closures()
         seconds, needed = driver.seconds, None
         if reason in (*_OUT_OF_BUDGET, "finished") and (
@@ -119,7 +121,7 @@ def search(
         end = clock.began + (limit or math.inf) - clock.closing_seconds(problem, one_case)
         found = _explained(found, lambda: time.monotonic() < end and not stop_request.is_set())
     result = _result(
-        found, options.method, options.seed, _true_reason(reason, found), driver.warnings
+        found, options.method, options.seed, _true_reason(reason, found, driver), driver.warnings
     )
     return replace(
         result,
@@ -140,12 +142,15 @@ def _checks(problem: Problem, options: Options) -> int:
 def _concluded(found: Findings, driver: Driver, proofs: list[Obstacle]) -> Findings:
     """With what the search has learnt."""
     found = replace(found, tried_differences=driver.cases.differences or found.tried_differences)
-    if (found.at_constant or found.after).feasible:
+    if (found.at_constant or found.after).feasible and not found.defects:
         return replace(found, history=driver.history)
     return replace(found, obstacles=proofs)
 
 
-def _true_reason(reason: str, found: Findings) -> str:
+def _true_reason(reason: str, found: Findings, driver: Driver) -> str:
+    proved = reason in ("optimal", "exhausted") and found.cost > 0
+    if proved and (found.defects or not driver.cases.options.exact):
+        return "finished"  # some classes were ruled out by the pressures of other designs
     if reason == "impossible" and found.after.feasible:  # rounding let EPANET solve an island
         return "optimal"
     if reason == "optimal" and found.after.within_limits and not found.after.feasible:
@@ -171,7 +176,7 @@ def _run(
     """Returns why the search stopped. Proofs that none can succeed go into `proofs`.
 
     When its best design fails in the second engine, the search starts again from there, with
-    those cases solved in both.
+    those cases solved in both. So it does, in higher classes, when a pipe's class is too low.
     """
     problem = driver.problem
     if proofs or (problem.decisions.may_all_stay and before.within_limits and not problem.constant):
@@ -186,6 +191,8 @@ def _run(
                 return reason
             except Disagreement as disagreement:
                 start = driver.widen(disagreement.args[0])
+            except UnderRated as raised:
+                driver.start_again(start := raised.args[0])
     finally:
         driver.close()
 
@@ -230,8 +237,8 @@ def _result(
     found: Findings, method: str, seed: int | None, reason: str, notes: list[str]
 ) -> Result:
     return Result(
-        feasible=found.after.feasible,
-        cost=round(float(found.problem.decisions.price(found.design)), 2),
+        feasible=found.feasible,
+        cost=round(found.cost, 2),
         method=method,
         seed=seed,
         evaluations=1,

@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 from inpdesign.evaluation.assessment import Assessment, assess
+from inpdesign.evaluation.pipe_pressures import pipe_pressures
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
+from inpdesign.problem.rules import best_rated, defects
 from inpdesign.report.findings import Findings
 from inpdesign.search.driver import Driver
 
@@ -22,6 +24,17 @@ def _written(problem: Problem, design: Design, before: Assessment, workers: int)
         return Findings(problem, design, built, before, own)
     after = assess(problem, built, workers=workers)
     return Findings(problem, design, built, before, after, at_constant=own)
+
+
+def with_rules(found: Findings) -> Findings:
+    """With the class of each pipe checked against its pressure, and the other rules on pipes."""
+    problem, design, pressures = found.problem, found.design, None
+    if problem.decisions.is_rated:
+        pressures = pipe_pressures(problem, found.built, found.after)
+        design = best_rated(problem, design, pressures)
+    return replace(
+        found, design=design, pipe_pressures=pressures, defects=defects(problem, design, pressures)
+    )
 
 
 def _failing(found: Findings) -> set[str]:
@@ -45,11 +58,14 @@ def verified(problem: Problem, driver: Driver, before: Assessment) -> Findings:
     assert driver.best
     first, failing = None, set[str]()
     for candidate in reversed(driver.finalists or [driver.best]):
+        design = driver.cases.options.in_problem(candidate.design)
         # The cases that have failed so far are quicker to try than all of them.
-        if failing and not _passes(problem, candidate.design, failing):
+        if failing and not _passes(problem, design, failing):
             continue
-        found = _written(problem, candidate.design, before, driver.budget.workers)
-        if not (own := _failing(found)):
+        found = with_rules(_written(problem, design, before, driver.budget.workers))
+        # Where the pressures depend on no design, no other has a better class.
+        under_rated = found.defects and not driver.cases.options.exact
+        if not ((own := _failing(found)) or under_rated):
             if first:
                 driver.warnings.append(
                     "A cheaper design passed in the search but not as a written file in every "

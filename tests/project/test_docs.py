@@ -44,7 +44,7 @@ def test_the_references_spec_and_catalogue_load(tmp_path):
     page = ROOT / "docs" / "spec.md"
     shutil.copy(ROOT / "inp" / "hillside.inp", tmp_path / "network.inp")
     (tmp_path / "design.toml").write_text(blocks(page, "toml")[0])
-    (tmp_path / "catalog.csv").write_text(blocks(page, "csv")[0])
+    (tmp_path / "catalog.csv").write_text(blocks(ROOT / "docs" / "catalog.md", "csv")[0])
     # The base case, two fires, and five mains with their duplicates.
     assert len(inpdesign.load(tmp_path / "design.toml").cases) == 13
 

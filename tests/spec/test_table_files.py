@@ -56,7 +56,7 @@ def test_three_digits_after_a_comma_follow_the_delimiter_and_are_noted(tmp_path)
     [
         ("diameter,cost_per_m\n100,5", "line 1: .*'diameter' needs one plain unit.*diameter_mm"),
         ("diameter_mm,cost\n100,5", "'cost' needs one plain unit.*cost_per_m"),
-        ("diameter_mm,cost per 100 m\n100,5", "needs one plain unit"),
+        ("diameter_mm,cost per kg\n100,5", "there is no price column"),
         ("diameter_mm,cost_per_m\n100,5\n\n100.0,6", "line 4: the size 100 mm is also at line 2"),
         ("diameter_mm,cost_per_m\n100,-$5", "line 2: a price cannot be negative"),
         ("diameter_mm,cost_per_m\n100,", "line 2: a size needs"),

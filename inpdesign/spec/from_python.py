@@ -1,0 +1,44 @@
+"""A spec that is given as a dict, and tables that are given as DataFrames."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from inpdesign.errors import InpDesignError
+from inpdesign.files import Files
+
+DICT = Path("the spec")  # in messages; paths in such a spec start from the working folder
+_TABLES = ("catalog", "table")
+
+
+def table_file(table: Any, key: str, files: Files) -> str:
+    """A table's path. A DataFrame is read as the CSV file that it would be saved as."""
+    if isinstance(table, str | os.PathLike):
+        return str(os.fspath(table))
+    if not hasattr(table, "columns") or not hasattr(table, "to_csv"):
+        raise InpDesignError(f"{key}: {table!r:.60} is not a table. Give a path or a DataFrame.")
+    name = f"{key} DataFrame"
+    files.contents[name] = table.to_csv(index=any(table.index.names), lineterminator="\n").encode()
+    return name
+
+
+def as_toml(value: Any, files: Files, key: str = "") -> Any:
+    """A copy, in the types that TOML has. None leaves a key out."""
+    if key.rpartition(".")[2] in _TABLES:
+        return table_file(value, key, files)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    by_id = key.endswith(("extra_demand", "tank_levels")) and hasattr(value, "items")  # a Series
+    if by_id or isinstance(value, Mapping):
+        return {
+            str(name): as_toml(own, files, f"{key}.{name}".lstrip("."))
+            for name, own in value.items()
+            if own is not None
+        }
+    if hasattr(value, "tolist"):  # NumPy's and pandas' numbers and arrays
+        value = value.tolist()
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        ordered = sorted(value, key=str) if isinstance(value, set | frozenset) else value
+        return [as_toml(own, files, f"{key}[{at}]") for at, own in enumerate(ordered, 1)]
+    return value

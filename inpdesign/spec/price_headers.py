@@ -1,0 +1,160 @@
+"""What the headers of a price list mean. The keys of [catalog_columns] are read the same way."""
+
+import re
+from functools import lru_cache
+from typing import Literal
+
+from inpdesign.errors import suggest
+from inpdesign.spec.quantities import UNITS, unit_name
+from inpdesign.spec.tables import header_unit, header_words
+
+Role = Literal[
+    "bore",
+    "outside",
+    "diameter",  # it does not say which
+    "nominal",  # the same, and called nominal
+    "size",  # only a name for the size, such as DN or NPS
+    "wall",
+    "sdr",
+    "total",
+    "supply",
+    "laying",
+    "cost",
+    "rate",  # something for each length, which may be money
+    "clean_cost",
+    "length",  # of one pipe or coil
+    "unit",  # what the price is for, row by row
+    "rating",
+    "roughness",
+    "clean_roughness",
+    "material",
+    "name",
+    "note",
+]
+SIZES: tuple[Role, ...] = ("bore", "outside", "diameter", "nominal", "size")
+PRICES: tuple[Role, ...] = ("total", "supply", "laying", "cost", "rate")
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+_MONEY = _set(
+    "cost costs price prices unitcost eur euro euros usd gbp aud nzd cad chf inr rs zar kes ngn "
+    "brl mxn sek nok dkk pln czk huf ron jpy cny krw idr php aed sar dollars"
+)
+_NOT_MONEY = _set(
+    "kg g lb lbs tonne tonnes ton tons mass weight l gal gallons volume capacity loss headloss "
+    "co2 co2e carbon flow pcs pieces joints qty quantity pallet truck"
+)
+_CLEANING = _set("clean cleaning cleaned lining relining")
+_SUPPLY = _set("supply supplied material materials purchase")
+_LAYING = _set("laying lay install installation labour labor trenching excavation jointing")
+_DIAMETER = _set("diameter diameters diam dia bore ø")
+_INNER, _OUTER = _set("internal inner inside id bore"), _set("outer outside external od")
+_NOT_THE_PIPE = _set("coil reel drum socket bell flange lining coating insulation")
+_RATING = _set("pn rating rated pressure class pfa mop maop")
+_PIECES = _set("length lengths coil coils roll piece each ea pc pcs pipe stick joint bar")
+_LENGTHS = UNITS["length"] | dict.fromkeys(("lm", "rm", "mtr", "rmt"), 1.0)
+_KEYS = (
+    *("diameter_mm", "diameter_in", "outside_diameter_mm", "outside_diameter_in", "wall_mm"),
+    *("wall_in", "sdr", "nominal_size", "cost_per_m", "cost_per_ft", "supply_cost_per_m"),
+    *("laying_cost_per_m", "cost_per_length", "length_m", "unit", "pn", "rating_bar", "rating_psi"),
+    *("rating_m", "roughness", "clean_cost_per_m", "clean_roughness", "material", "name"),
+)
+_YEARS = range(1950, 2100)
+
+
+def _words(header: str) -> list[str]:
+    return header_words(re.sub(r"(?i)\b([ios])[./]([d])\b\.?", r"\1\2", header.replace("⌀", "ø ")))
+
+
+@lru_cache(maxsize=4096)
+def role_of(header: str) -> Role | None:
+    words = _words(header)
+    have = set(words)
+    if have and have <= _set("unit units uom of measure per sold price") and words != ["price"]:
+        return "unit" if words[-1] != "price" else "cost"
+    money = bool(have & _MONEY or re.search("[$€£¥₩₹₽₺]", header))
+    named = have & (_SUPPLY | _LAYING | _CLEANING | {"total", "installed", "rate"})
+    if money or (priced_length(header) and ("per" in have or (named and "/" in header))):
+        return _price_role(have, money)
+    hazen = have & {"c", "hw", "hwc"} and have <= _set("c hw h w hwc value factor coefficient")
+    if have & {"roughness", "hazen", "manning"} or hazen or words in (["k", "mm"], ["ks", "mm"]):
+        return "clean_roughness" if have & _CLEANING else "roughness"
+    return _size_role(words) or _label_role(words)
+
+
+def _price_role(have: set[str], money: bool) -> Role | None:
+    if have & _NOT_MONEY:
+        return None
+    if have & _CLEANING:
+        return "clean_cost"
+    if have & {"total", "installed", "laid"} or (have & _LAYING and have & (_SUPPLY | {"incl"})):
+        return "total"
+    if have & _LAYING and not have & {"excl", "excluding", "without"}:
+        return "total" if have & {"including", "with"} else "laying"
+    return "supply" if have & _SUPPLY else "cost" if money else "rate"
+
+
+def _size_role(words: list[str]) -> Role | None:
+    have = set(words)
+    measured = bool(have & {"mm", "in"})
+    if have & {"length", "lengths", "coil"} and have & _LENGTHS.keys() and not have & _DIAMETER:
+        return "length"
+    if have & _NOT_THE_PIPE:
+        return None
+    if have & {"wall", "thickness"} or (measured and words[0] in ("e", "en", "wt", "t")):
+        return "wall"
+    if (have & {"sdr", "dr"} and len(words) < 3) or {"dimension", "ratio"} <= have:
+        return "sdr"
+    if "od" in have or (have & _OUTER and (have & _DIAMETER or measured)):
+        return "outside"
+    if have & _DIAMETER or (measured and (have & _INNER or words[0] in ("size", "d"))):
+        return "nominal" if "nominal" in have else "bore" if have & _INNER else "diameter"
+    return "size" if have & {"dn", "nps", "nb", "nominal", "size"} and not have & _RATING else None
+
+
+def _label_role(words: list[str]) -> Role | None:
+    have = set(words)
+    if have & _RATING and not have & {"test", "burst", "surge", "stiffness", "loss", "drop"}:
+        return "rating"
+    if have & {"material", "materials"}:
+        return "material"
+    if have & {"name", "label", "product", "description"} and have <= _set(
+        "name label product description pipe item"
+    ):
+        return "name"
+    return "note" if words == ["note"] else None
+
+
+def priced_length(text: str) -> float | None:
+    """The metres that a price is for, as in "EUR/m", "per 100 ft" or "per length (6 m)"."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower().replace("_", " ")
+    text = re.sub(r"(?<=[0-9])[, ](?=000\b)|\b(?:pn|sdr|pe|dr) ?[0-9.,]+", "", text)
+    found: dict[bool, set[float]] = {True: set(), False: set()}  # by: it follows "per"
+    pattern = (
+        r"(/|\bper\b)? *(?:(?:running|linear|lineal|lin\.?) +)?"
+        r"(?:([0-9]+(?:[.,][0-9]+)?)[ -]*)?((?!per\b)[a-z]+(?![a-z0-9²³])|(?<=[0-9])')"
+    )
+    for per, count, word in re.findall(pattern, text):
+        number = float(count.replace(",", ".") or 1)
+        if (unit := _LENGTHS.get(unit_name(word))) and number and number not in _YEARS:
+            found[bool(per)].add(number * unit)
+    lengths = found[True] or found[False]
+    return lengths.pop() if len(lengths) == 1 else None
+
+
+def fault_in_key(key: str, header: str | float) -> str:
+    """What is wrong with a line of [catalog_columns], if anything is."""
+    role = role_of(key)
+    measured = role in (*SIZES[:-1], "wall") and not header_unit(key, "diameter")
+    if role is None or measured:
+        return f"'{key}' is no kind of column, with its unit. {suggest(key, _KEYS)}"
+    if not isinstance(header, str) and role not in ("sdr", "rating", "length", "roughness"):
+        return "write the column's header here, in quotes."
+    return ""
+
+
+def is_per_piece(text: str) -> bool:
+    return bool(_PIECES.intersection(_words(text)))
