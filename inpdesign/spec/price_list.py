@@ -18,7 +18,7 @@ _AGREEING = 0.005  # two columns for one figure may differ by this share, from r
 _BAR = UNITS["pressure"]["bar"]
 _RATINGS = 10.0, 4100.0  # metres: PN 1 to PN 400. Beyond them, a "PN" is a part number.
 _SHOWN_UNITS = ("mm", "in", "bar", "psi", "m", "kpa", "mpa")
-_NUMBER = r"([0-9]+(?:[.,][0-9]{1,2})?)(?![.,]?[0-9])"
+_NUMBER = r"([0-9]+(?:[.,][0-9]+)*(?:e[+-]?[0-9]+)?)"
 
 
 @dataclass(frozen=True)
@@ -62,14 +62,16 @@ def read_price_list(
 
 def _rating_in(text: str, unit: float | None) -> float | None:
     """As in "PN 10" or "160 psi"; or a bare number, if its column has a unit."""
+    text = numerals.spaced_fractions(text[:200])
     found = {(own, _BAR) for own in re.findall(rf"(?i)\bPN[ -]?{_NUMBER}", text)}
     for own, name in re.findall(rf"(?i)(?<![0-9.,]){_NUMBER} ?(bar|psi|kpa|mpa)\b", text):
         found.add((own, UNITS["pressure"][name.lower()]))
-    if unit and (bare := re.fullmatch(rf"(?i)(?:class |pc ?)?{_NUMBER} ?(m|ft)?", text)):
+    if unit and (bare := re.fullmatch(rf"(?i)'?(?:class |pc ?)?{_NUMBER} ?(m|ft)?", text)):
         found = {(bare[1], UNITS["pressure"][unit_name(bare[2])] if bare[2] else unit)}
-    ratings = {round(float(own.replace(",", ".")) * factor, 6) for own, factor in found}
-    rating = ratings.pop() if len(ratings) == 1 else 0.0
-    return rating if _RATINGS[0] <= rating <= _RATINGS[1] else None
+    # Only one reading of "1,000" or "6.300" is a pipe's rating.
+    read = ((numerals.read_with(own, mark) or 0) * si for own, si in found for mark in ".,")
+    ratings = {round(own, 6) for own in read if _RATINGS[0] <= own <= _RATINGS[1]}
+    return ratings.pop() if len(ratings) == 1 else None
 
 
 class _Reader:

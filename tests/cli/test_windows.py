@@ -53,6 +53,11 @@ def test_help(name):
     assert done.returncode == 0 and f"Usage: inpdesign {name}" in done.stdout
 
 
+def test_a_missing_argument_is_named():
+    done = cli("optimize")
+    assert done.returncode == 2 and "SPEC_OR_INP" in done.stderr
+
+
 @pytest.mark.skipif(sys.platform != "win32", reason="only there has fopen a code page")
 def test_a_temp_folder_with_no_short_name_gives_way(tmp_path, monkeypatch):
     (temp := tmp_path / "临时").mkdir()

@@ -99,6 +99,9 @@ def test_bores_prices_and_names_by_hand(tmp_path, catalog, expected):
     [
         ("PN", "16", 16 * BAR),
         ("PN", "PN 6.3", 6.3 * BAR),
+        ("PN", "1.6E+01", 16 * BAR),
+        ("PN", "\uff11\uff16", 16 * BAR),
+        ("Rating (kPa)", '"1,000"', 10 * BAR),
         ("Class", "PN10", 10 * BAR),
         ("Working pressure (bar)", '"12,5"', 12.5 * BAR),
         ("Pressure class (psi)", "235", 235 * PSI),
