@@ -12,7 +12,7 @@ problem = inpdesign.load(Path(__file__).parent / "hillside" / "design.toml")
 today = inpdesign.check(problem)
 print("Today:", *today.diagnosis)
 
-result = inpdesign.optimize(problem, time_limit=5)
+result = inpdesign.optimize(problem, max_evaluations=800)
 print(result)
 works = result.pipes[result.pipes["action"] != "keep"]
 print(works[["pipe", "action", "old_diameter_mm", "diameter_mm", "cost"]].to_string(index=False))

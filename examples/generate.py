@@ -28,7 +28,8 @@ def generate(folder, pipes=500, sources=1, loops=0.15, darcy=False, seed=1, dema
     streets = [(n, n + 1) for n in node[:-1] if (n + 1) % width] + [
         (n, n + width) for n in node[:-width]
     ]
-    graph = coo_array((rng.uniform(1, 2, len(streets)), np.array(streets).T), shape=(count, count))
+    pairs = np.array(streets, dtype=np.int32).T  # as older SciPy needs
+    graph = coo_array((rng.uniform(1, 2, len(streets)), pairs), shape=(count, count))
     tree = {
         (min(ends), max(ends)) for ends in zip(*minimum_spanning_tree(graph).nonzero(), strict=True)
     }

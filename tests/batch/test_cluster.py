@@ -1,5 +1,6 @@
 """Batches on Dask."""
 
+import ctypes
 import json
 import os
 import subprocess
@@ -11,6 +12,8 @@ import pytest
 from helpers import EXAMPLES, summary, wait_for
 
 import inpdesign
+
+WINE = sys.platform == "win32" and hasattr(ctypes.cdll.ntdll, "wine_get_version")
 
 
 @pytest.fixture
@@ -43,6 +46,7 @@ def cluster(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(WINE, reason="Dask's own scheduler does not start there")
 def test_a_cluster_gives_the_same_designs_though_a_worker_is_killed(tmp_path, cluster, monkeypatch):
     address, workers = cluster
     monkeypatch.chdir(EXAMPLES)

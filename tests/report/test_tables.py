@@ -23,8 +23,7 @@ def test_tables_add_up_to_the_cost(hillside, tmp_path):
 
 @pytest.mark.parametrize("name", ["hanoi", "goyang"])
 def test_resilience_is_wntrs(tmp_path, name):
-    import wntr
-
+    wntr = pytest.importorskip("wntr")  # under Wine it is installed for its EPANET alone
     result = solve(example(name), max_evaluations=100)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

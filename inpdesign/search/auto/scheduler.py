@@ -37,9 +37,7 @@ _LONGEST_BUDGET = 600  # seconds that are assumed where there is no time limit
 # Most rounds solve only the steps or the cases that bind, and are so many times quicker.
 _QUICKER_IN_LONG_RUN, _QUICKER_IN_SWEEP, _LARGE_SWEEP = 20, 5, 5 * FEW_CASES
 
-# Factors on exploring's share of the work.
-_REROUTING = 4  # while it finds better routes: refining would be wasted
-_UNBOUNDING = 0.2  # while its optima are dearer than the designs
+# A factor on exploring's share of the work.
 _EARLY, _TAPER = 1.5, 2.5  # at first, and times the share of the time left: late finds stay rough
 _WORTH_OPENING = 0.25  # of its usual floor: with less, the search does not open with a sketch
 
@@ -94,7 +92,7 @@ class Scheduler:
         self.issued, self.first_of_population = 0, 1  # task numbers
         self.failures: list[str] = []
         self.cost_then = math.inf  # of this population's best design, at `improved_at`
-        self.restarted_at = self.improved_at = self.rerouted_at = 0.0  # of this population
+        self.restarted_at = self.improved_at = 0.0  # of this population
 
     @property
     def work(self) -> float:
@@ -153,7 +151,7 @@ class Scheduler:
         if self.grows and (leader := self.population.leader):
             self.grown.append(leader.design.options)
         self.population, self.unrounded = Population(self.sizing, self.rng), None
-        self.restarted_at = self.improved_at = self.rerouted_at = self.work
+        self.restarted_at = self.improved_at = self.work
         self.first_of_population, self.opened = self.issued, 0 if self.grows else len(self.opening)
 
     def _next_kind(self) -> Kind:
@@ -168,14 +166,9 @@ class Scheduler:
         return "build" if not self.built or self._growing_fails() else kind
 
     def _worth_of_exploring(self) -> float:
-        factor, budget = 1.0, self.driver.budget
-        if self.work - self.rerouted_at < self.rerouted_at - self.restarted_at:
-            factor *= _REROUTING
-        if self.grows and not self.population.gap:
-            factor *= _UNBOUNDING
-        if budget.seconds is not None and not budget.evaluations:
-            factor *= min(_TAPER * (1 - self.driver.progress()) + 1e-9, _EARLY)
-        return factor
+        if self.driver.budget.seconds is None or self.driver.budget.evaluations:
+            return 1.0
+        return min(_TAPER * (1 - self.driver.progress()) + 1e-9, _EARLY)
 
     def _exploration(self, task: Task) -> Task:
         rng, population = self.rng, self.population
@@ -237,7 +230,7 @@ class Scheduler:
             if leader and not leader.breach and relaxed.merit > leader.cost:
                 lead = 0.0  # it bounds nothing
             if lead > SAME_MERIT:
-                self.improved_at = self.rerouted_at = self.work
+                self.improved_at = self.work
                 self.unrounded = None if outcome.whole else relaxed
             population.add_relaxed(relaxed)
         if found := outcome.whole:
