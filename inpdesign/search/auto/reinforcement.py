@@ -37,9 +37,9 @@ _DECISIONS = 80  # that bear most on the district's limits
 _CORE = 100  # moves that are searched among
 _TURNS = 100  # of tabu search
 _ATTEMPTS = 5  # to predict and solve, before a plain repair
-_BARRED = 0.7  # the share of drops whose central work may not come back at once
 _LEEWAY = 0.1  # of a typical work's price: a plan may be that much dearer, to get past a ridge
-_DROP = 0.625  # the share of replannings that start by dropping works: the rest only adjust them
+_BARRED = 0.7  # the share of drops whose central work may not come back at once
+_DROP, _ENLARGE = 0.5, 0.2  # the shares of replannings that start by dropping or enlarging pipes
 
 # Changes on loops that are made at once. Their effects do not add up, so few are trusted at first.
 _FIRST_TRUST, _LEAST_TRUST, _MOST_TRUST = 8.0, 2.0, 40.0
@@ -135,14 +135,14 @@ class Reinforcer:
             return self._solved(ranks, empty, sorted(self.watched))
         return self._checked(Plan(ranks, 0.0, empty))
 
-    def _changed(self, plan: Plan, ranks: Ints) -> Plan:
+    def _changed(self, plan: Plan, ranks: Ints, thorough: bool = True) -> Plan:
         """Solve the cases in doubt; those that others speak for, only if all the others hold."""
         first, rest = plan.model.doubtful(ranks)
         brought = (self._twin_cases[own] for own in np.flatnonzero(ranks != plan.ranks).tolist())
         first = sorted({*first, *self.modeller.erratic.intersection(plan.model.cases)})
         rest = sorted({*rest, *plan.model.deferred}.union(*brought) - {*first})
         plan = self._solved(ranks, plan.model, first, rest)
-        if rest and not plan.model.breach:
+        if thorough and rest and not plan.model.breach:
             return self._solved(ranks, plan.model, rest)
         return plan
 
@@ -264,12 +264,19 @@ class Reinforcer:
 
     def _upset(self, plan: Plan, centre: int, ceiling: float) -> Plan | None:
         rng, works, ranks = self.rng, self._works(plan), plan.ranks.copy()
-        if rng.random() > _DROP:
+        if (draw := rng.random()) > _DROP + _ENLARGE:
             return self._replanned(plan, self._near(centre, _DISTRICT, works), plan.cost)
         district = self._near(centre, int(log_uniform(rng, 1, _DISTRICT)), works)
-        ranks[district] = self._cost[district].argmin(axis=1)
-        barred = centre if rng.random() < _BARRED else None
-        return self._replanned(self._changed(plan, ranks), district, ceiling, barred, plan)
+        if draw < _DROP:
+            ranks[district] = self._cost[district].argmin(axis=1)
+            barred = centre if rng.random() < _BARRED else None
+            return self._replanned(self._changed(plan, ranks), district, ceiling, barred, plan)
+        # With every pipe around it large, the water shows the shortest other way.
+        around = self._near(centre, int(log_uniform(rng, 6, 40)), self._real.sum(axis=1) > 1)
+        size = np.minimum(rng.integers(0, ranks[centre]) + 1, self._real[around].sum(axis=1) - 1)
+        ranks[around], ranks[centre] = np.maximum(ranks[around], size), self._cost[centre].argmin()
+        enlarged = self._changed(plan, ranks, thorough=False)
+        return self._replanned(enlarged, np.union1d(around, district), ceiling, centre, plan)
 
     def _replanned(
         self,
