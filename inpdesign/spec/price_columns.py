@@ -120,6 +120,18 @@ class PriceColumns:
         known = sizes <= _ONLY_OUTSIDE | _ALSO_NOMINAL and sizes & _ONLY_OUTSIDE
         return self.unit(at) == 1e-3 and bool(known)
 
+    def _is_surely_bore(self, at: int) -> bool:
+        """It has our own header for one, or fractions of a millimetre, as no nominal size has."""
+        odd = any(re.search("[.,][0-9]*[1-9]", own) for own in self.table.texts(at))
+        return bool(re.fullmatch("diameter_[a-z]+", self.labels[at])) or (
+            odd and self.unit(at) == 1e-3
+        )
+
+    def roughness(self, role: Role) -> list[int]:
+        """A list may give it for several formulas."""
+        found = self.having(role)
+        return [at for at in found if "roughness" in header_words(self.labels[at])] or found
+
     def bore(self) -> Bore:
         sized = self.having(*SIZES[:-1])
         inside, outside, plain_ones, nominal = (
@@ -135,8 +147,8 @@ class PriceColumns:
         )
         unsure = plain_ones + nominal + self.having("size")
         plastic = [at for at in unsure if self._is_plastic_series(at)]
-        own = [at for at in plain_ones if re.fullmatch("diameter_[a-z]+", self.labels[at])]
-        if (thick or sdr_named) and ((outside and not own) or (plastic and not outside)):
+        own = [at for at in plain_ones if at not in plastic and self._is_surely_bore(at)]
+        if (thick or sdr_named) and (outside or plastic) and not own:
             walls = self._measured(wall, "wall") if not sdr else list(filter(self.unit, wall))
             return Bore([], self._measured(outside or plastic[:1], "outside_diameter"), walls, sdr)
         if plain_ones or (nominal and not (thick or outside or plastic)):

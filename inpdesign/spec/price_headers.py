@@ -20,7 +20,7 @@ Role = Literal[
     "supply",
     "laying",
     "cost",
-    "rate",  # something for each length, which may be money
+    "rate",  # as in "EUR/m": it is the price if no column is called so
     "clean_cost",
     "length",  # of one pipe or coil
     "unit",  # what the price is for, row by row
@@ -39,9 +39,10 @@ def _set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-_MONEY = _set(
-    "cost costs price prices unitcost eur euro euros usd gbp aud nzd cad chf inr rs zar kes ngn "
-    "brl mxn sek nok dkk pln czk huf ron jpy cny krw idr php aed sar dollars"
+_PRICE = _set("cost costs price prices unitcost")
+_CURRENCY = _set(
+    "eur euro euros usd gbp aud nzd cad chf inr rs zar kes ngn brl mxn sek nok dkk pln czk huf ron "
+    "jpy cny krw idr php aed sar dollars"
 )
 _NOT_MONEY = _set(
     "kg g lb lbs tonne tonnes ton tons mass weight l gal gallons volume capacity loss headloss "
@@ -52,7 +53,8 @@ _SUPPLY = _set("supply supplied material materials purchase")
 _LAYING = _set("laying lay install installation labour labor trenching excavation jointing")
 _DIAMETER = _set("diameter diameters diam dia bore ø")
 _INNER, _OUTER = _set("internal inner inside id bore"), _set("outer outside external od")
-_NOT_THE_PIPE = _set("coil reel drum socket bell flange lining coating insulation")
+_NOT_THE_PIPE = _set("coil reel drum socket bell flange")
+_LAYERS = _set("lining coating insulation")
 _RATING = _set("pn rating rated pressure class pfa mop maop")
 _PIECES = _set("length lengths coil coils roll piece each ea pc pcs pipe stick joint bar")
 _LENGTHS = UNITS["length"] | dict.fromkeys(("lm", "rm", "mtr", "rmt"), 1.0)
@@ -75,26 +77,25 @@ def role_of(header: str) -> Role | None:
     have = set(words)
     if have and have <= _set("unit units uom of measure per sold price") and words != ["price"]:
         return "unit" if words[-1] != "price" else "cost"
-    money = bool(have & _MONEY or re.search("[$€£¥₩₹₽₺]", header))
+    money = bool(have & (_PRICE | _CURRENCY) or re.search("[$€£¥₩₹₽₺]", header))
     named = have & (_SUPPLY | _LAYING | _CLEANING | {"total", "installed", "rate"})
     if money or (priced_length(header) and ("per" in have or (named and "/" in header))):
-        return _price_role(have, money)
+        other = have & _NOT_MONEY and not (money and priced_length(header))
+        return None if other or "weight" in have else _price_role(have)
     hazen = have & {"c", "hw", "hwc"} and have <= _set("c hw h w hwc value factor coefficient")
     if have & {"roughness", "hazen", "manning"} or hazen or words in (["k", "mm"], ["ks", "mm"]):
         return "clean_roughness" if have & _CLEANING else "roughness"
     return _size_role(words) or _label_role(words)
 
 
-def _price_role(have: set[str], money: bool) -> Role | None:
-    if have & _NOT_MONEY:
-        return None
+def _price_role(have: set[str]) -> Role:
     if have & _CLEANING:
         return "clean_cost"
     if have & {"total", "installed", "laid"} or (have & _LAYING and have & (_SUPPLY | {"incl"})):
         return "total"
     if have & _LAYING and not have & {"excl", "excluding", "without"}:
         return "total" if have & {"including", "with"} else "laying"
-    return "supply" if have & _SUPPLY else "cost" if money else "rate"
+    return "supply" if have & _SUPPLY else "cost" if have & _PRICE else "rate"
 
 
 def _size_role(words: list[str]) -> Role | None:
@@ -102,7 +103,7 @@ def _size_role(words: list[str]) -> Role | None:
     measured = bool(have & {"mm", "in"})
     if have & {"length", "lengths", "coil"} and have & _LENGTHS.keys() and not have & _DIAMETER:
         return "length"
-    if have & _NOT_THE_PIPE:
+    if have & _NOT_THE_PIPE or (have & _LAYERS and not have & _DIAMETER):
         return None
     if have & {"wall", "thickness"} or (measured and words[0] in ("e", "en", "wt", "t")):
         return "wall"

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -31,7 +32,7 @@ class Product:
     roughness: float | None
     clean_price: float | None
     clean_roughness: float | None
-    rating: float
+    rating: float  # inf if the list has none; 0 if just this row has none
     name: str
     note: str
 
@@ -98,7 +99,7 @@ class _Reader:
         self.numeric |= dict.fromkeys(priced, Column(price=True))
         for at in self.lengths:
             self.numeric[at] = Column(priced_length(columns.labels[at]) or 1, "length")
-        for at in columns.having("roughness") + columns.having("clean_roughness"):
+        for at in columns.roughness("roughness") + columns.roughness("clean_roughness"):
             self.numeric[at] = Column(1 / length if "mm" in header_words(columns.labels[at]) else 1)
 
     def _rating_unit(self, at: int) -> float | None:
@@ -118,26 +119,29 @@ class _Reader:
         records = [own for own in table.records if own.numbers or any(map(own.text, self.names))]
         ratings, source = self._ratings(records)
         products = [self._product(*pair) for pair in zip(records, ratings, strict=True)]
-        unpriced = [own for own in products if own.price is not None and math.isnan(own.price)]
-        if unpriced:
-            self.notes.append(
-                f"{unpriced[0].place}: with no price, this size is left out"
-                + f", and so are {counted(len(unpriced) - 1, 'other')}" * (len(unpriced) > 1)
-                + "."
-            )
+        products = self._without(products, "price", lambda own: math.isnan(own.price or 0))
+        products = self._without(products, "pressure rating", lambda own: not own.rating)
         used = {
             "bore": self._bore_source(),
             "price": " plus ".join(map(columns.quoted, self.prices)),
         }
         if per := self.units + self.lengths:
             used["price"] += f" for {columns.quoted(per)}"
-        used |= {"rating": source, "roughness": columns.quoted(columns.having("roughness"))}
+        used |= {"rating": source, "roughness": columns.quoted(columns.roughness("roughness"))}
         used["cleaning price"] = columns.quoted(self.cleaning)
         return PriceList(
-            [own for own in products if not any(own is other for other in unpriced)],
+            products,
             {key: text for key, text in used.items() if text},
             columns.found_keys,
         )
+
+    def _without(
+        self, products: list[Product], what: str, lacks: Callable[[Product], bool]
+    ) -> list[Product]:
+        if places := [own.place for own in products if lacks(own)]:
+            more = f" So it is with {counted(len(places) - 1, 'other')}." * (len(places) > 1)
+            self.notes.append(f"{places[0]}: with no {what}, this size is left out.{more}")
+        return [own for own in products if not lacks(own)]
 
     def _slips(self) -> list[str]:
         """A misspelt header matters only if the list lacks that column."""
@@ -247,14 +251,9 @@ class _Reader:
         priced = [own for own in parts if own is not None]
         if priced and len(priced) < len(parts):
             raise InpDesignError(f"{record.place}: a part of the price is missing. Fill it in.")
-        if priced and rating is None:
-            raise InpDesignError(
-                f"{record.place}: {self.columns.quoted(self.rated)} gives no pressure rating here. "
-                'Write one, as in "PN 10" or "160 psi".'
-            )
         cleaning = self._price(record, self.cleaning, "clean_cost")
         roughness, cleaned = (
-            self._figure(record, self.columns.having(role), role)
+            self._figure(record, self.columns.roughness(role), role)
             for role in ("roughness", "clean_roughness")
         )
         return Product(
@@ -264,7 +263,7 @@ class _Reader:
             roughness,
             None if cleaning is None or math.isnan(cleaning) else cleaning,
             cleaned,
-            rating or math.inf,
+            rating or (0.0 if priced else math.inf),
             self._name(record),
             " ".join(map(record.text, self.columns.having("note"))),
         )

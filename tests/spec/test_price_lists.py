@@ -140,10 +140,9 @@ def test_a_c_value_is_the_roughness(tmp_path, header):
         ("Bore (mm),Unit,Price\n100,each,60\n", "line 2: it is not clear what length"),
         ("Bore (mm),Supply per m,Laying per m\n100,60,\n", "line 2: a part of the price"),
         ("OD (mm),Wall (in),Price per m\n110,6.6,4\n", "line 2: the wall or the SDR"),
-        ("Bore (mm),PN,Price per m\n100,10,4\n150,,8\n", "line 3: 'PN' gives no pressure rating"),
         ("Bore (in),Price per m\n11/2,4\n", "'11/2' is not a number"),
     ],
-    ids=range(14),
+    ids=range(13),
 )
 def test_what_is_unclear_is_refused_with_lines_that_are_valid_toml(tmp_path, catalog, message):
     with pytest.raises(InpDesignError, match=message) as refusal:
@@ -198,6 +197,25 @@ def test_faults_in_catalog_columns(tmp_path, line, message):
 def test_a_nominal_diameter_alone_still_opens_but_with_a_warning(tmp_path, header):
     problem = load(tmp_path, catalog=f"{header},cost_per_m\n100,4\n150,9\n")
     assert products(problem)[1] == (150, 9, "") and "is taken as the bore" in problem.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "catalog",
+    [
+        "diameter_mm,cost_per_m,USD/m,Total cost\n96.8,5,6,70\n",
+        "Diameter (mm),DN,SDR,Price per l.m.\n96.8,110,17,5\n",
+        "Diameter (mm),OD (mm),SDR,Cost per m incl. joints\n96.8,110,17,5\n",
+        "Bore after lining (mm),cost_per_m,roughness,k (mm),Length (m)\n96.8,5,130,0.1,6\n",
+    ],
+)
+def test_extra_columns_do_not_displace_a_plain_bore_and_price(tmp_path, catalog):
+    assert products(load(tmp_path, catalog=catalog))[0][:2] == (96.8, 5)
+
+
+def test_a_row_without_the_rating_that_others_have_is_not_laid(tmp_path):
+    problem = load(tmp_path, catalog="Bore (mm),PN,Price per m\n100,10,4\n150,,8\n")
+    assert products(problem) == [(100, 4, "PN 10")]
+    assert "line 3: with no pressure rating, this size is left out" in problem.warnings[0]
 
 
 def test_a_second_sheet_of_prices_is_not_passed_over_in_silence(tmp_path):
