@@ -55,6 +55,29 @@ A loop ; with a comment
  P3  800  -400
 [END]
 """
+# The pump starts closed. The control starts it in 2.3, but not in 2.2.
+STANDBY = """[JUNCTIONS]
+ IN 0 0
+ OUT 0 0
+ TOWN 12 18
+[RESERVOIRS]
+ R 42
+[PIPES]
+ P1 R IN 600 200 130
+ P2 OUT TOWN 900 200 130
+ BY IN OUT 5 250 130 0 CV
+[PUMPS]
+ U IN OUT HEAD C
+[CURVES]
+ C 18 90
+[STATUS]
+ U Closed
+[CONTROLS]
+ LINK U OPEN IF NODE TOWN BELOW 25
+[OPTIONS]
+ Units LPS
+[END]
+"""
 CATALOG = """diameter_mm,cost_per_m,roughness,clean_cost_per_m,clean_roughness
 100,50,130,20,125
 150,75,130,26,125

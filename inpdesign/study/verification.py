@@ -11,6 +11,8 @@ from inpdesign.problem.rules import best_rated, defects
 from inpdesign.report.findings import Findings
 from inpdesign.search.driver import Driver
 
+_TRIED_FIRST = 12  # of the cases in which the engines differ, in a run with many more
+
 
 def _written(problem: Problem, design: Design, before: Assessment, workers: int) -> Findings:
     built, scale = construct(problem, design), problem.roughness_scale
@@ -56,27 +58,30 @@ def _failing(found: Findings) -> set[str]:
 def verified(problem: Problem, driver: Driver, before: Assessment) -> Findings:
     """The cheapest of the search's designs that also passes as a file, or else its best."""
     assert driver.best
-    first, failing = None, set[str]()
-    for candidate in reversed(driver.finalists or [driver.best]):
-        design = driver.cases.options.in_problem(candidate.design)
-        # The cases that have failed so far are quicker to try than all of them.
-        if failing and not _passes(problem, design, failing):
+    finalists = [
+        (own.cost, driver.cases.options.in_problem(own.design))
+        for own in reversed(driver.finalists or [driver.best])
+    ]
+    # There is time for just one full check. So the cases that a design may fail only as a file go
+    # first: those in which the engines differ, and those that a cheaper design has failed.
+    many = len(problem.cases) > 2 * _TRIED_FIRST and len(finalists) > 1
+    first, doubtful = None, {own.case for own in before.differences[: _TRIED_FIRST * many]}
+    for place, (cost, design) in enumerate(finalists):
+        if doubtful and not _passes(problem, design, doubtful):
             continue
         found = with_rules(_written(problem, design, before, driver.budget.workers))
         # Where the pressures depend on no design, no other has a better class.
         under_rated = found.defects and not driver.cases.options.exact
-        if not ((own := _failing(found)) or under_rated):
-            if first:
+        if not ((failing := _failing(found)) or under_rated):
+            if place:
                 driver.warnings.append(
                     "A cheaper design passed in the search but not as a written file in every "
                     "engine, so the next best is given."
                 )
-                driver.history[:] = [own for own in driver.history if own.cost >= candidate.cost]
-                found = replace(found, tried_differences=first.after.differences)
-            return found
-        first, failing = first or found, failing | own
-    assert first
-    return first
+                driver.history[:] = [own for own in driver.history if own.cost >= cost]
+            return replace(found, tried_differences=first.after.differences) if first else found
+        first, doubtful = first or found, doubtful | failing
+    return first or with_rules(_written(problem, finalists[0][1], before, driver.budget.workers))
 
 
 def _passes(problem: Problem, design: Design, cases: set[str]) -> bool:

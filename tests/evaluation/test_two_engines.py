@@ -7,6 +7,7 @@ from helpers import (
     KEEP,
     LINE,
     LOOP,
+    STANDBY,
     add,
     cli,
     group,
@@ -18,29 +19,6 @@ from helpers import (
 
 import inpdesign
 
-# The pump starts closed. The control starts it in 2.3, but not in 2.2.
-STANDBY = """[JUNCTIONS]
- IN 0 0
- OUT 0 0
- TOWN 12 18
-[RESERVOIRS]
- R 42
-[PIPES]
- P1 R IN 600 200 130
- P2 OUT TOWN 900 200 130
- BY IN OUT 5 250 130 0 CV
-[PUMPS]
- U IN OUT HEAD C
-[CURVES]
- C 18 90
-[STATUS]
- U Closed
-[CONTROLS]
- LINK U OPEN IF NODE TOWN BELOW 25
-[OPTIONS]
- Units LPS
-[END]
-"""
 MAINS = group("size", ids=["P*"])
 
 
