@@ -47,6 +47,7 @@ class Budget:
     seconds: float | None = None
     workers: int = 1
     target: float | None = None  # a cost that is low enough
+    overtime: float = 0.0  # more seconds, for as long as no design is feasible
 
 
 def reaches(cost: float, target: float | None) -> bool:
@@ -189,7 +190,10 @@ class Driver:
 
     @property
     def seconds_left(self) -> float:
-        return np.inf if self.budget.seconds is None else self.budget.seconds - self.seconds
+        if self.budget.seconds is None:
+            return np.inf
+        overtime = self.budget.overtime if self.best is None or self.best.breach else 0.0
+        return self.budget.seconds + overtime - self.seconds
 
     def progress(self) -> float:
         """Evaluations lead where there is a budget of them, so that the clock changes nothing."""

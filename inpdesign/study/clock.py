@@ -8,6 +8,7 @@ from inpdesign.problem.model import Problem
 _SLOWER_CHECK = 1.15  # the design's check against the input's: it has more pipes, and is written
 _WRITING_PER_LINK = 2.5e-4  # seconds, for the report and the tables
 _LEAST_SEARCH = 2.0  # seconds: a short limit may be passed by this much, so that there is a search
+_OVERTIME, _OVERTIME_SHARE = 1.5, 0.2  # seconds, and at most of the limit, for a first design
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,11 @@ class Clock:
     def end_of_search(self, limit: float, closing: float) -> float:
         end = self.began + limit - closing
         return max(end, min(time.monotonic() + min(limit, _LEAST_SEARCH), end + _LEAST_SEARCH))
+
+    def overtime(self, limit: float, closing: float) -> float:
+        """For a search with no feasible design yet: a late one is worth more than none."""
+        late = self.end_of_search(limit, closing) - (self.began + limit - closing)
+        return max(min(_OVERTIME, _OVERTIME_SHARE * limit) - late, 0.0)
 
 
 def too_slow(limit: float | None, check: float) -> list[str]:

@@ -98,6 +98,7 @@ def search(
             None if limit is None else clock.end_of_search(limit, closing) - began,
             options.workers,
             options.stop_at,
+            0.0 if limit is None else clock.overtime(limit, closing),
         )
         driver = Driver(
             SearchCases(problem, before, options.workers), budget, began, stop_request, watch

@@ -14,7 +14,17 @@ from inpdesign.evaluation.evaluator import TOTAL, Evaluator
 from inpdesign.problem.decisions import Design
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.moves import predict
-from inpdesign.search.auto.tasks import TaskRunner
+from inpdesign.search.auto.tasks import Task, TaskRunner
+
+
+def test_polishing_gets_from_two_loops_second_best_design_to_its_best():
+    """Three pipes must change at once, and the flow round a loop with them."""
+    problem = example("two-loop")
+    inches = np.round(problem.decisions.diameter / 0.0254)
+    start = (inches == np.array([20, 10, 16, 1, 14, 10, 10, 1])[:, None]).argmax(axis=1)
+    assert problem.decisions.price(Design(start)) == pytest.approx(420_000)
+    outcome = TaskRunner(problem)(Task("polish", 1, 1, 1.0, options=start, allowance=600))
+    assert not outcome.whole.breach and outcome.whole.cost == pytest.approx(419_000)
 
 
 def random_problem(folder, seed):

@@ -21,6 +21,17 @@ def test_the_search_leaves_time_to_finish_and_overruns_by_two_seconds_at_most(
     assert Clock(began=0).end_of_search(limit, closing) == pytest.approx(end)
 
 
+@pytest.mark.parametrize(
+    ("spent", "limit", "closing", "overtime"),
+    [(2, 8, 2, 1.5), (0, 5, 0, 1), (5, 8, 2, 0.5), (20, 6, 3, 0)],
+)
+def test_overtime_for_a_first_design_stays_within_the_margin(
+    monkeypatch, spent, limit, closing, overtime
+):
+    monkeypatch.setattr(time, "monotonic", lambda: spent)
+    assert Clock(began=0).overtime(limit, closing) == pytest.approx(overtime)
+
+
 def test_a_check_that_is_longer_than_the_limit_is_foreseen(tmp_path):
     told = []
     spec = write_spec(tmp_path, LOOP, '[[cases]]\nfire = { flow = "1 L/s", nodes = "*" }')

@@ -13,6 +13,9 @@ from inpdesign.search import llso, sta
 from inpdesign.search.space import Proposals, Scores, Space
 
 _SWARM_DECISIONS = 40  # with more, a swarm cannot settle within one task
+# With so few decisions, every change of three by up to three options can be listed. Only those
+# that save least are solved, as they are the likeliest to hold.
+_LISTED_DECISIONS, _CHANGED, _STEPS, _SOLVED, _BATCH = 12, 3, 3, 500, 50
 
 
 def polish(space: Space, decisions: Decisions, rng: np.random.Generator) -> Proposals:
@@ -22,6 +25,8 @@ def polish(space: Space, decisions: Decisions, rng: np.random.Generator) -> Prop
     scores = yield Design(options[None])
     if not scores.total[0]:
         options = yield from _cheapen(options, decisions, rng)
+        if len(options) <= _LISTED_DECISIONS:
+            options = yield from _exchange(options, decisions)
         value = float(decisions.price(Design(options))) / space.dearest
         options, _ = yield from llso.local_search(options, value, space.dearest, rng)
     if len(options) <= _SWARM_DECISIONS and rng.random() < 0.5:
@@ -30,6 +35,26 @@ def polish(space: Space, decisions: Decisions, rng: np.random.Generator) -> Prop
     penalty = (float(scores.cost[0]) + 1e-3 * space.dearest) / space.pressure * space.length_unit
     settings = sta.StaSettings(penalty=penalty * math.exp(rng.uniform(-2, 3)))
     yield from sta.search(dataclasses.replace(space, start=options), settings, rng)
+
+
+def _exchange(options: Ints, decisions: Decisions) -> Generator[Design, Scores, Ints]:
+    """Some pipes grow so that others can shrink. That reroutes flow, which a model misjudges."""
+    count = min(_CHANGED, len(options))
+    steps = np.array(list(itertools.product(range(-_STEPS, _STEPS + 1), repeat=count)))
+    chosen = list(itertools.combinations(range(len(options)), count))
+    changes = (steps @ np.eye(len(options), dtype=np.intp)[chosen]).reshape(-1, len(options))
+    while True:
+        trials = options + changes
+        trials = trials[((trials >= 0) & (trials < decisions.counts)).all(axis=1)]
+        saving = decisions.price(Design(options)) * (1 - 1e-12) - decisions.price(Design(trials))
+        trials = trials[saving > 0][np.argsort(saving[saving > 0], kind="stable")[:_SOLVED]]
+        for first in range(0, len(trials), _BATCH):
+            scores = yield Design(trials[first : first + _BATCH])
+            if not scores.total.all():
+                options = trials[first + np.where(scores.total > 0, np.inf, scores.cost).argmin()]
+                break
+        else:
+            return options
 
 
 def _cheapen(
