@@ -1,6 +1,7 @@
 """The highest pressure that each designed pipe must hold: in still water, or in any load case."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,11 @@ from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
 
 _BELOW_TOP = 0.002  # metres: EPANET shuts a full tank's inlet, and a pump would then dead-head
+
+
+class Pressures(NamedTuple):
+    highest: Floats  # per designed pipe
+    static_solved: bool  # otherwise some static pressures are missing from them
 
 
 def static_cases(problem: Problem) -> list[Case]:
@@ -38,40 +44,38 @@ def static_cases(problem: Problem) -> list[Case]:
     ]
 
 
-def static_pressures(problem: Problem, built: Built) -> Floats:
-    """Per junction; -inf where it is cut off."""
+def pipe_pressures(problem: Problem, built: Built, solved: Assessment | None = None) -> Pressures:
+    """In still water, and in the load cases in which the network has been `solved`."""
     network, simulator = problem.network, Simulator(problem, built, problem.roughness_scale)
     count, tanks = network.junctions, {tank.node for tank in network.tanks}
     reservoirs = [node for node in range(count, len(network.node_ids)) if node not in tanks]
     highest = np.full(count, -np.inf)
-    for case in static_cases(problem):
+    cases, with_heads = static_cases(problem), set()
+    for case in cases:
         for engine in problem.engines:
             run = simulator.loaded(replace(case, engine=engine)).run(Detail.STATUS)
-            solved = run.heads if len(run.times) else run.last_trial
-            if not len(solved):
+            steps = run.heads if len(run.times) else run.last_trial
+            if not len(steps):
                 continue
-            heads = solved[0, simulator.nodes]
+            with_heads.add(case.conditions)
+            heads = steps[0, simulator.nodes]
             # No more flows than trickles, so EPANET may not converge, yet its heads are right.
             if len(run.times):
                 heads[:count][simulator.cut_off(run)[0]] = -np.inf
             rise = (network.top_head - heads)[reservoirs].max(initial=0)  # by a head pattern
             np.fmax(highest, heads[:count] + rise - network.elevation[:count], out=highest)
-    return highest
+    if solved and solved.overall:
+        highest = np.fmax(highest, solved.overall.high)
+    return Pressures(_at_pipes(problem, highest), len(with_heads) == len(cases))
 
 
-def at_pipes(problem: Problem, junctions: Floats) -> Floats:
+def _at_pipes(problem: Problem, junctions: Floats) -> Floats:
     """Per designed pipe: the higher of its ends. At a tank that is a full tank's depth."""
     network, links = problem.network, problem.decisions.links
     nodes = np.r_[junctions, np.zeros(len(network.node_ids) - network.junctions)]
     for tank in network.tanks:
         nodes[tank.node] = tank.highest - network.elevation[tank.node]
     return np.asarray(np.maximum(nodes[network.start[links]], nodes[network.end[links]]))
-
-
-def pipe_pressures(problem: Problem, built: Built, solved: Assessment) -> Floats:
-    """Per designed pipe, in a network that has been `solved` in its load cases."""
-    static = static_pressures(problem, built)
-    return at_pipes(problem, np.fmax(static, solved.overall.high) if solved.overall else static)
 
 
 def is_static_highest(problem: Problem) -> bool:

@@ -36,7 +36,6 @@ class SearchCases:
     def __init__(self, problem: Problem, before: Assessment, workers: int) -> None:
         self._problem, self._before, self._workers = problem, before, workers
         self.options = SearchOptions(problem, before, workers)
-        self._whole = replace(problem, decisions=self.options.decisions)
         self._first = self._solvable(problem.cases) or problem.cases
         self._second = self._solvable(problem.second_cases)
         self._in_both = {own.name for own in before.cases if _differs(own, problem.engines)}
@@ -44,12 +43,16 @@ class SearchCases:
         self._widenings = 0
         self.differences: list[Difference] = []  # in a design that only the first engine passed
 
+    @property
+    def _whole(self) -> Problem:
+        return replace(self._problem, decisions=self.options.decisions)
+
     def _solvable(self, cases: list[Case]) -> list[Case]:
         """Where the input keeps its limits but does not converge, only as far as it runs.
 
         Pipes would otherwise be bought to steer round the solver's trouble.
         """
-        if not self._whole.decisions.rehabilitates:
+        if not self.options.decisions.rehabilitates:
             return cases
         found = []
         for case in cases:
@@ -57,7 +60,7 @@ class SearchCases:
             if result is None or (solved := result.unconverged.get(case.engine)) is None:
                 found.append(case)
             elif solved >= 0:
-                duration = min(solved, case.duration(self._whole.network))
+                duration = min(solved, case.duration(self._problem.network))
                 conditions = replace(case.conditions, duration=duration)
                 baseline = replace(case.baseline, storage=-np.inf, failure="")
                 found.append(replace(case, conditions=conditions, repeats=1, baseline=baseline))
@@ -80,7 +83,6 @@ class SearchCases:
         whole = self.options.in_problem(design)
         if not self.options.raise_classes(design):
             return None
-        self._whole = replace(self._problem, decisions=self.options.decisions)
         vars(self).pop("_second_engine", None)
         return self.options.in_search(whole)
 

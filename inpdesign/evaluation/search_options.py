@@ -10,12 +10,7 @@ import numpy as np
 
 from inpdesign.arrays import Ints
 from inpdesign.evaluation.assessment import Assessment, assess
-from inpdesign.evaluation.pipe_pressures import (
-    at_pipes,
-    is_static_highest,
-    pipe_pressures,
-    static_pressures,
-)
+from inpdesign.evaluation.pipe_pressures import is_static_highest, pipe_pressures
 from inpdesign.inp.works import Built
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
@@ -33,10 +28,10 @@ class SearchOptions:
         self._pressures = np.zeros(len(decisions.links))
         if decisions.is_rated and decisions.rehabilitates and not self.exact:
             today = Built(problem.document, {}, {})
-            self._pressures = pipe_pressures(problem, today, before)
+            self._pressures = pipe_pressures(problem, today, before).highest
         elif decisions.is_rated:
             largest = construct(problem, Design(decisions.largest))
-            self._pressures = at_pipes(problem, static_pressures(problem, largest))
+            self._pressures = pipe_pressures(problem, largest).highest
         self._first_pressures = self._pressures.copy()
         self._restrict()
 
@@ -68,9 +63,11 @@ class SearchOptions:
         network, built = problem.network, construct(problem, whole)
         first = replace(problem, second_cases=[])
         solved = assess(first, built, problem.roughness_scale, self._workers, fire_flows=False)
-        pressures = pipe_pressures(problem, built, solved)
+        pressures = pipe_pressures(problem, built, solved).highest
         allowed, ceilings = self._allowed, self.ceilings.copy()
-        for own in defects(problem, whole, pressures):
+        if not (found := defects(problem, whole, pressures)):
+            return False
+        for own in found:
             row = problem.decisions.row_of[own.link]
             # Where no class holds the pressure, the design must keep it down, if it can.
             most = problem.decisions.rating[row].max() - problem.cases[0].limits.surge
@@ -78,6 +75,5 @@ class SearchOptions:
             for node in (network.start[own.link], network.end[own.link]):
                 if node < network.junctions and self._first_pressures[row] < most < pressures[row]:
                     self.ceilings[node] = min(self.ceilings[node], most)
-        if (allowed_options(problem, self._pressures) != allowed).any():
-            self._restrict()
-        return self._allowed is not allowed or bool((self.ceilings != ceilings).any())
+        self._restrict()
+        return bool((self._allowed != allowed).any() or (self.ceilings != ceilings).any())

@@ -21,7 +21,7 @@ _WEAKER_FEED = 0.75  # of the input's
 
 
 def cautions(found: Findings) -> list[str]:
-    checks = [_search, _engines, _epanet_warnings, _empty_tanks, _constant]
+    checks = [_search, _engines, _epanet_warnings, _empty_tanks, _constant, _static]
     if found.feasible:
         checks += [
             _velocity,
@@ -89,6 +89,15 @@ def _constant(found: Findings) -> Iterator[str]:
             f"This design was made with the Hazen-Williams constant {found.problem.constant}, not "
             f"EPANET's 10.667. With it the limits {outcome}; "
             "the verdict and all other figures are EPANET's."
+        )
+
+
+def _static(found: Findings) -> Iterator[str]:
+    if not found.static_solved:
+        yield (
+            "EPANET cannot solve this design with no demand, so the pipes' classes are not checked "
+            "against the static pressure. Add a case with a night's demand_multiplier, or a "
+            "surge_allowance that covers the difference."
         )
 
 

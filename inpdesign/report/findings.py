@@ -28,6 +28,7 @@ class Findings:
     after: Assessment  # of the written text, as EPANET solves it
     at_constant: Assessment | None = None  # with the spec's own Hazen-Williams constant
     pipe_pressures: Floats | None = None  # the highest in each designed pipe, if classes matter
+    static_solved: bool = True  # those include the static ones
     defects: list[Defect] = field(default_factory=list)
     obstacles: list[Obstacle] = field(default_factory=list)
     tried_differences: list[Difference] = field(default_factory=list)  # met by the search

@@ -159,26 +159,27 @@ class Driver:
         """
         assert self.best
         failed, kept = self.best, self._confirmed
-        self.close()
-        self._solved_elsewhere += self._cache.solved
         self.cases.widen(failed.design, names)
-        self._take_cases()
+        breach = self._reopen(failed.design)
         least = kept.cost if kept else np.inf
         self.finalists = [own for own in self.finalists if own.cost >= least]
         self.history = [own for own in self.history if own.cost >= least]
-        breach = float(self.evaluator.breaches(failed.design.take(None))[0, TOTAL])
         self.best = kept or failed._replace(breach=breach)
         return failed.design
 
     def start_again(self, design: Design) -> None:
         """After UnderRated. The options have changed, so no earlier design means anything."""
+        breach = self._reopen(design)
+        self.best = self._confirmed = None
+        self.finalists, self.history = [], []
+        self.offer(Candidate(breach, float(self.problem.decisions.price(design)), design))
+
+    def _reopen(self, design: Design) -> float:
+        """Take the cases and options as they are now. Returns a design's breach in them."""
         self.close()
         self._solved_elsewhere += self._cache.solved
         self._take_cases()
-        self.best = self._confirmed = None
-        self.finalists, self.history = [], []
-        breach = float(self.evaluator.breaches(design.take(None))[0, TOTAL])
-        self.offer(Candidate(breach, float(self.problem.decisions.price(design)), design))
+        return float(self.evaluator.breaches(design.take(None))[0, TOTAL])
 
     @property
     def simulations(self) -> int:

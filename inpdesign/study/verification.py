@@ -30,12 +30,17 @@ def _written(problem: Problem, design: Design, before: Assessment, workers: int)
 
 def with_rules(found: Findings) -> Findings:
     """With the class of each pipe checked against its pressure, and the other rules on pipes."""
-    problem, design, pressures = found.problem, found.design, None
-    if problem.decisions.is_rated:
-        pressures = pipe_pressures(problem, found.built, found.after)
-        design = best_rated(problem, design, pressures)
+    problem, design = found.problem, found.design
+    if not problem.decisions.is_rated:
+        return replace(found, defects=defects(problem, design, None))
+    pressures, static_solved = pipe_pressures(problem, found.built, found.after)
+    design = best_rated(problem, design, pressures)
     return replace(
-        found, design=design, pipe_pressures=pressures, defects=defects(problem, design, pressures)
+        found,
+        design=design,
+        pipe_pressures=pressures,
+        static_solved=static_solved,
+        defects=defects(problem, design, pressures),
     )
 
 

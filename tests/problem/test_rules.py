@@ -173,3 +173,10 @@ def test_small_pipes_are_replaced_though_they_suffice(tmp_path, method, actions)
 def test_replace_below_needs_a_size_that_large(tmp_path):
     with pytest.raises(inpdesign.InpDesignError, match=r"replace_below\): no size on offer"):
         load(tmp_path, spec=f'{KEEP}replace_below = "1 m"')
+
+
+def test_a_static_state_that_epanet_cannot_solve_is_not_passed_over_in_silence(tmp_path):
+    island = add(main([100, 60]), "[JUNCTIONS]\nA 0 0\nB 0 0\n[PIPES]\nX A B 100 100 140")
+    for text, warned in ((main([100, 60]), False), (island, True)):
+        result = solve(load(tmp_path, text, "", RATED, LIMITS))
+        assert any("static pressure" in own for own in result.warnings) == warned
