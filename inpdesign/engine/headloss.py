@@ -10,6 +10,7 @@ from inpdesign.engine.network import FOOT, Formula, Network
 
 GRAVITY = 32.2 * FOOT
 HAZEN_WILLIAMS_CONSTANT = 4.727 * FOOT ** (4.871 - 3 * 1.852)  # 10.667
+_MINOR_LOSS = 0.02517 / FOOT  # 8 / (g pi^2), as EPANET rounds it
 
 
 def area(diameter: Floats) -> Floats:
@@ -50,10 +51,15 @@ class Friction:
             return (roughness * velocity / (1.49 * FOOT)) ** 2 / (diameter / 4 / FOOT) ** 1.333
         reynolds = velocity * diameter / self.viscosity
         relative = np.minimum(roughness / diameter / 3.7, 0.3)
-        turbulent = 0.25 / np.log10(relative + 5.74 / np.maximum(reynolds, 4000) ** 0.9) ** 2
-        blend = np.clip(reynolds / 2000 - 1, 0, 1)  # EPANET's transition is a cubic much like it
-        blend = blend * blend * (3 - 2 * blend)
-        factor = (1 - blend) * 64 / reynolds + blend * turbulent
+        smooth = 5.74 / np.maximum(reynolds, 4000) ** 0.9
+        logarithm = np.log(relative + smooth)
+        factor = (math.log(10) / 2 / logarithm) ** 2  # Swamee and Jain
+        if (reynolds < 4000).any():
+            # From 2000 to 4000, a cubic with the value and the slope of each neighbour.
+            part, laminar = np.clip(reynolds / 2000 - 1, 0, 1), 64 / np.minimum(reynolds, 2000)
+            slope = 0.9 * factor * smooth / ((relative + smooth) * logarithm)
+            factor = laminar + part * part * (3 - 2 * part) * (factor - laminar)
+            factor -= part * (1 - part) * ((1 - part) * laminar + part * slope)
         return np.asarray(factor * velocity**2 / (2 * GRAVITY * diameter))
 
     def loss(
@@ -62,5 +68,5 @@ class Friction:
         """Friction and minor loss at a positive flow."""
         loss = length * self.gradient(flow, diameter, roughness)
         if minor.any():
-            loss = loss + minor * (flow / area(diameter)) ** 2 / (2 * GRAVITY)
+            loss = loss + minor * _MINOR_LOSS * flow**2 / diameter**4
         return loss

@@ -30,6 +30,7 @@ from inpdesign.study.result import Result
 from inpdesign.study.verification import verified, with_rules
 
 _OUT_OF_BUDGET = ("time_limit", "max_evaluations", "interrupted")
+_NO_TIME = 1e-3  # seconds, where reading has used up the limit; progress is a share of them
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def search(
         limit = options.time_limit
         budget = Budget(
             options.evaluation_budget(len(problem.decisions)),
-            None if limit is None else clock.end_of_search(limit, closing) - began,
+            None if limit is None else max(clock.end_of_search(limit, closing) - began, _NO_TIME),
             options.workers,
             options.stop_at,
             0.0 if limit is None else clock.overtime(limit, closing),
