@@ -37,8 +37,6 @@ _LONGEST_BUDGET = 600  # seconds that are assumed where there is no time limit
 # Most rounds solve only the steps or the cases that bind, and are so many times quicker.
 _QUICKER_IN_LONG_RUN, _QUICKER_IN_SWEEP, _LARGE_SWEEP = 20, 5, 5 * FEW_CASES
 
-# A factor on exploring's share of the work.
-_EARLY, _TAPER = 1.5, 2.5  # at first, and times the share of the time left: late finds stay rough
 _WORTH_OPENING = 0.25  # of its usual floor: with less, the search does not open with a sketch
 
 _FRESH_DECISIONS = 4  # over the decisions: the chance of a fresh start, which suits few routes
@@ -160,15 +158,10 @@ class Scheduler:
             return self.opening[self.opened - 1]
         if not self.population.lineages:
             return "build" if self.grows else "explore"
-        kind = self.shares.most_behind(1.0 if self.split else self._worth_of_exploring())
+        kind = self.shares.most_behind()
         if kind != "reinforce":
             return kind
         return "build" if not self.built or self._growing_fails() else kind
-
-    def _worth_of_exploring(self) -> float:
-        if self.driver.budget.seconds is None or self.driver.budget.evaluations:
-            return 1.0
-        return min(_TAPER * (1 - self.driver.progress()) + 1e-9, _EARLY)
 
     def _exploration(self, task: Task) -> Task:
         rng, population = self.rng, self.population
