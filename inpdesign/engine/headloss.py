@@ -68,5 +68,9 @@ class Friction:
         """Friction and minor loss at a positive flow."""
         loss = length * self.gradient(flow, diameter, roughness)
         if minor.any():
-            loss = loss + minor * _MINOR_LOSS * flow**2 / diameter**4
+            loss = loss + self.minor(flow, diameter, minor)
         return loss
+
+    @staticmethod
+    def minor(flow: Floats, diameter: Floats, coefficient: Floats) -> Floats:
+        return coefficient * _MINOR_LOSS * flow**2 / diameter**4

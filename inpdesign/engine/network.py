@@ -31,6 +31,8 @@ FLOW_UNITS = {
     "m3/d": 1 / 86_400,
     "m3/s": 1.0,
 }
+# EPANET solves in cfs, and converts each of them by a rounded factor.
+_PER_CFS = 1, 448.831, 0.64632, 0.5382, 1.9837, 28.317, 1699.0, 2.4466, 101.94, 2446.6, 0.028317
 
 
 class Kind(IntEnum):
@@ -61,6 +63,11 @@ class Units:
     @property
     def flow(self) -> float:
         return FLOW_UNITS[self.flow_name]
+
+    @property
+    def flow_rounding(self) -> float:
+        """The flow that EPANET finds a loss for, over the true one."""
+        return FOOT**3 / (self.flow * _PER_CFS[[*FLOW_UNITS].index(self.flow_name)])
 
     @property
     def length(self) -> float:

@@ -10,11 +10,15 @@ from inpdesign.engine.run import Detail, Run
 from inpdesign.evaluation.slack import Slack, typical_pressure
 from inpdesign.evaluation.sweep import sweep, threads_for
 from inpdesign.evaluation.trial_network import TrialNetwork
+from inpdesign.problem.cases import BASE
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
+from inpdesign.problem.taper import ALONE
 from inpdesign.problem.topology import supplied
 
-TOTAL, WORST, COUNT = range(3)  # the columns of a breach: metres, a share of the limit, limits
+# The columns of a breach: metres, a share of the limit, limits, and money that is no breach.
+TOTAL, WORST, COUNT, SURCHARGE = range(COLUMNS := 4)
+CAREFULLY_ALONE = ALONE - 0.002  # so that the written file finds no feeder that the search did not
 UNSOLVED = 1e30  # worse than any solution
 _CHUNK = 30_000  # values a batch; more would fall out of the processor's cache
 
@@ -46,18 +50,36 @@ class Evaluator:
         return TrialNetwork(self.problem, split=True, careful=self._careful)
 
     def breaches(self, designs: Design, cases: Sequence[int] | None = None) -> Floats:
-        """A row for each design, with the columns TOTAL, WORST and COUNT. All 0 is feasible."""
-        breach = np.zeros((len(designs.options), 3))
+        """A row for each design, with the columns above. A TOTAL of 0 is feasible."""
+        breach = np.zeros((len(designs.options), COLUMNS))
         for own in self._by_case(
             designs, range(len(self.problem.cases)) if cases is None else cases
         ):
-            breach[:, ::2] += own[:, ::2]
-            np.maximum(breach[:, WORST], own[:, WORST], out=breach[:, WORST])
+            worst = np.maximum(breach[:, WORST], own[:, WORST])
+            breach += own
+            breach[:, WORST] = worst
         if self._may_omit:
             for row, options in enumerate(designs.options):
                 if stranded := self.stranded(options):
-                    breach[row] += (stranded * self._metres, 1, stranded)
+                    breach[row] += (stranded * self._metres, 1, stranded, 0)
         return np.minimum(breach, UNSOLVED)
+
+    def own_flows(self, design: Design) -> Floats:
+        """Per step and link of the problem, in the first case."""
+        trials = self.trials if design.share is None else self._split_trials
+        run = trials.run(trials.settings(design.take(None))[0], 0, Detail.FLOWS)
+        solved = len(run.times) > 0
+        return (
+            trials.simulator.merged(run.flows)
+            if solved
+            else np.zeros((1, len(self.problem.controlled)))
+        )
+
+    def tapered(self, designs: Design, like: Design) -> Design:
+        """The nearest designs that taper, if their water flows as in another."""
+        if not (taper := self.problem.taper):
+            return designs
+        return taper.tapered(designs, taper.feeders_in_run(self.own_flows(like), CAREFULLY_ALONE))
 
     def failing(self, design: Design, cases: Sequence[int]) -> list[int]:
         """Those of these cases that one design fails."""
@@ -71,7 +93,7 @@ class Evaluator:
         return sweep(partial(self.in_case, designs), solvers, cases)
 
     def in_case(self, designs: Design, trials: TrialNetwork, case: int) -> Floats:
-        breach = np.zeros((len(designs.options), 3))
+        breach = np.zeros((len(designs.options), COLUMNS))
         outage, rows = self.problem.cases[case].outage, None
         if outage and outage.twin:
             rows = np.flatnonzero(self.problem.decisions.duplicates(outage.link, designs.options))
@@ -88,13 +110,16 @@ class Evaluator:
     def _add_case(self, trials: TrialNetwork, designs: Design, case: int, breach: Floats) -> None:
         project, link_fields = trials.loaded(case)
         limit_check, settings = trials.limit_check(case), trials.settings(designs)
-        detail = Detail.FLOWS if limit_check.pipes.size else Detail.HEADS
+        ruled = self.has_flow_rules(case)
+        detail = Detail.FLOWS if limit_check.pipes.size or ruled else Detail.HEADS
         if not project.duration:
             heads, flows, warnings = link_fields.solve_each(settings, detail)
             for slacks in limit_check.read(heads, flows, *trials.sizes(designs, limit_check.pipes)):
                 self._add(slacks, breach)
             for slacks in limit_check.read_warnings(warnings, heads) if warnings else ():
                 self._add(slacks, breach)
+            if ruled:
+                self._add_flow_rules(designs, case, trials.simulator.merged(flows), breach)
             if not np.isfinite(breach.sum()):
                 np.nan_to_num(breach, copy=False, nan=UNSOLVED, posinf=UNSOLVED)
             return
@@ -115,6 +140,27 @@ class Evaluator:
         sizes = trials.sizes(design, limit_check.pipes)
         for slacks in limit_check.read_run(run, limit_check.idle(run), sizes):
             self._add(slacks._replace(values=slacks.values.min(axis=0, keepdims=True)), breach)
+        if self.has_flow_rules(case):
+            self._add_flow_rules(design, case, trials.simulator.merged(run.flows), breach)
+
+    def has_flow_rules(self, case: int) -> bool:
+        """Taper and the preferred velocity go by the flows of the model's own loading."""
+        problem = self.problem
+        return problem.cases[case].name == BASE and bool(problem.taper or problem.slow_pipes)
+
+    def _add_flow_rules(self, designs: Design, case: int, flows: Floats, breach: Floats) -> None:
+        """`flows` has a row for each design, or for each step of one."""
+        problem, one_run = self.problem, len(flows) > len(breach)
+        if taper := problem.taper:
+            find = taper.feeders_in_run if one_run else taper.feeders
+            feeders = find(flows, CAREFULLY_ALONE if self._careful else ALONE)
+            laid, widest = taper.bores(designs, feeders)
+            slack = np.minimum(widest / np.maximum(laid, 1e-9) - 1, 0) * (laid > 0)
+            self._add(Slack("taper", problem.decisions.links, slack, 1.0), breach)
+        if problem.slow_pipes and not case:  # once, though both engines may solve it
+            size = np.abs(flows[:, problem.decisions.links])
+            peak = size.max(axis=0) if one_run else size
+            breach[:, SURCHARGE] += problem.slow_pipes.surcharge(designs.options, peak)
 
     def _add(self, slacks: Slack, breach: Floats) -> None:
         short = np.minimum(slacks.values, 0.0)

@@ -34,6 +34,7 @@ class OwnLoading:
     backward: Bools  # per link of the problem: it mostly flows to its first node
     tank_feeds: Floats  # what flows into each tank at the start, its outflows aside
     wide_open: frozenset[str]  # reducing valves whose inlet falls below their setting
+    feeders: Ints | None  # of the designed pipes, if they must taper
 
 
 def operation(
@@ -71,6 +72,7 @@ def own_loading(problem: Problem, simulator: Simulator, case: Case, run: Run) ->
         run.flows[:, simulator.links].sum(axis=0) < 0,
         np.asarray(inflows[[tank.node for tank in layout.tanks]], dtype=float),
         frozenset(layout.link_ids[link] for link in wide_open),
+        problem.taper.feeders_in_run(simulator.merged(run.flows)) if problem.taper else None,
     )
 
 

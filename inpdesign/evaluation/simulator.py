@@ -72,6 +72,12 @@ class Simulator:
         project.set_extra_demands({int(self.nodes[n]): flow for n, flow in case.demands.items()})
         return project
 
+    def merged(self, flows: Floats) -> Floats:
+        """By the problem's own links: a duplicate's flow is added to its twin's."""
+        found, doubled = flows[:, self.links], self.twins >= 0
+        found[:, doubled] += flows[:, self.twins[doubled]]
+        return found
+
     def starved(self, warning: SolverWarning, heads: Floats) -> bool:
         """A flow control valve is short of its setting, and not because a tank beyond it is full.
 

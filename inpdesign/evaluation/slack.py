@@ -31,6 +31,7 @@ Limit = Literal[
     "storage",
     "pump_curve",
     "valve_setting",
+    "taper",
 ]
 
 

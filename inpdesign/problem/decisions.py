@@ -3,11 +3,12 @@
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.problem.sites import Sites
 
 
 class Action(IntEnum):
@@ -56,6 +57,7 @@ class Decisions:
     product: Ints  # what is laid, by its place in the group's catalogue; -1 if nothing is
     rating: Floats  # the pressure that this holds; inf if it has no class, or nothing is laid
     too_small: Bools  # the option leaves a pipe that must be replaced
+    sites: Sites
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -86,10 +88,10 @@ class Decisions:
         columns = np.take_along_axis(np.argsort(~allowed, axis=1, kind="stable"), places, axis=1)
         if (counts == self.counts).all():
             return self, columns
-        tables = {
+        tables: dict[str, Any] = {
             own.name: np.take_along_axis(table, columns[self.owner], axis=1)
             for own in fields(self)
-            if (table := getattr(self, own.name)).ndim == 2
+            if np.ndim(table := getattr(self, own.name)) == 2
         }
         return replace(self, counts=counts, **tables), columns
 
@@ -97,7 +99,31 @@ class Decisions:
         cost = self.cost.take(self._rows + design.options)
         if design.second is not None and design.share is not None:
             cost = cost + design.share * (self.cost.take(self._rows + design.second) - cost)
-        return np.asarray(cost.sum(axis=-1))
+        return np.asarray(cost.sum(axis=-1) + self.site_cost(design.options))
+
+    def works(self, options: Ints) -> Bools:
+        """Per pipe: it is laid, duplicated or cleaned."""
+        return self.actions(options) >= Action.CLEAN
+
+    @cached_property
+    def sites_vary(self) -> bool:
+        """Sites have a price, and designs may differ in them."""
+        return bool(self.sites.price and (self.action < Action.CLEAN).any())
+
+    def site_cost(self, options: Ints) -> Floats | float:
+        if not self.sites_vary:
+            return self._fixed_site_cost
+        return np.asarray(self.sites.price * self.sites.count(self.works(options)))
+
+    @cached_property
+    def _fixed_site_cost(self) -> float:
+        every = np.ones(len(self.links), dtype=bool)
+        return self.sites.price and self.sites.price * int(self.sites.count(every))
+
+    @cached_property
+    def laid(self) -> Floats:
+        """Per pipe and option: the diameter of the new pipe, or 0."""
+        return np.where(self.action == Action.SIZE, self.diameter, self.twin_diameter)
 
     def pick(self, table: Floats, options: Ints) -> Floats:
         """Each pipe's entry in a table under these designs."""

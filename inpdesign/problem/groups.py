@@ -11,6 +11,7 @@ from inpdesign.errors import InpDesignError, listing
 from inpdesign.inp.drawing import link_tags
 from inpdesign.problem.decisions import Action, Decisions
 from inpdesign.problem.options import SAME_SIZE, Offer, Options, Pipe, options_of
+from inpdesign.problem.sites import Sites
 from inpdesign.problem.topology import branches
 from inpdesign.spec.catalog import Size, catalog_warnings, sizes_of
 from inpdesign.spec.context import Context
@@ -224,6 +225,7 @@ class _Builder:
             fields[:, row, len(table) :] = table[-1][:, None]
         action, diameter, roughness, twin_diameter, twin_roughness, price, *rest = fields
         product, rating, too_small, capacity = rest
+        network, price_of_site = self.context.network, self.context.source.spec.costs.per_site
         return Decisions(
             links=links,
             owner=owner,
@@ -234,9 +236,12 @@ class _Builder:
             roughness=roughness,
             twin_diameter=twin_diameter,
             twin_roughness=twin_roughness,
-            pipe_cost=price * self.context.network.length[links, None],
+            pipe_cost=price * network.length[links, None],
             capacity=capacity,
             product=product.astype(np.intp),
             rating=rating,
             too_small=too_small > 0,
+            sites=Sites(
+                price_of_site, network.start[links], network.end[links], len(network.node_ids)
+            ),
         )

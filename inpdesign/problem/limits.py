@@ -11,6 +11,8 @@ from inpdesign.spec.limit_table import read_limit_table
 from inpdesign.spec.quantities import Dimension
 from inpdesign.spec.schema import Allowance, LimitsSpec
 
+_GENERAL = {"surge_allowance", "preferred_min_velocity", "taper"}
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -21,6 +23,7 @@ class Limits:
     max_velocity: float
     max_gradient: float
     surge: float  # metres that a new pipe's class must hold beyond its highest pressure
+    preferred_velocity: float
     all_pipes: bool
     hold: bool
     storage_tolerance: float | None  # None switches the tank rule off
@@ -37,9 +40,9 @@ def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> L
     """The general limits, or a case's `own` laid over them key by key, the table aside."""
     spec = context.source.spec.limits
     changed = set() if own is None else own.model_fields_set
-    if "surge_allowance" in changed:
-        message = "this applies to all cases together. Move it to the general [limits]."
-        raise context.error(message, *keys, "limits", "surge_allowance")
+    for key in sorted(changed & _GENERAL):
+        message = "this is not for a single case. Move it to the general [limits]."
+        raise context.error(message, *keys, "limits", key)
     if own is not None:
         spec = spec.model_copy(update={key: getattr(own, key) for key in changed | {"table"}})
 
@@ -65,6 +68,7 @@ def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> L
         max_velocity=quantity("max_velocity", "velocity", np.inf),
         max_gradient=quantity("max_unit_headloss", "gradient", np.inf),
         surge=quantity("surge_allowance", "pressure", 0.0),
+        preferred_velocity=quantity("preferred_min_velocity", "velocity", 0.0),
         all_pipes=spec.pipes == "all",
         hold=spec.unreachable == "hold",
         storage_tolerance=spec.storage_tolerance if spec.tank_rule else None,
@@ -74,6 +78,8 @@ def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> L
     )
     if limits.surge < 0:
         raise context.error("this cannot be negative. Correct it.", "limits", "surge_allowance")
+    if own is None and limits.preferred_velocity > limits.max_velocity:
+        raise context.error("preferred_min_velocity is above max_velocity. Correct one.", "limits")
     if spec.table:
         _apply_table(context, spec.table, limits)
     if (crossed := np.flatnonzero(limits.min_pressure > limits.max_pressure)).size:

@@ -12,10 +12,12 @@ from inpdesign.engine.toolkit import Engine
 from inpdesign.errors import counted
 from inpdesign.inp.document import Document
 from inpdesign.inp.operation import controlled_mask
-from inpdesign.problem.cases import Case
+from inpdesign.problem.cases import BASE, Case
 from inpdesign.problem.decisions import Decisions
 from inpdesign.problem.groups import Group
 from inpdesign.problem.outages import EssentialPipe
+from inpdesign.problem.slow_pipes import SlowPipes
+from inpdesign.problem.taper import Taper
 from inpdesign.problem.topology import island, usable_links
 from inpdesign.spec.quantities import Dimension, Unit, own_units
 
@@ -104,6 +106,18 @@ class Problem:
     def controlled(self) -> Bools:
         """Per link: a control or a rule acts on it."""
         return controlled_mask(self.document, self.network.link_ids)
+
+    @cached_property
+    def taper(self) -> Taper | None:
+        base = self.cases[0]
+        asked = base.name == BASE and base.limits.spec.taper
+        return Taper(self.network, self.decisions, self.usable(base)) if asked else None
+
+    @cached_property
+    def slow_pipes(self) -> SlowPipes | None:
+        base = self.cases[0]
+        least = base.limits.preferred_velocity if base.name == BASE else 0
+        return SlowPipes(self.decisions, self.friction, least) if least else None
 
     def applies(self, case: Case, options: Ints) -> bool:
         """Not the outage of a duplicate that this design lacks."""

@@ -1,4 +1,4 @@
-"""The rules on what may be laid or kept: pressure classes, and pipes that must be replaced."""
+"""The rules on what may be laid or kept: pressure classes, replacement and taper."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,6 +8,8 @@ import numpy as np
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.problem.decisions import Decisions, Design
 from inpdesign.problem.model import Problem
+from inpdesign.problem.options import SAME_SIZE
+from inpdesign.problem.taper import Taper
 
 _CLOSE = 1e-3  # metres: EPANET's static heads are no more exact
 
@@ -16,11 +18,12 @@ _CLOSE = 1e-3  # metres: EPANET's static heads are no more exact
 class Defect:
     """A pipe that breaks one of these rules."""
 
-    rule: Literal["pressure_class", "replace_below"]
+    rule: Literal["pressure_class", "replace_below", "taper"]
     link: int
-    needed: float  # a pressure with the surge allowance, or a diameter
+    needed: float  # a pressure with the surge allowance; or a diameter, the least or the most
     present: float
     curable: bool = True  # some option would do
+    feeder: int = -1
 
 
 def _in_all_pipes(decisions: Decisions, per_pipe: Bools) -> Bools:
@@ -100,3 +103,15 @@ def defects(problem: Problem, design: Design, pressures: Floats | None) -> list[
         bore = float(decisions.diameter[row, design.options[decisions.owner[row]]])
         found.append(Defect("replace_below", int(decisions.links[row]), least, bore))
     return found
+
+
+def taper_defects(taper: Taper, design: Design, feeders: Ints) -> list[Defect]:
+    """The worst first."""
+    laid, widest = taper.bores(design, feeders)
+    links, order = taper.decisions.links, np.argsort(widest - laid, kind="stable")
+    return [
+        Defect(
+            "taper", int(links[row]), widest[row] / (1 + SAME_SIZE), laid[row], True, feeders[row]
+        )
+        for row in order[: (laid > widest).sum()].tolist()
+    ]

@@ -25,6 +25,7 @@ def cautions(found: Findings) -> list[str]:
     if found.feasible:
         checks += [
             _velocity,
+            _slow_pipes,
             _pressure,
             _energy,
             _tanks,
@@ -126,6 +127,15 @@ def _velocity(found: Findings) -> Iterator[str]:
             f"Pipe {after.layout.link_ids[link]} runs at {unit.show(velocity, 1)}"
             f"{wording.in_case(problem, worst.name)}{today * _comparable(found)}. Few standards "
             f"allow that: {cure} under [limits] bounds it."
+        )
+
+
+def _slow_pipes(found: Findings) -> Iterator[str]:
+    unit, least = found.problem.units["velocity"], found.problem.cases[0].limits.preferred_velocity
+    if slow := [f"{name} ({unit.show(velocity)})" for name, velocity in found.slow_pipes]:
+        yield (
+            f"The preferred {unit.short(least)} is not reached in {counted(len(slow), 'new pipe')},"
+            f" the slowest first: {listing(slow, 6)}."
         )
 
 

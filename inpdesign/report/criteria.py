@@ -11,7 +11,7 @@ from inpdesign.inp.moments import clock
 from inpdesign.problem.cases import Case
 from inpdesign.problem.groups import Group
 from inpdesign.problem.model import Problem
-from inpdesign.report.wording import columns_read
+from inpdesign.report.wording import columns_read, money
 from inpdesign.spec.quantities import Dimension
 
 _ACTIONS = {
@@ -50,6 +50,14 @@ def criteria(problem: Problem) -> dict[str, list[str]]:
             + f", plus {surge} for surge" * bool(surge)
             + "."
         )
+    spec = problem.cases[0].limits.spec
+    if spec.taper:
+        works.append("No new pipe has a larger bore than the pipe that alone feeds it.")
+    if problem.cases[0].limits.preferred_velocity:
+        least = _written(problem, spec.preferred_min_velocity, "velocity")
+        works.append(f"New pipes reach {least} in the model's own loading, where that can be had.")
+    if price := problem.decisions.sites.price:
+        works.append(f"Each separate stretch of works costs {money(problem, price)} more.")
     works += [f"Prices are read from {text}." for text in columns_read(problem)]
     return {"limits": list(general.values()), "cases": cases[::-1], "works": works}
 

@@ -11,6 +11,7 @@ from inpdesign.evaluation.case_check import EpanetWarning
 from inpdesign.evaluation.diagnosis import Obstacle
 from inpdesign.evaluation.differences import Difference
 from inpdesign.inp.works import Built
+from inpdesign.problem.cases import BASE
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 from inpdesign.problem.rules import Defect
@@ -59,6 +60,23 @@ class Findings:
         return schedule.node_table(self.problem, self.before, self.after)
 
     @cached_property
+    def sites(self) -> int:
+        decisions = self.problem.decisions
+        return int(decisions.sites.count(decisions.works(self.design.options)))
+
+    @cached_property
+    def slow_pipes(self) -> list[tuple[str, float]]:
+        """The new pipes that never reach the preferred velocity, with theirs; the slowest first."""
+        least, own = self.problem.cases[0].limits.preferred_velocity, self.after.entries.get(BASE)
+        if not (least and own):
+            return []
+        new = (line.link for line in self.lines if line.action in ("size", "duplicate"))
+        slow = sorted(
+            (float(own.velocity[link]), link) for link in new if own.velocity[link] < least
+        )
+        return [(self.after.layout.link_ids[link], velocity) for velocity, link in slow]
+
+    @cached_property
     def held(self) -> list[HeldNode]:
         """The lowest first, and those with a minimum of their own before the others."""
         return sorted(
@@ -103,4 +121,5 @@ class Findings:
 
     @cached_property
     def quantities(self) -> schedule.Table:
-        return schedule.quantity_table(self.problem, self.lines, self.after)
+        sites = self.sites if self.problem.decisions.sites.price else 0
+        return schedule.quantity_table(self.problem, self.lines, self.after, sites)

@@ -33,7 +33,7 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         record=record,
         problem=problem,
         money=wording.money(problem, record["cost"]),
-        changes=wording.changes(found.lines),
+        changes=wording.changes(found.lines) + wording.at_sites(found),
         stop_reason=wording.STOP_REASONS[record["stop_reason"]],
         tightest=[wording.describe(problem, own) for own in found.after.tightest],
         engines=wording.engines(problem),
@@ -183,7 +183,7 @@ def _weakest_hydrants(found: Findings) -> list[list[Cell]]:
 def _convergence(found: Findings, evaluations: int) -> Chart | None:
     if len(found.history) < 2:
         return None
-    x, y = np.array([(own.evaluations, own.cost) for own in found.history]).T
+    x, y = np.array([(own.evaluations, own.price) for own in found.history]).T
     # The first designs are often many times too dear, and would flatten the rest.
     shown = y <= 2 * y[-1]
     x, y = np.r_[x[shown], max(evaluations, x[-1])], np.r_[y[shown], y[-1]]

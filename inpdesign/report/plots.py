@@ -74,7 +74,7 @@ def plot_convergence(found: Findings, evaluations: int, ax: Axes | None) -> Figu
         spent = [*(own.evaluations for own in history), evaluations]
         ax.step(
             spent,
-            [*(own.cost for own in history), history[-1].cost],
+            [*(own.price for own in history), history[-1].price],
             where="post",
             color=COLOURS[0],
         )

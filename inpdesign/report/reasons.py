@@ -26,7 +26,7 @@ _LOOSER = {
 
 def reasons(found: Findings, stop_reason: str) -> list[str]:
     hydraulic = [] if found.after.feasible else _for_limits(found, stop_reason)
-    return _for_classes(found) + _for_small_pipes(found) + hydraulic
+    return _for_classes(found) + _for_small_pipes(found) + _for_taper(found) + hydraulic
 
 
 def _for_classes(found: Findings) -> list[str]:
@@ -52,6 +52,21 @@ def _for_small_pipes(found: Findings) -> list[str]:
     ids = found.problem.network.link_ids
     small = [ids[own.link] for own in found.defects if own.rule == "replace_below"]
     return [f"Under replace_below, and so to be replaced: {listing(small, 8)}."] * bool(small)
+
+
+def _for_taper(found: Findings) -> list[str]:
+    ids, unit = found.problem.network.link_ids, found.problem.units["diameter"]
+    wide = [
+        f"{ids[own.link]} ({unit.short(own.present)}) after {ids[own.feeder]} "
+        f"({unit.short(own.needed)})"
+        for own in found.defects
+        if own.rule == "taper"
+    ]
+    text = (
+        f"Larger than the pipe that alone feeds them, the worst first: {listing(wide, 4)}. "
+        "Enlarge the feeder, or drop taper under [limits]."
+    )
+    return [text] * bool(wide)
 
 
 def _for_limits(found: Findings, stop_reason: str) -> list[str]:

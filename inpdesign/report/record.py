@@ -154,6 +154,11 @@ def record(found: Findings) -> dict[str, Any]:
         "placeholder_prices": problem.placeholder_prices,
         "units": {dimension: unit.name for dimension, unit in problem.units.items()},
         "actions": dict(Counter(line.action for line in found.lines)),
+        "sites": found.sites if problem.decisions.sites.price else None,
+        "slow_pipes": [
+            {"pipe": name, "velocity": _number(velocity / problem.units["velocity"].si, 4)}
+            for name, velocity in found.slow_pipes
+        ],
         "before": _state(problem, found.before),
         "after": _state(problem, found.after) | {"feasible": found.feasible},
         "hazen_williams": constant,
@@ -187,7 +192,7 @@ def record(found: Findings) -> dict[str, Any]:
         ],
         "smallest_loop_pipes": starved_loop_pipes(problem, found.design),
         "history": [
-            [own.evaluations, round(own.seconds, 3), round(own.cost, 2)] for own in history
+            [own.evaluations, round(own.seconds, 3), round(own.price, 2)] for own in history
         ],
         "source": problem.source,
         "spec": problem.spec,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inpdesign.arrays import Floats
+from inpdesign.errors import counted
 from inpdesign.evaluation.assessment import Assessment
 from inpdesign.inp.moments import clock
 from inpdesign.problem.decisions import Action, Design
@@ -157,8 +158,8 @@ def node_table(problem: Problem, before: Assessment, after: Assessment) -> Table
     return Table(columns, rows)
 
 
-def quantity_table(problem: Problem, found: list[Line], after: Assessment) -> Table:
-    """The bill of quantities: a row for each kind of work, size and rate."""
+def quantity_table(problem: Problem, found: list[Line], after: Assessment, sites: int) -> Table:
+    """The bill of quantities: a row for each kind of work, size and rate, and one for `sites`."""
     layout, scale = after.layout, _Scaler(problem)
     totals: dict[tuple[str, float, str, float], list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
     for line in found:
@@ -180,6 +181,10 @@ def quantity_table(problem: Problem, found: list[Line], after: Assessment) -> Ta
         [work, scale(diameter, "diameter"), name, count, round(length, 4), rate, round(cost, 4)]
         for (work, diameter, name, rate), (count, length, cost) in sorted(totals.items())
     ]
+    if sites:
+        price = problem.decisions.sites.price
+        name = f"{counted(sites, 'site')} at {price:,.2f}".removesuffix(".00")
+        rows.append(["sites", None, name, 0.0, 0.0, None, sites * price])
     return Table([*columns, f"length_{unit}", f"cost_per_{unit}", "cost"], rows)
 
 

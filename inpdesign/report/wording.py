@@ -189,6 +189,11 @@ def columns_read(problem: Problem) -> list[str]:
     ]
 
 
+def at_sites(found: Findings) -> str:
+    priced = found.problem.decisions.sites.price and found.sites
+    return f"; {counted(found.sites, 'site')}" if priced else ""
+
+
 def changes(lines: list[Line]) -> str:
     done = Counter(
         "split" if line.is_new and line.action == "size" else line.action for line in lines

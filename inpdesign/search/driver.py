@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.evaluation.evaluator import COUNT, TOTAL, WORST
+from inpdesign.evaluation.evaluator import COLUMNS, COUNT, SURCHARGE, TOTAL, WORST
 from inpdesign.evaluation.search_cases import SearchCases
 from inpdesign.evaluation.slack import typical_pressure
 from inpdesign.problem.construction import split
-from inpdesign.problem.decisions import Action, Design
+from inpdesign.problem.decisions import Action, Decisions, Design
 from inpdesign.problem.model import Problem
 from inpdesign.search.pool import Cache, Pool
 from inpdesign.search.settling import Pace
@@ -59,8 +59,13 @@ class Candidate(NamedTuple):
     """Compares as designs should: the feasible first, then the cheap."""
 
     breach: float
-    cost: float
+    cost: float  # with any surcharge
     design: Design
+
+    @classmethod
+    def of(cls, decisions: Decisions, design: Design, breach: Floats) -> "Candidate":
+        """From the evaluator's row for it."""
+        return cls(float(breach[TOTAL]), float(decisions.price(design) + breach[SURCHARGE]), design)
 
     def beats(self, other: "Candidate | None") -> bool:
         return other is None or (self.breach, self.cost * (1 + 1e-12)) < (other.breach, other.cost)
@@ -69,7 +74,8 @@ class Candidate(NamedTuple):
 class Improvement(NamedTuple):
     evaluations: int
     seconds: float
-    cost: float
+    cost: float  # with any surcharge
+    price: float
 
 
 def space_of(
@@ -84,10 +90,12 @@ def space_of(
     # Capacity grows as the diameter to the power 2.63; the largest option anchors the scale.
     capacity, bore = decisions.capacity[first], decisions.diameter[first]
     sizes = bore[:, -1:] * (capacity / np.maximum(capacity[:, -1:], 1e-300)) ** (1 / 2.63)
+    dearest = decisions.cost.max(axis=1).sum() + decisions.sites.price * len(decisions)
+    dearest += problem.slow_pipes.fee.sum() if problem.slow_pipes else 0
     return Space(
         counts=decisions.counts,
         sizes=np.where(decisions.splittable.all(axis=1, keepdims=True), bore, sizes),
-        dearest=max(float(decisions.cost.max(axis=1).sum()), 1e-9),
+        dearest=max(float(dearest), 1e-9),
         pressure=typical_pressure(problem),
         length_unit=problem.network.units.length,
         start=start,
@@ -160,26 +168,31 @@ class Driver:
         assert self.best
         failed, kept = self.best, self._confirmed
         self.cases.widen(failed.design, names)
-        breach = self._reopen(failed.design)
+        judged = self._reopen(failed.design)
         least = kept.cost if kept else np.inf
         self.finalists = [own for own in self.finalists if own.cost >= least]
         self.history = [own for own in self.history if own.cost >= least]
-        self.best = kept or failed._replace(breach=breach)
+        self.best = kept or failed._replace(breach=judged.breach)
         return failed.design
 
     def start_again(self, design: Design) -> None:
         """After UnderRated. The options have changed, so no earlier design means anything."""
-        breach = self._reopen(design)
+        judged = self._reopen(design)
         self.best = self._confirmed = None
         self.finalists, self.history = [], []
-        self.offer(Candidate(breach, float(self.problem.decisions.price(design)), design))
+        self.offer(judged)
 
-    def _reopen(self, design: Design) -> float:
-        """Take the cases and options as they are now. Returns a design's breach in them."""
+    def _reopen(self, design: Design) -> Candidate:
+        """Take the cases and options as they are now, and judge a design by them."""
         self.close()
         self._solved_elsewhere += self._cache.solved
         self._take_cases()
-        return float(self.evaluator.breaches(design.take(None))[0, TOTAL])
+        return self.judged(design)
+
+    def judged(self, design: Design) -> Candidate:
+        """Solved here and now, whatever the budget."""
+        breach = self.evaluator.breaches(design.take(None))[0]
+        return Candidate.of(self.problem.decisions, design, breach)
 
     @property
     def simulations(self) -> int:
@@ -214,7 +227,11 @@ class Driver:
             return
         if self.stop_request.is_set():
             raise Stop("interrupted")
-        if not self.best.breach and reaches(self.best.cost, self.budget.target):
+        if (
+            not self.best.breach
+            and self.history
+            and reaches(self.history[-1].price, self.budget.target)
+        ):
             raise Stop("target")
         if self.budget.evaluations and self.evaluations >= self.budget.evaluations:
             raise Stop("max_evaluations")
@@ -224,7 +241,7 @@ class Driver:
     def evaluate(self, designs: Design) -> Scores:
         count, done = len(designs.options), 0
         cost = self.problem.decisions.price(designs)
-        breach = np.empty((count, 3))
+        breach = np.empty((count, COLUMNS))
         while done < count:
             each = self._pool.seconds_each
             self.check(each / 2 if each < np.inf else 0.0)
@@ -234,6 +251,7 @@ class Driver:
             rows = slice(done, min(done + size, count))
             part = designs.take(rows)
             breach[rows] = self._cache.breaches(part)
+            cost[rows] += breach[rows, SURCHARGE]
             self._keep_best(part, cost[rows], breach[rows, TOTAL])
             done = rows.stop
         return Scores(cost, breach[:, TOTAL], breach[:, WORST], breach[:, COUNT])
@@ -261,7 +279,8 @@ class Driver:
         design = Design(*(None if part is None else part.copy() for part in candidate.design))  # type: ignore[arg-type]
         self.best = candidate._replace(design=design)
         if not candidate.breach:
-            self.history.append(Improvement(self.evaluations, self.seconds, candidate.cost))
+            price = float(self.problem.decisions.price(design))
+            self.history.append(Improvement(self.evaluations, self.seconds, candidate.cost, price))
             self.finalists.append(self.best)
             if len(self.finalists) > _FINALISTS:
                 del self.finalists[1 : _FINALISTS // 2 : 2]
@@ -284,11 +303,14 @@ class Driver:
             self._try_cheapest()
         breach = 0.0
         if start is not None:  # no budget is so small that the user's design is lost
-            breach = float(self._cache.breaches(start.take(None))[0, TOTAL])
+            judged = Candidate.of(decisions, start, self._cache.breaches(start.take(None))[0])
+            breach = judged.breach
             self.count(self.evaluations != self.budget.evaluations, 0)
-            self.offer(Candidate(breach, float(decisions.price(start)), start))
+            self.offer(judged)
         if largest:
-            self.evaluate(Design(decisions.largest[None]))
+            self.evaluate(
+                self.evaluator.tapered(Design(decisions.largest[None]), Design(decisions.largest))
+            )
         if not may_stay:
             self._try_cheapest()
         return breach > 0
@@ -304,15 +326,23 @@ class Driver:
         ):
             self.count(self.evaluations != self.budget.evaluations, 1)
             self.offer(Candidate(float(breach), cost, design))
-        elif not self.evaluate(design.take(None)).total[0]:
+            return
+        scores = self.evaluate(design.take(None))
+        # A dearer design might have fewer sites, or fewer slow pipes.
+        scattered = decisions.sites_vary and decisions.site_cost(design.options) > 0
+        if not (scores.total[0] or scores.cost[0] > cost or scattered):
             self.best = Candidate(0.0, cost, design)  # even if an earlier design costs the same
             self.finalists.append(self.best)
             raise Stop("optimal")
 
-    def run(self, proposals: Proposals) -> None:
+    def run(self, proposals: Proposals, repair: bool = True) -> None:
+        """With `repair`, a design that does not taper is scored as the nearest that does."""
         try:
             designs = next(proposals)
             while True:
+                assert self.best
+                if repair:
+                    designs = self.evaluator.tapered(designs, self.best.design)
                 scores = self.evaluate(designs)
                 self.confirm(self.evaluations)
                 designs = proposals.send(scores)

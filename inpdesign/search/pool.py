@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.evaluation.evaluator import Evaluator
+from inpdesign.evaluation.evaluator import COLUMNS, Evaluator
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 from inpdesign.search.workers import Message, Worker
@@ -99,7 +99,7 @@ class Pool:
         for helper, part in waiting.items():
             sent = designs.take(part)
             helper.send(sent._replace(options=sent.options.astype(np.int16)))
-        found = np.empty((count, 3))
+        found = np.empty((count, COLUMNS))
         found[own] = self._here(designs.take(own))
         if waiting:  # a helper starts later and must reply, so it does best with a little less
             late = self._inbox.qsize() < len(waiting)

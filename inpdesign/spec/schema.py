@@ -53,6 +53,8 @@ class LimitsSpec(Section):
     tank_rule: bool = True
     allow_warnings: Annotated[list[Allowance], BeforeValidator(_as_list)] = []
     surge_allowance: Quantity | None = None
+    preferred_min_velocity: Quantity | None = None
+    taper: bool = False
     storage_tolerance: float = Field(default=0.05, ge=0, le=1)
 
 
@@ -92,6 +94,10 @@ class CaseSpec(Section):
     limits: LimitsSpec | None = None
 
 
+class CostsSpec(Section):
+    per_site: float = Field(default=0.0, ge=0, lt=1e15)
+
+
 class SearchSpec(Section):
     method: str | None = None
     seed: int | None = None
@@ -112,6 +118,7 @@ class Spec(Section):
     hazen_williams_constant: float | None = Field(default=None, ge=10, le=11.5)
     min_segment_length: Quantity = "1 m"
     limits: LimitsSpec = LimitsSpec()
+    costs: CostsSpec = CostsSpec()
     pipes: list[GroupSpec] = []
     cases: list[CaseSpec] = []
     search: SearchSpec = SearchSpec()
@@ -222,6 +229,8 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[tuple[str |
         hint = suggest(str(keys[-1]), model.model_fields)
         if keys[-1] in LimitsSpec.model_fields and model in (Spec, CaseSpec):
             hint = "It belongs under limits."
+        elif keys[-1] in CostsSpec.model_fields:
+            hint = "It belongs under [costs]."
         elif keys[-1] in Spec.model_fields and len(keys) > 1:
             hint = "It belongs at the top, before any [section]."
         return keys, f"'{keys[-1]}' is unknown here. {hint}"

@@ -174,7 +174,11 @@ class _Watcher:
         if self._progress:
             shares = [driver.seconds / budget.seconds] if budget.seconds else []
             shares += [driver.evaluations / budget.evaluations] if budget.evaluations else []
-            cost = None if best is None or best.breach else best.cost
+            cost = (
+                None
+                if best is None or best.breach
+                else float(driver.problem.decisions.price(best.design))
+            )
             done = min(max(shares), 1.0) if shares else None
             self._progress(Progress(driver.seconds, driver.evaluations, cost, done))
         if self._folder and best and best is not self._saved and driver.seconds >= self._due:

@@ -135,7 +135,7 @@ class Result:
             f"  Cost      {wording.money(problem, self.cost)}"
             + (" (at placeholder prices)" if problem.placeholder_prices else ""),
             *(f"  Prices    {text}" for text in wording.columns_read(problem)),
-            f"  Changes   {wording.changes(found.lines)}",
+            f"  Changes   {wording.changes(found.lines)}{wording.at_sites(found)}",
             *(f"  Tightest  {wording.describe(problem, own)}" for own in found.after.tightest[:1]),
             *(f"  Sweep     {wording.sweep_outcome(own)}" for own in found.sweeps[:5]),
             *(f"  Left out  {text}" for text in wording.left_out(found)),

@@ -7,7 +7,7 @@ from inpdesign.evaluation.pipe_pressures import pipe_pressures
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
-from inpdesign.problem.rules import best_rated, defects
+from inpdesign.problem.rules import best_rated, defects, taper_defects
 from inpdesign.report.findings import Findings
 from inpdesign.search.driver import Driver
 
@@ -30,18 +30,15 @@ def _written(problem: Problem, design: Design, before: Assessment, workers: int)
 
 def with_rules(found: Findings) -> Findings:
     """With the class of each pipe checked against its pressure, and the other rules on pipes."""
-    problem, design = found.problem, found.design
-    if not problem.decisions.is_rated:
-        return replace(found, defects=defects(problem, design, None))
-    pressures, static_solved = pipe_pressures(problem, found.built, found.after)
-    design = best_rated(problem, design, pressures)
-    return replace(
-        found,
-        design=design,
-        pipe_pressures=pressures,
-        static_solved=static_solved,
-        defects=defects(problem, design, pressures),
-    )
+    problem, design, loading = found.problem, found.design, found.after.own_loading
+    if problem.decisions.is_rated:
+        pressures, static_solved = pipe_pressures(problem, found.built, found.after)
+        design = best_rated(problem, design, pressures)
+        found = replace(found, design=design, pipe_pressures=pressures, static_solved=static_solved)
+    broken = defects(problem, design, found.pipe_pressures)
+    if problem.taper and loading and loading.feeders is not None:
+        broken += taper_defects(problem.taper, design, loading.feeders)
+    return replace(found, defects=broken)
 
 
 def _failing(found: Findings) -> set[str]:
@@ -76,8 +73,9 @@ def verified(problem: Problem, driver: Driver, before: Assessment) -> Findings:
             continue
         found = with_rules(_written(problem, design, before, driver.budget.workers))
         # Where the pressures depend on no design, no other has a better class.
-        under_rated = found.defects and not driver.cases.options.exact
-        if not ((failing := _failing(found)) or under_rated):
+        exact = driver.cases.options.exact
+        avoidable = any(own.rule == "taper" or not exact for own in found.defects)
+        if not ((failing := _failing(found)) or avoidable):
             if place:
                 driver.warnings.append(
                     "A cheaper design passed in the search but not as a written file in every "

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
+from inpdesign.problem.zones import zones_of
 from inpdesign.search.auto.blackbox import design_count, exhaust
 from inpdesign.search.auto.effort import FEW_CASES, simulation_work
 from inpdesign.search.auto.task_pool import TaskPool
@@ -30,6 +31,7 @@ class AutoSettings(Settings):
     tasks: int = Field(default=4, ge=1, le=256)  # under way at once, in a run that must repeat
     linear: bool = True
     enumerate: bool = True
+    exact: bool = True
 
 
 def grows(problem: Problem, settings: Settings) -> bool:
@@ -45,9 +47,14 @@ def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> No
         _ENUMERABLE, (budget.seconds or math.inf) * _ENUMERATING
     )
     if settings.enumerate and not split and quick and count <= (budget.evaluations or math.inf):
-        driver.run(exhaust(decisions))
+        driver.run(exhaust(decisions), repair=False)
         assert driver.best
         raise Stop("exhausted" if driver.best.breach else "optimal")
+    if settings.exact and settings.linear and (zones := zones_of(driver.problem)):
+        from inpdesign.search.auto import exact
+
+        if exact.solve(driver, zones, split):
+            raise Stop("optimal")
     began = driver.seconds
     pool = TaskPool(driver, budget.workers)
     try:

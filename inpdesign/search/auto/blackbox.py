@@ -17,6 +17,8 @@ _SWARM_DECISIONS = 40  # with more, a swarm cannot settle within one task
 # that save least are solved, as they are the likeliest to hold.
 _LISTED_DECISIONS, _CHANGED, _STEPS, _SOLVED, _BATCH = 12, 3, 3, 500, 50
 
+Improving = Generator[Design, Scores, tuple[Ints, float]]  # ends with a design and its cost
+
 
 def polish(space: Space, decisions: Decisions, rng: np.random.Generator) -> Proposals:
     """Cheapen the starting design in shrinking blocks and LLSO's way; then let LLSO or STA roam."""
@@ -24,11 +26,10 @@ def polish(space: Space, decisions: Decisions, rng: np.random.Generator) -> Prop
     options = space.start
     scores = yield Design(options[None])
     if not scores.total[0]:
-        options = yield from _cheapen(options, decisions, rng)
+        options, cost = yield from _cheapen(options, float(scores.cost[0]), decisions, rng)
         if len(options) <= _LISTED_DECISIONS:
-            options = yield from _exchange(options, decisions)
-        value = float(decisions.price(Design(options))) / space.dearest
-        options, _ = yield from llso.local_search(options, value, space.dearest, rng)
+            options, cost = yield from _exchange(options, cost, decisions)
+        options, _ = yield from llso.local_search(options, cost / space.dearest, space.dearest, rng)
     if len(options) <= _SWARM_DECISIONS and rng.random() < 0.5:
         swarm = llso.LlsoSettings(population=60, stagnation=15)
         yield from llso.search(dataclasses.replace(space, start=None), swarm, rng)
@@ -37,7 +38,7 @@ def polish(space: Space, decisions: Decisions, rng: np.random.Generator) -> Prop
     yield from sta.search(dataclasses.replace(space, start=options), settings, rng)
 
 
-def _exchange(options: Ints, decisions: Decisions) -> Generator[Design, Scores, Ints]:
+def _exchange(options: Ints, cost: float, decisions: Decisions) -> Improving:
     """Some pipes grow so that others can shrink. That reroutes flow, which a model misjudges."""
     count = min(_CHANGED, len(options))
     steps = np.array(list(itertools.product(range(-_STEPS, _STEPS + 1), repeat=count)))
@@ -46,20 +47,22 @@ def _exchange(options: Ints, decisions: Decisions) -> Generator[Design, Scores, 
     while True:
         trials = options + changes
         trials = trials[((trials >= 0) & (trials < decisions.counts)).all(axis=1)]
-        saving = decisions.price(Design(options)) * (1 - 1e-12) - decisions.price(Design(trials))
+        saving = cost * (1 - 1e-12) - decisions.price(Design(trials))
         trials = trials[saving > 0][np.argsort(saving[saving > 0], kind="stable")[:_SOLVED]]
         for first in range(0, len(trials), _BATCH):
             scores = yield Design(trials[first : first + _BATCH])
-            if not scores.total.all():
-                options = trials[first + np.where(scores.total > 0, np.inf, scores.cost).argmin()]
+            if (costs := np.where(scores.total > 0, np.inf, scores.cost)).min() < cost * (
+                1 - 1e-12
+            ):
+                options, cost = trials[first + costs.argmin()], float(costs.min())
                 break
         else:
-            return options
+            return options, cost
 
 
 def _cheapen(
-    options: Ints, decisions: Decisions, rng: np.random.Generator
-) -> Generator[Design, Scores, Ints]:
+    options: Ints, cost: float, decisions: Decisions, rng: np.random.Generator
+) -> Improving:
     """Blocks of decisions take their next cheaper or their cheapest option, where feasible."""
     every, share = np.arange(len(options)), 1.0
     while share * (options != decisions.cheapest).sum() >= 1:
@@ -71,12 +74,12 @@ def _cheapen(
         targets = np.array([decisions.cheapest, np.where(below < 0, decisions.cheapest, below)])
         trials = np.where(rng.random(targets.shape) < share, targets, options)
         scores = yield Design(trials)
-        cost = np.where(scores.total > 0, np.inf, scores.cost)
-        if cost.min() < present.sum() * (1 - 1e-12):
-            options, share = trials[cost.argmin()], min(share * 1.4, 0.7)
+        costs = np.where(scores.total > 0, np.inf, scores.cost)
+        if costs.min() < cost * (1 - 1e-12):
+            options, cost, share = trials[costs.argmin()], float(costs.min()), min(share * 1.4, 0.7)
         else:
             share *= 0.7
-    return options
+    return options, cost
 
 
 def design_count(decisions: Decisions) -> float:
@@ -84,9 +87,12 @@ def design_count(decisions: Decisions) -> float:
 
 
 def exhaust(decisions: Decisions) -> Proposals:
-    """Every design, the cheapest first, up to the first that is feasible."""
+    """Every design, the cheapest first, until none that is left can be better."""
     every = np.array(list(itertools.product(*map(range, decisions.counts))))
-    every = every[np.argsort(decisions.price(Design(every)), kind="stable")]
+    prices, best = decisions.price(Design(every)), np.inf
+    order = np.argsort(prices, kind="stable")
     for first in range(0, len(every), 64):
-        if not (yield Design(every[first : first + 64])).total.all():
+        if prices[order[first]] >= best:
             return
+        scores = yield Design(every[order[first : first + 64]])
+        best = scores.cost.min(where=scores.total == 0, initial=best)

@@ -12,12 +12,13 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.run import Detail, Run
-from inpdesign.evaluation.evaluator import TOTAL, UNSOLVED
+from inpdesign.evaluation.evaluator import COLUMNS, TOTAL, UNSOLVED
 from inpdesign.problem.decisions import Design
 from inpdesign.search.auto.case_rows import Rows, SolvedCase
 from inpdesign.search.auto.effort import Effort, simulation_work
 from inpdesign.search.auto.linearisation import Resistances
 from inpdesign.search.auto.observer import METRES, Observer, snapshot_of
+from inpdesign.search.auto.side_rules import TaperRows
 from inpdesign.search.auto.sizing import Blend
 
 # Per case: the limits that have bound it so far, as columns of the observer's slack.
@@ -130,8 +131,9 @@ class CaseModeller:
         worst = slack.min(axis=0, initial=np.inf)
         breach = UNSOLVED if run.failure else -float(np.minimum(worst, 0).sum())
         timed = len(run.times) > 1 and not run.failure and bool(self.problem.network.tanks)
-        if timed or own.limits.on_pipes or run.warnings:
-            measured = np.zeros((1, 3))
+        observer.note_flows(case, run)
+        if timed or own.limits.on_pipes or run.warnings or observer.evaluator.has_flow_rules(case):
+            measured = np.zeros((1, COLUMNS))
             observer.evaluator.add_run(self.trials, Design(options[None]), case, raw, measured)
             breach = float(measured[0, TOTAL])
         known = watched.get(case, ())
@@ -223,9 +225,15 @@ class CaseModeller:
             effect[np.ix_(pipe == own, gone)] = (
                 np.maximum(-slack[row[pipe == own], None], 0) + METRES
             )
+        items = np.r_[solved.items, -1 - np.arange(len(slack) - len(solved.items))]  # and tanks
+        if self.problem.taper and self.observer.own_flows and not solved.case:
+            taper = TaperRows.of(self.problem.taper, self.observer.own_flows.feeders, options)
+            added = np.take_along_axis(taper.effect, self.table.offered[taper.decision], axis=1)
+            row, decision = np.r_[row, len(slack) + taper.row], np.r_[decision, taper.decision]
+            slack, items = np.r_[slack, taper.slack], np.r_[items, self.observer.width + taper.link]
+            effect, risk = np.vstack((effect, added)), np.vstack((risk, added))
         if solved.breach and slack.min() >= 0:  # a limit on a duplicate, which the rows only mimic
             slack = np.where(slack == slack.min(), -min(solved.breach, 1.0), slack)
-        items = np.r_[solved.items, -1 - np.arange(len(slack) - len(solved.items))]  # and tanks
         return CaseModel(
             solved.breach, items, np.maximum(slack, -_FAR), row, decision, effect, risk
         )

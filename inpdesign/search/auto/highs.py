@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 from scipy.sparse import csc_array
 
-from inpdesign.arrays import Floats, Ints
+from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.search.auto.effort import Effort
 
 _LARGE = 8000  # rows
@@ -55,7 +55,8 @@ class Program:
         used = (r >= 0) & (c >= 0) & (np.abs(v) > 1e-9)
         self._entries.append((r[used], c[used], v[used]))
 
-    def load(self, effort: Effort, whole: bool = False, **options: Any) -> highspy.Highs:
+    def load(self, effort: Effort, whole: Bools | None = None, **options: Any) -> highspy.Highs:
+        """`whole` marks the columns that take whole numbers."""
         effort.check()
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = csc_array((values, (rows, columns)), shape=(self.height, self.width))
@@ -65,7 +66,8 @@ class Program:
             options["time_limit"] = max(effort.seconds_left, 0.001)
         for name, value in options.items():
             solver.setOptionValue(name, value)
-        if self.height >= _LARGE or whole:
+        whole = np.zeros(self.width, dtype=bool) if whole is None else whole
+        if self.height >= _LARGE or whole.any():
             solver.cbIpmInterrupt.subscribe(lambda event: event.interrupt(effort.cancelled()))
             solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(effort.cancelled()))
         cost, lower, upper = np.hstack(self._columns)
@@ -74,7 +76,7 @@ class Program:
             *(self.width, self.height, matrix.nnz, 1, 1, 0.0),  # by columns; minimise; no offset
             *(cost, lower, upper, row_lower, row_upper),
             *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
-            np.full(self.width, whole, dtype=np.int32),
+            whole.astype(np.int32),
         )
         if status == highspy.HighsStatus.kError:
             raise SolverFailure("HiGHS refused the program")

@@ -2,13 +2,13 @@
 
 from itertools import pairwise
 
-import highspy
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.highs import Program, solve_linear
 from inpdesign.search.auto.moves import Moves
+from inpdesign.search.auto.side_rules import SiteCount
 
 
 def _unit(moves: Moves) -> float:
@@ -55,29 +55,6 @@ def core(moves: Moves, count: int, rng: np.random.Generator, effort: Effort) -> 
     return moves.only(kept)
 
 
-def branch_and_bound(moves: Moves, below: float, effort: Effort) -> Ints | None:
-    """HiGHS's best choice in a few nodes, if it changes the cost by less than `below`."""
-    program, _ = _program(moves)
-    solver = program.load(
-        effort,
-        whole=True,
-        mip_max_nodes=50,
-        objective_bound=below / _unit(moves),
-        mip_rel_gap=0.0,
-        mip_abs_gap=1e-3,
-        mip_allow_restart=False,
-        mip_detect_symmetry=False,
-        mip_pscost_minreliable=0,
-    )
-    solver.run()
-    info = solver.getInfo()
-    effort.work += 0.01 + info.simplex_iteration_count * (3e-5 + 4e-9 * solver.getNumNz())
-    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-        return None
-    chosen = np.flatnonzero(np.array(solver.getSolution().col_value) > 0.5)
-    return chosen if moves.cost[chosen].sum() < below else None
-
-
 def tabu_search(
     moves: Moves, below: float, turns: int, rng: np.random.Generator, effort: Effort
 ) -> tuple[Ints | None, Ints]:
@@ -107,22 +84,30 @@ def tabu_search(
     after, zero = np.empty_like(effect), np.zeros_like(effect)
     total, record, best = 0.0, below / _unit(moves), None
     up, down = np.float32(1.25), np.float32(0.75)
+    sites, unit = moves.sites and SiteCount(moves.sites, decisions), _unit(moves)
+    if moves.sites and sites:
+        is_work = np.r_[sites.works, moves.sites.is_work[moves.decision, moves.option]][order]
     for turn in range(turns):
+        whole = cost
+        if sites:
+            whole = cost + np.where(is_work != sites.works[owner], sites.toggling[owner] / unit, 0)
         np.add(effect, slack, out=after)
         np.minimum(after, zero, out=after)
         breach = after @ weight
-        sound = np.where(breach == 0, cost, np.inf)
+        sound = np.where(breach == 0, whole, np.inf)
         move = int(sound.argmin())
         if total + sound[move] < record - 1e-9:
             record, best = total + sound[move], state.copy()
             best[owner[move]] = move
         else:
-            score = cost - breach
+            score = whole - breach
             score[free_from > turn] = np.inf
             move = int(score.argmin())
         decision, step, change = owner[move], cost[move], effect[move].copy()
         span = spans[decision]
         total += step
+        if sites and is_work[move] != sites.works[decision]:
+            total += sites.toggle(decision) / unit
         slack += change
         effect[span] -= change
         cost[span] -= step

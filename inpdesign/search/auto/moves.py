@@ -6,9 +6,12 @@ import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.network import Kind
+from inpdesign.problem.decisions import Action
+from inpdesign.problem.slow_pipes import SlowPipes
 from inpdesign.search.auto.effort import Effort
-from inpdesign.search.auto.observer import METRES, Observation, Observer, Snapshot
+from inpdesign.search.auto.observer import METRES, Observation, Observer, OwnFlows, Snapshot
 from inpdesign.search.auto.response import Response, TankDrift, flow_after
+from inpdesign.search.auto.side_rules import SiteMoves, TaperRows
 
 _MOST_ROWS = 160
 _FAR = 1e3  # metres: an effect beyond this is as bad as any
@@ -24,13 +27,14 @@ class Moves:
     effect: Floats  # on the slack, per limit and move
     slack: Floats  # per limit
     upset: Floats  # how far a move shifts its own pipe's flow, relatively: sums of these go wrong
+    sites: SiteMoves | None = None  # their price does not add up, so `cost` leaves it out
 
     def only(self, kept: Bools) -> "Moves":
         """These moves, and the limits that they could break."""
         effect = self.effect[:, kept]
         rows = self.slack + np.minimum(effect, 0).sum(axis=1) < 0
         own = self.decision[kept], self.option[kept], self.cost[kept]
-        return Moves(*own, effect[rows], self.slack[rows], self.upset[kept])
+        return Moves(*own, effect[rows], self.slack[rows], self.upset[kept], self.sites)
 
     def within(self, trust: float) -> "Moves":
         """With one more limit, on how much the chosen moves may upset the flows between them."""
@@ -56,7 +60,24 @@ def predict(observer: Observer, seen: Observation, offered: Bools, effort: Effor
     decision, option = predictor.decision, predictor.option
     cost = cost[decision, option] - cost[decision, options[decision]]
     upset = np.maximum.reduceat(predictor.upset, predictor.first)
-    moves = Moves(decision, option, cost, effect, slack, upset)
+    decisions, own = sizing.decisions, observer.own_flows
+    if own and observer.problem.slow_pipes:
+        cost = cost + predictor.surcharges(observer.problem.slow_pipes, own)
+    sites = None
+    if decisions.sites_vary:
+        sites = SiteMoves(
+            decisions, options, decisions.action[decisions.first_pipe] >= Action.CLEAN
+        )
+    moves = _with_telling_rows(Moves(decision, option, cost, effect, slack, upset, sites))
+    if not (own and observer.problem.taper):
+        return moves
+    rows = TaperRows.of(observer.problem.taper, own.feeders, options)
+    slack, effect = rows.for_moves(moves.decision, moves.option)
+    return replace(moves, slack=np.r_[moves.slack, slack], effect=np.vstack((moves.effect, effect)))
+
+
+def _with_telling_rows(moves: Moves) -> Moves:
+    effect, slack = moves.effect, moves.slack
     # A move that breaks a limit by more than all the others could mend is no use.
     mendable = np.maximum(effect, 0).sum(axis=1) + np.maximum(slack, 0)
     moves = moves.only((effect + mendable[:, None] >= 0).all(axis=0))
@@ -116,6 +137,20 @@ class _Predictor:
                 blocks.append((slack[at_risk], effect[at_risk]))
             effort.work += 1.5e-3 + 2e-6 * len(snapshot.flows) + 2e-8 * heads.size
         return blocks
+
+    def surcharges(self, slow: SlowPipes, own: OwnFlows) -> Floats:
+        """What each move adds to the surcharge on slow pipes."""
+        decisions, options = self.sizing.decisions, self.seen.blend.larger
+        response = Response(self.sizing, self.seen.blend, own.busiest)
+        heads, injected = self._heads(response)
+        change, flow = response.flows(decisions.links, heads), own.busiest.flows[decisions.links]
+        change[self.pipe, self.move] += injected
+        peak = np.abs(flow[:, None] + change) + (own.peak - np.abs(flow))[:, None]
+        is_slow = peak < decisions.pick(slow.least_flow, options)[:, None]
+        is_slow[self.pipe, self.move] = (
+            peak[self.pipe, self.move] < slow.least_flow[self.pipe, self.new]
+        )
+        return np.asarray(slow.fee @ is_slow - slow.surcharge(options, own.peak))
 
     def _per_move(self, per_entry: Floats) -> Floats:
         return np.add.reduceat(per_entry, self.first, axis=1)

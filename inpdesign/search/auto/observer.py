@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.network import Kind
 from inpdesign.engine.run import ACTIVE, Detail, Run
-from inpdesign.evaluation.evaluator import TOTAL, UNSOLVED, Evaluator
+from inpdesign.evaluation.evaluator import (
+    CAREFULLY_ALONE,
+    COLUMNS,
+    SURCHARGE,
+    TOTAL,
+    UNSOLVED,
+    Evaluator,
+)
 from inpdesign.evaluation.slack import LimitCheck
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
@@ -61,6 +68,16 @@ class Observation:
     snapshots: list[Snapshot]  # the tightest first
     trajectories: dict[int, Trajectory]  # by case
     cases: list[int]  # those solved, the tightest first
+    surcharge: float = 0.0
+
+
+@dataclass(frozen=True)
+class OwnFlows:
+    """What taper and the preferred velocity go by, from the model's own loading."""
+
+    feeders: Ints  # per designed pipe
+    peak: Floats
+    busiest: Snapshot
 
 
 def has_long_runs(problem: Problem) -> bool:
@@ -91,10 +108,28 @@ class Observer:
         self.width: int = ends[-1]
         self.long_runs = has_long_runs(problem)
         self._binding_steps: dict[int, Run] = {}  # by case, from its last whole run
+        self.own_flows: OwnFlows | None = None  # as last solved, if a rule needs them
 
     def forget(self) -> None:
         """A task's result must not depend on the tasks that the same worker had before."""
         self._binding_steps.clear()
+        self.own_flows = None
+
+    def note_flows(self, case: int, run: Run) -> None:
+        """Of a merged run."""
+        if case or not (self.evaluator.has_flow_rules(case) and len(run.times)):
+            return
+        taper, size = self.problem.taper, np.abs(run.flows[:, self.problem.decisions.links])
+        feeders = np.full(size.shape[1], -1)
+        if taper:
+            feeders = taper.feeders_in_run(run.flows, CAREFULLY_ALONE)
+        busiest = snapshot_of(case, run, int(size.sum(axis=1).argmax()), np.empty(0))
+        self.own_flows = OwnFlows(feeders, size.max(axis=0), busiest)
+
+    def tapered(self, options: Ints) -> Ints:
+        """The nearest design that tapers, if the water flows as it last did."""
+        taper, own = self.problem.taper, self.own_flows
+        return taper.tapered(Design(options), own.feeders).options if taper and own else options
 
     def _run(self, setting: Floats, case: int, replayed: bool) -> Run:
         trials, problem = self.evaluator.trials, self.problem
@@ -171,10 +206,12 @@ class Observer:
     ) -> Observation:
         effort.ask()
         effort.simulations += 1
-        trials, breach = self.evaluator.trials, np.zeros((1, 3))
+        trials, breach = self.evaluator.trials, np.zeros((1, COLUMNS))
         worst = np.full(self.width, np.inf)
         candidates: list[Snapshot] = []
         trajectories, tightness = {}, {}
+        if cases is not None and 0 not in cases and self.evaluator.has_flow_rules(0):
+            cases = [0, *cases]
         for case in range(len(self.problem.cases)) if cases is None else cases:
             own_case = self.problem.cases[case]
             # A blend has no duplicates: it stands for a pipe and its twin with one wider pipe.
@@ -191,6 +228,7 @@ class Observer:
             if design is not None:
                 self.evaluator.add_run(trials, design, case, run, breach)
             run, slack = self.merged(raw), self.slack(case, blend, raw)
+            self.note_flows(case, run)
             own = slack.min(axis=0)
             np.minimum(worst, own, out=worst)
             tightness[case] = float(own.min())
@@ -216,17 +254,18 @@ class Observer:
             storage = [trajectory.storage_slack for trajectory in trajectories.values()]
             total = -min(worst.min(), *storage, 0.0)
         order = sorted(tightness, key=tightness.__getitem__)
-        return Observation(blend, total, snapshots, trajectories, order)
+        return Observation(
+            blend, total, snapshots, trajectories, order, float(breach[0, SURCHARGE])
+        )
 
     def merged(self, run: Run) -> Run:
         """The run by the problem's own links."""
         links, twins = self.evaluator.trials.simulator.links, self.evaluator.trials.simulator.twins
         if run.flows.shape[1] == len(links):
             return run
-        flows, status, doubled = run.flows[:, links], run.status[:, links], twins >= 0
-        flows[:, doubled] += run.flows[:, twins[doubled]]
+        status, doubled = run.status[:, links], twins >= 0
         status[:, doubled] |= run.flows[:, twins[doubled]] != 0
-        return replace(run, flows=flows, status=status)
+        return replace(run, flows=self.evaluator.trials.simulator.merged(run.flows), status=status)
 
     def slack(self, case: int, blend: Blend, raw: Run) -> Floats:
         """Per step and limit, for a run that is not yet merged."""

@@ -25,8 +25,6 @@ _DISTRICTS = 8  # of a mate that are tried, a simulation each
 _LEEWAY = 0.6  # at most, of a typical move's price: a walk may climb so far to get past a ridge
 _TRUST = 0.6, 8  # bounds on how much the chosen moves may upset the flows; large sets miss more
 _WORK_PER_TURN, _TURNS = 4e-5, (250, 6000)  # of tabu search: think longer where trying is dear
-_EXACT_PER_WORK, _EXACT_CHANCES = 5, (0.01, 0.4)  # of branch and bound, for the same reason
-_EXACT_MOVES = 200  # with more, its few nodes find nothing
 # Rounding: the logarithm of the factor on all resistances is found by bisection.
 _FIRST_SHRINK, _SHRINK_GROWTH, _LEAST_SHRINK, _ROUNDINGS = 0.2, 2.2, -0.1, 6
 
@@ -46,10 +44,10 @@ class Refiner:
 
     def verify(self, options: Ints) -> Observation:
         """Solve the tightest cases; and all of them, if the design might be the best."""
-        cost, before = self.sizing.cost(Blend.of(options)), self.effort.work
+        options, before = self.observer.tapered(options), self.effort.work
         seen = self.observer.whole(options, self.effort, self._snapshots, self._cases)
         self._simulation = self.effort.work - before
-        candidate = Candidate(seen.breach, cost, Design(options))
+        candidate = Candidate(seen.breach, self._cost(seen), Design(options))
         if not candidate.beats(self.best):
             return seen
         if self._cases is not None:
@@ -63,6 +61,10 @@ class Refiner:
         if candidate.beats(self.best):
             self.best = candidate
         return seen
+
+    def _cost(self, seen: Observation) -> float:
+        sites = self.sizing.decisions.site_cost(seen.blend.larger)
+        return self.sizing.cost(seen.blend) + float(sites) + seen.surcharge
 
     def round_safely(self, blend: Blend) -> None:
         """Shrink all resistances by the least factor that gives a feasible design."""
@@ -139,16 +141,11 @@ class Refiner:
         ceiling = np.inf if home is None else self.best.cost + leeway
         trust = log_uniform(rng, *_TRUST)
         turns = int(np.clip(self._simulation / _WORK_PER_TURN, *_TURNS))
-        exact = rng.random() < np.clip(_EXACT_PER_WORK * self._simulation, *_EXACT_CHANCES)
-        exact &= len(moves.cost) < _EXACT_MOVES
         visited, least = {seen.blend.larger.tobytes()}, seen
         for attempt in range(_ATTEMPTS):
-            cost, bounded = sizing.cost(seen.blend), moves.within(trust / 2**attempt)
+            cost, bounded = self._cost(seen), moves.within(trust / 2**attempt)
             below = ceiling - cost if seen.breach else -1e-9 * cost
-            if exact and attempt < 2:
-                chosen = last = knapsack.branch_and_bound(bounded, below, effort)
-            else:
-                chosen, last = knapsack.tabu_search(bounded, below, turns, rng, effort)
+            chosen, last = knapsack.tabu_search(bounded, below, turns, rng, effort)
             if chosen is None and (home is None or (attempt == 0 and rng.random() < 0.5)):
                 chosen = last  # no gain is in sight, so look from elsewhere
             if (
@@ -159,7 +156,7 @@ class Refiner:
             visited.add(options.tobytes())
             seen = self.verify(options)
             if not seen.breach:
-                return seen if sizing.cost(seen.blend) <= ceiling else home or seen
+                return seen if self._cost(seen) <= ceiling else home or seen
             if seen.breach >= UNSOLVED:
                 break
             least = min(least, seen, key=lambda own: own.breach)

@@ -6,12 +6,13 @@ every case.
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from inpdesign.arrays import Bools, Ints
-from inpdesign.problem.decisions import Design
+from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.problem.decisions import Action, Design
 from inpdesign.search.auto import knapsack
 from inpdesign.search.auto.case_models import CaseModeller, Watched
 from inpdesign.search.auto.effort import FEW_CASES, Effort
@@ -19,6 +20,7 @@ from inpdesign.search.auto.moves import Moves
 from inpdesign.search.auto.observer import METRES
 from inpdesign.search.auto.plan_model import PlanModel
 from inpdesign.search.auto.sampling import log_uniform
+from inpdesign.search.auto.side_rules import SiteMoves
 from inpdesign.search.driver import Candidate
 
 _REPAIRS = 25  # rounds of mending and solving before a design is given up
@@ -40,6 +42,7 @@ _ATTEMPTS = 5  # to predict and solve, before a plain repair
 _LEEWAY = 0.1  # of a typical work's price: a plan may be that much dearer, to get past a ridge
 _BARRED = 0.7  # the share of drops whose central work may not come back at once
 _DROP, _ENLARGE = 0.5, 0.2  # the shares of replannings that start by dropping or enlarging pipes
+_WHOLE_SITE = 0.5  # of the drops, where sites have a price: only a whole one saves it
 
 # Changes on loops that are made at once. Their effects do not add up, so few are trusted at first.
 _FIRST_TRUST, _LEAST_TRUST, _MOST_TRUST = 8.0, 2.0, 40.0
@@ -69,7 +72,11 @@ class Reinforcer:
         self._cost = np.take_along_axis(sizing.decisions.cost, self._offered, axis=1)
         self._real = np.arange(self._cost.shape[1]) < modeller.table.counts[:, None]
         self._link = sizing.decisions.links[sizing.decisions.first_pipe]
+        actions = sizing.decisions.action[sizing.decisions.first_pipe]
+        self._is_work = np.take_along_axis(actions >= Action.CLEAN, self._offered, axis=1)
         self._trust = _FIRST_TRUST
+        if modeller.observer.evaluator.has_flow_rules(0):
+            self.watched.setdefault(0, ())
         self._twin_cases = defaultdict(list)  # by decision
         for number, case in enumerate(modeller.problem.cases):
             if case.outage and case.outage.twin:
@@ -84,7 +91,7 @@ class Reinforcer:
             self._checked(plan)
             return
         until = self.effort.work + work
-        self._finished(self._improved(self._pruned(plan, until), until))
+        self._finished(self._improved(self._joined(self._pruned(plan, until)), until))
 
     def refine(self, options: Ints, mate: Ints | None, work: float) -> None:
         """Improve a design, first with the districts that are cheaper in `mate`."""
@@ -100,7 +107,8 @@ class Reinforcer:
         return np.asarray((self._offered >= options[:, None]).argmax(axis=1))
 
     def _price(self, ranks: Ints) -> float:
-        return float(self._cost[self._every, ranks].sum())
+        sites = self._sizing.decisions.site_cost(self._offered[self._every, ranks])
+        return float(self._cost[self._every, ranks].sum() + sites)
 
     def _works(self, plan: Plan) -> Bools:
         return np.asarray(self._cost[self._every, plan.ranks] > self._cost.min(axis=1))
@@ -130,6 +138,10 @@ class Reinforcer:
         return Plan(ranks, self._price(ranks), model.replaced(solved, deferred))
 
     def _opened(self, options: Ints) -> Plan:
+        if slow := self.modeller.problem.slow_pipes:  # for the flows as they are at first
+            flows = self.modeller.observer.evaluator.own_flows(Design(options))
+            cost = slow.by_option(np.abs(flows[:, slow.decisions.links]).max(axis=0))
+            self._cost = np.take_along_axis(slow.decisions.cost + cost, self._offered, axis=1)
         ranks, empty = self._ranks(options), PlanModel({}, self._cost)
         if self.watched:
             return self._solved(ranks, empty, sorted(self.watched))
@@ -153,7 +165,10 @@ class Reinforcer:
         plan = self._solved(plan.ranks, plan.model, cases, exact=True)
         self._next_check = self.effort.work + _CHECK_EVERY * modeller.check_work
         breach = plan.model.breach + METRES * modeller.observer.evaluator.stranded(options)
-        if (candidate := Candidate(breach, plan.cost, Design(options))).beats(self.best):
+        cost, slow, own = plan.cost, modeller.problem.slow_pipes, modeller.observer.own_flows
+        if slow and own:
+            cost = float(slow.decisions.price(Design(options)) + slow.surcharge(options, own.peak))
+        if (candidate := Candidate(breach, cost, Design(options))).beats(self.best):
             self.best = candidate
         return plan
 
@@ -162,14 +177,46 @@ class Reinforcer:
         if plan.holds:
             return plan
         price = self._cost * np.exp(self.rng.normal(0, _PRICE_NOISE, (len(self._cost), 1)))
+        if self._sizing.decisions.sites_vary:
+            price = price + self.rng.random() * self._new_site(plan)[:, None] * self._is_work
         for attempt in range(_REPAIRS):
             cushion = _CUSHION * _CUSHION_GROWTH**attempt
             ranks = plan.model.mended(plan.ranks, price, cushion, self.effort)
+            ranks = self._ranks(self.modeller.observer.tapered(self._offered[self._every, ranks]))
             if (ranks == plan.ranks).all() or self._price(ranks) >= ceiling:
                 break
             if (plan := self._changed(plan, ranks)).holds:
                 break
         return plan
+
+    def _new_site(self, plan: Plan) -> Floats:
+        """Per decision: the price of a site, if a work there would touch no other."""
+        decisions = self._sizing.decisions
+        sites, works = decisions.sites, decisions.works(self._offered[self._every, plan.ranks])
+        touched = np.r_[sites.start[works], sites.end[works]]
+        apart = ~np.isin(sites.start, touched) & ~np.isin(sites.end, touched)
+        return np.where(apart[decisions.first_pipe], sites.price, 0.0)
+
+    def _joined(self, plan: Plan) -> Plan:
+        """With works in the gaps between sites, where that costs less than the sites do."""
+        decisions = self._sizing.decisions
+        if not decisions.sites_vary:
+            return plan
+        larger = self._is_work & (np.arange(self._cost.shape[1]) > plan.ranks[:, None])
+        prices = np.where(larger, self._cost, np.inf)
+        works = decisions.works(self._offered[self._every, plan.ranks])
+        gaps = decisions.owner[decisions.sites.gaps(works, prices.min(axis=1)[decisions.owner])]
+        if not gaps.size:
+            return plan
+        ranks = plan.ranks.copy()
+        ranks[gaps] = prices[gaps].argmin(axis=1)
+        return self._replanned(self._changed(plan, ranks), np.unique(gaps), plan.cost) or plan
+
+    def _site_of(self, plan: Plan, decision: int) -> Ints:
+        decisions = self._sizing.decisions
+        works = decisions.works(self._offered[self._every, plan.ranks])
+        site = decisions.sites.labels(works)[decisions.sites.start]
+        return np.unique(decisions.owner[works & (site == site[decisions.first_pipe[decision]])])
 
     def _rerouted(self, plan: Plan) -> Plan:
         """Where no single work helps, enlarge ever more pipes around the limits that are broken.
@@ -251,9 +298,8 @@ class Reinforcer:
             paid = self._cost[works, plan.ranks[works]] - self._cost[works].min(axis=1)
             centre = int(rng.choice(works, p=paid**0.5 / (paid**0.5).sum()))
             leeway = _LEEWAY * rng.exponential() * float(np.median(paid))
-            plan = (
-                self._upset(plan, centre, min(plan.cost + leeway, best.cost + 5 * leeway)) or plan
-            )
+            if found := self._upset(plan, centre, min(plan.cost + leeway, best.cost + 5 * leeway)):
+                plan = self._joined(found)
             if plan.cost < best.cost:
                 best = plan
                 if self._next_check < effort.work < until - 2 * self.modeller.check_work:
@@ -268,6 +314,10 @@ class Reinforcer:
             return self._replanned(plan, self._near(centre, _DISTRICT, works), plan.cost)
         district = self._near(centre, int(log_uniform(rng, 1, _DISTRICT)), works)
         if draw < _DROP:
+            if self._sizing.decisions.sites_vary and len(site := self._site_of(plan, centre)):
+                district = (
+                    site if len(site) <= _DISTRICT and rng.random() < _WHOLE_SITE else district
+                )
             ranks[district] = self._cost[district].argmin(axis=1)
             barred = centre if rng.random() < _BARRED else None
             return self._replanned(self._changed(plan, ranks), district, ceiling, barred, plan)
@@ -324,5 +374,8 @@ class Reinforcer:
         moves = model.moves(ranks, np.union1d(top[value[top] > 0], district), offered, on_loop)
         if not len(moves.cost):
             return moves
+        if self._sizing.decisions.sites_vary:
+            options = self._offered[self._every, ranks]
+            moves = replace(moves, sites=SiteMoves(self._sizing.decisions, options, self._is_work))
         moves = knapsack.core(moves, _CORE, rng, self.effort)
         return moves if model.breach else moves.within(self._trust)

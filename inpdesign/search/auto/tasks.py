@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from inpdesign.arrays import Ints
-from inpdesign.evaluation.evaluator import COUNT, TOTAL, WORST, Evaluator
+from inpdesign.evaluation.evaluator import COLUMNS, COUNT, SURCHARGE, TOTAL, WORST, Evaluator
 from inpdesign.problem.construction import split
 from inpdesign.problem.model import Problem
 from inpdesign.search.auto.blackbox import polish
@@ -183,10 +183,11 @@ class TaskRunner:
                 cushion=cushion,
             ).blend
             design = split(self.problem, *blend)
+            design = self.evaluator.tapered(design, design)
             effort.ask()
             effort.simulations += 1
-            if not self.evaluator.breaches(design.take(None))[0, TOTAL]:
-                outcome.split = Candidate(0.0, float(self.problem.decisions.price(design)), design)
+            if not (breach := self.evaluator.breaches(design.take(None))[0])[TOTAL]:
+                outcome.split = Candidate.of(self.problem.decisions, design, breach)
                 return
 
     @staticmethod
@@ -206,11 +207,12 @@ class TaskRunner:
         designs, each = next(proposals), simulation_work(self.problem)
         step = max(int(_POLISH_SLICE / each), 1)
         while effort.work < task.work:
-            cost, breach = decisions.price(designs), np.empty((len(designs.options), 3))
+            cost, breach = decisions.price(designs), np.empty((len(designs.options), COLUMNS))
             for first in range(0, len(cost), step):
                 rows, solved = slice(first, first + step), cache.solved
                 effort.ask(len(cost[rows]))
                 breach[rows] = cache.breaches(designs.take(rows))
+                cost[rows] += breach[rows, SURCHARGE]
                 effort.simulations += cache.solved - solved
                 effort.work += 1e-4 + each * (cache.solved - solved)
                 row = first + int(np.lexsort((cost[rows], breach[rows, TOTAL]))[0])

@@ -1,0 +1,62 @@
+"""A network whose designed pipes are all branches, as a tree of zones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inpdesign.arrays import Ints
+from inpdesign.engine.network import Formula, Kind
+from inpdesign.problem.model import Problem
+from inpdesign.problem.topology import branches, neighbours
+
+
+@dataclass(frozen=True)
+class Zones:
+    """A zone's heads rise and fall as one. Designed pipes and reducing valves part the zones.
+
+    Zone 0 has the sources, and each other zone comes after the one that feeds it.
+    """
+
+    of_node: Ints
+    parent: Ints  # per zone
+    link: Ints  # that feeds it
+    direction: Ints  # 1 if that link's second node is in the zone, else -1
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+
+def zones_of(problem: Problem) -> Zones | None:
+    """None if a design could change a flow, or a head in some other way than by its own losses."""
+    network, decisions = problem.network, problem.decisions
+    switched = problem.controlled.any() or any(
+        c.outage or c.conditions.closed for c in problem.cases
+    )
+    if (
+        switched
+        or decisions.sites_vary
+        or network.has_emitters
+        or np.isin(network.kind, (Kind.PSV, Kind.FCV)).any()
+    ):
+        return None
+    # A pipe shares its flow with a duplicate in a fixed ratio only under a plain power law.
+    twinned = decisions.links[decisions.twin_diameter.any(axis=1)]
+    if twinned.size and (
+        network.formula == Formula.DARCY_WEISBACH or network.minor_loss[twinned].any()
+    ):
+        return None
+    usable, parting = problem.usable(problem.cases[0]), network.kind == Kind.PRV
+    parting[decisions.links] = True
+    if (parting & usable & ~branches(network, usable)).any():
+        return None
+    around = neighbours(network, usable)
+    zone = [-1] * network.junctions + [0] * (len(around) - network.junctions)
+    rows, reached = [(0, -1, 1)], list(range(network.junctions, len(around)))
+    for node in reached:
+        for link, other in around[node]:
+            if zone[other] < 0:
+                zone[other] = len(rows) if parting[link] else zone[node]
+                reached.append(other)
+                if parting[link]:
+                    rows.append((zone[node], link, 1 if network.end[link] == other else -1))
+    return Zones(np.array(zone), *np.array(rows).T) if len(reached) == len(around) else None

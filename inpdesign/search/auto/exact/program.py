@@ -1,0 +1,153 @@
+"""A branched network as an integer program: a share of each pipe for each option."""
+
+import highspy
+import numpy as np
+
+from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.problem.construction import split
+from inpdesign.problem.decisions import Design
+from inpdesign.problem.taper import Taper
+from inpdesign.search.auto.effort import Effort
+from inpdesign.search.auto.exact.tree import Tree
+from inpdesign.search.auto.highs import Program, SolverFailure
+
+_NODES_TIMES_PIPES = 2_000_000  # of branch and bound, before the proof is given up
+_TOLERANCE = 1e-9  # of HiGHS: a share of a narrow pipe that is out by more would lose real head
+_USED = 1e-7  # a smaller share is none
+_SAME_COST = 1e-5  # relative: what laying a split design in whole hundredths may add
+_SHORT_ROUNDS = 6  # of forbidding short segments, where the optimum has them
+
+
+class TreeProgram:
+    def __init__(self, tree: Tree, loadings: list[int], splits: bool) -> None:
+        self.tree, self._splits, self.program = tree, splits, Program()
+        decisions, program = tree.sizing.decisions, self.program
+        self._owner = decisions.owner[tree.row[tree.piped]]
+        losses = [tree.added_loss(loading) for loading in loadings]
+        self.lowest = [self._lowest(*own) for own in zip(loadings, losses, strict=True)]
+        self.offered = tree.allowed.copy()
+        for loading, loss, lowest in zip(loadings, losses, self.lowest, strict=True):
+            self._leave_out_hopeless(loading, loss, lowest)
+        if not self.offered.any(axis=1).all():
+            raise SolverFailure("a pipe has no option")
+
+        self.unit = tree.sizing.typical_step
+        self._column = np.full(self.offered.shape, -1)
+        count = int(self.offered.sum())
+        self._column[self.offered] = program.columns(
+            np.zeros(count), np.ones(count), tree.cost[self.offered] / self.unit
+        )
+        ones = np.ones(len(decisions))
+        program.put(program.rows(ones, ones)[:, None], self._column, 1.0)
+        self._whole = [self._column[self.offered & ~(decisions.splittable & splits)]]
+        self.head_rows = [self._add_loading(*own) for own in zip(loadings, losses, strict=True)]
+
+    def _add_taper(self, taper: Taper) -> None:
+        """For each size of a pipe: if it is at least that wide, so is its feeder."""
+        decisions, feeders, program = taper.decisions, self.tree.feeders, self.program
+        fed = np.flatnonzero(taper.owner[feeders] >= 0)
+        own, option = np.nonzero(self.offered[decisions.owner[fed]] & (decisions.laid[fed] > 0))
+        pipe, feeder = fed[own], feeders[fed[own]]
+        bore = decisions.laid[pipe, option][:, None]
+        rows = program.rows(np.zeros(len(pipe)), np.full(len(pipe), np.inf))[:, None]
+        wide_enough, as_wide = taper.widest[feeder] >= bore, decisions.laid[pipe] >= bore
+        program.put(rows, np.where(wide_enough, self._column[taper.owner[feeder]], -1), 1.0)
+        program.put(rows, np.where(as_wide, self._column[decisions.owner[pipe]], -1), -1.0)
+
+    def _lowest(self, loading: int, loss: Floats) -> Floats:
+        """Per zone: the least drop that any design has."""
+        least = np.where(self.tree.allowed[self._owner], loss, np.inf).min(axis=1)
+        return np.asarray(self.tree.drops(least[None], np.array([loading]))[0])
+
+    def _leave_out_hopeless(self, loading: int, loss: Floats, lowest: Floats) -> None:
+        """Options that lose more than there is to spare; if split, within the shortest segment."""
+        tree, decisions = self.tree, self.tree.sizing.decisions
+        spare = tree.most_drop[loading, tree.piped] - lowest[tree.zones.parent[tree.piped]]
+        share = np.minimum(self._shortest[self._owner], 1)[:, None]
+        loss = loss * np.where(decisions.splittable[self._owner] & self._splits, share, 1)
+        np.logical_and.at(self.offered, self._owner, loss <= np.maximum(spare, 0)[:, None])
+
+    @property
+    def _shortest(self) -> Floats:
+        """Per decision: the least share that a segment may have."""
+        sizing = self.tree.sizing
+        least = max(sizing.problem.min_segment, 0.01 * sizing.network.units.length)
+        return least / sizing.length[sizing.decisions.first_pipe]
+
+    def _add_loading(self, loading: int, loss: Floats) -> Ints:
+        """Returns the row of each zone: its drop is its feeder's and what is lost in between."""
+        tree, program = self.tree, self.program
+        least, most = tree.least_drop[loading].copy(), tree.most_drop[loading].copy()
+        least = np.where(tree.holding[loading], np.maximum(least, 0), least)
+        least[0] = most[0] = 0
+        drop = program.columns(least, most)
+        # A zone behind a valve may stand lower than it has to. That only relaxes a maximum.
+        rows = program.rows(-tree.throttled[loading], np.where(tree.holding[loading], np.inf, 0))
+        program.put(rows[1:], drop[1:], 1.0)
+        program.put(rows[1:], drop[tree.zones.parent[1:]], -1.0)
+        program.put(rows[tree.piped, None], self._column[self._owner], -loss)
+        return rows
+
+    def run(self, effort: Effort, whole: bool) -> highspy.Highs:
+        marked = np.zeros(self.program.width, dtype=bool)
+        marked[np.concatenate(self._whole)] = whole
+        solver = self.program.load(
+            effort,
+            marked,
+            mip_rel_gap=0.0,
+            mip_max_nodes=_NODES_TIMES_PIPES // len(self.offered),
+            mip_feasibility_tolerance=_TOLERANCE,
+            primal_feasibility_tolerance=_TOLERANCE,
+        )
+        solver.run()
+        if solver.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
+            raise SolverFailure(f"HiGHS ended with {solver.getModelStatus().name}")
+        return solver
+
+    def solve(self, effort: Effort) -> tuple[Design, bool]:
+        """The best design found, and whether it is the optimum."""
+        decisions, guarded = self.tree.sizing.decisions, np.zeros(len(self.offered), dtype=bool)
+        if taper := self.tree.sizing.problem.taper:
+            self._add_taper(taper)
+        surcharge = self.tree.cost - decisions.cost
+        for _ in range(_SHORT_ROUNDS):
+            solver = self.run(effort, whole=True)
+            shares = np.where(
+                self.offered, np.array(solver.getSolution().col_value)[self._column], 0
+            )
+            proved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+            if not self._splits:
+                return Design(shares.argmax(axis=1)), proved
+            design, used = self._laid(shares), shares > _USED
+            bound = (shares * self.tree.cost).sum() + decisions.site_cost(design.options)
+            cost = decisions.price(design) + surcharge[self.tree.sizing.every, design.options].sum()
+            if cost <= bound * (1 + _SAME_COST):
+                return design, proved
+            short = (used & (shares < np.minimum(self._shortest, 1)[:, None] - _USED)).any(axis=1)
+            if not (proved and (new := (short | (used.sum(axis=1) > 2)) & ~guarded).any()):
+                break
+            self._forbid_short_segments(new)
+            guarded |= new
+        return design, False
+
+    def _laid(self, shares: Floats) -> Design:
+        """Two sizes with the same loss as the shares have."""
+        sizing, used = self.tree.sizing, shares > _USED
+        smaller, larger = used.argmax(axis=1), used.shape[1] - 1 - used[:, ::-1].argmax(axis=1)
+        return split(sizing.problem, larger, smaller, shares[sizing.every, smaller])
+
+    def _forbid_short_segments(self, decisions: Bools) -> None:
+        """Each of these takes at most two options, and no less of one than the shortest segment."""
+        program = self.program
+        decision, option = np.nonzero(self.offered & decisions[:, None])
+        zeros, endless = np.zeros(len(decision)), np.full(len(decision), np.inf)
+        taken, share = program.columns(zeros, zeros + 1), self._column[decision, option]
+        self._whole.append(taken)
+        least, most = program.rows(zeros, endless), program.rows(-endless, zeros)
+        for rows, factor in ((least, np.minimum(self._shortest[decision], 1)), (most, 1.0)):
+            program.put(rows, share, 1.0)
+            program.put(rows, taken, -factor)
+        own = np.unique(decision, return_inverse=True)[1]
+        program.put(
+            program.rows(zeros[: own.max() + 1], zeros[: own.max() + 1] + 2)[own], taken, 1.0
+        )
