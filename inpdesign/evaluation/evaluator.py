@@ -36,6 +36,7 @@ class Evaluator:
         self._threads = threads_for(solves, workers)
         self._metres = typical_pressure(problem)
         self._may_omit = bool((problem.decisions.diameter == 0).any())
+        self._feeders: tuple[Design, Ints] | None = None  # of the design last asked about
 
     @cached_property
     def trials(self) -> TrialNetwork:
@@ -68,18 +69,17 @@ class Evaluator:
         """Per step and link of the problem, in the first case."""
         trials = self.trials if design.share is None else self._split_trials
         run = trials.run(trials.settings(design.take(None))[0], 0, Detail.FLOWS)
-        solved = len(run.times) > 0
-        return (
-            trials.simulator.merged(run.flows)
-            if solved
-            else np.zeros((1, len(self.problem.controlled)))
-        )
+        if not len(run.times):
+            return np.zeros((1, len(self.problem.network.kind)))
+        return trials.simulator.merged(run.flows)
 
     def tapered(self, designs: Design, like: Design) -> Design:
         """The nearest designs that taper, if their water flows as in another."""
         if not (taper := self.problem.taper):
             return designs
-        return taper.tapered(designs, taper.feeders_in_run(self.own_flows(like), CAREFULLY_ALONE))
+        if self._feeders is None or self._feeders[0] is not like:
+            self._feeders = like, taper.feeders_in_run(self.own_flows(like), CAREFULLY_ALONE)
+        return taper.tapered(designs, self._feeders[1])
 
     def failing(self, design: Design, cases: Sequence[int]) -> list[int]:
         """Those of these cases that one design fails."""

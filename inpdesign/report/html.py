@@ -34,7 +34,7 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         problem=problem,
         money=wording.money(problem, record["cost"]),
         changes=wording.changes(found.lines) + wording.at_sites(found),
-        stop_reason=wording.STOP_REASONS[record["stop_reason"]],
+        stop_reason=wording.why_stopped(problem, record["stop_reason"]),
         tightest=[wording.describe(problem, own) for own in found.after.tightest],
         engines=wording.engines(problem),
         held=wording.held_nodes(found),

@@ -98,8 +98,9 @@ def _for_limits(found: Findings, stop_reason: str) -> list[str]:
         sentences.append(
             "No feasible design was found, which does not prove that there is none. Allow larger "
             "sizes or more pipes to change, or search for longer."
-            + f" {_for_pressure(found)}"
-            * low
+            + f" {_for_pressure(found)}" * low
+            + " Under taper, a pipe that must stay bounds all that it alone feeds."
+            * bool(problem.taper and len(problem.decisions.links) < len(problem.network.pipes))
         )
     looser = [_LOOSER[own.limit] for own in broken if own.limit in _LOOSER]
     return sentences + looser + _for_engines(found)

@@ -42,6 +42,12 @@ STOP_REASONS = {
 }
 
 
+def why_stopped(problem: Problem, reason: str) -> str:
+    if reason == "optimal" and problem.slow_pipes:
+        return "no cheaper design meets the limits and the preferred velocity as well"
+    return STOP_REASONS[reason]
+
+
 def money(problem: Problem, amount: float) -> str:
     return f"{amount:,.{0 if amount >= 1000 or not amount else 2}f} {problem.currency}".strip()
 

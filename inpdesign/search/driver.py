@@ -16,6 +16,7 @@ from inpdesign.evaluation.slack import typical_pressure
 from inpdesign.problem.construction import split
 from inpdesign.problem.decisions import Action, Decisions, Design
 from inpdesign.problem.model import Problem
+from inpdesign.problem.slow_pipes import MOST_FEES
 from inpdesign.search.pool import Cache, Pool
 from inpdesign.search.settling import Pace
 from inpdesign.search.space import Proposals, Scores, Space
@@ -91,7 +92,7 @@ def space_of(
     capacity, bore = decisions.capacity[first], decisions.diameter[first]
     sizes = bore[:, -1:] * (capacity / np.maximum(capacity[:, -1:], 1e-300)) ** (1 / 2.63)
     dearest = decisions.cost.max(axis=1).sum() + decisions.sites.price * len(decisions)
-    dearest += problem.slow_pipes.fee.sum() if problem.slow_pipes else 0
+    dearest += MOST_FEES * problem.slow_pipes.fee.sum() if problem.slow_pipes else 0
     return Space(
         counts=decisions.counts,
         sizes=np.where(decisions.splittable.all(axis=1, keepdims=True), bore, sizes),
@@ -329,7 +330,9 @@ class Driver:
             return
         scores = self.evaluate(design.take(None))
         # A dearer design might have fewer sites, or fewer slow pipes.
-        scattered = decisions.sites_vary and decisions.site_cost(design.options) > 0
+        scattered = (
+            decisions.sites_vary and decisions.site_cost(design.options) > decisions.sites.price
+        )
         if not (scores.total[0] or scores.cost[0] > cost or scattered):
             self.best = Candidate(0.0, cost, design)  # even if an earlier design costs the same
             self.finalists.append(self.best)

@@ -145,7 +145,7 @@ class Result:
             lines.append(
                 f"  Search    {self.method}, seed {self.seed}: "
                 f"{counted(self.evaluations, 'evaluation')} in "
-                f"{self.seconds:.1f} s; {wording.STOP_REASONS[self.stop_reason]}"
+                f"{self.seconds:.1f} s; {wording.why_stopped(problem, self.stop_reason)}"
                 + (", far from settled" if self.seconds_needed else "")
             )
         return "\n".join(lines)

@@ -21,3 +21,17 @@ def test_losses_are_epanets(tmp_path, formula, roughness):
     )
     theirs = [5000 - solved.pressure[f"J{n}"][0] for n in range(len(FLOWS))]
     assert ours == pytest.approx(theirs, rel=2e-5)
+
+
+@pytest.mark.parametrize(
+    "unit", ["CFS", "GPM", "MGD", "IMGD", "AFD", "LPS", "LPM", "MLD", "CMH", "CMD"]
+)
+def test_epanets_rounded_flow_units_are_allowed_for(tmp_path, unit):
+    text = "[JUNCTIONS]\nJ 0 1\n[RESERVOIRS]\nR 5000\n[PIPES]\nP R J 9000 {} 100\n[OPTIONS]\nUnits {}\n"
+    bore = 50 if unit in ("LPS", "LPM", "MLD", "CMH", "CMD") else 5
+    problem = load(tmp_path, text.format(bore, unit), catalog="diameter_mm,cost_per_m\n50,1\n")
+    network, units = problem.network, problem.network.units
+    flow = np.array([units.flow * units.flow_rounding])
+    ours = network.length * problem.friction.gradient(flow, network.diameter, network.roughness)
+    theirs = 5000 - Epanet22(tmp_path / "network.inp").pressure["J"][0]
+    assert ours[0] / units.length == pytest.approx(theirs, rel=1e-7)

@@ -9,7 +9,7 @@ from helpers import KEEP, group, load, solve
 
 import inpdesign
 from inpdesign.problem.sites import Sites
-from inpdesign.search.auto.side_rules import SiteCount, SiteMoves
+from inpdesign.search.auto.site_moves import SiteCount, SiteMoves
 
 METHODS = ["auto", "slc", "sta", "llso", "cbo"]
 # Two narrow pipes must go. Between them lies a short one that could stay.

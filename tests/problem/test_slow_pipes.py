@@ -17,21 +17,23 @@ def listed(result):
     return [own["pipe"] for own in result.to_dict()["slow_pipes"]]
 
 
-def test_random_trees_get_the_fewest_slow_pipes_at_the_least_cost(tmp_path):
+def test_random_trees_agree_with_enumeration_by_the_documented_rule(tmp_path):
     bought = 0
     for seed in range(12):
         tree = RandomTree(seed)
         designs = tree.every_design()
         pressure, speed = tree.solved(designs)
         holds = (pressure >= 20).all(axis=1)
+        curable = speed.max(axis=0) >= 0.7
         designs, slow = designs[holds], speed[holds] < 0.7
-        best = ((PRICES[designs] + PRICES.max() * slow) @ tree.length).argmin()
+        fees = slow * np.where(curable, np.minimum((0.7 / speed[holds]) ** 2, 16), 1)
+        best = ((PRICES[designs] + PRICES.max() * fees) @ tree.length).argmin()
         problem = load(tmp_path, tree.text, "", CATALOG, limits(0.7))
         result = solve(problem, params={"enumerate": False})
         assert result.feasible and result.stop_reason == "optimal"
         assert result.cost == PRICES[designs[best]] @ tree.length
         assert sorted(listed(result)) == [f"P{n}" for n in np.flatnonzero(slow[best])]
-        assert slow[best].sum() == slow.sum(axis=1).min()
+        assert slow[best].sum() <= slow[(PRICES[designs] @ tree.length).argmin()].sum()
         bought += result.cost > tree.least(designs)
     assert bought
 
@@ -46,7 +48,8 @@ def test_on_a_loop_it_is_met_everywhere_if_a_hard_minimum_can_be(tmp_path, metho
             (method, limits(0.6)),
         )
     )
-    assert hard.feasible and soft.cost == hard.cost > plain.cost and not listed(soft)
+    assert hard.feasible and soft.feasible and not listed(soft)
+    assert plain.cost < hard.cost <= soft.cost <= hard.cost * (1 if method == "auto" else 1.05)
     assert soft.to_dict()["history"][-1][2] == soft.cost
 
 

@@ -53,7 +53,7 @@ def test_every_method_tapers_hanoi(tmp_path, method):
     spec = (EXAMPLES / "hanoi" / "design.toml").read_text(encoding="utf-8")
     spec = tomllib.loads(spec.replace("[limits]", "[limits]\ntaper = true"))
     spec |= {key: EXAMPLES / "hanoi" / spec[key] for key in ("network", "catalog")}
-    result = solve(inpdesign.load(spec), method, max_evaluations=600 if method == "auto" else 8000)
+    result = solve(inpdesign.load(spec), method, max_evaluations=200 if method == "auto" else 8000)
     assert result.feasible and not widening(result, tmp_path)
     assert result.cost < 8e6  # all at the largest size is 10.97 million
 
@@ -65,7 +65,9 @@ SHORT_AFTER_LONG = LINE.replace("1000 200", "1000 150").replace("500 150", "200 
 @pytest.mark.parametrize("params", [{}, {"enumerate": False}, {"enumerate": False, "exact": False}])
 def test_a_kept_feeder_bounds_the_new_pipe_after_it(tmp_path, params):
     plain, tapered = (
-        solve(load(tmp_path, SHORT_AFTER_LONG, KEEP, limits=limits), params=params)
+        solve(
+            load(tmp_path, SHORT_AFTER_LONG, KEEP, limits=limits), params=params, max_evaluations=60
+        )
         for limits in ('min_pressure = "24.5 m"', 'min_pressure = "24.5 m"\ntaper = true')
     )
     assert widening(plain, tmp_path / "plain") == ["P2"]

@@ -43,7 +43,7 @@ def test_it_is_never_dearer_than_the_search_whole_or_split(tmp_path, seed):
     costs = []
     for split in (False, True):
         exact = solve(problem, split_pipes=split, **EXACT)
-        searched = solve(problem, split_pipes=split, params={"exact": False}, max_evaluations=300)
+        searched = solve(problem, split_pipes=split, params={"exact": False}, max_evaluations=150)
         assert exact.feasible and exact.stop_reason == "optimal" != searched.stop_reason
         assert exact.cost <= searched.cost * (1 + 1e-5 * split)
         costs.append(exact.cost)

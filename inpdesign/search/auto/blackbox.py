@@ -51,9 +51,7 @@ def _exchange(options: Ints, cost: float, decisions: Decisions) -> Improving:
         trials = trials[saving > 0][np.argsort(saving[saving > 0], kind="stable")[:_SOLVED]]
         for first in range(0, len(trials), _BATCH):
             scores = yield Design(trials[first : first + _BATCH])
-            if (costs := np.where(scores.total > 0, np.inf, scores.cost)).min() < cost * (
-                1 - 1e-12
-            ):
+            if (costs := np.where(scores.total > 0, np.inf, scores.cost)).min() < cost:
                 options, cost = trials[first + costs.argmin()], float(costs.min())
                 break
         else:

@@ -8,7 +8,7 @@ from inpdesign.arrays import Floats, Ints
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.highs import Program, solve_linear
 from inpdesign.search.auto.moves import Moves
-from inpdesign.search.auto.side_rules import SiteCount
+from inpdesign.search.auto.site_moves import SiteCount
 
 
 def _unit(moves: Moves) -> float:

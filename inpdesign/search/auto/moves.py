@@ -11,7 +11,8 @@ from inpdesign.problem.slow_pipes import SlowPipes
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.observer import METRES, Observation, Observer, OwnFlows, Snapshot
 from inpdesign.search.auto.response import Response, TankDrift, flow_after
-from inpdesign.search.auto.side_rules import SiteMoves, TaperRows
+from inpdesign.search.auto.site_moves import SiteMoves
+from inpdesign.search.auto.taper_rows import TaperRows
 
 _MOST_ROWS = 160
 _FAR = 1e3  # metres: an effect beyond this is as bad as any
@@ -146,11 +147,10 @@ class _Predictor:
         change, flow = response.flows(decisions.links, heads), own.busiest.flows[decisions.links]
         change[self.pipe, self.move] += injected
         peak = np.abs(flow[:, None] + change) + (own.peak - np.abs(flow))[:, None]
-        is_slow = peak < decisions.pick(slow.least_flow, options)[:, None]
-        is_slow[self.pipe, self.move] = (
-            peak[self.pipe, self.move] < slow.least_flow[self.pipe, self.new]
-        )
-        return np.asarray(slow.fee @ is_slow - slow.surcharge(options, own.peak))
+        least, mine = decisions.pick(slow.least_flow, options), (self.pipe, self.move)
+        charged = slow.charged(slow.pipes[:, None], peak, least[:, None])
+        charged[mine] = slow.charged(self.pipe, peak[mine], slow.least_flow[self.pipe, self.new])
+        return np.asarray(charged.sum(axis=0) - slow.surcharge(options, own.peak))
 
     def _per_move(self, per_entry: Floats) -> Floats:
         return np.add.reduceat(per_entry, self.first, axis=1)

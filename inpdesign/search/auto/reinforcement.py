@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.arrays import Bools, Ints
 from inpdesign.problem.decisions import Action, Design
 from inpdesign.search.auto import knapsack
 from inpdesign.search.auto.case_models import CaseModeller, Watched
@@ -20,7 +20,7 @@ from inpdesign.search.auto.moves import Moves
 from inpdesign.search.auto.observer import METRES
 from inpdesign.search.auto.plan_model import PlanModel
 from inpdesign.search.auto.sampling import log_uniform
-from inpdesign.search.auto.side_rules import SiteMoves
+from inpdesign.search.auto.site_moves import SiteMoves
 from inpdesign.search.driver import Candidate
 
 _REPAIRS = 25  # rounds of mending and solving before a design is given up
@@ -177,8 +177,8 @@ class Reinforcer:
         if plan.holds:
             return plan
         price = self._cost * np.exp(self.rng.normal(0, _PRICE_NOISE, (len(self._cost), 1)))
-        if self._sizing.decisions.sites_vary:
-            price = price + self.rng.random() * self._new_site(plan)[:, None] * self._is_work
+        if sites := self._sites(plan):
+            price = price + self.rng.random() * sites.opening()[:, None] * self._is_work
         for attempt in range(_REPAIRS):
             cushion = _CUSHION * _CUSHION_GROWTH**attempt
             ranks = plan.model.mended(plan.ranks, price, cushion, self.effort)
@@ -189,34 +189,20 @@ class Reinforcer:
                 break
         return plan
 
-    def _new_site(self, plan: Plan) -> Floats:
-        """Per decision: the price of a site, if a work there would touch no other."""
-        decisions = self._sizing.decisions
-        sites, works = decisions.sites, decisions.works(self._offered[self._every, plan.ranks])
-        touched = np.r_[sites.start[works], sites.end[works]]
-        apart = ~np.isin(sites.start, touched) & ~np.isin(sites.end, touched)
-        return np.where(apart[decisions.first_pipe], sites.price, 0.0)
+    def _sites(self, plan: Plan) -> SiteMoves | None:
+        decisions, options = self._sizing.decisions, self._offered[self._every, plan.ranks]
+        return SiteMoves(decisions, options, self._is_work) if decisions.sites_vary else None
 
     def _joined(self, plan: Plan) -> Plan:
         """With works in the gaps between sites, where that costs less than the sites do."""
-        decisions = self._sizing.decisions
-        if not decisions.sites_vary:
+        if not (sites := self._sites(plan)):
             return plan
         larger = self._is_work & (np.arange(self._cost.shape[1]) > plan.ranks[:, None])
-        prices = np.where(larger, self._cost, np.inf)
-        works = decisions.works(self._offered[self._every, plan.ranks])
-        gaps = decisions.owner[decisions.sites.gaps(works, prices.min(axis=1)[decisions.owner])]
-        if not gaps.size:
+        prices, ranks = np.where(larger, self._cost, np.inf), plan.ranks.copy()
+        if not (gaps := sites.gaps(prices.min(axis=1))).size:
             return plan
-        ranks = plan.ranks.copy()
         ranks[gaps] = prices[gaps].argmin(axis=1)
-        return self._replanned(self._changed(plan, ranks), np.unique(gaps), plan.cost) or plan
-
-    def _site_of(self, plan: Plan, decision: int) -> Ints:
-        decisions = self._sizing.decisions
-        works = decisions.works(self._offered[self._every, plan.ranks])
-        site = decisions.sites.labels(works)[decisions.sites.start]
-        return np.unique(decisions.owner[works & (site == site[decisions.first_pipe[decision]])])
+        return self._replanned(self._changed(plan, ranks), gaps, plan.cost) or plan
 
     def _rerouted(self, plan: Plan) -> Plan:
         """Where no single work helps, enlarge ever more pipes around the limits that are broken.
@@ -314,10 +300,8 @@ class Reinforcer:
             return self._replanned(plan, self._near(centre, _DISTRICT, works), plan.cost)
         district = self._near(centre, int(log_uniform(rng, 1, _DISTRICT)), works)
         if draw < _DROP:
-            if self._sizing.decisions.sites_vary and len(site := self._site_of(plan, centre)):
-                district = (
-                    site if len(site) <= _DISTRICT and rng.random() < _WHOLE_SITE else district
-                )
+            if (sites := self._sites(plan)) and rng.random() < _WHOLE_SITE:
+                district = site if len(site := sites.site_of(centre)) <= _DISTRICT else district
             ranks[district] = self._cost[district].argmin(axis=1)
             barred = centre if rng.random() < _BARRED else None
             return self._replanned(self._changed(plan, ranks), district, ceiling, barred, plan)
@@ -374,8 +358,5 @@ class Reinforcer:
         moves = model.moves(ranks, np.union1d(top[value[top] > 0], district), offered, on_loop)
         if not len(moves.cost):
             return moves
-        if self._sizing.decisions.sites_vary:
-            options = self._offered[self._every, ranks]
-            moves = replace(moves, sites=SiteMoves(self._sizing.decisions, options, self._is_work))
-        moves = knapsack.core(moves, _CORE, rng, self.effort)
+        moves = knapsack.core(replace(moves, sites=self._sites(plan)), _CORE, rng, self.effort)
         return moves if model.breach else moves.within(self._trust)

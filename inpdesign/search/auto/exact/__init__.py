@@ -6,7 +6,7 @@ optimum, no design is cheaper.
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from inpdesign.evaluation.slack import PRESSURE_MARGIN
 from inpdesign.problem.decisions import Design
@@ -18,7 +18,9 @@ from inpdesign.search.auto.exact.tree import Tree, tree_of
 from inpdesign.search.auto.highs import SolverFailure, own_threads
 from inpdesign.search.driver import Driver
 
-_TIME_SHARE = 0.7  # of what is left; the search gets the rest if there is no proof by then
+# Of the time that is left; the search gets the rest. Fronts soon give a design that it cannot beat.
+_FRONTS_TIME, _PROGRAM_TIME = 0.9, 0.4
+_MOST_ROWS = 6000  # loadings that bind, times zones: HiGHS proves nothing on more
 _NEW_LOADINGS = 8  # that join the program in a round: more make it slow, and fewer repeat it
 # Metres to spare. The second is for an optimum that EPANET's own noise fails by a hair.
 _CUSHIONS, _HAIR = (0.0, 1e-3), 0.05
@@ -32,36 +34,45 @@ def solve(driver: Driver, zones: Zones, split: bool) -> bool:
         driver.report()
         return driver.stop_request.is_set()
 
-    deadline = time.monotonic() + _TIME_SHARE * driver.seconds_left
-    effort = Effort(deadline=deadline, cancelled=cancelled)
+    def effort(share: float) -> Effort:
+        deadline = time.monotonic() + share * driver.seconds_left
+        return Effort(deadline=deadline, cancelled=cancelled)
+
     with contextlib.suppress(Spent, SolverFailure), own_threads():
         tree = tree_of(driver.evaluator, zones)
         for cushion in _SPLIT_CUSHIONS if split else _CUSHIONS:
             if tree is None:
                 break
+            breach = 0.0
             for design, proved in _optima(tree.with_cushion(cushion), split, effort):
                 driver.check()
                 driver.count(1, 1)
                 driver.offer(judged := driver.judged(design))
-                if proved and not judged.breach:
+                if not (breach := judged.breach) and proved:
                     return True
-            if not 0 < judged.breach < _HAIR:
+            if not 0 < breach < _HAIR:
                 break
     return False
 
 
-def _optima(tree: Tree, split: bool, effort: Effort) -> Iterator[tuple[Design, bool]]:
+def _optima(
+    tree: Tree, split: bool, effort: Callable[[float], Effort]
+) -> Iterator[tuple[Design, bool]]:
     """Designs, each with whether it is the optimum of some of the limits. Later ones keep more."""
-    loadings = [tree.heaviest]
+    loadings, more = [tree.heaviest], list[int]()
     if not (split or tree.shares_sizes):
-        for design, proved in cheapest_by_fronts(tree, tree.heaviest, effort):
+        for design, proved in cheapest_by_fronts(tree, tree.heaviest, effort(_FRONTS_TIME)):
             yield design, proved
-        loadings += tree.broken(design, loadings)[:_NEW_LOADINGS]
-    while True:
-        design, proved = TreeProgram(tree, loadings, split).solve(effort)
+        if not tree.broken(design, []) and tree.tapered(design) is design:
+            return
+        more = tree.broken(design, loadings)
+    allowed = effort(_PROGRAM_TIME)
+    while not more or len(loadings + more) * len(tree.zones) <= _MOST_ROWS:
+        loadings += more[:_NEW_LOADINGS]
+        design, proved = TreeProgram(tree, loadings, split).solve(allowed)
         if not (more := tree.broken(design, loadings)):
             yield design, proved
-            if taper := tree.sizing.problem.taper:  # the program's rows do not bind split pipes
-                yield taper.tapered(design, tree.feeders), False
+            if (tapered := tree.tapered(design)) is not design:  # the rows let splits through
+                yield tapered, False
+        if not (more and proved):
             return
-        loadings += more[:_NEW_LOADINGS]

@@ -69,10 +69,8 @@ class _Fronts:
             feeder = tree.feeders[tree.row[piped]]
             before = zones.parent[piped]
             fed = piped[(feeder == zones.link[before]) & (tree.row[before] >= 0)]
-            self.laid[fed], self.widest[piped] = (
-                decisions.laid[tree.row[fed]],
-                taper.widest[zones.link[piped]],
-            )
+            self.laid[fed] = decisions.laid[tree.row[fed]]
+            self.widest[piped] = taper.widest[zones.link[piped]]
 
         # The Lagrangian bound is a sum with a term for each link and each zone.
         self.priced = self.cost + self.price[:, None] * self.loss

@@ -86,6 +86,12 @@ class Tree:
                 drop[:, zone] = np.where(self.holding[loadings, zone], np.maximum(below, 0), below)
         return drop
 
+    def tapered(self, design: Design) -> Design:
+        """The design itself, unless it breaks the taper rule."""
+        taper = self.sizing.problem.taper
+        wide = taper is not None and np.greater(*taper.bores(design, self.feeders)).any()
+        return taper.tapered(design, self.feeders) if taper and wide else design
+
     def broken(self, design: Design, but: list[int]) -> list[int]:
         """The other loadings in which a design breaks a pressure limit, the worst first."""
         rest = np.setdiff1d(np.arange(len(self.flow)), but)

@@ -1,52 +1,43 @@
-"""Taper and the price of sites, in the form of auto's models: rows, and what a move adds."""
+"""What moves do to the sites of a design, whose price does not add up pipe by pipe."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.problem.decisions import Decisions
-from inpdesign.problem.taper import Taper
-
-_HEAD_PER_BORE = 100.0  # a pipe that is 10 mm too wide counts as a metre of pressure
-
-
-@dataclass(frozen=True)
-class TaperRows:
-    """A row for each fed pipe. Its slack is linear in the options of the pipe and its feeder."""
-
-    link: Ints  # per row
-    slack: Floats
-    row: Ints  # per entry
-    decision: Ints
-    effect: Floats  # per entry and option
-
-    @classmethod
-    def of(cls, taper: Taper, feeders: Ints, options: Ints) -> "TaperRows":
-        decisions, fed = taper.decisions, np.flatnonzero(feeders >= 0)
-        decision = np.r_[decisions.owner[fed], taper.owner[feeders[fed]]]
-        table = _HEAD_PER_BORE * np.vstack((-decisions.laid[fed], taper.widest[feeders[fed]]))
-        now, row = table[np.arange(len(table)), options[decision]], np.tile(np.arange(len(fed)), 2)
-        slack, designed = now[: len(fed)] + now[len(fed) :], decision >= 0
-        effect = (table - now[:, None])[designed]
-        return cls(decisions.links[fed], slack, row[designed], decision[designed], effect)
-
-    def for_moves(self, decision: Ints, option: Ints) -> tuple[Floats, Floats]:
-        """The slack of the rows that these moves bear on, and each move's effect on them."""
-        entry, move = np.nonzero(self.decision[:, None] == decision)
-        rows, row = np.unique(self.row[entry], return_inverse=True)
-        effect = np.zeros((len(rows), len(decision)))
-        np.add.at(effect, (row, move), self.effect[entry, option[move]])
-        return self.slack[rows], effect
 
 
 @dataclass(frozen=True)
 class SiteMoves:
-    """What moves from a design do to its sites. A group of pipes counts as its first."""
+    """From one design. A group of pipes counts as its first."""
 
     decisions: Decisions
     options: Ints  # of the design
     is_work: Bools  # per decision and option, as moves number them
+
+    @cached_property
+    def works(self) -> Bools:
+        return self.decisions.works(self.options)
+
+    def opening(self) -> Floats:
+        """Per decision: the price of a site, if a work there would touch no other."""
+        sites = self.decisions.sites
+        touched = np.r_[sites.start[self.works], sites.end[self.works]]
+        apart = ~np.isin(sites.start, touched) & ~np.isin(sites.end, touched)
+        return np.where(apart[self.decisions.first_pipe], sites.price, 0.0)
+
+    def gaps(self, prices: Floats) -> Ints:
+        """The decisions at which a work at these prices would join sites, for less than a site."""
+        owner = self.decisions.owner
+        return np.unique(owner[self.decisions.sites.gaps(self.works, prices[owner])])
+
+    def site_of(self, decision: int) -> Ints:
+        decisions = self.decisions
+        site = decisions.sites.labels(self.works)[decisions.sites.start]
+        same = self.works & (site == site[decisions.first_pipe[decision]])
+        return np.union1d(decisions.owner[same], [decision])
 
 
 class SiteCount:
@@ -54,7 +45,7 @@ class SiteCount:
 
     def __init__(self, moves: SiteMoves, changing: Ints) -> None:
         decisions, sites = moves.decisions, moves.decisions.sites
-        works, pipes = decisions.works(moves.options), decisions.first_pipe[changing]
+        works, pipes = moves.works.copy(), decisions.first_pipe[changing]
         self.price, self.works = sites.price, works[pipes]
         works[pipes] = False
         # Each site of the other works is one node here.
