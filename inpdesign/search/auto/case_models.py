@@ -18,8 +18,8 @@ from inpdesign.search.auto.case_rows import Rows, SolvedCase
 from inpdesign.search.auto.effort import Effort, simulation_work
 from inpdesign.search.auto.linearisation import Resistances
 from inpdesign.search.auto.observer import METRES, Observer, snapshot_of
-from inpdesign.search.auto.taper_rows import TaperRows
 from inpdesign.search.auto.sizing import Blend
+from inpdesign.search.auto.taper_rows import TaperRows
 
 # Per case: the limits that have bound it so far, as columns of the observer's slack.
 Watched = dict[int, tuple[int, ...]]

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+import highspy
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
@@ -53,6 +54,29 @@ def core(moves: Moves, count: int, rng: np.random.Generator, effort: Effort) -> 
     kept = np.zeros(len(regret), dtype=bool)
     kept[np.argsort(regret)[:count]] = True
     return moves.only(kept)
+
+
+def branch_and_bound(moves: Moves, below: float, effort: Effort) -> Ints | None:
+    """HiGHS's best choice in a few nodes, if it changes the cost by less than `below`."""
+    program, _ = _program(moves)
+    solver = program.load(
+        effort,
+        np.ones(program.width, dtype=bool),
+        mip_max_nodes=50,
+        objective_bound=below / _unit(moves),
+        mip_rel_gap=0.0,
+        mip_abs_gap=1e-3,
+        mip_allow_restart=False,
+        mip_detect_symmetry=False,
+        mip_pscost_minreliable=0,
+    )
+    solver.run()
+    info = solver.getInfo()
+    effort.work += 0.01 + info.simplex_iteration_count * (3e-5 + 4e-9 * solver.getNumNz())
+    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        return None
+    chosen = np.flatnonzero(np.array(solver.getSolution().col_value) > 0.5)
+    return chosen if moves.cost[chosen].sum() < below else None
 
 
 def tabu_search(

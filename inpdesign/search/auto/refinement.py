@@ -25,6 +25,9 @@ _DISTRICTS = 8  # of a mate that are tried, a simulation each
 _LEEWAY = 0.6  # at most, of a typical move's price: a walk may climb so far to get past a ridge
 _TRUST = 0.6, 8  # bounds on how much the chosen moves may upset the flows; large sets miss more
 _WORK_PER_TURN, _TURNS = 4e-5, (250, 6000)  # of tabu search: think longer where trying is dear
+# Branch and bound, for the same reason. It pays only where few of many pipes get works.
+_EXACT_PER_WORK, _EXACT_CHANCES = 5, (0.01, 0.4)
+_EXACT_MOVES = 200  # with more, its few nodes find nothing
 # Rounding: the logarithm of the factor on all resistances is found by bisection.
 _FIRST_SHRINK, _SHRINK_GROWTH, _LEAST_SHRINK, _ROUNDINGS = 0.2, 2.2, -0.1, 6
 
@@ -141,11 +144,19 @@ class Refiner:
         ceiling = np.inf if home is None else self.best.cost + leeway
         trust = log_uniform(rng, *_TRUST)
         turns = int(np.clip(self._simulation / _WORK_PER_TURN, *_TURNS))
+        exact = (
+            sizing.decisions.rehabilitates and len(moves.cost) < _EXACT_MOVES and not moves.sites
+        )
+        chance = np.clip(_EXACT_PER_WORK * self._simulation, *_EXACT_CHANCES)
+        exact = exact and rng.random() < chance
         visited, least = {seen.blend.larger.tobytes()}, seen
         for attempt in range(_ATTEMPTS):
             cost, bounded = self._cost(seen), moves.within(trust / 2**attempt)
             below = ceiling - cost if seen.breach else -1e-9 * cost
-            chosen, last = knapsack.tabu_search(bounded, below, turns, rng, effort)
+            if exact and attempt < 2:
+                chosen = last = knapsack.branch_and_bound(bounded, below, effort)
+            else:
+                chosen, last = knapsack.tabu_search(bounded, below, turns, rng, effort)
             if chosen is None and (home is None or (attempt == 0 and rng.random() < 0.5)):
                 chosen = last  # no gain is in sight, so look from elsewhere
             if (

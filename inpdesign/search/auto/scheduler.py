@@ -37,6 +37,8 @@ _LONGEST_BUDGET = 600  # seconds that are assumed where there is no time limit
 # Most rounds solve only the steps or the cases that bind, and are so many times quicker.
 _QUICKER_IN_LONG_RUN, _QUICKER_IN_SWEEP, _LARGE_SWEEP = 20, 5, 5 * FEW_CASES
 
+# A factor on exploring's share of the work, in an existing network: there rounding takes longest.
+_EARLY, _FADING = 1.5, 2.5  # at first, and times the share of the time left: late finds stay rough
 _WORTH_OPENING = 0.25  # of its usual floor: with less, the search does not open with a sketch
 
 _FRESH_DECISIONS = 4  # over the decisions: the chance of a fresh start, which suits few routes
@@ -158,10 +160,16 @@ class Scheduler:
             return self.opening[self.opened - 1]
         if not self.population.lineages:
             return "build" if self.grows else "explore"
-        kind = self.shares.most_behind()
+        kind = self.shares.most_behind(self._worth_of_exploring())
         if kind != "reinforce":
             return kind
         return "build" if not self.built or self._growing_fails() else kind
+
+    def _worth_of_exploring(self) -> float:
+        budget = self.driver.budget
+        if self.split or not self.grows or budget.seconds is None or budget.evaluations:
+            return 1.0
+        return min(_FADING * (1 - self.driver.progress()) + 1e-9, _EARLY)
 
     def _exploration(self, task: Task) -> Task:
         rng, population = self.rng, self.population

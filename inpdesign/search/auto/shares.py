@@ -56,15 +56,16 @@ class Shares:
         self.accounts = {kind: Account(floor) for kind, floor in least.items()}
         self._task_work = task_work
 
-    def most_behind(self) -> Kind:
-        """The kind that has had the least of its share."""
+    def most_behind(self, exploring: float) -> Kind:
+        """The kind that has had the least of its share. `exploring` is a factor on that one's."""
         accounts, each = self.accounts, self._task_work
         rates = {kind: own.gain / (own.work + each) for kind, own in accounts.items()}
         total = sum(rates.values()) + 1e-300
 
         def share(kind: Kind) -> float:
             earned = accounts[kind].floor + _EARNED * rates[kind] / total
-            return earned / 2.0 ** min(accounts[kind].failures, _MOST_HALVINGS)
+            earned /= 2.0 ** min(accounts[kind].failures, _MOST_HALVINGS)
+            return earned * exploring if kind == "explore" else earned
 
         return min(accounts, key=lambda kind: (accounts[kind].work + each) / share(kind))
 
