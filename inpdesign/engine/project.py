@@ -76,6 +76,7 @@ class Project:
         self.outcomes = Outcomes(handle, document.count("PUMPS", "VALVES"), self.units.flow)
         self._extra: dict[int, float] = {}
         self._categories: dict[int, int] = {}
+        self._levels_set = False
         self.outage: int | None = None  # a plain pipe that every solve starts with closed
         self.repeats = 1  # the most runs that make one `run`
         self.began = 0  # the time that this text's start stands for, in messages
@@ -136,6 +137,7 @@ class Project:
 
     def _set_levels(self, levels: Floats) -> None:
         nodes, _, _, lowest, highest = self._tanks
+        self._levels_set = True
         # EPANET refuses a level that rounding has put a hair beyond a limit.
         for node, level in zip(
             nodes, np.clip(levels, lowest + 1e-10, highest - 1e-10), strict=True
@@ -150,7 +152,9 @@ class Project:
         """
         levels, runs = self._tanks[2], list[Run]()
         while True:
-            if self.duration:
+            # Setting a level changes its last bit, and that can decide whether a step is stable.
+            # So a check runs the file untouched, and a search always sets them, to be repeatable.
+            if self.duration and (runs or self._levels_set or detail != Detail.ALL):
                 self._set_levels(levels)
             self.restart(FRESH_FLOWS if fresh else LAST_FLOWS)
             runs.append(self._steps(detail, self._advance, len(runs) * self.duration))
