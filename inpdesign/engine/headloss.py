@@ -62,6 +62,11 @@ class Friction:
             factor -= part * (1 - part) * ((1 - part) * laminar + part * slope)
         return np.asarray(factor * velocity**2 / (2 * GRAVITY * diameter))
 
+    def capacity(self, diameter: Floats, roughness: Floats) -> Floats:
+        """The flow at a unit of head loss per length, scaled from the loss at 1 m/s."""
+        flow = area(diameter)
+        return np.asarray(flow / self.gradient(flow, diameter, roughness) ** (1 / self.exponent))
+
     def loss(
         self, flow: Floats, diameter: Floats, roughness: Floats, length: Floats, minor: Floats
     ) -> Floats:

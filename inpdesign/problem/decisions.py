@@ -106,6 +106,11 @@ class Decisions:
         return self.actions(options) >= Action.CLEAN
 
     @cached_property
+    def is_work(self) -> Bools:
+        """Per decision and option."""
+        return np.asarray(self.action[self.first_pipe] >= Action.CLEAN)
+
+    @cached_property
     def sites_vary(self) -> bool:
         """Sites have a price, and designs may differ in them."""
         return bool(self.sites.price and (self.action < Action.CLEAN).any())

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from inpdesign.arrays import Floats
-from inpdesign.engine.headloss import Friction, area
+from inpdesign.engine.headloss import Friction
 from inpdesign.errors import InpDesignError, listing
 from inpdesign.inp.drawing import link_tags
 from inpdesign.problem.decisions import Action, Decisions
@@ -208,9 +208,8 @@ class _Builder:
             )
         tables = np.array([[own[key] for key in shared] for own in options], dtype=float)
         bores = tables[..., [1, 3]]
-        flow = area(np.maximum(bores, 1e-9))  # at 1 m/s
-        gradient = self.friction.gradient(flow, np.maximum(bores, 1e-9), tables[..., [2, 4]])
-        capacity = np.where(bores > 0, flow / gradient ** (1 / self.friction.exponent), 0).sum(-1)
+        each = self.friction.capacity(np.maximum(bores, 1e-9), tables[..., [2, 4]])
+        capacity = np.where(bores > 0, each, 0).sum(-1)
         order = np.argsort(capacity.sum(axis=0), kind="stable")
         return list(np.dstack((tables, capacity))[:, order])
 

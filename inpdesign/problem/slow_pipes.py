@@ -19,13 +19,10 @@ class SlowPipes:
     def __init__(self, decisions: Decisions, friction: Friction, least: float) -> None:
         self.decisions, laid = decisions, decisions.laid
         self.pipes = np.arange(len(laid))
-        bore = np.maximum(laid, 1e-9)
         roughness = np.where(
             decisions.twin_diameter > 0, decisions.twin_roughness, decisions.roughness
         )
-        alone = area(bore) / friction.gradient(area(bore), bore, roughness) ** (
-            1 / friction.exponent
-        )
+        alone = friction.capacity(np.maximum(laid, 1e-9), roughness)
         # Per designed pipe and option: the flow at which what is laid is fast enough.
         self.least_flow = least * (1 + _MARGIN) * area(laid) * decisions.capacity / alone
         # A pipe that need not be laid has a small fee, or works would go where the water is fast.

@@ -10,7 +10,7 @@ from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.network import Kind, Network
 from inpdesign.problem.decisions import Decisions, Design
 from inpdesign.problem.options import SAME_SIZE
-from inpdesign.problem.topology import branches, neighbours
+from inpdesign.problem.topology import branches, outward
 
 ALONE = 0.99  # of a junction's water: a second feed that brings less is none to speak of
 _STILL = 1e-6  # m3/s: EPANET leaves about this much in a dead end
@@ -22,7 +22,10 @@ class Taper:
 
     def __init__(self, network: Network, decisions: Decisions, usable: Bools) -> None:
         self.network, self.decisions = network, decisions
-        self._outward = _outward(network, usable) * branches(network, usable)
+        self._outward = np.zeros(len(usable))  # per branch: 1 if it points away from the sources
+        for _, link, junction in outward(network, usable):
+            self._outward[link] = 1 if network.end[link] == junction else -1
+        self._outward *= branches(network, usable)
         # Per link and option: the widest pipe that it may feed. A last row stands for no feeder.
         bores = np.repeat(np.r_[network.diameter, np.inf][:, None], decisions.cost.shape[1], axis=1)
         both = decisions.diameter**_CAPACITY_POWER + decisions.twin_diameter**_CAPACITY_POWER
@@ -99,17 +102,3 @@ class Taper:
             return Design(options.reshape(shape))
         share = np.where(options == second, 0, design.share)
         return Design(options.reshape(shape), second.reshape(shape), share.reshape(shape))
-
-
-def _outward(network: Network, usable: Bools) -> Floats:
-    """Per link: 1 if a walk from the sources first takes it forwards, -1 if backwards, else 0."""
-    around, direction = neighbours(network, usable), np.zeros(len(usable))
-    reached = list(range(network.junctions, len(around)))
-    seen = set(reached)
-    for node in reached:
-        for link, other in around[node]:
-            if other not in seen:
-                seen.add(other)
-                reached.append(other)
-                direction[link] = 1 if network.end[link] == other else -1
-    return direction

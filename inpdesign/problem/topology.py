@@ -1,6 +1,6 @@
 """Which nodes hang on which links."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -36,16 +36,23 @@ def supplied(network: Network, usable: Bools) -> Bools:
 def island(network: Network) -> list[str]:
     """The IDs of the nodes, and then the links, that no link joins to a reservoir or a tank."""
     # Every run asks this, and walking the network is quicker than importing SciPy.
-    around = neighbours(network, np.ones(len(network.kind), dtype=bool))
-    front = list(range(network.junctions, len(around)))
-    reached = set(front)
-    while front:
-        new = {other for _, other in around[front.pop()]} - reached
-        reached |= new
-        front += new
-    lost = ~np.isin(np.arange(len(around)), list(reached))
+    lost = np.arange(len(network.node_ids)) < network.junctions
+    lost[[to for _, _, to in outward(network, np.ones(len(network.kind), dtype=bool))]] = False
     nodes = [network.node_ids[node] for node in np.flatnonzero(lost)]
     return nodes + [network.link_ids[link] for link in np.flatnonzero(lost[network.start])]
+
+
+def outward(network: Network, usable: Bools) -> Iterator[tuple[int, int, int]]:
+    """A walk from the sources, nearest first: the node, link and junction of each step."""
+    around = neighbours(network, usable)
+    reached = list(range(network.junctions, len(around)))
+    seen = set(reached)
+    for node in reached:
+        for link, other in around[node]:
+            if other not in seen:
+                seen.add(other)
+                reached.append(other)
+                yield node, link, other
 
 
 def neighbours(network: Network, usable: Bools) -> list[list[tuple[int, int]]]:

@@ -7,7 +7,7 @@ import numpy as np
 from inpdesign.arrays import Ints
 from inpdesign.engine.network import Formula, Kind
 from inpdesign.problem.model import Problem
-from inpdesign.problem.topology import branches, neighbours
+from inpdesign.problem.topology import branches, outward
 
 
 @dataclass(frozen=True)
@@ -47,16 +47,12 @@ def zones_of(problem: Problem) -> Zones | None:
         return None
     usable, parting = problem.usable(problem.cases[0]), network.kind == Kind.PRV
     parting[decisions.links] = True
-    if (parting & usable & ~branches(network, usable)).any():
+    too_many = (parting & usable).sum() > network.junctions  # for a tree; this is the quick test
+    if too_many or (parting & usable & ~branches(network, usable)).any():
         return None
-    around = neighbours(network, usable)
-    zone = [-1] * network.junctions + [0] * (len(around) - network.junctions)
-    rows, reached = [(0, -1, 1)], list(range(network.junctions, len(around)))
-    for node in reached:
-        for link, other in around[node]:
-            if zone[other] < 0:
-                zone[other] = len(rows) if parting[link] else zone[node]
-                reached.append(other)
-                if parting[link]:
-                    rows.append((zone[node], link, 1 if network.end[link] == other else -1))
-    return Zones(np.array(zone), *np.array(rows).T) if len(reached) == len(around) else None
+    zone, rows = np.where(np.arange(len(network.node_ids)) < network.junctions, -1, 0), [(0, -1, 1)]
+    for node, link, junction in outward(network, usable):
+        zone[junction] = len(rows) if parting[link] else zone[node]
+        if parting[link]:
+            rows.append((zone[node], link, 1 if network.end[link] == junction else -1))
+    return Zones(zone, *np.array(rows).T) if zone.min() >= 0 else None

@@ -6,7 +6,6 @@ import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.network import Kind
-from inpdesign.problem.decisions import Action
 from inpdesign.problem.slow_pipes import SlowPipes
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.observer import METRES, Observation, Observer, OwnFlows, Snapshot
@@ -66,9 +65,7 @@ def predict(observer: Observer, seen: Observation, offered: Bools, effort: Effor
         cost = cost + predictor.surcharges(observer.problem.slow_pipes, own)
     sites = None
     if decisions.sites_vary:
-        sites = SiteMoves(
-            decisions, options, decisions.action[decisions.first_pipe] >= Action.CLEAN
-        )
+        sites = SiteMoves(decisions, options, decisions.is_work)
     moves = _with_telling_rows(Moves(decision, option, cost, effect, slack, upset, sites))
     if not (own and observer.problem.taper):
         return moves

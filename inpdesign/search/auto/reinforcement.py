@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inpdesign.arrays import Bools, Ints
-from inpdesign.problem.decisions import Action, Design
+from inpdesign.problem.decisions import Design
 from inpdesign.search.auto import knapsack
 from inpdesign.search.auto.case_models import CaseModeller, Watched
 from inpdesign.search.auto.effort import FEW_CASES, Effort
@@ -72,8 +72,7 @@ class Reinforcer:
         self._cost = np.take_along_axis(sizing.decisions.cost, self._offered, axis=1)
         self._real = np.arange(self._cost.shape[1]) < modeller.table.counts[:, None]
         self._link = sizing.decisions.links[sizing.decisions.first_pipe]
-        actions = sizing.decisions.action[sizing.decisions.first_pipe]
-        self._is_work = np.take_along_axis(actions >= Action.CLEAN, self._offered, axis=1)
+        self._is_work = np.take_along_axis(sizing.decisions.is_work, self._offered, axis=1)
         self._trust = _FIRST_TRUST
         if modeller.observer.evaluator.has_flow_rules(0):
             self.watched.setdefault(0, ())

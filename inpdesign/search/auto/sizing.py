@@ -46,10 +46,7 @@ class Sizing:
         smallest = np.where(self.absent, 0.2, bore).min(axis=1, keepdims=True)
         self.bore = np.where(self.absent, smallest / 2, bore)
         self.roughness = np.where(through_twin, decisions.twin_roughness, decisions.roughness)
-        flow = area(self.bore)
-        alone = flow / self.friction.gradient(flow, self.bore, self.roughness) ** (
-            1 / self.friction.exponent
-        )
+        alone = self.friction.capacity(self.bore, self.roughness)
         self.capacity = np.maximum(decisions.capacity, alone)
         self.carried = alone / self.capacity  # the share of the link's flow that `bore` takes
         self.flow_range = lru_cache(maxsize=16)(self._flow_range)
