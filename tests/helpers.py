@@ -150,7 +150,17 @@ def summary(folder):
     return pd.read_csv(folder / "summary.csv").drop(columns="seconds")
 
 
-OUTPUTS = {"optimized.inp", "report.html", "pipes.csv", "nodes.csv", "works.xlsx", "result.json"}
+OUTPUTS = {
+    "optimized.inp",
+    "report.html",
+    "pipes.csv",
+    "nodes.csv",
+    "projects.csv",
+    "result.json",
+    "works.xlsx",
+    "works.geojson",
+    "works.dxf",
+}
 
 
 def names(folder):

@@ -13,12 +13,14 @@ from inpdesign.evaluation.differences import NOTICEABLE, Difference, difference
 from inpdesign.evaluation.envelope import Envelope, envelope
 from inpdesign.evaluation.fire_flow import Available, FireFlows
 from inpdesign.evaluation.operation import Operation, OwnLoading, operation, own_loading
+from inpdesign.evaluation.relief import relief
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import ROUNDING, Limit
 from inpdesign.evaluation.sweep import sweep, threads_for
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
+from inpdesign.problem.projects import Grouping
 
 _MOST_ENTRIES = 12  # that keep their own map layers; the rest count only in the envelope
 _SAME_MARGIN = 0.002  # as a share of the limit: closer margins are not told apart by engine
@@ -51,6 +53,8 @@ class CaseResult:
     operation: Operation | None
     available: Available | None  # in a fire's case
     fastest: tuple[int, float]  # a link of the layout, and its velocity
+    failures: int  # its part of the shortfall
+    relief: Floats | None  # per project, if there are several
 
     @property
     def name(self) -> str:
@@ -118,13 +122,14 @@ def assess(
     roughness_scale: float = 1.0,
     workers: int = 1,
     fire_flows: bool = True,
+    grouping: Grouping | None = None,
 ) -> Assessment:
     simulator = Simulator(problem, built, roughness_scale)
     found = Assessment(simulator.network, simulator.links, simulator.twins, simulator.tails)
     numbers = [number for number, case in enumerate(problem.cases) if simulator.applies(case)]
     solves = sum(problem.cases[number].baseline.steps for number in numbers[1:])
     simulators = [simulator, *(simulator.copy() for _ in range(threads_for(solves, workers) - 1))]
-    solvers = [_CaseSolver(problem, own, fire_flows) for own in simulators]
+    solvers = [_CaseSolver(problem, own, fire_flows, grouping) for own in simulators]
     for solved in sweep(_CaseSolver.solve, solvers, numbers):
         found.cases.append(solved.result)
         if (own := solved.envelope) is None:
@@ -157,7 +162,10 @@ class _Solved:
 
 
 class _CaseSolver:
-    def __init__(self, problem: Problem, simulator: Simulator, fire_flows: bool) -> None:
+    def __init__(
+        self, problem: Problem, simulator: Simulator, fire_flows: bool, grouping: Grouping | None
+    ) -> None:
+        self._grouping = grouping if grouping and len(grouping) > 1 else None
         self.problem, self.simulator = problem, simulator
         self._fire_flows = FireFlows(problem, simulator) if fire_flows else None
 
@@ -176,7 +184,7 @@ class _CaseSolver:
         solved = [own for own in checks if len(own.run.times)]
         envelopes = (envelope(layout, own.case, number, own.run, own.pressure) for own in solved)
         worst = reduce(Envelope.merged, envelopes) if solved else None
-        shown = min(solved, key=_standing, default=None)
+        shown, grouping = min(solved, key=_standing, default=None), self._grouping
         result = CaseResult(
             cases[0],
             _failure(checks),
@@ -193,6 +201,8 @@ class _CaseSolver:
             operation(problem, simulator, shown.case, shown.run, shown.pressure) if shown else None,
             available,
             (int(worst.velocity.argmax()), float(worst.velocity.max())) if worst else (0, 0.0),
+            max(own.failures for own in checks),
+            relief(grouping, simulator, cases[0], shown.run) if grouping and shown else None,
         )
         held = np.array(sorted({node for case in cases for node in case.baseline.held}), np.intp)
         loading = own_loading(problem, simulator, shown.case, shown.run) if shown else None

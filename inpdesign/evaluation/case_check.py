@@ -8,6 +8,7 @@ from inpdesign.arrays import Bools, Floats
 from inpdesign.engine.run import Detail, Run, SolverWarning, Trouble
 from inpdesign.engine.toolkit import Engine
 from inpdesign.errors import listing
+from inpdesign.evaluation.shortfall import failures
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import Limit, LimitCheck, Slack
 from inpdesign.inp.moments import clock
@@ -54,6 +55,7 @@ class CaseCheck:
     fault: str = ""  # a failure that EPANET does not report
     tightest: list[Tightest] = field(default_factory=list)
     warnings: list[EpanetWarning] = field(default_factory=list)
+    failures: int = 1
 
     @property
     def engine(self) -> Engine:
@@ -88,14 +90,18 @@ def check_case(problem: Problem, simulator: Simulator, case: Case) -> CaseCheck:
         dry |= cut_off.all(axis=0) & (network.emitters > 0)
         pressure[cut_off], pressure[dry] = np.inf, -np.inf
         fault = fault or _dry_nodes(problem, case, run, dry)
-    measured = (
-        _tightest(problem, simulator, case, run, own) for own in check.read_run(run, cut_off)
+    measured = list(check.read_run(run, cut_off))
+    tightest = (tightest_of(problem, simulator, case, run, own) for own in measured)
+    return replace(
+        found,
+        fault=fault,
+        tightest=[own for own in tightest if own.margin < np.inf],
+        warnings=_warnings(simulator, found),
+        failures=failures(case, measured, bool(fault or run.failure)),
     )
-    tightest = [own for own in measured if own.margin < np.inf]
-    return replace(found, fault=fault, tightest=tightest, warnings=_warnings(simulator, found))
 
 
-def _tightest(
+def tightest_of(
     problem: Problem, simulator: Simulator, case: Case, run: Run, slacks: Slack
 ) -> Tightest:
     slack = slacks.values.min(axis=0)

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from inpdesign.inp.document import LINK_SECTIONS, NODE_SECTIONS, Document, Row, word_spans
 
 MAX_ID_BYTES = 31
+_MAX_COMMENT, _MAX_LINE = 250, 1000  # bytes: EPANET reads what lies beyond 256 or 1,023 as data
 
 
 def number(value: float) -> str:
@@ -56,6 +57,20 @@ class Editor:
         spans = word_spans(line)
         data = " ".join(map(quoted, words))
         self._lines[row.index] = line[: spans[0][0]] + data + line[spans[-1][1] :]
+
+    def add_comment(self, row: Row, text: str) -> None:
+        """After any that the row has. It is left out where EPANET would misread it."""
+        line, encoding = self._lines[row.index], self.document.encoding
+        body = line.rstrip("\r\n\0\x1a")
+        data, _, earlier = body.partition(";")
+        text = " ".join(text.encode(encoding, "replace").decode(encoding).split())
+        comment = f"{earlier.rstrip()} ({text})" if earlier.strip() else text
+        new = f"{data}{'' if data[-1].isspace() else ' '};{comment}"
+        fits = (
+            len(comment.encode(encoding)) < _MAX_COMMENT and len(new.encode(encoding)) < _MAX_LINE
+        )
+        if fits and '"' not in data:
+            self._lines[row.index] = new + line[len(body) :]
 
     def comment_out(self, row: Row) -> None:
         self._lines[row.index] = ";" + self._lines[row.index]
@@ -124,4 +139,6 @@ class Editor:
 
 
 def _line(words: Iterable[str], comment: str) -> str:
-    return " " + " \t".join(map(quoted, words)) + (f" \t;{comment}" if comment else "")
+    data = " " + " \t".join(map(quoted, words))
+    # After a word in quotes, EPANET reads on into the comment.
+    return f"{data} \t;{comment}" if comment and '"' not in data else data

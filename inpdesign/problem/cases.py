@@ -74,9 +74,13 @@ class Case:
         return network.duration if self.conditions.duration is None else self.conditions.duration
 
     @property
+    def in_sweep(self) -> bool:
+        return bool(self.fire or self.outage)
+
+    @property
     def emergency(self) -> bool:
         """A fire, an outage or a closure."""
-        return bool(self.fire or self.outage or self.conditions.closed)
+        return self.in_sweep or bool(self.conditions.closed)
 
     def conditions_in(self, network: Network, duplicates: dict[str, str]) -> Conditions:
         """With the outage, for a design that has these duplicates."""

@@ -42,6 +42,8 @@ class Problem:
     essential_pipes: list[EssentialPipe]
     min_segment: float
     constant: float | None  # of Hazen-Williams, if not EPANET's
+    crs: str  # of the coordinates, as in "EPSG:27700"; or ""
+    tag_works: bool
     defaults: dict[str, Any]  # the spec's [search]
     source: str  # the path that was loaded
     spec: dict[str, Any] | None  # or the spec itself, if it was given as a dict

@@ -24,6 +24,7 @@ def cautions(found: Findings) -> list[str]:
     checks = [_search, _engines, _epanet_warnings, _empty_tanks, _constant, _static]
     if found.feasible:
         checks += [
+            _needless_projects,
             _velocity,
             _slow_pipes,
             _pressure,
@@ -44,6 +45,19 @@ def _search(found: Findings) -> Iterator[str]:
             f"The search stopped far from settled. {risk} may exist: it would likely need a time "
             f"limit of {found.seconds_needed:,.0f} s or more."
         )
+
+
+def _needless_projects(found: Findings) -> Iterator[str]:
+    needless = {n: own for n, own in enumerate(found.programme.projects, 1) if own.needless}
+    if not needless or found.at_constant:
+        return
+    number, dearest = max(needless.items(), key=lambda pair: pair[1].cost)
+    saving = wording.money(found.problem, dearest.cost)
+    others = listing(str(own) for own in needless if own != number)
+    yield (
+        f"Nothing fails without project {number}, so {saving} can be saved."
+        + f" The same holds for each of these alone: {others}." * bool(others)
+    )
 
 
 def _engines(found: Findings) -> Iterator[str]:

@@ -10,6 +10,7 @@ from inpdesign.evaluation.assessment import Assessment, HeldNode
 from inpdesign.evaluation.case_check import EpanetWarning
 from inpdesign.evaluation.diagnosis import Obstacle
 from inpdesign.evaluation.differences import Difference
+from inpdesign.evaluation.programme import Programme
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import BASE
 from inpdesign.problem.decisions import Design
@@ -34,6 +35,7 @@ class Findings:
     obstacles: list[Obstacle] = field(default_factory=list)
     tried_differences: list[Difference] = field(default_factory=list)  # met by the search
     converging_options: list[str] = field(default_factory=list)  # if EPANET does not converge
+    programme: Programme = field(default_factory=Programme)
     history: list[Improvement] = field(default_factory=list)
     seconds_needed: float | None = None  # the time limit for a search that was far from settled
     settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the search
@@ -49,7 +51,7 @@ class Findings:
 
     @cached_property
     def lines(self) -> list[schedule.Line]:
-        return schedule.lines(self.problem, self.design, self.after)
+        return schedule.lines(self.problem, self.design, self.after, self.programme.projects)
 
     @cached_property
     def pipes(self) -> schedule.Table:

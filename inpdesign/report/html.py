@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from inpdesign.engine.network import UNBUILT
 from inpdesign.errors import listing
 from inpdesign.evaluation.assessment import Assessment
 from inpdesign.inp.moments import clock
@@ -16,6 +17,7 @@ from inpdesign.report.findings import Findings
 from inpdesign.report.map_data import map_data
 from inpdesign.report.operation_charts import pump_charts, time_charts
 from inpdesign.report.pages import render
+from inpdesign.report.projects import has_programme, limitation, project_rows
 from inpdesign.report.schedule import Cell, works_table
 from inpdesign.report.sweeps import severity
 
@@ -28,6 +30,7 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
     problem = found.problem
     works = works_table(found.pipes).rows
     cost_column = found.pipes.columns.index("cost")
+    rates = [float(row[-2] or 0) for row in found.quantities.rows]
     return render(
         "report.html",
         record=record,
@@ -40,6 +43,13 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         held=wording.held_nodes(found),
         exceptions=_exceptions(found),
         timed=any(case.duration(problem.network) for case in problem.cases),
+        projects=project_rows(found)[:_MOST_ROWS] if has_programme(found) else [],
+        failures_today=found.programme.today,
+        projects_limitation=limitation(found),
+        unbuilt=bool(problem.network.placeholders.size),  # then the input's figures mean nothing
+        placeholder=UNBUILT / problem.units["diameter"].si,
+        # So that each length times its rate gives its cost.
+        rate_digits=2 if all(round(rate, 2) == rate for rate in rates) else 4,
         comparison=_comparison(found),
         epanet_warnings=[
             (wording.warned(problem, own, cases), own.breach)
@@ -51,6 +61,7 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         pump_charts=pump_charts(found),
         scale={dimension: unit.si for dimension, unit in problem.units.items()},
         clock=clock,
+        listing=listing,
         works=works[:_MOST_ROWS],
         named=any(line.size_name for line in found.lines),
         rated=problem.decisions.is_rated,
@@ -113,7 +124,8 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
         )
         if (known := served & np.isfinite(worst.high)).any():
             lowest = worst.low[known].min()
-            cut_off = "none: cut off" if lowest == -np.inf else ""
+            # Far below zero, a pressure tells only that the demand cannot be drawn.
+            cut_off = "none: cut off" if lowest == -np.inf else "below zero" * bool(lowest < -1)
             rows["Lowest service pressure"] = cut_off or units["pressure"].show(lowest, 1)
             rows["Highest service pressure"] = units["pressure"].show(worst.high[known].max(), 1)
         rows["Highest velocity"] = units["velocity"].show(worst.velocity.max())
@@ -149,7 +161,7 @@ def _cases(found: Findings) -> list[dict[str, Any]]:
     problem, rows = found.problem, []
     scale = problem.units["pressure"].si
     earlier = {own.name: own for own in found.before.cases}
-    shown = [own for own in found.after.cases if not (own.case.fire or own.case.outage)]
+    shown = [own for own in found.after.cases if not own.case.in_sweep]
     if len(shown) > 30:
         shown.sort(key=severity)
     for after in shown + [own for sweep in found.sweeps for own in sweep.after[:_MOST_OF_SWEEP]]:
@@ -181,7 +193,7 @@ def _weakest_hydrants(found: Findings) -> list[list[Cell]]:
 
 
 def _convergence(found: Findings, evaluations: int) -> Chart | None:
-    if len(found.history) < 2:
+    if len({round(own.price, 2) for own in found.history}) < 2:
         return None
     x, y = np.array([(own.evaluations, own.price) for own in found.history]).T
     # The first designs are often many times too dear, and would flatten the rest.

@@ -11,6 +11,7 @@ from inpdesign.evaluation.envelope import Envelope
 from inpdesign.report.charts import ACTION_COLOURS
 from inpdesign.report.findings import Findings
 from inpdesign.report.geometry import geometry
+from inpdesign.report.projects import has_programme
 from inpdesign.report.schedule import Cell
 
 _MAP_VALUES = 700_000  # in the layers of single cases, which keeps the page to a few MB
@@ -40,8 +41,11 @@ def map_data(found: Findings) -> dict[str, Any]:
 
     parent = np.arange(len(layout.kind))
     parent[after.links] = np.arange(len(after.links))
+    shown = has_programme(found)
     action, cost = [""] * len(parent), np.zeros(len(parent))
+    project, rating = [0] * len(parent), np.full(len(parent), np.inf)
     for line in found.lines:
+        project[line.link], rating[line.link] = line.project * shown, line.rating
         parent[line.link], action[line.link], cost[line.link] = line.parent, line.action, line.cost
     junctions = [layout.node_index[name] for name in network.node_ids[: network.junctions]]
 
@@ -86,6 +90,9 @@ def map_data(found: Findings) -> dict[str, Any]:
             ],
             "length": _listed(layout.length, units["length"].si),
             "cost": np.round(cost, 2).tolist(),
+            "project": project,
+            "product": {line.link: line.size_name for line in found.lines if line.size_name},
+            "rating": _listed(_finite(rating), units["pressure"].si),
             "before": _listed(network.diameter[parent], units["diameter"].si),
             "after": _listed(layout.diameter, units["diameter"].si),
         },

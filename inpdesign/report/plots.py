@@ -7,11 +7,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from inpdesign.errors import InpDesignError, suggest
+from inpdesign.inp.drawing import point_along
 from inpdesign.report.charts import ACTION_COLOURS, COLOURS, GREY
 from inpdesign.report.findings import Findings
 from inpdesign.report.geometry import geometry
+from inpdesign.report.projects import has_programme
 
 _LAYERS = ("diameter", "action", "velocity", "margin")
+_BADGE = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0.6}
 
 
 def _canvas(ax: Axes | None) -> tuple[Figure, Axes]:
@@ -46,6 +49,10 @@ def plot_network(found: Findings, color: str, ax: Axes | None) -> Figure:
         pipes.set_color([ACTION_COLOURS[line.action] for line in lines])
         used = sorted({line.action for line in lines})
         ax.legend([Line2D([], [], color=ACTION_COLOURS[action], lw=3) for action in used], used)
+        longest = sorted(lines, key=lambda line: layout.length[line.link]) * has_programme(found)
+        for number, link in {line.project: line.link for line in longest if line.project}.items():
+            middle = point_along([(x, y) for x, y in shape.path(layout, link)], 0.5)[0]
+            ax.annotate(str(number), middle, (8, 8), textcoords="offset points", bbox=_BADGE)
     elif color == "diameter" or worst is None:
         pipes.set_array(layout.diameter[links] / problem.units["diameter"].si)
         figure.colorbar(pipes, ax=ax, label=f"diameter ({problem.units['diameter'].name})")

@@ -15,6 +15,7 @@ from inpdesign.evaluation.operation import Operation
 from inpdesign.problem.model import Problem
 from inpdesign.report.criteria import criteria
 from inpdesign.report.findings import Findings
+from inpdesign.report.projects import project_records
 from inpdesign.report.schedule import starved_loop_pipes
 from inpdesign.report.wording import unit_of
 
@@ -58,6 +59,7 @@ def _limit(problem: Problem, tightest: Tightest) -> dict[str, Any]:
 def _state(problem: Problem, assessment: Assessment) -> dict[str, Any]:
     state: dict[str, Any] = {
         "feasible": assessment.feasible,
+        "failures": sum(own.failures for own in assessment.cases),
         "tightest": [_limit(problem, own) for own in assessment.tightest],
     }
     if assessment.own_loading and (operation := assessment.cases[0].operation):
@@ -155,6 +157,8 @@ def record(found: Findings) -> dict[str, Any]:
         "units": {dimension: unit.name for dimension, unit in problem.units.items()},
         "actions": dict(Counter(line.action for line in found.lines)),
         "sites": found.sites if problem.decisions.sites.price else None,
+        "projects": project_records(found),
+        "crs": problem.crs or None,
         "slow_pipes": [
             {"pipe": name, "velocity": _number(velocity / problem.units["velocity"].si, 4)}
             for name, velocity in found.slow_pipes

@@ -9,6 +9,7 @@ import numpy as np
 from inpdesign.arrays import Floats
 from inpdesign.errors import counted
 from inpdesign.evaluation.assessment import Assessment
+from inpdesign.evaluation.programme import Project
 from inpdesign.inp.moments import clock
 from inpdesign.problem.decisions import Action, Design
 from inpdesign.problem.model import Problem
@@ -37,17 +38,22 @@ class Line:
     cost: float
     size_name: str = ""
     rating: float = math.inf
+    project: int = 0  # its number in the order of building; 0 if it is in none
 
 
-def lines(problem: Problem, design: Design, after: Assessment) -> list[Line]:
+def lines(
+    problem: Problem, design: Design, after: Assessment, projects: list[Project]
+) -> list[Line]:
     decisions, network = problem.decisions, problem.network
+    numbers = {pipe: at for at, own in enumerate(projects, 1) for pipe in own.pipes.tolist()}
 
     def line(link: int, row: int, option: int, share: float, is_new: bool) -> Line:
         action, product = Action(decisions.action[row, option]), decisions.product[row, option]
         name = problem.groups[decisions.group[row]].sizes[product].name if product >= 0 else ""
         cost, rating = decisions.pipe_cost[row, option] * share, decisions.rating[row, option]
-        pipe = int(decisions.links[row])
-        return Line(int(link), pipe, action.name.lower(), is_new, float(cost), name, float(rating))
+        pipe, verb = int(decisions.links[row]), action.name.lower()
+        project = numbers.get(pipe, 0)
+        return Line(int(link), pipe, verb, is_new, float(cost), name, float(rating), project)
 
     found = []
     for pipe in network.pipes.tolist():
@@ -124,13 +130,15 @@ def pipe_table(
             row = problem.decisions.row_of.get(line.parent)
             highest = math.nan if row is None else pressures[row]
             rows[-1] += [scale(highest, "pressure"), scale(line.rating, "pressure")]
-    return Table(columns, rows)
+        rows[-1].append(line.project or None)
+    return Table([*columns, "project"], rows)
 
 
 def works_table(pipes: Table) -> Table:
-    """The schedule of works: the pipes that something is done to."""
+    """The schedule of works: the pipes that something is done to, project by project."""
     action = pipes.columns.index("action")
-    return Table(pipes.columns, [row for row in pipes.rows if row[action] != "keep"])
+    rows = (row for row in pipes.rows if row[action] != "keep")
+    return Table(pipes.columns, sorted(rows, key=lambda row: row[-1] or math.inf))
 
 
 def node_table(problem: Problem, before: Assessment, after: Assessment) -> Table:

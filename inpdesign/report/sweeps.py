@@ -46,7 +46,7 @@ def sweeps(before: Assessment, after: Assessment) -> list[Sweep]:
 def _by_sweep(assessment: Assessment) -> dict[str, list[CaseResult]]:
     found = defaultdict(list)
     for own in assessment.cases:
-        if own.case.fire or own.case.outage:
+        if own.case.in_sweep:
             found[own.case.entry].append(own)
     return {name: sorted(own, key=severity) for name, own in found.items()}
 

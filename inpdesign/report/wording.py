@@ -90,7 +90,8 @@ def _percent(share: float) -> str:
     return f"{share:,.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
-def describe(problem: Problem, tightest: Tightest) -> str:
+def margin(problem: Problem, tightest: Tightest) -> str:
+    """As in "minimum pressure: missed by 2.10 m at node J7"."""
     limit, item, size = tightest.limit, tightest.item, abs(tightest.margin)
     unit, name = unit_of(problem, limit), LIMIT_NAMES[limit]
     amount = unit.show(size, 3 if size < 0.1 * unit.si else 2 if size < 1000 * unit.si else 0)
@@ -106,8 +107,12 @@ def describe(problem: Problem, tightest: Tightest) -> str:
         text = f"pump {item} runs {_percent(size)} past it"
     elif limit == "valve_setting":
         text = f"valve {item} falls {_percent(size)} short of it"
+    return f"{name}: {text}"
+
+
+def describe(problem: Problem, tightest: Tightest) -> str:
     others = f" (and {tightest.broken - 1:,} more)" if tightest.broken > 1 else ""
-    return f"{name}: {text}{_circumstances(problem, tightest)}{others}"
+    return f"{margin(problem, tightest)}{_circumstances(problem, tightest)}{others}"
 
 
 def warned(problem: Problem, warning: EpanetWarning, cases: int) -> str:
@@ -196,8 +201,10 @@ def columns_read(problem: Problem) -> list[str]:
 
 
 def at_sites(found: Findings) -> str:
-    priced = found.problem.decisions.sites.price and found.sites
-    return f"; {counted(found.sites, 'site')}" if priced else ""
+    if found.problem.decisions.sites.price and found.sites:
+        return f"; {counted(found.sites, 'site')}"
+    count = len(found.programme.projects)
+    return f"; {count:,} projects" if count > 1 else ""
 
 
 def changes(lines: list[Line]) -> str:
@@ -206,7 +213,7 @@ def changes(lines: list[Line]) -> str:
     )
     if done.keys() <= {"keep"}:
         return "nothing"
-    done["keep"] -= done["duplicate"]
+    done["keep"] = max(done["keep"] - done["duplicate"], 0)
     verbs = {"size": "sized", "split": "of them split", "duplicate": "duplicated"}
     verbs |= {"clean": "cleaned", "omit": "omitted", "keep": "kept"}
     (first, verb), *rest = ((done[key], verb) for key, verb in verbs.items() if done[key])

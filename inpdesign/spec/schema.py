@@ -117,6 +117,8 @@ class Spec(Section):
     engine: Annotated[Literal["both", "2.2", "2.3"], BeforeValidator(_as_text)] = "both"
     hazen_williams_constant: float | None = Field(default=None, ge=10, le=11.5)
     min_segment_length: Quantity = "1 m"
+    crs: Quantity = ""
+    tag_works: bool = False
     limits: LimitsSpec = LimitsSpec()
     costs: CostsSpec = CostsSpec()
     pipes: list[GroupSpec] = []

@@ -6,9 +6,13 @@ from dataclasses import dataclass, field
 from inpdesign.problem.model import Problem
 
 _SLOWER_CHECK = 1.15  # the design's check against the input's: it has more pipes, and is written
-_WRITING_PER_LINK = 2.5e-4  # seconds, for the report and the tables
+_WRITING_PER_LINK = 4e-4  # seconds, for the report, the tables and the drawings
 _LEAST_SEARCH = 2.0  # seconds: a short limit may be passed by this much, so that there is a search
 _OVERTIME, _OVERTIME_SHARE = 1.5, 0.2  # seconds, and at most of the limit, for a first design
+
+# The projects get what is kept back from the search, and part of the margin beyond the limit.
+_KEPT_SHARE, _KEPT_CHECKS = 0.03, 3  # at most: of the limit, and in checks of the input
+_LATE_SHARE, _LATE = 0.04, 1.2  # at least: of the limit, and in seconds
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,14 @@ class Clock:
     def closing_seconds(self, problem: Problem, checks: float) -> float:
         """For what follows the search. `checks` is what its checks would take on the input."""
         return _SLOWER_CHECK * checks + self.writes * _WRITING_PER_LINK * len(problem.network.kind)
+
+    def kept_for_projects(self, problem: Problem, limit: float | None, check: float) -> float:
+        several = limit is not None and not problem.decisions.is_work.all()
+        return min(_KEPT_SHARE * (limit or 0), _KEPT_CHECKS * check) if several else 0.0
+
+    def left_for_projects(self, problem: Problem, limit: float) -> float:
+        end = self.began + limit + max(_LATE_SHARE * limit, _LATE)
+        return end - self.closing_seconds(problem, 0) - time.monotonic()
 
     def end_of_search(self, limit: float, closing: float) -> float:
         end = self.began + limit - closing

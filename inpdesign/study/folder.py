@@ -18,7 +18,10 @@ _ALWAYS = (
     "report.html",
     "pipes.csv",
     "nodes.csv",
+    "projects.csv",
     "works.xlsx",
+    "works.geojson",
+    "works.dxf",
 )
 _PART = ".inpdesign-part"
 

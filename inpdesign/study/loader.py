@@ -1,5 +1,6 @@
 """From files to a Problem."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -56,6 +57,7 @@ def load_problem(
     decisions, groups, catalog_columns = read_groups(context)
     cases, essential = read_cases(context, decisions)
     min_segment = context.quantity(spec.min_segment_length, "length", "min_segment_length")
+    crs = _crs(context)
     problem = Problem(
         name=network_path.name,
         currency=spec.currency,
@@ -70,6 +72,8 @@ def load_problem(
         essential_pipes=essential,
         min_segment=min_segment,
         constant=spec.hazen_williams_constant,
+        crs=crs,
+        tag_works=spec.tag_works,
         defaults=spec.search.model_dump(exclude_none=True),
         source=str(source.path),
         spec=source.content,
@@ -89,6 +93,17 @@ def load_problem(
     problem = with_baselines(problem, engines, workers, forecast)
     problem.warnings.extend(hold_warnings(problem) + _solver_warnings(problem))
     return problem
+
+
+def _crs(context: Context) -> str:
+    if not (text := context.source.spec.crs.strip()):
+        return ""
+    if not (match := re.fullmatch(r"(?i)(?:(EPSG|ESRI) *:* *)?([0-9]{4,6})", text)):
+        raise context.error(f'{text[:40]!r} will not do. Give a code, as in "EPSG:27700".', "crs")
+    if not context.document.count("COORDINATES"):
+        where = context.source.where("crs")
+        context.warnings.append(f"{where}: the model has no coordinates, so no work can be drawn.")
+    return f"{(match[1] or 'EPSG').upper()}:{match[2]}"
 
 
 def _check_complete(source: Source) -> None:

@@ -15,6 +15,8 @@ from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
 from inpdesign.report import schedule, wording
 from inpdesign.report.findings import Findings
+from inpdesign.report.handover import drawn_works, to_dxf, to_geojson
+from inpdesign.report.projects import project_table
 from inpdesign.report.reasons import reasons
 from inpdesign.report.record import record
 from inpdesign.report.sheets import to_csv, to_xlsx
@@ -101,6 +103,11 @@ class Result:
         return _frame(self._findings.quantities)
 
     @property
+    def projects(self) -> "pd.DataFrame":
+        """A row for each project, in the order to build them, as in projects.csv."""
+        return _frame(project_table(self._findings))
+
+    @property
     def fire_flows(self) -> "pd.DataFrame":
         """A row for each hydrant of the fire sweeps, as in fire_flows.csv."""
         return _frame(self._findings.fire_flows)
@@ -184,6 +191,7 @@ class Result:
             document = under(found.built.document, conditions, found.built.duplicates)
             files[name] = with_demands(document, demands).to_bytes()
         files["pipes.csv"], files["nodes.csv"] = to_csv(found.pipes), to_csv(found.nodes)
+        files["projects.csv"] = to_csv(projects := project_table(found))
         tables = {FIRE_FLOWS: found.fire_flows, ESSENTIAL_PIPES: found.essential_pipes}
         files |= {name: to_csv(tables[name]) for name in sweep_files(found.problem)}
         content = self.to_dict() | (extra or {})
@@ -192,7 +200,11 @@ class Result:
 
             files["report.html"] = render_report(found, content).encode("utf-8", "replace")
             works = schedule.works_table(found.pipes)
-            files["works.xlsx"] = to_xlsx({"Schedule": works, "Quantities": found.quantities})
+            sheets = {"Schedule": works, "Quantities": found.quantities, "Projects": projects}
+            files["works.xlsx"] = to_xlsx(sheets)
+            drawn = drawn_works(found)
+            files["works.geojson"] = to_geojson(drawn, found.problem.crs)
+            files["works.dxf"] = to_dxf(found, drawn)
         content["files"] = [*files, RESULT]
         return files | {RESULT: json.dumps(content, indent=1, allow_nan=False).encode("ascii")}
 

@@ -12,13 +12,16 @@ from inpdesign.engine.versions import opening
 from inpdesign.evaluation.assessment import Assessment, assess
 from inpdesign.evaluation.convergence import converging_options
 from inpdesign.evaluation.diagnosis import Obstacle, island_obstacles, obstacles
+from inpdesign.evaluation.programme import programme
 from inpdesign.evaluation.search_cases import SearchCases
 from inpdesign.files import Files
 from inpdesign.inp.works import Built
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
+from inpdesign.problem.projects import Grouping
 from inpdesign.problem.recognition import recognise
 from inpdesign.report.cautions import cautions
+from inpdesign.report.descriptions import described
 from inpdesign.report.findings import Findings
 from inpdesign.search import auto
 from inpdesign.search.driver import Budget, Disagreement, Driver, Stop, UnderRated
@@ -31,6 +34,7 @@ from inpdesign.study.verification import verified, with_rules
 
 _OUT_OF_BUDGET = ("time_limit", "max_evaluations", "interrupted")
 _NO_TIME = 1e-3  # seconds, where reading has used up the limit; progress is a share of them
+_AFTER_CTRL_C = 2.0  # seconds, for the projects
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,7 @@ def checked(problem: Problem, written: Written, workers: int) -> Result:
         before,
         after=before
         if built.document is problem.document
-        else assess(problem, built, workers=workers),
+        else assess(problem, built, workers=workers, grouping=Grouping(problem, written.design)),
         at_constant=assess(problem, built, problem.roughness_scale, workers, fire_flows=False)
         if problem.constant
         else None,
@@ -76,7 +80,7 @@ def checked(problem: Problem, written: Written, workers: int) -> Result:
     )
     found = with_rules(found)
     found = replace(found, obstacles=[] if found.after.feasible else island_obstacles(problem))
-    found = _explained(found, lambda: True)
+    found = _with_projects(_explained(found, lambda: True), workers, None)
     return _result(found, "check", None, "checked", written.notes)
 
 
@@ -94,6 +98,7 @@ def search(
         opened = time.monotonic()
         closing = clock.closing_seconds(problem, _checks(problem, options) * (opened - began))
         limit = options.time_limit
+        closing += clock.kept_for_projects(problem, limit, opened - began)
         budget = Budget(
             options.evaluation_budget(len(problem.decisions)),
             None if limit is None else max(clock.end_of_search(limit, closing) - began, _NO_TIME),
@@ -122,6 +127,10 @@ def search(
         one_case = (opened - began) / len(problem.cases)
         end = clock.began + (limit or math.inf) - clock.closing_seconds(problem, one_case)
         found = _explained(found, lambda: time.monotonic() < end and not stop_request.is_set())
+        left = None if limit is None else clock.left_for_projects(problem, limit)
+        left = min(left or math.inf, _AFTER_CTRL_C) if stop_request.is_set() else left
+        found = _with_projects(found, options.workers, left)
+        found = replace(found, built=replace(found.built, document=described(found)))
     result = _result(
         found, options.method, options.seed, _true_reason(reason, found, driver), driver.warnings
     )
@@ -130,6 +139,13 @@ def search(
         evaluations=driver.evaluations,
         simulations=driver.simulations,
         seconds=round(seconds, 3),
+    )
+
+
+def _with_projects(found: Findings, workers: int, seconds: float | None) -> Findings:
+    grouping = Grouping(found.problem, found.design)
+    return replace(
+        found, programme=programme(grouping, found.before, found.after, workers, seconds)
     )
 
 

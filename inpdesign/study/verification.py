@@ -1,12 +1,14 @@
 """The last word on a design: write it, and solve the written text afresh in every engine."""
 
 from dataclasses import replace
+from functools import partial
 
 from inpdesign.evaluation.assessment import Assessment, assess
 from inpdesign.evaluation.pipe_pressures import pipe_pressures
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
+from inpdesign.problem.projects import Grouping
 from inpdesign.problem.rules import best_rated, defects, taper_defects
 from inpdesign.report.findings import Findings
 from inpdesign.search.driver import Driver
@@ -18,13 +20,14 @@ def _written(problem: Problem, design: Design, before: Assessment, workers: int)
     built, scale = construct(problem, design), problem.roughness_scale
     if built.document.lines == problem.document.lines and problem.constant is None:
         return Findings(problem, design, built, before, before)
-    own = assess(problem, built, scale, workers)
+    assessed = partial(assess, problem, workers=workers, grouping=Grouping(problem, design))
+    own = assessed(built, scale)
     if built.segments and own.own_loading and own.own_loading.backward.any():
         built = construct(problem, design, own.own_loading.backward)
-        own = assess(problem, built, scale, workers)
+        own = assessed(built, scale)
     if problem.constant is None:
         return Findings(problem, design, built, before, own)
-    after = assess(problem, built, workers=workers)
+    after = assessed(built)
     return Findings(problem, design, built, before, after, at_constant=own)
 
 

@@ -6,7 +6,18 @@ import sys
 
 import psutil
 import pytest
-from helpers import EXAMPLES, LOOP, cli, command, example, solve, summary, wait_for, write_spec
+from helpers import (
+    EXAMPLES,
+    LOOP,
+    OUTPUTS,
+    cli,
+    command,
+    example,
+    solve,
+    summary,
+    wait_for,
+    write_spec,
+)
 
 import inpdesign
 
@@ -37,7 +48,7 @@ def test_rows_files_and_summary(tmp_path):
     assert (runs["evaluations_to_target"].notna() == (runs["cost"] <= 450_000)).all()
     page = (tmp_path / "summary.html").read_text(encoding="utf-8")
     links = re.findall(r'<a href="(.*?)"', page)
-    assert len(links) == 1 + 8 * 6 and all((tmp_path / link).is_file() for link in links)
+    assert len(links) == 1 + 8 * len(OUTPUTS) and all((tmp_path / link).is_file() for link in links)
     assert page.count("<svg") == 4 and "rank-sum" in page
 
 

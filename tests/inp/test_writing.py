@@ -22,7 +22,9 @@ from inpdesign.inp.works import Bore, Segment, Work, build
 def test_only_the_designed_fields_change(tmp_path):
     network = ACCENTED.replace("\n", "\r\n").encode("cp1252")
     written = solve(load(tmp_path, network, group("size", ids=["P3"]))).save(tmp_path / "out")[0]
-    assert written.read_bytes() == network.replace(b"700  100  100", b"700  250  130")
+    assert written.read_bytes() == network.replace(
+        b"700  100  100  0  Open", b"700  250  130  0  Open ;new pipe, was 100 mm, C 100"
+    )
 
 
 def test_new_ids_are_unique_and_fit():

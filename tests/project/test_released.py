@@ -83,7 +83,9 @@ def test_a_stored_spec_gives_its_design_again_and_replaces_its_folder(stored):
     assert {key for key in keys(old) - keys(new) if key[0] != "inputs"} == set()
     assert (new["format"], new["cost"]) == (1, old["cost"])
     for name in ("optimized.inp", "pipes.csv", "nodes.csv"):
-        assert (stored / "result" / name).read_bytes() == (STORED / "result" / name).read_bytes()
+        now, then = ((own / "result" / name).read_bytes().splitlines() for own in (stored, STORED))
+        # A line may gain a comment, or a column.
+        assert all(line.startswith(old) for line, old in zip(now, then, strict=True))
 
 
 def test_a_stored_design_is_checked_and_carried_on_from(stored):

@@ -5,7 +5,7 @@ import os
 import shutil
 
 import pytest
-from helpers import EVIL, LOOP, load, solve
+from helpers import EVIL, LOOP, add, example, fire, group, load, solve
 
 import inpdesign
 
@@ -136,3 +136,39 @@ def test_nothing_is_wider_than_a_printed_page(open_report, hillside):
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 680, "height": 960})  # A4 within its margins; Letter is wider
     assert page.evaluate("document.documentElement.scrollWidth") <= 680
+
+
+def test_projects_stand_near_the_top_and_on_the_map_in_print_too(open_report, tmp_path):
+    network = add(
+        LOOP, "[JUNCTIONS]\n D 12 0\n[PIPES]\n P5 B D 900 50 100\n[COORDINATES]\n D 2000 400"
+    )
+    spec = group("keep", "size", ids=["P3", "P5"]) + fire("8 L/s", '"D"')
+    result = solve(load(tmp_path, network, spec, limits='min_pressure = "15 m"'))
+    page = open_report(result)
+    assert page.locator("h2").all_inner_texts()[:2] == ["Projects", "Map"]
+    last = page.locator("#projects tr").last.locator("td").all_inner_texts()
+    assert (last[0], *last[-2:]) == ("2", f"{result.cost:,.0f}", "0")
+    page.emulate_media(media="print")
+    drawn = """() => {
+        const texts = [], pen = document.getElementById("map").getContext("2d");
+        pen.fillText = (text) => texts.push(text);
+        document.getElementById("layer").dispatchEvent(new Event("change"));
+        delete pen.fillText;
+        return texts;
+    }"""
+    assert page.evaluate(drawn)[-2:] == [1, 2]
+    page.emulate_media(media="screen")
+    whole = picture(page)
+    page.click("#projects button")
+    assert picture(page) != whole
+
+
+def test_a_scheme_still_to_be_laid_shows_no_figures_of_its_placeholders(open_report):
+    page = open_report(solve(example("rural")))
+    assert "e+" not in page.inner_text("main") and not page.locator("#projects").count()
+    for row in page.locator("#quantities tr").all()[1:-1]:
+        cells = row.locator("td").all_inner_texts()[-3:]
+        length, rate, cost = (float(own.replace(",", "")) for own in cells)
+        assert length * rate == pytest.approx(cost, abs=0.2)
+    page.select_option("#layer", "rating")
+    assert page.inner_text("#legend").split()[-4:] == ["64", "102", "128", "163"]

@@ -11,6 +11,12 @@
   const point = (node) => [nodes.xy[2 * node], nodes.xy[2 * node + 1]];
   const paths = links.id.map((_, i) => [...point(links.start[i]), ...(links.vertices[i] || []), ...point(links.end[i])]);
   const isPipe = links.action.map((action) => action !== "pump" && action !== "valve");
+  const projects = new Map();  // the pipes of each, the longest first
+  const works = links.id.map((_, i) => i).filter((i) => links.project[i]);
+  for (const i of works.sort((a, b) => links.project[a] - links.project[b] || links.length[b] - links.length[a])) {
+    if (!projects.has(links.project[i])) projects.set(links.project[i], []);
+    projects.get(links.project[i]).push(i);
+  }
   const extent = [1, 1];
   for (const path of paths) path.forEach((value, k) => { extent[k % 2] = Math.max(extent[k % 2], value); });
   const fine = Math.min(1, Math.max(0.35, 22 / Math.sqrt(paths.length)));  // thinner lines for many pipes
@@ -53,8 +59,13 @@
       const rank = new Map(sizes.map((size, k) => [size, Math.floor(k * count / sizes.length)]));
       for (const [size, k] of rank) classes[k].push(size);
       const label = (own) => own.length > 1 ? `${format(own[0])} to ${format(own.at(-1))}` : format(own[0]);
-      return { title: `Diameter (${units.diameter})`, link: (i) => spread(rank.get(links[state()][i]), count),
+      return { title: `${Object.keys(links.product).length ? "Bore" : "Diameter"} (${units.diameter})`, link: (i) => spread(rank.get(links[state()][i]), count),
         keys: classes.map((own, k) => [label(own), spread(k, count)]) };
+    },
+    rating() {
+      const ratings = sorted([...new Set(links.rating)]), colour = (own) => own === null ? GREY : spread(ratings.indexOf(own), ratings.length);
+      return { title: `Pressure that the class holds (${units.pressure})`, link: (i) => colour(state() === "after" ? links.rating[i] : null),
+        keys: ratings.map((own) => [format(Math.round(own)), colour(own)]) };
     },
     velocity() {
       const edges = limits(both("velocity"), 6), own = values();
@@ -155,7 +166,69 @@
     if (nodes.id.length > 50 * view.zoom) return;
     pen.font = "12px sans-serif";
     pen.fillStyle = "#55616c";
-    nodes.id.forEach((id, node) => pen.fillText(id, screenX(point(node)[0]) + 8, screenY(point(node)[1]) - 8));
+    pen.strokeStyle = "#fff";
+    pen.lineWidth = 3;
+    nodes.id.forEach((id, node) => {
+      const x = screenX(point(node)[0]), y = screenY(point(node)[1]) - 8;
+      const left = x > width ? x : Math.min(x + 8, width - 2 - pen.measureText(id).width);
+      pen.strokeText(id, left, y);
+      pen.fillText(id, left, y);
+    });
+  }
+
+  // Each number stands beside its project's longest pipe, where it covers least.
+  function drawProjects() {
+    const size = projects.size > 60 ? 9 : 11, taken = [];
+    const dots = [...projects.values()].flat().flatMap((i) => [0.1, 0.5, 0.9].map((share) => along(onScreen(i), share)));
+    pen.font = `bold ${size + 2}px sans-serif`;
+    pen.textAlign = "center";
+    pen.textBaseline = "middle";
+    pen.lineWidth = 1.2;
+    pen.strokeStyle = "#1d2730";
+    for (const [number, pipes] of projects) {
+      const inside = ([x, y], edge) => x > edge && y > edge && x < width - edge && y < height - edge;
+      const at = pipes.map((i) => along(onScreen(i), 0.5)).find((own) => inside(own, 0));
+      if (!at) continue;
+      const near = dots.filter(([x, y]) => Math.hypot(x - at[0], y - at[1]) < 9 * size);
+      const spots = Array.from({ length: 60 }, (_, k) => {
+        const reach = size * (2 + 1.3 * Math.floor(k / 12)), angle = (k - 1.5) * Math.PI / 6;
+        const spot = [at[0] + reach * Math.cos(angle), at[1] + reach * Math.sin(angle)];
+        const covers = (points, gap) => points.filter(([x, y]) => Math.hypot(x - spot[0], y - spot[1]) < gap).length;
+        return { spot, price: 100 * (covers(taken, 2.3 * size) + !inside(spot, size)) + 2 * covers(near, 1.4 * size) + reach / size };
+      });
+      const { spot } = spots.reduce((best, own) => own.price < best.price ? own : best);
+      taken.push(spot);
+      spot.number = number;
+      pen.beginPath();
+      pen.moveTo(...at);
+      pen.lineTo(...spot);
+      pen.stroke();
+    }
+    for (const spot of taken) {
+      pen.beginPath();
+      pen.ellipse(...spot, size + 2 * (spot.number > 99), size, 0, 0, 7);
+      pen.fillStyle = "#fff";
+      pen.fill();
+      pen.stroke();
+      pen.fillStyle = "#1d2730";
+      pen.fillText(spot.number, spot[0], spot[1] + 0.5);
+    }
+  }
+
+  function along(path, share) {
+    const legs = path.length / 2 - 1, k = Math.min(Math.floor(share * legs), legs - 1), part = share * legs - k;
+    return [0, 1].map((axis) => path[2 * k + axis] * (1 - part) + path[2 * k + 2 + axis] * part);
+  }
+
+  function showProject(number) {
+    const own = projects.get(number).flatMap((i) => paths[i]);
+    const [across, up] = [0, 1].map((axis) => sorted(own.filter((_, k) => k % 2 === axis)));
+    const span = Math.max((across.at(-1) - across[0]) / extent[0], (up.at(-1) - up[0]) / extent[1], 0.04);
+    Object.assign(view, { zoom: Math.max(0.5 / span, 1), x: (across[0] + across.at(-1)) / 2, y: (up[0] + up.at(-1)) / 2 });
+    byId("layer").value = "action";
+    byId("state").value = "after";
+    restyle();
+    canvas.scrollIntoView({ block: "center" });
   }
 
   function draw() {
@@ -170,6 +243,7 @@
     const grow = Math.min(1, fine * view.zoom ** 0.3);
     drawLinks(grow);
     drawNodes(grow);
+    drawProjects();
   }
 
   function redraw() {
@@ -220,8 +294,9 @@
     if (i < 0) return [];
     if (!isPipe[i]) return [`${links.action[i]} ${links.id[i]}`];
     const changed = links.action[i] === "size" && links.before[i] !== links.after[i];
-    return [`pipe ${links.id[i]}: ${links.action[i]}`,
+    return [`pipe ${links.id[i]}: ${links.action[i]}${links.project[i] ? `, project ${links.project[i]}` : ""}`,
       `diameter ${changed ? `${format(links.before[i])} \u2192 ` : ""}${format(links.after[i])} ${units.diameter}`,
+      ...(links.product[i] ? [links.product[i]] : []),
       `length ${format(links.length[i])} ${units.length}`,
       ...(own ? [`highest velocity ${format(own.velocity[i])} ${units.velocity}`] : []),
       ...(links.cost[i] ? [`cost ${format(links.cost[i])} ${data.currency}`] : [])];
@@ -252,15 +327,24 @@
   byId("reset").addEventListener("click", () => { Object.assign(view, { zoom: 1, x: extent[0] / 2, y: extent[1] / 2 }); redraw(); });
   for (const id of ["layer", "state", "case"]) byId(id).addEventListener("change", restyle);
   window.addEventListener("resize", redraw);
+  for (const row of document.querySelectorAll("[data-project]")) {
+    row.querySelector("button").addEventListener("click", () => showProject(+row.dataset.project));
+  }
 
   // Open on what the reader needs most: where it fails, or what changes in an existing network.
   const kept = links.action.filter((action) => action === "keep").length, worst = values();
   if (worst && worst.margin.some((margin) => margin < 0)) byId("layer").value = "margin";
   else if (kept > paths.length / 3 && links.cost.some(Boolean)) byId("layer").value = "action";
-  // A long supply main would leave the town a speck, so open on where nearly all the nodes are.
-  const [across, up] = [0, 1].map((axis) => sorted(nodes.xy.filter((_, k) => k % 2 === axis)))
-    .map((own) => [own[Math.floor(0.02 * own.length)], own[Math.ceil(0.98 * own.length) - 1]]);
-  const closer = 0.8 * Math.max(extent[0] / 1.6, extent[1]) / Math.max((across[1] - across[0]) / 1.6, up[1] - up[0], 1);
-  if (closer > 1.5) Object.assign(view, { zoom: closer, x: (across[0] + across[1]) / 2, y: (up[0] + up[1]) / 2 });
+  // A long supply main would leave the town a speck, so open on most nodes and on every project.
+  const outlying = projects.size > 10 ? 0.1 : 0.02, drawn = works.flatMap((i) => paths[i]);
+  const [across, up] = [0, 1].map((axis) => {
+    const own = sorted(nodes.xy.filter((_, k) => k % 2 === axis)), ends = [outlying, 1 - outlying];
+    const shown = sorted([...ends.map((share) => own[Math.round(share * (own.length - 1))]), ...drawn.filter((_, k) => k % 2 === axis)]);
+    return { middle: (shown[0] + shown.at(-1)) / 2, size: Math.max(shown.at(-1) - shown[0], 1) };
+  });
+  const shape = projects.size > 10 ? Math.min(Math.max(across.size / up.size, 1.1), 1.6) : 1.6;  // room for the numbers
+  canvas.style.aspectRatio = shape;
+  const closer = 0.9 * Math.max(extent[0] / shape, extent[1]) / Math.max(across.size / shape, up.size);
+  if (closer > 1.4) Object.assign(view, { zoom: closer, x: across.middle, y: up.middle });
   restyle();
 })();

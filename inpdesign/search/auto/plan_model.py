@@ -129,6 +129,12 @@ class PlanModel:
         lost = (self.effect.min(axis=1) - self._present(ranks)) * np.isin(self.decision, decisions)
         return np.asarray(self.slack(ranks) + self._per_row(lost) < 0)
 
+    def spare(self, ranks: Ints, cheapest: Ints) -> Bools:
+        """Per decision: no row seems to need its work, as far as a prediction can tell."""
+        lost = self._present(cheapest) - self._present(ranks)
+        needed = self.slack(ranks)[self.row] + (1 - _ERROR / 2) * lost < 0
+        return np.asarray(np.bincount(self.decision, needed, len(ranks)) == 0)
+
     def bearing_on(self, ranks: Ints, rows: Bools) -> Floats:
         """Per decision: the most that a change does to these rows for each unit of its cost."""
         entries = np.flatnonzero(rows[self.row])

@@ -90,7 +90,8 @@ class Reinforcer:
             self._checked(plan)
             return
         until = self.effort.work + work
-        self._finished(self._improved(self._joined(self._pruned(plan, until)), until))
+        plan = self._pruned(self._without_spare_works(plan), until)
+        self._finished(self._improved(self._joined(plan), until))
 
     def refine(self, options: Ints, mate: Ints | None, work: float) -> None:
         """Improve a design, first with the districts that are cheaper in `mate`."""
@@ -117,12 +118,14 @@ class Reinforcer:
         return np.union1d(self._sizing.near(node, count, wanted), [centre])
 
     def _in_time(self, until: float) -> bool:
-        effort, check = self.effort, self.modeller.check_seconds
-        return (
-            effort.work < until
-            and effort.seconds_left > _CLOSING_CHECKS * check + min(3 * check, 2) + 0.1
-            and effort.evaluations + 3 * _ATTEMPTS < effort.allowance
-        )
+        check = self.modeller.check_seconds
+        closing = _CLOSING_CHECKS * check + min(3 * check, 2)
+        return self.effort.work < until and self._can_afford(closing)
+
+    def _can_afford(self, seconds: float) -> bool:
+        effort = self.effort
+        enough = effort.evaluations + 3 * _ATTEMPTS < effort.allowance
+        return enough and effort.seconds_left > seconds + 0.1
 
     def _solved(
         self,
@@ -241,13 +244,28 @@ class Reinforcer:
     def _finished(self, plan: Plan) -> Plan:
         """Check every case, and mend those that fail."""
         for _ in range(_REPAIRS):
-            plan = self._checked(plan)
+            plan = self._checked(self._without_spare_works(plan))
             if (mended := self._rerouted(self._repaired(plan))) is plan:
                 break
             if not mended.holds:
                 return self._checked(mended)
             changed = np.flatnonzero(mended.ranks != plan.ranks)
             plan = self._replanned(plan, changed, mended.cost) or mended
+        return plan
+
+    def _without_spare_works(self, plan: Plan) -> Plan:
+        """Take out, the dearest first, each work that later ones have made needless."""
+        cheapest, untried = self._cost.argmin(axis=1), self._works(plan)
+        closing = _CLOSING_CHECKS * self.modeller.check_seconds
+        while plan.holds and self._can_afford(closing):
+            untried &= plan.model.spare(plan.ranks, cheapest)
+            if not untried.any():
+                break
+            work = np.where(untried, self._cost[self._every, plan.ranks], -1).argmax()
+            ranks = plan.ranks.copy()
+            ranks[work], untried[work] = cheapest[work], False
+            if self._price(ranks) < plan.cost and (trial := self._changed(plan, ranks)).holds:
+                plan = trial
         return plan
 
     def _pruned(self, plan: Plan, until: float) -> Plan:

@@ -1,0 +1,26 @@
+"""Shortfall: how many failures a design has."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from inpdesign.evaluation.slack import Slack
+from inpdesign.problem.cases import Case
+
+_AT_NODES = ("min_pressure", "max_pressure", "tank_level")
+
+
+def failures(case: Case, measured: Iterable[Slack], faulty: bool) -> int:
+    """One for a case of a sweep; in any other, one for each node or link that breaks a limit.
+
+    A `faulty` case, which EPANET cannot solve or in which customers are cut off, has at least one.
+    """
+    broken: set[tuple[str, int]] = set()
+    for own in measured:
+        if own.values.min(initial=0) < 0:
+            if case.in_sweep:
+                return 1
+            kind = "node" if own.limit in _AT_NODES else "all" if own.limit == "storage" else "link"
+            items = own.items[np.flatnonzero(own.values.min(axis=0) < 0)]
+            broken.update((kind, item) for item in items.tolist())
+    return max(len(broken), faulty)
