@@ -49,10 +49,15 @@ def _search(found: Findings) -> Iterator[str]:
 
 def _needless_projects(found: Findings) -> Iterator[str]:
     needless = {n: own for n, own in enumerate(found.programme.projects, 1) if own.needless}
-    if not needless or found.at_constant:
+    problem = found.problem
+    # These rules may ask for a work that no limit needs.
+    tied = (
+        problem.taper or problem.slow_pipes or len(problem.decisions) < len(problem.decisions.links)
+    )
+    if not needless or tied or problem.constant:
         return
     number, dearest = max(needless.items(), key=lambda pair: pair[1].cost)
-    saving = wording.money(found.problem, dearest.cost)
+    saving = wording.money(problem, dearest.cost)
     others = listing(str(own) for own in needless if own != number)
     yield (
         f"Nothing fails without project {number}, so {saving} can be saved."

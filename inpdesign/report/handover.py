@@ -6,15 +6,19 @@ import json
 import math
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from inpdesign.errors import counted
-from inpdesign.inp.drawing import Point, drawing, point_along
+from inpdesign.inp.drawing import Point, drawing
 from inpdesign.report.findings import Findings
 from inpdesign.report.schedule import Cell, Line
 
 _CAD_COLOURS = {"size": 5, "duplicate": 30, "clean": 3, "omit": 1}  # AutoCAD's colour numbers
 _CAD_UNITS = {"FEET": 2, "METE": 6}  # $INSUNITS, by [BACKDROP] UNITS
-_LETTERS_PER_PIPE = 25  # of a label, along a pipe of median length
+_LETTERS_PER_LEG = 20  # of a label, along a straight part of median length
+_SMALLEST_LETTERS = 0.25  # of that size, on short pipes
 
 
 @dataclass(frozen=True)
@@ -46,51 +50,48 @@ def to_geojson(works: list[DrawnWork], crs: str) -> bytes:
         }
         for work in works
     )
-    name = f"urn:ogc:def:crs:{crs.replace(':', '::')}"
-    system = json.dumps({"type": "name", "properties": {"name": name}} if crs else None)
-    head = f'{{"type": "FeatureCollection", "name": "works", "crs": {system}, "features": [\n'
+    system = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:{crs.replace(':', '::')}"}}
+    member = f'"crs": {json.dumps(system)}, ' if crs else ""
+    head = f'{{"type": "FeatureCollection", "name": "works", {member}"features": [\n'
     return (head + ",\n".join(map(json.dumps, features)) + "\n]}\n").encode("ascii")
 
 
 def to_dxf(found: Findings, works: list[DrawnWork]) -> bytes:
     """A layer for each action and size, which also has its labels, and one for project numbers."""
-    from ezdxf.enums import TextEntityAlignment
+    from ezdxf.enums import TextEntityAlignment as Align
     from ezdxf.filemanagement import new
 
     said = [row.words[1].upper()[:4] for row in found.built.document.settings("BACKDROP", "UNIT")]
     document = new("R2010", units=_CAD_UNITS.get(said[-1], 0) if said else 0)
-    space, placed = document.modelspace(), [work for work in works if work.path]
-    lengths = [sum(map(math.dist, work.path, work.path[1:])) for work in placed]
-    height = (sorted(lengths)[len(placed) // 2] if placed else 0) / _LETTERS_PER_PIPE or 1.0
+    space = document.modelspace()
+    placed = sorted(((_leg(own.path), own) for own in works if own.path), key=lambda own: own[0])
+    height = (placed[len(placed) // 2][0].length if placed else 0) / _LETTERS_PER_LEG or 1.0
 
-    def write(text: str, layer: str, at: Point, angle: float, size: float, above: bool) -> None:
-        align = TextEntityAlignment.BOTTOM_CENTER if above else TextEntityAlignment.TOP_CENTER
-        # A caret and two percent signs are codes in CAD text.
-        text = text.replace("^", "^ ").replace("%%", "%%%%%%")
-        entity = space.add_text(text, height=size, rotation=angle, dxfattribs={"layer": layer})
-        entity.set_placement(at, align=align)
+    def write(text: str, layer: str, leg: _Leg, size: float, align: Align) -> None:
+        text = text.replace("^", "^ ").replace("%%", "%%%%%%")  # these are codes in CAD text
+        entity = space.add_text(text, height=size, rotation=leg.angle, dxfattribs={"layer": layer})
+        entity.set_placement(leg.middle, align=align)
 
-    for work in placed:
+    for leg, work in placed:
         size = _size(found, work.line)
         layer = re.sub(r'[<>/\\":;?*|=`,\s]+', "_", f"{work.line.action} {size}")[:250]
         if layer not in document.layers:
             document.layers.add(layer, color=_CAD_COLOURS[work.line.action], lineweight=50)
         space.add_lwpolyline(work.path, "xy", dxfattribs={"layer": layer})
-        write(f"{work.fields['pipe']}: {size}", layer, *_middle(work.path), height, above=True)
-    longest = sorted(zip(lengths, placed, strict=True), key=lambda pair: pair[0])
-    by_project = {work.line.project: work for _, work in longest if work.line.project}
+        label = f"{work.fields['pipe']}: {size}"
+        fitting = min(max(leg.length / len(label), _SMALLEST_LETTERS * height), height)
+        write(label, layer, leg, fitting, Align.BOTTOM_CENTER)
     if len(found.programme.projects) > 1:
         document.layers.add("projects")
-        for number, work in sorted(by_project.items()):
-            write(f"Project {number}", "projects", *_middle(work.path), 2 * height, above=False)
+        longest = {work.line.project: leg for leg, work in placed if work.line.project}
+        for number, leg in sorted(longest.items()):
+            write(f"Project {number}", "projects", leg, 2 * height, Align.TOP_CENTER)
+    points = np.array([point for _, work in placed for point in work.path] or [(0.0, 0.0)])
+    low, high = points.min(axis=0), points.max(axis=0)
     if lost := len(works) - len(placed):
         note = f"Not drawn, as the model has no coordinates for them: {counted(lost, 'pipe')}"
-        write(note, "0", placed[0].path[0] if placed else (0, 0), 0, height, above=False)
-    x, y = zip(
-        *itertools.chain(*(work.path for work in placed)) if placed else [(0, 0)], strict=True
-    )
-    extent = max(max(x) - min(x), max(y) - min(y), 60 * height)
-    document.set_modelspace_vport(1.1 * extent, ((min(x) + max(x)) / 2, (min(y) + max(y)) / 2))
+        write(note, "0", _Leg(0, (low[0], low[1]), 0), height, Align.TOP_CENTER)
+    document.set_modelspace_vport(1.1 * max(*(high - low), 60 * height), tuple((low + high) / 2))
     text = io.StringIO()
     document.write(text)
     return text.getvalue().encode("utf-8", "replace")
@@ -99,12 +100,17 @@ def to_dxf(found: Findings, works: list[DrawnWork]) -> bytes:
 def _size(found: Findings, line: Line) -> str:
     """As it is sold, or else by its bore."""
     bore = found.problem.units["diameter"].short(found.after.layout.diameter[line.link])
-    name = " ".join(line.size_name.split())
-    return name or bore
+    return " ".join(line.size_name.split()) or bore
 
 
-def _middle(path: list[Point]) -> tuple[Point, float]:
-    """Half way along, with the angle at which text there reads from the left."""
-    point, leg = point_along(path, 0.5)
-    (x0, y0), (x1, y1) = path[leg : leg + 2]
-    return point, (math.degrees(math.atan2(y1 - y0, x1 - x0)) + 90) % 180 - 90
+class _Leg(NamedTuple):
+    length: float
+    middle: Point
+    angle: float  # at which text along it reads from the left
+
+
+def _leg(path: list[Point]) -> _Leg:
+    """The longest straight part."""
+    (x0, y0), (x1, y1) = max(itertools.pairwise(path), key=lambda ends: math.dist(*ends))
+    angle = (math.degrees(math.atan2(y1 - y0, x1 - x0)) + 90) % 180 - 90
+    return _Leg(math.hypot(x1 - x0, y1 - y0), ((x0 + x1) / 2, (y0 + y1) / 2), angle)

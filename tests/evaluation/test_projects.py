@@ -36,11 +36,17 @@ def test_the_project_that_mends_most_for_its_cost_comes_first(tmp_path):
     assert list(table["failures_without"]) == list(table["failures_mended"]) == [3, 1, 1]
     assert list(table["failures_left"]) == [2, 1, 0]
     assert table["cases_without"][1] == "fire at E0"
-    said = float(table["if_left_out"][1].split("missed by ")[1].split()[0])
-    assert said == pytest.approx(25 - (50 - hazen_williams(0.01, 0.05, 300, 130)), abs=0.1)
+    assert table["if_left_out"][1] == "No pressure is left at node E0, in case 'fire at E0'."
     numbers = result.pipes.dropna(subset="project").set_index("pipe")["project"]
     assert numbers.to_dict() == {"P1": 1, "P0": 2, "P2": 3}
     assert "3 projects" in repr(result)
+
+
+def test_the_reason_gives_what_is_lacking_and_where(tmp_path):
+    table = solve(load(tmp_path, streets(60, 70), ENLARGE + fire("10 L/s", '"E*"'))).projects
+    said, rest = table["if_left_out"][0].removeprefix("Minimum pressure: missed by ").split(" ", 1)
+    assert float(said) == pytest.approx(25 - 50 + hazen_williams(0.01, 0.05, 60, 130), abs=0.02)
+    assert rest == "m at node E0, in case 'fire at E0'."
 
 
 def test_two_projects_that_mend_only_together_are_weighed_together(tmp_path):

@@ -5,7 +5,6 @@ import struct
 import warnings
 
 import ezdxf
-import pyogrio
 import pytest
 from epanet22 import Epanet22
 from helpers import ENLARGE, LINE, LOOP, add, group, load, solve
@@ -24,6 +23,7 @@ def saved(tmp_path, network=LOOP, spec=DUPLICATE, **keywords):
 
 def gdal(path):
     """The coordinate system, the fields by name, and the geometries as WKB."""
+    pyogrio = pytest.importorskip("pyogrio")  # the Windows run has none
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         meta, _, shapes, fields = pyogrio.raw.read(path)
@@ -51,7 +51,7 @@ def test_gdal_reads_the_works_along_their_vertices(tmp_path):
 
 def test_without_a_crs_none_is_claimed(tmp_path):
     _, out = saved(tmp_path)
-    assert json.loads((out / "works.geojson").read_bytes())["crs"] is None
+    assert "crs" not in json.loads((out / "works.geojson").read_bytes())
 
 
 def test_the_drawing_has_a_layer_for_each_action_and_size(tmp_path):
@@ -109,6 +109,7 @@ def comments(out):
     return {row.split()[0]: row.partition(";")[2] for row in rows}
 
 
+@pytest.mark.windows
 def test_each_changed_pipe_says_what_it_was(tmp_path):
     spec = group("clean", ids=["P1"]) + group("size", ids=["P2"]) + group("duplicate", ids=["P3"])
     _, out = saved(tmp_path, spec=spec + group("omit", ids=["P4"]))
