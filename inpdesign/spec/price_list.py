@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -275,7 +276,7 @@ class _Reader:
         if not name and re.search(r"(?i)\b(PN|S?DR)[ -]?[0-9]", record.heading):
             name = record.heading if len(record.heading) < 30 else ""
         for at in self.names[1:] + self.size + columns.having("sdr")[:1] + self.classes:
-            text, words = record.text(at), header_words(columns.labels[at])
+            text, words = _plain_digits(record.text(at)), header_words(columns.labels[at])
             if re.fullmatch(r"[0-9 .,/¼-¾⅛-⅞-]+", text):
                 before = next(
                     (own.upper() for own in ("pn", "sdr", "dr", "dn") if own in words), ""
@@ -294,3 +295,11 @@ class _Reader:
                 )
             name = f"{name} {'' if text.lower() in name.lower() else text}".strip()
         return name
+
+
+def _plain_digits(text: str) -> str:
+    """A number as it is spoken, if a spreadsheet gave it an exponent or wide digits."""
+    plain = unicodedata.normalize("NFKC", text)
+    if re.fullmatch(r"[0-9]+([.,][0-9]+)?[Ee][+-][0-9]{1,2}", plain):
+        return f"{float(plain.replace(',', '.')):g}"
+    return plain if re.fullmatch(r"[0-9.,]+", plain) else text
