@@ -1,7 +1,11 @@
 """The last word on a design: write it, and solve the written text afresh in every engine."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
+
+import numpy as np
 
 from inpdesign.evaluation.assessment import Assessment, assess
 from inpdesign.evaluation.pipe_pressures import pipe_pressures
@@ -11,9 +15,11 @@ from inpdesign.problem.model import Problem
 from inpdesign.problem.projects import Grouping
 from inpdesign.problem.rules import best_rated, defects, taper_defects
 from inpdesign.report.findings import Findings
-from inpdesign.search.driver import Driver
+from inpdesign.search.driver import Candidate, Driver, Improvement
 
 _TRIED_FIRST = 12  # of the cases in which the engines differ, in a run with many more
+_FAR = 1.02  # times the cost: if the next best is dearer, a design's neighbours are tried first
+_NEIGHBOURS, _NUDGING = 16, 1.5  # at most; and seconds for them, once the search's time is up
 
 
 def _written(problem: Problem, design: Design, before: Assessment, workers: int) -> Findings:
@@ -63,31 +69,62 @@ def _failing(found: Findings) -> set[str]:
 def verified(problem: Problem, driver: Driver, before: Assessment) -> Findings:
     """The cheapest of the search's designs that also passes as a file, or else its best."""
     assert driver.best
-    finalists = [
-        (own.cost, driver.cases.options.in_problem(own.design))
-        for own in reversed(driver.finalists or [driver.best])
-    ]
+    finalists = list(reversed(driver.finalists or [driver.best]))
+    in_problem, workers = driver.cases.options.in_problem, driver.budget.workers
     # There is time for just one full check. So the cases that a design may fail only as a file go
     # first: those in which the engines differ, and those that a cheaper design has failed.
     many = len(problem.cases) > 2 * _TRIED_FIRST and len(finalists) > 1
     first, doubtful = None, {own.case for own in before.differences[: _TRIED_FIRST * many]}
-    for place, (cost, design) in enumerate(finalists):
-        if doubtful and not _passes(problem, design, doubtful):
-            continue
-        found = with_rules(_written(problem, design, before, driver.budget.workers))
-        # Where the pressures depend on no design, no other has a better class.
-        exact = driver.cases.options.exact
-        avoidable = any(own.rule == "taper" or not exact for own in found.defects)
-        if not ((failing := _failing(found)) or avoidable):
-            if place:
-                driver.warnings.append(
-                    "A cheaper design passed in the search but not as a written file in every "
-                    "engine, so the next best is given."
-                )
-                driver.history[:] = [own for own in driver.history if own.cost >= cost]
-            return replace(found, tried_differences=first.after.differences) if first else found
-        first, doubtful = first or found, doubtful | failing
-    return first or with_rules(_written(problem, finalists[0][1], before, driver.budget.workers))
+    nudged = False
+    for place, finalist in enumerate(finalists):
+        design = in_problem(finalist.design)
+        if not doubtful or _passes(problem, design, doubtful):
+            found = with_rules(_written(problem, design, before, workers))
+            # Where the pressures depend on no design, no other has a better class.
+            exact = driver.cases.options.exact
+            avoidable = any(own.rule == "taper" or not exact for own in found.defects)
+            if not ((failing := _failing(found)) or avoidable):
+                if place:
+                    _fall_back(driver, finalist)
+                return replace(found, tried_differences=first.after.differences) if first else found
+            first, doubtful = first or found, doubtful | failing
+        far = all(own.cost > _FAR * finalist.cost for own in finalists[place + 1 :])
+        if far and not (nudged or finalist.breach) and 0 < len(doubtful) <= 2 * _TRIED_FIRST:
+            nudged, near = True, _neighbours(driver, finalist)
+            passing = (own for own in near if _passes(problem, in_problem(own.design), doubtful))
+            finalists[place + 1 : place + 1] = islice(passing, 1)
+    return first or with_rules(_written(problem, in_problem(finalists[0].design), before, workers))
+
+
+def _neighbours(driver: Driver, finalist: Candidate) -> Iterator[Candidate]:
+    """With one work a size larger, the cheapest first.
+
+    Where a head hangs on the solver's number of trials, any small change may settle it.
+    """
+    decisions, design = driver.cases.options.decisions, finalist.design
+    every, larger = np.arange(len(decisions)), np.minimum(design.options + 1, decisions.largest)
+    extra = decisions.cost[every, larger] - decisions.cost[every, design.options]
+    whole = True if design.share is None else design.share == 0
+    works = np.flatnonzero(decisions.is_work[every, design.options] & (extra > 0) & whole)
+    until = driver.seconds + (_NUDGING if driver.budget.seconds else np.inf)
+    for work in works[np.argsort(extra[works], kind="stable")][:_NEIGHBOURS].tolist():
+        if driver.seconds > until and driver.seconds_left < 0:
+            return
+        options = np.where(every == work, larger, design.options)
+        second = None if design.second is None else np.where(every == work, larger, design.second)
+        yield Candidate(0.0, finalist.cost + extra[work], Design(options, second, design.share))
+
+
+def _fall_back(driver: Driver, finalist: Candidate) -> None:
+    driver.warnings.append(
+        "A cheaper design passed in the search but not as a written file in every engine, so the "
+        "next best is given."
+    )
+    history = driver.history
+    history[:] = [own for own in history if own.cost >= finalist.cost]
+    if not history or history[-1].cost > finalist.cost:
+        price = float(driver.cases.options.decisions.price(finalist.design))
+        history.append(Improvement(driver.evaluations, driver.seconds, finalist.cost, price))
 
 
 def _passes(problem: Problem, design: Design, cases: set[str]) -> bool:

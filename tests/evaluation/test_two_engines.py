@@ -98,7 +98,7 @@ def test_real_networks_show_the_lower_pressure_of_the_two(tmp_path, name, differ
 
 
 @pytest.mark.slow
-def test_the_search_sees_a_dead_headed_pump_as_the_written_file_has_it(tmp_path):
+def test_an_erratic_head_behind_a_dead_headed_pump_does_not_buy_the_largest_pipes(tmp_path):
     """In 2.2, the head beyond ky8's Pump-5 depends on the flows that a solve starts from."""
     network = (EPYT_NETWORKS / "asce-tf-wdst" / "ky8.inp").read_bytes()
     peak = '[[cases]]\nname = "peak"\ndemand_multiplier = 2\ntime = "20:00"'
@@ -109,7 +109,7 @@ def test_the_search_sees_a_dead_headed_pump_as_the_written_file_has_it(tmp_path)
     )
     warnings = " ".join(result.warnings)
     assert "Node I-Pump-2 has no minimum of its own" in warnings
-    assert result.feasible and "passed in the search but not" not in warnings
+    assert result.feasible and result.cost < 20e6  # the largest pipes cost 536 M
     assert (result.pipes["cost"] > 0).sum() < 50  # the repair that finds a cure enlarges over 300
 
 

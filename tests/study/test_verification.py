@@ -28,6 +28,8 @@ def test_cases_in_which_the_engines_differ_go_first(tmp_path, monkeypatch, sizes
         best=finalists[-1],
         finalists=finalists,
         history=[],
+        seconds=0,
+        evaluations=0,
         warnings=[],
     )
     solved = []
