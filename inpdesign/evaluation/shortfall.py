@@ -23,4 +23,4 @@ def failures(case: Case, measured: Iterable[Slack], faulty: bool) -> int:
             kind = "node" if own.limit in _AT_NODES else "all" if own.limit == "storage" else "link"
             items = own.items[np.flatnonzero(own.values.min(axis=0) < 0)]
             broken.update((kind, item) for item in items.tolist())
-    return max(len(broken), faulty)
+    return max(len(broken), int(faulty))

@@ -63,3 +63,13 @@ def test_the_cure_that_is_given_works(tmp_path):
     assert result.cost == 0 and "it runs to the end: Trials 200." in result.diagnosis[2]
     mended = add(network.replace("700  100", "700  200"), "[OPTIONS]\nTrials 200")
     assert inpdesign.check(load(tmp_path, mended, ENLARGE, limits=limits)).feasible
+
+
+def test_a_run_that_halts_within_its_limits_is_one_failure(tmp_path):
+    network = add(
+        HUNTING.replace("B 20 30", "B 20 30 day"), "[PATTERNS]\nday 0.5 0.5 1\n[TIMES]\nDuration 4"
+    )
+    catalog = "diameter_mm,cost_per_m,roughness\n200,100,120\n"
+    result = inpdesign.check(load(tmp_path, network, group("size", ids=["P1"]), catalog))
+    assert repr(result.to_dict()["after"]["failures"]) == "1"
+    assert list(result.projects["failures_left"]) == [1]
