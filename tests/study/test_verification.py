@@ -14,13 +14,20 @@ from inpdesign.search.driver import Budget, Candidate
 from inpdesign.study import verification
 
 
-@pytest.mark.parametrize(("sizes", "chosen"), [([3, 2, 1, 0], 2), ([1, 0], 0)])
+@pytest.mark.parametrize(
+    ("sizes", "chosen"),
+    [
+        ([(3, 3), (2, 2), (1, 1), (0, 0)], 2),
+        ([(1, 1), (0, 0)], 0),
+        ([(3, 3), (2, 1)], 2),  # a neighbour of the one that fails, and not the dear one
+    ],
+)
 def test_cases_in_which_the_engines_differ_go_first(tmp_path, monkeypatch, sizes, chosen):
     """Under 200 mm the town needs the pump that only 2.3 starts."""
     spec = group("size", ids=["P*"]) + "[[cases]]\ndemand_multiplier = 1\n" * 30
     problem = load(tmp_path, STANDBY.replace(" 200 130", " 100 130"), spec)
     before = assess(problem, Built(problem.document, {}, {}))
-    designs = [Design(np.array([size, size])) for size in sizes]
+    designs = [Design(np.array(own)) for own in sizes]
     finalists = [Candidate(0.0, float(problem.decisions.price(own)), own) for own in designs]
     driver = SimpleNamespace(
         cases=SearchCases(problem, before, 1),

@@ -27,6 +27,7 @@ _REPAIRS = 25  # rounds of mending and solving before a design is given up
 _CUSHION, _CUSHION_GROWTH = 2e-3, 1.6  # metres more than is lacking; more, if that was too little
 _FIRST_ENLARGED = 12  # pipes, and limits, where a repair is stuck
 _TAKING_BACK = 30  # trials after that; each solves the cases that were stuck
+_SPARE_SHARE = 0.1  # of a task's evaluations: the most works that are tried without, one by one
 _PRICE_NOISE = 0.3  # makes each repair take other routes
 _CHECK_EVERY = 5  # times the work of solving every case; unwatched cases may break in between
 _CLOSING_CHECKS = (
@@ -259,7 +260,8 @@ class Reinforcer:
         closing = _CLOSING_CHECKS * self.modeller.check_seconds
         while plan.holds and self._can_afford(closing):
             untried &= plan.model.spare(plan.ranks, cheapest)
-            if not untried.any():
+            # Where evaluations are few, replanning takes out more works with them.
+            if not 0 < untried.sum() < _SPARE_SHARE * self.effort.allowance:
                 break
             work = np.where(untried, self._cost[self._every, plan.ranks], -1).argmax()
             ranks = plan.ranks.copy()
