@@ -1,5 +1,6 @@
 """Sharing a run's time limit among reading, searching, the final check and writing."""
 
+import math
 import time
 from dataclasses import dataclass, field
 
@@ -13,6 +14,8 @@ _OVERTIME, _OVERTIME_SHARE = 1.5, 0.2  # seconds, and at most of the limit, for 
 # The projects get what is kept back from the search, and part of the margin beyond the limit.
 _KEPT_SHARE, _KEPT_CHECKS = 0.03, 3  # at most: of the limit, and in checks of the input
 _LATE_SHARE, _LATE = 0.04, 1.2  # at least: of the limit, and in seconds
+_MARGIN_SHARE, _MARGIN = 0.1, 3.0  # by which the limit may be passed, likewise
+NUDGING = 1.5  # seconds for the neighbours of a design that fails as a file
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,11 @@ class Clock:
     def closing_seconds(self, problem: Problem, checks: float) -> float:
         """For what follows the search. `checks` is what its checks would take on the input."""
         return _SLOWER_CHECK * checks + self.writes * _WRITING_PER_LINK * len(problem.network.kind)
+
+    def kept_for_second_choice(self, limit: float | None, check: float) -> float:
+        """What the margin beyond the limit lacks for checking another design after the first."""
+        margin = max(_MARGIN_SHARE * limit, _MARGIN) if limit else math.inf
+        return max(_SLOWER_CHECK * check + NUDGING - margin, 0.0)
 
     def kept_for_projects(self, problem: Problem, limit: float | None, check: float) -> float:
         several = limit is not None and not problem.decisions.is_work.all()

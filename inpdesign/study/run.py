@@ -96,8 +96,10 @@ def search(
         began = time.monotonic()
         before = assess(problem, Built(problem.document, {}, {}), workers=options.workers)
         opened = time.monotonic()
-        closing = clock.closing_seconds(problem, _checks(problem, options) * (opened - began))
-        limit = options.time_limit
+        limit, checks = options.time_limit, _checks(problem, options) * (opened - began)
+        closing = clock.closing_seconds(problem, checks)
+        if before.differences:  # the design may then pass in the search, and fail as a file
+            closing += clock.kept_for_second_choice(limit, checks)
         closing += clock.kept_for_projects(problem, limit, opened - began)
         budget = Budget(
             options.evaluation_budget(len(problem.decisions)),

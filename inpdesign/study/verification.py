@@ -16,10 +16,11 @@ from inpdesign.problem.projects import Grouping
 from inpdesign.problem.rules import best_rated, defects, taper_defects
 from inpdesign.report.findings import Findings
 from inpdesign.search.driver import Candidate, Driver, Improvement
+from inpdesign.study.clock import NUDGING
 
 _TRIED_FIRST = 12  # of the cases in which the engines differ, in a run with many more
 _FAR = 1.02  # times the cost: if the next best is dearer, a design's neighbours are tried first
-_NEIGHBOURS, _NUDGING = 16, 1.5  # at most; and seconds for them, once the search's time is up
+_NEIGHBOURS = 16  # at most
 
 
 def _written(problem: Problem, design: Design, before: Assessment, workers: int) -> Findings:
@@ -66,6 +67,11 @@ def _failing(found: Findings) -> set[str]:
     }
 
 
+def _has_avoidable_defect(found: Findings, driver: Driver) -> bool:
+    """Where the pressures depend on no design, no other has a better class."""
+    return any(own.rule == "taper" or not driver.cases.options.exact for own in found.defects)
+
+
 def verified(problem: Problem, driver: Driver, before: Assessment) -> Findings:
     """The cheapest of the search's designs that also passes as a file, or else its best."""
     assert driver.best
@@ -80,10 +86,7 @@ def verified(problem: Problem, driver: Driver, before: Assessment) -> Findings:
         design = in_problem(finalist.design)
         if not doubtful or _passes(problem, design, doubtful):
             found = with_rules(_written(problem, design, before, workers))
-            # Where the pressures depend on no design, no other has a better class.
-            exact = driver.cases.options.exact
-            avoidable = any(own.rule == "taper" or not exact for own in found.defects)
-            if not ((failing := _failing(found)) or avoidable):
+            if not ((failing := _failing(found)) or _has_avoidable_defect(found, driver)):
                 if place:
                     _fall_back(driver, finalist)
                 return replace(found, tried_differences=first.after.differences) if first else found
@@ -106,7 +109,7 @@ def _neighbours(driver: Driver, finalist: Candidate) -> Iterator[Candidate]:
     extra = decisions.cost[every, larger] - decisions.cost[every, design.options]
     whole = True if design.share is None else design.share == 0
     works = np.flatnonzero(decisions.is_work[every, design.options] & (extra > 0) & whole)
-    until = driver.seconds + (_NUDGING if driver.budget.seconds else np.inf)
+    until = driver.seconds + (NUDGING if driver.budget.seconds else np.inf)
     for work in works[np.argsort(extra[works], kind="stable")][:_NEIGHBOURS].tolist():
         if driver.seconds > until and driver.seconds_left < 0:
             return
