@@ -109,6 +109,7 @@ def test_an_erratic_head_behind_a_dead_headed_pump_does_not_buy_the_largest_pipe
     )
     warnings = " ".join(result.warnings)
     assert "Node I-Pump-2 has no minimum of its own" in warnings
+    assert "passed in the search but not" not in warnings
     assert result.feasible and result.cost < 3e6  # the largest pipes cost 536 M
     assert (result.pipes["cost"] > 0).sum() < 50  # the repair that finds a cure enlarges over 300
 

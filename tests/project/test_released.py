@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -82,10 +83,13 @@ def test_a_stored_spec_gives_its_design_again_and_replaces_its_folder(stored):
     new = json.loads((stored / "result" / "result.json").read_bytes())
     assert {key for key in keys(old) - keys(new) if key[0] != "inputs"} == set()
     assert (new["format"], new["cost"]) == (1, old["cost"])
+    added = {
+        "optimized.inp": rb" ;cleaned, was 100 mm, C 100",
+        "pipes.csv": rb",(project|1|)(?=\r)",
+    }
     for name in ("optimized.inp", "pipes.csv", "nodes.csv"):
-        now, then = ((own / "result" / name).read_bytes().splitlines() for own in (stored, STORED))
-        # A line may gain a comment, or a column.
-        assert all(line.startswith(old) for line, old in zip(now, then, strict=True))
+        now, then = ((own / "result" / name).read_bytes() for own in (stored, STORED))
+        assert re.sub(added.get(name, b""), b"", now) == then
 
 
 def test_a_stored_design_is_checked_and_carried_on_from(stored):
