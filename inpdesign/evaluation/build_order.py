@@ -49,15 +49,13 @@ class BuildOrder:
         guess = np.where(self._built, -np.inf, self._guess - 1e-15 * self._costs)
         best, chosen = 0.0, ~self._built
         for hope, bundle, cases in self._candidates():
-            if hope <= best or self._designs.spent > self._until:
+            if hope <= best:
                 break
+            if self._designs.spent > self._until:  # with better ones perhaps untried
+                return int(guess.argmax())
             mended = self._now[cases].sum() - self._failures(cases, self._built | bundle)
             if (rate := (mended + self._ruled[bundle].sum()) / self._costs[bundle].sum()) > best:
                 best, chosen = rate, bundle
-        else:
-            hope = 0.0
-        if hope > best:  # out of time, with better ones perhaps untried
-            chosen = ~self._built
         return int(np.where(chosen, guess, -np.inf).argmax())
 
     def _candidates(self) -> Iterator[tuple[float, Bools, Ints]]:

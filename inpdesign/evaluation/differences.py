@@ -9,6 +9,7 @@ from inpdesign.engine.run import CLOSED
 from inpdesign.evaluation.case_check import CaseCheck
 
 NOTICEABLE = 0.1  # metres: an engineer reads pressures no closer than this
+APART = 0.005  # metres: a design at its limits in one engine then often fails in the other
 _VACUUM = -10.0  # metres: two pressures below this are both merely impossible
 
 

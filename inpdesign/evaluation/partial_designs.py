@@ -12,12 +12,12 @@ from inpdesign.arrays import Bools
 from inpdesign.engine.run import Detail
 from inpdesign.evaluation.assessment import Assessment
 from inpdesign.evaluation.case_check import Tightest, tightest_of
+from inpdesign.evaluation.differences import APART
 from inpdesign.evaluation.shortfall import failures
 from inpdesign.evaluation.sweep import sweep, threads_for
 from inpdesign.evaluation.trial_network import TrialNetwork
 from inpdesign.problem.projects import Grouping
 
-_APART = 0.005  # metres between the engines, from which a case is solved in both
 _LINK_SOLVES = 3e7  # allowed: about a minute on one core
 _LEAST_ROUNDS = 4  # and always this many solves for each case and project
 
@@ -49,7 +49,7 @@ class PartialDesigns:
         for result in after.cases:
             pair = filter(None, (result, before.by_name.get(result.name)))
             differ = any(
-                len(own.fails_in) == 1 or (own.difference and own.difference.size > _APART)
+                len(own.fails_in) == 1 or (own.difference and own.difference.size > APART)
                 for own in pair
             )
             asked = range(first[result.name], len(every), len(problem.cases))

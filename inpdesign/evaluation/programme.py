@@ -18,6 +18,7 @@ class Project:
     cost: float
     too_small: int  # pipes that may not stay: each is a failure until it is replaced
     asked_for: int  # pipes that the spec has laid in any design
+    tied: bool  # a rule of the spec may ask for it, though no limit does
     without: dict[str, Outcome]  # by case: what fails if this project alone is left out
     added: int | None  # how many more failures that makes; None if there was no time to tell
     thorough: bool  # every case in which it can matter was solved
@@ -25,7 +26,7 @@ class Project:
 
     @property
     def needless(self) -> bool:
-        return self.thorough and not (self.added or self.asked_for)
+        return self.thorough and not (self.added or self.asked_for or self.tied)
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ def programme(
                 float(grouping.costs[own]),
                 int(ruled[own]),
                 int(grouping.asked_for[own]),
+                bool(grouping.tied[own]),
                 without[own],
                 added[own],
                 bool(thorough[own]),

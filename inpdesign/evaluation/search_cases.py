@@ -11,7 +11,7 @@ import numpy as np
 
 from inpdesign.engine.toolkit import Engine
 from inpdesign.evaluation.assessment import Assessment, CaseResult, assess
-from inpdesign.evaluation.differences import Difference
+from inpdesign.evaluation.differences import APART, Difference
 from inpdesign.evaluation.evaluator import Evaluator
 from inpdesign.evaluation.search_options import SearchOptions
 from inpdesign.problem.cases import Case
@@ -19,7 +19,6 @@ from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 
-_APART = 0.005  # metres in the input: designs at their limits would then often fail in the other
 _PATIENCE = 2  # widenings by single cases; each restarts the search, so the next takes them all
 
 
@@ -29,7 +28,7 @@ def _differs(result: CaseResult, engines: tuple[Engine, ...]) -> bool:
         return False
     failing = engines[1] in result.fails_in
     alone = failing and engines[0] not in result.fails_in
-    return alone or (difference.size if failing else difference.served) > _APART
+    return alone or (difference.size if failing else difference.served) > APART
 
 
 class SearchCases:

@@ -88,12 +88,15 @@ class Decisions:
         columns = np.take_along_axis(np.argsort(~allowed, axis=1, kind="stable"), places, axis=1)
         if (counts == self.counts).all():
             return self, columns
-        tables: dict[str, Any] = {
+        return replace(self, counts=counts, **self.tables(columns)), columns
+
+    def tables(self, columns: Ints) -> dict[str, Any]:
+        """Copies of the tables by name, with these columns of each decision."""
+        return {
             own.name: np.take_along_axis(table, columns[self.owner], axis=1)
             for own in fields(self)
             if np.ndim(table := getattr(self, own.name)) == 2
         }
-        return replace(self, counts=counts, **tables), columns
 
     def price(self, design: Design) -> Floats:
         cost = self.cost.take(self._rows + design.options)

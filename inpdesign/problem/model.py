@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from inpdesign.arrays import Bools, Ints
 from inpdesign.engine.headloss import Friction, roughness_scale
 from inpdesign.engine.network import Network
@@ -18,7 +20,7 @@ from inpdesign.problem.groups import Group
 from inpdesign.problem.outages import EssentialPipe
 from inpdesign.problem.slow_pipes import SlowPipes
 from inpdesign.problem.taper import Taper
-from inpdesign.problem.topology import island, usable_links
+from inpdesign.problem.topology import island, unreached, usable_links
 from inpdesign.spec.quantities import Dimension, Unit, own_units
 
 
@@ -87,6 +89,13 @@ class Problem:
     def island(self) -> list[str]:
         """The IDs of the nodes, and then the links, that nothing joins to a source."""
         return island(self.network)
+
+    @cached_property
+    def unbuilt(self) -> bool:
+        """Some junction hangs on pipes still to be laid, so the input's figures mean nothing."""
+        network = self.network
+        laid = ~np.isin(range(len(network.kind)), network.placeholders)
+        return not laid.all() and bool(unreached(network, laid).any())
 
     @cached_property
     def units(self) -> dict[Dimension, Unit]:

@@ -10,6 +10,10 @@ from inpdesign.spec.schema import GroupSpec
 SAME_SIZE = 0.005  # 152 mm is 6 in, but 150 mm is not
 
 
+def is_below(diameter: float, least: float) -> bool:
+    return diameter < least * (1 - SAME_SIZE)
+
+
 class Offer(NamedTuple):
     """What a group allows."""
 
@@ -19,7 +23,7 @@ class Offer(NamedTuple):
     replace_below: float
 
     def must_replace(self, diameter: float) -> bool:
-        return diameter < self.replace_below * (1 - SAME_SIZE)
+        return is_below(diameter, self.replace_below)
 
 
 class Pipe(NamedTuple):

@@ -1,8 +1,7 @@
 """A design's works as projects: the parts that hang together, and can be built one by one."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.network import Kind
 from inpdesign.problem.decisions import Action, Decisions, Design
 from inpdesign.problem.model import Problem
-from inpdesign.problem.options import SAME_SIZE
+from inpdesign.problem.options import is_below
 from inpdesign.problem.topology import parts
 
 
@@ -53,12 +52,20 @@ class Grouping:
         decisions = self.problem.decisions
         least = np.array([group.replace_below for group in self.problem.groups])[decisions.group]
         bore = self.problem.network.diameter[decisions.links]
-        return self.total((bore < least * (1 - SAME_SIZE)) & ~self._must_be_laid).astype(np.intp)
+        small = np.array(list(map(is_below, bore, least)), dtype=bool)
+        return self.total(small & ~self._must_be_laid).astype(np.intp)
 
     @cached_property
     def asked_for(self) -> Ints:
         """How many pipes the spec lets neither stay nor be left out."""
         return self.total(self._must_be_laid).astype(np.intp)
+
+    @cached_property
+    def tied(self) -> Bools:
+        """A rule on sizes, or the spec's own Hazen-Williams constant, may ask for it."""
+        problem, owner = self.problem, self.problem.decisions.owner
+        everywhere = bool(problem.taper or problem.slow_pipes or problem.constant)
+        return self.total((np.bincount(owner)[owner] > 1) | everywhere) > 0
 
     @cached_property
     def costs(self) -> Floats:
@@ -80,11 +87,7 @@ class Grouping:
         whole, network, design = self.problem.decisions, self.problem.network, self.design
         options = design.options, design.options, design.second
         columns = np.stack([design.options if own is None else own for own in options], axis=1)
-        tables: dict[str, Any] = {
-            own.name: np.take_along_axis(table, columns[whole.owner], axis=1)
-            for own in fields(whole)
-            if np.ndim(table := getattr(whole, own.name)) == 2
-        }
+        tables = whole.tables(columns)
         tables["action"][:, 0], tables["twin_diameter"][:, 0] = Action.KEEP, 0
         tables["diameter"][:, 0] = network.diameter[whole.links]
         tables["roughness"][:, 0] = network.roughness[whole.links]

@@ -33,11 +33,16 @@ def supplied(network: Network, usable: Bools) -> Bools:
     return np.isin(part, part[network.junctions :])
 
 
+def unreached(network: Network, usable: Bools) -> Bools:
+    """The opposite of `supplied`. Every run asks it, and a walk is quicker than importing SciPy."""
+    lost = np.arange(len(network.node_ids)) < network.junctions
+    lost[[to for _, _, to in outward(network, usable)]] = False
+    return lost
+
+
 def island(network: Network) -> list[str]:
     """The IDs of the nodes, and then the links, that no link joins to a reservoir or a tank."""
-    # Every run asks this, and walking the network is quicker than importing SciPy.
-    lost = np.arange(len(network.node_ids)) < network.junctions
-    lost[[to for _, _, to in outward(network, np.ones(len(network.kind), dtype=bool))]] = False
+    lost = unreached(network, np.ones(len(network.kind), dtype=bool))
     nodes = [network.node_ids[node] for node in np.flatnonzero(lost)]
     return nodes + [network.link_ids[link] for link in np.flatnonzero(lost[network.start])]
 

@@ -50,11 +50,7 @@ def _search(found: Findings) -> Iterator[str]:
 def _needless_projects(found: Findings) -> Iterator[str]:
     needless = {n: own for n, own in enumerate(found.programme.projects, 1) if own.needless}
     problem = found.problem
-    # These rules may ask for a work that no limit needs.
-    tied = (
-        problem.taper or problem.slow_pipes or len(problem.decisions) < len(problem.decisions.links)
-    )
-    if not needless or tied or problem.constant:
+    if not needless:
         return
     number, dearest = max(needless.items(), key=lambda pair: pair[1].cost)
     saving = wording.money(problem, dearest.cost)
@@ -123,7 +119,7 @@ def _static(found: Findings) -> Iterator[str]:
 
 def _comparable(found: Findings) -> bool:
     """The input is a real network, and not one of placeholder pipes."""
-    return not found.problem.network.placeholders.size
+    return not found.problem.unbuilt
 
 
 def _velocity(found: Findings) -> Iterator[str]:

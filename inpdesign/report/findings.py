@@ -53,6 +53,11 @@ class Findings:
     def lines(self) -> list[schedule.Line]:
         return schedule.lines(self.problem, self.design, self.after, self.programme.projects)
 
+    def size_of(self, line: schedule.Line) -> str:
+        """As it is sold, or else by its bore."""
+        bore = self.problem.units["diameter"].short(self.after.layout.diameter[line.link])
+        return " ".join(line.size_name.split()) or bore
+
     @cached_property
     def pipes(self) -> schedule.Table:
         return schedule.pipe_table(self.problem, self.lines, self.after, self.pipe_pressures)

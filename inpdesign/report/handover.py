@@ -73,7 +73,7 @@ def to_dxf(found: Findings, works: list[DrawnWork]) -> bytes:
         entity.set_placement(leg.middle, align=align)
 
     for leg, work in placed:
-        size = _size(found, work.line)
+        size = found.size_of(work.line)
         layer = re.sub(r'[<>/\\":;?*|=`,\s]+', "_", f"{work.line.action} {size}")[:250]
         if layer not in document.layers:
             document.layers.add(layer, color=_CAD_COLOURS[work.line.action], lineweight=50)
@@ -95,12 +95,6 @@ def to_dxf(found: Findings, works: list[DrawnWork]) -> bytes:
     text = io.StringIO()
     document.write(text)
     return text.getvalue().encode("utf-8", "replace")
-
-
-def _size(found: Findings, line: Line) -> str:
-    """As it is sold, or else by its bore."""
-    bore = found.problem.units["diameter"].short(found.after.layout.diameter[line.link])
-    return " ".join(line.size_name.split()) or bore
 
 
 class _Leg(NamedTuple):

@@ -46,7 +46,7 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         projects=project_rows(found)[:_MOST_ROWS] if has_programme(found) else [],
         failures_today=found.programme.today,
         projects_limitation=limitation(found),
-        unbuilt=bool(problem.network.placeholders.size),  # then the input's figures mean nothing
+        unbuilt=problem.unbuilt,
         placeholder=UNBUILT / problem.units["diameter"].si,
         # So that each length times its rate gives its cost.
         rate_digits=2 if all(round(rate, 2) == rate for rate in rates) else 4,

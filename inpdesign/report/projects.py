@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
+
 from inpdesign.errors import counted, listing
 from inpdesign.evaluation.programme import Project
 from inpdesign.inp.editor import quoted
@@ -58,9 +60,9 @@ def project_rows(found: Findings) -> list[ProjectRow]:
 
 def _sizes(found: Findings, lines: list[Line]) -> str:
     """The smallest and the largest, as sold or by their bores."""
-    unit, bores = found.problem.units["diameter"], found.after.layout.diameter
+    bores = found.after.layout.diameter
     ends = (pick(lines, key=lambda line: bores[line.link]) for pick in (min, max))
-    return " to ".join(dict.fromkeys(own.size_name or unit.short(bores[own.link]) for own in ends))
+    return " to ".join(dict.fromkeys(map(found.size_of, ends)))
 
 
 def _reason(found: Findings, project: Project) -> str:
@@ -74,7 +76,8 @@ def _reason(found: Findings, project: Project) -> str:
     names = list(dict.fromkeys([*(own.case for own in broken), *cases]))
     where = f"{counted(len(names), 'case')}: {listing(names, 2)}"
     where = where if len(names) != 1 else f"case '{names[0]}'"
-    if broken and not problem.network.placeholders.size:  # else the figures mean nothing
+    planned = problem.unbuilt and np.isin(project.pipes, problem.network.placeholders).any()
+    if broken and not planned:  # else the figures mean nothing
         worst = broken[0]
         # Far below zero, a pressure tells only that the demand cannot be drawn.
         dry = worst.limit == "min_pressure" and worst.relative < -1
@@ -91,6 +94,8 @@ def _reason(found: Findings, project: Project) -> str:
         return " ".join(parts)
     if project.added is None:
         return "Not known."
+    if project.tied:
+        return "No limit fails, but a rule of the spec may ask for it."
     return f"Nothing{' more' * (not found.feasible)} fails" + (
         "." if project.thorough else " in the cases that were solved."
     )

@@ -100,6 +100,24 @@ def test_a_project_that_nothing_needs_is_pointed_out(tmp_path):
     assert "Nothing fails without project 2, so 25,000 can be saved." in result.warnings
 
 
+def test_a_project_that_only_a_rule_asks_for_is_not_called_a_waste(tmp_path):
+    spec = group("keep", "size", ids=["P*"], more="same_size = true") + fire("10 L/s", '"E0"')
+    result = solve(load(tmp_path, streets(300, 500), spec))
+    reasons = list(result.projects["if_left_out"])
+    assert reasons[1] == "No limit fails, but a rule of the spec may ask for it."
+    assert not any("Nothing fails" in own for own in result.warnings)
+
+
+@pytest.mark.parametrize(("end", "unbuilt"), [("S0", False), ("NEW", True)])
+def test_one_planned_pipe_does_not_hide_the_figures_of_a_town(tmp_path, end, unbuilt):
+    network = streets(300, 500).replace("[OPTIONS]", f" N S1 {end} 10 0.0001 130\n[OPTIONS]")
+    network = network.replace("[RESERVOIRS]", " NEW 0 0\n" * unbuilt + "[RESERVOIRS]")
+    problem = load(tmp_path, network, ENLARGE + fire("10 L/s", '"E*"'))
+    result = solve(problem)
+    assert result.feasible and problem.unbuilt == unbuilt
+    assert result.projects["if_left_out"].str.contains("No pressure is left at node E").sum() == 2
+
+
 def test_with_no_time_the_projects_are_listed_and_nothing_is_claimed(tmp_path):
     found = solve(load(tmp_path, streets(500, 300), ENLARGE + fire("10 L/s", '"E*"')))._findings
     grouping = Grouping(found.problem, found.design)
