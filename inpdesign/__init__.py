@@ -13,17 +13,30 @@ from inpdesign.errors import InpDesignError
 if TYPE_CHECKING:
     from inpdesign.batch.runner import run_batch
     from inpdesign.problem.model import Problem
-    from inpdesign.study.api import check, load, optimize
+    from inpdesign.study.api import check, load, optimize, tradeoff
     from inpdesign.study.result import Result
+    from inpdesign.study.tradeoff_result import Tradeoff
 
 __version__ = "0.1.0"
-__all__ = ["InpDesignError", "Problem", "Result", "check", "load", "optimize", "run_batch"]
+__all__ = [
+    "InpDesignError",
+    "Problem",
+    "Result",
+    "Tradeoff",
+    "check",
+    "load",
+    "optimize",
+    "run_batch",
+    "tradeoff",
+]
 
 # Imported on first use, so that `inpdesign --help` does not wait for NumPy.
 _HOMES = {
     "check": "study.api",
     "load": "study.api",
     "optimize": "study.api",
+    "tradeoff": "study.api",
+    "Tradeoff": "study.tradeoff_result",
     "run_batch": "batch.runner",
     "Problem": "problem.model",
     "Result": "study.result",

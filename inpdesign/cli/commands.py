@@ -1,4 +1,4 @@
-"""optimize, check, init and batch."""
+"""optimize, tradeoff, check, init and batch."""
 
 import json
 import sys
@@ -22,7 +22,16 @@ _OVERRIDES = (
     *("catalog", "min_pressure", "max_pressure", "min_velocity", "max_velocity"),
     *("max_unit_headloss", "currency", "hazen_williams_constant", "engine"),
 )
-_SEARCH = ("method", "seed", "max_evaluations", "time_limit", "stop_at", "workers", "split_pipes")
+_SEARCH = (
+    "method",
+    "seed",
+    "max_evaluations",
+    "time_limit",
+    "stop_at",
+    "budget",
+    "workers",
+    "split_pipes",
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -52,7 +61,7 @@ def _main(
 
 
 def _overrides(context: typer.Context) -> dict[str, Any]:
-    return {name: context.params[name] for name in _OVERRIDES}
+    return {name: context.params.get(name) for name in _OVERRIDES}
 
 
 def _warn(warnings: list[str]) -> None:
@@ -61,12 +70,17 @@ def _warn(warnings: list[str]) -> None:
 
 
 def _finish(
-    result: "inpdesign.Result", told: list[str], paths: list[Path], quiet: bool, as_json: bool
+    result: "inpdesign.Result | inpdesign.Tradeoff",
+    feasible: bool,
+    told: list[str],
+    paths: list[Path],
+    quiet: bool,
+    as_json: bool,
 ) -> None:
     _warn([warning for warning in result.warnings if warning not in told])
     if as_json:
         say(json.dumps(result.to_dict() | {"files": [path.name for path in paths]}, indent=1))
-    if not quiet or not result.feasible:
+    if not quiet or not feasible:
         stream = sys.stderr if as_json or quiet else sys.stdout
         say(repr(result), stream)
         if paths:
@@ -76,7 +90,7 @@ def _finish(
             )
     if result.stop_reason == "interrupted":
         raise typer.Exit(INTERRUPTED)
-    raise typer.Exit(0 if result.feasible else NOT_FEASIBLE)
+    raise typer.Exit(0 if feasible else NOT_FEASIBLE)
 
 
 @app.command()
@@ -93,6 +107,9 @@ def optimize(
     time_limit: o.TimeLimit = None,
     stop_at: Annotated[
         float | None, Option(help="Stop at a feasible design this cheap.", metavar="COST")
+    ] = None,
+    budget: Annotated[
+        float | None, Option(help="Spend no more; leave the fewest failures.", metavar="COST")
     ] = None,
     workers: o.Workers = None,
     split_pipes: o.SplitPipes = None,
@@ -149,7 +166,57 @@ def optimize(
             clock = Clock(began, writes=True)
             result = optimize_with(problem, options, start_from, out, progress, clock)
         paths = result.save(out, write_case or ())
-    _finish(result, problem.warnings, paths, quiet, as_json)
+    _finish(result, result.feasible, problem.warnings, paths, quiet, as_json)
+
+
+@app.command()
+def tradeoff(
+    context: typer.Context,
+    source: o.Source,
+    against: Annotated[
+        str, Option(help="shortfall (the default), resilience or min_pressure.", metavar="NAME")
+    ] = "shortfall",
+    designs: Annotated[int, Option(help="How many to give.", metavar="N")] = 20,
+    out: Annotated[Path, Option(help="The folder for the results.", metavar="DIR")] = Path("out"),
+    seed: Annotated[int | None, Option(help="Default: 1.", metavar="N")] = None,
+    max_evaluations: o.MaxEvaluations = None,
+    time_limit: o.TimeLimit = None,
+    workers: o.Workers = None,
+    start_from: Annotated[
+        Path | None, Option(help="Carry on from this .inp, or an earlier folder.", metavar="PATH")
+    ] = None,
+    catalog: o.Catalog = None,
+    min_pressure: o.MinPressure = None,
+    max_pressure: o.MaxPressure = None,
+    min_velocity: o.MinVelocity = None,
+    max_velocity: o.MaxVelocity = None,
+    max_unit_headloss: o.MaxHeadloss = None,
+    currency: o.Currency = None,
+    engine: o.Engine = None,
+    quiet: o.Quiet = False,
+    as_json: o.Json = False,
+) -> None:
+    """Show what money buys: designs along a curve of cost against one measure."""
+    began = time.monotonic()
+    from inpdesign.search.interrupt import stop_requests
+    from inpdesign.study.api import tradeoff_with
+    from inpdesign.study.clock import Clock
+
+    problem = inpdesign.load(source, **_overrides(context), workers=workers)
+    given = {name: context.params.get(name) for name in _SEARCH}
+    _warn(problem.warnings)
+    with stop_requests():
+        with progress_display(quiet) as show:
+
+            def progress(state: "Progress") -> None:
+                show(f"{state.evaluations:,} evaluations", state.done)
+
+            clock = Clock(began, writes=True)
+            curve = tradeoff_with(
+                problem, against, designs, given, start_from, out, progress, clock
+            )
+        paths = curve.save(out)
+    _finish(curve, bool(curve), problem.warnings, paths, quiet, as_json)
 
 
 @app.command()
@@ -179,7 +246,14 @@ def check(
         raise InpDesignError("--write-case needs a folder to write to. Add --out DIR.")
     problem = inpdesign.load(source, **_overrides(context), workers=workers)
     result = inpdesign.check(problem, design, workers=workers)
-    _finish(result, [], result.save(out, write_case or ()) if out else [], quiet, as_json)
+    _finish(
+        result,
+        result.feasible,
+        [],
+        result.save(out, write_case or ()) if out else [],
+        quiet,
+        as_json,
+    )
 
 
 @app.command()

@@ -62,8 +62,8 @@ class LinkFields:
 
     def solve_each(
         self, settings: Floats, detail: Detail
-    ) -> tuple[Floats, Floats, list[SolverWarning]]:
-        """Steady heads and flows for each row of settings; NaN heads where EPANET failed.
+    ) -> tuple[Floats, Floats, Floats, list[SolverWarning]]:
+        """Steady heads, flows and pumps' power for each row of settings; NaN heads for a failure.
 
         A warning's step is its row.
         """
@@ -82,6 +82,8 @@ class LinkFields:
         heads = np.frombuffer(memoryview(head_store)).reshape(count, project.nodes)
         now, byref = ctypes.byref(ctypes.c_long()), ctypes.byref
         head, flow, node_bytes = int(Node.HEAD), int(Link.FLOW), 8 * project.nodes
+        pumps = project.outcomes.pumps if project.reads_power else []
+        power = np.empty((count, len(pumps)))
         change, ends = self._changes(settings)
         for row, (first, last) in enumerate(pairwise([0, *ends])):
             change(first, last)
@@ -90,10 +92,12 @@ class LinkFields:
             read_nodes(pointer, head, byref(head_store, row * node_bytes))
             if links:
                 read_links(pointer, flow, byref(flow_store, row * 8 * links))
+            if pumps:
+                power[row] = [project.outcomes.value(pump, Link.ENERGY) for pump in pumps]
             if code and failure(code, row, warnings):
                 heads[row] = np.nan
         heads *= project.units.length
         if not links:
-            return heads, heads[:, :0], warnings
+            return heads, heads[:, :0], power, warnings
         flows = np.frombuffer(memoryview(flow_store)).reshape(count, links)
-        return heads, flows * project.units.flow, warnings
+        return heads, flows * project.units.flow, power, warnings

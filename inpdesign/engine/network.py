@@ -101,6 +101,7 @@ class Pump:
     flows: Floats  # its curve; empty for constant power
     heads: Floats
     top_speed: float
+    prices: Floats  # per kWh, by period of its pattern
 
     @property
     def exponent(self) -> float | None:
@@ -151,6 +152,7 @@ class Network:
     closed: Bools  # at the start
     tanks: list[Tank]
     pumps: list[Pump]
+    demand_charge: float  # per kW at the peak
     outlet_heads: dict[int, float]  # the head that each PRV holds, at the start
     inlet_heads: dict[int, float]  # the same for each PSV
     valve_flows: dict[int, float]  # the flow that each FCV holds, at the start
@@ -267,6 +269,7 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
         closed=handle.values(Link.INITIAL_STATUS) == 0,
         tanks=tanks,
         pumps=[_pump(handle, int(i), units, patterns) for i in np.flatnonzero(kind == Kind.PUMP)],
+        demand_charge=handle.real("getoption", 11),
         outlet_heads={
             int(i): float(elevation[ends[1, i]] + settings[i] * pressure_unit)
             for i in np.flatnonzero(kind == Kind.PRV)
@@ -337,7 +340,12 @@ def _pump(handle: Handle, link: int, units: Units, patterns: list[Floats]) -> Pu
     flows, heads = _curve(handle, int(curve)) * [[units.flow], [units.length]]
     if len(flows) == 1:  # EPANET's three points for a one-point curve
         flows, heads = flows * [0, 1, 2], heads * [1.33334, 1, 0]
-    return Pump(link, flows, heads, max(speed, float(patterns[int(pattern)].max()), 1.0))
+    price, tariff = (
+        handle.real("getlinkvalue", link + 1, own) or handle.real("getoption", general)
+        for own, general in ((Link.ENERGY_PRICE, 9), (Link.PRICE_PATTERN, 10))
+    )
+    top_speed = max(speed, float(patterns[int(pattern)].max()), 1.0)
+    return Pump(link, flows, heads, top_speed, price * patterns[int(tariff)])
 
 
 def _trigger_heads(

@@ -78,6 +78,7 @@ class Project:
         self._categories: dict[int, int] = {}
         self._levels_set = False
         self.outage: int | None = None  # a plain pipe that every solve starts with closed
+        self.reads_power = False  # of the pumps, whatever the detail
         self.repeats = 1  # the most runs that make one `run`
         self.began = 0  # the time that this text's start stands for, in messages
         for link in self.network.pipes.tolist() if roughness_scale != 1 else ():
@@ -214,7 +215,7 @@ class Project:
         link_values = (ctypes.c_double * self.links)()
         at_nodes = np.frombuffer(memoryview(node_values))
         in_links = np.frombuffer(memoryview(link_values))
-        pumps = outcomes.pumps if detail == Detail.ALL else []
+        pumps = outcomes.pumps if detail == Detail.ALL or self.reads_power else []
         times: list[int] = []
         heads, flows, states, demands, power, speeds = [], [], [], [], [], []
         warnings: list[SolverWarning] = []
@@ -239,8 +240,9 @@ class Project:
                 states.append(in_links.astype(np.int8))
             if detail == Detail.ALL:
                 demands.append(handle.values(Node.DEMAND) * units.flow)
-                power.append([outcomes.value(pump, Link.ENERGY) for pump in pumps])
                 speeds.append([outcomes.value(pump, Link.SETTING) for pump in pumps])
+            if pumps:
+                power.append([outcomes.value(pump, Link.ENERGY) for pump in pumps])
             if not advance():
                 if now.value < self.duration:
                     failure = f"stopped early, at {clock(self.began + offset + now.value)}"
@@ -254,7 +256,7 @@ class Project:
             STATUS_OF_STATE.take(state),
             np.array(demands).reshape(steps, self.nodes if demands else 0),
             np.array(power).reshape(steps, len(pumps)),
-            np.array(speeds).reshape(steps, len(pumps)),
+            np.array(speeds).reshape(steps, len(pumps) if speeds else 0),
             tuple(warnings),
             failure,
             last_trial,

@@ -57,6 +57,8 @@ class Link(IntEnum):
     PATTERN = 15
     STATE = 16  # EN_PUMP_STATE, which any link has
     HEAD_CURVE = 19
+    ENERGY_PRICE = 21
+    PRICE_PATTERN = 22
     LEAK_AREA = 26
 
 

@@ -14,6 +14,7 @@ from inpdesign.evaluation.envelope import Envelope, envelope
 from inpdesign.evaluation.fire_flow import Available, FireFlows
 from inpdesign.evaluation.operation import Operation, OwnLoading, operation, own_loading
 from inpdesign.evaluation.relief import relief
+from inpdesign.evaluation.resilience import Resilience
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import ROUNDING, Limit
 from inpdesign.evaluation.sweep import sweep, threads_for
@@ -54,6 +55,7 @@ class CaseResult:
     available: Available | None  # in a fire's case
     fastest: tuple[int, float]  # a link of the layout, and its velocity
     failures: int  # its part of the shortfall
+    resilience: float  # NaN if it is not solved
     relief: Floats | None  # per project, if there are several
 
     @property
@@ -99,6 +101,15 @@ class Assessment:
     @property
     def failures(self) -> list[str]:
         return [f"In case '{case.name}', {case.failure}." for case in self.cases if case.failure]
+
+    @property
+    def shortfall(self) -> int:
+        return sum(own.failures for own in self.cases)
+
+    @property
+    def resilience(self) -> float:
+        """The lowest index of any case and engine; NaN if one is not solved."""
+        return float(np.min([own.resilience for own in self.cases]))
 
     @property
     def feasible(self) -> bool:
@@ -167,6 +178,7 @@ class _CaseSolver:
     ) -> None:
         self._grouping = grouping if grouping and len(grouping) > 1 else None
         self.problem, self.simulator = problem, simulator
+        self._resilience = Resilience(problem, simulator)
         self._fire_flows = FireFlows(problem, simulator) if fire_flows else None
 
     def solve(self, number: int) -> _Solved:
@@ -175,7 +187,7 @@ class _CaseSolver:
         fire_flows = self._fire_flows if cases[0].fire else None
         if fire_flows:
             fire_flows.prepare(cases[0])
-        checks = [check_case(problem, simulator, case) for case in cases]
+        checks = [check_case(problem, simulator, case, self._resilience) for case in cases]
         apart = difference(problem.network, layout, *checks) if len(checks) > 1 else None
         available = None
         if fire_flows:  # the second engine is worth asking only if it differs
@@ -202,6 +214,7 @@ class _CaseSolver:
             available,
             (int(worst.velocity.argmax()), float(worst.velocity.max())) if worst else (0, 0.0),
             max(own.failures for own in checks),
+            min((own.resilience for own in solved), default=np.nan),
             relief(grouping, simulator, cases[0], shown.run) if grouping and shown else None,
         )
         held = np.array(sorted({node for case in cases for node in case.baseline.held}), np.intp)

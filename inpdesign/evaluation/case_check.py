@@ -8,6 +8,7 @@ from inpdesign.arrays import Bools, Floats
 from inpdesign.engine.run import Detail, Run, SolverWarning, Trouble
 from inpdesign.engine.toolkit import Engine
 from inpdesign.errors import listing
+from inpdesign.evaluation.resilience import Resilience, run_slack
 from inpdesign.evaluation.shortfall import failures
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import Limit, LimitCheck, Slack
@@ -56,6 +57,7 @@ class CaseCheck:
     tightest: list[Tightest] = field(default_factory=list)
     warnings: list[EpanetWarning] = field(default_factory=list)
     failures: int = 1
+    resilience: float = np.nan
 
     @property
     def engine(self) -> Engine:
@@ -74,7 +76,9 @@ class CaseCheck:
         return not self.fault and not any(own.broken for own in self.tightest)
 
 
-def check_case(problem: Problem, simulator: Simulator, case: Case) -> CaseCheck:
+def check_case(
+    problem: Problem, simulator: Simulator, case: Case, resilience: Resilience
+) -> CaseCheck:
     network = problem.network
     run = simulator.loaded(case).run(Detail.ALL)
     check, cut_off = LimitCheck(problem, case, simulator, careful=False), simulator.cut_off(run)
@@ -91,6 +95,9 @@ def check_case(problem: Problem, simulator: Simulator, case: Case) -> CaseCheck:
         pressure[cut_off], pressure[dry] = np.inf, -np.inf
         fault = fault or _dry_nodes(problem, case, run, dry)
     measured = list(check.read_run(run, cut_off))
+    step, index = resilience.of_run(case, run)
+    if problem.min_resilience is not None:
+        measured.append(run_slack(problem.min_resilience, run, step, index))
     tightest = (tightest_of(problem, simulator, case, run, own) for own in measured)
     return replace(
         found,
@@ -98,6 +105,7 @@ def check_case(problem: Problem, simulator: Simulator, case: Case) -> CaseCheck:
         tightest=[own for own in tightest if own.margin < np.inf],
         warnings=_warnings(simulator, found),
         failures=failures(case, measured, bool(fault or run.failure)),
+        resilience=index,
     )
 
 

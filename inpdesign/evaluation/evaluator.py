@@ -7,6 +7,8 @@ import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.run import Detail, Run
+from inpdesign.evaluation.energy import run_energy, steady_energy
+from inpdesign.evaluation.resilience import resilience_slack
 from inpdesign.evaluation.slack import Slack, typical_pressure
 from inpdesign.evaluation.sweep import sweep, threads_for
 from inpdesign.evaluation.trial_network import TrialNetwork
@@ -16,8 +18,10 @@ from inpdesign.problem.model import Problem
 from inpdesign.problem.taper import ALONE
 from inpdesign.problem.topology import supplied
 
-# The columns of a breach: metres, a share of the limit, limits, and money that is no breach.
-TOTAL, WORST, COUNT, SURCHARGE = range(COLUMNS := 4)
+# The columns of a breach: metres, a share of the limit, limits, money that is no breach, and what
+# the resilience index lacks of 1, where it is measured.
+TOTAL, WORST, COUNT, SURCHARGE, LACK = range(COLUMNS := 5)
+_LARGEST = [WORST, LACK]  # of the cases; the other columns add up
 CAREFULLY_ALONE = ALONE - 0.002  # so that the written file finds no feeder that the search did not
 UNSOLVED = 1e30  # worse than any solution
 _CHUNK = 30_000  # values a batch; more would fall out of the processor's cache
@@ -53,16 +57,16 @@ class Evaluator:
     def breaches(self, designs: Design, cases: Sequence[int] | None = None) -> Floats:
         """A row for each design, with the columns above. A TOTAL of 0 is feasible."""
         breach = np.zeros((len(designs.options), COLUMNS))
-        for own in self._by_case(
+        for own in self.by_case(
             designs, range(len(self.problem.cases)) if cases is None else cases
         ):
-            worst = np.maximum(breach[:, WORST], own[:, WORST])
+            worst = np.maximum(breach[:, _LARGEST], own[:, _LARGEST])
             breach += own
-            breach[:, WORST] = worst
+            breach[:, _LARGEST] = worst
         if self._may_omit:
             for row, options in enumerate(designs.options):
                 if stranded := self.stranded(options):
-                    breach[row] += (stranded * self._metres, 1, stranded, 0)
+                    breach[row] += (stranded * self._metres, 1, stranded, 0, 0)
         return np.minimum(breach, UNSOLVED)
 
     def own_flows(self, design: Design) -> Floats:
@@ -83,10 +87,11 @@ class Evaluator:
 
     def failing(self, design: Design, cases: Sequence[int]) -> list[int]:
         """Those of these cases that one design fails."""
-        breaches = self._by_case(design.take(None), cases)
+        breaches = self.by_case(design.take(None), cases)
         return [case for case, own in zip(cases, breaches, strict=True) if own[0, TOTAL]]
 
-    def _by_case(self, designs: Design, cases: Sequence[int]) -> Iterator[Floats]:
+    def by_case(self, designs: Design, cases: Sequence[int]) -> Iterator[Floats]:
+        """The breaches in each of these cases."""
         solvers = [self.trials if designs.share is None else self._split_trials]
         if len(designs.options) == 1 and designs.share is None:
             solvers = self._trials_for_threads
@@ -110,16 +115,25 @@ class Evaluator:
     def _add_case(self, trials: TrialNetwork, designs: Design, case: int, breach: Floats) -> None:
         project, link_fields = trials.loaded(case)
         limit_check, settings = trials.limit_check(case), trials.settings(designs)
-        ruled = self.has_flow_rules(case)
-        detail = Detail.FLOWS if limit_check.pipes.size or ruled else Detail.HEADS
+        problem, ruled = self.problem, self.has_flow_rules(case)
+        measured = problem.min_resilience is not None
+        detail = Detail.FLOWS if limit_check.pipes.size or ruled or measured else Detail.HEADS
         if not project.duration:
-            heads, flows, warnings = link_fields.solve_each(settings, detail)
+            heads, flows, power, warnings = link_fields.solve_each(settings, detail)
             for slacks in limit_check.read(heads, flows, *trials.sizes(designs, limit_check.pipes)):
                 self._add(slacks, breach)
             for slacks in limit_check.read_warnings(warnings, heads) if warnings else ():
                 self._add(slacks, breach)
             if ruled:
                 self._add_flow_rules(designs, case, trials.simulator.merged(flows), breach)
+            if ruled and problem.energy and not case:
+                energy = steady_energy(
+                    problem.energy, trials.simulator.network, heads, flows, power
+                )
+                breach[:, SURCHARGE] += problem.energy.annuity * energy.cost
+            if measured:
+                state = heads, flows, power, trials.diameters(designs)
+                self._add_index(trials.resilience.of_states(problem.cases[case], *state), breach)
             if not np.isfinite(breach.sum()):
                 np.nan_to_num(breach, copy=False, nan=UNSOLVED, posinf=UNSOLVED)
             return
@@ -142,11 +156,24 @@ class Evaluator:
             self._add(slacks._replace(values=slacks.values.min(axis=0, keepdims=True)), breach)
         if self.has_flow_rules(case):
             self._add_flow_rules(design, case, trials.simulator.merged(run.flows), breach)
+        problem, own = self.problem, self.problem.cases[case]
+        if problem.energy and problem.pays_energy(own) and not case:
+            energy = run_energy(problem.energy, trials.simulator.network, run)
+            breach[:, SURCHARGE] += problem.energy.annuity * energy.cost
+        if problem.min_resilience is not None:
+            _, index = trials.resilience.of_run(own, run, trials.diameters(design))
+            self._add_index(np.array([index]), breach)
+
+    def _add_index(self, index: Floats, breach: Floats) -> None:
+        assert self.problem.min_resilience is not None
+        self._add(resilience_slack(self.problem.min_resilience, index, self._careful), breach)
+        np.maximum(breach[:, LACK], 1 - index, out=breach[:, LACK])
 
     def has_flow_rules(self, case: int) -> bool:
-        """Taper and the preferred velocity go by the flows of the model's own loading."""
+        """Taper, the preferred velocity and energy go by the flows of the model's own loading."""
         problem = self.problem
-        return problem.cases[case].name == BASE and bool(problem.taper or problem.slow_pipes)
+        ruled = problem.taper or problem.slow_pipes or problem.energy
+        return problem.cases[case].name == BASE and bool(ruled)
 
     def _add_flow_rules(self, designs: Design, case: int, flows: Floats, breach: Floats) -> None:
         """`flows` has a row for each design, or for each step of one."""

@@ -7,6 +7,7 @@ import numpy as np
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.network import Kind, Network
 from inpdesign.engine.run import OPEN, Run
+from inpdesign.evaluation.energy import Energy, run_energy
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.problem.cases import BASE, Case
 from inpdesign.problem.model import Problem
@@ -35,6 +36,7 @@ class OwnLoading:
     tank_feeds: Floats  # what flows into each tank at the start, its outflows aside
     wide_open: frozenset[str]  # reducing valves whose inlet falls below their setting
     feeders: Ints | None  # of the designed pipes, if they must taper
+    energy: Energy | None  # if it has a price
 
 
 def operation(
@@ -73,6 +75,7 @@ def own_loading(problem: Problem, simulator: Simulator, case: Case, run: Run) ->
         np.asarray(inflows[[tank.node for tank in layout.tanks]], dtype=float),
         frozenset(layout.link_ids[link] for link in wide_open),
         problem.taper.feeders_in_run(simulator.merged(run.flows)) if problem.taper else None,
+        run_energy(problem.energy, layout, run) if problem.energy else None,
     )
 
 

@@ -13,6 +13,7 @@ from inpdesign.engine.run import Detail
 from inpdesign.evaluation.assessment import Assessment
 from inpdesign.evaluation.case_check import Tightest, tightest_of
 from inpdesign.evaluation.differences import APART
+from inpdesign.evaluation.resilience import run_slack
 from inpdesign.evaluation.shortfall import failures
 from inpdesign.evaluation.sweep import sweep, threads_for
 from inpdesign.evaluation.trial_network import TrialNetwork
@@ -88,10 +89,14 @@ class PartialDesigns:
             case, check = problem.cases[number], trials.limit_check(number)
             if not problem.applies(case, design.options):
                 break
-            detail = Detail.FLOWS if check.pipes.size else Detail.HEADS
+            least = problem.min_resilience
+            detail = Detail.FLOWS if check.pipes.size or least is not None else Detail.HEADS
             run = trials.run(setting, number, Detail.STATUS if check.needs_status else detail)
             sizes = trials.sizes(design.take(None), check.pipes)
             measured = list(check.read_run(run, check.idle(run), sizes)) if len(run.times) else []
+            if measured and least is not None:
+                index = trials.resilience.of_run(case, run, trials.diameters(design.take(None)))
+                measured.append(run_slack(least, run, *index))
             if (count := failures(case, measured, bool(run.failure))) > worst.failures:
                 broken = (own for own in measured if own.values.min() < 0)
                 tightest = (

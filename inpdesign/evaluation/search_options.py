@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from inpdesign.arrays import Ints
+from inpdesign.arrays import Floats, Ints
 from inpdesign.evaluation.assessment import Assessment, assess
 from inpdesign.evaluation.pipe_pressures import is_static_highest, pipe_pressures
 from inpdesign.inp.works import Built
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
-from inpdesign.problem.rules import allowed_options, defects
+from inpdesign.problem.rules import Defect, allowed_options, defects
 
 
 class SearchOptions:
@@ -55,17 +55,29 @@ class SearchOptions:
         second = None if design.second is None else nearest(design.second)
         return Design(nearest(design.options), second, design.share)
 
+    def is_outclassed(self, design: Design) -> bool:
+        """A search's design has a pipe in too low a class."""
+        return not self.exact and bool(self._defects(design)[1])
+
+    def _defects(self, design: Design) -> tuple[Floats, list[Defect]]:
+        """With the highest pressure in each pipe."""
+        problem, whole = self._problem, self.in_problem(design)
+        built, first = construct(problem, whole), replace(problem, second_cases=[])
+        solved = assess(first, built, problem.roughness_scale, self._workers, fire_flows=False)
+        pressures = pipe_pressures(problem, built, solved).highest
+        return pressures, defects(problem, whole, pressures)
+
     def raise_classes(self, design: Design) -> bool:
         """Learn from a search's design. Returns whether that rules it out."""
         if self.exact:
             return False
-        problem, whole = self._problem, self.in_problem(design)
-        network, built = problem.network, construct(problem, whole)
-        first = replace(problem, second_cases=[])
-        solved = assess(first, built, problem.roughness_scale, self._workers, fire_flows=False)
-        pressures = pipe_pressures(problem, built, solved).highest
+        problem, network, (pressures, found) = (
+            self._problem,
+            self._problem.network,
+            self._defects(design),
+        )
         allowed, ceilings = self._allowed, self.ceilings.copy()
-        if not (found := defects(problem, whole, pressures)):
+        if not found:
             return False
         for own in found:
             row = problem.decisions.row_of[own.link]

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from inpdesign.evaluation.slack import Slack
+from inpdesign.evaluation.slack import OF_NETWORK, Slack
 from inpdesign.problem.cases import Case
 
 _AT_NODES = ("min_pressure", "max_pressure", "tank_level")
@@ -20,7 +20,13 @@ def failures(case: Case, measured: Iterable[Slack], faulty: bool) -> int:
         if own.values.min(initial=0) < 0:
             if case.in_sweep:
                 return 1
-            kind = "node" if own.limit in _AT_NODES else "all" if own.limit == "storage" else "link"
+            kind = (
+                "node"
+                if own.limit in _AT_NODES
+                else own.limit
+                if own.limit in OF_NETWORK
+                else "link"
+            )
             items = own.items[np.flatnonzero(own.values.min(axis=0) < 0)]
             broken.update((kind, item) for item in items.tolist())
     return max(len(broken), int(faulty))

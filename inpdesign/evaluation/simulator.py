@@ -68,6 +68,7 @@ class Simulator:
                 outage = int((self.twins if twin else self.links)[link])
         project = self._open(conditions, case.engine)
         project.outage, project.repeats, project.began = outage, case.repeats, case.start
+        project.reads_power = problem.min_resilience is not None or problem.pays_energy(case)
         project.outcomes.accept_unstable = "unstable" in case.limits.allowed
         project.set_extra_demands({int(self.nodes[n]): flow for n, flow in case.demands.items()})
         return project

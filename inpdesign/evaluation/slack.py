@@ -32,7 +32,9 @@ Limit = Literal[
     "pump_curve",
     "valve_setting",
     "taper",
+    "min_resilience",
 ]
+OF_NETWORK = ("storage", "min_resilience")  # limits on no single node or link
 
 
 class Slack(NamedTuple):
@@ -45,7 +47,7 @@ class Slack(NamedTuple):
 
     def item_name(self, column: int, network: Network, layout: Network) -> str:
         """`network` is the problem's, and `layout` the simulator's."""
-        if self.limit == "storage":
+        if self.limit in OF_NETWORK:
             return ""
         at_node = self.limit.endswith("pressure") or self.limit == "tank_level"
         return str((network.node_ids if at_node else layout.link_ids)[self.items[column]])

@@ -13,6 +13,7 @@ from inpdesign.engine.network import Kind
 from inpdesign.engine.project import Project
 from inpdesign.engine.run import Detail, Run
 from inpdesign.engine.toolkit import Link
+from inpdesign.evaluation.resilience import Resilience
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import LimitCheck
 from inpdesign.inp.works import Bore, Segment, Work, build
@@ -153,6 +154,14 @@ class TrialNetwork:
         diameter[:, self._tails], length[:, self._tails] = self._tail_sizes(designs)
         length[:, self._own[self._cut]] += layout.length[self._tails] - length[:, self._tails]
         return diameter[:, links], length[:, links]
+
+    @cached_property
+    def resilience(self) -> Resilience:
+        return Resilience(self.problem, self.simulator)
+
+    def diameters(self, designs: Design) -> Floats:
+        """Of every link under each design."""
+        return self.sizes(designs, np.arange(len(self.simulator.network.kind)))[0]
 
     def loaded(self, case: int) -> tuple[Project, LinkFields]:
         project = self.simulator.loaded(self.problem.cases[case])

@@ -4,20 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inpdesign.arrays import Floats
+from inpdesign.arrays import Bools, Floats
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.spec.context import Context, spelled_as
 from inpdesign.spec.limit_table import read_limit_table
 from inpdesign.spec.quantities import Dimension
 from inpdesign.spec.schema import Allowance, LimitsSpec
 
-_GENERAL = {"surge_allowance", "preferred_min_velocity", "taper"}
+_GENERAL = {"surge_allowance", "preferred_min_velocity", "taper", "min_resilience"}
 
 
 @dataclass(frozen=True)
 class Limits:
     service: float  # the general minimum pressure; NaN if there is none
     min_pressure: Floats  # per junction; NaN where only the floor of zero applies
+    tabled: Bools  # per junction: its minimum is from the table
+    own_minimum: bool  # the case does not take the general minimum pressure
     max_pressure: Floats
     min_velocity: float
     max_velocity: float
@@ -63,6 +65,8 @@ def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> L
     limits = Limits(
         service=service,
         min_pressure=np.where(served, service, np.nan),
+        tabled=np.zeros(len(served), dtype=bool),
+        own_minimum="min_pressure" in changed,
         max_pressure=np.where(served, quantity("max_pressure", "pressure", np.inf), np.inf),
         min_velocity=quantity("min_velocity", "velocity", 0.0),
         max_velocity=quantity("max_velocity", "velocity", np.inf),
@@ -103,5 +107,6 @@ def _apply_table(context: Context, name: str, limits: Limits) -> None:
         if node in seen:
             raise InpDesignError(f"{record.place}: node {node} is listed twice. Keep one row.")
         seen.add(node)
+        limits.tabled[index] = "min_pressure" in record.pressures
         for key, value in record.pressures.items():
             getattr(limits, key)[index] = value

@@ -16,6 +16,7 @@ from inpdesign.inp.document import Document
 from inpdesign.inp.operation import controlled_mask
 from inpdesign.problem.cases import BASE, Case
 from inpdesign.problem.decisions import Decisions
+from inpdesign.problem.energy import EnergyPrices
 from inpdesign.problem.groups import Group
 from inpdesign.problem.outages import EssentialPipe
 from inpdesign.problem.slow_pipes import SlowPipes
@@ -42,6 +43,8 @@ class Problem:
     cases: list[Case]  # in the first engine
     second_cases: list[Case]  # the same in the second, if there is one
     essential_pipes: list[EssentialPipe]
+    min_resilience: float | None  # -inf has the index measured, with no limit
+    energy: EnergyPrices | None
     min_segment: float
     constant: float | None  # of Hazen-Williams, if not EPANET's
     crs: str  # of the coordinates, as in "EPSG:27700"; or ""
@@ -129,6 +132,9 @@ class Problem:
         base = self.cases[0]
         least = base.limits.preferred_velocity if base.name == BASE else 0
         return SlowPipes(self.decisions, self.friction, least) if least else None
+
+    def pays_energy(self, case: Case) -> bool:
+        return self.energy is not None and case.name == BASE
 
     def applies(self, case: Case, options: Ints) -> bool:
         """Not the outage of a duplicate that this design lacks."""

@@ -62,9 +62,9 @@ class Grouping:
 
     @cached_property
     def tied(self) -> Bools:
-        """A rule on sizes, or the spec's own Hazen-Williams constant, may ask for it."""
+        """A rule on sizes, energy, or the spec's own Hazen-Williams constant may ask for it."""
         problem, owner = self.problem, self.problem.decisions.owner
-        everywhere = bool(problem.taper or problem.slow_pipes or problem.constant)
+        everywhere = bool(problem.taper or problem.slow_pipes or problem.constant or problem.energy)
         return self.total((np.bincount(owner)[owner] > 1) | everywhere) > 0
 
     @cached_property

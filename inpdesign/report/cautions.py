@@ -41,6 +41,7 @@ def cautions(found: Findings) -> list[str]:
 def _search(found: Findings) -> Iterator[str]:
     if found.seconds_needed:
         risk = "A much cheaper design" if found.feasible else "A feasible design"
+        risk = "A design with fewer failures" if found.short_of_money else risk
         yield (
             f"The search stopped far from settled. {risk} may exist: it would likely need a time "
             f"limit of {found.seconds_needed:,.0f} s or more."
@@ -181,12 +182,12 @@ def _energy(found: Findings) -> Iterator[str]:
         if (then := found.before.by_name.get(own.name)) and then.operation and not then.failure
     ]
     rises = [own for own in pairs if own[1] > _MORE_ENERGY * own[0] > 0]
-    if rises:
+    if rises and not found.problem.energy:
         before, after, name = max(rises, key=lambda own: own[1] - own[0])
         yield (
             f"The design uses {after / before - 1:.0%} more pumping energy than the input"
             f"{wording.in_case(found.problem, name)}: {after:,.0f} kWh against {before:,.0f}. "
-            "That may cost more than the pipes save."
+            "That may cost more than the pipes save: energy_price under [costs] weighs the two."
         )
 
 

@@ -56,8 +56,16 @@ def criteria(problem: Problem) -> dict[str, list[str]]:
     if problem.cases[0].limits.preferred_velocity:
         least = _written(problem, spec.preferred_min_velocity, "velocity")
         works.append(f"New pipes reach {least} in the model's own loading, where that can be had.")
-    if price := problem.decisions.sites.price:
-        works.append(f"Each separate stretch of works costs {money(problem, price)} more.")
+    if per_site := problem.decisions.sites.price:
+        works.append(f"Each separate stretch of works costs {money(problem, per_site)} more.")
+    if energy := problem.energy:
+        price = f"{energy.price:g} {problem.currency}".strip() + " a kWh" if energy.price else ""
+        works.append(
+            f"Pumping under the model's own loading counts too, at {price or 'its own prices'} for "
+            f"{counted(energy.years, 'year')}, discounted at {100 * energy.discount_rate:g}%."
+        )
+    if problem.min_resilience is not None:
+        general["index"] = f"The network resilience index is at least {problem.min_resilience:g}."
     works += [f"Prices are read from {text}." for text in columns_read(problem)]
     return {"limits": list(general.values()), "cases": cases[::-1], "works": works}
 

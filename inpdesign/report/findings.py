@@ -38,6 +38,8 @@ class Findings:
     programme: Programme = field(default_factory=Programme)
     history: list[Improvement] = field(default_factory=list)
     seconds_needed: float | None = None  # the time limit for a search that was far from settled
+    budget: float | None = None
+    enough: float | None = None  # the least cost found for meeting every limit, if that is more
     settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the search
     other_inputs: dict[str, str] = field(default_factory=dict)  # hashes, by absolute path
 
@@ -46,8 +48,23 @@ class Findings:
         return self.after.feasible and not self.defects
 
     @property
+    def short_of_money(self) -> bool:
+        """The design is the best for a budget, and has failures."""
+        return self.budget is not None and not self.after.within_limits
+
+    @property
     def cost(self) -> float:
         return float(self.problem.decisions.price(self.design))
+
+    def energy_cost_of(self, assessment: Assessment) -> float | None:
+        """The present value, if energy has a price and EPANET solves the model's own loading."""
+        prices, loading = self.problem.energy, assessment.own_loading
+        known = prices and loading and loading.energy
+        return float(prices.annuity * known.cost[0]) if prices and known else None
+
+    @property
+    def energy_cost(self) -> float:
+        return self.energy_cost_of(self.after) or 0.0
 
     @cached_property
     def lines(self) -> list[schedule.Line]:

@@ -31,12 +31,16 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
     works = works_table(found.pipes).rows
     cost_column = found.pipes.columns.index("cost")
     rates = [float(row[-2] or 0) for row in found.quantities.rows]
+    failing = sorted((own for own in found.after.cases if not own.holds), key=severity)
     return render(
         "report.html",
         record=record,
         problem=problem,
         money=wording.money(problem, record["cost"]),
         changes=wording.changes(found.lines) + wording.at_sites(found),
+        for_budget=wording.for_budget(found),
+        still_failing=[wording.worst_of(problem, own) for own in failing[:_MOST_ROWS]],
+        energy=wording.energy(found),
         stop_reason=wording.why_stopped(problem, record["stop_reason"]),
         tightest=[wording.describe(problem, own) for own in found.after.tightest],
         engines=wording.engines(problem),
@@ -82,7 +86,7 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         day_charts=time_charts(found),
         convergence=_convergence(found, record["evaluations"]),
         map=map_data(found),
-        command=_command(record),
+        command=command_line(record),
     )
 
 
@@ -131,6 +135,8 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
         rows["Highest velocity"] = units["velocity"].show(worst.velocity.max())
         if abs(loading.resilience) < 100:
             rows["Resilience index (Todini)"] = f"{loading.resilience:.3f}"
+        if abs(assessment.resilience) < 100:
+            rows["Network resilience index"] = f"{assessment.resilience:.3f}"
         if network.pumps and not network.duration:
             rows["Pumping power"] = f"{day.energy:,.1f} kW"
         for shown in (
@@ -147,6 +153,14 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
                 t.volume(network.elevation[t.node] + h) - t.volume(t.lowest) for t, h in pairs
             )
             rows["Usable storage at the end"] = unit.show(float(stored), 0)
+        if loading.energy and (value := found.energy_cost_of(assessment)) is not None:
+            works = 0.0 if assessment is found.before else found.cost
+            if (missing := loading.energy.missing[0]) >= 0.5:
+                rows["Energy to refill the tanks, a year"] = f"{missing:,.0f} kWh"
+            rows["Energy cost, a year"] = wording.money(problem, loading.energy.cost[0])
+            rows["Energy, present value"] = wording.money(problem, value)
+            rows["Works"] = wording.money(problem, works)
+            rows["Works and energy"] = wording.money(problem, works + value)
         return rows
 
     before, after = column(found.before), column(found.after)
@@ -205,18 +219,21 @@ def _convergence(found: Findings, evaluations: int) -> Chart | None:
     )
 
 
-def _command(record: dict[str, Any]) -> str:
+def command_line(record: dict[str, Any]) -> str:
     """The command line that repeats the run."""
     settings, checked = record["settings"], record["method"] == "check"
     if record["spec"] is not None or record["overrides"].get("catalog") == "catalog DataFrame":
         return "# It was run from Python. result.json has the spec or its path, and the settings."
-    words = ["inpdesign", "check" if checked else "optimize", record["source"]]
+    command = record["method"] if record["method"] in ("check", "tradeoff") else "optimize"
+    words = ["inpdesign", command, record["source"]]
     flags = dict(record["overrides"])
     if checked:
         words += [settings["design"]] if settings.get("design") else []
     else:
-        flags |= {"method": record["method"], "seed": record["seed"]}
+        flags |= {"method": record["method"]} if command == "optimize" else {}
+        flags |= {"seed": record["seed"]}
         flags |= {key: value for key, value in settings.items() if key != "params" and value}
+        flags |= {"budget": 0} if settings.get("budget") == 0 else {}
     for key, value in flags.items():
         words += [f"--{key.replace('_', '-')}", *([] if value is True else [str(value)])]
     for key, value in settings.get("params", {}).items():

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.inp.drawing import point_along
 from inpdesign.report.charts import ACTION_COLOURS, COLOURS, GREY
+from inpdesign.report.curve import Curve
 from inpdesign.report.findings import Findings
 from inpdesign.report.geometry import geometry
 from inpdesign.report.projects import has_programme
@@ -72,6 +73,23 @@ def plot_network(found: Findings, color: str, ax: Axes | None) -> Figure:
     ax.set_aspect("equal")
     ax.set_axis_off()
     ax.set_title(_plain(problem.name))
+    return figure
+
+
+def plot_curve(curve: Curve, ax: Axes | None) -> Figure:
+    figure, ax = _canvas(ax)
+    ax.plot(curve.costs, curve.values, "o-", color=COLOURS[0])
+    if curve.knee is not None:
+        knee = curve.costs[curve.knee], curve.values[curve.knee]
+        ax.plot(*knee, "o", markersize=13, markerfacecolor="none", color="black")
+        offset = 10, 8 if curve.against == "shortfall" else -16
+        ax.annotate("knee", knee, offset, textcoords="offset points")
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.locator_params("x", nbins=6)
+    ax.set_xlabel(_plain(curve.cost_label))
+    ax.set_ylabel(curve.label)
+    ax.set_title(_plain(curve.problem.name))
+    ax.grid(alpha=0.3)
     return figure
 
 

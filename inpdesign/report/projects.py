@@ -94,6 +94,8 @@ def _reason(found: Findings, project: Project) -> str:
         return " ".join(parts)
     if project.added is None:
         return "Not known."
+    if project.tied and problem.energy:
+        return "No limit fails, but it may pay for itself in energy."
     if project.tied:
         return "No limit fails, but a rule of the spec may ask for it."
     return f"Nothing{' more' * (not found.feasible)} fails" + (

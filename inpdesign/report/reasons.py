@@ -5,6 +5,7 @@ import numpy as np
 from inpdesign.errors import listing
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
+from inpdesign.report.sweeps import severity
 
 _HOLD = (
     "To hold nodes that cannot reach their pressure at no worse than today, "
@@ -26,7 +27,35 @@ _LOOSER = {
 
 def reasons(found: Findings, stop_reason: str) -> list[str]:
     hydraulic = [] if found.after.feasible else _for_limits(found, stop_reason)
+    hydraulic = _for_budget(found) if found.short_of_money else hydraulic
     return _for_classes(found) + _for_small_pipes(found) + _for_taper(found) + hydraulic
+
+
+def _for_budget(found: Findings) -> list[str]:
+    problem, failing = found.problem, [own for own in found.after.cases if not own.holds]
+    enough = "No design that meets every limit was found at any price."
+    if found.enough is not None:
+        enough = (
+            f"A design that meets every limit costs about {wording.money(problem, found.enough)}."
+        )
+    names = listing((own.name for own in sorted(failing, key=severity)), 8)
+    return [
+        enough,
+        *[f"These cases still fail, the worst first: {names}."] * (len(problem.cases) > 1),
+        *_short_nodes(found),
+        *found.after.failures[:3],
+        *(f"Impossible: {own.message}" for own in found.obstacles),
+    ]
+
+
+def _short_nodes(found: Findings) -> list[str]:
+    overall = found.after.overall
+    if not overall or not (short := np.flatnonzero(overall.margin < -1e-6)).size:
+        return []
+    names = (
+        found.problem.network.node_ids[node] for node in short[np.argsort(overall.margin[short])]
+    )
+    return [f"Below the minimum pressure, the worst first: {listing(names, 8)}."]
 
 
 def _for_classes(found: Findings) -> list[str]:
@@ -85,10 +114,7 @@ def _for_limits(found: Findings, stop_reason: str) -> list[str]:
     if after.within_limits:
         return [*sentences, *_for_convergence(found, stop_reason), *_for_engines(found)]
     broken = [own for own in after.tightest if own.broken]
-    if after.overall and (short := np.flatnonzero(after.overall.margin < -1e-6)).size:
-        order = short[np.argsort(after.overall.margin[short])]
-        names = (problem.network.node_ids[node] for node in order)
-        sentences.append(f"Below the minimum pressure, the worst first: {listing(names, 8)}.")
+    sentences += _short_nodes(found)
     limits = (own for own in broken if own.limit != "min_pressure")
     sentences += [f"The {wording.describe(problem, own)}." for own in limits]
     if stop_reason == "exhausted":

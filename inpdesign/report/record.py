@@ -59,12 +59,20 @@ def _limit(problem: Problem, tightest: Tightest) -> dict[str, Any]:
 def _state(problem: Problem, assessment: Assessment) -> dict[str, Any]:
     state: dict[str, Any] = {
         "feasible": assessment.feasible,
-        "failures": sum(own.failures for own in assessment.cases),
+        "failures": assessment.shortfall,
+        "network_resilience": _number(assessment.resilience),
         "tightest": [_limit(problem, own) for own in assessment.tightest],
     }
     if assessment.own_loading and (operation := assessment.cases[0].operation):
         state["resilience"] = _number(assessment.own_loading.resilience)
         state |= _operation(problem, operation, bool(problem.network.duration))
+        if problem.energy and (energy := assessment.own_loading.energy):
+            state["energy"] = {
+                "pumped_kwh_a_year": _number(energy.pumped[0], 1),
+                "missing_kwh_a_year": _number(energy.missing[0], 1),
+                "cost_a_year": _number(energy.cost[0], 2),
+                "present_value": _number(problem.energy.annuity * energy.cost[0], 2),
+            }
     state["differences"] = [
         _difference(problem, own) for own in assessment.differences[:_MOST_DIFFERENCES]
     ]
@@ -148,6 +156,10 @@ def record(found: Findings) -> dict[str, Any]:
     if found.at_constant:
         constant = {"constant": problem.constant, **_state(problem, found.at_constant)}
     return {
+        "energy_cost": round(found.energy_cost, 2),
+        "total_cost": round(round(found.cost, 2) + round(found.energy_cost, 2), 2),
+        "budget": found.budget,
+        "cost_to_meet_limits": found.enough,
         "seconds_needed": found.seconds_needed,
         **_verdict(found),
         "network": problem.name,
@@ -198,10 +210,19 @@ def record(found: Findings) -> dict[str, Any]:
         "history": [
             [own.evaluations, round(own.seconds, 3), round(own.price, 2)] for own in history
         ],
+        **provenance(problem, found.settings, found.other_inputs),
+    }
+
+
+def provenance(
+    problem: Problem, settings: dict[str, Any], inputs: dict[str, str]
+) -> dict[str, Any]:
+    """What it takes to repeat a run. `inputs` are the hashes of files besides the problem's."""
+    return {
         "source": problem.source,
         "spec": problem.spec,
         "overrides": problem.overrides,
-        "settings": found.settings,
-        "inputs": problem.hashes | found.other_inputs,
+        "settings": settings,
+        "inputs": problem.hashes | inputs,
         "versions": versions(problem.engines),
     }

@@ -26,6 +26,7 @@ LIMIT_NAMES: dict[Limit, str] = {
     "storage": "final storage",
     "pump_curve": "end of the pump curve",
     "valve_setting": "valve setting",
+    "min_resilience": "minimum resilience",
 }
 STOP_REASONS = {
     "time_limit": "the time limit was reached",
@@ -45,6 +46,8 @@ STOP_REASONS = {
 def why_stopped(problem: Problem, reason: str) -> str:
     if reason == "optimal" and problem.slow_pipes:
         return "no cheaper design meets the limits and the preferred velocity as well"
+    if reason == "optimal" and problem.energy:
+        return "no design that meets the limits costs less with its energy"
     return STOP_REASONS[reason]
 
 
@@ -58,6 +61,8 @@ def unit_of(problem: Problem, limit: Limit) -> Unit:
         return Unit(f"{units['length'].name}3", units["length"].si ** 3)
     if limit in ("pump_curve", "valve_setting"):
         return Unit("%", 0.01)
+    if limit == "min_resilience":
+        return Unit("", 1.0)
     if limit.endswith("pressure"):
         return units["pressure"]
     if limit.endswith("velocity"):
@@ -103,6 +108,8 @@ def margin(problem: Problem, tightest: Tightest) -> str:
     text = f"missed by {amount} {where}" if tightest.broken else f"{amount} to spare {where}"
     if limit == "tank_level" and tightest.broken:
         text = f"tank {item} runs empty"
+    elif limit == "min_resilience":
+        text = f"missed by {size:.4f}" if tightest.broken else f"{size:.4f} to spare"
     elif limit == "pump_curve":
         text = f"pump {item} runs {_percent(size)} past it"
     elif limit == "valve_setting":
@@ -205,6 +212,28 @@ def at_sites(found: Findings) -> str:
         return f"; {counted(found.sites, 'site')}"
     count = len(found.programme.projects)
     return f"; {count:,} projects" if count > 1 else ""
+
+
+def energy(found: Findings) -> str:
+    """As in "2,000,000 over 20 years (the input's: 1,800,000); 3,000,000 with the works", or ""."""
+    problem, before = found.problem, found.energy_cost_of(found.before)
+    if not problem.energy:
+        return ""
+    today = "" if problem.unbuilt or before is None else f" (the input's: {money(problem, before)})"
+    return (
+        f"{money(problem, found.energy_cost)} over {counted(problem.energy.years, 'year')}{today}; "
+        f"{money(problem, found.cost + found.energy_cost)} with the works"
+    )
+
+
+def for_budget(found: Findings) -> str:
+    """As in "The budget of 600,000 leaves 13 of today's 48 failures", or ""."""
+    if found.budget is None or not found.short_of_money:
+        return ""
+    left, today = found.after.shortfall, found.before.shortfall
+    known = left <= today and not found.problem.unbuilt and found.problem.decisions.may_all_stay
+    text = f"{left:,} of today's {counted(today, 'failure')}" if known else counted(left, "failure")
+    return f"The budget of {money(found.problem, found.budget)} leaves {text}"
 
 
 def changes(lines: list[Line]) -> str:

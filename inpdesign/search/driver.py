@@ -22,8 +22,10 @@ from inpdesign.search.settling import Pace
 from inpdesign.search.space import Proposals, Scores, Space
 
 WORKER_DIED = "A worker process died. Its work was done again."
+HANDED_OVER = "handed over"  # never the reason of a result
 _SLICE = 0.25  # seconds of solving between looks at the clock
 _REPORT_EVERY = 0.2  # seconds
+_HALF_CENT = 0.005  # costs are shown to a cent, and a budget may be one of them
 _FINALISTS = 24
 # Solves of every case between two in the second engine: 2.5% of the work. Where the engines differ
 # on the input they will on designs too, and learning that late would waste the search.
@@ -49,6 +51,10 @@ class Budget:
     workers: int = 1
     target: float | None = None  # a cost that is low enough
     overtime: float = 0.0  # more seconds, for as long as no design is feasible
+    money: float = np.inf  # the most that the works may cost
+
+    def allows(self, price: Floats | float) -> bool:
+        return bool(price <= self.money + _HALF_CENT)
 
 
 def reaches(cost: float, target: float | None) -> bool:
@@ -124,6 +130,7 @@ class Driver:
         self.warnings: list[str] = []
         self.pace: Pace | None = None  # set by a method that measures its effort itself
         self.stop_request = stop_request
+        self.hands_over: Callable[[Driver], bool] | None = None  # to another stage of the search
         self._began = began
         self._observe = observe
         self._next_report = 0.0
@@ -238,6 +245,8 @@ class Driver:
             raise Stop("max_evaluations")
         if self.seconds_left <= ahead:
             raise Stop("time_limit")
+        if self.hands_over and self.hands_over(self):
+            raise Stop(HANDED_OVER)
 
     def evaluate(self, designs: Design) -> Scores:
         count, done = len(designs.options), 0

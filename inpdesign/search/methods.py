@@ -45,6 +45,7 @@ class Options:
     stop_at: float | None
     workers: int
     split_pipes: bool
+    budget: float | None = None
 
     def evaluation_budget(self, decisions: int) -> int | None:
         """A paper's method never stops by itself, so with no limit at all it is given one."""
@@ -85,6 +86,7 @@ def checked_options(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Op
         stop_at=_positive(chosen.get("stop_at"), "stop_at"),
         workers=worker_count(chosen.get("workers")),
         split_pipes=bool(chosen.get("split_pipes")),
+        budget=_not_negative(chosen.get("budget"), "budget"),
     )
 
 
@@ -95,6 +97,12 @@ def worker_count(value: Any) -> int:
 def _positive(value: Any, name: str) -> float | None:
     if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
         raise InpDesignError(f"{name}: {value!r} will not do. Give a number above 0.")
+    return None if value is None else float(value)
+
+
+def _not_negative(value: Any, name: str) -> float | None:
+    if value is not None and not (isinstance(value, Real) and 0 <= float(value) < math.inf):
+        raise InpDesignError(f"{name}: {value!r} will not do. Give a number of 0 or more.")
     return None if value is None else float(value)
 
 

@@ -30,6 +30,20 @@ def _as_list(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
+def _as_price(value: object) -> float | str:
+    if isinstance(value, str) and value.lower() == "model":
+        return "model"
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < 1e12:
+        raise ValueError('should be the price of a kWh, as in 0.12, or "model"')
+    return float(value)
+
+
+def _as_share(value: object) -> object:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < 1:
+        raise ValueError("should be a share from 0 to 1, as in 0.05 for 5%")
+    return value
+
+
 Quantity = Annotated[str, BeforeValidator(_as_text)]
 Names = Annotated[list[Annotated[str, BeforeValidator(_as_id)]], BeforeValidator(_as_list)]
 ActionName = Literal["size", "keep", "clean", "duplicate", "omit"]
@@ -55,6 +69,7 @@ class LimitsSpec(Section):
     surge_allowance: Quantity | None = None
     preferred_min_velocity: Quantity | None = None
     taper: bool = False
+    min_resilience: float | None = Field(default=None, ge=0, lt=1)
     storage_tolerance: float = Field(default=0.05, ge=0, le=1)
 
 
@@ -96,6 +111,9 @@ class CaseSpec(Section):
 
 class CostsSpec(Section):
     per_site: float = Field(default=0.0, ge=0, lt=1e15)
+    energy_price: Annotated[Any, BeforeValidator(_as_price)] = 0.0
+    years: int = Field(default=20, ge=1, le=200)
+    discount_rate: Annotated[float, BeforeValidator(_as_share)] = 0.05
 
 
 class SearchSpec(Section):
@@ -245,7 +263,9 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[tuple[str |
         return keys, f"write [[{keys[-1]}]], with two brackets."
     if fault["type"] in ("too_short", "string_too_short") and not fault["input"]:
         return keys, "this is empty. Fill it in."
-    wanted = re.sub(" or instance of .*", "", re.sub(r"^\w+ (?=should)", "", fault["msg"]))
+    wanted = re.sub(
+        " or instance of .*", "", re.sub(r"^(Value error,|\w+) (?=should)", "", fault["msg"])
+    )
     return keys, f"{str(fault['input'])[:60]!r} will not do: it {wanted}."
 
 

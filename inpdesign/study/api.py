@@ -1,17 +1,19 @@
-"""The functions that users call: load a problem, optimize it, check a design."""
+"""The functions that users call: load a problem, optimize it, trace a curve, check a design."""
 
 import contextlib
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
-from inpdesign.errors import InpDesignError
+from inpdesign.errors import InpDesignError, suggest
 from inpdesign.files import FilePath, Files
 from inpdesign.problem.construction import construct
+from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
+from inpdesign.report.curve import Against, design_files
 from inpdesign.search.driver import Driver
-from inpdesign.search.methods import Options, checked_options, worker_count
+from inpdesign.search.methods import Options, checked_options, whole_number, worker_count
 from inpdesign.spec.from_python import table_file
 from inpdesign.study.clock import Clock
 from inpdesign.study.folder import Folder
@@ -22,6 +24,9 @@ from inpdesign.study.run import checked, read_design, search
 if TYPE_CHECKING:
     import pandas as pd
 
+    from inpdesign.study.tradeoff_result import Tradeoff
+
+_MOST_DESIGNS = 200
 _CHECKPOINT_EVERY = 10.0  # seconds
 
 
@@ -87,6 +92,7 @@ def optimize(
     max_evaluations: int | None = None,
     time_limit: float | None = None,
     stop_at: float | None = None,
+    budget: float | None = None,
     workers: int | None = None,
     split_pipes: bool | None = None,
     start_from: FilePath | None = None,
@@ -103,6 +109,8 @@ def optimize(
         max_evaluations: how many designs may be asked for.
         time_limit: in seconds, for this whole call.
         stop_at: a cost that is low enough to stop at.
+        budget: the most that the works may cost. If that is not enough to meet the limits, the
+            design with the fewest failures is given.
         workers: processes; by default one for each core, up to 8.
         split_pipes: allow two sizes in series on a pipe, for "auto" and "cbo".
         start_from: an .inp with a design of this problem, to carry on from.
@@ -121,6 +129,7 @@ def optimize(
         "max_evaluations": max_evaluations,
         "time_limit": time_limit,
         "stop_at": stop_at,
+        "budget": budget,
         "workers": workers,
         "split_pipes": split_pipes,
     }
@@ -141,7 +150,83 @@ def optimize_with(
     if checkpoint is not None:
         folder = Folder(Path(checkpoint), [*problem.inputs, *(start.hashes if start else ())])
         folder.prepare(sweep_files(problem))
-    return search(problem, options, start, _Watcher(folder, progress), clock)
+    return search(problem, options, start, _Watcher(problem, folder, progress), clock)
+
+
+def tradeoff(
+    problem: Problem,
+    against: str = "shortfall",
+    designs: int = 20,
+    *,
+    seed: int | None = None,
+    max_evaluations: int | None = None,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    start_from: FilePath | None = None,
+    checkpoint: FilePath | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> "Tradeoff":
+    """Search for designs that show what money buys: none beats another, and they span the curve.
+
+    Args:
+        problem: from `load`. It is not changed.
+        against: "shortfall", "resilience" or "min_pressure".
+        designs: how many are wanted. A curve may have fewer.
+        start_from: an .inp, or a folder with the designs or checkpoints of an earlier curve.
+        checkpoint: a folder in which the designs so far are kept up to date during the search.
+
+    The other arguments, and Ctrl-C, work as in `optimize`.
+    """
+    _expect_problem(problem)
+    given = {
+        "seed": seed,
+        "max_evaluations": max_evaluations,
+        "time_limit": time_limit,
+        "workers": workers,
+    }
+    return tradeoff_with(
+        problem, against, designs, given, start_from, checkpoint, progress, Clock()
+    )
+
+
+def tradeoff_with(
+    problem: Problem,
+    against: str,
+    designs: int,
+    given: Mapping[str, Any],
+    start_from: FilePath | None,
+    checkpoint: FilePath | None,
+    progress: Callable[[Progress], None] | None,
+    clock: Clock,
+) -> "Tradeoff":
+    from inpdesign.study.tradeoff import check_traceable, traced
+    from inpdesign.study.tradeoff_result import FRONT
+
+    kinds: tuple[Against, ...] = get_args(Against)
+    if (kind := next((own for own in kinds if own == against), None)) is None:
+        raise InpDesignError(f"against: '{against}' is unknown. {suggest(str(against), kinds)}")
+    count = whole_number(designs, "designs", 2, _MOST_DESIGNS) or 0
+    options = checked_options(problem.defaults, {**given, "method": "auto", "split_pipes": False})
+    check_traceable(problem, kind)
+    starts = [read_design(problem, path) for path in _design_files(start_from)]
+    folder = None
+    if checkpoint is not None:
+        folder = Folder(
+            Path(checkpoint), [*problem.inputs, *(n for own in starts for n in own.hashes)]
+        )
+        folder.prepare([FRONT, *design_files(count)])
+    return traced(problem, kind, count, options, starts, _Watcher(problem, folder, progress), clock)
+
+
+def _design_files(path: FilePath | None) -> list[Path]:
+    if path is None or not Path(path).is_dir():
+        return [] if path is None else [Path(path)]
+    found = [
+        own for name in ("design-*.inp", "checkpoint*.inp") for own in sorted(Path(path).glob(name))
+    ]
+    if not found:
+        raise InpDesignError(f"{path}: there is no design or checkpoint here. Name an .inp file.")
+    return found
 
 
 def check(
@@ -164,12 +249,15 @@ def _expect_problem(problem: object) -> None:
 class _Watcher:
     """Passes progress on, and keeps the best design so far on disk."""
 
-    def __init__(self, folder: Folder | None, progress: Callable[[Progress], None] | None) -> None:
-        self._folder, self._progress = folder, progress
+    def __init__(
+        self, problem: Problem, folder: Folder | None, progress: Callable[[Progress], None] | None
+    ) -> None:
+        self._problem, self._folder, self._progress = problem, folder, progress
         self._saved: object = None
         self._due = 2.0
 
-    def __call__(self, driver: Driver) -> None:
+    def __call__(self, driver: Driver, curve: Callable[[], list[Design]] | None = None) -> None:
+        """`curve` gives the designs so far, if there are several."""
         best, budget = driver.best, driver.budget
         if self._progress:
             shares = [driver.seconds / budget.seconds] if budget.seconds else []
@@ -181,7 +269,14 @@ class _Watcher:
             )
             done = min(max(shares), 1.0) if shares else None
             self._progress(Progress(driver.seconds, driver.evaluations, cost, done))
-        if self._folder and best and best is not self._saved and driver.seconds >= self._due:
+        if (
+            self._folder
+            and best
+            and (curve or best is not self._saved)
+            and driver.seconds >= self._due
+        ):
             self._saved, self._due = best, driver.seconds + min(driver.seconds, _CHECKPOINT_EVERY)
+            designs = curve() if curve else [driver.cases.options.in_problem(best.design)]
+            texts = [construct(self._problem, own).document.to_bytes() for own in designs]
             with contextlib.suppress(InpDesignError):  # a full disk may clear; the search goes on
-                self._folder.checkpoint(construct(driver.problem, best.design).document.to_bytes())
+                self._folder.checkpoint(texts, numbered=bool(curve))

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
 from inpdesign.errors import InpDesignError
@@ -112,20 +113,36 @@ class Folder:
                 with writing_to(self.path):
                     target.open("ab").close()  # on Windows, Excel locks what it has open
 
-    def _checkpoints(self) -> Iterator[tuple[str, bool]]:
-        """The names that a checkpoint may have, and whether each is free for one."""
-        for name in ("checkpoint.inp", "checkpoint-2.inp", "checkpoint-3.inp"):
-            path = self.path / name
-            if not path.exists():
-                yield name, True
-            elif path.is_file() and not self._is_input(name):
-                with path.open("rb") as file:
-                    yield name, file.read(len(CHECKPOINT_MARK)) == CHECKPOINT_MARK.encode()
+    def _is_free(self, name: str) -> bool:
+        """For a checkpoint: there is no such file, or it is one that is no input."""
+        path = self.path / name
+        if not path.exists():
+            return True
+        if not path.is_file() or self._is_input(name):
+            return False
+        with path.open("rb") as file:
+            return file.read(len(CHECKPOINT_MARK)) == CHECKPOINT_MARK.encode()
 
-    def checkpoint(self, network: bytes) -> None:
-        newline = b"\r\n" if b"\r\n" in network[:2000] else b"\n"
-        for name in [name for name, free in self._checkpoints() if free][:1]:
-            write_whole(self.path, {name: CHECKPOINT_MARK.encode() + newline + network})
+    def _checkpoints(self) -> list[str]:
+        """Those that may be replaced. One that a user has renamed is theirs."""
+        names = (own.name for own in self.path.glob("checkpoint*.inp"))
+        return [
+            own
+            for own in names
+            if re.fullmatch(r"checkpoint(-\d+)?\.inp", own) and self._is_free(own)
+        ]
+
+    def checkpoint(self, networks: list[bytes], numbered: bool = False) -> None:
+        """The best design so far; or `numbered`, those of a curve."""
+        names = (f"checkpoint-{n}.inp" if n > 1 or numbered else "checkpoint.inp" for n in count(1))
+        files = {
+            name: CHECKPOINT_MARK.encode() + (b"\r\n" if b"\r\n" in own[:2000] else b"\n") + own
+            for own, name in zip(networks, filter(self._is_free, names), strict=False)
+        }
+        write_whole(self.path, files)
+        with writing_to(self.path):
+            for name in set(self._checkpoints()) - files.keys() if numbered and files else ():
+                (self.path / name).unlink(missing_ok=True)
 
     def write(self, files: dict[str, bytes]) -> None:
         """`files` ends with result.json, which so appears last and vouches for the others."""
@@ -137,7 +154,7 @@ class Folder:
             part = self.path / f".{os.getpid()}{_PART}"
             part.write_text(json.dumps(unfinished), encoding="ascii")
             part.replace(self.path / RESULT)
-            for name in [*stale, *(name for name, free in self._checkpoints() if free)]:
+            for name in [*stale, *self._checkpoints()]:
                 (self.path / name).unlink(missing_ok=True)
         for part in self.path.glob(f".*{_PART}"):  # left by a run that was killed
             part.unlink(missing_ok=True)

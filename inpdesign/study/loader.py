@@ -14,6 +14,7 @@ from inpdesign.inp import compatibility
 from inpdesign.inp.document import Document
 from inpdesign.inp.validation import read_document
 from inpdesign.problem.cases import read_cases
+from inpdesign.problem.energy import read_energy
 from inpdesign.problem.groups import read_groups
 from inpdesign.problem.model import Problem
 from inpdesign.problem.slips import slips
@@ -57,7 +58,7 @@ def load_problem(
     decisions, groups, catalog_columns = read_groups(context)
     cases, essential = read_cases(context, decisions)
     min_segment = context.quantity(spec.min_segment_length, "length", "min_segment_length")
-    crs = _crs(context)
+    crs, energy = _crs(context), read_energy(context)
     problem = Problem(
         name=network_path.name,
         currency=spec.currency,
@@ -70,6 +71,8 @@ def load_problem(
         cases=cases,
         second_cases=[],
         essential_pipes=essential,
+        min_resilience=spec.limits.min_resilience,
+        energy=energy,
         min_segment=min_segment,
         constant=spec.hazen_williams_constant,
         crs=crs,

@@ -54,7 +54,7 @@ def sweep_files(problem: Problem) -> list[str]:
     return [FIRE_FLOWS] * fires + [ESSENTIAL_PIPES] * bool(problem.essential_pipes)
 
 
-def _frame(table: schedule.Table) -> "pd.DataFrame":
+def frame(table: schedule.Table) -> "pd.DataFrame":
     import pandas as pd
 
     rows = [[math.nan if cell is None else cell for cell in row] for row in table.rows]
@@ -88,29 +88,48 @@ class Result:
     _findings: Findings
 
     @property
+    def energy_cost(self) -> float:
+        """The present value of pumping; 0 unless the spec has an energy price."""
+        return round(self._findings.energy_cost, 2)
+
+    @property
+    def total_cost(self) -> float:
+        return round(self.cost + self.energy_cost, 2)
+
+    @property
+    def resilience(self) -> float:
+        """The network resilience index, in the case where it is lowest."""
+        return self._findings.after.resilience
+
+    @property
+    def shortfall(self) -> int:
+        """The number of failures."""
+        return self._findings.after.shortfall
+
+    @property
     def pipes(self) -> "pd.DataFrame":
         """A row for each pipe of the written network, as in pipes.csv."""
-        return _frame(self._findings.pipes)
+        return frame(self._findings.pipes)
 
     @property
     def nodes(self) -> "pd.DataFrame":
         """A row for each junction, as in nodes.csv."""
-        return _frame(self._findings.nodes)
+        return frame(self._findings.nodes)
 
     @property
     def quantities(self) -> "pd.DataFrame":
         """The bill of quantities. Its costs add up to `cost`."""
-        return _frame(self._findings.quantities)
+        return frame(self._findings.quantities)
 
     @property
     def projects(self) -> "pd.DataFrame":
         """A row for each project, in the order to build them, as in projects.csv."""
-        return _frame(project_table(self._findings))
+        return frame(project_table(self._findings))
 
     @property
     def fire_flows(self) -> "pd.DataFrame":
         """A row for each hydrant of the fire sweeps, as in fire_flows.csv."""
-        return _frame(self._findings.fire_flows)
+        return frame(self._findings.fire_flows)
 
     @property
     def diagnosis(self) -> list[str]:
@@ -139,8 +158,10 @@ class Result:
         lines = [
             f"{verdict} for {problem.name} in {wording.engines(problem)}"
             + f", except at {held}" * bool(held),
+            *(f"  Budget    {text}" for text in [wording.for_budget(found)] if text),
             f"  Cost      {wording.money(problem, self.cost)}"
             + (" (at placeholder prices)" if problem.placeholder_prices else ""),
+            *(f"  Energy    {text}" for text in [wording.energy(found)] if text),
             *(f"  Prices    {text}" for text in wording.columns_read(problem)),
             f"  Changes   {wording.changes(found.lines)}{wording.at_sites(found)}",
             *(f"  Tightest  {wording.describe(problem, own)}" for own in found.after.tightest[:1]),

@@ -9,11 +9,11 @@ from typing import Any
 
 from inpdesign.engine.toolkit import Engine
 from inpdesign.engine.versions import opening
-from inpdesign.evaluation.assessment import Assessment, assess
+from inpdesign.errors import InpDesignError
+from inpdesign.evaluation.assessment import assess
 from inpdesign.evaluation.convergence import converging_options
-from inpdesign.evaluation.diagnosis import Obstacle, island_obstacles, obstacles
+from inpdesign.evaluation.diagnosis import Obstacle, island_obstacles
 from inpdesign.evaluation.programme import programme
-from inpdesign.evaluation.search_cases import SearchCases
 from inpdesign.files import Files
 from inpdesign.inp.works import Built
 from inpdesign.problem.decisions import Design
@@ -23,17 +23,17 @@ from inpdesign.problem.recognition import recognise
 from inpdesign.report.cautions import cautions
 from inpdesign.report.descriptions import described
 from inpdesign.report.findings import Findings
-from inpdesign.search import auto
-from inpdesign.search.driver import Budget, Disagreement, Driver, Stop, UnderRated
+from inpdesign.report.wording import money
+from inpdesign.search.driver import Budget, Driver
 from inpdesign.search.interrupt import stop_requests
-from inpdesign.search.methods import Options, run_method, seconds_needed
+from inpdesign.search.methods import Options, seconds_needed
+from inpdesign.search.stages import OUT_OF_BUDGET, least_cost, new_driver, within_budget
 from inpdesign.study.clock import Clock
 from inpdesign.study.loader import read_network_text
 from inpdesign.study.result import Result
 from inpdesign.study.verification import verified, with_rules
 
-_OUT_OF_BUDGET = ("time_limit", "max_evaluations", "interrupted")
-_NO_TIME = 1e-3  # seconds, where reading has used up the limit; progress is a share of them
+NO_TIME = 1e-3  # seconds, where reading has used up the limit; progress is a share of them
 _AFTER_CTRL_C = 2.0  # seconds, for the projects
 
 
@@ -103,26 +103,31 @@ def search(
         closing += clock.kept_for_projects(problem, limit, opened - began)
         budget = Budget(
             options.evaluation_budget(len(problem.decisions)),
-            None if limit is None else max(clock.end_of_search(limit, closing) - began, _NO_TIME),
+            None if limit is None else max(clock.end_of_search(limit, closing) - began, NO_TIME),
             options.workers,
             options.stop_at,
             0.0 if limit is None else clock.overtime(limit, closing),
+            math.inf if options.budget is None else options.budget,
         )
-        driver = Driver(
-            SearchCases(problem, before, options.workers), budget, began, stop_request, watch
-        )
+        driver = new_driver(problem, before, options, budget, began, stop_request, watch)
+        _check_budget(driver)
         proofs = island_obstacles(problem)
         first = driver.cases.options.in_search(start.design) if start else None
-        reason = _run(driver, options, first, before, proofs)
+        if options.budget is None:
+            reason, enough = least_cost(problem, driver, options, first, before, proofs), None
+        else:
+            reason, enough = within_budget(problem, driver, options, first, before, proofs)
         driver.reopen_needless_closures()
         seconds, needed = driver.seconds, None
-        if reason in (*_OUT_OF_BUDGET, "finished") and (
+        if reason in (*OUT_OF_BUDGET, "finished") and (
             more := seconds_needed(driver, options, time.monotonic() - opened)
         ):
-            needed = _rounded_up(opened - clock.began + more + closing)
+            needed = rounded_up(opened - clock.began + more + closing)
         found = replace(
             _concluded(verified(problem, driver, before), driver, proofs),
             seconds_needed=needed,
+            budget=options.budget,
+            enough=enough,
             settings=_settings(options, start),
             other_inputs=start.hashes if start else {},
         )
@@ -142,6 +147,16 @@ def search(
         simulations=driver.simulations,
         seconds=round(seconds, 3),
     )
+
+
+def _check_budget(driver: Driver) -> None:
+    problem = driver.problem
+    least = float(problem.decisions.price(Design(problem.decisions.cheapest)))
+    if not driver.budget.allows(least):
+        raise InpDesignError(
+            f"budget: the pipes that must be laid cost {money(problem, least)} in their cheapest "
+            'sizes. Raise the budget to that, or let pipes stay with the action "keep".'
+        )
 
 
 def _with_projects(found: Findings, workers: int, seconds: float | None) -> Findings:
@@ -186,56 +201,7 @@ def _explained(found: Findings, in_time: Callable[[], bool]) -> Findings:
     return replace(found, converging_options=options)
 
 
-def _run(
-    driver: Driver,
-    options: Options,
-    start: Design | None,
-    before: Assessment,
-    proofs: list[Obstacle],
-) -> str:
-    """Returns why the search stopped. Proofs that none can succeed go into `proofs`.
-
-    When its best design fails in the second engine, the search starts again from there, with
-    those cases solved in both. So it does, in higher classes, when a pipe's class is too low.
-    """
-    problem = driver.problem
-    if proofs or (problem.decisions.may_all_stay and before.within_limits and not problem.constant):
-        driver.take_cheapest()
-        return "impossible" if proofs else "optimal"
-    try:
-        while True:
-            try:
-                reason = _attempt(driver, options, start, proofs)
-                if reason not in _OUT_OF_BUDGET:
-                    driver.confirm()
-                return reason
-            except Disagreement as disagreement:
-                start = driver.widen(disagreement.args[0])
-            except UnderRated as raised:
-                driver.start_again(start := raised.args[0])
-    finally:
-        driver.close()
-
-
-def _attempt(driver: Driver, options: Options, start: Design | None, proofs: list[Obstacle]) -> str:
-    problem, failing = driver.problem, driver.failing
-    try:
-        # In a master plan the largest design is no answer, and solving it takes long.
-        grows = bool(failing) and auto.grows(problem, options.settings)
-        short = driver.open_with(start, largest=not grows)
-        assert driver.best
-        if driver.best.breach:
-            cases = failing or range(len(problem.cases))
-            proofs += obstacles(problem, driver.evaluator, cases, lambda: driver.seconds_left > 0)
-        if proofs:
-            raise Stop("impossible")
-        driver.confirm(0)
-        run_method(driver, options, auto.repaired(driver, start) if start and short else start)
-    except Stop as stop:
-        return str(stop)
-
-
-def _rounded_up(seconds: float) -> float:
+def rounded_up(seconds: float) -> float:
     """To one figure, as it is a rough guess."""
     unit = 10 ** max(math.floor(math.log10(seconds)), 0)
     return float(math.ceil(seconds / unit) * unit)
@@ -247,6 +213,7 @@ def _settings(options: Options, start: Written | None) -> dict[str, Any]:
         "max_evaluations": options.max_evaluations,
         "time_limit": options.time_limit,
         "stop_at": options.stop_at,
+        "budget": options.budget,
         "workers": options.workers,
         "split_pipes": options.split_pipes,
         "start_from": start.built.document.name if start else None,

@@ -115,7 +115,10 @@ def _neighbours(driver: Driver, finalist: Candidate) -> Iterator[Candidate]:
             return
         options = np.where(every == work, larger, design.options)
         second = None if design.second is None else np.where(every == work, larger, design.second)
-        yield Candidate(0.0, finalist.cost + extra[work], Design(options, second, design.share))
+        if driver.budget.allows(
+            decisions.price(larger_one := Design(options, second, design.share))
+        ):
+            yield Candidate(0.0, finalist.cost + extra[work], larger_one)
 
 
 def _fall_back(driver: Driver, finalist: Candidate) -> None:

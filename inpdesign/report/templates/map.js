@@ -1,7 +1,7 @@
 "use strict";
-(() => {
+// Draws a design. To show another as the last one was, pass the view that this returns, and its layer.
+function showMap(data, earlier, layer) {
   const byId = (id) => document.getElementById(id);
-  const data = JSON.parse(byId("map-data").textContent);
   const { nodes, links, units } = data;
   const canvas = byId("map"), pen = canvas.getContext("2d"), tip = byId("tip");
   const VIRIDIS = ["#b5c400", "#6cc24a", "#2fb07c", "#20938c", "#2c728e", "#3b528b", "#472d7b", "#2a0040"];
@@ -326,7 +326,7 @@
   byId("zoom-out").addEventListener("click", () => zoom(1 / 1.6));
   byId("reset").addEventListener("click", () => { Object.assign(view, { zoom: 1, x: extent[0] / 2, y: extent[1] / 2 }); redraw(); });
   for (const id of ["layer", "state", "case"]) byId(id).addEventListener("change", restyle);
-  window.addEventListener("resize", redraw);
+  window.onresize = redraw;
   for (const row of document.querySelectorAll("[data-project]")) {
     row.querySelector("button").addEventListener("click", () => showProject(+row.dataset.project));
   }
@@ -346,5 +346,8 @@
   canvas.style.aspectRatio = shape;
   const closer = 0.9 * Math.max(extent[0] / shape, extent[1]) / Math.max(across.size / shape, up.size);
   if (closer > 1.4) Object.assign(view, { zoom: closer, x: across.middle, y: up.middle });
+  Object.assign(view, earlier);
+  if (layer) byId("layer").value = layer;
   restyle();
-})();
+  return view;
+}

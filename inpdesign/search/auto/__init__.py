@@ -3,7 +3,7 @@
 import math
 import time
 from dataclasses import replace
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from pydantic import Field
 
@@ -13,12 +13,15 @@ from inpdesign.problem.zones import zones_of
 from inpdesign.search.auto.blackbox import design_count, exhaust
 from inpdesign.search.auto.effort import FEW_CASES, simulation_work
 from inpdesign.search.auto.task_pool import TaskPool
-from inpdesign.search.driver import Driver, Stop
+from inpdesign.search.driver import Budget, Driver, Stop
 from inpdesign.search.settling import Pace
 from inpdesign.search.space import Settings
 
 if TYPE_CHECKING:
     from inpdesign.search.auto.scheduler import Scheduler
+    from inpdesign.search.auto.tasks import Outcome, Task, TaskRunner
+
+Tasks = TaskPool["Task", "Outcome"]
 
 _ENUMERABLE = 4.0  # work: a proof of the optimum is worth this much
 _ENUMERATING = 1 / 3  # and this share of a time limit, as work is only an estimate of time
@@ -40,13 +43,29 @@ def grows(problem: Problem, settings: Settings) -> bool:
     return linear and problem.decisions.rehabilitates and len(problem.cases) > FEW_CASES
 
 
+def _runner(*arguments: Any) -> "TaskRunner":
+    """SciPy is imported late, so that the workers start while this process loads it."""
+    from inpdesign.search.auto.tasks import TaskRunner
+
+    return TaskRunner(*arguments)
+
+
+def _failed(task: "Task", message: str) -> "Outcome":
+    from inpdesign.search.auto.tasks import Outcome
+
+    return Outcome(task, failure=message, work=task.work)
+
+
+def enumerates(problem: Problem, budget: Budget, settings: AutoSettings, split: bool) -> bool:
+    count = design_count(problem.decisions)
+    allowed = min(_ENUMERABLE, (budget.seconds or math.inf) * _ENUMERATING)
+    quick = count * simulation_work(problem) <= allowed
+    return settings.enumerate and not split and quick and count <= (budget.evaluations or math.inf)
+
+
 def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> NoReturn:
     decisions, budget = driver.problem.decisions, driver.budget
-    count = design_count(decisions)
-    quick = count * simulation_work(driver.problem) <= min(
-        _ENUMERABLE, (budget.seconds or math.inf) * _ENUMERATING
-    )
-    if settings.enumerate and not split and quick and count <= (budget.evaluations or math.inf):
+    if enumerates(driver.problem, budget, settings, split):
         driver.run(exhaust(decisions), repair=False)
         assert driver.best
         raise Stop("exhausted" if driver.best.breach else "optimal")
@@ -56,7 +75,7 @@ def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> No
         if exact.solve(driver, zones, split):
             raise Stop("optimal")
     began = driver.seconds
-    pool = TaskPool(driver, budget.workers)
+    pool = Tasks(driver, budget.workers, _runner, _failed)
     try:
         # SciPy and HiGHS take a while to import, and the other methods need neither.
         from inpdesign.search.auto.scheduler import Scheduler
@@ -85,7 +104,7 @@ def repaired(driver: Driver, start: Design) -> Design:
 
     budget = driver.budget.evaluations
     allowance = budget - driver.evaluations if budget else math.inf
-    pool = TaskPool(driver, 1)
+    pool = Tasks(driver, 1, _runner, _failed)
     task = Task("build", 0, 0, 0.0, options=start.options, allowance=allowance)
     pool.submit(replace(task, watched=dict.fromkeys(driver.failing, ())))
     outcome = pool.collect(0.0)
@@ -97,9 +116,7 @@ def repaired(driver: Driver, start: Design) -> Design:
     return outcome.whole.design
 
 
-def _race(
-    driver: Driver, scheduler: "Scheduler", pool: TaskPool, settings: AutoSettings
-) -> NoReturn:
+def _race(driver: Driver, scheduler: "Scheduler", pool: Tasks, settings: AutoSettings) -> NoReturn:
     """Against the clock, every worker takes the next task as soon as it is free."""
     for _ in range(driver.budget.workers):
         pool.submit(scheduler.next_task())
@@ -120,7 +137,7 @@ def _race(
         raise
 
 
-def _gather(scheduler: "Scheduler", pool: TaskPool, seconds: float) -> None:
+def _gather(scheduler: "Scheduler", pool: Tasks, seconds: float) -> None:
     """Tasks end at the time limit by themselves: take what they hand in just after it."""
     pool.dismiss_waiting()
     until = time.monotonic() + seconds
@@ -130,7 +147,7 @@ def _gather(scheduler: "Scheduler", pool: TaskPool, seconds: float) -> None:
 
 
 def _in_order(
-    driver: Driver, scheduler: "Scheduler", pool: TaskPool, settings: AutoSettings
+    driver: Driver, scheduler: "Scheduler", pool: Tasks, settings: AutoSettings
 ) -> NoReturn:
     """Outcomes are taken in the order of their tasks, so that any number of workers agree."""
     budget = driver.budget.evaluations

@@ -17,8 +17,9 @@ from inpdesign.problem.decisions import Design
 from inpdesign.search.auto.case_rows import Rows, SolvedCase
 from inpdesign.search.auto.effort import Effort, simulation_work
 from inpdesign.search.auto.linearisation import Resistances
-from inpdesign.search.auto.observer import METRES, Observer, snapshot_of
+from inpdesign.search.auto.observer import Observer
 from inpdesign.search.auto.sizing import Blend
+from inpdesign.search.auto.snapshot import METRES, snapshot_of
 from inpdesign.search.auto.taper_rows import TaperRows
 
 # Per case: the limits that have bound it so far, as columns of the observer's slack.
@@ -120,7 +121,7 @@ class CaseModeller:
         effort: Effort,
         exact: bool,
     ) -> SolvedCase | None:
-        observer, own, blend = self.observer, self.problem.cases[case], Blend.of(options)
+        observer, blend = self.observer, Blend.of(options)
         for again in (False, True):
             raw, fresh = self._run(setting, case, effort, again or self._afresh[case])
             run, slack = raw, np.empty((0, observer.width))
@@ -128,14 +129,9 @@ class CaseModeller:
                 run, slack = observer.merged(raw), observer.slack(case, blend, raw)
             if fresh or not (run.failure or (exact and abs(slack.min()) < _NEAR)):
                 break
+        observer.note_flows(case, blend, run)
+        slack, breach = self._judged(options, case, raw, slack)
         worst = slack.min(axis=0, initial=np.inf)
-        breach = UNSOLVED if run.failure else -float(np.minimum(worst, 0).sum())
-        timed = len(run.times) > 1 and not run.failure and bool(self.problem.network.tanks)
-        observer.note_flows(case, run)
-        if timed or own.limits.on_pipes or run.warnings or observer.evaluator.has_flow_rules(case):
-            measured = np.zeros((1, COLUMNS))
-            observer.evaluator.add_run(self.trials, Design(options[None]), case, raw, measured)
-            breach = float(measured[0, TOTAL])
         known = watched.get(case, ())
         items = self._critical(case, worst, known if len(run.times) else ())
         if not (breach or items.size or case in watched):
@@ -145,8 +141,21 @@ class CaseModeller:
             slack[:, items].argmin(axis=0) if items.size else items, return_inverse=True
         )
         snapshots = [snapshot_of(case, run, step, worst) for step in steps.tolist()]
-        trajectory = observer.trajectory(case, run) if timed else None
+        trajectory = observer.trajectory(case, run) if self._is_timed(run) else None
         return SolvedCase(case, breach, items, worst[items], snapshots, place, trajectory)
+
+    def _is_timed(self, run: Run) -> bool:
+        return len(run.times) > 1 and not run.failure and bool(self.problem.network.tanks)
+
+    def _judged(self, options: Ints, case: int, raw: Run, slack: Floats) -> tuple[Floats, float]:
+        """The slack that counts, and the breach."""
+        evaluator, on_pipes = self.observer.evaluator, self.problem.cases[case].limits.on_pipes
+        if self._is_timed(raw) or on_pipes or raw.warnings or evaluator.has_flow_rules(case):
+            measured = np.zeros((1, COLUMNS))
+            evaluator.add_run(self.trials, Design(options[None]), case, raw, measured)
+            return slack, float(measured[0, TOTAL])
+        short = np.minimum(slack.min(axis=0, initial=np.inf), 0)
+        return slack, UNSOLVED if raw.failure else -float(short.sum())
 
     def _critical(self, case: int, slack: Floats, known: tuple[int, ...]) -> Ints:
         """The known limits, and the worst of those that are broken more than their neighbours."""

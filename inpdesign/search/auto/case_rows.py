@@ -6,8 +6,9 @@ import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.search.auto.linearisation import Linearisation, Resistances
-from inpdesign.search.auto.observer import METRES, Observer, Snapshot, Trajectory
+from inpdesign.search.auto.observer import Observer
 from inpdesign.search.auto.response import TankDrift
+from inpdesign.search.auto.snapshot import METRES, Snapshot, Trajectory
 
 _PIPES_PER_ROW = 60  # that could be enlarged, the best value first
 _NEGLIGIBLE = 0.004  # metres, and as a share of a row's slack: smaller effects are left out

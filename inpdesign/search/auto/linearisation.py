@@ -9,9 +9,9 @@ from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind
 from inpdesign.engine.run import ACTIVE, CLOSED
 from inpdesign.search.auto.elimination import Elimination, Factors
-from inpdesign.search.auto.observer import Snapshot
 from inpdesign.search.auto.response import LEAK, LEAST_SLOPE, STILL, flow_after, pump_slope
 from inpdesign.search.auto.sizing import TRICKLE, Sizing
+from inpdesign.search.auto.snapshot import Snapshot
 
 _PINNED = 1e7  # the conductance to ground of a node whose head a valve holds
 _NO_PIPE = 1e8  # times the resistance of the pipe that is missing

@@ -8,12 +8,14 @@ from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.network import Kind
 from inpdesign.problem.slow_pipes import SlowPipes
 from inpdesign.search.auto.effort import Effort
-from inpdesign.search.auto.observer import METRES, Observation, Observer, OwnFlows, Snapshot
+from inpdesign.search.auto.observer import Observation, Observer, OwnFlows
 from inpdesign.search.auto.response import Response, TankDrift, flow_after
 from inpdesign.search.auto.site_moves import SiteMoves
+from inpdesign.search.auto.snapshot import METRES, Snapshot
 from inpdesign.search.auto.taper_rows import TaperRows
 
 _MOST_ROWS = 160
+_TYPICAL_EFFECT = 0.1  # metres
 _FAR = 1e3  # metres: an effect beyond this is as bad as any
 
 
@@ -54,6 +56,8 @@ def predict(observer: Observer, seen: Observation, offered: Bools, effort: Effor
     offered[sizing.every, options] = False
     predictor = _Predictor(observer, seen, *np.nonzero(offered))
     blocks = list(predictor.rows(effort))
+    if seen.weakest and observer.aim is not None and observer.aim > -np.inf:
+        blocks.append(predictor.resilience_row(observer.aim - seen.weakest.index, effort))
     slack = np.concatenate([own for own, _ in blocks])
     effect = np.clip(np.nan_to_num(np.vstack([own for _, own in blocks]), nan=-_FAR), -_FAR, _FAR)
     cost = sizing.decisions.cost
@@ -63,6 +67,9 @@ def predict(observer: Observer, seen: Observation, offered: Bools, effort: Effor
     decisions, own = sizing.decisions, observer.own_flows
     if own and observer.problem.slow_pipes:
         cost = cost + predictor.surcharges(observer.problem.slow_pipes, own)
+    if observer.energy:
+        added = observer.energy.by_option()
+        cost = cost + added[decision, option] - added[decision, options[decision]]
     sites = None
     if decisions.sites_vary:
         sites = SiteMoves(decisions, options, decisions.is_work)
@@ -135,6 +142,16 @@ class _Predictor:
                 blocks.append((slack[at_risk], effect[at_risk]))
             effort.work += 1.5e-3 + 2e-6 * len(snapshot.flows) + 2e-8 * heads.size
         return blocks
+
+    def resilience_row(self, lacking: float, effort: Effort) -> tuple[Floats, Floats]:
+        """Scaled, so that a typical move shifts it as far as it would a head."""
+        model = self.observer.resilience_model(self.seen)
+        heads, injected = self._heads(model.response)
+        gain = model.lever()[self.link] * injected + model.through_uniformity()[self.pipe, self.new]
+        effect = self._per_move(gain[None])
+        scale = _TYPICAL_EFFECT / max(float(np.median(np.abs(effect))), 1e-9)
+        effort.work += 2e-3 + 3e-6 * len(model.snapshot.flows) + 2e-8 * heads.size
+        return np.array([-lacking * scale]), effect * scale
 
     def surcharges(self, slow: SlowPipes, own: OwnFlows) -> Floats:
         """What each move adds to the surcharge on slow pipes."""

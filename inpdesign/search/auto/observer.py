@@ -1,10 +1,10 @@
 """Solves a design in EPANET and picks the few times and cases at which its limits bind."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.network import Kind
@@ -12,53 +12,24 @@ from inpdesign.engine.run import ACTIVE, Detail, Run
 from inpdesign.evaluation.evaluator import (
     CAREFULLY_ALONE,
     COLUMNS,
+    LACK,
     SURCHARGE,
     TOTAL,
     UNSOLVED,
     Evaluator,
 )
-from inpdesign.evaluation.slack import LimitCheck
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 from inpdesign.search.auto.effort import Effort
+from inpdesign.search.auto.energy_model import EnergyModel
+from inpdesign.search.auto.resilience_model import PipesAtNodes, ResilienceModel
 from inpdesign.search.auto.sizing import FLOW_POWER, TRICKLE, Blend, Sizing
+from inpdesign.search.auto.snapshot import METRES, Period, Snapshot, Trajectory, snapshot_of
 
-METRES = 10.0  # a flow or storage limit that is missed by 100% counts as this much head
 _CANDIDATES = 40  # snapshots held while the cases are solved
 _LONG_RUN = 100_000  # steps times links: about a tenth of a second
 _REPLAYED = 12  # steps of each kind that stand for a long run in a sketch
 _PERIODS = 24  # that a run is cut into, besides its events
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    case: int
-    step: int
-    heads: Floats
-    flows: Floats  # with the duplicates'
-    status: NDArray[np.int8]
-    slack: Floats  # in metres; its parts are Observer.low, high, fast and slow
-
-
-@dataclass(frozen=True)
-class Period:
-    """A stretch of a run in which no tank reaches a limit or a control's level."""
-
-    middle: Snapshot
-    last_step: int
-    seconds: float
-    trigger: int  # the tank whose level ends it, or -1
-    rise_before: Floats  # of each tank, per second, on either side of its end
-    rise_after: Floats
-
-
-@dataclass(frozen=True)
-class Trajectory:
-    periods: list[Period]
-    limit_check: LimitCheck
-    tank_heads: Floats  # per step and tank
-    end: int  # the step at which storage is measured
-    storage_slack: float  # in metres
 
 
 @dataclass(frozen=True)
@@ -69,6 +40,17 @@ class Observation:
     trajectories: dict[int, Trajectory]  # by case
     cases: list[int]  # those solved, the tightest first
     surcharge: float = 0.0
+    weakest: "Weakest | None" = None  # for a design of whole options, if its index is measured
+
+
+@dataclass(frozen=True)
+class Weakest:
+    """Where the resilience index is lowest."""
+
+    index: float
+    snapshot: Snapshot
+    power: Floats
+    holds: bool  # the design keeps the problem's own limits, whatever the observer aims at
 
 
 @dataclass(frozen=True)
@@ -109,16 +91,29 @@ class Observer:
         self.long_runs = has_long_runs(problem)
         self._binding_steps: dict[int, Run] = {}  # by case, from its last whole run
         self.own_flows: OwnFlows | None = None  # as last solved, if a rule needs them
+        self.energy: EnergyModel | None = None  # likewise
+        self.aim = problem.min_resilience  # a search along a curve sets its own
 
     def forget(self) -> None:
         """A task's result must not depend on the tasks that the same worker had before."""
         self._binding_steps.clear()
-        self.own_flows = None
+        self.own_flows = self.energy = None
 
-    def note_flows(self, case: int, run: Run) -> None:
+    @cached_property
+    def pipes_at_nodes(self) -> PipesAtNodes:
+        return PipesAtNodes(self.sizing)
+
+    def resilience_model(self, seen: Observation) -> ResilienceModel:
+        assert seen.weakest
+        at = seen.blend, seen.weakest.snapshot, seen.weakest.power
+        return ResilienceModel(self.sizing, self.pipes_at_nodes, *at)
+
+    def note_flows(self, case: int, blend: Blend, run: Run, replayed: bool = False) -> None:
         """Of a merged run."""
         if case or not (self.evaluator.has_flow_rules(case) and len(run.times)):
             return
+        if self.problem.energy and not (replayed or run.failure):
+            self.energy = EnergyModel(self.sizing, self.problem.energy, blend, run)
         taper, size = self.problem.taper, np.abs(run.flows[:, self.problem.decisions.links])
         feeders = np.full(size.shape[1], -1)
         if taper:
@@ -209,7 +204,7 @@ class Observer:
         trials, breach = self.evaluator.trials, np.zeros((1, COLUMNS))
         worst = np.full(self.width, np.inf)
         candidates: list[Snapshot] = []
-        trajectories, tightness = {}, {}
+        trajectories, tightness, lack, weakest = {}, {}, 0.0, None
         if cases is not None and 0 not in cases and self.evaluator.has_flow_rules(0):
             cases = [0, *cases]
         for case in range(len(self.problem.cases)) if cases is None else cases:
@@ -228,7 +223,10 @@ class Observer:
             if design is not None:
                 self.evaluator.add_run(trials, design, case, run, breach)
             run, slack = self.merged(raw), self.slack(case, blend, raw)
-            self.note_flows(case, run)
+            self.note_flows(case, blend, run, replayed)
+            if breach[0, LACK] > lack:
+                lack, step = breach[0, LACK], trials.resilience.peak_step(own_case, raw)
+                weakest = snapshot_of(case, run, step, np.empty(0)), run.pump_power[step]
             own = slack.min(axis=0)
             np.minimum(worst, own, out=worst)
             tightness[case] = float(own.min())
@@ -254,9 +252,13 @@ class Observer:
             storage = [trajectory.storage_slack for trajectory in trajectories.values()]
             total = -min(worst.min(), *storage, 0.0)
         order = sorted(tightness, key=tightness.__getitem__)
-        return Observation(
+        seen = Observation(
             blend, total, snapshots, trajectories, order, float(breach[0, SURCHARGE])
         )
+        if weakest is None or self.aim is None:
+            return seen
+        short = METRES * max(self.aim - 1 + lack, 0)
+        return replace(seen, breach=total + short, weakest=Weakest(1 - lack, *weakest, not total))
 
     def merged(self, run: Run) -> Run:
         """The run by the problem's own links."""
@@ -336,12 +338,6 @@ class Observer:
             spare = limit_check.storage(run.heads[end]) - limit_check.min_storage
             slack = min(METRES * spare / limit_check.working_volume, METRES)
         return Trajectory(periods, limit_check, heads, end, slack)
-
-
-def snapshot_of(case: int, run: Run, step: int, slack: Floats) -> Snapshot:
-    return Snapshot(
-        case, step, run.heads[step].copy(), run.flows[step].copy(), run.status[step].copy(), slack
-    )
 
 
 def _cover(slack: Floats, worst: Floats, most: int) -> list[int]:

@@ -83,12 +83,15 @@ class PlanModel:
         broken = {case for case, own in self.cases.items() if own.breach}
         return sorted(first), sorted((broken | set(self.case[rows].tolist())) - first)
 
-    def mended(self, ranks: Ints, price: Floats, cushion: float, effort: Effort) -> Ints:
+    def mended(
+        self, ranks: Ints, price: Floats, cushion: float, effort: Effort, rows: Bools | None = None
+    ) -> Ints:
         """Greedily add the works that mend most for their `price`, until no row is short.
 
-        Rows that are short are mended by `cushion` metres more.
+        Rows that are short are mended by `cushion` metres more. With `rows`, only those count.
         """
         ranks, slack = ranks.copy(), self.slack(ranks)
+        slack = slack if rows is None else np.where(rows, slack, _UNWATCHED)
         slack[slack < 0] -= cushion
         # The last of what a row could gain takes every pipe there is: solve again before that.
         within_reach = self._per_row(self.effect.max(axis=1) - self._present(ranks))

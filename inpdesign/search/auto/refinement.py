@@ -1,5 +1,7 @@
 """Improves a design of whole options: predict a set of moves, verify it in EPANET, repeat."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
@@ -35,7 +37,15 @@ _FIRST_SHRINK, _SHRINK_GROWTH, _LEAST_SHRINK, _ROUNDINGS = 0.2, 2.2, -0.1, 6
 class Refiner:
     """`best` is always the best design verified, whenever the task is ended."""
 
-    def __init__(self, observer: Observer, rng: np.random.Generator, effort: Effort) -> None:
+    def __init__(
+        self,
+        observer: Observer,
+        rng: np.random.Generator,
+        effort: Effort,
+        note: Callable[[Observation], None] = lambda _: None,
+    ) -> None:
+        """`note` is told of every design that is solved."""
+        self._note = note
         self.observer, self.sizing = observer, observer.sizing
         self.rng, self.effort = rng, effort
         self.best: Candidate | None = None
@@ -50,6 +60,7 @@ class Refiner:
         options, before = self.observer.tapered(options), self.effort.work
         seen = self.observer.whole(options, self.effort, self._snapshots, self._cases)
         self._simulation = self.effort.work - before
+        self._note(seen)
         candidate = Candidate(seen.breach, self._cost(seen), Design(options))
         if not candidate.beats(self.best):
             return seen
@@ -58,6 +69,7 @@ class Refiner:
             candidate = candidate._replace(breach=seen.breach)
         if len(seen.cases) > FEW_CASES:
             binding = [snapshot.case for snapshot in seen.snapshots]
+            binding += [seen.weakest.snapshot.case] if seen.weakest else []
             self._cases = sorted(
                 {*binding, *seen.cases[:FEW_CASES], *(self._cases or ())[:FEW_CASES]}
             )

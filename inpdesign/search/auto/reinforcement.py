@@ -17,10 +17,10 @@ from inpdesign.search.auto import knapsack
 from inpdesign.search.auto.case_models import CaseModeller, Watched
 from inpdesign.search.auto.effort import FEW_CASES, Effort
 from inpdesign.search.auto.moves import Moves
-from inpdesign.search.auto.observer import METRES
 from inpdesign.search.auto.plan_model import PlanModel
 from inpdesign.search.auto.sampling import log_uniform
 from inpdesign.search.auto.site_moves import SiteMoves
+from inpdesign.search.auto.snapshot import METRES
 from inpdesign.search.driver import Candidate
 
 _REPAIRS = 25  # rounds of mending and solving before a design is given up
@@ -100,7 +100,7 @@ class Reinforcer:
         until = self.effort.work + work
         if (plan := self._repaired(start)).holds:
             plan = self._improved(plan if mate is None else self._crossed(plan, mate, until), until)
-        if not start.holds or plan.cost < start.cost:
+        if not start.holds or plan.cost < start.cost or (start.ranks != self._ranks(options)).any():
             self._finished(plan)
 
     def _ranks(self, options: Ints) -> Ints:
@@ -141,11 +141,18 @@ class Reinforcer:
         return Plan(ranks, self._price(ranks), model.replaced(solved, deferred))
 
     def _opened(self, options: Ints) -> Plan:
-        if slow := self.modeller.problem.slow_pipes:  # for the flows as they are at first
-            flows = self.modeller.observer.evaluator.own_flows(Design(options))
-            cost = slow.by_option(np.abs(flows[:, slow.decisions.links]).max(axis=0))
-            self._cost = np.take_along_axis(slow.decisions.cost + cost, self._offered, axis=1)
+        observer, cost = self.modeller.observer, self._sizing.decisions.cost
+        if (
+            observer.problem.slow_pipes or observer.problem.energy
+        ):  # surcharges go by the flows as they are at first
+            observer.whole(options, self.effort, 1, [0])
+        if (slow := observer.problem.slow_pipes) and observer.own_flows:
+            cost = cost + slow.by_option(observer.own_flows.peak)
+        cost = cost + observer.energy.by_option() if observer.energy else cost
+        self._cost = np.take_along_axis(cost, self._offered, axis=1)
         ranks, empty = self._ranks(options), PlanModel({}, self._cost)
+        if observer.energy:  # works that pay for themselves
+            ranks = np.maximum(ranks, self._cost.argmin(axis=1))
         if self.watched:
             return self._solved(ranks, empty, sorted(self.watched))
         return self._checked(Plan(ranks, 0.0, empty))
@@ -168,9 +175,15 @@ class Reinforcer:
         plan = self._solved(plan.ranks, plan.model, cases, exact=True)
         self._next_check = self.effort.work + _CHECK_EVERY * modeller.check_work
         breach = plan.model.breach + METRES * modeller.observer.evaluator.stranded(options)
-        cost, slow, own = plan.cost, modeller.problem.slow_pipes, modeller.observer.own_flows
-        if slow and own:
-            cost = float(slow.decisions.price(Design(options)) + slow.surcharge(options, own.peak))
+        slow, own, energy = (
+            modeller.problem.slow_pipes,
+            modeller.observer.own_flows,
+            modeller.observer.energy,
+        )
+        cost = float(self._sizing.decisions.price(Design(options))) + (
+            energy.value if energy else 0
+        )
+        cost += float(slow.surcharge(options, own.peak)) if slow and own else 0
         if (candidate := Candidate(breach, cost, Design(options))).beats(self.best):
             self.best = candidate
         return plan

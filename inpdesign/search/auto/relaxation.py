@@ -12,9 +12,10 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.highs import Program, solve_linear
-from inpdesign.search.auto.observer import METRES, Observation, Observer, Snapshot
+from inpdesign.search.auto.observer import Observation, Observer
 from inpdesign.search.auto.response import Response, TankDrift
 from inpdesign.search.auto.sizing import FLOW_POWER, TRICKLE, Blend
+from inpdesign.search.auto.snapshot import METRES, Snapshot
 
 _MOST_LOSS = 300.0  # metres in one pipe: more would only spoil the program's scaling
 
@@ -56,7 +57,8 @@ class Relaxation:
         taken = np.where(self.real, solution[builder.steps] / builder.scale, 0)
         blend = self.sizing.blend_at(self.along[:, 0] + (taken * np.diff(self.along)).sum(axis=1))
         unmended = solution[builder.excuse[0]] * builder.price
-        return Step(blend, self.sizing.cost(blend) + unmended)
+        energy = self.observer.energy.of(blend) if self.observer.energy else 0.0
+        return Step(blend, self.sizing.cost(blend) + energy + unmended)
 
 
 class _Builder:
@@ -88,12 +90,15 @@ class _Builder:
 
         cost = sizing.cost(seen.blend) + sizing.typical_step
         unit = max(cost / len(greatest), sizing.typical_step)
-        real = relaxation.real
+        real, prices = relaxation.real, -sizing.saving / self.scale
+        if energy := self.observer.energy:
+            cost += energy.value
+            prices = prices + np.maximum(energy.slopes, 0)[:, None] * self.growth
         self.steps = np.full(real.shape, -1)
         self.steps[real] = self.program.columns(
             np.zeros(real.sum()),
             (upper * self.scale)[real],
-            (-sizing.saving / self.scale / unit)[real],
+            prices[real] / unit,
         )
         # One dear column excuses every present breach in proportion, so the program has a solution.
         self.price = 10 * cost

@@ -12,8 +12,8 @@ from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind, Pump, Tank
 from inpdesign.engine.run import ACTIVE, CLOSED
-from inpdesign.search.auto.observer import METRES, Snapshot, Trajectory
 from inpdesign.search.auto.sizing import TRICKLE, Blend, Sizing
+from inpdesign.search.auto.snapshot import METRES, Snapshot, Trajectory
 
 # In m/s. A slower pipe gets the slope of this speed, or it would seem to have no friction.
 STILL = 0.03
@@ -155,6 +155,19 @@ class Response:
         adjoint = np.r_[prices, np.zeros(len(self.network.node_ids) - len(prices))]
         adjoint = self._solve(adjoint[:, None], transposed=True)
         return -self.flows(np.arange(len(self.conductance)), adjoint)[:, 0]
+
+    def lever(self, prices: Floats, at_sources: Floats) -> Floats:
+        """What a flow injected in each link is worth, at these prices on junctions' heads.
+
+        `at_sources` is the worth of a flow into each reservoir and tank.
+        """
+        network, count = self.network, len(prices)
+        sources = np.r_[np.zeros(count), at_sources - at_sources.mean()]
+        right = np.r_[prices, np.zeros(len(at_sources))]
+        np.add.at(right, network.start, self.conductance * sources[network.end])
+        np.add.at(right, network.end, self.conductance * sources[network.start])
+        adjoint = self._solve(right[:, None], transposed=True)[:, 0] + sources
+        return np.asarray(adjoint[network.end] - adjoint[network.start])
 
     @cached_property
     def _into_tanks(self) -> csr_array:

@@ -76,7 +76,9 @@ class Sizing:
         return float((larger + blend.share * (smaller - larger)).sum())
 
     def is_cheapest(self, blend: Blend) -> bool:
-        return self.cost(blend) <= float(self.decisions.cost.min(axis=1).sum())
+        """No design costs less. With energy, a dearer one may."""
+        least = float(self.decisions.cost.min(axis=1).sum())
+        return self.cost(blend) <= least and not self.problem.energy
 
     def bores(self, blend: Blend, flow: Floats | None) -> Bores:
         """Single pipes that lose as much as the blend does at `flow`."""

@@ -13,10 +13,11 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.evaluation.evaluator import UNSOLVED
 from inpdesign.search.auto.effort import FEW_CASES, Effort
-from inpdesign.search.auto.observer import METRES, Observation, Observer
+from inpdesign.search.auto.observer import Observation, Observer
 from inpdesign.search.auto.response import Response
 from inpdesign.search.auto.sampling import log_uniform
 from inpdesign.search.auto.sizing import FLOW_POWER, Blend
+from inpdesign.search.auto.snapshot import METRES
 
 # How a parent is upset, and how often. Local changes pay most, as its other routes are good.
 _CHANGES = {"cut": 0.35, "wipe": 0.27, "mix": 0.3, "wipe much": 0.08}
@@ -180,5 +181,6 @@ class Sketcher:
             if observer.fast.stop > observer.fast.start:
                 used = np.maximum(1 - snapshot.slack[observer.fast][links] / METRES, 1e-3)
                 room = np.minimum(room, -FLOW_POWER * np.log(used))
-        price = np.log(np.maximum(np.add.reduceat(price, first), 1e-30))
+        price = np.add.reduceat(price, first) + (observer.energy.slopes if observer.energy else 0)
+        price = np.log(np.maximum(price, 1e-30))
         return price, np.minimum.reduceat(room, first)

@@ -18,13 +18,15 @@ LEAST_SAVING, _LEAST_MENDING = 1e-5, 0.01  # of the cost and of the breach: less
 _WORK_PER_SECOND = 0.5  # of a worker, until that is measured; a slow computer's
 
 
+def usual_wait(decisions: int, simulation: float) -> float:
+    usual = float(np.clip(decisions / _DECISIONS_PER_WAIT, *_USUAL_WAITS))
+    return max(usual, decisions / _MANY_DECISIONS_PER_WAIT, _SIMULATIONS_PER_WAIT * simulation)
+
+
 class Stopping:
     def __init__(self, decisions: int, simulation: float, costs: list[float]) -> None:
         """`simulation` is the work of one, and `costs` has that of a feasible design, if any."""
-        usual = float(np.clip(decisions / _DECISIONS_PER_WAIT, *_USUAL_WAITS))
-        self._wait = max(
-            usual, decisions / _MANY_DECISIONS_PER_WAIT, _SIMULATIONS_PER_WAIT * simulation
-        )
+        self._wait = usual_wait(decisions, simulation)
         self.work = self._gained_at = 0.0
         self._finished = self._fruitless = 0  # tasks: in all, and since the last gain
         self._costs = [(0.0, cost) for cost in costs]  # each with the work so far

@@ -1,44 +1,43 @@
-"""Runs auto's tasks: in worker processes, or here when there is one worker.
-
-SciPy is imported late, so that the workers start while this process loads it.
-"""
-
-from __future__ import annotations
+"""Runs tasks: in worker processes, or here when there is one worker."""
 
 import queue
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any, Generic, TypeVar
 
-from inpdesign.problem.model import Problem
 from inpdesign.search.driver import WORKER_DIED, Driver
 from inpdesign.search.workers import Message, Worker
 
-if TYPE_CHECKING:
-    from inpdesign.search.auto.tasks import Outcome, Task, TaskRunner
-
 _MOST_DEATHS = 4  # after these, the work is done in this process
 
-
-def _runner(problem: Problem) -> TaskRunner:
-    from inpdesign.search.auto.tasks import TaskRunner
-
-    return TaskRunner(problem)
+Task = TypeVar("Task", bound=Any)  # a dataclass with the field `seconds`
+Outcome = TypeVar("Outcome")
 
 
-class TaskPool:
-    def __init__(self, driver: Driver, workers: int) -> None:
-        self._driver = driver
+class TaskPool(Generic[Task, Outcome]):
+    def __init__(
+        self,
+        driver: Driver,
+        workers: int,
+        make: Callable[..., Callable[[Task], Outcome]],
+        failed: Callable[[Task, str], Outcome],
+    ) -> None:
+        """`make` gives what does the tasks, from the driver's problem.
+
+        In this process it also gets the driver's evaluator, and a function that says to stop.
+        """
+        self._driver, self._make, self._failed = driver, make, failed
         self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._waiting: deque[Task] = deque()
         self._idle: list[Worker] = []
         self._busy: dict[Worker, Task] = {}
-        self._runner: TaskRunner | None = None
+        self._runner: Callable[[Task], Outcome] | None = None
         self._deaths = 0
         self._workers = [self._start_worker() for _ in range(workers if workers > 1 else 0)]
 
     def _start_worker(self) -> Worker:
-        return Worker(self._inbox, _runner, self._driver.problem)
+        return Worker(self._inbox, self._make, self._driver.problem)
 
     def submit(self, task: Task) -> None:
         self._waiting.append(task)
@@ -51,7 +50,7 @@ class TaskPool:
             worker.send(self._timed(self._busy[worker]))
 
     def _timed(self, task: Task) -> Task:
-        return replace(task, seconds=self._driver.seconds_left)
+        return replace(task, seconds=min(task.seconds, self._driver.seconds_left))
 
     def collect(self, timeout: float) -> Outcome | None:
         """The next task to finish, if one does in time."""
@@ -68,10 +67,8 @@ class TaskPool:
             return None
         self._idle.append(worker)
         if kind == "failed":
-            from inpdesign.search.auto.tasks import Outcome
-
             assert task
-            return Outcome(task, failure=content.splitlines()[-1], work=task.work)
+            return self._failed(task, content.splitlines()[-1])
         return content if kind == "reply" else None
 
     def _replace(self, worker: Worker, task: Task | None) -> None:
@@ -90,10 +87,9 @@ class TaskPool:
         from threadpoolctl import threadpool_limits
 
         from inpdesign.search.auto.highs import own_threads
-        from inpdesign.search.auto.tasks import TaskRunner
 
         driver = self._driver
-        self._runner = self._runner or TaskRunner(driver.problem, driver.evaluator, self._cancelled)
+        self._runner = self._runner or self._make(driver.problem, driver.evaluator, self._cancelled)
         with threadpool_limits(1), own_threads():  # as in a worker, so that sums round the same way
             return self._runner(self._timed(task))
 

@@ -123,7 +123,7 @@ def tree_of(evaluator: Evaluator, zones: Zones) -> Tree | None:
         if raw.failure:
             return None
         run, slack = observer.merged(raw), observer.slack(case, Blend.of(largest), raw)
-        observer.note_flows(case, run)
+        observer.note_flows(case, Blend.of(largest), run)
         flow = np.abs(run.flows[:, decisions.links])
         least, most = (own[decisions.links] for own in observer.flow_tables(case))
         fitting &= flow.max(axis=0)[:, None] <= most

@@ -1,0 +1,116 @@
+"""A curve of cost against what it buys, as a table and in words."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from inpdesign.problem.model import Problem
+from inpdesign.report import wording
+from inpdesign.report.findings import Findings
+from inpdesign.report.schedule import Cell, Table
+from inpdesign.search.curve.archive import Archive, Point
+
+Against = Literal["shortfall", "resilience", "min_pressure"]
+
+
+@dataclass(frozen=True)
+class CurveDesign:
+    found: Findings  # against min_pressure, its problem has the design's own standard
+    value: float  # the more, the better: minus the failures, the index, or metres
+
+    @property
+    def total_cost(self) -> float:
+        return round(self.found.cost, 2) + round(self.found.energy_cost, 2)
+
+
+def design_files(count: int) -> list[str]:
+    return [f"design-{number:0{max(len(str(count)), 2)}}.inp" for number in range(1, count + 1)]
+
+
+@dataclass(frozen=True)
+class Curve:
+    problem: Problem
+    against: Against
+    designs: list[CurveDesign]  # the cheapest first
+
+    @property
+    def counts_energy(self) -> bool:
+        """A budget is for works alone, so the curve of shortfall leaves energy out."""
+        return self.problem.energy is not None and self.against != "shortfall"
+
+    @cached_property
+    def costs(self) -> list[float]:
+        return [
+            own.total_cost if self.counts_energy else round(own.found.cost, 2)
+            for own in self.designs
+        ]
+
+    @cached_property
+    def values(self) -> list[float]:
+        """As they are shown."""
+        if self.against == "shortfall":
+            return [-round(own.value) for own in self.designs]
+        if self.against == "resilience":
+            return [own.value for own in self.designs]
+        return [round(own.value / self.problem.units["pressure"].si, 2) for own in self.designs]
+
+    @cached_property
+    def knee(self) -> int | None:
+        points = map(Point, self.costs, (own.value for own in self.designs))
+        return Archive(points).knee() if self.designs else None
+
+    @property
+    def files(self) -> list[str]:
+        return design_files(len(self.designs))
+
+    @property
+    def label(self) -> str:
+        return {
+            "shortfall": "failures left",
+            "resilience": "network resilience index",
+            "min_pressure": f"minimum pressure ({self.problem.units['pressure'].name})",
+        }[self.against]
+
+    @property
+    def cost_label(self) -> str:
+        currency = self.problem.currency
+        return ("works and energy" if self.counts_energy else "cost") + f" ({currency})" * bool(
+            currency
+        )
+
+    def shown(self, number: int) -> str:
+        value = self.values[number]
+        if self.against == "min_pressure":
+            return f"{value:.2f} {self.problem.units['pressure'].name}"
+        return (
+            f"{value:,} failure{'s' * (value != 1)}"
+            if self.against == "shortfall"
+            else f"{value:.4f}"
+        )
+
+    def describe(self, number: int) -> str:
+        """As in "design 3: 0.4210 for 520,000"."""
+        money = (
+            wording.money(self.problem, self.costs[number]) + " with energy" * self.counts_energy
+        )
+        return f"design {number + 1}: {self.shown(number)} for {money}"
+
+    def price(self, number: int) -> float | None:
+        """Of a failure mended, a hundredth of the index or a unit of pressure, since the last."""
+        if not number:
+            return None
+        gained = abs(self.values[number] - self.values[number - 1])
+        gained *= 100 if self.against == "resilience" else 1
+        return (self.costs[number] - self.costs[number - 1]) / gained
+
+    @cached_property
+    def table(self) -> Table:
+        columns = ["cost", self.against, "file", "knee", "energy_cost", "total_cost"]
+        rows: list[list[Cell]] = []
+        for number, (own, name) in enumerate(zip(self.designs, self.files, strict=True)):
+            rows.append(
+                [round(own.found.cost, 2), self.values[number], name, "yes" * (number == self.knee)]
+            )
+            if self.problem.energy:
+                rows[-1] += round(own.found.energy_cost, 2), round(own.total_cost, 2)
+        return Table(columns if self.problem.energy else columns[:-2], rows)

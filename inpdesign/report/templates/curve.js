@@ -1,0 +1,48 @@
+(() => {
+  const byId = (id) => document.getElementById(id);
+  const { designs, files, first } = JSON.parse(byId("curve-data").textContent);
+  const capital = (text) => text[0].toUpperCase() + text.slice(1);
+  let picked = null, view = null;
+
+  // Every design but the first is given by what it changes in that one.
+  function whole(base, own) {
+    if (own === null || typeof own !== "object" || base === null || typeof base !== "object") return own;
+    if (Array.isArray(own)) return own.length === 1 && base.length === 1 ? [whole(base[0], own[0])] : own;
+    if (Array.isArray(base)) return [...base.slice(0, own["^same"]), ...own["^rest"]];
+    return Object.fromEntries(Object.entries(own).map(([key, value]) => [key, whole(base[key] ?? null, value)]));
+  }
+
+  function element(tag, content, className = "") {
+    const made = Object.assign(document.createElement(tag), { className });
+    made.append(...content);
+    return made;
+  }
+
+  function pick(number) {
+    if (!(number in designs)) return;
+    const design = number ? whole(designs[0], designs[number]) : designs[0], layer = byId("layer")?.value;
+    picked = number;
+    for (const own of document.querySelectorAll("[data-design]")) own.classList.toggle("picked", +own.dataset.design === number);
+    byId("picked").textContent = capital(document.querySelector("circle.picked").textContent);
+    byId("changes").textContent = design.changes === "nothing" ? "Nothing changes" : design.changes;
+    Object.assign(byId("file"), { href: files[number], textContent: files[number] });
+    byId("works").replaceChildren(...design.works.map((row) => element("tr", row.map((cell, k) => element("td", [cell], k > 2 ? "n" : "")))));
+    byId("more-works").textContent = design.moreWorks ? `And ${design.moreWorks} cheaper works.` : "";
+    byId("limits-title").textContent = design.failures.length ? "What still fails, the worst case first" : "Nothing fails. The tightest limits:";
+    const lines = design.failures.length ? design.failures : design.tightest;
+    const more = design.moreFailures ? [`and ${design.moreFailures} more cases`] : [];
+    byId("failures").replaceChildren(...[...lines, ...more].map((line) => element("li", [`${capital(line)}.`])));
+    byId("map-place").replaceChildren(byId("map-parts").content.cloneNode(true));
+    view = showMap(design.map, view, layer);
+  }
+
+  for (const own of document.querySelectorAll("[data-design]")) {
+    own.addEventListener("click", () => pick(+own.dataset.design));
+    own.addEventListener("keydown", (event) => { if (event.key === "Enter") pick(+own.dataset.design); });
+  }
+  document.addEventListener("keydown", (event) => {
+    const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (step && event.target.tagName !== "SELECT") pick(picked + step);
+  });
+  pick(first);
+})();

@@ -1,0 +1,49 @@
+"""The parts of a solved run that the linear models are made at."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from inpdesign.arrays import Floats
+from inpdesign.engine.run import Run
+from inpdesign.evaluation.slack import LimitCheck
+
+METRES = 10.0  # a flow or storage limit that is missed by 100% counts as this much head
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    case: int
+    step: int
+    heads: Floats
+    flows: Floats  # with the duplicates'
+    status: NDArray[np.int8]
+    slack: Floats  # in metres; its parts are Observer.low, high, fast and slow
+
+
+@dataclass(frozen=True)
+class Period:
+    """A stretch of a run in which no tank reaches a limit or a control's level."""
+
+    middle: Snapshot
+    last_step: int
+    seconds: float
+    trigger: int  # the tank whose level ends it, or -1
+    rise_before: Floats  # of each tank, per second, on either side of its end
+    rise_after: Floats
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    periods: list[Period]
+    limit_check: LimitCheck
+    tank_heads: Floats  # per step and tank
+    end: int  # the step at which storage is measured
+    storage_slack: float  # in metres
+
+
+def snapshot_of(case: int, run: Run, step: int, slack: Floats) -> Snapshot:
+    return Snapshot(
+        case, step, run.heads[step].copy(), run.flows[step].copy(), run.status[step].copy(), slack
+    )

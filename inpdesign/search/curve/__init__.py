@@ -1,0 +1,1 @@
+"""Curves of cost against what it buys. See docs/tradeoffs.md."""

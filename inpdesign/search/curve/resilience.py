@@ -1,0 +1,110 @@
+"""Plans the search for the curve of cost against resilience, or for one index on it."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from inpdesign.arrays import Ints
+from inpdesign.problem.decisions import Design
+from inpdesign.search.curve.tasks import Outcome, Runner, Task
+from inpdesign.search.curve.tracing import Planner
+from inpdesign.search.driver import Candidate, Driver
+
+DIGITS = 6  # of the index: a smaller gain is the solver's noise, and worth no money
+_WORK, _SIMULATIONS = 0.12, 12  # of a task; and the least that it has time for
+_EVEN_DESIGNS = 12  # with all pipes alike, which start the curve off
+_AT_WANTED, _AT_TOP, _AT_BOTTOM = 0.72, 0.08, 0.04  # the shares of tasks; the rest go anywhere on the curve
+_PRICE_NOISE = 0.3
+_TOP_PRICES = 1, 9  # powers of e, over the price at the curve's end
+_TOP_STEPS = 0, 5  # powers of e, under the spacing: how much more is asked for there
+_NEAR = 12  # parents on either side, at most
+_FLOORS = {"relabel": 0.25, "refine": 0.25}  # the least shares of the kinds of task
+_VARIED_DECISIONS, _VARIED_SIMULATION = 150, 1e-3  # beyond these, blind changes never pay
+_VARY_FLOOR = 8  # over the number of decisions
+_MEMORY = 0.98  # of a kind's gains, from one task to the next
+_AROUND_TARGET = 0.02  # of the index
+
+
+def _runner(*arguments: Any) -> Runner:
+    from inpdesign.search.curve.resilience_runner import ResilienceRunner
+
+    return ResilienceRunner(*arguments)
+
+
+class ResiliencePlanner(Planner):
+    """With a `target`, only the cheapest design that reaches it is wanted."""
+
+    make = staticmethod(_runner)
+
+    def __init__(
+        self, driver: Driver, seed: int, count: int, seeds: list[Ints], target: float | None = None
+    ) -> None:
+        super().__init__(driver, seed, count)
+        self._target, decisions = target, driver.problem.decisions
+        self._task_work = max(_WORK, _SIMULATIONS * self.simulation)
+        sizes = np.unique(decisions.laid[decisions.laid > 0])[::-1]
+        sizes = sizes[:: len(sizes) // _EVEN_DESIGNS + 1]
+        even = np.abs(decisions.laid[decisions.first_pipe] - sizes[:, None, None]).argmin(axis=2)
+        self._seeds = [[*seeds, decisions.largest], list(np.minimum(even, decisions.largest))]
+        self._floors = dict(_FLOORS)
+        if len(decisions) < _VARIED_DECISIONS and self.simulation < _VARIED_SIMULATION:
+            self._floors["vary"] = _VARY_FLOOR / len(decisions)
+        self._gains = dict.fromkeys(self._floors, 0.0)
+
+    def wanted(self) -> list[int]:
+        return super().wanted() if self._target is None else [self.archive.reaching(self._target)]
+
+    def next_task(self) -> Task | None:
+        if self._seeds:
+            return replace(self.task("seed", self._task_work, []), parents=self._seeds.pop(0))
+        if not (archive := self.archive):
+            return None
+        rng, spacing, point = self.rng, 1 / (self.count - 1), self._point()
+        places, values = archive.places(), archive.values
+        near = np.flatnonzero(np.abs(places - places[point]) < spacing * rng.uniform(0.2, 1.5))
+        near = np.union1d(near, np.clip([point - 1, point + 1], 0, len(archive) - 1))
+        others = rng.permutation(near)[: 2 * _NEAR].tolist()
+        total = sum(self._gains.values()) + 1e-300
+        chances = np.array([own + self._gains[kind] / total for kind, own in self._floors.items()])
+        kind = str(rng.choice(list(self._floors), p=chances / chances.sum()))
+        price = archive.price(point, spacing / 2) * math.exp(rng.normal(0, _PRICE_NOISE))
+        aim, step = float(values[point]), max(float(np.ptp(values[near])) / 2, 1e-6)
+        if point == len(archive) - 1 and (self._target is None or aim < self._target):
+            higher = aim + step * math.exp(-rng.uniform(*_TOP_STEPS))
+            aim = {"relabel": math.inf, "refine": higher}.get(kind, aim)
+            price *= math.exp(rng.uniform(*_TOP_PRICES))
+        elif self._target is not None and point == archive.reaching(self._target):
+            aim = self._target
+        elif not point and kind == "refine" and rng.random() < 0.5:
+            aim = -math.inf
+        elif point + 1 < len(archive) and rng.random() < 0.5:  # into the gap above
+            aim = rng.uniform(aim, values[point + 1])
+        parents = [point, *others] if kind == "vary" or rng.random() < 0.5 else [point]
+        return replace(self.task(kind, self._task_work, parents), aim=aim, price=price, step=step)
+
+    def _point(self) -> int:
+        archive, draw = self.archive, self.rng.random()
+        if self._target is not None:
+            aside = self.rng.normal(0, _AROUND_TARGET) * (draw > 0.5)
+            return archive.reaching(self._target + aside)
+        if draw < _AT_TOP:
+            return len(archive) - 1
+        if draw > 1 - _AT_BOTTOM:
+            return 0
+        if draw < _AT_TOP + _AT_WANTED:
+            return int(self.rng.choice(self.wanted()))
+        return int(np.abs(archive.places() - self.rng.random()).argmin())
+
+    def take(self, outcome: Outcome) -> None:
+        if outcome.task.kind in self._gains and outcome.found:
+            costs, values = np.array([own[:2] for own in outcome.found]).T
+            saved = 1 - costs / np.maximum(self.archive.cost_at(values), 1e-9)
+            self._gains = {kind: _MEMORY * own for kind, own in self._gains.items()}
+            self._gains[outcome.task.kind] += float(np.clip(saved.max(), 0, 0.02)) / outcome.work
+        super().take(outcome)
+        if self._target is not None and self.archive:
+            cost, index, options = self.archive.points[self.wanted()[0]]
+            assert options is not None
+            self.driver.offer(Candidate(max(self._target - index, 0), cost, Design(options)))

@@ -1,0 +1,172 @@
+"""The tasks that look for more resilience at less cost."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.evaluation.evaluator import LACK, SURCHARGE, TOTAL, UNSOLVED, Evaluator
+from inpdesign.problem.decisions import Design
+from inpdesign.problem.model import Problem
+from inpdesign.search.auto.effort import FEW_CASES, simulation_work
+from inpdesign.search.auto.observer import Observation, Observer
+from inpdesign.search.auto.refinement import Refiner
+from inpdesign.search.auto.resilience_model import ResilienceModel
+from inpdesign.search.auto.sampling import log_uniform
+from inpdesign.search.auto.sizing import Sizing
+from inpdesign.search.curve.archive import Point
+from inpdesign.search.curve.resilience import DIGITS
+from inpdesign.search.curve.tasks import Outcome, Runner, Task
+from inpdesign.search.curve.uniformity import Labeller
+from inpdesign.search.curve.variations import Variations
+
+_SNAPSHOTS = 3
+_RELABELLINGS = 4, 24  # in a row; more reroute more
+_NOISE = 0.03, 1.0  # of the logarithm of each pipe's price. It fades, and lets the routes differ.
+_NOISY_ROUNDS = 0.6
+_PRICE_STEP = 0.5  # at most, in the logarithm of the index's price, towards the aim
+_HEAD_PRICE, _HEAD_GROWTH, _HEAD_DECAY = 0.05, 1.5, 0.8  # for junctions that are short, or not
+_BATCH = 0.02  # work, of variations
+_MOST_PARENTS = 30
+
+
+class ResilienceRunner(Runner):
+    def __init__(
+        self,
+        problem: Problem,
+        _: Evaluator | None = None,
+        cancelled: Callable[[], bool] | None = None,
+    ) -> None:
+        super().__init__(cancelled)
+        self.problem = replace(problem, min_resilience=-math.inf)
+        self.evaluator, self.sizing = Evaluator(self.problem), Sizing(self.problem)
+        self.observer = Observer(self.evaluator, self.sizing)
+        self.simulation = simulation_work(problem)
+        self._cases: list[int] | None = None  # those that bind, if there are many
+
+    @cached_property
+    def labeller(self) -> Labeller:
+        return Labeller(self.observer.pipes_at_nodes)
+
+    @cached_property
+    def variations(self) -> Variations:
+        return Variations(self.sizing)
+
+    def run(self, task: Task, outcome: Outcome) -> None:
+        self.observer.forget()
+        self.observer.aim, self._cases = -math.inf, None
+        if task.kind == "seed":
+            for options in task.parents:
+                self.measure(self.observer.tapered(options)[None])
+                self._observed(options)
+        elif task.kind == "vary":
+            self._vary(task)
+        elif task.kind == "relabel":
+            self._relabel(task)
+        else:
+            self._refine(task.parents[0], task.aim, task.work, task.parents[-1])
+
+    def measure(self, options: Ints) -> list[Point]:
+        """Solve these designs. Returns those that the archive takes."""
+        effort, designs = self.effort, Design(options)
+        effort.ask(len(options))
+        effort.simulations += len(options)
+        for cases in [self._cases] * bool(self._cases) + [None]:
+            share = len(cases) / len(self.problem.cases) if cases else 1
+            effort.work += 2e-4 + 1.3 * share * self.simulation * len(designs.options)
+            breach = self.evaluator.breaches(designs, cases)
+            cost = self.problem.decisions.price(designs) + breach[:, SURCHARGE]
+            index = np.round(1 - breach[:, LACK], DIGITS)
+            rows = np.flatnonzero((breach[:, TOTAL] == 0) & (cost < self.archive.cost_at(index)))
+            if not rows.size:
+                return []
+            designs = designs.take(rows)
+        found = map(Point, cost[rows].tolist(), index[rows].tolist(), designs.options.copy())
+        return [point for point in found if self.archive.add(point)]
+
+    def note(self, seen: Observation) -> None:
+        """Keep a design that has been observed, if it is good."""
+        if seen.weakest and seen.weakest.holds:
+            cost = float(self.problem.decisions.price(Design(seen.blend.larger))) + seen.surcharge
+            if self.archive.takes(cost, round(seen.weakest.index, DIGITS)):
+                self.measure(seen.blend.larger[None])
+
+    def _observed(self, options: Ints) -> Observation:
+        options = self.observer.tapered(options)
+        seen = self.observer.whole(options, self.effort, _SNAPSHOTS, self._cases)
+        if len(seen.cases) > 2 * FEW_CASES and seen.weakest:
+            self._cases = sorted({0, seen.weakest.snapshot.case, *seen.cases[:FEW_CASES]})
+        self.note(seen)
+        return seen
+
+    def _vary(self, task: Task) -> None:
+        parents, count = task.parents, max(int(_BATCH / self.simulation), 1)
+        while self.effort.work < task.work:
+            count = int(min(count, max(self.effort.allowance - self.effort.evaluations, 1)))
+            trials = Design(self.variations.of(np.array(parents), count, self.rng))
+            self.effort.work += 5e-4 + 1e-7 * trials.options.size
+            if len(trials.options):
+                found = self.measure(self.evaluator.tapered(trials, Design(parents[0])).options)
+                found = [own for own in found if abs(own.value - task.aim) < task.step]
+                parents = [*parents, *(own.options for own in found if own.options is not None)]
+                parents = parents[-_MOST_PARENTS:]
+
+    def _relabel(self, task: Task) -> None:
+        """Size all pipes for a price on the index, solve, and repeat, with the price steered."""
+        rng, decisions = self.rng, self.problem.decisions
+        rounds, seen = int(log_uniform(rng, *_RELABELLINGS)), self._observed(task.parents[0])
+        noise = rng.normal(0, log_uniform(rng, *_NOISE), (len(decisions.links), 1))
+        price, heads = task.price, np.zeros(self.problem.network.junctions)
+        for turn in range(rounds):
+            if seen.breach >= UNSOLVED or not seen.weakest:
+                return
+            if turn and task.aim < math.inf:
+                miss = np.clip((task.aim - seen.weakest.index) / task.step, -1, 1)
+                price *= math.exp(_PRICE_STEP * miss)
+            model = self.observer.resilience_model(seen)
+            heads = self._head_prices(seen, model, heads)
+            cost = decisions.pipe_cost * np.exp(noise * max(1 - turn / (_NOISY_ROUNDS * rounds), 0))
+            if energy := self.observer.energy:
+                cost = cost + energy.by_option()[decisions.owner]
+            gain = np.where(self._allowed(seen), model.through_heads(heads) - cost / price, -np.inf)
+            self.effort.work += 1.5e-3 + 3e-6 * len(model.snapshot.flows)
+            trials = [
+                own[decisions.first_pipe] for own in self.labeller.designs(model, gain, self.effort)
+            ]
+            distinct = np.unique(np.minimum(trials, decisions.largest), axis=0)
+            if len(distinct) > 1:
+                self.measure(distinct)
+            seen = self._observed(np.minimum(trials[-1], decisions.largest))
+        if seen.weakest and not seen.weakest.holds:
+            self._refine(seen.blend.larger, seen.weakest.index, task.work / 4)
+
+    def _head_prices(self, seen: Observation, model: ResilienceModel, prices: Floats) -> Floats:
+        """As in a sketch, a junction's price rises while it is short."""
+        slack = np.min([own.slack[self.observer.low] for own in seen.snapshots], axis=0)
+        short = slack < 0
+        first = _HEAD_PRICE * model.worth_of_head / max(short.sum(), 1)
+        return np.where(short, _HEAD_GROWTH * prices + first, _HEAD_DECAY * prices)
+
+    def _allowed(self, seen: Observation) -> Ints:
+        """Per pipe and option: it could carry the present flow. A shared size stays as it is."""
+        decisions, observer = self.problem.decisions, self.observer
+        options = np.arange(decisions.cost.shape[1])
+        allowed = np.ones(decisions.pipe_cost.shape, dtype=bool)
+        for own in seen.snapshots if observer.width > observer.high.stop else ():
+            most = observer.flow_tables(own.case)[1][decisions.links]
+            allowed &= most >= np.abs(own.flows[decisions.links, None])
+        allowed[:, -1] = True
+        shared = np.bincount(decisions.owner)[decisions.owner] > 1
+        allowed[shared] = options == seen.blend.larger[decisions.owner[shared], None]
+        return np.asarray(allowed)
+
+    def _refine(self, options: Ints, aim: float, work: float, mate: Ints | None = None) -> None:
+        """With auto's own moves, and the index as one more limit."""
+        self.observer.aim = aim
+        refiner = Refiner(self.observer, self.rng, self.effort, self.note)
+        if mate is not None and mate is not options:
+            options = refiner.cross(options, mate)
+        refiner.walk(options, work)

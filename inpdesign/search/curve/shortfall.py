@@ -1,0 +1,102 @@
+"""Plans the search for the curve of cost against shortfall, or for one budget on it."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from inpdesign.arrays import Ints
+from inpdesign.problem.decisions import Design
+from inpdesign.search.curve.tasks import Outcome, Runner, Task
+from inpdesign.search.curve.tracing import Planner
+from inpdesign.search.driver import Candidate, Driver
+
+_WORK, _CHECKS = 0.5, 5  # of a task; and the least solves of every case that it has time for
+_KINDS = {"up": 0.35, "down": 0.3, "cross": 0.2, "stay": 0.15}
+_MATES = 4
+_INTO_GAP = 0.5  # the share of tasks that go to the widest gap, while it is wider than the spacing
+_BUDGET_STEPS = 6  # from nothing to a budget
+
+
+def _runner(*arguments: Any) -> Runner:
+    from inpdesign.search.curve.shortfall_runner import ShortfallRunner
+
+    return ShortfallRunner(*arguments)
+
+
+class ShortfallPlanner(Planner):
+    """A design's value is minus its failures. Under a `budget`, one design is wanted."""
+
+    make = staticmethod(_runner)
+
+    def __init__(
+        self, driver: Driver, seed: int, count: int, seeds: list[Ints], budget: float = math.inf
+    ) -> None:
+        super().__init__(driver, seed, count)
+        self._budget, self._seeds = budget, [driver.problem.decisions.cheapest, *seeds]
+        self._task_work = max(_WORK, _CHECKS * self.simulation)
+        self._watched: dict[int, tuple[int, ...]] = dict.fromkeys(driver.failing, ())
+        self._stepped = 0  # tasks
+
+    def wanted(self) -> list[int]:
+        return super().wanted() if self._budget == math.inf else [self.archive.within(self._budget)]
+
+    @property
+    def done(self) -> bool:
+        """There is nothing to choose, or the budget turns out to be enough."""
+        return bool(self.archive) and self.archive.points[self.wanted()[0]].value == 0
+
+    def _saving_since(self, work: float) -> float:
+        if self._budget == math.inf or not (
+            earlier := [v for w, _, v in self._earlier if w <= work]
+        ):
+            return super()._saving_since(work)
+        return float(math.ceil(self.archive.values[self.wanted()[0]]) > math.ceil(earlier[-1][0]))
+
+    def next_task(self) -> Task | None:
+        if self._seeds:
+            seeds, self._seeds = self._seeds, []
+            task = self.task("seed", self._task_work, [])
+            return replace(task, parents=seeds, aim=self._budget, watched=self._watched)
+        if not (archive := self.archive):
+            return None
+        rng, costs, self._stepped = self.rng, archive.costs, self._stepped + 1
+        kind, point = self._choice()
+        kind = (
+            "up" if point == 0 else "down" if kind == "up" and not archive.values[point] else kind
+        )
+        mates = np.clip(
+            point + rng.normal(0, len(archive) / 4, _MATES).astype(int), 0, len(costs) - 1
+        )
+        task = self.task(kind, self._task_work, [point, len(archive) - 1, *mates.tolist()])
+        span = (
+            (self._budget - costs[0]) / _BUDGET_STEPS
+            if self._budget < math.inf
+            else np.ptp(costs) / self.count
+        )
+        step = max(span * rng.uniform(0.1, 1), costs[point] - self._budget, 1e-9)
+        return replace(task, aim=self._budget, step=float(step), watched=self._watched)
+
+    def _choice(self) -> tuple[str, int]:
+        archive, rng = self.archive, self.rng
+        kind = str(rng.choice(list(_KINDS), p=list(_KINDS.values())))
+        if self._budget < math.inf:
+            point = archive.within(self._budget * math.exp(rng.normal(-0.05, 0.15)))
+            if self._stepped <= 2 * _BUDGET_STEPS:  # from both sides, until they meet
+                above, point = self._stepped % 2 == 0, archive.within(self._budget)
+                return ("down", min(point + 1, len(archive) - 1)) if above else ("up", point)
+            return kind, min(point + (kind == "down"), len(archive) - 1)
+        gaps = np.diff(archive.places())
+        if gaps.size and gaps.max() > 2 / self.count and rng.random() < _INTO_GAP:
+            above = rng.random() < 0.5
+            return "down" if above else "up", int(gaps.argmax()) + above
+        return kind, int(rng.choice(self.wanted()))
+
+    def take(self, outcome: Outcome) -> None:
+        self._watched = self._watched | outcome.watched
+        super().take(outcome)
+        if self._budget < math.inf and self.archive:
+            cost, value, options = self.archive.points[self.wanted()[0]]
+            assert options is not None
+            self.driver.offer(Candidate(-value, cost, Design(options)))

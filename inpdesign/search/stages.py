@@ -1,0 +1,196 @@
+"""A whole search: the method, and the stages that follow it for an index or a budget."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+
+from inpdesign.arrays import Ints
+from inpdesign.evaluation.assessment import Assessment
+from inpdesign.evaluation.diagnosis import Obstacle, obstacles
+from inpdesign.evaluation.evaluator import Evaluator
+from inpdesign.evaluation.resilience import MARGIN
+from inpdesign.evaluation.search_cases import SearchCases
+from inpdesign.problem.decisions import Design
+from inpdesign.problem.model import Problem
+from inpdesign.search import auto
+from inpdesign.search.driver import (
+    HANDED_OVER,
+    Budget,
+    Candidate,
+    Disagreement,
+    Driver,
+    Stop,
+    UnderRated,
+)
+from inpdesign.search.methods import Options, run_method
+
+OUT_OF_BUDGET = ("time_limit", "max_evaluations", "interrupted")
+_BEFORE_INDEX = 0.2  # of a limit: for the least-cost design, which the index then starts from
+# The same before a budget is given up as too small; and if it is nearly enough.
+_BEFORE_BUDGET, _IF_NEAR, _NEAR = 0.3, 0.7, 1.03
+_POINTS = 20  # by which the steps around an index or a budget are sized
+
+
+def new_driver(
+    problem: Problem,
+    before: Assessment,
+    options: Options,
+    budget: Budget,
+    began: float,
+    stop_request: threading.Event,
+    watch: Callable[[Driver], None],
+) -> Driver:
+    """auto's linear programs know no resilience, so it meets that limit in a stage of its own."""
+    settings = options.settings
+    linear = isinstance(settings, auto.AutoSettings) and settings.linear
+    if linear and not auto.enumerates(problem, budget, settings, options.split_pipes):  # type: ignore[arg-type]
+        problem = replace(problem, min_resilience=None) if problem.min_resilience else problem
+    cases = SearchCases(problem, before, options.workers)
+    return Driver(cases, budget, began, stop_request, watch)
+
+
+def least_cost(
+    problem: Problem,
+    driver: Driver,
+    options: Options,
+    start: Design | None,
+    before: Assessment | None,
+    proofs: list[Obstacle],
+) -> str:
+    """Returns why the search stopped. `before` is the input's check against this very problem."""
+    if (least := problem.min_resilience) is None or driver.problem.min_resilience is not None:
+        return _searched(driver, options, start, before, proofs)
+    judged: list[tuple[Candidate, Candidate]] = []
+
+    def with_index() -> Candidate:
+        assert driver.best
+        if not judged or judged[0][0] is not driver.best:
+            design, own = driver.best.design, replace(driver.problem, min_resilience=least)
+            breach = Evaluator(own).breaches(design.take(None))[0]
+            judged[:] = [(driver.best, Candidate.of(own.decisions, design, breach))]
+        return judged[0][1]
+
+    def lacks_only_index() -> bool:
+        return bool(driver.best and not driver.best.breach and with_index().breach)
+
+    earlier = driver.hands_over
+    driver.hands_over = lambda own: (
+        bool(earlier and earlier(own)) or (own.progress() >= _BEFORE_INDEX and lacks_only_index())
+    )
+    reason = _searched(driver, options, start, before, proofs)
+    driver.hands_over = earlier
+    if not lacks_only_index():
+        return reason
+    seeds = [own.design.options for own in driver.finalists[-2:]] + (
+        [start.options] if start else []
+    )
+    driver.best, driver.finalists, driver.history = with_index(), [], []
+    return reason if reason in OUT_OF_BUDGET else _for_index(driver, options, seeds, least)
+
+
+def _for_index(driver: Driver, options: Options, seeds: list[Ints], least: float) -> str:
+    from inpdesign.search.curve.resilience import ResiliencePlanner
+    from inpdesign.search.curve.tracing import trace
+
+    return trace(ResiliencePlanner(driver, options.seed, _POINTS, seeds, least + MARGIN))
+
+
+def within_budget(
+    problem: Problem,
+    driver: Driver,
+    options: Options,
+    start: Design | None,
+    before: Assessment,
+    proofs: list[Obstacle],
+) -> tuple[str, float | None]:
+    """Why the search stopped; and if the budget is not enough, what is known to be."""
+    from inpdesign.search.curve.shortfall import ShortfallPlanner
+    from inpdesign.search.curve.tracing import trace
+
+    budget = options.budget or 0.0
+
+    def price() -> float:
+        return min((own.price for own in driver.history), default=math.inf)
+
+    def too_dear(own: Driver) -> bool:
+        share = _IF_NEAR if price() < _NEAR * budget else _BEFORE_BUDGET
+        return not driver.budget.allows(price()) and own.progress() >= share
+
+    def keep_affordable() -> bool:
+        decisions = driver.problem.decisions
+        kept = [
+            own for own in driver.finalists if driver.budget.allows(decisions.price(own.design))
+        ]
+        driver.finalists, driver.best = kept, kept[-1] if kept else driver.best
+        return bool(kept)
+
+    driver.hands_over = too_dear
+    reason = least_cost(problem, driver, options, start, before, proofs)
+    driver.hands_over, needed = None, price()
+    if keep_affordable():
+        return reason, None
+    assert driver.best
+    seeds = [own.options for own in (driver.best.design, start) if own]
+    driver.best, driver.history = driver.judged(Design(driver.problem.decisions.cheapest)), []
+    driver.best = driver.best._replace(breach=math.inf)
+    planner = ShortfallPlanner(driver, options.seed, _POINTS, seeds, budget)
+    reason = reason if reason in OUT_OF_BUDGET else trace(planner)
+    if driver.finalists and reason == "finished":  # enough after all
+        reason = least_cost(problem, driver, options, driver.best.design, None, [])
+        keep_affordable()
+    return reason, needed if needed < math.inf else None
+
+
+def _searched(
+    driver: Driver,
+    options: Options,
+    start: Design | None,
+    before: Assessment | None,
+    proofs: list[Obstacle],
+) -> str:
+    """Returns why the search stopped. Proofs that none can succeed go into `proofs`.
+
+    When its best design fails in the second engine, the search starts again from there, with
+    those cases solved in both. So it does, in higher classes, when a pipe's class is too low.
+    """
+    problem = driver.problem
+    if proofs or (
+        problem.decisions.may_all_stay
+        and before
+        and before.within_limits
+        and not (problem.constant or problem.energy)
+    ):
+        driver.take_cheapest()
+        return "impossible" if proofs else "optimal"
+    try:
+        while True:
+            try:
+                reason = _attempt(driver, options, start, proofs)
+                if reason not in (*OUT_OF_BUDGET, HANDED_OVER):
+                    driver.confirm()
+                return reason
+            except Disagreement as disagreement:
+                start = driver.widen(disagreement.args[0])
+            except UnderRated as raised:
+                driver.start_again(start := raised.args[0])
+    finally:
+        driver.close()
+
+
+def _attempt(driver: Driver, options: Options, start: Design | None, proofs: list[Obstacle]) -> str:
+    problem, failing = driver.problem, driver.failing
+    try:
+        # In a master plan the largest design is no answer, and solving it takes long.
+        grows = bool(failing) and auto.grows(problem, options.settings)
+        short = driver.open_with(start, largest=not grows)
+        assert driver.best
+        if driver.best.breach:
+            cases = failing or range(len(problem.cases))
+            proofs += obstacles(problem, driver.evaluator, cases, lambda: driver.seconds_left > 0)
+        if proofs:
+            raise Stop("impossible")
+        driver.confirm(0)
+        run_method(driver, options, auto.repaired(driver, start) if start and short else start)
+    except Stop as stop:
+        return str(stop)

@@ -1,0 +1,267 @@
+"""A curve from start to finish: search along it, and verify the designs that are given."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from inpdesign.errors import InpDesignError
+from inpdesign.evaluation.assessment import Assessment, assess
+from inpdesign.evaluation.diagnosis import island_obstacles
+from inpdesign.evaluation.standards import bound_by_standard, with_standard
+from inpdesign.evaluation.sweep import sweep
+from inpdesign.inp.works import Built
+from inpdesign.problem.construction import construct
+from inpdesign.problem.decisions import Design
+from inpdesign.problem.model import Problem
+from inpdesign.report.curve import Against, Curve, CurveDesign
+from inpdesign.report.descriptions import described
+from inpdesign.report.findings import Findings
+from inpdesign.report.reasons import reasons
+from inpdesign.search.curve.archive import Archive, Point
+from inpdesign.search.curve.resilience import DIGITS, ResiliencePlanner
+from inpdesign.search.curve.shortfall import ShortfallPlanner
+from inpdesign.search.curve.standards import StandardsPlanner
+from inpdesign.search.curve.tracing import Planner, trace
+from inpdesign.search.driver import HANDED_OVER, Budget, Candidate, Driver
+from inpdesign.search.interrupt import stop_requests
+from inpdesign.search.methods import Options
+from inpdesign.search.stages import OUT_OF_BUDGET, least_cost, new_driver
+from inpdesign.study.clock import Clock
+from inpdesign.study.run import NO_TIME, Written, rounded_up
+from inpdesign.study.tradeoff_result import Tradeoff
+from inpdesign.study.verification import verified, with_rules
+
+# Of a limit: for the least-cost design, which is one end of the curve.
+_FIRST_SHARE = 0.25
+_CHECKS = {"shortfall": 1.0, "resilience": 1.0, "min_pressure": 1.6}  # of the input's, for a design
+_PAGE_PER_LINK = 4e-5  # seconds, for each design
+_SUBSTITUTES = 3  # dearer neighbours, for a design that fails as a file
+
+# Is told of the driver, and of a function that gives the designs so far.
+Watch = Callable[[Driver, Callable[[], list[Design]]], None]
+
+
+def check_traceable(problem: Problem, against: Against) -> None:
+    if problem.constant is not None:
+        raise InpDesignError(
+            f"{problem.source}: a curve's designs must hold in EPANET as it is. "
+            "Drop hazen_williams_constant."
+        )
+    general = not math.isnan(problem.cases[0].limits.service)
+    if against == "min_pressure" and not (
+        general and any(bound_by_standard(c).any() for c in problem.cases)
+    ):
+        raise InpDesignError(
+            f"{problem.source}: no junction takes min_pressure under [limits], so there is none to "
+            "vary. Set it, and leave some junctions out of the limit table."
+        )
+
+
+@dataclass
+class _Run:
+    problem: Problem
+    against: Against
+    count: int
+    options: Options
+    before: Assessment
+    driver: Driver
+    planner: Planner | None = None
+
+    def design_of(self, point: Point) -> Design:
+        assert point.options is not None
+        own = Design(point.options)
+        return own if self.against == "min_pressure" else self.driver.cases.options.in_problem(own)
+
+    def so_far(self) -> list[Design]:
+        if self.planner and self.planner.archive:
+            return [self.design_of(self.planner.archive.points[at]) for at in self.planner.wanted()]
+        return [
+            self.driver.cases.options.in_problem(own.design) for own in self.driver.finalists[-1:]
+        ]
+
+
+def traced(
+    problem: Problem,
+    against: Against,
+    count: int,
+    options: Options,
+    starts: list[Written],
+    watch: Watch,
+    clock: Clock,
+) -> Tradeoff:
+    with stop_requests() as stop_request:
+        began = time.monotonic()
+        before = assess(
+            problem, Built(problem.document, {}, {}), 1.0, options.workers, fire_flows=False
+        )
+        each = _CHECKS[against] * (time.monotonic() - began) + _PAGE_PER_LINK * len(
+            problem.network.kind
+        )
+        closing, limit = clock.closing_seconds(problem, count * each), options.time_limit
+        seconds = (
+            None if limit is None else max(clock.end_of_search(limit, closing) - began, NO_TIME)
+        )
+        budget = Budget(options.max_evaluations, seconds, options.workers)
+        driver = new_driver(
+            problem,
+            before,
+            options,
+            budget,
+            began,
+            stop_request,
+            lambda own: watch(own, run.so_far),
+        )
+        run = _Run(problem, against, count, options, before, driver)
+        reason, diagnosis = _search(run, [own.design for own in starts])
+        searched, designs = driver.seconds, _verified(run)
+        if designs:
+            diagnosis = []
+    needed = driver.pace.seconds_needed() if driver.pace and reason in OUT_OF_BUDGET else None
+    needed = needed and rounded_up(began - clock.began + searched + needed + closing)
+    curve = Curve(problem, against, designs)
+    return Tradeoff(
+        against=against,
+        seed=options.seed,
+        evaluations=driver.evaluations,
+        simulations=driver.simulations,
+        seconds=round(searched, 3),
+        stop_reason=reason,
+        seconds_needed=needed,
+        warnings=list(
+            dict.fromkeys([*problem.warnings, *driver.warnings, *_cautions(run, curve, needed)])
+        ),
+        diagnosis=diagnosis,
+        _curve=curve,
+        _settings=_settings(run),
+        _inputs={name: digest for own in starts for name, digest in own.hashes.items()},
+    )
+
+
+def _search(run: _Run, starts: list[Design]) -> tuple[str, list[str]]:
+    """Why it stopped; and why there is no feasible design, if there is none."""
+    problem, driver, options = run.problem, run.driver, run.options
+    if run.against == "min_pressure":
+        driver.best = Candidate(math.inf, 0.0, Design(driver.problem.decisions.cheapest))
+        seeds = [own.options for own in starts]
+        run.planner = StandardsPlanner(driver, problem, run.before, options, run.count, seeds)
+        return trace(run.planner), [
+            "No standard was found that a design can meet. Run optimize to see why."
+        ]
+    share, proofs = _FIRST_SHARE, island_obstacles(problem)
+    # The curve of resilience has only feasible designs, so it cannot start without one.
+    driver.hands_over = lambda own: (
+        own.progress() >= share * (1 if own.finalists else 2)
+        and (bool(own.finalists) or run.against == "shortfall")
+    )
+    costs = [problem.decisions.price(own) for own in starts]
+    start = (
+        starts[costs.index((max if run.against == "shortfall" else min)(costs))] if starts else None
+    )
+    first = driver.cases.options.in_search(Design(start.options)) if start else None
+    reason = least_cost(problem, driver, options, first, run.before, proofs)
+    driver.hands_over = None
+    assert driver.best
+    if run.against == "resilience" and (driver.best.breach or proofs):
+        found = replace(verified(problem, driver, run.before), obstacles=proofs)
+        return reason, reasons(found, reason)
+    seeds = [
+        driver.best.design.options,
+        *(driver.cases.options.in_search(own).options for own in starts),
+    ]
+    kind = ResiliencePlanner if run.against == "resilience" else ShortfallPlanner
+    run.planner = kind(driver, options.seed, run.count, seeds)
+    if reason not in OUT_OF_BUDGET:
+        reason = trace(run.planner)
+    assert reason != HANDED_OVER
+    return reason, []
+
+
+def _measured(run: _Run, workers: int, _: object, point: Point) -> CurveDesign | None:
+    """From the written text. None if it does not keep what its curve promises."""
+    problem, design = run.problem, run.design_of(point)
+    if run.against == "min_pressure":
+        problem = with_standard(problem, point.value, workers)
+    built = construct(problem, design)
+    after = assess(problem, built, workers=workers, fire_flows=False)
+    found = with_rules(Findings(problem, design, built, run.before, after))
+    return _on_curve(run.against, found, point.value)
+
+
+def _on_curve(against: Against, found: Findings, standard: float) -> CurveDesign | None:
+    if found.defects or not (found.feasible or against == "shortfall"):
+        return None
+    index = round(found.after.resilience, DIGITS)
+    value = {"shortfall": -found.after.shortfall, "resilience": index, "min_pressure": standard}
+    return CurveDesign(
+        replace(found, built=replace(found.built, document=described(found))), value[against]
+    )
+
+
+def _verified(run: _Run) -> list[CurveDesign]:
+    points = run.planner.archive.points if run.planner else []
+    waiting, tried, kept = (
+        run.planner.wanted() if run.planner else [],
+        set[int](),
+        list[CurveDesign](),
+    )
+    for _ in range(1 + _SUBSTITUTES):
+        tried.update(waiting)
+        threads = [None] * min(run.options.workers, len(waiting))
+        measure = partial(_measured, run, run.options.workers if len(threads) == 1 else 1)
+        found = list(sweep(measure, threads, [points[at] for at in waiting])) if waiting else []
+        kept += [own for own in found if own]
+        above = (at + 1 for at, own in zip(waiting, found, strict=True) if not own)
+        waiting = [at for at in above if at not in tried and at < len(points)]
+    if (
+        run.against != "min_pressure"
+        and run.driver.finalists
+        and not any(own.found.feasible for own in kept)
+    ):
+        kept += filter(
+            None, [_on_curve(run.against, verified(run.problem, run.driver, run.before), 0)]
+        )
+    return _undominated(Curve(run.problem, run.against, kept), run.count)
+
+
+def _undominated(curve: Curve, count: int) -> list[CurveDesign]:
+    """By the figures of the files, which may differ from the search's."""
+    archive, by_figures = Archive(), {}
+    for cost, own in zip(curve.costs, curve.designs, strict=True):
+        if archive.add(Point(cost, own.value)):
+            by_figures[cost, own.value] = own
+    return [by_figures[archive.points[at][:2]] for at in archive.spread(count)]
+
+
+def _cautions(run: _Run, curve: Curve, needed: float | None) -> list[str]:
+    found, planner = [], run.planner
+    if needed:
+        found.append(
+            "The search stopped far from settled. Much cheaper designs may exist: it would likely "
+            f"need a time limit of {needed:,.0f} s or more."
+        )
+    if 0 < len(curve.designs) < run.count:
+        found.append(
+            f"Only {len(curve.designs)} of the {run.count} designs were found that no other beats."
+        )
+    if run.against == "shortfall" and curve.designs and not curve.designs[-1].found.feasible:
+        found.append("No design was found that meets every limit. Run optimize to see why.")
+    if isinstance(planner, StandardsPlanner) and planner.highest_node and curve.designs:
+        found.append(
+            f"The curve ends where the largest pipes give node {planner.highest_node} no more. "
+            "To go higher, give that node a minimum of its own in a limit table."
+        )
+    return found
+
+
+def _settings(run: _Run) -> dict[str, Any]:
+    options = run.options
+    return {
+        "against": run.against,
+        "designs": run.count,
+        "max_evaluations": options.max_evaluations,
+        "time_limit": options.time_limit,
+        "workers": options.workers,
+    }
