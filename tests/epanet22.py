@@ -81,6 +81,28 @@ class Epanet22:
         return np.array([min(self.pressure[node]) for node in nodes])
 
 
+class Bill22(Epanet22):
+    """`cost` is the total of EPANET's own energy report: for a day."""
+
+    def __init__(self, path):
+        self._report = Path(path).with_suffix(".rpt")
+        super().__init__(path)
+
+    def _call(self, name, *arguments):
+        if name == "open":
+            arguments = arguments[0], os.fsencode(self._report), b""
+        super()._call(name, *arguments)
+
+    def _solve(self, runs):
+        self._call("setreport", b"ENERGY YES")
+        for name in ("solveH", "saveH", "report"):
+            self._call(name)
+
+    @property
+    def cost(self):
+        return float(self._report.read_text().split("Total Cost:")[1].split()[0])
+
+
 class Verdict22(Epanet22):
     """Only what a verdict needs, so that it is quick on a large network over a week.
 

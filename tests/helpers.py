@@ -189,6 +189,19 @@ def fire(flow, nodes='"*"', more=""):
     return f'[[cases]]\nname = "fire"\nfire = {{ flow = "{flow}", nodes = {nodes} }}\n{more}\n'
 
 
+def streets(*lengths, hydrants=None):
+    """Dead ends of 50 mm off one large main. Each has a hydrant at its end, or several beyond it."""
+    junctions, pipes = [" H 0 1"], [" M R H 100 400 130"]
+    for k, length in enumerate(lengths):
+        junctions += [f" S{k} 0 0", f" E{k} 0 0"]
+        pipes += [f" A{k} H S{k} 10 400 130", f" P{k} S{k} E{k} {length} 50 130"]
+        for extra in range(1, (hydrants or {}).get(k, 1)):
+            junctions.append(f" E{k}-{extra} 0 0")
+            pipes.append(f" B{k}-{extra} E{k} E{k}-{extra} 10 400 130")
+    sections = "[JUNCTIONS]", *junctions, "[RESERVOIRS]\n R 50\n[PIPES]", *pipes
+    return "\n".join((*sections, "[OPTIONS]\n Units LPS\n[END]\n"))
+
+
 def workbook(*sheets):
     book, data = openpyxl.Workbook(), io.BytesIO()
     for rows in sheets:

@@ -38,5 +38,14 @@ class RandomTree:
         loss = hazen_williams(flow, bore, self.length, 130)
         return 60 - loss @ self.paths.T - self.ground, velocity(flow, bore)
 
+    def resilience(self, designs, least=20):
+        """Prasad and Park's index."""
+        bores, count = BORES[designs], len(self.parent)
+        meeting = np.eye(count, dtype=bool) | (np.array(self.parent) == np.arange(count)[:, None])
+        at_nodes = bores[:, None] * meeting
+        uniformity = at_nodes.sum(axis=2) / meeting.sum(axis=1) / at_nodes.max(axis=2)
+        spare = (uniformity * (self.solved(designs)[0] - least)) @ self.demand
+        return spare / ((60 - self.ground - least) @ self.demand)
+
     def least(self, designs):
         return (PRICES[designs] @ self.length).min()

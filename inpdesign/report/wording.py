@@ -16,6 +16,7 @@ from inpdesign.report.schedule import Line
 from inpdesign.report.sweeps import Sweep
 from inpdesign.spec.quantities import Unit
 
+_NO_REAL_PRESSURE = -200.0  # metres under a minimum: the demand cannot be drawn at all
 LIMIT_NAMES: dict[Limit, str] = {
     "min_pressure": "minimum pressure",
     "max_pressure": "maximum pressure",
@@ -106,7 +107,9 @@ def margin(problem: Problem, tightest: Tightest) -> str:
     )
     where = f"at node {item}" if limit.endswith("pressure") else where
     text = f"missed by {amount} {where}" if tightest.broken else f"{amount} to spare {where}"
-    if limit == "tank_level" and tightest.broken:
+    if limit == "min_pressure" and tightest.margin < _NO_REAL_PRESSURE:
+        text = f"no pressure is left at node {item}"
+    elif limit == "tank_level" and tightest.broken:
         text = f"tank {item} runs empty"
     elif limit == "min_resilience":
         text = f"missed by {size:.4f}" if tightest.broken else f"{size:.4f} to spare"

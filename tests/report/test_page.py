@@ -5,7 +5,7 @@ import os
 import shutil
 
 import pytest
-from helpers import EVIL, LOOP, add, example, fire, group, load, solve
+from helpers import EVIL, LOOP, add, example, fire, group, load, solve, streets
 
 import inpdesign
 
@@ -172,3 +172,24 @@ def test_a_scheme_still_to_be_laid_shows_no_figures_of_its_placeholders(open_rep
         assert length * rate == pytest.approx(cost, abs=0.2)
     page.select_option("#layer", "rating")
     assert page.inner_text("#legend").split()[-4:] == ["64", "102", "128", "163"]
+
+
+def test_picking_a_point_of_a_curve_shows_that_design(open_report, tmp_path):
+    network = streets(300, 500, 400, hydrants={1: 3}).replace("P1 ", f"{EVIL} ")
+    problem = load(tmp_path, network, group("keep", "duplicate") + fire("10 L/s", '"E*"'))
+    found = inpdesign.tradeoff(problem, max_evaluations=300, workers=1)
+    page, pictures = open_report(found), set()
+    assert page.locator(".point").count() == len(found) == 5
+    knee = page.locator(".point").nth(found.knee)
+    assert knee.get_attribute("cx") == page.get_attribute("#knee", "cx")
+    assert "picked" in knee.get_attribute("class") and EVIL in page.inner_text("#works")
+    for row in found.front.itertuples():
+        page.locator(".point").nth(row.Index).click()
+        costs = page.locator("#works td:last-child").all_inner_texts()
+        assert sum(float(own.replace(",", "")) for own in costs) == row.cost
+        assert page.locator("#failures li").count() == (row.shortfall or 1)
+        assert page.get_attribute("#file", "href") == row.file
+        pictures.add(picture(page))
+    assert len(pictures) == 5 and "Nothing fails" in page.inner_text("#limits-title")
+    page.keyboard.press("ArrowLeft")
+    assert page.inner_text("#picked") == "Design 4: 1 failure for 40,000"

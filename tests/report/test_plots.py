@@ -24,3 +24,10 @@ def test_nodes_without_coordinates_are_laid_out(tmp_path, dropped):
     )
     paths = result.plot_network().axes[0].collections[1].get_segments()
     assert len({tuple(path[end].round(3)) for path in paths for end in (0, -1)}) == 4
+
+
+def test_a_curve_is_drawn_with_its_knee(tmp_path):
+    found = inpdesign.tradeoff(load(tmp_path), "resilience", 6, max_evaluations=400, workers=1)
+    curve, knee = (line.get_xydata().tolist() for line in found.plot().axes[0].lines)
+    assert curve == found.front[["cost", "resilience"]].to_numpy().tolist()
+    assert knee == [curve[found.knee]]

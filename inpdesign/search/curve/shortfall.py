@@ -64,7 +64,7 @@ class ShortfallPlanner(Planner):
         rng, costs, self._stepped = self.rng, archive.costs, self._stepped + 1
         kind, point = self._choice()
         kind = (
-            "up" if point == 0 else "down" if kind == "up" and not archive.values[point] else kind
+            "up" if not point and kind != "cross" else "down" if kind == "up" and not archive.values[point] else kind
         )
         mates = np.clip(
             point + rng.normal(0, len(archive) / 4, _MATES).astype(int), 0, len(costs) - 1

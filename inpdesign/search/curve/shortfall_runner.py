@@ -16,6 +16,7 @@ from inpdesign.problem.model import Problem
 from inpdesign.search.auto.observer import Observer
 from inpdesign.search.auto.plan_model import PlanModel
 from inpdesign.search.auto.reinforcement import Plan, Reinforcer
+from inpdesign.search.auto.sampling import log_uniform
 from inpdesign.search.auto.sizing import Sizing
 from inpdesign.search.curve.archive import Point
 from inpdesign.search.curve.tasks import Outcome, Runner, Task
@@ -25,7 +26,7 @@ _TRIED_CURES, _TRIED_DROPS = 14, 40  # at each pick
 _PICKS = 12  # at most, between two solves
 _MENDINGS = 3  # of one failure in the model, which asks for only part of its reach at once
 _CUSHION = 2e-3  # metres
-_NOISE = 0.25  # of the logarithm of a pick's value for money
+_NOISE = 0.08, 0.8  # of the logarithm of a pick's value for money; poor value may just fit
 _FREE_DROP = (
     0.3  # failures that a drop is charged with besides its own, so that large ones go first
 )
@@ -83,6 +84,7 @@ class _Mender(Reinforcer):
     def __init__(self, runner: ShortfallRunner, task: Task) -> None:
         super().__init__(runner.modeller, task.watched, runner.rng, runner.effort)
         self._archive, self._task, self._budget = runner.archive, task, task.aim
+        self._noise = log_uniform(self.rng, *_NOISE)
 
     def walk(self) -> None:
         task, rng = self._task, self.rng
@@ -157,7 +159,7 @@ class _Mender(Reinforcer):
                 doubt, after[own] = 1 + 3 * after[own], False
                 price = self._price(trial)
                 value = failures.weight[left & ~after].sum() / max(price - spent, 1e-9) / doubt
-                value *= math.exp(rng.normal(0, _NOISE)) / (2 if price > self._budget else 1)
+                value *= math.exp(rng.normal(0, self._noise)) / (2 if price > self._budget else 1)
                 best = (value, trial, after) if value > best[0] and price > spent else best
             _, ranks, left = best
             if not best[0] or self._price(ranks) > min(plan.cost + self._task.step, self._budget):
@@ -201,7 +203,7 @@ class _Mender(Reinforcer):
                 value = (
                     min(saving, self._task.step)
                     / (more + _FREE_DROP)
-                    * math.exp(rng.normal(0, _NOISE))
+                    * math.exp(rng.normal(0, self._noise))
                 )
                 best = (value, trial) if value > best[0] else best
             self.effort.work += len(changes) * (1e-4 + 2e-8 * len(plan.model.row))

@@ -25,7 +25,7 @@ from inpdesign.search.stages import least_cost, new_driver
 
 _TASKS_PER_DESIGN = 2  # the first fill the gaps; later ones make the spacing even, and improve
 _EVALUATIONS = 1500  # of a task, where there is no limit
-_LEAST_SECONDS = 0.3
+_LEAST_SECONDS, _FIRST_TIME = 0.3, 3
 _FINALISTS = 4  # that are tried in the second engine
 _BELOW_TOP = 0.005  # of the range: right at the top, only the largest pipes would do
 _BEYOND_UNKNOWN = 20.0  # metres over the spec's minimum, if the largest design is not solved
@@ -156,7 +156,9 @@ class StandardsPlanner(Planner):
             return replace(task, allowance=_EVALUATIONS)
         each = driver.seconds_left * driver.budget.workers / left
         usual = driver.budget.seconds * driver.budget.workers / self._planned
-        return replace(task, seconds=max(min(each, usual), _LEAST_SECONDS))
+        # The spec's own standard comes first, and has no neighbour to start from.
+        seconds = _FIRST_TIME * usual if self.issued == 1 else min(each, usual)
+        return replace(task, seconds=max(seconds, _LEAST_SECONDS))
 
     def _in_widest_gap(self) -> float | None:
         """The middle of what has not been tried there. None if no gap is left."""
