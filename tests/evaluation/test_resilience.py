@@ -32,7 +32,9 @@ def test_the_largest_design_ends_the_published_front(tmp_path, name, index):
 
 def test_a_duplicate_counts_a_closed_pipe_does_not_and_the_lowest_case_governs(tmp_path):
     network = add(LINE, "[PIPES]\n P3 A B 500 100 120\n P4 A B 500 400 120 0 Closed")
-    spec = group("keep") + "[[cases]]\ndemand_multiplier = 2\n[[cases]]\ndemand_multiplier = 0"
+    spec = (
+        group("keep", "size") + "[[cases]]\ndemand_multiplier = 2\n[[cases]]\ndemand_multiplier = 0"
+    )
     shared = 0.06 * 150**2.63 / (150**2.63 + 100**2.63)
     head = 70 - hazen_williams(0.06, 0.2, 1000, 120) - hazen_williams(shared, 0.15, 500, 120)
     result = inpdesign.check(load(tmp_path, network, spec, limits="min_pressure = 5"))

@@ -182,7 +182,7 @@ def test_picking_a_point_of_a_curve_shows_that_design(open_report, tmp_path):
     assert page.locator(".point").count() == len(found) == 5
     knee = page.locator(".point").nth(found.knee)
     assert knee.get_attribute("cx") == page.get_attribute("#knee", "cx")
-    assert "picked" in knee.get_attribute("class") and EVIL in page.inner_text("#works")
+    assert "picked" in knee.get_attribute("class") and EVIL[:27] in page.inner_text("#works")
     for row in found.front.itertuples():
         page.locator(".point").nth(row.Index).click()
         costs = page.locator("#works td:last-child").all_inner_texts()

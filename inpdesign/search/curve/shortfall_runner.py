@@ -23,13 +23,12 @@ from inpdesign.search.curve.tasks import Outcome, Runner, Task
 from inpdesign.search.curve.waivers import Failing, WaivingModeller
 
 _TRIED_CURES, _TRIED_DROPS = 14, 40  # at each pick
+_SIDE_STEPS = 1  # cures that are not picked but counted, at each step
 _PICKS = 12  # at most, between two solves
 _MENDINGS = 3  # of one failure in the model, which asks for only part of its reach at once
 _CUSHION = 2e-3  # metres
 _NOISE = 0.08, 0.8  # of the logarithm of a pick's value for money; poor value may just fit
-_FREE_DROP = (
-    0.3  # failures that a drop is charged with besides its own, so that large ones go first
-)
+_FREE_DROP = 0.3  # failures that any drop is charged with, so that large ones go first
 _REPLANNING = 0.12  # of a task's work, for each step
 _SPENDINGS = 25  # works that the rest of a budget goes into, at most
 
@@ -87,7 +86,7 @@ class _Mender(Reinforcer):
         self._noise = log_uniform(self.rng, *_NOISE)
 
     def walk(self) -> None:
-        task, rng = self._task, self.rng
+        task = self._task
         if task.kind == "seed":
             for options in task.parents:
                 self._counted(self._ranks(options), every=True)
@@ -97,15 +96,7 @@ class _Mender(Reinforcer):
             if kind == "up":
                 ranks, waived = self._with_cures(plan)
             else:
-                mate = task.parents[rng.integers(1, len(task.parents))] if kind == "cross" else None
-                ranks = (
-                    plan.ranks
-                    if kind == "stay"
-                    else self._without_works(plan)
-                    if mate is None
-                    else self._with_district(plan, mate)
-                )
-                ranks = plan.ranks if ranks is plan.ranks else self._counted(ranks).ranks
+                ranks = plan.ranks if kind == "stay" else self._counted(self._cut(plan, kind)).ranks
                 waived = dict(self.modeller.failing)
             plan, earlier = self._counted(self._cheapest(plan, ranks, waived)), plan
             if self.effort.work > task.work or (
@@ -114,6 +105,13 @@ class _Mender(Reinforcer):
                 return
             if self._budget < math.inf:
                 kind = "down" if plan.cost > self._budget else "up"
+
+    def _cut(self, plan: Plan, kind: str) -> Ints:
+        """A step that may add failures."""
+        if kind == "down":
+            return self._without_works(plan)
+        parents = self._task.parents
+        return self._with_district(plan, parents[self.rng.integers(1, len(parents))])
 
     def _counted(self, ranks: Ints, every: bool = False, spend: bool = True) -> Plan:
         """Count a design's failures, and keep it if it is good. Then every case is solved."""
@@ -148,6 +146,7 @@ class _Mender(Reinforcer):
         """With the works that mend most for the money; and the failures that are then left."""
         rng, model, failures = self.rng, plan.model, _Failures(self.modeller, plan)
         ranks, left = plan.ranks, failures.under(plan.ranks)
+        passed_over: list[Point] = []
         for _ in range(_PICKS):
             best, spent = (0.0, ranks, left), self._price(ranks)
             for own in rng.permutation(np.flatnonzero(left))[:_TRIED_CURES].tolist():
@@ -158,13 +157,25 @@ class _Mender(Reinforcer):
                         break
                 doubt, after[own] = 1 + 3 * after[own], False
                 price = self._price(trial)
+                passed_over.append(Point(price, -float(failures.weight[after].sum()), trial))
                 value = failures.weight[left & ~after].sum() / max(price - spent, 1e-9) / doubt
                 value *= math.exp(rng.normal(0, self._noise)) / (2 if price > self._budget else 1)
                 best = (value, trial, after) if value > best[0] and price > spent else best
             _, ranks, left = best
             if not best[0] or self._price(ranks) > min(plan.cost + self._task.step, self._budget):
                 break
-        return ranks, self._waivers(model, left[failures.of_row])
+        waived = self._waivers(model, left[failures.of_row])
+        self._count_promising(passed_over)
+        return ranks, waived
+
+    def _count_promising(self, foreseen: list[Point]) -> None:
+        """A cure of poor value is still on the curve, if nothing as cheap mends as much."""
+        untried = _SIDE_STEPS
+        for cost, value, ranks in sorted(foreseen, key=lambda own: own.cost):
+            if untried and cost <= self._budget and self._archive.takes(cost, value):
+                assert ranks is not None
+                self._counted(ranks, spend=False)
+                untried -= 1
 
     def _waivers(self, model: PlanModel, rows: Bools) -> dict[int, Failing]:
         """Today's failures, less those with a row that is not among these."""
