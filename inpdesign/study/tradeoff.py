@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from inpdesign.errors import InpDesignError
+from inpdesign.errors import InpDesignError, counted
 from inpdesign.evaluation.assessment import Assessment, assess
-from inpdesign.evaluation.diagnosis import island_obstacles
+from inpdesign.evaluation.diagnosis import Obstacle, island_obstacles
 from inpdesign.evaluation.standards import bound_by_standard, with_standard
 from inpdesign.evaluation.sweep import sweep
 from inpdesign.inp.works import Built
@@ -97,13 +97,11 @@ def traced(
         before = assess(
             problem, Built(problem.document, {}, {}), 1.0, options.workers, fire_flows=False
         )
-        each = _CHECKS[against] * (time.monotonic() - began) + _PAGE_PER_LINK * len(
-            problem.network.kind
-        )
-        closing, limit = clock.closing_seconds(problem, count * each), options.time_limit
-        seconds = (
-            None if limit is None else max(clock.end_of_search(limit, closing) - began, NO_TIME)
-        )
+        each = _CHECKS[against] * (time.monotonic() - began)
+        each += _PAGE_PER_LINK * len(problem.network.kind)
+        closing, seconds = clock.closing_seconds(problem, count * each), None
+        if options.time_limit is not None:
+            seconds = max(clock.end_of_search(options.time_limit, closing) - began, NO_TIME)
         budget = Budget(options.max_evaluations, seconds, options.workers)
         driver = new_driver(
             problem,
@@ -115,10 +113,14 @@ def traced(
             lambda own: watch(own, run.so_far),
         )
         run = _Run(problem, against, count, options, before, driver)
-        reason, diagnosis = _search(run, [own.design for own in starts])
+        proofs, diagnosis = island_obstacles(problem), list[str]()
+        reason = _search(run, [own.design for own in starts], proofs)
         searched, designs = driver.seconds, _verified(run)
-        if designs:
-            diagnosis = []
+        if not designs and against == "min_pressure":
+            diagnosis = ["No standard was found that a design can meet. Run optimize to see why."]
+        elif not designs:
+            closest = replace(verified(problem, driver, before), obstacles=proofs)
+            diagnosis = reasons(closest, reason)
     needed = driver.pace.seconds_needed() if driver.pace and reason in OUT_OF_BUDGET else None
     needed = needed and rounded_up(began - clock.began + searched + needed + closing)
     curve = Curve(problem, against, designs)
@@ -140,20 +142,17 @@ def traced(
     )
 
 
-def _search(run: _Run, starts: list[Design]) -> tuple[str, list[str]]:
-    """Why it stopped; and why there is no feasible design, if there is none."""
+def _search(run: _Run, starts: list[Design], proofs: list[Obstacle]) -> str:
+    """Returns why it stopped. Proofs that no design is feasible go into `proofs`."""
     problem, driver, options = run.problem, run.driver, run.options
     if run.against == "min_pressure":
         driver.best = Candidate(math.inf, 0.0, Design(driver.problem.decisions.cheapest))
         seeds = [own.options for own in starts]
         run.planner = StandardsPlanner(driver, problem, run.before, options, run.count, seeds)
-        return trace(run.planner), [
-            "No standard was found that a design can meet. Run optimize to see why."
-        ]
-    share, proofs = _FIRST_SHARE, island_obstacles(problem)
+        return trace(run.planner)
     # The curve of resilience has only feasible designs, so it cannot start without one.
     driver.hands_over = lambda own: (
-        own.progress() >= share * (1 if own.finalists else 2)
+        own.progress() >= _FIRST_SHARE * (1 if own.finalists else 2)
         and (bool(own.finalists) or run.against == "shortfall")
     )
     costs = [problem.decisions.price(own) for own in starts]
@@ -165,8 +164,7 @@ def _search(run: _Run, starts: list[Design]) -> tuple[str, list[str]]:
     driver.hands_over = None
     assert driver.best
     if run.against == "resilience" and (driver.best.breach or proofs):
-        found = replace(verified(problem, driver, run.before), obstacles=proofs)
-        return reason, reasons(found, reason)
+        return reason
     seeds = [
         driver.best.design.options,
         *(driver.cases.options.in_search(own).options for own in starts),
@@ -176,7 +174,7 @@ def _search(run: _Run, starts: list[Design]) -> tuple[str, list[str]]:
     if reason not in OUT_OF_BUDGET:
         reason = trace(run.planner)
     assert reason != HANDED_OVER
-    return reason, []
+    return reason
 
 
 def _measured(run: _Run, workers: int, _: object, point: Point) -> CurveDesign | None:
@@ -202,11 +200,8 @@ def _on_curve(against: Against, found: Findings, standard: float) -> CurveDesign
 
 def _verified(run: _Run) -> list[CurveDesign]:
     points = run.planner.archive.points if run.planner else []
-    waiting, tried, kept = (
-        run.planner.wanted() if run.planner else [],
-        set[int](),
-        list[CurveDesign](),
-    )
+    waiting = run.planner.wanted() if run.planner else []
+    tried, kept = set[int](), list[CurveDesign]()
     for _ in range(1 + _SUBSTITUTES):
         tried.update(waiting)
         threads = [None] * min(run.options.workers, len(waiting))
@@ -215,14 +210,10 @@ def _verified(run: _Run) -> list[CurveDesign]:
         kept += [own for own in found if own]
         above = (at + 1 for at, own in zip(waiting, found, strict=True) if not own)
         waiting = [at for at in above if at not in tried and at < len(points)]
-    if (
-        run.against != "min_pressure"
-        and run.driver.finalists
-        and not any(own.found.feasible for own in kept)
-    ):
-        kept += filter(
-            None, [_on_curve(run.against, verified(run.problem, run.driver, run.before), 0)]
-        )
+    holds = any(own.found.feasible for own in kept)
+    if run.against != "min_pressure" and run.driver.finalists and not holds:
+        last = _on_curve(run.against, verified(run.problem, run.driver, run.before), 0)
+        kept += [last] if last else []
     return _undominated(Curve(run.problem, run.against, kept), run.count)
 
 
@@ -242,9 +233,12 @@ def _cautions(run: _Run, curve: Curve, needed: float | None) -> list[str]:
             "The search stopped far from settled. Much cheaper designs may exist: it would likely "
             f"need a time limit of {needed:,.0f} s or more."
         )
-    if 0 < len(curve.designs) < run.count:
+    if run.against == "shortfall" and run.before.feasible and curve.costs == [0]:
+        found.append("The input meets every limit, so there are no failures for money to mend.")
+    elif 0 < len(curve.designs) < run.count:
         found.append(
-            f"Only {len(curve.designs)} of the {run.count} designs were found that no other beats."
+            f"The curve has {counted(len(curve.designs), 'design')}, not {run.count}: all others "
+            "that were found cost more and give no more."
         )
     if run.against == "shortfall" and curve.designs and not curve.designs[-1].found.feasible:
         found.append("No design was found that meets every limit. Run optimize to see why.")

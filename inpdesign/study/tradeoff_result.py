@@ -3,6 +3,7 @@
 import json
 import os
 from dataclasses import dataclass, replace
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -63,7 +64,7 @@ class Tradeoff:
 
     def result(self, row: int) -> Result:
         """A row's design, checked in full: with its projects, fire flows and report."""
-        if not -len(self) <= row < len(self):
+        if not (isinstance(row, Integral) and -len(self) <= int(row) < len(self)):
             raise InpDesignError(
                 f"There is no row {row}: the curve has {counted(len(self), 'design')}, from 0."
             )
@@ -81,7 +82,8 @@ class Tradeoff:
 
     def __repr__(self) -> str:
         curve, problem = self._curve, self._curve.problem
-        ends = {"From": 0, "Knee": curve.knee, "To": len(self) - 1} if len(self) else {}
+        ends = {"From": 0, "Knee": curve.knee, "To": len(self) - 1}
+        ends = ends if len(self) > 1 else {"Only": 0 if len(self) else None}
         return "\n".join(
             [
                 f"{counted(len(self), 'design')} for {problem.name}, of cost against "

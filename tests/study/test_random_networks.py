@@ -7,6 +7,8 @@ from epanet22 import assert_holds_in_epanet22
 from helpers import group, load, solve
 from random_networks import RandomNetwork
 
+import inpdesign
+
 CATALOG = "diameter_mm,cost_per_m,roughness\n50,10,130\n80,16,130\n100,22,130\n150,38,130\n200,60,130\n300,110,130\n"
 
 
@@ -37,3 +39,14 @@ def test_a_feasible_design_holds_in_epanet_22(tmp_path, record_property, first):
     )
     record_property("feasible", feasible)
     assert feasible >= 3, "too few designs to show anything"
+
+
+@pytest.mark.parametrize("seed", range(20, 29))
+def test_a_curve_has_sound_designs_or_says_why_it_has_none(tmp_path, seed):
+    network = RandomNetwork(seed)
+    actions = network.pick(("size",), ("keep", "size"), ("keep", "size", "duplicate"))
+    problem = load(tmp_path, network.text(), group(*actions), CATALOG, 'min_pressure = "20 m"')
+    curve = inpdesign.tradeoff(problem, "resilience", 3, seed=seed, max_evaluations=100, workers=1)
+    assert bool(curve) != bool(curve.diagnosis)
+    for row in range(len(curve)):
+        assert_holds_in_epanet22(curve.result(row), tmp_path / str(row), 20)

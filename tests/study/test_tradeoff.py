@@ -43,7 +43,7 @@ def test_the_curve_of_shortfall_runs_from_nothing_to_every_limit(tmp_path):
     found = curve(problem, "shortfall", 20, max_evaluations=300)
     pairs = found.front[["cost", "shortfall"]].to_numpy().tolist()
     assert pairs == [[0, 5], [15_000, 4], [25_000, 2], [40_000, 1], [60_000, 0]]
-    assert found.knee == 2 and "Only 5 of the 20" in found.warnings[-1]
+    assert found.knee == 2 and "has 5 designs, not 20" in found.warnings[-1]
     assert list(found.result(3).projects["failures_left"]) == [2, 1] and found.result(-1).feasible
     with pytest.raises(inpdesign.InpDesignError, match="no row 5"):
         found.result(5)
@@ -135,3 +135,11 @@ def test_ctrl_c_writes_the_curve_so_far(tmp_path):
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 130
     assert len(pd.read_csv(out / "front.csv")) >= 5 and not list(out.glob("checkpoint*"))
+
+
+def test_a_network_that_holds_has_one_design_and_no_knee(tmp_path):
+    found = curve(load(tmp_path, streets(300), ENLARGE), "shortfall")
+    assert found.front[["cost", "shortfall"]].to_numpy().tolist() == [[0, 0]]
+    assert "The input meets every limit" in found.warnings[-1]
+    with pytest.raises(inpdesign.InpDesignError, match="There is no row None"):
+        found.result(found.knee)
