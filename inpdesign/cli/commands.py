@@ -246,14 +246,8 @@ def check(
         raise InpDesignError("--write-case needs a folder to write to. Add --out DIR.")
     problem = inpdesign.load(source, **_overrides(context), workers=workers)
     result = inpdesign.check(problem, design, workers=workers)
-    _finish(
-        result,
-        result.feasible,
-        [],
-        result.save(out, write_case or ()) if out else [],
-        quiet,
-        as_json,
-    )
+    paths = result.save(out, write_case or ()) if out else []
+    _finish(result, result.feasible, [], paths, quiet, as_json)
 
 
 @app.command()

@@ -40,10 +40,8 @@ def run_energy(prices: EnergyPrices, layout: Network, run: Run) -> Energy:
     end = run.steps_within(layout.duration) - 1
     if not end:
         return steady_energy(prices, layout, run.heads[:1], run.flows[:1], run.pump_power[:1])
-    share, price = (
-        np.diff(run.times[: end + 1]) / run.times[end],
-        prices.at(layout, run.times[:end]),
-    )
+    share = np.diff(run.times[: end + 1]) / run.times[end]
+    price = prices.at(layout, run.times[:end])
     power, flows = run.pump_power[:end], run.flows[:end, [pump.link for pump in layout.pumps]]
     lost = sum(
         t.volume(run.heads[0, t.node]) - t.volume(run.heads[end, t.node]) for t in layout.tanks
@@ -70,5 +68,5 @@ def _for_a_year(
     idle, volume, lost = volume < _IDLE, np.maximum(volume, _IDLE), np.maximum(lost, 0)
     per_volume = np.where(idle, price * lifting, cost / volume)
     missing = lost * np.where(idle, lifting, kwh / volume)
-    yearly = (HOURS_A_YEAR * own for own in (kwh, missing, cost + lost * per_volume))
-    return Energy(next(yearly), next(yearly), next(yearly), per_volume)
+    yearly = HOURS_A_YEAR * np.array([kwh, missing, cost + lost * per_volume])
+    return Energy(yearly[0], yearly[1], yearly[2], per_volume)

@@ -48,10 +48,9 @@ def index_parts(
 ) -> tuple[Floats, Floats]:
     """The numerator and the denominator. `drawn` is what leaves the network at each node."""
     demand = np.maximum(drawn[..., :junctions], 0)
-    surplus = (uniformity[..., :junctions] * demand * (heads[..., :junctions] - needed)).sum(
-        axis=-1
-    )
-    supplied = (demand * heads[..., :junctions]).sum(axis=-1) - (drawn * heads).sum(axis=-1)
+    at_junctions = heads[..., :junctions]
+    surplus = (uniformity[..., :junctions] * demand * (at_junctions - needed)).sum(axis=-1)
+    supplied = (demand * at_junctions).sum(axis=-1) - (drawn * heads).sum(axis=-1)
     return surplus, supplied + power.sum(axis=-1) / KW_PER_LIFT - demand @ needed
 
 
@@ -90,19 +89,16 @@ class Resilience:
         if len(run.times) == 1:
             return 0
         flows = run.flows[: run.steps_within(case.duration(self._network))]
-        drawn = np.maximum(self._incidence.inflow(flows)[:, : self._layout.junctions], 0).sum(
-            axis=1
-        )
+        inflow = self._incidence.inflow(flows)[:, : self._layout.junctions]
+        drawn = np.maximum(inflow, 0).sum(axis=1)
         return int((drawn >= drawn.max() * (1 - 1e-4)).argmax())  # the first of like steps
 
     def of_run(self, case: Case, run: Run, diameters: Floats | None = None) -> tuple[int, float]:
         """The step that counts, and the index there; by default with the text's diameters."""
         step = self.peak_step(case, run)
-        state = (own[step : step + 1] for own in (run.heads, run.flows, run.pump_power))
+        heads, flows, power = (own[step, None] for own in (run.heads, run.flows, run.pump_power))
         diameters = self._layout.diameter if diameters is None else diameters
-        return step, float(
-            self.of_states(case, next(state), next(state), next(state), diameters)[0]
-        )
+        return step, float(self.of_states(case, heads, flows, power, diameters)[0])
 
 
 def resilience_slack(least: float, index: Floats, careful: bool = False) -> Slack:

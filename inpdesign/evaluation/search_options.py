@@ -71,11 +71,8 @@ class SearchOptions:
         """Learn from a search's design. Returns whether that rules it out."""
         if self.exact:
             return False
-        problem, network, (pressures, found) = (
-            self._problem,
-            self._problem.network,
-            self._defects(design),
-        )
+        problem, network = self._problem, self._problem.network
+        pressures, found = self._defects(design)
         allowed, ceilings = self._allowed, self.ceilings.copy()
         if not found:
             return False

@@ -8,6 +8,7 @@ from inpdesign.evaluation.slack import OF_NETWORK, Slack
 from inpdesign.problem.cases import Case
 
 _AT_NODES = ("min_pressure", "max_pressure", "tank_level")
+_KINDS = dict.fromkeys(_AT_NODES, "node") | {limit: limit for limit in OF_NETWORK}
 
 
 def failures(case: Case, measured: Iterable[Slack], faulty: bool) -> int:
@@ -20,13 +21,7 @@ def failures(case: Case, measured: Iterable[Slack], faulty: bool) -> int:
         if own.values.min(initial=0) < 0:
             if case.in_sweep:
                 return 1
-            kind = (
-                "node"
-                if own.limit in _AT_NODES
-                else own.limit
-                if own.limit in OF_NETWORK
-                else "link"
-            )
+            kind = _KINDS.get(own.limit, "link")
             items = own.items[np.flatnonzero(own.values.min(axis=0) < 0)]
             broken.update((kind, item) for item in items.tolist())
     return max(len(broken), int(faulty))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+from inpdesign.errors import counted
 from inpdesign.problem.model import Problem
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
@@ -73,26 +74,19 @@ class Curve:
 
     @property
     def cost_label(self) -> str:
-        currency = self.problem.currency
-        return ("works and energy" if self.counts_energy else "cost") + f" ({currency})" * bool(
-            currency
-        )
+        name, currency = "works and energy" if self.counts_energy else "cost", self.problem.currency
+        return f"{name} ({currency})" if currency else name
 
     def shown(self, number: int) -> str:
         value = self.values[number]
         if self.against == "min_pressure":
             return f"{value:.2f} {self.problem.units['pressure'].name}"
-        return (
-            f"{value:,} failure{'s' * (value != 1)}"
-            if self.against == "shortfall"
-            else f"{value:.4f}"
-        )
+        return counted(int(value), "failure") if self.against == "shortfall" else f"{value:.4f}"
 
     def describe(self, number: int) -> str:
         """As in "design 3: 0.4210 for 520,000"."""
-        money = (
-            wording.money(self.problem, self.costs[number]) + " with energy" * self.counts_energy
-        )
+        money = wording.money(self.problem, self.costs[number])
+        money += " with energy" * self.counts_energy
         return f"design {number + 1}: {self.shown(number)} for {money}"
 
     def price(self, number: int) -> float | None:

@@ -43,9 +43,13 @@ def new_driver(
 ) -> Driver:
     """auto's linear programs know no resilience, so it meets that limit in a stage of its own."""
     settings = options.settings
-    linear = isinstance(settings, auto.AutoSettings) and settings.linear
-    if linear and not auto.enumerates(problem, budget, settings, options.split_pipes):  # type: ignore[arg-type]
-        problem = replace(problem, min_resilience=None) if problem.min_resilience else problem
+    if (
+        problem.min_resilience is not None
+        and isinstance(settings, auto.AutoSettings)
+        and settings.linear
+        and not auto.enumerates(problem, budget, settings, options.split_pipes)
+    ):
+        problem = replace(problem, min_resilience=None)
     cases = SearchCases(problem, before, options.workers)
     return Driver(cases, budget, began, stop_request, watch)
 
@@ -82,9 +86,8 @@ def least_cost(
     driver.hands_over = earlier
     if not lacks_only_index():
         return reason
-    seeds = [own.design.options for own in driver.finalists[-2:]] + (
-        [start.options] if start else []
-    )
+    seeds = [own.design.options for own in driver.finalists[-2:]]
+    seeds += [start.options] if start else []
     driver.best, driver.finalists, driver.history = with_index(), [], []
     return reason if reason in OUT_OF_BUDGET else _for_index(driver, options, seeds, least)
 

@@ -269,12 +269,8 @@ class _Watcher:
             )
             done = min(max(shares), 1.0) if shares else None
             self._progress(Progress(driver.seconds, driver.evaluations, cost, done))
-        if (
-            self._folder
-            and best
-            and (curve or best is not self._saved)
-            and driver.seconds >= self._due
-        ):
+        changed = curve or best is not self._saved
+        if self._folder and best and changed and driver.seconds >= self._due:
             self._saved, self._due = best, driver.seconds + min(driver.seconds, _CHECKPOINT_EVERY)
             designs = curve() if curve else [driver.cases.options.in_problem(best.design)]
             texts = [construct(self._problem, own).document.to_bytes() for own in designs]

@@ -115,10 +115,9 @@ def _neighbours(driver: Driver, finalist: Candidate) -> Iterator[Candidate]:
             return
         options = np.where(every == work, larger, design.options)
         second = None if design.second is None else np.where(every == work, larger, design.second)
-        if driver.budget.allows(
-            decisions.price(larger_one := Design(options, second, design.share))
-        ):
-            yield Candidate(0.0, finalist.cost + extra[work], larger_one)
+        neighbour = Design(options, second, design.share)
+        if driver.budget.allows(decisions.price(neighbour)):
+            yield Candidate(0.0, finalist.cost + extra[work], neighbour)
 
 
 def _fall_back(driver: Driver, finalist: Candidate) -> None:

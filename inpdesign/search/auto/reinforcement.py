@@ -142,9 +142,7 @@ class Reinforcer:
 
     def _opened(self, options: Ints) -> Plan:
         observer, cost = self.modeller.observer, self._sizing.decisions.cost
-        if (
-            observer.problem.slow_pipes or observer.problem.energy
-        ):  # surcharges go by the flows as they are at first
+        if observer.problem.slow_pipes or observer.problem.energy:  # by the flows as they first are
             observer.whole(options, self.effort, 1, [0])
         if (slow := observer.problem.slow_pipes) and observer.own_flows:
             cost = cost + slow.by_option(observer.own_flows.peak)
@@ -175,15 +173,12 @@ class Reinforcer:
         plan = self._solved(plan.ranks, plan.model, cases, exact=True)
         self._next_check = self.effort.work + _CHECK_EVERY * modeller.check_work
         breach = plan.model.breach + METRES * modeller.observer.evaluator.stranded(options)
-        slow, own, energy = (
-            modeller.problem.slow_pipes,
-            modeller.observer.own_flows,
-            modeller.observer.energy,
-        )
-        cost = float(self._sizing.decisions.price(Design(options))) + (
-            energy.value if energy else 0
-        )
-        cost += float(slow.surcharge(options, own.peak)) if slow and own else 0
+        slow, observer = modeller.problem.slow_pipes, modeller.observer
+        cost = float(self._sizing.decisions.price(Design(options)))
+        if observer.energy:
+            cost += observer.energy.value
+        if slow and observer.own_flows:
+            cost += float(slow.surcharge(options, observer.own_flows.peak))
         if (candidate := Candidate(breach, cost, Design(options))).beats(self.best):
             self.best = candidate
         return plan

@@ -15,11 +15,8 @@ from inpdesign.search.driver import Candidate, Driver
 DIGITS = 6  # of the index: a smaller gain is the solver's noise, and worth no money
 _WORK, _SIMULATIONS = 0.12, 12  # of a task; and the least that it has time for
 _EVEN_DESIGNS = 12  # with all pipes alike, which start the curve off
-_AT_WANTED, _AT_TOP, _AT_BOTTOM = (
-    0.72,
-    0.08,
-    0.04,
-)  # the shares of tasks; the rest go anywhere on the curve
+# The shares of tasks. The rest go anywhere on the curve.
+_AT_WANTED, _AT_TOP, _AT_BOTTOM = 0.72, 0.08, 0.04
 _PRICE_NOISE = 0.3
 _TOP_PRICES = 1, 9  # powers of e, over the price at the curve's end
 _TOP_STEPS = 0, 5  # powers of e, under the spacing: how much more is asked for there

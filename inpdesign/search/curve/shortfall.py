@@ -48,9 +48,8 @@ class ShortfallPlanner(Planner):
         return bool(self.archive) and self.archive.points[self.wanted()[0]].value == 0
 
     def _saving_since(self, work: float) -> float:
-        if self._budget == math.inf or not (
-            earlier := [v for w, _, v in self._earlier if w <= work]
-        ):
+        earlier = [values for then, _, values in self._earlier if then <= work]
+        if self._budget == math.inf or not earlier:
             return super()._saving_since(work)
         return float(math.ceil(self.archive.values[self.wanted()[0]]) > math.ceil(earlier[-1][0]))
 
@@ -63,18 +62,17 @@ class ShortfallPlanner(Planner):
             return None
         rng, costs, self._stepped = self.rng, archive.costs, self._stepped + 1
         kind, point = self._choice()
-        kind = (
-            "up" if not point and kind != "cross" else "down" if kind == "up" and not archive.values[point] else kind
-        )
+        if not point and kind != "cross":  # there are no works to drop
+            kind = "up"
+        elif kind == "up" and not archive.values[point]:  # there is nothing to mend
+            kind = "down"
         mates = np.clip(
             point + rng.normal(0, len(archive) / 4, _MATES).astype(int), 0, len(costs) - 1
         )
         task = self.task(kind, self._task_work, [point, len(archive) - 1, *mates.tolist()])
-        span = (
-            (self._budget - costs[0]) / _BUDGET_STEPS
-            if self._budget < math.inf
-            else np.ptp(costs) / self.count
-        )
+        span = float(np.ptp(costs)) / self.count
+        if self._budget < math.inf:
+            span = (self._budget - costs[0]) / _BUDGET_STEPS
         step = max(span * rng.uniform(0.1, 1), costs[point] - self._budget, 1e-9)
         return replace(task, aim=self._budget, step=float(step), watched=self._watched)
 

@@ -48,11 +48,9 @@ class _StandardRunner(Runner):
     def run(self, task: Task, outcome: Outcome) -> None:
         began, stop, effort = monotonic(), threading.Event(), self.effort
         problem = with_standard(self._problem, task.aim)
-        allowance, seconds = (
-            None if own == math.inf else own for own in (task.allowance, task.seconds)
-        )
         budget = Budget(
-            None if allowance is None else max(int(allowance), 1), seconds and max(seconds, 1e-3)
+            None if task.allowance == math.inf else max(int(task.allowance), 1),
+            None if task.seconds == math.inf else max(task.seconds, 1e-3),
         )
         options = replace(self._options, seed=int(self.rng.integers(2**31)), workers=1)
 
@@ -63,15 +61,10 @@ class _StandardRunner(Runner):
         driver = new_driver(problem, self._before, options, budget, began, stop, watch)
         known = driver.cases.options
         start = known.in_search(Design(task.parents[0])) if task.parents else None
-        outcome.proved = least_cost(problem, driver, options, start, None, []) in (
-            "optimal",
-            "impossible",
-        )
-        effort.evaluations, effort.simulations, effort.work = (
-            driver.evaluations,
-            driver.simulations,
-            1.0,
-        )
+        reason = least_cost(problem, driver, options, start, None, [])
+        outcome.proved = reason in ("optimal", "impossible")
+        effort.evaluations, effort.simulations = driver.evaluations, driver.simulations
+        effort.work = 1.0
         for own in driver.finalists[::-1][:_FINALISTS]:
             if not (
                 driver.cases.overlooked(own.design)
@@ -145,10 +138,8 @@ class StandardsPlanner(Planner):
             start = self.archive.points[self.archive.reaching(aim)].options
             parents = [] if start is None else [start]
         self._tried.append(aim := rounded_down(self._problem, aim))
-        task, driver = (
-            replace(self.task("standard", 1.0, []), aim=aim, parents=parents),
-            self.driver,
-        )
+        task = replace(self.task("standard", 1.0, []), aim=aim, parents=parents)
+        driver = self.driver
         left = max(self._planned - self.issued + 1, driver.budget.workers)
         if budget := driver.budget.evaluations:
             return replace(task, allowance=max(budget // self._planned, 1))
@@ -169,9 +160,8 @@ class StandardsPlanner(Planner):
         tried = np.r_[np.sort(self._tried), np.inf]
         upper = np.minimum(values[1:], tried[np.searchsorted(tried, values[:-1] + 1e-9)])
         untried = upper - values[:-1]
-        if not (
-            worth := lengths * np.sqrt(untried / np.diff(values)) * (untried > _NARROWEST)
-        ).any():
+        worth = lengths * np.sqrt(untried / np.diff(values)) * (untried > _NARROWEST)
+        if not worth.any():
             return None
         return float(upper[worth.argmax()] - untried[worth.argmax()] / 2)
 

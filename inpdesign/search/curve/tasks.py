@@ -20,9 +20,7 @@ class Task:
     seed: int
     work: float
     parents: list[Ints]  # the first is the one to start from
-    known: Floats = field(
-        default_factory=lambda: np.empty((0, 2))
-    )  # the archive's costs and values
+    known: Floats  # the archive's costs and values
     aim: float = 0.0  # a value; for shortfall, a budget
     price: float = 0.0  # of a unit of value there
     step: float = 0.0  # between the designs that are wanted

@@ -63,20 +63,13 @@ class WaivingModeller(CaseModeller):
         return replace(solved, trajectory=None) if solved and waived and waived.tanks else solved
 
     def _judged(self, options: Ints, case: int, raw: Run, slack: Floats) -> tuple[Floats, float]:
-        tanks = (
-            [
-                own.values.min(axis=0) / own.scale
-                for own in self.trials.limit_check(case).read_tanks(raw)
-            ]
-            if len(raw.times)
-            else []
-        )
-        short = np.minimum(np.concatenate([np.empty(0), *tanks]), 0)
+        tanks = self.trials.limit_check(case).read_tanks(raw) if len(raw.times) else ()
+        lowest = (own.values.min(axis=0) / own.scale for own in tanks)
+        short = np.minimum(np.concatenate([np.empty(0), *lowest]), 0)
         if (waived := (self.waived or {}).get(case)) and not raw.failure:
             slack = np.where(waived.items, np.inf, slack)
-            return slack, -float(
-                np.minimum(slack.min(axis=0), 0).sum() + short.sum() * (not waived.tanks)
-            )
+            at_tanks = 0.0 if waived.tanks else short.sum()
+            return slack, -float(np.minimum(slack.min(axis=0), 0).sum() + at_tanks)
         slack, breach = super()._judged(options, case, raw, slack)
         if self.waived is None and breach:
             self.failing[case] = Failing(
