@@ -38,6 +38,7 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         problem=problem,
         money=wording.money(problem, record["cost"]),
         changes=wording.changes(found.lines) + wording.at_sites(found),
+        index=wording.index,
         for_budget=wording.for_budget(found),
         still_failing=[wording.worst_of(problem, own) for own in failing[:_MOST_ROWS]],
         energy=wording.energy(found),
@@ -133,10 +134,8 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
             rows["Lowest service pressure"] = cut_off or units["pressure"].show(lowest, 1)
             rows["Highest service pressure"] = units["pressure"].show(worst.high[known].max(), 1)
         rows["Highest velocity"] = units["velocity"].show(worst.velocity.max())
-        if abs(loading.resilience) < 100:
-            rows["Resilience index (Todini)"] = f"{loading.resilience:.3f}"
-        if abs(assessment.resilience) < 100:
-            rows["Network resilience index"] = f"{assessment.resilience:.3f}"
+        rows["Resilience index (Todini)"] = wording.index(loading.resilience)
+        rows["Network resilience index"] = wording.index(assessment.resilience)
         if network.pumps and not network.duration:
             rows["Pumping power"] = f"{day.energy:,.1f} kW"
         for shown in (

@@ -116,7 +116,8 @@ def limitation(found: Findings) -> str:
         return ""
     return (
         "To save time, a case was solved only for the projects that change its heads most. So "
-        "a project may be needed in more cases than are named, and the totals may be a little off."
+        "a project may be needed in more cases than are named, and the totals may be a little off. "
+        "If time was short, so may the order: " + cure
     )
 
 

@@ -56,6 +56,13 @@ def money(problem: Problem, amount: float) -> str:
     return f"{amount:,.{0 if amount >= 1000 or not amount else 2}f} {problem.currency}".strip()
 
 
+def index(value: float | None) -> str:
+    """A resilience index. Where pressures are short, its size says nothing."""
+    if value is None or not value < 100:
+        return "no meaningful value"
+    return "below zero" if value < -5e-4 else f"{abs(value):.3f}"
+
+
 def unit_of(problem: Problem, limit: Limit) -> Unit:
     units = problem.units
     if limit == "storage":

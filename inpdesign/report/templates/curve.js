@@ -1,8 +1,8 @@
 (() => {
   const byId = (id) => document.getElementById(id);
-  const { designs, files, first } = JSON.parse(byId("curve-data").textContent);
+  const { designs, files, first, firstLayer } = JSON.parse(byId("curve-data").textContent);
   const capital = (text) => text[0].toUpperCase() + text.slice(1);
-  let picked = null, view = null;
+  let picked = null, view = null, layer = firstLayer;
 
   // Every design but the first is given by what it changes in that one.
   function whole(base, own) {
@@ -20,7 +20,7 @@
 
   function pick(number) {
     if (!(number in designs)) return;
-    const design = number ? whole(designs[0], designs[number]) : designs[0], layer = byId("layer")?.value;
+    const design = number ? whole(designs[0], designs[number]) : designs[0];
     picked = number;
     for (const own of document.querySelectorAll("[data-design]")) own.classList.toggle("picked", +own.dataset.design === number);
     byId("picked").textContent = capital(document.querySelector("circle.picked").textContent);
@@ -33,6 +33,7 @@
     const more = design.moreFailures ? [`and ${design.moreFailures} more cases`] : [];
     byId("failures").replaceChildren(...[...lines, ...more].map((line) => element("li", [`${capital(line)}.`])));
     byId("map-place").replaceChildren(byId("map-parts").content.cloneNode(true));
+    byId("layer").addEventListener("change", (event) => { layer = event.target.value; });
     view = showMap(design.map, view, layer);
   }
 

@@ -51,7 +51,9 @@ function showMap(data, earlier, layer) {
     action() {
       const colour = (i) => data.actionColours[state() === "after" ? links.action[i] : "keep"];
       const used = Object.keys(data.actionColours).filter((action) => state() === "after" ? links.action.includes(action) : action === "keep");
-      return { title: "Action", link: colour, keys: used.map((action) => [action, data.actionColours[action]]) };
+      const margins = values()?.margin || [], short = margins.flatMap((own, k) => own < 0 ? [k] : []);
+      const keys = used.map((action) => [action, data.actionColours[action]]);
+      return { title: "Action", link: colour, short, keys: short.length ? [...keys, ["short of pressure", SHORT, "dot"]] : keys };
     },
     diameter() {
       const sizes = sorted([...new Set(links[state()].filter((_, i) => isPipe[i] && exists(i)))]);
@@ -91,10 +93,10 @@ function showMap(data, earlier, layer) {
     const title = document.createElement("b"), own = data.cases[byId("case").value];
     const varies = data.cases.length > 1 && ["margin", "velocity"].includes(byId("layer").value);
     title.textContent = `${style.title}, ${byId("state").selectedOptions[0].text}${varies ? `, ${own.name}` : ""}:`;
-    byId("legend").replaceChildren(title, ...style.keys.map(([label, colour]) => {
+    byId("legend").replaceChildren(title, ...style.keys.map(([label, colour, dot]) => {
       const key = document.createElement("span"), swatch = document.createElement("i");
       swatch.style.color = colour;
-      if (style.spare) swatch.className = "dot";
+      if (style.spare || dot) swatch.className = "dot";
       key.append(swatch, label);
       return key;
     }));
@@ -147,8 +149,9 @@ function showMap(data, earlier, layer) {
     if (style.spare) order = order.filter((k) => style.spare(k) !== null).sort((a, b) => style.spare(b) - style.spare(a));
     pen.strokeStyle = "#1d2730";
     pen.lineWidth = 1.3;
-    for (const k of style.spare || paths.length < 120 * view.zoom ** 0.7 ? order : []) {
-      const [x, y] = point(nodes.junctions[k]), short = style.spare && style.spare(k) < 0;
+    const ringed = new Set(style.spare ? order.filter((k) => style.spare(k) < 0) : style.short);
+    for (const k of style.spare || paths.length < 120 * view.zoom ** 0.7 ? order : ringed) {
+      const [x, y] = point(nodes.junctions[k]), short = ringed.has(k);
       pen.beginPath();
       pen.arc(screenX(x), screenY(y), grow * (style.spare ? 5.5 : 2.5) + (short ? 1.5 : 0), 0, 7);
       pen.fillStyle = short ? SHORT : style.spare ? SPARE[classOf(style.spare(k), style.edges)] : "#55616c";
