@@ -93,14 +93,21 @@ class ResilienceModel:
         np.subtract.at(worth, network.end[pumps], per_metre)
         return response.lever(worth[:count], share * snapshot.heads[count:])
 
-    def through_heads(self, head_prices: Floats | float = 0.0) -> Floats:
-        """Per designed pipe and option: what it adds, if no water takes another way."""
+    def through_heads(self, head_prices: Floats | float = 0.0, throttled: bool = False) -> Floats:
+        """Per designed pipe and option: what it adds, if no water takes another way.
+
+        If `throttled`, a pipe whose flow does harm is taken to carry more as it is enlarged.
+        """
         sizing, links = self.sizing, self.sizing.decisions.links
         flow, options = self.snapshot.flows[links], np.arange(sizing.bore.shape[1])
         loss = sizing.loss(sizing.rows[:, None], options[None], np.abs(flow)[:, None])
-        loss -= sizing.decisions.pick(loss, self.blend.larger)[:, None]
-        per_metre = -(self.lever(head_prices) * self.response.conductance)[links] * np.sign(flow)
-        return np.asarray(per_metre[:, None] * loss)
+        now = sizing.decisions.pick(loss, self.blend.larger)[:, None]
+        lever = (self.lever(head_prices)[links] * np.sign(flow))[:, None]
+        gain = lever * self.response.conductance[links, None] * (now - loss)
+        if throttled:
+            more = np.abs(flow)[:, None] * (np.sqrt(now / np.maximum(loss, 1e-12)) - 1)
+            gain = np.where((lever < 0) & (loss < now), np.minimum(gain, lever * more), gain)
+        return np.asarray(gain)
 
     def through_uniformity(self) -> Floats:
         """Per designed pipe and option: what it adds if it alone changes."""

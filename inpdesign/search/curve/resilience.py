@@ -25,6 +25,7 @@ _FLOORS = {"relabel": 0.25, "refine": 0.25}  # the least shares of the kinds of 
 _VARIED_DECISIONS, _VARIED_SIMULATION = 150, 1e-3  # beyond these, blind changes never pay
 _VARY_FLOOR = 8  # over the number of decisions
 _MEMORY = 0.98  # of a kind's gains, from one task to the next
+_THROTTLING, _THROTTLING_TASKS = 0.025, 2  # its share of the tasks, and its length in others
 _AROUND_TARGET = 0.02  # of the index
 
 
@@ -62,6 +63,8 @@ class ResiliencePlanner(Planner):
             return replace(self.task("seed", self._task_work, []), parents=self._seeds.pop(0))
         if not (archive := self.archive):
             return None
+        if self._throttles and self.rng.random() < _THROTTLING:
+            return self._throttling()
         rng, spacing, point = self.rng, 1 / (self.count - 1), self._point()
         places, values = archive.places(), archive.values
         near = np.flatnonzero(np.abs(places - places[point]) < spacing * rng.uniform(0.2, 1.5))
@@ -84,6 +87,18 @@ class ResiliencePlanner(Planner):
             aim = rng.uniform(aim, values[point + 1])
         parents = [point, *others] if kind == "vary" or rng.random() < 0.5 else [point]
         return replace(self.task(kind, self._task_work, parents), aim=aim, price=price, step=step)
+
+    def _throttling(self) -> Task:
+        task = self.task("throttle", _THROTTLING_TASKS * self._task_work, [len(self.archive) - 1])
+        largest = self.driver.problem.decisions.largest
+        return replace(task, parents=[largest]) if self.rng.random() < 0.5 else task
+
+    @property
+    def _throttles(self) -> bool:
+        """It helps only with several sources, and only at the top of the curve."""
+        network = self.driver.problem.network
+        wanted = self._target is None or self.archive.values[-1] < self._target
+        return wanted and len(network.node_ids) > network.junctions + 1
 
     def _point(self) -> int:
         archive, draw = self.archive, self.rng.random()

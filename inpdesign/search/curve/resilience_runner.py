@@ -31,6 +31,10 @@ _PRICE_STEP = 0.5  # at most, in the logarithm of the index's price, towards the
 _HEAD_PRICE, _HEAD_GROWTH, _HEAD_DECAY = 0.05, 1.5, 0.8  # for junctions that are short, or not
 _BATCH = 0.02  # work, of variations
 _MOST_PARENTS = 30
+_MAINS = 40  # that are tried at each step of throttling
+_TO_SMALLEST, _MOVED = 0.7, 0.3  # chances: of the smallest size; that an earlier throttle is opened
+_THROTTLED = 0.5  # the chance that relabelling keeps throttles
+_BREACH_PRICES = 0.02, 2.0  # of the index, for a metre: a small breach can be mended afterwards
 
 
 class ResilienceRunner(Runner):
@@ -64,6 +68,8 @@ class ResilienceRunner(Runner):
                 self._observed(options)
         elif task.kind == "vary":
             self._vary(task)
+        elif task.kind == "throttle":
+            self._throttle(task)
         elif task.kind == "relabel":
             self._relabel(task)
         else:
@@ -75,9 +81,7 @@ class ResilienceRunner(Runner):
         effort.ask(len(options))
         effort.simulations += len(options)
         for cases in [self._cases] * bool(self._cases) + [None]:
-            share = len(cases) / len(self.problem.cases) if cases else 1
-            effort.work += 2e-4 + 1.3 * share * self.simulation * len(designs.options)
-            breach = self.evaluator.breaches(designs, cases)
+            breach = self._solved(designs, cases)
             cost = self.problem.decisions.price(designs) + breach[:, SURCHARGE]
             index = np.round(1 - breach[:, LACK], DIGITS)
             rows = np.flatnonzero((breach[:, TOTAL] == 0) & (cost < self.archive.cost_at(index)))
@@ -86,6 +90,11 @@ class ResilienceRunner(Runner):
             designs = designs.take(rows)
         found = map(Point, cost[rows].tolist(), index[rows].tolist(), designs.options.copy())
         return [point for point in found if self.archive.add(point)]
+
+    def _solved(self, designs: Design, cases: list[int] | None) -> Floats:
+        share = len(cases) / len(self.problem.cases) if cases else 1
+        self.effort.work += 2e-4 + 1.3 * share * self.simulation * len(designs.options)
+        return self.evaluator.breaches(designs, cases)
 
     def note(self, seen: Observation) -> None:
         """Keep a design that has been observed, if it is good."""
@@ -114,12 +123,43 @@ class ResilienceRunner(Runner):
                 parents = [*parents, *(own.options for own in found if own.options is not None)]
                 parents = parents[-_MOST_PARENTS:]
 
+    def _throttle(self, task: Task) -> None:
+        """Narrow a few mains: between sources at different heads, large pipes waste power.
+
+        The linear model does not see that, as it takes the flows to stay.
+        """
+        rng, decisions, effort = self.rng, self.problem.decisions, self.effort
+        seen, merit = self._observed(task.parents[0]), -math.inf
+        breach_price = log_uniform(rng, *_BREACH_PRICES)
+        while seen.weakest and effort.work < task.work:
+            options = seen.blend.larger
+            flows = np.abs(seen.weakest.snapshot.flows[decisions.links[decisions.first_pipe]])
+            # Drawn in proportion to flow, without repeats.
+            mains = np.argsort(rng.exponential(size=len(flows)) / (flows * (options > 0) + 1e-12))
+            mains = mains[: int(min(_MAINS, max(effort.allowance - effort.evaluations, 1)))]
+            trials, rows = np.tile(options, (len(mains), 1)), np.arange(len(mains))
+            narrowed = np.flatnonzero(options < np.minimum(np.median(options), decisions.largest))
+            if narrowed.size and rng.random() < _MOVED:
+                opened = rng.choice(narrowed)
+                trials[:, opened] = min(int(np.median(options)), decisions.largest[opened])
+            trials[rows, mains] *= rng.random(len(rows)) > _TO_SMALLEST
+            trials[rows, mains] = rng.integers(np.maximum(trials[rows, mains], 1))
+            effort.ask(len(trials))
+            effort.simulations += len(trials)
+            breach = self._solved(Design(trials), self._cases)
+            merits = 1 - breach[:, LACK] - breach_price * breach[:, TOTAL]
+            if merits.max() > merit:
+                merit, seen = merits.max(), self._observed(trials[merits.argmax()])
+        if seen.weakest and not seen.weakest.holds:
+            self._refine(seen.blend.larger, seen.weakest.index, task.work / 4)
+
     def _relabel(self, task: Task) -> None:
         """Size all pipes for a price on the index, solve, and repeat, with the price steered."""
         rng, decisions = self.rng, self.problem.decisions
         rounds, seen = int(log_uniform(rng, *_RELABELLINGS)), self._observed(task.parents[0])
         noise = rng.normal(0, log_uniform(rng, *_NOISE), (len(decisions.links), 1))
         price, heads = task.price, np.zeros(self.problem.network.junctions)
+        throttled = rng.random() < _THROTTLED
         for turn in range(rounds):
             if seen.breach >= UNSOLVED or not seen.weakest:
                 return
@@ -131,7 +171,8 @@ class ResilienceRunner(Runner):
             cost = decisions.pipe_cost * np.exp(noise * max(1 - turn / (_NOISY_ROUNDS * rounds), 0))
             if energy := self.observer.energy:
                 cost = cost + energy.by_option()[decisions.owner]
-            gain = np.where(self._allowed(seen), model.through_heads(heads) - cost / price, -np.inf)
+            gain = model.through_heads(heads, throttled) - cost / price
+            gain = np.where(self._allowed(seen), gain, -np.inf)
             self.effort.work += 1.5e-3 + 3e-6 * len(model.snapshot.flows)
             trials = [
                 own[decisions.first_pipe] for own in self.labeller.designs(model, gain, self.effort)
