@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from inpdesign.problem.slow_pipes import MOST_FEES
 from inpdesign.search.pool import Cache, Pool
 from inpdesign.search.settling import Pace
 from inpdesign.search.space import Proposals, Scores, Space
+from inpdesign.search.workers import Spare
 
 WORKER_DIED = "A worker process died. Its work was done again."
 HANDED_OVER = "handed over"  # never the reason of a result
@@ -130,7 +132,8 @@ class Driver:
         self.warnings: list[str] = []
         self.pace: Pace | None = None  # set by a method that measures its effort itself
         self.stop_request = stop_request
-        self.hands_over: Callable[[Driver], bool] | None = None  # to another stage of the search
+        self.spare_workers = Spare()
+        self._hand_overs: list[Callable[[], bool]] = []
         self._began = began
         self._observe = observe
         self._next_report = 0.0
@@ -245,8 +248,25 @@ class Driver:
             raise Stop("max_evaluations")
         if self.seconds_left <= ahead:
             raise Stop("time_limit")
-        if self.hands_over and self.hands_over(self):
+        if self.must_hand_over:
             raise Stop(HANDED_OVER)
+
+    @property
+    def must_hand_over(self) -> bool:
+        return any(due() for due in self._hand_overs)
+
+    @contextmanager
+    def handing_over(self, due: Callable[[], bool]) -> Iterator[None]:
+        """Within this, a search stops when it is `due` to make way for another stage."""
+        self._hand_overs.append(due)
+        try:
+            yield
+        finally:
+            self._hand_overs.pop()
+
+    def take_spare_workers(self) -> Spare:
+        spare, self.spare_workers = self.spare_workers, Spare()
+        return spare
 
     def evaluate(self, designs: Design) -> Scores:
         count, done = len(designs.options), 0
@@ -382,6 +402,13 @@ class Driver:
             ):
                 best = self.best = best._replace(design=trial)
                 self.finalists.append(best)
+
+    def __enter__(self) -> None:
+        """Within this, one stage may leave its workers to the next."""
+
+    def __exit__(self, *_: object) -> None:
+        for worker in self.take_spare_workers().workers:
+            worker.close()
 
     def close(self) -> None:
         self._pool.close()

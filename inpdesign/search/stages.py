@@ -78,12 +78,8 @@ def least_cost(
     def lacks_only_index() -> bool:
         return bool(driver.best and not driver.best.breach and with_index().breach)
 
-    earlier = driver.hands_over
-    driver.hands_over = lambda own: (
-        bool(earlier and earlier(own)) or (own.progress() >= _BEFORE_INDEX and lacks_only_index())
-    )
-    reason = _searched(driver, options, start, before, proofs)
-    driver.hands_over = earlier
+    with driver.handing_over(lambda: driver.progress() >= _BEFORE_INDEX and lacks_only_index()):
+        reason = _searched(driver, options, start, before, proofs)
     if not lacks_only_index():
         return reason
     seeds = [own.design.options for own in driver.finalists[-2:]]
@@ -116,9 +112,9 @@ def within_budget(
     def price() -> float:
         return min((own.price for own in driver.history), default=math.inf)
 
-    def too_dear(own: Driver) -> bool:
+    def too_dear() -> bool:
         share = _IF_NEAR if price() < _NEAR * budget else _BEFORE_BUDGET
-        return not driver.budget.allows(price()) and own.progress() >= share
+        return not driver.budget.allows(price()) and driver.progress() >= share
 
     def keep_affordable() -> bool:
         decisions = driver.problem.decisions
@@ -128,9 +124,9 @@ def within_budget(
         driver.finalists, driver.best = kept, kept[-1] if kept else driver.best
         return bool(kept)
 
-    driver.hands_over = too_dear
-    reason = least_cost(problem, driver, options, start, before, proofs)
-    driver.hands_over, needed = None, price()
+    with driver.handing_over(too_dear):
+        reason = least_cost(problem, driver, options, start, before, proofs)
+    needed = price()
     if keep_affordable():
         return reason, None
     assert driver.best

@@ -113,10 +113,11 @@ def search(
         _check_budget(driver)
         proofs = island_obstacles(problem)
         first = driver.cases.options.in_search(start.design) if start else None
-        if options.budget is None:
-            reason, enough = least_cost(problem, driver, options, first, before, proofs), None
-        else:
-            reason, enough = within_budget(problem, driver, options, first, before, proofs)
+        with driver:
+            if options.budget is None:
+                reason, enough = least_cost(problem, driver, options, first, before, proofs), None
+            else:
+                reason, enough = within_budget(problem, driver, options, first, before, proofs)
         driver.reopen_needless_closures()
         seconds, needed = driver.seconds, None
         if reason in (*OUT_OF_BUDGET, "finished") and (

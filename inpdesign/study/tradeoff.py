@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from inpdesign.errors import InpDesignError, counted
@@ -37,6 +37,7 @@ from inpdesign.study.verification import verified, with_rules
 # Of a limit: for the least-cost design, which is one end of the curve.
 _FIRST_SHARE = 0.25
 _CHECKS = {"shortfall": 1.0, "resilience": 1.0, "min_pressure": 1.6}  # of the input's, for a design
+_MOST_CHECKING = 0.5  # of a time limit; beyond that, fewer designs are given, and better ones
 _PAGE_PER_LINK = 4e-5  # seconds, for each design
 _SUBSTITUTES = 3  # dearer neighbours, for a design that fails as a file
 
@@ -70,6 +71,11 @@ class _Run:
     driver: Driver
     planner: Planner | None = None
 
+    @cached_property
+    def best(self) -> Findings:
+        """What `optimize` would give, once the search is over."""
+        return verified(self.problem, self.driver, self.before)
+
     def design_of(self, point: Point) -> Design:
         assert point.options is not None
         own = Design(point.options)
@@ -99,6 +105,7 @@ def traced(
         )
         each = _CHECKS[against] * (time.monotonic() - began)
         each += _PAGE_PER_LINK * len(problem.network.kind)
+        asked, count = count, _affordable(count, each, options.time_limit)
         closing, seconds = clock.closing_seconds(problem, count * each), None
         if options.time_limit is not None:
             seconds = max(clock.end_of_search(options.time_limit, closing) - began, NO_TIME)
@@ -114,13 +121,13 @@ def traced(
         )
         run = _Run(problem, against, count, options, before, driver)
         proofs, diagnosis = island_obstacles(problem), list[str]()
-        reason = _search(run, [own.design for own in starts], proofs)
+        with driver:
+            reason = _search(run, [own.design for own in starts], proofs)
         searched, designs = driver.seconds, _verified(run)
         if not designs and against == "min_pressure":
             diagnosis = ["No standard was found that a design can meet. Run optimize to see why."]
         elif not designs:
-            closest = replace(verified(problem, driver, before), obstacles=proofs)
-            diagnosis = reasons(closest, reason)
+            diagnosis = reasons(replace(run.best, obstacles=proofs), reason)
     needed = driver.pace.seconds_needed() if driver.pace and reason in OUT_OF_BUDGET else None
     needed = needed and rounded_up(began - clock.began + searched + needed + closing)
     curve = Curve(problem, against, designs)
@@ -133,13 +140,20 @@ def traced(
         stop_reason=reason,
         seconds_needed=needed,
         warnings=list(
-            dict.fromkeys([*problem.warnings, *driver.warnings, *_cautions(run, curve, needed)])
+            dict.fromkeys(
+                [*problem.warnings, *driver.warnings, *_cautions(run, curve, needed, asked)]
+            )
         ),
         diagnosis=diagnosis,
         _curve=curve,
-        _settings=_settings(run),
+        _settings=_settings(run, asked),
         _inputs={name: digest for own in starts for name, digest in own.hashes.items()},
     )
+
+
+def _affordable(count: int, each: float, limit: float | None) -> int:
+    """How many designs there is time to check, at `each` seconds."""
+    return count if limit is None else min(count, max(int(_MOST_CHECKING * limit / each), 2))
 
 
 def _search(run: _Run, starts: list[Design], proofs: list[Obstacle]) -> str:
@@ -150,18 +164,20 @@ def _search(run: _Run, starts: list[Design], proofs: list[Obstacle]) -> str:
         seeds = [own.options for own in starts]
         run.planner = StandardsPlanner(driver, problem, run.before, options, run.count, seeds)
         return trace(run.planner)
-    # The curve of resilience has only feasible designs, so it cannot start without one.
-    driver.hands_over = lambda own: (
-        own.progress() >= _FIRST_SHARE * (1 if own.finalists else 2)
-        and (bool(own.finalists) or run.against == "shortfall")
-    )
+
+    def has_had_its_share() -> bool:
+        if driver.finalists:
+            return driver.progress() >= _FIRST_SHARE
+        # The curve of resilience has only feasible designs, so it cannot start without one.
+        return run.against == "shortfall" and driver.progress() >= 2 * _FIRST_SHARE
+
     costs = [problem.decisions.price(own) for own in starts]
     start = (
         starts[costs.index((max if run.against == "shortfall" else min)(costs))] if starts else None
     )
     first = driver.cases.options.in_search(Design(start.options)) if start else None
-    reason = least_cost(problem, driver, options, first, run.before, proofs)
-    driver.hands_over = None
+    with driver.handing_over(has_had_its_share):
+        reason = least_cost(problem, driver, options, first, run.before, proofs)
     assert driver.best
     if run.against == "resilience" and (driver.best.breach or proofs):
         return reason
@@ -212,7 +228,7 @@ def _verified(run: _Run) -> list[CurveDesign]:
         waiting = [at for at in above if at not in tried and at < len(points)]
     holds = any(own.found.feasible for own in kept)
     if run.against != "min_pressure" and run.driver.finalists and not holds:
-        last = _on_curve(run.against, verified(run.problem, run.driver, run.before), 0)
+        last = _on_curve(run.against, run.best, 0)
         kept += [last] if last else []
     return _undominated(Curve(run.problem, run.against, kept), run.count)
 
@@ -226,7 +242,7 @@ def _undominated(curve: Curve, count: int) -> list[CurveDesign]:
     return [by_figures[archive.points[at][:2]] for at in archive.spread(count)]
 
 
-def _cautions(run: _Run, curve: Curve, needed: float | None) -> list[str]:
+def _cautions(run: _Run, curve: Curve, needed: float | None, asked: int) -> list[str]:
     found, planner = [], run.planner
     if needed:
         found.append(
@@ -237,8 +253,13 @@ def _cautions(run: _Run, curve: Curve, needed: float | None) -> list[str]:
         found.append("The input meets every limit, so there are no failures for money to mend.")
     elif 0 < len(curve.designs) < run.count:
         found.append(
-            f"The curve has {counted(len(curve.designs), 'design')}, not {run.count}: all others "
+            f"The curve has {counted(len(curve.designs), 'design')}, not {asked}: all others "
             "that were found cost more and give no more."
+        )
+    elif curve.designs and run.count < asked:
+        found.append(
+            f"The time limit leaves time to check {run.count} designs in full, not {asked}. "
+            "Raise it for more."
         )
     if run.against == "shortfall" and curve.designs and not curve.designs[-1].found.feasible:
         found.append("No design was found that meets every limit. Run optimize to see why.")
@@ -250,11 +271,11 @@ def _cautions(run: _Run, curve: Curve, needed: float | None) -> list[str]:
     return found
 
 
-def _settings(run: _Run) -> dict[str, Any]:
+def _settings(run: _Run, asked: int) -> dict[str, Any]:
     options = run.options
     return {
         "against": run.against,
-        "designs": run.count,
+        "designs": asked,
         "max_evaluations": options.max_evaluations,
         "time_limit": options.time_limit,
         "workers": options.workers,

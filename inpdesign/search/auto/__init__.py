@@ -13,7 +13,7 @@ from inpdesign.problem.zones import zones_of
 from inpdesign.search.auto.blackbox import design_count, exhaust
 from inpdesign.search.auto.effort import FEW_CASES, simulation_work
 from inpdesign.search.auto.task_pool import TaskPool
-from inpdesign.search.driver import Budget, Driver, Stop
+from inpdesign.search.driver import HANDED_OVER, Budget, Driver, Stop
 from inpdesign.search.settling import Pace
 from inpdesign.search.space import Settings
 
@@ -83,7 +83,9 @@ def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> No
         scheduler = Scheduler(driver, seed, split, settings.linear)
         timed = budget.seconds is not None and not budget.evaluations
         (_race if timed else _in_order)(driver, scheduler, pool, settings)
-    except Stop:
+    except Stop as stop:
+        if str(stop) == HANDED_OVER:
+            pool.hand_over()
         driver.pace = scheduler.pace(max(driver.seconds - began, 1e-3))
         driver.warnings += scheduler.warnings()
         raise
@@ -118,27 +120,36 @@ def repaired(driver: Driver, start: Design) -> Design:
 
 def _race(driver: Driver, scheduler: "Scheduler", pool: Tasks, settings: AutoSettings) -> NoReturn:
     """Against the clock, every worker takes the next task as soon as it is free."""
+    while True:
+        try:
+            _keep_busy(driver, scheduler, pool, settings)
+        except Stop as stop:
+            if str(stop) in ("time_limit", HANDED_OVER):
+                _gather(scheduler, pool, _GRACE + _GRACE_SHARE * driver.seconds)
+            # What was handed in last may leave the next stage nothing to do.
+            if str(stop) != HANDED_OVER or driver.must_hand_over:
+                raise
+
+
+def _keep_busy(
+    driver: Driver, scheduler: "Scheduler", pool: Tasks, settings: AutoSettings
+) -> NoReturn:
     for _ in range(driver.budget.workers):
         pool.submit(scheduler.next_task())
-    try:
-        while True:
-            driver.check()
-            if outcome := pool.collect(0.1):
-                scheduler.take(outcome)
-                assert driver.best
-                if driver.best.breach and scheduler.stop_reason(settings.patience) == "stalled":
-                    raise Stop("stalled")
-                pool.submit(scheduler.next_task())
-                if driver.seconds_left > scheduler.simulation:  # else the final check comes first
-                    driver.confirm(scheduler.work / scheduler.simulation)
-    except Stop as stop:
-        if stop.args[0] == "time_limit":
-            _gather(scheduler, pool, _GRACE + _GRACE_SHARE * driver.seconds)
-        raise
+    while True:
+        driver.check()
+        if outcome := pool.collect(0.1):
+            scheduler.take(outcome)
+            assert driver.best
+            if driver.best.breach and scheduler.stop_reason(settings.patience) == "stalled":
+                raise Stop("stalled")
+            pool.submit(scheduler.next_task())
+            if driver.seconds_left > scheduler.simulation:  # else the final check comes first
+                driver.confirm(scheduler.work / scheduler.simulation)
 
 
 def _gather(scheduler: "Scheduler", pool: Tasks, seconds: float) -> None:
-    """Tasks end at the time limit by themselves: take what they hand in just after it."""
+    """Take what the tasks under way soon hand in. At the time limit they end by themselves."""
     pool.dismiss_waiting()
     until = time.monotonic() + seconds
     while pool.working and (left := until - time.monotonic()) > 0:

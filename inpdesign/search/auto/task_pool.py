@@ -4,15 +4,31 @@ import queue
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Generic, TypeVar
 
+from inpdesign.problem.model import Problem
 from inpdesign.search.driver import WORKER_DIED, Driver
-from inpdesign.search.workers import Message, Worker
+from inpdesign.search.workers import Spare, Worker
 
 _MOST_DEATHS = 4  # after these, the work is done in this process
 
 Task = TypeVar("Task", bound=Any)  # a dataclass with the field `seconds`
 Outcome = TypeVar("Outcome")
+
+
+class _Doer:
+    """A worker's side. A task comes with a recipe when the worker needs another kind of runner."""
+
+    def __init__(self, make: Callable[[Problem], Callable[[Any], Any]], problem: Problem) -> None:
+        self._runner = make(problem)
+
+    def __call__(self, request: tuple[Any, Any]) -> Any:
+        recipe, task = request
+        if recipe:
+            del self._runner  # its networks go before the next are opened
+            self._runner = recipe()
+        return self._runner(task)
 
 
 class TaskPool(Generic[Task, Outcome]):
@@ -28,16 +44,18 @@ class TaskPool(Generic[Task, Outcome]):
         In this process it also gets the driver's evaluator, and a function that says to stop.
         """
         self._driver, self._make, self._failed = driver, make, failed
-        self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        spare = driver.take_spare_workers() if workers > 1 else Spare()
+        self._inbox, self._idle, self._workers = spare.inbox, spare.idle, spare.workers
+        self._inherited = set(self._workers)
         self._waiting: deque[Task] = deque()
-        self._idle: list[Worker] = []
         self._busy: dict[Worker, Task] = {}
         self._runner: Callable[[Task], Outcome] | None = None
         self._deaths = 0
-        self._workers = [self._start_worker() for _ in range(workers if workers > 1 else 0)]
+        while workers > 1 and len(self._workers) < workers:
+            self._workers.append(self._start_worker())
 
     def _start_worker(self) -> Worker:
-        return Worker(self._inbox, self._make, self._driver.problem)
+        return Worker(self._inbox, _Doer, self._make, self._driver.problem)
 
     def submit(self, task: Task) -> None:
         self._waiting.append(task)
@@ -47,7 +65,11 @@ class TaskPool(Generic[Task, Outcome]):
         while self._idle and self._waiting:
             worker = self._idle.pop()
             self._busy[worker] = self._waiting.popleft()
-            worker.send(self._timed(self._busy[worker]))
+            recipe = (
+                partial(self._make, self._driver.problem) if worker in self._inherited else None
+            )
+            self._inherited.discard(worker)
+            worker.send((recipe, self._timed(self._busy[worker])))
 
     def _timed(self, task: Task) -> Task:
         return replace(task, seconds=min(task.seconds, self._driver.seconds_left))
@@ -60,6 +82,8 @@ class TaskPool(Generic[Task, Outcome]):
         try:
             worker, kind, content = self._inbox.get(timeout=timeout)
         except queue.Empty:
+            return None
+        if worker not in self._workers:  # the stage before ended it
             return None
         task = self._busy.pop(worker, None)
         if kind == "dead":
@@ -103,6 +127,12 @@ class TaskPool(Generic[Task, Outcome]):
 
     def dismiss_waiting(self) -> None:
         self._waiting.clear()
+
+    def hand_over(self) -> None:
+        """Leave the workers that have no task to the next stage: one takes a second to start."""
+        free = [own for own in self._workers if own not in self._busy]
+        self._driver.spare_workers = Spare(self._inbox, free, self._idle)
+        self._workers, self._idle = list(self._busy), []
 
     def close(self) -> None:
         for worker in self._workers:

@@ -23,7 +23,6 @@ from inpdesign.search.curve.tasks import Outcome, Runner, Task
 from inpdesign.search.curve.waivers import Failing, WaivingModeller
 
 _TRIED_CURES, _TRIED_DROPS = 14, 40  # at each pick
-_SIDE_STEPS = 1  # cures that are not picked but counted, at each step
 _PICKS = 12  # at most, between two solves
 _MENDINGS = 3  # of one failure in the model, which asks for only part of its reach at once
 _CUSHION = 2e-3  # metres
@@ -170,12 +169,10 @@ class _Mender(Reinforcer):
 
     def _count_promising(self, foreseen: list[Point]) -> None:
         """A cure of poor value is still on the curve, if nothing as cheap mends as much."""
-        untried = _SIDE_STEPS
         for cost, value, ranks in sorted(foreseen, key=lambda own: own.cost):
-            if untried and cost <= self._budget and self._archive.takes(cost, value):
-                assert ranks is not None
+            if ranks is not None and cost <= self._budget and self._archive.takes(cost, value):
                 self._counted(ranks, spend=False)
-                untried -= 1
+                return
 
     def _waivers(self, model: PlanModel, rows: Bools) -> dict[int, Failing]:
         """Today's failures, less those with a row that is not among these."""
