@@ -53,6 +53,7 @@ class Budget:
     workers: int = 1
     target: float | None = None  # a cost that is low enough
     overtime: float = 0.0  # more seconds, for as long as no design is feasible
+    per_design: float = 0.0  # seconds that are kept back to check each design of a curve
     money: float = np.inf  # the most that the works may cost
 
     def allows(self, price: Floats | float) -> bool:
@@ -133,6 +134,7 @@ class Driver:
         self.pace: Pace | None = None  # set by a method that measures its effort itself
         self.stop_request = stop_request
         self.spare_workers = Spare()
+        self.designs_missing = 0  # from a curve: the time for their checks goes to the search
         self._hand_overs: list[Callable[[], bool]] = []
         self._began = began
         self._observe = observe
@@ -218,6 +220,7 @@ class Driver:
         if self.budget.seconds is None:
             return np.inf
         overtime = self.budget.overtime if self.best is None or self.best.breach else 0.0
+        overtime += self.budget.per_design * self.designs_missing
         return self.budget.seconds + overtime - self.seconds
 
     def progress(self) -> float:

@@ -109,7 +109,7 @@ def traced(
         closing, seconds = clock.closing_seconds(problem, count * each), None
         if options.time_limit is not None:
             seconds = max(clock.end_of_search(options.time_limit, closing) - began, NO_TIME)
-        budget = Budget(options.max_evaluations, seconds, options.workers)
+        budget = Budget(options.max_evaluations, seconds, options.workers, per_design=each)
         driver = new_driver(
             problem,
             before,
@@ -253,8 +253,8 @@ def _cautions(run: _Run, curve: Curve, needed: float | None, asked: int) -> list
         found.append("The input meets every limit, so there are no failures for money to mend.")
     elif 0 < len(curve.designs) < run.count:
         found.append(
-            f"The curve has {counted(len(curve.designs), 'design')}, not {asked}: all others "
-            "that were found cost more and give no more."
+            f"The curve has {counted(len(curve.designs), 'design')}, not {asked}: no others were "
+            "found that give more for their price."
         )
     elif curve.designs and run.count < asked:
         found.append(

@@ -86,11 +86,19 @@ class Archive:
         gained = self._values[high] - self._values[low]
         return (self._costs[high] - self._costs[low]) / gained if gained else self._costs[0] or 1.0
 
+    def _places_between_gaps(self, count: int) -> Floats:
+        """A gap counts as one spacing, or the designs that belong in it would crowd at its ends."""
+        steps = np.diff(self.places())
+        longest = np.sort(steps)[::-1][: count - 1]
+        spacings = (1 - longest.cumsum() + longest) / (count - 1 - np.arange(len(longest)))
+        along = np.r_[0, np.minimum(steps, spacings.min()).cumsum()]
+        return np.asarray(along / along[-1])
+
     def spread(self, count: int) -> list[int]:
         """So many points, evenly from end to end, or all that there are."""
         if len(self) <= count:
             return list(range(len(self)))
-        places, (cost, value) = self.places(), self._scaled()
+        places, (cost, value) = self._places_between_gaps(count), self._scaled()
         wanted, spacing = np.linspace(0, 1, count), 1 / (count - 1)
         # Dynamic programming, as the nearest point to one place may be the nearest to the next too.
         total, earlier = np.where(np.arange(len(self)), np.inf, 0.0), []

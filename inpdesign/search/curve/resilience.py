@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from inpdesign.arrays import Ints
+from inpdesign.arrays import Floats, Ints
 from inpdesign.problem.decisions import Design
 from inpdesign.search.curve.tasks import Outcome, Runner, Task
 from inpdesign.search.curve.tracing import Planner
@@ -22,10 +22,12 @@ _TOP_PRICES = 1, 9  # powers of e, over the price at the curve's end
 _TOP_STEPS = 0, 5  # powers of e, under the spacing: how much more is asked for there
 _NEAR = 12  # parents on either side, at most
 _FLOORS = {"relabel": 0.25, "refine": 0.25}  # the least shares of the kinds of task
+_ENLARGE_FLOOR = 0.8  # with several cases or times, it gives most
 _VARIED_DECISIONS, _VARIED_SIMULATION = 150, 1e-3  # beyond these, blind changes never pay
 _VARY_FLOOR = 8  # over the number of decisions
 _MEMORY = 0.98  # of a kind's gains, from one task to the next
 _THROTTLING, _THROTTLING_TASKS = 0.025, 2  # its share of the tasks, and its length in others
+_BRIDGING, _BRIDGING_PER_GAP = 0.5, 1.5  # its share of the tasks at most, and for the gaps' share
 _AROUND_TARGET = 0.02  # of the index
 
 
@@ -53,6 +55,8 @@ class ResiliencePlanner(Planner):
         self._floors = dict(_FLOORS)
         if len(decisions) < _VARIED_DECISIONS and self.simulation < _VARIED_SIMULATION:
             self._floors["vary"] = _VARY_FLOOR / len(decisions)
+        if len(driver.problem.cases) > 1 or driver.problem.network.duration:
+            self._floors["enlarge"] = _ENLARGE_FLOOR
         self._gains = dict.fromkeys(self._floors, 0.0)
 
     def wanted(self) -> list[int]:
@@ -65,6 +69,8 @@ class ResiliencePlanner(Planner):
             return None
         if self._throttles and self.rng.random() < _THROTTLING:
             return self._throttling()
+        if self.rng.random() < min((gaps := self._gaps()).sum(), _BRIDGING):
+            return self._bridging(int(self.rng.choice(len(gaps), p=gaps / gaps.sum())))
         rng, spacing, point = self.rng, 1 / (self.count - 1), self._point()
         places, values = archive.places(), archive.values
         near = np.flatnonzero(np.abs(places - places[point]) < spacing * rng.uniform(0.2, 1.5))
@@ -77,7 +83,7 @@ class ResiliencePlanner(Planner):
         aim, step = float(values[point]), max(float(np.ptp(values[near])) / 2, 1e-6)
         if point == len(archive) - 1 and (self._target is None or aim < self._target):
             higher = aim + step * math.exp(-rng.uniform(*_TOP_STEPS))
-            aim = {"relabel": math.inf, "refine": higher}.get(kind, aim)
+            aim = {"relabel": math.inf, "enlarge": math.inf, "refine": higher}.get(kind, aim)
             price *= math.exp(rng.uniform(*_TOP_PRICES))
         elif self._target is not None and point == archive.reaching(self._target):
             aim = self._target
@@ -86,7 +92,21 @@ class ResiliencePlanner(Planner):
         elif point + 1 < len(archive) and rng.random() < 0.5:  # into the gap above
             aim = rng.uniform(aim, values[point + 1])
         parents = [point, *others] if kind == "vary" or rng.random() < 0.5 else [point]
+        if kind == "enlarge":
+            parents = [point, int(rng.choice([0, max(point - 1, 0), rng.integers(point + 1)]))]
         return replace(self.task(kind, self._task_work, parents), aim=aim, price=price, step=step)
+
+    def _gaps(self) -> Floats:
+        """Above each point: the share of the curve that lacks designs, where any are wanted."""
+        gaps = np.maximum(np.diff(self.archive.places()) - 1 / (self.count - 1), 0)
+        if self._target is not None:
+            gaps *= np.arange(len(gaps)) == self.wanted()[0] - 1
+        return np.asarray(_BRIDGING_PER_GAP * gaps)
+
+    def _bridging(self, point: int) -> Task:
+        low, high = self.archive.points[point : point + 2]
+        price = (high.cost - low.cost) / (high.value - low.value)
+        return replace(self.task("bridge", self._task_work, [point, point + 1]), price=price)
 
     def _throttling(self) -> Task:
         task = self.task("throttle", _THROTTLING_TASKS * self._task_work, [len(self.archive) - 1])

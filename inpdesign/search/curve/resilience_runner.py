@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from inpdesign.arrays import Floats, Ints
+from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.evaluation.evaluator import LACK, SURCHARGE, TOTAL, UNSOLVED, Evaluator
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
@@ -34,6 +34,7 @@ _MOST_PARENTS = 30
 _MAINS = 40  # that are tried at each step of throttling
 _TO_SMALLEST, _MOVED = 0.7, 0.3  # chances: of the smallest size; that an earlier throttle is opened
 _THROTTLED = 0.5  # the chance that relabelling keeps throttles
+_PARTS, _BRIDGED = 12, (0.1, 0.9)  # that are compared; and their share of the pipes that differ
 _BREACH_PRICES = 0.02, 2.0  # of the index, for a metre: a small breach can be mended afterwards
 
 
@@ -70,7 +71,9 @@ class ResilienceRunner(Runner):
             self._vary(task)
         elif task.kind == "throttle":
             self._throttle(task)
-        elif task.kind == "relabel":
+        elif task.kind == "bridge":
+            self._bridge(task)
+        elif task.kind in ("relabel", "enlarge"):
             self._relabel(task)
         else:
             self._refine(task.parents[0], task.aim, task.work, task.parents[-1])
@@ -153,13 +156,44 @@ class ResilienceRunner(Runner):
         if seen.weakest and not seen.weakest.holds:
             self._refine(seen.blend.larger, seen.weakest.index, task.work / 4)
 
+    def _bridge(self, task: Task) -> None:
+        """Between two designs far apart: one part of the network as in the dearer.
+
+        No price on the index leads there, if the curve sags between them.
+        """
+        rng, decisions, (low, high) = self.rng, self.problem.decisions, task.parents
+        self._observed(low)
+        differ = np.flatnonzero(low != high)
+        starts = self.problem.network.start[decisions.links[decisions.first_pipe]]
+        while self.effort.work < task.work:
+            size = max(int(rng.uniform(*_BRIDGED) * len(differ)), 1)
+            count = int(min(_PARTS, max(self.effort.allowance - self.effort.evaluations, 1)))
+            trials = np.tile(low, (count, 1))
+            for trial, centre in zip(trials, starts[rng.choice(differ, count)], strict=True):
+                part = self.sizing.near(int(centre), size, low != high)
+                trial[part] = high[part]
+            designs = self.evaluator.tapered(Design(trials), Design(low))
+            self.effort.ask(count)
+            self.effort.simulations += count
+            self.effort.work += count * (3e-4 + 2e-6 * len(low))
+            breach = self._solved(designs, self._cases)
+            merit = -task.price * breach[:, LACK] - decisions.price(designs)
+            best = np.where(breach[:, TOTAL], -np.inf, merit).argmax(keepdims=True)
+            self.measure(designs.options[best])
+
     def _relabel(self, task: Task) -> None:
-        """Size all pipes for a price on the index, solve, and repeat, with the price steered."""
+        """Size all pipes for a price on the index, solve, and repeat, with the price steered.
+
+        To `enlarge` is to keep at least the pipes of the last parent: the model sees one case at
+        one time, and would take out the works that the others need.
+        """
         rng, decisions = self.rng, self.problem.decisions
         rounds, seen = int(log_uniform(rng, *_RELABELLINGS)), self._observed(task.parents[0])
         noise = rng.normal(0, log_uniform(rng, *_NOISE), (len(decisions.links), 1))
         price, heads = task.price, np.zeros(self.problem.network.junctions)
         throttled = rng.random() < _THROTTLED
+        least = task.parents[-1][decisions.owner, None] * (task.kind == "enlarge")
+        large_enough = np.arange(decisions.cost.shape[1]) >= least
         for turn in range(rounds):
             if seen.breach >= UNSOLVED or not seen.weakest:
                 return
@@ -172,7 +206,7 @@ class ResilienceRunner(Runner):
             if energy := self.observer.energy:
                 cost = cost + energy.by_option()[decisions.owner]
             gain = model.through_heads(heads, throttled) - cost / price
-            gain = np.where(self._allowed(seen), gain, -np.inf)
+            gain = np.where(self._allowed(seen, large_enough), gain, -np.inf)
             self.effort.work += 1.5e-3 + 3e-6 * len(model.snapshot.flows)
             trials = [
                 own[decisions.first_pipe] for own in self.labeller.designs(model, gain, self.effort)
@@ -185,17 +219,19 @@ class ResilienceRunner(Runner):
             self._refine(seen.blend.larger, seen.weakest.index, task.work / 4)
 
     def _head_prices(self, seen: Observation, model: ResilienceModel, prices: Floats) -> Floats:
-        """As in a sketch, a junction's price rises while it is short."""
-        slack = np.min([own.slack[self.observer.low] for own in seen.snapshots], axis=0)
-        short = slack < 0
-        first = _HEAD_PRICE * model.worth_of_head / max(short.sum(), 1)
-        return np.where(short, _HEAD_GROWTH * prices + first, _HEAD_DECAY * prices)
+        """As in a sketch, a junction's price rises while it is short; and falls while too high."""
+        slack, observer = np.min([own.slack for own in seen.snapshots], axis=0), self.observer
+        wanted = (slack[observer.low] < 0).astype(float)
+        if observer.high.stop > observer.high.start:
+            wanted -= slack[observer.high] < 0
+        first = _HEAD_PRICE * model.worth_of_head / max(np.abs(wanted).sum(), 1)
+        return np.where(wanted, _HEAD_GROWTH * prices + first * wanted, _HEAD_DECAY * prices)
 
-    def _allowed(self, seen: Observation) -> Ints:
+    def _allowed(self, seen: Observation, among: Bools) -> Bools:
         """Per pipe and option: it could carry the present flow. A shared size stays as it is."""
         decisions, observer = self.problem.decisions, self.observer
         options = np.arange(decisions.cost.shape[1])
-        allowed = np.ones(decisions.pipe_cost.shape, dtype=bool)
+        allowed = among.copy()
         for own in seen.snapshots if observer.width > observer.high.stop else ():
             most = observer.flow_tables(own.case)[1][decisions.links]
             allowed &= most >= np.abs(own.flows[decisions.links, None])

@@ -19,9 +19,11 @@ from inpdesign.search.settling import Pace
 _UNDER_WAY = 4  # tasks at once, in a run that must repeat on any number of workers
 _LEAST_ALLOWANCE = 200  # evaluations for a task
 _GRACE = 0.3  # seconds for tasks to hand in at the time limit
+_STILL_TO_COME = 2  # designs that the last tasks may add
 _LEAST_SAVING = 5e-4  # of the cost, on average: a wait that brings less ends a search with no limit
 _MOST_WAITS = 6
 _LATE, _UNSETTLED = 1 / 3, 0.01  # a search whose last part saved more than this was cut short
+_TASKS_PER_DESIGN = 2  # and so was one with fewer
 _OFTEN = 0.1  # the share of failed tasks that the user hears of
 
 
@@ -63,6 +65,7 @@ class Planner:
         self.failures += [outcome.failure] * bool(outcome.failure)
         for point in outcome.found:
             self.archive.add(point)
+        self.driver.designs_missing = max(self.count - len(self.archive) - _STILL_TO_COME, 0)
         if self.archive and (not self._earlier or self.work > 1.05 * self._earlier[-1][0]):
             wanted = self.wanted()
             self._earlier.append(
@@ -85,7 +88,8 @@ class Planner:
 
     @property
     def settled(self) -> bool:
-        return self._saving_since((1 - _LATE) * self.work) < _UNSETTLED
+        enough = self.issued >= _TASKS_PER_DESIGN * len(self.wanted()) if self.archive else True
+        return enough and self._saving_since((1 - _LATE) * self.work) < _UNSETTLED
 
 
 def trace(planner: Planner) -> str:
