@@ -21,10 +21,12 @@ _PRICE_NOISE = 0.3
 _TOP_PRICES = 1, 9  # powers of e, over the price at the curve's end
 _TOP_STEPS = 0, 5  # powers of e, under the spacing: how much more is asked for there
 _NEAR = 12  # parents on either side, at most
-_FLOORS = {"relabel": 0.25, "refine": 0.25}  # the least shares of the kinds of task
+# The least shares of the kinds of task. The rest go by their recent gains.
+_FLOORS = {"relabel": 0.25, "refine": 0.25, "graft": 0.25, "afresh": 0.3}
 _ENLARGE_FLOOR = 0.8  # with several cases or times, it gives most
 _VARIED_DECISIONS, _VARIED_SIMULATION = 150, 1e-3  # beyond these, blind changes never pay
 _VARY_FLOOR = 8  # over the number of decisions
+_MOST_SAVED, _ABOVE_TOP = 0.02, 0.002  # of the cost: the gain that one task is credited with
 _MEMORY = 0.98  # of a kind's gains, from one task to the next
 _THROTTLING, _THROTTLING_TASKS = 0.025, 2  # its share of the tasks, and its length in others
 _BRIDGING, _BRIDGING_PER_GAP = 0.5, 1.5  # its share of the tasks at most, and for the gaps' share
@@ -46,17 +48,20 @@ class ResiliencePlanner(Planner):
         self, driver: Driver, seed: int, count: int, seeds: list[Ints], target: float | None = None
     ) -> None:
         super().__init__(driver, seed, count)
-        self._target, decisions = target, driver.problem.decisions
+        self._target, problem, decisions = target, driver.problem, driver.problem.decisions
         self._task_work = max(_WORK, _SIMULATIONS * self.simulation)
         sizes = np.unique(decisions.laid[decisions.laid > 0])[::-1]
         sizes = sizes[:: len(sizes) // _EVEN_DESIGNS + 1]
         even = np.abs(decisions.laid[decisions.first_pipe] - sizes[:, None, None]).argmin(axis=2)
-        self._seeds = [[*seeds, decisions.largest], list(np.minimum(even, decisions.largest))]
+        self._even = list(np.minimum(even, decisions.largest)) or [decisions.largest]
+        self._seeds = [[*seeds, decisions.largest], self._even]
         self._floors = dict(_FLOORS)
         if len(decisions) < _VARIED_DECISIONS and self.simulation < _VARIED_SIMULATION:
             self._floors["vary"] = _VARY_FLOOR / len(decisions)
-        if len(driver.problem.cases) > 1 or driver.problem.network.duration:
+        if len(problem.cases) > 1 or problem.network.duration:
             self._floors["enlarge"] = _ENLARGE_FLOOR
+        elif decisions.rehabilitates:
+            self._floors["enlarge"] = _FLOORS["relabel"] / 2
         self._gains = dict.fromkeys(self._floors, 0.0)
 
     def wanted(self) -> list[int]:
@@ -65,13 +70,16 @@ class ResiliencePlanner(Planner):
     def next_task(self) -> Task | None:
         if self._seeds:
             return replace(self.task("seed", self._task_work, []), parents=self._seeds.pop(0))
-        if not (archive := self.archive):
+        if not self.archive:
             return None
         if self._throttles and self.rng.random() < _THROTTLING:
             return self._throttling()
         if self.rng.random() < min((gaps := self._gaps()).sum(), _BRIDGING):
             return self._bridging(int(self.rng.choice(len(gaps), p=gaps / gaps.sum())))
-        rng, spacing, point = self.rng, 1 / (self.count - 1), self._point()
+        return self._at(self._point())
+
+    def _at(self, point: int) -> Task:
+        rng, archive, spacing = self.rng, self.archive, 1 / (self.count - 1)
         places, values = archive.places(), archive.values
         near = np.flatnonzero(np.abs(places - places[point]) < spacing * rng.uniform(0.2, 1.5))
         near = np.union1d(near, np.clip([point - 1, point + 1], 0, len(archive) - 1))
@@ -83,7 +91,7 @@ class ResiliencePlanner(Planner):
         aim, step = float(values[point]), max(float(np.ptp(values[near])) / 2, 1e-6)
         if point == len(archive) - 1 and (self._target is None or aim < self._target):
             higher = aim + step * math.exp(-rng.uniform(*_TOP_STEPS))
-            aim = {"relabel": math.inf, "enlarge": math.inf, "refine": higher}.get(kind, aim)
+            aim = {"refine": higher, "vary": aim}.get(kind, math.inf)
             price *= math.exp(rng.uniform(*_TOP_PRICES))
         elif self._target is not None and point == archive.reaching(self._target):
             aim = self._target
@@ -91,10 +99,19 @@ class ResiliencePlanner(Planner):
             aim = -math.inf
         elif point + 1 < len(archive) and rng.random() < 0.5:  # into the gap above
             aim = rng.uniform(aim, values[point + 1])
-        parents = [point, *others] if kind == "vary" or rng.random() < 0.5 else [point]
+        task = self.task(kind, self._task_work, self._parents(kind, point, others))
+        if kind == "afresh":  # rather from small pipes, which leave more routes open
+            task = replace(task, parents=[self._even[rng.integers(len(self._even), size=3).max()]])
+        return replace(task, aim=aim, price=price, step=step)
+
+    def _parents(self, kind: str, point: int, near: list[int]) -> list[int]:
+        rng = self.rng
+        if kind == "graft":
+            far = rng.choice(self.archive.spread(self.count), _NEAR).tolist()
+            return [point, *rng.permutation([*near[:_NEAR], *far]).tolist()]
         if kind == "enlarge":
-            parents = [point, int(rng.choice([0, max(point - 1, 0), rng.integers(point + 1)]))]
-        return replace(self.task(kind, self._task_work, parents), aim=aim, price=price, step=step)
+            return [point, int(rng.choice([0, max(point - 1, 0), int(rng.integers(point + 1))]))]
+        return [point, *near] if kind == "vary" or rng.random() < 0.5 else [point]
 
     def _gaps(self) -> Floats:
         """Above each point: the share of the curve that lacks designs, where any are wanted."""
@@ -136,9 +153,10 @@ class ResiliencePlanner(Planner):
     def take(self, outcome: Outcome) -> None:
         if outcome.task.kind in self._gains and outcome.found:
             costs, values = np.array([own[:2] for own in outcome.found]).T
-            saved = 1 - costs / np.maximum(self.archive.cost_at(values), 1e-9)
+            known = np.maximum(np.interp(values, self.archive.values, self.archive.costs), 1e-9)
+            saved = np.where(values > self.archive.values[-1], _ABOVE_TOP, 1 - costs / known).max()
             self._gains = {kind: _MEMORY * own for kind, own in self._gains.items()}
-            self._gains[outcome.task.kind] += float(np.clip(saved.max(), 0, 0.02)) / outcome.work
+            self._gains[outcome.task.kind] += float(np.clip(saved, 0, _MOST_SAVED)) / outcome.work
         super().take(outcome)
         if self._target is not None and self.archive:
             cost, index, options = self.archive.points[self.wanted()[0]]

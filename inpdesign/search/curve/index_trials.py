@@ -1,0 +1,117 @@
+"""The tasks for resilience that try designs in EPANET, with no linear model."""
+
+import math
+
+import numpy as np
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.evaluation.evaluator import LACK, SURCHARGE, TOTAL
+from inpdesign.problem.decisions import Design
+from inpdesign.search.auto.sampling import log_uniform
+from inpdesign.search.curve.index_solver import IndexSolver
+from inpdesign.search.curve.tasks import Task
+
+_BATCH = 0.02  # work, of variations
+_MOST_PARENTS = 30
+_MAINS = 40  # that are tried at each step of throttling
+_TO_SMALLEST, _MOVED = 0.7, 0.3  # chances: of the smallest size; that an earlier throttle is opened
+_BREACH_PRICES = 0.02, 2.0  # of the index, for a metre: a small breach can be mended afterwards
+_PARTS, _BRIDGED = 12, (0.1, 0.9)  # that are compared; and their share of the pipes that differ
+_GRAFTS, _SUMS = 30, 4  # districts of one neighbour that are tried; sums of them that may be kept
+
+
+def vary(solver: IndexSolver, task: Task) -> None:
+    parents, count = task.parents, max(int(_BATCH / solver.simulation), 1)
+    while solver.effort.work < task.work:
+        count = solver.most(count)
+        trials = Design(solver.variations.of(np.array(parents), count, solver.rng))
+        solver.effort.work += 5e-4 + 1e-7 * trials.options.size
+        if len(trials.options):
+            found = solver.measure(solver.evaluator.tapered(trials, Design(parents[0])).options)
+            found = [own for own in found if abs(own.value - task.aim) < task.step]
+            parents = [*parents, *(own.options for own in found if own.options is not None)]
+            parents = parents[-_MOST_PARENTS:]
+
+
+def throttle(solver: IndexSolver, task: Task) -> None:
+    """Narrow a few mains: between sources at different heads, large pipes waste power.
+
+    The linear model does not see that, as it takes the flows to stay.
+    """
+    rng, decisions, effort = solver.rng, solver.problem.decisions, solver.effort
+    seen, merit = solver.observed(task.parents[0]), -math.inf
+    breach_price = log_uniform(rng, *_BREACH_PRICES)
+    while seen.weakest and effort.work < task.work:
+        options = seen.blend.larger
+        flows = np.abs(seen.weakest.snapshot.flows[decisions.links[decisions.first_pipe]])
+        # Drawn in proportion to flow, without repeats.
+        mains = np.argsort(rng.exponential(size=len(flows)) / (flows * (options > 0) + 1e-12))
+        mains = mains[: solver.most(_MAINS)]
+        trials, rows = np.tile(options, (len(mains), 1)), np.arange(len(mains))
+        narrowed = np.flatnonzero(options < np.minimum(np.median(options), decisions.largest))
+        if narrowed.size and rng.random() < _MOVED:
+            opened = rng.choice(narrowed)
+            trials[:, opened] = min(int(np.median(options)), decisions.largest[opened])
+        trials[rows, mains] *= rng.random(len(rows)) > _TO_SMALLEST
+        trials[rows, mains] = rng.integers(np.maximum(trials[rows, mains], 1))
+        effort.ask(len(trials))
+        effort.simulations += len(trials)
+        breach = solver.solved(Design(trials), solver.cases)
+        merits = 1 - breach[:, LACK] - breach_price * breach[:, TOTAL]
+        if merits.max() > merit:
+            merit, seen = merits.max(), solver.observed(trials[merits.argmax()])
+    solver.finish(seen, task.work)
+
+
+def bridge(solver: IndexSolver, task: Task) -> None:
+    """Between two designs far apart: one part of the network as in the dearer.
+
+    No price on the index leads there, if the curve sags between them.
+    """
+    rng, decisions, (low, high) = solver.rng, solver.problem.decisions, task.parents
+    solver.observed(low)
+    differ = np.flatnonzero(low != high)
+    starts = solver.problem.network.start[decisions.links[decisions.first_pipe]]
+    while solver.effort.work < task.work:
+        size = max(int(rng.uniform(*_BRIDGED) * len(differ)), 1)
+        centres = starts[rng.choice(differ, _PARTS)].tolist()
+        parts = [solver.sizing.near(centre, size, low != high) for centre in centres]
+        solver.effort.work += _PARTS * (3e-4 + 2e-6 * len(low))
+        trials, merits = _with_parts(solver, low, high, parts, task.price)
+        solver.measure(trials[[merits.argmax()]])
+
+
+def graft(solver: IndexSolver, task: Task) -> None:
+    """Take from neighbours on the curve each district that is worth its price there."""
+    options = solver.observed(task.parents[0]).blend.larger
+    for mate in task.parents[1:]:
+        if solver.effort.work > task.work:
+            return
+        solver.effort.work += 2e-3
+        parts = solver.sizing.districts(options != mate, int(solver.rng.integers(2)))
+        parts = [parts[own] for own in solver.rng.permutation(len(parts))[:_GRAFTS]]
+        parts.insert(0, np.empty(0, dtype=np.intp))
+        merits = _with_parts(solver, options, mate, parts, task.price)[1]
+        good = [parts[own] for own in np.argsort(-merits) if merits[own] > merits[0]]
+        if good:  # far apart, their effects nearly add up
+            sums = [np.concatenate(good[: own + 1]) for own in range(len(good))]
+            trials, merits = _with_parts(solver, options, mate, sums, task.price)
+            options = trials[best := int(merits.argmax())]
+            solver.measure(trials[max(best // 2, best + 1 - _SUMS) : best + 1])
+
+
+def _with_parts(
+    solver: IndexSolver, options: Ints, other: Ints, parts: list[Ints], price: float
+) -> tuple[Ints, Floats]:
+    """A design for each part, which it takes from `other`; and its worth less its cost."""
+    effort = solver.effort
+    parts = parts[: solver.most(len(parts))]
+    trials = np.tile(options, (len(parts), 1))
+    for trial, part in zip(trials, parts, strict=True):
+        trial[part] = other[part]
+    designs = solver.evaluator.tapered(Design(trials), Design(options))
+    effort.ask(len(parts))
+    effort.simulations += len(parts)
+    breach = solver.solved(designs, solver.cases)
+    cost = solver.problem.decisions.price(designs) + breach[:, SURCHARGE]
+    return designs.options, np.where(breach[:, TOTAL], -np.inf, -price * breach[:, LACK] - cost)
