@@ -1,6 +1,7 @@
 """The example networks against the tables of the papers."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import example
 
@@ -98,3 +99,11 @@ def test_balerma_comes_from_epyt(tmp_path):
     problem = inpdesign.load(write_spec(tmp_path))
     assert (problem.network.junctions, len(problem.decisions)) == (443, 454)
     assert 0.0932 * problem.decisions.cost.max(axis=1).sum() == pytest.approx(2.017e6, abs=500)
+
+
+def test_a_front_is_scored_by_the_cheapest_known_point_that_is_as_resilient():
+    from fronts import scored
+
+    known = pd.DataFrame({"cost": [100, 200, 400], "resilience": [0.2, 0.4, 0.6]})
+    front = pd.DataFrame({"cost": [150, 400, 900], "resilience": [0.3, 0.6, 0.7]})
+    assert scored(front, known) == pytest.approx((0.875, 0.75, 1))

@@ -24,3 +24,9 @@ def test_the_spread_is_even_from_end_to_end(count):
     assert len(set(chosen)) == count and (chosen[0], chosen[-1]) == (0, 199)
     assert np.diff(angles[chosen]).max() < max(1.5 * np.pi / 2 / (count - 1), 0.02)
     assert angles[archive.knee()] == pytest.approx(np.pi / 4, abs=0.01)
+
+
+def test_designs_do_not_crowd_at_the_ends_of_a_gap():
+    along = np.r_[np.linspace(0, 1, 101), np.linspace(9, 10, 101)]
+    chosen = Archive(map(Point, along, along)).spread(10)
+    assert np.diff(along[chosen]).min() > 0.15 and set(along[chosen]) >= {0, 10}

@@ -143,3 +143,9 @@ def test_a_network_that_holds_has_one_design_and_no_knee(tmp_path):
     assert "The input meets every limit" in found.warnings[-1]
     with pytest.raises(inpdesign.InpDesignError, match="There is no row None"):
         found.result(found.knee)
+
+
+def test_fewer_designs_are_given_where_their_checks_would_take_the_time(monkeypatch):
+    monkeypatch.setattr("inpdesign.study.tradeoff._PAGE_PER_LINK", 1e3)
+    found = curve(example("two-loop"), "resilience", time_limit=40_000)
+    assert len(found) == 2 and "time to check 2 designs in full, not 8" in found.warnings[-1]
