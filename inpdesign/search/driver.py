@@ -53,8 +53,8 @@ class Budget:
     workers: int = 1
     target: float | None = None  # a cost that is low enough
     overtime: float = 0.0  # more seconds, for as long as no design is feasible
-    per_design: float = 0.0  # seconds that are kept back to check each design of a curve
     money: float = np.inf  # the most that the works may cost
+    per_design: float = 0.0  # seconds that are kept back to check each design of a curve
 
     def allows(self, price: Floats | float) -> bool:
         return bool(price <= self.money + _HALF_CENT)
