@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import ENLARGE, LOOP, fire, load
+from helpers import ENLARGE, LOOP, fire, load, streets
 from random_trees import CATALOG, PRICES, RandomTree
 
 from inpdesign.search.curve.resilience_runner import ResilienceRunner
@@ -72,3 +72,11 @@ def test_a_highest_pressure_is_kept_while_the_index_rises(tmp_path):
     problem = load(tmp_path, limits="min_pressure = 20\nmax_pressure = 44")
     found = found_by(problem, "afresh", [problem.decisions.largest], aim=math.inf, price=1e7)
     assert found[-1].options[0] < problem.decisions.largest[0] and found[-1].value > 0.3
+
+
+def test_works_that_an_index_does_not_need_are_dropped(tmp_path):
+    """Nobody draws water at the end of the second street."""
+    problem = load(tmp_path, streets(300, 400).replace(" E0 0 0", " E0 0 2"), ENLARGE)
+    works = np.array([0, 0, 1, 0, 1])
+    found = found_by(problem, "graft", [works, *[0 * works] * 4], aim=0.8)
+    assert found[0].options.tolist() == [0, 0, 1, 0, 0] and found[0].value >= 0.8

@@ -82,7 +82,11 @@ def bridge(solver: IndexSolver, task: Task) -> None:
 
 
 def graft(solver: IndexSolver, task: Task) -> None:
-    """Take from neighbours on the curve each district that is worth its price there."""
+    """Take from neighbours on the curve each district that is worth its price there.
+
+    With no price, take each that saves money and keeps the index at its aim.
+    """
+    least = -math.inf if task.price else task.aim
     options = solver.observed(task.parents[0]).blend.larger
     for mate in task.parents[1:]:
         if solver.effort.work > task.work:
@@ -91,17 +95,22 @@ def graft(solver: IndexSolver, task: Task) -> None:
         parts = solver.sizing.districts(options != mate, int(solver.rng.integers(2)))
         parts = [parts[own] for own in solver.rng.permutation(len(parts))[:_GRAFTS]]
         parts.insert(0, np.empty(0, dtype=np.intp))
-        merits = _with_parts(solver, options, mate, parts, task.price)[1]
+        merits = _with_parts(solver, options, mate, parts, task.price, least)[1]
         good = [parts[own] for own in np.argsort(-merits) if merits[own] > merits[0]]
         if good:  # far apart, their effects nearly add up
             sums = [np.concatenate(good[: own + 1]) for own in range(len(good))]
-            trials, merits = _with_parts(solver, options, mate, sums, task.price)
+            trials, merits = _with_parts(solver, options, mate, sums, task.price, least)
             options = trials[best := int(merits.argmax())]
             solver.measure(trials[max(best // 2, best + 1 - _SUMS) : best + 1])
 
 
 def _with_parts(
-    solver: IndexSolver, options: Ints, other: Ints, parts: list[Ints], price: float
+    solver: IndexSolver,
+    options: Ints,
+    other: Ints,
+    parts: list[Ints],
+    price: float,
+    least: float = -math.inf,
 ) -> tuple[Ints, Floats]:
     """A design for each part, which it takes from `other`; and its worth less its cost."""
     effort = solver.effort
@@ -114,4 +123,5 @@ def _with_parts(
     effort.simulations += len(parts)
     breach = solver.solved(designs, solver.cases)
     cost = solver.problem.decisions.price(designs) + breach[:, SURCHARGE]
-    return designs.options, np.where(breach[:, TOTAL], -np.inf, -price * breach[:, LACK] - cost)
+    fails = (breach[:, TOTAL] > 0) | (1 - breach[:, LACK] < least)
+    return designs.options, np.where(fails, -np.inf, -price * breach[:, LACK] - cost)

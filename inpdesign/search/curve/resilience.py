@@ -30,6 +30,7 @@ _MOST_SAVED, _ABOVE_TOP = 0.02, 0.002  # of the cost: the gain that one task is 
 _MEMORY = 0.98  # of a kind's gains, from one task to the next
 _THROTTLING, _THROTTLING_TASKS = 0.025, 2  # its share of the tasks, and its length in others
 _BRIDGING, _BRIDGING_PER_GAP = 0.5, 1.5  # its share of the tasks at most, and for the gaps' share
+_TRIMMED_AGAIN = 0.995  # of the cost at the last trimming
 _AROUND_TARGET = 0.02  # of the index
 
 
@@ -62,7 +63,7 @@ class ResiliencePlanner(Planner):
             self._floors["enlarge"] = _ENLARGE_FLOOR
         elif decisions.rehabilitates:
             self._floors["enlarge"] = _FLOORS["relabel"] / 2
-        self._gains = dict.fromkeys(self._floors, 0.0)
+        self._gains, self._trimmed = dict.fromkeys(self._floors, 0.0), math.inf
 
     def wanted(self) -> list[int]:
         return super().wanted() if self._target is None else [self.archive.reaching(self._target)]
@@ -72,6 +73,8 @@ class ResiliencePlanner(Planner):
             return replace(self.task("seed", self._task_work, []), parents=self._seeds.pop(0))
         if not self.archive:
             return None
+        if task := self._trimming():
+            return task
         if self._throttles and self.rng.random() < _THROTTLING:
             return self._throttling()
         if self.rng.random() < min((gaps := self._gaps()).sum(), _BRIDGING):
@@ -112,6 +115,16 @@ class ResiliencePlanner(Planner):
         if kind == "enlarge":
             return [point, int(rng.choice([0, max(point - 1, 0), int(rng.integers(point + 1))]))]
         return [point, *near] if kind == "vary" or rng.random() < 0.5 else [point]
+
+    def _trimming(self) -> Task | None:
+        """For each new design that reaches the target: drop the works that it does not need."""
+        if self._target is None or not (point := self.wanted()[0]):
+            return None
+        cost, index, _ = self.archive.points[point]
+        if index < self._target or cost > self._trimmed * _TRIMMED_AGAIN:
+            return None
+        self._trimmed = cost
+        return replace(self.task("graft", self._task_work, [point, 0, 0, 0]), aim=self._target)
 
     def _gaps(self) -> Floats:
         """Above each point: the share of the curve that lacks designs, where any are wanted."""
