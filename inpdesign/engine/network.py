@@ -10,6 +10,7 @@ import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.toolkit import Handle, Link, Node
+from inpdesign.inp.times import with_time_of_day
 
 TANK = 2  # EN_getnodetype
 UNBUILT = 1e-3  # metres: no real pipe is this narrow
@@ -127,6 +128,7 @@ class Network:
     viscosity: float
     multiplier: float
     duration: int
+    time_step: int  # of the hydraulics
     pattern_start: int
     clock_start: int
     node_ids: list[str]
@@ -134,6 +136,7 @@ class Network:
     elevation: Floats
     has_demand: Bools  # or an emitter
     pattern_step: int
+    pattern_cycle: int  # the longest pattern of a pump's speed or a reservoir's head; 0 if none
     base_demand: float  # of all junctions, before the patterns and the multiplier
     period_demands: Floats  # of all junctions in each pattern period, before the multiplier
     has_inflow: bool  # a negative demand somewhere
@@ -171,6 +174,11 @@ class Network:
         return np.flatnonzero(self.kind <= Kind.PIPE)
 
     @cached_property
+    def reservoirs(self) -> list[int]:
+        tanks = {tank.node for tank in self.tanks}
+        return [node for node in range(self.junctions, len(self.node_ids)) if node not in tanks]
+
+    @cached_property
     def placeholders(self) -> Ints:
         """The pipes that are still to be laid, which files give a tiny diameter."""
         return np.asarray(self.pipes[self.diameter[self.pipes] <= UNBUILT])
@@ -178,6 +186,10 @@ class Network:
     @cached_property
     def one_way(self) -> Bools:
         return np.isin(self.kind, (Kind.CHECK_VALVE, Kind.PUMP, Kind.PRV, Kind.PSV))
+
+    def show_time(self, elapsed: float) -> str:
+        """A time since the start, with the model's clock if that does not start at midnight."""
+        return with_time_of_day(elapsed, self.clock_start)
 
     def emitter_slope(self, pressure: Floats) -> Floats:
         return self.emitters * self.emitter_exponent * pressure ** (self.emitter_exponent - 1)
@@ -221,9 +233,11 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
         if handle.integer("getnodetype", node + 1) == TANK
     ]
     top_head = np.full(nodes, -np.inf)
+    in_use = handle.values(Link.PATTERN)[kind == Kind.PUMP].astype(int).tolist()
     for node in range(junctions, nodes):
-        pattern = patterns[int(handle.real("getnodevalue", node + 1, Node.PATTERN))]
-        top_head[node] = (elevation[node] * pattern).max()
+        in_use.append(int(handle.real("getnodevalue", node + 1, Node.PATTERN)))
+        top_head[node] = (elevation[node] * patterns[in_use[-1]]).max()
+    periods = max((len(patterns[index]) for index in in_use if index), default=0)
     for tank in tanks:
         top_head[tank.node] = tank.highest
 
@@ -242,6 +256,7 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
         viscosity=handle.real("getoption", 13) * 1.1e-5 * FOOT**2,
         multiplier=handle.real("getoption", 4),
         duration=handle.integer("gettimeparam", 0),
+        time_step=handle.integer("gettimeparam", 1),
         pattern_start=handle.integer("gettimeparam", 4),
         clock_start=handle.integer("gettimeparam", 10),
         node_ids=ids("getnodeid", nodes),
@@ -249,6 +264,7 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
         elevation=elevation,
         has_demand=has_demand,
         pattern_step=handle.integer("gettimeparam", 3),
+        pattern_cycle=periods * handle.integer("gettimeparam", 3),
         base_demand=sum(max(base, 0.0) for _, base, _ in demands) * units.flow,
         period_demands=_period_demands(handle, demands, patterns) * units.flow,
         has_inflow=any(base < 0 for _, base, _ in demands)

@@ -12,9 +12,9 @@ from inpdesign.engine.toolkit import Handle, Link
 
 # By a link's state: cannot lift, closed for now, closed, open, active, and three kinds of trouble.
 STATUS_OF_STATE = np.array([CLOSED] * 3 + [OPEN, ACTIVE] + [OPEN] * 3, dtype=np.int8)
-_SHUT, _OPEN = 2, 3  # states
+_CANNOT_LIFT, _SHUT, _OPEN = 0, 2, 3  # states
 _TROUBLES: dict[float, Trouble] = {
-    0: "pump_head",
+    _CANNOT_LIFT: "pump_head",
     5: "pump_curve",
     6: "valve_flow",
     7: "valve_pressure",
@@ -30,7 +30,7 @@ class Outcomes:
     def __init__(self, handle: Handle, pumps_and_valves: int, flow_unit: float) -> None:
         self._handle, self._count, self._flow_unit = handle, pumps_and_valves, flow_unit
         self._trials = handle.real("getoption", _TRIALS)
-        self.accept_unstable = False
+        self.accept_unstable = self.accept_unbalanced = False
 
     @cached_property
     def _kinds(self) -> dict[int, int]:
@@ -46,11 +46,18 @@ class Outcomes:
     def value(self, link: int, what: Link) -> float:
         return self._handle.real("getlinkvalue", link + 1, what)
 
+    def state(self, link: int) -> float:
+        """A pump at its shut-off head counts as open, whichever way rounding turns its flow."""
+        state = self.value(link, Link.STATE)
+        return _OPEN if state == _CANNOT_LIFT and self.value(link, Link.STATUS) else state
+
     def failure(self, code: int, step: int, warnings: list[SolverWarning]) -> str:
         """For a code other than 0: why the step is no solution, or "". Adds to `warnings`."""
         handle = self._handle
         if code > 100:
             return "found no solution"
+        if self.accept_unbalanced:
+            return ""
         if code == _UNBALANCED:
             halts = handle.real("getoption", _EXTRA_TRIALS) < 0
             return "did not converge and halted" if halts else "did not converge"
@@ -60,7 +67,7 @@ class Outcomes:
                 return "gave an unstable solution"
             warnings.append(SolverWarning(step, "unstable"))
         for link, kind in self._kinds.items() if code in _OF_LINKS else ():
-            if trouble := _TROUBLES.get(self.value(link, Link.STATE)):
+            if trouble := _TROUBLES.get(self.state(link)):
                 flow = self.value(link, Link.FLOW) * self._flow_unit
                 unit = self._flow_unit if kind == Kind.FCV else 1.0
                 setting = self.value(link, Link.SETTING) * unit

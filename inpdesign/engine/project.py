@@ -3,7 +3,7 @@
 import ctypes
 import functools
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.network import FOOT, TANK, Network, read_network, read_units
 from inpdesign.engine.outcomes import STATUS_OF_STATE, Outcomes
-from inpdesign.engine.run import ACTIVE, CLOSED, Detail, Run, SolverWarning, joined
+from inpdesign.engine.run import ACTIVE, CLOSED, Detail, Run, SolverWarning
 from inpdesign.engine.toolkit import (
     FRESH_FLOWS,
     LAST_FLOWS,
@@ -21,14 +21,15 @@ from inpdesign.engine.toolkit import (
     Node,
     ToolkitError,
 )
-from inpdesign.errors import listing
+from inpdesign.errors import InpDesignError, listing
 from inpdesign.inp.compatibility import is_si
 from inpdesign.inp.document import Document
-from inpdesign.inp.moments import clock
 from inpdesign.inp.solvable import Solvable, solvable
+from inpdesign.inp.times import DAY, clock, seconds_in, with_time_of_day
 
 _HYDRAULIC_TIME = 11  # EN_settimeparam
-_SAME_LEVEL = 2e-5  # metres: a week of such drift stays inside the search's margin
+# Every step is kept in memory. A year in steps of a minute fits, on a network of 500 pipes.
+_MOST_STEPS, _MOST_VALUES = 1_000_000, 500_000_000  # the second is steps times nodes and links
 # Reading a network takes longer than solving it, and a run opens the same text several times.
 _NETWORKS: weakref.WeakKeyDictionary[Document, dict[Engine, Network]] = weakref.WeakKeyDictionary()
 _solvable = functools.lru_cache(maxsize=4)(solvable)
@@ -58,6 +59,10 @@ def copy_for(document: Document, engine: Engine) -> Solvable:
     return _solvable(document, si_power_scale(engine) if is_si(document) else 1.0, engine == "2.2")
 
 
+class TooManySteps(InpDesignError):
+    """A run would not fit in memory, or end in any useful time."""
+
+
 class Project:
     """`roughness_scale` multiplies every roughness, to give another Hazen-Williams constant."""
 
@@ -79,11 +84,24 @@ class Project:
         self._levels_set = False
         self.outage: int | None = None  # a plain pipe that every solve starts with closed
         self.reads_power = False  # of the pumps, whatever the detail
-        self.repeats = 1  # the most runs that make one `run`
         self.began = 0  # the time that this text's start stands for, in messages
+        self._most_steps = min(_MOST_STEPS, _MOST_VALUES // (self.nodes + self.links))
+        self._check_steps()
         for link in self.network.pipes.tolist() if roughness_scale != 1 else ():
             roughness = ctypes.c_double(self.network.roughness[link] * roughness_scale)
             handle.call("setlinkvalue", link + 1, Link.ROUGHNESS, roughness)
+
+    def _check_steps(self) -> None:
+        # The duration is read from the text, as EPANET's number for it can overflow on Windows.
+        for row in self._document.settings("TIMES", "DURA")[-1:]:
+            duration, step = seconds_in(row.words[1:]), self.handle.integer("gettimeparam", 1)
+            if duration > self._most_steps * step:
+                raise TooManySteps(
+                    f"{self._document.place(row.index)}: a run of {duration / 3600:,.0f} hours in "
+                    f"steps of {clock(step)} takes {duration // step:,} steps, and the limit for "
+                    f"this network is {self._most_steps:,} steps. Use a shorter duration or a "
+                    "longer time step."
+                )
 
     @functools.cached_property
     def network(self) -> Network:
@@ -146,43 +164,36 @@ class Project:
             self.handle.call("setnodevalue", int(node) + 1, Node.TANK_LEVEL, ctypes.c_double(level))
 
     def run(self, detail: Detail, fresh: bool = True) -> Run:
-        """Solve the whole duration. Unless `fresh`, from the last flows: quick, but less exact.
-
-        With `repeats`, it is solved again from the tank levels that it ends on, until they come
-        back to where they began. Times then count on from the first start.
-        """
-        levels, runs = self._tanks[2], list[Run]()
-        while True:
-            # Setting a level changes its last bit, and that can decide whether a step is stable.
-            # So a check runs the file untouched, and a search always sets them, to be repeatable.
-            if self.duration and (runs or self._levels_set or detail != Detail.ALL):
-                self._set_levels(levels)
-            self.restart(FRESH_FLOWS if fresh else LAST_FLOWS)
-            runs.append(self._steps(detail, self._advance, len(runs) * self.duration))
-            if len(runs) >= self.repeats or runs[-1].failure:
-                break
-            began, levels = levels, self._levels(runs[-1].heads[-1])
-            if np.abs(levels - began).max(initial=0) * self.units.length < _SAME_LEVEL:
-                break
-        return runs[0] if len(runs) == 1 else joined(runs)
+        """Solve the whole duration. Unless `fresh`, from the last flows: quick, but less exact."""
+        # Setting a level changes its last bit, and that can decide whether a step is stable.
+        # So a check runs the file untouched, and a search always sets them, to be repeatable.
+        if self.duration and (self._levels_set or detail != Detail.ALL):
+            self._set_levels(self._tanks[2])
+        self.restart(FRESH_FLOWS if fresh else LAST_FLOWS)
+        return self._steps(detail, self._advance)
 
     def _advance(self) -> bool:
         step = ctypes.c_long()
         code = self.handle.library.EN_nextH(self.handle.pointer, ctypes.byref(step))
         return bool(code <= 100 and step.value > 0)
 
-    def status_words(self, links: Iterable[int], time: int) -> tuple[list[str], int]:
-        """How these links stand in the run at a time, and the time of the step that shows it."""
-        links, words, reached = list(links), list[str](), -1
-        now, handle = ctypes.c_long(), self.handle
+    def statuses_at(self, links: Sequence[int], time: int) -> tuple[list[str], int | None]:
+        """How these links stand at a time of the run, and the first time that had no solution.
+
+        The run carries on past such a time, since timers still act.
+        """
+        words, unsolved, now = list[str](), None, ctypes.c_long()
         self.restart()
-        while handle.library.EN_runH(handle.pointer, ctypes.byref(now)) <= 100:
+        while True:
+            code = self.handle.library.EN_runH(self.handle.pointer, ctypes.byref(now))
             if now.value > time:
-                return words, time
-            words, reached = [self.outcomes.status_word(link) for link in links], now.value
+                break
+            if unsolved is None and (code == 1 or code > 100):
+                unsolved = now.value
+            words = [self.outcomes.status_word(link) for link in links]
             if not self._advance():
                 break
-        return words, reached
+        return words, unsolved
 
     def replay(self, earlier: Run, switched: Ints) -> Run:
         """Solve the steps of another run again, each with the tank levels that it had then.
@@ -197,7 +208,7 @@ class Project:
                 return False
             self._set_levels(self._levels(earlier.heads[step]))
             self.restart(LAST_FLOWS if step else FRESH_FLOWS)
-            time = ctypes.c_long(earlier.times[step] % self.duration)
+            time = ctypes.c_long(earlier.times[step])
             self.handle.call("settimeparam", _HYDRAULIC_TIME, time)
             for link, status in zip(switched.tolist(), earlier.status[step, switched], strict=True):
                 if status != ACTIVE and (status == CLOSED) != closed[link]:
@@ -205,10 +216,10 @@ class Project:
             return True
 
         advance()
-        run = self._steps(Detail.STATUS, advance, 0)
+        run = self._steps(Detail.STATUS, advance)
         return replace(run, failure="") if len(run.times) == len(earlier.times) else run
 
-    def _steps(self, detail: Detail, advance: Callable[[], bool], offset: int) -> Run:
+    def _steps(self, detail: Detail, advance: Callable[[], bool]) -> Run:
         handle, outcomes, units = self.handle, self.outcomes, self.units
         solve, pointer, now = handle.library.EN_runH, handle.pointer, ctypes.c_long()
         node_values = (ctypes.c_double * self.nodes)()
@@ -225,27 +236,32 @@ class Project:
             handle.read_nodes(pointer, Node.HEAD, node_values)
             code = code if np.isfinite(at_nodes.sum()) else 110
             if failure := outcomes.failure(code, len(times), warnings) if code else "":
-                failure += f" at {clock(self.began + offset + now.value)}"
+                failure += f" at {self._show_time(now.value)}"
                 if code <= 100:
                     last_trial = at_nodes[None] * units.length
                     failure += self._switching() if detail == Detail.ALL else ""
                 break
-            times.append(offset + now.value)
+            times.append(now.value)
             heads.append(at_nodes * units.length)
             if detail >= Detail.FLOWS:
                 handle.read_links(pointer, Link.FLOW, link_values)
                 flows.append(in_links * units.flow)
             if detail >= Detail.STATUS:
                 handle.read_links(pointer, Link.STATE, link_values)
+                for pump in outcomes.pumps if code else ():
+                    in_links[pump] = outcomes.state(pump)
                 states.append(in_links.astype(np.int8))
             if detail == Detail.ALL:
                 demands.append(handle.values(Node.DEMAND) * units.flow)
                 speeds.append([outcomes.value(pump, Link.SETTING) for pump in pumps])
             if pumps:
                 power.append([outcomes.value(pump, Link.ENERGY) for pump in pumps])
+            if len(times) > 2 * self._most_steps:  # events add steps to those that were foreseen
+                failure = f"took {len(times):,} steps to reach {self._show_time(now.value)}"
+                break
             if not advance():
                 if now.value < self.duration:
-                    failure = f"stopped early, at {clock(self.began + offset + now.value)}"
+                    failure = f"stopped early, at {self._show_time(now.value)}"
                 break
         steps = len(times)
         state = np.array(states, dtype=np.int8).reshape(steps, self.links if states else 0)
@@ -261,6 +277,11 @@ class Project:
             failure,
             last_trial,
         )
+
+    def _show_time(self, elapsed: int) -> str:
+        """A time of this run, as a time of the model's own run."""
+        clock_start = (self.handle.integer("gettimeparam", 10) - self.began) % DAY
+        return with_time_of_day(self.began + elapsed, clock_start)
 
     def _switching(self) -> str:
         names = [self.handle.name("getlinkid", link + 1) for link in self.outcomes.switching()]

@@ -1,6 +1,6 @@
 """What EPANET gives for one run: the solution at every step, and its own warnings."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
@@ -53,25 +53,9 @@ class Run:
     last_trial: Floats = field(default_factory=_nothing)  # one row: the heads that it gave up on
 
     def steps_within(self, duration: int) -> int:
-        """How many steps belong to the first of repeated runs."""
+        """How many steps it takes to reach a time, such as the model's duration in a long run."""
         return min(int(np.searchsorted(self.times, duration)) + 1, len(self.times))
 
     def at(self, steps: list[int]) -> "Run":
         """The heads, flows and statuses of these steps alone."""
         return Run(self.times[steps], self.heads[steps], self.flows[steps], self.status[steps])
-
-
-def joined(runs: list[Run]) -> Run:
-    """Runs one after the other. Only the last may have failed."""
-    solved = [run for run in runs if len(run.times)]
-    tables = {
-        name: np.concatenate([getattr(run, name) for run in solved])
-        for name in ("times", "heads", "flows", "status", "demands", "pump_power", "pump_speeds")
-    }
-    firsts = np.cumsum([0, *(len(run.times) for run in runs)]).tolist()
-    warnings = tuple(
-        own._replace(step=first + own.step)
-        for run, first in zip(runs, firsts, strict=False)
-        for own in run.warnings
-    )
-    return replace(runs[-1], **tables, warnings=warnings)  # type: ignore[arg-type]

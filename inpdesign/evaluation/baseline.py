@@ -17,8 +17,9 @@ from inpdesign.evaluation.lasting import empties, with_lasting
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import PRESSURE_MARGIN, ROUNDING
 from inpdesign.evaluation.sweep import sweep, threads_for
-from inpdesign.inp.works import Built
-from inpdesign.problem.cases import Baseline, Case
+from inpdesign.evaluation.transfers import ask_for_duties, deliveries, duties, time_shares
+from inpdesign.inp.conditions import Conditions
+from inpdesign.problem.cases import BASE, Baseline, Case
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
@@ -26,6 +27,7 @@ from inpdesign.problem.model import Problem
 _AS_TODAY = 1.5 * PRESSURE_MARGIN  # "no worse than today" allows for the solver's own noise
 _FLOOR_ALLOWANCE = 3.0  # metres below its own best that a junction with no minimum may fall
 _SUSTAINED = 0.01  # metres: a sustaining valve holds its setting this closely
+_NOT_JOINED = -1e9  # metres: today's pressure at a junction whose pipes are still to be laid
 _DRAINED = -1e3  # metres: a cut-off junction that draws water stands far below this
 
 # Is told how many seconds a check of the model will take, as soon as that can be foreseen.
@@ -35,7 +37,7 @@ Forecast = Callable[[Problem, float], None]
 def with_baselines(
     problem: Problem, engines: tuple[Engine, ...], workers: int, forecast: Forecast | None
 ) -> Problem:
-    today = Simulator(problem, Built(problem.document, {}, {}), problem.roughness_scale)
+    today = Simulator(problem, problem.today, problem.roughness_scale)
 
     def tell(solving: float, trying: float) -> None:
         # Each case is solved for the input and the design, and most are here too.
@@ -56,15 +58,14 @@ def _measured(
     tell: Callable[[float, float], None],
 ) -> list[Case]:
     """`tell` gets the seconds for solving every case once, and for finding the fire flows."""
-    every = with_lasting(problem, every, today)
+    measure, found = _Baselines(problem, today), dict[str, Baseline]()
+    every = with_lasting(problem, every, measure.run_today, measure.run_largest)
     cases = [case for case in every if today.applies(case)]
     counts = Counter(case.entry for case in cases)
-    measure, found = _Baselines(problem, today), dict[str, Baseline]()
     solving, trying, solves = 0.0, 0.0, 0
     for case in {case.entry: case for case in cases}.values():  # one of each sweep
-        project, began = today.loaded(case), time.monotonic()
-        run = project.run(Detail.STATUS)
-        seconds = (time.monotonic() - began) * counts[case.entry]
+        run = measure.run_today(case)
+        seconds = measure.seconds * counts[case.entry]
         solving, trying = solving + seconds, trying + seconds * TRIAL_EFFORT * bool(case.fire)
         solves += len(run.times) * (counts[case.entry] - 1)
         found[case.name] = measure.baseline(case, run)
@@ -89,6 +90,21 @@ class _Baselines:
         self.problem, self.network, self.today = problem, problem.network, today
         self.floors: Floats | None = None
         self.pumps: tuple[int, ...] = ()
+        self.seconds = 0.0  # that the last run took
+        self._last: tuple[object, Run] | None = None
+
+    def run_today(self, case: Case) -> Run:
+        """The last run is kept, as the test of lasting is also the first case's baseline."""
+        key = case.name, case.conditions
+        if self._last is None or self._last[0] != key:
+            self._last = None  # a long run takes much memory
+            project, began = self.today.loaded(case), time.monotonic()
+            self._last = key, project.run(Detail.STATUS)
+            self.seconds = time.monotonic() - began
+        return self._last[1]
+
+    def run_largest(self, case: Case) -> Run:
+        return self._largest.loaded(case).run(Detail.FLOWS)
 
     def copy(self) -> "_Baselines":
         """One with projects of its own, for another thread."""
@@ -106,7 +122,7 @@ class _Baselines:
         return case.fire is not None and plain
 
     def solve(self, case: Case) -> Baseline:
-        return self.baseline(case, self.today.loaded(case).run(Detail.STATUS))
+        return self.baseline(case, self.run_today(case))
 
     @cached_property
     def _largest(self) -> Simulator:
@@ -122,7 +138,7 @@ class _Baselines:
         return run.heads[:, :count] - self.network.elevation[:count]
 
     def _lowest_with_largest_pipes(self, case: Case) -> Floats:
-        return np.asarray(self._pressures(self._largest.loaded(case).run(Detail.HEADS)).min(axis=0))
+        return np.asarray(self._pressures(self.run_largest(case)).min(axis=0))
 
     def _floors(self, base: Case, lowest: Floats) -> Floats:
         """For junctions with no minimum. Some stand near or below zero whatever is built."""
@@ -134,10 +150,11 @@ class _Baselines:
 
     def baseline(self, case: Case, run: Run) -> Baseline:
         network, pressures = self.network, self._pressures(run)
+        pressures[:, self.today.unlaid] = _NOT_JOINED
         first_run = run.steps_within(case.duration(network))
         if self.floors is None:
             lowest = pressures[: max(first_run, 1)].min(axis=0)
-            self.floors = self._floors(replace(case, repeats=1), lowest)
+            self.floors = self._floors(replace(case, conditions=Conditions()), lowest)
             beyond = {own.link for own in run.warnings if own.trouble == "pump_curve"}
             self.pumps = tuple(
                 p.link for p in network.pumps if len(p.flows) and p.link not in beyond
@@ -157,24 +174,54 @@ class _Baselines:
             floors[node] = max(floors[node], pressure)
         nodes = np.flatnonzero(floors != np.nan_to_num(required, nan=0.0))
         slack = np.minimum(lowest - asked, case.limits.max_pressure - highest)
-        tanks = network.tanks if case.duration(network) else []
-        # If the input cannot be run to its end, the start is all there is to compare with.
-        last = run.heads[0 if run.failure else first_run - 1] if len(run.times) else None
-        storage = sum(float(t.volume(t.initial if last is None else last[t.node])) for t in tanks)
-        excusing = run.heads[:1] if case.lasting else run.heads  # a case may start a tank empty
-        return Baseline(
+        storage, empty_tanks = self._tanks(case, run)
+        if self.today.unlaid.any() and case.duration(network):
+            # Today's tanks do not serve the new customers yet.
+            with_largest, also_empty = self._tanks(case, self.run_largest(case))
+            storage, empty_tanks = min(storage, with_largest), empty_tanks | also_empty
+        compares_storage = case.limits.storage_asked or not case.conditions.long_run
+        baseline = Baseline(
             nodes=nodes,
             floors=floors[nodes],
             held=tuple(np.flatnonzero(held).tolist()),
             pinned=tuple(np.flatnonzero((slack >= -ROUNDING) & (slack < PRESSURE_MARGIN)).tolist()),
-            empty_tanks=tuple(tank.node for tank in tanks if empties(tank, excusing)),
-            storage=-np.inf if case.repeats > 1 and not case.limits.storage_asked else storage,
+            empty_tanks=tuple(sorted(empty_tanks)),
+            storage=storage if compares_storage else -np.inf,
             isolated=tuple(np.flatnonzero(idle.any(axis=0)).tolist()),
             pumps=() if "pump_curve" in case.limits.allowed else self.pumps,
             valves=self._delivering(case, run),
+            running=tuple(
+                p.link for p in network.pumps if len(run.times) and run.status[:, p.link].any()
+            ),
             failure=run.failure,
-            steps=max(first_run, 1) * case.repeats,
+            steps=max(len(run.times), 1),
         )
+        return self._with_duties(baseline, case, run) if case.name == BASE else baseline
+
+    def _with_duties(self, baseline: Baseline, case: Case, run: Run) -> Baseline:
+        problem, network = self.problem, self.network
+        # In a network that is all still to be laid, today's flows mean nothing.
+        today = {} if problem.unbuilt else deliveries(network, run)
+        if network.placeholders.size and network.pumps and len(network.reservoirs) > 1:
+            ask_for_duties(
+                problem, today, deliveries(self._largest.network, self.run_largest(case))
+            )
+        pumps = [pump.link for pump in network.pumps]
+        flows = time_shares(run) @ run.flows[:, pumps] if today else np.zeros(len(pumps))
+        return replace(baseline, duties=duties(problem, today), pump_flows=tuple(flows.tolist()))
+
+    def _tanks(self, case: Case, run: Run) -> tuple[float, set[int]]:
+        """The storage at the end of the case's duration, and the tanks that may run empty."""
+        duration = case.duration(self.network)
+        tanks = self.network.tanks if duration else []
+        # If the input cannot be run to its end, the start is all there is to compare with.
+        end = 0 if run.failure else run.steps_within(duration) - 1
+        storage = sum(
+            float(tank.volume(run.heads[end, tank.node] if len(run.times) else tank.initial))
+            for tank in tanks
+        )
+        excusing = run.heads[:1] if case.lasting else run.heads  # a case may start a tank empty
+        return storage, {tank.node for tank in tanks if empties(tank, excusing)}
 
     def _idle(self, case: Case, run: Run, pressures: Floats, asked: Floats) -> Bools:
         """Per step and junction: cut off and drawing nothing, with a limit that would mislead.
@@ -183,7 +230,7 @@ class _Baselines:
         """
         if not len(run.times):
             return np.zeros(pressures.shape, dtype=bool)
-        cut_off = self.today.cut_off(run)
+        cut_off = self.today.cut_off(run) & ~self.today.unlaid
         if cut_off.any():
             resting = (pressures > _DRAINED) & ~cut_off.all(axis=0)
             cut_off &= ~case.customers(self.network) | resting
@@ -210,7 +257,7 @@ class _Baselines:
             return ()
         short = _starved(self.today, run)
         if short and self.network.placeholders.size:
-            short &= _starved(self._largest, self._largest.loaded(case).run(Detail.HEADS))
+            short &= _starved(self._largest, self.run_largest(case))
         return tuple(link for link in valves if self.network.link_ids[link] not in short)
 
 

@@ -12,7 +12,6 @@ from inpdesign.evaluation.resilience import Resilience, run_slack
 from inpdesign.evaluation.shortfall import failures
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import Limit, LimitCheck, Slack
-from inpdesign.inp.moments import clock
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
 
@@ -28,7 +27,7 @@ class Tightest:
     margin: float  # in SI units; negative is a breach
     relative: float
     broken: int  # how many items break it
-    repeated: bool = False  # the time lies beyond the first run
+    in_long_run: bool = False  # the time lies beyond the model's duration
     engine: str = ""  # if the other finds otherwise
 
 
@@ -91,7 +90,7 @@ def check_case(
     if cut_off.any():
         # A pattern may switch a demand off, and a control an emitter: then nothing is lacking.
         dry = cut_off & (run.demands[:, junctions] > 0) & (network.emitters == 0)
-        dry |= cut_off.all(axis=0) & (network.emitters > 0)
+        dry |= cut_off.all(axis=0) & (network.emitters > 0) & ~simulator.unlaid
         pressure[cut_off], pressure[dry] = np.inf, -np.inf
         fault = fault or _dry_nodes(problem, case, run, dry)
     measured = list(check.read_run(run, cut_off))
@@ -130,7 +129,7 @@ def tightest_of(
         float(slack[column]),
         float((slack / slacks.scale)[column]),
         int((slack < 0).sum()),
-        repeated=bool(run.times[step] > case.duration(problem.network)),
+        in_long_run=step >= run.steps_within(case.duration(problem.network)),
     )
 
 
@@ -140,7 +139,9 @@ def _dry_nodes(problem: Problem, case: Case, run: Run, dry: Bools) -> str:
         return ""
     step = dry.any(axis=1).argmax()
     names = listing(problem.network.node_ids[node] for node in np.flatnonzero(dry[step]))
-    return f"closed links cut off {names} at {clock(case.start + run.times[step])}"
+    return (
+        f"closed links cut off {names} at {problem.network.show_time(case.start + run.times[step])}"
+    )
 
 
 def _left_open(problem: Problem, simulator: Simulator, case: Case, run: Run) -> str:

@@ -15,7 +15,6 @@ from inpdesign.engine.run import Detail, Run
 from inpdesign.errors import counted, listing
 from inpdesign.evaluation.evaluator import Evaluator
 from inpdesign.inp.document import is_number
-from inpdesign.inp.moments import clock
 from inpdesign.inp.operation import Switches, switches
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
@@ -172,7 +171,8 @@ class _Bound:
 
     def _when(self, step: int) -> str:
         timed = len(self.run.times) > 1 or self.case.start
-        return f" at {clock(self.case.start + self.run.times[step])}" if timed else ""
+        time = self.problem.network.show_time(self.case.start + self.run.times[step])
+        return f" at {time}" if timed else ""
 
     def _top_speed(self, pump: Pump) -> float:
         rows = self._switches[self.problem.network.link_ids[pump.link]]

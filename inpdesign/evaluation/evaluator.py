@@ -7,7 +7,6 @@ import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.run import Detail, Run
-from inpdesign.evaluation.energy import run_energy, steady_energy
 from inpdesign.evaluation.resilience import resilience_slack
 from inpdesign.evaluation.slack import Slack, typical_pressure
 from inpdesign.evaluation.sweep import sweep, threads_for
@@ -117,19 +116,20 @@ class Evaluator:
         limit_check, settings = trials.limit_check(case), trials.settings(designs)
         problem, ruled = self.problem, self.has_flow_rules(case)
         measured = problem.min_resilience is not None
-        detail = Detail.FLOWS if limit_check.pipes.size or ruled or measured else Detail.HEADS
+        detail = Detail.FLOWS if limit_check.needs_flows or ruled or measured else Detail.HEADS
         if not project.duration:
             heads, flows, power, warnings = link_fields.solve_each(settings, detail)
             for slacks in limit_check.read(heads, flows, *trials.sizes(designs, limit_check.pipes)):
                 self._add(slacks, breach)
             for slacks in limit_check.read_warnings(warnings, heads) if warnings else ():
                 self._add(slacks, breach)
+            for slacks in limit_check.read_duties(flows):
+                self._add(slacks, breach)
             if ruled:
                 self._add_flow_rules(designs, case, trials.simulator.merged(flows), breach)
             if ruled and problem.energy and not case:
-                energy = steady_energy(
-                    problem.energy, trials.simulator.network, heads, flows, power
-                )
+                meter = trials.simulator.energy_meter
+                energy = meter.of_states(problem.cases[case], heads, flows, power)
                 breach[:, SURCHARGE] += problem.energy.annuity * energy.cost
             if measured:
                 state = heads, flows, power, trials.diameters(designs)
@@ -158,7 +158,7 @@ class Evaluator:
             self._add_flow_rules(design, case, trials.simulator.merged(run.flows), breach)
         problem, own = self.problem, self.problem.cases[case]
         if problem.energy and problem.pays_energy(own) and not case:
-            energy = run_energy(problem.energy, trials.simulator.network, run)
+            energy = trials.simulator.energy_meter.of_run(own, run)
             breach[:, SURCHARGE] += problem.energy.annuity * energy.cost
         if problem.min_resilience is not None:
             _, index = trials.resilience.of_run(own, run, trials.diameters(design))

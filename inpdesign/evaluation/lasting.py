@@ -1,68 +1,87 @@
-"""Which load cases a design must last in, and for how many runs."""
+"""Which load cases a design must last in: one unbroken run of four weeks, with no empty tank."""
 
-import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from inpdesign.arrays import Floats
-from inpdesign.engine.network import Tank
-from inpdesign.engine.run import Detail
-from inpdesign.errors import listing
-from inpdesign.evaluation.simulator import Simulator
+from inpdesign.engine.network import Network, Tank
+from inpdesign.engine.project import TooManySteps
+from inpdesign.engine.run import Run
+from inpdesign.errors import InpDesignError, listing
 from inpdesign.evaluation.slack import EMPTY
 from inpdesign.inp.conditions import Conditions
-from inpdesign.inp.moments import DAY
+from inpdesign.inp.long_run import LongRun
+from inpdesign.inp.times import DAY
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
 
+LASTING_DAYS = 28
 _NO_REAL_HEAD = 1e4  # metres
-_WEEK = 7 * DAY
+_CANNOT_SHOW = "The model cannot show whether its tanks last."
+
+Solve = Callable[[Case], Run]
 
 
 def empties(tank: Tank, heads: Floats) -> bool:
     return bool((heads[:, tank.node] < tank.lowest + 2 * EMPTY).any())
 
 
-def with_lasting(problem: Problem, cases: list[Case], today: Simulator) -> list[Case]:
-    """Designs must last for a week, if the input model does under its own loading.
+def with_lasting(
+    problem: Problem, cases: list[Case], solve_today: Solve, solve_largest: Solve
+) -> list[Case]:
+    """The cases, with the long run in those that need it, if the input model itself lasts.
 
-    A case with a duration of its own must last for just that long.
+    Where pipes are still to be laid, it is enough that the model lasts with the largest pipes.
+    A case that has a `duration` of its own must last for just that long.
     """
     network = problem.network
-    lasting = [
-        case.duration(network) > 0
-        and case.limits.storage_tolerance is not None
-        and not case.emergency
-        for case in cases
-    ]
-    if not (network.tanks and any(lasting)):
+    if not (network.tanks and any(_must_last(network, case) for case in cases)):
         return cases
     duration = network.duration or max(case.duration(network) for case in cases)
-    repeats = max(math.ceil(_WEEK / duration), 2)
-    conditions = Conditions(duration=None if network.duration else duration)
-    week = replace(cases[0], repeats=repeats, conditions=conditions)
-    run = today.loaded(week).run(Detail.HEADS)
-    empty = [network.node_ids[tank.node] for tank in network.tanks if empties(tank, run.heads)]
+    long_run = LongRun.after(duration, LASTING_DAYS * DAY)
+    test = replace(cases[0], conditions=Conditions(long_run=long_run))
+    try:
+        cause = _why_not_lasting(network, solve_today(test), duration)
+    except TooManySteps as error:
+        raise InpDesignError(
+            f"{error} That run shows whether the tanks last; to go without it, set "
+            "tank_rule = false under [limits]."
+        ) from None
+    if cause and network.placeholders.size:
+        cause = _why_not_lasting(network, solve_largest(test), duration)
+    if not cause:
+        return [_lasting(case, long_run) if _must_last(network, case) else case for case in cases]
+    if not any(warning.startswith(_CANNOT_SHOW) for warning in problem.warnings):
+        problem.warnings.append(
+            f"{_CANNOT_SHOW} When it is run on for {long_run.seconds / DAY:.3g} days, {cause}. So "
+            "a design is checked over the model's duration only. In that time no other tank may "
+            "run empty, and the storage at the end must match the input's."
+        )
+    return cases
+
+
+def _must_last(network: Network, case: Case) -> bool:
+    has_tank_rule = case.limits.storage_tolerance is not None
+    return case.duration(network) > 0 and has_tank_rule and not case.emergency
+
+
+def _lasting(case: Case, long_run: LongRun) -> Case:
+    if case.conditions.duration is not None:
+        return replace(case, lasting=True)
+    return replace(case, lasting=True, conditions=replace(case.conditions, long_run=long_run))
+
+
+def _why_not_lasting(network: Network, run: Run, duration: int) -> str:
+    """The end of a sentence, or "" if the network lasts in this run."""
+    if empty := [network.node_ids[tank.node] for tank in network.tanks if empties(tank, run.heads)]:
+        return f"these tanks run empty: {listing(empty)}"
+    if run.failure:
+        return f"EPANET {run.failure}"
     # With a fixed inflow and a full tank, the water has nowhere to go.
     heads = np.abs(run.heads[:, : network.junctions][:, network.has_demand])
     first = run.steps_within(duration)
-    floats = heads[first:].max(initial=0) > _NO_REAL_HEAD >= heads[:first].max(initial=0)
-    if not (empty or run.failure or floats):
-        return [
-            replace(case, lasting=True, repeats=repeats if case.conditions.duration is None else 1)
-            if own
-            else case
-            for case, own in zip(cases, lasting, strict=True)
-        ]
-    cause = (
-        f"EPANET {run.failure}" if run.failure else "some junctions are cut off from all sources"
-    )
-    cause = f"these tanks run empty: {listing(empty)}" if empty else cause
-    if not any(own.startswith("The model cannot show") for own in problem.warnings):
-        problem.warnings.append(
-            f"The model cannot show whether its tanks last. When its own run is repeated for a "
-            f"week, {cause}. So a design is checked over one run only, in which no other tank may "
-            "run empty and the storage at the end must match the input's."
-        )
-    return cases
+    if heads[first:].max(initial=0) > _NO_REAL_HEAD >= heads[:first].max(initial=0):
+        return "some junctions are cut off from all sources"
+    return ""

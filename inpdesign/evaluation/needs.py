@@ -58,7 +58,8 @@ def needs(
 def _spare(result: CaseResult) -> float:
     """A change of head that breaks no limit in this case; 0 where there is no telling."""
     steady = result.case.baseline.steps == 1 and not result.failure
-    if not steady or result.case.limits.on_pipes or result.case.limits.spec.min_resilience:
+    on_flows = result.case.limits.on_pipes or result.case.baseline.duties
+    if not steady or on_flows or result.case.limits.spec.min_resilience:
         return 0.0
     return max(min((own.margin for own in result.tightest), default=0.0), 0.0)
 

@@ -7,8 +7,9 @@ import numpy as np
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.network import Kind, Network
 from inpdesign.engine.run import OPEN, Run
-from inpdesign.evaluation.energy import Energy, run_energy
+from inpdesign.evaluation.energy import Energy
 from inpdesign.evaluation.simulator import Simulator
+from inpdesign.evaluation.transfers import deliveries
 from inpdesign.problem.cases import BASE, Case
 from inpdesign.problem.model import Problem
 
@@ -18,7 +19,7 @@ class Operation:
     """Tables have a row for each step, and a column for each tank or pump."""
 
     times: Ints  # of the model's own run
-    end: int  # the last step of the first run, which the energy is for
+    end: int  # the step at which the case's duration ends; `energy` is up to there
     lowest_pressure: Floats  # of the junctions that have a minimum pressure
     tank_levels: Floats
     pump_flows: Floats
@@ -37,6 +38,7 @@ class OwnLoading:
     wide_open: frozenset[str]  # reducing valves whose inlet falls below their setting
     feeders: Ints | None  # of the designed pipes, if they must taper
     energy: Energy | None  # if it has a price
+    deliveries: dict[str, float]  # the mean inflow of each reservoir
 
 
 def operation(
@@ -70,23 +72,24 @@ def own_loading(problem: Problem, simulator: Simulator, case: Case, run: Run) ->
     inflows = np.bincount(entered, np.abs(flow), len(layout.node_ids))
     wide_open = np.flatnonzero((layout.kind == Kind.PRV) & (run.status == OPEN).any(axis=0))
     return OwnLoading(
-        _todini(layout, run, required),
+        _todini(layout, run, required, run.steps_within(case.duration(problem.network))),
         run.flows[:, simulator.links].sum(axis=0) < 0,
         np.asarray(inflows[[tank.node for tank in layout.tanks]], dtype=float),
         frozenset(layout.link_ids[link] for link in wide_open),
         problem.taper.feeders_in_run(simulator.merged(run.flows)) if problem.taper else None,
-        run_energy(problem.energy, layout, run) if problem.energy else None,
+        simulator.energy_meter.of_run(case, run) if problem.energy else None,
+        deliveries(layout, run),
     )
 
 
-def _todini(layout: Network, run: Run, required: Floats) -> float:
-    """Todini's (2000) resilience index, at the step of greatest demand.
+def _todini(layout: Network, run: Run, required: Floats, steps: int) -> float:
+    """Todini's (2000) resilience index, at the greatest demand of the first `steps`.
 
     It is the power that reaches the junctions beyond their need, over the most that could.
     Tanks that supply count as sources, like reservoirs and pumps.
     """
     count = layout.junctions
-    step = run.demands[:, :count].sum(axis=1).argmax()
+    step = run.demands[:steps, :count].sum(axis=1).argmax()
     demand, head = run.demands[step], run.heads[step]
     needed = demand[:count] @ (layout.elevation + required)[:count]
     pumps = [pump.link for pump in layout.pumps]

@@ -90,7 +90,7 @@ class PartialDesigns:
             if not problem.applies(case, design.options):
                 break
             least = problem.min_resilience
-            detail = Detail.FLOWS if check.pipes.size or least is not None else Detail.HEADS
+            detail = Detail.FLOWS if check.needs_flows or least is not None else Detail.HEADS
             run = trials.run(setting, number, Detail.STATUS if check.needs_status else detail)
             sizes = trials.sizes(design.take(None), check.pipes)
             measured = list(check.read_run(run, check.idle(run), sizes)) if len(run.times) else []

@@ -1,5 +1,10 @@
-"""The highest pressure that each designed pipe must hold: in still water, or in any load case."""
+"""The highest pressure that each designed pipe must hold: with no demand, or in any load case.
 
+The static pressure is found by running the network with no demand. Over a run, its timers, rules
+and patterns put the pumps, valves and reservoirs through all their states.
+"""
+
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,15 +12,16 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.engine.network import Kind
-from inpdesign.engine.run import Detail
+from inpdesign.engine.run import CLOSED, Detail
+from inpdesign.engine.toolkit import Engine
 from inpdesign.evaluation.assessment import Assessment
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.inp.conditions import STATIC, Conditions
+from inpdesign.inp.moments import Moment
+from inpdesign.inp.times import DAY
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
-
-_BELOW_TOP = 0.002  # metres: EPANET shuts a full tank's inlet, and a pump would then dead-head
 
 
 class Pressures(NamedTuple):
@@ -23,50 +29,63 @@ class Pressures(NamedTuple):
     static_solved: bool  # otherwise some static pressures are missing from them
 
 
-def static_cases(problem: Problem) -> list[Case]:
-    """No demand, with the tanks as the model starts them, and full."""
-    network, base = problem.network, problem.cases[0]
-    # A pump of constant power has no shut-off head: with no flow, its head has no bound.
-    powered = tuple(network.link_ids[pump.link] for pump in network.pumps if not len(pump.flows))
-    full = tuple(
-        (
-            network.node_ids[tank.node],
-            float(max(tank.highest - _BELOW_TOP, tank.lowest) - network.elevation[tank.node])
-            / network.units.length,
-        )
-        for tank in network.tanks
-    )
-    return [
-        Case(
-            "static", "static", base.limits, base.engine, Conditions(STATIC, powered, own, None, 0)
-        )
-        for own in dict.fromkeys(((), full))
-    ]
-
-
 def pipe_pressures(problem: Problem, built: Built, solved: Assessment | None = None) -> Pressures:
-    """In still water, and in the load cases in which the network has been `solved`."""
+    """With no demand, and in the load cases in which the network has been `solved`."""
     network, simulator = problem.network, Simulator(problem, built, problem.roughness_scale)
-    count, tanks = network.junctions, {tank.node for tank in network.tanks}
-    reservoirs = [node for node in range(count, len(network.node_ids)) if node not in tanks]
-    highest = np.full(count, -np.inf)
-    cases, with_heads = static_cases(problem), set()
-    for case in cases:
-        for engine in problem.engines:
-            run = simulator.loaded(replace(case, engine=engine)).run(Detail.STATUS)
-            steps = run.heads if len(run.times) else run.last_trial
-            if not len(steps):
-                continue
-            with_heads.add(case.conditions)
-            heads = steps[0, simulator.nodes]
-            # No more flows than trickles, so EPANET may not converge, yet its heads are right.
-            if len(run.times):
-                heads[:count][simulator.cut_off(run)[0]] = -np.inf
-            rise = (network.top_head - heads)[reservoirs].max(initial=0)  # by a head pattern
-            np.fmax(highest, heads[:count] + rise - network.elevation[:count], out=highest)
+    count = network.junctions
+    highest, complete = np.full(count, -np.inf), []
+    for engine in problem.engines:
+        complete.append(True)
+        for conditions in _static_runs(problem, simulator, engine):
+            case = Case("static", "static", problem.cases[0].limits, engine, conditions)
+            run = simulator.loaded(case).run(Detail.STATUS)
+            complete[-1] &= not run.failure
+            heads = np.where(simulator.cut_off(run), -np.inf, run.heads[:, simulator.nodes[:count]])
+            # Rules act only after the first step, too late to stop a pump at a tank that is full.
+            first = int(bool(conditions.tank_levels and problem.document.count("RULES")))
+            pressures = heads[first:].max(axis=0, initial=-np.inf) - network.elevation[:count]
+            np.fmax(highest, pressures, out=highest)
     if solved and solved.overall:
         highest = np.fmax(highest, solved.overall.high)
-    return Pressures(_at_pipes(problem, highest), len(with_heads) == len(cases))
+    return Pressures(_at_pipes(problem, highest), any(complete))
+
+
+def _static_runs(problem: Problem, simulator: Simulator, engine: Engine) -> Iterator[Conditions]:
+    """From the model's start; with full tanks; and from the time at which most pumps run."""
+    network = problem.network
+    changes = problem.controlled.any() or network.pattern_cycle
+    start = Conditions(
+        demand_factor=STATIC,
+        inflow_factor=STATIC,
+        # A pump of constant power has no shut-off head: with no flow, its head has no bound.
+        closed=tuple(network.link_ids[pump.link] for pump in network.pumps if not len(pump.flows)),
+        duration=max(network.duration, DAY, network.pattern_cycle) if changes else 0,
+        never_halts=True,  # with next to no flow EPANET may not converge, yet its heads are right
+    )
+    yield start
+    if network.tanks:
+        tops = [(t.node, t.highest - network.elevation[t.node]) for t in network.tanks]
+        levels = [(network.node_ids[node], top / network.units.length) for node, top in tops]
+        yield replace(start, tank_levels=tuple(levels))
+    if moment := _most_pumps_running(problem, simulator, engine):
+        yield replace(start, moment=moment)
+
+
+def _most_pumps_running(problem: Problem, simulator: Simulator, engine: Engine) -> Moment | None:
+    """A start with the pumps that the model's loading switches on, such as a standby booster."""
+    network = problem.network
+    pumps = [pump.link for pump in network.pumps if problem.controlled[pump.link]]
+    if not pumps:
+        return None
+    project = simulator.loaded(replace(problem.cases[0], engine=engine, conditions=Conditions()))
+    run = project.run(Detail.STATUS)
+    if not len(run.times):
+        return None
+    links = simulator.links[pumps].tolist()
+    busiest = int(run.times[(run.status[:, links] != CLOSED).sum(axis=1).argmax()])
+    words, _ = project.statuses_at(links, busiest)
+    statuses = tuple(zip((network.link_ids[pump] for pump in pumps), words, strict=True))
+    return Moment(0, network.pattern_start, network.clock_start, statuses)
 
 
 def _at_pipes(problem: Problem, junctions: Floats) -> Floats:

@@ -85,7 +85,7 @@ class Resilience:
         return np.where(np.maximum(drawn[:, :count], 0).sum(axis=1) < _NO_DEMAND, 1.0, index)
 
     def peak_step(self, case: Case, run: Run) -> int:
-        """That of greatest demand, in the first of repeated runs."""
+        """That of greatest demand, within the case's duration."""
         if len(run.times) == 1:
             return 0
         flows = run.flows[: run.steps_within(case.duration(self._network))]

@@ -1,7 +1,8 @@
-"""Which load cases a search solves, and in which engine.
+"""Which load cases a search solves, in which engine, and for how long.
 
-It solves a case in the second engine too only once the two are seen to differ there. The rest
-of the second engine's cases are solved for its best designs alone.
+A search takes two shortcuts. It solves a case in the second engine only once the two engines are
+seen to differ there, and it cuts a long run short. Its best designs are also solved without the
+shortcuts, and a case in which one then fails loses its shortcut.
 """
 
 from dataclasses import replace
@@ -14,12 +15,16 @@ from inpdesign.evaluation.assessment import Assessment, CaseResult, assess
 from inpdesign.evaluation.differences import APART, Difference
 from inpdesign.evaluation.evaluator import Evaluator
 from inpdesign.evaluation.search_options import SearchOptions
+from inpdesign.inp.times import DAY
 from inpdesign.problem.cases import Case
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 
 _PATIENCE = 2  # widenings by single cases; each restarts the search, so the next takes them all
+_SHORT_RUN = (
+    int(__import__("os").environ.get("SHORT", 7)) * DAY
+)  # most tanks have settled into their cycle by then
 
 
 def _differs(result: CaseResult, engines: tuple[Engine, ...]) -> bool:
@@ -31,13 +36,29 @@ def _differs(result: CaseResult, engines: tuple[Engine, ...]) -> bool:
     return alone or (difference.size if failing else difference.served) > APART
 
 
+def _ending_at(case: Case, seconds: int) -> Case:
+    """A case that has a long run, with that run no longer than this."""
+    run = case.conditions.long_run
+    assert run
+    if seconds >= run.seconds:
+        return case
+    steps = max(case.baseline.steps * seconds // run.seconds, 2)
+    conditions = replace(case.conditions, long_run=run._replace(seconds=seconds))
+    return replace(case, conditions=conditions, baseline=replace(case.baseline, steps=steps))
+
+
 class SearchCases:
-    def __init__(self, problem: Problem, before: Assessment, workers: int) -> None:
+    def __init__(self, problem: Problem, before: Assessment, workers: int, shorten: bool) -> None:
+        """`before` is the check of the input. Unless asked to `shorten`, long runs stay whole."""
         self._problem, self._before, self._workers = problem, before, workers
         self.options = SearchOptions(problem, before, workers)
         self._first = self._solvable(problem.cases) or problem.cases
         self._second = self._solvable(problem.second_cases)
         self._in_both = {own.name for own in before.cases if _differs(own, problem.engines)}
+        failing_late = {
+            t.case for own in before.cases for t in own.tightest if t.broken and t.time > _SHORT_RUN
+        }
+        self._in_full = failing_late if shorten else {case.name for case in problem.cases}
         self.differ_today = bool(before.differences)
         self._widenings = 0
         self.differences: list[Difference] = []  # in a design that only the first engine passed
@@ -56,20 +77,27 @@ class SearchCases:
         found = []
         for case in cases:
             result = self._before.by_name.get(case.name)
+            duration = case.duration(self._problem.network)
             if result is None or (solved := result.unconverged.get(case.engine)) is None:
                 found.append(case)
+            elif case.conditions.long_run and solved >= duration:
+                found.append(_ending_at(case, solved))
             elif solved >= 0:
-                duration = min(solved, case.duration(self._problem.network))
-                conditions = replace(case.conditions, duration=duration)
+                conditions = replace(case.conditions, duration=min(solved, duration), long_run=None)
                 baseline = replace(case.baseline, storage=-np.inf, failure="")
-                found.append(replace(case, conditions=conditions, repeats=1, baseline=baseline))
+                found.append(replace(case, conditions=conditions, baseline=baseline))
         return found
 
     def evaluator(self) -> Evaluator:
         """For the cases that the search solves now."""
         both = [case for case in self._second if case.name in self._in_both]
-        cases = list(map(self._capped, self._first + both))
+        cases = [self._capped(self._shortened(case)) for case in self._first + both]
         return Evaluator(replace(self._whole, cases=cases, second_cases=[]), self._workers)
+
+    def _shortened(self, case: Case) -> Case:
+        if case.name in self._in_full or not case.conditions.long_run:
+            return case
+        return _ending_at(case, max(_SHORT_RUN, self._problem.network.duration))
 
     def _capped(self, case: Case) -> Case:
         if np.isinf(self.options.ceilings).all():
@@ -82,7 +110,7 @@ class SearchCases:
         whole = self.options.in_problem(design)
         if not self.options.raise_classes(design):
             return None
-        vars(self).pop("_second_engine", None)
+        vars(self).pop("_without_shortcuts", None)
         return self.options.in_search(whole)
 
     def failing_today(self, problem: Problem) -> list[int]:
@@ -95,23 +123,35 @@ class SearchCases:
         ]
 
     @cached_property
-    def _second_engine(self) -> Evaluator:
-        problem = replace(self._whole, cases=self._second, second_cases=[])
+    def _without_shortcuts(self) -> Evaluator:
+        problem = replace(self._whole, cases=self._first + self._second, second_cases=[])
         return Evaluator(problem, self._workers, careful=False)
 
-    def overlooked(self, design: Design) -> list[str]:
-        """The cases that the search does not solve in the second engine, and that fail there."""
-        rest = [
-            number for number, case in enumerate(self._second) if case.name not in self._in_both
-        ]
-        failing = self._second_engine.failing(design, rest) if rest else []
-        return [self._second[number].name for number in failing]
+    def _is_solved(self, case: Case) -> bool:
+        """Whether the search solves this case in its engine, for however long."""
+        return case.engine == self._problem.engines[0] or case.name in self._in_both
 
-    def widen(self, design: Design, names: list[str]) -> None:
-        """Solve these cases in both engines from now on, as a design has failed them in one."""
+    def overlooked(self, design: Design) -> list[Case]:
+        """The cases that a design fails where the search does not look."""
+        cases = self._first + self._second
+        unseen = [
+            number
+            for number, case in enumerate(cases)
+            if not self._is_solved(case) or self._shortened(case) is not case
+        ]
+        failing = self._without_shortcuts.failing(design, unseen) if unseen else []
+        return [cases[number] for number in failing]
+
+    def widen(self, design: Design, failed: list[Case]) -> None:
+        """Give up the shortcuts that hid these failures of a design."""
         self._widenings += 1
-        every = (case.name for case in self._second)
-        self._in_both.update(names if self._widenings <= _PATIENCE else every)
+        every = {case.name for case in self._first} if self._widenings > _PATIENCE else set()
+        late = {case.name for case in failed if self._is_solved(case)}
+        if late:
+            self._in_full |= late | every
+        if not (names := [case.name for case in failed if case.name not in late]):
+            return
+        self._in_both |= {*names, *every}
         if not self.differences:
             problem, built = self._whole.with_cases(names[:1]), construct(self._whole, design)
             found = assess(problem, built, problem.roughness_scale, fire_flows=False)

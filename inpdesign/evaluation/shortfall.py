@@ -4,11 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from inpdesign.evaluation.slack import OF_NETWORK, Slack
+from inpdesign.evaluation.slack import AT_NODES, OF_NETWORK, Slack
 from inpdesign.problem.cases import Case
 
-_AT_NODES = ("min_pressure", "max_pressure", "tank_level")
-_KINDS = dict.fromkeys(_AT_NODES, "node") | {limit: limit for limit in OF_NETWORK}
+_KINDS = dict.fromkeys(AT_NODES, "node") | {limit: limit for limit in OF_NETWORK}
 
 
 def failures(case: Case, measured: Iterable[Slack], faulty: bool) -> int:

@@ -11,6 +11,7 @@ from inpdesign.engine.network import Kind, Network, Tank
 from inpdesign.engine.project import Project
 from inpdesign.engine.run import CLOSED, Run, SolverWarning
 from inpdesign.engine.toolkit import Engine
+from inpdesign.evaluation.energy import EnergyMeter
 from inpdesign.inp.conditions import Conditions, under
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import Case
@@ -38,6 +39,7 @@ class Simulator:
             _indices(self.network.link_index, (new.get(n, "") for n in problem.network.link_ids))
             for new in (built.duplicates, built.segments)
         )
+        self.unlaid = problem.unlaid & bool(built.unlaid)  # per junction: it is not joined yet
 
     def _open(self, conditions: Conditions, engine: Engine) -> Project:
         if (conditions, engine) not in self._projects:
@@ -67,11 +69,18 @@ class Simulator:
             else:
                 outage = int((self.twins if twin else self.links)[link])
         project = self._open(conditions, case.engine)
-        project.outage, project.repeats, project.began = outage, case.repeats, case.start
+        project.outage, project.began = outage, case.start
         project.reads_power = problem.min_resilience is not None or problem.pays_energy(case)
         project.outcomes.accept_unstable = "unstable" in case.limits.allowed
-        project.set_extra_demands({int(self.nodes[n]): flow for n, flow in case.demands.items()})
+        project.outcomes.accept_unbalanced = conditions.never_halts
+        project.set_extra_demands(
+            {int(self.nodes[n]): flow for n, flow in case.demands.items() if not self.unlaid[n]}
+        )
         return project
+
+    @cached_property
+    def energy_meter(self) -> EnergyMeter:
+        return EnergyMeter(self._problem, self.network)
 
     def merged(self, flows: Floats) -> Floats:
         """By the problem's own links: a duplicate's flow is added to its twin's."""

@@ -10,6 +10,7 @@ from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind, Network
 from inpdesign.engine.run import Run, SolverWarning
 from inpdesign.evaluation.simulator import Simulator
+from inpdesign.evaluation.transfers import inflows, time_shares
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
 
@@ -33,8 +34,10 @@ Limit = Literal[
     "valve_setting",
     "taper",
     "min_resilience",
+    "duty",
 ]
 OF_NETWORK = ("storage", "min_resilience")  # limits on no single node or link
+AT_NODES = ("min_pressure", "max_pressure", "tank_level", "duty")
 
 
 class Slack(NamedTuple):
@@ -49,7 +52,7 @@ class Slack(NamedTuple):
         """`network` is the problem's, and `layout` the simulator's."""
         if self.limit in OF_NETWORK:
             return ""
-        at_node = self.limit.endswith("pressure") or self.limit == "tank_level"
+        at_node = self.limit in AT_NODES
         return str((network.node_ids if at_node else layout.link_ids)[self.items[column]])
 
 
@@ -127,6 +130,8 @@ class LimitCheck:
         self._max_flows = {pump.link: pump.max_flow for pump in self._layout.pumps}
         self._pumps = simulator.links[list(case.baseline.pumps)].tolist()
         self._valves = simulator.links[list(case.baseline.valves)].tolist()
+        self.duties = case.baseline.duties
+        self.needs_flows = bool(self.pipes.size or self.duties)
 
     def read_pressures(self, heads: Floats) -> Slack:
         slack = heads[:, self._places] - self.min_head
@@ -168,7 +173,19 @@ class LimitCheck:
                 np.copyto(slacks.values, np.inf, where=cut_off)
             yield slacks
         yield from self.read_tanks(run)
+        if self.duties and not run.failure:
+            for slack in self.read_duties(time_shares(run)[None] @ run.flows):
+                at_end = np.arange(len(run.times))[:, None] == len(run.times) - 1
+                yield slack._replace(values=np.where(at_end, slack.values, np.inf))
         yield from self.read_warnings(run.warnings, run.heads)
+
+    def read_duties(self, mean_flows: Floats) -> Iterator[Slack]:
+        """What reservoirs get beyond their duties, for each row of flows."""
+        if self.duties:
+            nodes = np.array([duty.node for duty in self.duties])
+            least = np.array([duty.least for duty in self.duties]) * (1 + self.flow_margin)
+            delivered = inflows(self._layout, self._simulator.nodes[nodes].tolist(), mean_flows)
+            yield Slack("duty", nodes, delivered - least, least)
 
     def idle(self, run: Run) -> Bools | None:
         """Per step and junction: it is cut off, as it is at times in the input."""

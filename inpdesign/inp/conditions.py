@@ -2,24 +2,32 @@
 
 from dataclasses import dataclass
 
-from inpdesign.inp.document import LINK_SECTIONS, Document
+from inpdesign.inp.demands import scale_demands
+from inpdesign.inp.document import Document
 from inpdesign.inp.editor import Editor, number
-from inpdesign.inp.moments import Moment, clock, starting_at
-from inpdesign.inp.operation import keep_closed, switches
+from inpdesign.inp.long_run import LongRun, running_on
+from inpdesign.inp.moments import Moment, starting_at
+from inpdesign.inp.operation import keep_closed, keep_running, switches
+from inpdesign.inp.times import clock
 
-STATIC = 1e-9  # the demand multiplier for no demand: EPANET refuses 0
+# The factor for no demand. A trace remains, so that a customer who is cut off still shows.
+STATIC = 1e-9
 
 
 @dataclass(frozen=True)
 class Conditions:
     """How a case's network differs from the file's, extra demands aside."""
 
-    multiplier: float | None = None  # replaces the file's
+    demand_factor: float = 1.0  # on customers' demands
+    inflow_factor: float = 1.0  # on negative demands: wells and imports
     closed: tuple[str, ...] = ()
+    running: tuple[str, ...] = ()  # pumps
     tank_levels: tuple[tuple[str, float], ...] = ()
     moment: Moment | None = None  # when it starts
     duration: int | None = None  # replaces the file's
+    long_run: LongRun | None = None  # the run carries on beyond that duration
     outage: str | None = None  # a pipe that is closed without its duplicate
+    never_halts: bool = False  # EPANET carries on after a step that does not converge
 
 
 def under(document: Document, conditions: Conditions, followers: dict[str, str]) -> Document:
@@ -27,47 +35,26 @@ def under(document: Document, conditions: Conditions, followers: dict[str, str])
     if conditions == Conditions():
         return document
     if conditions.moment:
-        document = starting_at(document, conditions.moment, followers, bool(conditions.duration))
+        document = starting_at(document, conditions.moment, followers)
     editor = Editor(document)
     if conditions.duration is not None:
         editor.set_setting("TIMES", ("DURA",), ["Duration", clock(conditions.duration)])
-    if conditions.multiplier is not None:
-        _set_multiplier(editor, conditions.multiplier)
+    if conditions.never_halts:
+        editor.set_setting("OPTIONS", ("UNBA",), ["Unbalanced", "Continue", "10"])
+    if (conditions.demand_factor, conditions.inflow_factor) != (1, 1):
+        scale_demands(editor, conditions.demand_factor, conditions.inflow_factor)
+    for row in document.rows("EMITTERS", "LEAKAGE") if conditions.demand_factor == STATIC else ():
+        editor.comment_out(row)
     closed = {*conditions.closed, *(followers[n] for n in conditions.closed if n in followers)}
-    found = switches(document)
-    for row in document.rows(*LINK_SECTIONS):
-        if row.words[0] in closed or row.words[0] == conditions.outage:
-            keep_closed(editor, row, found[row.words[0]])
+    rows_of = switches(document)
+    for name, row in document.links.items():
+        if name in closed or name == conditions.outage:
+            keep_closed(editor, row, rows_of[name])
+        elif name in conditions.running:
+            keep_running(editor, row, rows_of[name])
     levels = dict(conditions.tank_levels)
     for row in document.rows("TANKS"):
         if row.words[0] in levels:
             editor.set_word(row, 2, number(levels[row.words[0]]))
-    return editor.finish()
-
-
-def _set_multiplier(editor: Editor, multiplier: float) -> None:
-    document = editor.document
-    editor.set_setting("OPTIONS", ("DEMAND", "MULT"), ["Demand", "Multiplier", number(multiplier)])
-    for row in document.rows("DEMANDS"):
-        if row.words[0].upper().startswith("MULT") and row.words[0] not in document.nodes:
-            editor.comment_out(row)  # EPANET 1's way to set it
-    for row in document.rows("EMITTERS", "LEAKAGE") if multiplier == STATIC else ():
-        editor.comment_out(row)
-
-
-def with_demands(document: Document, demands: dict[str, float]) -> Document:
-    """Add constant base demands, on a flat pattern of their own."""
-    if not demands:
-        return document
-    editor = Editor(document)
-    flat = editor.new_id("constant", "")
-    editor.add("PATTERNS", [flat, "1"])
-    listed = {row.words[0] for row in document.rows("DEMANDS")}
-    for row in document.rows("JUNCTIONS"):
-        node = row.words[0]
-        if node in demands:
-            # A row in [DEMANDS] replaces the junction's own demand, so that must move too.
-            if node not in listed and len(row.words) > 2:
-                editor.add("DEMANDS", [node, *row.words[2:4]])
-            editor.add("DEMANDS", [node, number(demands[node]), flat], "extra")
-    return editor.finish()
+    document = editor.finish()
+    return running_on(document, conditions.long_run) if conditions.long_run else document

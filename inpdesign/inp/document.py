@@ -126,6 +126,10 @@ class Document:
         return {row.words[0]: row for row in self.rows("PIPES")}
 
     @cached_property
+    def links(self) -> dict[str, Row]:
+        return {row.words[0]: row for row in self.rows(*LINK_SECTIONS)}
+
+    @cached_property
     def nodes(self) -> dict[str, Row]:
         return {row.words[0]: row for row in self.rows(*NODE_SECTIONS)}
 

@@ -64,35 +64,98 @@ def pipe_ending(row: Row) -> tuple[str, str]:
     return (rest[0], rest[1]) if rest else ("0", "Open")
 
 
-def close_pipe(editor: Editor, row: Row, found: Switches) -> None:
-    """Close a pipe in both places, since [STATUS] overrides [PIPES]."""
+def is_timed(control: Row) -> bool:
+    """Whether a control acts at a time, counted from the start or by the clock."""
+    return control.words[3].upper() == "AT" and control.words[-1].upper() != "DISABLED"
+
+
+def is_timer(control: Row) -> bool:
+    """Whether a control acts once, at a time counted from the start."""
+    return is_timed(control) and control.words[4].upper().startswith("TIME")
+
+
+def pump_value(row: Row, keyword: str) -> str | None:
+    """The word after a keyword in a pump's row, such as its SPEE(D) or PATT(ERN)."""
+    pairs = zip(row.words[3::2], row.words[4::2], strict=False)
+    return {key.upper()[:4]: value for key, value in pairs}.get(keyword)
+
+
+def has_speed_pattern(document: Document, link: Row) -> bool:
+    return document.headers[link.header] == "PUMPS" and bool(pump_value(link, "PATT"))
+
+
+def initial_status(document: Document, link: Row, rows: Switches) -> str:
+    """What a link starts as: "Open", "Closed", or a pump's speed or a valve's setting."""
+    section, words = document.headers[link.header], [row.words[-1] for row in rows.statuses]
+    if section == "PIPES":
+        return [pipe_ending(link)[1], *(word for word in words if not is_number(word))][-1]
+    if section == "PUMPS":
+        return [pump_value(link, "SPEE") or "Open", *words][-1]
+    return ["Open" if link.words[4].upper() == "GPV" else link.words[5], *words][-1]
+
+
+def is_zero_padded(name: str) -> bool:
+    """In [STATUS], the EPANET program reads an ID such as 002 as the number 2."""
+    return bool(_LEADING.fullmatch(name)) and str(int(name)) != name
+
+
+def set_pipe_status(editor: Editor, row: Row, rows: Switches, status: str) -> None:
+    """Open or close a pipe in both places, since [STATUS] overrides [PIPES]."""
     if len(row.words) == 6:
         editor.set_word(row, 6, "0")
     has_status_only = len(row.words) == 7 and not is_number(row.words[6])
-    editor.set_word(row, 6 if has_status_only else 7, "Closed")
-    if any(len(status.words) > 2 for status in found.statuses):
-        editor.add_last("STATUS", [row.words[0], "Closed"])  # a range stays, for its other links
+    editor.set_word(row, 6 if has_status_only else 7, status)
+    if any(len(earlier.words) > 2 for earlier in rows.statuses):
+        editor.add_last("STATUS", [row.words[0], status])  # a range stays, for its other links
         return
-    for status in found.statuses:
-        editor.set_word(status, 1, "Closed")
+    for earlier in rows.statuses:
+        editor.set_word(earlier, 1, status)
 
 
-def keep_closed(editor: Editor, row: Row, found: Switches) -> None:
-    """Close any link, and see that no control, rule or speed pattern opens it again."""
-    section, name = editor.document.headers[row.header], row.words[0]
-    if section == "PIPES":
-        close_pipe(editor, row, found)
+def set_initial_status(editor: Editor, row: Row, rows: Switches, status: str) -> None:
+    """Make any link start with this status, in the EPANET program as in its library.
+
+    The program does not let a number in [STATUS] undo an earlier "Closed", so earlier rows go. A
+    control at time 0 says the same again, because a speed pattern overrides [STATUS].
+    """
+    name = row.words[0]
+    if editor.document.headers[row.header] == "PIPES":
+        set_pipe_status(editor, row, rows, status)
+        return
+    for earlier in rows.statuses:
+        if len(earlier.words) == 2:
+            editor.comment_out(earlier)
+    if not is_zero_padded(name):
+        editor.add_last("STATUS", [name, status])
+    control = ["LINK", name, status, "AT", "TIME", "0"]
+    if rows.controls:  # before the others, which then still have the last word
+        editor.insert_after(rows.controls[0].index - 1, control)
     else:
-        editor.add_last("STATUS", [name, "Closed"])
-    if section == "PUMPS":
-        pairs = list(zip(row.words[3::2], row.words[4::2], strict=False))
-        kept = [pair for pair in pairs if not pair[0].upper().startswith("PATT")]
-        if len(kept) < len(pairs):
-            editor.replace(row, [*row.words[:3], *(word for pair in kept for word in pair)])
-    for control in found.controls:
+        editor.add_last("CONTROLS", control)
+
+
+def keep_closed(editor: Editor, row: Row, rows: Switches) -> None:
+    """Close any link, and see that no control, rule or speed pattern opens it again."""
+    _keep(editor, row, rows, "Closed", ["STATUS", "IS", "CLOSED"])
+
+
+def keep_running(editor: Editor, pump: Row, rows: Switches) -> None:
+    """Run a pump at the speed that it starts with, or else at full speed, whatever else is said."""
+    status = initial_status(editor.document, pump, rows)
+    speed = status if is_number(status) and float(status) > 0 else "1"
+    _keep(editor, pump, rows, speed, ["SETTING", "IS", speed])
+
+
+def _keep(editor: Editor, row: Row, rows: Switches, status: str, action: list[str]) -> None:
+    set_initial_status(editor, row, rows, status)
+    if has_speed_pattern(editor.document, row):
+        pairs = zip(row.words[3::2], row.words[4::2], strict=False)
+        kept = (word for pair in pairs if not pair[0].upper().startswith("PATT") for word in pair)
+        editor.replace(row, [*row.words[:3], *kept])
+    for control in rows.controls:
         editor.comment_out(control)
-    for action in found.actions:
-        editor.replace(action, [*action.words[:3], "STATUS", "IS", "CLOSED"])
+    for rule_row in rows.actions:
+        editor.replace(rule_row, [*rule_row.words[:3], *action])
 
 
 def status_ranges(document: Document) -> list[list[str]]:

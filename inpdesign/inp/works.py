@@ -8,7 +8,14 @@ from functools import cached_property
 from inpdesign.inp.document import Document, Row
 from inpdesign.inp.drawing import drawing, point_along
 from inpdesign.inp.editor import Editor, number
-from inpdesign.inp.operation import close_pipe, covers, follow, pipe_ending, status_ranges, switches
+from inpdesign.inp.operation import (
+    covers,
+    follow,
+    pipe_ending,
+    set_pipe_status,
+    status_ranges,
+    switches,
+)
 
 DUPLICATE_SUFFIX, SEGMENT_SUFFIX, JOINT_SUFFIX = "_dup", "_b", "_j"
 
@@ -44,6 +51,7 @@ class Built:
     document: Document
     duplicates: dict[str, str]
     segments: dict[str, str]
+    unlaid: frozenset[str] = frozenset()  # junctions that draw nothing yet, whatever the case says
 
 
 def build(document: Document, works: Iterable[Work]) -> Built:
@@ -74,7 +82,7 @@ class _Builder:
         if work.segment:
             self._split(row, work.segment)
         if work.close:
-            close_pipe(self.editor, row, self.switches[work.pipe])
+            set_pipe_status(self.editor, row, self.switches[work.pipe], "Closed")
 
     def _duplicate(self, row: Row, bore: Bore) -> None:
         pipe = row.words[0]

@@ -1,6 +1,5 @@
 """Load cases: the file's own loading, and those of the spec."""
 
-import re
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -11,10 +10,9 @@ from inpdesign.engine.network import Network
 from inpdesign.engine.project import Project
 from inpdesign.engine.run import Detail
 from inpdesign.engine.toolkit import Engine
-from inpdesign.inp.conditions import STATIC, Conditions, under
-from inpdesign.inp.moments import DAY, Moment, clock
-from inpdesign.inp.operation import switches
+from inpdesign.inp.conditions import Conditions, under
 from inpdesign.inp.works import DUPLICATE_SUFFIX
+from inpdesign.problem.case_conditions import read_conditions
 from inpdesign.problem.decisions import Decisions
 from inpdesign.problem.groups import chosen_pipes
 from inpdesign.problem.limits import Limits, read_limits
@@ -25,7 +23,15 @@ from inpdesign.spec.schema import CaseSpec
 
 MAX_CASES = 20_000
 BASE = "base"
-_LONGEST = 366 * DAY
+
+
+class Duty(NamedTuple):
+    """The mean flow that a reservoir must get under the model's own loading."""
+
+    node: int
+    flow: float
+    least: float  # that is accepted
+    today: float
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,9 @@ class Baseline:
     isolated: tuple[int, ...] = ()  # junctions that closed links cut off, at least for a time
     pumps: tuple[int, ...] = ()  # those that must stay on their curves
     valves: tuple[int, ...] = ()  # the flow control valves that must deliver their setting
+    running: tuple[int, ...] = ()  # the pumps that run at some time
+    duties: tuple[Duty, ...] = ()
+    pump_flows: tuple[float, ...] = ()  # the mean of each pump, if there are duties
     failure: str = ""
     steps: int = 1
 
@@ -61,7 +70,6 @@ class Case:
     fire: tuple[int, float] | None = None  # the hydrant, and its share of `demands`
     outage: Outage | None = None
     lasting: bool = False  # no tank may run empty, whatever it does today
-    repeats: int = 1  # the most runs, each from the tank levels that the last ended on
     baseline: Baseline = field(default_factory=Baseline)
 
     @property
@@ -70,7 +78,7 @@ class Case:
         return self.conditions.moment.elapsed if self.conditions.moment else 0
 
     def duration(self, network: Network) -> int:
-        """Of one run; 0 for a steady state."""
+        """0 for a steady state. A long run carries on beyond this."""
         return network.duration if self.conditions.duration is None else self.conditions.duration
 
     @property
@@ -127,7 +135,7 @@ def read_cases(context: Context, decisions: Decisions) -> tuple[list[Case], list
                 demands[node] = demands.get(node, 0.0) + flow
         if spec.demand_multiplier == 0:  # still water is the point of it
             limits = replace(limits, min_velocity=0.0)
-        case = Case(name, name, limits, engine, _conditions(context, spec, number), demands)
+        case = Case(name, name, limits, engine, read_conditions(context, spec, number), demands)
         _check_served(context, case, "cases", number)
         if spec.outage is None:
             added = _fires(context, spec, number, case)
@@ -237,82 +245,3 @@ def _peak_demands(context: Context, case: Case) -> Floats:
     project.set_extra_demands(case.demands)
     drawn = np.maximum(project.run(Detail.ALL).demands[:, :count], 0)
     return drawn[drawn.sum(axis=1).argmax()] if len(drawn) else np.full(count, np.nan)
-
-
-def _conditions(context: Context, spec: CaseSpec, number: int) -> Conditions:
-    network = context.network
-    closed = context.select(spec.closed, network.link_index, "link", "cases", number, "closed")
-    moment = _moment(context, spec.time, "cases", number, "time")
-    duration = 0 if moment else None
-    if spec.duration is not None:
-        duration = context.seconds(spec.duration, "cases", number, "duration")
-        if duration > _LONGEST:
-            raise context.error("this is over a year. Shorten it.", "cases", number, "duration")
-    factor = spec.demand_multiplier
-    return Conditions(
-        multiplier=None if factor is None else max(factor * network.multiplier, STATIC),
-        closed=tuple(closed),
-        tank_levels=tuple(_tank_levels(context, spec, "cases", number, "tank_levels").items()),
-        moment=moment,
-        duration=duration,
-    )
-
-
-def _tank_levels(context: Context, spec: CaseSpec, *keys: str | int) -> dict[str, float]:
-    """In the file's units, above the tank's bottom."""
-    if not spec.tank_levels:
-        return {}
-    network = context.network
-    tanks = {network.node_ids[tank.node]: tank for tank in network.tanks}
-    rows = {row.words[0]: row for row in context.document.rows("TANKS")}
-    levels = {}
-    for pattern, text in spec.tank_levels.items():
-        for name in context.select([pattern], tanks, "tank", *keys):
-            lowest, highest = map(float, rows[name].words[3:5])
-            percent = re.fullmatch(r"([0-9]+\.?[0-9]*) *%", text)
-            if percent or text in ("min", "max"):
-                share = float(percent[1]) / 100 if percent else float(text == "max")
-                level = lowest + share * (highest - lowest)
-            else:
-                level = context.quantity(text, "length", *keys) / network.units.length
-            if not lowest - 1e-9 <= level <= highest + 1e-9:
-                raise context.error(
-                    f"tank {name} works between the levels {lowest:g} and {highest:g}. "
-                    'Give a level between them, a share such as "50%", "min" or "max".',
-                    *keys,
-                )
-            levels[name] = min(max(level, lowest), highest)
-    return levels
-
-
-def _moment(context: Context, text: str | None, *keys: str | int) -> Moment | None:
-    if text is None or text == "all":
-        return None
-    network = context.network
-    elapsed = context.seconds(text, *keys)
-    if 0 < network.duration < elapsed:
-        hours = network.duration / 3600
-        raise context.error(
-            f"the model runs for {hours:g} hours. Choose a time within them.", *keys
-        )
-    ruled = _ruled_links(context, elapsed, *keys)
-    return Moment(elapsed, network.pattern_start, network.clock_start, ruled)
-
-
-def _ruled_links(context: Context, elapsed: int, *keys: str | int) -> tuple[tuple[str, str], ...]:
-    """The links that rules act on, each with its status at that time of the model's own run."""
-    names = [name for name, own in switches(context.document).items() if own.actions]
-    if not (names and elapsed):
-        return ()
-    # A steady model has no run of its own, so it is given one.
-    conditions = Conditions(duration=None if context.network.duration else elapsed)
-    project = Project(under(context.document, conditions, {}), context.engines[-1])
-    words, reached = project.status_words(
-        map(context.network.link_index.__getitem__, names), elapsed
-    )
-    if reached < elapsed:
-        context.warnings.append(
-            f"{context.source.where(*keys)}: EPANET cannot run the model that far, so the links "
-            f"that rules act on stand as at {clock(max(reached, 0))}."
-        )
-    return tuple(zip(names, words, strict=False))

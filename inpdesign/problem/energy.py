@@ -22,12 +22,24 @@ class EnergyPrices:
         rate = self.discount_rate
         return (1 - (1 + rate) ** -self.years) / rate if rate else float(self.years)
 
-    def at(self, network: Network, times: Ints) -> Floats:
-        """The price per kWh, with a row for each time and a column for each pump."""
+    def mean(self, network: Network) -> Floats:
+        """The price per kWh of each pump, as the mean of its whole tariff."""
+        if self.price is not None:
+            return np.full(len(network.pumps), self.price)
+        return np.array([pump.prices.mean() for pump in network.pumps])
+
+    def over(self, network: Network, times: Ints, shares: Floats) -> Floats:
+        """The price per kWh for each step of a run and each pump. Steps last for their `shares`.
+
+        A run that is no whole number of tariffs has its prices shifted to the tariff's mean.
+        """
         if self.price is not None:
             return np.full((len(times), len(network.pumps)), self.price)
         periods = (times + network.pattern_start) // network.pattern_step
-        return np.column_stack([own.prices[periods % len(own.prices)] for own in network.pumps])
+        prices = np.column_stack(
+            [pump.prices[periods % len(pump.prices)] for pump in network.pumps]
+        )
+        return np.asarray(np.maximum(prices + self.mean(network) - shares @ prices, 0))
 
 
 def read_energy(context: Context) -> EnergyPrices | None:

@@ -11,7 +11,7 @@ from inpdesign.spec.limit_table import read_limit_table
 from inpdesign.spec.quantities import Dimension
 from inpdesign.spec.schema import Allowance, LimitsSpec
 
-_GENERAL = {"surge_allowance", "preferred_min_velocity", "taper", "min_resilience"}
+_GENERAL = {"surge_allowance", "preferred_min_velocity", "taper", "min_resilience", "duty"}
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,9 @@ class Limits:
     all_pipes: bool
     hold: bool
     storage_tolerance: float | None  # None switches the tank rule off
-    storage_asked: bool  # the spec names a tolerance, so it applies to repeated runs too
+    storage_asked: bool  # the spec names a tolerance, so it applies to a long run too
     allowed: tuple[Allowance, ...]  # EPANET's warnings that are no breach
+    duties: dict[int, float]  # by reservoir: the mean inflow that the spec asks for
     spec: LimitsSpec  # as written, with a case's own keys laid over the general ones
 
     @property
@@ -78,6 +79,7 @@ def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> L
         storage_tolerance=spec.storage_tolerance if spec.tank_rule else None,
         storage_asked="storage_tolerance" in spec.model_fields_set,
         allowed=tuple(spec.allow_warnings),
+        duties=_duties(context) if own is None else {},
         spec=spec,
     )
     if limits.surge < 0:
@@ -93,6 +95,17 @@ def read_limits(context: Context, own: LimitsSpec | None, *keys: str | int) -> L
     if limits.min_velocity > limits.max_velocity:
         raise context.error("min_velocity is above max_velocity. Correct one.", *keys, "limits")
     return limits
+
+
+def _duties(context: Context) -> dict[int, float]:
+    network, keys, duties = context.network, ("limits", "duty"), {}
+    reservoirs = {network.node_ids[node]: node for node in network.reservoirs}
+    for pattern, text in context.source.spec.limits.duty.items():
+        if (flow := context.quantity(text, "flow", *keys)) < 0:
+            raise context.error("a duty cannot be negative. Correct it.", *keys)
+        for name in context.select([pattern], reservoirs, "reservoir", *keys):
+            duties[reservoirs[name]] = flow
+    return duties
 
 
 def _apply_table(context: Context, name: str, limits: Limits) -> None:

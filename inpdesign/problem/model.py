@@ -12,8 +12,11 @@ from inpdesign.engine.headloss import Friction, roughness_scale
 from inpdesign.engine.network import Network
 from inpdesign.engine.toolkit import Engine
 from inpdesign.errors import counted
+from inpdesign.inp.demands import remove_demands
 from inpdesign.inp.document import Document
-from inpdesign.inp.operation import controlled_mask
+from inpdesign.inp.editor import Editor
+from inpdesign.inp.operation import controlled_mask, keep_closed, switches
+from inpdesign.inp.works import Built
 from inpdesign.problem.cases import BASE, Case
 from inpdesign.problem.decisions import Decisions
 from inpdesign.problem.energy import EnergyPrices
@@ -94,11 +97,36 @@ class Problem:
         return island(self.network)
 
     @cached_property
-    def unbuilt(self) -> bool:
-        """Some junction hangs on pipes still to be laid, so the input's figures mean nothing."""
+    def unlaid(self) -> Bools:
+        """Per junction: only pipes that are still to be laid join it to a source."""
         network = self.network
         laid = ~np.isin(range(len(network.kind)), network.placeholders)
-        return not laid.all() and bool(unreached(network, laid).any())
+        if laid.all():
+            return np.zeros(network.junctions, dtype=bool)
+        waiting = unreached(network, laid) & ~unreached(network, np.ones_like(laid))
+        return waiting[: network.junctions]
+
+    @cached_property
+    def unbuilt(self) -> bool:
+        """No customer is joined yet, so there are no figures of today to compare with."""
+        return bool(self.unlaid.any() and self.unlaid[self.network.has_demand].all())
+
+    @cached_property
+    def as_input(self) -> Built:
+        """The input with nothing built."""
+        return Built(self.document, {}, {})
+
+    @cached_property
+    def today(self) -> Built:
+        """The input without the parts that are still to be laid, and without their demands."""
+        if self.unbuilt or not self.unlaid.any():
+            return self.as_input
+        network, editor, rows_of = self.network, Editor(self.document), switches(self.document)
+        for name in (network.link_ids[link] for link in network.placeholders):
+            keep_closed(editor, self.document.pipes[name], rows_of[name])
+        junctions = frozenset(network.node_ids[node] for node in np.flatnonzero(self.unlaid))
+        remove_demands(editor, junctions)
+        return Built(editor.finish(), {}, {}, junctions)
 
     @cached_property
     def units(self) -> dict[Dimension, Unit]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from inpdesign.engine.network import Formula
 from inpdesign.errors import counted, listing
-from inpdesign.inp.moments import clock
+from inpdesign.inp.times import clock
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
 from inpdesign.problem.topology import supplied
@@ -85,8 +85,7 @@ def _off_peak(problem: Problem) -> Iterator[str]:
     def greatest(case: Case) -> float:
         first = network.pattern_start + case.start
         periods = np.arange(first // step, (first + case.duration(network)) // step + 1)
-        factor = (case.conditions.multiplier or network.multiplier) / network.multiplier
-        return float(factor * demands[periods % len(demands)].max())
+        return float(case.conditions.demand_factor * demands[periods % len(demands)].max())
 
     peak, cases = demands.max(), {case.entry: case for case in problem.cases}.values()
     if max(map(greatest, cases)) >= _OFF_PEAK * peak:
@@ -94,7 +93,7 @@ def _off_peak(problem: Problem) -> Iterator[str]:
     time = (int(demands.argmax()) * step - network.pattern_start) % (len(demands) * step)
     own, base = greatest(problem.cases[0]), network.base_demand
     what = "runs only to" if network.duration else "is a steady state at"
-    cure = f'time = "{clock(time)}"' if not network.duration else f'duration = "{clock(time)}"'
+    cure = f'{"duration" if network.duration else "time"} = "{clock(time)}"'
     yield (
         f"{problem.document.name}: the model {what} a pattern factor of {own / base:.3g}, but its "
         f"patterns peak at {peak / base:.3g}, and no case has that demand. To design for the peak, "

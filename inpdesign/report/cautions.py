@@ -7,7 +7,6 @@ import numpy as np
 from inpdesign.engine.project import si_power_scale
 from inpdesign.errors import counted, listing
 from inpdesign.evaluation.assessment import CaseResult
-from inpdesign.inp.moments import clock
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
 
@@ -95,7 +94,10 @@ def _empty_tanks(found: Findings) -> Iterator[str]:
     if not any(own.limit == "tank_level" and own.broken for own in found.after.tightest) and (
         empty := found.empty_tanks
     ):
-        places = (f"{name} at {clock(time)} in case '{case}'" for name, case, time in empty)
+        places = (
+            f"{name} at {found.problem.network.show_time(time)} in case '{case}'"
+            for name, case, time in empty
+        )
         yield f"These tanks run empty: {listing(places, 4)}."
 
 
@@ -216,9 +218,10 @@ def _tanks(found: Findings) -> Iterator[str]:
 
 def _reserves(found: Findings) -> Iterator[str]:
     """The tank rule lets a tank come within millimetres of its bottom."""
+    network = found.problem.network
     unit, empty = found.problem.units["length"], {name for name, _, _ in found.empty_tanks}
     low = [
-        f"{own.tank} has {unit.show(own.level - own.least)} left at {clock(own.time)}"
+        f"{own.tank} has {unit.show(own.level - own.least)} left at {network.show_time(own.time)}"
         + wording.in_case(found.problem, own.case)
         for own in found.tanks
         if own.level - own.least < _NEARLY_EMPTY * (own.most - own.least)

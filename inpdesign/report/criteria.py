@@ -7,7 +7,7 @@ import numpy as np
 
 from inpdesign.errors import counted, listing
 from inpdesign.inp.conditions import STATIC
-from inpdesign.inp.moments import clock
+from inpdesign.inp.times import DAY
 from inpdesign.problem.cases import Case
 from inpdesign.problem.groups import Group
 from inpdesign.problem.model import Problem
@@ -36,7 +36,8 @@ def criteria(problem: Problem) -> dict[str, list[str]]:
     for case in {case.entry: case for case in problem.cases[::-1]}.values():
         own = _limits(problem, case)
         changed = [text for key, text in own.items() if text != general.get(key)]
-        changed += [f"No {key} applies." for key in general.keys() - own.keys()]
+        lifted = (key for key in general if key not in own and not key.startswith("duty"))
+        changed += [f"No {key} applies." for key in lifted]
         cases.append(
             " ".join([f"{case.entry}: {_loading(problem, case, sizes[case.entry])}.", *changed])
         )
@@ -119,6 +120,9 @@ def _limits(problem: Problem, case: Case) -> dict[str, str]:
         found["valve rule"] = (
             "Flow control and sustaining valves that hold their setting today still do."
         )
+    for duty in case.baseline.duties:
+        name, flow = network.node_ids[duty.node], problem.units["flow"].short(duty.least)
+        found[f"duty of {name}"] = f"Reservoir {name} gets a mean inflow of at least {flow}."
     if limits.allowed:
         found["allowance"] = f"The spec allows {listing(_ALLOWED[own] for own in limits.allowed)}."
     return found
@@ -131,7 +135,8 @@ def _tank_rule(problem: Problem, case: Case) -> str:
     if tolerance is None:
         return "Tanks may run empty."
     rule = "No tank runs empty" + ("" if case.lasting else " that does not today")
-    rule += ", with the run repeated for a week" * (case.repeats > 1)
+    if run := case.conditions.long_run:
+        rule += f", and every limit holds, in one unbroken run of {run.seconds / DAY:.3g} days"
     if case.baseline.storage > -np.inf:
         rule += f", and they end within {100 * tolerance:g}% of their volume of today's storage"
     return f"{rule}."
@@ -139,18 +144,22 @@ def _tank_rule(problem: Problem, case: Case) -> str:
 
 def _loading(problem: Problem, case: Case, count: int) -> str:
     network, conditions, units = problem.network, case.conditions, problem.units
-    factor = (conditions.multiplier or network.multiplier) / network.multiplier
+    factor = conditions.demand_factor
     parts = [
         f"{factor:.4g} times the model's demands" if factor != 1 else "the model's own demands"
     ]
-    if conditions.multiplier == STATIC:
+    if factor == STATIC:
         parts = ["no demand"]
+    parts[0] += " (inflows stay as they are)" * (factor != 1 and network.has_inflow)
     if duration := case.duration(network):
-        parts[0] += f" for {duration / 3600:.4g} h" + f" from {clock(case.start)}" * bool(
-            case.start
+        parts[0] += (
+            f" for {duration / 3600:.4g} h"
+            + f" from {network.show_time(case.start)}" * bool(case.start)
         )
     else:
-        parts[0] += f" at {clock(case.start)}" * bool(conditions.moment) + ", as a steady state"
+        parts[0] += (
+            f" at {network.show_time(case.start)}" * bool(conditions.moment) + ", as a steady state"
+        )
     extra = dict(case.demands)
     if case.fire:
         extra[case.fire[0]] -= case.fire[1]
@@ -173,7 +182,22 @@ def _loading(problem: Problem, case: Case, count: int) -> str:
     levels = [
         f"{name} at {level:.4g} {units['length'].name}" for name, level in conditions.tank_levels
     ]
-    return "; ".join(parts + [f"tank {listing(levels, 4)}"] * bool(levels))
+    parts += [f"tank {listing(levels, 4)}"] * bool(levels)
+    return "; ".join(parts + _running_pumps(problem, case))
+
+
+def _running_pumps(problem: Problem, case: Case) -> list[str]:
+    """Which pumps run in the input under a case, in the engine of the EPANET program if it judges."""
+    network, kept_on = problem.network, case.conditions.running
+    if not network.pumps:
+        return []
+    case = next((other for other in problem.second_cases if other.name == case.name), case)
+    names = [network.link_ids[link] for link in case.baseline.running]
+    parts = [f"pumps kept running: {listing(kept_on, 30)}"] * bool(kept_on)
+    if others := [name for name in names if name not in kept_on]:
+        when = " at some time" * bool(case.duration(network))
+        return [*parts, f"pumps that run{when}: {listing(others, 30)}"]
+    return parts or ["no pump runs"]
 
 
 def _group(problem: Problem, group: Group) -> str:

@@ -9,7 +9,6 @@ import numpy as np
 from inpdesign.engine.network import UNBUILT
 from inpdesign.errors import listing
 from inpdesign.evaluation.assessment import Assessment
-from inpdesign.inp.moments import clock
 from inpdesign.problem.cases import BASE
 from inpdesign.report import wording
 from inpdesign.report.charts import COLOURS, Chart, Series, line_chart
@@ -65,7 +64,7 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         pumps=found.pumps,
         pump_charts=pump_charts(found),
         scale={dimension: unit.si for dimension, unit in problem.units.items()},
-        clock=clock,
+        clock=problem.network.show_time,
         listing=listing,
         works=works[:_MOST_ROWS],
         named=any(line.size_name for line in found.lines),
@@ -154,8 +153,8 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
             rows["Usable storage at the end"] = unit.show(float(stored), 0)
         if loading.energy and (value := found.energy_cost_of(assessment)) is not None:
             works = 0.0 if assessment is found.before else found.cost
-            if (missing := loading.energy.missing[0]) >= 0.5:
-                rows["Energy to refill the tanks, a year"] = f"{missing:,.0f} kWh"
+            if abs(missing := loading.energy.missing[0]) >= 0.5:
+                rows["Energy added to compare for the same water, a year"] = f"{missing:,.0f} kWh"
             rows["Energy cost, a year"] = wording.money(problem, loading.energy.cost[0])
             rows["Energy, present value"] = wording.money(problem, value)
             rows["Works"] = wording.money(problem, works)
@@ -186,7 +185,7 @@ def _cases(found: Findings) -> list[dict[str, Any]]:
                 "name": after.name,
                 "ok": after.holds,
                 "node": pressure.item if pressure else "",
-                "time": clock(pressure.time) if pressure else "",
+                "time": problem.network.show_time(pressure.time) if pressure else "",
                 "margin": pressure.margin / scale if pressure else None,
                 "before": before.tightest[0].margin / scale if before and before.tightest else None,
                 "remarks": "; ".join([after.failure, *others] if after.failure else others),

@@ -10,7 +10,7 @@ from inpdesign.arrays import Floats
 from inpdesign.errors import counted
 from inpdesign.evaluation.assessment import Assessment
 from inpdesign.evaluation.programme import Project
-from inpdesign.inp.moments import clock
+from inpdesign.inp.times import clock
 from inpdesign.problem.decisions import Action, Design
 from inpdesign.problem.model import Problem
 from inpdesign.problem.topology import branches

@@ -9,7 +9,7 @@ from inpdesign.evaluation.assessment import CaseResult
 from inpdesign.evaluation.case_check import EpanetWarning, Tightest
 from inpdesign.evaluation.differences import Difference
 from inpdesign.evaluation.slack import Limit
-from inpdesign.inp.moments import clock
+from inpdesign.inp.times import DAY
 from inpdesign.problem.model import Problem
 from inpdesign.report.findings import Findings
 from inpdesign.report.schedule import Line
@@ -28,6 +28,7 @@ LIMIT_NAMES: dict[Limit, str] = {
     "pump_curve": "end of the pump curve",
     "valve_setting": "valve setting",
     "min_resilience": "minimum resilience",
+    "duty": "duty",
 }
 STOP_REASONS = {
     "time_limit": "the time limit was reached",
@@ -69,6 +70,8 @@ def unit_of(problem: Problem, limit: Limit) -> Unit:
         return Unit(f"{units['length'].name}3", units["length"].si ** 3)
     if limit in ("pump_curve", "valve_setting"):
         return Unit("%", 0.01)
+    if limit == "duty":
+        return units["flow"]
     if limit == "min_resilience":
         return Unit("", 1.0)
     if limit.endswith("pressure"):
@@ -86,16 +89,18 @@ def in_case(problem: Problem, name: str) -> str:
     return f" in case '{name}'" if len(problem.cases) > 1 else ""
 
 
-def _when(problem: Problem, time: int, case: str) -> str:
+def _when(problem: Problem, time: int, case: str, day: str = "") -> str:
     """The time and the case, where there is a choice of them."""
-    text = f" at {clock(time)}" if time or problem.network.duration else ""
+    text = f" at {problem.network.show_time(time)}{day}" if time or problem.network.duration else ""
     return text + (f", case '{case}'" if len(problem.cases) > 1 else "")
 
 
 def _circumstances(problem: Problem, tightest: Tightest) -> str:
-    text = _when(problem, tightest.time, tightest.case)
-    if tightest.repeated:
-        text = text.replace(clock(tightest.time), f"{clock(tightest.time)} of the repeated run", 1)
+    if tightest.limit == "duty":  # it is a mean over the run
+        text = in_case(problem, tightest.case)
+    else:
+        day = f" (day {tightest.time // DAY + 1} of the long run)" * tightest.in_long_run
+        text = _when(problem, tightest.time, tightest.case, day)
     return text + f", in EPANET {tightest.engine}" * bool(tightest.engine)
 
 
@@ -109,9 +114,8 @@ def margin(problem: Problem, tightest: Tightest) -> str:
     unit, name = unit_of(problem, limit), LIMIT_NAMES[limit]
     amount = unit.show(size, 3 if size < 0.1 * unit.si else 2 if size < 1000 * unit.si else 0)
     amount = f"under 0.001 {unit.name}" if size < 0.001 * unit.si else amount
-    where = {"tank_level": f"in tank {item}", "storage": "in all tanks"}.get(
-        limit, f"in pipe {item}"
-    )
+    places = {"tank_level": f"in tank {item}", "storage": "in all tanks"}
+    where = (places | {"duty": f"at reservoir {item}"}).get(limit, f"in pipe {item}")
     where = f"at node {item}" if limit.endswith("pressure") else where
     text = f"missed by {amount} {where}" if tightest.broken else f"{amount} to spare {where}"
     if limit == "min_pressure" and tightest.margin < _NO_REAL_PRESSURE:

@@ -14,6 +14,7 @@ from inpdesign.arrays import Floats, Ints
 from inpdesign.evaluation.evaluator import COLUMNS, COUNT, SURCHARGE, TOTAL, WORST
 from inpdesign.evaluation.search_cases import SearchCases
 from inpdesign.evaluation.slack import typical_pressure
+from inpdesign.problem.cases import Case
 from inpdesign.problem.construction import split
 from inpdesign.problem.decisions import Action, Decisions, Design
 from inpdesign.problem.model import Problem
@@ -38,8 +39,8 @@ class Stop(Exception):
     """The search is over. Its argument is the result's `stop_reason`."""
 
 
-class Disagreement(Exception):
-    """The best design fails in the second engine. Its argument is the names of those cases."""
+class Overlooked(Exception):
+    """The best design fails in the second engine, or late in a run. Its argument is those cases."""
 
 
 class UnderRated(Exception):
@@ -140,7 +141,7 @@ class Driver:
         self._observe = observe
         self._next_report = 0.0
         self._solved_elsewhere = 0
-        self._confirmed: Candidate | None = None  # the best that holds in both engines
+        self._confirmed: Candidate | None = None  # the best that holds without shortcuts
         self._take_cases()
 
     def _take_cases(self) -> None:
@@ -154,12 +155,12 @@ class Driver:
         self._next_confirmation = 0.0
 
     def confirm(self, effort: float = np.inf) -> None:
-        """If it is due, check the best design's classes, and solve it in the second engine.
+        """If it is due, check the best design's classes, and solve it without shortcuts.
 
         `effort` is how often the method could have solved every case by now.
 
         Raises:
-            UnderRated, Disagreement: the search must start again.
+            UnderRated, Overlooked: the search must start again.
         """
         best = self.best
         if not best or best.breach or best is self._confirmed or effort < self._next_confirmation:
@@ -169,18 +170,18 @@ class Driver:
             self._next_confirmation = effort + every
         if (raised := self.cases.outclassed(best.design)) is not None:
             raise UnderRated(raised)
-        if names := self.cases.overlooked(best.design):
-            raise Disagreement(names)
+        if failed := self.cases.overlooked(best.design):
+            raise Overlooked(failed)
         self._confirmed = best
 
-    def widen(self, names: list[str]) -> Design:
-        """After a Disagreement, go back to the last design that held in both engines.
+    def widen(self, cases: list[Case]) -> Design:
+        """After Overlooked, go back to the last design that held without the shortcuts.
 
         Returns the one that did not.
         """
         assert self.best
         failed, kept = self.best, self._confirmed
-        self.cases.widen(failed.design, names)
+        self.cases.widen(failed.design, cases)
         judged = self._reopen(failed.design)
         least = kept.cost if kept else np.inf
         self.finalists = [own for own in self.finalists if own.cost >= least]

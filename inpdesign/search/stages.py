@@ -18,8 +18,8 @@ from inpdesign.search.driver import (
     HANDED_OVER,
     Budget,
     Candidate,
-    Disagreement,
     Driver,
+    Overlooked,
     Stop,
     UnderRated,
 )
@@ -43,14 +43,13 @@ def new_driver(
 ) -> Driver:
     """auto's linear programs know no resilience, so it meets that limit in a stage of its own."""
     settings = options.settings
-    if (
-        problem.min_resilience is not None
-        and isinstance(settings, auto.AutoSettings)
-        and settings.linear
-        and not auto.enumerates(problem, budget, settings, options.split_pipes)
-    ):
-        problem = replace(problem, min_resilience=None)
-    cases = SearchCases(problem, before, options.workers)
+    enumerates = False
+    if isinstance(settings, auto.AutoSettings):
+        enumerates = auto.enumerates(problem, budget, settings, options.split_pipes)
+        if settings.linear and not enumerates and problem.min_resilience is not None:
+            problem = replace(problem, min_resilience=None)
+    # A proof of the optimum must rest on the energy of the whole run.
+    cases = SearchCases(problem, before, options.workers, not (enumerates and problem.energy))
     return Driver(cases, budget, began, stop_request, watch)
 
 
@@ -150,8 +149,8 @@ def _searched(
 ) -> str:
     """Returns why the search stopped. Proofs that none can succeed go into `proofs`.
 
-    When its best design fails in the second engine, the search starts again from there, with
-    those cases solved in both. So it does, in higher classes, when a pipe's class is too low.
+    When its best design fails without the search's shortcuts, the search starts again from there,
+    without those. So it does, in higher classes, when a pipe's class is too low.
     """
     problem = driver.problem
     if proofs or (
@@ -169,8 +168,8 @@ def _searched(
                 if reason not in (*OUT_OF_BUDGET, HANDED_OVER):
                     driver.confirm()
                 return reason
-            except Disagreement as disagreement:
-                start = driver.widen(disagreement.args[0])
+            except Overlooked as overlooked:
+                start = driver.widen(overlooked.args[0])
             except UnderRated as raised:
                 driver.start_again(start := raised.args[0])
     finally:

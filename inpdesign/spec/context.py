@@ -13,8 +13,8 @@ from inpdesign.engine.toolkit import Engine
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.files import Files
 from inpdesign.inp.document import Document
-from inpdesign.inp.moments import DAY
 from inpdesign.inp.operation import controlled_mask
+from inpdesign.inp.times import DAY
 from inpdesign.spec.quantities import Dimension, QuantityReader
 from inpdesign.spec.schema import Source
 
@@ -49,7 +49,10 @@ class Context:
         match = re.fullmatch(r"([0-9]{1,5}(?:\.[0-9]*)?) *([a-z]*?)s?", text.strip().lower())
         if not match or match[2] not in _SECONDS or (not match[2] and match[0].endswith("s")):
             raise self.error(
-                f'\'{text}\' is not a time. Write hours and minutes, as in "18:00", or "18 h".',
+                f'\'{text}\' is not a time. Write hours and minutes, as in "18:00", or "18 h".'
+                + (
+                    ' For a time by the clock of the model, write "6 PM".' if "time" in keys else ""
+                ),
                 *keys,
             )
         if not match[2] and float(match[1]):

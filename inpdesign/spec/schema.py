@@ -71,6 +71,7 @@ class LimitsSpec(Section):
     taper: bool = False
     min_resilience: float | None = Field(default=None, ge=0, lt=1)
     storage_tolerance: float = Field(default=0.05, ge=0, le=1)
+    duty: dict[str, Quantity] = {}
 
 
 class PipeChoice(Section):
@@ -103,6 +104,7 @@ class CaseSpec(Section):
     outage: PipeChoice | None = None
     demand_multiplier: float | None = Field(default=None, ge=0, lt=1e12)
     closed: Names = []
+    running: Names = []
     tank_levels: dict[str, Quantity] = {}
     time: Quantity | None = None
     duration: Quantity | None = None

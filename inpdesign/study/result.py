@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from inpdesign.errors import InpDesignError, counted, suggest
-from inpdesign.inp.conditions import under, with_demands
+from inpdesign.inp.conditions import under
+from inpdesign.inp.demands import with_demands
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
 from inpdesign.report import schedule, wording
@@ -206,7 +207,7 @@ class Result:
         for name, case in case_files(found.problem, cases).items():
             if not found.problem.applies(case, found.design.options):
                 continue
-            unit = network.units.flow * (case.conditions.multiplier or network.multiplier)
+            unit = network.units.flow * network.multiplier
             demands = {network.node_ids[node]: flow / unit for node, flow in case.demands.items()}
             conditions = case.conditions_in(network, found.built.duplicates)
             document = under(found.built.document, conditions, found.built.duplicates)

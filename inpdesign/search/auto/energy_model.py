@@ -6,8 +6,8 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.engine.run import Run
-from inpdesign.evaluation.energy import HOURS_A_YEAR, run_energy
-from inpdesign.problem.energy import EnergyPrices
+from inpdesign.evaluation.energy import HOURS_A_YEAR, EnergyMeter
+from inpdesign.evaluation.transfers import time_shares
 from inpdesign.search.auto.response import Response
 from inpdesign.search.auto.sizing import Blend, Sizing
 from inpdesign.search.auto.snapshot import snapshot_of
@@ -19,37 +19,40 @@ _LEAST_LIFT, _LEAST_FLOW = 0.1, 1e-6
 class EnergyModel:
     """For a merged run of the model's own loading. Money is present value."""
 
-    def __init__(self, sizing: Sizing, prices: EnergyPrices, blend: Blend, run: Run) -> None:
-        self._sizing, self._prices, self._blend, self._run = sizing, prices, blend, run
-        self._energy = run_energy(prices, sizing.network, run)
-        self.value = prices.annuity * float(self._energy.cost[0])
+    def __init__(self, sizing: Sizing, meter: EnergyMeter, blend: Blend, run: Run) -> None:
+        problem = sizing.problem
+        assert problem.energy
+        self._sizing, self._prices, self._blend, self._run = sizing, problem.energy, blend, run
+        self.value = problem.energy.annuity * float(meter.of_run(problem.cases[0], run).cost[0])
 
     @cached_property
     def slopes(self) -> Floats:
         """Per decision: what it would cost if its resistance doubled, with flows as they are."""
         sizing, run, network = self._sizing, self._run, self._sizing.network
-        end = run.steps_within(network.duration) - 1
-        share = np.diff(run.times[: end + 1]) / run.times[end] if end else np.ones(1)
-        hourly = run.pump_power[: len(share)] * self._prices.at(network, run.times[: len(share)])
+        share = time_shares(run)
+        hourly = run.pump_power * self._prices.over(network, run.times, share)
+        # Water that a pump does not lift now is lifted later, or is charged as missing.
+        made_up = bool(network.tanks or sizing.problem.cases[0].baseline.duties)
+        flows = share @ run.flows[:, [pump.link for pump in network.pumps]]
+        credit = made_up * (share @ hourly) / np.maximum(flows, _LEAST_FLOW)
         bill = np.cumsum(share * hourly.sum(axis=1))
         slopes = np.zeros(len(sizing.rows))
         chosen = np.searchsorted(bill, (np.arange(_STEPS) + 0.5) / _STEPS * bill[-1])
         for step, times in zip(*np.unique(chosen, return_counts=True), strict=True):
             if (rate := hourly[step].sum()) > 0:
-                slopes += times / _STEPS * bill[-1] / rate * self._at(int(step), hourly[step])
+                slopes += (
+                    times / _STEPS * bill[-1] / rate * self._at(int(step), hourly[step], credit)
+                )
         first = sizing.decisions.first_pipe
         return np.asarray(self._prices.annuity * HOURS_A_YEAR * np.add.reduceat(slopes, first))
 
-    def _at(self, step: int, hourly: Floats) -> Floats:
-        """Per designed pipe, in money an hour."""
+    def _at(self, step: int, hourly: Floats, credit: Floats) -> Floats:
+        """Per designed pipe, in money an hour. `credit` is each pump's mean cost for its flow."""
         sizing, network, links = self._sizing, self._sizing.network, self._sizing.decisions.links
         snapshot = snapshot_of(0, self._run, step, np.empty(0))
         response, pumps = Response(sizing, self._blend, snapshot), [p.link for p in network.pumps]
         lift = np.maximum(-response.drop[pumps], _LEAST_LIFT)
         flow = np.maximum(snapshot.flows[pumps], _LEAST_FLOW)
-        # Water that a pump does not lift now is lifted later, or is missing from a tank.
-        later = network.tanks and (network.duration or self._energy.missing[0])
-        credit = 3600 * float(self._energy.per_volume[0]) if later else 0.0
         per_metre = hourly / lift - (hourly / flow - credit) * response.conductance[pumps]
         worth = np.zeros(len(network.node_ids))
         np.add.at(worth, network.start[pumps], per_metre * (hourly > 0))

@@ -9,6 +9,7 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.network import Kind
 from inpdesign.engine.run import ACTIVE, Detail, Run
+from inpdesign.evaluation.energy import EnergyMeter
 from inpdesign.evaluation.evaluator import (
     CAREFULLY_ALONE,
     COLUMNS,
@@ -18,6 +19,7 @@ from inpdesign.evaluation.evaluator import (
     UNSOLVED,
     Evaluator,
 )
+from inpdesign.evaluation.transfers import inflows, time_shares
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 from inpdesign.search.auto.effort import Effort
@@ -77,7 +79,7 @@ class Observer:
         junctions, links = network.junctions, len(network.kind)
         # A fitted curve ends at zero head, which a pump seldom reaches: verifying will do for it.
         self._pumps = [own for own in network.pumps if len(own.flows) and not own.exponent]
-        valves = any(case.baseline.valves for case in problem.cases)
+        valves = any(case.baseline.valves or case.baseline.duties for case in problem.cases)
         capped = any(min(own.max_velocity, own.max_gradient) < np.inf for own in limits)
         widths = (
             junctions,
@@ -103,6 +105,10 @@ class Observer:
     def pipes_at_nodes(self) -> PipesAtNodes:
         return PipesAtNodes(self.sizing)
 
+    @cached_property
+    def _energy_meter(self) -> EnergyMeter:
+        return EnergyMeter(self.problem, self.problem.network)
+
     def resilience_model(self, seen: Observation) -> ResilienceModel:
         assert seen.weakest
         at = seen.blend, seen.weakest.snapshot, seen.weakest.power
@@ -113,7 +119,7 @@ class Observer:
         if case or not (self.evaluator.has_flow_rules(case) and len(run.times)):
             return
         if self.problem.energy and not (replayed or run.failure):
-            self.energy = EnergyModel(self.sizing, self.problem.energy, blend, run)
+            self.energy = EnergyModel(self.sizing, self._energy_meter, blend, run)
         taper, size = self.problem.taper, np.abs(run.flows[:, self.problem.decisions.links])
         feeders = np.full(size.shape[1], -1)
         if taper:
@@ -156,18 +162,29 @@ class Observer:
             most[pump.link] = pump.max_flow * pump.top_speed
         for valve in baseline.valves:
             least[valve] = max(settings[valve], TRICKLE)
-        return least, most
+        return np.maximum(least, self.duty_flows(case)), most
+
+    def duty_flows(self, case: int) -> Floats:
+        """Per link: the duty of the reservoir that it joins, or 0. No size changes this limit."""
+        network = self.problem.network
+        flows = np.zeros(len(network.kind))
+        for duty in self.problem.cases[case].baseline.duties:
+            flows[(network.start == duty.node) | (network.end == duty.node)] = duty.least
+        return flows
 
     def flow_tables(self, case: int) -> tuple[Floats, Floats]:
         limits, margin = (
             self.problem.cases[case].limits,
             self.evaluator.trials.limit_check(case).flow_margin,
         )
-        return self.sizing.flow_range(
+        least, most = self.sizing.flow_range(
             limits.min_velocity * (1 + margin),
             limits.max_velocity * (1 - margin),
             limits.max_gradient * (1 - margin),
         )
+        if self.problem.cases[case].baseline.duties:
+            least = np.maximum(least, self.duty_flows(case)[:, None])
+        return least, most
 
     def whole(
         self, options: Ints, effort: Effort, most: int, cases: list[int] | None
@@ -288,7 +305,22 @@ class Observer:
         if self.slow.stop > self.slow.start:
             slack = METRES * (flow / np.maximum(least, 1e-30) - 1)
             parts.append(np.where((least > 0) & (flow > 0), slack, np.inf))
-        return self._with_warnings(case, run, np.hstack(parts))
+        return self._with_duties(case, run, self._with_warnings(case, run, np.hstack(parts)))
+
+    def _with_duties(self, case: int, run: Run, slack: Floats) -> Floats:
+        """A duty is a mean, so its slack stands at just one step and link: where most flows in."""
+        network = self.problem.network
+        for duty in self.problem.cases[case].baseline.duties:
+            links = np.flatnonzero((network.start == duty.node) | (network.end == duty.node))
+            entering = run.flows[:, links] * np.where(network.end[links] == duty.node, 1, -1)
+            step, at = np.unravel_index(entering.argmax(), entering.shape)
+            # The few steps of a replay are in no order, and count alike.
+            in_order = bool((np.diff(run.times) > 0).all())
+            shares = time_shares(run) if in_order else np.full(len(slack), 1 / len(slack))
+            delivered = float(shares @ inflows(network, [duty.node], run.flows)[:, 0])
+            slack[:, self.slow.start + links] = np.inf
+            slack[step, self.slow.start + links[at]] = METRES * (delivered / duty.least - 1)
+        return slack
 
     def _with_warnings(self, case: int, run: Run, slack: Floats) -> Floats:
         """A flow control valve has the head that it throttles to spare, until it runs short."""

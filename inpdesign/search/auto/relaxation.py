@@ -218,6 +218,7 @@ class _Builder:
             slack, decision = snapshot.slack[part][links], self.sizing.decision_of[links]
             gain = direction * METRES / np.clip(limit[links], 1e-9, 1e9)
             own = gain * np.abs(snapshot.flows[links]) / FLOW_POWER * (decision >= 0)
+            own *= (direction < 0) | (limit > observer.duty_flows(snapshot.case))[links]
             rows = program.rows(own * self.grown[decision] - slack, np.full(len(links), np.inf))
             program.put(rows, flows[links], gain * signed_unit[links])
             program.put(rows[:, None], self.steps[decision], own[:, None] * self.growth[decision])

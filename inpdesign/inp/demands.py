@@ -1,0 +1,64 @@
+"""Changing the demands in a network's text. All figures are in the file's units."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from inpdesign.inp.document import Document, Row
+from inpdesign.inp.editor import Editor, number
+
+
+class _Demand(NamedTuple):
+    row: Row
+    column: int
+    base: float
+    is_inflow: bool  # a well or an import, and no customer
+
+
+def _demands(document: Document) -> Iterator[_Demand]:
+    """Every demand that is not zero. A pattern of negative factors turns its sign round."""
+    pattern_totals: dict[str, float] = defaultdict(float)
+    for row in document.rows("PATTERNS"):
+        pattern_totals[row.words[0]] += sum(map(float, row.words[1:]))
+    for section, column in (("JUNCTIONS", 2), ("DEMANDS", 1)):
+        for row in document.rows(section):
+            if len(row.words) <= column or row.words[0] not in document.nodes:
+                continue
+            if base := float(row.words[column]):
+                pattern = "".join(row.words[column + 1 : column + 2])
+                yield _Demand(row, column, base, (base < 0) != (pattern_totals[pattern] < 0))
+
+
+def scale_demands(editor: Editor, customers: float, inflows: float) -> None:
+    """Multiply customers' demands by one factor, and the inflows of wells by another."""
+    for demand in _demands(editor.document):
+        if (factor := inflows if demand.is_inflow else customers) != 1:
+            editor.set_word(demand.row, demand.column, number(demand.base * factor))
+
+
+def remove_demands(editor: Editor, junctions: Collection[str]) -> None:
+    """Let no water leave or enter at these junctions."""
+    for demand in _demands(editor.document):
+        if demand.row.words[0] in junctions:
+            editor.set_word(demand.row, demand.column, "0")
+    for row in editor.document.rows("EMITTERS"):
+        if row.words[0] in junctions:
+            editor.comment_out(row)
+
+
+def with_demands(document: Document, demands: dict[str, float]) -> Document:
+    """The network with these constant base demands added, on a flat pattern."""
+    if not demands:
+        return document
+    editor = Editor(document)
+    flat = editor.new_id("constant", "")
+    editor.add("PATTERNS", [flat, "1"])
+    listed = {row.words[0] for row in document.rows("DEMANDS")}
+    for row in document.rows("JUNCTIONS"):
+        node = row.words[0]
+        if node in demands:
+            # A row in [DEMANDS] replaces the junction's demand, so that must move too.
+            if node not in listed and len(row.words) > 2:
+                editor.add("DEMANDS", [node, *row.words[2:4]])
+            editor.add("DEMANDS", [node, number(demands[node]), flat], "extra")
+    return editor.finish()
