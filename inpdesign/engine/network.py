@@ -87,6 +87,7 @@ class Tank:
     highest: float
     heads: Floats  # with `volumes`, its shape
     volumes: Floats
+    overflows: bool  # when it is full, it spills instead of shutting its inlet
 
     def volume(self, head: Floats | float) -> Floats:
         return np.asarray(np.interp(head, self.heads, self.volumes))
@@ -213,7 +214,7 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
         ends[1, i] = handle.integer("getlinknodes", i + 1, ctypes.byref(start)) - 1
         ends[0, i] = start.value - 1
     patterns = [np.ones(1)] + [
-        _pattern(handle, i + 1) for i in range(handle.integer("getcount", 3))
+        read_pattern(handle, i + 1) for i in range(handle.integer("getcount", 3))
     ]
     demands = [
         (
@@ -320,12 +321,12 @@ def _period_demands(
     return sum((total * np.resize(own, periods) for total, own in used), np.zeros(periods))
 
 
-def _pattern(handle: Handle, index: int) -> Floats:
+def read_pattern(handle: Handle, index: int) -> Floats:
     periods = range(1, handle.integer("getpatternlen", index) + 1)
     return np.array([handle.real("getpatternvalue", index, period) for period in periods] or [1.0])
 
 
-def _curve(handle: Handle, index: int) -> Floats:
+def read_curve(handle: Handle, index: int) -> Floats:
     """Two rows: x and y."""
     points = np.empty((2, handle.integer("getcurvelen", index) if index else 0))
     for i in range(points.shape[1]):
@@ -341,11 +342,13 @@ def _tank(handle: Handle, node: int, bottom: float, units: Units) -> Tank:
         for what in (Node.TANK_LEVEL, Node.MIN_LEVEL, Node.MAX_LEVEL, Node.TANK_DIAMETER)
     )
     if curve := int(handle.real("getnodevalue", node + 1, Node.VOLUME_CURVE)):
-        levels, volumes = _curve(handle, curve) * [[units.length], [units.length**3]]
+        levels, volumes = read_curve(handle, curve) * [[units.length], [units.length**3]]
     else:
         levels = np.array([0.0, highest + 1])
         volumes = levels * math.pi * diameter**2 / 4
-    return Tank(node, bottom + initial, bottom + lowest, bottom + highest, bottom + levels, volumes)
+    overflows = bool(handle.real("getnodevalue", node + 1, Node.CAN_OVERFLOW))
+    heads = bottom + initial, bottom + lowest, bottom + highest
+    return Tank(node, *heads, bottom + levels, volumes, overflows)
 
 
 def _pump(handle: Handle, link: int, units: Units, patterns: list[Floats]) -> Pump:
@@ -353,7 +356,7 @@ def _pump(handle: Handle, link: int, units: Units, patterns: list[Floats]) -> Pu
         handle.real("getlinkvalue", link + 1, what)
         for what in (Link.HEAD_CURVE, Link.PATTERN, Link.INITIAL_SETTING)
     )
-    flows, heads = _curve(handle, int(curve)) * [[units.flow], [units.length]]
+    flows, heads = read_curve(handle, int(curve)) * [[units.flow], [units.length]]
     if len(flows) == 1:  # EPANET's three points for a one-point curve
         flows, heads = flows * [0, 1, 2], heads * [1.33334, 1, 0]
     price, tariff = (

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from inpdesign.engine.scratch import temporary_folder
+from inpdesign.engine.scratch import temporary_folder, write
 from inpdesign.engine.toolkit import Engine, library
 
 # It imports nothing of ours, so that it starts in a few hundredths of a second.
@@ -36,7 +36,7 @@ def _crashes(text: str, engine: Engine) -> bool:
     if (key := hashlib.sha256(data + engine.encode()).digest()) not in _known:
         command = [sys.executable, "-I", "-S", "-c", _SCRIPT, str(Path(path).resolve())]
         with temporary_folder() as folder:
-            (folder / "n.inp").write_bytes(data)
+            write(folder / "n.inp", data)
             try:
                 done = subprocess.run(command, cwd=folder, input=b"", capture_output=True)
             except OSError:  # where no process can be started, there is no way to know

@@ -12,6 +12,12 @@ from pathlib import Path
 
 from inpdesign.errors import InpDesignError
 
+_VARIABLE = "TEMP" if sys.platform == "win32" else "TMPDIR"
+
+
+class NoScratch(InpDesignError):
+    """Temporary files cannot be written."""
+
 
 def narrow(path: Path) -> bytes:
     """A path for C's fopen, which on Windows takes only the characters of the code page."""
@@ -38,11 +44,21 @@ def new_folder() -> Path:
             narrow(folder)
             folder.mkdir(mode=0o700)
             return folder
-    name = "TEMP" if sys.platform == "win32" else "TMPDIR"
-    raise InpDesignError(
-        f"There is no folder for temporary files. Set {name} to one that you may write to, with "
-        "only plain letters in its path."
+    raise NoScratch(
+        f"There is no folder for temporary files. Set {_VARIABLE} to one that has free space and "
+        "that you may write to, with only plain letters in its path."
     )
+
+
+def write(path: Path, data: bytes) -> None:
+    """Write a file in a temporary folder."""
+    try:
+        path.write_bytes(data)
+    except OSError as error:
+        raise NoScratch(
+            f"{path.parent.parent}: cannot write a temporary file here ({error.strerror}). Free "
+            f"some space on that disk, or set {_VARIABLE} to a folder on another."
+        ) from None
 
 
 def remove(folder: Path) -> None:

@@ -41,6 +41,7 @@ class Node(IntEnum):
     VOLUME_CURVE = 19
     MIN_LEVEL = 20
     MAX_LEVEL = 21
+    CAN_OVERFLOW = 26
 
 
 class Link(IntEnum):
@@ -56,7 +57,9 @@ class Link(IntEnum):
     ENERGY = 13
     PATTERN = 15
     STATE = 16  # EN_PUMP_STATE, which any link has
+    POWER = 18
     HEAD_CURVE = 19
+    EFFICIENCY_CURVE = 20
     ENERGY_PRICE = 21
     PRICE_PATTERN = 22
     LEAK_AREA = 26
@@ -152,7 +155,7 @@ class Handle:
         self.library, self.brief = library(engine), library(engine, brief_calls=True)
         with scratch.temporary_folder() as folder:
             network, report = folder / "n.inp", folder / "n.rpt"
-            network.write_text(text, encoding="ascii")
+            scratch.write(network, text.encode("ascii"))
             self.pointer, code = _open(self.library, network, os.devnull.encode())
             if code > 100:
                 _close(self.library, self.pointer)

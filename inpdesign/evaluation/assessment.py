@@ -8,7 +8,13 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.network import Network
 from inpdesign.engine.toolkit import Engine
-from inpdesign.evaluation.case_check import CaseCheck, EpanetWarning, Tightest, check_case
+from inpdesign.evaluation.case_check import (
+    CaseCheck,
+    EmptyTank,
+    EpanetWarning,
+    Tightest,
+    check_case,
+)
 from inpdesign.evaluation.differences import NOTICEABLE, Difference, difference
 from inpdesign.evaluation.envelope import Envelope, envelope
 from inpdesign.evaluation.fire_flow import Available, FireFlows
@@ -18,6 +24,7 @@ from inpdesign.evaluation.resilience import Resilience
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import ROUNDING, Limit
 from inpdesign.evaluation.sweep import sweep, threads_for
+from inpdesign.evaluation.tank_checks import Imbalance, Seesaw, imbalances, seesaw
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
@@ -57,6 +64,8 @@ class CaseResult:
     failures: int  # its part of the shortfall
     resilience: float  # NaN if it is not solved
     relief: Floats | None  # per project, if there are several
+    empty_tank: EmptyTank | None
+    imbalances: list[Imbalance]
 
     @property
     def name(self) -> str:
@@ -155,6 +164,12 @@ def assess(
     return found
 
 
+def seesaw_in(problem: Problem, built: Built, solved: Assessment) -> Seesaw | None:
+    """The tanks of a solved network that swing because its time step is too long, if any do."""
+    base = solved.cases[0].operation
+    return seesaw(problem, built, base.tank_levels[: base.end + 1]) if base else None
+
+
 def _note_held(found: dict[int, HeldNode], case: Case, held: Ints, low: Floats) -> None:
     if not held.size:
         return
@@ -190,9 +205,13 @@ class _CaseSolver:
         checks = [check_case(problem, simulator, case, self._resilience) for case in cases]
         apart = difference(problem.network, layout, *checks) if len(checks) > 1 else None
         available = None
-        if fire_flows:  # the second engine is worth asking only if it differs
-            differs = (apart and apart.served > NOTICEABLE) or checks[0].holds != checks[-1].holds
-            available = min(map(fire_flows.available, checks if differs else checks[:1]))
+        if fire_flows:
+            differ = (apart and apart.served > NOTICEABLE) or checks[0].holds != checks[-1].holds
+            available = fire_flows.available(checks[0])
+            # One solve shows whether the second engine agrees at that flow too.
+            for check in checks[1:]:
+                if differ or not fire_flows.gives(check, available.flow):
+                    available = min(available, fire_flows.available(check))
         solved = [own for own in checks if len(own.run.times)]
         envelopes = (envelope(layout, own.case, number, own.run, own.pressure) for own in solved)
         worst = reduce(Envelope.merged, envelopes) if solved else None
@@ -216,6 +235,8 @@ class _CaseSolver:
             max(own.failures for own in checks),
             min((own.resilience for own in solved), default=np.nan),
             relief(grouping, simulator, cases[0], shown.run) if grouping and shown else None,
+            next((check.empty_tank for check in checks[::-1] if check.empty_tank), None),
+            [tank for check in solved for tank in imbalances(layout, check.run, check.engine)],
         )
         held = np.array(sorted({node for case in cases for node in case.baseline.held}), np.intp)
         loading = own_loading(problem, simulator, shown.case, shown.run) if shown else None

@@ -23,6 +23,7 @@ from inpdesign.problem.cases import BASE, Baseline, Case
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
+from inpdesign.problem.supply import unsupplied
 
 _AS_TODAY = 1.5 * PRESSURE_MARGIN  # "no worse than today" allows for the solver's own noise
 _FLOOR_ALLOWANCE = 3.0  # metres below its own best that a junction with no minimum may fall
@@ -165,7 +166,8 @@ class _Baselines:
         lowest = np.where(idle, np.inf, pressures).min(axis=0)
         highest = np.where(idle, -np.inf, pressures).max(axis=0)
         held = (lowest < asked) & case.limits.hold
-        if held.any():
+        if held.any():  # a junction that gets no water at all has no pressure to be held at
+            held &= ~unsupplied(self.problem, case)[: network.junctions]
             held &= self._lowest_with_largest_pipes(case) < asked + PRESSURE_MARGIN
         # Below zero a tap draws nothing, whatever it does today.
         least = np.where(customers, np.minimum(asked, 0.0), -np.inf)

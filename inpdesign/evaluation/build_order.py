@@ -15,12 +15,20 @@ class BuildOrder:
     """Each step takes the project that mends most failures for its cost.
 
     Where a case needs several, none of which mends it alone, they are weighed together.
-    `ruled` is what each project mends that takes no solving.
+    `ruled` is what each project mends that takes no solving. The `first` projects come before
+    all others.
     """
 
     def __init__(
-        self, designs: PartialDesigns, needs: Needs, today: Ints, costs: Floats, ruled: Ints
+        self,
+        designs: PartialDesigns,
+        needs: Needs,
+        today: Ints,
+        costs: Floats,
+        ruled: Ints,
+        first: Bools,
     ) -> None:
+        self._first = first
         self._designs, self._needs, self._ruled = designs, needs, ruled
         self._costs, self._now = np.maximum(costs, _FREE), today.copy()
         self._built = np.zeros(len(costs), dtype=bool)
@@ -46,6 +54,8 @@ class BuildOrder:
             yield project, int(now.sum())
 
     def _next(self) -> int:
+        if (due := self._first & ~self._built).any():
+            return int(np.where(due, self._costs, np.inf).argmin())
         guess = np.where(self._built, -np.inf, self._guess - 1e-15 * self._costs)
         best, chosen = 0.0, ~self._built
         for hope, bundle, cases in self._candidates():

@@ -5,15 +5,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats
-from inpdesign.engine.run import Detail, Run, SolverWarning, Trouble
+from inpdesign.engine.run import CLOSED, Detail, Run, SolverWarning, Trouble
 from inpdesign.engine.toolkit import Engine
 from inpdesign.errors import listing
 from inpdesign.evaluation.resilience import Resilience, run_slack
 from inpdesign.evaluation.shortfall import failures
 from inpdesign.evaluation.simulator import Simulator
-from inpdesign.evaluation.slack import Limit, LimitCheck, Slack
+from inpdesign.evaluation.slack import EMPTY, Limit, LimitCheck, Slack
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
+from inpdesign.problem.supply import cause
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,15 @@ class EpanetWarning:
 
 
 @dataclass(frozen=True)
+class EmptyTank:
+    """A tank that has run empty when its case first fails, and so is the likely cause."""
+
+    tank: str
+    case: str
+    time: int
+
+
+@dataclass(frozen=True)
 class CaseCheck:
     case: Case
     run: Run
@@ -57,6 +67,7 @@ class CaseCheck:
     warnings: list[EpanetWarning] = field(default_factory=list)
     failures: int = 1
     resilience: float = np.nan
+    empty_tank: EmptyTank | None = None
 
     @property
     def engine(self) -> Engine:
@@ -92,7 +103,7 @@ def check_case(
         dry = cut_off & (run.demands[:, junctions] > 0) & (network.emitters == 0)
         dry |= cut_off.all(axis=0) & (network.emitters > 0) & ~simulator.unlaid
         pressure[cut_off], pressure[dry] = np.inf, -np.inf
-        fault = fault or _dry_nodes(problem, case, run, dry)
+        fault = fault or _dry_nodes(problem, simulator, case, run, dry)
     measured = list(check.read_run(run, cut_off))
     step, index = resilience.of_run(case, run)
     if problem.min_resilience is not None:
@@ -105,6 +116,7 @@ def check_case(
         warnings=_warnings(simulator, found),
         failures=failures(case, measured, bool(fault or run.failure)),
         resilience=index,
+        empty_tank=_empty_tank(problem, simulator, found, measured),
     )
 
 
@@ -133,15 +145,36 @@ def tightest_of(
     )
 
 
-def _dry_nodes(problem: Problem, case: Case, run: Run, dry: Bools) -> str:
+def _dry_nodes(problem: Problem, simulator: Simulator, case: Case, run: Run, dry: Bools) -> str:
     """EPANET shows a normal pressure at a cut-off node whose demand is tiny."""
     if not dry.any():
         return ""
-    step = dry.any(axis=1).argmax()
-    names = listing(problem.network.node_ids[node] for node in np.flatnonzero(dry[step]))
-    return (
-        f"closed links cut off {names} at {problem.network.show_time(case.start + run.times[step])}"
-    )
+    step, layout = dry.any(axis=1).argmax(), simulator.network
+    nodes = np.flatnonzero(dry[step])
+    cut_off = np.isin(np.arange(len(layout.node_ids)), simulator.nodes[nodes])
+    names = listing(problem.network.node_ids[node] for node in nodes)
+    time = problem.network.show_time(case.start + run.times[step])
+    why = cause(layout, run.status[step] != CLOSED, cut_off)
+    return f"no water reaches {names} at {time}, because {why}"
+
+
+def _empty_tank(
+    problem: Problem, simulator: Simulator, found: CaseCheck, measured: list[Slack]
+) -> EmptyTank | None:
+    """The tank, if any, that is empty when the case first fails."""
+    network, run = problem.network, found.run
+    failing = np.any([(slack.values < 0).any(axis=1) for slack in measured], axis=0)
+    failing |= (found.pressure == -np.inf).any(axis=1)
+    if len(run.times) < 2 or not (failing.any() or run.failure):
+        return None
+    first = int(failing.argmax()) if failing.any() else len(failing) - 1
+    for tank in network.tanks:
+        is_empty = run.heads[: first + 1, simulator.nodes[tank.node]] < tank.lowest + EMPTY
+        if is_empty[-1] and not is_empty.all():
+            step = np.flatnonzero(~is_empty)[-1] + 1
+            time = found.case.start + int(run.times[step])
+            return EmptyTank(network.node_ids[tank.node], found.case.name, time)
+    return None
 
 
 def _left_open(problem: Problem, simulator: Simulator, case: Case, run: Run) -> str:

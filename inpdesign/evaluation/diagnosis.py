@@ -18,6 +18,7 @@ from inpdesign.inp.document import is_number
 from inpdesign.inp.operation import Switches, switches
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
+from inpdesign.problem.supply import cause, cure, unsupplied
 from inpdesign.problem.topology import branches, neighbours, supplied
 
 _CERTAIN = 0.01  # metres: well beyond the solver's error
@@ -75,14 +76,14 @@ def island_obstacles(problem: Problem) -> list[Obstacle]:
 
 def _cut_off(problem: Problem, index: int) -> Obstacle | None:
     network, case = problem.network, problem.cases[index]
-    fed = supplied(network, problem.usable(case))[: network.junctions]
-    nodes = np.flatnonzero(case.customers(network) & ~fed)
-    if not nodes.size:
+    dry = unsupplied(problem, case)
+    dry[: network.junctions] &= case.customers(network)
+    if not (names := [network.node_ids[node] for node in np.flatnonzero(dry)]):
         return None
-    names = [network.node_ids[node] for node in nodes]
+    state = network, problem.usable(case), dry
     message = (
-        f"in case '{case.name}', closed links cut {counted(len(names), 'node')} with demand off "
-        f"from every source: {listing(names)}. Open a path to them."
+        f"in case '{case.name}', no water can reach {counted(len(names), 'node')} with demand, "
+        f"because {cause(*state)}: {listing(names)}. {cure(*state)}"
     )
     return Obstacle(case.name, "cut off", names, 0.0, message)
 
@@ -183,7 +184,7 @@ class _Bound:
     def _switches(self) -> defaultdict[str, Switches]:
         return switches(self.problem.document)
 
-    def _obstacle(self, cause: str, nodes: Bools, lacking: Floats, reason: str) -> Obstacle:
+    def _obstacle(self, kind: str, nodes: Bools, lacking: Floats, reason: str) -> Obstacle:
         order = [node for node in np.argsort(-lacking) if nodes[node]]
         names = [self.problem.network.node_ids[node] for node in order]
         worst = float(lacking[order[0]])
@@ -192,7 +193,7 @@ class _Bound:
             f"in case '{self.case.name}', {counted(len(names), 'node')} cannot reach the minimum "
             f"pressure: {listing(names)}. Node {names[0]} is at least {amount} short, {reason}."
         )
-        return Obstacle(self.case.name, cause, names, worst, message)
+        return Obstacle(self.case.name, kind, names, worst, message)
 
     def _branch_flows(self, step: int) -> Floats:
         """The flow that each branch carries in any design; 0 for other links."""

@@ -1,5 +1,6 @@
 """Available fire flow: the most that a hydrant gives before the first limit of its case breaks."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -55,20 +56,30 @@ class FireFlows:
         project = self._simulator.loaded(replace(case, demands=demands))
         return project.run(Detail.FLOWS if case.limits.on_pipes else Detail.HEADS, fresh)
 
+    def gives(self, solved: CaseCheck, flow: float) -> bool:
+        """Whether a hydrant gives this flow, to within the tolerance of the trials."""
+        if not 0 < flow < np.inf:
+            return not flow
+        run = self._solve(solved.case, flow * (1 - _TOLERANCE))
+        return _holds(_least(self._measuring(solved)(run)))
+
+    def _measuring(self, solved: CaseCheck) -> Callable[[Run], list[Slack]]:
+        case, cut_off = solved.case, solved.cut_off
+        check = self._without_holds(case) if case.baseline.held else solved.check
+        return partial(_measure, check, np.asarray(cut_off.all(axis=0) & bool(len(cut_off))))
+
     def available(self, solved: CaseCheck) -> Available:
         """The flow is 0 if a limit breaks with no fire at all.
 
         Each limit's slack is extrapolated from the last two trials, and the first to reach zero
         gives the next trial. Bisection takes over when that would leave the bracket.
         """
-        case, check, run, cut_off = solved.case, solved.check, solved.run, solved.cut_off
+        case, run, cut_off = solved.case, solved.run, solved.cut_off
         assert case.fire
         asked = flow = case.fire[1]
         if asked <= 0 or cut_off[:, case.fire[0]].any():
             return Available(0.0)
-        if case.baseline.held:
-            check = self._without_holds(case)
-        measure = partial(_measure, check, np.asarray(cut_off.all(axis=0) & bool(len(cut_off))))
+        measure = self._measuring(solved)
         idle, measured = measure(self._without_fire(case)), measure(run)
         if not (_holds(_least(idle)) or _holds(_least(measured))):
             return self._named(0.0, idle)

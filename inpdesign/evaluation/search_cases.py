@@ -12,9 +12,12 @@ import numpy as np
 
 from inpdesign.engine.toolkit import Engine
 from inpdesign.evaluation.assessment import Assessment, CaseResult, assess
+from inpdesign.evaluation.diagnosis import Obstacle
 from inpdesign.evaluation.differences import APART, Difference
 from inpdesign.evaluation.evaluator import Evaluator
+from inpdesign.evaluation.reachable import within_reach
 from inpdesign.evaluation.search_options import SearchOptions
+from inpdesign.evaluation.simulator import Simulator
 from inpdesign.inp.times import DAY
 from inpdesign.problem.cases import Case
 from inpdesign.problem.construction import construct
@@ -104,6 +107,15 @@ class SearchCases:
             return case
         most = np.minimum(case.limits.max_pressure, self.options.ceilings)
         return replace(case, limits=replace(case.limits, max_pressure=most))
+
+    def give_up(self, obstacles: list[Obstacle]) -> None:
+        """From now on, ask only for what can be had in spite of these proofs."""
+        whole, causes = self._whole, {obstacle.cause for obstacle in obstacles}
+        built = construct(whole, Design(whole.decisions.largest))
+        largest = Simulator(whole, built, whole.roughness_scale)
+        self._first = [within_reach(whole, largest, case, causes) for case in self._first]
+        self._second = [within_reach(whole, largest, case, causes) for case in self._second]
+        vars(self).pop("_without_shortcuts", None)
 
     def outclassed(self, design: Design) -> Design | None:
         """If a design's pressures rule out one of its pipes: the nearest in the new options."""

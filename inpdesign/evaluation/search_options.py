@@ -11,7 +11,6 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.evaluation.assessment import Assessment, assess
 from inpdesign.evaluation.pipe_pressures import is_static_highest, pipe_pressures
-from inpdesign.inp.works import Built
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
@@ -27,8 +26,7 @@ class SearchOptions:
         self.ceilings = np.full(problem.network.junctions, np.inf)  # pressures
         self._pressures = np.zeros(len(decisions.links))
         if decisions.is_rated and decisions.rehabilitates and not self.exact:
-            today = Built(problem.document, {}, {})
-            self._pressures = pipe_pressures(problem, today, before).highest
+            self._pressures = pipe_pressures(problem, problem.today, before).highest
         elif decisions.is_rated:
             largest = construct(problem, Design(decisions.largest))
             self._pressures = pipe_pressures(problem, largest).highest
@@ -36,7 +34,8 @@ class SearchOptions:
         self._restrict()
 
     def _restrict(self) -> None:
-        self._allowed = allowed_options(self._problem, self._pressures)
+        self._allowed, has_optimum = allowed_options(self._problem, self._pressures)
+        self.allow_proof = has_optimum and self.exact  # of the optimum, or that there is no design
         self.decisions, self._columns = self._problem.decisions.only(self._allowed)
 
     def in_problem(self, design: Design) -> Design:

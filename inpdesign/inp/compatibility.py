@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from inpdesign.inp.document import LINK_SECTIONS, NODE_SECTIONS, Document, data_part, is_number
+from inpdesign.inp.program import read_differently
 
 _SI_FLOWS = ("LPS", "LPM", "MLD", "CMH", "CMD", "CMS", "SI")
 _MAX_LINE_BYTES = 1022
@@ -15,7 +16,11 @@ def is_si(document: Document) -> bool:
 def warnings(document: Document) -> list[str]:
     """One warning for each kind of trouble, at its first line."""
     first: dict[str, int] = {}
-    for index, message in (*_rejected(document), *_read_otherwise(document)):
+    for index, message in (
+        *_rejected(document),
+        *_read_otherwise(document),
+        *read_differently(document),
+    ):
         first.setdefault(message, index)
     return [f"{document.place(index)}: {message}" for message, index in first.items()]
 

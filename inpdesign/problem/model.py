@@ -150,6 +150,11 @@ class Problem:
         return controlled_mask(self.document, self.network.link_ids)
 
     @cached_property
+    def switched_links(self) -> frozenset[str]:
+        """The IDs of the links that [STATUS], a control or a rule names."""
+        return frozenset(switches(self.document))
+
+    @cached_property
     def taper(self) -> Taper | None:
         base = self.cases[0]
         asked = base.name == BASE and base.limits.spec.taper

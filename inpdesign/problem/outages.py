@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.arrays import Bools, Floats
 from inpdesign.engine.network import Network
-from inpdesign.problem.topology import branches
+from inpdesign.problem.topology import branches, supply_tree
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def essential_pipes(
     a pump or a valve.
     """
     count = network.junctions
-    order, parent = _supply_tree(network, usable)
+    order, parent = supply_tree(network, usable, network.one_way)
     beyond = np.zeros((len(parent), 3))  # per node and all that it feeds in the tree
     beyond[:count] = np.column_stack((np.ones(count), demand, network.has_demand))
     for node in order[:0:-1].tolist():
@@ -44,7 +44,9 @@ def essential_pipes(
         leading[parent[node]] |= leading[node]
     for link in links:
         if in_tree[link] and leading[fed[link]]:
-            left = _supply_tree(network, usable & (np.arange(len(usable)) != link))[0]
+            left = supply_tree(network, usable & (np.arange(len(usable)) != link), network.one_way)[
+                0
+            ]
             dry = np.setdiff1d(order, left)
             lost[link] = len(dry), demand[dry].sum(), network.has_demand[dry].sum()
     alone = branches(network, np.ones(len(usable), dtype=bool))
@@ -53,21 +55,3 @@ def essential_pipes(
         for link in links
         if alone[link] or lost[link, 2]
     ]
-
-
-def _supply_tree(network: Network, usable: Bools) -> tuple[Ints, Ints]:
-    """The nodes that water can reach, nearest first, and each one's parent.
-
-    The root is one more node, which feeds every reservoir and tank.
-    """
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import breadth_first_order
-
-    root, both = len(network.node_ids), usable & ~network.one_way
-    sources = np.arange(network.junctions, root)
-    tails = np.r_[network.start[usable], network.end[both], np.full(len(sources), root)]
-    heads = np.r_[network.end[usable], network.start[both], sources]
-    ends = tails.astype(np.int32), heads.astype(np.int32)
-    graph = csr_array((np.ones(len(tails)), ends), shape=(root + 1, root + 1))
-    order, parent = breadth_first_order(graph, root)
-    return order.astype(np.intp), parent.astype(np.intp)

@@ -61,6 +61,14 @@ class Grouping:
         return self.total(self._must_be_laid).astype(np.intp)
 
     @cached_property
+    def joins_new_nodes(self) -> Bools:
+        """It lays pipes to junctions that today's network does not reach."""
+        problem, network, links = self.problem, self.problem.network, self.problem.decisions.links
+        unlaid = np.flatnonzero(problem.unlaid)
+        at_new_node = np.isin(network.start[links], unlaid) | np.isin(network.end[links], unlaid)
+        return self.total(at_new_node & np.isin(links, network.placeholders)) > 0
+
+    @cached_property
     def tied(self) -> Bools:
         """A rule on sizes, energy, or the spec's own Hazen-Williams constant may ask for it."""
         problem, owner = self.problem, self.problem.decisions.owner

@@ -52,6 +52,8 @@ def recognise(problem: Problem, written: Network, name: str) -> Recognised:
             share[owner] = written.length[tails[link]] / network.length[link]
         if not possible[owner].any():
             raise matcher.refusal(now[link], "is none of the options that the spec gives it")
+    sound = possible & np.logical_and.reduceat(~decisions.too_small, decisions.first_pipe)
+    possible = np.where(sound.any(axis=1, keepdims=True), sound, possible)
     options = np.where(possible, decisions.cost, np.inf).argmin(axis=1)
     design = (
         Design(options, np.where(share > 0, second, options), share) if tails else Design(options)

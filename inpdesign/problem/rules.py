@@ -10,6 +10,7 @@ from inpdesign.problem.decisions import Decisions, Design
 from inpdesign.problem.model import Problem
 from inpdesign.problem.options import SAME_SIZE
 from inpdesign.problem.taper import Taper
+from inpdesign.problem.topology import branches
 
 _CLOSE = 1e-3  # metres: EPANET's static heads are no more exact
 
@@ -35,51 +36,95 @@ def _holding(problem: Problem, pressures: Floats) -> Bools:
     return problem.decisions.rating >= pressures[:, None] + problem.cases[0].limits.surge - _CLOSE
 
 
-def allowed_options(problem: Problem, pressures: Floats) -> Bools:
+def allowed_options(problem: Problem, pressures: Floats) -> tuple[Bools, bool]:
     """Per decision and option: worth a search, if the designed pipes have these pressures.
 
-    Where no class holds, the highest stands in, so that there is a closest design to show.
+    Also returns whether the cheapest design is certain to be among them. Where no class holds,
+    the highest stands in, so that there is a closest design to show.
     """
     decisions = problem.decisions
-    real = np.arange(decisions.cost.shape[1]) < decisions.counts[:, None]
-    real &= _in_all_pipes(decisions, ~decisions.too_small)
-    if not decisions.is_rated:
-        return real
-    rating = np.where(real, decisions.rating[decisions.first_pipe], -np.inf)
-    allowed = real & _in_all_pipes(decisions, _holding(problem, pressures))
-    allowed |= ~allowed.any(axis=1, keepdims=True) & (rating == rating.max(axis=1, keepdims=True))
-    return np.asarray(allowed & ~_outclassed(decisions, allowed))
+    allowed = np.arange(decisions.cost.shape[1]) < decisions.counts[:, None]
+    allowed &= _in_all_pipes(decisions, ~decisions.too_small)
+    if decisions.is_rated:
+        rating = np.where(allowed, decisions.rating[decisions.first_pipe], -np.inf)
+        highest = rating == rating.max(axis=1, keepdims=True)
+        allowed &= _in_all_pipes(decisions, _holding(problem, pressures))
+        allowed |= ~allowed.any(axis=1, keepdims=True) & highest
+    allowed &= ~_has_cheaper_double(decisions, allowed)
+    if not decisions.is_rated or _may_need_narrow_pipes(problem):
+        return allowed, True
+    outclassed = _outclassed(decisions, allowed)
+    # On a loop, a narrower pipe can steer the water to where it is needed.
+    looped = ~branches(problem.network, problem.usable(problem.cases[0]))[decisions.links]
+    return allowed & ~outclassed, not outclassed[decisions.owner[looped]].any()
+
+
+def _alike(decisions: Decisions, options: Ints) -> Bools:
+    """Per decision and option: the written network is the same as with these options."""
+    tables = (
+        decisions.diameter,
+        decisions.roughness,
+        decisions.twin_diameter,
+        decisions.twin_roughness,
+    )
+    same = np.all([table == decisions.pick(table, options)[:, None] for table in tables], axis=0)
+    return _in_all_pipes(decisions, same)
+
+
+def _has_cheaper_double(decisions: Decisions, allowed: Bools) -> Bools:
+    """Another option writes the same pipe for less, as cleaning may do what a new pipe does.
+
+    Nothing in a file tells the two apart, so `check` would price the cheaper one.
+    """
+    doubled = np.zeros(allowed.shape, dtype=bool)
+    # Options are in order of capacity, so doubles stand side by side.
+    tied = (np.diff(decisions.capacity[decisions.first_pipe]) == 0) & allowed[:, 1:]
+    for option in range(allowed.shape[1]) if tied.any() else ():
+        cheaper = allowed & (decisions.cost < decisions.cost[:, option, None])
+        doubled[:, option] = (cheaper & _alike(decisions, np.full(len(decisions), option))).any(
+            axis=1
+        )
+    return doubled
+
+
+def _may_need_narrow_pipes(problem: Problem) -> bool:
+    """Whether some limit or cost can favour the narrower of two pipes."""
+    limits = {id(case.limits): case.limits for case in problem.cases}.values()
+    if any(each.min_velocity or np.isfinite(each.max_pressure).any() for each in limits):
+        return True
+    return bool(problem.taper or problem.slow_pipes or problem.min_resilience is not None)
 
 
 def _outclassed(decisions: Decisions, allowed: Bools) -> Bools:
-    """A product of a lower class holds too, carries as much, and is no dearer."""
+    """A product of a lower class holds too, carries as much, and is no more expensive."""
     first = decisions.first_pipe
-    rating, action, capacity = (
-        own[first] for own in (decisions.rating, decisions.action, decisions.capacity)
+    rating, action, capacity, bore = (
+        table[first]
+        for table in (decisions.rating, decisions.action, decisions.capacity, decisions.laid)
     )
-    found = np.zeros(allowed.shape, dtype=bool)
+    outclassed = np.zeros(allowed.shape, dtype=bool)
     for option in range(allowed.shape[1]):
-        own = np.s_[:, option, None]
-        lower = allowed & (rating < rating[own]) & (action == action[own])
-        better = lower & (decisions.cost <= decisions.cost[own]) & (capacity >= capacity[own])
-        found[:, option] = better.any(axis=1) & (rating[:, option] < np.inf)
-    return found
+        this = np.s_[:, option, None]
+        lower = allowed & (rating < rating[this]) & (action == action[this]) & (bore >= bore[this])
+        better = lower & (decisions.cost <= decisions.cost[this]) & (capacity >= capacity[this])
+        outclassed[:, option] = better.any(axis=1) & (rating[:, option] < np.inf)
+    return outclassed & allowed
 
 
 def best_rated(problem: Problem, design: Design, pressures: Floats) -> Design:
-    """Of products that EPANET cannot tell apart, the cheapest that holds its pipe's pressure."""
+    """Of options that a file cannot tell apart, the cheapest that holds its pipe's pressure."""
     decisions = problem.decisions
-    holding = _in_all_pipes(decisions, _holding(problem, pressures))
-    tables = (
-        *(decisions.diameter, decisions.roughness, decisions.twin_diameter),
-        *(decisions.twin_roughness, decisions.action.astype(float)),
-    )
+    sound = _in_all_pipes(decisions, _holding(problem, pressures) & ~decisions.too_small)
+    if design.share is not None:
+        sound &= decisions.splittable | (design.share == 0)[:, None]
 
     def chosen(options: Ints) -> Ints:
-        same = np.all([own == decisions.pick(own, options)[:, None] for own in tables], axis=0)
-        fitting = _in_all_pipes(decisions, same) & holding
-        cheapest = np.where(fitting, decisions.cost, np.inf).argmin(axis=1)
-        return np.where(fitting.any(axis=1), cheapest, options)
+        alike = _alike(decisions, options)
+        # Where none holds, the highest class comes nearest.
+        rating = np.where(alike, decisions.rating[decisions.first_pipe], -np.inf)
+        highest = rating == rating.max(axis=1, keepdims=True)
+        fitting = np.where((alike & sound).any(axis=1, keepdims=True), alike & sound, highest)
+        return np.asarray(np.where(fitting, decisions.cost, np.inf).argmin(axis=1))
 
     second = None if design.second is None else chosen(design.second)
     return Design(chosen(design.options), second, design.share)

@@ -9,6 +9,7 @@ from inpdesign.errors import counted, listing
 from inpdesign.inp.times import clock
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
+from inpdesign.problem.supply import cause, cure, unsupplied
 from inpdesign.problem.topology import supplied
 
 _OFF_PEAK = 0.9  # of the peak demand: a smaller load is no test of the pipes
@@ -36,18 +37,23 @@ def _islands(problem: Problem) -> Iterator[str]:
 
 
 def _closed_off(problem: Problem) -> Iterator[str]:
-    network = problem.network
-    if (usable := problem.usable(problem.cases[0])).all():
+    network, base = problem.network, problem.cases[0]
+    if (usable := problem.usable(base)).all() and not network.one_way.any():
         return
-    joined = supplied(network, np.ones(len(network.kind), dtype=bool))
-    shut_in = joined & ~supplied(network, usable)
-    if names := [network.node_ids[node] for node in np.flatnonzero(shut_in)]:
-        gates = np.flatnonzero(~usable & (shut_in[network.start] != shut_in[network.end]))
-        yield (
-            f"{problem.document.name}: closed links cut off {counted(len(names), 'junction')}, "
-            f"where there is no pressure to check: {listing(names)}. If that is a slip, open "
-            f"{listing((network.link_ids[link] for link in gates), 3)}."
+    shut_in = supplied(network, np.ones_like(usable)) & unsupplied(problem, base)
+    if not (names := [network.node_ids[node] for node in np.flatnonzero(shut_in)]):
+        return
+    customers = [network.node_ids[n] for n in np.flatnonzero(shut_in) if network.has_demand[n]]
+    outcome = "There is no pressure to check there."
+    if customers:
+        outcome = (
+            f"These of them have a demand, so no design can be feasible: {listing(customers)}. "
+            + cure(network, usable, shut_in)
         )
+    yield (
+        f"{problem.document.name}: {counted(len(names), 'junction')} cannot get water, because "
+        f"{cause(network, usable, shut_in)}: {listing(names)}. {outcome}"
+    )
 
 
 def _lengths(problem: Problem) -> Iterator[str]:

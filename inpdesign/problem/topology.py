@@ -33,6 +33,24 @@ def supplied(network: Network, usable: Bools) -> Bools:
     return np.isin(part, part[network.junctions :])
 
 
+def supply_tree(network: Network, usable: Bools, one_way: Bools) -> tuple[Ints, Ints]:
+    """The nodes that water can reach, nearest first, and each one's parent.
+
+    The root is one more node, which feeds every reservoir and tank.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import breadth_first_order
+
+    root, both = len(network.node_ids), usable & ~one_way
+    sources = np.arange(network.junctions, root)
+    tails = np.r_[network.start[usable], network.end[both], np.full(len(sources), root)]
+    heads = np.r_[network.end[usable], network.start[both], sources]
+    ends = tails.astype(np.int32), heads.astype(np.int32)
+    graph = csr_array((np.ones(len(tails)), ends), shape=(root + 1, root + 1))
+    order, parent = breadth_first_order(graph, root)
+    return order.astype(np.intp), parent.astype(np.intp)
+
+
 def unreached(network: Network, usable: Bools) -> Bools:
     """The opposite of `supplied`. Every run asks it, and a walk is quicker than importing SciPy."""
     lost = np.arange(len(network.node_ids)) < network.junctions

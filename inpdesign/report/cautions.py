@@ -7,6 +7,8 @@ import numpy as np
 from inpdesign.engine.project import si_power_scale
 from inpdesign.errors import counted, listing
 from inpdesign.evaluation.assessment import CaseResult
+from inpdesign.evaluation.tank_checks import Imbalance
+from inpdesign.evaluation.transfers import TRICKLE
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
 
@@ -16,11 +18,12 @@ _HIGH_PRESSURE = 120.0  # metres, at a customer
 _MORE_ENERGY = 1.15  # times the input's
 _LOWER_TANK = 0.2  # of its range, against the input
 _NEARLY_EMPTY = 0.1  # of its range
+_WEAKER_TRANSFER = 0.95  # of what the input delivers to a reservoir
 _WEAKER_FEED = 0.75  # of the input's
 
 
 def cautions(found: Findings) -> list[str]:
-    checks = [_search, _engines, _epanet_warnings, _empty_tanks, _constant, _static]
+    checks = [_search, _engines, _epanet_warnings, _empty_tanks, _constant, _static, _water_balance]
     if found.feasible:
         checks += [
             _needless_projects,
@@ -30,6 +33,8 @@ def cautions(found: Findings) -> list[str]:
             _energy,
             _tanks,
             _reserves,
+            _transfers,
+            _seesaw,
             _pumps,
             _reducing_valves,
             _convergence,
@@ -213,6 +218,48 @@ def _tanks(found: Findings) -> Iterator[str]:
         yield (
             f"The feed of tank {names[tank]} falls from {unit.show(then[tank], 1)} to "
             f"{unit.show(now[tank], 1)}. The tank may no longer fill."
+        )
+
+
+def _transfers(found: Findings) -> Iterator[str]:
+    problem, before, after = found.problem, found.before.own_loading, found.after.own_loading
+    if not (before and after and _comparable(found)):
+        return
+    unit, duties = problem.units["flow"], problem.cases[0].limits.duties
+    for name, today in before.deliveries.items():
+        now = after.deliveries[name]
+        asked = problem.network.node_index[name] in duties
+        if today > TRICKLE and now < _WEAKER_TRANSFER * today and not asked:
+            yield (
+                f"Reservoir {name} gets a mean inflow of {unit.show(now, 1)} in the design, "
+                f"against {unit.show(today, 1)} in the input. If that transfer is needed, write "
+                f'duty = {{ "{name}" = "{today / unit.si:.3g} {unit.name}" }} under [limits].'
+            )
+
+
+def _seesaw(found: Findings) -> Iterator[str]:
+    if found.seesaw:
+        yield wording.seesaw(found.problem, found.seesaw)
+
+
+def _water_balance(found: Findings) -> Iterator[str]:
+    problem, unit = found.problem, wording.unit_of(found.problem, "storage")
+    worst: dict[str, tuple[Imbalance, str]] = {}
+    pairs = ((tank, case.name) for case in found.after.cases for tank in case.imbalances)
+    for tank, case in sorted(pairs, key=lambda pair: -abs(pair[0].lost)):
+        worst.setdefault(tank.tank, (tank, case))
+    for tank, case in list(worst.values())[:1]:
+        what, why = "vanish", "fills a tank that is full. Add a control that stops its inflow"
+        if tank.lost < 0:
+            what, why = "come from nowhere", "draws on a tank that is empty. Look at its level"
+        others = listing(name for name in worst if name != tank.tank)
+        yield (
+            f"The water balance of tank {tank.tank} does not add up in EPANET {tank.engine}"
+            f"{wording.in_case(problem, case)}: {unit.show(abs(tank.lost), 0)} of "
+            f"{unit.show(tank.passing, 0)} {what}, so flows and pumping energy there are wrong. "
+            f"This happens when EPANET {why}."
+            + f" The same is true of tank {others}."
+            * bool(others)
         )
 
 

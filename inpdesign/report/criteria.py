@@ -187,7 +187,7 @@ def _loading(problem: Problem, case: Case, count: int) -> str:
 
 
 def _running_pumps(problem: Problem, case: Case) -> list[str]:
-    """Which pumps run in the input under a case, in the engine of the EPANET program if it judges."""
+    """Which pumps run in the input under a case: in EPANET 2.2, if that is among the engines."""
     network, kept_on = problem.network, case.conditions.running
     if not network.pumps:
         return []

@@ -7,10 +7,11 @@ from typing import Any
 
 from inpdesign.arrays import Floats
 from inpdesign.evaluation.assessment import Assessment, HeldNode
-from inpdesign.evaluation.case_check import EpanetWarning
+from inpdesign.evaluation.case_check import EpanetWarning, Tightest
 from inpdesign.evaluation.diagnosis import Obstacle
 from inpdesign.evaluation.differences import Difference
 from inpdesign.evaluation.programme import Programme
+from inpdesign.evaluation.tank_checks import Seesaw
 from inpdesign.inp.works import Built
 from inpdesign.problem.cases import BASE
 from inpdesign.problem.decisions import Design
@@ -26,7 +27,7 @@ class Findings:
     problem: Problem
     design: Design
     built: Built
-    before: Assessment
+    before: Assessment  # of today's network
     after: Assessment  # of the written text, as EPANET solves it
     at_constant: Assessment | None = None  # with the spec's own Hazen-Williams constant
     pipe_pressures: Floats | None = None  # the highest in each designed pipe, if classes matter
@@ -35,6 +36,7 @@ class Findings:
     obstacles: list[Obstacle] = field(default_factory=list)
     tried_differences: list[Difference] = field(default_factory=list)  # met by the search
     converging_options: list[str] = field(default_factory=list)  # if EPANET does not converge
+    seesaw: Seesaw | None = None  # in the input, or else in the design
     programme: Programme = field(default_factory=Programme)
     history: list[Improvement] = field(default_factory=list)
     seconds_needed: float | None = None  # the time limit for a search that was far from settled
@@ -46,6 +48,11 @@ class Findings:
     @property
     def feasible(self) -> bool:
         return self.after.feasible and not self.defects
+
+    @property
+    def telling_limits(self) -> list[Tightest]:
+        """The tightest limits. Where a case has no valid solution, only those that are broken."""
+        return [t for t in self.after.tightest if t.broken or not self.after.failures]
 
     @property
     def short_of_money(self) -> bool:

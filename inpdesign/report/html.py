@@ -42,7 +42,7 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         still_failing=[wording.worst_of(problem, own) for own in failing[:_MOST_ROWS]],
         energy=wording.energy(found),
         stop_reason=wording.why_stopped(problem, record["stop_reason"]),
-        tightest=[wording.describe(problem, own) for own in found.after.tightest],
+        tightest=[wording.describe(problem, own) for own in found.telling_limits],
         engines=wording.engines(problem),
         held=wording.held_nodes(found),
         exceptions=_exceptions(found),
@@ -108,6 +108,7 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
     problem = found.problem
     units, network = problem.units, problem.network
     served = ~np.isnan(problem.cases[0].required())
+    entries = {case.entry: case for case in problem.cases}.values()
 
     timed = [own for own in found.governing if len(own.after.times) > 1]
     hungriest = [max(timed, key=lambda own: own.after.energy).result] if timed else []
@@ -124,8 +125,11 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
         if not (worst and loading and day):
             return rows
         rows["Junctions short of pressure"] = (
-            f"{len({*np.flatnonzero(worst.margin < -1e-6), *assessment.held}):,}"
+            f"{len({*np.flatnonzero(worst.above_minimum < -1e-6), *assessment.held}):,}"
         )
+        if any(np.isfinite(case.limits.max_pressure).any() for case in entries):
+            too_high = worst.nearest.is_maximum & (worst.nearest.margin < -1e-6)
+            rows["Junctions above their maximum"] = f"{too_high.sum():,}"
         if (known := served & np.isfinite(worst.high)).any():
             lowest = worst.low[known].min()
             # Far below zero, a pressure tells only that the demand cannot be drawn.
@@ -133,8 +137,8 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
             rows["Lowest service pressure"] = cut_off or units["pressure"].show(lowest, 1)
             rows["Highest service pressure"] = units["pressure"].show(worst.high[known].max(), 1)
         rows["Highest velocity"] = units["velocity"].show(worst.velocity.max())
-        rows["Resilience index (Todini)"] = wording.index(loading.resilience)
-        rows["Network resilience index"] = wording.index(assessment.resilience)
+        rows["Todini's resilience index"] = wording.index(loading.resilience)
+        rows["Network resilience index (Prasad and Park)"] = wording.index(assessment.resilience)
         if network.pumps and not network.duration:
             rows["Pumping power"] = f"{day.energy:,.1f} kW"
         for shown in (

@@ -52,13 +52,13 @@ def map_data(found: Findings) -> dict[str, Any]:
     def layer(envelope: Envelope | None, links: Any) -> dict[str, Any] | None:
         if envelope is None:
             return None
+        nearest, unit = envelope.nearest, units["pressure"].si
+        margin = np.where(nearest.margin < np.inf, nearest.margin, np.nan)
         return {
-            "pressure": _listed(_finite(envelope.low), units["pressure"].si),
-            "margin": _listed(
-                np.where(envelope.margin < np.inf, envelope.margin, np.nan)
-                - 0.005 * units["pressure"].si * (envelope.margin < 0),
-                units["pressure"].si,
-            ),
+            "pressure": _listed(_finite(nearest.pressure), unit),
+            "margin": _listed(margin - 0.005 * unit * (margin < 0), unit),
+            "atMaximum": np.flatnonzero(nearest.is_maximum).tolist(),
+            "case": nearest.case.tolist() if len(problem.cases) > 1 else [],
             "velocity": _listed(envelope.velocity[links], units["velocity"].si),
         }
 
@@ -66,7 +66,7 @@ def map_data(found: Findings) -> dict[str, Any]:
         [("worst of all cases", before.overall, after.overall)] if len(problem.cases) > 1 else []
     )
     named += [(name, before.entries.get(name), own) for name, own in after.entries.items()]
-    named = named[: max(_MAP_VALUES // (2 * len(parent) + 4 * len(junctions)), 1)]
+    named = named[: max(_MAP_VALUES // (2 * len(parent) + 6 * len(junctions)), 1)]
     kinds = {Kind.CHECK_VALVE: "pipe", Kind.PIPE: "pipe", Kind.PUMP: "pump"}
     tanks = {tank.node for tank in layout.tanks}
     return {
@@ -96,6 +96,7 @@ def map_data(found: Findings) -> dict[str, Any]:
             "before": _listed(network.diameter[parent], units["diameter"].si),
             "after": _listed(layout.diameter, units["diameter"].si),
         },
+        "caseNames": [case.name for case in problem.cases],
         "fires": _fire_layers(found),
         "cases": [
             {"name": name, "before": layer(old, parent), "after": layer(new, slice(None))}

@@ -62,9 +62,9 @@ def plot_network(found: Findings, color: str, ax: Axes | None) -> Figure:
         figure.colorbar(pipes, ax=ax, label=f"velocity ({problem.units['velocity'].name})")
     else:
         pipes.set_color(ACTION_COLOURS["keep"])
-        nodes = [layout.node_index[name] for name in problem.network.node_ids[: len(worst.margin)]]
+        nodes = [layout.node_index[name] for name in problem.network.node_ids[: len(worst.low)]]
         unit, (x, y) = problem.units["pressure"], shape.nodes[nodes].T
-        margin = np.ma.masked_invalid(worst.margin / unit.si)  # cut off
+        margin = np.ma.masked_invalid(worst.nearest.margin / unit.si)  # cut off
         dots = ax.scatter(x, y, min(2000 / len(nodes) + 4, 50), margin, zorder=3)
         figure.colorbar(dots, ax=ax, label=f"pressure margin ({unit.name})")
     sources = shape.nodes[layout.junctions :]

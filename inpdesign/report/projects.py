@@ -73,23 +73,24 @@ def _reason(found: Findings, project: Project) -> str:
     if project.too_small:
         parts.append(f"{counted(project.too_small, 'pipe')} would stay below the least size.")
     broken = sorted((t for own in cases.values() for t in own.broken), key=lambda t: t.relative)
-    names = list(dict.fromkeys([*(own.case for own in broken), *cases]))
-    where = f"{counted(len(names), 'case')}: {listing(names, 2)}"
-    where = where if len(names) != 1 else f"case '{names[0]}'"
-    planned = problem.unbuilt and np.isin(project.pipes, problem.network.placeholders).any()
+    planned = problem.unlaid.any() and np.isin(project.pipes, problem.network.placeholders).any()
+    count = f"{counted(len(cases), 'case')} fail{'s' * (len(cases) == 1)}."
     if broken and not planned:  # else the figures mean nothing
         worst = broken[0]
         # Far below zero, a pressure tells only that the demand cannot be drawn.
         dry = worst.limit == "min_pressure" and worst.relative < -1
-        text = wording.margin(problem, worst)
-        text = f"no pressure is left at node {worst.item}" if dry else text
-        text += f" and {worst.broken - 1:,} more" * (worst.broken > 1 and len(names) == 1)
-        text = text.replace("missed by", "missed by up to") if len(names) > 1 else text
-        parts.append(f"{text[0].upper()}{text[1:]}{f', in {where}' * (len(problem.cases) > 1)}.")
+        text = (
+            f"no pressure is left at node {worst.item}" if dry else wording.margin(problem, worst)
+        )
+        text += f" ({worst.broken - 1:,} more fail that limit)" * (worst.broken > 1)
+        if len(cases) > 1:
+            parts.append(f"{count} The worst is '{worst.case}': {text}.")
+        else:
+            parts.append(f"{text[0].upper()}{text[1:]}{wording.in_case(problem, worst.case)}.")
         if others := dict.fromkeys(own.limit for own in broken if own.limit != worst.limit):
             parts.append(f"Also broken: {listing(wording.LIMIT_NAMES[own] for own in others)}.")
     elif cases and not project.asked_for:
-        parts.append(f"The design fails in {where}.")
+        parts.append(f"{count[:-1]}: {listing(cases, 2)}.")
     if parts:
         return " ".join(parts)
     if project.added is None:

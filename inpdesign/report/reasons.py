@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from inpdesign.errors import listing
+from inpdesign.errors import counted, listing
+from inpdesign.evaluation.case_check import EmptyTank
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
 from inpdesign.report.sweeps import severity
@@ -20,6 +21,9 @@ _LOOSER = {
     'as it is, set allow_warnings = ["pump_curve"] under [limits].',
     "valve_setting": "To accept a valve short of its setting, set "
     'allow_warnings = ["valve_setting"] under [limits].',
+    "duty": "A reservoir must get the flow that duty under [limits] gives it. With an energy price "
+    "and no such entry, it must get what it gets today. To ask for less, give it a duty there, as "
+    'in duty = { TOP = "5 L/s" }.',
     "tank_level": "Pipes cannot make up for too little pumping or storage. To accept tanks that "
     "run empty, set tank_rule = false under [limits].",
 }
@@ -42,6 +46,7 @@ def _for_budget(found: Findings) -> list[str]:
     return [
         enough,
         *[f"These cases still fail, the worst first: {names}."] * (len(problem.cases) > 1),
+        *_for_empty_tanks(found),
         *_short_nodes(found),
         *found.after.failures[:3],
         *(f"Impossible: {own.message}" for own in found.obstacles),
@@ -50,10 +55,11 @@ def _for_budget(found: Findings) -> list[str]:
 
 def _short_nodes(found: Findings) -> list[str]:
     overall = found.after.overall
-    if not overall or not (short := np.flatnonzero(overall.margin < -1e-6)).size:
+    if not overall or not (short := np.flatnonzero(overall.above_minimum < -1e-6)).size:
         return []
     names = (
-        found.problem.network.node_ids[node] for node in short[np.argsort(overall.margin[short])]
+        found.problem.network.node_ids[node]
+        for node in short[np.argsort(overall.above_minimum[short])]
     )
     return [f"Below the minimum pressure, the worst first: {listing(names, 8)}."]
 
@@ -112,14 +118,23 @@ def _for_limits(found: Findings, stop_reason: str) -> list[str]:
         ]
     sentences = after.failures[:3]
     if after.within_limits:
-        return [*sentences, *_for_convergence(found, stop_reason), *_for_engines(found)]
+        return [
+            *_for_empty_tanks(found),
+            *sentences,
+            *_for_convergence(found, stop_reason),
+            *_for_engines(found),
+        ]
     broken = [own for own in after.tightest if own.broken]
-    sentences += _short_nodes(found)
+    failing = [case for case in after.cases if not case.holds]
+    if all(case.empty_tank for case in failing):  # all else follows from that
+        advice = _for_seesaw(found) or _for_supply(found, stop_reason)
+        return [*_for_empty_tanks(found), *advice, *_for_engines(found)]
+    sentences = _for_seesaw(found) + _for_empty_tanks(found) + sentences + _short_nodes(found)
     limits = (own for own in broken if own.limit != "min_pressure")
     sentences += [f"The {wording.describe(problem, own)}." for own in limits]
     if stop_reason == "exhausted":
         sentences.append("Impossible: every design was tried, and none meets all the limits.")
-    elif stop_reason != "checked":
+    elif stop_reason != "checked" and not found.seesaw:
         low = any(own.limit == "min_pressure" for own in broken)
         sentences.append(
             "No feasible design was found, which does not prove that there is none. Allow larger "
@@ -130,6 +145,43 @@ def _for_limits(found: Findings, stop_reason: str) -> list[str]:
         )
     looser = [_LOOSER[own.limit] for own in broken if own.limit in _LOOSER]
     return sentences + looser + _for_engines(found)
+
+
+def _for_seesaw(found: Findings) -> list[str]:
+    return [wording.seesaw(found.problem, found.seesaw)] if found.seesaw else []
+
+
+def _for_empty_tanks(found: Findings) -> list[str]:
+    """A sentence for each tank that is empty when a case first fails, the earliest first."""
+    problem, by_tank = found.problem, dict[str, list[EmptyTank]]()
+    emptied = (case.empty_tank for case in found.after.cases if case.empty_tank and not case.holds)
+    for empty in sorted(emptied, key=lambda empty: empty.time):
+        by_tank.setdefault(empty.tank, []).append(empty)
+    sentences = []
+    for first, *others in list(by_tank.values())[:3]:
+        result = found.after.by_name[first.case]
+        short = sum(t.broken for t in result.tightest if t.limit == "min_pressure")
+        effect = f"{counted(short, 'junction')} fall{'s' * (short == 1)} short of pressure" * bool(
+            short
+        )
+        effect = effect or "customers get no water" * bool(result.failure and not result.unsolved)
+        sentences.append(
+            f"Tank {first.tank} runs empty at {problem.network.show_time(first.time)}"
+            + wording.in_case(problem, first.case)
+            + f" (and in {counted(len(others), 'other case')})" * bool(others)
+            + f". After that, {effect}" * bool(effect)
+            + "."
+        )
+    return sentences
+
+
+def _for_supply(found: Findings, stop_reason: str) -> list[str]:
+    """The advice where an empty tank is all that is wrong."""
+    tried = ["Impossible: every design was tried, and none meets all the limits."]
+    advice = "The tank needs a stronger feed, more pumping or more storage."
+    if any(limit.limit == "tank_level" and limit.broken for limit in found.after.tightest):
+        advice += " To accept tanks that run empty, set tank_rule = false under [limits]."
+    return [*tried * (stop_reason == "exhausted"), advice]
 
 
 def _for_pressure(found: Findings) -> str:

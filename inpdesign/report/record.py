@@ -64,7 +64,10 @@ def _state(problem: Problem, assessment: Assessment) -> dict[str, Any]:
         "tightest": [_limit(problem, own) for own in assessment.tightest],
     }
     if assessment.own_loading and (operation := assessment.cases[0].operation):
-        state["resilience"] = _number(assessment.own_loading.resilience)
+        # "resilience" is the older and less clear name of the same figure.
+        state["todini_resilience"] = state["resilience"] = _number(
+            assessment.own_loading.resilience
+        )
         state |= _operation(problem, operation, bool(problem.network.duration))
         if problem.energy and (energy := assessment.own_loading.energy):
             state["energy"] = {

@@ -10,7 +10,7 @@ from inpdesign.arrays import Floats
 from inpdesign.errors import counted
 from inpdesign.evaluation.assessment import Assessment
 from inpdesign.evaluation.programme import Project
-from inpdesign.inp.times import clock
+from inpdesign.inp.times import clock, time_of_day
 from inpdesign.problem.decisions import Action, Design
 from inpdesign.problem.model import Problem
 from inpdesign.problem.topology import branches
@@ -142,27 +142,30 @@ def works_table(pipes: Table) -> Table:
 
 
 def node_table(problem: Problem, before: Assessment, after: Assessment) -> Table:
+    """A row for each junction. Its required pressure, margin and worst_ columns are of one case."""
     network, scale, now, then = problem.network, _Scaler(problem), after.overall, before.overall
     pressures = ("min_pressure", "max_pressure", "required", "margin", "old_min_pressure")
     columns = ["node", scale.column("elevation", "length")]
     columns += [*(scale.column(name, "pressure") for name in pressures), "worst_case", "worst_time"]
+    columns += [scale.column("worst_pressure", "pressure"), "worst_limit", "min_pressure_case"]
+    columns += ["worst_clock_time"] * bool(network.clock_start)
     rows: list[list[Cell]] = []
     for node in range(network.junctions):
-        values = (
-            [own[node] for own in (now.low, now.high, now.required, now.margin)]
-            if now
-            else [np.nan] * 4
-        )
-        values.append(then.low[node] if then else np.nan)
-        rows.append(
-            [
-                network.node_ids[node],
-                scale(network.elevation[node], "length"),
-                *(scale(value, "pressure") for value in values),
-                problem.cases[now.case[node]].name if now else "",
-                clock(now.time[node]) if now else "",
-            ]
-        )
+        row: list[Cell] = [network.node_ids[node], scale(network.elevation[node], "length")]
+        old = scale(then.low[node], "pressure") if then else None
+        if now is None:
+            rows.append(
+                [*row, None, None, None, None, old, "", "", None, "", "", ""][: len(columns)]
+            )
+            continue
+        worst = now.nearest
+        row += [scale(p[node], "pressure") for p in (now.low, now.high, worst.limit, worst.margin)]
+        row += [old, problem.cases[worst.case[node]].name, clock(worst.time[node])]
+        row.append(scale(worst.pressure[node], "pressure"))
+        row.append("max_pressure" if worst.is_maximum[node] else "min_pressure")
+        row.append(problem.cases[now.low_case[node]].name)
+        row.append(time_of_day(network.clock_start + worst.time[node]))
+        rows.append(row[: len(columns)])
     return Table(columns, rows)
 
 

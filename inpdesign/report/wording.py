@@ -9,7 +9,8 @@ from inpdesign.evaluation.assessment import CaseResult
 from inpdesign.evaluation.case_check import EpanetWarning, Tightest
 from inpdesign.evaluation.differences import Difference
 from inpdesign.evaluation.slack import Limit
-from inpdesign.inp.times import DAY
+from inpdesign.evaluation.tank_checks import Seesaw
+from inpdesign.inp.times import DAY, clock
 from inpdesign.problem.model import Problem
 from inpdesign.report.findings import Findings
 from inpdesign.report.schedule import Line
@@ -99,7 +100,7 @@ def _circumstances(problem: Problem, tightest: Tightest) -> str:
     if tightest.limit == "duty":  # it is a mean over the run
         text = in_case(problem, tightest.case)
     else:
-        day = f" (day {tightest.time // DAY + 1} of the long run)" * tightest.in_long_run
+        day = f" (day {math.ceil(tightest.time / DAY)} of the long run)" * tightest.in_long_run
         text = _when(problem, tightest.time, tightest.case, day)
     return text + f", in EPANET {tightest.engine}" * bool(tightest.engine)
 
@@ -178,6 +179,16 @@ def disagreement(problem: Problem, subject: str, differences: list[Difference]) 
             "bought for it."
         )
     return f"{engines(problem)} differ on {subject}: {text}.{more}"
+
+
+def seesaw(problem: Problem, swinging: Seesaw) -> str:
+    """The warning of a time step that is too long for some tanks."""
+    return (
+        f"The level of tank {listing(swinging.tanks)} swings up and down at every step, because "
+        f"the time step of {clock(problem.network.time_step)} is too long for it. Those flows are "
+        "not real, and no pipe should be bought for them. Write Hydraulic Timestep "
+        f"{clock(swinging.step)} under [TIMES] in the model, and run again."
+    )
 
 
 def held_nodes(found: Findings) -> str:

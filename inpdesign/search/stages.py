@@ -2,8 +2,11 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from inpdesign.arrays import Ints
 from inpdesign.evaluation.assessment import Assessment
@@ -29,6 +32,8 @@ OUT_OF_BUDGET = ("time_limit", "max_evaluations", "interrupted")
 _BEFORE_INDEX = 0.2  # of a limit: for the least-cost design, which the index then starts from
 # The same before a budget is given up as too small; and if it is nearly enough.
 _BEFORE_BUDGET, _IF_NEAR, _NEAR = 0.3, 0.7, 1.03
+# Of a limit, or in evaluations: for the closest design, where it is proved that none is feasible.
+_CLOSEST_SHARE, _CLOSEST_EVALUATIONS = 0.1, 3000
 _POINTS = 20  # by which the steps around an index or a budget are sized
 
 
@@ -94,6 +99,38 @@ def _for_index(driver: Driver, options: Options, seeds: list[Ints], least: float
     return trace(ResiliencePlanner(driver, options.seed, _POINTS, seeds, least + MARGIN))
 
 
+def closest(driver: Driver, options: Options, proofs: list[Obstacle]) -> None:
+    """After proofs that no design can work: look briefly for one that meets all other limits.
+
+    The opening designs alone would give the largest pipes everywhere, needed or not.
+    """
+    assert driver.best
+    cheapest = Design(driver.problem.decisions.cheapest)
+    if np.array_equal(driver.best.design.options, cheapest.options):
+        return
+    driver.cases.give_up(proofs)
+    driver.start_again(driver.best.design)
+
+    def has_had_its_share() -> bool:
+        share = max(driver.progress() / _CLOSEST_SHARE, driver.evaluations / _CLOSEST_EVALUATIONS)
+        return share >= (1 if driver.finalists else 2)
+
+    with driver.handing_over(has_had_its_share):
+        _searched(driver, options, None, None, None)
+    driver.finalists, driver.history = [], []
+    driver.best = driver.best._replace(breach=math.inf)
+
+
+class Affordable(NamedTuple):
+    """What a search under a budget ends with, besides the driver's designs."""
+
+    reason: str  # why it stopped
+    enough: float | None  # the lowest price at which it saw every limit met
+    designs: list[
+        Design
+    ]  # by the problem's options: those within the budget, and last the cheapest
+
+
 def within_budget(
     problem: Problem,
     driver: Driver,
@@ -101,8 +138,8 @@ def within_budget(
     start: Design | None,
     before: Assessment,
     proofs: list[Obstacle],
-) -> tuple[str, float | None]:
-    """Why the search stopped; and if the budget is not enough, what is known to be."""
+) -> Affordable:
+    """Search for the least cost; if the budget does not cover that, for the fewest failures."""
     from inpdesign.search.curve.shortfall import ShortfallPlanner
     from inpdesign.search.curve.tracing import trace
 
@@ -111,33 +148,33 @@ def within_budget(
     def price() -> float:
         return min((own.price for own in driver.history), default=math.inf)
 
-    def too_dear() -> bool:
+    def too_expensive() -> bool:
         share = _IF_NEAR if price() < _NEAR * budget else _BEFORE_BUDGET
         return not driver.budget.allows(price()) and driver.progress() >= share
 
-    def keep_affordable() -> bool:
-        decisions = driver.problem.decisions
-        kept = [
-            own for own in driver.finalists if driver.budget.allows(decisions.price(own.design))
-        ]
-        driver.finalists, driver.best = kept, kept[-1] if kept else driver.best
-        return bool(kept)
+    def affordable(designs: Iterable[Design]) -> list[Design]:
+        whole = map(driver.cases.options.in_problem, designs)
+        return [design for design in whole if driver.budget.allows(problem.decisions.price(design))]
 
-    with driver.handing_over(too_dear):
+    def cheapest() -> Design:
+        return Design(driver.problem.decisions.cheapest)
+
+    with driver.handing_over(too_expensive):
         reason = least_cost(problem, driver, options, start, before, proofs)
-    needed = price()
-    if keep_affordable():
-        return reason, None
-    assert driver.best
-    seeds = [own.options for own in (driver.best.design, start) if own]
-    driver.best, driver.history = driver.judged(Design(driver.problem.decisions.cheapest)), []
-    driver.best = driver.best._replace(breach=math.inf)
-    planner = ShortfallPlanner(driver, options.seed, _POINTS, seeds, budget)
-    reason = reason if reason in OUT_OF_BUDGET else trace(planner)
-    if driver.finalists and reason == "finished":  # enough after all
-        reason = least_cost(problem, driver, options, driver.best.design, None, [])
-        keep_affordable()
-    return reason, needed if needed < math.inf else None
+    enough, designs = price(), [driver.cases.options.in_problem(cheapest())]
+    if not affordable(finalist.design for finalist in driver.finalists):
+        assert driver.best
+        seeds = [design.options for design in (driver.best.design, start) if design]
+        driver.best, driver.finalists, driver.history = Candidate(math.inf, 0.0, cheapest()), [], []
+        planner = ShortfallPlanner(driver, options.seed, _POINTS, seeds, budget)
+        reason = reason if reason in OUT_OF_BUDGET else trace(planner)
+        points = (point.options for point in reversed(planner.archive.points))
+        designs = affordable(Design(point) for point in points if point is not None) + designs
+        if driver.finalists and reason == "finished":  # it may be enough after all
+            reason = least_cost(problem, driver, options, driver.best.design, None, [])
+            enough = min(enough, price())
+    driver.finalists = [finalist for finalist in driver.finalists if affordable([finalist.design])]
+    return Affordable(reason, enough if enough < math.inf else None, designs)
 
 
 def _searched(
@@ -145,9 +182,10 @@ def _searched(
     options: Options,
     start: Design | None,
     before: Assessment | None,
-    proofs: list[Obstacle],
+    proofs: list[Obstacle] | None,
 ) -> str:
-    """Returns why the search stopped. Proofs that none can succeed go into `proofs`.
+    """Returns why the search stopped. Proofs that none can succeed go into `proofs`, if
+    that is a list.
 
     When its best design fails without the search's shortcuts, the search starts again from there,
     without those. So it does, in higher classes, when a pipe's class is too low.
@@ -157,7 +195,7 @@ def _searched(
         problem.decisions.may_all_stay
         and before
         and before.within_limits
-        and not (problem.constant or problem.energy)
+        and not (problem.constant or problem.energy or problem.unlaid.any())
     ):
         driver.take_cheapest()
         return "impossible" if proofs else "optimal"
@@ -176,14 +214,16 @@ def _searched(
         driver.close()
 
 
-def _attempt(driver: Driver, options: Options, start: Design | None, proofs: list[Obstacle]) -> str:
+def _attempt(
+    driver: Driver, options: Options, start: Design | None, proofs: list[Obstacle] | None
+) -> str:
     problem, failing = driver.problem, driver.failing
     try:
         # In a master plan the largest design is no answer, and solving it takes long.
         grows = bool(failing) and auto.grows(problem, options.settings)
         short = driver.open_with(start, largest=not grows)
         assert driver.best
-        if driver.best.breach:
+        if driver.best.breach and proofs is not None:
             cases = failing or range(len(problem.cases))
             proofs += obstacles(problem, driver.evaluator, cases, lambda: driver.seconds_left > 0)
         if proofs:

@@ -215,7 +215,9 @@ def tradeoff_with(
             Path(checkpoint), [*problem.inputs, *(n for own in starts for n in own.hashes)]
         )
         folder.prepare([FRONT, *design_files(count)])
-    return traced(problem, kind, count, options, starts, _Watcher(problem, folder, progress), clock)
+    source = None if start_from is None else str(start_from)
+    watcher = _Watcher(problem, folder, progress)
+    return traced(problem, kind, count, options, starts, source, watcher, clock)
 
 
 def _design_files(path: FilePath | None) -> list[Path]:

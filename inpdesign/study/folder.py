@@ -1,14 +1,16 @@
 """An output folder: files appear whole or not at all, and only our own are ever replaced."""
 
+import errno
 import json
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from inpdesign.errors import InpDesignError
+from inpdesign.errors import InpDesignError, listing
 
 RESULT = "result.json"
 CHECKPOINT_MARK = "; The best design so far of an inpdesign run. Carry on with --start-from."
@@ -25,6 +27,9 @@ _ALWAYS = (
     "works.dxf",
 )
 _PART = ".inpdesign-part"
+_DESIGN = re.compile(r"(optimized|closest|design-[0-9]+)\.inp")
+_NAME_BYTES = 100  # file systems take 255, and Windows limits the whole path
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
 def safe_name(text: str) -> str:
@@ -32,11 +37,35 @@ def safe_name(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9_-]+", "-", text).strip("-")[:60] or "x"
 
 
+def readable_name(text: str) -> str:
+    """A piece of a file name that keeps the letters of any script, in lower case.
+
+    Of a long text it keeps the start and the end, as the end tells the cases of a sweep apart.
+    """
+    letters = (
+        letter if unicodedata.category(letter)[0] in "LMN" or letter in "_-" else " "
+        for letter in unicodedata.normalize("NFC", text).lower()
+    )
+    data = "-".join("".join(letters).split()).strip("-").encode()
+    if len(data) > _NAME_BYTES:
+        data = data[: _NAME_BYTES // 2] + b"-" + data[-_NAME_BYTES // 2 :]
+    return data.decode(errors="ignore") or "x"
+
+
+class DiskFull(InpDesignError):
+    """There is no room for a file."""
+
+
 @contextmanager
 def writing_to(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        if error.errno in _NO_ROOM:
+            raise DiskFull(
+                f"{folder}: cannot write here ({error.strerror}). Free some space on that disk, or "
+                "choose another output folder."
+            ) from None
         place = str(error.filename2 or error.filename or _PART)
         raise InpDesignError(
             f"{folder if place.endswith(_PART) else place}: cannot write here ({error.strerror}). "
@@ -73,6 +102,11 @@ def _staged(folder: Path, files: dict[str, bytes]) -> Iterator[None]:
 def write_whole(folder: Path, files: dict[str, bytes]) -> None:
     with _staged(folder, files):
         pass
+
+
+def _unfinished(names: list[str]) -> bytes:
+    """A result.json that only says which files are ours."""
+    return json.dumps({"error": "the files were not all written", "files": names}).encode("ascii")
 
 
 class Folder:
@@ -145,14 +179,27 @@ class Folder:
                 (self.path / name).unlink(missing_ok=True)
 
     def write(self, files: dict[str, bytes]) -> None:
-        """`files` ends with result.json, which so appears last and vouches for the others."""
+        """`files` ends with result.json, which so appears last and vouches for the others.
+
+        If the disk has no room for them all, the designs are written alone, so no search is lost.
+        """
         self.prepare(files)
+        try:
+            self._replace(files)
+        except DiskFull as error:
+            designs = {name: data for name, data in files.items() if _DESIGN.fullmatch(name)}
+            self._replace(designs | {RESULT: _unfinished([*designs, RESULT])})
+            raise DiskFull(
+                f"{error} Only {listing(designs)} could be written. To get the report without a "
+                "new search, run inpdesign check on the spec and that file, with --out."
+            ) from None
+
+    def _replace(self, files: dict[str, bytes]) -> None:
         with _staged(self.path, files):
             stale = self._ours() - {RESULT}
             # Were we killed now, the next run would still know which files are ours.
-            unfinished = {"error": "the files were not all written", "files": [*stale, *files]}
             part = self.path / f".{os.getpid()}{_PART}"
-            part.write_text(json.dumps(unfinished), encoding="ascii")
+            part.write_bytes(_unfinished([*stale, *files]))
             part.replace(self.path / RESULT)
             for name in [*stale, *self._checkpoints()]:
                 (self.path / name).unlink(missing_ok=True)

@@ -9,6 +9,7 @@ from inpdesign.engine.network import Formula
 from inpdesign.engine.versions import opening, wanted
 from inpdesign.errors import InpDesignError, counted, listing
 from inpdesign.evaluation.baseline import Forecast, with_baselines
+from inpdesign.evaluation.case_slips import case_slips
 from inpdesign.files import Files
 from inpdesign.inp import compatibility
 from inpdesign.inp.document import Document
@@ -94,7 +95,9 @@ def load_problem(
     problem.warnings.extend(slips(problem))
     workers = worker_count(spec.search.workers if workers is None else workers)
     problem = with_baselines(problem, engines, workers, forecast)
-    problem.warnings.extend(hold_warnings(problem) + _solver_warnings(problem))
+    problem.warnings.extend(
+        hold_warnings(problem) + _solver_warnings(problem) + case_slips(problem)
+    )
     return problem
 
 

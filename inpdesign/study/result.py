@@ -1,6 +1,7 @@
 """What a run returns."""
 
 import fnmatch
+import itertools
 import json
 import math
 import os
@@ -21,7 +22,7 @@ from inpdesign.report.projects import project_table
 from inpdesign.report.reasons import reasons
 from inpdesign.report.record import record
 from inpdesign.report.sheets import to_csv, to_xlsx
-from inpdesign.study.folder import RESULT, Folder, safe_name
+from inpdesign.study.folder import RESULT, Folder, readable_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,18 +35,18 @@ FIRE_FLOWS, ESSENTIAL_PIPES = "fire_flows.csv", "essential_pipes.csv"
 
 def case_files(problem: Problem, patterns: Iterable[str]) -> dict[str, Case]:
     """The file name for each case that a name or a glob picks."""
-    files: dict[str, Case] = {}
+    files, written = dict[str, Case](), set[str]()
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
         picked = [case for case in problem.cases if pattern in (case.name, case.entry)]
         picked = picked or [c for c in problem.cases if fnmatch.fnmatchcase(c.name, pattern)]
         if not picked:
             hint = suggest(pattern, (case.name for case in problem.cases))
             raise InpDesignError(f"There is no load case '{pattern}' to write. {hint}")
-        for case in picked:
-            name = f"case-{safe_name(case.name).lower()}"
-            while files.get(f"{name}.inp", case) is not case:
-                name += "_"
-            files[f"{name}.inp"] = case
+        for case in (case for case in picked if case.name not in written):
+            stem = f"case-{readable_name(case.name)}"
+            names = (f"{stem}{f'_{number}' * (number > 1)}.inp" for number in itertools.count(1))
+            files[next(name for name in names if name not in files)] = case
+            written.add(case.name)
     return files
 
 
@@ -98,9 +99,23 @@ class Result:
         return round(self.cost + self.energy_cost, 2)
 
     @property
-    def resilience(self) -> float:
-        """The network resilience index, in the case where it is lowest."""
+    def network_resilience(self) -> float:
+        """The network resilience index of Prasad and Park, in the case where it is lowest.
+
+        This is the index of `min_resilience` and of curves.
+        """
         return self._findings.after.resilience
+
+    @property
+    def todini_resilience(self) -> float:
+        """Todini's resilience index, under the model's own loading."""
+        loading = self._findings.after.own_loading
+        return loading.resilience if loading else math.nan
+
+    @property
+    def resilience(self) -> float:
+        """The same as `network_resilience`. In result.json, the key "resilience" is Todini's."""
+        return self.network_resilience
 
     @property
     def shortfall(self) -> int:
@@ -160,15 +175,19 @@ class Result:
             f"{verdict} for {problem.name} in {wording.engines(problem)}"
             + f", except at {held}" * bool(held),
             *(f"  Budget    {text}" for text in [wording.for_budget(found)] if text),
+            *(f"  Why       {sentence}" for sentence in self.diagnosis[:7]),
             f"  Cost      {wording.money(problem, self.cost)}"
             + (" (at placeholder prices)" if problem.placeholder_prices else ""),
             *(f"  Energy    {text}" for text in [wording.energy(found)] if text),
             *(f"  Prices    {text}" for text in wording.columns_read(problem)),
             f"  Changes   {wording.changes(found.lines)}{wording.at_sites(found)}",
-            *(f"  Tightest  {wording.describe(problem, own)}" for own in found.after.tightest[:1]),
+            *(
+                f"  Tightest  {wording.describe(problem, limit)}"
+                for limit in found.after.tightest[:1]
+                if limit.broken or self.feasible
+            ),
             *(f"  Sweep     {wording.sweep_outcome(own)}" for own in found.sweeps[:5]),
             *(f"  Left out  {text}" for text in wording.left_out(found)),
-            *(f"  Why       {sentence}" for sentence in self.diagnosis[:7]),
         ]
         if self.stop_reason != "checked":
             lines.append(

@@ -7,14 +7,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from inpdesign.engine.inventory import differences, inventory
+from inpdesign.engine.project import Project
 from inpdesign.engine.toolkit import Engine
 from inpdesign.engine.versions import opening
-from inpdesign.errors import InpDesignError
-from inpdesign.evaluation.assessment import assess
+from inpdesign.errors import listing
+from inpdesign.evaluation.assessment import assess, seesaw_in
 from inpdesign.evaluation.convergence import converging_options
 from inpdesign.evaluation.diagnosis import Obstacle, island_obstacles
 from inpdesign.evaluation.programme import programme
 from inpdesign.files import Files
+from inpdesign.inp.document import Document
 from inpdesign.inp.works import Built
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
@@ -23,15 +26,14 @@ from inpdesign.problem.recognition import recognise
 from inpdesign.report.cautions import cautions
 from inpdesign.report.descriptions import described
 from inpdesign.report.findings import Findings
-from inpdesign.report.wording import money
 from inpdesign.search.driver import Budget, Driver
 from inpdesign.search.interrupt import stop_requests
 from inpdesign.search.methods import Options, seconds_needed
-from inpdesign.search.stages import OUT_OF_BUDGET, least_cost, new_driver, within_budget
+from inpdesign.search.stages import OUT_OF_BUDGET, closest, least_cost, new_driver, within_budget
 from inpdesign.study.clock import Clock
 from inpdesign.study.loader import read_network_text
 from inpdesign.study.result import Result
-from inpdesign.study.verification import verified, with_rules
+from inpdesign.study.verification import budget_too_small, verified, with_rules
 
 NO_TIME = 1e-3  # seconds, where reading has used up the limit; progress is a share of them
 _AFTER_CTRL_C = 2.0  # seconds, for the projects
@@ -58,19 +60,36 @@ def read_design(problem: Problem, path: Path | None) -> Written:
     engines, network, refusals = opening(document, problem.engines)
     found = recognise(problem, network, document.name)
     built = Built(document, found.duplicates, found.segments)
-    return Written(found.design, built, hashes, notes + refusals + found.notes, engines)
+    notes += refusals + found.notes
+    if path is not None:
+        notes += _other_changes(problem, document, engines[0])
+    return Written(found.design, built, hashes, notes, engines)
+
+
+def _other_changes(problem: Problem, document: Document, engine: Engine) -> list[str]:
+    """A warning that lists how a design file differs from the model, besides its works."""
+    projects = Project(problem.document, engine), Project(document, engine)
+    changed = differences(*(inventory(p.handle, p.network, problem.network) for p in projects))
+    if not changed:
+        return []
+    kinds = "; ".join(f"{kind} ({listing(names)})" for kind, names in changed.items())
+    return [
+        f"{document.name} differs from {problem.document.name} in more than its works: {kinds}. "
+        "It is checked as it stands, so the verdict may not hold for the model. To put its pipes "
+        "into the model, run optimize with --start-from."
+    ]
 
 
 def checked(problem: Problem, written: Written, workers: int) -> Result:
     built, problem = written.built, problem.judged_by(written.engines)
-    before = assess(problem, Built(problem.document, {}, {}), workers=workers)
+    before = assess(problem, problem.today, workers=workers)
     found = Findings(
         problem,
         written.design,
         built,
         before,
         after=before
-        if built.document is problem.document
+        if built.document is problem.today.document
         else assess(problem, built, workers=workers, grouping=Grouping(problem, written.design)),
         at_constant=assess(problem, built, problem.roughness_scale, workers, fire_flows=False)
         if problem.constant
@@ -94,7 +113,7 @@ def search(
     clock = clock or Clock()
     with stop_requests() as stop_request:
         began = time.monotonic()
-        before = assess(problem, Built(problem.document, {}, {}), workers=options.workers)
+        before = assess(problem, problem.today, workers=options.workers)
         opened = time.monotonic()
         limit, checks = options.time_limit, _checks(problem, options) * (opened - began)
         closing = clock.closing_seconds(problem, checks)
@@ -114,21 +133,28 @@ def search(
         proofs = island_obstacles(problem)
         first = driver.cases.options.in_search(start.design) if start else None
         with driver:
-            if options.budget is None:
-                reason, enough = least_cost(problem, driver, options, first, before, proofs), None
-            else:
-                reason, enough = within_budget(problem, driver, options, first, before, proofs)
+            enough, affordable = None, None
+            if options.budget is not None:
+                reason, enough, affordable = within_budget(
+                    problem, driver, options, first, before, proofs
+                )
+            elif (
+                reason := least_cost(problem, driver, options, first, before, proofs)
+            ) == "impossible":
+                closest(driver, options, proofs)
         driver.reopen_needless_closures()
         seconds, needed = driver.seconds, None
         if reason in (*OUT_OF_BUDGET, "finished") and (
             more := seconds_needed(driver, options, time.monotonic() - opened)
         ):
             needed = rounded_up(opened - clock.began + more + closing)
+        found = _concluded(verified(problem, driver, before, affordable), driver, proofs)
+        too_little = enough is not None and not (found.feasible or budget.allows(enough))
         found = replace(
-            _concluded(verified(problem, driver, before), driver, proofs),
+            found,
             seconds_needed=needed,
             budget=options.budget,
-            enough=enough,
+            enough=enough if too_little else None,
             settings=_settings(options, start),
             other_inputs=start.hashes if start else {},
         )
@@ -154,10 +180,7 @@ def _check_budget(driver: Driver) -> None:
     problem = driver.problem
     least = float(problem.decisions.price(Design(problem.decisions.cheapest)))
     if not driver.budget.allows(least):
-        raise InpDesignError(
-            f"budget: the pipes that must be laid cost {money(problem, least)} in their cheapest "
-            'sizes. Raise the budget to that, or let pipes stay with the action "keep".'
-        )
+        raise budget_too_small(problem, least)
 
 
 def _with_projects(found: Findings, workers: int, seconds: float | None) -> Findings:
@@ -185,8 +208,8 @@ def _concluded(found: Findings, driver: Driver, proofs: list[Obstacle]) -> Findi
 
 def _true_reason(reason: str, found: Findings, driver: Driver) -> str:
     proved = reason in ("optimal", "exhausted") and found.cost > 0
-    if proved and (found.defects or not driver.cases.options.exact):
-        return "finished"  # some classes were ruled out by the pressures of other designs
+    if proved and (found.defects or not driver.cases.options.allow_proof):
+        return "finished"  # some classes were left out of the search
     if reason == "impossible" and found.after.feasible:  # rounding let EPANET solve an island
         return "optimal"
     if reason == "optimal" and found.after.within_limits and not found.after.feasible:
@@ -195,7 +218,13 @@ def _true_reason(reason: str, found: Findings, driver: Driver) -> str:
 
 
 def _explained(found: Findings, in_time: Callable[[], bool]) -> Findings:
-    """With the cure, if all that is wrong is that EPANET does not converge."""
+    """With the cure for a time step that is too long, and for a solver that does not converge."""
+    problem, swinging = found.problem, None
+    if not problem.unbuilt:
+        swinging = seesaw_in(problem, problem.today, found.before)
+    if not swinging and found.after is not found.before:
+        swinging = seesaw_in(problem, found.built, found.after)
+    found = replace(found, seesaw=swinging)
     if found.after.feasible or not found.after.within_limits:
         return found
     options = converging_options(found.problem, found.built, found.after, in_time)

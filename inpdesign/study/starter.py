@@ -10,9 +10,8 @@ from inpdesign.arrays import Floats
 from inpdesign.engine.network import UNBUILT, Formula, Kind, Network
 from inpdesign.engine.versions import BOTH, opening
 from inpdesign.errors import InpDesignError, counted, listing
-from inpdesign.evaluation.assessment import Assessment, assess
+from inpdesign.evaluation.assessment import Assessment, assess, seesaw_in
 from inpdesign.files import Files
-from inpdesign.inp.works import Built
 from inpdesign.problem.model import Problem
 from inpdesign.report import wording
 from inpdesign.report.pages import render
@@ -48,12 +47,14 @@ def write_starter(path: Path, out: Path) -> tuple[list[str], list[str]]:
     files.contents[spec.as_posix()] = _spec(network, relative, hold=True).encode("utf-8")
     problem = load_problem(spec, {}, files)
     held = problem.held_nodes
-    today = assess(problem, Built(problem.document, {}, {}))
+    today = assess(problem, problem.today)
     # The description speaks of the prices and the held nodes itself.
     described = placeholder_warnings(catalog, problem.groups[0].sizes) + hold_warnings(problem)
     warnings = [own for own in problem.warnings if own not in described]
     if today.differences:
         warnings.append(wording.disagreement(problem, "this model", today.differences))
+    if swinging := seesaw_in(problem, problem.today, today):
+        warnings.append(wording.seesaw(problem, swinging))
     text = _spec(network, relative, hold=bool(held))
     write_whole(out, {catalog.name: files.read(catalog), spec.name: text.encode("utf-8")})
     return [

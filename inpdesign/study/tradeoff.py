@@ -10,9 +10,8 @@ from typing import Any
 from inpdesign.errors import InpDesignError, counted
 from inpdesign.evaluation.assessment import Assessment, assess
 from inpdesign.evaluation.diagnosis import Obstacle, island_obstacles
-from inpdesign.evaluation.standards import bound_by_standard, with_standard
+from inpdesign.evaluation.standards import bound_by_standard, standard_kept, with_standard
 from inpdesign.evaluation.sweep import sweep
-from inpdesign.inp.works import Built
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
@@ -95,14 +94,13 @@ def traced(
     count: int,
     options: Options,
     starts: list[Written],
+    start_from: str | None,
     watch: Watch,
     clock: Clock,
 ) -> Tradeoff:
     with stop_requests() as stop_request:
         began = time.monotonic()
-        before = assess(
-            problem, Built(problem.document, {}, {}), 1.0, options.workers, fire_flows=False
-        )
+        before = assess(problem, problem.today, 1.0, options.workers, fire_flows=False)
         each = _CHECKS[against] * (time.monotonic() - began)
         each += _PAGE_PER_LINK * len(problem.network.kind)
         asked, count = count, _affordable(count, each, options.time_limit)
@@ -123,7 +121,7 @@ def traced(
         proofs, diagnosis = island_obstacles(problem), list[str]()
         with driver:
             reason = _search(run, [own.design for own in starts], proofs)
-        searched, designs = driver.seconds, _verified(run)
+        searched, designs = driver.seconds, _verified(run, [start.design for start in starts])
         if not designs and against == "min_pressure":
             diagnosis = ["No standard was found that a design can meet. Run optimize to see why."]
         elif not designs:
@@ -146,7 +144,7 @@ def traced(
         ),
         diagnosis=diagnosis,
         _curve=curve,
-        _settings=_settings(run, asked),
+        _settings=_settings(run, asked) | {"start_from": start_from},
         _inputs={name: digest for own in starts for name, digest in own.hashes.items()},
     )
 
@@ -193,15 +191,43 @@ def _search(run: _Run, starts: list[Design], proofs: list[Obstacle]) -> str:
     return reason
 
 
-def _measured(run: _Run, workers: int, _: object, point: Point) -> CurveDesign | None:
-    """From the written text. None if it does not keep what its curve promises."""
-    problem, design = run.problem, run.design_of(point)
+def _measured(
+    run: _Run, workers: int, _: object, asked: tuple[Design, float]
+) -> CurveDesign | None:
+    """A design as a written file. None if it does not keep what its curve promises.
+
+    On the curve of minimum pressure, the design comes with the standard that it should keep.
+    """
+    problem, (design, standard) = run.problem, asked
     if run.against == "min_pressure":
-        problem = with_standard(problem, point.value, workers)
+        if not 0 <= standard < math.inf:
+            return None
+        problem = with_standard(problem, standard, workers)
     built = construct(problem, design)
     after = assess(problem, built, workers=workers, fire_flows=False)
     found = with_rules(Findings(problem, design, built, run.before, after))
-    return _on_curve(run.against, found, point.value)
+    return _on_curve(run.against, found, standard)
+
+
+def _all_measured(run: _Run, asked: list[tuple[Design, float]]) -> list[CurveDesign | None]:
+    threads = [None] * min(run.options.workers, len(asked))
+    measure = partial(_measured, run, run.options.workers if len(threads) == 1 else 1)
+    return list(sweep(measure, threads, asked)) if asked else []
+
+
+def _starts_left_out(
+    run: _Run, starts: list[Design], kept: list[CurveDesign]
+) -> list[tuple[Design, float]]:
+    """The user's earlier designs, if the search ended before it had weighed them all."""
+    if run.planner and run.planner.has_weighed_seeds:
+        return []
+    known = {design.found.design.options.tobytes() for design in kept}
+    new = [Design(start.options) for start in starts if start.options.tobytes() not in known]
+    if run.against != "min_pressure":
+        return [(design, 0.0) for design in new]
+    return [
+        (design, standard_kept(run.problem, construct(run.problem, design))[0]) for design in new
+    ]
 
 
 def _on_curve(against: Against, found: Findings, standard: float) -> CurveDesign | None:
@@ -214,18 +240,19 @@ def _on_curve(against: Against, found: Findings, standard: float) -> CurveDesign
     )
 
 
-def _verified(run: _Run) -> list[CurveDesign]:
+def _verified(run: _Run, starts: list[Design]) -> list[CurveDesign]:
     points = run.planner.archive.points if run.planner else []
     waiting = run.planner.wanted() if run.planner else []
     tried, kept = set[int](), list[CurveDesign]()
     for _ in range(1 + _SUBSTITUTES):
         tried.update(waiting)
-        threads = [None] * min(run.options.workers, len(waiting))
-        measure = partial(_measured, run, run.options.workers if len(threads) == 1 else 1)
-        found = list(sweep(measure, threads, [points[at] for at in waiting])) if waiting else []
+        found = _all_measured(
+            run, [(run.design_of(points[at]), points[at].value) for at in waiting]
+        )
         kept += [own for own in found if own]
         above = (at + 1 for at, own in zip(waiting, found, strict=True) if not own)
         waiting = [at for at in above if at not in tried and at < len(points)]
+    kept += filter(None, _all_measured(run, _starts_left_out(run, starts, kept)))
     holds = any(own.found.feasible for own in kept)
     if run.against != "min_pressure" and run.driver.finalists and not holds:
         last = _on_curve(run.against, run.best, 0)

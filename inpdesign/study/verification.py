@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from inpdesign.errors import InpDesignError
 from inpdesign.evaluation.assessment import Assessment, assess
 from inpdesign.evaluation.pipe_pressures import pipe_pressures
 from inpdesign.problem.construction import construct
@@ -15,6 +16,7 @@ from inpdesign.problem.model import Problem
 from inpdesign.problem.projects import Grouping
 from inpdesign.problem.rules import best_rated, defects, taper_defects
 from inpdesign.report.findings import Findings
+from inpdesign.report.wording import money
 from inpdesign.search.driver import Candidate, Driver, Improvement
 from inpdesign.study.clock import NUDGING
 
@@ -25,7 +27,7 @@ _NEIGHBOURS = 16  # at most
 
 def _written(problem: Problem, design: Design, before: Assessment, workers: int) -> Findings:
     built, scale = construct(problem, design), problem.roughness_scale
-    if built.document.lines == problem.document.lines and problem.constant is None:
+    if built.document.lines == problem.today.document.lines and problem.constant is None:
         return Findings(problem, design, built, before, before)
     assessed = partial(assess, problem, workers=workers, grouping=Grouping(problem, design))
     own = assessed(built, scale)
@@ -69,13 +71,50 @@ def _failing(found: Findings) -> set[str]:
 
 def _has_avoidable_defect(found: Findings, driver: Driver) -> bool:
     """Where the pressures depend on no design, no other has a better class."""
-    return any(own.rule == "taper" or not driver.cases.options.exact for own in found.defects)
+    return not driver.budget.allows(found.cost) or any(
+        own.rule == "taper" or not driver.cases.options.exact for own in found.defects
+    )
 
 
-def verified(problem: Problem, driver: Driver, before: Assessment) -> Findings:
-    """The cheapest of the search's designs that also passes as a file, or else its best."""
+def verified(
+    problem: Problem, driver: Driver, before: Assessment, affordable: list[Design] | None = None
+) -> Findings:
+    """The cheapest of the search's designs that also passes as a file, or else its best.
+
+    Under a budget, the first of the `affordable` designs stands in for the best. The pressures of
+    a written design can ask for a higher class of pipe, so its price is checked again.
+
+    Raises:
+        InpDesignError: if no design stays within the budget.
+    """
     assert driver.best
-    finalists = list(reversed(driver.finalists or [driver.best]))
+    if affordable is None:
+        return _best_finalist(problem, driver, before, driver.finalists or [driver.best])
+    workers, allows, prices = driver.budget.workers, driver.budget.allows, list[float]()
+    if driver.finalists:
+        found = _best_finalist(problem, driver, before, driver.finalists)
+        if allows(found.cost):
+            return found
+    for design in affordable:
+        found = with_rules(_written(problem, design, before, workers))
+        if allows(found.cost):
+            return found
+        prices.append(found.cost)
+    raise budget_too_small(problem, min(prices))
+
+
+def budget_too_small(problem: Problem, least: float) -> InpDesignError:
+    return InpDesignError(
+        f"budget: the pipes that must be laid cost {money(problem, least)} in their cheapest "
+        'sizes. Raise the budget to that, or let pipes stay with the action "keep".'
+    )
+
+
+def _best_finalist(
+    problem: Problem, driver: Driver, before: Assessment, candidates: list[Candidate]
+) -> Findings:
+    """`candidates` ends with the cheapest, which is returned if none passes."""
+    finalists = candidates[::-1]
     in_problem, workers = driver.cases.options.in_problem, driver.budget.workers
     # There is time for just one full check. So the cases that a design may fail only as a file go
     # first: those in which the engines differ, and those that a cheaper design has failed.

@@ -53,7 +53,7 @@ function showMap(data, earlier, layer) {
       const used = Object.keys(data.actionColours).filter((action) => state() === "after" ? links.action.includes(action) : action === "keep");
       const margins = values()?.margin || [], short = margins.flatMap((own, k) => own < 0 ? [k] : []);
       const keys = used.map((action) => [action, data.actionColours[action]]);
-      return { title: "Action", link: colour, short, keys: short.length ? [...keys, ["short of pressure", SHORT, "dot"]] : keys };
+      return { title: "Action", link: colour, short, keys: short.length ? [...keys, ["outside its pressure limits", SHORT, "dot"]] : keys };
     },
     diameter() {
       const sizes = sorted([...new Set(links[state()].filter((_, i) => isPipe[i] && exists(i)))]);
@@ -76,9 +76,9 @@ function showMap(data, earlier, layer) {
     },
     margin() {
       const wide = limits(both("margin"), 4), edges = [+(wide[0] / 5).toPrecision(3), ...wide], own = values();
-      return { title: `Pressure above the minimum (${units.pressure})`, link: () => GREY,
+      return { title: `Margin to the nearest pressure limit (${units.pressure})`, link: () => GREY,
         spare: own && ((k) => own.margin[k]), edges,
-        keys: [["short (ringed)", SHORT], ...ranges(edges, "0 to ").map((label, k) => [label, SPARE[k]])] };
+        keys: [["too low or too high (ringed)", SHORT], ...ranges(edges, "0 to ").map((label, k) => [label, SPARE[k]])] };
     },
     fire() {
       const edges = [0.1, 0.5, 1, 2], labels = ["100 to 110%", "110 to 150%", "150 to 200%", "200 to 300%", "more"];
@@ -282,13 +282,21 @@ function showMap(data, earlier, layer) {
     return found;
   }
 
+  // A junction's pressure and margin, both in the case where it is nearest to breaking a limit.
+  function nearestLimit(layer, junction) {
+    const margin = layer.margin[junction], atMaximum = layer.atMaximum.includes(junction);
+    const side = (margin < 0) === atMaximum ? "above" : "below", name = data.caseNames[layer.case[junction]];
+    return [`pressure ${format(layer.pressure[junction])} ${units.pressure}${name ? ` in case '${name}'` : ""}`,
+      `margin ${format(margin)} ${units.pressure}: ${side} its ${atMaximum ? "maximum" : "minimum"}`];
+  }
+
   function details(x, y) {
     const own = values();
     const node = nearest(nodes.id.length, 7, (i) => Math.hypot(screenX(nodes.xy[2 * i]) - x, screenY(nodes.xy[2 * i + 1]) - y));
     if (node >= 0) {
       const k = nodes.junctions.indexOf(node), lines = [`${data.sources[node] || "junction"} ${nodes.id[node]}`];
       if (own && k >= 0 && own.pressure[k] === null) lines.push("cut off");
-      else if (own && k >= 0) lines.push(`lowest pressure ${format(own.pressure[k])} ${units.pressure}`, `margin ${format(own.margin[k])} ${units.pressure}`);
+      else if (own && k >= 0) lines.push(...nearestLimit(own, k));
       const flows = hydrant(k);
       if (flows) lines.push(`fire flow ${flows.available === null ? "unlimited" : format(flows.available)} of ${format(flows.required)} ${units.flow}`);
       return lines;

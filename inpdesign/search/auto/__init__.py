@@ -3,7 +3,7 @@
 import math
 import time
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from pydantic import Field
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from inpdesign.search.auto.scheduler import Scheduler
     from inpdesign.search.auto.tasks import Outcome, Task, TaskRunner
 
-Tasks = TaskPool["Task", "Outcome"]
+Tasks: TypeAlias = TaskPool["Task", "Outcome"]
 
 _ENUMERABLE = 4.0  # work: a proof of the optimum is worth this much
 _ENUMERATING = 1 / 3  # and this share of a time limit, as work is only an estimate of time
@@ -50,12 +50,6 @@ def _runner(*arguments: Any) -> "TaskRunner":
     return TaskRunner(*arguments)
 
 
-def _failed(task: "Task", message: str) -> "Outcome":
-    from inpdesign.search.auto.tasks import Outcome
-
-    return Outcome(task, failure=message, work=task.work)
-
-
 def enumerates(problem: Problem, budget: Budget, settings: AutoSettings, split: bool) -> bool:
     count = design_count(problem.decisions)
     allowed = min(_ENUMERABLE, (budget.seconds or math.inf) * _ENUMERATING)
@@ -75,7 +69,7 @@ def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> No
         if exact.solve(driver, zones, split):
             raise Stop("optimal")
     began = driver.seconds
-    pool = Tasks(driver, budget.workers, _runner, _failed)
+    pool = Tasks(driver, budget.workers, _runner)
     try:
         # SciPy and HiGHS take a while to import, and the other methods need neither.
         from inpdesign.search.auto.scheduler import Scheduler
@@ -106,7 +100,7 @@ def repaired(driver: Driver, start: Design) -> Design:
 
     budget = driver.budget.evaluations
     allowance = budget - driver.evaluations if budget else math.inf
-    pool = Tasks(driver, 1, _runner, _failed)
+    pool = Tasks(driver, 1, _runner)
     task = Task("build", 0, 0, 0.0, options=start.options, allowance=allowance)
     pool.submit(replace(task, watched=dict.fromkeys(driver.failing, ())))
     outcome = pool.collect(0.0)

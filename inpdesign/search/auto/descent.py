@@ -6,8 +6,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.evaluation.evaluator import UNSOLVED
-from inpdesign.search.auto.effort import FEW_CASES, Effort
-from inpdesign.search.auto.highs import SolverFailure
+from inpdesign.search.auto.effort import FEW_CASES, Effort, SolverFailure
 from inpdesign.search.auto.observer import Observation
 from inpdesign.search.auto.relaxation import Relaxation
 from inpdesign.search.auto.sizing import Blend

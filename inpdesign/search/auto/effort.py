@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from inpdesign.problem.model import Problem
 
 FEW_CASES = 12  # beyond these, only the tightest are solved at each step
@@ -12,6 +14,14 @@ FEW_CASES = 12  # beyond these, only the tightest are solved at each step
 
 class Spent(Exception):
     """The task must hand in what it has."""
+
+
+class SolverFailure(Exception):
+    """A solver gave no answer: HiGHS to a program that has one, or SciPy to a linear system."""
+
+
+# A task that meets one of these is given up, and the others go on. Any other error is a bug.
+SOLVER_FAILURES = SolverFailure, np.linalg.LinAlgError
 
 
 @dataclass

@@ -10,13 +10,9 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from inpdesign.arrays import Bools, Floats, Ints
-from inpdesign.search.auto.effort import Effort
+from inpdesign.search.auto.effort import Effort, SolverFailure
 
 _LARGE = 8000  # rows
-
-
-class SolverFailure(Exception):
-    """HiGHS gave no answer to a program that has one."""
 
 
 @contextlib.contextmanager

@@ -12,6 +12,7 @@ from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Kind, Pump, Tank
 from inpdesign.engine.run import ACTIVE, CLOSED
+from inpdesign.search.auto.effort import SolverFailure
 from inpdesign.search.auto.sizing import TRICKLE, Blend, Sizing
 from inpdesign.search.auto.snapshot import METRES, Snapshot, Trajectory
 
@@ -122,9 +123,12 @@ class Response:
         )
         inside = (rows >= 0) & (columns >= 0)
         matrix = csc_array((values[inside], (rows[inside], columns[inside])), shape=(size, size))
-        return splu(
-            matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1
-        )
+        try:
+            return splu(
+                matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1
+            )
+        except RuntimeError as error:  # SciPy's way to say that a matrix is singular
+            raise SolverFailure(f"SciPy: {error}") from None
 
     def _solve(self, inflow: Floats, transposed: bool = False) -> Floats:
         """Head changes at every node, for a column of extra inflows at every node."""

@@ -37,13 +37,12 @@ class TaskPool(Generic[Task, Outcome]):
         driver: Driver,
         workers: int,
         make: Callable[..., Callable[[Task], Outcome]],
-        failed: Callable[[Task, str], Outcome],
     ) -> None:
         """`make` gives what does the tasks, from the driver's problem.
 
         In this process it also gets the driver's evaluator, and a function that says to stop.
         """
-        self._driver, self._make, self._failed = driver, make, failed
+        self._driver, self._make = driver, make
         spare = driver.take_spare_workers() if workers > 1 else Spare()
         self._inbox, self._idle, self._workers = spare.inbox, spare.idle, spare.workers
         self._inherited = set(self._workers)
@@ -91,8 +90,10 @@ class TaskPool(Generic[Task, Outcome]):
             return None
         self._idle.append(worker)
         if kind == "failed":
+            # A task's outcome depends on the task alone, so doing it here raises the same error,
+            # with its true type and traceback.
             assert task
-            return self._failed(task, content.splitlines()[-1])
+            return self._do_here(task)
         return content if kind == "reply" else None
 
     def _replace(self, worker: Worker, task: Task | None) -> None:

@@ -17,7 +17,7 @@ from inpdesign.problem.model import Problem
 from inpdesign.search.auto.blackbox import polish
 from inpdesign.search.auto.case_models import CaseModeller, Watched
 from inpdesign.search.auto.descent import Relaxed, descend
-from inpdesign.search.auto.effort import Effort, Spent, simulation_work
+from inpdesign.search.auto.effort import SOLVER_FAILURES, Effort, Spent, simulation_work
 from inpdesign.search.auto.observer import Observer
 from inpdesign.search.auto.refinement import Refiner
 from inpdesign.search.auto.reinforcement import Reinforcer
@@ -106,7 +106,7 @@ class TaskRunner:
                     self._refine(task, refiner)
                 else:
                     self._explore(task, outcome, refiner)
-        except Exception as error:  # HiGHS, a singular matrix: other kinds of task go on
+        except SOLVER_FAILURES as error:  # other kinds of task go on
             outcome.failure = str(error) or repr(error)
         outcome.whole = outcome.whole or refiner.best
         outcome.work = effort.work + 1e-3

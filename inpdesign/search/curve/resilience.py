@@ -57,7 +57,11 @@ class ResiliencePlanner(Planner):
         self._even = list(np.minimum(even, decisions.largest)) or [decisions.largest]
         self._seeds = [[*seeds, decisions.largest], self._even]
         self._floors = dict(_FLOORS)
-        if len(decisions) < _VARIED_DECISIONS and self.simulation < _VARIED_SIMULATION:
+        if (
+            (decisions.counts > 1).any()
+            and len(decisions) < _VARIED_DECISIONS
+            and self.simulation < _VARIED_SIMULATION
+        ):
             self._floors["vary"] = _VARY_FLOOR / len(decisions)
         if len(problem.cases) > 1 or problem.network.duration:
             self._floors["enlarge"] = _ENLARGE_FLOOR

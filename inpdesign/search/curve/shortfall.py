@@ -97,4 +97,5 @@ class ShortfallPlanner(Planner):
         if self._budget < math.inf and self.archive:
             cost, value, options = self.archive.points[self.wanted()[0]]
             assert options is not None
-            self.driver.offer(Candidate(-value, cost, Design(options)))
+            if self.driver.budget.allows(cost):
+                self.driver.offer(Candidate(-value, cost, Design(options)))

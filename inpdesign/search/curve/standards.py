@@ -106,7 +106,7 @@ class StandardsPlanner(Planner):
         asked, low = problem.cases[0].limits.service, max(low, 0.0)
         top = max(top if math.isfinite(top) else asked + _BEYOND_UNKNOWN, low)
         self._range = top - low
-        aims = [min(max(asked, low), top), low, top - _BELOW_TOP * self._range]
+        aims = [min(asked, top), low, top - _BELOW_TOP * self._range]
         self._opening: list[tuple[float, list[Ints]]] = [(own, []) for own in dict.fromkeys(aims)]
         self._opening += [
             (value, [own]) for own in seeds if 0 <= (value := kept(own)[0]) < math.inf

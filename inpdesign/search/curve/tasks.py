@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.search.auto.effort import Effort, Spent
+from inpdesign.search.auto.effort import SOLVER_FAILURES, Effort, Spent
 from inpdesign.search.curve.archive import Archive, Point
 
 
@@ -36,14 +36,11 @@ class Outcome:
     watched: dict[int, tuple[int, ...]] = field(default_factory=dict)
     holds: bool = False  # it found a design for its standard
     proved: bool = False  # which is the cheapest; or that there is none
+    complete: bool = False  # no limit cut it short
     failure: str = ""
     work: float = 0.0
     evaluations: int = 0
     simulations: int = 0
-
-
-def failed(task: Task, message: str) -> Outcome:
-    return Outcome(task, failure=message, work=task.work)
 
 
 class Runner:
@@ -62,7 +59,8 @@ class Runner:
         try:
             with contextlib.suppress(Spent), np.errstate(all="ignore"):
                 self.run(task, outcome)
-        except Exception as error:  # HiGHS, a singular matrix: other tasks go on
+                outcome.complete = True
+        except SOLVER_FAILURES as error:  # other tasks go on
             outcome.failure = str(error) or repr(error)
         outcome.found = [own for own in self.archive.points if own.options is not None]
         outcome.work = effort.work + 1e-3

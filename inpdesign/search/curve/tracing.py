@@ -12,7 +12,7 @@ from inpdesign.search.auto.effort import simulation_work
 from inpdesign.search.auto.stopping import usual_wait
 from inpdesign.search.auto.task_pool import TaskPool
 from inpdesign.search.curve.archive import Archive
-from inpdesign.search.curve.tasks import Outcome, Runner, Task, failed
+from inpdesign.search.curve.tasks import Outcome, Runner, Task
 from inpdesign.search.driver import Driver, Stop
 from inpdesign.search.settling import Pace
 
@@ -38,6 +38,7 @@ class Planner:
         self.simulation = simulation_work(driver.problem)
         self.wait = usual_wait(len(driver.problem.decisions), self.simulation)
         self.issued, self.work, self.failures = 0, 0.0, list[str]()
+        self.has_weighed_seeds = False  # the first task has solved every design to start from
         self._earlier: list[tuple[float, Floats, Floats]] = []  # work, and the wanted points then
 
     def next_task(self) -> Task | None:
@@ -62,6 +63,10 @@ class Planner:
     def take(self, outcome: Outcome) -> None:
         self.driver.count(outcome.evaluations, outcome.simulations)
         self.work += outcome.work
+        self.has_weighed_seeds |= (outcome.task.kind, outcome.task.number) == (
+            "seed",
+            1,
+        ) and outcome.complete
         self.failures += [outcome.failure] * bool(outcome.failure)
         for point in outcome.found:
             self.archive.add(point)
@@ -95,7 +100,7 @@ class Planner:
 def trace(planner: Planner) -> str:
     """Fill the planner's archive. Returns why the search stopped."""
     driver = planner.driver
-    pool, began = TaskPool(driver, driver.budget.workers, planner.make, failed), driver.seconds
+    pool, began = TaskPool(driver, driver.budget.workers, planner.make), driver.seconds
     try:
         return _loop(planner, pool)
     except Stop as stop:

@@ -7,9 +7,9 @@ from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.problem.construction import split
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.taper import Taper
-from inpdesign.search.auto.effort import Effort
+from inpdesign.search.auto.effort import Effort, SolverFailure
 from inpdesign.search.auto.exact.tree import Tree
-from inpdesign.search.auto.highs import Program, SolverFailure
+from inpdesign.search.auto.highs import Program
 
 _NODES_TIMES_PIPES = 2_000_000  # of branch and bound, before the proof is given up
 _TOLERANCE = 1e-9  # of HiGHS: a share of a narrow pipe that is out by more would lose real head

@@ -1,0 +1,178 @@
+"""All of a model that bears on its hydraulics, the sizes of pipes aside, to compare two files.
+
+It is read from EPANET and not from the text, so a file that another program has saved in its
+own style still compares equal.
+"""
+
+import ctypes
+import math
+from collections import defaultdict
+from collections.abc import Collection
+
+from inpdesign.engine.network import Kind, Network, read_curve, read_pattern
+from inpdesign.engine.toolkit import Handle, Link, Node
+
+Values = tuple[float | str, ...]
+Inventory = dict[str, dict[str, Values]]  # by kind of data, and then by the ID of its owner
+
+_OPTIONS = {
+    "trials": 0,
+    "accuracy": 1,
+    "emitter exponent": 3,
+    "demand multiplier": 4,
+    "head loss formula": 7,
+    "pump efficiency": 8,
+    "specific gravity": 12,
+    "viscosity": 13,
+}
+_TIMES = {"duration": 0, "hydraulic step": 1, "pattern step": 3, "pattern start": 4, "clock": 10}
+_CONTROLS, _RULES, _DEFAULT_PATTERN = 5, 6, 23  # two counts and an option
+_RULE_NODE, _RULE_LINK = 6, 7  # what a rule's condition is about
+# EPANET writes most numbers with four decimals.
+_SHARE, _AMOUNT = 1e-4, 1e-4
+
+
+def differences(model: Inventory, other: Inventory) -> dict[str, list[str]]:
+    """For each kind of data, the IDs for which two inventories differ."""
+    changed = {
+        kind: [
+            name
+            for name in model[kind] | other[kind]
+            if not _same(model[kind].get(name, ()), other[kind].get(name, ()))
+        ]
+        for kind in model
+    }
+    return {kind: names for kind, names in changed.items() if names}
+
+
+def _same(one: Values, other: Values) -> bool:
+    return len(one) == len(other) and all(
+        a == b
+        if isinstance(a, str) or isinstance(b, str)
+        else math.isclose(a, b, rel_tol=_SHARE, abs_tol=_AMOUNT)
+        for a, b in zip(one, other, strict=True)
+    )
+
+
+def inventory(handle: Handle, network: Network, model: Network) -> Inventory:
+    """The data of an open `network`, for the nodes and links that the `model` has too."""
+    return _Reader(handle, network, model).read()
+
+
+class _Reader:
+    def __init__(self, handle: Handle, network: Network, model: Network) -> None:
+        self._handle, self._network, self._model = handle, network, model
+        count = handle.integer("getcount", 3)
+        self._patterns = [(1.0,), *(tuple(read_pattern(handle, i + 1)) for i in range(count))]
+
+    def read(self) -> Inventory:
+        handle, network, model = self._handle, self._network, self._model
+        nodes = {name: network.node_index[name] for name in model.node_ids}
+        junctions = {name: at for name, at in nodes.items() if at < network.junctions}
+        links = {name: network.link_index[name] for name in model.link_ids}
+        options: dict[str, Values] = {"flow unit": (network.units.flow_name,)}
+        options |= {
+            name: (1e3 * handle.real("getoption", code),) for name, code in _OPTIONS.items()
+        }
+        return {
+            "demands": {name: self._demands(at) for name, at in junctions.items()},
+            "elevations": {name: (network.elevation[at],) for name, at in junctions.items()},
+            "emitters": {name: self._node(at, Node.EMITTER) for name, at in junctions.items()},
+            "reservoirs and tanks": {
+                name: self._source(at) for name, at in nodes.items() if name not in junctions
+            },
+            "pumps": {
+                name: self._pump(at) for name, at in links.items() if network.kind[at] == Kind.PUMP
+            },
+            "valves": {
+                name: self._valve(at) for name, at in links.items() if network.kind[at] > Kind.PUMP
+            },
+            "minor losses or check valves": {
+                name: (network.minor_loss[at], float(network.kind[at]))
+                for name, at in links.items()
+                if network.kind[at] <= Kind.PIPE
+            },
+            "controls": self._controls(links),
+            "rules": self._rules(links),
+            "options": options,
+            "times": {
+                n: (str(handle.integer("gettimeparam", code)),) for n, code in _TIMES.items()
+            },
+        }
+
+    def _node(self, node: int, *fields: Node) -> tuple[float, ...]:
+        return tuple(self._handle.real("getnodevalue", node + 1, field) for field in fields)
+
+    def _link(self, link: int, *fields: Link) -> tuple[float, ...]:
+        return tuple(self._handle.real("getlinkvalue", link + 1, field) for field in fields)
+
+    def _curve(self, index: float) -> Values:
+        return "curve", *read_curve(self._handle, int(index)).ravel()
+
+    def _demands(self, node: int) -> Values:
+        """Its total base demand on each pattern, in the model's flow unit."""
+        handle, totals = self._handle, defaultdict[tuple[float, ...], float](float)
+        default = 0 if handle.engine == "2.2" else int(handle.real("getoption", _DEFAULT_PATTERN))
+        scale = self._network.units.flow / self._model.units.flow
+        for category in range(1, handle.integer("getnumdemands", node + 1) + 1):
+            pattern = handle.integer("getdemandpattern", node + 1, category) or default
+            totals[self._patterns[pattern]] += handle.real("getbasedemand", node + 1, category)
+        drawn = sorted((pattern, total) for pattern, total in totals.items() if total)
+        return tuple(value for pattern, total in drawn for value in (scale * total, *pattern))
+
+    def _source(self, node: int) -> Values:
+        for tank in self._network.tanks:
+            if tank.node == node:
+                volumes = float(tank.volume(tank.initial)), tank.working_volume
+                return tank.initial, tank.lowest, tank.highest, tank.overflows, *volumes
+        pattern = int(self._node(node, Node.PATTERN)[0])
+        return self._network.elevation[node], *self._patterns[pattern]
+
+    def _pump(self, link: int) -> Values:
+        head, efficiency, pattern = self._link(
+            link, Link.HEAD_CURVE, Link.EFFICIENCY_CURVE, Link.PATTERN
+        )
+        prices = next(pump.prices for pump in self._network.pumps if pump.link == link)
+        settings = self._link(link, Link.INITIAL_STATUS, Link.INITIAL_SETTING, Link.POWER)
+        curves = *self._curve(head), *self._curve(efficiency)
+        return *settings, *curves, "speeds", *self._patterns[int(pattern)], "prices", *prices
+
+    def _valve(self, link: int) -> Values:
+        kind = self._network.kind[link]
+        fields = Link.DIAMETER, Link.MINOR_LOSS, Link.INITIAL_STATUS, Link.INITIAL_SETTING
+        *values, setting = self._link(link, *fields)
+        return float(kind), *values, *(self._curve(setting) if kind == Kind.GPV else [setting])
+
+    def _fields(self, function: str, indices: tuple[int, ...], kinds: str) -> list[float]:
+        """The results of a call. `kinds` has an "i" for each whole number, and a "d" for others."""
+        outs = [ctypes.c_int() if kind == "i" else ctypes.c_double() for kind in kinds]
+        self._handle.call(function, *indices, *map(ctypes.byref, outs))
+        return [out.value for out in outs]
+
+    def _controls(self, links: Collection[str]) -> dict[str, Values]:
+        """By the link that they act on, in their order."""
+        network, result = self._network, defaultdict[str, Values](tuple)
+        for index in range(1, self._handle.integer("getcount", _CONTROLS) + 1):
+            kind, link, setting, node, level = self._fields("getcontrol", (index,), "iidid")
+            if (name := network.link_ids[int(link) - 1]) in links:
+                watched = network.node_ids[int(node) - 1] if node else ""
+                result[name] += kind, setting, watched, level if node else str(round(level / 60))
+        return dict(result)
+
+    def _rules(self, links: Collection[str]) -> dict[str, Values]:
+        """By their place in the file."""
+        network, result = self._network, {}
+        for rule in range(1, self._handle.integer("getcount", _RULES) + 1):
+            conditions, *actions, priority = self._fields("getrule", (rule,), "iiid")
+            values: list[float | str] = [priority]
+            for number in range(1, int(conditions) + 1):
+                join, kind, index, *test = self._fields("getpremise", (rule, number), "iiiiiid")
+                names = {_RULE_NODE: network.node_ids, _RULE_LINK: network.link_ids}.get(int(kind))
+                values += [join, names[int(index) - 1] if names else "system", *test]
+            for function, count in zip(("getthenaction", "getelseaction"), actions, strict=True):
+                for number in range(1, int(count) + 1):
+                    link, *action = self._fields(function, (rule, number), "iid")
+                    if (name := network.link_ids[int(link) - 1]) in links:
+                        values += [function, name, *action]
+            result[f"number {rule}"] = tuple(values)
+        return result

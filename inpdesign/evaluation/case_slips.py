@@ -1,0 +1,74 @@
+"""Load cases that test something else than their author most likely meant."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from inpdesign.engine.run import CLOSED, Detail
+from inpdesign.errors import listing
+from inpdesign.evaluation.simulator import Simulator
+from inpdesign.inp.rules import Rule, rules
+from inpdesign.problem.cases import Case
+from inpdesign.problem.model import Problem
+
+
+def case_slips(problem: Problem) -> list[str]:
+    """A warning for each slip in the spec's cases."""
+    cases = {case.entry: case for case in (problem.second_cases or problem.cases)[:0:-1]}
+    every_rule = rules(problem.document)
+    return [
+        warning
+        for case in reversed(cases.values())
+        for warning in (
+            *_pumps_started_by_levels(problem, case),
+            *_idle_rules(problem, case, every_rule),
+        )
+    ]
+
+
+def _pumps_started_by_levels(problem: Problem, case: Case) -> Iterator[str]:
+    network = problem.network
+    if not (case.conditions.tank_levels and network.pumps):
+        return
+    simulator, start = (
+        Simulator(problem, problem.today, 1.0),
+        replace(case.conditions, duration=0, long_run=None),
+    )
+    runs = [
+        simulator.loaded(replace(case, conditions=conditions, outage=None)).run(Detail.STATUS)
+        for conditions in (start, replace(start, tank_levels=()))
+    ]
+    if any(run.failure for run in runs):
+        return
+    started = (runs[0].status[0] != CLOSED) & (runs[1].status[0] == CLOSED) & problem.controlled
+    if names := [network.link_ids[pump.link] for pump in network.pumps if started[pump.link]]:
+        yield (
+            f"In case '{case.entry}', tank_levels makes the controls start pump {listing(names)}, "
+            "which is off at the model's levels. The pump then helps to supply the case, so these "
+            "levels may be an easier test than higher ones. To test the case without the pump, "
+            f'add closed = ["{names[0]}"] to it.'
+        )
+
+
+def _idle_rules(problem: Problem, case: Case, every_rule: list[Rule]) -> Iterator[str]:
+    """EPANET checks rules only between time steps, so none answers the load at a case's start."""
+    network, conditions = problem.network, case.conditions
+    loaded = case.demands or case.emergency or conditions.demand_factor != 1
+    levels = {name for name, _ in conditions.tank_levels}
+    sources = set(network.node_ids[network.junctions :])
+    for rule in every_rule:
+        answers = (loaded and (rule.watches_flow or rule.nodes - sources)) or rule.nodes & levels
+        links = [name for name in rule.links if name not in conditions.closed + conditions.running]
+        if answers and links:
+            is_pump = network.link_index[links[0]] in (pump.link for pump in network.pumps)
+            cure = (
+                f'add running = ["{links[0]}"] or closed = ["{links[0]}"] to the case'
+                if is_pump
+                else f'add closed = ["{links[0]}"] to the case, or write the rule as a control'
+            )
+            when = "at the start of" if case.duration(network) else "in the steady"
+            yield (
+                f"{problem.document.place(rule.line)}: rule {rule.name} cannot switch "
+                f"{listing(links)} {when} case '{case.entry}', because EPANET checks rules only "
+                f"between time steps. If it should act there, {cure}."
+            )
+            return
