@@ -4,8 +4,20 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_CURRENCY = r"(?:[A-Z]{0,3}[$€£¥₩₹₽₺₪₫฿¢]|[A-Z]{3}|kr\.?|zł|Kč|Ft|Fr\.?|R)"
-_PRICE = re.compile(rf"(-?)\s*{_CURRENCY}?\s*(.*?)\s*{_CURRENCY}?", re.DOTALL)
+CURRENCY_SIGN = "[$¢£¥฿៛\u20a0-\u20c0৳﷼元円]"
+_CURRENCY_WORDS = (
+    "rs|re|nrs|rp|rm|[ktu]?shs?|tk|nu|bs|gs|kr|fr|ft|zł|kč|lei|dhs?|da|dt|kd|sr|le|tl|kz|birr|"
+    "f?cfa|euros?|eur|usd|inr|gbp|лв|грн|\u0440\u0443\u0431"
+)
+_CURRENCY = rf"(?:[A-Z]{{0,3}}{CURRENCY_SIGN}|(?i:{_CURRENCY_WORDS})\.?|[A-Z]{{3}}|R)"
+# These count only before the number: after it, a K could mean thousands.
+_CURRENCY_BEFORE = r"(?:[SB]/\.?|[KNPQ](?![A-Za-z]))"
+# The amount starts with no letter, so that "RMB" is not read as "RM" and a "B".
+_PRICE = re.compile(
+    rf"(-?)\s*(?:{_CURRENCY}|{_CURRENCY_BEFORE})?\s*([-+.,0-9].*?)"
+    rf"\s*(?:[.,/]-|/=|=/)?\s*{_CURRENCY}?",
+    re.DOTALL,
+)
 _SPACED_GROUP = re.compile("(?<=[0-9])[ '\u2019](?=[0-9]{3}(?![0-9]))")
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
@@ -14,7 +26,7 @@ def bare(text: str, price: bool) -> str:
     """A cell without its currency sign, and without spaces or apostrophes between thousands."""
     text = unicodedata.normalize("NFKC", text).strip().lstrip("'").replace("\u2212", "-")
     if price and (match := _PRICE.fullmatch(text)):
-        text = re.sub(r"[.,]-$", "", match[1] + match[2])
+        text = match[1] + match[2]
     return _SPACED_GROUP.sub("", text)
 
 

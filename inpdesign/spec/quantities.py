@@ -9,15 +9,25 @@ from typing import Literal
 from inpdesign.engine.network import FLOW_UNITS, FOOT, INCH, PSI, Units
 from inpdesign.errors import InpDesignError, suggest
 
-Dimension = Literal["pressure", "length", "diameter", "velocity", "flow", "gradient"]
+Dimension = Literal["pressure", "length", "diameter", "velocity", "flow", "gradient", "thickness"]
 
 _KPA = PSI / 6.894757
+_KGF_PER_CM2 = 98.0665 * _KPA
 _LENGTHS = {"m": 1.0, "ft": FOOT}
+_DIAMETERS = {"mm": 1e-3, "in": INCH, "cm": 0.01} | _LENGTHS
+
+# A pattern for the many spellings of kg/cm2. Match it without regard to case.
+KG_PER_CM2 = (
+    r"(?:k(?:gf?|gs|p)\.?[ _]*(?:/|per)?[ _]*(?:cm ?\^?-?[2²]|sq\.?[ _]*cm|cm\.? ?sq)|kscg?)"
+)
 
 UNITS: dict[Dimension, dict[str, float]] = {
-    "pressure": _LENGTHS | {"psi": PSI, "kpa": _KPA, "bar": 100 * _KPA, "mpa": 1000 * _KPA},
+    "pressure": _LENGTHS
+    | {"psi": PSI, "kpa": _KPA, "bar": 100 * _KPA, "mpa": 1000 * _KPA, "kg/cm2": _KGF_PER_CM2},
     "length": _LENGTHS | {"cm": 0.01, "km": 1000.0},
-    "diameter": {"mm": 1e-3, "in": INCH, "cm": 0.01} | _LENGTHS,
+    "diameter": _DIAMETERS,
+    # Of a lining, or of the roughness of a wall.
+    "thickness": _DIAMETERS | {"um": 1e-6, "mft": FOOT / 1000, "mil": INCH / 1000},
     "velocity": {"m/s": 1.0, "ft/s": FOOT},
     "flow": {name.lower(): factor for name, factor in FLOW_UNITS.items()},
     "gradient": {"m/km": 1e-3, "ft/kft": 1e-3, "m/m": 1.0, "ft/ft": 1.0, "m/100m": 0.01, "%": 0.01},
@@ -29,6 +39,11 @@ _WORDS = {
         "mm": "millimeter millimeters millimetre millimetres",
         "ft": "foot feet ' fth2o lf",
         "in": 'inch inches " zoll',
+        "cm": "centimeter centimeters centimetre centimetres",
+        "um": "\u00b5m \u03bcm \u00b5 \u03bc micron microns micrometer micrometers micrometre "
+        "micrometres",
+        "mft": "millifeet millifoot millift",
+        "mil": "mils thou",
         "psi": "psig",
         "bar": "bars barg",
         "l": "liter liters litre litres",
@@ -58,6 +73,8 @@ _QUANTITY = re.compile(r"([+-]?(?:[0-9][0-9.,]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s
 
 def unit_name(text: str) -> str:
     """The usual spellings of a unit, reduced to one."""
+    if re.fullmatch(KG_PER_CM2, text.strip(), re.I):
+        return "kg/cm2"
     text = text.lower().replace(" per ", "/").replace("³", "3").replace("₂", "2")
     parts = re.sub(r"[\s^.]", "", text).split("/")
     name = "/".join(_WORDS.get(part, part) for part in parts)
