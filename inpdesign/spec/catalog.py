@@ -1,5 +1,6 @@
 """The pipe sizes on offer, with their prices."""
 
+import json
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,6 +48,7 @@ def sizes_of(path: Path, price_list: PriceList, network: Network) -> list[Size]:
             f"{path}: a catalogue needs 1 to {MAX_SIZES} sizes, a row each; "
             f"this has {len(products):,}."
         )
+    _check_formula(path, price_list, network.formula)
     sizes, places = [_size(own, network) for own in products], dict[object, str]()
     for size, product in zip(sizes, products, strict=True):
         key = round(size.diameter, 6), size.name, size.rating, size.roughness, size.price is None
@@ -58,6 +60,29 @@ def sizes_of(path: Path, price_list: PriceList, network: Network) -> list[Size]:
             )
         places[key] = product.place
     return sorted(sizes, key=lambda size: size.diameter)
+
+
+def _check_formula(path: Path, price_list: PriceList, formula: Formula) -> None:
+    """Refuses a column of roughness whose header is for another formula than the network's."""
+    columns = price_list.roughness_columns
+    unfit = [column for column in columns if column.is_read and formula not in column.formulas]
+    if not unfit:
+        return
+    keys = {column.key for column in unfit}
+    fitting = {column.key: column.header for column in columns if formula in column.formulas}
+    cure = (
+        "Give that instead, with a header to match; or delete the column, and each pipe keeps "
+        "its roughness."
+    )
+    if keys <= fitting.keys():
+        lines = (f"{key} = {json.dumps(fitting[key], ensure_ascii=False)}" for key in sorted(keys))
+        cure = "To choose the right column, put this in the spec:\n[catalog_columns]\n"
+        cure += "\n".join(lines)
+    headers = " and ".join(f"'{column.header}'" for column in unfit)
+    raise InpDesignError(
+        f"{path}: the roughness under {headers} is for another head loss formula. This network "
+        f"needs {_ROUGHNESS[formula][2]}. {cure}"
+    )
 
 
 def _size(product: Product, network: Network) -> Size:
@@ -110,7 +135,10 @@ def catalog_warnings(path: Path, sizes: list[Size], network: Network) -> list[st
     present = present[present > UNBUILT]  # smaller ones stand for pipes not yet built
     typical = float(np.median(present)) if present.size else None
     smallest, largest = sizes[0].diameter, sizes[-1].diameter
-    if largest < 0.045 or smallest > 2 or (typical and not smallest / 4 < typical < largest * 4):
+    # Below 45 mm, the sizes may be inches, unless they and the network are both service pipes.
+    service_pipes = typical is not None and smallest > 0.012 and typical < 2 * largest
+    too_small = largest < 0.045 and not service_pipes
+    if too_small or smallest > 2 or (typical and not smallest / 4 < typical < largest * 4):
         own = f", but the network's pipes are about {unit.short(typical)}" if typical else ""
         found.append(
             f"{path}: the sizes run from {unit.short(smallest)} to {unit.short(largest)}{own}. "

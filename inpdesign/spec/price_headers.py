@@ -5,8 +5,10 @@ from functools import lru_cache
 from typing import Literal
 
 from inpdesign.errors import suggest
+from inpdesign.spec.headers import header_unit, header_words
+from inpdesign.spec.numerals import CURRENCY_SIGN
 from inpdesign.spec.quantities import UNITS, unit_name
-from inpdesign.spec.tables import header_unit, header_words
+from inpdesign.spec.roughness_headers import thickness_unit
 
 Role = Literal[
     "bore",
@@ -16,6 +18,7 @@ Role = Literal[
     "size",  # only a name for the size, such as DN or NPS
     "wall",
     "sdr",
+    "lining",  # its thickness
     "total",
     "supply",
     "laying",
@@ -42,7 +45,8 @@ def _set(words: str) -> frozenset[str]:
 _PRICE = _set("cost costs price prices unitcost")
 _CURRENCY = _set(
     "eur euro euros usd gbp aud nzd cad chf inr rs zar kes ngn brl mxn sek nok dkk pln czk huf ron "
-    "jpy cny krw idr php aed sar dollars"
+    "jpy cny krw idr php aed sar dollars rupees rp ksh kshs ush tsh myr pkr lkr npr bdt ugx "
+    "tzs ghs vnd thb"
 )
 _NOT_MONEY = _set(
     "kg g lb lbs tonne tonnes ton tons mass weight l gal gallons volume capacity loss headloss "
@@ -54,13 +58,16 @@ _LAYING = _set("laying lay install installation labour labor trenching excavatio
 _DIAMETER = _set("diameter diameters diam dia bore ø")
 _INNER, _OUTER = _set("internal inner inside id bore"), _set("outer outside external od")
 _NOT_THE_PIPE = _set("coil reel drum socket bell flange")
-_LAYERS = _set("lining coating insulation")
+_LININGS = _set("lining linings liner lined cement mortar cml epoxy")
+_COVERINGS = _set("coating coat insulation zinc paint sleeve wrap wrapping jacket")
+_HEIGHTS = _set("k ks kb ε eps epsilon")  # the symbols for a Darcy-Weisbach roughness
 _RATING = _set("pn rating rated pressure class pfa mop maop")
 _PIECES = _set("length lengths coil coils roll piece each ea pc pcs pipe stick joint bar")
 _LENGTHS = UNITS["length"] | dict.fromkeys(("lm", "rm", "mtr", "rmt"), 1.0)
 _KEYS = (
     *("diameter_mm", "diameter_in", "outside_diameter_mm", "outside_diameter_in", "wall_mm"),
     *("wall_in", "sdr", "nominal_size", "cost_per_m", "cost_per_ft", "supply_cost_per_m"),
+    *("lining_mm", "lining_in", "rating_kg_cm2", "roughness_mm"),
     *("laying_cost_per_m", "cost_per_length", "length_m", "unit", "pn", "rating_bar", "rating_psi"),
     *("rating_m", "roughness", "clean_cost_per_m", "clean_roughness", "material", "name"),
 )
@@ -77,13 +84,16 @@ def role_of(header: str) -> Role | None:
     have = set(words)
     if have and have <= _set("unit units uom of measure per sold price") and words != ["price"]:
         return "unit" if words[-1] != "price" else "cost"
-    money = bool(have & (_PRICE | _CURRENCY) or re.search("[$€£¥₩₹₽₺]", header))
+    money = bool(have & (_PRICE | _CURRENCY) or re.search(rf"{CURRENCY_SIGN}|\bRM ?/", header))
+    if "roughness" in have and not money:  # the unit in "Clean roughness (1/1000 ft)" is no rate
+        return "clean_roughness" if have & _CLEANING else "roughness"
     named = have & (_SUPPLY | _LAYING | _CLEANING | {"total", "installed", "rate"})
     if money or (priced_length(header) and ("per" in have or (named and "/" in header))):
         other = have & _NOT_MONEY and not (money and priced_length(header))
         return None if other or "weight" in have else _price_role(have)
     hazen = have & {"c", "hw", "hwc"} and have <= _set("c hw h w hwc value factor coefficient")
-    if have & {"roughness", "hazen", "manning"} or hazen or words in (["k", "mm"], ["ks", "mm"]):
+    height = words and words[0] in _HEIGHTS and "class" not in have and thickness_unit(header)
+    if have & {"hazen", "manning"} or hazen or height:
         return "clean_roughness" if have & _CLEANING else "roughness"
     return _size_role(words) or _label_role(words)
 
@@ -103,8 +113,10 @@ def _size_role(words: list[str]) -> Role | None:
     measured = bool(have & {"mm", "in"})
     if have & {"length", "lengths", "coil"} and have & _LENGTHS.keys() and not have & _DIAMETER:
         return "length"
-    if have & _NOT_THE_PIPE or (have & _LAYERS and not have & _DIAMETER):
+    if have & _NOT_THE_PIPE:
         return None
+    if have & (_LININGS | _COVERINGS) and not have & (_DIAMETER | {"id", "od"}):
+        return _layer_role(words)
     if have & {"wall", "thickness"} or (measured and words[0] in ("e", "en", "wt", "t")):
         return "wall"
     if (have & {"sdr", "dr"} and len(words) < 3) or {"dimension", "ratio"} <= have:
@@ -116,9 +128,29 @@ def _size_role(words: list[str]) -> Role | None:
     return "size" if have & {"dn", "nps", "nb", "nominal", "size"} and not have & _RATING else None
 
 
+def _layer_role(words: list[str]) -> Role | None:
+    """Returns the role of a header that names a lining or a coating. Only a lining is inside."""
+    have = set(words)
+    if words[0] == "wall" and not (words[1] in _LININGS | _COVERINGS and len(words) < 4):
+        return None if have & _COVERINGS else "wall"  # as in "Wall without lining"
+    if have & (_NOT_MONEY | _RATING):
+        return _label_role(words)
+    inside = have & {"lining", "linings", "liner", "internal", "inner", "inside"}
+    if have & _OUTER or (have & _COVERINGS and not inside):
+        return None
+    return "lining"
+
+
 def _label_role(words: list[str]) -> Role | None:
     have = set(words)
-    if have & _RATING and not have & {"test", "burst", "surge", "stiffness", "loss", "drop"}:
+    if have & (_RATING | {"kg/cm2"}) and not have & {
+        "test",
+        "burst",
+        "surge",
+        "stiffness",
+        "loss",
+        "drop",
+    }:
         return "rating"
     if have & {"material", "materials"}:
         return "material"
@@ -140,6 +172,8 @@ def priced_length(text: str) -> float | None:
     )
     for per, count, word in re.findall(pattern, text):
         number = float(count.replace(",", ".") or 1)
+        if word == "rm" and not (per or count):
+            continue  # the Malaysian ringgit, and not a running metre
         if (unit := _LENGTHS.get(unit_name(word))) and number and number not in _YEARS:
             found[bool(per)].add(number * unit)
     lengths = found[True] or found[False]
@@ -150,9 +184,10 @@ def fault_in_key(key: str, header: str | float) -> str:
     """What is wrong with a line of [catalog_columns], if anything is."""
     role = role_of(key)
     measured = role in (*SIZES[:-1], "wall") and not header_unit(key, "diameter")
-    if role is None or measured:
+    if role is None or measured or (role == "lining" and not thickness_unit(key)):
         return f"'{key}' is no kind of column, with its unit. {suggest(key, _KEYS)}"
-    if not isinstance(header, str) and role not in ("sdr", "rating", "length", "roughness"):
+    may_be_number = role in ("sdr", "rating", "length", "roughness", "lining")
+    if not isinstance(header, str) and not may_be_number:
         return "write the column's header here, in quotes."
     return ""
 

@@ -7,20 +7,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from inpdesign.engine.network import Formula
 from inpdesign.errors import InpDesignError, counted
 from inpdesign.files import Files
 from inpdesign.spec import numerals
-from inpdesign.spec.price_columns import Named, PriceColumns, plain, sdr_in
-from inpdesign.spec.price_headers import SIZES, is_per_piece, priced_length, role_of
-from inpdesign.spec.quantities import UNITS, unit_name
-from inpdesign.spec.tables import Column, Record, find_table, header_unit, header_words
+from inpdesign.spec.bore_columns import choose_bore, unit_suffix
+from inpdesign.spec.headers import header_words
+from inpdesign.spec.price_columns import Advice, Named, PriceColumns
+from inpdesign.spec.price_headers import SIZES, Role, is_per_piece, priced_length, role_of
+from inpdesign.spec.price_layout import price_layout
+from inpdesign.spec.price_ratings import read_ratings
+from inpdesign.spec.roughness_headers import formulas_of
+from inpdesign.spec.row_wording import Wording
+from inpdesign.spec.tables import Column, Record, find_table
 
 _OPTIONAL = ["roughness", "clean_cost_per_m", "clean_roughness"]
 _AGREEING = 0.005  # two columns for one figure may differ by this share, from rounding
-_BAR = UNITS["pressure"]["bar"]
-_RATINGS = 10.0, 4100.0  # metres: PN 1 to PN 400. Beyond them, a "PN" is a part number.
-_SHOWN_UNITS = ("mm", "in", "bar", "psi", "m", "kpa", "mpa")
-_NUMBER = r"([0-9]+(?:[.,][0-9]+)*(?:e[+-]?[0-9]+)?)"
+_SHOWN_UNITS = ("mm", "in", "bar", "psi", "m", "kpa", "mpa", "kg/cm2")
+_NO_LINING = r"[-\u2013\u2014]+|n/?a|no|none|nil|unlined"
 
 
 @dataclass(frozen=True)
@@ -39,55 +43,49 @@ class Product:
 
 
 @dataclass(frozen=True)
+class RoughnessColumn:
+    header: str
+    key: str  # "roughness" or "clean_roughness"
+    formulas: frozenset[Formula]  # that its header allows
+    is_read: bool
+
+
+@dataclass(frozen=True)
 class PriceList:
     products: list[Product]
     columns: dict[str, str]  # for each figure, the headers that it came from
     found_keys: set[str]  # of [catalog_columns]
+    roughness_columns: list[RoughnessColumn]
 
 
 def read_price_list(
     path: Path, files: Files, named: Named, length: float, notes: list[str], code_page: str | None
 ) -> PriceList:
-    """`length` is the network's unit: a US file counts roughness in thousandths of it."""
-    wanted = {plain(header): key for key, header in named.items() if isinstance(header, str)}
+    """Returns the products in a file.
 
-    def known(headers: list[str]) -> int:
-        roles = {role_of(wanted.get(plain(own), own[:200])) for own in headers} - {None}
-        return len(roles) if roles.intersection(SIZES) else 0
-
-    if (table := find_table(path, files, known, notes, code_page)) is None:
+    `length` is the network's unit in metres: EPANET counts roughness in thousandths of it.
+    """
+    if (table := find_table(path, files, price_layout(named), notes, code_page)) is None:
         raise InpDesignError(
             f"{path}: no header row was found. Start the table with: diameter_mm, cost_per_m"
         )
-    return _Reader(PriceColumns(table, named, notes), length, notes).read()
-
-
-def _rating_in(text: str, unit: float | None) -> float | None:
-    """As in "PN 10" or "160 psi"; or a bare number, if its column has a unit."""
-    text = numerals.spaced_fractions(text[:200])
-    found = {(own, _BAR) for own in re.findall(rf"(?i)\bPN[ -]?{_NUMBER}", text)}
-    for own, name in re.findall(rf"(?i)(?<![0-9.,]){_NUMBER} ?(bar|psi|kpa|mpa)\b", text):
-        found.add((own, UNITS["pressure"][name.lower()]))
-    if unit and (bare := re.fullmatch(rf"(?i)'?(?:class |pc ?)?{_NUMBER} ?(m|ft)?", text)):
-        found = {(bare[1], UNITS["pressure"][unit_name(bare[2])] if bare[2] else unit)}
-    # Only one reading of "1,000" or "6.300" is a pipe's rating.
-    read = ((numerals.read_with(own, mark) or 0) * si for own, si in found for mark in ".,")
-    ratings = {round(own, 6) for own in read if _RATINGS[0] <= own <= _RATINGS[1]}
-    return ratings.pop() if len(ratings) == 1 else None
+    notes += [
+        f"{path}: {leftover.description} To use pipes from there, put them under the same headers."
+        for leftover in table.leftovers
+    ]
+    return _Reader(PriceColumns(table, named, metric=length == 1), length, notes).read()
 
 
 class _Reader:
     def __init__(self, columns: PriceColumns, length: float, notes: list[str]) -> None:
         self.columns, self.table, self.notes = columns, columns.table, notes
-        self.bore, self.prices = columns.bore(), columns.prices()
+        self.wording = Wording(columns)
+        self.bore, self.prices = choose_bore(columns, self.wording, notes), columns.prices()
         self.cleaning = columns.cleaning_prices()
+        columns.check_roughness_units()
+        columns.refuse_if_unclear()
         self.names = columns.having("name")[:1] + columns.having("material")[:1]
         self.classes = columns.having("rating")
-        self.rated = [
-            at
-            for at in self.classes
-            if any(_rating_in(own, self._rating_unit(at)) for own in self.table.texts(at))
-        ]
         self.size = self._size_as_sold()
         priced = [at for part in (*self.prices, self.cleaning) for at in part]
         by_row = any(not priced_length(columns.labels[at]) for at in priced)
@@ -96,16 +94,19 @@ class _Reader:
         self.numeric = {
             at: Column(columns.unit(at) or 1, "diameter", prefix="DN|OD|[Øø⌀]") for at in measured
         }
+        for at in (at for layer in self.bore.linings for at in layer):
+            self.numeric[at] = Column(
+                columns.unit(at) or 1, "thickness", prefix="[a-z][a-z ]+", zero=_NO_LINING
+            )
         self.numeric |= dict.fromkeys(self.bore.sdr, Column(prefix="S?DR"))
         self.numeric |= dict.fromkeys(priced, Column(price=True))
         for at in self.lengths:
             self.numeric[at] = Column(priced_length(columns.labels[at]) or 1, "length")
+        self.roughness_units: dict[int, float] = {}  # from SI to the network's unit
         for at in columns.roughness("roughness") + columns.roughness("clean_roughness"):
-            self.numeric[at] = Column(1 / length if "mm" in header_words(columns.labels[at]) else 1)
-
-    def _rating_unit(self, at: int) -> float | None:
-        label = self.columns.labels[at]
-        return header_unit(label, "pressure") or (_BAR if "pn" in header_words(label) else None)
+            unit = columns.unit(at)
+            self.numeric[at] = Column(unit, "thickness") if unit else Column()
+            self.roughness_units[at] = 1000 / length if unit else 1
 
     def _size_as_sold(self) -> list[int]:
         columns = self.columns
@@ -115,10 +116,11 @@ class _Reader:
     def read(self) -> PriceList:
         columns, table = self.columns, self.table
         texts = self.names + self.classes + self.size + self.units + columns.having("note", "sdr")
+        texts += self.wording.other_columns
         table.note_unused([*self.numeric, *texts], [] if columns.found_keys else self._slips())
         table.read_numbers(self.numeric)
         records = [own for own in table.records if own.numbers or any(map(own.text, self.names))]
-        ratings, source = self._ratings(records)
+        ratings, source = read_ratings(columns, self.wording, self.bore, records, self.notes)
         products = [self._product(*pair) for pair in zip(records, ratings, strict=True)]
         products = self._without(products, "price", lambda own: math.isnan(own.price or 0))
         products = self._without(products, "pressure rating", lambda own: not own.rating)
@@ -134,7 +136,22 @@ class _Reader:
             products,
             {key: text for key, text in used.items() if text},
             columns.found_keys,
+            self._roughness_columns(),
         )
+
+    def _roughness_columns(self) -> list[RoughnessColumn]:
+        """Returns every column of roughness, so that the network's formula can be checked."""
+        columns = self.columns
+        return [
+            RoughnessColumn(
+                self.table.headers[at],
+                role,
+                formulas_of(self.table.headers[at], has_unit=bool(columns.unit(at))),
+                at in self.roughness_units and bool(self.table.texts(at)),
+            )
+            for role in ("roughness", "clean_roughness")
+            for at in columns.having(role)
+        ]
 
     def _without(
         self, products: list[Product], what: str, lacks: Callable[[Product], bool]
@@ -150,36 +167,15 @@ class _Reader:
         return [own for own in _OPTIONAL if (role := role_of(own)) and not having(role)]
 
     def _bore_source(self) -> str:
+        """Returns the words that tell the user where the bore comes from."""
         bore, quoted = self.bore, self.columns.quoted
+        linings = "".join(f", less twice {quoted(layer)}" for layer in bore.linings)
         if bore.inside:
-            return quoted(bore.inside)
+            return quoted(bore.inside) + linings
         if bore.wall:
-            return f"{quoted(bore.outside)} less twice {quoted(bore.wall)}"
-        sdr = quoted(bore.sdr) or "the SDR in the names or headings"
-        return f"{quoted(bore.outside)} less two walls by {sdr}"
-
-    def _ratings(self, records: list[Record]) -> tuple[list[float | None], str]:
-        """Each row's, and where they come from."""
-        if self.rated:
-            found = [
-                [r for at in self.rated if (r := _rating_in(own.text(at), self._rating_unit(at)))]
-                for own in records
-            ]
-            return [min(own, default=None) for own in found], self.columns.quoted(self.rated)
-        named = [
-            _rating_in(" ".join(map(own.text, self.names)), None) or _rating_in(own.heading, None)
-            for own in records
-        ]
-        if named and all(named):
-            return named, "the names or headings"
-        graded = self.classes + self.columns.having("sdr")
-        if self.classes or any(named) or any(len({*self.table.texts(at)}) > 1 for at in graded):
-            self.notes.append(
-                f"{self.table.path}: the list has classes, but not a pressure rating for each, so "
-                "no pipe is checked against its pressure. Add a column PN, or rating_bar, "
-                "rating_psi or rating_m; or name one so under [catalog_columns]."
-            )
-        return [math.inf] * len(records), ""
+            return f"{quoted(bore.outside)} less twice {quoted(bore.wall)}{linings}"
+        walls = quoted(bore.sdr) or f"{bore.in_words} in the names or headings"
+        return f"{quoted(bore.outside)} less two walls by {walls}{linings}"
 
     def _one(self, record: Record, values: dict[int, float], key: str) -> float | None:
         """The figure that these columns agree on."""
@@ -188,23 +184,30 @@ class _Reader:
             max(known.values())
         ):
             twins = " and ".join(f"'{self.table.headers[at]}'" for at in known)
-            raise self.columns.unclear(
-                f"{twins} name the same thing, but differ.",
-                *((self._key(key, at), at, "" if at == min(known) else "or this") for at in known),
-                place=record.place,
-            )
+            advice = self._choice(key, list(known))
+            self.columns.ask(f"{twins} name the same thing, but differ.", *advice)
+            self.columns.refuse_if_unclear(record.place)
         return next(iter((known or values).values()), None)
 
-    def _key(self, stem: str, at: int) -> str:
-        """The key of [catalog_columns] that would choose a column."""
+    def _choice(self, stem: str, twins: list[int]) -> list[Advice]:
+        """Returns the lines of [catalog_columns] that would choose one of these columns."""
+        columns = self.columns
         if stem.endswith("cost"):
-            length = priced_length(self.columns.labels[at])
-            unit = "ft" if length and round(length / UNITS["length"]["ft"], 6) % 1 == 0 else "m"
-            count = f"{length / UNITS['length'][unit]:g}" if length else ""
-            key = f"{stem}_per_{count * (count != '1')}{unit if length else 'length'}"
-            return f'"{key}"' if "." in key else key
-        names = [name for name, si in UNITS["diameter"].items() if si == self.columns.unit(at)]
-        return stem if stem.endswith(("sdr", "roughness")) else f"{stem}_{names[0]}"
+            parts = self.prices if stem == "cost" else [self.cleaning]
+            return columns.price_advice(parts, stem)
+        bare = stem.endswith(("sdr", "roughness"))
+        keys = {at: stem if bare else f"{stem}_{unit_suffix(columns.unit(at))}" for at in twins}
+        others = "; ".join(f"or {columns.line(keys[at], at)}" for at in twins[1:])
+        return [Advice(keys[twins[0]], twins[0], others)]
+
+    def _roughness(self, record: Record, role: Role) -> float | None:
+        """Returns the row's roughness in the network's unit."""
+        filled = [at for at in self.columns.roughness(role) if at in record.numbers]
+        # Twelve digits drop what the change of units adds, as in 0.8500000000000001.
+        values = {
+            at: float(f"{record.numbers[at] * self.roughness_units[at]:.12g}") for at in filled
+        }
+        return self._one(record, values, role)
 
     def _figure(self, record: Record, columns: list[int], key: str) -> float | None:
         numbers = record.numbers
@@ -230,16 +233,29 @@ class _Reader:
         return length
 
     def _bore(self, record: Record) -> float | None:
+        """Returns the diameter that the water flows through."""
+        unlined = self._unlined_bore(record)
+        lining = sum(self._figure(record, layer, "lining") or 0 for layer in self.bore.linings)
+        if unlined is None or not lining:
+            return unlined
+        if not 0 < lining < unlined / 4:
+            raise InpDesignError(
+                f"{record.place}: the lining cannot be this pipe's. Correct its thickness, or the "
+                "unit in its header."
+            )
+        return round(unlined - 2 * lining, 7)
+
+    def _unlined_bore(self, record: Record) -> float | None:
         bore = self.bore
         if bore.inside:
             return self._figure(record, bore.inside, "diameter")
         if (outside := self._figure(record, bore.outside, "outside_diameter")) is None:
             return None
         wall = self._figure(record, bore.wall, "wall")
-        sdr = self._figure(record, bore.sdr, "sdr")
-        sdr = sdr or sdr_in(record.heading, *map(record.text, self.names + self.classes))
-        if wall is None and sdr:
+        if wall is None and (sdr := self._figure(record, bore.sdr, "sdr")):
             wall = outside / sdr
+        if wall is None:
+            wall = self.wording.wall(record, outside, by_rating=not (bore.wall or bore.sdr))
         if wall is None or not 0 < wall < outside / 3:
             raise InpDesignError(
                 f"{record.place}: the wall or the SDR is missing, or cannot be this pipe's. "
@@ -253,10 +269,8 @@ class _Reader:
         if priced and len(priced) < len(parts):
             raise InpDesignError(f"{record.place}: a part of the price is missing. Fill it in.")
         cleaning = self._price(record, self.cleaning, "clean_cost")
-        roughness, cleaned = (
-            self._figure(record, self.columns.roughness(role), role)
-            for role in ("roughness", "clean_roughness")
-        )
+        roughness = self._roughness(record, "roughness")
+        cleaned = self._roughness(record, "clean_roughness")
         return Product(
             record.place,
             self._bore(record),
@@ -273,8 +287,9 @@ class _Reader:
         """The product, its size as sold and its class, each once."""
         columns = self.columns
         name = " ".join(map(record.text, self.names[:1]))
-        if not name and re.search(r"(?i)\b(PN|S?DR)[ -]?[0-9]", record.heading):
-            name = record.heading if len(record.heading) < 30 else ""
+        heading = record.headings[0] if record.headings else ""
+        if not name and re.search(r"(?i)\b(PN|S?DR)[ -]?[0-9]", heading):
+            name = heading if len(heading) < 30 else ""
         for at in self.names[1:] + self.size + columns.having("sdr")[:1] + self.classes:
             text, words = _plain_digits(record.text(at)), header_words(columns.labels[at])
             if re.fullmatch(r"[0-9 .,/¼-¾⅛-⅞-]+", text):

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -10,10 +10,14 @@ from pathlib import Path
 from inpdesign.errors import InpDesignError, listing
 from inpdesign.files import Files
 from inpdesign.spec import numerals
-from inpdesign.spec.grids import Cell, Grid, read_grids
+from inpdesign.spec.grids import Cell, Grid, Row, read_grids
+from inpdesign.spec.headers import has_letter, header_words
 from inpdesign.spec.quantities import UNITS, Dimension, unit_name
+from inpdesign.spec.table_bounds import Bounds, Layout, is_remark, is_total, row_text
 
 _HEADER_WITHIN, _MOST_COLUMNS = 5000, 200  # rows and cells that are looked at for a header
+_MOST_HEADINGS = 10  # lines of text in a row that may describe the rows below them
+_NEARLY_THE_SAME = 0.85  # one or two wrong letters in a header
 _NO_PRICE = re.compile(
     r"[-\u2013\u2014]+|p\.?o\.?[ar]\.?|n/?a|tb[acd]|(price )?(on|upon) (request|application)", re.I
 )
@@ -27,13 +31,14 @@ class Column:
     dimension: Dimension | None = None  # a cell may repeat the header's unit
     price: bool = False
     prefix: str = ""  # a pattern that may stand before the number, as in "SDR 11"
+    zero: str = ""  # a pattern for the words that mean 0, such as "none"
 
 
 @dataclass(frozen=True)
 class Record:
     place: str
     cells: list[Cell]
-    heading: str  # the last line of text above it, inside or just over the table
+    headings: tuple[str, ...]  # the last lines of text above it, the nearest first
     numbers: dict[int, float] = field(default_factory=dict)  # in SI; empty cells are missing
 
     def text(self, at: int) -> str:
@@ -41,44 +46,21 @@ class Record:
         return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def header_words(header: Cell) -> list[str]:
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", str(header))
-    return [unit_name(word) for word in re.findall(r'[^\W_]+|"$|"(?=\))', text.lower())]
-
-
-def header_unit(header: str, dimension: Dimension) -> float | None:
-    """In SI, if the header has one plain unit."""
-    known, words = UNITS[dimension], header_words(header)
-    units = [word for word in words if word in known]
-    if len(units) > 1 and units[0] == "in":  # "diameter in mm"
-        units.pop(0)
-    if len(set(units)) != 1 or any(re.match("[0-9]+(m|ft)?$", word) for word in words):
-        return None
-    return known[units[0]]
-
-
-def needs_unit(header: str, dimension: Dimension, example: str) -> str:
-    return (
-        f"the column '{header}' needs one plain unit ({', '.join(UNITS[dimension])}). "
-        f"Put it in the header, as in {example}."
-    )
-
-
 def find_table(
     path: Path,
     files: Files,
-    known: Callable[[list[str]], int],
+    layout: Layout,
     notes: list[str],
     code_page: str | None,
 ) -> "Table | None":
-    """The table whose header has most `known` columns; failing that, any that has a header."""
+    """The table whose header has the best score; failing that, any that has a header."""
     found: list[tuple[int, Grid, int]] = []
     for grid in read_grids(path, files, notes, code_page):
         scores = [0]
         for (_, cells), (_, below) in pairwise([*grid.rows[:_HEADER_WITHIN], (0, [])]):
-            texts = [c for c in cells[:_MOST_COLUMNS] if isinstance(c, str) and _has_letter(c)]
-            over_numbers = len(below) > 1 and not all(_has_letter(str(c)) for c in below)
-            count = known(texts) if len(texts) > 1 else 0
+            texts = [c for c in cells[:_MOST_COLUMNS] if isinstance(c, str) and has_letter(c)]
+            over_numbers = len(below) > 1 and not all(has_letter(str(c)) for c in below)
+            count = layout.score(texts) if len(texts) > 1 else 0
             scores.append(count if count > 1 else int(len(texts) > 1 and over_numbers))
         if best := max(scores):
             found.append((best, grid, scores.index(best) - 1))
@@ -90,45 +72,36 @@ def find_table(
             f"{path}: only the sheet '{grid.sheet}' is read, and not {listing(others)}. "
             "To use them all, put their rows on one sheet."
         )
-    return Table(path, grid, at, notes)
-
-
-def _has_letter(text: str) -> bool:
-    return any(map(str.isalpha, text[:200]))
-
-
-def _is_remark(cells: list[Cell]) -> bool:
-    """A comment, a total, a heading, or a lone sentence such as a source note under the table."""
-    filled = [cell for cell in cells if cell != ""]
-    text = filled[0] if isinstance(filled[0], str) else ""
-    if text.startswith(("# ", "```")) or text.lower().rstrip(":") in ("total", "totals", "sum"):
-        return True
-    worded = " " in text or re.fullmatch("(PN|SDR)[0-9.,]+", text)
-    return len(filled) == 1 and bool(worded) and not text[:1].isdigit()
-
-
-def _holds_units(cells: list[Cell]) -> bool:
-    known = {name for units in UNITS.values() for name in units}
-    figures = any(re.search("[0-9]", re.split("/|per ", str(cell))[0]) for cell in cells)
-    return not figures and any(known.intersection(header_words(cell)) for cell in cells)
+    return Table(path, grid, at, layout, notes)
 
 
 class Table:
-    def __init__(self, path: Path, grid: Grid, at: int, notes: list[str]) -> None:
+    """The rows under one header. The caller reads or reports `leftovers`, the rest of the grid."""
+
+    def __init__(self, path: Path, grid: Grid, at: int, layout: Layout, notes: list[str]) -> None:
         self.path, self._notes, self._delimiter = path, notes, grid.delimiter
-        (line, first), *body = grid.rows[at:]
-        self.place, self.headers = self._place(line), [str(cell) for cell in first]
-        if body and _holds_units(body[0][1]):
-            for column, unit in enumerate(body.pop(0)[1][: len(first)]):
-                self.headers[column] = f"{self.headers[column]} {unit}".strip()
-        self.records: list[Record] = []
-        heading = ""
-        for number, (line, cells) in enumerate([*grid.rows[:at][-1:], *body]):
-            if _is_remark(cells):
-                heading = " ".join(map(str, cells)).strip()
-            elif cells != first and (number or not at):
-                self.records.append(Record(self._place(line), cells, heading))
+        bounds = Bounds(grid, at, layout)
+        self.place, self.headers = self._place(grid.rows[at][0]), bounds.headers
+        self.leftovers = bounds.leftovers
+        self.title = tuple(row_text(cells) for _, cells in bounds.title[::-1][:_MOST_HEADINGS])
+        self.records = self._records(bounds.body, layout)
         self._marks: set[str] = set()
+        self._noted_decimals = False
+
+    def _records(self, body: list[Row], layout: Layout) -> list[Record]:
+        """Returns the rows that hold data, each with the headings above it."""
+        records = []
+        headings, after_data = self.title, False
+        for line, cells in body:
+            if is_total(cells):
+                continue
+            if is_remark(cells) or layout.is_subheading(cells):
+                earlier = () if after_data else headings[: _MOST_HEADINGS - 1]
+                headings, after_data = (row_text(cells), *earlier), False
+            else:
+                records.append(Record(self._place(line), cells, headings))
+                after_data = True
+        return records
 
     def _place(self, line: int) -> str:
         return f"{self.path}, {'line' if self._delimiter else 'row'} {line}"
@@ -147,11 +120,13 @@ class Table:
         unused = [header for at, header in enumerate(self.headers) if header and at not in kept]
         for header in unused:
             name = "_".join(header_words(header))
-            if name not in examples and (
-                near := difflib.get_close_matches(name, examples, 1, 0.85)
-            ):
+            near = difflib.get_close_matches(name, examples, 2, _NEARLY_THE_SAME)
+            if near and name not in examples:
+                # A slip may be as near to "max" as to "min". Then both are offered.
+                likeness = [difflib.SequenceMatcher(None, word, name).ratio() for word in near]
+                offered = "' or '".join(near[: likeness.count(likeness[0])])
                 raise InpDesignError(
-                    f"{self.place}: unknown column '{header}'. Did you mean '{near[0]}'?"
+                    f"{self.place}: unknown column '{header}'. Did you mean '{offered}'?"
                 )
         if unused:
             self._notes.append(f"{self.path}: columns not used: {listing(unused)}.")
@@ -180,8 +155,14 @@ class Table:
             return cell * column.factor
         if column.price and _NO_PRICE.fullmatch(cell):
             return float("nan")
+        if column.zero and re.fullmatch(column.zero, cell, re.I):
+            return 0.0
         text = _bare(cell, column)
-        if column.dimension == "diameter" and (fraction := numerals.read_fraction(text)):
+        if column.price and text != cell:
+            self._note_three_decimals(cell, text, where)
+        if column.dimension in ("diameter", "thickness") and (
+            fraction := numerals.read_fraction(text)
+        ):
             return fraction * column.factor
         marks = self._marks_for(text, where) if numerals.is_ambiguous(text) else ".,"
         for mark in marks:
@@ -189,8 +170,18 @@ class Table:
                 return value * column.factor
         raise InpDesignError(
             f"{where}: '{cell[:40]}' is not a number. Write the number alone, with its unit "
-            "in the header."
+            "in the header. If this row is no part of the table, delete it."
         )
+
+    def _note_three_decimals(self, cell: str, text: str, where: str) -> None:
+        """Money seldom has three decimals: the point in "Rp 12.500" may mark thousands."""
+        unsettled = not self._marks and self._delimiter != ";" and not self._noted_decimals
+        if unsettled and "." in text and numerals.is_ambiguous(text):
+            self._noted_decimals = True
+            self._notes.append(
+                f"{where}: '{cell}' was read as {float(text):g}, and others like it. If the point "
+                "marks thousands, write the prices without it."
+            )
 
     def _marks_for(self, text: str, where: str) -> str:
         """Other cells settle an ambiguous number; failing that, the delimiter's home country."""

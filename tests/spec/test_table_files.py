@@ -97,3 +97,45 @@ def test_ids_in_a_limit_table_stay_text(tmp_path, table):
     network = LOOP.replace(" A ", " 7 ").replace(" B ", " 007 ").replace(" C ", " 1E3 ")
     problem = load(tmp_path, network, limits='min_pressure = "10 m"\ntable = "limits.dat"')
     assert problem.cases[0].min_pressure() == pytest.approx([10, 30.6, 25.5], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("cell", "price"),
+    [
+        ("Rs. 1,250", 1250),
+        ("Rs.500", 500),
+        ("Rs 1,25,000/-", 125000),
+        ("₹ 1,25,000.50", 125000.5),
+        ("Rp 1.250.000", 1250000),
+        ("Rp. 12.500,00", 12500),
+        ("KSh 300", 300),
+        ("Kshs. 300/=", 300),
+        ("S/ 25", 25),
+        ("S/. 25.50", 25.5),
+        ("RM12", 12),
+        ("RMB 12", 12),
+        ("₦4,500", 4500),
+        ("12,50 lei", 12.5),
+        ("$.50", 0.5),
+    ],
+)
+def test_prices_in_many_currencies(tmp_path, cell, price):
+    problem = load(tmp_path, catalog=f'diameter_mm,cost_per_m\n100,"{cell}"\n')
+    assert sizes(problem) == [(0.1, price)]
+
+
+def test_a_point_in_a_price_is_settled_by_other_prices_or_is_noted(tmp_path):
+    catalog = "diameter_mm,cost_per_m\n100,Rp 12.500\n"
+    assert "'Rp 12.500' was read as 12.5" in load(tmp_path, catalog=catalog).warnings[0]
+    settled = load(tmp_path, catalog=catalog + "150,Rp 1.250.000\n")
+    assert sizes(settled) == [(0.1, 12500), (0.15, 1250000)] and not settled.warnings
+
+
+def test_a_k_after_a_price_is_no_currency(tmp_path):
+    with pytest.raises(InpDesignError, match="'12K' is not a number"):
+        load(tmp_path, catalog="diameter_mm,cost_per_m\n100,12K\n")
+
+
+def test_ringgit_in_a_header_is_no_running_metre(tmp_path):
+    catalog = "Bore (mm),Length (m),Price per length (RM)\n100,6,RM60\n"
+    assert sizes(load(tmp_path, catalog=catalog)) == [(0.1, 10)]
