@@ -1,28 +1,23 @@
 """The EPANET libraries, 2.3 from epyt and 2.2 from wntr, called through their project API."""
 
 import ctypes
-import functools
-import importlib.util
 import locale
 import os
-import platform
 import sys
 import threading
 import weakref
 from enum import IntEnum
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.engine import scratch
 from inpdesign.engine.bulk import getter
-from inpdesign.errors import InpDesignError
+from inpdesign.engine.libraries import Engine as Engine
+from inpdesign.engine.libraries import library as library
+from inpdesign.engine.libraries import version as version
 
-Engine = Literal["2.2", "2.3"]
-
-LIBRARY_VARIABLES = {"2.2": "INPDESIGN_EPANET22_LIBRARY", "2.3": "INPDESIGN_EPANET_LIBRARY"}
 FRESH_FLOWS = 10  # EN_initH: forget the last solution, so that order never matters
 LAST_FLOWS = 0
 
@@ -70,52 +65,6 @@ class ToolkitError(Exception):
         library(engine).EN_geterror(code, text, 255)
         super().__init__(f"EPANET {text.value.decode('ascii', 'replace') or code}")
         self.report = report
-
-
-def _library_path(engine: Engine) -> str:
-    if chosen := os.environ.get(LIBRARY_VARIABLES[engine]):
-        return chosen
-    if engine == "2.3":
-        package, folder, other = "epyt", "libraries", "glnx/libepanet2.so"
-        binaries = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
-    else:
-        package, folder, other = "wntr", "epanet/libepanet", "linux-x64/libepanet22.so"
-        arm = platform.machine() == "arm64"
-        mac = "darwin-arm/libepanet2.dylib" if arm else "darwin-x64/libepanet22.dylib"
-        binaries = {"win32": "windows-x64/epanet22.dll", "darwin": mac}
-    spec = importlib.util.find_spec(package)  # importing it would take seconds
-    if spec is None or spec.origin is None:
-        raise InpDesignError(
-            f"{package}, which supplies EPANET {engine}, is missing. Run: pip install {package}"
-        )
-    return str(Path(spec.origin).parent / folder / binaries.get(sys.platform, other))
-
-
-@functools.cache
-def library(engine: Engine, brief_calls: bool = False) -> ctypes.CDLL:
-    """The toolkit. Brief calls keep the GIL, as releasing it would take as long as they do."""
-    path = _library_path(engine)
-    try:
-        loaded = (ctypes.PyDLL if brief_calls else ctypes.CDLL)(path)
-        if (found := _version_of(loaded)).startswith(f"{engine}."):
-            return loaded
-        cause = f"it is {found}"
-    except (OSError, AttributeError) as error:
-        cause = str(error)
-    raise InpDesignError(
-        f"{path}: cannot load EPANET {engine} ({cause}). Build it for this computer, and set "
-        f"{LIBRARY_VARIABLES[engine]} to its path."
-    )
-
-
-def _version_of(loaded: ctypes.CDLL) -> str:
-    number = ctypes.c_int()
-    loaded.EN_getversion(ctypes.byref(number))
-    return f"{number.value // 10000}.{number.value // 100 % 100}.{number.value % 100}"
-
-
-def version(engine: Engine) -> str:
-    return _version_of(library(engine))
 
 
 def _open(loaded: ctypes.CDLL, network: Path, report: bytes) -> tuple[ctypes.c_void_p, int]:

@@ -2,10 +2,10 @@
 
 from typing import Literal
 
+from inpdesign.engine.libraries import Engine, MissingLibraryError, library
 from inpdesign.engine.network import Network
 from inpdesign.engine.probe import crashing_line
 from inpdesign.engine.project import Project, copy_for
-from inpdesign.engine.toolkit import Engine
 from inpdesign.errors import InpDesignError
 from inpdesign.inp.document import Document
 from inpdesign.inp.solvable import Refusal
@@ -21,6 +21,7 @@ def opening(
     document: Document, engines: tuple[Engine, ...]
 ) -> tuple[tuple[Engine, ...], Network, list[str]]:
     """The engines that open a text, the network as the first reads it, and a warning of others."""
+    engines, missing = _installed(engines)
     projects, refusals = {}, {}
     for engine in engines:
         try:
@@ -31,11 +32,45 @@ def opening(
         except InpDesignError as error:
             refusals[engine] = error
     if not projects:
-        raise refusals[engines[0]]
+        refusal = refusals[engines[0]]
+        if missing:  # the cure may be the other library, and not a change to the file
+            raise InpDesignError(
+                f"{refusal} (EPANET {missing[0].engine} opens a few files that {engines[0]} does "
+                f"not, but it could not be tried. {missing[0].advice})"
+            )
+        raise refusal
     first = next(iter(projects))
-    warnings = [
+    warnings = [_not_checked(error, first) for error in missing]
+    warnings += [
         f"EPANET {engine} cannot open this network, nor its designs, so they are judged by "
         f"{first} alone. {error.cause if isinstance(error, Refusal) else error}"
         for engine, error in refusals.items()
     ]
     return tuple(projects), projects[first].network, warnings
+
+
+def _installed(engines: tuple[Engine, ...]) -> tuple[tuple[Engine, ...], list[MissingLibraryError]]:
+    """The engines whose libraries load on this computer, and the errors of the others."""
+    usable, missing = [], []
+    for engine in engines:
+        try:
+            library(engine)
+            usable.append(engine)
+        except MissingLibraryError as error:
+            missing.append(error)
+    if usable:
+        return tuple(usable), missing
+    if len(missing) == 1:
+        raise missing[0]
+    raise InpDesignError(
+        "inpdesign cannot run, because neither version of EPANET can be loaded. One is enough.\n"
+        + "\n".join(error.advice for error in missing)
+    )
+
+
+def _not_checked(error: MissingLibraryError, judge: Engine) -> str:
+    importance = ", which the EPANET program for Windows uses" if error.engine == "2.2" else ""
+    return (
+        f"The design is not checked in EPANET {error.engine}{importance}. It is judged by "
+        f"{judge} alone. {error.advice}"
+    )

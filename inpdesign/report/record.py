@@ -25,14 +25,15 @@ _MOST_DIFFERENCES = 20
 
 @functools.cache
 def versions(engines: tuple[Engine, ...]) -> dict[str, str]:
-    from importlib import metadata
+    from importlib import metadata, util
 
     found = {"epanet": toolkit.version(engines[0])}
     found |= {f"epanet {engine}": toolkit.version(engine) for engine in engines[1:]}
     found["python"] = platform.python_version()
     for package in ("inpdesign", "epyt", "wntr", "numpy", "scipy", "highspy"):
+        is_installed = util.find_spec(package) is not None
         try:
-            found[package] = metadata.version(package)
+            found[package] = metadata.version(package) if is_installed else "not installed"
         except metadata.PackageNotFoundError:
             found[package] = "unknown"
     return found | {"platform": f"{platform.system()} {platform.machine()}"}

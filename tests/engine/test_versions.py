@@ -1,4 +1,4 @@
-"""Files and libraries that only one version of EPANET takes."""
+"""Files that only one version of EPANET takes."""
 
 import numpy as np
 import pytest
@@ -6,19 +6,11 @@ from epanet22 import in_epanet22
 from helpers import KEEP, LINE, add, cli, example, hazen_williams, load, solve, write_spec
 
 import inpdesign
-from inpdesign.engine import bulk, toolkit
+from inpdesign.engine import bulk
 from inpdesign.evaluation.evaluator import Evaluator
 from inpdesign.problem.decisions import Design
 
-
-@pytest.mark.parametrize(
-    ("engine", "variable"),
-    [("2.3", "INPDESIGN_EPANET_LIBRARY"), ("2.2", "INPDESIGN_EPANET22_LIBRARY")],
-)
-def test_a_missing_library_gets_advice(monkeypatch, tmp_path, engine, variable):
-    monkeypatch.setenv(variable, str(tmp_path / "none.so"))
-    with pytest.raises(inpdesign.InpDesignError, match=variable):
-        toolkit.library.__wrapped__(engine)
+pytestmark = pytest.mark.epanet22
 
 
 @pytest.mark.parametrize(
@@ -74,19 +66,6 @@ def test_a_line_that_crashes_epanet_gets_a_message(tmp_path, addition):
     for engine in ("2.2", "both"):
         done = cli("check", spec, "--engine", engine)
         assert done.returncode == 2 and f"line {line}: this line crashes EPANET" in done.stderr
-
-
-def test_without_one_library_the_other_judges(tmp_path, monkeypatch):
-    monkeypatch.setenv("INPDESIGN_EPANET_LIBRARY", str(tmp_path / "none.so"))
-    done = cli("optimize", write_spec(tmp_path), "--out", tmp_path / "out")
-    assert done.returncode == 0 and "in EPANET 2.2\n" in done.stdout
-    assert "cannot load EPANET 2.3" in done.stderr
-
-
-def test_a_library_of_the_wrong_version_is_refused(monkeypatch):
-    monkeypatch.setenv("INPDESIGN_EPANET22_LIBRARY", toolkit.library("2.3")._name)
-    with pytest.raises(inpdesign.InpDesignError, match=r"it is 2\.3"):
-        toolkit.library.__wrapped__("2.2")
 
 
 def test_epanet_22_gives_the_same_in_any_order_compiled_or_not(monkeypatch):
