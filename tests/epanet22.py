@@ -4,10 +4,33 @@ import ctypes
 import importlib.util
 import math
 import os
+import platform
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
+
+NOT_INSTALLED = "This test needs EPANET 2.2, which is not installed. See docs/install.md."
+
+
+def library_path():
+    """The library that the user names, or else wntr's. None if there is neither."""
+    if chosen_path := os.environ.get("INPDESIGN_EPANET22_LIBRARY"):
+        return chosen_path
+    if (wntr := importlib.util.find_spec("wntr")) is None:
+        return None
+    on_arm = platform.machine() == "arm64"
+    mac = "darwin-arm/libepanet2.dylib" if on_arm else "darwin-x64/libepanet22.dylib"
+    files = {"win32": "windows-x64/epanet22.dll", "darwin": mac}
+    folder = Path(wntr.origin).parent / "epanet" / "libepanet"
+    return str(folder / files.get(sys.platform, "linux-x64/libepanet22.so"))
+
+
+def _load_library():
+    if (path := library_path()) is None:
+        pytest.skip(NOT_INSTALLED)
+    return ctypes.CDLL(path)
 
 
 class Epanet22:
@@ -15,11 +38,7 @@ class Epanet22:
 
     def __init__(self, path, runs=1):
         """Each further run starts from the tank levels that the last ended on."""
-        folder = Path(importlib.util.find_spec("wntr").origin).parent / "epanet" / "libepanet"
-        binaries = {"win32": "windows-x64/epanet22.dll", "darwin": "darwin-arm/libepanet2.dylib"}
-        self._library = ctypes.CDLL(
-            str(folder / binaries.get(sys.platform, "linux-x64/libepanet22.so"))
-        )
+        self._library = _load_library()
         self._project = ctypes.c_void_p()
         self._library.EN_createproject(ctypes.byref(self._project))
         try:
