@@ -13,7 +13,12 @@ from inpdesign.arrays import Bools, Floats
 from inpdesign.engine.run import Detail, Run
 from inpdesign.engine.toolkit import Engine
 from inpdesign.evaluation.fire_flow import TRIAL_EFFORT
-from inpdesign.evaluation.lasting import empties, with_lasting
+from inpdesign.evaluation.lasting import (
+    empties,
+    with_lasting,
+    with_runs_as_written,
+    without_lasting,
+)
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.evaluation.slack import PRESSURE_MARGIN, ROUNDING
 from inpdesign.evaluation.sweep import sweep, threads_for
@@ -45,22 +50,29 @@ def with_baselines(
         if forecast:
             forecast(problem, 3 * len(engines) * solving + 2 * trying)
 
-    first = _measured(problem, problem.cases, today, workers, tell)
-    others = [replace(case, engine=engine) for engine in engines[1:] for case in problem.cases]
-    second = _measured(problem, others, today, workers, lambda *_: None) if others else []
-    return replace(problem, cases=first, second_cases=second)
+    measures = [_Baselines(problem, today) for _ in engines]
+    by_engine = [
+        with_lasting(
+            problem,
+            [replace(case, engine=engine) for case in without_lasting(problem.cases)],
+            measure.run_today,
+            measure.run_largest,
+        )
+        for engine, measure in zip(engines, measures, strict=True)
+    ]
+    first, *second = with_runs_as_written(problem, by_engine)
+    return replace(
+        problem,
+        cases=_measured(measures[0], first, workers, tell),
+        second_cases=_measured(measures[1], second[0], workers, lambda *_: None) if second else [],
+    )
 
 
 def _measured(
-    problem: Problem,
-    every: list[Case],
-    today: Simulator,
-    workers: int,
-    tell: Callable[[float, float], None],
+    measure: "_Baselines", every: list[Case], workers: int, tell: Callable[[float, float], None]
 ) -> list[Case]:
     """`tell` gets the seconds for solving every case once, and for finding the fire flows."""
-    measure, found = _Baselines(problem, today), dict[str, Baseline]()
-    every = with_lasting(problem, every, measure.run_today, measure.run_largest)
+    today, found = measure.today, dict[str, Baseline]()
     cases = [case for case in every if today.applies(case)]
     counts = Counter(case.entry for case in cases)
     solving, trying, solves = 0.0, 0.0, 0
@@ -181,7 +193,9 @@ class _Baselines:
             # Today's tanks do not serve the new customers yet.
             with_largest, also_empty = self._tanks(case, self.run_largest(case))
             storage, empty_tanks = min(storage, with_largest), empty_tanks | also_empty
-        compares_storage = case.limits.storage_asked or not case.conditions.long_run
+        compares_storage = case.limits.storage_asked or not (
+            case.lasting and case.conditions.duration is None
+        )
         baseline = Baseline(
             nodes=nodes,
             floors=floors[nodes],

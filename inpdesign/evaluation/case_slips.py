@@ -13,7 +13,11 @@ from inpdesign.problem.model import Problem
 
 def case_slips(problem: Problem) -> list[str]:
     """A warning for each slip in the spec's cases."""
-    cases = {case.entry: case for case in (problem.second_cases or problem.cases)[:0:-1]}
+    cases = {
+        case.entry: case
+        for case in (problem.second_cases or problem.cases)[:0:-1]
+        if not case.stands_beside
+    }
     every_rule = rules(problem.document)
     return [
         warning

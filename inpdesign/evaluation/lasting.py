@@ -12,7 +12,7 @@ from inpdesign.engine.run import Run
 from inpdesign.errors import InpDesignError, listing
 from inpdesign.evaluation.slack import EMPTY
 from inpdesign.inp.conditions import Conditions
-from inpdesign.inp.long_run import LongRun
+from inpdesign.inp.long_run import LongRun, departs_within
 from inpdesign.inp.times import DAY
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
@@ -60,6 +60,36 @@ def with_lasting(
             "run empty, and the storage at the end must match the input's."
         )
     return cases
+
+
+def with_runs_as_written(problem: Problem, by_engine: list[list[Case]]) -> list[list[Case]]:
+    """Each engine's cases, with one more for each long run that does not begin as the file's run.
+
+    In a model of 32 hours, the timers of the long run repeat from 24:00, but those of the file
+    do not. A user who opens the file sees that shorter run, so it must hold too.
+    """
+    duration, cases = problem.network.duration, [case for each in by_engine for case in each]
+    runs = {case.name: run for case in cases if (run := case.conditions.long_run)}
+    if not (runs and departs_within(problem.document, next(iter(runs.values())), duration)):
+        return by_engine
+
+    def as_written(case: Case) -> Case:
+        name = f"{case.name}, first {duration / 3600:g} h as written"
+        conditions = replace(case.conditions, long_run=None)
+        return replace(case, name=name, entry=name, conditions=conditions, stands_beside=case.name)
+
+    return [
+        [*each, *(as_written(case) for case in each if case.name in runs)] for each in by_engine
+    ]
+
+
+def without_lasting(cases: list[Case]) -> list[Case]:
+    """The cases as they were read from the spec."""
+    return [
+        replace(case, lasting=False, conditions=replace(case.conditions, long_run=None))
+        for case in cases
+        if not case.stands_beside
+    ]
 
 
 def _must_last(network: Network, case: Case) -> bool:

@@ -40,15 +40,7 @@ def with_standard(problem: Problem, metres: float, workers: int = 1) -> Problem:
 
     shared = {id(case.limits): case.limits for case in problem.cases}
     shared = {key: moved(own) for key, own in shared.items()}
-    cases = [
-        replace(
-            case,
-            limits=shared[id(case.limits)],
-            lasting=False,
-            conditions=replace(case.conditions, long_run=None),
-        )
-        for case in problem.cases
-    ]
+    cases = [replace(case, limits=shared[id(case.limits)]) for case in problem.cases]
     overrides = problem.overrides | {"min_pressure": text}
     other = replace(problem, cases=cases, second_cases=[], overrides=overrides)
     return with_baselines(other, problem.engines, workers, None)

@@ -1,6 +1,7 @@
 """Signs that EPANET's figures for a tank are an artefact of the simulation."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,7 +22,8 @@ from inpdesign.problem.model import Problem
 _UNBALANCED = 0.02
 _TURNS = 5  # in a row, from rising to falling and back: demand patterns seldom do that
 _SWING = 0.02  # metres in a step: smaller swings drive no flow that matters
-_SHORTER_STEPS = 1800, 900, 600, 300, 120, 60, 30, 10  # seconds
+_SHORTER_STEPS = 1800, 900, 300, 120, 60, 20  # seconds
+_SETTLED = 0.9  # of a tank's travel: if the next shorter step leaves more, this step will do
 _CALMER = 0.7  # of a tank's travel: if a shorter step leaves more, the swings are real
 
 
@@ -74,28 +76,35 @@ def seesaw(problem: Problem, built: Built, levels: Floats) -> Seesaw | None:
     network = problem.network
     if not (swinging := _swinging(levels)).any():
         return None
-    travel = np.abs(np.diff(levels, axis=0)).sum(axis=0)
     case = problem.cases[0]
     case = replace(case, conditions=replace(case.conditions, long_run=None))
-    for step in (step for step in _SHORTER_STEPS if step < network.time_step):
-        try:
-            finer = _tank_heads(problem, built, case, step)
-        except TooManySteps:
-            break
-        if len(finer) and not (swinging & _swinging(finer)).any():
-            calmed = swinging & (np.abs(np.diff(finer, axis=0)).sum(axis=0) < _CALMER * travel)
-            names = [network.node_ids[network.tanks[at].node] for at in np.flatnonzero(calmed)]
+    steps = [step for step in _SHORTER_STEPS if step < network.time_step]
+    travel = first_travel = _travel(levels)
+    # The travel of the levels shrinks with the step, until only the real movement is left.
+    for step, shorter in pairwise([network.time_step, *steps]):
+        if not len(heads := _tank_heads(problem, built, case, shorter)):
+            return None
+        longer_travel, travel = travel, _travel(heads)
+        if (travel > _SETTLED * longer_travel)[swinging].all() or shorter == steps[-1]:
+            calmed = np.flatnonzero(swinging & (travel < _CALMER * first_travel))
+            names = [network.node_ids[network.tanks[at].node] for at in calmed]
             return Seesaw(names, step) if names else None
-        if (np.abs(np.diff(finer, axis=0)).sum(axis=0) > 0.95 * travel)[swinging].all():
-            break  # a pump or a valve does it, at any step
     return None
+
+
+def _travel(levels: Floats) -> Floats:
+    """Per tank: how far its level moves in all, up and down."""
+    return np.asarray(np.abs(np.diff(levels, axis=0)).sum(axis=0))
 
 
 def _tank_heads(problem: Problem, built: Built, case: Case, step: int) -> Floats:
     """Per step and tank, with another time step; no rows if EPANET does not reach the end."""
     editor = Editor(built.document)
     editor.set_setting("TIMES", ("HYDR", ""), ["Hydraulic", "Timestep", clock(step)])
-    simulator = Simulator(problem, replace(built, document=editor.finish()), 1.0)
+    try:
+        simulator = Simulator(problem, replace(built, document=editor.finish()), 1.0)
+    except TooManySteps:
+        return np.empty((0, 0))
     run = simulator.loaded(case).run(Detail.HEADS)
     heads = run.heads[:, [tank.node for tank in simulator.network.tanks]]
     return heads[:0] if run.failure else heads

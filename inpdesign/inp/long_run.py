@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from inpdesign.inp.document import Document
 from inpdesign.inp.editor import Editor
-from inpdesign.inp.operation import has_speed_pattern, initial_status, is_timer, switches
+from inpdesign.inp.operation import Switches, has_speed_pattern, initial_status, is_timer, switches
 from inpdesign.inp.times import DAY, clock, seconds_in
 
 
@@ -22,35 +22,73 @@ class LongRun(NamedTuple):
         return cls(max(seconds, duration), max(duration // DAY, 1) * DAY)
 
 
+class _Timer(NamedTuple):
+    """Of two timers for the same link and time, the later in a list wins."""
+
+    link: str
+    status: str
+    time: int
+
+
 def running_on(document: Document, run: LongRun) -> Document:
     """The network with the long duration, and with its timers repeated to the end."""
     editor = Editor(document)
     editor.set_setting("TIMES", ("DURA",), ["Duration", clock(run.seconds)])
-    timetable = _timetable(document, run.timer_period)
-    for start in range(run.timer_period, run.seconds + 1, run.timer_period):
-        for link, status, time in timetable:
-            if start + time <= run.seconds:
-                editor.add_last(
-                    "CONTROLS", ["LINK", link, status, "AT", "TIME", clock(start + time)]
-                )
+    for timer in _repeats(document, run.timer_period, run.seconds):
+        editor.add_last(
+            "CONTROLS", ["LINK", timer.link, timer.status, "AT", "TIME", clock(timer.time)]
+        )
     return editor.finish()
 
 
-def _timetable(document: Document, period: int) -> list[tuple[str, str, int]]:
-    """The link, status and time of each timer of one period. At equal times the later one wins.
+def departs_within(document: Document, run: LongRun, duration: int) -> bool:
+    """Whether the repeated timers may switch a link before the model's own `duration` ends.
+
+    The long run then does not begin with the run that EPANET shows for the file as it is.
+    """
+    repeats, rows_of = _repeats(document, run.timer_period, duration), switches(document)
+    for name in {timer.link for timer in repeats}:
+        if not _only_timers_switch(document, name, rows_of[name]):
+            return True
+        opening = _Timer(name, initial_status(document, document.links[name], rows_of[name]), 0)
+        written = [opening, *(timer for timer in _timers(document) if timer.link == name)]
+        repeated = written + [timer for timer in repeats if timer.link == name]
+        times = (timer.time for timer in repeated if timer.time <= duration)
+        if any(_status_at(written, time) != _status_at(repeated, time) for time in times):
+            return True
+    return False
+
+
+def _status_at(timers: list[_Timer], time: int) -> str:
+    return max(
+        (timer for timer in reversed(timers) if timer.time <= time), key=lambda timer: timer.time
+    ).status.upper()
+
+
+def _timers(document: Document) -> list[_Timer]:
+    rows = filter(is_timer, document.rows("CONTROLS"))
+    return [_Timer(row.words[1], row.words[2], seconds_in(row.words[5:])) for row in rows]
+
+
+def _only_timers_switch(document: Document, name: str, rows: Switches) -> bool:
+    by_pattern = has_speed_pattern(document, document.links[name])
+    return all(map(is_timer, rows.controls)) and not (rows.actions or by_pattern)
+
+
+def _repeats(document: Document, period: int, end: int) -> list[_Timer]:
+    """The timers of the first period again, for each later period up to `end`.
 
     A link that only timers switch starts each period as it starts the first.
     """
-    timers = [
-        (row.words[1], row.words[2], time)
-        for row in filter(is_timer, document.rows("CONTROLS"))
-        if (time := seconds_in(row.words[5:])) < period
+    timers, rows_of = [t for t in _timers(document) if t.time < period], switches(document)
+    openings = [
+        _Timer(name, initial_status(document, document.links[name], rows_of[name]), 0)
+        for name in dict.fromkeys(timer.link for timer in timers)
+        if _only_timers_switch(document, name, rows_of[name])
     ]
-    rows_of, openings = switches(document), []
-    for name in dict.fromkeys(link for link, _, _ in timers):
-        row, rows = document.links[name], rows_of[name]
-        if all(map(is_timer, rows.controls)) and not (
-            rows.actions or has_speed_pattern(document, row)
-        ):
-            openings.append((name, initial_status(document, row, rows), 0))
-    return openings + timers
+    return [
+        timer._replace(time=start + timer.time)
+        for start in range(period, end + 1, period)
+        for timer in openings + timers
+        if start + timer.time <= end
+    ]

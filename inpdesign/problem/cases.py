@@ -70,6 +70,7 @@ class Case:
     fire: tuple[int, float] | None = None  # the hydrant, and its share of `demands`
     outage: Outage | None = None
     lasting: bool = False  # no tank may run empty, whatever it does today
+    stands_beside: str = ""  # the case whose long run leaves out this shorter run; see `lasting`
     baseline: Baseline = field(default_factory=Baseline)
 
     @property

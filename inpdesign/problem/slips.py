@@ -47,7 +47,7 @@ def _closed_off(problem: Problem) -> Iterator[str]:
     outcome = "There is no pressure to check there."
     if customers:
         outcome = (
-            f"These of them have a demand, so no design can be feasible: {listing(customers)}. "
+            f"No design can be feasible, since there is a demand at {listing(customers)}. "
             + cure(network, usable, shut_in)
         )
     yield (

@@ -184,8 +184,8 @@ def disagreement(problem: Problem, subject: str, differences: list[Difference]) 
 def seesaw(problem: Problem, swinging: Seesaw) -> str:
     """The warning of a time step that is too long for some tanks."""
     return (
-        f"The level of tank {listing(swinging.tanks)} swings up and down at every step, because "
-        f"the time step of {clock(problem.network.time_step)} is too long for it. Those flows are "
+        f"The level in {'tanks' if swinging.tanks[1:] else 'tank'} {listing(swinging.tanks)} swings up and down at every step, because "
+        f"the time step of {clock(problem.network.time_step)} is too long. Those flows are "
         "not real, and no pipe should be bought for them. Write Hydraulic Timestep "
         f"{clock(swinging.step)} under [TIMES] in the model, and run again."
     )

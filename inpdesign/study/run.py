@@ -214,6 +214,8 @@ def _true_reason(reason: str, found: Findings, driver: Driver) -> str:
         return "optimal"
     if reason == "optimal" and found.after.within_limits and not found.after.feasible:
         return "not_converged"
+    if reason == "optimal" and not (found.at_constant or found.after).feasible:
+        return "finished"  # the design passed in the search, but not as a file
     return reason
 
 

@@ -334,7 +334,9 @@ class Reinforcer:
             return self._replanned(self._changed(plan, ranks), district, ceiling, barred, plan)
         # With every pipe around it large, the water shows the shortest other way.
         around = self._near(centre, int(log_uniform(rng, 6, 40)), self._real.sum(axis=1) > 1)
-        size = np.minimum(rng.integers(0, ranks[centre]) + 1, self._real[around].sum(axis=1) - 1)
+        size = np.minimum(
+            rng.integers(0, max(ranks[centre], 1)) + 1, self._real[around].sum(axis=1) - 1
+        )
         ranks[around], ranks[centre] = np.maximum(ranks[around], size), self._cost[centre].argmin()
         enlarged = self._changed(plan, ranks, thorough=False)
         return self._replanned(enlarged, np.union1d(around, district), ceiling, centre, plan)
