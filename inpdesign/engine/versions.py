@@ -5,7 +5,8 @@ from typing import Literal
 from inpdesign.engine.libraries import Engine, MissingLibraryError, library
 from inpdesign.engine.network import Network
 from inpdesign.engine.probe import crashing_line
-from inpdesign.engine.project import Project, copy_for
+from inpdesign.engine.project import Project, TooManySteps, copy_for
+from inpdesign.engine.scratch import NoScratch
 from inpdesign.errors import InpDesignError
 from inpdesign.inp.document import Document
 from inpdesign.inp.solvable import Refusal
@@ -29,6 +30,8 @@ def opening(
             if (line := crashing_line(copy.text, engine)) is not None:
                 raise copy.crashed(line, engine)
             projects[engine] = Project(document, engine)
+        except (NoScratch, TooManySteps):  # these are no fault of one engine
+            raise
         except InpDesignError as error:
             refusals[engine] = error
     if not projects:

@@ -166,8 +166,9 @@ def assess(
 
 def seesaw_in(problem: Problem, built: Built, solved: Assessment) -> Seesaw | None:
     """The tanks of a solved network that swing because its time step is too long, if any do."""
-    base = solved.cases[0].operation
-    return seesaw(problem, built, base.tank_levels[: base.end + 1]) if base else None
+    if (base := solved.cases[0].operation) is None:
+        return None
+    return seesaw(problem, built, base.tank_levels[: base.end + 1], base.pump_flows[: base.end + 1])
 
 
 def _note_held(found: dict[int, HeldNode], case: Case, held: Ints, low: Floats) -> None:

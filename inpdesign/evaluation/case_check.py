@@ -155,7 +155,7 @@ def _dry_nodes(problem: Problem, simulator: Simulator, case: Case, run: Run, dry
     names = listing(problem.network.node_ids[node] for node in nodes)
     time = problem.network.show_time(case.start + run.times[step])
     why = cause(layout, run.status[step] != CLOSED, cut_off)
-    return f"no water reaches {names} at {time}, because {why}"
+    return f"{names} {'are' if nodes[1:].size else 'is'} cut off at {time}, because {why}"
 
 
 def _empty_tank(

@@ -1,7 +1,6 @@
 """Signs that EPANET's figures for a tank are an artefact of the simulation."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -11,19 +10,19 @@ from inpdesign.engine.project import TooManySteps
 from inpdesign.engine.run import Detail, Run
 from inpdesign.engine.toolkit import Engine
 from inpdesign.evaluation.simulator import Simulator
+from inpdesign.inp.conditions import Conditions
 from inpdesign.inp.editor import Editor
 from inpdesign.inp.times import clock
 from inpdesign.inp.works import Built
-from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
 
 # Of the water that passes through a tank, or of its volume if that is more. EPANET rounds times
 # to a second, which loses far less.
 _UNBALANCED = 0.02
-_TURNS = 5  # in a row, from rising to falling and back: demand patterns seldom do that
-_SWING = 0.02  # metres in a step: smaller swings drive no flow that matters
-_SHORTER_STEPS = 1800, 900, 300, 120, 60, 20  # seconds
-_SETTLED = 0.9  # of a tank's travel: if the next shorter step leaves more, this step will do
+_TURNS = 3  # in a row, from rising to falling and back
+_SWING = 0.01  # metres in a step: smaller swings drive no flow that matters
+_SHORTER_STEPS = 900, 300, 120, 60, 30, 10  # seconds
+_MOST_TRIED = 1e7  # steps times links, in a trial with a shorter step: a few seconds
 _CALMER = 0.7  # of a tank's travel: if a shorter step leaves more, the swings are real
 
 
@@ -59,34 +58,30 @@ class Seesaw:
     step: int  # seconds: the longest time step that calms them
 
 
-def _swinging(levels: Floats) -> Bools:
-    """Per tank: its level turns round at each of several steps in a row."""
-    moves = np.diff(levels, axis=0)
-    turns = (moves[1:] * moves[:-1] < 0) & (np.abs(moves[1:]) > _SWING)
+def _swinging(levels: Floats, pump_flows: Floats) -> Bools:
+    """Per tank: its level turns round at several steps in a row, though no pump starts or stops."""
+    moves, switches = np.diff(levels, axis=0), np.diff(pump_flows > 0, axis=0).sum(axis=1) > 0
+    turns = (moves[1:] * moves[:-1] < 0) & (np.abs(moves[1:]) > _SWING) & ~switches[:-1, None]
     if len(turns) < _TURNS:
         return np.zeros(levels.shape[1], dtype=bool)
     return np.asarray(np.lib.stride_tricks.sliding_window_view(turns, _TURNS, 0).all(-1).any(0))
 
 
-def seesaw(problem: Problem, built: Built, levels: Floats) -> Seesaw | None:
+def seesaw(problem: Problem, built: Built, levels: Floats, pump_flows: Floats) -> Seesaw | None:
     """The tanks that swing only because of the time step, if there are any.
 
-    `levels` has a row for each step of the model's own loading, and a column for each tank.
+    The tables have a row for each step of the model's own loading, and a column for each tank
+    or pump. A demand pattern can make a tank swing too, but then it does so at any step.
     """
     network = problem.network
-    if not (swinging := _swinging(levels)).any():
+    if not (swinging := _swinging(levels, pump_flows)).any():
         return None
-    case = problem.cases[0]
-    case = replace(case, conditions=replace(case.conditions, long_run=None))
-    steps = [step for step in _SHORTER_STEPS if step < network.time_step]
-    travel = first_travel = _travel(levels)
-    # The travel of the levels shrinks with the step, until only the real movement is left.
-    for step, shorter in pairwise([network.time_step, *steps]):
-        if not len(heads := _tank_heads(problem, built, case, shorter)):
-            return None
-        longer_travel, travel = travel, _travel(heads)
-        if (travel > _SETTLED * longer_travel)[swinging].all() or shorter == steps[-1]:
-            calmed = np.flatnonzero(swinging & (travel < _CALMER * first_travel))
+    for step in (step for step in _SHORTER_STEPS if step < network.time_step):
+        if network.duration / step * len(network.kind) > _MOST_TRIED:
+            break
+        finer, pumping = _with_time_step(problem, built, step)
+        if len(finer) and not (swinging & _swinging(finer, pumping)).any():
+            calmed = np.flatnonzero(swinging & (_travel(finer) < _CALMER * _travel(levels)))
             names = [network.node_ids[network.tanks[at].node] for at in calmed]
             return Seesaw(names, step) if names else None
     return None
@@ -97,14 +92,17 @@ def _travel(levels: Floats) -> Floats:
     return np.asarray(np.abs(np.diff(levels, axis=0)).sum(axis=0))
 
 
-def _tank_heads(problem: Problem, built: Built, case: Case, step: int) -> Floats:
-    """Per step and tank, with another time step; no rows if EPANET does not reach the end."""
+def _with_time_step(problem: Problem, built: Built, step: int) -> tuple[Floats, Floats]:
+    """The tanks' heads and the pumps' flows at each step; no rows if EPANET does not finish."""
     editor = Editor(built.document)
     editor.set_setting("TIMES", ("HYDR", ""), ["Hydraulic", "Timestep", clock(step)])
     try:
         simulator = Simulator(problem, replace(built, document=editor.finish()), 1.0)
     except TooManySteps:
-        return np.empty((0, 0))
-    run = simulator.loaded(case).run(Detail.HEADS)
-    heads = run.heads[:, [tank.node for tank in simulator.network.tanks]]
-    return heads[:0] if run.failure else heads
+        return np.empty((0, 0)), np.empty((0, 0))
+    run = simulator.loaded(replace(problem.cases[0], conditions=Conditions())).run(Detail.FLOWS)
+    if run.failure:
+        return np.empty((0, 0)), np.empty((0, 0))
+    layout = simulator.network
+    tanks, pumps = [tank.node for tank in layout.tanks], [pump.link for pump in layout.pumps]
+    return run.heads[:, tanks], run.flows[:, pumps]

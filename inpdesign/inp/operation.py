@@ -39,7 +39,7 @@ def switches(document: Document) -> defaultdict[str, Switches]:
         for link in document.rows(*LINK_SECTIONS):
             if covers(row.words[:-1], link.words[0]):
                 found[link.words[0]].statuses.append(row)
-    for row in document.rows("CONTROLS"):
+    for row in (row for row in document.rows("CONTROLS") if len(row.words) > 1):
         found[row.words[1]].controls.append(row)
     acting = False
     for row in document.rows("RULES"):

@@ -50,8 +50,9 @@ def _closed_off(problem: Problem) -> Iterator[str]:
             f"No design can be feasible, since there is a demand at {listing(customers)}. "
             + cure(network, usable, shut_in)
         )
+    subject = f"{counted(len(names), 'junction')} {'are' if names[1:] else 'is'}"
     yield (
-        f"{problem.document.name}: {counted(len(names), 'junction')} cannot get water, because "
+        f"{problem.document.name}: {subject} cut off, because "
         f"{cause(network, usable, shut_in)}: {listing(names)}. {outcome}"
     )
 

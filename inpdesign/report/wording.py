@@ -183,9 +183,10 @@ def disagreement(problem: Problem, subject: str, differences: list[Difference]) 
 
 def seesaw(problem: Problem, swinging: Seesaw) -> str:
     """The warning of a time step that is too long for some tanks."""
+    tanks = f"tank{'s' * (len(swinging.tanks) > 1)} {listing(swinging.tanks)}"
     return (
-        f"The level in {'tanks' if swinging.tanks[1:] else 'tank'} {listing(swinging.tanks)} swings up and down at every step, because "
-        f"the time step of {clock(problem.network.time_step)} is too long. Those flows are "
+        f"The level in {tanks} swings up and down at every step, because the time step of "
+        f"{clock(problem.network.time_step)} is too long. Those flows are "
         "not real, and no pipe should be bought for them. Write Hydraulic Timestep "
         f"{clock(swinging.step)} under [TIMES] in the model, and run again."
     )

@@ -42,7 +42,7 @@ def test_a_node_cut_off_by_a_control_is_not_feasible_however_small_its_demand(tm
     )
     result = inpdesign.check(load(tmp_path, network, KEEP))
     assert not result.feasible
-    assert "cut off B at 1:00" in result.diagnosis[0]
+    assert "B is cut off at 1:00, because link P2 is closed" in result.diagnosis[0]
 
 
 def test_a_pressure_driven_model_is_designed_for_its_full_demand(tmp_path):

@@ -24,7 +24,7 @@ RISING = """[JUNCTIONS]
  C 40 90
 [PATTERNS]
  day 0.5 1.5 1
- tariff 0.5 1 2 1
+ tariff 0.5 1 2 1 1 1.5
 [ENERGY]
  Global Price 0.12
  {energy}

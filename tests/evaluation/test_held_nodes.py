@@ -43,7 +43,7 @@ def test_a_limit_table_can_allow_a_customer_below_zero(tmp_path):
 def test_a_held_customer_may_not_be_cut_off(tmp_path, demand):
     network = HILL.replace("55 8", f"55 {demand}").replace("150 120", "150 120 0 Closed")
     result = inpdesign.check(load(tmp_path, network, ENLARGE, limits=HOLD))
-    assert not result.feasible and "cut off B" in result.diagnosis[0]
+    assert not result.feasible and "B is cut off" in result.diagnosis[0]
 
 
 def test_a_customer_with_no_minimum_stays_above_zero(tmp_path):

@@ -23,7 +23,7 @@ def test_the_project_that_mends_most_for_its_cost_comes_first(tmp_path):
     assert list(table["failures_without"]) == list(table["failures_mended"]) == [3, 1, 1]
     assert list(table["failures_left"]) == [2, 1, 0]
     assert table["cases_without"][1] == "fire at E0"
-    assert table["if_left_out"][1] == "No pressure is left at node E0, in case 'fire at E0'."
+    assert table["if_left_out"][1] == "No pressure is left at node E0 in case 'fire at E0'."
     numbers = result.pipes.dropna(subset="project").set_index("pipe")["project"]
     assert numbers.to_dict() == {"P1": 1, "P0": 2, "P2": 3}
     assert "3 projects" in repr(result)
@@ -33,7 +33,7 @@ def test_the_reason_gives_what_is_lacking_and_where(tmp_path):
     table = solve(load(tmp_path, streets(60, 70), ENLARGE + fire("10 L/s", '"E*"'))).projects
     said, rest = table["if_left_out"][0].removeprefix("Minimum pressure: missed by ").split(" ", 1)
     assert float(said) == pytest.approx(25 - 50 + hazen_williams(0.01, 0.05, 60, 130), abs=0.02)
-    assert rest == "m at node E0, in case 'fire at E0'."
+    assert rest == "m at node E0 in case 'fire at E0'."
 
 
 def test_two_projects_that_mend_only_together_are_weighed_together(tmp_path):
@@ -101,7 +101,7 @@ def test_one_planned_pipe_does_not_hide_the_figures_of_a_town(tmp_path, end, unb
     network = network.replace("[RESERVOIRS]", " NEW 0 0\n" * unbuilt + "[RESERVOIRS]")
     problem = load(tmp_path, network, ENLARGE + fire("10 L/s", '"E*"'))
     result = solve(problem)
-    assert result.feasible and problem.unbuilt == unbuilt
+    assert result.feasible and problem.unlaid.any() == unbuilt and not problem.unbuilt
     assert result.projects["if_left_out"].str.contains("No pressure is left at node E").sum() == 2
 
 

@@ -117,5 +117,8 @@ def test_an_erratic_head_behind_a_dead_headed_pump_does_not_buy_the_largest_pipe
 def test_a_customer_that_one_version_cuts_off_is_named(tmp_path):
     network = (EPYT_NETWORKS / "asce-tf-wdst" / "ky15.inp").read_bytes()
     result = inpdesign.check(load(tmp_path, network, KEEP))
-    assert "closed links cut off J-465 at 0:00 in EPANET 2.3" in result.diagnosis[0]
+    assert (
+        "J-465 is cut off at 0:00, because link ~@RV-18 is closed in EPANET 2.3"
+        in result.diagnosis[0]
+    )
     assert Epanet22(tmp_path / "network.inp").lowest(["J-465"])[0] < 25 / 0.3048

@@ -161,14 +161,16 @@ def test_a_case_must_last_for_its_own_duration(tmp_path, duration, feasible):
     spec = KEEP + case('extra_demand = { B = "10 L/s" }', f'duration = "{duration}"')
     result = inpdesign.check(load(tmp_path, TANKED, spec))
     assert result.feasible == feasible
-    assert feasible or "tank T runs empty at 8:20, case 'c'" in " ".join(result.diagnosis)
+    assert feasible or "Tank T runs empty at 8:20 in case 'c'" in " ".join(result.diagnosis)
 
 
-def test_a_slow_loss_is_found_in_the_repeated_run_unless_the_rule_is_lifted(tmp_path):
+def test_a_slow_loss_is_found_in_the_long_run_unless_the_rule_is_lifted(tmp_path):
     """1 L/s more empties the tank after 83 h 20 min."""
     spec = KEEP + case('extra_demand = { B = "1 L/s" }')
     result = solve(load(tmp_path, TANKED, spec))
-    assert re.search("T runs empty at 83:20(:0.)? of the repeated run, case 'c'", repr(result))
+    assert re.search(
+        r"T runs empty at 83:20(:0.)? \(day 4 of the long run\), case 'c'", repr(result)
+    )
     assert solve(
         load(tmp_path, TANKED, spec, limits='min_pressure = "25 m"\ntank_rule = false')
     ).feasible
@@ -182,7 +184,7 @@ def test_a_model_that_fails_in_its_first_run_cannot_show_that_tanks_last(tmp_pat
 def test_a_steady_model_can_be_given_a_case_over_time(tmp_path):
     spec = KEEP + case('extra_demand = { B = "10 L/s" }', 'duration = "12:00"')
     result = inpdesign.check(load(tmp_path, TANKED.replace("Duration 24", "Duration 0"), spec))
-    assert "tank T runs empty at 8:20" in " ".join(result.diagnosis)
+    assert "Tank T runs empty at 8:20" in " ".join(result.diagnosis)
 
 
 def test_no_demand_gives_static_pressures(tmp_path):

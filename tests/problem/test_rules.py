@@ -75,8 +75,7 @@ RISING = """[JUNCTIONS]
  M 20 1
 [RESERVOIRS]
  W 0
-[TANKS]
- T 48 2 0 4 10
+ T 50
 [PIPES]
  P1 D M 1500 100 140
  P2 M T 1500 100 140
@@ -95,7 +94,7 @@ def test_a_rising_main_holds_the_pressure_that_its_own_friction_adds(tmp_path, m
     result = solve(load(tmp_path, RISING, "", RATED, LIMITS), method)
     solved, pipes = Epanet22(result.save(tmp_path / "out")[0]), result.pipes.set_index("pipe")
     assert result.feasible and result.stop_reason != "optimal"
-    assert solved.pressure["D"][0] > 6 * BAR  # though the lift is only 52 m
+    assert solved.pressure["D"][0] > 6 * BAR  # though the lift is only 50 m
     for pipe, node in (("P1", "D"), ("P2", "M")):
         assert BAR * PRODUCTS[pipes.loc[pipe, "size_name"]][2] >= solved.pressure[node][0]
 

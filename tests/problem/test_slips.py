@@ -25,7 +25,7 @@ SLIPS = {
     "C in Manning": (LINE.replace("LPS", "LPS\n Headloss C-M"), "a Manning n is about"),
     "closed off": (
         add(LINE.replace(" A 10 0", " A 10 0\n X 0 0"), "[PIPES]\n G A X 9 99 99 0 Closed"),
-        "cut off 1 junction.*X.*open G",
+        "1 junction is cut off, because link G is closed: X",
     ),
     "island": (
         add(LINE.replace(" A 10 0", " A 10 0\n X 0 0\n Y 0 0"), "[PIPES]\n XY X Y 100 100 100"),

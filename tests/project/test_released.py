@@ -86,6 +86,7 @@ def test_a_stored_spec_gives_its_design_again_and_replaces_its_folder(stored):
     added = {
         "optimized.inp": rb" ;cleaned, was 100 mm, C 100",
         "pipes.csv": rb",(project|1|)(?=\r)",
+        "nodes.csv": rb"(,[^,\r]*){3}(?=\r)",
     }
     for name in ("optimized.inp", "pipes.csv", "nodes.csv"):
         now, then = ((own / "result" / name).read_bytes() for own in (stored, STORED))

@@ -1,11 +1,12 @@
 """What an output folder holds when something goes wrong."""
 
+import errno
 import io
 import os
 from pathlib import Path
 
 import pytest
-from helpers import OUTPUTS, cli, example, load, names, solve
+from helpers import OUTPUTS, cli, example, load, names, solve, write_spec
 
 import inpdesign
 from inpdesign import InpDesignError
@@ -45,23 +46,46 @@ def test_an_unwritable_folder_is_found_before_the_search(tmp_path):
         solve(example("hanoi"), checkpoint=tmp_path / "file" / "out", progress=pytest.fail)
 
 
-def test_a_full_disk_leaves_the_earlier_outputs_whole(tmp_path, monkeypatch):
-    out, write = tmp_path / "out", Path.write_bytes
-    solve(load(tmp_path)).save(out)
-    before, result = (
-        {path: path.read_bytes() for path in out.iterdir()},
-        solve(example("two-loop"), "sta"),
-    )
+def with_room_for(monkeypatch, size):
+    """A disk that takes no file of more bytes than this."""
+    write = Path.write_bytes
 
     def fill_up(path, data):
-        write(path, data[:10])
-        if "report" in path.name:
-            raise OSError(28, "No space left on device")
+        write(path, data[:size])
+        if len(data) > size:
+            raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(Path, "write_bytes", fill_up)
+
+
+def test_a_full_disk_leaves_the_earlier_outputs_whole(tmp_path, monkeypatch):
+    out, result = tmp_path / "out", solve(example("two-loop"), "sta")
+    solve(load(tmp_path)).save(out)
+    before = {path: path.read_bytes() for path in out.iterdir()}
+    with_room_for(monkeypatch, 10)
     with pytest.raises(InpDesignError, match="No space left"):
         result.save(out)
     assert {path: path.read_bytes() for path in out.iterdir()} == before
+
+
+def test_the_design_is_written_where_only_the_report_does_not_fit(tmp_path, monkeypatch):
+    out, problem = tmp_path / "out", load(tmp_path)
+    result = solve(problem)
+    with monkeypatch.context() as patch:
+        with_room_for(patch, 5000)
+        with pytest.raises(InpDesignError, match=r"No space left.*Only optimized\.inp could be"):
+            result.save(out)
+    assert names(out) == {"optimized.inp", "result.json"}
+    assert inpdesign.check(problem, out / "optimized.inp").cost == result.cost
+    result.save(out)
+    assert names(out) == OUTPUTS
+
+
+def test_a_full_temporary_disk_gets_a_message_with_the_cure(tmp_path, monkeypatch):
+    spec = write_spec(tmp_path)
+    with_room_for(monkeypatch, 10)
+    with pytest.raises(InpDesignError, match=r"temporary file.*No space left.*set (TMPDIR|TEMP)"):
+        inpdesign.load(spec)
 
 
 @pytest.mark.windows

@@ -30,7 +30,7 @@ def test_cases_in_which_the_engines_differ_go_first(tmp_path, monkeypatch, sizes
     designs = [Design(np.array(own)) for own in sizes]
     finalists = [Candidate(0.0, float(problem.decisions.price(own)), own) for own in designs]
     driver = SimpleNamespace(
-        cases=SearchCases(problem, before, 1),
+        cases=SearchCases(problem, before, 1, shorten=True),
         budget=Budget(),
         best=finalists[-1],
         finalists=finalists,
