@@ -25,9 +25,7 @@ from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 
 _PATIENCE = 2  # widenings by single cases; each restarts the search, so the next takes them all
-_SHORT_RUN = (
-    int(__import__("os").environ.get("SHORT", 7)) * DAY
-)  # most tanks have settled into their cycle by then
+_SHORT_RUN = 7 * DAY  # most tanks have settled into their cycle by then
 
 
 def _differs(result: CaseResult, engines: tuple[Engine, ...]) -> bool:
