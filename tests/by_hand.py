@@ -28,7 +28,9 @@ CLOSED, UNBALANCED, FIRST_ERROR = 2, 1, 100
 def seconds(time, half_of_day=None):
     """Reads "18:00" or "18", and also "6" with "PM"."""
     total = round(sum(float(part) * HOUR / 60**n for n, part in enumerate(time.split(":"))))
-    return total % (12 * HOUR) + 12 * HOUR * (half_of_day == "PM") if half_of_day else total
+    if (half_of_day or "").upper() in ("AM", "PM"):
+        return total % (12 * HOUR) + 12 * HOUR * (half_of_day.upper() == "PM")
+    return total
 
 
 def time_text(time):
@@ -36,7 +38,12 @@ def time_text(time):
 
 
 def is_timer(control):
-    return control[3:5] == ["AT", "TIME"]
+    return starts_with(control[3:], "AT TIME")
+
+
+def starts_with(row, name):
+    key = name.upper().split()
+    return [word.upper() for word in row[: len(key)]] == key
 
 
 class Model:
@@ -48,21 +55,21 @@ class Model:
             words = line.split(";")[0].split()
             if words and words[0].startswith("["):
                 section = words[0].strip("[]").upper()
-            elif words:
+            elif words and section != "END":
                 self.rows[section].append(words)
-        units = self.option("OPTIONS", "Units")[0]
+        units = (self.option("OPTIONS", "Units") or ["GPM"])[0].upper()
         self.litres = FLOWS[units]
         self.metres, self.millimetres = (FOOT, 25.4) if units in US_FLOWS else (1, 1)
 
     @classmethod
     def read(cls, path):
-        return cls(path.read_text(encoding="utf-8"))
+        return cls(path.read_text(encoding="latin-1"))
 
     def write(self, path):
         lines = []
         for section, rows in self.rows.items():
             lines += [f"[{section}]", *map(" ".join, rows)]
-        path.write_text("\n".join([*lines, "[END]\n"]), encoding="utf-8")
+        path.write_text("\n".join([*lines, "[END]\n"]), encoding="latin-1")
         return path
 
     def copy(self):
@@ -71,16 +78,15 @@ class Model:
     # Reading
 
     def option(self, section, name):
-        key = name.split()
-        return next((row[len(key) :] for row in self.rows[section] if row[: len(key)] == key), None)
+        rows = (row for row in self.rows[section] if starts_with(row, name))
+        return next((row[len(name.split()) :] for row in rows), None)
 
     def time(self, name):
-        return seconds(*self.option("TIMES", name))
+        return seconds(*self.option("TIMES", name) or ["0"])
 
     def set_time(self, name, time):
-        key = name.split()
-        others = [row for row in self.rows["TIMES"] if row[: len(key)] != key]
-        self.rows["TIMES"] = [*others, [*key, time_text(time)]]
+        others = [row for row in self.rows["TIMES"] if not starts_with(row, name)]
+        self.rows["TIMES"] = [*others, [*name.split(), time_text(time)]]
 
     @property
     def duration(self):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from by_hand import DAY, Model
 
 NOT_INSTALLED = "This test needs EPANET 2.2, which is not installed. See docs/install.md."
 
@@ -36,14 +37,13 @@ def _load_library():
 class Epanet22:
     """A file as EPANET 2.2 solves it: lists over the steps, by ID, in the file's units."""
 
-    def __init__(self, path, runs=1):
-        """Each further run starts from the tank levels that the last ended on."""
+    def __init__(self, path):
         self._library = _load_library()
         self._project = ctypes.c_void_p()
         self._library.EN_createproject(ctypes.byref(self._project))
         try:
             self._call("open", os.fsencode(path), os.fsencode(os.devnull), b"")
-            self._solve(runs)
+            self._solve()
         finally:
             self._library.EN_deleteproject(self._project)
 
@@ -63,7 +63,7 @@ class Epanet22:
             ids[text.value.decode("latin-1")] = index
         return ids
 
-    def _solve(self, runs):
+    def _solve(self):
         nodes, links = self._ids("getnodeid", 0), self._ids("getlinkid", 2)
         self.elevation = {n: self._get("getnodevalue", i, 0) for n, i in nodes.items()}
         self.diameter, self.length = (
@@ -71,15 +71,6 @@ class Epanet22:
         )
         self.pressure, self.demand = ({name: [] for name in nodes} for _ in range(2))
         self.flow, self.velocity = ({name: [] for name in links} for _ in range(2))
-        for _ in range(runs):
-            self._run(nodes, links)
-            for name, index in nodes.items():
-                if self._get("getnodetype", index, kind=ctypes.c_int) == 2:
-                    low, high = (self._get("getnodevalue", index, what) for what in (20, 21))
-                    level = min(max(self.pressure[name][-1], low + 1e-6), high - 1e-6)
-                    self._call("setnodevalue", index, 8, ctypes.c_double(level))
-
-    def _run(self, nodes, links):
         self._call("openH")
         self._call("initH", 10)
         while True:
@@ -112,7 +103,7 @@ class Bill22(Epanet22):
             arguments = arguments[0], os.fsencode(self._report), b""
         super()._call(name, *arguments)
 
-    def _solve(self, runs):
+    def _solve(self):
         self._call("setreport", b"ENERGY YES")
         for name in ("solveH", "saveH", "report"):
             self._call(name)
@@ -123,7 +114,7 @@ class Bill22(Epanet22):
 
 
 class Verdict22(Epanet22):
-    """Only what a verdict needs, so that it is quick on a large network over a week.
+    """Only what a verdict needs, so that it is quick on a large network over weeks.
 
     `lowest` is by customer, in the file's unit of length, over the steps at which it draws water.
     """
@@ -132,7 +123,7 @@ class Verdict22(Epanet22):
         self.code = getattr(self._library, f"EN_{name}")(self._project, *arguments)
         assert self.code <= 100 and self.code != 1, f"EPANET 2.2 gave {self.code} in {name}"
 
-    def _solve(self, runs):
+    def _solve(self):
         nodes = self._ids("getnodeid", 0)
         kinds = {i: self._get("getnodetype", i, kind=ctypes.c_int) for i in nodes.values()}
         self.elevation = {i: self._get("getnodevalue", i, 0) for i in kinds}
@@ -144,10 +135,7 @@ class Verdict22(Epanet22):
         }
         self.lowest, self.emptied = dict.fromkeys(self._customers, math.inf), False
         self.si = self._get("getflowunits", kind=ctypes.c_int) >= 5
-        duration = self._get("gettimeparam", 0, kind=ctypes.c_long)
-        week = runs == "week" and duration and self._tanks
-        for _ in range(max(math.ceil(7 * 86400 / duration), 2) if week else 1):
-            self._run(duration)
+        self._run(self._get("gettimeparam", 0, kind=ctypes.c_long))
 
     def _draws(self, node):
         categories = range(1, self._get("getnumdemands", node, kind=ctypes.c_int) + 1)
@@ -175,19 +163,20 @@ class Verdict22(Epanet22):
                 break
         assert time >= duration, f"it halted at {time}"
         self._call("closeH")
-        for node, (low, high) in self._tanks.items():
-            level = min(max(levels[node], low + 1e-6), high - 1e-6)
-            self._call("setnodevalue", node, 8, ctypes.c_double(level))
 
 
 def assert_holds_in_epanet22(result, folder, metres):
     """A feasible result of a spec with no cases, whose minimum pressure is `metres`."""
-    must_last = not any("cannot show whether its tanks last" in own for own in result.warnings)
-    solved = Verdict22(result.save(folder)[0], "week" if must_last else 1)
-    assert not (must_last and solved.emptied)
-    for node, height in solved.lowest.items():
-        least = 0 if node in result.exceptions else metres
-        assert height * (1 if solved.si else 0.3048) >= least - 1e-4, node
+    must_last = not any("cannot show whether its tanks last" in text for text in result.warnings)
+    paths = [result.save(folder)[0]]
+    model = Model.read(paths[0])
+    if must_last and model.rows["TANKS"] and model.duration:
+        paths.append(model.lasting(28 * DAY).write(folder / "four-weeks.inp"))
+    for solved in map(Verdict22, paths):
+        assert not (must_last and solved.emptied)
+        for node, height in solved.lowest.items():
+            least = 0 if node in result.exceptions else metres
+            assert height * (1 if solved.si else 0.3048) >= least - 1e-4, node
 
 
 def in_epanet22(result, folder):

@@ -5,6 +5,7 @@ import functools
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,6 +58,12 @@ def copy_for(document: Document, engine: Engine) -> Solvable:
     if not document.count("PUMPS"):  # then both engines take the same
         return _solvable(document, 1.0, False)
     return _solvable(document, si_power_scale(engine) if is_si(document) else 1.0, engine == "2.2")
+
+
+class LinkStatuses(NamedTuple):
+    time: int
+    words: tuple[str, ...]  # as [STATUS] would have them
+    solved: bool
 
 
 class TooManySteps(InpDesignError):
@@ -177,23 +184,21 @@ class Project:
         code = self.handle.library.EN_nextH(self.handle.pointer, ctypes.byref(step))
         return bool(code <= 100 and step.value > 0)
 
-    def statuses_at(self, links: Sequence[int], time: int) -> tuple[list[str], int | None]:
-        """How these links stand at a time of the run, and the first time that had no solution.
+    def statuses(self, links: Sequence[int], until: float) -> list[LinkStatuses]:
+        """How these links stand at each step of the run, up to a time.
 
-        The run carries on past such a time, since timers still act.
+        The run carries on past a step that has no solution, since timers still act.
         """
-        words, unsolved, now = list[str](), None, ctypes.c_long()
+        steps, now = list[LinkStatuses](), ctypes.c_long()
         self.restart()
         while True:
             code = self.handle.library.EN_runH(self.handle.pointer, ctypes.byref(now))
-            if now.value > time:
-                break
-            if unsolved is None and (code == 1 or code > 100):
-                unsolved = now.value
-            words = [self.outcomes.status_word(link) for link in links]
+            if now.value > until:
+                return steps
+            words = tuple(self.outcomes.status_word(link) for link in links)
+            steps.append(LinkStatuses(now.value, words, code != 1 and code <= 100))
             if not self._advance():
-                break
-        return words, unsolved
+                return steps
 
     def replay(self, earlier: Run, switched: Ints) -> Run:
         """Solve the steps of another run again, each with the tank levels that it had then.

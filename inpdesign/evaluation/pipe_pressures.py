@@ -12,7 +12,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.engine.network import Kind
-from inpdesign.engine.run import CLOSED, Detail
+from inpdesign.engine.run import Detail
 from inpdesign.engine.toolkit import Engine
 from inpdesign.evaluation.assessment import Assessment
 from inpdesign.evaluation.simulator import Simulator
@@ -51,7 +51,7 @@ def pipe_pressures(problem: Problem, built: Built, solved: Assessment | None = N
 
 
 def _static_runs(problem: Problem, simulator: Simulator, engine: Engine) -> Iterator[Conditions]:
-    """From the model's start; with full tanks; and from the time at which most pumps run."""
+    """From the model's start; with full tanks; and in the states that only demand brings about."""
     network = problem.network
     changes = problem.controlled.any() or network.pattern_cycle
     start = Conditions(
@@ -67,25 +67,28 @@ def _static_runs(problem: Problem, simulator: Simulator, engine: Engine) -> Iter
         tops = [(t.node, t.highest - network.elevation[t.node]) for t in network.tanks]
         levels = [(network.node_ids[node], top / network.units.length) for node, top in tops]
         yield replace(start, tank_levels=tuple(levels))
-    if moment := _most_pumps_running(problem, simulator, engine):
-        yield replace(start, moment=moment)
+    for moment in _switched_states(problem, simulator, engine):
+        yield replace(start, moment=moment, duration=0)
 
 
-def _most_pumps_running(problem: Problem, simulator: Simulator, engine: Engine) -> Moment | None:
-    """A start with the pumps that the model's loading switches on, such as a standby booster."""
+def _switched_states(problem: Problem, simulator: Simulator, engine: Engine) -> list[Moment]:
+    """Times of the model's own run that show every status of each switched pump and valve.
+
+    A standby booster, for example, starts only when demand draws the pressure down.
+    """
     network = problem.network
-    pumps = [pump.link for pump in network.pumps if problem.controlled[pump.link]]
-    if not pumps:
-        return None
-    project = simulator.loaded(replace(problem.cases[0], engine=engine, conditions=Conditions()))
-    run = project.run(Detail.STATUS)
-    if not len(run.times):
-        return None
-    links = simulator.links[pumps].tolist()
-    busiest = int(run.times[(run.status[:, links] != CLOSED).sum(axis=1).argmax()])
-    words, _ = project.statuses_at(links, busiest)
-    statuses = tuple(zip((network.link_ids[pump] for pump in pumps), words, strict=True))
-    return Moment(0, network.pattern_start, network.clock_start, statuses)
+    links = np.flatnonzero(problem.controlled & (network.kind >= Kind.PUMP)).tolist()
+    if not links:
+        return []
+    conditions = Conditions(never_halts=True)
+    project = simulator.loaded(replace(problem.cases[0], engine=engine, conditions=conditions))
+    steps = project.statuses(simulator.links[links].tolist(), network.duration)
+    names, seen, moments = [network.link_ids[link] for link in links], set[tuple[str, str]](), []
+    for step in sorted(steps, key=lambda step: step.words.count("Closed")):
+        if not seen.issuperset(statuses := tuple(zip(names, step.words, strict=True))):
+            seen.update(statuses)
+            moments.append(Moment(step.time, network.pattern_start, network.clock_start, statuses))
+    return moments
 
 
 def _at_pipes(problem: Problem, junctions: Floats) -> Floats:

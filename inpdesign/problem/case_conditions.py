@@ -119,11 +119,11 @@ def _statuses_at(context: Context, elapsed: int, *keys: str | int) -> tuple[tupl
     # A steady model has no run, so it is given one.
     conditions = Conditions(duration=network.duration or elapsed, never_halts=True)
     project = Project(under(context.document, conditions, {}), context.engines[-1])
-    words, unsolved = project.statuses_at([network.link_index[name] for name in names], elapsed)
-    if unsolved is not None:
+    steps = project.statuses([network.link_index[name] for name in names], elapsed)
+    for unsolved in [step.time for step in steps if not step.solved][:1]:
         context.warnings.append(
             f"{context.source.where(*keys)}: EPANET has no solution for the model at "
             f"{network.show_time(unsolved)}, so links that rules switch by levels or pressures may "
             "start this case in the wrong state. Set them with closed or running."
         )
-    return tuple(zip(names, words, strict=True))
+    return tuple(zip(names, steps[-1].words, strict=True))

@@ -127,8 +127,8 @@ def _for_limits(found: Findings, stop_reason: str) -> list[str]:
     broken = [own for own in after.tightest if own.broken]
     failing = [case for case in after.cases if not case.holds]
     if all(case.empty_tank for case in failing):  # all else follows from that
-        advice = _for_seesaw(found) or _for_supply(found, stop_reason)
-        return [*_for_empty_tanks(found), *advice, *_for_engines(found)]
+        advice = [] if found.seesaw else _for_supply(found, stop_reason)
+        return [*_for_seesaw(found), *_for_empty_tanks(found), *advice, *_for_engines(found)]
     sentences = _for_seesaw(found) + _for_empty_tanks(found) + sentences + _short_nodes(found)
     limits = (own for own in broken if own.limit != "min_pressure")
     sentences += [f"The {wording.describe(problem, own)}." for own in limits]

@@ -67,7 +67,7 @@ Unbalanced Continue 10
 def test_a_step_that_hangs_on_a_tank_levels_last_bit_gets_epanets_own_verdict(tmp_path):
     problem = load(tmp_path, NETWORK, KEEP, limits="min_pressure = 1\ntank_rule = false")
     try:
-        stable = bool(Verdict22(tmp_path / "network.inp", 1))
+        stable = bool(Verdict22(tmp_path / "network.inp"))
     except AssertionError:
         stable = False
     assert inpdesign.check(problem).feasible == stable

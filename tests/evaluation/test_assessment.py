@@ -59,13 +59,7 @@ def test_the_output_gives_our_pressures_in_both_versions(tmp_path, name):
     result = solve(example(name), max_evaluations=150)
     paths = result.save(tmp_path, cases=["*"])
     nodes, scale = result.nodes, 0.3048 / 0.4333 / 0.3048 if name == "new-york" else 1
-    cases = [
-        Epanet22(path, runs=7 if name == "hillside" and "fire" not in path.name else 1).lowest(
-            nodes["node"]
-        )
-        for path in paths
-        if path.name.startswith("case")
-    ]
+    cases = [Epanet22(path).lowest(nodes["node"]) for path in paths if path.name.startswith("case")]
     assert np.min(cases, axis=0) == pytest.approx(nodes.iloc[:, 2].to_numpy() * scale, abs=2e-3)
     with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(record=True):
         model = epanet(str(paths[0]))

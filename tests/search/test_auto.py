@@ -146,3 +146,9 @@ def test_a_script_may_use_highs_itself_before_and_after():
     result = solve(example("hanoi"), max_evaluations=200)
     assert solved(3) and result.pipes.equals(alone.pipes)
     assert "linear model" not in "".join(result.warnings)
+
+
+def test_a_programming_error_in_a_task_is_not_taken_for_a_solver_failure(monkeypatch):
+    monkeypatch.setattr("inpdesign.search.auto.sketch.Sketcher.draw", lambda *_: [][0])
+    with pytest.raises(IndexError):
+        solve(example("hanoi"))

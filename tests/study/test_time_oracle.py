@@ -203,7 +203,7 @@ def judge(seed, folder):
 @pytest.mark.parametrize(
     "seeds",
     [
-        pytest.param(range(28), id="quick", marks=pytest.mark.slow),
+        pytest.param([*range(28), 146, 762], id="quick", marks=pytest.mark.slow),
         *(
             pytest.param(range(first, first + 50), id=str(first), marks=pytest.mark.long)
             for first in range(0, 1000, 50)

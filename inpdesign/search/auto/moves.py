@@ -31,6 +31,11 @@ class Moves:
     upset: Floats  # how far a move shifts its own pipe's flow, relatively: sums of these go wrong
     sites: SiteMoves | None = None  # their price does not add up, so `cost` leaves it out
 
+    @classmethod
+    def none(cls) -> "Moves":
+        numbers, values = np.zeros(0, dtype=np.int64), np.zeros(0)
+        return cls(numbers, numbers, values, np.zeros((0, 0)), values, values)
+
     def only(self, kept: Bools) -> "Moves":
         """These moves, and the limits that they could break."""
         effect = self.effect[:, kept]
@@ -54,6 +59,8 @@ def predict(observer: Observer, seen: Observation, offered: Bools, effort: Effor
     sizing, options = observer.sizing, seen.blend.larger
     offered = offered.copy()
     offered[sizing.every, options] = False
+    if not offered.any():
+        return Moves.none()
     predictor = _Predictor(observer, seen, *np.nonzero(offered))
     blocks = list(predictor.rows(effort))
     if seen.weakest and observer.aim is not None and observer.aim > -np.inf:
