@@ -33,10 +33,8 @@ def _pumps_started_by_levels(problem: Problem, case: Case) -> Iterator[str]:
     network = problem.network
     if not (case.conditions.tank_levels and network.pumps):
         return
-    simulator, start = (
-        Simulator(problem, problem.today, 1.0),
-        replace(case.conditions, duration=0, long_run=None),
-    )
+    simulator = Simulator(problem, problem.today, 1.0)
+    start = replace(case.conditions, duration=0, long_run=None)
     runs = [
         simulator.loaded(replace(case, conditions=conditions, outage=None)).run(Detail.STATUS)
         for conditions in (start, replace(start, tank_levels=()))

@@ -38,11 +38,8 @@ class EnergyMeter:
 
     def __init__(self, problem: Problem, layout: Network) -> None:
         assert problem.energy
-        self._prices, self._layout, self._node_ids = (
-            problem.energy,
-            layout,
-            problem.network.node_ids,
-        )
+        self._prices, self._layout = problem.energy, layout
+        self._node_ids = problem.network.node_ids
         self._pumps = [pump.link for pump in layout.pumps]
         self._tanks = [tank.node for tank in layout.tanks]
         self._zone = zone = parts(layout, layout.kind != Kind.PUMP)

@@ -63,13 +63,10 @@ def programme(
                 (found.added.sum(axis=0) + ruled).tolist(),
                 np.asarray(~found.skipped.any(axis=0)),
             )
-            steps = list(
-                BuildOrder(
-                    designs, found, today, grouping.costs, ruled, grouping.joins_new_nodes
-                ).steps()
-            )
+            first = grouping.joins_new_nodes
+            steps = list(BuildOrder(designs, found, today, grouping.costs, ruled, first).steps())
             # Until all new junctions are joined, a count of failures would mean nothing.
-            waiting = max(int(grouping.joins_new_nodes.sum()) - 1, 0)
+            waiting = max(int(first.sum()) - 1, 0)
             steps[:waiting] = [(project, None) for project, _ in steps[:waiting]]
     steps[-1:] = [(project, int(whole.sum())) for project, _ in steps[-1:]]
     unreplaced = ruled.sum() - np.cumsum([ruled[project] for project, _ in steps])

@@ -44,9 +44,8 @@ def essential_pipes(
         leading[parent[node]] |= leading[node]
     for link in links:
         if in_tree[link] and leading[fed[link]]:
-            left = supply_tree(network, usable & (np.arange(len(usable)) != link), network.one_way)[
-                0
-            ]
+            without = usable & (np.arange(len(usable)) != link)
+            left, _ = supply_tree(network, without, network.one_way)
             dry = np.setdiff1d(order, left)
             lost[link] = len(dry), demand[dry].sum(), network.has_demand[dry].sum()
     alone = branches(network, np.ones(len(usable), dtype=bool))

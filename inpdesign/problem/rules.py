@@ -81,9 +81,8 @@ def _has_cheaper_double(decisions: Decisions, allowed: Bools) -> Bools:
     tied = (np.diff(decisions.capacity[decisions.first_pipe]) == 0) & allowed[:, 1:]
     for option in range(allowed.shape[1]) if tied.any() else ():
         cheaper = allowed & (decisions.cost < decisions.cost[:, option, None])
-        doubled[:, option] = (cheaper & _alike(decisions, np.full(len(decisions), option))).any(
-            axis=1
-        )
+        alike = _alike(decisions, np.full(len(decisions), option))
+        doubled[:, option] = (cheaper & alike).any(axis=1)
     return doubled
 
 

@@ -126,9 +126,7 @@ class Affordable(NamedTuple):
 
     reason: str  # why it stopped
     enough: float | None  # the lowest price at which it saw every limit met
-    designs: list[
-        Design
-    ]  # by the problem's options: those within the budget, and last the cheapest
+    designs: list[Design]  # within the budget, the best first; numbered by the problem's options
 
 
 def within_budget(

@@ -138,10 +138,10 @@ def search(
                 reason, enough, affordable = within_budget(
                     problem, driver, options, first, before, proofs
                 )
-            elif (
-                reason := least_cost(problem, driver, options, first, before, proofs)
-            ) == "impossible":
-                closest(driver, options, proofs)
+            else:
+                reason = least_cost(problem, driver, options, first, before, proofs)
+                if reason == "impossible":
+                    closest(driver, options, proofs)
         driver.reopen_needless_closures()
         seconds, needed = driver.seconds, None
         if reason in (*OUT_OF_BUDGET, "finished") and (

@@ -191,3 +191,15 @@ def test_what_is_said_to_fail_does_in_epanet(tmp_path, seed):
     every = [name for own in projects for name in own]
     assert all(fails([other for other in every if other != name]) for name in every)
     assert table["cost"].sum() == pytest.approx(result.cost)
+
+
+def test_a_reason_gives_the_count_of_failing_cases_and_then_the_worst(tmp_path):
+    """Both hydrants hang on P0, and only the further one loses all its pressure without it."""
+    network = streets(70, hydrants={0: 2}).replace("E0 E0-1 10 400", "E0 E0-1 1500 100")
+    spec = group("keep", "size", ids=["P0"]) + fire("10 L/s", '"E*"')
+    reason = solve(load(tmp_path, network, spec, limits="min_pressure = 15")).projects[
+        "if_left_out"
+    ][0]
+    near = 50 - hazen_williams(0.01, 0.05, 70, 130)
+    assert 0 < near < 15 and near - hazen_williams(0.01, 0.1, 1500, 130) < 0
+    assert reason == "2 cases fail. The worst is 'fire at E0-1': no pressure is left at node E0-1."

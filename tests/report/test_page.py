@@ -5,7 +5,7 @@ import os
 import shutil
 
 import pytest
-from helpers import EVIL, LOOP, add, example, fire, group, load, solve, streets
+from helpers import EVIL, KEEP, LINE, LOOP, add, example, fire, group, load, solve, streets
 
 import inpdesign
 
@@ -193,3 +193,17 @@ def test_picking_a_point_of_a_curve_shows_that_design(open_report, tmp_path):
     assert len(pictures) == 5 and "Nothing fails" in page.inner_text("#limits-title")
     page.keyboard.press("ArrowLeft")
     assert page.inner_text("#picked") == "Design 4: 1 failure for 40,000"
+
+
+def test_a_tooltip_gives_the_pressure_and_the_margin_of_one_case(open_report, tmp_path):
+    """With no demand, B stands 50 m below the reservoir."""
+    night = '[[cases]]\nname = "night"\ndemand_multiplier = 0\nlimits.max_pressure = "46 m"'
+    network = add(LINE, "[COORDINATES]\n R 0 0\n A 100 0\n B 50 0")
+    page = open_report(inpdesign.check(load(tmp_path, network, KEEP + night)))
+    box = page.locator("#map").bounding_box()
+    page.hover("#map", position={"x": box["width"] / 2, "y": box["height"] / 2})
+    assert page.text_content("#tip").split("\n") == [
+        "junction B",
+        "pressure 50 m in case 'night'",
+        "margin -4 m: above its maximum",
+    ]

@@ -61,3 +61,16 @@ def test_the_command_says_what_the_budget_achieves(tmp_path):
 def test_a_budget_that_will_not_do_is_refused(tmp_path, budget, said):
     with pytest.raises(inpdesign.InpDesignError, match=said):
         solve(load(tmp_path, LOOP), budget=budget)
+
+
+@pytest.mark.parametrize("method", ["auto", "sta", "cbo"])
+@pytest.mark.parametrize("share", [0.7, 0.95, 1.5])
+def test_no_result_costs_more_than_its_budget_where_resilience_is_a_limit(tmp_path, method, share):
+    problem = load(tmp_path, LOOP, ENLARGE, limits='min_pressure = "25 m"\nmin_resilience = 0.6')
+    budget = share * solve(problem).cost
+    result = solve(problem, method, budget=budget, max_evaluations=200)
+    assert (
+        0 < budget >= result.cost == inpdesign.check(problem, result.save(tmp_path / "o")[0]).cost
+    )
+    enough = result.to_dict()["cost_to_meet_limits"]
+    assert enough is None or (enough > budget and not result.feasible)

@@ -17,6 +17,7 @@ from helpers import (
     command,
     example,
     fire,
+    group,
     load,
     names,
     streets,
@@ -149,3 +150,22 @@ def test_fewer_designs_are_given_where_their_checks_would_take_the_time(monkeypa
     monkeypatch.setattr("inpdesign.study.tradeoff._PAGE_PER_LINK", 1e3)
     found = curve(example("two-loop"), "resilience", time_limit=40_000)
     assert len(found) == 2 and "time to check 2 designs in full, not 8" in found.warnings[-1]
+
+
+def test_a_curve_that_is_carried_on_keeps_the_designs_that_it_started_from(tmp_path):
+    problem = load(tmp_path)
+    first = curve(problem, "resilience", 5, max_evaluations=500)
+    first.save(tmp_path / "first")
+    again = curve(problem, "resilience", 5, max_evaluations=3, start_from=tmp_path / "first")
+    assert len(first) == 5 and again.front.equals(first.front)
+    again.save(tmp_path / "again")
+    assert "--start-from" in (tmp_path / "again" / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_curve_of_pressure_has_designs_though_the_specs_minimum_is_out_of_reach(tmp_path):
+    """With no limit on the search, the 216 designs are enumerated for each standard."""
+    spec = group("size", ids=["P1", "P2", "P3"])
+    front = inpdesign.tradeoff(
+        load(tmp_path, spec=spec, limits="min_pressure = 90"), "min_pressure", 3, workers=1
+    ).front
+    assert len(front) == 3 and (np.diff(front[["cost", "min_pressure"]], axis=0) > 0).all()

@@ -81,7 +81,7 @@ def _cheapen(
 
 
 def design_count(decisions: Decisions) -> float:
-    return math.exp(min(float(np.log(decisions.counts).sum()), 700))
+    return min(math.prod(decisions.counts.astype(float).tolist()), 1e300)
 
 
 def exhaust(decisions: Decisions) -> Proposals:

@@ -16,6 +16,8 @@ from inpdesign.evaluation.standards import rounded_down, standard_kept, with_sta
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
+from inpdesign.search.auto import AutoSettings, enumerates
+from inpdesign.search.auto.blackbox import design_count
 from inpdesign.search.curve.archive import Point
 from inpdesign.search.curve.tasks import Outcome, Runner, Task
 from inpdesign.search.curve.tracing import Planner
@@ -114,6 +116,9 @@ class StandardsPlanner(Planner):
         self._tried: list[float] = []
         self._too_high, self._proved, self._taken = math.inf, True, 0
         self._planned = _TASKS_PER_DESIGN * count
+        self._allowance: float = _EVALUATIONS
+        if enumerates(driver.problem, Budget(None, None), AutoSettings(), split=False):
+            self._allowance = max(design_count(known.decisions), _EVALUATIONS)
 
     @property
     def done(self) -> bool:
@@ -134,6 +139,8 @@ class StandardsPlanner(Planner):
         else:
             improves = len(self.archive) >= self.count and self.issued % 2 and not self._proved
             gap = None if improves else self._in_widest_gap()
+            if gap is None and self._proved:  # a proved optimum cannot be improved
+                return None
             aim = float(self.archive.values[self.rng.choice(self.wanted())]) if gap is None else gap
             start = self.archive.points[self.archive.reaching(aim)].options
             parents = [] if start is None else [start]
@@ -144,7 +151,7 @@ class StandardsPlanner(Planner):
         if budget := driver.budget.evaluations:
             return replace(task, allowance=max(budget // self._planned, 1))
         if driver.budget.seconds is None:
-            return replace(task, allowance=_EVALUATIONS)
+            return replace(task, allowance=self._allowance)
         each = driver.seconds_left * driver.budget.workers / left
         usual = driver.budget.seconds * driver.budget.workers / self._planned
         # The spec's own standard comes first, and has no neighbour to start from.

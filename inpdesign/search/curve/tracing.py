@@ -63,10 +63,8 @@ class Planner:
     def take(self, outcome: Outcome) -> None:
         self.driver.count(outcome.evaluations, outcome.simulations)
         self.work += outcome.work
-        self.has_weighed_seeds |= (outcome.task.kind, outcome.task.number) == (
-            "seed",
-            1,
-        ) and outcome.complete
+        is_first_seed = outcome.task.kind == "seed" and outcome.task.number == 1
+        self.has_weighed_seeds |= is_first_seed and outcome.complete
         self.failures += [outcome.failure] * bool(outcome.failure)
         for point in outcome.found:
             self.archive.add(point)
