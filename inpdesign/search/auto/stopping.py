@@ -33,7 +33,8 @@ class Stopping:
 
     def note(self, outcome: Outcome, whole: bool, before: Candidate, after: Candidate) -> float:
         """Returns the share by which the best design gained. `whole`: it was not cut short."""
-        gain = 1 - after.breach / before.breach if before.breach else 1 - after.cost / before.cost
+        old, new = (before.breach, after.breach) if before.breach else (before.cost, after.cost)
+        gain = 1 - new / old if old else 0.0  # a design that is free cannot gain
         self.work += outcome.work
         self._finished, self._fruitless = self._finished + whole, self._fruitless + whole
         if gain > (_LEAST_MENDING if before.breach else LEAST_SAVING):
