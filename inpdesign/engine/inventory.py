@@ -26,6 +26,7 @@ _OPTIONS = {
     "viscosity": 13,
 }
 _TIMES = {"duration": 0, "hydraulic step": 1, "pattern step": 3, "pattern start": 4, "clock": 10}
+_RULE_STEP = 7  # a time, which matters only if there are rules
 _CONTROLS, _RULES, _DEFAULT_PATTERN = 5, 6, 23  # two counts and an option
 _RULE_NODE, _RULE_LINK = 6, 7  # what a rule's condition is about
 # EPANET writes most numbers with four decimals.
@@ -74,6 +75,7 @@ class _Reader:
         options |= {
             name: (1e3 * handle.real("getoption", code),) for name, code in _OPTIONS.items()
         }
+        times = _TIMES | ({"rule step": _RULE_STEP} if handle.integer("getcount", _RULES) else {})
         return {
             "demands": {name: self._demands(at) for name, at in junctions.items()},
             "elevations": {name: (network.elevation[at],) for name, at in junctions.items()},
@@ -92,13 +94,29 @@ class _Reader:
                 for name, at in links.items()
                 if network.kind[at] <= Kind.PIPE
             },
+            "leakage": {
+                name: self._leakage(at)
+                for name, at in links.items()
+                if network.kind[at] <= Kind.PIPE
+            },
             "controls": self._controls(links),
             "rules": self._rules(links),
             "options": options,
             "times": {
-                n: (str(handle.integer("gettimeparam", code)),) for n, code in _TIMES.items()
+                name: (str(handle.integer("gettimeparam", code)),) for name, code in times.items()
             },
         }
+
+    def _leakage(self, link: int) -> Values:
+        if self._handle.engine == "2.2":
+            return ()
+        return self._link(link, Link.LEAK_AREA, Link.LEAK_EXPANSION)
+
+    def _is_enabled(self, kind: str, index: int) -> bool:
+        """Only EPANET 2.3 can disable a control or a rule."""
+        return self._handle.engine == "2.2" or bool(
+            self._handle.integer(f"get{kind}enabled", index)
+        )
 
     def _node(self, node: int, *fields: Node) -> tuple[float, ...]:
         return tuple(self._handle.real("getnodevalue", node + 1, field) for field in fields)
@@ -154,7 +172,8 @@ class _Reader:
         network, result = self._network, defaultdict[str, Values](tuple)
         for index in range(1, self._handle.integer("getcount", _CONTROLS) + 1):
             kind, link, setting, node, level = self._fields("getcontrol", (index,), "iidid")
-            if (name := network.link_ids[int(link) - 1]) in links:
+            name = network.link_ids[int(link) - 1]
+            if name in links and self._is_enabled("control", index):
                 watched = network.node_ids[int(node) - 1] if node else ""
                 result[name] += kind, setting, watched, level if node else str(round(level / 60))
         return dict(result)
@@ -164,7 +183,7 @@ class _Reader:
         network, result = self._network, {}
         for rule in range(1, self._handle.integer("getcount", _RULES) + 1):
             conditions, *actions, priority = self._fields("getrule", (rule,), "iiid")
-            values: list[float | str] = [priority]
+            values: list[float | str] = [priority, self._is_enabled("rule", rule)]
             for number in range(1, int(conditions) + 1):
                 join, kind, index, *test = self._fields("getpremise", (rule, number), "iiiiiid")
                 names = {_RULE_NODE: network.node_ids, _RULE_LINK: network.link_ids}.get(int(kind))

@@ -58,6 +58,7 @@ class Link(IntEnum):
     ENERGY_PRICE = 21
     PRICE_PATTERN = 22
     LEAK_AREA = 26
+    LEAK_EXPANSION = 27
 
 
 class ToolkitError(Exception):

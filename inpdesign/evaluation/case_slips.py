@@ -6,25 +6,27 @@ from dataclasses import replace
 from inpdesign.engine.run import CLOSED, Detail
 from inpdesign.errors import listing
 from inpdesign.evaluation.simulator import Simulator
+from inpdesign.inp.operation import is_timer
 from inpdesign.inp.rules import Rule, rules
-from inpdesign.problem.cases import Case
+from inpdesign.inp.times import DAY
+from inpdesign.problem.cases import BASE, Case
 from inpdesign.problem.model import Problem
 
 
 def case_slips(problem: Problem) -> list[str]:
     """A warning for each slip in the spec's cases."""
-    cases = {
-        case.entry: case
-        for case in (problem.second_cases or problem.cases)[:0:-1]
-        if not case.stands_beside
-    }
+    cases: dict[str, Case] = {}  # of a sweep, only the first
+    for case in problem.second_cases or problem.cases:
+        if case.name != BASE and not case.stands_beside:
+            cases.setdefault(case.entry, case)
     every_rule = rules(problem.document)
-    return [
+    return list(_rules_that_end(problem, every_rule)) + [
         warning
-        for case in reversed(cases.values())
+        for case in cases.values()
         for warning in (
             *_pumps_started_by_levels(problem, case),
             *_idle_rules(problem, case, every_rule),
+            *_timers_that_end(problem, case),
         )
     ]
 
@@ -48,6 +50,34 @@ def _pumps_started_by_levels(problem: Problem, case: Case) -> Iterator[str]:
             "which is off at the model's levels. The pump then helps to supply the case, so these "
             "levels may be an easier test than higher ones. To test the case without the pump, "
             f'add closed = ["{names[0]}"] to it.'
+        )
+
+
+def _rules_that_end(problem: Problem, every_rule: list[Rule]) -> Iterator[str]:
+    """The long run repeats timers, but a rule on the time since the start cannot be repeated."""
+    runs = (case.conditions.long_run for case in problem.cases)
+    timed = [rule for rule in every_rule if rule.watches_elapsed_time]
+    if timed and any(run and run.seconds > problem.network.duration for run in runs):
+        yield (
+            f"{problem.document.place(timed[0].line)}: the conditions on SYSTEM TIME in rule "
+            f"{listing(rule.name for rule in timed)} are not repeated in the long run, which "
+            "shows whether the tanks last. If they are meant for every day, write them with "
+            "SYSTEM CLOCKTIME, and run again."
+        )
+
+
+def _timers_that_end(problem: Problem, case: Case) -> Iterator[str]:
+    """Timers are repeated only in the long run, and not in a case with a duration of its own."""
+    network, conditions = problem.network, case.conditions
+    if not conditions.duration or case.start + conditions.duration <= max(network.duration, DAY):
+        return
+    fixed = conditions.closed + conditions.running
+    timers = filter(is_timer, problem.document.rows("CONTROLS"))
+    if links := dict.fromkeys(row.words[1] for row in timers if row.words[1] not in fixed):
+        yield (
+            f"Case '{case.entry}' runs on after the model's duration, but the AT TIME controls of "
+            f"{listing(links)} act only once. To switch them every day, write those controls with "
+            "AT CLOCKTIME."
         )
 
 

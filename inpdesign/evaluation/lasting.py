@@ -12,7 +12,7 @@ from inpdesign.engine.run import Run
 from inpdesign.errors import InpDesignError, listing
 from inpdesign.evaluation.slack import EMPTY
 from inpdesign.inp.conditions import Conditions
-from inpdesign.inp.long_run import LongRun, departs_within
+from inpdesign.inp.long_run import LongRun, changes_original_run
 from inpdesign.inp.times import DAY
 from inpdesign.problem.cases import Case
 from inpdesign.problem.model import Problem
@@ -70,7 +70,7 @@ def with_runs_as_written(problem: Problem, by_engine: list[list[Case]]) -> list[
     """
     duration, cases = problem.network.duration, [case for each in by_engine for case in each]
     runs = {case.name: run for case in cases if (run := case.conditions.long_run)}
-    if not (runs and departs_within(problem.document, next(iter(runs.values())), duration)):
+    if not (runs and changes_original_run(problem.document, next(iter(runs.values())), duration)):
         return by_engine
 
     def as_written(case: Case) -> Case:

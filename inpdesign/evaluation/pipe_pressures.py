@@ -17,6 +17,7 @@ from inpdesign.engine.toolkit import Engine
 from inpdesign.evaluation.assessment import Assessment
 from inpdesign.evaluation.simulator import Simulator
 from inpdesign.inp.conditions import STATIC, Conditions
+from inpdesign.inp.editor import number
 from inpdesign.inp.moments import Moment
 from inpdesign.inp.times import DAY
 from inpdesign.inp.works import Built
@@ -67,7 +68,7 @@ def _static_runs(problem: Problem, simulator: Simulator, engine: Engine) -> Iter
         tops = [(t.node, t.highest - network.elevation[t.node]) for t in network.tanks]
         levels = [(network.node_ids[node], top / network.units.length) for node, top in tops]
         yield replace(start, tank_levels=tuple(levels))
-    for moment in _switched_states(problem, simulator, engine):
+    for moment in _switched_states(problem, simulator, engine) + _standby_states(problem):
         yield replace(start, moment=moment, duration=0)
 
 
@@ -89,6 +90,24 @@ def _switched_states(problem: Problem, simulator: Simulator, engine: Engine) -> 
             seen.update(statuses)
             moments.append(Moment(step.time, network.pattern_start, network.clock_start, statuses))
     return moments
+
+
+def _standby_states(problem: Problem) -> list[Moment]:
+    """The model's start, with the pumps that only some load case starts, such as a fire pump."""
+    network = problem.network
+    speeds = {pump.link: number(pump.top_speed) for pump in network.pumps}
+    usual, cases = set(problem.cases[0].baseline.running), problem.cases + problem.second_cases
+    started = dict.fromkeys(tuple(sorted({*case.baseline.running} - usual)) for case in cases)
+    return [
+        Moment(
+            0,
+            network.pattern_start,
+            network.clock_start,
+            tuple((network.link_ids[link], speeds[link]) for link in links),
+        )
+        for links in started
+        if links
+    ]
 
 
 def _at_pipes(problem: Problem, junctions: Floats) -> Floats:

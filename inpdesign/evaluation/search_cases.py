@@ -24,7 +24,7 @@ from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 
-_PATIENCE = 2  # widenings by single cases; each restarts the search, so the next takes them all
+_PATIENCE = 2  # times that single cases lose a shortcut. Each restarts the search, so then all do.
 _SHORT_RUN = 7 * DAY  # most tanks have settled into their cycle by then
 
 
@@ -61,7 +61,7 @@ class SearchCases:
         }
         self._in_full = failing_late if shorten else {case.name for case in problem.cases}
         self.differ_today = bool(before.differences)
-        self._widenings = 0
+        self._drops = 0
         self.differences: list[Difference] = []  # in a design that only the first engine passed
 
     @property
@@ -106,7 +106,7 @@ class SearchCases:
         most = np.minimum(case.limits.max_pressure, self.options.ceilings)
         return replace(case, limits=replace(case.limits, max_pressure=most))
 
-    def give_up(self, obstacles: list[Obstacle]) -> None:
+    def relax_impossible_limits(self, obstacles: list[Obstacle]) -> None:
         """From now on, ask only for what can be had in spite of these proofs."""
         whole, causes = self._whole, {obstacle.cause for obstacle in obstacles}
         built = construct(whole, Design(whole.decisions.largest))
@@ -115,7 +115,7 @@ class SearchCases:
         self._second = [within_reach(whole, largest, case, causes) for case in self._second]
         vars(self).pop("_without_shortcuts", None)
 
-    def outclassed(self, design: Design) -> Design | None:
+    def with_higher_classes(self, design: Design) -> Design | None:
         """If a design's pressures rule out one of its pipes: the nearest in the new options."""
         whole = self.options.in_problem(design)
         if not self.options.raise_classes(design):
@@ -152,10 +152,10 @@ class SearchCases:
         failing = self._without_shortcuts.failing(design, unseen) if unseen else []
         return [cases[number] for number in failing]
 
-    def widen(self, design: Design, failed: list[Case]) -> None:
+    def drop_shortcuts(self, design: Design, failed: list[Case]) -> None:
         """Give up the shortcuts that hid these failures of a design."""
-        self._widenings += 1
-        every = {case.name for case in self._first} if self._widenings > _PATIENCE else set()
+        self._drops += 1
+        every = {case.name for case in self._first} if self._drops > _PATIENCE else set()
         late = {case.name for case in failed if self._is_solved(case)}
         if late:
             self._in_full |= late | every

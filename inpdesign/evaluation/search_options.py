@@ -54,7 +54,7 @@ class SearchOptions:
         second = None if design.second is None else nearest(design.second)
         return Design(nearest(design.options), second, design.share)
 
-    def is_outclassed(self, design: Design) -> bool:
+    def has_too_low_class(self, design: Design) -> bool:
         """A search's design has a pipe in too low a class."""
         return not self.exact and bool(self._defects(design)[1])
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from inpdesign.inp.demands import scale_demands
 from inpdesign.inp.document import Document
 from inpdesign.inp.editor import Editor, number
-from inpdesign.inp.long_run import LongRun, running_on
+from inpdesign.inp.long_run import LongRun, with_long_run
 from inpdesign.inp.moments import Moment, starting_at
 from inpdesign.inp.operation import keep_closed, keep_running, switches
 from inpdesign.inp.times import clock
@@ -57,4 +57,4 @@ def under(document: Document, conditions: Conditions, followers: dict[str, str])
         if row.words[0] in levels:
             editor.set_word(row, 2, number(levels[row.words[0]]))
     document = editor.finish()
-    return running_on(document, conditions.long_run) if conditions.long_run else document
+    return with_long_run(document, conditions.long_run) if conditions.long_run else document

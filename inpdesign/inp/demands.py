@@ -20,12 +20,13 @@ def _demands(document: Document) -> Iterator[_Demand]:
     pattern_totals: dict[str, float] = defaultdict(float)
     for row in document.rows("PATTERNS"):
         pattern_totals[row.words[0]] += sum(map(float, row.words[1:]))
+    default = document.option("PATT") or "1"
     for section, column in (("JUNCTIONS", 2), ("DEMANDS", 1)):
         for row in document.rows(section):
             if len(row.words) <= column or row.words[0] not in document.nodes:
                 continue
             if base := float(row.words[column]):
-                pattern = "".join(row.words[column + 1 : column + 2])
+                pattern = "".join(row.words[column + 1 : column + 2]) or default
                 yield _Demand(row, column, base, (base < 0) != (pattern_totals[pattern] < 0))
 
 

@@ -30,7 +30,7 @@ class _Timer(NamedTuple):
     time: int
 
 
-def running_on(document: Document, run: LongRun) -> Document:
+def with_long_run(document: Document, run: LongRun) -> Document:
     """The network with the long duration, and with its timers repeated to the end."""
     editor = Editor(document)
     editor.set_setting("TIMES", ("DURA",), ["Duration", clock(run.seconds)])
@@ -41,7 +41,7 @@ def running_on(document: Document, run: LongRun) -> Document:
     return editor.finish()
 
 
-def departs_within(document: Document, run: LongRun, duration: int) -> bool:
+def changes_original_run(document: Document, run: LongRun, duration: int) -> bool:
     """Whether the repeated timers may switch a link before the model's own `duration` ends.
 
     The long run then does not begin with the run that EPANET shows for the file as it is.

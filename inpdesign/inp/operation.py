@@ -66,7 +66,9 @@ def pipe_ending(row: Row) -> tuple[str, str]:
 
 def is_timed(control: Row) -> bool:
     """Whether a control acts at a time, counted from the start or by the clock."""
-    return control.words[3].upper() == "AT" and control.words[-1].upper() != "DISABLED"
+    # EPANET does not read the word before, so IF TIME is as good as AT TIME.
+    by_time = control.words[4].upper().startswith(("TIME", "CLOCKTIME"))
+    return by_time and control.words[-1].upper() != "DISABLED"
 
 
 def is_timer(control: Row) -> bool:
@@ -163,11 +165,11 @@ def status_ranges(document: Document) -> list[list[str]]:
     return [row.words[:-1] for row in document.rows("STATUS") if len(row.words) > 2]
 
 
-def follow(editor: Editor, name: str, found: Switches) -> None:
-    """Make the new link `name` open and close with the link that `found` belongs to."""
-    for row in found.statuses:
+def follow(editor: Editor, name: str, rows: Switches) -> None:
+    """Make the new link `name` open and close with the link that these `rows` switch."""
+    for row in rows.statuses:
         editor.insert_after(row.index, [name, row.words[-1]])
-    for row in found.controls:
+    for row in rows.controls:
         editor.insert_after(row.index, [row.words[0], name, *row.words[2:]])
-    for row in found.actions:
+    for row in rows.actions:
         editor.insert_after(row.index, ["AND", row.words[1], name, *row.words[3:]])

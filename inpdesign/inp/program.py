@@ -11,6 +11,7 @@ from inpdesign.inp.operation import covers, is_zero_padded, pipe_ending, pump_va
 from inpdesign.inp.times import seconds_in
 
 _LIBRARY_RULE_STEPS = 10  # in a hydraulic step, if the file gives no Rule Timestep
+_DEFAULT_STEP = 3600  # seconds
 _PROGRAM = "the EPANET program"
 
 
@@ -91,7 +92,11 @@ def _times(document: Document) -> Iterator[tuple[int, str]]:
     for line, step in steps:
         if step % 60:
             yield line, f"{_PROGRAM} drops the seconds of a time step. Use whole minutes."
-    usual = min([step for _, step in steps if step], default=3600) // _LIBRARY_RULE_STEPS
+    hydraulic, pattern = (
+        next((step for _, step in seconds(key, "TIME") if step), _DEFAULT_STEP)
+        for key in ("HYDR", "PATT")
+    )
+    usual = min(hydraulic, pattern) // _LIBRARY_RULE_STEPS
     for line, step in seconds("RULE", "TIME") if document.count("RULES") else ():
         if step != usual:
             yield line, (

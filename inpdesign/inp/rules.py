@@ -13,6 +13,7 @@ class Rule:
     line: int  # its index in the document
     nodes: set[str] = field(default_factory=set)  # that its conditions name
     watches_flow: bool = False  # of a link, or the demand of the whole system
+    watches_elapsed_time: bool = False  # SYSTEM TIME, and not CLOCKTIME
     links: list[str] = field(default_factory=list)  # that it acts on
 
 
@@ -33,4 +34,5 @@ def rules(document: Document) -> list[Rule]:
             rule.nodes.add(name)
         else:
             rule.watches_flow |= rest[2] == "FLOW" or rest[:2] == ["SYST", "DEMA"]
+            rule.watches_elapsed_time |= rest[:2] == ["SYST", "TIME"]
     return result

@@ -59,8 +59,8 @@ def _tank_levels(
         for name in context.select([pattern], rows, "tank", *keys):
             lowest, highest = map(float, rows[name].words[3:5])
             percent = re.fullmatch(r"([0-9]+\.?[0-9]*) *%", text)
-            if percent or text in ("min", "max"):
-                share = float(percent[1]) / 100 if percent else float(text == "max")
+            if percent or text.lower() in ("min", "max"):
+                share = float(percent[1]) / 100 if percent else float(text.lower() == "max")
                 level = lowest + share * (highest - lowest)
             else:
                 level = context.quantity(text, "length", *keys) / network.units.length

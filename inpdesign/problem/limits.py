@@ -101,7 +101,7 @@ def _duties(context: Context) -> dict[int, float]:
     network, keys, duties = context.network, ("limits", "duty"), {}
     reservoirs = {network.node_ids[node]: node for node in network.reservoirs}
     for pattern, text in context.source.spec.limits.duty.items():
-        if (flow := context.quantity(text, "flow", *keys)) < 0:
+        if (flow := 0.0 if text == "0" else context.quantity(text, "flow", *keys)) < 0:
             raise context.error("a duty cannot be negative. Correct it.", *keys)
         for name in context.select([pattern], reservoirs, "reservoir", *keys):
             duties[reservoirs[name]] = flow

@@ -50,13 +50,13 @@ def allowed_options(problem: Problem, pressures: Floats) -> tuple[Bools, bool]:
         highest = rating == rating.max(axis=1, keepdims=True)
         allowed &= _in_all_pipes(decisions, _holding(problem, pressures))
         allowed |= ~allowed.any(axis=1, keepdims=True) & highest
-    allowed &= ~_has_cheaper_double(decisions, allowed)
+    allowed &= ~_has_cheaper_equivalent(decisions, allowed)
     if not decisions.is_rated or _may_need_narrow_pipes(problem):
         return allowed, True
-    outclassed = _outclassed(decisions, allowed)
+    needless = _needlessly_strong(decisions, allowed)
     # On a loop, a narrower pipe can steer the water to where it is needed.
     looped = ~branches(problem.network, problem.usable(problem.cases[0]))[decisions.links]
-    return allowed & ~outclassed, not outclassed[decisions.owner[looped]].any()
+    return allowed & ~needless, not needless[decisions.owner[looped]].any()
 
 
 def _alike(decisions: Decisions, options: Ints) -> Bools:
@@ -71,19 +71,19 @@ def _alike(decisions: Decisions, options: Ints) -> Bools:
     return _in_all_pipes(decisions, same)
 
 
-def _has_cheaper_double(decisions: Decisions, allowed: Bools) -> Bools:
+def _has_cheaper_equivalent(decisions: Decisions, allowed: Bools) -> Bools:
     """Another option writes the same pipe for less, as cleaning may do what a new pipe does.
 
     Nothing in a file tells the two apart, so `check` would price the cheaper one.
     """
-    doubled = np.zeros(allowed.shape, dtype=bool)
-    # Options are in order of capacity, so doubles stand side by side.
+    replaceable = np.zeros(allowed.shape, dtype=bool)
+    # Options are in order of capacity, so equivalents stand side by side.
     tied = (np.diff(decisions.capacity[decisions.first_pipe]) == 0) & allowed[:, 1:]
     for option in range(allowed.shape[1]) if tied.any() else ():
         cheaper = allowed & (decisions.cost < decisions.cost[:, option, None])
         alike = _alike(decisions, np.full(len(decisions), option))
-        doubled[:, option] = (cheaper & alike).any(axis=1)
-    return doubled
+        replaceable[:, option] = (cheaper & alike).any(axis=1)
+    return replaceable
 
 
 def _may_need_narrow_pipes(problem: Problem) -> bool:
@@ -94,20 +94,20 @@ def _may_need_narrow_pipes(problem: Problem) -> bool:
     return bool(problem.taper or problem.slow_pipes or problem.min_resilience is not None)
 
 
-def _outclassed(decisions: Decisions, allowed: Bools) -> Bools:
+def _needlessly_strong(decisions: Decisions, allowed: Bools) -> Bools:
     """A product of a lower class holds too, carries as much, and is no more expensive."""
     first = decisions.first_pipe
     rating, action, capacity, bore = (
         table[first]
         for table in (decisions.rating, decisions.action, decisions.capacity, decisions.laid)
     )
-    outclassed = np.zeros(allowed.shape, dtype=bool)
+    needless = np.zeros(allowed.shape, dtype=bool)
     for option in range(allowed.shape[1]):
         this = np.s_[:, option, None]
         lower = allowed & (rating < rating[this]) & (action == action[this]) & (bore >= bore[this])
         better = lower & (decisions.cost <= decisions.cost[this]) & (capacity >= capacity[this])
-        outclassed[:, option] = better.any(axis=1) & (rating[:, option] < np.inf)
-    return outclassed & allowed
+        needless[:, option] = better.any(axis=1) & (rating[:, option] < np.inf)
+    return needless & allowed
 
 
 def best_rated(problem: Problem, design: Design, pressures: Floats) -> Design:

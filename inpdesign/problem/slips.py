@@ -91,7 +91,9 @@ def _off_peak(problem: Problem) -> Iterator[str]:
 
     def greatest(case: Case) -> float:
         first = network.pattern_start + case.start
-        periods = np.arange(first // step, (first + case.duration(network)) // step + 1)
+        long_run = case.conditions.long_run
+        end = first + (long_run.seconds if long_run else case.duration(network))
+        periods = np.arange(first // step, end // step + 1)
         return float(case.conditions.demand_factor * demands[periods % len(demands)].max())
 
     peak, cases = demands.max(), {case.entry: case for case in problem.cases}.values()

@@ -61,6 +61,6 @@ def cure(network: Network, is_open: Bools, cut_off: Bools) -> str:
     ways = [f"open {network.link_ids[link]}" for link in closed[:1]]
     ways += [f"swap the two nodes of {network.link_ids[link]}" for link in backward[:1]]
     return (
-        f"To supply them, {' or '.join(ways) or 'connect them'} in the model. To leave them out of "
-        "the design, set their demand to 0 there."
+        f"To supply that demand, {' or '.join(ways) or 'add a pipe'} in the model. To leave the "
+        "demand out of the design, set it to 0 there."
     )

@@ -228,12 +228,14 @@ def _transfers(found: Findings) -> Iterator[str]:
     unit, duties = problem.units["flow"], problem.cases[0].limits.duties
     for name, today in before.deliveries.items():
         now = after.deliveries[name]
-        asked = problem.network.node_index[name] in duties
+        asked = duties.get(problem.network.node_index[name], 0) > 0
         if today > TRICKLE and now < _WEAKER_TRANSFER * today and not asked:
             yield (
                 f"Reservoir {name} gets a mean inflow of {unit.show(now, 1)} in the design, "
                 f"against {unit.show(today, 1)} in the input. If that transfer is needed, write "
                 f'duty = {{ "{name}" = "{today / unit.si:.3g} {unit.name}" }} under [limits].'
+                + " The two energy costs are not for the same water."
+                * bool(problem.energy)
             )
 
 

@@ -138,7 +138,8 @@ def _tank_rule(problem: Problem, case: Case) -> str:
     if run := case.conditions.long_run:
         rule += f", and every limit holds, in one unbroken run of {run.seconds / DAY:.3g} days"
     if case.baseline.storage > -np.inf:
-        rule += f", and they end within {100 * tolerance:g}% of their volume of today's storage"
+        share = f"{100 * tolerance:g}% of their volume"
+        rule += f", and their storage at the end is at most {share} below today's"
     return f"{rule}."
 
 

@@ -64,8 +64,14 @@ class Findings:
         return float(self.problem.decisions.price(self.design))
 
     def energy_cost_of(self, assessment: Assessment) -> float | None:
-        """The present value, if energy has a price and EPANET solves the model's own loading."""
+        """The present value, if energy has a price and EPANET solves the model's own loading.
+
+        An input that does not meet a duty has none, as its energy is not for the same water.
+        """
         prices, loading = self.problem.energy, assessment.own_loading
+        is_input = assessment is self.before and self.before is not self.after
+        if is_input and any(d.today < d.least for d in self.problem.cases[0].baseline.duties):
+            return None
         known = prices and loading and loading.energy
         return float(prices.annuity * known.cost[0]) if prices and known else None
 

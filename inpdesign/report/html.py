@@ -158,7 +158,7 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
         if loading.energy and (value := found.energy_cost_of(assessment)) is not None:
             works = 0.0 if assessment is found.before else found.cost
             if abs(missing := loading.energy.missing[0]) >= 0.5:
-                rows["Energy added to compare for the same water, a year"] = f"{missing:,.0f} kWh"
+                rows["Correction for stored or surplus water, a year"] = f"{missing:,.0f} kWh"
             rows["Energy cost, a year"] = wording.money(problem, loading.energy.cost[0])
             rows["Energy, present value"] = wording.money(problem, value)
             rows["Works"] = wording.money(problem, works)

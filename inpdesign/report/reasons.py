@@ -21,9 +21,8 @@ _LOOSER = {
     'as it is, set allow_warnings = ["pump_curve"] under [limits].',
     "valve_setting": "To accept a valve short of its setting, set "
     'allow_warnings = ["valve_setting"] under [limits].',
-    "duty": "A reservoir must get the flow that duty under [limits] gives it. With an energy price "
-    "and no such entry, it must get what it gets today. To ask for less, give it a duty there, as "
-    'in duty = { TOP = "5 L/s" }.',
+    "duty": "A reservoir must get its duty; with an energy price, the default is what it gets "
+    'today. To ask for less, write a lower flow under [limits], as in duty = { TOP = "5 L/s" }.',
     "tank_level": "Pipes cannot make up for too little pumping or storage. To accept tanks that "
     "run empty, set tank_rule = false under [limits].",
 }
@@ -37,7 +36,7 @@ def reasons(found: Findings, stop_reason: str) -> list[str]:
 
 def _for_budget(found: Findings) -> list[str]:
     problem, failing = found.problem, [own for own in found.after.cases if not own.holds]
-    enough = "No design that meets every limit was found at any price."
+    enough = "The search found no design that meets every limit, even above the budget."
     if found.enough is not None:
         enough = (
             f"A design that meets every limit costs about {wording.money(problem, found.enough)}."
@@ -128,7 +127,7 @@ def _for_limits(found: Findings, stop_reason: str) -> list[str]:
     failing = [case for case in after.cases if not case.holds]
     if all(case.empty_tank for case in failing):  # all else follows from that
         advice = [] if found.seesaw else _for_supply(found, stop_reason)
-        return [*_for_seesaw(found), *_for_empty_tanks(found), *advice, *_for_engines(found)]
+        return [*_for_seesaw(found), *_for_empty_tanks(found), *advice]
     sentences = _for_seesaw(found) + _for_empty_tanks(found) + sentences + _short_nodes(found)
     limits = (own for own in broken if own.limit != "min_pressure")
     sentences += [f"The {wording.describe(problem, own)}." for own in limits]
@@ -161,10 +160,9 @@ def _for_empty_tanks(found: Findings) -> list[str]:
     for first, *others in list(by_tank.values())[:3]:
         result = found.after.by_name[first.case]
         short = sum(t.broken for t in result.tightest if t.limit == "min_pressure")
-        effect = f"{counted(short, 'junction')} fall{'s' * (short == 1)} short of pressure" * bool(
-            short
-        )
-        effect = effect or "customers get no water" * bool(result.failure and not result.unsolved)
+        effect = "customers get no water" * bool(result.failure and not result.unsolved)
+        if short and not effect:
+            effect = f"{counted(short, 'junction')} fall{'s' * (short == 1)} short of pressure"
         sentences.append(
             f"Tank {first.tank} runs empty at {problem.network.show_time(first.time)}"
             + wording.in_case(problem, first.case)
@@ -179,7 +177,8 @@ def _for_supply(found: Findings, stop_reason: str) -> list[str]:
     """The advice where an empty tank is all that is wrong."""
     tried = ["Impossible: every design was tried, and none meets all the limits."]
     advice = "The tank needs a stronger feed, more pumping or more storage."
-    if any(limit.limit == "tank_level" and limit.broken for limit in found.after.tightest):
+    broken = {limit.limit for limit in found.after.tightest if limit.broken}
+    if "tank_level" in broken and broken <= {"tank_level", "storage"} and not found.after.failures:
         advice += " To accept tanks that run empty, set tank_rule = false under [limits]."
     return [*tried * (stop_reason == "exhausted"), advice]
 
@@ -212,6 +211,8 @@ def _for_convergence(found: Findings, stop_reason: str) -> list[str]:
 
 def _for_engines(found: Findings) -> list[str]:
     failing = {engine for own in found.after.cases for engine in own.fails_in}
+    if any(case.empty_tank for case in found.after.cases):
+        return []  # the engine that passes it may let the empty tank give water that it lacks
     return [
         f'It holds in EPANET {engine}. To judge on that alone, set engine = "{engine}" in the spec.'
         for engine in found.problem.engines

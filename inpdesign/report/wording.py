@@ -100,7 +100,7 @@ def _circumstances(problem: Problem, tightest: Tightest) -> str:
     if tightest.limit == "duty":  # it is a mean over the run
         text = in_case(problem, tightest.case)
     else:
-        day = f" (day {math.ceil(tightest.time / DAY)} of the long run)" * tightest.in_long_run
+        day = f", on day {math.ceil(tightest.time / DAY)} of the long run" * tightest.in_long_run
         text = _when(problem, tightest.time, tightest.case, day)
     return text + f", in EPANET {tightest.engine}" * bool(tightest.engine)
 

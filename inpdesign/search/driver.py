@@ -168,20 +168,20 @@ class Driver:
         if effort < np.inf:
             every = _CONFIRM_IF_DIFFERENT if self.cases.differ_today else _CONFIRM_EVERY
             self._next_confirmation = effort + every
-        if (raised := self.cases.outclassed(best.design)) is not None:
+        if (raised := self.cases.with_higher_classes(best.design)) is not None:
             raise UnderRated(raised)
         if failed := self.cases.overlooked(best.design):
             raise Overlooked(failed)
         self._confirmed = best
 
-    def widen(self, cases: list[Case]) -> Design:
+    def drop_shortcuts(self, cases: list[Case]) -> Design:
         """After Overlooked, go back to the last design that held without the shortcuts.
 
         Returns the one that did not.
         """
         assert self.best
         failed, kept = self.best, self._confirmed
-        self.cases.widen(failed.design, cases)
+        self.cases.drop_shortcuts(failed.design, cases)
         judged = self._reopen(failed.design)
         least = kept.cost if kept else np.inf
         self.finalists = [own for own in self.finalists if own.cost >= least]

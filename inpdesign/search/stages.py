@@ -30,7 +30,8 @@ from inpdesign.search.methods import Options, run_method
 
 OUT_OF_BUDGET = ("time_limit", "max_evaluations", "interrupted")
 _BEFORE_INDEX = 0.2  # of a limit: for the least-cost design, which the index then starts from
-# The same before a budget is given up as too small; and if it is nearly enough.
+# The share of a limit that is used before a budget of money is given up as too small. It is the
+# second share if the best price is less than _NEAR times the budget.
 _BEFORE_BUDGET, _IF_NEAR, _NEAR = 0.3, 0.7, 1.03
 # Of a limit, or in evaluations: for the closest design, where it is proved that none is feasible.
 _CLOSEST_SHARE, _CLOSEST_EVALUATIONS = 0.1, 3000
@@ -46,7 +47,10 @@ def new_driver(
     stop_request: threading.Event,
     watch: Callable[[Driver], None],
 ) -> Driver:
-    """auto's linear programs know no resilience, so it meets that limit in a stage of its own."""
+    """Make the driver of a search.
+
+    auto's linear programs know no resilience, so auto meets that limit in a later stage.
+    """
     settings = options.settings
     enumerates = False
     if isinstance(settings, auto.AutoSettings):
@@ -66,9 +70,15 @@ def least_cost(
     before: Assessment | None,
     proofs: list[Obstacle],
 ) -> str:
-    """Returns why the search stopped. `before` is the input's check against this very problem."""
+    """Search for the cheapest feasible design, and return why the search stopped.
+
+    `start` is numbered by the problem's options, since the search's options change as it goes.
+    `before` is the input's check against this very problem.
+    """
+    in_search = driver.cases.options.in_search
+    first = in_search(start) if start else None
     if (least := problem.min_resilience) is None or driver.problem.min_resilience is not None:
-        return _searched(driver, options, start, before, proofs)
+        return _searched(driver, options, first, before, proofs)
     judged: list[tuple[Candidate, Candidate]] = []
 
     def with_index() -> Candidate:
@@ -83,11 +93,11 @@ def least_cost(
         return bool(driver.best and not driver.best.breach and with_index().breach)
 
     with driver.handing_over(lambda: driver.progress() >= _BEFORE_INDEX and lacks_only_index()):
-        reason = _searched(driver, options, start, before, proofs)
+        reason = _searched(driver, options, first, before, proofs)
     if not lacks_only_index():
         return reason
     seeds = [own.design.options for own in driver.finalists[-2:]]
-    seeds += [start.options] if start else []
+    seeds += [in_search(start).options] if start else []
     driver.best, driver.finalists, driver.history = with_index(), [], []
     return reason if reason in OUT_OF_BUDGET else _for_index(driver, options, seeds, least)
 
@@ -108,7 +118,7 @@ def closest(driver: Driver, options: Options, proofs: list[Obstacle]) -> None:
     cheapest = Design(driver.problem.decisions.cheapest)
     if np.array_equal(driver.best.design.options, cheapest.options):
         return
-    driver.cases.give_up(proofs)
+    driver.cases.relax_impossible_limits(proofs)
     driver.start_again(driver.best.design)
 
     def has_had_its_share() -> bool:
@@ -157,19 +167,23 @@ def within_budget(
     def cheapest() -> Design:
         return Design(driver.problem.decisions.cheapest)
 
+    first_cheapest = driver.cases.options.in_problem(cheapest())
     with driver.handing_over(too_expensive):
         reason = least_cost(problem, driver, options, start, before, proofs)
-    enough, designs = price(), [driver.cases.options.in_problem(cheapest())]
+    # The classes that the search has dropped may still hold in a design of small pipes.
+    enough, designs = price(), [driver.cases.options.in_problem(cheapest()), first_cheapest]
     if not affordable(finalist.design for finalist in driver.finalists):
         assert driver.best
-        seeds = [design.options for design in (driver.best.design, start) if design]
+        seeds = [driver.best.design.options]
+        seeds += [driver.cases.options.in_search(start).options] if start else []
         driver.best, driver.finalists, driver.history = Candidate(math.inf, 0.0, cheapest()), [], []
         planner = ShortfallPlanner(driver, options.seed, _POINTS, seeds, budget)
         reason = reason if reason in OUT_OF_BUDGET else trace(planner)
         points = (point.options for point in reversed(planner.archive.points))
         designs = affordable(Design(point) for point in points if point is not None) + designs
         if driver.finalists and reason == "finished":  # it may be enough after all
-            reason = least_cost(problem, driver, options, driver.best.design, None, [])
+            best = driver.cases.options.in_problem(driver.best.design)
+            reason = least_cost(problem, driver, options, best, None, [])
             enough = min(enough, price())
     driver.finalists = [finalist for finalist in driver.finalists if affordable([finalist.design])]
     return Affordable(reason, enough if enough < math.inf else None, designs)
@@ -205,7 +219,7 @@ def _searched(
                     driver.confirm()
                 return reason
             except Overlooked as overlooked:
-                start = driver.widen(overlooked.args[0])
+                start = driver.drop_shortcuts(overlooked.args[0])
             except UnderRated as raised:
                 driver.start_again(start := raised.args[0])
     finally:

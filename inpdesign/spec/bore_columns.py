@@ -1,4 +1,4 @@
-"""Which columns of a price list give the bore. A size as sold is not taken for it in silence."""
+"""Which columns of a price list give the bore. A nominal size is used only with a warning."""
 
 import re
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from inpdesign.spec import pipe_classes, trade_sizes
 from inpdesign.spec.headers import header_words, needs_unit
 from inpdesign.spec.price_columns import Advice, PriceColumns
-from inpdesign.spec.price_headers import SIZES
+from inpdesign.spec.price_headers import Role
 from inpdesign.spec.quantities import UNITS
 from inpdesign.spec.row_wording import Wording
 
@@ -16,7 +16,11 @@ _MM, _INCH = UNITS["diameter"]["mm"], UNITS["diameter"]["in"]
 _LEAST_MM, _MOST_METRES, _MOST_INCHES = 16, 2, 60
 _WITHOUT = {"before", "without", "unlined", "excl", "excluding", "bare"}
 _WITH = {"incl", "including", "with", "plus", "and"}
-_LINED = re.compile(r"(?i)\b(?:lined|lining|mortar|cml|dicl|mscl)\b|(?<!asbestos.)\bcement\b")
+_DIAMETERS: tuple[Role, ...] = ("bore", "outside", "diameter", "nominal")
+_LINED = re.compile(
+    r"(?i)(?<!\bno )(?<!\bnot )(?<!without )\b(?:lined|lining|mortar|cml|dicl|mscl)\b"
+    r"|(?<!asbestos.)\bcement\b"
+)
 
 
 @dataclass(frozen=True)
@@ -44,9 +48,9 @@ def unit_suffix(unit: float | None) -> str:
 class _Chooser:
     def __init__(self, columns: PriceColumns, wording: Wording, notes: list[str]) -> None:
         self.columns, self.table, self.wording, self.notes = columns, columns.table, wording, notes
-        sized, thick = columns.having(*SIZES[:-1]), columns.having("wall", "sdr")
+        sized, thick = columns.having(*_DIAMETERS), columns.having("wall", "sdr")
         self.inside, self.outside, self.plain, self.nominal = (
-            [at for at in sized if columns.role(at) == role] for role in SIZES[:-1]
+            [at for at in sized if columns.role(at) == role] for role in _DIAMETERS
         )
         self.wall, self.sdr = (
             [at for at in thick if columns.role(at) == role] for role in ("wall", "sdr")

@@ -16,6 +16,11 @@ from inpdesign.spec.from_python import DICT, as_toml
 from inpdesign.spec.price_headers import fault_in_key
 
 _NETWORK = rb"(?im)^\s*\[JUNCTIONS\]"
+_TABLE_EXAMPLES: dict[str | int, str] = {
+    "duty": '{ R2 = "25 L/s" }',
+    "extra_demand": '{ J7 = "63 L/s" }',
+    "tank_levels": '{ T1 = "min" }',
+}
 
 
 def _as_text(value: object) -> object:
@@ -263,6 +268,10 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[tuple[str |
         return keys, f"'{fault['input']}' is unknown. {suggest(str(fault['input']), choices)}"
     if fault["type"] == "list_type" and isinstance(fault["input"], dict):
         return keys, f"write [[{keys[-1]}]], with two brackets."
+    if fault["type"] == "dict_type" and keys[-1] in _TABLE_EXAMPLES:
+        return keys, f"give each ID its value, as in {keys[-1]} = {_TABLE_EXAMPLES[keys[-1]]}."
+    if fault["type"] == "string_type" and not isinstance(fault["input"], list | dict):
+        return keys, f'write this in quotes: "{fault["input"]}".'
     if fault["type"] in ("too_short", "string_too_short") and not fault["input"]:
         return keys, "this is empty. Fill it in."
     wanted = re.sub(

@@ -86,6 +86,8 @@ def _holds_units(cells: list[Cell]) -> bool:
         is_scale = re.match(r"\W*(?:x ?)?(?:10 ?[\^⁻-]|1e-|1/1000)", text) and thickness_unit(text)
         return not is_scale and bool(re.search("[0-9]", re.split("/|per ", text)[0]))
 
+    if is_remark(cells) and not {"per", *_UNIT_NAMES}.issuperset(header_words(_first_text(cells))):
+        return False  # a heading such as "Laid in road"
     figures = any(is_number(str(cell)) for cell in cells)
     return not figures and any(_UNIT_NAMES.intersection(header_words(cell)) for cell in cells)
 

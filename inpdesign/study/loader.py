@@ -92,9 +92,11 @@ def load_problem(
     if problem.cases[0].limits.surge and not decisions.is_rated:
         where = source.where("limits", "surge_allowance")
         problem.warnings.append(f"{where}: this has no effect, as the catalogue gives no ratings.")
-    problem.warnings.extend(slips(problem))
+    earlier_warnings = len(problem.warnings)
     workers = worker_count(spec.search.workers if workers is None else workers)
     problem = with_baselines(problem, engines, workers, forecast)
+    # A slip in the model may be the cause of the warnings about its baselines, so it goes first.
+    problem.warnings[earlier_warnings:earlier_warnings] = slips(problem)
     problem.warnings.extend(
         hold_warnings(problem) + _solver_warnings(problem) + case_slips(problem)
     )

@@ -131,7 +131,7 @@ def search(
         driver = new_driver(problem, before, options, budget, began, stop_request, watch)
         _check_budget(driver)
         proofs = island_obstacles(problem)
-        first = driver.cases.options.in_search(start.design) if start else None
+        first = start.design if start else None
         with driver:
             enough, affordable = None, None
             if options.budget is not None:

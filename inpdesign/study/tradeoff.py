@@ -173,7 +173,7 @@ def _search(run: _Run, starts: list[Design], proofs: list[Obstacle]) -> str:
     start = (
         starts[costs.index((max if run.against == "shortfall" else min)(costs))] if starts else None
     )
-    first = driver.cases.options.in_search(Design(start.options)) if start else None
+    first = Design(start.options) if start else None
     with driver.handing_over(has_had_its_share):
         reason = least_cost(problem, driver, options, first, run.before, proofs)
     assert driver.best

@@ -21,7 +21,7 @@ from inpdesign.search.driver import Candidate, Driver, Improvement
 from inpdesign.study.clock import NUDGING
 
 _TRIED_FIRST = 12  # of the cases in which the engines differ, in a run with many more
-_FAR = 1.02  # times the cost: if the next best is dearer, a design's neighbours are tried first
+_FAR = 1.02  # times the cost: if the next best costs more, a design's neighbours are tried first
 _NEIGHBOURS = 16  # at most
 
 
@@ -30,49 +30,54 @@ def _written(problem: Problem, design: Design, before: Assessment, workers: int)
     if built.document.lines == problem.today.document.lines and problem.constant is None:
         return Findings(problem, design, built, before, before)
     assessed = partial(assess, problem, workers=workers, grouping=Grouping(problem, design))
-    own = assessed(built, scale)
-    if built.segments and own.own_loading and own.own_loading.backward.any():
-        built = construct(problem, design, own.own_loading.backward)
-        own = assessed(built, scale)
+    solved = assessed(built, scale)
+    if built.segments and solved.own_loading and solved.own_loading.backward.any():
+        built = construct(problem, design, solved.own_loading.backward)
+        solved = assessed(built, scale)
     if problem.constant is None:
-        return Findings(problem, design, built, before, own)
+        return Findings(problem, design, built, before, solved)
     after = assessed(built)
-    return Findings(problem, design, built, before, after, at_constant=own)
+    return Findings(problem, design, built, before, after, at_constant=solved)
 
 
-def with_rules(found: Findings) -> Findings:
+def with_rules(findings: Findings) -> Findings:
     """With the class of each pipe checked against its pressure, and the other rules on pipes."""
-    problem, design, loading = found.problem, found.design, found.after.own_loading
+    problem, design, loading = findings.problem, findings.design, findings.after.own_loading
     if problem.decisions.is_rated:
-        pressures, static_solved = pipe_pressures(problem, found.built, found.after)
+        pressures, static_solved = pipe_pressures(problem, findings.built, findings.after)
         design = best_rated(problem, design, pressures)
-        found = replace(found, design=design, pipe_pressures=pressures, static_solved=static_solved)
-    broken = defects(problem, design, found.pipe_pressures)
+        findings = replace(
+            findings, design=design, pipe_pressures=pressures, static_solved=static_solved
+        )
+    broken = defects(problem, design, findings.pipe_pressures)
     if problem.taper and loading and loading.feeders is not None:
         broken += taper_defects(problem.taper, design, loading.feeders)
-    return replace(found, defects=broken)
+    return replace(findings, defects=broken)
 
 
-def _failing(found: Findings) -> set[str]:
+def _failing(findings: Findings) -> set[str]:
     """The cases that a design fails, but for those that do not converge in the input either."""
-    before, rehabilitates = found.before.by_name, found.problem.decisions.rehabilitates
+    before, rehabilitates = findings.before.by_name, findings.problem.decisions.rehabilitates
     return {
-        own.name
-        for own in (found.at_constant or found.after).cases
-        if not own.holds
+        case.name
+        for case in (findings.at_constant or findings.after).cases
+        if not case.holds
         if not (
             rehabilitates
-            and own.within_limits
-            and own.name in before
-            and before[own.name].unconverged
+            and case.within_limits
+            and case.name in before
+            and before[case.name].unconverged
         )
     }
 
 
-def _has_avoidable_defect(found: Findings, driver: Driver) -> bool:
-    """Where the pressures depend on no design, no other has a better class."""
-    return not driver.budget.allows(found.cost) or any(
-        own.rule == "taper" or not driver.cases.options.exact for own in found.defects
+def _should_try_next(findings: Findings, driver: Driver) -> bool:
+    """Whether a written design is over the budget, or has a defect that another might not have.
+
+    Where the pressures are the same in all designs, a class that is too low is so in all.
+    """
+    return not driver.budget.allows(findings.cost) or any(
+        defect.rule == "taper" or not driver.cases.options.exact for defect in findings.defects
     )
 
 
@@ -92,14 +97,14 @@ def verified(
         return _best_finalist(problem, driver, before, driver.finalists or [driver.best])
     workers, allows, prices = driver.budget.workers, driver.budget.allows, list[float]()
     if driver.finalists:
-        found = _best_finalist(problem, driver, before, driver.finalists)
-        if allows(found.cost):
-            return found
+        findings = _best_finalist(problem, driver, before, driver.finalists)
+        if allows(findings.cost):
+            return findings
     for design in affordable:
-        found = with_rules(_written(problem, design, before, workers))
-        if allows(found.cost):
-            return found
-        prices.append(found.cost)
+        findings = with_rules(_written(problem, design, before, workers))
+        if allows(findings.cost):
+            return findings
+        prices.append(findings.cost)
     raise budget_too_small(problem, min(prices))
 
 
@@ -119,21 +124,32 @@ def _best_finalist(
     # There is time for just one full check. So the cases that a design may fail only as a file go
     # first: those in which the engines differ, and those that a cheaper design has failed.
     many = len(problem.cases) > 2 * _TRIED_FIRST and len(finalists) > 1
-    first, doubtful = None, {own.case for own in before.differences[: _TRIED_FIRST * many]}
+    differing = before.differences[:_TRIED_FIRST] if many else []
+    first, doubtful = None, {difference.case for difference in differing}
     nudged = False
     for place, finalist in enumerate(finalists):
         design = in_problem(finalist.design)
         if not doubtful or _passes(problem, design, doubtful):
-            found = with_rules(_written(problem, design, before, workers))
-            if not ((failing := _failing(found)) or _has_avoidable_defect(found, driver)):
+            findings = with_rules(_written(problem, design, before, workers))
+            if not ((failing := _failing(findings)) or _should_try_next(findings, driver)):
                 if place:
                     _fall_back(driver, finalist)
-                return replace(found, tried_differences=first.after.differences) if first else found
-            first, doubtful = first or found, doubtful | failing
-        far = all(own.cost > _FAR * finalist.cost for own in finalists[place + 1 :])
+                return (
+                    replace(findings, tried_differences=first.after.differences)
+                    if first
+                    else findings
+                )
+            first, doubtful = first or findings, doubtful | failing
+        next_cost = min((other.cost for other in finalists[place + 1 :]), default=np.inf)
+        far = next_cost > _FAR * finalist.cost
         if far and not (nudged or finalist.breach) and 0 < len(doubtful) <= 2 * _TRIED_FIRST:
-            nudged, near = True, _neighbours(driver, finalist)
-            passing = (own for own in near if _passes(problem, in_problem(own.design), doubtful))
+            nudged = True
+            passing = (
+                neighbour
+                for neighbour in _neighbours(driver, finalist)
+                if neighbour.cost < next_cost
+                and _passes(problem, in_problem(neighbour.design), doubtful)
+            )
             finalists[place + 1 : place + 1] = islice(passing, 1)
     return first or with_rules(_written(problem, in_problem(finalists[0].design), before, workers))
 
@@ -165,7 +181,7 @@ def _fall_back(driver: Driver, finalist: Candidate) -> None:
         "next best is given."
     )
     history = driver.history
-    history[:] = [own for own in history if own.cost >= finalist.cost]
+    history[:] = [step for step in history if step.cost >= finalist.cost]
     if not history or history[-1].cost > finalist.cost:
         price = float(driver.cases.options.decisions.price(finalist.design))
         history.append(Improvement(driver.evaluations, driver.seconds, finalist.cost, price))

@@ -137,3 +137,31 @@ def test_a_run_of_too_many_steps_is_refused(tmp_path):
         load(tmp_path, add(LINE, "[TIMES]\n Duration 9000000"))
     with pytest.raises(InpDesignError, match=r"2,419,200 steps.*tank_rule = false"):
         load(tmp_path, timed("", hours="1\n Hydraulic Timestep 0:00:01"))
+
+
+def test_a_timer_that_is_written_with_if_repeats_too(tmp_path):
+    result = inpdesign.check(
+        load(tmp_path, timed("LINK FEED CLOSED IF TIME 4", status="Open"), KEEP)
+    )
+    assert result.feasible and not any("cannot show" in text for text in result.warnings)
+
+
+def test_timers_and_rules_that_do_not_repeat_get_a_warning(tmp_path):
+    def warnings(network, spec=""):
+        return "\n".join(load(tmp_path, network, KEEP + spec).warnings)
+
+    network = timed("LINK FEED CLOSED AT TIME 4", status="Open")
+    assert "controls of FEED act only once" in warnings(network, '[[cases]]\nduration = "3 days"')
+    assert "only once" not in warnings(network, '[[cases]]\nduration = "20 h"')
+    rule = "[RULES]\nRULE night\nIF SYSTEM {} < 3\nTHEN PIPE FEED STATUS IS CLOSED\nELSE PIPE FEED STATUS IS OPEN"
+    assert "SYSTEM TIME in rule night are not repeated" in warnings(
+        add(timed(""), rule.format("TIME"))
+    )
+    assert "not repeated" not in warnings(add(timed(""), rule.format("CLOCKTIME")))
+
+
+def test_a_peak_that_only_the_long_run_reaches_is_no_off_peak_load(tmp_path):
+    network = add(timed("", status="Open"), "[PATTERNS]\n 1 1 1 2\n[TIMES]\n Pattern Timestep 24")
+    for limits, warned in ((LOW, False), (LOW + "\ntank_rule = false", True)):
+        problem = load(tmp_path, network, KEEP, limits=limits)
+        assert any("no case has that demand" in text for text in problem.warnings) == warned

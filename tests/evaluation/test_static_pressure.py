@@ -100,3 +100,30 @@ def test_a_narrower_pipe_of_a_higher_class_stays_on_offer_where_taper_needs_it(t
     spec = group("size", ids=["NEW"]) + group("keep", "size", ids=["OLD"])
     result = solve(load(tmp_path, network, spec, catalog, 'min_pressure = "20 m"\ntaper = true'))
     assert (result.cost, result.stop_reason) == (48_000, "optimal")
+
+
+def test_a_pump_that_only_a_case_starts_gives_its_shut_off_head(tmp_path):
+    network = add(
+        boosted(), "[PUMPS]\n FIRE R OUT HEAD HIGH\n[CURVES]\n HIGH 20 75\n[STATUS]\n FIRE Closed"
+    )
+    spec = group("size", ids=["P"]) + '[[cases]]\nrunning = ["FIRE"]'
+    pipes = inpdesign.check(load(tmp_path, network, spec, CATALOG, LIMITS)).pipes
+    assert pipes["max_pressure_m"][0] == pytest.approx(100, abs=0.01)
+    assert highest(tmp_path, network) == pytest.approx(80, abs=0.01)
+
+
+@pytest.mark.parametrize("asked", [{"limits": "\nmin_resilience = 0.3"}, {"budget": 60_000}])
+def test_a_design_to_start_from_outlives_a_change_of_the_classes_on_offer(tmp_path, asked):
+    """Narrow pipes raise the pump's head, so the search drops low classes as it goes."""
+    network = (
+        "[JUNCTIONS]\n A 0 0\n B 0 1\n C 0 30\n[RESERVOIRS]\n R 10\n LOW 5\n[PIPES]\n"
+        " P1 A B 100 300 130\n P2 B C 2000 300 130\n P3 C LOW 1000 300 130\n[PUMPS]\n U R A HEAD K\n"
+        "[CURVES]\n K 80 65\n[OPTIONS]\n Units LPS\n[END]\n"
+    )
+    sizes = "".join(f"{bore},{bore // 6},70\n" for bore in (100, 125, 150, 175, 200, 250, 300))
+    catalog = f"diameter_mm,cost_per_m,rating_m\n{sizes}100,18,160\n300,55,160\n"
+    problem = load(tmp_path, network, "", catalog, "min_pressure = 30" + asked.get("limits", ""))
+    result = solve(problem, start_from=tmp_path / "network.inp", budget=asked.get("budget"))
+    checked = inpdesign.check(problem, result.save(tmp_path / "out")[0])
+    assert (checked.feasible, checked.cost) == (result.feasible, result.cost)
+    assert result.cost <= asked.get("budget", np.inf)

@@ -151,3 +151,13 @@ def test_a_rule_that_cannot_start_a_fire_pump_is_named_with_a_cure_that_works(tm
 def test_a_pump_cannot_be_both_closed_and_running(tmp_path):
     with pytest.raises(InpDesignError, match=r"line \d+.*pump U is both closed and running"):
         load(tmp_path, STORED, '[[cases]]\nclosed = ["U"]\nrunning = ["U"]')
+
+
+def test_growth_leaves_a_well_whose_default_pattern_is_negative(tmp_path):
+    network = (
+        "[JUNCTIONS]\n W 0 6\n TOWN 0 10 flat\n[RESERVOIRS]\n R 50\n[PIPES]\n P1 R TOWN 800 100 130\n"
+        " P2 W TOWN 10 200 130\n[PATTERNS]\n 1 -1\n flat 1\n[OPTIONS]\n Units LPS\n[END]\n"
+    )
+    spec = KEEP + '[[cases]]\nname = "growth"\ndemand_multiplier = 1.6'
+    inpdesign.check(load(tmp_path, network, spec)).save(tmp_path / "out", ["growth"])
+    assert Epanet22(tmp_path / "out" / "case-growth.inp").flow["P2"] == pytest.approx([6])

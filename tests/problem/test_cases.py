@@ -169,7 +169,7 @@ def test_a_slow_loss_is_found_in_the_long_run_unless_the_rule_is_lifted(tmp_path
     spec = KEEP + case('extra_demand = { B = "1 L/s" }')
     result = solve(load(tmp_path, TANKED, spec))
     assert re.search(
-        r"T runs empty at 83:20(:0.)? \(day 4 of the long run\), case 'c'", repr(result)
+        r"T runs empty at 83:20(:0.)?, on day 4 of the long run, case 'c'", repr(result)
     )
     assert solve(
         load(tmp_path, TANKED, spec, limits='min_pressure = "25 m"\ntank_rule = false')

@@ -14,7 +14,7 @@ def test_init_and_optimize_agree_that_a_shut_branch_cannot_be_held(tmp_path):
     result = solve(load(tmp_path, SHUT, ENLARGE, limits=HOLD))
     said = cli("init", tmp_path / "network.inp", "--out", tmp_path / "start")
     for text in (result.diagnosis[0], said.stderr):
-        assert "link GATE is closed" in text and "set their demand to 0" in text
+        assert "link GATE is closed" in text and "set it to 0" in text
     assert "holds them" not in said.stdout and not result.exceptions and not result.feasible
 
 

@@ -160,3 +160,8 @@ def test_a_limit_table_ends_where_another_begins(tmp_path, saved, below):
 def test_minima_and_maxima_in_two_tables_are_both_read(tmp_path, table):
     expected = {"A": {"min_pressure": 20, "max_pressure": 50}, "B": {"max_pressure": 60}}
     assert limits(tmp_path, table) == (expected, [])
+
+
+def test_a_heading_below_the_header_is_not_read_as_its_units(tmp_path):
+    catalog = PIPES.replace("\n", "\nLaid in road,\n", 1)
+    assert sizes(load(tmp_path, catalog=catalog)) == [(100, 5), (150, 9)]

@@ -226,7 +226,8 @@ class Scheduler:
         """Returns the share by which it lowers the best relaxed optimum."""
         population, lead = self.population, 0.0
         if relaxed := outcome.relaxed:
-            lead = 1 - relaxed.merit / population.relaxed[0].merit if population.relaxed else 0.0
+            best = population.relaxed[0].merit if population.relaxed else 0.0
+            lead = 1 - relaxed.merit / best if best else 0.0
             leader = population.leader
             if leader and not leader.breach and relaxed.merit > leader.cost:
                 lead = 0.0  # it bounds nothing

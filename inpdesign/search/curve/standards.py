@@ -62,7 +62,7 @@ class _StandardRunner(Runner):
 
         driver = new_driver(problem, self._before, options, budget, began, stop, watch)
         known = driver.cases.options
-        start = known.in_search(Design(task.parents[0])) if task.parents else None
+        start = Design(task.parents[0]) if task.parents else None
         reason = least_cost(problem, driver, options, start, None, [])
         outcome.proved = reason in ("optimal", "impossible")
         effort.evaluations, effort.simulations = driver.evaluations, driver.simulations
@@ -70,7 +70,7 @@ class _StandardRunner(Runner):
         for own in driver.finalists[::-1][:_FINALISTS]:
             if not (
                 driver.cases.overlooked(own.design)
-                or driver.cases.options.is_outclassed(own.design)
+                or driver.cases.options.has_too_low_class(own.design)
             ):
                 design = known.in_problem(own.design)
                 kept, _ = standard_kept(problem, construct(problem, design))
