@@ -18,14 +18,15 @@ from inpdesign.evaluation.evaluator import Evaluator
 from inpdesign.evaluation.reachable import within_reach
 from inpdesign.evaluation.search_options import SearchOptions
 from inpdesign.evaluation.simulator import Simulator
-from inpdesign.inp.times import DAY
 from inpdesign.problem.cases import Case
 from inpdesign.problem.construction import construct
 from inpdesign.problem.decisions import Design
 from inpdesign.problem.model import Problem
 
 _PATIENCE = 2  # times that single cases lose a shortcut. Each restarts the search, so then all do.
-_SHORT_RUN = 7 * DAY  # most tanks have settled into their cycle by then
+# Of a model's whole days, in a short run. By then most tanks have settled, and their pumps have
+# met the peak of demand in every state. One week of a weekly model shows neither.
+_SHORT_RUN_REPEATS = 7
 
 
 def _differs(result: CaseResult, engines: tuple[Engine, ...]) -> bool:
@@ -35,6 +36,12 @@ def _differs(result: CaseResult, engines: tuple[Engine, ...]) -> bool:
     failing = engines[1] in result.fails_in
     alone = failing and engines[0] not in result.fails_in
     return alone or (difference.size if failing else difference.served) > APART
+
+
+def _short_run(case: Case) -> float:
+    """The seconds for which a search solves a case that has its shortcut."""
+    run = case.conditions.long_run
+    return _SHORT_RUN_REPEATS * run.timer_period if run else np.inf
 
 
 def _ending_at(case: Case, seconds: int) -> Case:
@@ -57,7 +64,9 @@ class SearchCases:
         self._second = self._solvable(problem.second_cases)
         self._in_both = {own.name for own in before.cases if _differs(own, problem.engines)}
         failing_late = {
-            t.case for own in before.cases for t in own.tightest if t.broken and t.time > _SHORT_RUN
+            result.name
+            for result in before.cases
+            if any(t.broken and t.time > _short_run(result.case) for t in result.tightest)
         }
         self._in_full = failing_late if shorten else {case.name for case in problem.cases}
         self.differ_today = bool(before.differences)
@@ -98,7 +107,7 @@ class SearchCases:
     def _shortened(self, case: Case) -> Case:
         if case.name in self._in_full or not case.conditions.long_run:
             return case
-        return _ending_at(case, max(_SHORT_RUN, self._problem.network.duration))
+        return _ending_at(case, int(_short_run(case)))
 
     def _capped(self, case: Case) -> Case:
         if np.isinf(self.options.ceilings).all():

@@ -129,7 +129,7 @@ def _best_finalist(
     nudged = False
     for place, finalist in enumerate(finalists):
         design = in_problem(finalist.design)
-        if not doubtful or _passes(problem, design, doubtful):
+        if len(doubtful) in (0, len(problem.cases)) or _passes(problem, design, doubtful):
             findings = with_rules(_written(problem, design, before, workers))
             if not ((failing := _failing(findings)) or _should_try_next(findings, driver)):
                 if place:

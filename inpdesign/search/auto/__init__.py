@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 Tasks: TypeAlias = TaskPool["Task", "Outcome"]
 
+_REPAIR_RUNS = 4  # simulations, to repair a design whose runs are long
 _ENUMERABLE = 4.0  # work: a proof of the optimum is worth this much
 _ENUMERATING = 1 / 3  # and this share of a time limit, as work is only an estimate of time
 _LEAST_ALLOWANCE = 200  # evaluations for a task; with fewer it would hand in a mere sketch
@@ -96,12 +97,15 @@ def pace_before_start(driver: Driver) -> Pace:
 
 def repaired(driver: Driver, start: Design) -> Design:
     """A design that breaks a limit, with the works added that it lacks; or as it is."""
+    from inpdesign.search.auto.observer import has_long_runs
     from inpdesign.search.auto.tasks import Task
 
     budget = driver.budget.evaluations
     allowance = budget - driver.evaluations if budget else math.inf
     pool = Tasks(driver, 1, _runner)
     task = Task("build", 0, 0, 0.0, options=start.options, allowance=allowance)
+    if has_long_runs(driver.problem):  # building would solve the whole run for each work
+        task = replace(task, kind="refine", work=_REPAIR_RUNS * simulation_work(driver.problem))
     pool.submit(replace(task, watched=dict.fromkeys(driver.failing, ())))
     outcome = pool.collect(0.0)
     assert outcome
