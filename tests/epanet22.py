@@ -142,6 +142,11 @@ class Verdict22(Epanet22):
         demands = (self._get("getbasedemand", node, own) for own in categories)
         return self._get("getnodevalue", node, 3) > 0 or any(own > 0 for own in demands)
 
+    def _is_drawing(self, node):
+        """Closed links leak a trace, which an emitter behind them gives off at no pressure."""
+        is_drained = self._get("getnodevalue", node, 3) > 0 and abs(self._height(node)) < 1e-5
+        return self._get("getnodevalue", node, 9) > 0 and not is_drained
+
     def _height(self, node):
         return self._get("getnodevalue", node, 10) - self.elevation[node]
 
@@ -153,7 +158,7 @@ class Verdict22(Epanet22):
             assert self._get("getstatistic", 0) <= self._get("getoption", 0), f"unstable at {time}"
             for name, node in self._customers.items():
                 height = self._height(node)
-                if height < self.lowest[name] and self._get("getnodevalue", node, 9) > 0:
+                if height < self.lowest[name] and self._is_drawing(node):
                     self.lowest[name] = height
             levels = {node: self._height(node) for node in self._tanks}
             self.emptied |= (

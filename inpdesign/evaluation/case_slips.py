@@ -20,7 +20,7 @@ def case_slips(problem: Problem) -> list[str]:
         if case.name != BASE and not case.stands_beside:
             cases.setdefault(case.entry, case)
     every_rule = rules(problem.document)
-    return list(_rules_that_end(problem, every_rule)) + [
+    return [*_resting_emitters(problem), *_rules_that_end(problem, every_rule)] + [
         warning
         for case in cases.values()
         for warning in (
@@ -50,6 +50,17 @@ def _pumps_started_by_levels(problem: Problem, case: Case) -> Iterator[str]:
             "which is off at the model's levels. The pump then helps to supply the case, so these "
             "levels may be an easier test than higher ones. To test the case without the pump, "
             f'add closed = ["{names[0]}"] to it.'
+        )
+
+
+def _resting_emitters(problem: Problem) -> Iterator[str]:
+    """A control may switch an emitter off, as in irrigation, so that is no failure."""
+    network, isolated = problem.network, problem.cases[0].baseline.isolated
+    if names := [network.node_ids[node] for node in isolated if network.emitters[node] > 0]:
+        yield (
+            f"{problem.document.name}: closed links cut off the emitter at {listing(names)} for a "
+            "part of the run. That is taken as intended, and no pressure is checked there at those "
+            "times. If water is needed there all the time, use a demand in place of the emitter."
         )
 
 

@@ -59,3 +59,12 @@ def test_an_estate_is_laid_though_keeping_its_placeholder_is_allowed(tmp_path):
     estate = add(LINE, "[JUNCTIONS]\n NEW 10 6\n[PIPES]\n TO-NEW A NEW 300 0.0001 130")
     problem = load(tmp_path, estate, KEEP)
     assert solve(problem).cost == 300 * 50 and not inpdesign.check(problem).feasible
+
+
+def test_an_emitter_that_a_timer_cuts_off_gets_a_warning(tmp_path):
+    network = add(
+        LINE.replace(" B 20 30", " B 20 0"),
+        "[EMITTERS]\n B 1\n[CONTROLS]\n LINK P2 CLOSED AT TIME 1\n[TIMES]\n Duration 2",
+    )
+    result = inpdesign.check(load(tmp_path, network, KEEP))
+    assert result.feasible and "cut off the emitter at B" in "".join(result.warnings)
