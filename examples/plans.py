@@ -53,7 +53,6 @@ PLANS = {
     "ky8-fires": ("ky8", 30, [peak(2, 30), fires("500 gpm", 20)]),
     "kl-growth": ("KL", 35, [peak(1.6, 35, "0:00")]),
     "net3-growth": ("Net3", 35, [day(1.5, 35), fires("2500 gpm", 20, 1.2, "1:00")]),
-    "net2-growth": ("Net2", 25, [day(1.3, 25), fires("1000 gpm", 20, 1, "7:00")]),
     "l-town-fires": ("L-TOWN", 22, [fires("30 L/s", 15, 1.5, "10:00")]),
 }
 
@@ -118,7 +117,7 @@ def write_plan(folder, source, pressure, cases):
     for name, worst in found.entries.items():
         rows = [
             f"{network.node_ids[node]},{math.floor(worst.low[node] / scale) - ALLOWANCE}\n"
-            for node in np.flatnonzero(worst.margin < ALLOWANCE * scale)
+            for node in np.flatnonzero(worst.above_minimum < ALLOWANCE * scale)
         ]
         if rows:
             tables.append(name)
