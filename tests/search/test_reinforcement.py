@@ -3,12 +3,12 @@
 import itertools
 
 import numpy as np
+import plans
 import pytest
 from epanet22 import Epanet22
 from generate import generate
 from greedy import Greedy, without_duplicates
 from helpers import example, solve
-from plans import PLANS, write_plan
 
 import inpdesign
 from inpdesign.engine.run import Detail
@@ -111,9 +111,13 @@ def test_finds_the_optimum_that_enumeration_in_epanet_22_finds(tmp_path, seed):
     assert result.feasible and result.cost == cost(best) > 0
 
 
+# Net2's well does not grow with its customers, so its tank lasts only for a little growth.
+NET2_PLAN = "Net2", 25, [plans.day(1.05, 25), plans.fires("1000 gpm", 20, 1, "7:00")]
+
+
 @pytest.mark.slow
 def test_beats_the_greedy_script_on_fires_and_a_day_of_growth(tmp_path):
-    spec = write_plan(tmp_path, *PLANS["net2-growth"])
+    spec = plans.write_plan(tmp_path, *NET2_PLAN)
     greedy = Greedy(without_duplicates(spec))
     result = solve(inpdesign.load(spec), max_evaluations=300)
     assert result.feasible and result.cost < 0.95 * greedy.cost(greedy.solve(0, None))
@@ -129,7 +133,7 @@ def test_beats_the_greedy_script_on_fires_and_a_day_of_growth(tmp_path):
 
 @pytest.mark.slow
 def test_a_plan_repeats_exactly_on_any_number_of_workers(tmp_path):
-    problem = inpdesign.load(write_plan(tmp_path, *PLANS["net2-growth"]))
+    problem = inpdesign.load(plans.write_plan(tmp_path, *NET2_PLAN))
     one, two = (solve(problem, seed=3, workers=n, max_evaluations=600) for n in (1, 2))
     assert one.pipes.equals(two.pipes) and one.simulations == two.simulations
 
