@@ -20,10 +20,11 @@ import numpy as np
 import pandas as pd
 
 import inpdesign
-from inpdesign.evaluation.evaluator import LACK, TOTAL, Evaluator
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
 from inpdesign.search.curve.archive import Archive, Point
 from inpdesign.search.pool import Pool
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.simulation.measurement import DEFICIT, TOTAL
 
 DESIGNS = 25
 LAST_DIGIT = 1e-6  # of the index in a front
@@ -74,10 +75,10 @@ def by_nsga2(spec, seed, arguments):
     class Sizes(Problem):
         def _evaluate(self, x, out, *_, **__):
             designs = Design(x.astype(np.intp))
-            breach, cost = pool.breaches(designs), decisions.price(designs)
-            out["F"], out["G"] = np.column_stack((cost, breach[:, LACK])), breach[:, TOTAL]
+            breach, cost = pool.scores(designs), decisions.price(designs)
+            out["F"], out["G"] = np.column_stack((cost, breach[:, DEFICIT])), breach[:, TOTAL]
             for row in np.flatnonzero(breach[:, TOTAL] == 0):
-                archive.add(Point(cost[row], 1 - breach[row, LACK]))
+                archive.add(Point(cost[row], 1 - breach[row, DEFICIT]))
 
     whole = {"vtype": float, "repair": RoundingRepair()}
     method = NSGA2(
@@ -86,7 +87,7 @@ def by_nsga2(spec, seed, arguments):
         crossover=SBX(prob=0.9, eta=3, **whole),
         mutation=PM(prob=1.0, eta=3, **whole),
     )
-    sizes = Sizes(len(decisions), 2, 1, xl=0, xu=decisions.largest, vtype=int)
+    sizes = Sizes(len(decisions), 2, 1, xl=0, xu=decisions.strongest, vtype=int)
     try:
         done = minimize(sizes, method, TimeBasedTermination(arguments.time_limit), seed=seed)
     finally:

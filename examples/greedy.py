@@ -20,9 +20,10 @@ from pathlib import Path
 import numpy as np
 
 import inpdesign
+from inpdesign.assets.design import Design
 from inpdesign.engine.run import Detail
-from inpdesign.evaluation.evaluator import TOTAL, Evaluator
-from inpdesign.problem.decisions import Design
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.simulation.measurement import TOTAL
 
 PIPES_TRIED, SIZES_TRIED = 25, 3
 
@@ -31,7 +32,7 @@ class Greedy:
     def __init__(self, problem):
         self.problem, self.decisions = problem, problem.decisions
         self.evaluator = Evaluator(problem)
-        assert not self.decisions.twin_diameter.any()
+        assert not self.decisions.duplicate_diameter.any()
         self.today = self.decisions.cheapest
         self.failing = []  # every case that has ever failed
         self.stopper = {}  # by pipe: the case that last kept it from stepping down
@@ -53,13 +54,13 @@ class Greedy:
             run = trials.run(trials.settings(Design(options[None]))[0], case, Detail.FLOWS)
             drop = np.abs(run.heads[:, network.start[links]] - run.heads[:, network.end[links]])
             loss = (drop * (run.flows[:, links] != 0)).max(axis=0, initial=0)
-            ranked = [p for p in np.argsort(-loss) if options[p] < self.decisions.largest[p]]
+            ranked = [p for p in np.argsort(-loss) if options[p] < self.decisions.strongest[p]]
             for first in range(0, len(ranked), PIPES_TRIED):  # further down only if none helps
                 tried = [
                     np.where(np.arange(len(options)) == pipe, options + step, options)
                     for pipe in ranked[first : first + PIPES_TRIED]
                     for step in range(1, SIZES_TRIED + 1)
-                    if options[pipe] + step <= self.decisions.largest[pipe]
+                    if options[pipe] + step <= self.decisions.strongest[pipe]
                 ]
                 extra = np.array([self.cost(own) for own in tried]) - self.cost(options)
                 value = (deficit - self.deficits(np.array(tried), case)) / np.maximum(extra, 1e-9)

@@ -17,9 +17,8 @@ import numpy as np
 from balerma import epyt_networks
 
 import inpdesign
-from inpdesign.evaluation.assessment import assess
-from inpdesign.problem.construction import construct
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
+from inpdesign.verdict.assessment import assess
 
 PER_FOOT = {6: 110, 8: 130, 10: 155, 12: 185, 16: 250, 20: 320, 24: 400, 30: 520, 36: 660}
 PER_METRE = {100: 210, 150: 260, 200: 320, 250: 390, 300: 470, 400: 650, 500: 860, 600: 1100}
@@ -85,7 +84,7 @@ def spec_text(pressure, unit, cases, actions, tables=()):
 def with_largest_pipes(spec, text):
     spec.write_text(text, encoding="utf-8")
     problem = inpdesign.load(spec)
-    built = construct(problem, Design(problem.decisions.largest))
+    built = problem.write(Design(problem.decisions.strongest))
     return problem, assess(problem, built, fire_flows=False)
 
 

@@ -20,9 +20,9 @@ from balerma import write_spec
 from epyt import epanet
 
 import inpdesign
+from inpdesign.assets.design import Design
 from inpdesign.engine.toolkit import FRESH_FLOWS
-from inpdesign.evaluation.evaluator import Evaluator
-from inpdesign.problem.decisions import Design
+from inpdesign.simulation.evaluator import Evaluator
 
 TURNS = 9
 
@@ -56,7 +56,7 @@ def compare(name, spec, count, scratch):
     problem = inpdesign.load(spec)
     evaluator, decisions, rng = Evaluator(problem), problem.decisions, np.random.default_rng(1)
     # epyt writes and deletes files beside the network, so it gets a copy.
-    copy = shutil.copyfile(problem.document.name, scratch / f"{name}-copy.inp")
+    copy = shutil.copyfile(problem.model.document.name, scratch / f"{name}-copy.inp")
     turns = []
     with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(record=True):
         model = epanet(str(copy))
@@ -64,7 +64,7 @@ def compare(name, spec, count, scratch):
         for _ in range(TURNS):
             designs = Design(rng.integers(decisions.counts, size=(count, len(decisions))))
             millimetres = (decisions.pick(decisions.diameter, designs.options) * 1000).tolist()
-            ours = timed(evaluator.breaches, designs)
+            ours = timed(evaluator.scores, designs)
             turns.append(
                 (timed(epyt_loop, model, millimetres), ours, engine_alone(evaluator, designs))
             )

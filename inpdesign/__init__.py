@@ -12,7 +12,7 @@ from inpdesign.errors import InpDesignError
 
 if TYPE_CHECKING:
     from inpdesign.batch.runner import run_batch
-    from inpdesign.problem.model import Problem
+    from inpdesign.problem.problem import Problem
     from inpdesign.study.api import check, load, optimize, tradeoff
     from inpdesign.study.result import Result
     from inpdesign.study.tradeoff_result import Tradeoff
@@ -38,7 +38,7 @@ _HOMES = {
     "tradeoff": "study.api",
     "Tradeoff": "study.tradeoff_result",
     "run_batch": "batch.runner",
-    "Problem": "problem.model",
+    "Problem": "problem.problem",
     "Result": "study.result",
 }
 

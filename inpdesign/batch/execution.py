@@ -12,7 +12,7 @@ from typing import Any
 
 from inpdesign.batch.plan import Job
 from inpdesign.errors import InpDesignError
-from inpdesign.problem.model import Problem
+from inpdesign.problem.problem import Problem
 from inpdesign.search.methods import checked_options
 from inpdesign.search.workers import Message, Worker, tell_parent
 from inpdesign.study.clock import Clock
@@ -40,7 +40,9 @@ class _Runner:
                 problem = load_problem(Path(job.source), job.overrides, job.files)
                 self._loaded = (job.source, job.inputs_key), problem
             problem = self._loaded[1]
-            options = checked_options(problem.defaults, job.options | {"workers": 1})
+            options = checked_options(
+                problem.origin.spec.search.given, job.options | {"workers": 1}
+            )
             result = search(problem, options, None, self._sign_of_life, clock)
             if result.stop_reason == "interrupted":
                 return Reply(error="the run was interrupted")

@@ -145,12 +145,14 @@ def optimize(
     given["params"] = o.pairs(param, "--param")
 
     def forecast(problem: "inpdesign.Problem", seconds: float) -> None:
-        _warn(too_slow(checked_options(problem.defaults, given).time_limit, seconds))
+        _warn(
+            too_slow(checked_options(problem.origin.spec.search.given, given).time_limit, seconds)
+        )
 
     problem = load_problem(source, _overrides(context), Files(), workers, forecast)
-    options = checked_options(problem.defaults, given)
+    options = checked_options(problem.origin.spec.search.given, given)
     if names := case_files(problem, write_case or ()):
-        Folder(out, problem.inputs).prepare(names)
+        Folder(out, problem.origin.inputs).prepare(names)
     _warn(problem.warnings)
     with stop_requests():
         with progress_display(quiet) as show:

@@ -10,8 +10,8 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.bulk import setter
-from inpdesign.engine.project import Project
-from inpdesign.engine.run import Detail, SolverWarning
+from inpdesign.engine.open_network import OpenNetwork
+from inpdesign.engine.run import Detail, Run, SolverWarning
 from inpdesign.engine.toolkit import FRESH_FLOWS, Link, Node
 
 
@@ -23,7 +23,7 @@ class LinkFields:
     designs into the last bits; this field writes the file's coefficient again.
     """
 
-    def __init__(self, project: Project, links: Ints, fields: Ints) -> None:
+    def __init__(self, project: OpenNetwork, links: Ints, fields: Ints) -> None:
         self._project = weakref.proxy(project)  # so that it can be kept by its project
         units = project.units
         self._scale = np.select(
@@ -60,12 +60,10 @@ class LinkFields:
         change, ends = self._changes(setting[None])
         change(0, ends[0])
 
-    def solve_each(
-        self, settings: Floats, detail: Detail
-    ) -> tuple[Floats, Floats, Floats, list[SolverWarning]]:
-        """Steady heads, flows and pumps' power for each row of settings; NaN heads for a failure.
+    def solve_each(self, settings: Floats, detail: Detail) -> Run:
+        """Solve a steady state for each row of settings, and return them as the steps of a run.
 
-        A warning's step is its row.
+        A solve that fails gives heads of NaN. No statuses are read.
         """
         project, handle = self._project, self._project.handle
         solve, brief, pointer = handle.library.EN_runH, handle.brief, handle.pointer
@@ -97,7 +95,8 @@ class LinkFields:
             if code and failure(code, row, warnings):
                 heads[row] = np.nan
         heads *= project.units.length
-        if not links:
-            return heads, heads[:, :0], power, warnings
-        flows = np.frombuffer(memoryview(flow_store)).reshape(count, links)
-        return heads, flows * project.units.flow, power, warnings
+        flows = heads[:, :0]
+        if links:
+            flows = np.frombuffer(memoryview(flow_store)).reshape(count, links) * project.units.flow
+        times, status = np.zeros(count, dtype=np.intp), np.empty((count, 0), dtype=np.int8)
+        return Run(times, heads, flows, status, pump_power=power, warnings=tuple(warnings))

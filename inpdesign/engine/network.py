@@ -92,6 +92,10 @@ class Tank:
     def volume(self, head: Floats | float) -> Floats:
         return np.asarray(np.interp(head, self.heads, self.volumes))
 
+    def area(self, head: float) -> float:
+        """Return the area of the water surface at a head."""
+        return max(float(self.volume(head + 0.05) - self.volume(head - 0.05)) / 0.1, 1e-3)
+
     @property
     def working_volume(self) -> float:
         return float(self.volume(self.highest) - self.volume(self.lowest))
@@ -187,6 +191,18 @@ class Network:
     @cached_property
     def one_way(self) -> Bools:
         return np.isin(self.kind, (Kind.CHECK_VALVE, Kind.PUMP, Kind.PRV, Kind.PSV))
+
+    @cached_property
+    def regulated_junctions(self) -> list[int]:
+        """The junctions whose pressure a reducing or a sustaining valve can hold."""
+        nodes = np.r_[self.end[self.kind == Kind.PRV], self.start[self.kind == Kind.PSV]]
+        return [int(node) for node in nodes if node < self.junctions]
+
+    def inflows(self, nodes: list[int], flows: Floats) -> Floats:
+        """Return the net inflow of these nodes. The last axis goes from links to nodes."""
+        links = np.flatnonzero(np.isin(self.start, nodes) | np.isin(self.end, nodes))
+        signs = 1.0 * (self.end[links, None] == nodes) - (self.start[links, None] == nodes)
+        return np.asarray(flows[..., links] @ signs)
 
     def show_time(self, elapsed: float) -> str:
         """A time since the start, with the model's clock if that does not start at midnight."""

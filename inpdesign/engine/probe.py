@@ -6,8 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from inpdesign.engine.libraries import Engine, library
 from inpdesign.engine.scratch import temporary_folder, write
-from inpdesign.engine.toolkit import Engine, library
 
 # It imports nothing of ours, so that it starts in a few hundredths of a second.
 _SCRIPT = """

@@ -56,6 +56,13 @@ class Run:
         """How many steps it takes to reach a time, such as the model's duration in a long run."""
         return min(int(np.searchsorted(self.times, duration)) + 1, len(self.times))
 
+    def time_shares(self) -> Floats:
+        """Return the share of the run that each step lasts for. A steady state has it all."""
+        times = self.times
+        if len(times) == 1:
+            return np.ones(1)
+        return np.asarray(np.diff(times, append=times[-1]) / (times[-1] - times[0]))
+
     def at(self, steps: list[int]) -> "Run":
         """The heads, flows and statuses of these steps alone."""
         return Run(self.times[steps], self.heads[steps], self.flows[steps], self.status[steps])

@@ -14,9 +14,7 @@ import numpy as np
 from inpdesign.arrays import Floats
 from inpdesign.engine import scratch
 from inpdesign.engine.bulk import getter
-from inpdesign.engine.libraries import Engine as Engine
-from inpdesign.engine.libraries import library as library
-from inpdesign.engine.libraries import version as version
+from inpdesign.engine.libraries import Engine, library
 
 FRESH_FLOWS = 10  # EN_initH: forget the last solution, so that order never matters
 LAST_FLOWS = 0

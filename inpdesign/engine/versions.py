@@ -4,8 +4,8 @@ from typing import Literal
 
 from inpdesign.engine.libraries import Engine, MissingLibraryError, library
 from inpdesign.engine.network import Network
+from inpdesign.engine.open_network import OpenNetwork, TooManySteps, copy_for
 from inpdesign.engine.probe import crashing_line
-from inpdesign.engine.project import Project, TooManySteps, copy_for
 from inpdesign.engine.scratch import NoScratch
 from inpdesign.errors import InpDesignError
 from inpdesign.inp.document import Document
@@ -29,7 +29,7 @@ def opening(
             copy = copy_for(document, engine)
             if (line := crashing_line(copy.text, engine)) is not None:
                 raise copy.crashed(line, engine)
-            projects[engine] = Project(document, engine)
+            projects[engine] = OpenNetwork(document, engine)
         except (NoScratch, TooManySteps):  # these are no fault of one engine
             raise
         except InpDesignError as error:

@@ -36,7 +36,7 @@ class Segment:
 
 
 @dataclass(frozen=True, slots=True)
-class Work:
+class PipeEdit:
     pipe: str
     bore: Bore | None = None
     duplicate: Bore | None = None
@@ -54,7 +54,7 @@ class Built:
     unlaid: frozenset[str] = frozenset()  # junctions that draw nothing yet, whatever the case says
 
 
-def build(document: Document, works: Iterable[Work]) -> Built:
+def build(document: Document, works: Iterable[PipeEdit]) -> Built:
     builder = _Builder(document)
     for work in works:
         builder.do(work)
@@ -71,7 +71,7 @@ class _Builder:
         self.duplicates: dict[str, str] = {}
         self.segments: dict[str, str] = {}
 
-    def do(self, work: Work) -> None:
+    def do(self, work: PipeEdit) -> None:
         row = self.document.pipes[work.pipe]
         if work.bore:
             for column, value in ((4, work.bore.diameter), (5, work.bore.roughness)):

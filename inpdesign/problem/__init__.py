@@ -1,1 +1,1 @@
-"""Decisions, limits and load cases; from a design to network text and back."""
+"""A design problem: the model, its decisions, load cases, limits and costs, put together."""

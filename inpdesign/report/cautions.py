@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from inpdesign.engine.project import si_power_scale
+from inpdesign.engine.open_network import si_power_scale
 from inpdesign.errors import counted, listing
-from inpdesign.evaluation.assessment import CaseResult
-from inpdesign.evaluation.tank_checks import Imbalance
-from inpdesign.evaluation.transfers import TRICKLE
+from inpdesign.limits.duty import TRICKLE
+from inpdesign.limits.tanks import FinalStorage, TankLevel
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
+from inpdesign.verdict.assessment import CaseResult
+from inpdesign.verdict.tank_checks import Imbalance
 
 # Beyond these, common design standards would not pass a network.
 _FAST, _FAST_IN_EMERGENCY = 3.0, 5.0  # m/s
@@ -96,7 +97,7 @@ def _epanet_warnings(found: Findings) -> Iterator[str]:
 
 
 def _empty_tanks(found: Findings) -> Iterator[str]:
-    if not any(own.limit == "tank_level" and own.broken for own in found.after.tightest) and (
+    if not any(own.limit is TankLevel and own.broken for own in found.after.tightest) and (
         empty := found.empty_tanks
     ):
         places = (
@@ -110,7 +111,7 @@ def _constant(found: Findings) -> Iterator[str]:
     if found.at_constant:
         outcome = "hold" if found.at_constant.feasible else "fail"
         yield (
-            f"This design was made with the Hazen-Williams constant {found.problem.constant}, not "
+            f"This design was made with the Hazen-Williams constant {found.problem.model.hazen_williams_constant}, not "
             f"EPANET's 10.667. With it the limits {outcome}; "
             "the verdict and all other figures are EPANET's."
         )
@@ -127,16 +128,18 @@ def _static(found: Findings) -> Iterator[str]:
 
 def _comparable(found: Findings) -> bool:
     """The input is a real network, and not one of placeholder pipes."""
-    return not found.problem.unbuilt
+    return not found.problem.model.unbuilt
 
 
 def _velocity(found: Findings) -> Iterator[str]:
     problem, after, unit = found.problem, found.after, found.problem.units["velocity"]
-    fixed = set(np.delete(after.links, problem.decisions.links).tolist())
+    fixed = set(np.delete(after.layout.links, problem.pipes.links).tolist())
 
     def excess(own: CaseResult) -> float:
         (link, velocity), case = own.fastest, own.case
-        if case.limits.max_velocity < np.inf and (case.limits.all_pipes or link not in fixed):
+        if case.criteria.values.get("max_velocity", np.inf) < np.inf and (
+            case.criteria.all_pipes or link not in fixed
+        ):
             return 0.0
         return velocity / (_FAST_IN_EMERGENCY if case.emergency or case.demands else _FAST)
 
@@ -147,14 +150,17 @@ def _velocity(found: Findings) -> Iterator[str]:
         today = f" (the input has up to {unit.show(then.fastest[1], 1)})" if then else ""
         cure = 'max_velocity with pipes = "all"' if link in fixed else "max_velocity"
         yield (
-            f"Pipe {after.layout.link_ids[link]} runs at {unit.show(velocity, 1)}"
+            f"Pipe {after.network.link_ids[link]} runs at {unit.show(velocity, 1)}"
             f"{wording.in_case(problem, worst.name)}{today * _comparable(found)}. Few standards "
             f"allow that: {cure} under [limits] bounds it."
         )
 
 
 def _slow_pipes(found: Findings) -> Iterator[str]:
-    unit, least = found.problem.units["velocity"], found.problem.cases[0].limits.preferred_velocity
+    unit, least = (
+        found.problem.units["velocity"],
+        found.problem.criteria.values.get("preferred_min_velocity", 0),
+    )
     if slow := [f"{name} ({unit.show(velocity)})" for name, velocity in found.slow_pipes]:
         yield (
             f"The preferred {unit.short(least)} is not reached in {counted(len(slow), 'new pipe')},"
@@ -165,9 +171,9 @@ def _slow_pipes(found: Findings) -> Iterator[str]:
 def _pressure(found: Findings) -> Iterator[str]:
     problem, overall = found.problem, found.after.overall
     assert overall
-    free = problem.network.has_demand & np.isinf(problem.cases[0].limits.max_pressure)
-    if problem.decisions.is_rated:  # then only the pipes that stay are in doubt
-        kept = [line.parent for line in found.lines if line.rating == np.inf]
+    free = problem.network.has_demand & np.isinf(problem.criteria.max_pressure)
+    if problem.pipes.is_rated:  # then only the pipes that stay are in doubt
+        kept = [work.parent for work in found.works if work.rating == np.inf]
         free &= np.isin(
             np.arange(len(free)), [problem.network.start[kept], problem.network.end[kept]]
         )
@@ -203,29 +209,29 @@ def _tanks(found: Findings) -> Iterator[str]:
     before, after = (own.cases[0].operation for own in (found.before, found.after))
     if not (before and after and _comparable(found)) or found.before.failures:
         return
-    names = [network.node_ids[tank.node] for tank in network.tanks]
-    ranges = np.array([tank.highest - tank.lowest for tank in network.tanks])
-    falls = before.tank_levels[-1] - after.tank_levels[-1]
-    if lower := [names[tank] for tank in np.flatnonzero(falls > _LOWER_TANK * ranges)]:
+    ranges = {network.node_ids[tank.node]: tank.highest - tank.lowest for tank in network.tanks}
+    falls = {name: before.levels[name][-1] - after.levels[name][-1] for name in ranges}
+    if lower := [name for name in ranges if falls[name] > _LOWER_TANK * ranges[name]]:
         yield (
             f"These tanks end the run much lower than in the input model: {listing(lower)}. "
             "That leaves less in reserve; storage_tolerance under [limits] bounds the loss."
         )
-    assert found.before.own_loading and found.after.own_loading
-    then, now = found.before.own_loading.tank_feeds, found.after.own_loading.tank_feeds
+    assert found.before.base_loading and found.after.base_loading
+    then, now = found.before.base_loading.tank_feeds, found.after.base_loading.tank_feeds
     timed = any(case.duration(network) for case in found.problem.cases)
-    for tank in () if timed else np.flatnonzero(now < _WEAKER_FEED * then - 1e-5)[:3]:
+    weaker = [tank for tank in then if now[tank] < _WEAKER_FEED * then[tank] - 1e-5]
+    for tank in () if timed else weaker[:3]:
         yield (
-            f"The feed of tank {names[tank]} falls from {unit.show(then[tank], 1)} to "
+            f"The feed of tank {tank} falls from {unit.show(then[tank], 1)} to "
             f"{unit.show(now[tank], 1)}. The tank may no longer fill."
         )
 
 
 def _transfers(found: Findings) -> Iterator[str]:
-    problem, before, after = found.problem, found.before.own_loading, found.after.own_loading
+    problem, before, after = found.problem, found.before.base_loading, found.after.base_loading
     if not (before and after and _comparable(found)):
         return
-    unit, duties = problem.units["flow"], problem.cases[0].limits.duties
+    unit, duties = problem.units["flow"], problem.criteria.duties
     for name, today in before.deliveries.items():
         now = after.deliveries[name]
         asked = duties.get(problem.network.node_index[name], 0) > 0
@@ -245,7 +251,7 @@ def _seesaw(found: Findings) -> Iterator[str]:
 
 
 def _water_balance(found: Findings) -> Iterator[str]:
-    problem, unit = found.problem, wording.unit_of(found.problem, "storage")
+    problem, unit = found.problem, FinalStorage.unit(found.problem.model)
     worst: dict[str, tuple[Imbalance, str]] = {}
     pairs = ((tank, case.name) for case in found.after.cases for tank in case.imbalances)
     for tank, case in sorted(pairs, key=lambda pair: -abs(pair[0].lost)):
@@ -285,7 +291,7 @@ def _reserves(found: Findings) -> Iterator[str]:
 
 def _pumps(found: Findings) -> Iterator[str]:
     """EPANET carries a curve of three points on to zero head, which no maker vouches for."""
-    layout, unit = found.after.layout, found.problem.units["flow"]
+    layout, unit = found.after.network, found.problem.units["flow"]
     pumps = {layout.link_ids[pump.link]: pump for pump in layout.pumps if pump.exponent}
     beyond = [
         f"{own.pump} gives {unit.show(own.flow, 1)} against {unit.show(last, 1)}"
@@ -299,7 +305,7 @@ def _pumps(found: Findings) -> Iterator[str]:
 
 
 def _reducing_valves(found: Findings) -> Iterator[str]:
-    before, after = found.before.own_loading, found.after.own_loading
+    before, after = found.before.base_loading, found.after.base_loading
     if before and after and (opened := sorted(after.wide_open - before.wide_open)):
         yield (
             f"These reducing valves hold their setting in the input, but at times stand wide open "

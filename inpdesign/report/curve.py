@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Literal
 
 from inpdesign.errors import counted
-from inpdesign.problem.model import Problem
+from inpdesign.problem.problem import Problem
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
 from inpdesign.report.schedule import Cell, Table

@@ -30,20 +30,20 @@ def render_curve(curve: Curve, record: dict[str, Any]) -> str:
         places=places,
         engines=wording.engines(curve.problem),
         stop_reason=wording.STOP_REASONS[record["stop_reason"]],
-        unbuilt=curve.problem.unbuilt,
+        unbuilt=curve.problem.model.unbuilt,
         command=command_line(record),
         designs=designs[:1] + [_changes(designs[0], own) for own in designs[1:]],
     )
 
 
 def _design(found: Findings) -> dict[str, Any]:
-    problem, layout, drawn = found.problem, found.after.layout, map_data(found)
-    works = sorted((own for own in found.lines if own.action != "keep"), key=lambda own: -own.cost)
+    problem, layout, drawn = found.problem, found.after.network, map_data(found)
+    works = sorted((own for own in found.works if own.action != "keep"), key=lambda own: -own.cost)
     failing = sorted((own for own in found.after.cases if not own.holds), key=severity)
     unit, held = problem.units["length"], wording.held_nodes(found)
     return {
         "map": drawn | {"cases": drawn["cases"][:1]},
-        "changes": wording.changes(found.lines),
+        "changes": wording.changes(found.problem, found.works),
         "works": [
             [
                 layout.link_ids[own.link],

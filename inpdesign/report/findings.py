@@ -6,20 +6,23 @@ from functools import cached_property
 from typing import Any
 
 from inpdesign.arrays import Floats
-from inpdesign.evaluation.assessment import Assessment, HeldNode
-from inpdesign.evaluation.case_check import EpanetWarning, Tightest
-from inpdesign.evaluation.diagnosis import Obstacle
-from inpdesign.evaluation.differences import Difference
-from inpdesign.evaluation.programme import Programme
-from inpdesign.evaluation.tank_checks import Seesaw
+from inpdesign.assets.asset import Work
+from inpdesign.assets.design import Design
+from inpdesign.cases.case import BASE
+from inpdesign.costs.sites import Sites
 from inpdesign.inp.works import Built
-from inpdesign.problem.cases import BASE
-from inpdesign.problem.decisions import Design
-from inpdesign.problem.model import Problem
-from inpdesign.problem.rules import Defect
+from inpdesign.limits.limit import Tightest
+from inpdesign.limits.rows import Defect
+from inpdesign.problem.problem import Problem
+from inpdesign.programme.projects import Programme
 from inpdesign.report import operation, schedule
 from inpdesign.report.sweeps import Sweep, essential_pipe_table, fire_flow_table, sweeps
 from inpdesign.search.driver import Improvement
+from inpdesign.verdict.assessment import Assessment, HeldNode
+from inpdesign.verdict.differences import Difference
+from inpdesign.verdict.engine_result import EpanetWarning
+from inpdesign.verdict.proofs import Obstacle
+from inpdesign.verdict.tank_checks import Seesaw
 
 
 @dataclass(frozen=True)
@@ -61,16 +64,16 @@ class Findings:
 
     @property
     def cost(self) -> float:
-        return float(self.problem.decisions.price(self.design))
+        return float(self.problem.costs.price(self.design))
 
     def energy_cost_of(self, assessment: Assessment) -> float | None:
         """The present value, if energy has a price and EPANET solves the model's own loading.
 
         An input that does not meet a duty has none, as its energy is not for the same water.
         """
-        prices, loading = self.problem.energy, assessment.own_loading
+        prices, loading = self.problem.energy, assessment.base_loading
         is_input = assessment is self.before and self.before is not self.after
-        if is_input and any(d.today < d.least for d in self.problem.cases[0].baseline.duties):
+        if is_input and any(d.today < d.least for d in self.problem.base_case.baseline.duties):
             return None
         known = prices and loading and loading.energy
         return float(prices.annuity * known.cost[0]) if prices and known else None
@@ -80,38 +83,48 @@ class Findings:
         return self.energy_cost_of(self.after) or 0.0
 
     @cached_property
-    def lines(self) -> list[schedule.Line]:
-        return schedule.lines(self.problem, self.design, self.after, self.programme.projects)
+    def works(self) -> list[Work]:
+        """What the design does to each link. Every pipe has an entry, also if it is kept."""
+        projects = self.programme.projects
+        return schedule.works_of(self.problem, self.design, self.after.layout, projects)
 
-    def size_of(self, line: schedule.Line) -> str:
+    @cached_property
+    def pipe_works(self) -> list[Work]:
+        return [work for work in self.works if work.noun == self.problem.pipes.noun]
+
+    def size_of(self, work: Work) -> str:
         """As it is sold, or else by its bore."""
-        bore = self.problem.units["diameter"].short(self.after.layout.diameter[line.link])
-        return " ".join(line.size_name.split()) or bore
+        bore = self.problem.units["diameter"].short(self.after.network.diameter[work.link])
+        return " ".join(work.size_name.split()) or bore
 
     @cached_property
     def pipes(self) -> schedule.Table:
-        return schedule.pipe_table(self.problem, self.lines, self.after, self.pipe_pressures)
+        return schedule.pipe_table(self.problem, self.pipe_works, self.after, self.pipe_pressures)
 
     @cached_property
     def nodes(self) -> schedule.Table:
         return schedule.node_table(self.problem, self.before, self.after)
 
     @cached_property
-    def sites(self) -> int:
-        decisions = self.problem.decisions
-        return int(decisions.sites.count(decisions.works(self.design.options)))
+    def sites(self) -> int | None:
+        """The number of sites, if they have a price."""
+        sites = self.problem.costs.get(Sites)
+        return int(sites.count_in(self.design)) if sites else None
 
     @cached_property
     def slow_pipes(self) -> list[tuple[str, float]]:
         """The new pipes that never reach the preferred velocity, with theirs; the slowest first."""
-        least, own = self.problem.cases[0].limits.preferred_velocity, self.after.entries.get(BASE)
+        least, own = (
+            self.problem.criteria.values.get("preferred_min_velocity"),
+            self.after.entries.get(BASE),
+        )
         if not (least and own):
             return []
-        new = (line.link for line in self.lines if line.action in ("size", "duplicate"))
+        new = (work.link for work in self.works if work.action in ("size", "duplicate"))
         slow = sorted(
             (float(own.velocity[link]), link) for link in new if own.velocity[link] < least
         )
-        return [(self.after.layout.link_ids[link], velocity) for velocity, link in slow]
+        return [(self.after.network.link_ids[link], velocity) for velocity, link in slow]
 
     @cached_property
     def held(self) -> list[HeldNode]:
@@ -133,12 +146,12 @@ class Findings:
         return operation.governing(self.before, self.after)
 
     @cached_property
-    def tanks(self) -> list[operation.TankRow]:
-        return operation.tank_rows(self.problem.network, self.before, self.after)
+    def tanks(self) -> list[operation.LowestLevel]:
+        return operation.tank_rows(self.before, self.after)
 
     @cached_property
     def empty_tanks(self) -> list[tuple[str, str, int]]:
-        return operation.empty_tanks(self.problem.network, self.after)
+        return operation.empty_tanks(self.after)
 
     @cached_property
     def pumps(self) -> list[operation.PumpRow]:
@@ -158,5 +171,4 @@ class Findings:
 
     @cached_property
     def quantities(self) -> schedule.Table:
-        sites = self.sites if self.problem.decisions.sites.price else 0
-        return schedule.quantity_table(self.problem, self.lines, self.after, sites)
+        return schedule.quantity_table(self.problem, self.design, self.works, self.after.network)

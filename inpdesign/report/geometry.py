@@ -9,7 +9,7 @@ from inpdesign.arrays import Floats
 from inpdesign.engine.network import Network
 from inpdesign.inp.document import Document
 from inpdesign.inp.drawing import drawing
-from inpdesign.problem.topology import neighbours
+from inpdesign.model.topology import neighbours
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from inpdesign.assets.asset import Work
 from inpdesign.errors import counted
 from inpdesign.inp.drawing import Point, drawing
 from inpdesign.report.findings import Findings
-from inpdesign.report.schedule import Cell, Line
+from inpdesign.report.schedule import Cell
 
 _CAD_COLOURS = {"size": 5, "duplicate": 30, "clean": 3, "omit": 1}  # AutoCAD's colour numbers
 _CAD_UNITS = {"FEET": 2, "METE": 6}  # $INSUNITS, by [BACKDROP] UNITS
@@ -23,20 +24,20 @@ _SMALLEST_LETTERS = 0.25  # of that size, on short pipes
 
 @dataclass(frozen=True)
 class DrawnWork:
-    line: Line
+    work: Work
     fields: dict[str, Cell]  # its row of the schedule
     path: list[Point]  # empty if a node at either end has no coordinates
 
 
 def drawn_works(found: Findings) -> list[DrawnWork]:
-    drawn, layout, works = drawing(found.built.document), found.after.layout, []
-    for line, row in zip(found.lines, found.pipes.rows, strict=True):
-        if line.action != "keep":
-            nodes = layout.start[line.link], layout.end[line.link]
+    drawn, layout, works = drawing(found.built.document), found.after.network, []
+    for work, row in zip(found.pipe_works, found.pipes.rows, strict=True):
+        if work.action != "keep":
+            nodes = layout.start[work.link], layout.end[work.link]
             first, last = (drawn.coordinates.get(layout.node_ids[node]) for node in nodes)
-            between = (point for _, point in drawn.vertices.get(layout.link_ids[line.link], ()))
+            between = (point for _, point in drawn.vertices.get(layout.link_ids[work.link], ()))
             path = [first, *between, last] if first and last else []
-            works.append(DrawnWork(line, dict(zip(found.pipes.columns, row, strict=True)), path))
+            works.append(DrawnWork(work, dict(zip(found.pipes.columns, row, strict=True)), path))
     return works
 
 
@@ -72,18 +73,18 @@ def to_dxf(found: Findings, works: list[DrawnWork]) -> bytes:
         entity = space.add_text(text, height=size, rotation=leg.angle, dxfattribs={"layer": layer})
         entity.set_placement(leg.middle, align=align)
 
-    for leg, work in placed:
-        size = found.size_of(work.line)
-        layer = re.sub(r'[<>/\\":;?*|=`,\s]+', "_", f"{work.line.action} {size}")[:250]
+    for leg, drawn in placed:
+        size = found.size_of(drawn.work)
+        layer = re.sub(r'[<>/\\":;?*|=`,\s]+', "_", f"{drawn.work.action} {size}")[:250]
         if layer not in document.layers:
-            document.layers.add(layer, color=_CAD_COLOURS[work.line.action], lineweight=50)
-        space.add_lwpolyline(work.path, "xy", dxfattribs={"layer": layer})
-        label = f"{work.fields['pipe']}: {size}"
+            document.layers.add(layer, color=_CAD_COLOURS[drawn.work.action], lineweight=50)
+        space.add_lwpolyline(drawn.path, "xy", dxfattribs={"layer": layer})
+        label = f"{drawn.fields['pipe']}: {size}"
         fitting = min(max(leg.length / len(label), _SMALLEST_LETTERS * height), height)
         write(label, layer, leg, fitting, Align.BOTTOM_CENTER)
     if len(found.programme.projects) > 1:
         document.layers.add("projects")
-        longest = {work.line.project: leg for leg, work in placed if work.line.project}
+        longest = {drawn.work.project: leg for leg, drawn in placed if drawn.work.project}
         for number, leg in sorted(longest.items()):
             write(f"Project {number}", "projects", leg, 2 * height, Align.TOP_CENTER)
     points = np.array([point for _, work in placed for point in work.path] or [(0.0, 0.0)])

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from inpdesign.cases.case import BASE
 from inpdesign.engine.network import UNBUILT
 from inpdesign.errors import listing
-from inpdesign.evaluation.assessment import Assessment
-from inpdesign.problem.cases import BASE
+from inpdesign.limits.tanks import FinalStorage
 from inpdesign.report import wording
 from inpdesign.report.charts import COLOURS, Chart, Series, line_chart
 from inpdesign.report.findings import Findings
@@ -19,6 +19,7 @@ from inpdesign.report.pages import render
 from inpdesign.report.projects import has_programme, limitation, project_rows
 from inpdesign.report.schedule import Cell, works_table
 from inpdesign.report.sweeps import severity
+from inpdesign.verdict.assessment import Assessment
 
 _MOST_ROWS = 1500  # of a table on the page; the files have them all
 _MOST_EXCEPTIONS = 3
@@ -36,7 +37,7 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         record=record,
         problem=problem,
         money=wording.money(problem, record["cost"]),
-        changes=wording.changes(found.lines) + wording.at_sites(found),
+        changes=wording.changes(found.problem, found.works) + wording.at_sites(found),
         index=wording.index,
         for_budget=wording.for_budget(found),
         still_failing=[wording.worst_of(problem, own) for own in failing[:_MOST_ROWS]],
@@ -50,7 +51,7 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         projects=project_rows(found)[:_MOST_ROWS] if has_programme(found) else [],
         failures_today=found.programme.today,
         projects_limitation=limitation(found),
-        unbuilt=problem.unbuilt,
+        unbuilt=problem.model.unbuilt,
         placeholder=UNBUILT / problem.units["diameter"].si,
         # So that each length times its rate gives its cost.
         rate_digits=2 if all(round(rate, 2) == rate for rate in rates) else 4,
@@ -67,8 +68,8 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         clock=problem.network.show_time,
         listing=listing,
         works=works[:_MOST_ROWS],
-        named=any(line.size_name for line in found.lines),
-        rated=problem.decisions.is_rated,
+        named=any(work.size_name for work in found.works),
+        rated=problem.pipes.is_rated,
         more_works=(
             len(works[_MOST_ROWS:]),
             sum(float(row[cost_column] or 0) for row in works[_MOST_ROWS:]),
@@ -81,7 +82,7 @@ def render_report(found: Findings, record: dict[str, Any]) -> str:
         ],
         hydrants=_weakest_hydrants(found),
         essential=found.essential_pipes.rows,
-        limit_names=wording.LIMIT_NAMES,
+        limit_names={limit.key: limit.label for limit in problem.limits},
         most_of_sweep=_MOST_OF_SWEEP,
         day_charts=time_charts(found),
         convergence=_convergence(found, record["evaluations"]),
@@ -106,28 +107,29 @@ def _exceptions(found: Findings) -> list[str]:
 def _comparison(found: Findings) -> list[tuple[str, str, str]]:
     """Rows of a name and its value in the input network and in the design."""
     problem = found.problem
-    units, network = problem.units, problem.network
-    served = ~np.isnan(problem.cases[0].required())
+    units = problem.units
+    served = ~np.isnan(problem.base_case.required())
     entries = {case.entry: case for case in problem.cases}.values()
 
     timed = [own for own in found.governing if len(own.after.times) > 1]
     hungriest = [max(timed, key=lambda own: own.after.energy).result] if timed else []
 
     def column(assessment: Assessment) -> dict[str, str]:
+        network = assessment.network
         rows = {"Meets every limit": "no"}
         if assessment.feasible:
             rows["Meets every limit"] = "but for held nodes" if assessment.held else "yes"
         worst, loading, day = (
             assessment.overall,
-            assessment.own_loading,
-            assessment.cases[0].operation,
+            assessment.base_loading,
+            assessment.base.operation,
         )
         if not (worst and loading and day):
             return rows
         rows["Junctions short of pressure"] = (
             f"{len({*np.flatnonzero(worst.above_minimum < -1e-6), *assessment.held}):,}"
         )
-        if any(np.isfinite(case.limits.max_pressure).any() for case in entries):
+        if any(np.isfinite(case.criteria.max_pressure).any() for case in entries):
             too_high = worst.nearest.is_maximum & (worst.nearest.margin < -1e-6)
             rows["Junctions above their maximum"] = f"{too_high.sum():,}"
         if (known := served & np.isfinite(worst.high)).any():
@@ -142,14 +144,14 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
         if network.pumps and not network.duration:
             rows["Pumping power"] = f"{day.energy:,.1f} kW"
         for shown in (
-            [found.after.cases[0]] * bool(network.duration) + hungriest if network.pumps else ()
+            [found.after.base] * bool(network.duration) + hungriest if network.pumps else ()
         ):
             hours, own = shown.case.duration(network) / 3600, assessment.by_name.get(shown.name)
             if own and own.operation:
                 label = f"Pumping energy in {hours:g} h" + f", {shown.name}" * (shown.name != BASE)
                 rows[label] = f"{own.operation.energy:,.0f} kWh"
         if network.tanks and network.duration:
-            unit, levels = wording.unit_of(problem, "storage"), day.tank_levels[day.end]
+            unit, levels = FinalStorage.unit(problem.model), day.tank_levels[day.end]
             pairs = zip(network.tanks, levels, strict=True)
             stored = sum(
                 t.volume(network.elevation[t.node] + h) - t.volume(t.lowest) for t, h in pairs

@@ -7,12 +7,12 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.engine.network import Kind
-from inpdesign.evaluation.envelope import Envelope
 from inpdesign.report.charts import ACTION_COLOURS
 from inpdesign.report.findings import Findings
 from inpdesign.report.geometry import geometry
 from inpdesign.report.projects import has_programme
 from inpdesign.report.schedule import Cell
+from inpdesign.verdict.envelope import Envelope
 
 _MAP_VALUES = 700_000  # in the layers of single cases, which keeps the page to a few MB
 _MAP_VERTICES = 150_000
@@ -30,7 +30,7 @@ def _finite(values: Floats) -> Floats:
 
 def map_data(found: Findings) -> dict[str, Any]:
     problem, before, after = found.problem, found.before, found.after
-    network, layout, units = problem.network, after.layout, problem.units
+    network, layout, units = problem.network, after.network, problem.units
     shape = geometry(found.built.document, layout)
     every = np.vstack([shape.nodes, *shape.vertices.values()])
     origin, scale = every.min(axis=0), _MAP_SIZE / (np.ptp(every, axis=0).max() or 1)
@@ -40,13 +40,13 @@ def map_data(found: Findings) -> dict[str, Any]:
         return [round(value) for value in ((points - origin) * scale).ravel().tolist()]
 
     parent = np.arange(len(layout.kind))
-    parent[after.links] = np.arange(len(after.links))
+    parent[after.layout.links] = np.arange(len(after.layout.links))
     shown = has_programme(found)
     action, cost = [""] * len(parent), np.zeros(len(parent))
     project, rating = [0] * len(parent), np.full(len(parent), np.inf)
-    for line in found.lines:
-        project[line.link], rating[line.link] = line.project * shown, line.rating
-        parent[line.link], action[line.link], cost[line.link] = line.parent, line.action, line.cost
+    for work in found.works:
+        project[work.link], rating[work.link] = work.project * shown, work.rating
+        parent[work.link], action[work.link], cost[work.link] = work.parent, work.action, work.cost
     junctions = [layout.node_index[name] for name in network.node_ids[: network.junctions]]
 
     def layer(envelope: Envelope | None, links: Any) -> dict[str, Any] | None:
@@ -91,7 +91,7 @@ def map_data(found: Findings) -> dict[str, Any]:
             "length": _listed(layout.length, units["length"].si),
             "cost": np.round(cost, 2).tolist(),
             "project": project,
-            "product": {line.link: line.size_name for line in found.lines if line.size_name},
+            "product": {work.link: work.size_name for work in found.works if work.size_name},
             "rating": _listed(_finite(rating), units["pressure"].si),
             "before": _listed(network.diameter[parent], units["diameter"].si),
             "after": _listed(layout.diameter, units["diameter"].si),

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inpdesign.engine.network import Network
-from inpdesign.evaluation.assessment import Assessment, CaseResult
-from inpdesign.evaluation.operation import Operation
-from inpdesign.evaluation.slack import EMPTY
+from inpdesign.limits.tanks import EMPTY
 from inpdesign.report.charts import COLOURS
 from inpdesign.report.sweeps import severity
+from inpdesign.verdict.assessment import Assessment, CaseResult
+from inpdesign.verdict.operation import Operation
 
 
 class Governing(NamedTuple):
@@ -18,7 +17,7 @@ class Governing(NamedTuple):
     before: Operation | None
 
 
-class TankRow(NamedTuple):
+class LowestLevel(NamedTuple):
     """A tank in the case that draws it lowest. In SI units, above its bottom."""
 
     tank: str
@@ -48,8 +47,8 @@ def _solved(after: Assessment) -> list[tuple[CaseResult, Operation]]:
 def governing(today: Assessment, after: Assessment) -> list[Governing]:
     """The own loading, the cases of the tightest limits and most energy, and then the others."""
     solved = {own.name: own for own, _ in _solved(after)}
-    names = [after.cases[0].name, *(own.case for own in after.tightest)]
-    for timed in (True, False) if after.layout.pumps else ():
+    names = [after.base.name, *(own.case for own in after.tightest)]
+    for timed in (True, False) if after.network.pumps else ():
         energy = {o.name: op.energy for o, op in _solved(after) if (len(op.times) > 1) == timed}
         names += [max(energy, key=energy.__getitem__)] if energy else []
     by_entry = {own.case.entry: own.name for own in sorted(solved.values(), key=severity)[::-1]}
@@ -63,27 +62,28 @@ def governing(today: Assessment, after: Assessment) -> list[Governing]:
     return rows
 
 
-def tank_rows(network: Network, today: Assessment, after: Assessment) -> list[TankRow]:
-    rows = []
+def tank_rows(today: Assessment, after: Assessment) -> list[LowestLevel]:
+    network, rows = after.network, []
     timed = [(own, op) for own, op in _solved(after) if len(op.times) > 1]
     runs = (own.operation for own in today.cases if own.operation)
-    earlier = [own.tank_levels for own in runs if len(own.times) > 1]
+    earlier = [own.levels for own in runs if len(own.times) > 1]
     for number, tank in enumerate(network.tanks if timed else ()):
         own, op = min(timed, key=lambda pair: round(pair[1].tank_levels[:, number].min(), 3))
         levels = op.tank_levels[:, number]
-        before = min((float(own[:, number].min()) for own in earlier), default=None)
+        name = network.node_ids[tank.node]
+        before = min((float(run[name].min()) for run in earlier if name in run), default=None)
         time = int(op.times[(levels < levels.min() + EMPTY).argmax()])
         bounds = (
             head - float(network.elevation[tank.node]) for head in (tank.lowest, tank.highest)
         )
-        name = network.node_ids[tank.node]
-        rows.append(TankRow(name, own.name, time, float(levels.min()), before, *bounds))
+        rows.append(LowestLevel(name, own.name, time, float(levels.min()), before, *bounds))
     return rows
 
 
-def empty_tanks(network: Network, after: Assessment) -> list[tuple[str, str, int]]:
+def empty_tanks(after: Assessment) -> list[tuple[str, str, int]]:
     """Each tank that runs empty after the start of a case, with the first such case and time."""
     empty: dict[str, tuple[str, str, int]] = {}
+    network = after.network
     least = np.array([tank.lowest - network.elevation[tank.node] for tank in network.tanks])
     for own, op in _solved(after):
         dry = op.tank_levels < least + EMPTY
@@ -96,7 +96,7 @@ def empty_tanks(network: Network, after: Assessment) -> list[tuple[str, str, int
 
 def pump_rows(after: Assessment) -> list[PumpRow]:
     """Pumps that never run are left out."""
-    layout, solved, rows = after.layout, _solved(after), []
+    layout, solved, rows = after.network, _solved(after), []
     for number, pump in enumerate(layout.pumps if solved else ()):
         own, op = max(solved, key=lambda pair: round(pair[1].pump_flows[:, number].max(), 6))
         at = int(op.pump_flows[:, number].round(6).argmax()), number

@@ -1,5 +1,7 @@
 """Charts of pressures, tank levels and pumps in the load cases that govern a design."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from inpdesign.arrays import Floats
@@ -12,38 +14,44 @@ _MOST_CHARTS = 23  # of tanks, and of pumps
 
 def time_charts(found: Findings) -> list[Chart]:
     """The lowest pressure and each tank's level, with the input under its own loading."""
-    problem, network = found.problem, found.problem.network
+    problem, network = found.problem, found.after.network
     runs = [
         (own.result.name, own.after, colour)
         for own, colour in zip(found.governing, COLOURS, strict=False)
     ]
-    if today := found.before.cases[0].operation:
-        runs.insert(0, (f"input, {found.before.cases[0].name}", today, GREY))
+    if today := found.before.base.operation:
+        runs.insert(0, (f"input, {found.before.base.name}", today, GREY))
     if not (runs := [own for own in runs if len(own[1].times) > 1]):
         return []
     hours = max(op.times[-1] for _, op, _ in runs) / 3600
     step = next((k for k in (1, 2, 4, 6, 12, 24, 48) if hours / k <= 8), None)
 
-    def chart(title: str, unit: str, values: list[Floats]) -> Chart:
-        shown = (np.clip(np.nan_to_num(own, posinf=0, neginf=0), -1000, None) for own in values)
+    def chart(title: str, unit: str, values: Sequence[Floats | None]) -> Chart:
         series = [
-            Series(name, op.times / 3600, own, colour, dashed=colour == GREY)
-            for (name, op, colour), own in zip(runs, shown, strict=True)
+            Series(
+                name,
+                op.times / 3600,
+                np.nan_to_num(own, posinf=0, neginf=0).clip(-1000),
+                colour,
+                dashed=colour == GREY,
+            )
+            for (name, op, colour), own in zip(runs, values, strict=True)
+            if own is not None
         ]
         return line_chart(title, "hours", unit, series, step)
 
     pressure, length = problem.units["pressure"], problem.units["length"]
     lowest = [op.lowest_pressure / pressure.si for _, op, _ in runs]
     charts = [chart("Lowest service pressure", pressure.name, lowest)]
-    for number, tank in enumerate(network.tanks[:_MOST_CHARTS]):
-        levels = [op.tank_levels[:, number] / length.si for _, op, _ in runs]
-        charts.append(chart(f"Level in tank {network.node_ids[tank.node]}", length.name, levels))
+    for name in (network.node_ids[tank.node] for tank in network.tanks[:_MOST_CHARTS]):
+        levels = [op.levels[name] / length.si if name in op.levels else None for _, op, _ in runs]
+        charts.append(chart(f"Level in tank {name}", length.name, levels))
     return charts
 
 
 def pump_charts(found: Findings) -> list[Chart]:
     """Each pump's curve, and its operating points as they would lie at full speed."""
-    layout, units, charts = found.after.layout, found.problem.units, list[Chart]()
+    layout, units, charts = found.after.network, found.problem.units, list[Chart]()
     flow, length = units["flow"], units["length"]
     for number, pump in enumerate(layout.pumps):
         points = []

@@ -36,22 +36,22 @@ def _plain(text: str) -> str:
 def plot_network(found: Findings, color: str, ax: Axes | None) -> Figure:
     if color not in _LAYERS:
         raise InpDesignError(f"color: '{color}' is unknown. {suggest(color, _LAYERS)}")
-    problem, layout, worst = found.problem, found.after.layout, found.after.overall
+    problem, layout, worst = found.problem, found.after.network, found.after.overall
     figure, ax = _canvas(ax)
     shape = geometry(found.built.document, layout)
     others = np.setdiff1d(np.arange(len(layout.kind)), layout.pipes)
     ax.add_collection(LineCollection([shape.path(layout, link) for link in others], colors=GREY))
-    lines = [line for line in found.lines if line.action != "omit" or color == "action"]
-    links = [line.link for line in lines]
+    lines = [work for work in found.pipe_works if work.action != "omit" or color == "action"]
+    links = [work.link for work in lines]
     widths = 0.7 + 3 * layout.diameter[links] / layout.diameter.max()
     pipes = LineCollection([shape.path(layout, link) for link in links], linewidths=widths)
     ax.add_collection(pipes)
     if color == "action":
-        pipes.set_color([ACTION_COLOURS[line.action] for line in lines])
-        used = sorted({line.action for line in lines})
+        pipes.set_color([ACTION_COLOURS[work.action] for work in lines])
+        used = sorted({work.action for work in lines})
         ax.legend([Line2D([], [], color=ACTION_COLOURS[action], lw=3) for action in used], used)
-        longest = sorted(lines, key=lambda line: layout.length[line.link]) * has_programme(found)
-        for number, link in {line.project: line.link for line in longest if line.project}.items():
+        longest = sorted(lines, key=lambda work: layout.length[work.link]) * has_programme(found)
+        for number, link in {work.project: work.link for work in longest if work.project}.items():
             middle = point_along([(x, y) for x, y in shape.path(layout, link)], 0.5)[0]
             ax.annotate(str(number), middle, (8, 8), textcoords="offset points", bbox=_BADGE)
     elif color == "diameter" or worst is None:

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from inpdesign.assets.asset import Work
 from inpdesign.errors import counted, listing
-from inpdesign.evaluation.programme import Project
 from inpdesign.inp.editor import quoted
+from inpdesign.limits.pressure import MinPressure
+from inpdesign.programme.projects import Project
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
-from inpdesign.report.schedule import Cell, Line, Table
+from inpdesign.report.schedule import Cell, Table
 
 
 @dataclass(frozen=True)
@@ -31,22 +33,22 @@ class ProjectRow:
 def has_programme(found: Findings) -> bool:
     """There is something to choose: it is not just one new network."""
     projects = found.programme.projects
-    return len(projects) > 1 or any(own.asked_for < len(own.pipes) for own in projects)
+    return len(projects) > 1 or any(own.required < len(own.links) for own in projects)
 
 
 def project_rows(found: Findings) -> list[ProjectRow]:
-    projects, layout = found.programme.projects, found.after.layout
-    lines: dict[int, list[Line]] = defaultdict(list)
-    for line in found.lines:
-        lines[line.project].append(line)
+    projects, layout = found.programme.projects, found.after.network
+    lines: dict[int, list[Work]] = defaultdict(list)
+    for work in found.works:
+        lines[work.project].append(work)
     earlier = [found.programme.today, *(own.left for own in projects)]
     return [
         ProjectRow(
             number,
             own,
-            [layout.link_ids[line.link] for line in lines[number]],
-            wording.changes(lines[number]),
-            sum(layout.length[line.link] for line in lines[number]) / layout.units.length,
+            [layout.link_ids[work.link] for work in lines[number]],
+            wording.changes(found.problem, lines[number]),
+            sum(layout.length[work.link] for work in lines[number]) / layout.units.length,
             _sizes(found, lines[number]),
             _reason(found, own),
             running,
@@ -58,27 +60,29 @@ def project_rows(found: Findings) -> list[ProjectRow]:
     ]
 
 
-def _sizes(found: Findings, lines: list[Line]) -> str:
+def _sizes(found: Findings, lines: list[Work]) -> str:
     """The smallest and the largest, as sold or by their bores."""
-    bores = found.after.layout.diameter
-    ends = (pick(lines, key=lambda line: bores[line.link]) for pick in (min, max))
+    bores = found.after.network.diameter
+    ends = (pick(lines, key=lambda work: bores[work.link]) for pick in (min, max))
     return " to ".join(dict.fromkeys(map(found.size_of, ends)))
 
 
 def _reason(found: Findings, project: Project) -> str:
     """What fails if this project alone is left out."""
     problem, cases, parts = found.problem, project.without, []
-    if project.asked_for:
-        parts.append(f"The spec has {counted(project.asked_for, 'pipe')} here laid in any design.")
+    if project.required:
+        parts.append(f"The spec has {counted(project.required, 'pipe')} here laid in any design.")
     if project.too_small:
         parts.append(f"{counted(project.too_small, 'pipe')} would stay below the least size.")
     broken = sorted((t for own in cases.values() for t in own.broken), key=lambda t: t.relative)
-    planned = problem.unlaid.any() and np.isin(project.pipes, problem.network.placeholders).any()
+    planned = (
+        problem.model.unlaid.any() and np.isin(project.links, problem.network.placeholders).any()
+    )
     count = f"{counted(len(cases), 'case')} fail{'s' * (len(cases) == 1)}."
     if broken and not planned:  # else the figures mean nothing
         worst = broken[0]
         # Far below zero, a pressure tells only that the demand cannot be drawn.
-        dry = worst.limit == "min_pressure" and worst.relative < -1
+        dry = worst.limit is MinPressure and worst.relative < -1
         text = (
             f"no pressure is left at node {worst.item}" if dry else wording.margin(problem, worst)
         )
@@ -88,8 +92,8 @@ def _reason(found: Findings, project: Project) -> str:
         else:
             parts.append(f"{text[0].upper()}{text[1:]}{wording.in_case(problem, worst.case)}.")
         if others := dict.fromkeys(own.limit for own in broken if own.limit != worst.limit):
-            parts.append(f"Also broken: {listing(wording.LIMIT_NAMES[own] for own in others)}.")
-    elif cases and not project.asked_for:
+            parts.append(f"Also broken: {listing(own.label for own in others)}.")
+    elif cases and not project.required:
         parts.append(f"{count[:-1]}: {listing(cases, 2)}.")
     if parts:
         return " ".join(parts)
@@ -157,7 +161,7 @@ def project_table(found: Findings) -> Table:
 
 
 def _limits(project: Project) -> list[str]:
-    names = [limit.limit for own in project.without.values() for limit in own.broken]
+    names = [tightest.limit.key for own in project.without.values() for tightest in own.broken]
     return list(dict.fromkeys([*names, *["replace_below"] * bool(project.too_small)]))
 
 

@@ -1,12 +1,16 @@
 """Why a design is not feasible, and what the user can do. Only a proof is called impossible."""
 
+from itertools import groupby
+
 import numpy as np
 
 from inpdesign.errors import counted, listing
-from inpdesign.evaluation.case_check import EmptyTank
+from inpdesign.limits.pressure import MinPressure
+from inpdesign.limits.pumps_and_valves import PumpCurve
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
 from inpdesign.report.sweeps import severity
+from inpdesign.verdict.engine_result import EmptyTank
 
 _HOLD = (
     "To hold nodes that cannot reach their pressure at no worse than today, "
@@ -16,22 +20,15 @@ _HELD = (
     "A held node that draws water must still stay at or above zero. Mend the model there, or "
     "give the node a lower minimum in a limit table."
 )
-_LOOSER = {
-    "pump_curve": "Give the pump a curve that reaches that flow, or lower the demand. To accept it "
-    'as it is, set allow_warnings = ["pump_curve"] under [limits].',
-    "valve_setting": "To accept a valve short of its setting, set "
-    'allow_warnings = ["valve_setting"] under [limits].',
-    "duty": "A reservoir must get its duty; with an energy price, the default is what it gets "
-    'today. To ask for less, write a lower flow under [limits], as in duty = { TOP = "5 L/s" }.',
-    "tank_level": "Pipes cannot make up for too little pumping or storage. To accept tanks that "
-    "run empty, set tank_rule = false under [limits].",
-}
 
 
 def reasons(found: Findings, stop_reason: str) -> list[str]:
     hydraulic = [] if found.after.feasible else _for_limits(found, stop_reason)
     hydraulic = _for_budget(found) if found.short_of_money else hydraulic
-    return _for_classes(found) + _for_small_pipes(found) + _for_taper(found) + hydraulic
+    by_rule = groupby(found.defects, lambda defect: type(defect))
+    return [
+        text for rule, same in by_rule for text in rule.explain(found.problem.model, [*same])
+    ] + hydraulic
 
 
 def _for_budget(found: Findings) -> list[str]:
@@ -63,56 +60,16 @@ def _short_nodes(found: Findings) -> list[str]:
     return [f"Below the minimum pressure, the worst first: {listing(names, 8)}."]
 
 
-def _for_classes(found: Findings) -> list[str]:
-    problem, unit = found.problem, found.problem.units["pressure"]
-    if not (low := [own for own in found.defects if own.rule == "pressure_class"]):
-        return []
-    names = [problem.network.link_ids[own.link] for own in low]
-    beyond = [name for name, own in zip(names, low, strict=True) if not own.curable]
-    needed, rating = unit.show(low[0].needed, 1), unit.show(low[0].present, 1)
-    surge = " with the surge allowance" * bool(problem.cases[0].limits.surge)
-    return [
-        f"In too low a pressure class, the worst first: {listing(names, 8)}. Pipe {names[0]} must "
-        f"hold {needed}{surge}, but is rated for {rating}.",
-        *[
-            f"No class on offer holds the pressure in {listing(beyond)}. Offer a higher one, or "
-            "put a break-pressure tank or a reducing valve in the model."
-        ]
-        * bool(beyond),
-    ]
-
-
-def _for_small_pipes(found: Findings) -> list[str]:
-    ids = found.problem.network.link_ids
-    small = [ids[own.link] for own in found.defects if own.rule == "replace_below"]
-    return [f"Under replace_below, and so to be replaced: {listing(small, 8)}."] * bool(small)
-
-
-def _for_taper(found: Findings) -> list[str]:
-    ids, unit = found.problem.network.link_ids, found.problem.units["diameter"]
-    wide = [
-        f"{ids[own.link]} ({unit.short(own.present)}) after {ids[own.feeder]} "
-        f"({unit.short(own.needed)})"
-        for own in found.defects
-        if own.rule == "taper"
-    ]
-    text = (
-        f"Larger than the pipe that alone feeds them, the worst first: {listing(wide, 4)}. "
-        "Enlarge the feeder, or drop taper under [limits]."
-    )
-    return [text] * bool(wide)
-
-
 def _for_limits(found: Findings, stop_reason: str) -> list[str]:
     problem, after = found.problem, found.after
     if found.obstacles:
         proofs = [f"Impossible: {own.message}" for own in found.obstacles]
         causes = {own.cause for own in found.obstacles}
         advice = [_for_pressure(found)] * bool(causes & {"too high", "bottleneck"})
-        return proofs[:1] + advice + [_LOOSER["pump_curve"]] * ("pump curve" in causes) + proofs[1:]
+        return proofs[:1] + advice + [PumpCurve.advice] * ("pump curve" in causes) + proofs[1:]
     if found.at_constant and found.at_constant.feasible:
         return [
-            f"The design meets its limits with the Hazen-Williams constant {problem.constant}, "
+            f"The design meets its limits with the Hazen-Williams constant {problem.model.hazen_williams_constant}, "
             "but not with EPANET's 10.667."
         ]
     sentences = after.failures[:3]
@@ -129,20 +86,21 @@ def _for_limits(found: Findings, stop_reason: str) -> list[str]:
         advice = [] if found.seesaw else _for_supply(found, stop_reason)
         return [*_for_seesaw(found), *_for_empty_tanks(found), *advice]
     sentences = _for_seesaw(found) + _for_empty_tanks(found) + sentences + _short_nodes(found)
-    limits = (own for own in broken if own.limit != "min_pressure")
+    limits = (own for own in broken if own.limit is not MinPressure)
     sentences += [f"The {wording.describe(problem, own)}." for own in limits]
     if stop_reason == "exhausted":
         sentences.append("Impossible: every design was tried, and none meets all the limits.")
     elif stop_reason != "checked" and not found.seesaw:
-        low = any(own.limit == "min_pressure" for own in broken)
+        rules = (limit for limit in problem.active_limits if limit.is_option_rule)
+        some_pipes_stay = len(problem.pipes.links) < len(problem.network.pipes)
+        low = any(own.limit is MinPressure for own in broken)
         sentences.append(
             "No feasible design was found, which does not prove that there is none. Allow larger "
             "sizes or more pipes to change, or search for longer."
             + f" {_for_pressure(found)}" * low
-            + " Under taper, a pipe that must stay bounds all that it alone feeds."
-            * bool(problem.taper and len(problem.decisions.links) < len(problem.network.pipes))
+            + "".join(f" {rule.advice}" for rule in rules if some_pipes_stay)
         )
-    looser = [_LOOSER[own.limit] for own in broken if own.limit in _LOOSER]
+    looser = [tightest.limit.advice for tightest in broken if tightest.limit.advice]
     return sentences + looser + _for_engines(found)
 
 
@@ -159,7 +117,7 @@ def _for_empty_tanks(found: Findings) -> list[str]:
     sentences = []
     for first, *others in list(by_tank.values())[:3]:
         result = found.after.by_name[first.case]
-        short = sum(t.broken for t in result.tightest if t.limit == "min_pressure")
+        short = sum(t.broken for t in result.tightest if t.limit is MinPressure)
         effect = "customers get no water" * bool(result.failure and not result.unsolved)
         if short and not effect:
             effect = f"{counted(short, 'junction')} fall{'s' * (short == 1)} short of pressure"
@@ -177,14 +135,14 @@ def _for_supply(found: Findings, stop_reason: str) -> list[str]:
     """The advice where an empty tank is all that is wrong."""
     tried = ["Impossible: every design was tried, and none meets all the limits."]
     advice = "The tank needs a stronger feed, more pumping or more storage."
-    broken = {limit.limit for limit in found.after.tightest if limit.broken}
+    broken = {limit.limit.key for limit in found.after.tightest if limit.broken}
     if "tank_level" in broken and broken <= {"tank_level", "storage"} and not found.after.failures:
         advice += " To accept tanks that run empty, set tank_rule = false under [limits]."
     return [*tried * (stop_reason == "exhausted"), advice]
 
 
 def _for_pressure(found: Findings) -> str:
-    return _HELD if found.problem.cases[0].limits.hold else _HOLD
+    return _HELD if found.problem.criteria.holds_unreachable else _HOLD
 
 
 def _for_convergence(found: Findings, stop_reason: str) -> list[str]:

@@ -6,18 +6,16 @@ import platform
 from collections import Counter
 from typing import Any
 
-from inpdesign.engine import toolkit
-from inpdesign.engine.toolkit import Engine
-from inpdesign.evaluation.assessment import Assessment
-from inpdesign.evaluation.case_check import Tightest
-from inpdesign.evaluation.differences import Difference
-from inpdesign.evaluation.operation import Operation
-from inpdesign.problem.model import Problem
+from inpdesign.engine import libraries
+from inpdesign.engine.libraries import Engine
+from inpdesign.limits.limit import Tightest
+from inpdesign.problem.problem import Problem
 from inpdesign.report.criteria import criteria
 from inpdesign.report.findings import Findings
 from inpdesign.report.projects import project_records
-from inpdesign.report.schedule import starved_loop_pipes
-from inpdesign.report.wording import unit_of
+from inpdesign.verdict.assessment import Assessment
+from inpdesign.verdict.differences import Difference
+from inpdesign.verdict.operation import Operation
 
 _HISTORY_POINTS = 400
 _MOST_DIFFERENCES = 20
@@ -27,8 +25,8 @@ _MOST_DIFFERENCES = 20
 def versions(engines: tuple[Engine, ...]) -> dict[str, str]:
     from importlib import metadata, util
 
-    found = {"epanet": toolkit.version(engines[0])}
-    found |= {f"epanet {engine}": toolkit.version(engine) for engine in engines[1:]}
+    found = {"epanet": libraries.version(engines[0])}
+    found |= {f"epanet {engine}": libraries.version(engine) for engine in engines[1:]}
     found["python"] = platform.python_version()
     for package in ("inpdesign", "epyt", "wntr", "numpy", "scipy", "highspy"):
         is_installed = util.find_spec(package) is not None
@@ -44,9 +42,9 @@ def _number(value: float, digits: int = 6) -> float | None:
 
 
 def _limit(problem: Problem, tightest: Tightest) -> dict[str, Any]:
-    unit = unit_of(problem, tightest.limit)
+    unit = tightest.limit.unit(problem.model)
     return {
-        "limit": tightest.limit,
+        "limit": tightest.limit.key,
         "case": tightest.case,
         "at": tightest.item,
         "time_s": tightest.time,
@@ -64,13 +62,13 @@ def _state(problem: Problem, assessment: Assessment) -> dict[str, Any]:
         "network_resilience": _number(assessment.resilience),
         "tightest": [_limit(problem, own) for own in assessment.tightest],
     }
-    if assessment.own_loading and (operation := assessment.cases[0].operation):
+    if assessment.base_loading and (operation := assessment.base.operation):
         # "resilience" is the older and less clear name of the same figure.
         state["todini_resilience"] = state["resilience"] = _number(
-            assessment.own_loading.resilience
+            assessment.base_loading.resilience
         )
         state |= _operation(problem, operation, bool(problem.network.duration))
-        if problem.energy and (energy := assessment.own_loading.energy):
+        if problem.energy and (energy := assessment.base_loading.energy):
             state["energy"] = {
                 "pumped_kwh_a_year": _number(energy.pumped[0], 1),
                 "missing_kwh_a_year": _number(energy.missing[0], 1),
@@ -84,7 +82,7 @@ def _state(problem: Problem, assessment: Assessment) -> dict[str, Any]:
 
 
 def _operation(problem: Problem, operation: Operation, timed: bool) -> dict[str, Any]:
-    network = problem.network
+    network = operation.network
     levels = operation.tank_levels.T / network.units.length
     return {
         "pump_energy_kwh" if timed else "pump_power_kw": _number(operation.energy, 3),
@@ -158,7 +156,10 @@ def record(found: Findings) -> dict[str, Any]:
     history = early[:: 2 * len(early) // _HISTORY_POINTS + 1] + late
     constant = None
     if found.at_constant:
-        constant = {"constant": problem.constant, **_state(problem, found.at_constant)}
+        constant = {
+            "constant": problem.model.hazen_williams_constant,
+            **_state(problem, found.at_constant),
+        }
     return {
         "energy_cost": round(found.energy_cost, 2),
         "total_cost": round(round(found.cost, 2) + round(found.energy_cost, 2), 2),
@@ -168,13 +169,13 @@ def record(found: Findings) -> dict[str, Any]:
         **_verdict(found),
         "network": problem.name,
         "currency": problem.currency,
-        "catalog_columns": problem.catalog_columns,
-        "placeholder_prices": problem.placeholder_prices,
+        "catalog_columns": problem.pipes.catalog_columns,
+        "placeholder_prices": problem.pipes.has_placeholder_prices,
         "units": {dimension: unit.name for dimension, unit in problem.units.items()},
-        "actions": dict(Counter(line.action for line in found.lines)),
-        "sites": found.sites if problem.decisions.sites.price else None,
+        "actions": dict(Counter(work.action for work in found.works)),
+        "sites": found.sites,
         "projects": project_records(found),
-        "crs": problem.crs or None,
+        "crs": problem.origin.crs or None,
         "slow_pipes": [
             {"pipe": name, "velocity": _number(velocity / problem.units["velocity"].si, 4)}
             for name, velocity in found.slow_pipes
@@ -210,7 +211,10 @@ def record(found: Findings) -> dict[str, Any]:
             {"case": own.case, "cause": own.cause, "at": own.items, "shortfall_si": own.shortfall}
             for own in found.obstacles
         ],
-        "smallest_loop_pipes": starved_loop_pipes(problem, found.design),
+        "smallest_loop_pipes": [
+            problem.network.link_ids[link]
+            for link in problem.pipes.smallest_on_loops(found.design.options)
+        ],
         "history": [
             [own.evaluations, round(own.seconds, 3), round(own.price, 2)] for own in history
         ],
@@ -223,10 +227,10 @@ def provenance(
 ) -> dict[str, Any]:
     """What it takes to repeat a run. `inputs` are the hashes of files besides the problem's."""
     return {
-        "source": problem.source,
-        "spec": problem.spec,
-        "overrides": problem.overrides,
+        "source": problem.origin.path,
+        "spec": problem.origin.content,
+        "overrides": problem.origin.overrides,
         "settings": settings,
-        "inputs": problem.hashes | inputs,
+        "inputs": problem.origin.hashes | inputs,
         "versions": versions(problem.engines),
     }

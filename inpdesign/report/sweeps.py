@@ -4,9 +4,9 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
-from inpdesign.evaluation.assessment import Assessment, CaseResult
-from inpdesign.problem.model import Problem
+from inpdesign.problem.problem import Problem
 from inpdesign.report.schedule import Cell, Table
+from inpdesign.verdict.assessment import Assessment, CaseResult
 
 # EPANET's own names, which need no slash.
 _FLOW_NAMES = {

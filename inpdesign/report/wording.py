@@ -1,36 +1,21 @@
 """A result in words, the same in the terminal and in the report."""
 
 import math
-from collections import Counter
 from pathlib import PureWindowsPath
 
+from inpdesign.assets.asset import Work
 from inpdesign.errors import counted, listing
-from inpdesign.evaluation.assessment import CaseResult
-from inpdesign.evaluation.case_check import EpanetWarning, Tightest
-from inpdesign.evaluation.differences import Difference
-from inpdesign.evaluation.slack import Limit
-from inpdesign.evaluation.tank_checks import Seesaw
 from inpdesign.inp.times import DAY, clock
-from inpdesign.problem.model import Problem
+from inpdesign.limits.limit import Tightest
+from inpdesign.problem.problem import Problem
 from inpdesign.report.findings import Findings
-from inpdesign.report.schedule import Line
 from inpdesign.report.sweeps import Sweep
-from inpdesign.spec.quantities import Unit
+from inpdesign.spec.quantities import show_money
+from inpdesign.verdict.assessment import CaseResult
+from inpdesign.verdict.differences import Difference
+from inpdesign.verdict.engine_result import EpanetWarning
+from inpdesign.verdict.tank_checks import Seesaw
 
-_NO_REAL_PRESSURE = -200.0  # metres under a minimum: the demand cannot be drawn at all
-LIMIT_NAMES: dict[Limit, str] = {
-    "min_pressure": "minimum pressure",
-    "max_pressure": "maximum pressure",
-    "min_velocity": "minimum velocity",
-    "max_velocity": "maximum velocity",
-    "max_unit_headloss": "maximum head loss",
-    "tank_level": "lowest tank level",
-    "storage": "final storage",
-    "pump_curve": "end of the pump curve",
-    "valve_setting": "valve setting",
-    "min_resilience": "minimum resilience",
-    "duty": "duty",
-}
 STOP_REASONS = {
     "time_limit": "the time limit was reached",
     "max_evaluations": "the evaluations were used up",
@@ -47,15 +32,13 @@ STOP_REASONS = {
 
 
 def why_stopped(problem: Problem, reason: str) -> str:
-    if reason == "optimal" and problem.slow_pipes:
-        return "no cheaper design meets the limits and the preferred velocity as well"
-    if reason == "optimal" and problem.energy:
-        return "no design that meets the limits costs less with its energy"
+    if reason == "optimal" and problem.costs.running:
+        return problem.costs.running[0].optimum_words
     return STOP_REASONS[reason]
 
 
 def money(problem: Problem, amount: float) -> str:
-    return f"{amount:,.{0 if amount >= 1000 or not amount else 2}f} {problem.currency}".strip()
+    return show_money(amount, problem.currency)
 
 
 def index(value: float | None) -> str:
@@ -63,23 +46,6 @@ def index(value: float | None) -> str:
     if value is None or not value < 100:
         return "no meaningful value"
     return "below zero" if value < -5e-4 else f"{abs(value):.3f}"
-
-
-def unit_of(problem: Problem, limit: Limit) -> Unit:
-    units = problem.units
-    if limit == "storage":
-        return Unit(f"{units['length'].name}3", units["length"].si ** 3)
-    if limit in ("pump_curve", "valve_setting"):
-        return Unit("%", 0.01)
-    if limit == "duty":
-        return units["flow"]
-    if limit == "min_resilience":
-        return Unit("", 1.0)
-    if limit.endswith("pressure"):
-        return units["pressure"]
-    if limit.endswith("velocity"):
-        return units["velocity"]
-    return units["length" if limit == "tank_level" else "gradient"]
 
 
 def engines(problem: Problem) -> str:
@@ -97,7 +63,7 @@ def _when(problem: Problem, time: int, case: str, day: str = "") -> str:
 
 
 def _circumstances(problem: Problem, tightest: Tightest) -> str:
-    if tightest.limit == "duty":  # it is a mean over the run
+    if tightest.limit.is_mean:
         text = in_case(problem, tightest.case)
     else:
         day = f", on day {math.ceil(tightest.time / DAY)} of the long run" * tightest.in_long_run
@@ -105,31 +71,9 @@ def _circumstances(problem: Problem, tightest: Tightest) -> str:
     return text + f", in EPANET {tightest.engine}" * bool(tightest.engine)
 
 
-def _percent(share: float) -> str:
-    return f"{share:,.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
-
-
 def margin(problem: Problem, tightest: Tightest) -> str:
-    """As in "minimum pressure: missed by 2.10 m at node J7"."""
-    limit, item, size = tightest.limit, tightest.item, abs(tightest.margin)
-    unit, name = unit_of(problem, limit), LIMIT_NAMES[limit]
-    amount = unit.show(size, 3 if size < 0.1 * unit.si else 2 if size < 1000 * unit.si else 0)
-    amount = f"under 0.001 {unit.name}" if size < 0.001 * unit.si else amount
-    places = {"tank_level": f"in tank {item}", "storage": "in all tanks"}
-    where = (places | {"duty": f"at reservoir {item}"}).get(limit, f"in pipe {item}")
-    where = f"at node {item}" if limit.endswith("pressure") else where
-    text = f"missed by {amount} {where}" if tightest.broken else f"{amount} to spare {where}"
-    if limit == "min_pressure" and tightest.margin < _NO_REAL_PRESSURE:
-        text = f"no pressure is left at node {item}"
-    elif limit == "tank_level" and tightest.broken:
-        text = f"tank {item} runs empty"
-    elif limit == "min_resilience":
-        text = f"missed by {size:.4f}" if tightest.broken else f"{size:.4f} to spare"
-    elif limit == "pump_curve":
-        text = f"pump {item} runs {_percent(size)} past it"
-    elif limit == "valve_setting":
-        text = f"valve {item} falls {_percent(size)} short of it"
-    return f"{name}: {text}"
+    """Return, for example, "minimum pressure: missed by 2.10 m at node J7"."""
+    return f"{tightest.limit.label}: {tightest.limit.describe(problem.model, tightest)}"
 
 
 def describe(problem: Problem, tightest: Tightest) -> str:
@@ -229,12 +173,12 @@ def columns_read(problem: Problem) -> list[str]:
     return [
         f"{PureWindowsPath(path).name}: "
         + "; ".join(f"{figure} from {headers}" for figure, headers in columns.items())
-        for path, columns in problem.catalog_columns.items()
+        for path, columns in problem.pipes.catalog_columns.items()
     ]
 
 
 def at_sites(found: Findings) -> str:
-    if found.problem.decisions.sites.price and found.sites:
+    if found.sites:
         return f"; {counted(found.sites, 'site')}"
     count = len(found.programme.projects)
     return f"; {count:,} projects" if count > 1 else ""
@@ -245,7 +189,11 @@ def energy(found: Findings) -> str:
     problem, before = found.problem, found.energy_cost_of(found.before)
     if not problem.energy:
         return ""
-    today = "" if problem.unbuilt or before is None else f" (the input's: {money(problem, before)})"
+    today = (
+        ""
+        if problem.model.unbuilt or before is None
+        else f" (the input's: {money(problem, before)})"
+    )
     return (
         f"{money(problem, found.energy_cost)} over {counted(problem.energy.years, 'year')}{today}; "
         f"{money(problem, found.cost + found.energy_cost)} with the works"
@@ -257,19 +205,17 @@ def for_budget(found: Findings) -> str:
     if found.budget is None or not found.short_of_money:
         return ""
     left, today = found.after.shortfall, found.before.shortfall
-    known = left <= today and not found.problem.unbuilt and found.problem.decisions.may_all_stay
+    known = (
+        left <= today and not found.problem.model.unbuilt and found.problem.decisions.may_all_stay
+    )
     text = f"{left:,} of today's {counted(today, 'failure')}" if known else counted(left, "failure")
     return f"The budget of {money(found.problem, found.budget)} leaves {text}"
 
 
-def changes(lines: list[Line]) -> str:
-    done = Counter(
-        "split" if line.is_new and line.action == "size" else line.action for line in lines
+def changes(problem: Problem, works: list[Work]) -> str:
+    """Return, for example, "3 pipes sized, 20 kept"."""
+    summaries = (
+        asset.summary([work for work in works if work.noun == asset.noun])
+        for asset in problem.decisions.assets
     )
-    if done.keys() <= {"keep"}:
-        return "nothing"
-    done["keep"] = max(done["keep"] - done["duplicate"], 0)
-    verbs = {"size": "sized", "split": "of them split", "duplicate": "duplicated"}
-    verbs |= {"clean": "cleaned", "omit": "omitted", "keep": "kept"}
-    (first, verb), *rest = ((done[key], verb) for key, verb in verbs.items() if done[key])
-    return ", ".join([f"{counted(first, 'pipe')} {verb}", *(f"{n:,} {verb}" for n, verb in rest)])
+    return "; ".join(filter(None, summaries)) or "nothing"

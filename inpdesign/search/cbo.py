@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from inpdesign.arrays import Floats
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
 from inpdesign.search.space import Proposals, Settings, Space
 
 _LOSS_EXPONENT = 4.871  # head loss falls with the diameter to this power

@@ -5,24 +5,21 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.evaluation.evaluator import COLUMNS, COUNT, SURCHARGE, TOTAL, WORST
-from inpdesign.evaluation.search_cases import SearchCases
-from inpdesign.evaluation.slack import typical_pressure
-from inpdesign.problem.cases import Case
-from inpdesign.problem.construction import split
-from inpdesign.problem.decisions import Action, Decisions, Design
-from inpdesign.problem.model import Problem
-from inpdesign.problem.slow_pipes import MOST_FEES
+from inpdesign.assets.design import Design
+from inpdesign.cases.case import Case
+from inpdesign.costs.sites import Sites
+from inpdesign.problem.problem import Problem
 from inpdesign.search.pool import Cache, Pool
 from inpdesign.search.settling import Pace
+from inpdesign.search.shortcuts import SearchCases
 from inpdesign.search.space import Proposals, Scores, Space
 from inpdesign.search.workers import Spare
+from inpdesign.simulation.measurement import COLUMNS, COUNT, RUNNING_COST, TOTAL, WORST
 
 WORKER_DIED = "A worker process died. Its work was done again."
 HANDED_OVER = "handed over"  # never the reason of a result
@@ -74,9 +71,11 @@ class Candidate(NamedTuple):
     design: Design
 
     @classmethod
-    def of(cls, decisions: Decisions, design: Design, breach: Floats) -> "Candidate":
+    def of(cls, problem: Problem, design: Design, breach: Floats) -> "Candidate":
         """From the evaluator's row for it."""
-        return cls(float(breach[TOTAL]), float(decisions.price(design) + breach[SURCHARGE]), design)
+        return cls(
+            float(breach[TOTAL]), float(problem.costs.price(design) + breach[RUNNING_COST]), design
+        )
 
     def beats(self, other: "Candidate | None") -> bool:
         return other is None or (self.breach, self.cost * (1 + 1e-12)) < (other.breach, other.cost)
@@ -97,22 +96,17 @@ def space_of(
     split_pipes: bool = False,
 ) -> Space:
     decisions = problem.decisions
-    first = decisions.first_pipe
-    # Capacity grows as the diameter to the power 2.63; the largest option anchors the scale.
-    capacity, bore = decisions.capacity[first], decisions.diameter[first]
-    sizes = bore[:, -1:] * (capacity / np.maximum(capacity[:, -1:], 1e-300)) ** (1 / 2.63)
-    dearest = decisions.cost.max(axis=1).sum() + decisions.sites.price * len(decisions)
-    dearest += MOST_FEES * problem.slow_pipes.fee.sum() if problem.slow_pipes else 0
     return Space(
         counts=decisions.counts,
-        sizes=np.where(decisions.splittable.all(axis=1, keepdims=True), bore, sizes),
-        dearest=max(float(dearest), 1e-9),
-        pressure=typical_pressure(problem),
+        strongest=decisions.strongest,
+        sizes=decisions.scale,
+        dearest=problem.costs.highest,
+        pressure=problem.criteria.typical_pressure,
         length_unit=problem.network.units.length,
         start=start,
         budget=budget,
         progress=progress,
-        split=partial(split, problem) if split_pipes else None,
+        split=decisions.split if split_pipes else None,
     )
 
 
@@ -147,11 +141,11 @@ class Driver:
     def _take_cases(self) -> None:
         self.evaluator = self.cases.evaluator()
         self.problem = problem = self.evaluator.problem
-        known = problem.decisions.may_all_stay and not problem.constant
+        known = problem.decisions.may_all_stay and not problem.model.hazen_williams_constant
         # The cases that the cheapest design is known to fail, because the input does.
         self.failing = self.cases.failing_today(problem) if known else []
         self._pool = Pool(self.evaluator, self.budget.workers)
-        self._cache = Cache(self._pool.breaches)
+        self._cache = Cache(self._pool.scores)
         self._next_confirmation = 0.0
 
     def confirm(self, effort: float = np.inf) -> None:
@@ -205,8 +199,8 @@ class Driver:
 
     def judged(self, design: Design) -> Candidate:
         """Solved here and now, whatever the budget."""
-        breach = self.evaluator.breaches(design.take(None))[0]
-        return Candidate.of(self.problem.decisions, design, breach)
+        breach = self.evaluator.scores(design.take(None))[0]
+        return Candidate.of(self.problem, design, breach)
 
     @property
     def simulations(self) -> int:
@@ -274,7 +268,7 @@ class Driver:
 
     def evaluate(self, designs: Design) -> Scores:
         count, done = len(designs.options), 0
-        cost = self.problem.decisions.price(designs)
+        cost = self.problem.costs.price(designs)
         breach = np.empty((count, COLUMNS))
         while done < count:
             each = self._pool.seconds_each
@@ -284,8 +278,8 @@ class Driver:
                 size = min(size, self.budget.evaluations - self.evaluations)
             rows = slice(done, min(done + size, count))
             part = designs.take(rows)
-            breach[rows] = self._cache.breaches(part)
-            cost[rows] += breach[rows, SURCHARGE]
+            breach[rows] = self._cache.scores(part)
+            cost[rows] += breach[rows, RUNNING_COST]
             self._keep_best(part, cost[rows], breach[rows, TOTAL])
             done = rows.stop
         return Scores(cost, breach[:, TOTAL], breach[:, WORST], breach[:, COUNT])
@@ -313,7 +307,7 @@ class Driver:
         design = Design(*(None if part is None else part.copy() for part in candidate.design))  # type: ignore[arg-type]
         self.best = candidate._replace(design=design)
         if not candidate.breach:
-            price = float(self.problem.decisions.price(design))
+            price = float(self.problem.costs.price(design))
             self.history.append(Improvement(self.evaluations, self.seconds, candidate.cost, price))
             self.finalists.append(self.best)
             if len(self.finalists) > _FINALISTS:
@@ -324,7 +318,7 @@ class Driver:
         """Where it is known beforehand that no work is needed, or that none can help."""
         design = Design(self.problem.decisions.cheapest)
         self.count(1, 1)
-        self.offer(Candidate(0.0, float(self.problem.decisions.price(design)), design))
+        self.offer(Candidate(0.0, float(self.problem.costs.price(design)), design))
 
     def open_with(self, start: Design | None, largest: bool) -> bool:
         """Try the designs that every search should know. Returns whether `start` falls short.
@@ -332,18 +326,20 @@ class Driver:
         The network as it stands comes first, in just those cases that it is known to fail.
         """
         decisions = self.problem.decisions
-        may_stay = (decisions.actions(decisions.cheapest) == Action.KEEP).any()
+        may_stay = decisions.cheapest_is_unchanged.any()
         if may_stay:
             self._try_cheapest()
         breach = 0.0
         if start is not None:  # no budget is so small that the user's design is lost
-            judged = Candidate.of(decisions, start, self._cache.breaches(start.take(None))[0])
+            judged = Candidate.of(self.problem, start, self._cache.scores(start.take(None))[0])
             breach = judged.breach
             self.count(self.evaluations != self.budget.evaluations, 0)
             self.offer(judged)
         if largest:
             self.evaluate(
-                self.evaluator.tapered(Design(decisions.largest[None]), Design(decisions.largest))
+                self.evaluator.repaired(
+                    Design(decisions.strongest[None]), Design(decisions.strongest)
+                )
             )
         if not may_stay:
             self._try_cheapest()
@@ -353,19 +349,18 @@ class Driver:
         decisions = self.problem.decisions
         design, cost = (
             Design(decisions.cheapest),
-            float(decisions.price(Design(decisions.cheapest))),
+            float(self.problem.costs.price(Design(decisions.cheapest))),
         )
         if self.failing and (
-            breach := self.evaluator.breaches(design.take(None), self.failing)[0, TOTAL]
+            breach := self.evaluator.scores(design.take(None), self.failing)[0, TOTAL]
         ):
             self.count(self.evaluations != self.budget.evaluations, 1)
             self.offer(Candidate(float(breach), cost, design))
             return
         scores = self.evaluate(design.take(None))
         # A dearer design might have fewer sites, or fewer slow pipes.
-        scattered = (
-            decisions.sites_vary and decisions.site_cost(design.options) > decisions.sites.price
-        )
+        sites = self.problem.costs.get(Sites)
+        scattered = sites and sites.varies and sites.count_in(design) > 1
         if not (scores.total[0] or scores.cost[0] > cost or scattered):
             self.best = Candidate(0.0, cost, design)  # even if an earlier design costs the same
             self.finalists.append(self.best)
@@ -378,7 +373,7 @@ class Driver:
             while True:
                 assert self.best
                 if repair:
-                    designs = self.evaluator.tapered(designs, self.best.design)
+                    designs = self.evaluator.repaired(designs, self.best.design)
                 scores = self.evaluate(designs)
                 self.confirm(self.evaluations)
                 designs = proposals.send(scores)
@@ -390,19 +385,17 @@ class Driver:
         decisions, best = self.problem.decisions, self.best
         if best is None or best.breach:
             return
-        actions = decisions.action[decisions.first_pipe]
-        closed = actions[np.arange(len(decisions)), best.design.options] == Action.OMIT
-        for decision in np.flatnonzero(closed & (actions == Action.KEEP).any(axis=1)):
+        for decision, kept in decisions.pipes.kept_instead_of_omitted(best.design.options):
             if self.seconds_left < -1 or self.stop_request.is_set():
                 break
             options = best.design.options.copy()
-            options[decision] = (actions[decision] == Action.KEEP).argmax()
+            options[decision] = kept
             second = best.design.second
             if second is not None:
                 second = np.where(options == best.design.options, second, options)
             trial = Design(options, second, best.design.share)
             if not (
-                self.evaluator.breaches(trial.take(None))[0, TOTAL] or self.cases.overlooked(trial)
+                self.evaluator.scores(trial.take(None))[0, TOTAL] or self.cases.overlooked(trial)
             ):
                 best = self.best = best._replace(design=trial)
                 self.finalists.append(best)

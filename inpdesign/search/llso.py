@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
 from inpdesign.search.space import Proposals, Scores, Settings, Space
 
 
@@ -98,7 +98,7 @@ def restart(
 def search(space: Space, settings: LlsoSettings, rng: np.random.Generator) -> Proposals:
     """Algorithm 1."""
     if not settings.swarm:
-        first = space.top if space.start is None else space.start
+        first = space.strongest if space.start is None else space.start
         value = float(fitness((yield Design(first[None])), space.dearest)[0])
         yield from local_search(first, value, space.dearest, rng)
         return

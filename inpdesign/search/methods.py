@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 import numpy as np
 from pydantic import ValidationError
 
+from inpdesign.assets.design import Design
 from inpdesign.errors import InpDesignError, suggest
-from inpdesign.problem.decisions import Design
 from inpdesign.search import auto, cbo, llso, slc, sta
 from inpdesign.search.driver import Driver, Stop, space_of
 from inpdesign.search.settling import Pace

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.evaluation.evaluator import COLUMNS, Evaluator
-from inpdesign.problem.decisions import Design
-from inpdesign.problem.model import Problem
+from inpdesign.assets.design import Design
+from inpdesign.problem.problem import Problem
 from inpdesign.search.workers import Message, Worker
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.simulation.measurement import COLUMNS
 
 CACHE_ENTRIES = 60_000  # in each of two generations: about 30 MB in all
 _WORTH_SHARING = 1e-3  # seconds of solving; less is quicker done than sent
@@ -28,7 +29,7 @@ class Cache:
         self._old: dict[bytes, list[float]] = {}
         self.solved = 0
 
-    def breaches(self, designs: Design) -> Floats:
+    def scores(self, designs: Design) -> Floats:
         if len(self._young) > CACHE_ENTRIES:
             self._old, self._young = self._young, {}
         young, old = self._young, self._old
@@ -63,7 +64,7 @@ def _keys(designs: Design) -> list[bytes]:
 
 
 def _evaluating(problem: Problem) -> Callable[[Design], Floats]:
-    return Evaluator(problem).breaches
+    return Evaluator(problem).scores
 
 
 class Pool:
@@ -80,7 +81,7 @@ class Pool:
         self.seconds_each = np.inf  # per design, on one core
         self.deaths = 0
 
-    def breaches(self, designs: Design) -> Floats:
+    def scores(self, designs: Design) -> Floats:
         count = len(designs.options)
         if not self._wanted or count == 1 or count * self.seconds_each < _WORTH_SHARING:
             return self._here(designs)
@@ -115,7 +116,7 @@ class Pool:
 
     def _here(self, designs: Design) -> Floats:
         began = time.perf_counter()
-        found = self._evaluator.breaches(designs)
+        found = self._evaluator.scores(designs)
         self.seconds_each = (time.perf_counter() - began) / len(found)
         return found
 

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
 
 
 class Settings(BaseModel):
@@ -34,6 +34,7 @@ Proposals = Generator[Design, Scores, None]
 @dataclass(frozen=True)
 class Space:
     counts: Ints  # of options, per decision
+    strongest: Ints  # the options that are most likely to give enough pressure
     sizes: Floats  # per decision and option: the diameter of one pipe that carries as much
     dearest: float  # the cost of the dearest design
     pressure: float  # a typical minimum pressure, in metres

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from inpdesign.arrays import Ints
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
 from inpdesign.search.space import Proposals, Scores, Settings, Space
 
 

@@ -9,13 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from inpdesign.arrays import Ints
-from inpdesign.evaluation.assessment import Assessment
-from inpdesign.evaluation.diagnosis import Obstacle, obstacles
-from inpdesign.evaluation.evaluator import Evaluator
-from inpdesign.evaluation.resilience import MARGIN
-from inpdesign.evaluation.search_cases import SearchCases
-from inpdesign.problem.decisions import Design
-from inpdesign.problem.model import Problem
+from inpdesign.assets.design import Design
+from inpdesign.limits.resilience import INDEX_MARGIN, MinResilience
+from inpdesign.problem.problem import Problem
 from inpdesign.search import auto
 from inpdesign.search.driver import (
     HANDED_OVER,
@@ -27,6 +23,10 @@ from inpdesign.search.driver import (
     UnderRated,
 )
 from inpdesign.search.methods import Options, run_method
+from inpdesign.search.shortcuts import SearchCases
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.verdict.assessment import Assessment
+from inpdesign.verdict.proofs import Obstacle, obstacles
 
 OUT_OF_BUDGET = ("time_limit", "max_evaluations", "interrupted")
 _BEFORE_INDEX = 0.2  # of a limit: for the least-cost design, which the index then starts from
@@ -55,8 +55,8 @@ def new_driver(
     enumerates = False
     if isinstance(settings, auto.AutoSettings):
         enumerates = auto.enumerates(problem, budget, settings, options.split_pipes)
-        if settings.linear and not enumerates and problem.min_resilience is not None:
-            problem = replace(problem, min_resilience=None)
+        if settings.linear and not enumerates:
+            problem = problem.without_limit(MinResilience)
     # A proof of the optimum must rest on the energy of the whole run.
     cases = SearchCases(problem, before, options.workers, not (enumerates and problem.energy))
     return Driver(cases, budget, began, stop_request, watch)
@@ -77,16 +77,18 @@ def least_cost(
     """
     in_search = driver.cases.options.in_search
     first = in_search(start) if start else None
-    if (least := problem.min_resilience) is None or driver.problem.min_resilience is not None:
+    if (
+        least := MinResilience.asked_in(problem.criteria)
+    ) is None or MinResilience in driver.problem.limits:
         return _searched(driver, options, first, before, proofs)
     judged: list[tuple[Candidate, Candidate]] = []
 
     def with_index() -> Candidate:
         assert driver.best
         if not judged or judged[0][0] is not driver.best:
-            design, own = driver.best.design, replace(driver.problem, min_resilience=least)
-            breach = Evaluator(own).breaches(design.take(None))[0]
-            judged[:] = [(driver.best, Candidate.of(own.decisions, design, breach))]
+            design, own = driver.best.design, replace(driver.problem, limits=problem.limits)
+            breach = Evaluator(own).scores(design.take(None))[0]
+            judged[:] = [(driver.best, Candidate.of(own, design, breach))]
         return judged[0][1]
 
     def lacks_only_index() -> bool:
@@ -106,7 +108,7 @@ def _for_index(driver: Driver, options: Options, seeds: list[Ints], least: float
     from inpdesign.search.curve.resilience import ResiliencePlanner
     from inpdesign.search.curve.tracing import trace
 
-    return trace(ResiliencePlanner(driver, options.seed, _POINTS, seeds, least + MARGIN))
+    return trace(ResiliencePlanner(driver, options.seed, _POINTS, seeds, least + INDEX_MARGIN))
 
 
 def closest(driver: Driver, options: Options, proofs: list[Obstacle]) -> None:
@@ -162,7 +164,7 @@ def within_budget(
 
     def affordable(designs: Iterable[Design]) -> list[Design]:
         whole = map(driver.cases.options.in_problem, designs)
-        return [design for design in whole if driver.budget.allows(problem.decisions.price(design))]
+        return [design for design in whole if driver.budget.allows(problem.costs.price(design))]
 
     def cheapest() -> Design:
         return Design(driver.problem.decisions.cheapest)
@@ -207,7 +209,9 @@ def _searched(
         problem.decisions.may_all_stay
         and before
         and before.within_limits
-        and not (problem.constant or problem.energy or problem.unlaid.any())
+        and not (
+            problem.model.hazen_williams_constant or problem.energy or problem.model.unlaid.any()
+        )
     ):
         driver.take_cheapest()
         return "impossible" if proofs else "optimal"

@@ -10,7 +10,7 @@ import numpy as np
 from inpdesign.engine.network import UNBUILT, Formula, Network, Units
 from inpdesign.errors import InpDesignError
 from inpdesign.spec.price_list import PriceList, Product
-from inpdesign.spec.quantities import own_units
+from inpdesign.spec.quantities import display_units
 
 MAX_SIZES = 300
 PLACEHOLDER = "placeholder price"
@@ -53,7 +53,7 @@ def sizes_of(path: Path, price_list: PriceList, network: Network) -> list[Size]:
     for size, product in zip(sizes, products, strict=True):
         key = round(size.diameter, 6), size.name, size.rating, size.roughness, size.price is None
         if key in places:
-            bore = own_units(network.units)["diameter"].short(size.diameter)
+            bore = display_units(network.units)["diameter"].short(size.diameter)
             raise InpDesignError(
                 f"{product.place}: the size {bore} is also at {places[key].rpartition(', ')[2]}. "
                 "Keep one, or tell them apart in a column for the name, the material or the PN."
@@ -130,7 +130,7 @@ def placeholder_warnings(path: Path, sizes: list[Size]) -> list[str]:
 
 def catalog_warnings(path: Path, sizes: list[Size], network: Network) -> list[str]:
     found = placeholder_warnings(path, sizes)
-    unit = own_units(network.units)["diameter"]
+    unit = display_units(network.units)["diameter"]
     present = network.diameter[network.pipes]
     present = present[present > UNBUILT]  # smaller ones stand for pipes not yet built
     typical = float(np.median(present)) if present.size else None

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from inpdesign.arrays import Bools
+from inpdesign.engine.libraries import Engine
 from inpdesign.engine.network import Network
-from inpdesign.engine.toolkit import Engine
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.files import Files
 from inpdesign.inp.document import Document

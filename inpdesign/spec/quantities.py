@@ -99,7 +99,7 @@ class Unit:
         return f"{value / self.si:.5g} {self.name}"
 
 
-def own_units(units: Units) -> dict[Dimension, Unit]:
+def display_units(units: Units) -> dict[Dimension, Unit]:
     """The units that EPANET shows for this network."""
     length = Unit("m" if units.si else "ft", units.length)
     return {
@@ -112,11 +112,22 @@ def own_units(units: Units) -> dict[Dimension, Unit]:
     }
 
 
+def as_written(text: str | None, unit: Unit) -> str:
+    """Return a quantity as the spec has it, with this unit if it has none; "" for no quantity."""
+    if text is None or text.lower() == "none":
+        return ""
+    return f"{text} {unit.name}" if text.strip()[-1] in "0123456789." else text
+
+
+def show_money(amount: float, currency: str) -> str:
+    return f"{amount:,.{0 if amount >= 1000 or not amount else 2}f} {currency}".strip()
+
+
 class QuantityReader:
     """Turns the spec's quantities into SI, and notes how it read a bare number."""
 
     def __init__(self, units: Units, notes: list[str]) -> None:
-        self._own = own_units(units)
+        self._own = display_units(units)
         self._notes = notes
 
     def read(self, value: str | float, dimension: Dimension, where: Callable[[], str]) -> float:

@@ -14,6 +14,7 @@ from inpdesign.errors import InpDesignError, suggest
 from inpdesign.files import Files, plain_text
 from inpdesign.spec.from_python import DICT, as_toml
 from inpdesign.spec.price_headers import fault_in_key
+from inpdesign.spec.quantities import Dimension
 
 _NETWORK = rb"(?im)^\s*\[JUNCTIONS\]"
 _TABLE_EXAMPLES: dict[str | int, str] = {
@@ -52,31 +53,54 @@ def _as_share(value: object) -> object:
 Quantity = Annotated[str, BeforeValidator(_as_text)]
 Names = Annotated[list[Annotated[str, BeforeValidator(_as_id)]], BeforeValidator(_as_list)]
 ActionName = Literal["size", "keep", "clean", "duplicate", "omit"]
-Allowance = Literal["unstable", "pump_curve", "valve_setting"]
+AllowedWarning = Literal["unstable", "pump_curve", "valve_setting"]
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
+def _measure(dimension: Dimension, general: bool = False) -> Any:
+    """Return the field for a number with a unit. A single case cannot set a `general` key."""
+    return Field(default=None, json_schema_extra={"dimension": dimension, "general": general})
+
+
+_GENERAL: dict[str, Any] = {"general": True}
+
+
 class LimitsSpec(Section):
-    min_pressure: Quantity | None = None
-    max_pressure: Quantity | None = None
-    min_velocity: Quantity | None = None
-    max_velocity: Quantity | None = None
-    max_unit_headloss: Quantity | None = None
+    min_pressure: Quantity | None = _measure("pressure")
+    max_pressure: Quantity | None = _measure("pressure")
+    min_velocity: Quantity | None = _measure("velocity")
+    max_velocity: Quantity | None = _measure("velocity")
+    max_unit_headloss: Quantity | None = _measure("gradient")
     nodes: Literal["demand", "all"] = "demand"
     pipes: Literal["designed", "all"] = "designed"
     table: str | None = None
     unreachable: Literal["fail", "hold"] = "fail"
     tank_rule: bool = True
-    allow_warnings: Annotated[list[Allowance], BeforeValidator(_as_list)] = []
-    surge_allowance: Quantity | None = None
-    preferred_min_velocity: Quantity | None = None
-    taper: bool = False
-    min_resilience: float | None = Field(default=None, ge=0, lt=1)
+    allow_warnings: Annotated[list[AllowedWarning], BeforeValidator(_as_list)] = []
+    surge_allowance: Quantity | None = _measure("pressure", general=True)
+    preferred_min_velocity: Quantity | None = _measure("velocity", general=True)
+    taper: bool = Field(default=False, json_schema_extra=_GENERAL)
+    min_resilience: float | None = Field(default=None, ge=0, lt=1, json_schema_extra=_GENERAL)
     storage_tolerance: float = Field(default=0.05, ge=0, le=1)
-    duty: dict[str, Quantity] = {}
+    duty: dict[str, Quantity] = Field(default={}, json_schema_extra=_GENERAL)
+
+    @classmethod
+    def _marked(cls, mark: str) -> dict[str, Any]:
+        extras = {key: entry.json_schema_extra for key, entry in cls.model_fields.items()}
+        return {k: e[mark] for k, e in extras.items() if isinstance(e, dict) and e.get(mark)}
+
+    @classmethod
+    def dimensions(cls) -> dict[str, Dimension]:
+        """Return the dimension of each key that takes a number with a unit."""
+        return cls._marked("dimension")
+
+    @classmethod
+    def general_keys(cls) -> set[str]:
+        """Return the keys that apply to the whole problem, so that a case cannot set them."""
+        return set(cls._marked("general"))
 
 
 class PipeChoice(Section):
@@ -131,6 +155,11 @@ class SearchSpec(Section):
     workers: int | None = None
     split_pipes: bool | None = None
     params: dict[str, Any] = {}
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The keys that have a value."""
+        return self.model_dump(exclude_none=True)
 
 
 class Spec(Section):

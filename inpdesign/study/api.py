@@ -6,11 +6,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
+from inpdesign.assets.design import Design
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.files import FilePath, Files
-from inpdesign.problem.construction import construct
-from inpdesign.problem.decisions import Design
-from inpdesign.problem.model import Problem
+from inpdesign.problem.problem import Problem
 from inpdesign.report.curve import Against, design_files
 from inpdesign.search.driver import Driver
 from inpdesign.search.methods import Options, checked_options, whole_number, worker_count
@@ -133,7 +132,7 @@ def optimize(
         "workers": workers,
         "split_pipes": split_pipes,
     }
-    options = checked_options(problem.defaults, given)
+    options = checked_options(problem.origin.spec.search.given, given)
     return optimize_with(problem, options, start_from, checkpoint, progress, Clock())
 
 
@@ -148,7 +147,9 @@ def optimize_with(
     start = None if start_from is None else read_design(problem, Path(start_from))
     folder = None
     if checkpoint is not None:
-        folder = Folder(Path(checkpoint), [*problem.inputs, *(start.hashes if start else ())])
+        folder = Folder(
+            Path(checkpoint), [*problem.origin.inputs, *(start.hashes if start else ())]
+        )
         folder.prepare(sweep_files(problem))
     return search(problem, options, start, _Watcher(problem, folder, progress), clock)
 
@@ -206,13 +207,15 @@ def tradeoff_with(
     if (kind := next((own for own in kinds if own == against), None)) is None:
         raise InpDesignError(f"against: '{against}' is unknown. {suggest(str(against), kinds)}")
     count = whole_number(designs, "designs", 2, _MOST_DESIGNS) or 0
-    options = checked_options(problem.defaults, {**given, "method": "auto", "split_pipes": False})
+    options = checked_options(
+        problem.origin.spec.search.given, {**given, "method": "auto", "split_pipes": False}
+    )
     check_traceable(problem, kind)
     starts = [read_design(problem, path) for path in _design_files(start_from)]
     folder = None
     if checkpoint is not None:
         folder = Folder(
-            Path(checkpoint), [*problem.inputs, *(n for own in starts for n in own.hashes)]
+            Path(checkpoint), [*problem.origin.inputs, *(n for own in starts for n in own.hashes)]
         )
         folder.prepare([FRONT, *design_files(count)])
     source = None if start_from is None else str(start_from)
@@ -267,7 +270,7 @@ class _Watcher:
             cost = (
                 None
                 if best is None or best.breach
-                else float(driver.problem.decisions.price(best.design))
+                else float(driver.problem.costs.price(best.design))
             )
             done = min(max(shares), 1.0) if shares else None
             self._progress(Progress(driver.seconds, driver.evaluations, cost, done))
@@ -275,6 +278,6 @@ class _Watcher:
         if self._folder and best and changed and driver.seconds >= self._due:
             self._saved, self._due = best, driver.seconds + min(driver.seconds, _CHECKPOINT_EVERY)
             designs = curve() if curve else [driver.cases.options.in_problem(best.design)]
-            texts = [construct(self._problem, own).document.to_bytes() for own in designs]
+            texts = [self._problem.write(own).document.to_bytes() for own in designs]
             with contextlib.suppress(InpDesignError):  # a full disk may clear; the search goes on
                 self._folder.checkpoint(texts, numbered=bool(curve))

@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import dataclass, field
 
-from inpdesign.problem.model import Problem
+from inpdesign.problem.problem import Problem
 
 _SLOWER_CHECK = 1.15  # the design's check against the input's: it has more pipes, and is written
 _WRITING_PER_LINK = 4e-4  # seconds, for the report, the tables and the drawings

@@ -1,27 +1,34 @@
 """From files to a Problem."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from inpdesign.assets.asset import Asset
+from inpdesign.assets.decisions import Decisions
+from inpdesign.assets.pipes.groups import read_pipes
+from inpdesign.baseline.case_warnings import case_warnings
+from inpdesign.baseline.model_warnings import long_run_warnings, model_warnings
+from inpdesign.baseline.today import Forecast, with_baselines
+from inpdesign.cases.reading import read_cases
+from inpdesign.costs.total import Costs
 from inpdesign.engine.network import Formula
 from inpdesign.engine.versions import opening, wanted
 from inpdesign.errors import InpDesignError, counted, listing
-from inpdesign.evaluation.baseline import Forecast, with_baselines
-from inpdesign.evaluation.case_slips import case_slips
 from inpdesign.files import Files
 from inpdesign.inp import compatibility
 from inpdesign.inp.document import Document
 from inpdesign.inp.validation import read_document
-from inpdesign.problem.cases import read_cases
-from inpdesign.problem.energy import read_energy
-from inpdesign.problem.groups import read_groups
-from inpdesign.problem.model import Problem
-from inpdesign.problem.slips import slips
+from inpdesign.limits.registry import all_limits
+from inpdesign.model.model import Model
+from inpdesign.problem.problem import Origin, Problem
 from inpdesign.search.methods import worker_count
 from inpdesign.spec.context import Context
 from inpdesign.spec.schema import Source, read_spec
+
+# Each returns the decisions about one kind of asset, or None if the spec has none. Pipes are first.
+ASSET_READERS: list[Callable[[Context, Model], Asset | None]] = [read_pipes]
 
 
 def read_network_text(
@@ -56,31 +63,16 @@ def load_problem(
         raise context.error(
             "the network does not use Hazen-Williams. Drop this setting.", "hazen_williams_constant"
         )
-    decisions, groups, catalog_columns = read_groups(context)
-    cases, essential = read_cases(context, decisions)
-    min_segment = context.quantity(spec.min_segment_length, "length", "min_segment_length")
-    crs, energy = _crs(context), read_energy(context)
-    problem = Problem(
-        name=network_path.name,
-        currency=spec.currency,
-        warnings=list(dict.fromkeys(context.warnings)),
-        document=document,
-        network=network,
-        decisions=decisions,
-        groups=groups,
-        catalog_columns=catalog_columns,
-        cases=cases,
-        second_cases=[],
-        essential_pipes=essential,
-        min_resilience=spec.limits.min_resilience,
-        energy=energy,
-        min_segment=min_segment,
-        constant=spec.hazen_williams_constant,
-        crs=crs,
-        tag_works=spec.tag_works,
-        defaults=spec.search.model_dump(exclude_none=True),
-        source=str(source.path),
-        spec=source.content,
+    model = Model(document, network, spec.hazen_williams_constant)
+    decisions = Decisions(tuple(filter(None, (read(context, model) for read in ASSET_READERS))))
+    cases, essential = read_cases(context, decisions.pipes)
+    crs, criteria = _crs(context), cases[0].criteria
+    costs = Costs.read(context, decisions, criteria)
+    origin = Origin(
+        spec=spec,
+        path=str(source.path),
+        network_name=network_path.name,
+        content=source.content,
         overrides={
             key: value if isinstance(value, float) else str(value)
             for key, value in overrides.items()
@@ -88,17 +80,25 @@ def load_problem(
         },
         hashes=files.hashes(),
         inputs=[str(Path(name).resolve()) for name in files.contents],
+        crs=crs,
     )
-    if problem.cases[0].limits.surge and not decisions.is_rated:
+    warnings = list(dict.fromkeys(context.warnings))
+    problem = Problem(
+        origin, warnings, model, decisions, criteria, all_limits(), costs, cases, [], essential
+    )
+    if criteria.values.get("surge_allowance") and not problem.pipes.is_rated:
         where = source.where("limits", "surge_allowance")
         problem.warnings.append(f"{where}: this has no effect, as the catalogue gives no ratings.")
     earlier_warnings = len(problem.warnings)
     workers = worker_count(spec.search.workers if workers is None else workers)
     problem = with_baselines(problem, engines, workers, forecast)
     # A slip in the model may be the cause of the warnings about its baselines, so it goes first.
-    problem.warnings[earlier_warnings:earlier_warnings] = slips(problem)
+    problem.warnings[earlier_warnings:earlier_warnings] = model_warnings(problem)
     problem.warnings.extend(
-        hold_warnings(problem) + _solver_warnings(problem) + case_slips(problem)
+        hold_warnings(problem)
+        + _solver_warnings(problem)
+        + long_run_warnings(problem)
+        + case_warnings(problem)
     )
     return problem
 
@@ -140,9 +140,9 @@ def hold_warnings(problem: Problem) -> list[str]:
 
 def _solver_warnings(problem: Problem) -> list[str]:
     # An input of placeholder pipes need not be solvable, and an island has its own warning.
-    real = problem.decisions.rehabilitates or problem.cases[0].baseline.failure
+    real = problem.decisions.rehabilitates or problem.base_case.baseline.failure
     failed = [case for case in problem.cases + problem.second_cases if case.baseline.failure]
-    if not (failed and real) or problem.island:
+    if not (failed and real) or problem.model.island:
         return []
     first = failed[0]
     alone = sum(case.name == first.name for case in failed) < len(problem.engines)

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from inpdesign.cases.case import Case
 from inpdesign.errors import InpDesignError, counted, suggest
 from inpdesign.inp.conditions import under
 from inpdesign.inp.demands import with_demands
-from inpdesign.problem.cases import Case
-from inpdesign.problem.model import Problem
+from inpdesign.problem.problem import Problem
 from inpdesign.report import schedule, wording
 from inpdesign.report.findings import Findings
 from inpdesign.report.handover import drawn_works, to_dxf, to_geojson
@@ -109,7 +109,7 @@ class Result:
     @property
     def todini_resilience(self) -> float:
         """Todini's resilience index, under the model's own loading."""
-        loading = self._findings.after.own_loading
+        loading = self._findings.after.base_loading
         return loading.resilience if loading else math.nan
 
     @property
@@ -177,10 +177,10 @@ class Result:
             *(f"  Budget    {text}" for text in [wording.for_budget(found)] if text),
             *(f"  Why       {sentence}" for sentence in self.diagnosis[:7]),
             f"  Cost      {wording.money(problem, self.cost)}"
-            + (" (at placeholder prices)" if problem.placeholder_prices else ""),
+            + (" (at placeholder prices)" if problem.pipes.has_placeholder_prices else ""),
             *(f"  Energy    {text}" for text in [wording.energy(found)] if text),
             *(f"  Prices    {text}" for text in wording.columns_read(problem)),
-            f"  Changes   {wording.changes(found.lines)}{wording.at_sites(found)}",
+            f"  Changes   {wording.changes(found.problem, found.works)}{wording.at_sites(found)}",
             *(
                 f"  Tightest  {wording.describe(problem, limit)}"
                 for limit in found.after.tightest[:1]
@@ -211,7 +211,7 @@ class Result:
             cases: names or globs of load cases to write as .inp files of their own.
         """
         files = self._files(cases)
-        inputs = [*self._findings.problem.inputs, *self._findings.other_inputs]
+        inputs = [*self._findings.problem.origin.inputs, *self._findings.other_inputs]
         Folder(Path(folder), inputs).write(files)
         return [Path(folder, name) for name in files]
 
@@ -244,7 +244,7 @@ class Result:
             sheets = {"Schedule": works, "Quantities": found.quantities, "Projects": projects}
             files["works.xlsx"] = to_xlsx(sheets)
             drawn = drawn_works(found)
-            files["works.geojson"] = to_geojson(drawn, found.problem.crs)
+            files["works.geojson"] = to_geojson(drawn, found.problem.origin.crs)
             files["works.dxf"] = to_dxf(found, drawn)
         content["files"] = [*files, RESULT]
         return files | {RESULT: json.dumps(content, indent=1, allow_nan=False).encode("ascii")}

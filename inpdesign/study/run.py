@@ -7,22 +7,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from inpdesign.assets.design import Design
 from inpdesign.engine.inventory import differences, inventory
-from inpdesign.engine.project import Project
-from inpdesign.engine.toolkit import Engine
+from inpdesign.engine.libraries import Engine
+from inpdesign.engine.open_network import OpenNetwork
 from inpdesign.engine.versions import opening
 from inpdesign.errors import listing
-from inpdesign.evaluation.assessment import assess, seesaw_in
-from inpdesign.evaluation.convergence import converging_options
-from inpdesign.evaluation.diagnosis import Obstacle, island_obstacles
-from inpdesign.evaluation.programme import programme
 from inpdesign.files import Files
 from inpdesign.inp.document import Document
 from inpdesign.inp.works import Built
-from inpdesign.problem.decisions import Design
-from inpdesign.problem.model import Problem
-from inpdesign.problem.projects import Grouping
-from inpdesign.problem.recognition import recognise
+from inpdesign.problem.problem import Problem
+from inpdesign.programme.grouping import Grouping
+from inpdesign.programme.projects import programme
 from inpdesign.report.cautions import cautions
 from inpdesign.report.descriptions import described
 from inpdesign.report.findings import Findings
@@ -34,6 +30,9 @@ from inpdesign.study.clock import Clock
 from inpdesign.study.loader import read_network_text
 from inpdesign.study.result import Result
 from inpdesign.study.verification import budget_too_small, verified, with_rules
+from inpdesign.verdict.assessment import assess, seesaw_in
+from inpdesign.verdict.convergence import converging_options
+from inpdesign.verdict.proofs import Obstacle, island_obstacles
 
 NO_TIME = 1e-3  # seconds, where reading has used up the limit; progress is a share of them
 _AFTER_CTRL_C = 2.0  # seconds, for the projects
@@ -52,29 +51,28 @@ class Written:
 
 def read_design(problem: Problem, path: Path | None) -> Written:
     """The design in a file, or in the problem's own network."""
-    document, notes, hashes = problem.document, list[str](), {}
+    document, notes, hashes = problem.model.document, list[str](), {}
     if path is not None:
         files, encoding = Files(), document.encoding
         document, notes = read_network_text(path, files, None if encoding == "utf-8" else encoding)
         hashes = {str(path.resolve()): digest for digest in files.hashes().values()}
     engines, network, refusals = opening(document, problem.engines)
-    found = recognise(problem, network, document.name)
-    built = Built(document, found.duplicates, found.segments)
-    notes += refusals + found.notes
+    design, built, warnings = problem.recognise(document, network)
+    notes += refusals + warnings
     if path is not None:
         notes += _other_changes(problem, document, engines[0])
-    return Written(found.design, built, hashes, notes, engines)
+    return Written(design, built, hashes, notes, engines)
 
 
 def _other_changes(problem: Problem, document: Document, engine: Engine) -> list[str]:
     """A warning that lists how a design file differs from the model, besides its works."""
-    projects = Project(problem.document, engine), Project(document, engine)
+    projects = OpenNetwork(problem.model.document, engine), OpenNetwork(document, engine)
     changed = differences(*(inventory(p.handle, p.network, problem.network) for p in projects))
     if not changed:
         return []
     kinds = "; ".join(f"{kind} ({listing(names)})" for kind, names in changed.items())
     return [
-        f"{document.name} differs from {problem.document.name} in more than its works: {kinds}. "
+        f"{document.name} differs from {problem.model.document.name} in more than its works: {kinds}. "
         "It is checked as it stands, so the verdict may not hold for the model. To put its pipes "
         "into the model, run optimize with --start-from."
     ]
@@ -82,17 +80,19 @@ def _other_changes(problem: Problem, document: Document, engine: Engine) -> list
 
 def checked(problem: Problem, written: Written, workers: int) -> Result:
     built, problem = written.built, problem.judged_by(written.engines)
-    before = assess(problem, problem.today, workers=workers)
+    before = assess(problem, problem.model.today, workers=workers)
     found = Findings(
         problem,
         written.design,
         built,
         before,
         after=before
-        if built.document is problem.today.document
-        else assess(problem, built, workers=workers, grouping=Grouping(problem, written.design)),
-        at_constant=assess(problem, built, problem.roughness_scale, workers, fire_flows=False)
-        if problem.constant
+        if built.document is problem.model.today.document
+        else assess(
+            problem, built, workers=workers, head_saved=Grouping(problem, written.design).gauge
+        ),
+        at_constant=assess(problem, built, problem.model.roughness_scale, workers, fire_flows=False)
+        if problem.model.hazen_williams_constant
         else None,
         settings={"design": built.document.name if written.hashes else None},
         other_inputs=written.hashes,
@@ -113,7 +113,7 @@ def search(
     clock = clock or Clock()
     with stop_requests() as stop_request:
         began = time.monotonic()
-        before = assess(problem, problem.today, workers=options.workers)
+        before = assess(problem, problem.model.today, workers=options.workers)
         opened = time.monotonic()
         limit, checks = options.time_limit, _checks(problem, options) * (opened - began)
         closing = clock.closing_seconds(problem, checks)
@@ -178,7 +178,7 @@ def search(
 
 def _check_budget(driver: Driver) -> None:
     problem = driver.problem
-    least = float(problem.decisions.price(Design(problem.decisions.cheapest)))
+    least = float(problem.costs.price(Design(problem.decisions.cheapest)))
     if not driver.budget.allows(least):
         raise budget_too_small(problem, least)
 
@@ -193,8 +193,8 @@ def _with_projects(found: Findings, workers: int, seconds: float | None) -> Find
 def _checks(problem: Problem, options: Options) -> int:
     """How many times as long as the input's check those of the design will take."""
     # It is checked once more with another constant, and for the sides of its splits.
-    checks = 1 + (problem.constant is not None) + options.split_pipes
-    twinned = options.method != "auto" and problem.decisions.twin_diameter.any()
+    checks = 1 + (problem.model.hazen_williams_constant is not None) + options.split_pipes
+    twinned = options.method != "auto" and problem.pipes.may_duplicate.size > 0
     return 2 * checks if twinned else checks  # these methods may duplicate most pipes
 
 
@@ -222,8 +222,8 @@ def _true_reason(reason: str, found: Findings, driver: Driver) -> str:
 def _explained(found: Findings, in_time: Callable[[], bool]) -> Findings:
     """With the cure for a time step that is too long, and for a solver that does not converge."""
     problem, swinging = found.problem, None
-    if not problem.unbuilt:
-        swinging = seesaw_in(problem, problem.today, found.before)
+    if not problem.model.unbuilt:
+        swinging = seesaw_in(problem, problem.model.today, found.before)
     if not swinging and found.after is not found.before:
         swinging = seesaw_in(problem, found.built, found.after)
     found = replace(found, seesaw=swinging)

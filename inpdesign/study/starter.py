@@ -10,15 +10,15 @@ from inpdesign.arrays import Floats
 from inpdesign.engine.network import UNBUILT, Formula, Kind, Network
 from inpdesign.engine.versions import BOTH, opening
 from inpdesign.errors import InpDesignError, counted, listing
-from inpdesign.evaluation.assessment import Assessment, assess, seesaw_in
 from inpdesign.files import Files
-from inpdesign.problem.model import Problem
+from inpdesign.problem.problem import Problem
 from inpdesign.report import wording
 from inpdesign.report.pages import render
 from inpdesign.spec.catalog import PLACEHOLDER, placeholder_warnings, starter_price
-from inpdesign.spec.quantities import own_units
+from inpdesign.spec.quantities import display_units
 from inpdesign.study.folder import probe, write_whole
 from inpdesign.study.loader import hold_warnings, load_problem, read_network_text
+from inpdesign.verdict.assessment import Assessment, assess, seesaw_in
 
 _MILLIMETRES = (
     *(50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800),
@@ -47,13 +47,15 @@ def write_starter(path: Path, out: Path) -> tuple[list[str], list[str]]:
     files.contents[spec.as_posix()] = _spec(network, relative, hold=True).encode("utf-8")
     problem = load_problem(spec, {}, files)
     held = problem.held_nodes
-    today = assess(problem, problem.today)
+    today = assess(problem, problem.model.today)
     # The description speaks of the prices and the held nodes itself.
-    described = placeholder_warnings(catalog, problem.groups[0].sizes) + hold_warnings(problem)
+    described = placeholder_warnings(catalog, problem.pipes.groups[0].sizes) + hold_warnings(
+        problem
+    )
     warnings = [own for own in problem.warnings if own not in described]
     if today.differences:
         warnings.append(wording.disagreement(problem, "this model", today.differences))
-    if swinging := seesaw_in(problem, problem.today, today):
+    if swinging := seesaw_in(problem, problem.model.today, today):
         warnings.append(wording.seesaw(problem, swinging))
     text = _spec(network, relative, hold=bool(held))
     write_whole(out, {catalog.name: files.read(catalog), spec.name: text.encode("utf-8")})
@@ -110,7 +112,7 @@ def _spec(network: Network, path: Path, hold: bool) -> str:
 
 
 def _describe(problem: Problem, today: Assessment, held: list[str]) -> list[str]:
-    network, units = problem.network, own_units(problem.network.units)
+    network, units = problem.network, display_units(problem.network.units)
     reservoirs = len(network.node_ids) - network.junctions - len(network.tanks)
     counts = {
         "junction": network.junctions,
@@ -132,15 +134,13 @@ def _describe(problem: Problem, today: Assessment, held: list[str]) -> list[str]
         + (f"; diameters {sizes[0]} to {sizes[-1]} {units['diameter'].name}" if sizes else ""),
     ]
     lines += [f"  Trouble    {failure}" for failure in today.failures]
-    lines += [
-        f"  Trouble    {wording.warned(problem, own, 1)}" for own in today.cases[0].warnings[:5]
-    ]
+    lines += [f"  Trouble    {wording.warned(problem, own, 1)}" for own in today.base.warnings[:5]]
     if (
         today.overall
         and (served := np.flatnonzero(network.has_demand & np.isfinite(today.overall.low))).size
     ):
         low, high = today.overall.low[served], today.overall.high[served]
-        short = (low < problem.cases[0].limits.service).sum()
+        short = (low < problem.criteria.service_pressure).sum()
         lines.append(
             f"  Pressures  {units['pressure'].show(low.min(), 1)} (node "
             f"{network.node_ids[served[low.argmin()]]}) to "

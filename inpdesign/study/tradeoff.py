@@ -7,14 +7,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
+from inpdesign.assets.design import Design
+from inpdesign.baseline.standards import bound_by_standard, standard_kept, with_standard
 from inpdesign.errors import InpDesignError, counted
-from inpdesign.evaluation.assessment import Assessment, assess
-from inpdesign.evaluation.diagnosis import Obstacle, island_obstacles
-from inpdesign.evaluation.standards import bound_by_standard, standard_kept, with_standard
-from inpdesign.evaluation.sweep import sweep
-from inpdesign.problem.construction import construct
-from inpdesign.problem.decisions import Design
-from inpdesign.problem.model import Problem
+from inpdesign.problem.problem import Problem
 from inpdesign.report.curve import Against, Curve, CurveDesign
 from inpdesign.report.descriptions import described
 from inpdesign.report.findings import Findings
@@ -28,10 +24,13 @@ from inpdesign.search.driver import HANDED_OVER, Budget, Candidate, Driver
 from inpdesign.search.interrupt import stop_requests
 from inpdesign.search.methods import Options
 from inpdesign.search.stages import OUT_OF_BUDGET, least_cost, new_driver
+from inpdesign.simulation.threads import sweep
 from inpdesign.study.clock import Clock
 from inpdesign.study.run import NO_TIME, Written, rounded_up
 from inpdesign.study.tradeoff_result import Tradeoff
 from inpdesign.study.verification import verified, with_rules
+from inpdesign.verdict.assessment import Assessment, assess
+from inpdesign.verdict.proofs import Obstacle, island_obstacles
 
 # Of a limit: for the least-cost design, which is one end of the curve.
 _FIRST_SHARE = 0.25
@@ -45,17 +44,17 @@ Watch = Callable[[Driver, Callable[[], list[Design]]], None]
 
 
 def check_traceable(problem: Problem, against: Against) -> None:
-    if problem.constant is not None:
+    if problem.model.hazen_williams_constant is not None:
         raise InpDesignError(
-            f"{problem.source}: a curve's designs must hold in EPANET as it is. "
+            f"{problem.origin.path}: a curve's designs must hold in EPANET as it is. "
             "Drop hazen_williams_constant."
         )
-    general = not math.isnan(problem.cases[0].limits.service)
+    general = not math.isnan(problem.criteria.service_pressure)
     if against == "min_pressure" and not (
         general and any(bound_by_standard(c).any() for c in problem.cases)
     ):
         raise InpDesignError(
-            f"{problem.source}: no junction takes min_pressure under [limits], so there is none to "
+            f"{problem.origin.path}: no junction takes min_pressure under [limits], so there is none to "
             "vary. Set it, and leave some junctions out of the limit table."
         )
 
@@ -100,7 +99,7 @@ def traced(
 ) -> Tradeoff:
     with stop_requests() as stop_request:
         began = time.monotonic()
-        before = assess(problem, problem.today, 1.0, options.workers, fire_flows=False)
+        before = assess(problem, problem.model.today, 1.0, options.workers, fire_flows=False)
         each = _CHECKS[against] * (time.monotonic() - began)
         each += _PAGE_PER_LINK * len(problem.network.kind)
         asked, count = count, _affordable(count, each, options.time_limit)
@@ -169,7 +168,7 @@ def _search(run: _Run, starts: list[Design], proofs: list[Obstacle]) -> str:
         # The curve of resilience has only feasible designs, so it cannot start without one.
         return run.against == "shortfall" and driver.progress() >= 2 * _FIRST_SHARE
 
-    costs = [problem.decisions.price(own) for own in starts]
+    costs = [problem.costs.price(own) for own in starts]
     start = (
         starts[costs.index((max if run.against == "shortfall" else min)(costs))] if starts else None
     )
@@ -203,7 +202,7 @@ def _measured(
         if not 0 <= standard < math.inf:
             return None
         problem = with_standard(problem, standard, workers)
-    built = construct(problem, design)
+    built = problem.write(design)
     after = assess(problem, built, workers=workers, fire_flows=False)
     found = with_rules(Findings(problem, design, built, run.before, after))
     return _on_curve(run.against, found, standard)
@@ -225,9 +224,7 @@ def _starts_left_out(
     new = [Design(start.options) for start in starts if start.options.tobytes() not in known]
     if run.against != "min_pressure":
         return [(design, 0.0) for design in new]
-    return [
-        (design, standard_kept(run.problem, construct(run.problem, design))[0]) for design in new
-    ]
+    return [(design, standard_kept(run.problem, run.problem.write(design))[0]) for design in new]
 
 
 def _on_curve(against: Against, found: Findings, standard: float) -> CurveDesign | None:

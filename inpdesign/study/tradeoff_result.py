@@ -116,7 +116,7 @@ class Tradeoff:
             "criteria": criteria(problem),
             "network": problem.name,
             "currency": problem.currency,
-            "placeholder_prices": problem.placeholder_prices,
+            "placeholder_prices": problem.pipes.has_placeholder_prices,
             "units": {dimension: unit.name for dimension, unit in problem.units.items()},
             **provenance(problem, self._settings, self._inputs),
         }
@@ -132,5 +132,5 @@ class Tradeoff:
             files[name] = own.found.built.document.to_bytes()
         content["files"] = [*files, RESULT]
         files[RESULT] = json.dumps(content, indent=1, allow_nan=False).encode("ascii")
-        Folder(Path(folder), [*curve.problem.inputs, *self._inputs]).write(files)
+        Folder(Path(folder), [*curve.problem.origin.inputs, *self._inputs]).write(files)
         return [Path(folder, name) for name in files]

@@ -7,18 +7,19 @@ from itertools import islice
 
 import numpy as np
 
+from inpdesign.assets.design import Design
 from inpdesign.errors import InpDesignError
-from inpdesign.evaluation.assessment import Assessment, assess
-from inpdesign.evaluation.pipe_pressures import pipe_pressures
-from inpdesign.problem.construction import construct
-from inpdesign.problem.decisions import Design
-from inpdesign.problem.model import Problem
-from inpdesign.problem.projects import Grouping
-from inpdesign.problem.rules import best_rated, defects, taper_defects
+from inpdesign.limits.pressure_class import ClassTooLow, PressureClasses
+from inpdesign.limits.replacement import TooSmall, too_small_pipes
+from inpdesign.limits.rows import Defect
+from inpdesign.problem.problem import Problem
+from inpdesign.programme.grouping import Grouping
 from inpdesign.report.findings import Findings
 from inpdesign.report.wording import money
 from inpdesign.search.driver import Candidate, Driver, Improvement
 from inpdesign.study.clock import NUDGING
+from inpdesign.verdict.assessment import Assessment, assess
+from inpdesign.verdict.pipe_pressures import pipe_pressures
 
 _TRIED_FIRST = 12  # of the cases in which the engines differ, in a run with many more
 _FAR = 1.02  # times the cost: if the next best costs more, a design's neighbours are tried first
@@ -26,15 +27,18 @@ _NEIGHBOURS = 16  # at most
 
 
 def _written(problem: Problem, design: Design, before: Assessment, workers: int) -> Findings:
-    built, scale = construct(problem, design), problem.roughness_scale
-    if built.document.lines == problem.today.document.lines and problem.constant is None:
+    built, scale = problem.write(design), problem.model.roughness_scale
+    if (
+        built.document.lines == problem.model.today.document.lines
+        and problem.model.hazen_williams_constant is None
+    ):
         return Findings(problem, design, built, before, before)
-    assessed = partial(assess, problem, workers=workers, grouping=Grouping(problem, design))
+    assessed = partial(assess, problem, workers=workers, head_saved=Grouping(problem, design).gauge)
     solved = assessed(built, scale)
-    if built.segments and solved.own_loading and solved.own_loading.backward.any():
-        built = construct(problem, design, solved.own_loading.backward)
+    if built.segments and solved.base_loading and solved.base_loading.backward.any():
+        built = problem.write(design, solved.base_loading.backward)
         solved = assessed(built, scale)
-    if problem.constant is None:
+    if problem.model.hazen_williams_constant is None:
         return Findings(problem, design, built, before, solved)
     after = assessed(built)
     return Findings(problem, design, built, before, after, at_constant=solved)
@@ -42,17 +46,20 @@ def _written(problem: Problem, design: Design, before: Assessment, workers: int)
 
 def with_rules(findings: Findings) -> Findings:
     """With the class of each pipe checked against its pressure, and the other rules on pipes."""
-    problem, design, loading = findings.problem, findings.design, findings.after.own_loading
-    if problem.decisions.is_rated:
+    problem, design, loading = findings.problem, findings.design, findings.after.base_loading
+    defects: list[Defect] = []
+    if problem.pipes.is_rated:
+        classes = PressureClasses(problem.pipes, problem.criteria)
         pressures, static_solved = pipe_pressures(problem, findings.built, findings.after)
-        design = best_rated(problem, design, pressures)
+        design = classes.best_rated(design, pressures)
+        defects += classes.defects(design, pressures)
         findings = replace(
             findings, design=design, pipe_pressures=pressures, static_solved=static_solved
         )
-    broken = defects(problem, design, findings.pipe_pressures)
-    if problem.taper and loading and loading.feeders is not None:
-        broken += taper_defects(problem.taper, design, loading.feeders)
-    return replace(findings, defects=broken)
+    defects += too_small_pipes(problem.pipes, design)
+    for rule in loading.option_rules if loading else ():
+        defects += rule.defects(design)
+    return replace(findings, defects=defects)
 
 
 def _failing(findings: Findings) -> set[str]:
@@ -77,7 +84,8 @@ def _should_try_next(findings: Findings, driver: Driver) -> bool:
     Where the pressures are the same in all designs, a class that is too low is so in all.
     """
     return not driver.budget.allows(findings.cost) or any(
-        defect.rule == "taper" or not driver.cases.options.exact for defect in findings.defects
+        not isinstance(defect, ClassTooLow | TooSmall) or not driver.cases.options.exact
+        for defect in findings.defects
     )
 
 
@@ -160,7 +168,7 @@ def _neighbours(driver: Driver, finalist: Candidate) -> Iterator[Candidate]:
     Where a head hangs on the solver's number of trials, any small change may settle it.
     """
     decisions, design = driver.cases.options.decisions, finalist.design
-    every, larger = np.arange(len(decisions)), np.minimum(design.options + 1, decisions.largest)
+    every, larger = np.arange(len(decisions)), np.minimum(design.options + 1, decisions.counts - 1)
     extra = decisions.cost[every, larger] - decisions.cost[every, design.options]
     whole = True if design.share is None else design.share == 0
     works = np.flatnonzero(decisions.is_work[every, design.options] & (extra > 0) & whole)
@@ -171,7 +179,7 @@ def _neighbours(driver: Driver, finalist: Candidate) -> Iterator[Candidate]:
         options = np.where(every == work, larger, design.options)
         second = None if design.second is None else np.where(every == work, larger, design.second)
         neighbour = Design(options, second, design.share)
-        if driver.budget.allows(decisions.price(neighbour)):
+        if driver.budget.allows(driver.problem.costs.price(neighbour)):
             yield Candidate(0.0, finalist.cost + extra[work], neighbour)
 
 
@@ -183,10 +191,10 @@ def _fall_back(driver: Driver, finalist: Candidate) -> None:
     history = driver.history
     history[:] = [step for step in history if step.cost >= finalist.cost]
     if not history or history[-1].cost > finalist.cost:
-        price = float(driver.cases.options.decisions.price(finalist.design))
+        price = float(driver.problem.costs.price(finalist.design))
         history.append(Improvement(driver.evaluations, driver.seconds, finalist.cost, price))
 
 
 def _passes(problem: Problem, design: Design, cases: set[str]) -> bool:
-    built, few = construct(problem, design), problem.with_cases(cases)
-    return assess(few, built, problem.roughness_scale, fire_flows=False).within_limits
+    built, few = problem.write(design), problem.with_cases(cases)
+    return assess(few, built, problem.model.roughness_scale, fire_flows=False).within_limits

@@ -16,7 +16,7 @@ def test_losses_are_epanets(tmp_path, formula, roughness):
     text += f"[OPTIONS]\nUnits LPS\nHeadloss {formula}\n[END]\n"
     problem = load(tmp_path, text, catalog="diameter_mm,cost_per_m\n50,1\n")
     network, solved = problem.network, Epanet22(tmp_path / "network.inp")
-    ours = problem.friction.loss(
+    ours = problem.model.friction.loss(
         FLOWS / 1000, network.diameter, network.roughness, network.length, network.minor_loss
     )
     theirs = [5000 - solved.pressure[f"J{n}"][0] for n in range(len(FLOWS))]
@@ -32,6 +32,8 @@ def test_epanets_rounded_flow_units_are_allowed_for(tmp_path, unit):
     problem = load(tmp_path, text.format(bore, unit), catalog="diameter_mm,cost_per_m\n50,1\n")
     network, units = problem.network, problem.network.units
     flow = np.array([units.flow * units.flow_rounding])
-    ours = network.length * problem.friction.gradient(flow, network.diameter, network.roughness)
+    ours = network.length * problem.model.friction.gradient(
+        flow, network.diameter, network.roughness
+    )
     theirs = 5000 - Epanet22(tmp_path / "network.inp").pressure["J"][0]
     assert ours[0] / units.length == pytest.approx(theirs, rel=1e-7)

@@ -8,10 +8,11 @@ from epanet22 import Epanet22
 from helpers import KEEP, LINE, LOOP, add, example, group, hazen_williams, load, solve
 
 import inpdesign
-from inpdesign.engine import bulk, project, toolkit
+from inpdesign.assets.design import Design
+from inpdesign.engine import bulk, toolkit
 from inpdesign.engine.network import FLOW_UNITS
-from inpdesign.evaluation.evaluator import TOTAL, Evaluator
-from inpdesign.problem.decisions import Design
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.simulation.measurement import TOTAL
 
 
 def pressures(folder, network):
@@ -48,7 +49,7 @@ def test_our_head_loss_formulas_are_epanets(tmp_path, formula, roughness):
     )
     problem = load(tmp_path, network, catalog="diameter_mm,cost_per_m\n150,1\n")
     theirs = Epanet22(tmp_path / "network.inp").pressure
-    ours = problem.friction.loss(*map(np.array, (0.03, 0.15, roughness, 500, 4)))
+    ours = problem.model.friction.loss(*map(np.array, (0.03, 0.15, roughness, 500, 4)))
     assert ours == pytest.approx(10 + theirs["A"][0] - 20 - theirs["B"][0], rel=1e-3)
 
 
@@ -89,7 +90,7 @@ def test_a_result_does_not_depend_on_what_came_before(tmp_path, name):
     rng, counts = np.random.default_rng(3), problem.decisions.counts
     designs = Design(rng.integers(counts, size=(40, len(counts))))
     if name == "split":
-        from inpdesign.problem.construction import split
+        pass
 
         designs = split(
             problem,
@@ -97,10 +98,10 @@ def test_a_result_does_not_depend_on_what_came_before(tmp_path, name):
             np.maximum(designs.options - 2, 0),
             rng.random(designs.options.shape),
         )
-    forward, evaluator = Evaluator(problem).breaches(designs), Evaluator(problem)
+    forward, evaluator = Evaluator(problem).scores(designs), Evaluator(problem)
     assert forward[:, TOTAL].any()
     for row in rng.permutation(40):
-        assert np.array_equal(evaluator.breaches(designs.take(np.array([row])))[0], forward[row])
+        assert np.array_equal(evaluator.scores(designs.take(np.array([row])))[0], forward[row])
 
 
 def test_the_compiled_loop_sets_what_the_plain_one_does(monkeypatch):
@@ -108,7 +109,7 @@ def test_the_compiled_loop_sets_what_the_plain_one_does(monkeypatch):
     designs = Design(np.random.default_rng(0).integers(problem.decisions.counts, size=(20, 14)))
     for after in (math.inf, -1):
         monkeypatch.setattr(bulk, "COMPILE_AFTER", after)
-        breaches.append(Evaluator(problem).breaches(designs))
+        breaches.append(Evaluator(problem).scores(designs))
     assert bulk._compiled() and breaches[0].any() and np.array_equal(*breaches)
 
 

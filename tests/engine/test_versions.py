@@ -6,9 +6,9 @@ from epanet22 import in_epanet22
 from helpers import KEEP, LINE, add, cli, example, hazen_williams, load, solve, write_spec
 
 import inpdesign
+from inpdesign.assets.design import Design
 from inpdesign.engine import bulk
-from inpdesign.evaluation.evaluator import Evaluator
-from inpdesign.problem.decisions import Design
+from inpdesign.simulation.evaluator import Evaluator
 
 pytestmark = pytest.mark.epanet22
 
@@ -73,5 +73,5 @@ def test_epanet_22_gives_the_same_in_any_order_compiled_or_not(monkeypatch):
     designs = Design(np.random.default_rng(0).integers(problem.decisions.counts, size=(12, 14)))
     for after, order in ((np.inf, np.arange(12)), (-1, np.arange(12)[::-1])):
         monkeypatch.setattr(bulk, "COMPILE_AFTER", after)
-        found.append(Evaluator(problem).breaches(designs.take(order))[order])
+        found.append(Evaluator(problem).scores(designs.take(order))[order])
     assert found[0].any() and np.array_equal(*found)

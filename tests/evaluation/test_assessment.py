@@ -23,9 +23,9 @@ from helpers import (
 )
 
 import inpdesign
-from inpdesign.evaluation import sweep
-from inpdesign.evaluation.evaluator import Evaluator
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.simulation.threads import sweep
 
 
 def test_an_unconverged_solution_is_not_feasible(tmp_path):
@@ -91,8 +91,8 @@ def test_threads_change_no_result(tmp_path, monkeypatch):
         problem = inpdesign.load(spec, workers=workers)
         result, design = (
             inpdesign.check(problem, workers=workers),
-            Design(problem.decisions.largest[None] // 8),
+            Design(problem.decisions.strongest[None] // 8),
         )
-        breach = Evaluator(problem, workers).breaches(design).tolist()
+        breach = Evaluator(problem, workers).scores(design).tolist()
         found.append((result.to_dict(), result.fire_flows.to_csv(), result.nodes.to_csv(), breach))
     assert found[0] == found[1] and found[0][3][0][0] > 0

@@ -9,8 +9,8 @@ from epanet22 import Epanet22
 from helpers import ENLARGE, LINE, OUTAGE, fire, group, hazen_williams, load, solve, streets
 
 import inpdesign
-from inpdesign.evaluation.programme import programme
-from inpdesign.problem.projects import Grouping
+from inpdesign.programme.grouping import Grouping
+from inpdesign.programme.projects import programme
 
 
 def test_the_project_that_mends_most_for_its_cost_comes_first(tmp_path):
@@ -101,7 +101,7 @@ def test_one_planned_pipe_does_not_hide_the_figures_of_a_town(tmp_path, end, unb
     network = network.replace("[RESERVOIRS]", " NEW 0 0\n" * unbuilt + "[RESERVOIRS]")
     problem = load(tmp_path, network, ENLARGE + fire("10 L/s", '"E*"'))
     result = solve(problem)
-    assert result.feasible and problem.unlaid.any() == unbuilt and not problem.unbuilt
+    assert result.feasible and problem.model.unlaid.any() == unbuilt and not problem.model.unbuilt
     assert result.projects["if_left_out"].str.contains("No pressure is left at node E").sum() == 2
 
 

@@ -8,18 +8,18 @@ from helpers import LINE, add, example, group, hazen_williams, load, solve
 from random_trees import BORES, CATALOG, PRICES, RandomTree
 
 import inpdesign
-from inpdesign.evaluation.evaluator import LACK, Evaluator
-from inpdesign.problem.construction import construct
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.observer import Observer
 from inpdesign.search.auto.sizing import Sizing
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.simulation.measurement import DEFICIT
 
 METHODS = ["auto", "slc", "sta", "llso", "cbo"]
 
 
 def index_of(folder, problem, options):
-    (folder / "design.inp").write_bytes(construct(problem, Design(options)).document.to_bytes())
+    (folder / "design.inp").write_bytes(problem.write(Design(options)).document.to_bytes())
     return inpdesign.check(problem, folder / "design.inp").resilience
 
 
@@ -27,7 +27,9 @@ def index_of(folder, problem, options):
 def test_the_largest_design_ends_the_published_front(tmp_path, name, index):
     """Wang, Guidolin, Savic and Kapelan (2014)."""
     problem = example(name)
-    assert index_of(tmp_path, problem, problem.decisions.largest) == pytest.approx(index, abs=1e-6)
+    assert index_of(tmp_path, problem, problem.decisions.strongest) == pytest.approx(
+        index, abs=1e-6
+    )
 
 
 def test_a_duplicate_counts_a_closed_pipe_does_not_and_the_lowest_case_governs(tmp_path):
@@ -65,12 +67,15 @@ def test_an_index_out_of_reach_gives_the_closest_design(tmp_path):
 @pytest.mark.parametrize("name", ["hanoi", "goyang", "new-york"])
 def test_one_adjoint_solve_foresees_each_change(name):
     problem = replace(example(name), min_resilience=-np.inf)
-    observer, options = Observer(Evaluator(problem), Sizing(problem)), problem.decisions.largest - 1
+    observer, options = (
+        Observer(Evaluator(problem), Sizing(problem)),
+        problem.decisions.strongest - 1,
+    )
     seen = observer.whole(options, Effort(), 1, None)
     model = observer.resilience_model(seen)
     foreseen = (model.through_heads() + model.through_uniformity())[:, -1]
     trials = Design(options + np.eye(len(options), dtype=int))
-    gains = 1 - observer.evaluator.breaches(trials)[:, LACK] - seen.weakest.index
+    gains = 1 - observer.evaluator.scores(trials)[:, DEFICIT] - seen.weakest.index
     assert foreseen == pytest.approx(gains, abs=0.15 * np.abs(gains).max())
 
 

@@ -18,9 +18,10 @@ from helpers import (
 )
 
 import inpdesign
+from inpdesign.assets.asset import Work
 from inpdesign.inp import conditions
 from inpdesign.inp.document import Document, split_lines
-from inpdesign.inp.works import Bore, Work, build
+from inpdesign.inp.works import Bore, build
 
 BOOSTED = """[JUNCTIONS]
  IN 0 0
@@ -259,4 +260,8 @@ def test_a_cases_limits_override_key_by_key_but_lose_the_table(tmp_path):
         [10] * 3,
         [25] * 3,
     ]
-    assert [case.limits.max_velocity for case in cases[1:]] == [2, 2, np.inf]
+    assert [case.criteria.values.get("max_velocity", np.inf) for case in cases[1:]] == [
+        2,
+        2,
+        np.inf,
+    ]

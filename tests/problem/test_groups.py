@@ -13,12 +13,13 @@ from helpers import (
     solve,
 )
 
-from inpdesign.evaluation.evaluator import TOTAL, Evaluator
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.simulation.measurement import TOTAL
 
 
 def designed(problem):
-    return [problem.network.link_ids[link] for link in problem.decisions.links]
+    return [problem.network.link_ids[link] for link in problem.pipes.links]
 
 
 @pytest.mark.parametrize(
@@ -97,7 +98,7 @@ def test_omitting_never_cuts_a_node_off(tmp_path):
     result = solve(problem)
     assert result.pipes["action"].tolist() == ["size", "size", "omit", "size"]
     assert in_epanet22(result, tmp_path / "out").flow["P3"] == [0]
-    assert Evaluator(problem).breaches(Design(np.array([[3, 4, 0, 0]])))[0, TOTAL] > 0
+    assert Evaluator(problem).scores(Design(np.array([[3, 4, 0, 0]])))[0, TOTAL] > 0
 
 
 def test_a_pipe_is_not_closed_where_keeping_it_costs_the_same(tmp_path):

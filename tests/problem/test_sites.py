@@ -8,7 +8,7 @@ import pytest
 from helpers import KEEP, group, load, solve
 
 import inpdesign
-from inpdesign.problem.sites import Sites
+from inpdesign.costs.sites import Sites
 from inpdesign.search.auto.site_moves import SiteCount, SiteMoves
 
 METHODS = ["auto", "slc", "sta", "llso", "cbo"]
@@ -92,7 +92,7 @@ def test_the_search_keeps_count_of_the_sites_as_works_come_and_go(tmp_path, seed
         return nx.number_connected_components(nx.Graph(edges))
 
     works = rng.random(len(decisions)) < 0.3
-    options = np.where(works, decisions.largest, decisions.cheapest)
+    options = np.where(works, decisions.strongest, decisions.cheapest)
     changing = np.sort(rng.permutation(len(works))[:15])
     counter = SiteCount(SiteMoves(decisions, options, np.empty(0)), changing)
     for place in rng.integers(0, 15, 60):

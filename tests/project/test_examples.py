@@ -6,8 +6,7 @@ import pytest
 from helpers import example
 
 import inpdesign
-from inpdesign.problem.construction import construct
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
 
 # Zhou, Gao and Simpson (2016), Table 9: inches, at the constants 10.6744 and 10.5088.
 HANOI = "40 40 40 40 40 40 40 40 40 30 24 24 20 16 12 12 16 24 20 40 20 12 40 30 30 20 12 12 16 16 12 12 16 20"
@@ -21,7 +20,7 @@ def numbers(text):
 def checked(folder, name, metres, table="diameter", **keywords):
     problem = example(name, **keywords)
     options = np.abs(getattr(problem.decisions, table) - metres[:, None]).argmin(axis=1)
-    (folder / "design.inp").write_bytes(construct(problem, Design(options)).document.to_bytes())
+    (folder / "design.inp").write_bytes(problem.write(Design(options)).document.to_bytes())
     return inpdesign.check(problem, folder / "design.inp")
 
 
@@ -74,7 +73,7 @@ def test_new_york(tmp_path):
     """Their Tables 13 and 14."""
     duplicates = numbers("0 0 0 0 0 0 144 0 0 0 0 0 0 0 0 96 96 84 72 0 72") * 0.0254
     result = checked(
-        tmp_path, "new-york", duplicates, "twin_diameter", hazen_williams_constant=10.6744
+        tmp_path, "new-york", duplicates, "duplicate_diameter", hazen_williams_constant=10.6744
     )
     table = """294.20 286.14 283.78 281.68 280.06 277.50 276.65 273.76 273.73 273.85 275.12 278.09
         285.55 293.32 260.05 272.85 261.15 255.02 260.70"""

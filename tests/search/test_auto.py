@@ -10,19 +10,20 @@ from generate import generate
 from helpers import LOOP, add, example, group, load, solve
 
 import inpdesign
-from inpdesign.evaluation.evaluator import TOTAL, Evaluator
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.moves import predict
 from inpdesign.search.auto.tasks import Task, TaskRunner
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.simulation.measurement import TOTAL
 
 
 def test_polishing_gets_from_two_loops_second_best_design_to_its_best():
     """Three pipes must change at once, and the flow round a loop with them."""
     problem = example("two-loop")
-    inches = np.round(problem.decisions.diameter / 0.0254)
+    inches = np.round(problem.pipes.diameter / 0.0254)
     start = (inches == np.array([20, 10, 16, 1, 14, 10, 10, 1])[:, None]).argmax(axis=1)
-    assert problem.decisions.price(Design(start)) == pytest.approx(420_000)
+    assert problem.costs.price(Design(start)) == pytest.approx(420_000)
     outcome = TaskRunner(problem)(Task("polish", 1, 1, 1.0, options=start, allowance=600))
     assert not outcome.whole.breach and outcome.whole.cost == pytest.approx(419_000)
 
@@ -75,10 +76,10 @@ def test_stops_by_itself_and_repeats_exactly():
 def test_finds_the_optimum_of_an_exhaustive_search_without_enumerating(tmp_path, seed):
     problem = random_problem(tmp_path, seed)
     every = np.array(list(itertools.product(*map(range, problem.decisions.counts))))
-    cost = problem.decisions.price(Design(every))
+    cost = problem.costs.price(Design(every))
     evaluator, order = Evaluator(problem), np.argsort(cost)
     optimum = next(
-        cost[row] for row in order if not evaluator.breaches(Design(every[[row]]))[0, TOTAL]
+        cost[row] for row in order if not evaluator.scores(Design(every[[row]]))[0, TOTAL]
     )
     result = solve(problem, max_evaluations=None, stop_at=optimum, params={"enumerate": False})
     assert result.feasible and result.cost == optimum

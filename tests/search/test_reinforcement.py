@@ -11,8 +11,8 @@ from greedy import Greedy, without_duplicates
 from helpers import example, solve
 
 import inpdesign
+from inpdesign.assets.design import Design
 from inpdesign.engine.run import Detail
-from inpdesign.problem.decisions import Design
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.elimination import Elimination, Factors
 from inpdesign.search.auto.plan_model import PlanModel
@@ -144,6 +144,6 @@ def test_single_steps_of_a_run_are_solved_again_as_they_were():
     setting = trials.settings(Design(problem.decisions.cheapest[None]))[0]
     run = trials.run(setting, 0, Detail.STATUS)
     steps = run.at([30, 7, 18, 41])
-    again = trials.loaded(0)[0].replay(steps, trials.simulator.links[problem.controlled])
+    again = trials.loaded(0)[0].replay(steps, trials.layout.links[problem.model.controlled])
     assert again.heads == pytest.approx(steps.heads, abs=0.01)
     assert np.array_equal(trials.run(setting, 0, Detail.STATUS).heads, run.heads)

@@ -37,7 +37,7 @@ def found_by(problem, kind, parents, **keywords):
 def test_a_main_to_a_lower_source_is_throttled(tmp_path):
     """With the largest pipes, most of the power is spent on filling the lower reservoir."""
     problem = load(tmp_path, TWO_SOURCES, "", CATALOG, "min_pressure = 20")
-    largest = problem.decisions.largest
+    largest = problem.decisions.strongest
     top = found_by(problem, "throttle", [largest])[-1]
     assert top.options[0] > 2 and top.options[1:].min() == 0
     assert top.value > 3 * found_by(problem, "seed", [largest])[0].value
@@ -45,9 +45,9 @@ def test_a_main_to_a_lower_source_is_throttled(tmp_path):
 
 def test_enlarging_keeps_the_works_that_a_fire_needs(tmp_path):
     problem = load(tmp_path, LOOP, ENLARGE + fire("20 L/s", '"C"'))
-    least = np.minimum(problem.decisions.largest, [1, 0, 2, 0])
+    least = np.minimum(problem.decisions.strongest, [1, 0, 2, 0])
     found = found_by(
-        problem, "enlarge", [problem.decisions.largest, least], aim=0.5, price=1e5, step=0.1
+        problem, "enlarge", [problem.decisions.strongest, least], aim=0.5, price=1e5, step=0.1
     )
     assert len(found) > 1 and all((own.options >= least).all() for own in found)
 
@@ -70,8 +70,8 @@ def test_parts_of_two_designs_give_designs_between_them(tmp_path, kind, seed):
 def test_a_highest_pressure_is_kept_while_the_index_rises(tmp_path):
     """A 250 mm main would give A about 47 m."""
     problem = load(tmp_path, limits="min_pressure = 20\nmax_pressure = 44")
-    found = found_by(problem, "afresh", [problem.decisions.largest], aim=math.inf, price=1e7)
-    assert found[-1].options[0] < problem.decisions.largest[0] and found[-1].value > 0.3
+    found = found_by(problem, "afresh", [problem.decisions.strongest], aim=math.inf, price=1e7)
+    assert found[-1].options[0] < problem.decisions.strongest[0] and found[-1].value > 0.3
 
 
 def test_works_that_an_index_does_not_need_are_dropped(tmp_path):

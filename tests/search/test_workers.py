@@ -8,7 +8,7 @@ import psutil
 import pytest
 from helpers import example, solve
 
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
 from inpdesign.search import pool
 from inpdesign.search.workers import Worker
 
@@ -37,7 +37,7 @@ def test_the_cache_is_bounded_and_answers_repeats(monkeypatch):
     cache = pool.Cache(lambda designs: np.tile(designs.options[:, :1] * 1.0, 3))
     for first in range(0, 250, 10):
         values = np.r_[first : first + 10, first]
-        assert cache.breaches(Design(values[:, None]))[:, 0].tolist() == values.tolist()
+        assert cache.scores(Design(values[:, None]))[:, 0].tolist() == values.tolist()
     assert cache.solved == 250
     assert len(cache._young) + len(cache._old) <= 2 * 60
 

@@ -11,7 +11,7 @@ BAR, PSI = 10.2026, 0.70344  # metres, at EPANET's 0.4333 psi a foot
 
 
 def bores(problem):
-    return [round(1000 * size.diameter, 1) for size in problem.groups[0].sizes]
+    return [round(1000 * size.diameter, 1) for size in problem.pipes.groups[0].sizes]
 
 
 def warned(problem, text):
@@ -95,14 +95,14 @@ def test_a_bore_stays_a_bore(tmp_path, catalog, bore, doubted):
 )
 def test_a_rating_follows_from_the_grade_or_a_warning_says_it_does_not(tmp_path, name, metres):
     problem = load(tmp_path, catalog=f"Name,OD (mm),Price per m\n{name},110,5\n")
-    assert problem.groups[0].sizes[0].rating == pytest.approx(metres, rel=1e-4)
+    assert problem.pipes.groups[0].sizes[0].rating == pytest.approx(metres, rel=1e-4)
     assert warned(problem, "classes are not checked") == (metres == math.inf)
 
 
 def test_a_pressure_high_in_the_title_is_no_rating(tmp_path):
     catalog = "Minimum pressure 2 bar\nOur price list\nBore (mm),Price per m\n100,5\n"
     problem = load(tmp_path, catalog=catalog)
-    assert problem.groups[0].sizes[0].rating == math.inf and not problem.warnings
+    assert problem.pipes.groups[0].sizes[0].rating == math.inf and not problem.warnings
 
 
 def test_service_pipes_are_not_taken_for_inches(tmp_path):
@@ -136,14 +136,14 @@ def test_any_class_without_a_rating_gets_a_warning(tmp_path, name):
 )
 def test_ratings_in_kilograms_per_square_centimetre(tmp_path, header, cell):
     problem = load(tmp_path, catalog=f"Bore (mm),Price per m,{header}\n100,5,{cell}\n")
-    assert problem.groups[0].sizes[0].rating == pytest.approx(60.03, abs=0.01)
+    assert problem.pipes.groups[0].sizes[0].rating == pytest.approx(60.03, abs=0.01)
 
 
 @pytest.mark.parametrize("unit", ["kg/cm2", "kgf/cm²", "KSC", "kg per sq cm"])
 def test_limits_in_kilograms_per_square_centimetre(tmp_path, unit):
     (tmp_path / "limits.csv").write_text(f"Node,Min pressure ({unit})\nB,3\n", encoding="utf-8")
     problem = load(tmp_path, limits=f'min_pressure = "2 {unit}"\ntable = "limits.csv"')
-    assert problem.cases[0].min_pressure() == pytest.approx([20.01, 30.02, 20.01], abs=0.01)
+    assert problem.base_case.min_pressure() == pytest.approx([20.01, 30.02, 20.01], abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -165,7 +165,7 @@ def test_limits_in_kilograms_per_square_centimetre(tmp_path, unit):
 )
 def test_a_lining_is_taken_off_the_bore_once(tmp_path, header, cell, bore):
     problem = load(tmp_path, catalog=f"OD (mm),Wall (mm),Price per m,{header}\n118,5,30,{cell}\n")
-    assert 1000 * problem.groups[0].sizes[0].diameter == pytest.approx(bore)
+    assert 1000 * problem.pipes.groups[0].sizes[0].diameter == pytest.approx(bore)
 
 
 def test_a_wall_that_includes_the_lining(tmp_path):
@@ -228,7 +228,7 @@ def test_any_unit_of_roughness_is_converted(tmp_path, unit, cell, flow_unit, exp
 )
 def test_other_ways_to_give_a_roughness(tmp_path, catalog, spec):
     problem = load(tmp_path, darcy("GPM"), f"[catalog_columns]\n{spec}", catalog)
-    assert problem.groups[0].sizes[0].roughness == 0.85
+    assert problem.pipes.groups[0].sizes[0].roughness == 0.85
 
 
 @pytest.mark.parametrize(

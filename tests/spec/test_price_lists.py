@@ -14,7 +14,7 @@ BAR, PSI = 10.2026, 0.70344  # metres, at EPANET's 0.4333 psi a foot
 def products(problem):
     return [
         (round(1000 * own.diameter, 2), round(own.price, 4), own.name)
-        for own in problem.groups[0].sizes
+        for own in problem.pipes.groups[0].sizes
     ]
 
 
@@ -114,7 +114,7 @@ def test_bores_prices_and_names_by_hand(tmp_path, catalog, expected):
 )
 def test_ratings(tmp_path, header, cell, metres):
     problem = load(tmp_path, catalog=f"diameter_mm,cost_per_m,{header}\n100,5,{cell}\n")
-    assert problem.groups[0].sizes[0].rating == pytest.approx(metres, rel=1e-4)
+    assert problem.pipes.groups[0].sizes[0].rating == pytest.approx(metres, rel=1e-4)
     unchecked = any("no pipe is checked against its pressure" in own for own in problem.warnings)
     assert unchecked == (metres == math.inf)
 
@@ -122,7 +122,7 @@ def test_ratings(tmp_path, header, cell, metres):
 @pytest.mark.parametrize("header", ["C value", "C-factor", "Hazen-Williams C", "HW C"])
 def test_a_c_value_is_the_roughness(tmp_path, header):
     problem = load(tmp_path, catalog=f"diameter_mm,cost_per_m,{header}\n100,5,145\n")
-    assert problem.groups[0].sizes[0].roughness == 145
+    assert problem.pipes.groups[0].sizes[0].roughness == 145
 
 
 @pytest.mark.parametrize(

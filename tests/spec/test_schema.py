@@ -8,7 +8,6 @@ from helpers import CATALOG, EXAMPLES, LOOP, group, load, workbook, write_spec
 
 import inpdesign
 from inpdesign import InpDesignError
-from inpdesign.problem import cases
 
 
 def mutated(data, rng):
@@ -53,7 +52,7 @@ def mutated(data, rng):
 )
 def test_pressure_in_its_usual_spellings(tmp_path, text, metres):
     problem = load(tmp_path, limits=f"min_pressure = {text}")
-    assert problem.cases[0].limits.service == pytest.approx(metres, abs=0.01)
+    assert problem.criteria.service_pressure == pytest.approx(metres, abs=0.01)
     assert any("read as 30 m" in warning for warning in problem.warnings) == (text == "30")
 
 

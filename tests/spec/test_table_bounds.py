@@ -16,7 +16,7 @@ def as_workbook(text):
 
 
 def sizes(problem):
-    return [(round(1000 * size.diameter), size.price) for size in problem.groups[0].sizes]
+    return [(round(1000 * size.diameter), size.price) for size in problem.pipes.groups[0].sizes]
 
 
 @pytest.mark.parametrize("saved", [str, as_workbook], ids=["csv", "xlsx"])

@@ -9,7 +9,9 @@ SIZES = [(0.1, 50.5), (0.15, 1075.25)]
 
 
 def sizes(problem):
-    return [(round(size.diameter, 6), round(size.price, 6)) for size in problem.groups[0].sizes]
+    return [
+        (round(size.diameter, 6), round(size.price, 6)) for size in problem.pipes.groups[0].sizes
+    ]
 
 
 @pytest.mark.parametrize(
@@ -96,7 +98,7 @@ def test_ids_in_a_limit_table_stay_text(tmp_path, table):
     (tmp_path / "limits.dat").write_bytes(table)
     network = LOOP.replace(" A ", " 7 ").replace(" B ", " 007 ").replace(" C ", " 1E3 ")
     problem = load(tmp_path, network, limits='min_pressure = "10 m"\ntable = "limits.dat"')
-    assert problem.cases[0].min_pressure() == pytest.approx([10, 30.6, 25.5], abs=0.01)
+    assert problem.base_case.min_pressure() == pytest.approx([10, 30.6, 25.5], abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -182,7 +182,7 @@ def judge(seed, folder):
     """Designs one network in a folder, and checks it by hand. Returns failures and counts."""
     folder, problem = Path(folder), TimedProblem(seed)
     text = problem.network.text(problem.units)
-    spec = write_problem(folder, text, problem.catalog, problem.spec())
+    spec = write_problem(folder, text, problem.catalog, problem.origin.content())
     try:
         result = inpdesign.optimize(inpdesign.load(spec, workers=1))
     except inpdesign.InpDesignError as error:

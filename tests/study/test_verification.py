@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from helpers import STANDBY, group, load
 
-from inpdesign.evaluation.assessment import assess
-from inpdesign.evaluation.search_cases import SearchCases
+from inpdesign.assets.design import Design
 from inpdesign.inp.works import Built
-from inpdesign.problem.decisions import Design
 from inpdesign.search.driver import Budget, Candidate
+from inpdesign.search.shortcuts import SearchCases
 from inpdesign.study import verification
+from inpdesign.verdict.assessment import assess
 
 
 @pytest.mark.parametrize(
@@ -26,9 +26,9 @@ def test_cases_in_which_the_engines_differ_go_first(tmp_path, monkeypatch, sizes
     """Under 200 mm the town needs the pump that only 2.3 starts."""
     spec = group("size", ids=["P*"]) + "[[cases]]\ndemand_multiplier = 1\n" * 30
     problem = load(tmp_path, STANDBY.replace(" 200 130", " 100 130"), spec)
-    before = assess(problem, Built(problem.document, {}, {}))
+    before = assess(problem, Built(problem.model.document, {}, {}))
     designs = [Design(np.array(own)) for own in sizes]
-    finalists = [Candidate(0.0, float(problem.decisions.price(own)), own) for own in designs]
+    finalists = [Candidate(0.0, float(problem.costs.price(own)), own) for own in designs]
     driver = SimpleNamespace(
         cases=SearchCases(problem, before, 1, shorten=True),
         budget=Budget(),

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from pydantic import Field
 
-from inpdesign.problem.decisions import Design
-from inpdesign.problem.model import Problem
-from inpdesign.problem.zones import zones_of
+from inpdesign.assets.design import Design
+from inpdesign.problem.problem import Problem
 from inpdesign.search.auto.blackbox import design_count, exhaust
 from inpdesign.search.auto.effort import FEW_CASES, simulation_work
 from inpdesign.search.auto.task_pool import TaskPool
+from inpdesign.search.auto.zones import zones_of
 from inpdesign.search.driver import HANDED_OVER, Budget, Driver, Stop
 from inpdesign.search.settling import Pace
 from inpdesign.search.space import Settings
@@ -59,9 +59,9 @@ def enumerates(problem: Problem, budget: Budget, settings: AutoSettings, split: 
 
 
 def search(driver: Driver, settings: AutoSettings, seed: int, split: bool) -> NoReturn:
-    decisions, budget = driver.problem.decisions, driver.budget
+    budget = driver.budget
     if enumerates(driver.problem, budget, settings, split):
-        driver.run(exhaust(decisions), repair=False)
+        driver.run(exhaust(driver.problem), repair=False)
         assert driver.best
         raise Stop("exhausted" if driver.best.breach else "optimal")
     if settings.exact and settings.linear and (zones := zones_of(driver.problem)):

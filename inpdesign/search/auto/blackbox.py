@@ -8,7 +8,9 @@ from collections.abc import Generator
 import numpy as np
 
 from inpdesign.arrays import Ints
-from inpdesign.problem.decisions import Decisions, Design
+from inpdesign.assets.decisions import Decisions
+from inpdesign.assets.design import Design
+from inpdesign.problem.problem import Problem
 from inpdesign.search import llso, sta
 from inpdesign.search.space import Proposals, Scores, Space
 
@@ -20,15 +22,15 @@ _LISTED_DECISIONS, _CHANGED, _STEPS, _SOLVED, _BATCH = 12, 3, 3, 500, 50
 Improving = Generator[Design, Scores, tuple[Ints, float]]  # ends with a design and its cost
 
 
-def polish(space: Space, decisions: Decisions, rng: np.random.Generator) -> Proposals:
+def polish(space: Space, problem: Problem, rng: np.random.Generator) -> Proposals:
     """Cheapen the starting design in shrinking blocks and LLSO's way; then let LLSO or STA roam."""
     assert space.start is not None
     options = space.start
     scores = yield Design(options[None])
     if not scores.total[0]:
-        options, cost = yield from _cheapen(options, float(scores.cost[0]), decisions, rng)
+        options, cost = yield from _cheapen(options, float(scores.cost[0]), problem.decisions, rng)
         if len(options) <= _LISTED_DECISIONS:
-            options, cost = yield from _exchange(options, cost, decisions)
+            options, cost = yield from _exchange(options, cost, problem)
         options, _ = yield from llso.local_search(options, cost / space.dearest, space.dearest, rng)
     if len(options) <= _SWARM_DECISIONS and rng.random() < 0.5:
         swarm = llso.LlsoSettings(population=60, stagnation=15)
@@ -38,7 +40,7 @@ def polish(space: Space, decisions: Decisions, rng: np.random.Generator) -> Prop
     yield from sta.search(dataclasses.replace(space, start=options), settings, rng)
 
 
-def _exchange(options: Ints, cost: float, decisions: Decisions) -> Improving:
+def _exchange(options: Ints, cost: float, problem: Problem) -> Improving:
     """Some pipes grow so that others can shrink. That reroutes flow, which a model misjudges."""
     count = min(_CHANGED, len(options))
     steps = np.array(list(itertools.product(range(-_STEPS, _STEPS + 1), repeat=count)))
@@ -46,8 +48,8 @@ def _exchange(options: Ints, cost: float, decisions: Decisions) -> Improving:
     changes = (steps @ np.eye(len(options), dtype=np.intp)[chosen]).reshape(-1, len(options))
     while True:
         trials = options + changes
-        trials = trials[((trials >= 0) & (trials < decisions.counts)).all(axis=1)]
-        saving = cost * (1 - 1e-12) - decisions.price(Design(trials))
+        trials = trials[((trials >= 0) & (trials < problem.decisions.counts)).all(axis=1)]
+        saving = cost * (1 - 1e-12) - problem.costs.price(Design(trials))
         trials = trials[saving > 0][np.argsort(saving[saving > 0], kind="stable")[:_SOLVED]]
         for first in range(0, len(trials), _BATCH):
             scores = yield Design(trials[first : first + _BATCH])
@@ -84,10 +86,10 @@ def design_count(decisions: Decisions) -> float:
     return min(math.prod(decisions.counts.astype(float).tolist()), 1e300)
 
 
-def exhaust(decisions: Decisions) -> Proposals:
+def exhaust(problem: Problem) -> Proposals:
     """Every design, the cheapest first, until none that is left can be better."""
-    every = np.array(list(itertools.product(*map(range, decisions.counts))))
-    prices, best = decisions.price(Design(every)), np.inf
+    every = np.array(list(itertools.product(*map(range, problem.decisions.counts))))
+    prices, best = problem.costs.price(Design(every)), np.inf
     order = np.argsort(prices, kind="stable")
     for first in range(0, len(every), 64):
         if prices[order[first]] >= best:

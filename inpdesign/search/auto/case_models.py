@@ -6,21 +6,22 @@ A fire or an outage changes heads mostly nearby, so a case needs few rows and ea
 import time
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
+from inpdesign.assets.design import Design
+from inpdesign.engine.open_network import OpenNetwork
 from inpdesign.engine.run import Detail, Run
-from inpdesign.evaluation.evaluator import COLUMNS, TOTAL, UNSOLVED
-from inpdesign.problem.decisions import Design
+from inpdesign.limits.limit import METRES
 from inpdesign.search.auto.case_rows import Rows, SolvedCase
 from inpdesign.search.auto.effort import Effort, simulation_work
 from inpdesign.search.auto.linearisation import Resistances
 from inpdesign.search.auto.observer import Observer
 from inpdesign.search.auto.sizing import Blend
-from inpdesign.search.auto.snapshot import METRES, snapshot_of
-from inpdesign.search.auto.taper_rows import TaperRows
+from inpdesign.search.auto.snapshot import snapshot_of
+from inpdesign.simulation.measurement import Measurement
 
 # Per case: the limits that have bound it so far, as columns of the observer's slack.
 Watched = dict[int, tuple[int, ...]]
@@ -63,6 +64,7 @@ class CaseModeller:
             if self.alone[number] and names[case.name] > 1
         }
         self._warm: set[int] = set()
+        self._was_fresh = True  # the last solve started from fresh flows
         self.check_work = simulation_work(self.problem)
         self.check_seconds = 0.0  # what solving every case took, or is likely to
 
@@ -72,7 +74,7 @@ class CaseModeller:
 
     def node_of(self, item: int) -> int:
         """The node at or beside a model's item."""
-        network, on_nodes = self.problem.network, self.observer.high.stop
+        network, on_nodes = self.problem.network, self.observer.rows.high.stop
         if item < 0:  # the storage, and then each tank
             return network.tanks[max(-item - 2, 0)].node
         if item < on_nodes:
@@ -103,14 +105,12 @@ class CaseModeller:
             self.check_seconds = (time.monotonic() - began) * len(self.alone) / max(len(cases), 1)
         return found
 
-    def _run(self, setting: Floats, case: int, effort: Effort, fresh: bool) -> tuple[Run, bool]:
-        project, link_fields = self.trials.loaded(case)
-        link_fields.apply(setting)
-        fresh = fresh or bool(project.duration) or id(project) not in self._warm
-        run = project.run(Detail.STATUS, fresh)
-        (self._warm.discard if run.failure else self._warm.add)(id(project))
-        effort.work += 2e-4 + project.links * (4e-7 * len(run.times) + (1e-6 if fresh else 3e-7))
-        return run, fresh
+    def _run(self, effort: Effort, fresh: bool, opened: OpenNetwork) -> Run:
+        self._was_fresh = fresh = fresh or bool(opened.duration) or id(opened) not in self._warm
+        run = opened.run(Detail.STATUS, fresh)
+        (self._warm.discard if run.failure else self._warm.add)(id(opened))
+        effort.work += 2e-4 + opened.links * (4e-7 * len(run.times) + (1e-6 if fresh else 3e-7))
+        return run
 
     def _solve(
         self,
@@ -123,14 +123,13 @@ class CaseModeller:
     ) -> SolvedCase | None:
         observer, blend = self.observer, Blend.of(options)
         for again in (False, True):
-            raw, fresh = self._run(setting, case, effort, again or self._afresh[case])
-            run, slack = raw, np.empty((0, observer.width))
-            if len(raw.times):
-                run, slack = observer.merged(raw), observer.slack(case, blend, raw)
-            if fresh or not (run.failure or (exact and abs(slack.min()) < _NEAR)):
+            solve = partial(self._run, effort, again or self._afresh[case])
+            measured = self.trials.solve_trial(case, Design(options[None]), setting, solve)
+            run, slack = observer.merged(measured.run), observer.rows.slack(case, blend, measured)
+            if self._was_fresh or not (run.failure or (exact and abs(slack.min()) < _NEAR)):
                 break
-        observer.note_flows(case, blend, run)
-        slack, breach = self._judged(options, case, raw, slack)
+        observer.note_flows(blend, measured, run)
+        slack, breach = self._judged(case, measured, slack)
         worst = slack.min(axis=0, initial=np.inf)
         known = watched.get(case, ())
         items = self._critical(case, worst, known if len(run.times) else ())
@@ -141,21 +140,15 @@ class CaseModeller:
             slack[:, items].argmin(axis=0) if items.size else items, return_inverse=True
         )
         snapshots = [snapshot_of(case, run, step, worst) for step in steps.tolist()]
-        trajectory = observer.trajectory(case, run) if self._is_timed(run) else None
+        trajectory = observer.trajectory(case, measured, run) if self._is_timed(run) else None
         return SolvedCase(case, breach, items, worst[items], snapshots, place, trajectory)
 
     def _is_timed(self, run: Run) -> bool:
         return len(run.times) > 1 and not run.failure and bool(self.problem.network.tanks)
 
-    def _judged(self, options: Ints, case: int, raw: Run, slack: Floats) -> tuple[Floats, float]:
-        """The slack that counts, and the breach."""
-        evaluator, on_pipes = self.observer.evaluator, self.problem.cases[case].limits.on_pipes
-        if self._is_timed(raw) or on_pipes or raw.warnings or evaluator.has_flow_rules(case):
-            measured = np.zeros((1, COLUMNS))
-            evaluator.add_run(self.trials, Design(options[None]), case, raw, measured)
-            return slack, float(measured[0, TOTAL])
-        short = np.minimum(slack.min(axis=0, initial=np.inf), 0)
-        return slack, UNSOLVED if raw.failure else -float(short.sum())
+    def _judged(self, case: int, measured: Measurement, slack: Floats) -> tuple[Floats, float]:
+        """Return the slack that counts, and the breach."""
+        return slack, measured.breach
 
     def _critical(self, case: int, slack: Floats, known: tuple[int, ...]) -> Ints:
         """The known limits, and the worst of those that are broken more than their neighbours."""
@@ -165,7 +158,7 @@ class CaseModeller:
             return np.array(known, dtype=np.intp)
         count = self.problem.network.junctions
         start, end = self._inner_ends
-        for first in range(0, self.observer.high.stop, count):  # the minima, and any maxima
+        for first in range(0, self.observer.rows.high.stop, count):  # the minima, and any maxima
             part = slice(first, first + count)
             higher = np.where(slack[part][start] > slack[part][end], start, end)
             new[part][higher] = False
@@ -220,26 +213,27 @@ class CaseModeller:
         effect: Floats,
         risk: Floats,
     ) -> CaseModel:
-        decisions = self.sizing.decisions
-        decision = decisions.owner[pipe]
+        pipes = self.sizing.pipes
+        decision = pipes.owner[pipe]
         unchanged = self.table.offered[decision] == options[decision, None]
         effect, risk = (
             np.where(unchanged, 0, np.clip(np.nan_to_num(own, nan=-_FAR), -_FAR, _FAR))
             for own in (effect, risk)
         )
         outage = self.problem.cases[solved.case].outage
-        if outage and outage.twin:  # without the duplicate there is no such case
-            own = decisions.row_of[outage.link]
-            gone = decisions.twin_diameter[own, self.table.offered[decisions.owner[own]]] == 0
+        if outage and outage.of_duplicate:  # without the duplicate there is no such case
+            own = pipes.row_of[outage.link]
+            gone = pipes.duplicate_diameter[own, self.table.offered[pipes.owner[own]]] == 0
             effect[np.ix_(pipe == own, gone)] = (
                 np.maximum(-slack[row[pipe == own], None], 0) + METRES
             )
         items = np.r_[solved.items, -1 - np.arange(len(slack) - len(solved.items))]  # and tanks
-        if self.problem.taper and self.observer.own_flows and not solved.case:
-            taper = TaperRows.of(self.problem.taper, self.observer.own_flows.feeders, options)
-            added = np.take_along_axis(taper.effect, self.table.offered[taper.decision], axis=1)
-            row, decision = np.r_[row, len(slack) + taper.row], np.r_[decision, taper.decision]
-            slack, items = np.r_[slack, taper.slack], np.r_[items, self.observer.width + taper.link]
+        for rule in () if solved.case else self.observer.rules:
+            more = rule.rows(options)
+            added = np.take_along_axis(more.effect, self.table.offered[more.decision], axis=1)
+            row, decision = np.r_[row, len(slack) + more.row], np.r_[decision, more.decision]
+            slack = np.r_[slack, more.slack]
+            items = np.r_[items, self.observer.rows.width + more.link]
             effect, risk = np.vstack((effect, added)), np.vstack((risk, added))
         if solved.breach and slack.min() >= 0:  # a limit on a duplicate, which the rows only mimic
             slack = np.where(slack == slack.min(), -min(solved.breach, 1.0), slack)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.limits.limit import METRES
 from inpdesign.search.auto.linearisation import Linearisation, Resistances
 from inpdesign.search.auto.observer import Observer
 from inpdesign.search.auto.response import TankDrift
-from inpdesign.search.auto.snapshot import METRES, Snapshot, Trajectory
+from inpdesign.search.auto.snapshot import Snapshot, Trajectory
 
 _PIPES_PER_ROW = 60  # that could be enlarged, the best value first
 _NEGLIGIBLE = 0.004  # metres, and as a share of a row's slack: smaller effects are left out
@@ -32,7 +33,7 @@ class Rows:
         self, observer: Observer, table: Resistances, options: Ints, batch: list[SolvedCase]
     ) -> None:
         self.observer, self.table, self.options = observer, table, options
-        network, decisions = table.network, table.sizing.decisions
+        network, pipes = table.network, table.sizing.pipes
         snapshots = [snapshot for own in batch for snapshot in own.snapshots]
         self.linear = linear = Linearisation(table, options, snapshots)
         first = np.cumsum([0, *(len(own.snapshots) for own in batch)])
@@ -46,30 +47,27 @@ class Rows:
 
         self.link = np.full(len(self.item), -1)  # of a limit on flow
         self.adjoint = linear.adjoint(self._weights(), self.snapshot)
-        lever = (
-            self.adjoint[network.end[decisions.links]]
-            - self.adjoint[network.start[decisions.links]]
-        )
+        lever = self.adjoint[network.end[pipes.links]] - self.adjoint[network.start[pipes.links]]
         larger, smaller = (np.abs(lever) * own[:, self.snapshot] for own in linear.reach(options))
         least = _NEGLIGIBLE * (1 + np.abs(self.slack))
         used = self._worth_keeping(larger, smaller, least)
-        used |= decisions.links[:, None] == self.link
+        used |= pipes.links[:, None] == self.link
         for row, case in enumerate(self.cases):
             outage = observer.problem.cases[case].outage
-            if outage and outage.link in decisions.row_of:
-                used[decisions.row_of[outage.link], row] = True
+            if outage and outage.link in pipes.row_of:
+                used[pipes.row_of[outage.link], row] = True
         self.row, self.pipe = np.nonzero(used.T)
         injected, flow, unmoved = linear.injected(self.pipe, self.snapshot[self.row])
         self.effect = lever[self.pipe, self.row, None] * injected
         self.risk = lever[self.pipe, self.row, None] * unmoved
-        for entry in np.flatnonzero(decisions.links[self.pipe] == self.link[self.row]).tolist():
+        for entry in np.flatnonzero(pipes.links[self.pipe] == self.link[self.row]).tolist():
             self.effect[entry] = self.risk[entry] = self._own_effect(entry, np.abs(flow[entry]))
 
     def _worth_keeping(self, larger: Floats, smaller: Floats, least: Floats) -> Bools:
         used = larger > 4 * least
         if len(larger) > _PIPES_PER_ROW:
-            decisions = self.linear.decisions
-            value = larger / (np.ptp(decisions.cost, axis=1)[decisions.owner, None] + 1e-9)
+            pipes = self.linear.pipes
+            value = larger / (np.ptp(pipes.cost, axis=1)[pipes.owner, None] + 1e-9)
             used &= value >= np.partition(value, -_PIPES_PER_ROW, axis=0)[-_PIPES_PER_ROW]
             used |= larger > 40 * least  # a long main is poor value, but may be the only cure
         return np.asarray(used | (smaller > least))
@@ -78,11 +76,11 @@ class Rows:
         """Per node and row: what a metre of head there adds to the row's slack."""
         observer, linear, network = self.observer, self.linear, self.linear.network
         weights = np.zeros((len(network.node_ids), len(self.item)))
-        rows = np.flatnonzero(self.item < observer.high.stop)
+        rows = np.flatnonzero(self.item < observer.rows.high.stop)
         capped, node = np.divmod(self.item[rows], network.junctions)
         weights[node, rows] = 1 - 2 * capped
-        for row in np.flatnonzero(self.item >= observer.high.stop).tolist():
-            link = self.link[row] = (self.item[row] - observer.high.stop) % len(network.kind)
+        for row in np.flatnonzero(self.item >= observer.rows.high.stop).tolist():
+            link = self.link[row] = (self.item[row] - observer.rows.high.stop) % len(network.kind)
             at, direction = (link, self.snapshot[row]), self._direction(row)
             flow = linear.flow[at]
             if link in network.valve_flows and self.slack[row] >= 0:  # the head that it throttles
@@ -93,13 +91,13 @@ class Rows:
         return weights
 
     def _direction(self, row: int) -> int:
-        return 1 if self.item[row] >= self.observer.slow.start else -1
+        return 1 if self.item[row] >= self.observer.rows.slow.start else -1
 
     def _own_effect(self, entry: int, flow: Floats) -> Floats:
         """A pipe's option changes its limit as well as its flow."""
-        row, owner = self.row[entry], self.linear.decisions.owner[self.pipe[entry]]
+        row, owner = self.row[entry], self.linear.pipes.owner[self.pipe[entry]]
         direction, offered = self._direction(row), self.table.offered[owner]
-        limit = self.observer.flow_tables(self.cases[row])[direction < 0][self.link[row], offered]
+        limit = self.observer.rows.bounds[self.cases[row]][direction < 0][self.link[row], offered]
         slack = np.where(
             limit > 0, direction * METRES * (flow / np.maximum(limit, 1e-30) - 1), METRES
         )
@@ -109,7 +107,7 @@ class Rows:
         """The slack of the tank rule's rows, and entries for what options do through the tanks."""
         assert solved.trajectory
         linear, trajectory = self.linear, solved.trajectory
-        tanks, links = linear.network.tanks, linear.decisions.links
+        tanks, links = linear.network.tanks, linear.pipes.links
         periods = Linearisation(self.table, self.options, [p.middle for p in trajectory.periods])
         drift = TankDrift(tanks, trajectory, periods.tank_inflows())
         through = []

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inpdesign.arrays import Floats
-from inpdesign.evaluation.evaluator import UNSOLVED
 from inpdesign.search.auto.effort import FEW_CASES, Effort, SolverFailure
 from inpdesign.search.auto.observer import Observation
 from inpdesign.search.auto.relaxation import Relaxation
 from inpdesign.search.auto.sizing import Blend
+from inpdesign.simulation.measurement import UNSOLVED
 
 _LINKS_IN_PROGRAM = 4000  # over all snapshots: more foresee more breaches, in a slower program
 _MOST_SNAPSHOTS = 12
@@ -68,7 +68,7 @@ def descend(
         else:
             radius *= _SHRINKING
         cases = seen.cases[:FEW_CASES]
-        flow = np.abs(seen.snapshots[0].flows[sizing.decisions.links])
+        flow = np.abs(seen.snapshots[0].flows[sizing.pipes.links])
         if not seen.breach and sizing.is_cheapest(seen.blend):
             return Relaxed(seen.blend, sizing.cost(seen.blend), 0.0)
         step = relaxation.step(seen, radius, effort, split)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inpdesign.problem.model import Problem
+from inpdesign.problem.problem import Problem
 
 FEW_CASES = 12  # beyond these, only the tightest are solved at each step
 
@@ -52,6 +52,6 @@ class Effort:
 
 def simulation_work(problem: Problem) -> float:
     """What it takes to solve one design in every case."""
-    cases = [case for case in problem.cases if not (case.outage and case.outage.twin)]
+    cases = [case for case in problem.cases if not case.needs_duplicate]
     steps = sum(case.baseline.steps for case in cases)
     return len(problem.network.kind) * (4e-7 * steps + 6e-7 * len(cases)) + 5e-6 * steps

@@ -5,9 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from inpdesign.arrays import Floats
+from inpdesign.costs.energy import HOURS_A_YEAR
 from inpdesign.engine.run import Run
-from inpdesign.evaluation.energy import HOURS_A_YEAR, EnergyMeter
-from inpdesign.evaluation.transfers import time_shares
 from inpdesign.search.auto.response import Response
 from inpdesign.search.auto.sizing import Blend, Sizing
 from inpdesign.search.auto.snapshot import snapshot_of
@@ -19,20 +18,20 @@ _LEAST_LIFT, _LEAST_FLOW = 0.1, 1e-6
 class EnergyModel:
     """For a merged run of the model's own loading. Money is present value."""
 
-    def __init__(self, sizing: Sizing, meter: EnergyMeter, blend: Blend, run: Run) -> None:
+    def __init__(self, sizing: Sizing, value: float, blend: Blend, run: Run) -> None:
         problem = sizing.problem
         assert problem.energy
         self._sizing, self._prices, self._blend, self._run = sizing, problem.energy, blend, run
-        self.value = problem.energy.annuity * float(meter.of_run(problem.cases[0], run).cost[0])
+        self.value = value
 
     @cached_property
     def slopes(self) -> Floats:
         """Per decision: what it would cost if its resistance doubled, with flows as they are."""
         sizing, run, network = self._sizing, self._run, self._sizing.network
-        share = time_shares(run)
+        share = run.time_shares()
         hourly = run.pump_power * self._prices.over(network, run.times, share)
         # Water that a pump does not lift now is lifted later, or is charged as missing.
-        made_up = bool(network.tanks or sizing.problem.cases[0].baseline.duties)
+        made_up = bool(network.tanks or sizing.problem.base_case.baseline.duties)
         flows = share @ run.flows[:, [pump.link for pump in network.pumps]]
         credit = made_up * (share @ hourly) / np.maximum(flows, _LEAST_FLOW)
         bill = np.cumsum(share * hourly.sum(axis=1))
@@ -43,12 +42,12 @@ class EnergyModel:
                 slopes += (
                     times / _STEPS * bill[-1] / rate * self._at(int(step), hourly[step], credit)
                 )
-        first = sizing.decisions.first_pipe
+        first = sizing.pipes.first_pipe
         return np.asarray(self._prices.annuity * HOURS_A_YEAR * np.add.reduceat(slopes, first))
 
     def _at(self, step: int, hourly: Floats, credit: Floats) -> Floats:
         """Per designed pipe, in money an hour. `credit` is each pump's mean cost for its flow."""
-        sizing, network, links = self._sizing, self._sizing.network, self._sizing.decisions.links
+        sizing, network, links = self._sizing, self._sizing.network, self._sizing.pipes.links
         snapshot = snapshot_of(0, self._run, step, np.empty(0))
         response, pumps = Response(sizing, self._blend, snapshot), [p.link for p in network.pumps]
         lift = np.maximum(-response.drop[pumps], _LEAST_LIFT)

@@ -22,22 +22,22 @@ class Resistances:
 
     def __init__(self, sizing: Sizing) -> None:
         self.sizing, self.network = sizing, sizing.network
-        network, decisions, power = sizing.network, sizing.decisions, sizing.friction.exponent
-        real = np.arange(decisions.cost.shape[1]) < decisions.counts[:, None]
-        offered = sizing.efficient | (real & (decisions.cost == 0))
+        network, pipes, power = sizing.network, sizing.pipes, sizing.friction.exponent
+        real = np.arange(pipes.cost.shape[1]) < pipes.counts[:, None]
+        offered = sizing.efficient | (real & (pipes.cost == 0))
         self.counts = offered.sum(axis=1)
         order = np.argsort(~offered, axis=1, kind="stable")
         ranks = np.minimum(np.arange(self.counts.max()), self.counts[:, None] - 1)
         self.offered: Ints = np.take_along_axis(order, ranks, axis=1)  # per decision and rank
 
-        options = np.arange(decisions.cost.shape[1])[None]
+        options = np.arange(pipes.cost.shape[1])[None]
         flow = area(sizing.bore) / sizing.carried
         self.designed = sizing.loss(sizing.rows[:, None], options, flow) / flow**power
         self.designed[sizing.absent] *= _NO_PIPE
-        pipes, self.kept = network.pipes, np.ones(len(network.kind))
+        plain, self.kept = network.pipes, np.ones(len(network.kind))
         fields = network.diameter, network.roughness, network.length, network.minor_loss
-        flow = area(network.diameter[pipes])
-        self.kept[pipes] = sizing.friction.loss(flow, *(own[pipes] for own in fields)) / flow**power
+        flow = area(network.diameter[plain])
+        self.kept[plain] = sizing.friction.loss(flow, *(own[plain] for own in fields)) / flow**power
 
     @cached_property
     def order(self) -> Elimination:
@@ -45,9 +45,9 @@ class Resistances:
 
     def in_outage(self, row: int, twin: bool) -> Floats:
         """Per option: what is left of a designed pipe while it, or its duplicate, is closed."""
-        sizing, decisions = self.sizing, self.sizing.decisions
-        doubled = decisions.twin_diameter[row] > 0
-        through_twin = decisions.twin_diameter[row] > decisions.diameter[row]
+        sizing, pipes = self.sizing, self.sizing.pipes
+        doubled = pipes.duplicate_diameter[row] > 0
+        through_twin = pipes.duplicate_diameter[row] > pipes.diameter[row]
         twins = np.where(through_twin, sizing.carried[row], 1 - sizing.carried[row]) * doubled
         left = np.maximum(1 - twins if twin else twins, 1 / _NO_PIPE**0.5)
         return np.asarray(self.designed[row] / left**sizing.friction.exponent)
@@ -58,9 +58,9 @@ class Linearisation:
 
     def __init__(self, table: Resistances, options: Ints, snapshots: list[Snapshot]) -> None:
         sizing, network = table.sizing, table.network
-        self.table, self.network, self.decisions = table, network, sizing.decisions
+        self.table, self.network, self.pipes = table, network, sizing.pipes
         self.power = power = sizing.friction.exponent
-        links, chosen = self.decisions.links, options[self.decisions.owner]
+        links, chosen = self.pipes.links, options[self.pipes.owner]
         heads = np.array([own.heads for own in snapshots]).T
         self.flow = np.ascontiguousarray(np.array([own.flows for own in snapshots]).T)
         status = np.array([own.status for own in snapshots]).T
@@ -76,8 +76,8 @@ class Linearisation:
         self._outages: dict[int, tuple[int, Floats]] = {}
         for column, snapshot in enumerate(snapshots):
             outage = sizing.problem.cases[snapshot.case].outage
-            if outage and (row := self.decisions.row_of.get(outage.link)) is not None:
-                self._outages[column] = row, table.in_outage(row, outage.twin)
+            if outage and (row := self.pipes.row_of.get(outage.link)) is not None:
+                self._outages[column] = row, table.in_outage(row, outage.of_duplicate)
                 self.resistance[outage.link, column] = self._outages[column][1][chosen[row]]
                 self.shut[outage.link, column] = network.closed[outage.link]
 
@@ -128,19 +128,19 @@ class Linearisation:
 
     def reach(self, options: Ints) -> tuple[Floats, Floats]:
         """Per designed pipe: bounds on the flow that a larger and a smaller option inject."""
-        links, table = self.decisions.links, self.table
+        links, table = self.pipes.links, self.table
         conductance, across = self.conductance[links], self.across[links]
         size, is_open = np.abs(self.flow[links]), ~self.shut[links]
         larger = np.abs(self.drop[links]) / across * is_open
         smaller = np.zeros(larger.shape)
-        rows = np.flatnonzero((options > table.offered[:, 0])[self.decisions.owner])
+        rows = np.flatnonzero((options > table.offered[:, 0])[self.pipes.owner])
         smaller[rows] = conductance[rows] * table.designed[rows, :1] * size[rows] ** self.power
         return larger, smaller
 
     def injected(self, pipe: Ints, snapshot: Ints) -> tuple[Floats, Floats, Floats]:
         """Per pipe and rank: the injection, the new flow, and the injection at today's flow."""
-        table, at = self.table, (self.decisions.links[pipe], snapshot)
-        options = table.offered[self.decisions.owner[pipe]]
+        table, at = self.table, (self.pipes.links[pipe], snapshot)
+        options = table.offered[self.pipes.owner[pipe]]
         resistance = table.designed[pipe[:, None], options]
         for column, (row, left) in self._outages.items():
             own = (pipe == row) & (snapshot == column)
@@ -166,7 +166,7 @@ class Linearisation:
 
     def tank_inflows(self) -> list[tuple[Floats, Floats]]:
         """Per snapshot, each tank's inflow: as each pipe's resistance doubles, and per metre."""
-        network, links = self.network, self.decisions.links
+        network, links = self.network, self.pipes.links
         tanks, count = [own.node for own in network.tanks], self.flow.shape[1]
         snapshot, tank = np.divmod(np.arange(count * len(tanks)), len(tanks))
         pull = self.tank_pull(snapshot, tank)

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.costs.slow_pipes import SlowPipes
 from inpdesign.engine.network import Kind
-from inpdesign.problem.slow_pipes import SlowPipes
+from inpdesign.limits.limit import METRES
 from inpdesign.search.auto.effort import Effort
-from inpdesign.search.auto.observer import Observation, Observer, OwnFlows
+from inpdesign.search.auto.observer import BaseFlows, Observation, Observer
 from inpdesign.search.auto.response import Response, TankDrift, flow_after
 from inpdesign.search.auto.site_moves import SiteMoves
-from inpdesign.search.auto.snapshot import METRES, Snapshot
-from inpdesign.search.auto.taper_rows import TaperRows
+from inpdesign.search.auto.snapshot import Snapshot
 
 _MOST_ROWS = 160
 _TYPICAL_EFFECT = 0.1  # metres
@@ -67,25 +67,23 @@ def predict(observer: Observer, seen: Observation, offered: Bools, effort: Effor
         blocks.append(predictor.resilience_row(observer.aim - seen.weakest.index, effort))
     slack = np.concatenate([own for own, _ in blocks])
     effect = np.clip(np.nan_to_num(np.vstack([own for _, own in blocks]), nan=-_FAR), -_FAR, _FAR)
-    cost = sizing.decisions.cost
+    cost = sizing.pipes.cost
     decision, option = predictor.decision, predictor.option
     cost = cost[decision, option] - cost[decision, options[decision]]
     upset = np.maximum.reduceat(predictor.upset, predictor.first)
-    decisions, own = sizing.decisions, observer.own_flows
-    if own and observer.problem.slow_pipes:
-        cost = cost + predictor.surcharges(observer.problem.slow_pipes, own)
+    pipes, own = sizing.pipes, observer.base_flows
+    if own and (slow := observer.problem.costs.get(SlowPipes)):
+        cost = cost + predictor.surcharges(slow, own)
     if observer.energy:
         added = observer.energy.by_option()
         cost = cost + added[decision, option] - added[decision, options[decision]]
-    sites = None
-    if decisions.sites_vary:
-        sites = SiteMoves(decisions, options, decisions.is_work)
+    sites = SiteMoves(sizing.sites, options, pipes.is_work) if sizing.sites else None
     moves = _with_telling_rows(Moves(decision, option, cost, effect, slack, upset, sites))
-    if not (own and observer.problem.taper):
-        return moves
-    rows = TaperRows.of(observer.problem.taper, own.feeders, options)
-    slack, effect = rows.for_moves(moves.decision, moves.option)
-    return replace(moves, slack=np.r_[moves.slack, slack], effect=np.vstack((moves.effect, effect)))
+    for rule in observer.rules:
+        slack, effect = rule.rows(options).for_moves(moves.decision, moves.option)
+        slack, effect = np.r_[moves.slack, slack], np.vstack((moves.effect, effect))
+        moves = replace(moves, slack=slack, effect=effect)
+    return moves
 
 
 def _with_telling_rows(moves: Moves) -> Moves:
@@ -105,17 +103,15 @@ class _Predictor:
     def __init__(self, observer: Observer, seen: Observation, decision: Ints, option: Ints) -> None:
         self.observer, self.seen, self.sizing = observer, seen, observer.sizing
         self.decision, self.option = decision, option
-        decisions = self.sizing.decisions
+        pipes = self.sizing.pipes
         # An entry for each pipe of each move.
-        sizes = np.bincount(decisions.owner)[decision]
+        sizes = np.bincount(pipes.owner)[decision]
         self.first = np.cumsum(sizes) - sizes
         self.move = np.repeat(np.arange(len(decision)), sizes)
         self.pipe = (
-            decisions.first_pipe[decision][self.move]
-            + np.arange(sizes.sum())
-            - self.first[self.move]
+            pipes.first_pipe[decision][self.move] + np.arange(sizes.sum()) - self.first[self.move]
         )
-        self.link = decisions.links[self.pipe]
+        self.link = pipes.links[self.pipe]
         self.new, self.old = option[self.move], seen.blend.larger[decision][self.move]
         self.single = sizes == 1
         self.singles, self.column = np.unique(
@@ -160,18 +156,18 @@ class _Predictor:
         effort.work += 2e-3 + 3e-6 * len(model.snapshot.flows) + 2e-8 * heads.size
         return np.array([-lacking * scale]), effect * scale
 
-    def surcharges(self, slow: SlowPipes, own: OwnFlows) -> Floats:
+    def surcharges(self, slow: SlowPipes, own: BaseFlows) -> Floats:
         """What each move adds to the surcharge on slow pipes."""
-        decisions, options = self.sizing.decisions, self.seen.blend.larger
+        pipes, options = self.sizing.pipes, self.seen.blend.larger
         response = Response(self.sizing, self.seen.blend, own.busiest)
         heads, injected = self._heads(response)
-        change, flow = response.flows(decisions.links, heads), own.busiest.flows[decisions.links]
+        change, flow = response.flows(pipes.links, heads), own.busiest.flows[pipes.links]
         change[self.pipe, self.move] += injected
         peak = np.abs(flow[:, None] + change) + (own.peak - np.abs(flow))[:, None]
-        least, mine = decisions.pick(slow.least_flow, options), (self.pipe, self.move)
-        charged = slow.charged(slow.pipes[:, None], peak, least[:, None])
-        charged[mine] = slow.charged(self.pipe, peak[mine], slow.least_flow[self.pipe, self.new])
-        return np.asarray(charged.sum(axis=0) - slow.surcharge(options, own.peak))
+        least, mine = pipes.pick(slow.least_flow, options), (self.pipe, self.move)
+        charged = slow.fees(self.sizing.rows[:, None], peak, least[:, None])
+        charged[mine] = slow.fees(self.pipe, peak[mine], slow.least_flow[self.pipe, self.new])
+        return np.asarray(charged.sum(axis=0) - slow.total(options, own.peak))
 
     def _per_move(self, per_entry: Floats) -> Floats:
         return np.add.reduceat(per_entry, self.first, axis=1)
@@ -219,17 +215,17 @@ class _Predictor:
         self, snapshot: Snapshot, response: Response, heads: Floats, injected: Floats
     ) -> list[tuple[Floats, Floats]]:
         observer = self.observer
-        low, high = snapshot.slack[observer.low], snapshot.slack[observer.high]
+        low, high = snapshot.slack[observer.rows.low], snapshot.slack[observer.rows.high]
         nodes = np.flatnonzero(self._undominated(snapshot, low, 1))
         found = [(low[nodes], heads[nodes])]
         if high.size:
             nodes = np.flatnonzero(self._undominated(snapshot, high, -1))
             found.append((high[nodes], -heads[nodes]))
-        if observer.width == observer.high.stop:
+        if not observer.rows.has_flows:
             return found
-        limits = observer.flow_limits(snapshot.case, self.seen.blend)
-        tables = observer.flow_tables(snapshot.case)
-        for part, kind, direction in ((observer.slow, 0, 1), (observer.fast, 1, -1)):
+        limits = observer.rows.flow_limits(snapshot.case, self.seen.blend)
+        tables = observer.rows.bounds[snapshot.case]
+        for part, kind, direction in ((observer.rows.slow, 0, 1), (observer.rows.fast, 1, -1)):
             slack = snapshot.slack[part]
             if not slack.size:
                 continue

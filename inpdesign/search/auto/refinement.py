@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
-from inpdesign.evaluation.evaluator import UNSOLVED
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
 from inpdesign.search.auto import knapsack
 from inpdesign.search.auto.effort import FEW_CASES, Effort
 from inpdesign.search.auto.moves import predict
@@ -15,6 +14,7 @@ from inpdesign.search.auto.response import Response
 from inpdesign.search.auto.sampling import log_uniform
 from inpdesign.search.auto.sizing import Blend
 from inpdesign.search.driver import Candidate
+from inpdesign.simulation.measurement import UNSOLVED
 
 _REGION = 500  # decisions whose moves are predicted at once; the time grows with their square
 _SMALLEST_REGION, _LEAST_NEAR = 80, 20  # decisions in one, and of those round its centre
@@ -57,7 +57,7 @@ class Refiner:
 
     def verify(self, options: Ints) -> Observation:
         """Solve the tightest cases; and all of them, if the design might be the best."""
-        options, before = self.observer.tapered(options), self.effort.work
+        options, before = self.observer.repaired(options), self.effort.work
         seen = self.observer.whole(options, self.effort, self._snapshots, self._cases)
         self._simulation = self.effort.work - before
         self._note(seen)
@@ -78,7 +78,7 @@ class Refiner:
         return seen
 
     def _cost(self, seen: Observation) -> float:
-        sites = self.sizing.decisions.site_cost(seen.blend.larger)
+        sites = self.sizing.site_cost(seen.blend.larger)
         return self.sizing.cost(seen.blend) + float(sites) + seen.surcharge
 
     def round_safely(self, blend: Blend) -> None:
@@ -87,7 +87,7 @@ class Refiner:
         target = np.log(sizing.resistance_of(blend))[:, None]
         options = np.where(sizing.efficient, np.log(sizing.resistance), np.inf)
         # A pipe that the blend leaves as it is today should not be rebuilt along with the rest.
-        cheapest = sizing.decisions.cost[sizing.every, blend.larger] == 0
+        cheapest = sizing.pipes.cost[sizing.every, blend.larger] == 0
         unsafe, safe, shrink = _LEAST_SHRINK, np.inf, _FIRST_SHRINK
         breaches: dict[bytes, float] = {}
         for _ in range(_ROUNDINGS):
@@ -105,7 +105,7 @@ class Refiner:
 
         Returns where to walk from: sometimes the nearest miss, which a repair may turn to account.
         """
-        sizing, cost = self.sizing, self.sizing.decisions.cost
+        sizing, cost = self.sizing, self.sizing.pipes.cost
         saving = cost[sizing.every, options] - cost[sizing.every, mate]
         if saving.sum() > 0 and not self.verify(mate).breach:
             return mate
@@ -157,7 +157,9 @@ class Refiner:
         trust = log_uniform(rng, *_TRUST)
         turns = int(np.clip(self._simulation / _WORK_PER_TURN, *_TURNS))
         exact = (
-            sizing.decisions.rehabilitates and len(moves.cost) < _EXACT_MOVES and not moves.sites
+            sizing.problem.decisions.rehabilitates
+            and len(moves.cost) < _EXACT_MOVES
+            and not moves.sites
         )
         chance = np.clip(_EXACT_PER_WORK * self._simulation, *_EXACT_CHANCES)
         exact = exact and rng.random() < chance
@@ -190,34 +192,34 @@ class Refiner:
     def _offered(self, seen: Observation) -> Bools:
         """Per decision and option: the nearby options of the decisions in some region."""
         sizing, options = self.sizing, seen.blend.larger
-        decisions = sizing.decisions
-        real = np.arange(decisions.cost.shape[1]) < decisions.counts[:, None]
+        pipes = sizing.pipes
+        real = np.arange(pipes.cost.shape[1]) < pipes.counts[:, None]
         if real.sum() <= _ALL_OPTIONS:
             return real
         rank = np.cumsum(sizing.efficient, axis=1)
         offered = sizing.efficient & (np.abs(rank - rank[sizing.every, options, None]) <= _REACH)
-        offered |= real & (decisions.cost == 0)
+        offered |= real & (pipes.cost == 0)
         size = min(int(log_uniform(self.rng, _SMALLEST_REGION, 2 * _REGION)), _REGION)
         if size >= len(options) or (seen.breach and len(options) <= _REGION):
             return np.asarray(offered)
-        paid = decisions.cost[sizing.every, options] > decisions.cost.min(axis=1)
+        paid = pipes.cost[sizing.every, options] > pipes.cost.min(axis=1)
         pool = np.flatnonzero(paid if paid.any() else ~paid)
-        centre = sizing.network.start[decisions.links[decisions.first_pipe[self.rng.choice(pool)]]]
+        centre = sizing.network.start[pipes.links[pipes.first_pipe[self.rng.choice(pool)]]]
         inside = np.zeros(len(options), dtype=bool)
         if seen.breach:
             inside[np.argsort(-self._help(seen))[: _REGION // 2]] = True
         elif self.rng.random() < 0.5:
             inside[self.rng.choice(pool, size // 2)] = True
         inside[
-            sizing.near(int(centre), max(size - inside.sum(), _LEAST_NEAR), decisions.counts > 1)
+            sizing.near(int(centre), max(size - inside.sum(), _LEAST_NEAR), pipes.counts > 1)
         ] = True
         return np.asarray(offered & inside[:, None])
 
     def _help(self, seen: Observation) -> Floats:
         """Per decision: how much its next option up does for the broken limits, for its price."""
-        sizing, observer, decisions = self.sizing, self.observer, self.sizing.decisions
-        options, links = seen.blend.larger, decisions.links
-        larger = np.minimum(options + 1, decisions.largest)
+        sizing, observer, pipes = self.sizing, self.observer, self.sizing.pipes
+        options, links = seen.blend.larger, pipes.links
+        larger = np.minimum(options + 1, pipes.strongest)
         gain = np.zeros(len(links))
         for snapshot in seen.snapshots:
             if snapshot.slack.min() >= 0:
@@ -226,14 +228,12 @@ class Refiner:
             saved = sizing.blended_loss(seen.blend, flow) - sizing.blended_loss(
                 Blend.of(larger), flow
             )
-            short = (snapshot.slack[observer.low] < 0).astype(float)
+            short = (snapshot.slack[observer.rows.low] < 0).astype(float)
             gain += np.abs(
                 Response(sizing, seen.blend, snapshot).price_of_loss(short)[links] * saved
             )
-            for part in (observer.fast, observer.slow):
+            for part in (observer.rows.fast, observer.rows.slow):
                 if part.stop > part.start:
                     gain[snapshot.slack[part][links] < 0] = 1e30
-        extra = decisions.cost[sizing.every, larger] - decisions.cost[sizing.every, options]
-        return np.asarray(
-            np.add.reduceat(gain, decisions.first_pipe) / np.maximum(np.abs(extra), 1e-9)
-        )
+        extra = pipes.cost[sizing.every, larger] - pipes.cost[sizing.every, options]
+        return np.asarray(np.add.reduceat(gain, pipes.first_pipe) / np.maximum(np.abs(extra), 1e-9))

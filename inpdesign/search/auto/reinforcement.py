@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from inpdesign.arrays import Bools, Ints
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
+from inpdesign.costs.slow_pipes import SlowPipes
+from inpdesign.limits.limit import METRES
 from inpdesign.search.auto import knapsack
 from inpdesign.search.auto.case_models import CaseModeller, Watched
 from inpdesign.search.auto.effort import FEW_CASES, Effort
@@ -20,7 +22,6 @@ from inpdesign.search.auto.moves import Moves
 from inpdesign.search.auto.plan_model import PlanModel
 from inpdesign.search.auto.sampling import log_uniform
 from inpdesign.search.auto.site_moves import SiteMoves
-from inpdesign.search.auto.snapshot import METRES
 from inpdesign.search.driver import Candidate
 
 _REPAIRS = 25  # rounds of mending and solving before a design is given up
@@ -70,16 +71,16 @@ class Reinforcer:
         self.best: Candidate | None = None
         self._sizing = sizing = modeller.sizing
         self._offered, self._every = modeller.table.offered, sizing.every
-        self._cost = np.take_along_axis(sizing.decisions.cost, self._offered, axis=1)
+        self._cost = np.take_along_axis(sizing.pipes.cost, self._offered, axis=1)
         self._real = np.arange(self._cost.shape[1]) < modeller.table.counts[:, None]
-        self._link = sizing.decisions.links[sizing.decisions.first_pipe]
-        self._is_work = np.take_along_axis(sizing.decisions.is_work, self._offered, axis=1)
+        self._link = sizing.pipes.links[sizing.pipes.first_pipe]
+        self._is_work = np.take_along_axis(sizing.pipes.is_work, self._offered, axis=1)
         self._trust = _FIRST_TRUST
-        if modeller.observer.evaluator.has_flow_rules(0):
+        if modeller.problem.depends_on_base_flows:
             self.watched.setdefault(0, ())
         self._twin_cases = defaultdict(list)  # by decision
         for number, case in enumerate(modeller.problem.cases):
-            if case.outage and case.outage.twin:
+            if case.outage and case.needs_duplicate:
                 self._twin_cases[int(sizing.decision_of[case.outage.link])].append(number)
         self._next_check = _CHECK_EVERY * modeller.check_work
         modeller.forget()
@@ -108,7 +109,7 @@ class Reinforcer:
         return np.asarray((self._offered >= options[:, None]).argmax(axis=1))
 
     def _price(self, ranks: Ints) -> float:
-        sites = self._sizing.decisions.site_cost(self._offered[self._every, ranks])
+        sites = self._sizing.site_cost(self._offered[self._every, ranks])
         return float(self._cost[self._every, ranks].sum() + sites)
 
     def _works(self, plan: Plan) -> Bools:
@@ -141,11 +142,13 @@ class Reinforcer:
         return Plan(ranks, self._price(ranks), model.replaced(solved, deferred))
 
     def _opened(self, options: Ints) -> Plan:
-        observer, cost = self.modeller.observer, self._sizing.decisions.cost
-        if observer.problem.slow_pipes or observer.problem.energy:  # by the flows as they first are
+        observer, cost = self.modeller.observer, self._sizing.pipes.cost
+        if (
+            observer.problem.costs.get(SlowPipes) or observer.problem.energy
+        ):  # by the flows as they first are
             observer.whole(options, self.effort, 1, [0])
-        if (slow := observer.problem.slow_pipes) and observer.own_flows:
-            cost = cost + slow.by_option(observer.own_flows.peak)
+        if (slow := observer.problem.costs.get(SlowPipes)) and observer.base_flows:
+            cost = cost + slow.by_option(observer.base_flows.peak)
         cost = cost + observer.energy.by_option() if observer.energy else cost
         self._cost = np.take_along_axis(cost, self._offered, axis=1)
         ranks, empty = self._ranks(options), PlanModel({}, self._cost)
@@ -173,12 +176,12 @@ class Reinforcer:
         plan = self._solved(plan.ranks, plan.model, cases, exact=True)
         self._next_check = self.effort.work + _CHECK_EVERY * modeller.check_work
         breach = plan.model.breach + METRES * modeller.observer.evaluator.stranded(options)
-        slow, observer = modeller.problem.slow_pipes, modeller.observer
-        cost = float(self._sizing.decisions.price(Design(options)))
+        slow, observer = modeller.problem.costs.get(SlowPipes), modeller.observer
+        cost = float(self._sizing.problem.costs.price(Design(options)))
         if observer.energy:
             cost += observer.energy.value
-        if slow and observer.own_flows:
-            cost += float(slow.surcharge(options, observer.own_flows.peak))
+        if slow and observer.base_flows:
+            cost += float(slow.total(options, observer.base_flows.peak))
         if (candidate := Candidate(breach, cost, Design(options))).beats(self.best):
             self.best = candidate
         return plan
@@ -193,7 +196,7 @@ class Reinforcer:
         for attempt in range(_REPAIRS):
             cushion = _CUSHION * _CUSHION_GROWTH**attempt
             ranks = plan.model.mended(plan.ranks, price, cushion, self.effort)
-            ranks = self._ranks(self.modeller.observer.tapered(self._offered[self._every, ranks]))
+            ranks = self._ranks(self.modeller.observer.repaired(self._offered[self._every, ranks]))
             if (ranks == plan.ranks).all() or self._price(ranks) >= ceiling:
                 break
             if (plan := self._changed(plan, ranks)).holds:
@@ -201,8 +204,8 @@ class Reinforcer:
         return plan
 
     def _sites(self, plan: Plan) -> SiteMoves | None:
-        decisions, options = self._sizing.decisions, self._offered[self._every, plan.ranks]
-        return SiteMoves(decisions, options, self._is_work) if decisions.sites_vary else None
+        sites, options = self._sizing.sites, self._offered[self._every, plan.ranks]
+        return SiteMoves(sites, options, self._is_work) if sites else None
 
     def _joined(self, plan: Plan) -> Plan:
         """With works in the gaps between sites, where that costs less than the sites do."""

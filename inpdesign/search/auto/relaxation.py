@@ -10,12 +10,13 @@ import highspy
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
+from inpdesign.limits.limit import METRES
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.highs import Program, solve_linear
 from inpdesign.search.auto.observer import Observation, Observer
 from inpdesign.search.auto.response import Response, TankDrift
 from inpdesign.search.auto.sizing import FLOW_POWER, TRICKLE, Blend
-from inpdesign.search.auto.snapshot import METRES, Snapshot
+from inpdesign.search.auto.snapshot import Snapshot
 
 _MOST_LOSS = 300.0  # metres in one pipe: more would only spoil the program's scaling
 
@@ -30,7 +31,7 @@ class Relaxation:
     def __init__(self, observer: Observer) -> None:
         self.observer = observer
         self.sizing = sizing = observer.sizing
-        self.network, self.decisions = sizing.network, sizing.decisions
+        self.network, self.pipes = sizing.network, sizing.pipes
         # A column for each step down a decision's hull; the program takes them in order by itself.
         self.chain, steps = sizing.hull
         self.real = np.arange(self.chain.shape[1] - 1) < steps[:, None]
@@ -65,8 +66,8 @@ class _Builder:
     def __init__(self, relaxation: Relaxation, seen: Observation, split: bool) -> None:
         self.relaxation, self.seen = relaxation, seen
         self.observer, self.sizing = relaxation.observer, relaxation.sizing
-        self.network, self.decisions = relaxation.network, relaxation.decisions
-        sizing, owner, links = self.sizing, self.decisions.owner, self.decisions.links
+        self.network, self.pipes = relaxation.network, relaxation.pipes
+        sizing, owner, links = self.sizing, self.pipes.owner, self.pipes.links
         self.snapshots = sorted(seen.snapshots, key=lambda s: (s.case, s.step))
         self.program = Program()
 
@@ -107,10 +108,10 @@ class _Builder:
 
     def _may_be_a_segment(self) -> Floats:
         """However short it is, the smaller part of a split pipe must keep the flow limits."""
-        links, owner = self.decisions.links, self.decisions.owner
+        links, owner = self.pipes.links, self.pipes.owner
         fits = np.ones(self.relaxation.real.shape)
-        for snapshot in self.snapshots if self.observer.width > self.observer.high.stop else ():
-            most = self.observer.flow_tables(snapshot.case)[1]
+        for snapshot in self.snapshots if self.observer.rows.has_flows else ():
+            most = self.observer.rows.bounds[snapshot.case][1]
             room = most[links[:, None], self.relaxation.chain[owner, 1:]]
             np.minimum.at(fits, owner, room * 1.001 >= np.abs(snapshot.flows[links, None]))
         return fits
@@ -123,7 +124,7 @@ class _Builder:
                 self.sizing,
                 self.seen.blend,
                 self.seen.trajectories[case],
-                self.decisions.links,
+                self.pipes.links,
                 self._injection,
             )
             slack, effect = drift.rule()
@@ -134,13 +135,13 @@ class _Builder:
 
     def _injection(self, response: Response) -> Floats:
         """The flow injected in each designed pipe as its resistance doubles."""
-        flow = response.snapshot.flows[self.decisions.links]
+        flow = response.snapshot.flows[self.pipes.links]
         loss = self.sizing.blended_loss(self.seen.blend, np.abs(flow))
-        return -np.sign(flow) * loss * response.conductance[self.decisions.links]
+        return -np.sign(flow) * loss * response.conductance[self.pipes.links]
 
     def _by_resistance(self, effect: Floats, lower: Floats, upper: Floats) -> Ints:
         """Rows that sum `effect` times each designed pipe's relative rise in resistance."""
-        per_decision = np.add.reduceat(effect, self.decisions.first_pipe, axis=1)
+        per_decision = np.add.reduceat(effect, self.pipes.first_pipe, axis=1)
         offset = per_decision @ self.grown
         rows = self.program.rows(lower + offset, upper + offset)
         self.program.put(rows[:, None, None], self.steps, per_decision[..., None] * self.growth)
@@ -150,13 +151,15 @@ class _Builder:
         self, number: int, snapshot: Snapshot, radius: float, drift: TankDrift | None
     ) -> None:
         network, program, observer = self.network, self.program, self.observer
-        links, owner, count = self.decisions.links, self.decisions.owner, network.junctions
+        links, owner, count = self.pipes.links, self.pipes.owner, network.junctions
         response = Response(self.sizing, self.seen.blend, snapshot)
         flow, sign = np.abs(snapshot.flows), np.where(snapshot.flows < 0, -1.0, 1.0)
 
-        low = snapshot.slack[observer.low]
+        low = snapshot.slack[observer.rows.low]
         high = (
-            snapshot.slack[observer.high] if observer.high.stop > count else np.full(count, np.inf)
+            snapshot.slack[observer.rows.high]
+            if observer.rows.high.stop > count
+            else np.full(count, np.inf)
         )
         excused = np.zeros(len(network.node_ids))  # dH = its column + excused * the excuse
         excused[:count] = (np.minimum(low, 0) - np.minimum(high, 0)) / self.breach
@@ -207,18 +210,23 @@ class _Builder:
         program.put(balance[network.end], flows, -1.0)
         program.put(balance[:count], heads[:count], response.emission / unit)
         program.put(balance[:count], self.excuse, response.emission / unit * excused[:count])
-        if observer.width > observer.high.stop:
+        if observer.rows.has_flows:
             self._flow_limits(snapshot, flows, sign * unit)
 
     def _flow_limits(self, snapshot: Snapshot, flows: Ints, signed_unit: Floats) -> None:
         observer, program = self.observer, self.program
-        least, most = observer.flow_limits(snapshot.case, self.seen.blend)
-        for part, limit, direction in ((observer.fast, most, -1), (observer.slow, least, 1)):
+        least, most = observer.rows.flow_limits(snapshot.case, self.seen.blend)
+        for part, limit, direction in (
+            (observer.rows.fast, most, -1),
+            (observer.rows.slow, least, 1),
+        ):
             links = np.flatnonzero(np.isfinite(snapshot.slack[part]))
             slack, decision = snapshot.slack[part][links], self.sizing.decision_of[links]
             gain = direction * METRES / np.clip(limit[links], 1e-9, 1e9)
             own = gain * np.abs(snapshot.flows[links]) / FLOW_POWER * (decision >= 0)
-            own *= (direction < 0) | (limit > observer.duty_flows(snapshot.case))[links]
+            own *= (direction < 0) | (
+                limit > observer.rows.bounds[snapshot.case].least_of_any_size
+            )[links]
             rows = program.rows(own * self.grown[decision] - slack, np.full(len(links), np.inf))
             program.put(rows, flows[links], gain * signed_unit[links])
             program.put(rows[:, None], self.steps[decision], own[:, None] * self.growth[decision])

@@ -6,7 +6,8 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.engine.network import Kind
-from inpdesign.evaluation.resilience import KW_PER_LIFT, Incidence, index_parts
+from inpdesign.limits.resilience import KW_PER_LIFT, index_parts
+from inpdesign.model.topology import Incidence
 from inpdesign.search.auto.response import Response
 from inpdesign.search.auto.sizing import Blend, Sizing
 from inpdesign.search.auto.snapshot import Snapshot
@@ -16,11 +17,12 @@ class PipesAtNodes:
     """The diameters that count in uniformity. A pipe and its duplicate are two."""
 
     def __init__(self, sizing: Sizing) -> None:
-        network, decisions = sizing.network, sizing.decisions
+        network, decisions = sizing.network, sizing.pipes
         self.incidence, self._decisions = Incidence(network), decisions
         counted = (network.kind <= Kind.PIPE) & ~network.closed
         both = (
-            np.array([decisions.diameter, decisions.twin_diameter]) * counted[decisions.links, None]
+            np.array([decisions.diameter, decisions.duplicate_diameter])
+            * counted[decisions.links, None]
         )
         # Per designed pipe and option.
         self.total, self.count, self.widest = (
@@ -98,10 +100,10 @@ class ResilienceModel:
 
         If `throttled`, a pipe whose flow does harm is taken to carry more as it is enlarged.
         """
-        sizing, links = self.sizing, self.sizing.decisions.links
+        sizing, links = self.sizing, self.sizing.pipes.links
         flow, options = self.snapshot.flows[links], np.arange(sizing.bore.shape[1])
         loss = sizing.loss(sizing.rows[:, None], options[None], np.abs(flow)[:, None])
-        now = sizing.decisions.pick(loss, self.blend.larger)[:, None]
+        now = sizing.pipes.pick(loss, self.blend.larger)[:, None]
         lever = (self.lever(head_prices)[links] * np.sign(flow))[:, None]
         gain = lever * self.response.conductance[links, None] * (now - loss)
         if throttled:
@@ -111,7 +113,7 @@ class ResilienceModel:
 
     def through_uniformity(self) -> Floats:
         """Per designed pipe and option: what it adds if it alone changes."""
-        pipes, decisions, network = self.pipes, self.sizing.decisions, self.sizing.network
+        pipes, decisions, network = self.pipes, self.sizing.pipes, self.sizing.network
         # The widest of the other pipes at a node is its widest, or else its second.
         nodes, widths = np.r_[network.start, network.end], np.r_[self._widest, self._widest]
         order = np.lexsort((widths, nodes))

@@ -14,7 +14,7 @@ from inpdesign.engine.network import Kind, Pump, Tank
 from inpdesign.engine.run import ACTIVE, CLOSED
 from inpdesign.search.auto.effort import SolverFailure
 from inpdesign.search.auto.sizing import TRICKLE, Blend, Sizing
-from inpdesign.search.auto.snapshot import METRES, Snapshot, Trajectory
+from inpdesign.search.auto.snapshot import Snapshot, Trajectory
 
 # In m/s. A slower pipe gets the slope of this speed, or it would seem to have no friction.
 STILL = 0.03
@@ -63,14 +63,14 @@ class Response:
 
     def __init__(self, sizing: Sizing, blend: Blend, snapshot: Snapshot) -> None:
         self.sizing, self.snapshot = sizing, snapshot
-        network, decisions = sizing.network, sizing.decisions
+        network, pipes = sizing.network, sizing.pipes
         self.network = network
-        links, kind = decisions.links, network.kind
+        links, kind = pipes.links, network.kind
         flow = np.abs(snapshot.flows)
         self.drop = snapshot.heads[network.start] - snapshot.heads[network.end]
-        at = sizing.rows, blend.larger[decisions.owner]
+        at = sizing.rows, blend.larger[pipes.owner]
         probe = np.maximum(flow, STILL * area(network.diameter)) + TRICKLE
-        least = area(sizing.bore[sizing.rows, blend.smaller[decisions.owner]])
+        least = area(sizing.bore[sizing.rows, blend.smaller[pipes.owner]])
         probe[links] = np.maximum(flow[links], STILL * least)
 
         slope = 2 * np.abs(self.drop) / probe
@@ -255,10 +255,7 @@ class TankDrift:
 
     def _areas(self, step: int) -> Floats:
         pairs = zip(self._tanks, self._trajectory.tank_heads[step], strict=True)
-        volumes = [
-            float(tank.volume(head + 0.05) - tank.volume(head - 0.05)) for tank, head in pairs
-        ]
-        return np.asarray(np.maximum(np.array(volumes) / 0.1, 1e-3))
+        return np.array([tank.area(head) for tank, head in pairs])
 
     def at(self, step: int) -> Floats:
         """Per tank and column."""
@@ -268,15 +265,6 @@ class TankDrift:
 
     def rule(self) -> tuple[Floats, Floats]:
         """The tank rule as rows: their slack in metres, and each column's effect on it."""
-        trajectory, limit_check = self._trajectory, self._trajectory.limit_check
-        if not limit_check.tanks:
-            return np.empty(0), np.empty((0, self._ends[0].shape[1]))
-        last = trajectory.end
-        slack = [trajectory.storage_slack]
-        effect = [METRES / limit_check.working_volume * self._areas(last) @ self.at(last)]
-        effect[0] *= limit_check.min_storage > -np.inf
-        for tank, heads in enumerate(trajectory.tank_heads.T):
-            step = int((heads <= heads.min() + 1e-4).argmax())
-            slack.append(min(heads[step] - limit_check.min_tank_head[tank], 1e3))
-            effect.append(self.at(step)[tank])
-        return np.array(slack), np.array(effect)
+        rows, columns = self._trajectory.rows, self._ends[0].shape[1]
+        effect = np.array([row.per_metre @ self.at(row.step) for row in rows])
+        return np.array([row.slack for row in rows]), effect.reshape(len(rows), columns)

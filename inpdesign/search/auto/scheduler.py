@@ -115,7 +115,7 @@ class Scheduler:
             task = replace(task, work=work, watched=self.watched)
         if kind == "build":
             decisions = self.driver.problem.decisions
-            start = decisions.largest if self._growing_fails() else decisions.cheapest
+            start = decisions.strongest if self._growing_fails() else decisions.cheapest
             # The first is short, so that there is soon a sensible design.
             return replace(
                 task, work=task.work / (1 if self.built else _CHECKS_PER_TASK), options=start

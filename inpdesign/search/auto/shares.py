@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inpdesign.evaluation.evaluator import UNSOLVED
-from inpdesign.problem.model import Problem
+from inpdesign.problem.problem import Problem
 from inpdesign.search.auto.effort import FEW_CASES, simulation_work
 from inpdesign.search.auto.tasks import Kind, Outcome
+from inpdesign.simulation.measurement import UNSOLVED
 
 # The least share of each kind. Exploring finds routes, and the others make whole sizes of them.
 FLOORS: dict[Kind, float] = {"explore": 0.4, "refine": 0.4, "reinforce": 0.8}

@@ -6,47 +6,52 @@ from functools import cached_property
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
-from inpdesign.problem.decisions import Decisions
+from inpdesign.assets.pipes.asset import Pipes
+from inpdesign.costs.sites import Sites
 
 
 @dataclass(frozen=True)
 class SiteMoves:
     """From one design. A group of pipes counts as its first."""
 
-    decisions: Decisions
+    sites: Sites
     options: Ints  # of the design
     is_work: Bools  # per decision and option, as moves number them
 
+    @property
+    def pipes(self) -> Pipes:
+        return self.sites.decisions.pipes
+
     @cached_property
     def works(self) -> Bools:
-        return self.decisions.works(self.options)
+        return self.pipes.has_work(self.options)
 
     def opening(self) -> Floats:
         """Per decision: the price of a site, if a work there would touch no other."""
-        sites = self.decisions.sites
+        sites = self.sites
         touched = np.r_[sites.start[self.works], sites.end[self.works]]
         apart = ~np.isin(sites.start, touched) & ~np.isin(sites.end, touched)
-        return np.where(apart[self.decisions.first_pipe], sites.price, 0.0)
+        return np.where(apart[self.pipes.first_pipe], sites.per_site, 0.0)
 
     def gaps(self, prices: Floats) -> Ints:
         """The decisions at which a work at these prices would join sites, for less than a site."""
-        owner = self.decisions.owner
-        return np.unique(owner[self.decisions.sites.gaps(self.works, prices[owner])])
+        owner = self.pipes.owner
+        return np.unique(owner[self.sites.gaps(self.works, prices[owner])])
 
     def site_of(self, decision: int) -> Ints:
-        decisions = self.decisions
-        site = decisions.sites.labels(self.works)[decisions.sites.start]
-        same = self.works & (site == site[decisions.first_pipe[decision]])
-        return np.union1d(decisions.owner[same], [decision])
+        pipes = self.pipes
+        site = self.sites.labels(self.works)[self.sites.start]
+        same = self.works & (site == site[pipes.first_pipe[decision]])
+        return np.union1d(pipes.owner[same], [decision])
 
 
 class SiteCount:
     """Follows the price of the sites while the works at a few decisions come and go."""
 
     def __init__(self, moves: SiteMoves, changing: Ints) -> None:
-        decisions, sites = moves.decisions, moves.decisions.sites
-        works, pipes = moves.works.copy(), decisions.first_pipe[changing]
-        self.price, self.works = sites.price, works[pipes]
+        sites = moves.sites
+        works, pipes = moves.works.copy(), moves.pipes.first_pipe[changing]
+        self.price, self.works = sites.per_site, works[pipes]
         works[pipes] = False
         # Each site of the other works is one node here.
         labels = sites.labels(works)

@@ -1,15 +1,18 @@
 """What each option does hydraulically, and pipes that lie between two options."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.assets.design import Design
+from inpdesign.assets.pipes.setter import Bores
+from inpdesign.costs.sites import Sites
 from inpdesign.engine.headloss import area
-from inpdesign.evaluation.trial_network import Bores
-from inpdesign.problem.model import Problem
-from inpdesign.problem.topology import branches, neighbours, parts
+from inpdesign.limits.rows import OptionSizes
+from inpdesign.model.topology import branches, neighbours, parts
+from inpdesign.problem.problem import Problem
 
 TRICKLE = 1e-9  # m3/s: keeps the formulas away from zero flow
 FLOW_POWER = 2.435  # resistance falls with the flow that a pipe may carry to about this power
@@ -33,23 +36,24 @@ class Sizing:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.network = network = problem.network
-        self.decisions = decisions = problem.decisions
-        self.friction = problem.friction
-        self.every = np.arange(len(decisions))
-        self.rows = np.arange(len(decisions.links))
-        self.length = network.length[decisions.links]
-        self.minor = network.minor_loss[decisions.links]
+        self.pipes = pipes = problem.pipes
+        self.friction = problem.model.friction
+        self.every = np.arange(len(pipes))
+        self.rows = np.arange(len(pipes.links))
+        self.length = network.length[pipes.links]
+        self.minor = network.minor_loss[pipes.links]
         # No pipe at all is, to the relaxation, one of half the smallest size.
-        self.absent = np.maximum(decisions.diameter, decisions.twin_diameter) < 1e-3
-        through_twin = decisions.twin_diameter > decisions.diameter
-        bore = np.where(through_twin, decisions.twin_diameter, decisions.diameter)
+        self.absent = np.maximum(pipes.diameter, pipes.duplicate_diameter) < 1e-3
+        through_twin = pipes.duplicate_diameter > pipes.diameter
+        bore = np.where(through_twin, pipes.duplicate_diameter, pipes.diameter)
         smallest = np.where(self.absent, 0.2, bore).min(axis=1, keepdims=True)
         self.bore = np.where(self.absent, smallest / 2, bore)
-        self.roughness = np.where(through_twin, decisions.twin_roughness, decisions.roughness)
+        self.roughness = np.where(through_twin, pipes.duplicate_roughness, pipes.roughness)
         alone = self.friction.capacity(self.bore, self.roughness)
-        self.capacity = np.maximum(decisions.capacity, alone)
+        self.capacity = np.maximum(pipes.capacity, alone)
         self.carried = alone / self.capacity  # the share of the link's flow that `bore` takes
-        self.flow_range = lru_cache(maxsize=16)(self._flow_range)
+        sites = problem.costs.get(Sites)
+        self.sites = sites if sites and sites.varies else None  # if designs differ in their price
 
     def loss(self, rows: Ints, options: Ints, flow: Floats) -> Floats:
         """Head loss in these designed pipes with these options, at these positive flows."""
@@ -63,26 +67,28 @@ class Sizing:
         )
 
     def blended_loss(self, blend: Blend, flow: Floats) -> Floats:
-        owner = self.decisions.owner
+        owner = self.pipes.owner
         loss = self.loss(self.rows, blend.larger[owner], flow)
         if blend.share.any():
             loss += blend.share[owner] * (self.loss(self.rows, blend.smaller[owner], flow) - loss)
         return loss
 
     def cost(self, blend: Blend) -> float:
-        larger, smaller = (
-            self.decisions.cost[self.every, k] for k in (blend.larger, blend.smaller)
-        )
+        larger, smaller = (self.pipes.cost[self.every, k] for k in (blend.larger, blend.smaller))
         return float((larger + blend.share * (smaller - larger)).sum())
+
+    def site_cost(self, options: Ints) -> float:
+        sites = self.problem.costs.get(Sites)
+        return float(sites.price(Design(options))) if sites else 0.0
 
     def is_cheapest(self, blend: Blend) -> bool:
         """No design costs less. With energy, a dearer one may."""
-        least = float(self.decisions.cost.min(axis=1).sum())
+        least = float(self.pipes.cost.min(axis=1).sum())
         return self.cost(blend) <= least and not self.problem.energy
 
     def bores(self, blend: Blend, flow: Floats | None) -> Bores:
         """Single pipes that lose as much as the blend does at `flow`."""
-        at = self.rows, blend.larger[self.decisions.owner]
+        at = self.rows, blend.larger[self.pipes.owner]
         diameter, roughness = self.bore[at], self.roughness[at]
         flow = area(diameter) * 0.5 if flow is None else np.maximum(flow, 0.01 * area(diameter))
         wanted = self.blended_loss(blend, flow)
@@ -92,38 +98,27 @@ class Sizing:
         none = np.zeros((1, len(diameter)))
         return Bores(diameter[None], roughness[None], none, roughness[None])
 
-    def _flow_range(self, slowest: float, fastest: float, steepest: float) -> tuple[Floats, Floats]:
-        """The least and the most flow within these limits: a row a link, a column an option."""
-        network, links = self.network, self.decisions.links
+    @cached_property
+    def option_sizes(self) -> OptionSizes:
+        network, links = self.network, self.pipes.links
         bore, roughness, carried = (
             np.repeat(column[:, None], self.bore.shape[1], axis=1)
             for column in (network.diameter, network.roughness, np.ones(len(network.kind)))
         )
         bore[links], roughness[links], carried[links] = self.bore, self.roughness, self.carried
-        least, most = np.zeros(bore.shape), np.full(bore.shape, np.inf)
-        pipes = network.pipes
-        least[pipes] = slowest * area(bore[pipes]) / carried[pipes]
-        flow = area(bore[pipes])
-        for _ in range(4 if steepest < np.inf else 0):
-            gradient = self.friction.gradient(flow, bore[pipes], roughness[pipes])
-            flow = flow * (steepest / gradient) ** (1 / self.friction.exponent)
-        flow[:] = flow if steepest < np.inf else np.inf
-        most[pipes] = np.minimum(fastest * area(bore[pipes]), flow) / carried[pipes]
-        least[links] = np.where(self.absent, 0, least[links])
-        most[links] = np.where(self.absent, np.inf, most[links])
-        return least, most
+        return OptionSizes(bore, roughness, carried)
 
     @cached_property
     def resistance(self) -> Floats:
         """Per decision and option; only ratios within a decision mean anything."""
-        total = np.zeros(self.decisions.cost.shape)
-        np.add.at(total, self.decisions.owner, self.capacity**-self.friction.exponent)
+        total = np.zeros(self.pipes.cost.shape)
+        np.add.at(total, self.pipes.owner, self.capacity**-self.friction.exponent)
         return total
 
     @cached_property
     def efficient(self) -> Bools:
         """Per decision and option: no option of more capacity is as cheap."""
-        cost, counts = self.decisions.cost, self.decisions.counts
+        cost, counts = self.pipes.cost, self.pipes.counts
         real = np.arange(cost.shape[1]) < counts[:, None]
         above = np.minimum.accumulate(np.where(real, cost, np.inf)[:, ::-1], axis=1)[:, ::-1]
         above = np.hstack((above[:, 1:], np.full((len(cost), 1), np.inf)))
@@ -135,8 +130,8 @@ class Sizing:
 
         They form the lower convex hull of cost against resistance. Short rows repeat their last.
         """
-        cost, resistance = self.decisions.cost, self.resistance
-        here = self.decisions.largest
+        cost, resistance = self.pipes.cost, self.resistance
+        here = self.pipes.strongest
         chain, steps = [here], np.zeros(len(here), dtype=np.intp)
         while True:
             saving = cost[self.every, here, None] - cost
@@ -153,7 +148,7 @@ class Sizing:
     @cached_property
     def saving(self) -> Floats:
         """Per decision: what each step down its hull saves; 0 past the last."""
-        return -np.diff(np.take_along_axis(self.decisions.cost, self.hull[0], axis=1))
+        return -np.diff(np.take_along_axis(self.pipes.cost, self.hull[0], axis=1))
 
     @cached_property
     def typical_step(self) -> float:
@@ -187,19 +182,19 @@ class Sizing:
     def decision_of(self) -> Ints:
         """Per link; -1 where there is none."""
         owner = np.full(len(self.network.kind), -1)
-        owner[self.decisions.links] = self.decisions.owner
+        owner[self.pipes.links] = self.pipes.owner
         return owner
 
     def districts(self, marked: Bools, reach: int) -> list[Ints]:
         """The marked decisions in groups that lie more than `2 * reach` links apart."""
-        network, links = self.network, self.decisions.links
+        network, links = self.network, self.pipes.links
         inside = np.zeros(len(network.kind), dtype=bool)
-        inside[links[marked[self.decisions.owner]]] = True
+        inside[links[marked[self.pipes.owner]]] = True
         for _ in range(reach):
             touched = np.zeros(len(network.node_ids), dtype=bool)
             touched[network.start[inside]] = touched[network.end[inside]] = True
             inside = touched[network.start] | touched[network.end]
-        part = parts(network, inside)[network.start[links[self.decisions.first_pipe]]]
+        part = parts(network, inside)[network.start[links[self.pipes.first_pipe]]]
         return [np.flatnonzero(marked & (part == own)) for own in np.unique(part[marked])]
 
     def near(self, node: int, count: int, wanted: Bools) -> Ints:

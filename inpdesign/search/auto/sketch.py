@@ -11,13 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.evaluation.evaluator import UNSOLVED
+from inpdesign.limits.limit import METRES
 from inpdesign.search.auto.effort import FEW_CASES, Effort
 from inpdesign.search.auto.observer import Observation, Observer
 from inpdesign.search.auto.response import Response
 from inpdesign.search.auto.sampling import log_uniform
 from inpdesign.search.auto.sizing import FLOW_POWER, Blend
-from inpdesign.search.auto.snapshot import METRES
+from inpdesign.simulation.measurement import UNSOLVED
 
 # How a parent is upset, and how often. Local changes pay most, as its other routes are good.
 _CHANGES = {"cut": 0.35, "wipe": 0.27, "mix": 0.3, "wipe much": 0.08}
@@ -55,8 +55,8 @@ class Sketcher:
     @cached_property
     def spare_head(self) -> float:
         """About how much head there is to spend on friction, from the largest design."""
-        seen = self.observer.whole(self.sizing.decisions.largest, Effort(), 1, [0])
-        spare = [np.quantile(own.slack[self.observer.low], 0.1) for own in seen.snapshots]
+        seen = self.observer.whole(self.sizing.pipes.strongest, Effort(), 1, [0])
+        spare = [np.quantile(own.slack[self.observer.rows.low], 0.1) for own in seen.snapshots]
         return float(np.clip(min(spare, default=10.0), 3, 100))
 
     def _cheapest(self, price: Floats) -> Floats:
@@ -73,13 +73,13 @@ class Sketcher:
         noise = rng.normal(0, log_uniform(rng, *_NOISE), len(self.along))
         if parent is None:
             # Most pipes that may stay as they are will.
-            kept = sizing.decisions.cost.min(axis=1) == 0
+            kept = sizing.pipes.cost.min(axis=1) == 0
             # From even sizes the water would always start out the same way round the loops.
             share = 0.4 + rng.uniform(0, 0.4) * rng.uniform(-1, 1, len(noise))
             largest = self.along[:, 0]
             return np.where(kept, smallest, largest + share * (smallest - largest)), noise
         size, errors = np.log(sizing.resistance_of(parent)), np.zeros(len(noise))
-        links = sizing.decisions.links[sizing.decisions.first_pipe]
+        links = sizing.pipes.links[sizing.pipes.first_pipe]
         looped = ~sizing.branch[links]
         if not looped.any():
             return size, errors
@@ -140,7 +140,7 @@ class Sketcher:
             if not seen.breach and sizing.is_cheapest(blend):
                 return blend
             cases = seen.cases[:FEW_CASES]
-            flow = np.abs(seen.snapshots[0].flows[sizing.decisions.links])
+            flow = np.abs(seen.snapshots[0].flows[sizing.pipes.links])
             self._reprice(prices, seen)
             price, room = self._price_of_resistance(prices, seen, effort)
             fading = max(1 - turn / (_NOISY_ROUNDS * rounds), 0)
@@ -151,7 +151,7 @@ class Sketcher:
     def _reprice(self, prices: dict[int, Floats], seen: Observation) -> None:
         worst: dict[int, Floats] = {}
         for snapshot in seen.snapshots:
-            slack = snapshot.slack[self.observer.low]
+            slack = snapshot.slack[self.observer.rows.low]
             worst[snapshot.case] = np.minimum(worst.get(snapshot.case, slack), slack)
         for case, slack in worst.items():
             if case not in prices:
@@ -169,17 +169,17 @@ class Sketcher:
     ) -> tuple[Floats, Floats]:
         """Per decision: the price of its resistance, and the room that flow limits leave."""
         sizing, observer = self.sizing, self.observer
-        links, first = sizing.decisions.links, sizing.decisions.first_pipe
+        links, first = sizing.pipes.links, sizing.pipes.first_pipe
         price, room = np.zeros(len(links)), np.full(len(links), np.inf)
         for snapshot in seen.snapshots:
-            slack = np.clip(snapshot.slack[observer.low] / self.spare_head, -_MOST_SLACK, 1)
+            slack = np.clip(snapshot.slack[observer.rows.low] / self.spare_head, -_MOST_SLACK, 1)
             weights = np.exp(prices[snapshot.case] - _DAMPING * slack)
             flow = snapshot.flows[links]
             loss = np.sign(flow) * sizing.blended_loss(seen.blend, np.abs(flow))
             price += Response(sizing, seen.blend, snapshot).price_of_loss(weights)[links] * loss
             effort.work += 1e-3 + 2e-6 * len(snapshot.flows)
-            if observer.fast.stop > observer.fast.start:
-                used = np.maximum(1 - snapshot.slack[observer.fast][links] / METRES, 1e-3)
+            if observer.rows.fast.stop > observer.rows.fast.start:
+                used = np.maximum(1 - snapshot.slack[observer.rows.fast][links] / METRES, 1e-3)
                 room = np.minimum(room, -FLOW_POWER * np.log(used))
         price = np.add.reduceat(price, first) + (observer.energy.slopes if observer.energy else 0)
         price = np.log(np.maximum(price, 1e-30))

@@ -7,9 +7,7 @@ from numpy.typing import NDArray
 
 from inpdesign.arrays import Floats
 from inpdesign.engine.run import Run
-from inpdesign.evaluation.slack import LimitCheck
-
-METRES = 10.0  # a flow or storage limit that is missed by 100% counts as this much head
+from inpdesign.limits.rows import TankRow
 
 
 @dataclass(frozen=True)
@@ -37,10 +35,12 @@ class Period:
 @dataclass(frozen=True)
 class Trajectory:
     periods: list[Period]
-    limit_check: LimitCheck
     tank_heads: Floats  # per step and tank
-    end: int  # the step at which storage is measured
-    storage_slack: float  # in metres
+    rows: list[TankRow]  # of the limits on tanks, that of the storage first
+
+    @property
+    def storage_slack(self) -> float:
+        return self.rows[0].slack if self.rows else np.inf
 
 
 def snapshot_of(case: int, run: Run, step: int, slack: Floats) -> Snapshot:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-from inpdesign.problem.model import Problem
+from inpdesign.problem.problem import Problem
 from inpdesign.search.driver import WORKER_DIED, Driver
 from inpdesign.search.workers import Spare, Worker
 

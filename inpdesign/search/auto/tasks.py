@@ -11,9 +11,7 @@ from typing import Literal
 import numpy as np
 
 from inpdesign.arrays import Ints
-from inpdesign.evaluation.evaluator import COLUMNS, COUNT, SURCHARGE, TOTAL, WORST, Evaluator
-from inpdesign.problem.construction import split
-from inpdesign.problem.model import Problem
+from inpdesign.problem.problem import Problem
 from inpdesign.search.auto.blackbox import polish
 from inpdesign.search.auto.case_models import CaseModeller, Watched
 from inpdesign.search.auto.descent import Relaxed, descend
@@ -27,6 +25,8 @@ from inpdesign.search.auto.sketch import Sketcher
 from inpdesign.search.driver import Candidate, space_of
 from inpdesign.search.pool import Cache
 from inpdesign.search.space import Scores
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.simulation.measurement import COLUMNS, COUNT, RUNNING_COST, TOTAL, WORST
 
 Kind = Literal["draft", "explore", "round", "refine", "polish", "build", "reinforce"]
 
@@ -182,12 +182,12 @@ class TaskRunner:
                 tolerance=_SPLIT_TOLERANCE,
                 cushion=cushion,
             ).blend
-            design = split(self.problem, *blend)
-            design = self.evaluator.tapered(design, design)
+            design = self.problem.decisions.split(*blend)
+            design = self.evaluator.repaired(design, design)
             effort.ask()
             effort.simulations += 1
-            if not (breach := self.evaluator.breaches(design.take(None))[0])[TOTAL]:
-                outcome.split = Candidate.of(self.problem.decisions, design, breach)
+            if not (breach := self.evaluator.scores(design.take(None))[0])[TOTAL]:
+                outcome.split = Candidate.of(self.problem, design, breach)
                 return
 
     @staticmethod
@@ -201,18 +201,22 @@ class TaskRunner:
     def _polish(
         self, task: Task, outcome: Outcome, rng: np.random.Generator, effort: Effort
     ) -> None:
-        decisions = self.problem.decisions
-        cache = Cache(self.evaluator.breaches)
-        proposals = polish(space_of(self.problem, task.options, None, lambda: 0.0), decisions, rng)
+        cache = Cache(self.evaluator.scores)
+        proposals = polish(
+            space_of(self.problem, task.options, None, lambda: 0.0), self.problem, rng
+        )
         designs, each = next(proposals), simulation_work(self.problem)
         step = max(int(_POLISH_SLICE / each), 1)
         while effort.work < task.work:
-            cost, breach = decisions.price(designs), np.empty((len(designs.options), COLUMNS))
+            cost, breach = (
+                self.problem.costs.price(designs),
+                np.empty((len(designs.options), COLUMNS)),
+            )
             for first in range(0, len(cost), step):
                 rows, solved = slice(first, first + step), cache.solved
                 effort.ask(len(cost[rows]))
-                breach[rows] = cache.breaches(designs.take(rows))
-                cost[rows] += breach[rows, SURCHARGE]
+                breach[rows] = cache.scores(designs.take(rows))
+                cost[rows] += breach[rows, RUNNING_COST]
                 effort.simulations += cache.solved - solved
                 effort.work += 1e-4 + each * (cache.solved - solved)
                 row = first + int(np.lexsort((cost[rows], breach[rows, TOTAL]))[0])

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.evaluation.evaluator import LACK, SURCHARGE, TOTAL, Evaluator
-from inpdesign.problem.decisions import Design
-from inpdesign.problem.model import Problem
+from inpdesign.assets.design import Design
+from inpdesign.limits.resilience import MinResilience, ResilienceGoal
+from inpdesign.problem.problem import Problem
 from inpdesign.search.auto.effort import FEW_CASES, simulation_work
 from inpdesign.search.auto.observer import Observation, Observer
 from inpdesign.search.auto.refinement import Refiner
@@ -21,6 +21,8 @@ from inpdesign.search.curve.tasks import Runner
 from inpdesign.search.curve.uniformity import Labeller
 from inpdesign.search.curve.variations import Variations
 from inpdesign.search.driver import Candidate
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.simulation.measurement import DEFICIT, RUNNING_COST, TOTAL
 
 _SNAPSHOTS = 3
 _NEAR, _CATCHING_UP = 1.15, 5  # times the curve's cost; and rounds of refining at most
@@ -34,7 +36,9 @@ class IndexSolver(Runner):
         cancelled: Callable[[], bool] | None = None,
     ) -> None:
         super().__init__(cancelled)
-        self.problem = replace(problem, min_resilience=-math.inf)
+        self.problem = replace(
+            problem, limits=(*problem.without_limit(MinResilience).limits, ResilienceGoal)
+        )
         self.evaluator, self.sizing = Evaluator(self.problem), Sizing(self.problem)
         self.observer = Observer(self.evaluator, self.sizing)
         self.simulation = simulation_work(problem)
@@ -55,8 +59,8 @@ class IndexSolver(Runner):
         effort.simulations += len(options)
         for cases in [self.cases] * bool(self.cases) + [None]:
             breach = self.solved(designs, cases)
-            cost = self.problem.decisions.price(designs) + breach[:, SURCHARGE]
-            index = np.round(1 - breach[:, LACK], DIGITS)
+            cost = self.problem.costs.price(designs) + breach[:, RUNNING_COST]
+            index = np.round(1 - breach[:, DEFICIT], DIGITS)
             rows = np.flatnonzero((breach[:, TOTAL] == 0) & (cost < self.archive.cost_at(index)))
             if not rows.size:
                 return []
@@ -67,7 +71,7 @@ class IndexSolver(Runner):
     def solved(self, designs: Design, cases: list[int] | None) -> Floats:
         share = len(cases) / len(self.problem.cases) if cases else 1
         self.effort.work += 2e-4 + 1.3 * share * self.simulation * len(designs.options)
-        return self.evaluator.breaches(designs, cases)
+        return self.evaluator.scores(designs, cases)
 
     def note(self, seen: Observation) -> None:
         """Keep a design that has been observed, if it is good."""
@@ -76,7 +80,7 @@ class IndexSolver(Runner):
             self.measure(seen.blend.larger[None])
 
     def observed(self, options: Ints) -> Observation:
-        options = self.observer.tapered(options)
+        options = self.observer.repaired(options)
         seen = self.observer.whole(options, self.effort, _SNAPSHOTS, self.cases)
         if len(seen.cases) > 2 * FEW_CASES and seen.weakest:
             self.cases = sorted({0, seen.weakest.snapshot.case, *seen.cases[:FEW_CASES]})
@@ -90,7 +94,7 @@ class IndexSolver(Runner):
         return self._cost(seen) / self._on_curve(seen.weakest.index)
 
     def _cost(self, seen: Observation) -> float:
-        return float(self.problem.decisions.price(Design(seen.blend.larger))) + seen.surcharge
+        return float(self.problem.costs.price(Design(seen.blend.larger))) + seen.surcharge
 
     def _on_curve(self, index: float) -> float:
         return max(float(np.interp(index, self.archive.values, self.archive.costs)), 1e-9)

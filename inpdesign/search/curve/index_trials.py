@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.evaluation.evaluator import LACK, SURCHARGE, TOTAL
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
 from inpdesign.search.auto.sampling import log_uniform
 from inpdesign.search.curve.index_solver import IndexSolver
 from inpdesign.search.curve.tasks import Task
+from inpdesign.simulation.measurement import DEFICIT, RUNNING_COST, TOTAL
 
 _BATCH = 0.02  # work, of variations
 _MOST_PARENTS = 30
@@ -27,7 +27,7 @@ def vary(solver: IndexSolver, task: Task) -> None:
         trials = Design(solver.variations.of(np.array(parents), count, solver.rng))
         solver.effort.work += 5e-4 + 1e-7 * trials.options.size
         if len(trials.options):
-            found = solver.measure(solver.evaluator.tapered(trials, Design(parents[0])).options)
+            found = solver.measure(solver.evaluator.repaired(trials, Design(parents[0])).options)
             found = [own for own in found if abs(own.value - task.aim) < task.step]
             parents = [*parents, *(own.options for own in found if own.options is not None)]
             parents = parents[-_MOST_PARENTS:]
@@ -38,26 +38,26 @@ def throttle(solver: IndexSolver, task: Task) -> None:
 
     The linear model does not see that, as it takes the flows to stay.
     """
-    rng, decisions, effort = solver.rng, solver.problem.decisions, solver.effort
+    rng, pipes, effort = solver.rng, solver.problem.pipes, solver.effort
     seen, merit = solver.observed(task.parents[0]), -math.inf
     breach_price = log_uniform(rng, *_BREACH_PRICES)
     while seen.weakest and effort.work < task.work:
         options = seen.blend.larger
-        flows = np.abs(seen.weakest.snapshot.flows[decisions.links[decisions.first_pipe]])
+        flows = np.abs(seen.weakest.snapshot.flows[pipes.links[pipes.first_pipe]])
         # Drawn in proportion to flow, without repeats.
         mains = np.argsort(rng.exponential(size=len(flows)) / (flows * (options > 0) + 1e-12))
         mains = mains[: solver.most(_MAINS)]
         trials, rows = np.tile(options, (len(mains), 1)), np.arange(len(mains))
-        narrowed = np.flatnonzero(options < np.minimum(np.median(options), decisions.largest))
+        narrowed = np.flatnonzero(options < np.minimum(np.median(options), pipes.strongest))
         if narrowed.size and rng.random() < _MOVED:
             opened = rng.choice(narrowed)
-            trials[:, opened] = min(int(np.median(options)), decisions.largest[opened])
+            trials[:, opened] = min(int(np.median(options)), pipes.strongest[opened])
         trials[rows, mains] *= rng.random(len(rows)) > _TO_SMALLEST
         trials[rows, mains] = rng.integers(np.maximum(trials[rows, mains], 1))
         effort.ask(len(trials))
         effort.simulations += len(trials)
         breach = solver.solved(Design(trials), solver.cases)
-        merits = 1 - breach[:, LACK] - breach_price * breach[:, TOTAL]
+        merits = 1 - breach[:, DEFICIT] - breach_price * breach[:, TOTAL]
         if merits.max() > merit:
             merit, seen = merits.max(), solver.observed(trials[merits.argmax()])
     solver.finish(seen, task.work)
@@ -68,10 +68,10 @@ def bridge(solver: IndexSolver, task: Task) -> None:
 
     No price on the index leads there, if the curve sags between them.
     """
-    rng, decisions, (low, high) = solver.rng, solver.problem.decisions, task.parents
+    rng, pipes, (low, high) = solver.rng, solver.problem.pipes, task.parents
     solver.observed(low)
     differ = np.flatnonzero(low != high)
-    starts = solver.problem.network.start[decisions.links[decisions.first_pipe]]
+    starts = solver.problem.network.start[pipes.links[pipes.first_pipe]]
     while solver.effort.work < task.work:
         size = max(int(rng.uniform(*_BRIDGED) * len(differ)), 1)
         centres = starts[rng.choice(differ, _PARTS)].tolist()
@@ -118,10 +118,10 @@ def _with_parts(
     trials = np.tile(options, (len(parts), 1))
     for trial, part in zip(trials, parts, strict=True):
         trial[part] = other[part]
-    designs = solver.evaluator.tapered(Design(trials), Design(options))
+    designs = solver.evaluator.repaired(Design(trials), Design(options))
     effort.ask(len(parts))
     effort.simulations += len(parts)
     breach = solver.solved(designs, solver.cases)
-    cost = solver.problem.decisions.price(designs) + breach[:, SURCHARGE]
-    fails = (breach[:, TOTAL] > 0) | (1 - breach[:, LACK] < least)
-    return designs.options, np.where(fails, -np.inf, -price * breach[:, LACK] - cost)
+    cost = solver.problem.costs.price(designs) + breach[:, RUNNING_COST]
+    fails = (breach[:, TOTAL] > 0) | (1 - breach[:, DEFICIT] < least)
+    return designs.options, np.where(fails, -np.inf, -price * breach[:, DEFICIT] - cost)

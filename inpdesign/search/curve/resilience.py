@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
 from inpdesign.search.curve.tasks import Outcome, Runner, Task
 from inpdesign.search.curve.tracing import Planner
 from inpdesign.search.driver import Candidate, Driver
@@ -51,11 +51,13 @@ class ResiliencePlanner(Planner):
         super().__init__(driver, seed, count)
         self._target, problem, decisions = target, driver.problem, driver.problem.decisions
         self._task_work = max(_WORK, _SIMULATIONS * self.simulation)
-        sizes = np.unique(decisions.laid[decisions.laid > 0])[::-1]
+        sizes = np.unique(problem.pipes.laid_diameter[problem.pipes.laid_diameter > 0])[::-1]
         sizes = sizes[:: len(sizes) // _EVEN_DESIGNS + 1]
-        even = np.abs(decisions.laid[decisions.first_pipe] - sizes[:, None, None]).argmin(axis=2)
-        self._even = list(np.minimum(even, decisions.largest)) or [decisions.largest]
-        self._seeds = [[*seeds, decisions.largest], self._even]
+        even = np.abs(
+            problem.pipes.laid_diameter[problem.pipes.first_pipe] - sizes[:, None, None]
+        ).argmin(axis=2)
+        self._even = list(np.minimum(even, decisions.strongest)) or [decisions.strongest]
+        self._seeds = [[*seeds, decisions.strongest], self._even]
         self._floors = dict(_FLOORS)
         if (
             (decisions.counts > 1).any()
@@ -144,7 +146,7 @@ class ResiliencePlanner(Planner):
 
     def _throttling(self) -> Task:
         task = self.task("throttle", _THROTTLING_TASKS * self._task_work, [len(self.archive) - 1])
-        largest = self.driver.problem.decisions.largest
+        largest = self.driver.problem.decisions.strongest
         return replace(task, parents=[largest]) if self.rng.random() < 0.5 else task
 
     @property

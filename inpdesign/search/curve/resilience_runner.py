@@ -10,7 +10,7 @@ from inpdesign.search.curve.tasks import Outcome, Task
 
 def _seed(solver: IndexSolver, task: Task) -> None:
     for options in task.parents:
-        solver.measure(solver.observer.tapered(options)[None])
+        solver.measure(solver.observer.repaired(options)[None])
         solver.observed(options)
 
 

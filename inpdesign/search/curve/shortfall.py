@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from inpdesign.arrays import Ints
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
 from inpdesign.search.curve.tasks import Outcome, Runner, Task
 from inpdesign.search.curve.tracing import Planner
 from inpdesign.search.driver import Candidate, Driver

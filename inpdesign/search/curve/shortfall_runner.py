@@ -11,8 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
-from inpdesign.evaluation.evaluator import Evaluator
-from inpdesign.problem.model import Problem
+from inpdesign.costs.energy import Energy
+from inpdesign.limits.resilience import MinResilience
+from inpdesign.problem.problem import Problem
 from inpdesign.search.auto.observer import Observer
 from inpdesign.search.auto.plan_model import PlanModel
 from inpdesign.search.auto.reinforcement import Plan, Reinforcer
@@ -21,6 +22,7 @@ from inpdesign.search.auto.sizing import Sizing
 from inpdesign.search.curve.archive import Point
 from inpdesign.search.curve.tasks import Outcome, Runner, Task
 from inpdesign.search.curve.waivers import Failing, WaivingModeller
+from inpdesign.simulation.evaluator import Evaluator
 
 _TRIED_CURES, _TRIED_DROPS = 14, 40  # at each pick
 _PICKS = 12  # at most, between two solves
@@ -40,7 +42,7 @@ class ShortfallRunner(Runner):
         cancelled: Callable[[], bool] | None = None,
     ) -> None:
         super().__init__(cancelled)
-        problem = replace(problem, energy=None, min_resilience=None)
+        problem = replace(problem.without_limit(MinResilience), costs=problem.costs.without(Energy))
         self.modeller = WaivingModeller(Observer(Evaluator(problem), Sizing(problem)))
 
     def run(self, task: Task, outcome: Outcome) -> None:
@@ -115,7 +117,7 @@ class _Mender(Reinforcer):
     def _counted(self, ranks: Ints, every: bool = False, spend: bool = True) -> Plan:
         """Count a design's failures, and keep it if it is good. Then every case is solved."""
         modeller, problem = self.modeller, self.modeller.problem
-        options = modeller.observer.tapered(self._offered[self._every, ranks])
+        options = modeller.observer.repaired(self._offered[self._every, ranks])
         ranks, watched = self._ranks(options), dict(self.watched)
         options = self._offered[self._every, ranks]
         modeller.waived, modeller.failing = None, {}
@@ -250,7 +252,7 @@ class _Mender(Reinforcer):
             self.effort.work += 1e-3 + 2e-8 * moves.effect.size
             after: Floats = moves.slack[:, None] + moves.effect
             gain = np.minimum(after, 0).sum(axis=0) - np.minimum(moves.slack, 0).sum()
-            extra = moves.cost + self._sizing.decisions.sites.price
+            extra = moves.cost + (self._sizing.sites.per_site if self._sizing.sites else 0.0)
             useful = (
                 (after[moves.slack >= 0] >= 0).all(axis=0) & (gain > _CUSHION) & (moves.cost > 0)
             )

@@ -10,12 +10,9 @@ from time import monotonic
 import numpy as np
 
 from inpdesign.arrays import Ints
-from inpdesign.evaluation.assessment import Assessment
-from inpdesign.evaluation.evaluator import Evaluator
-from inpdesign.evaluation.standards import rounded_down, standard_kept, with_standard
-from inpdesign.problem.construction import construct
-from inpdesign.problem.decisions import Design
-from inpdesign.problem.model import Problem
+from inpdesign.assets.design import Design
+from inpdesign.baseline.standards import rounded_down, standard_kept, with_standard
+from inpdesign.problem.problem import Problem
 from inpdesign.search.auto import AutoSettings, enumerates
 from inpdesign.search.auto.blackbox import design_count
 from inpdesign.search.curve.archive import Point
@@ -24,6 +21,8 @@ from inpdesign.search.curve.tracing import Planner
 from inpdesign.search.driver import Budget, Driver
 from inpdesign.search.methods import Options
 from inpdesign.search.stages import least_cost, new_driver
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.verdict.assessment import Assessment
 
 _TASKS_PER_DESIGN = 2  # the first fill the gaps; later ones make the spacing even, and improve
 _EVALUATIONS = 1500  # of a task, where there is no limit
@@ -73,7 +72,7 @@ class _StandardRunner(Runner):
                 or driver.cases.options.has_too_low_class(own.design)
             ):
                 design = known.in_problem(own.design)
-                kept, _ = standard_kept(problem, construct(problem, design))
+                kept, _ = standard_kept(problem, problem.write(design))
                 self.archive.add(
                     Point(own.cost, kept if math.isfinite(kept) else task.aim, design.options)
                 )
@@ -98,14 +97,14 @@ class StandardsPlanner(Planner):
         self._problem, known = problem, driver.cases.options
 
         def kept(options: Ints) -> tuple[float, str]:
-            return standard_kept(problem, construct(problem, Design(options)))
+            return standard_kept(problem, problem.write(Design(options)))
 
         ends = (
             known.in_problem(Design(own)).options
-            for own in (known.decisions.cheapest, known.decisions.largest)
+            for own in (known.decisions.cheapest, known.decisions.strongest)
         )
         (low, _), (top, self.highest_node) = map(kept, ends)
-        asked, low = problem.cases[0].limits.service, max(low, 0.0)
+        asked, low = problem.criteria.service_pressure, max(low, 0.0)
         top = max(top if math.isfinite(top) else asked + _BEYOND_UNKNOWN, low)
         self._range = top - low
         aims = [min(asked, top), low, top - _BELOW_TOP * self._range]

@@ -55,7 +55,7 @@ class Labeller:
 
     def _tables(self, model: ResilienceModel, labels: Floats) -> tuple[Floats, Floats]:
         """What each label gives a node; and per end, pipe, label and option, what that adds."""
-        pipes, pick, nodes = self._pipes, model.sizing.decisions.pick, self._pipes.ends
+        pipes, pick, nodes = self._pipes, model.sizing.pipes.pick, self._pipes.ends
         mean = model.total / np.maximum(model.count, 1)
         total, count = (
             own - pick(own, model.blend.larger)[:, None] for own in (pipes.total, pipes.count)

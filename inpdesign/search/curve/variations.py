@@ -13,15 +13,13 @@ _CROSSED, _SHIFTED, _EVENED, _REDRAWN, _STEPPED = 0.3, 0.15, 0.15, 0.1, (0.8, 0.
 
 class Variations:
     def __init__(self, sizing: Sizing) -> None:
-        decisions, network = sizing.decisions, sizing.network
-        self._largest, self._free = decisions.largest, np.flatnonzero(decisions.counts > 1)
-        links, every = decisions.links[decisions.first_pipe], sizing.every
+        pipes, network = sizing.pipes, sizing.network
+        self._largest, self._free = pipes.strongest, np.flatnonzero(pipes.counts > 1)
+        links, every = pipes.links[pipes.first_pipe], sizing.every
         nodes = np.union1d(network.start[links], network.end[links]).tolist()
-        near = (
-            sizing.near(node, size, decisions.counts > 1) for node in nodes for size in _DISTRICTS
-        )
+        near = (sizing.near(node, size, pipes.counts > 1) for node in nodes for size in _DISTRICTS)
         self._districts = np.unique([np.isin(every, own) for own in near], axis=0)
-        bores = sizing.bore[decisions.first_pipe]
+        bores = sizing.bore[pipes.first_pipe]
         sizes, size_of = np.unique(bores, return_inverse=True)
         self._size_of = size_of.reshape(bores.shape)
         self._of_size = np.abs(bores - sizes[:, None, None]).argmin(axis=2)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
-from inpdesign.engine.run import Run
 from inpdesign.search.auto.case_models import CaseModeller, Watched
 from inpdesign.search.auto.case_rows import SolvedCase
 from inpdesign.search.auto.effort import Effort
 from inpdesign.search.auto.observer import Observer
+from inpdesign.simulation.measurement import Measurement
 
 _FAILING_ROWS, _PASSING_ROWS = 60, 30  # that stand for a case outside a sweep
 
@@ -33,7 +33,11 @@ class WaivingModeller(CaseModeller):
     def count(self, case: int) -> int:
         if self.problem.cases[case].in_sweep:
             return 1
-        own, network, on_nodes = self.failing[case], self.problem.network, self.observer.high.stop
+        own, network, on_nodes = (
+            self.failing[case],
+            self.problem.network,
+            self.observer.rows.high.stop,
+        )
         nodes = own.items[:on_nodes].reshape(-1, network.junctions).any(axis=0).sum()
         links = own.items[on_nodes:].reshape(-1, len(network.kind)).any(axis=0).sum()
         return max(int(nodes + links) + own.tanks, 1)
@@ -62,15 +66,15 @@ class WaivingModeller(CaseModeller):
         solved = super()._solve(options, setting, case, watched, effort, exact)
         return replace(solved, trajectory=None) if solved and waived and waived.tanks else solved
 
-    def _judged(self, options: Ints, case: int, raw: Run, slack: Floats) -> tuple[Floats, float]:
-        tanks = self.trials.limit_check(case).read_tanks(raw) if len(raw.times) else ()
-        lowest = (own.values.min(axis=0) / own.scale for own in tanks)
+    def _judged(self, case: int, measured: Measurement, slack: Floats) -> tuple[Floats, float]:
+        tanks = (pair for pair in measured.slacks.items() if pair[0].row_kind == "tank")
+        lowest = (values.min(axis=0) / limit.scale for limit, values in tanks)
         short = np.minimum(np.concatenate([np.empty(0), *lowest]), 0)
-        if (waived := (self.waived or {}).get(case)) and not raw.failure:
+        if (waived := (self.waived or {}).get(case)) and not measured.run.failure:
             slack = np.where(waived.items, np.inf, slack)
             at_tanks = 0.0 if waived.tanks else short.sum()
             return slack, -float(np.minimum(slack.min(axis=0), 0).sum() + at_tanks)
-        slack, breach = super()._judged(options, case, raw, slack)
+        slack, breach = super()._judged(case, measured, slack)
         if self.waived is None and breach:
             self.failing[case] = Failing(
                 slack.min(axis=0, initial=np.inf) < 0, int(np.count_nonzero(short))

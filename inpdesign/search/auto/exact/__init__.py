@@ -8,14 +8,14 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator
 
-from inpdesign.evaluation.slack import PRESSURE_MARGIN
-from inpdesign.problem.decisions import Design
-from inpdesign.problem.zones import Zones
+from inpdesign.assets.design import Design
+from inpdesign.limits.pressure import PRESSURE_MARGIN
 from inpdesign.search.auto.effort import Effort, SolverFailure, Spent
 from inpdesign.search.auto.exact.fronts import cheapest_by_fronts
 from inpdesign.search.auto.exact.program import TreeProgram
 from inpdesign.search.auto.exact.tree import Tree, tree_of
 from inpdesign.search.auto.highs import own_threads
+from inpdesign.search.auto.zones import Zones
 from inpdesign.search.driver import Driver
 
 # Of the time that is left; the search gets the rest. Fronts soon give a design that it cannot beat.

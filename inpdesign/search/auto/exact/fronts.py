@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.problem.decisions import Design
+from inpdesign.assets.design import Design
 from inpdesign.search.auto.effort import Effort, Spent
 from inpdesign.search.auto.exact.program import TreeProgram
 from inpdesign.search.auto.exact.tree import Tree
@@ -47,14 +47,14 @@ def cheapest_by_fronts(tree: Tree, loading: int, effort: Effort) -> Iterator[tup
 class _Fronts:
     def __init__(self, tree: Tree, loading: int, effort: Effort) -> None:
         self.tree, self.effort = tree, effort
-        decisions, zones, piped = tree.sizing.decisions, tree.zones, tree.piped
+        pipes, zones, piped = tree.sizing.pipes, tree.zones, tree.piped
         program = TreeProgram(tree, [loading], splits=False)
         duals = np.array(program.run(effort, whole=False).getSolution().row_dual)
         self.price = np.maximum(duals[program.head_rows[0]], 0) * program.unit  # of a metre
         self.price[0] = 0
         self.lowest, self.most = program.lowest[0], tree.most_drop[loading].copy()
         self.most[0] = 0
-        self.owner = decisions.owner[tree.row]
+        self.owner = pipes.owner[tree.row]
 
         # A valve is a link with one option, which is free and gives head back.
         self.loss = np.repeat(-tree.throttled[loading, :, None], tree.allowed.shape[1], axis=1)
@@ -65,12 +65,12 @@ class _Fronts:
 
         # Taper, where a zone's pipe is fed by that of the zone before it.
         self.laid, self.widest = np.zeros(self.loss.shape), np.full(self.loss.shape, np.inf)
-        if taper := tree.sizing.problem.taper:
-            feeder = tree.feeders[tree.row[piped]]
+        if taper := tree.taper:
+            feeder = taper.feeders[tree.row[piped]]
             before = zones.parent[piped]
             fed = piped[(feeder == zones.link[before]) & (tree.row[before] >= 0)]
-            self.laid[fed] = decisions.laid[tree.row[fed]]
-            self.widest[piped] = taper.widest[zones.link[piped]]
+            self.laid[fed] = pipes.laid_diameter[tree.row[fed]]
+            self.widest[piped] = taper.limit.widest[zones.link[piped]]
 
         # The Lagrangian bound is a sum with a term for each link and each zone.
         self.priced = self.cost + self.price[:, None] * self.loss

@@ -4,9 +4,8 @@ import highspy
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
-from inpdesign.problem.construction import split
-from inpdesign.problem.decisions import Design
-from inpdesign.problem.taper import Taper
+from inpdesign.assets.design import Design
+from inpdesign.limits.taper import TaperRule
 from inpdesign.search.auto.effort import Effort, SolverFailure
 from inpdesign.search.auto.exact.tree import Tree
 from inpdesign.search.auto.highs import Program
@@ -21,8 +20,8 @@ _SHORT_ROUNDS = 6  # of forbidding short segments, where the optimum has them
 class TreeProgram:
     def __init__(self, tree: Tree, loadings: list[int], splits: bool) -> None:
         self.tree, self._splits, self.program = tree, splits, Program()
-        decisions, program = tree.sizing.decisions, self.program
-        self._owner = decisions.owner[tree.row[tree.piped]]
+        pipes, program = tree.sizing.pipes, self.program
+        self._owner = pipes.owner[tree.row[tree.piped]]
         losses = [tree.added_loss(loading) for loading in loadings]
         self.lowest = [self._lowest(*own) for own in zip(loadings, losses, strict=True)]
         self.offered = tree.allowed.copy()
@@ -37,22 +36,22 @@ class TreeProgram:
         self._column[self.offered] = program.columns(
             np.zeros(count), np.ones(count), tree.cost[self.offered] / self.unit
         )
-        ones = np.ones(len(decisions))
+        ones = np.ones(len(pipes))
         program.put(program.rows(ones, ones)[:, None], self._column, 1.0)
-        self._whole = [self._column[self.offered & ~(decisions.splittable & splits)]]
+        self._whole = [self._column[self.offered & ~(pipes.splittable & splits)]]
         self.head_rows = [self._add_loading(*own) for own in zip(loadings, losses, strict=True)]
 
-    def _add_taper(self, taper: Taper) -> None:
+    def _add_taper(self, rule: TaperRule) -> None:
         """For each size of a pipe: if it is at least that wide, so is its feeder."""
-        decisions, feeders, program = taper.decisions, self.tree.feeders, self.program
+        taper, pipes, feeders, program = rule.limit, rule.limit.pipes, rule.feeders, self.program
         fed = np.flatnonzero(taper.owner[feeders] >= 0)
-        own, option = np.nonzero(self.offered[decisions.owner[fed]] & (decisions.laid[fed] > 0))
+        own, option = np.nonzero(self.offered[pipes.owner[fed]] & (pipes.laid_diameter[fed] > 0))
         pipe, feeder = fed[own], feeders[fed[own]]
-        bore = decisions.laid[pipe, option][:, None]
+        bore = pipes.laid_diameter[pipe, option][:, None]
         rows = program.rows(np.zeros(len(pipe)), np.full(len(pipe), np.inf))[:, None]
-        wide_enough, as_wide = taper.widest[feeder] >= bore, decisions.laid[pipe] >= bore
+        wide_enough, as_wide = taper.widest[feeder] >= bore, pipes.laid_diameter[pipe] >= bore
         program.put(rows, np.where(wide_enough, self._column[taper.owner[feeder]], -1), 1.0)
-        program.put(rows, np.where(as_wide, self._column[decisions.owner[pipe]], -1), -1.0)
+        program.put(rows, np.where(as_wide, self._column[pipes.owner[pipe]], -1), -1.0)
 
     def _lowest(self, loading: int, loss: Floats) -> Floats:
         """Per zone: the least drop that any design has."""
@@ -61,18 +60,18 @@ class TreeProgram:
 
     def _leave_out_hopeless(self, loading: int, loss: Floats, lowest: Floats) -> None:
         """Options that lose more than there is to spare; if split, within the shortest segment."""
-        tree, decisions = self.tree, self.tree.sizing.decisions
+        tree, pipes = self.tree, self.tree.sizing.pipes
         spare = tree.most_drop[loading, tree.piped] - lowest[tree.zones.parent[tree.piped]]
         share = np.minimum(self._shortest[self._owner], 1)[:, None]
-        loss = loss * np.where(decisions.splittable[self._owner] & self._splits, share, 1)
+        loss = loss * np.where(pipes.splittable[self._owner] & self._splits, share, 1)
         np.logical_and.at(self.offered, self._owner, loss <= np.maximum(spare, 0)[:, None])
 
     @property
     def _shortest(self) -> Floats:
         """Per decision: the least share that a segment may have."""
         sizing = self.tree.sizing
-        least = max(sizing.problem.min_segment, 0.01 * sizing.network.units.length)
-        return least / sizing.length[sizing.decisions.first_pipe]
+        least = max(sizing.pipes.min_segment, 0.01 * sizing.network.units.length)
+        return least / sizing.length[sizing.pipes.first_pipe]
 
     def _add_loading(self, loading: int, loss: Floats) -> Ints:
         """Returns the row of each zone: its drop is its feeder's and what is lost in between."""
@@ -106,10 +105,10 @@ class TreeProgram:
 
     def solve(self, effort: Effort) -> tuple[Design, bool]:
         """The best design found, and whether it is the optimum."""
-        decisions, guarded = self.tree.sizing.decisions, np.zeros(len(self.offered), dtype=bool)
-        if taper := self.tree.sizing.problem.taper:
+        pipes, guarded = self.tree.sizing.pipes, np.zeros(len(self.offered), dtype=bool)
+        if taper := self.tree.taper:
             self._add_taper(taper)
-        surcharge = self.tree.cost - decisions.cost
+        surcharge = self.tree.cost - pipes.cost
         for _ in range(_SHORT_ROUNDS):
             solver = self.run(effort, whole=True)
             shares = np.where(
@@ -119,8 +118,11 @@ class TreeProgram:
             if not self._splits:
                 return Design(shares.argmax(axis=1)), proved
             design, used = self._laid(shares), shares > _USED
-            bound = (shares * self.tree.cost).sum() + decisions.site_cost(design.options)
-            cost = decisions.price(design) + surcharge[self.tree.sizing.every, design.options].sum()
+            bound = (shares * self.tree.cost).sum() + self.tree.sizing.site_cost(design.options)
+            cost = (
+                self.tree.sizing.problem.costs.price(design)
+                + surcharge[self.tree.sizing.every, design.options].sum()
+            )
             if cost <= bound * (1 + _SAME_COST):
                 return design, proved
             short = (used & (shares < np.minimum(self._shortest, 1)[:, None] - _USED)).any(axis=1)
@@ -134,7 +136,7 @@ class TreeProgram:
         """Two sizes with the same loss as the shares have."""
         sizing, used = self.tree.sizing, shares > _USED
         smaller, larger = used.argmax(axis=1), used.shape[1] - 1 - used[:, ::-1].argmax(axis=1)
-        return split(sizing.problem, larger, smaller, shares[sizing.every, smaller])
+        return sizing.pipes.split(larger, smaller, shares[sizing.every, smaller])
 
     def _forbid_short_segments(self, decisions: Bools) -> None:
         """Each of these takes at most two options, and no less of one than the shortest segment."""

@@ -1,18 +1,21 @@
 """A branched network in figures: what each option loses, and what each zone can spare."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.assets.design import Design
+from inpdesign.costs.slow_pipes import SlowPipes
 from inpdesign.engine.network import Kind
+from inpdesign.engine.open_network import OpenNetwork
 from inpdesign.engine.run import ACTIVE, Detail
-from inpdesign.evaluation.evaluator import Evaluator
-from inpdesign.problem.decisions import Design
-from inpdesign.problem.zones import Zones
+from inpdesign.limits.taper import TaperRule
 from inpdesign.search.auto.observer import Observer
 from inpdesign.search.auto.sizing import Blend, Sizing
+from inpdesign.search.auto.zones import Zones
+from inpdesign.simulation.evaluator import Evaluator
 
 _MOST_VALUES = 4_000_000  # loadings times zones: more would take too much memory
 _FAR = 1e4  # metres: as good as no limit
@@ -30,7 +33,7 @@ class Tree:
     zones: Zones
     allowed: Bools  # per decision and option: it keeps the limits on its own pipe
     cost: Floats  # the same, with any surcharge
-    feeders: Ints  # per designed pipe, if they must taper
+    taper: TaperRule | None
     flow: Floats  # into the zone
     least_drop: Floats  # for the maximum pressures
     most_drop: Floats  # for the minimum pressures
@@ -40,7 +43,7 @@ class Tree:
     @cached_property
     def row(self) -> Ints:
         """Per zone: the designed pipe that feeds it, or -1."""
-        row_of = self.sizing.decisions.row_of
+        row_of = self.sizing.pipes.row_of
         return np.array([row_of.get(link, -1) for link in self.zones.link.tolist()])
 
     @cached_property
@@ -65,7 +68,7 @@ class Tree:
 
     def _added(self, flow: Floats, rows: Ints, options: Ints) -> Floats:
         sizing, size = self.sizing, np.abs(flow) * self.sizing.network.units.flow_rounding
-        largest = sizing.decisions.largest[sizing.decisions.owner[rows]]
+        largest = sizing.pipes.strongest[sizing.pipes.owner[rows]]
         return np.sign(flow) * (sizing.loss(rows, options, size) - sizing.loss(rows, largest, size))
 
     def added_loss(self, loading: int) -> Floats:
@@ -88,9 +91,7 @@ class Tree:
 
     def tapered(self, design: Design) -> Design:
         """The design itself, unless it breaks the taper rule."""
-        taper = self.sizing.problem.taper
-        wide = taper is not None and np.greater(*taper.bores(design, self.feeders)).any()
-        return taper.tapered(design, self.feeders) if taper and wide else design
+        return self.taper.repaired(design) if self.taper and self.taper.defects(design) else design
 
     def broken(self, design: Design, but: list[int]) -> list[int]:
         """The other loadings in which a design breaks a pressure limit, the worst first."""
@@ -98,7 +99,7 @@ class Tree:
         if not rest.size:
             return []
         rows, flow = self.row[self.piped], self.flow[np.ix_(rest, self.piped)]
-        owner = self.sizing.decisions.owner[rows]
+        owner = self.sizing.pipes.owner[rows]
         added = self._added(flow, rows, design.options[owner])
         if design.second is not None and design.share is not None:
             added += design.share[owner] * (self._added(flow, rows, design.second[owner]) - added)
@@ -110,49 +111,54 @@ class Tree:
 def tree_of(evaluator: Evaluator, zones: Zones) -> Tree | None:
     """From the largest design, solved in every case. None if it is too large, or has no design."""
     problem = evaluator.problem
-    network, decisions, sizing = problem.network, problem.decisions, Sizing(problem)
+    network, pipes, sizing = problem.network, problem.pipes, Sizing(problem)
     if sum(case.baseline.steps for case in problem.cases) * len(zones) > _MOST_VALUES:
         return None
-    observer, largest = Observer(evaluator, sizing), decisions.largest
+    observer, largest = Observer(evaluator, sizing), pipes.strongest
     setting = evaluator.trials.settings(Design(largest[None]))[0]
-    fitting = (decisions.diameter > 0) | ~problem.usable(problem.cases[0])[decisions.links, None]
+    fitting = (pipes.diameter > 0) | ~problem.model.usable()[pipes.links, None]
     link, valve = zones.link, (network.kind[zones.link] == Kind.PRV) & (zones.link >= 0)
-    loadings = []
+    loadings, with_status = [], partial(OpenNetwork.run, detail=Detail.STATUS)
     for case in range(len(problem.cases)):
-        raw = evaluator.trials.run(setting, case, Detail.STATUS)
-        if raw.failure:
+        measured = evaluator.trials.solve_trial(case, Design(largest[None]), setting, with_status)
+        if measured.run.failure:
             return None
-        run, slack = observer.merged(raw), observer.slack(case, Blend.of(largest), raw)
-        observer.note_flows(case, Blend.of(largest), run)
-        flow = np.abs(run.flows[:, decisions.links])
-        least, most = (own[decisions.links] for own in observer.flow_tables(case))
+        run, slack = (
+            observer.merged(measured.run),
+            observer.rows.slack(case, Blend.of(largest), measured),
+        )
+        observer.note_flows(Blend.of(largest), measured, run)
+        flow = np.abs(run.flows[:, pipes.links])
+        least, most = (own[pipes.links] for own in observer.rows.bounds[case][:2])
         fitting &= flow.max(axis=0)[:, None] <= most
         fitting &= np.where(flow > 0, flow, np.inf).min(axis=0)[:, None] >= least
         holding = valve & (run.status[:, link] == ACTIVE)
         across = run.heads[:, network.start[link]] - run.heads[:, network.end[link]]
-        across -= problem.friction.minor(
+        across -= problem.model.friction.minor(
             run.flows[:, link], np.where(valve, network.diameter[link], 1), network.minor_loss[link]
         )
         loadings.append(
             (
                 run.flows[:, link] * zones.direction * (link >= 0),
-                -_by_zone(slack[:, observer.high], zones),
-                _by_zone(slack[:, observer.low], zones),
+                -_by_zone(slack[:, observer.rows.high], zones),
+                _by_zone(slack[:, observer.rows.low], zones),
                 np.where(holding, across, 0),
                 holding,
             )
         )
-    cost, own = decisions.cost, observer.own_flows
-    feeders = own.feeders if own else np.full(len(decisions.links), -1)
-    if own and problem.slow_pipes:
-        cost = cost + problem.slow_pipes.by_option(own.peak)
-    if taper := problem.taper:
-        fitting &= decisions.laid <= taper.widest[feeders].max(axis=1, keepdims=True)
-    allowed = np.logical_and.reduceat(fitting, decisions.first_pipe)
-    allowed &= np.arange(allowed.shape[1]) < decisions.counts[:, None]
+    cost, own = pipes.cost, observer.base_flows
+    taper = next((rule for rule in observer.rules if isinstance(rule, TaperRule)), None)
+    if own and (slow := problem.costs.get(SlowPipes)):
+        cost = cost + slow.by_option(own.peak)
+    if taper:
+        fitting &= pipes.laid_diameter <= taper.limit.widest[taper.feeders].max(
+            axis=1, keepdims=True
+        )
+    allowed = np.logical_and.reduceat(fitting, pipes.first_pipe)
+    allowed &= np.arange(allowed.shape[1]) < pipes.counts[:, None]
     if not allowed.any(axis=1).all():
         return None
-    return Tree(sizing, zones, allowed, cost, feeders, *map(np.vstack, zip(*loadings, strict=True)))
+    return Tree(sizing, zones, allowed, cost, taper, *map(np.vstack, zip(*loadings, strict=True)))
 
 
 def _by_zone(slack: Floats, zones: Zones) -> Floats:

@@ -1,0 +1,241 @@
+"""From the spec's pipe groups to decisions."""
+
+from functools import cache
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.assets.pipes.asset import Pipes
+from inpdesign.assets.pipes.options import SAME_SIZE, Offer, OptionsByKey, Pipe, options_of
+from inpdesign.assets.pipes.tables import Action, Group
+from inpdesign.engine.headloss import Friction
+from inpdesign.errors import InpDesignError, listing
+from inpdesign.inp.drawing import link_tags
+from inpdesign.model.model import Model
+from inpdesign.model.topology import branches
+from inpdesign.spec.catalog import Size, catalog_warnings, sizes_of
+from inpdesign.spec.context import Context
+from inpdesign.spec.price_list import PriceList, read_price_list
+from inpdesign.spec.quantities import display_units
+from inpdesign.spec.schema import GroupSpec, PipeChoice
+
+
+def read_pipes(context: Context, model: Model) -> Pipes:
+    """Return the decisions about pipes that the spec's groups allow."""
+    network, source = context.network, context.source
+    specs = source.spec.pipes or [GroupSpec()]
+
+    lists: dict[str, PriceList] = {}
+    named, code_page = source.spec.catalog_columns, source.spec.encoding
+
+    @cache
+    def catalog(name: str, key: str) -> list[Size]:
+        path = source.file(name, key)
+        lists[str(path)] = read_price_list(
+            path, context.files, named, network.units.length, context.warnings, code_page
+        )
+        sizes = sizes_of(path, lists[str(path)], network)
+        context.warnings += catalog_warnings(path, sizes, network)
+        return sizes
+
+    free = set(network.pipes.tolist())
+    builder = _Builder(context)
+    groups = []
+    for number, spec in enumerate(specs):
+        if spec.catalog:
+            sizes = catalog(spec.catalog, "")
+        elif source.spec.catalog:
+            sizes = catalog(source.spec.catalog, "catalog")
+        elif set(spec.actions) <= {"keep", "omit"} and not spec.replace_below:
+            sizes = []
+        else:
+            raise InpDesignError(f'{source.path}: no catalogue. Add catalog = "catalog.csv".')
+        links = [link for link in chosen_pipes(context, spec, "pipes", number) if link in free]
+        if not links:
+            raise context.error(
+                "this group has no pipes: none meets all its conditions, or earlier groups took "
+                "them (the first match wins). Reorder or delete it.",
+                "pipes",
+                number,
+            )
+        free.difference_update(links)
+        offer = builder.add(number, spec, sizes, links)
+        name, offered = spec.name or f"group {number + 1}", [sizes[at] for at in offer.offered]
+        groups.append(Group(name, sizes, offered, spec, len(links), offer.replace_below))
+    if not builder.parts:
+        raise context.error('every pipe is kept. Allow another action, such as "size".', "pipes")
+    for key in named.keys() - {key for own in lists.values() for key in own.found_keys}:
+        message = f"no catalogue has a column '{named[key]}'. Write its header as it stands there."
+        raise context.error(message, "catalog_columns", key)
+    return builder.finish(model, groups, {path: read.columns for path, read in lists.items()})
+
+
+def chosen_pipes(context: Context, spec: PipeChoice, *keys: str | int) -> list[int]:
+    """The pipes that meet every condition of a group or an outage sweep."""
+    network = context.network
+    names = context.document.pipes.keys()
+    chosen = set(names)
+    if spec.ids is not None:
+        chosen = set(context.select(spec.ids, names, "pipe", *keys, "ids"))
+    if spec.tags is not None:
+        tags = {name: tag for name, tag in link_tags(context.document).items() if name in names}
+        known = dict.fromkeys(tags.values())
+        wanted = set(context.select(spec.tags, known, "pipe tag", *keys, "tags"))
+        chosen &= {name for name, tag in tags.items() if tag in wanted}
+    if spec.diameters is not None:
+        present = network.diameter[network.pipes]
+        matching = np.zeros(len(present), dtype=bool)
+        for text in spec.diameters:
+            diameter = context.quantity(text, "diameter", *keys, "diameters")
+            hits = np.abs(present - diameter) <= SAME_SIZE * diameter
+            if not hits.any():
+                unit = display_units(network.units)["diameter"]
+                sizes = listing(map(unit.short, np.unique(present)), 20)
+                raise context.error(
+                    f"no pipe is {text}. The network has: {sizes}.", *keys, "diameters"
+                )
+            matching |= hits
+        chosen &= {network.link_ids[link] for link in network.pipes[matching]}
+    return sorted(network.link_index[name] for name in chosen)
+
+
+class _Builder:
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.friction = Friction.of(context.network)
+        # A decision: its group, its pipes, and a table (option, field) for each pipe.
+        self.parts: list[tuple[int, list[int], list[Floats]]] = []
+
+    def add(self, number: int, spec: GroupSpec, sizes: list[Size], links: list[int]) -> Offer:
+        network = self.context.network
+        offer = self._offer(number, spec, sizes)
+        if set(spec.actions) == {"keep"}:
+            links = [link for link in links if offer.must_replace(network.diameter[link])]
+        if not links:
+            return offer
+        omissible = self._omissible(number, links) if "omit" in spec.actions else set()
+        pipes = [
+            Pipe(float(network.diameter[link]), float(network.roughness[link]), link in omissible)
+            for link in links
+        ]
+        options = {pipe: options_of(offer, pipe) for pipe in set(pipes)}
+        if "clean" in spec.actions:
+            self._check_cleaning(number, links, [options[pipe] for pipe in pipes])
+        if spec.same_size:
+            tables = self._ranked([options[pipe] for pipe in pipes], number, links[0])
+            self.parts.append((number, links, tables))
+            return offer
+        ranked: dict[Pipe, list[Floats]] = {}
+        for link, pipe in zip(links, pipes, strict=True):
+            if pipe not in ranked:
+                ranked[pipe] = self._ranked([options[pipe]], number, link)
+            self.parts.append((number, [link], ranked[pipe]))
+        return offer
+
+    def _offer(self, number: int, spec: GroupSpec, sizes: list[Size]) -> Offer:
+        least, most, replace_below = (
+            self.context.quantity(text, "diameter", "pipes", number, key) if text else default
+            for text, key, default in (
+                (spec.min_diameter, "min_diameter", 0.0),
+                (spec.max_diameter, "max_diameter", np.inf),
+                (spec.replace_below, "replace_below", 0.0),
+            )
+        )
+        offered = [
+            at
+            for at, size in enumerate(sizes)
+            if size.price is not None and least - 1e-6 <= size.diameter <= most + 1e-6
+        ]
+        if not offered and {"size", "duplicate"} & set(spec.actions):
+            raise self.context.error(
+                "the catalogue has no size for this group. Widen min_diameter and max_diameter.",
+                "pipes",
+                number,
+            )
+        offer = Offer(spec, sizes, offered, replace_below)
+        if replace_below and all(offer.must_replace(sizes[at].diameter) for at in offered):
+            message = "no size on offer is that large. Lower it, or offer larger sizes."
+            raise self.context.error(message, "pipes", number, "replace_below")
+        return offer
+
+    def _omissible(self, number: int, links: list[int]) -> set[int]:
+        """Not a pipe that nodes hang on, nor one that a control would open again."""
+        context, network = self.context, self.context.network
+        controlled = [link for link in links if context.controlled[link]]
+        if controlled:
+            names = listing(network.link_ids[link] for link in controlled)
+            context.warnings.append(
+                f"{context.source.where('pipes', number)}: controls act on {names}, "
+                "so omitting is not offered there."
+            )
+        needed = branches(network, np.ones(len(network.link_ids), dtype=bool))
+        return {link for link in links if not needed[link]} - set(controlled)
+
+    def _check_cleaning(self, number: int, links: list[int], options: list[OptionsByKey]) -> None:
+        ids = self.context.network.link_ids
+        lacking = [
+            ids[link]
+            for link, own in zip(links, options, strict=True)
+            if (Action.CLEAN, -1) not in own
+        ]
+        message = f"the catalogue has no cleaning price at the diameter of {listing(lacking)}"
+        if len(lacking) == len(links):
+            cure = "Fill in clean_cost_per_m and clean_roughness."
+            raise self.context.error(f"{message}. {cure}", "pipes", number, "actions")
+        if lacking:
+            where = self.context.source.where("pipes", number)
+            self.context.warnings.append(f"{where}: {message}, so cleaning is not offered there.")
+
+    def _ranked(self, options: list[OptionsByKey], number: int, link: int) -> list[Floats]:
+        """The options that all these pipes have, by rising capacity, which is the last field."""
+        shared = [key for key in options[0] if all(key in own for own in options)]
+        if all(any(own[key].too_small for own in options) for key in shared):
+            raise self.context.error(
+                f"no option is left for pipe {self.context.network.link_ids[link]}. "
+                'Allow "keep", or offer more sizes.',
+                "pipes",
+                number,
+            )
+        tables = np.array([[own[key] for key in shared] for own in options], dtype=float)
+        bores = tables[..., [1, 3]]
+        each = self.friction.capacity(np.maximum(bores, 1e-9), tables[..., [2, 4]])
+        capacity = np.where(bores > 0, each, 0).sum(-1)
+        order = np.argsort(capacity.sum(axis=0), kind="stable")
+        return list(np.dstack((tables, capacity))[:, order])
+
+    def finish(
+        self, model: Model, groups: list[Group], columns: dict[str, dict[str, str]]
+    ) -> Pipes:
+        parts = sorted(self.parts, key=lambda part: part[1][0])
+        counts = np.array([len(tables[0]) for _, _, tables in parts])
+        links = np.array([link for _, links, _ in parts for link in links])
+        owner = np.repeat(np.arange(len(parts)), [len(links) for _, links, _ in parts])
+        fields = np.empty((10, len(links), counts.max()))
+        for row, table in enumerate(table for _, _, tables in parts for table in tables):
+            fields[:, row, : len(table)] = table.T
+            fields[:, row, len(table) :] = table[-1][:, None]
+        action, diameter, roughness, duplicate_diameter, duplicate_roughness, price, *rest = fields
+        product, rating, too_small, capacity = rest
+        network, key = self.context.network, "min_segment_length"
+        return Pipes(
+            model=model,
+            groups=groups,
+            catalog_columns=columns,
+            min_segment=self.context.quantity(
+                getattr(self.context.source.spec, key), "length", key
+            ),
+            links=links,
+            owner=owner,
+            group=np.array([number for number, _, _ in parts])[owner],
+            counts=counts,
+            action=action.astype(np.intp),
+            diameter=diameter,
+            roughness=roughness,
+            duplicate_diameter=duplicate_diameter,
+            duplicate_roughness=duplicate_roughness,
+            pipe_cost=price * network.length[links, None],
+            capacity=capacity,
+            product=product.astype(np.intp),
+            rating=rating,
+            too_small=too_small > 0,
+        )

@@ -1,0 +1,96 @@
+"""What may be done to one pipe."""
+
+import math
+from typing import NamedTuple
+
+from inpdesign.assets.pipes.tables import Action
+from inpdesign.spec.catalog import Size
+from inpdesign.spec.schema import GroupSpec
+
+SAME_SIZE = 0.005  # 152 mm is 6 in, but 150 mm is not
+
+
+def is_below(diameter: float, least: float) -> bool:
+    return diameter < least * (1 - SAME_SIZE)
+
+
+class Offer(NamedTuple):
+    """What a group allows."""
+
+    spec: GroupSpec
+    sizes: list[Size]
+    offered: list[int]  # those of them that may be laid
+    replace_below: float
+
+    def must_replace(self, diameter: float) -> bool:
+        return is_below(diameter, self.replace_below)
+
+
+class Pipe(NamedTuple):
+    """All that a pipe's options depend on, so that like pipes share them."""
+
+    diameter: float
+    roughness: float
+    may_omit: bool
+
+
+class Option(NamedTuple):
+    action: Action
+    diameter: float
+    roughness: float
+    duplicate_diameter: float
+    duplicate_roughness: float
+    price: float = 0.0  # per metre
+    product: int = -1
+    rating: float = math.inf
+    too_small: bool = False
+
+
+OptionsByKey = dict[tuple[Action, int], Option]  # by action and product
+
+
+def options_of(offer: Offer, pipe: Pipe) -> OptionsByKey:
+    """Those that break `replace_below` are marked, so that `check` can know such a design."""
+    spec, small = offer.spec, offer.must_replace(pipe.diameter)
+    today = Option(Action.KEEP, pipe.diameter, pipe.roughness, 0.0, pipe.roughness, too_small=small)
+    options: OptionsByKey = {}
+    if pipe.may_omit:
+        options[Action.OMIT, -1] = today._replace(action=Action.OMIT, diameter=0.0, too_small=False)
+    if "keep" in spec.actions:
+        options[Action.KEEP, -1] = today
+    if "clean" in spec.actions:
+        row = min(
+            offer.sizes,
+            key=lambda own: (own.clean_price is None, abs(own.diameter - pipe.diameter)),
+        )
+        fits = abs(row.diameter - pipe.diameter) <= SAME_SIZE * pipe.diameter
+        if fits and row.clean_price is not None and row.clean_roughness is not None:
+            options[Action.CLEAN, -1] = today._replace(
+                action=Action.CLEAN,
+                roughness=row.clean_roughness,
+                price=row.clean_price * spec.cost_factor,
+            )
+    for product in offer.offered:
+        size = offer.sizes[product]
+        price, roughness = (size.price or 0.0) * spec.cost_factor, size.roughness or pipe.roughness
+        new = today._replace(price=price, product=product, rating=size.rating)
+        unchanged = abs(size.diameter - pipe.diameter) < 1e-9 and roughness == pipe.roughness
+        smaller = size.diameter < pipe.diameter - 1e-6
+        if (
+            ("size" in spec.actions or small)
+            and not (spec.never_smaller and smaller)
+            and not (unchanged and "keep" in spec.actions and not spec.same_size)
+        ):
+            options[Action.SIZE, product] = new._replace(
+                action=Action.SIZE,
+                diameter=size.diameter,
+                roughness=roughness,
+                too_small=offer.must_replace(size.diameter),
+            )
+        if "duplicate" in spec.actions:
+            options[Action.DUPLICATE, product] = new._replace(
+                action=Action.DUPLICATE,
+                duplicate_diameter=size.diameter,
+                duplicate_roughness=roughness,
+            )
+    return options

@@ -1,0 +1,119 @@
+"""Which load cases a design must last in: one unbroken run of four weeks, with no empty tank."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.cases.case import Case
+from inpdesign.engine.network import Network, Tank
+from inpdesign.engine.open_network import TooManySteps
+from inpdesign.engine.run import Run
+from inpdesign.errors import InpDesignError, listing
+from inpdesign.inp.conditions import Conditions
+from inpdesign.inp.long_run import LongRun, changes_original_run
+from inpdesign.inp.times import DAY
+from inpdesign.limits.tanks import EMPTY
+from inpdesign.problem.problem import Problem
+
+LASTING_DAYS = 28
+_NO_REAL_HEAD = 1e4  # metres
+_CANNOT_SHOW = "The model cannot show whether its tanks last."
+
+Solve = Callable[[Case], Run]
+
+
+def empties(tank: Tank, heads: Floats) -> bool:
+    return bool((heads[:, tank.node] < tank.lowest + 2 * EMPTY).any())
+
+
+def with_lasting(
+    problem: Problem, cases: list[Case], solve_today: Solve, solve_largest: Solve
+) -> list[Case]:
+    """The cases, with the long run in those that need it, if the input model itself lasts.
+
+    Where pipes are still to be laid, it is enough that the model lasts with the largest pipes.
+    A case that has a `duration` of its own must last for just that long.
+    """
+    network = problem.network
+    if not (network.tanks and any(_must_last(network, case) for case in cases)):
+        return cases
+    duration = network.duration or max(case.duration(network) for case in cases)
+    long_run = LongRun.after(duration, LASTING_DAYS * DAY)
+    test = replace(cases[0], conditions=Conditions(long_run=long_run))
+    try:
+        cause = _why_not_lasting(network, solve_today(test), duration)
+    except TooManySteps as error:
+        raise InpDesignError(
+            f"{error} That run shows whether the tanks last; to go without it, set "
+            "tank_rule = false under [limits]."
+        ) from None
+    if cause and network.placeholders.size:
+        cause = _why_not_lasting(network, solve_largest(test), duration)
+    if not cause:
+        return [_lasting(case, long_run) if _must_last(network, case) else case for case in cases]
+    if not any(warning.startswith(_CANNOT_SHOW) for warning in problem.warnings):
+        problem.warnings.append(
+            f"{_CANNOT_SHOW} When it is run on for {long_run.seconds / DAY:.3g} days, {cause}. So "
+            "a design is checked over the model's duration only. In that time no other tank may "
+            "run empty, and the storage at the end must match the input's."
+        )
+    return cases
+
+
+def with_runs_as_written(problem: Problem, by_engine: list[list[Case]]) -> list[list[Case]]:
+    """Each engine's cases, with one more for each long run that does not begin as the file's run.
+
+    In a model of 32 hours, the timers of the long run repeat from 24:00, but those of the file
+    do not. A user who opens the file sees that shorter run, so it must hold too.
+    """
+    duration, cases = problem.network.duration, [case for each in by_engine for case in each]
+    runs = {case.name: run for case in cases if (run := case.conditions.long_run)}
+    if not (
+        runs and changes_original_run(problem.model.document, next(iter(runs.values())), duration)
+    ):
+        return by_engine
+
+    def as_written(case: Case) -> Case:
+        name = f"{case.name}, first {duration / 3600:g} h as written"
+        conditions = replace(case.conditions, long_run=None)
+        return replace(case, name=name, entry=name, conditions=conditions, short_run_of=case.name)
+
+    return [
+        [*each, *(as_written(case) for case in each if case.name in runs)] for each in by_engine
+    ]
+
+
+def without_lasting(cases: list[Case]) -> list[Case]:
+    """The cases as they were read from the spec."""
+    return [
+        replace(case, lasting=False, conditions=replace(case.conditions, long_run=None))
+        for case in cases
+        if not case.short_run_of
+    ]
+
+
+def _must_last(network: Network, case: Case) -> bool:
+    has_tank_rule = case.criteria.spec.tank_rule
+    return case.duration(network) > 0 and has_tank_rule and not case.emergency
+
+
+def _lasting(case: Case, long_run: LongRun) -> Case:
+    if case.conditions.duration is not None:
+        return replace(case, lasting=True)
+    return replace(case, lasting=True, conditions=replace(case.conditions, long_run=long_run))
+
+
+def _why_not_lasting(network: Network, run: Run, duration: int) -> str:
+    """The end of a sentence, or "" if the network lasts in this run."""
+    if empty := [network.node_ids[tank.node] for tank in network.tanks if empties(tank, run.heads)]:
+        return f"these tanks run empty: {listing(empty)}"
+    if run.failure:
+        return f"EPANET {run.failure}"
+    # With a fixed inflow and a full tank, the water has nowhere to go.
+    heads = np.abs(run.heads[:, : network.junctions][:, network.has_demand])
+    first = run.steps_within(duration)
+    if heads[first:].max(initial=0) > _NO_REAL_HEAD >= heads[:first].max(initial=0):
+        return "some junctions are cut off from all sources"
+    return ""

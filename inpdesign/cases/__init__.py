@@ -1,0 +1,1 @@
+"""Load cases: the demands, times, closures and criteria under which a design is checked."""

@@ -1,0 +1,137 @@
+"""A load case, and what it takes from the behaviour of the input model."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.cases.criteria import Criteria
+from inpdesign.engine.libraries import Engine
+from inpdesign.engine.network import Network
+from inpdesign.inp.conditions import Conditions
+from inpdesign.model.layout import Layout
+
+BASE = "base"  # the name of the case that has the model's demands and times, unchanged
+
+
+class Duty(NamedTuple):
+    """The mean flow that a reservoir must get under the model's own loading."""
+
+    node: int
+    flow: float
+    least: float  # that is accepted
+    today: float
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """What a case takes from the input model's own behaviour under it."""
+
+    nodes: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    floors: Floats = field(default_factory=lambda: np.empty(0))  # their minimum pressures
+    held: tuple[int, ...] = ()  # those of them that cannot reach their limit
+    pinned: tuple[int, ...] = ()  # nodes right at a limit, where no margin can be asked for
+    empty_tanks: tuple[int, ...] = ()  # nodes
+    storage: float = -np.inf  # at the end
+    isolated: tuple[int, ...] = ()  # junctions that closed links cut off, at least for a time
+    pumps: tuple[int, ...] = ()  # those that must stay on their curves
+    valves: tuple[int, ...] = ()  # the flow control valves that must deliver their setting
+    running: tuple[int, ...] = ()  # the pumps that run at some time
+    duties: tuple[Duty, ...] = ()
+    pump_flows: tuple[float, ...] = ()  # the mean of each pump, if there are duties
+    failure: str = ""
+    steps: int = 1
+
+
+class Outage(NamedTuple):
+    link: int
+    of_duplicate: bool  # the pipe's duplicate is closed, in a design that has one
+
+
+@dataclass(frozen=True)
+class Case:
+    """One load case in one engine. A sweep has a case for each hydrant or pipe."""
+
+    name: str
+    entry: str  # the name of its entry in the spec, which the cases of a sweep share
+    criteria: Criteria
+    engine: Engine
+    conditions: Conditions = field(default_factory=Conditions)
+    demands: dict[int, float] = field(default_factory=dict)  # extra flows, by junction
+    fire: tuple[int, float] | None = None  # the hydrant, and its part of `demands`
+    outage: Outage | None = None
+    lasting: bool = False  # no tank may run empty, whatever it does today
+    short_run_of: str = ""  # the case whose long run does not begin with this run of the file
+    baseline: Baseline = field(default_factory=Baseline)
+
+    @property
+    def is_base(self) -> bool:
+        return self.name == BASE
+
+    @property
+    def needs_duplicate(self) -> bool:
+        """Whether this is the outage of a duplicate, which only some designs have."""
+        return bool(self.outage and self.outage.of_duplicate)
+
+    def exists_in(self, layout: Layout) -> bool:
+        """Return whether a network has the link that this case takes out of service."""
+        return not self.outage or self.outage_link(layout) >= 0
+
+    def outage_link(self, layout: Layout) -> int:
+        assert self.outage
+        links = layout.duplicates if self.outage.of_duplicate else layout.links
+        return int(links[self.outage.link])
+
+    def closed_links(self, layout: Layout) -> list[int]:
+        """Return the links of a network that this case closes, with their duplicates."""
+        closed = [layout.model.network.link_index[name] for name in self.conditions.closed]
+        links = [*layout.links[closed], *layout.duplicates[closed]]
+        links += [self.outage_link(layout)] if self.outage else []
+        return [link for link in links if link >= 0]
+
+    @property
+    def start(self) -> int:
+        """In seconds of the model's own run."""
+        return self.conditions.moment.elapsed if self.conditions.moment else 0
+
+    def duration(self, network: Network) -> int:
+        """0 for a steady state. A long run carries on beyond this."""
+        return network.duration if self.conditions.duration is None else self.conditions.duration
+
+    @property
+    def in_sweep(self) -> bool:
+        return bool(self.fire or self.outage)
+
+    @property
+    def emergency(self) -> bool:
+        """A fire, an outage or a closure."""
+        return self.in_sweep or bool(self.conditions.closed)
+
+    def conditions_in(self, network: Network, duplicates: dict[str, str]) -> Conditions:
+        """With the outage, for a design that has these duplicates."""
+        if self.outage is None:
+            return self.conditions
+        name = network.link_ids[self.outage.link]
+        return replace(
+            self.conditions, outage=duplicates[name] if self.outage.of_duplicate else name
+        )
+
+    def required(self) -> Floats:
+        """The minimum pressures asked for; NaN where none is. A fire makes its node a customer."""
+        pressure = self.criteria.min_pressure.copy()
+        for node, flow in self.demands.items():
+            if flow > 0 and np.isnan(pressure[node]):
+                pressure[node] = self.criteria.service_pressure
+        return pressure
+
+    def customers(self, network: Network) -> Bools:
+        """The junctions that draw water."""
+        drawing = network.has_demand.copy()
+        drawing[[node for node, flow in self.demands.items() if flow > 0]] = True
+        return drawing
+
+    def min_pressure(self) -> Floats:
+        pressure = np.nan_to_num(self.required(), nan=0.0)
+        pressure[self.baseline.nodes] = self.baseline.floors
+        return pressure

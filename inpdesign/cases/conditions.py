@@ -1,0 +1,129 @@
+"""Reading what a load case changes in the network: its time, demands, links and tank levels."""
+
+import re
+
+from inpdesign.engine.open_network import OpenNetwork
+from inpdesign.inp.conditions import STATIC, Conditions, under
+from inpdesign.inp.moments import Moment
+from inpdesign.inp.operation import is_timed, switches
+from inpdesign.inp.times import DAY, time_of_day
+from inpdesign.spec.context import Context
+from inpdesign.spec.schema import CaseSpec
+
+_LONGEST = 366 * DAY
+# Metres. EPANET shuts a tank that is within 0.15 mm of its lowest level.
+_ABOVE_EMPTY = 5e-4
+_TIME_OF_DAY = re.compile(r"(1[0-2]|0?[1-9])(?:[:.]([0-5][0-9]))? *([ap])\.?m\.?", re.IGNORECASE)
+
+
+def read_conditions(context: Context, spec: CaseSpec, number: int) -> Conditions:
+    """The conditions of the spec's case with this number."""
+    network, keys = context.network, ("cases", number)
+    closed = context.select(spec.closed, network.link_index, "link", *keys, "closed")
+    pumps = [network.link_ids[pump.link] for pump in network.pumps]
+    running = context.select(spec.running, pumps, "pump", *keys, "running")
+    for name in sorted({*closed} & {*running}):
+        message = f"pump {name} is both closed and running. Take it out of one list."
+        raise context.error(message, *keys, "running")
+    moment = _moment(context, spec.time, *keys, "time")
+    duration = 0 if moment else None
+    if spec.duration is not None:
+        duration = context.seconds(spec.duration, *keys, "duration")
+        if duration > _LONGEST:
+            raise context.error("this is over a year. Shorten it.", *keys, "duration")
+    steady = not (network.duration if duration is None else duration)
+    factor = spec.demand_multiplier
+    return Conditions(
+        demand_factor=1.0 if factor is None else max(factor, STATIC),
+        closed=tuple(closed),
+        running=tuple(running),
+        tank_levels=tuple(_tank_levels(context, spec, steady, *keys, "tank_levels").items()),
+        moment=moment,
+        duration=duration,
+    )
+
+
+def _tank_levels(
+    context: Context, spec: CaseSpec, steady: bool, *keys: str | int
+) -> dict[str, float]:
+    """The level of each tank that the case names, in the file's units and above its bottom.
+
+    In a steady state, a tank at its lowest level is meant to give the last of its water. It is
+    set a little higher, so that EPANET does not shut it.
+    """
+    network = context.network
+    tanks = {network.node_ids[tank.node] for tank in network.tanks}
+    rows = {row.words[0]: row for row in context.document.rows("TANKS") if row.words[0] in tanks}
+    levels = {}
+    for pattern, text in spec.tank_levels.items():
+        for name in context.select([pattern], rows, "tank", *keys):
+            lowest, highest = map(float, rows[name].words[3:5])
+            percent = re.fullmatch(r"([0-9]+\.?[0-9]*) *%", text)
+            if percent or text.lower() in ("min", "max"):
+                share = float(percent[1]) / 100 if percent else float(text.lower() == "max")
+                level = lowest + share * (highest - lowest)
+            else:
+                level = context.quantity(text, "length", *keys) / network.units.length
+            if not lowest - 1e-9 <= level <= highest + 1e-9:
+                raise context.error(
+                    f"tank {name} works between the levels {lowest:g} and {highest:g}. "
+                    'Give a level between them, a share such as "50%", "min" or "max".',
+                    *keys,
+                )
+            least = lowest + (_ABOVE_EMPTY / network.units.length if steady else 0.0)
+            levels[name] = min(max(level, least), highest)
+    return levels
+
+
+def _moment(context: Context, text: str | None, *keys: str | int) -> Moment | None:
+    if text is None or text == "all":
+        return None
+    network, elapsed = context.network, _elapsed(context, text, *keys)
+    if 0 < network.duration < elapsed:
+        raise context.error(
+            f"the model runs for {network.duration / 3600:g} hours from "
+            f"{time_of_day(network.clock_start)}. Choose a time within them.",
+            *keys,
+        )
+    statuses = _statuses_at(context, elapsed, *keys)
+    return Moment(elapsed, network.pattern_start, network.clock_start, statuses)
+
+
+def _elapsed(context: Context, text: str, *keys: str | int) -> int:
+    """The seconds since the start of the run. A time with AM or PM goes by the model's clock."""
+    clock_start = context.network.clock_start
+    if match := _TIME_OF_DAY.fullmatch(text.strip()):
+        hours = int(match[1]) % 12 + (12 if match[3].lower() == "p" else 0)
+        return (3600 * hours + 60 * int(match[2] or 0) - clock_start) % DAY
+    elapsed = context.seconds(text, *keys)
+    if clock_start and ":" in text and elapsed < DAY:
+        context.warnings.append(
+            f'{context.source.where(*keys)}: "{text}" counts from the start of the run. The '
+            f"model's clock starts at {time_of_day(clock_start)}, so this is "
+            f"{time_of_day(clock_start + elapsed)}. For a time by the clock, write "
+            f'"{time_of_day(elapsed)}". To keep this time, write "{elapsed / 3600:g} h".'
+        )
+    return elapsed
+
+
+def _statuses_at(context: Context, elapsed: int, *keys: str | int) -> tuple[tuple[str, str], ...]:
+    """The links that timers, clock controls or rules act on, as the model's run has them then."""
+    network = context.network
+    names = [
+        name
+        for name, rows in switches(context.document).items()
+        if rows.actions or any(map(is_timed, rows.controls))
+    ]
+    if not (names and elapsed):
+        return ()
+    # A steady model has no run, so it is given one.
+    conditions = Conditions(duration=network.duration or elapsed, never_halts=True)
+    project = OpenNetwork(under(context.document, conditions, {}), context.engines[-1])
+    steps = project.statuses([network.link_index[name] for name in names], elapsed)
+    for unsolved in [step.time for step in steps if not step.solved][:1]:
+        context.warnings.append(
+            f"{context.source.where(*keys)}: EPANET has no solution for the model at "
+            f"{network.show_time(unsolved)}, so links that rules switch by levels or pressures may "
+            "start this case in the wrong state. Set them with closed or running."
+        )
+    return tuple(zip(names, steps[-1].words, strict=True))

@@ -1,0 +1,153 @@
+"""Reading the load cases: the base case, and those of the spec."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.assets.pipes.asset import Pipes
+from inpdesign.assets.pipes.groups import chosen_pipes
+from inpdesign.cases.case import BASE, Case, Outage
+from inpdesign.cases.conditions import read_conditions
+from inpdesign.cases.criteria import read_criteria
+from inpdesign.cases.outages import EssentialPipe, essential_pipes
+from inpdesign.engine.network import Network
+from inpdesign.engine.open_network import OpenNetwork
+from inpdesign.engine.run import Detail
+from inpdesign.inp.conditions import under
+from inpdesign.inp.works import DUPLICATE_SUFFIX
+from inpdesign.model.topology import usable_links
+from inpdesign.spec.context import Context
+from inpdesign.spec.schema import CaseSpec
+
+MAX_CASES = 20_000
+
+
+def read_cases(context: Context, pipes: Pipes) -> tuple[list[Case], list[EssentialPipe]]:
+    general = read_criteria(context, None)
+    engine = context.engines[0]
+    cases = [Case(BASE, BASE, general, engine)]
+    _check_served(context, cases[0])
+    names = {BASE}
+    essential: list[EssentialPipe] = []
+    for number, spec in enumerate(context.source.spec.cases):
+        name = spec.name or f"case {number + 1}"
+        criteria = read_criteria(context, spec.limits, "cases", number) if spec.limits else general
+        keys = ("cases", number, "extra_demand")
+        demands: dict[int, float] = {}
+        for pattern, text in spec.extra_demand.items():
+            flow = context.quantity(text, "flow", *keys)
+            for node in _junctions(context, [pattern], *keys):
+                demands[node] = demands.get(node, 0.0) + flow
+        if spec.demand_multiplier == 0:  # still water is the point of it
+            criteria = criteria.with_value("min_velocity", 0.0)
+        case = Case(name, name, criteria, engine, read_conditions(context, spec, number), demands)
+        _check_served(context, case, "cases", number)
+        if spec.outage is None:
+            added = _fires(context, spec, number, case)
+        else:
+            added, left_out = _outages(context, spec, number, case, pipes)
+            essential += left_out
+        for taken in names & {name, *(case.name for case in added)}:
+            raise context.error(f"the name '{taken}' is taken. Choose another.", "cases", number)
+        names.update([name, *(case.name for case in added)])
+        cases += added
+        if len(cases) > MAX_CASES:
+            message = (
+                f"more than the limit of {MAX_CASES:,} load cases. Sweep fewer nodes or pipes."
+            )
+            raise context.error(message, "cases", number)
+    return cases, essential
+
+
+def _check_served(context: Context, case: Case, *keys: str | int) -> None:
+    """Warn of a pressure limit that applies to no junction."""
+    spec = context.source.spec
+    own = spec.cases[int(keys[1])] if keys else None
+    if own and (own.fire or not own.limits):
+        return
+    named = (own.limits if own and own.limits else spec.limits).model_fields_set
+    criteria = case.criteria
+    unused = {
+        "min_pressure": not np.isnan(criteria.service_pressure) and np.isnan(case.required()).all(),
+        "max_pressure": str(criteria.spec.max_pressure).lower() != "none"
+        and np.isinf(criteria.max_pressure).all(),
+    }
+    for key in sorted(named & {key for key, idle in unused.items() if idle}):
+        context.warnings.append(
+            f"{context.source.where(*keys, 'limits', key)}: this limit applies to no junction"
+            ", as none has a demand or an emitter. "
+            'To hold every junction to it, set nodes = "all".'
+        )
+
+
+def _junctions(context: Context, patterns: list[str], *keys: str | int) -> list[int]:
+    known = context.junctions
+    return [known[n] for n in context.select(patterns, known, "junction", *keys)]
+
+
+def _fires(context: Context, spec: CaseSpec, number: int, case: Case) -> list[Case]:
+    if spec.fire is None:
+        return [case]
+    keys = ("cases", number, "fire")
+    flow = context.quantity(spec.fire.flow, "flow", *keys, "flow")
+    return [
+        replace(
+            case,
+            name=f"{case.name} at {context.network.node_ids[node]}",
+            demands=case.demands | {node: case.demands.get(node, 0.0) + flow},
+            fire=(node, flow),
+        )
+        for node in _junctions(context, spec.fire.nodes, *keys, "nodes")
+    ]
+
+
+def _outages(
+    context: Context, spec: CaseSpec, number: int, case: Case, pipes: Pipes
+) -> tuple[list[Case], list[EssentialPipe]]:
+    assert spec.outage
+    network, keys = context.network, ("cases", number, "outage")
+    if spec.fire:
+        raise context.error(
+            "a case sweeps fires or outages, not both. Give each its own [[cases]]; for one fire "
+            "during every outage, use extra_demand.",
+            *keys,
+        )
+    if not (links := chosen_pipes(context, spec.outage, *keys)):
+        raise context.error("no pipe meets all these conditions. Drop one of them.", *keys)
+    usable = usable_links(network, context.controlled, case.conditions.closed)
+    essential = essential_pipes(network, usable, _peak_demands(context, case), case.name, links)
+    left_out = {pipe.link for pipe in essential}
+    if len(left_out) == len(links):
+        context.warnings.append(
+            f"{context.source.where(*keys)}: each of these pipes is the only supply of some "
+            "junction, so no outage is checked."
+        )
+    doubled = set(pipes.may_duplicate.tolist())
+    cases = [
+        replace(
+            case,
+            name=f"{case.name} of {_closed_pipe(network, link, twin)}",
+            outage=Outage(link, twin),
+        )
+        for link in links
+        for twin in (False, True)
+        if link not in left_out and (link in doubled or not twin)
+    ]
+    return cases, essential
+
+
+def _closed_pipe(network: Network, link: int, twin: bool) -> str:
+    name = network.link_ids[link]
+    if twin and name + DUPLICATE_SUFFIX in network.link_index:  # the input is an earlier design
+        return f"the new duplicate of {name}"
+    return name + DUPLICATE_SUFFIX * twin
+
+
+def _peak_demands(context: Context, case: Case) -> Floats:
+    """Per junction, at the step of the case's greatest demand; NaN if EPANET solves none."""
+    count = context.network.junctions
+    project = OpenNetwork(under(context.document, case.conditions, {}), case.engine)
+    project.set_extra_demands(case.demands)
+    drawn = np.maximum(project.run(Detail.ALL).demands[:, :count], 0)
+    return drawn[drawn.sum(axis=1).argmax()] if len(drawn) else np.full(count, np.nan)

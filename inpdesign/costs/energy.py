@@ -1,0 +1,197 @@
+"""The cost of pumping in the base case, over the years that the spec asks for.
+
+Designs are compared for the same water. Water that the tanks lose in a run, or that a reservoir
+lacks of its duty, is charged at what it costs to pump there. Water that they gain is credited.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.assets.decisions import Decisions
+from inpdesign.cases.case import Case
+from inpdesign.cases.criteria import Criteria
+from inpdesign.cases.solution import Solution
+from inpdesign.costs.term import CostTerm, Meter
+from inpdesign.engine.network import Kind, Network
+from inpdesign.errors import counted, listing
+from inpdesign.model.layout import Layout
+from inpdesign.model.topology import parts
+from inpdesign.spec.context import Context
+
+HOURS_A_YEAR = 8760
+_KWH_PER_LIFT = 9.81 / 3600 / 0.75  # for a cubic metre and a metre, at EPANET's usual efficiency
+_IDLE = 1e-6  # m3 an hour
+
+
+@dataclass(frozen=True)
+class Energy(CostTerm):
+    per_kwh: float | None  # None for the prices and patterns of the model
+    years: int
+    discount_rate: float
+
+    has_running_cost = True
+    needs_power = True
+    optimum_words = "no design that meets the limits costs less with its energy"
+
+    @classmethod
+    def read(cls, context: Context, decisions: Decisions, criteria: Criteria) -> Self | None:
+        costs, network, where = context.source.spec.costs, context.network, context.source.where
+        if not costs.energy_price:
+            for key in sorted(costs.model_fields_set & {"years", "discount_rate"}):
+                context.warnings.append(
+                    f"{where('costs', key)}: this has no effect without energy_price."
+                )
+            return None
+        place = where("costs", "energy_price")
+        if not network.pumps:
+            context.warnings.append(f"{place}: this has no effect, as the model has no pump.")
+            return None
+        if not isinstance(costs.energy_price, str):
+            return cls(decisions, costs.energy_price, costs.years, costs.discount_rate)
+        free = [network.link_ids[pump.link] for pump in network.pumps if not pump.prices.any()]
+        if len(free) == len(network.pumps):
+            message = "the model's [ENERGY] has no price. Give one here, as in 0.12 for a kWh."
+            raise context.error(message, "costs", "energy_price")
+        if free:
+            context.warnings.append(f"{place}: the model has no price for pump {listing(free)}.")
+        if network.demand_charge:
+            context.warnings.append(
+                f"{place}: the model's demand charge is left out: it does not say how often it is "
+                "due."
+            )
+        return cls(decisions, None, costs.years, costs.discount_rate)
+
+    @property
+    def annuity(self) -> float:
+        """The present value of 1 that is paid at the end of each year."""
+        rate = self.discount_rate
+        return (1 - (1 + rate) ** -self.years) / rate if rate else float(self.years)
+
+    def mean(self, network: Network) -> Floats:
+        """The price per kWh of each pump, as the mean of its whole tariff."""
+        if self.per_kwh is not None:
+            return np.full(len(network.pumps), self.per_kwh)
+        return np.array([pump.prices.mean() for pump in network.pumps])
+
+    def over(self, network: Network, times: Ints, shares: Floats) -> Floats:
+        """The price per kWh for each step of a run and each pump. Steps last for their `shares`.
+
+        A run that is no whole number of tariffs has its prices shifted to the tariff's mean.
+        """
+        if self.per_kwh is not None:
+            return np.full((len(times), len(network.pumps)), self.per_kwh)
+        periods = (times + network.pattern_start) // network.pattern_step
+        prices = np.column_stack(
+            [pump.prices[periods % len(pump.prices)] for pump in network.pumps]
+        )
+        return np.asarray(np.maximum(prices + self.mean(network) - shares @ prices, 0))
+
+    def meter(self, layout: Layout) -> Meter:
+        meter = EnergyMeter(self, layout)
+        return lambda solution: self.annuity * meter.measure(solution).cost
+
+    def sentences(self, currency: str) -> list[str]:
+        price = "its own prices"
+        if self.per_kwh:
+            price = f"{self.per_kwh:g} {currency}".strip() + " a kWh"
+        return [
+            f"Pumping under the model's own loading counts too, at {price} for "
+            f"{counted(self.years, 'year')}, discounted at {100 * self.discount_rate:g}%."
+        ]
+
+
+class YearlyEnergy(NamedTuple):
+    """Each array has an entry for each design."""
+
+    pumped: Floats  # kWh
+    missing: Floats  # kWh for the water that is charged; negative if more is credited
+    cost: Floats  # of both
+
+
+class EnergyMeter:
+    """Prices the runs of one network text.
+
+    A zone is a part of the network that only pumps join to the rest. The cost of a cubic metre
+    in a zone is that of the pumps which feed it, and of the zones that those draw from.
+    """
+
+    def __init__(self, energy: Energy, layout: Layout) -> None:
+        self._prices, self._nodes = energy, layout.nodes
+        self._network = network = layout.network
+        self._pumps = [pump.link for pump in network.pumps]
+        self._tanks = [tank.node for tank in network.tanks]
+        self._zone = zone = parts(network, network.kind != Kind.PUMP)
+        self._inlet_zone = zone[network.start[self._pumps]]
+        self._outlet_zone = zone[network.end[self._pumps]]
+        self._pumped_zones = self._upstream_first()
+
+    def _upstream_first(self) -> list[int]:
+        waiting, order = sorted(set(self._outlet_zone.tolist())), list[int]()
+        while waiting:
+            fed = self._outlet_zone[np.isin(self._inlet_zone, waiting)]
+            order.append(next((zone for zone in waiting if zone not in fed), waiting[0]))
+            waiting.remove(order[-1])
+        return order
+
+    def _of_states(self, case: Case, heads: Floats, flows: Floats, power: Floats) -> YearlyEnergy:
+        """The energy of steady states, a row each. They pay the mean of the whole tariff."""
+        tank_losses = -3600 * self._network.inflows(self._tanks, flows)
+        cost = power * self._prices.mean(self._network)
+        return self._for_a_year(case, heads, flows, power, cost, tank_losses)
+
+    def measure(self, solution: Solution) -> YearlyEnergy:
+        """Return the energy of each design. That of a run over time is from its mean."""
+        case, run = solution.case, solution.run
+        if solution.is_steady or len(run.times) == 1:
+            return self._of_states(case, run.heads, run.flows, run.pump_power)
+        shares, hours = run.time_shares()[None], run.times[-1] / 3600
+        cost = run.pump_power * self._prices.over(self._network, run.times, shares[0])
+        lost = [
+            tank.volume(run.heads[0, tank.node]) - tank.volume(run.heads[-1, tank.node])
+            for tank in self._network.tanks
+        ]
+        means = shares @ run.flows, shares @ run.pump_power, shares @ cost
+        return self._for_a_year(case, run.heads[:1], *means, np.array([lost]) / hours)
+
+    def _for_a_year(
+        self, case: Case, heads: Floats, flows: Floats, kwh: Floats, cost: Floats, lost: Floats
+    ) -> YearlyEnergy:
+        """From the figures of a mean hour: by link, by pump, and by tank for the water `lost`."""
+        network, volume = self._network, 3600 * flows[:, self._pumps]
+        # Where nothing is pumped, water is lifted from the lowest source to the highest.
+        lifting = _KWH_PER_LIFT * np.ptp(heads[:, network.junctions :], axis=1)
+        per_pump, mean_prices = np.stack((kwh, cost)), self._prices.mean(network)
+        per_volume: dict[int, Floats] = {}  # by zone: the kWh and the cost of a cubic metre
+        added = np.zeros((2, len(flows)))
+        for zone in self._pumped_zones:
+            feeding = np.flatnonzero(self._outlet_zone == zone)
+            pumped = volume[:, feeding].sum(axis=1)
+            spent = per_pump[..., feeding].sum(axis=-1)
+            for pump in feeding:
+                spent += volume[:, pump] * per_volume.get(self._inlet_zone[pump], 0.0)
+            idle = np.outer((1, mean_prices[feeding].mean()), lifting)
+            rates = np.where(pumped < _IDLE, idle, spent / np.maximum(pumped, _IDLE))
+            if zone not in self._zone[network.reservoirs]:  # which give their water for nothing
+                per_volume[zone] = rates
+            missing = lost[:, self._zone[self._tanks] == zone].sum(axis=1)
+            missing += self._short_of_duty(case, zone, flows, pumped)
+            added += rates * np.maximum(missing, -pumped)
+        yearly = HOURS_A_YEAR * np.array([kwh.sum(axis=1), added[0], cost.sum(axis=1) + added[1]])
+        return YearlyEnergy(*yearly)
+
+    def _short_of_duty(self, case: Case, zone: int, flows: Floats, pumped: Floats) -> Floats:
+        """The cubic metres an hour that a zone's reservoirs lack; negative if they get more.
+
+        More water is credited only as far as more is pumped, since the rest comes by gravity.
+        """
+        nodes = {d: int(self._nodes[d.node]) for d in case.baseline.duties}
+        if not (duties := [duty for duty, node in nodes.items() if self._zone[node] == zone]):
+            return np.zeros(len(flows))
+        delivered = self._network.inflows([nodes[duty] for duty in duties], flows).sum(axis=1)
+        today = np.array(case.baseline.pump_flows)[self._outlet_zone == zone].sum()
+        for_duty = 3600 * (today + sum(duty.flow - duty.today for duty in duties))
+        short = 3600 * (sum(duty.flow for duty in duties) - delivered)
+        return np.asarray(np.maximum(short, np.minimum(for_duty - pumped, 0)))

@@ -1,0 +1,60 @@
+"""The interface of a cost term.
+
+A term can have a *price*, which is paid when the works are built and depends on the design alone.
+It can also have a *running cost*: a present value that is measured on a run of the base case.
+A budget limits the price, and a search looks for the least sum of both.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.assets.asset import BillItem
+from inpdesign.assets.decisions import Decisions
+from inpdesign.assets.design import Design
+from inpdesign.cases.criteria import Criteria
+from inpdesign.cases.solution import Solution
+from inpdesign.model.layout import Layout
+from inpdesign.spec.context import Context
+
+Meter = Callable[[Solution], Floats]  # gives the running cost of each design in a solution
+
+
+@dataclass(frozen=True)
+class CostTerm:
+    decisions: Decisions
+
+    has_running_cost: ClassVar[bool] = False
+    needs_power: ClassVar[bool] = False  # its meter needs the power of the pumps, besides flows
+    favours_small_pipes: ClassVar[bool] = False  # its running cost can rise with a pipe's size
+    optimum_words: ClassVar[str] = ""  # what a proved optimum means if this term counts
+
+    @classmethod
+    def read(cls, context: Context, decisions: Decisions, criteria: Criteria) -> Self | None:
+        """Return the term as the spec asks for it; None if there is nothing to pay."""
+        return cls(decisions)
+
+    def price(self, designs: Design) -> Floats | float:
+        return 0.0
+
+    def meter(self, layout: Layout) -> Meter:
+        """Return what measures the running cost in a network, if the term has such a cost."""
+        raise NotImplementedError
+
+    @property
+    def highest(self) -> float:
+        """About the most that the term adds to any design. Penalties are scaled by it."""
+        return 0.0
+
+    def pipe_shares(self, options: Ints) -> Floats | float:
+        """Return the part of the price that each designed pipe's project pays."""
+        return 0.0
+
+    def bill(self, design: Design) -> list[BillItem]:
+        """Return the term's rows of the bill of quantities. Assets give those of the works."""
+        return []
+
+    def sentences(self, currency: str) -> list[str]:
+        """Return the sentences for the report that say how the term is charged."""
+        return []

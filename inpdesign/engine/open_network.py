@@ -1,0 +1,287 @@
+"""A network open in EPANET, to be changed and solved again and again."""
+
+import ctypes
+import functools
+import weakref
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.engine.libraries import Engine
+from inpdesign.engine.network import FOOT, TANK, Network, read_network, read_units
+from inpdesign.engine.outcomes import STATUS_OF_STATE, Outcomes
+from inpdesign.engine.run import ACTIVE, CLOSED, Detail, Run, SolverWarning
+from inpdesign.engine.toolkit import FRESH_FLOWS, LAST_FLOWS, Handle, Link, Node, ToolkitError
+from inpdesign.errors import InpDesignError, listing
+from inpdesign.inp.compatibility import is_si
+from inpdesign.inp.document import Document
+from inpdesign.inp.solvable import Solvable, solvable
+from inpdesign.inp.times import DAY, clock, seconds_in, with_time_of_day
+
+_HYDRAULIC_TIME = 11  # EN_settimeparam
+# Every step is kept in memory. A year in steps of a minute fits, on a network of 500 pipes.
+_MOST_STEPS, _MOST_VALUES = 1_000_000, 500_000_000  # the second is steps times nodes and links
+# Reading a network takes longer than solving it, and a run opens the same text several times.
+_NETWORKS: weakref.WeakKeyDictionary[Document, dict[Engine, Network]] = weakref.WeakKeyDictionary()
+_solvable = functools.lru_cache(maxsize=4)(solvable)
+
+
+@functools.cache
+def si_power_scale(engine: Engine) -> float:
+    """What makes a POWER pump in an SI file as strong as it should be.
+
+    EPANET 2.3.5 converts kW twice. Measuring it on a known pump stays right when that is mended.
+    """
+    handle = Handle(
+        "[JUNCTIONS]\nJ 0 100\n[RESERVOIRS]\nR 0\n[PUMPS]\nP R J POWER 10\n"
+        "[OPTIONS]\nUNITS LPS\nACCURACY 0.00001\n",
+        engine,
+    )
+    handle.call("initH", FRESH_FLOWS)
+    handle.call("runH", ctypes.byref(ctypes.c_long()))
+    expected = 8.814 * (10 / 0.7457) / (100 / 28.317) * FOOT  # feet = 8.814 hp / cfs
+    scale = round(expected / float(handle.values(Node.HEAD)[0]), 5)
+    return 1.0 if abs(scale - 1) < 1e-3 else scale
+
+
+def copy_for(document: Document, engine: Engine) -> Solvable:
+    if not document.count("PUMPS"):  # then both engines take the same
+        return _solvable(document, 1.0, False)
+    return _solvable(document, si_power_scale(engine) if is_si(document) else 1.0, engine == "2.2")
+
+
+class LinkStatuses(NamedTuple):
+    time: int
+    words: tuple[str, ...]  # as [STATUS] would have them
+    solved: bool
+
+
+class TooManySteps(InpDesignError):
+    """A run would not fit in memory, or end in any useful time."""
+
+
+class OpenNetwork:
+    """`roughness_scale` multiplies every roughness, to give another Hazen-Williams constant."""
+
+    def __init__(self, document: Document, engine: Engine, roughness_scale: float = 1.0) -> None:
+        self._document = document
+        copy = copy_for(document, engine)
+        try:
+            self.handle = handle = Handle(copy.text, engine)
+        except ToolkitError as error:
+            raise copy.explain(error.report, str(error)) from None
+        self._originals = copy.originals
+        self.units = read_units(handle)
+        self.nodes, self.links = handle.nodes, handle.links
+        self.duration = handle.integer("gettimeparam", 0)
+        self.roughness_scale = roughness_scale
+        self.outcomes = Outcomes(handle, document.count("PUMPS", "VALVES"), self.units.flow)
+        self._extra: dict[int, float] = {}
+        self._categories: dict[int, int] = {}
+        self._levels_set = False
+        self.outage: int | None = None  # a plain pipe that every solve starts with closed
+        self.reads_power = False  # of the pumps, whatever the detail
+        self.began = 0  # the time that this text's start stands for, in messages
+        self._most_steps = min(_MOST_STEPS, _MOST_VALUES // (self.nodes + self.links))
+        self._check_steps()
+        for link in self.network.pipes.tolist() if roughness_scale != 1 else ():
+            roughness = ctypes.c_double(self.network.roughness[link] * roughness_scale)
+            handle.call("setlinkvalue", link + 1, Link.ROUGHNESS, roughness)
+
+    def _check_steps(self) -> None:
+        # The duration is read from the text, as EPANET's number for it can overflow on Windows.
+        for row in self._document.settings("TIMES", "DURA")[-1:]:
+            duration, step = seconds_in(row.words[1:]), self.handle.integer("gettimeparam", 1)
+            if duration > self._most_steps * step:
+                raise TooManySteps(
+                    f"{self._document.place(row.index)}: a run of {duration / 3600:,.0f} hours in "
+                    f"steps of {clock(step)} takes {duration // step:,} steps, and the limit for "
+                    f"this network is {self._most_steps:,} steps. Use a shorter duration or a "
+                    "longer time step."
+                )
+
+    @functools.cached_property
+    def network(self) -> Network:
+        """Read this before changing any pipe."""
+        known, engine = _NETWORKS.setdefault(self._document, {}), self.handle.engine
+        if engine not in known:
+            known[engine] = read_network(self.handle, self._originals)
+        return known[engine]
+
+    def set_extra_demands(self, demands: dict[int, float]) -> None:
+        """Constant flows at these junctions, in place of the last ones set."""
+        if demands == self._extra:
+            return
+        handle, flat = self.handle, b"^flat^"
+        unit = self.units.flow * handle.real("getoption", 4)
+        for node in self._extra.keys() | demands.keys():
+            if not self._categories:
+                handle.call("addpattern", flat)
+            if node not in self._categories:
+                handle.call("adddemand", node + 1, ctypes.c_double(0), flat, b"")
+                self._categories[node] = handle.integer("getnumdemands", node + 1)
+            flow = ctypes.c_double(demands.get(node, 0.0) / unit)
+            handle.call("setbasedemand", node + 1, self._categories[node], flow)
+        self._extra = demands
+
+    def restart(self, flag: int = FRESH_FLOWS) -> None:
+        brief, pointer = self.handle.brief, self.handle.pointer
+        if self.outage is None:
+            brief.EN_initH(pointer, flag)
+            return
+        link = self.outage + 1
+        status = self.handle.real("getlinkvalue", link, Link.INITIAL_STATUS)
+        self.handle.call("setlinkvalue", link, Link.INITIAL_STATUS, ctypes.c_double(CLOSED))
+        brief.EN_initH(pointer, flag)
+        self.handle.call("setlinkvalue", link, Link.INITIAL_STATUS, ctypes.c_double(status))
+
+    @functools.cached_property
+    def _tanks(self) -> Floats:
+        """Rows of the tanks' nodes, bottoms, and starting, lowest and highest levels, as filed."""
+        handle = self.handle
+        nodes = range(self.nodes - handle.integer("getcount", 1), self.nodes)
+        tanks = [node for node in nodes if handle.integer("getnodetype", node + 1) == TANK]
+        fields = Node.ELEVATION, Node.TANK_LEVEL, Node.MIN_LEVEL, Node.MAX_LEVEL
+        return np.array(
+            [tanks, *([handle.real("getnodevalue", n + 1, f) for n in tanks] for f in fields)]
+        )
+
+    def _levels(self, heads: Floats) -> Floats:
+        nodes, bottom, _, lowest, highest = self._tanks
+        levels = heads[nodes.astype(np.intp)] / self.units.length - bottom
+        return np.asarray(np.clip(levels, lowest + 1e-6, highest - 1e-6))
+
+    def _set_levels(self, levels: Floats) -> None:
+        nodes, _, _, lowest, highest = self._tanks
+        self._levels_set = True
+        # EPANET refuses a level that rounding has put a hair beyond a limit.
+        for node, level in zip(
+            nodes, np.clip(levels, lowest + 1e-10, highest - 1e-10), strict=True
+        ):
+            self.handle.call("setnodevalue", int(node) + 1, Node.TANK_LEVEL, ctypes.c_double(level))
+
+    def run(self, detail: Detail, fresh: bool = True) -> Run:
+        """Solve the whole duration. Unless `fresh`, from the last flows: quick, but less exact."""
+        # Setting a level changes its last bit, and that can decide whether a step is stable.
+        # So a check runs the file untouched, and a search always sets them, to be repeatable.
+        if self.duration and (self._levels_set or detail != Detail.ALL):
+            self._set_levels(self._tanks[2])
+        self.restart(FRESH_FLOWS if fresh else LAST_FLOWS)
+        return self._steps(detail, self._advance)
+
+    def _advance(self) -> bool:
+        step = ctypes.c_long()
+        code = self.handle.library.EN_nextH(self.handle.pointer, ctypes.byref(step))
+        return bool(code <= 100 and step.value > 0)
+
+    def statuses(self, links: Sequence[int], until: float) -> list[LinkStatuses]:
+        """How these links stand at each step of the run, up to a time.
+
+        The run carries on past a step that has no solution, since timers still act.
+        """
+        steps, now = list[LinkStatuses](), ctypes.c_long()
+        self.restart()
+        while True:
+            code = self.handle.library.EN_runH(self.handle.pointer, ctypes.byref(now))
+            if now.value > until:
+                return steps
+            words = tuple(self.outcomes.status_word(link) for link in links)
+            steps.append(LinkStatuses(now.value, words, code != 1 and code <= 100))
+            if not self._advance():
+                return steps
+
+    def replay(self, earlier: Run, switched: Ints) -> Run:
+        """Solve the steps of another run again, each with the tank levels that it had then.
+
+        The `switched` links are open or closed as they were.
+        """
+        steps = iter(range(len(earlier.times)))
+        closed = self.handle.values(Link.INITIAL_STATUS) == CLOSED
+
+        def advance() -> bool:
+            if (step := next(steps, None)) is None:
+                return False
+            self._set_levels(self._levels(earlier.heads[step]))
+            self.restart(LAST_FLOWS if step else FRESH_FLOWS)
+            time = ctypes.c_long(earlier.times[step])
+            self.handle.call("settimeparam", _HYDRAULIC_TIME, time)
+            for link, status in zip(switched.tolist(), earlier.status[step, switched], strict=True):
+                if status != ACTIVE and (status == CLOSED) != closed[link]:
+                    self.handle.call("setlinkvalue", link + 1, Link.STATUS, ctypes.c_double(status))
+            return True
+
+        advance()
+        run = self._steps(Detail.STATUS, advance)
+        return replace(run, failure="") if len(run.times) == len(earlier.times) else run
+
+    def _steps(self, detail: Detail, advance: Callable[[], bool]) -> Run:
+        handle, outcomes, units = self.handle, self.outcomes, self.units
+        solve, pointer, now = handle.library.EN_runH, handle.pointer, ctypes.c_long()
+        node_values = (ctypes.c_double * self.nodes)()
+        link_values = (ctypes.c_double * self.links)()
+        at_nodes = np.frombuffer(memoryview(node_values))
+        in_links = np.frombuffer(memoryview(link_values))
+        pumps = outcomes.pumps if detail == Detail.ALL or self.reads_power else []
+        times: list[int] = []
+        heads, flows, states, demands, power, speeds = [], [], [], [], [], []
+        warnings: list[SolverWarning] = []
+        last_trial = np.empty((0, self.nodes))
+        while True:
+            code = solve(pointer, ctypes.byref(now))
+            handle.read_nodes(pointer, Node.HEAD, node_values)
+            code = code if np.isfinite(at_nodes.sum()) else 110
+            if failure := outcomes.failure(code, len(times), warnings) if code else "":
+                failure += f" at {self._show_time(now.value)}"
+                if code <= 100:
+                    last_trial = at_nodes[None] * units.length
+                    failure += self._switching() if detail == Detail.ALL else ""
+                break
+            times.append(now.value)
+            heads.append(at_nodes * units.length)
+            if detail >= Detail.FLOWS:
+                handle.read_links(pointer, Link.FLOW, link_values)
+                flows.append(in_links * units.flow)
+            if detail >= Detail.STATUS:
+                handle.read_links(pointer, Link.STATE, link_values)
+                for pump in outcomes.pumps if code else ():
+                    in_links[pump] = outcomes.state(pump)
+                states.append(in_links.astype(np.int8))
+            if detail == Detail.ALL:
+                demands.append(handle.values(Node.DEMAND) * units.flow)
+                speeds.append([outcomes.value(pump, Link.SETTING) for pump in pumps])
+            if pumps:
+                power.append([outcomes.value(pump, Link.ENERGY) for pump in pumps])
+            if len(times) > 2 * self._most_steps:  # events add steps to those that were foreseen
+                failure = f"took {len(times):,} steps to reach {self._show_time(now.value)}"
+                break
+            if not advance():
+                if now.value < self.duration:
+                    failure = f"stopped early, at {self._show_time(now.value)}"
+                break
+        steps = len(times)
+        state = np.array(states, dtype=np.int8).reshape(steps, self.links if states else 0)
+        return Run(
+            np.array(times, dtype=np.intp),
+            np.array(heads).reshape(steps, self.nodes),
+            np.array(flows).reshape(steps, self.links if flows else 0),
+            STATUS_OF_STATE.take(state),
+            np.array(demands).reshape(steps, self.nodes if demands else 0),
+            np.array(power).reshape(steps, len(pumps)),
+            np.array(speeds).reshape(steps, len(pumps) if speeds else 0),
+            tuple(warnings),
+            failure,
+            last_trial,
+        )
+
+    def _show_time(self, elapsed: int) -> str:
+        """A time of this run, as a time of the model's own run."""
+        clock_start = (self.handle.integer("gettimeparam", 10) - self.began) % DAY
+        return with_time_of_day(self.began + elapsed, clock_start)
+
+    def _switching(self) -> str:
+        names = [self.handle.name("getlinkid", link + 1) for link in self.outcomes.switching()]
+        names = [self._originals.get(name, name) for name in names]
+        return f", with {listing(names, 3)} switching on and off" if names else ""

@@ -1,1 +1,0 @@
-"""Solving designs and measuring them against the limits."""

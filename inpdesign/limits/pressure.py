@@ -1,0 +1,157 @@
+"""The minimum and the maximum pressure at junctions."""
+
+from abc import abstractmethod
+from pathlib import PureWindowsPath
+
+import numpy as np
+
+from inpdesign.arrays import Bools, Floats
+from inpdesign.cases.case import Case
+from inpdesign.cases.solution import Solution
+from inpdesign.engine.network import Kind
+from inpdesign.errors import counted
+from inpdesign.limits.limit import ROUNDING, Limit, Purpose, Setup, Tightest, between
+from inpdesign.model.model import Model
+
+# Metres. A search stays this far inside, as EPANET's heads are only this close to the exact ones.
+PRESSURE_MARGIN = 6e-4
+_EXACT_COPY_MARGIN = 5e-5  # the same, where a search solves just the network that will be written
+_NO_LIMIT = 1e9  # metres; finite, as linear programs take it as a bound
+_NO_REAL_PRESSURE = -200.0  # metres under a minimum: the demand cannot be drawn at all
+
+
+class JunctionLimit(Limit):
+    """A limit on the heads at the model's junctions. A cut-off junction has no pressure to check.
+
+    Attributes:
+        margin: per junction, the metres to keep free.
+        idle: the junctions that a trial may skip, as this steady case cuts them off.
+    """
+
+    applies_to = "node"
+    place = "at node {}"
+    dimension = "pressure"
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        network, case = setup.layout.model.network, setup.case
+        self.items = setup.layout.junctions
+        in_order = self.items[-1] == network.junctions - 1
+        self._columns = slice(network.junctions) if in_order else self.items
+        self.least_pressure = least = case.min_pressure()
+        self.scale = np.where(least >= 1, least, setup.typical_pressure)
+        self.elevation = network.elevation[: network.junctions]
+        self.margin = np.full(network.junctions, _margin(setup))
+        # A valve may hold its node right at a limit, so no margin can be asked for there.
+        self.margin[[*case.baseline.pinned, *network.regulated_junctions]] = -ROUNDING
+        skips = setup.purpose is not Purpose.VERDICT and not case.duration(network)
+        self.idle = list(case.baseline.isolated) if skips else []
+
+    @abstractmethod
+    def slack(self, heads: Floats, cut_off: Bools | None) -> Floats:
+        """Return the slack from the heads at the junctions, per row of the run and junction."""
+
+    def measure(self, solution: Solution) -> Floats:
+        slack = self.slack(solution.run.heads[:, self._columns], solution.cut_off)
+        if solution.cut_off is not None:
+            np.copyto(slack, np.inf, where=solution.cut_off)
+        return slack
+
+    def fill_rows(self, rows: Floats, solution: Solution) -> None:
+        np.minimum(rows, self.measure(solution), out=rows)
+
+
+def _margin(setup: Setup) -> float:
+    """A steady network of plain pipes, none of them absent, has the same heads in any EPANET."""
+    if setup.purpose is not Purpose.SEARCH:
+        return -ROUNDING
+    network = setup.layout.model.network
+    is_plain = not network.duration and bool((network.kind == Kind.PIPE).all())
+    is_exact_copy = len(setup.layout.network.kind) == len(network.kind) and not setup.pipes.may_omit
+    return _EXACT_COPY_MARGIN if is_plain and is_exact_copy else PRESSURE_MARGIN
+
+
+class MinPressure(JunctionLimit):
+    """Every junction has a minimum: the spec's, or else a floor of about zero."""
+
+    key = "min_pressure"
+    label = "minimum pressure"
+    order = 1
+    row_kind = "low_head"
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._min_head: Floats = self.elevation + self.least_pressure + self.margin
+        self._min_head[self.idle] = -_NO_LIMIT
+
+    @classmethod
+    def applies(cls, model: Model, case: Case) -> bool:
+        return True
+
+    def slack(self, heads: Floats, cut_off: Bools | None) -> Floats:
+        return heads - self._min_head
+
+    def locate(self, slack: Floats) -> tuple[int, int]:
+        """Where all is well, name a customer: a junction at its floor, or held, tells nothing."""
+        least, case = slack.min(axis=0), self.setup.case
+        if least.min() >= 0:
+            served = ~np.isnan(case.required()) & (least < np.inf)
+            served[list(case.baseline.held)] = False
+            slack = np.where(served, slack, np.inf) if served.any() else slack
+        return super().locate(slack)
+
+    @classmethod
+    def describe(cls, model: Model, tightest: Tightest) -> str:
+        if tightest.margin < _NO_REAL_PRESSURE:
+            return f"no pressure is left at node {tightest.item}"
+        return super().describe(model, tightest)
+
+    @classmethod
+    def sentences(cls, model: Model, case: Case) -> dict[str, str]:
+        criteria, sentences = case.criteria, {}
+        least, most = (criteria.written(key, model) for key in ("min_pressure", "max_pressure"))
+        if bounds := between(least, most):
+            sentences["pressure limit"] = (
+                f"Pressure is {bounds} at {served_junctions(model, case)}."
+            )
+        if table := criteria.spec.table:
+            name = PureWindowsPath(table).name
+            sentences["limit table"] = f"{name} gives some junctions limits of their own."
+        if np.isnan(criteria.min_pressure).any():
+            sentences["floor"] = (
+                "Other junctions stay above zero, or near their best where that is lower."
+            )
+        if criteria.holds_unreachable:
+            sentences["holding"] = (
+                "A junction that even the largest pipes leave short need only stay no worse than "
+                "today, and above zero if it draws water."
+            )
+        return sentences
+
+
+def served_junctions(model: Model, case: Case) -> str:
+    """Return the words for the junctions that the limits on pressure apply to."""
+    if case.criteria.spec.nodes == "all":
+        return "every junction"
+    return f"the {counted(int(model.network.has_demand.sum()), 'junction')} with demand"
+
+
+class MaxPressure(JunctionLimit):
+    key = "max_pressure"
+    label = "maximum pressure"
+    order = 2
+    bounds_fire_flow = False
+    favours_small_pipes = True
+    row_kind = "high_head"
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._max_head: Floats = self.elevation + setup.case.criteria.max_pressure - self.margin
+        self._max_head[self.idle] = np.inf
+
+    @classmethod
+    def applies(cls, model: Model, case: Case) -> bool:
+        return bool(np.isfinite(case.criteria.max_pressure).any())
+
+    def slack(self, heads: Floats, cut_off: Bools | None) -> Floats:
+        return self._max_head - heads

@@ -1,0 +1,168 @@
+"""The limits that EPANET itself watches: the end of a pump's curve, and a valve's flow.
+
+EPANET only tells when one is broken, so their slack is inf at all other times.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.cases.case import Case
+from inpdesign.cases.solution import Solution
+from inpdesign.engine.network import Network
+from inpdesign.engine.run import ACTIVE, SolverWarning
+from inpdesign.limits.limit import METRES, ROUNDING, Limit, Setup, Tightest
+from inpdesign.limits.rows import OptionSizes
+from inpdesign.model.model import Model
+from inpdesign.spec.quantities import Unit
+
+
+def flow_limit(network: Network, warning: SolverWarning) -> float:
+    """Return the flow at the end of the pump's curve, or that the valve should pass; else NaN."""
+    if warning.trouble == "pump_curve":
+        return warning.setting * next(p.max_flow for p in network.pumps if p.link == warning.link)
+    return warning.setting if warning.trouble == "valve_flow" else np.nan
+
+
+def warned_slack(network: Network, warning: SolverWarning) -> float:
+    """Return minus the share by which a pump or a valve misses its limit."""
+    if not (limit := flow_limit(network, warning)) > 0:
+        return -1.0
+    return min(-abs(warning.flow / limit - 1), -ROUNDING)
+
+
+def _percent(share: float) -> str:
+    return f"{share:,.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
+
+
+class WarnedLimit(Limit):
+    """It applies to the links that keep it in the input model."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.links = list(self.links_in(setup.case))  # in the model
+        self.items = setup.layout.links[self.links]
+        self._columns = {link: column for column, link in enumerate(self.items.tolist())}
+
+    @staticmethod
+    @abstractmethod
+    def links_in(case: Case) -> tuple[int, ...]:
+        """Return the links of the model that must keep the limit in a case."""
+
+    @abstractmethod
+    def is_breach(self, warning: SolverWarning, heads: Floats) -> bool:
+        """Return whether this kind of warning, at a step that was solved, breaks the limit."""
+
+    @classmethod
+    def applies(cls, model: Model, case: Case) -> bool:
+        return bool(cls.links_in(case))
+
+    def forbids(self, warning: SolverWarning, heads: Floats) -> bool:
+        """Return whether a warning breaks the limit. `heads` has a row for each solved step."""
+        is_watched = warning.link in self._columns and warning.step < len(heads)
+        return is_watched and self.is_breach(warning, heads)
+
+    def measure(self, solution: Solution) -> Floats:
+        run = solution.run
+        slack = np.full((len(run.heads), len(self.items)), np.inf)
+        for warning in run.warnings:
+            if self.forbids(warning, run.heads):
+                missed = warned_slack(solution.layout.network, warning)
+                slack[warning.step, self._columns[warning.link]] = missed
+        return slack
+
+    def _fill(self, rows: Floats, solution: Solution, unbroken: Floats) -> None:
+        slack = self.measure(solution)
+        rows[:, self.links] = np.where(slack < np.inf, METRES * slack, unbroken)
+
+    @classmethod
+    def unit(cls, model: Model) -> Unit:
+        return Unit("%", 0.01)
+
+
+class PumpCurve(WarnedLimit):
+    key = "pump_curve"
+    label = "end of the pump curve"
+    order = 8
+    row_kind = "high_flow"
+    advice = (
+        "Give the pump a curve that reaches that flow, or lower the demand. To accept it as it is, "
+        'set allow_warnings = ["pump_curve"] under [limits].'
+    )
+
+    @staticmethod
+    def links_in(case: Case) -> tuple[int, ...]:
+        return case.baseline.pumps
+
+    def is_breach(self, warning: SolverWarning, heads: Floats) -> bool:
+        return warning.trouble == "pump_curve"
+
+    def flow_bounds(self, sizes: OptionSizes) -> Floats | None:
+        """A fitted curve ends at zero head, which a pump seldom reaches, so it gets no row."""
+        bounds = np.full((len(sizes.diameter), 1), np.nan)
+        for pump in self.setup.layout.model.network.pumps:
+            if pump.link in self.links and not pump.exponent:
+                bounds[pump.link] = pump.max_flow * pump.top_speed
+        return None if np.isnan(bounds).all() else bounds
+
+    def fill_rows(self, rows: Floats, solution: Solution) -> None:
+        has_row = np.isfinite(known := rows[:, self.links])
+        self._fill(rows, solution, np.maximum(known, 0))
+        rows[:, self.links] = np.where(has_row, rows[:, self.links], np.inf)
+
+    @classmethod
+    def describe(cls, model: Model, tightest: Tightest) -> str:
+        return f"pump {tightest.item} runs {_percent(abs(tightest.margin))} past it"
+
+    @classmethod
+    def sentences(cls, model: Model, case: Case) -> dict[str, str]:
+        text = "No pump runs past the end of its curve, unless it does so today."
+        return {"pump rule": text} if cls.applies(model, case) else {}
+
+
+class ValveSetting(WarnedLimit):
+    """This is for flow control valves. A sustaining valve gives its inlet a minimum pressure."""
+
+    key = "valve_setting"
+    label = "valve setting"
+    order = 9
+    row_kind = "low_flow"
+    advice = (
+        'To accept a valve short of its setting, set allow_warnings = ["valve_setting"] under '
+        "[limits]."
+    )
+
+    @staticmethod
+    def links_in(case: Case) -> tuple[int, ...]:
+        return case.baseline.valves
+
+    def is_breach(self, warning: SolverWarning, heads: Floats) -> bool:
+        return self.setup.layout.starved(warning, heads)
+
+    def flow_bounds(self, sizes: OptionSizes) -> Floats:
+        bounds, settings = (
+            np.full((len(sizes.diameter), 1), np.nan),
+            self.setup.layout.model.network.valve_flows,
+        )
+        bounds[self.links, 0] = [max(settings[link], 1e-9) for link in self.links]
+        return bounds
+
+    def fill_rows(self, rows: Floats, solution: Solution) -> None:
+        """A valve that holds its flow can give up the head that it throttles."""
+        network, run, valves = solution.layout.network, solution.run, self.items
+        drop = np.maximum(
+            run.heads[:, network.start[valves]] - run.heads[:, network.end[valves]], 0
+        )
+        self._fill(rows, solution, np.where(run.status[:, valves] == ACTIVE, drop, np.inf))
+
+    @classmethod
+    def describe(cls, model: Model, tightest: Tightest) -> str:
+        return f"valve {tightest.item} falls {_percent(abs(tightest.margin))} short of it"
+
+    @classmethod
+    def sentences(cls, model: Model, case: Case) -> dict[str, str]:
+        has_valves = model.network.valve_flows or model.network.inlet_heads
+        text = "Flow control and sustaining valves that hold their setting today still do."
+        is_allowed = cls.key in case.criteria.spec.allow_warnings
+        return {"valve rule": text} if has_valves and not is_allowed else {}

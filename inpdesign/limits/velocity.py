@@ -1,0 +1,114 @@
+"""The limits on the flow in pipes: velocity, and head loss per length."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.cases.case import Case
+from inpdesign.cases.solution import Solution
+from inpdesign.engine.headloss import area
+from inpdesign.engine.run import Detail
+from inpdesign.limits.limit import Limit, Setup, between
+from inpdesign.limits.rows import OptionSizes, RowKind
+from inpdesign.model.model import Model
+
+
+class PipeLimit(Limit):
+    """A limit on the designed pipes and those that a design adds; or on all, if the spec says so.
+
+    `scale` is the limit itself, with the search's margin.
+    """
+
+    detail = Detail.FLOWS
+    row_kind: ClassVar[RowKind] = "high_flow"
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        criteria, self._network = setup.case.criteria, setup.layout.model.network
+        self._links = self._network.pipes if criteria.all_pipes else setup.pipes.links
+        self.items = setup.layout.with_added_pipes(self._links)
+        margin = setup.relative_margin * (1 if self.row_kind == "low_flow" else -1)
+        self.scale = criteria.values[self.key] * (1 + margin)
+
+    @classmethod
+    def applies(cls, model: Model, case: Case) -> bool:
+        return case.criteria.values.get(cls.key, 0) > 0
+
+    def velocities(self, solution: Solution) -> Floats:
+        """Return the velocity in each pipe. It is exactly 0 in a closed or absent pipe."""
+        flow, diameter = solution.run.flows[:, self.items], solution.sizes.diameter[:, self.items]
+        return np.where(diameter == 0, 0, np.abs(flow) / area(np.maximum(diameter, 1e-9)))
+
+    def flow_at_limit(self, diameter: Floats, roughness: Floats) -> Floats:
+        """Return the flow at which single pipes of these sizes just reach the limit."""
+        return self.scale * area(diameter)
+
+    def flow_bounds(self, sizes: OptionSizes) -> Floats:
+        diameter, roughness, carried = (table[self._links] for table in sizes)
+        bounds = np.full(sizes.diameter.shape, np.nan)
+        bounds[self._links] = self.flow_at_limit(diameter, roughness) / carried
+        return bounds
+
+    @staticmethod
+    def pipes_in_words(case: Case) -> str:
+        return "every pipe" if case.criteria.all_pipes else "the pipes that may change"
+
+
+class MaxVelocity(PipeLimit):
+    key = "max_velocity"
+    label = "maximum velocity"
+    order = 3
+    dimension = "velocity"
+
+    def measure(self, solution: Solution) -> Floats:
+        return self.scale - self.velocities(solution)
+
+    @classmethod
+    def sentences(cls, model: Model, case: Case) -> dict[str, str]:
+        least = case.criteria.written("min_velocity", model) * MinVelocity.applies(model, case)
+        if bounds := between(least, case.criteria.written(cls.key, model)):
+            return {"velocity limit": f"Velocity is {bounds} in {cls.pipes_in_words(case)}."}
+        return {}
+
+
+class MinVelocity(PipeLimit):
+    key = "min_velocity"
+    label = "minimum velocity"
+    order = 4
+    dimension = "velocity"
+    bounds_fire_flow = False
+    favours_small_pipes = True
+    row_kind = "low_flow"
+
+    def measure(self, solution: Solution) -> Floats:
+        velocity = self.velocities(solution)
+        return np.where(velocity == 0, np.inf, velocity - self.scale)
+
+
+class MaxUnitHeadloss(PipeLimit):
+    key = "max_unit_headloss"
+    label = "maximum head loss"
+    order = 5
+    dimension = "gradient"
+
+    def measure(self, solution: Solution) -> Floats:
+        network, heads, pipes = solution.layout.network, solution.run.heads, self.items
+        drop = np.abs(heads[:, network.start[pipes]] - heads[:, network.end[pipes]])
+        gradient = drop / solution.sizes.length[:, pipes]
+        return self.scale - np.where(self.velocities(solution) == 0, 0, gradient)
+
+    def flow_at_limit(self, diameter: Floats, roughness: Floats) -> Floats:
+        friction, flow = self.setup.layout.model.friction, area(diameter)
+        for _ in range(4):  # one round is exact, except under Darcy-Weisbach
+            gradient = friction.gradient(flow, diameter, roughness)
+            flow = flow * (self.scale / gradient) ** (1 / friction.exponent)
+        return flow
+
+    @classmethod
+    def sentences(cls, model: Model, case: Case) -> dict[str, str]:
+        if most := case.criteria.written(cls.key, model):
+            return {
+                "head loss limit": f"Head loss is at most {most} in {cls.pipes_in_words(case)}."
+            }
+        return {}

@@ -1,0 +1,93 @@
+"""Where the nodes and links of the input model stand in an edited copy of it.
+
+A design can add pipes, junctions, pumps and tanks, and EPANET then numbers everything anew.
+"""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.engine.network import Kind, Network, Tank
+from inpdesign.engine.run import CLOSED, Run, SolverWarning
+from inpdesign.inp.works import Built
+from inpdesign.model.model import Model
+from inpdesign.model.topology import Incidence, parts, supplied
+
+_FULL = 1e-3  # metres below its top at which a tank counts as full
+_MAX_STATES = 256  # sets of closed links for which the cut-off junctions are remembered
+
+
+class Layout:
+    """`network` is the edited copy. The arrays have an entry for each node or link of the model.
+
+    Attributes:
+        nodes, links: the number of the same node or link in the copy.
+        duplicates, segments: the number of a pipe's duplicate or second segment, or -1.
+        unlaid: per junction, whether its pipes are still to be laid in this copy.
+    """
+
+    def __init__(self, model: Model, built: Built, network: Network) -> None:
+        self.model, self.network = model, network
+        link_ids = model.network.link_ids
+        self.nodes = _indices(network.node_index, model.network.node_ids)
+        self.junctions = self.nodes[: model.network.junctions]
+        self.links = _indices(network.link_index, link_ids)
+        self.duplicates, self.segments = (
+            _indices(network.link_index, (added.get(name, "") for name in link_ids))
+            for added in (built.duplicates, built.segments)
+        )
+        self.unlaid = model.unlaid & bool(built.unlaid)
+        self._cut_off: dict[bytes, Bools] = {}
+
+    @cached_property
+    def incidence(self) -> Incidence:
+        return Incidence(self.network)
+
+    def with_added_pipes(self, links: Ints) -> Ints:
+        """Return the copy's numbers of these links, and of their duplicates and segments."""
+        numbers = np.concatenate([self.links[links], self.duplicates[links], self.segments[links]])
+        return numbers[numbers >= 0]
+
+    def merged(self, flows: Floats) -> Floats:
+        """Return flows by the model's links. A duplicate's flow is added to that of its pipe."""
+        total, doubled = flows[:, self.links], self.duplicates >= 0
+        total[:, doubled] += flows[:, self.duplicates[doubled]]
+        return total
+
+    def cut_off(self, run: Run) -> Bools:
+        """Return, per step and junction of the model, whether no open link leads to a source."""
+        result = np.zeros((len(run.times), len(self.junctions)), dtype=bool)
+        for step, closed in enumerate(run.status == CLOSED):
+            if not closed.any():
+                continue
+            if (known := self._cut_off.get(key := closed.tobytes())) is None:
+                if len(self._cut_off) >= _MAX_STATES:
+                    self._cut_off.clear()
+                known = self._cut_off[key] = ~supplied(self.network, ~closed)[self.junctions]
+            result[step] = known
+        return result
+
+    def starved(self, warning: SolverWarning, heads: Floats) -> bool:
+        """A flow control valve is short of its setting, and not because a tank beyond it is full.
+
+        `heads` has a row for each step.
+        """
+        if warning.trouble != "valve_flow" or warning.step >= len(heads):
+            return False
+        tanks = self._tanks_beyond[warning.link]
+        return not any(heads[warning.step, tank.node] > tank.highest - _FULL for tank in tanks)
+
+    @cached_property
+    def _tanks_beyond(self) -> dict[int, list[Tank]]:
+        network = self.network
+        part = parts(network, ~np.isin(network.kind, (Kind.PUMP, Kind.FCV)))
+        return {
+            link: [tank for tank in network.tanks if part[tank.node] == part[network.end[link]]]
+            for link in network.valve_flows
+        }
+
+
+def _indices(index: dict[str, int], names: Iterable[str]) -> Ints:
+    return np.array([index.get(name, -1) for name in names], dtype=np.intp)

@@ -1,0 +1,91 @@
+"""The input model: the user's network, before any design is put into it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from inpdesign.arrays import Bools
+from inpdesign.engine.headloss import Friction, roughness_scale
+from inpdesign.engine.network import Network
+from inpdesign.inp.demands import remove_demands
+from inpdesign.inp.document import Document
+from inpdesign.inp.editor import Editor
+from inpdesign.inp.operation import controlled_mask, keep_closed, switches
+from inpdesign.inp.works import Built
+from inpdesign.model.topology import island, unreached, usable_links
+from inpdesign.spec.quantities import Dimension, Unit, display_units
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The text of the user's .inp file, and the network that EPANET reads from it."""
+
+    document: Document
+    network: Network
+    hazen_williams_constant: float | None  # None for EPANET's constant
+
+    @cached_property
+    def units(self) -> dict[Dimension, Unit]:
+        return display_units(self.network.units)
+
+    @property
+    def roughness_scale(self) -> float:
+        """The factor on every roughness that gives the spec's Hazen-Williams constant."""
+        return roughness_scale(self.hazen_williams_constant)
+
+    @cached_property
+    def friction(self) -> Friction:
+        return Friction.of(self.network, self.roughness_scale)
+
+    @cached_property
+    def controlled(self) -> Bools:
+        """Per link: a control or a rule acts on it."""
+        return controlled_mask(self.document, self.network.link_ids)
+
+    @cached_property
+    def switched_links(self) -> frozenset[str]:
+        """The IDs of the links that [STATUS], a control or a rule names."""
+        return frozenset(switches(self.document))
+
+    @cached_property
+    def island(self) -> list[str]:
+        """The IDs of the nodes, and then the links, that nothing joins to a source."""
+        return island(self.network)
+
+    @cached_property
+    def unlaid(self) -> Bools:
+        """Per junction: only pipes that are still to be laid join it to a source."""
+        network = self.network
+        laid = ~np.isin(range(len(network.kind)), network.placeholders)
+        if laid.all():
+            return np.zeros(network.junctions, dtype=bool)
+        waiting = unreached(network, laid) & ~unreached(network, np.ones_like(laid))
+        return waiting[: network.junctions]
+
+    @cached_property
+    def unbuilt(self) -> bool:
+        """No customer is joined yet, so there are no figures of today to compare with."""
+        return bool(self.unlaid.any() and self.unlaid[self.network.has_demand].all())
+
+    @cached_property
+    def as_input(self) -> Built:
+        """The input with nothing built."""
+        return Built(self.document, {}, {})
+
+    @cached_property
+    def today(self) -> Built:
+        """The input without the parts that are still to be laid, and without their demands."""
+        if self.unbuilt or not self.unlaid.any():
+            return self.as_input
+        network, editor, rows_of = self.network, Editor(self.document), switches(self.document)
+        for name in (network.link_ids[link] for link in network.placeholders):
+            keep_closed(editor, self.document.pipes[name], rows_of[name])
+        junctions = frozenset(network.node_ids[node] for node in np.flatnonzero(self.unlaid))
+        remove_demands(editor, junctions)
+        return Built(editor.finish(), {}, {}, junctions)
+
+    def usable(self, closed: Iterable[str] = ()) -> Bools:
+        """Return, per link, whether it can be open at some time while these links stay closed."""
+        return usable_links(self.network, self.controlled, closed)

@@ -1,0 +1,176 @@
+"""A design problem, ready to search."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from inpdesign.arrays import Bools, Ints
+from inpdesign.assets.asset import Recognised
+from inpdesign.assets.decisions import Decisions
+from inpdesign.assets.design import Design, joined
+from inpdesign.assets.pipes.asset import Pipes
+from inpdesign.cases.case import Case
+from inpdesign.cases.criteria import Criteria
+from inpdesign.cases.outages import EssentialPipe
+from inpdesign.costs.energy import Energy
+from inpdesign.costs.total import Costs
+from inpdesign.engine.libraries import Engine
+from inpdesign.engine.network import Network
+from inpdesign.errors import InpDesignError, counted, listing
+from inpdesign.inp.document import Document
+from inpdesign.inp.works import Built
+from inpdesign.limits.limit import Limit
+from inpdesign.model.model import Model
+from inpdesign.spec.quantities import Dimension, Unit
+from inpdesign.spec.schema import Spec
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a problem came from. result.json records this, so that a run can be repeated."""
+
+    spec: Spec
+    path: str  # of the spec that was loaded
+    network_name: str  # the file name of the model
+    content: dict[str, Any] | None  # the spec itself, if it was given as a dict
+    overrides: dict[str, str | float]  # by key: what flags or arguments set
+    hashes: dict[str, str]  # of the input files
+    inputs: list[str]  # their absolute paths, so that no output can take their place
+    crs: str  # of the coordinates, as in "EPSG:27700"; or ""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Problem:
+    """A network with its catalogue, limits and load cases. Get one from `inpdesign.load`.
+
+    `name`, `currency` and `warnings` are public; the other attributes may change.
+    """
+
+    origin: Origin
+    warnings: list[str]
+    model: Model
+    decisions: Decisions
+    criteria: Criteria  # the general ones, which a case may override
+    limits: tuple[type[Limit], ...]  # each applies in the cases that ask for it
+    costs: Costs
+    cases: list[Case]  # in the first engine, the base case first
+    second_cases: list[Case]  # the same in the second engine, if there is one
+    essential_pipes: list[EssentialPipe]
+
+    def __repr__(self) -> str:
+        parts = (
+            counted(len(self.network.pipes), "pipe"),
+            counted(len(self.decisions), "decision"),
+            counted(sum(not case.needs_duplicate for case in self.cases), "load case"),
+        )
+        return f"<Problem {self.name}: {', '.join(parts)}>"
+
+    @property
+    def name(self) -> str:
+        return self.origin.network_name
+
+    @property
+    def currency(self) -> str:
+        return self.origin.spec.currency
+
+    @property
+    def network(self) -> Network:
+        return self.model.network
+
+    @property
+    def units(self) -> dict[Dimension, Unit]:
+        return self.model.units
+
+    @property
+    def pipes(self) -> Pipes:
+        return self.decisions.pipes
+
+    @property
+    def energy(self) -> Energy | None:
+        return self.costs.get(Energy)
+
+    @property
+    def base_case(self) -> Case:
+        return self.cases[0]
+
+    @property
+    def engines(self) -> tuple[Engine, ...]:
+        return tuple(cases[0].engine for cases in (self.cases, self.second_cases) if cases)
+
+    @property
+    def held_nodes(self) -> list[str]:
+        """The junctions that cannot reach their minimum in some case and engine."""
+        held = {node for case in self.cases + self.second_cases for node in case.baseline.held}
+        return [self.network.node_ids[node] for node in sorted(held)]
+
+    def limits_in(self, case: Case) -> list[type[Limit]]:
+        return [limit for limit in self.limits if limit.applies(self.model, case)]
+
+    @cached_property
+    def active_limits(self) -> list[type[Limit]]:
+        """The limits that apply in at least one case."""
+        return [
+            limit
+            for limit in self.limits
+            if any(limit.applies(self.model, case) for case in self.cases)
+        ]
+
+    @cached_property
+    def depends_on_base_flows(self) -> bool:
+        """Whether a running cost, or a rule on the options, goes by the flows of the base case."""
+        has_rules = any(limit.is_option_rule for limit in self.active_limits)
+        return self.base_case.is_base and bool(has_rules or self.costs.running)
+
+    def applies(self, case: Case, options: Ints) -> bool:
+        """Return whether a design has the link that a case takes out of service."""
+        if not (case.outage and case.needs_duplicate):
+            return True
+        return bool(self.pipes.is_duplicated(case.outage.link, options))
+
+    def write(self, design: Design, backward: Bools | None = None) -> Built:
+        """Return the user's text with a design in it. See `Asset.write` for `backward`."""
+        built = self.model.as_input
+        for asset, part in self.decisions.by_asset(design):
+            built = asset.write(built, part, backward)
+        return built
+
+    def recognise(self, document: Document, written: Network) -> Recognised:
+        """Return the design that a user's file holds. `written` is the file's network."""
+        lost = [node for node in self.network.node_ids if node not in written.node_index]
+        lost += [link for link in self.network.link_ids if link not in written.link_index]
+        if lost:
+            raise InpDesignError(
+                f"{document.name}: {listing(lost)} of {self.model.document.name} cannot be found. "
+                "Give a design of that network, with omitted pipes closed, not deleted."
+            )
+        built, parts, warnings = Built(document, {}, {}), [], []
+        for asset in self.decisions.assets:
+            part, built, more_warnings = asset.recognise(built, written)
+            parts.append(part)
+            warnings += more_warnings
+        return Recognised(joined(parts), built, warnings)
+
+    def with_decisions(self, decisions: Decisions) -> "Problem":
+        return replace(self, decisions=decisions, costs=self.costs.for_decisions(decisions))
+
+    def without_limit(self, kind: type[Limit]) -> "Problem":
+        return replace(self, limits=tuple(limit for limit in self.limits if limit is not kind))
+
+    def only_in(self, cases: list[Case]) -> "Problem":
+        """Return the problem with these cases as one list, whichever engine each is for."""
+        return replace(self, cases=cases, second_cases=[])
+
+    def judged_by(self, engines: tuple[Engine, ...]) -> "Problem":
+        """With only these of its engines."""
+        if engines == self.engines:
+            return self
+        first = engines[0] == self.engines[0]
+        return replace(self, cases=self.cases if first else self.second_cases, second_cases=[])
+
+    def with_cases(self, names: Collection[str]) -> "Problem":
+        first, second = (
+            [case for case in cases if case.name in names]
+            for cases in (self.cases, self.second_cases)
+        )
+        return replace(self, cases=first, second_cases=second)

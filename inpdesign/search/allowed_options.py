@@ -1,0 +1,104 @@
+"""Which options a search may take. Classes depend on pressures, and those on the design.
+
+It starts from the static pressures. When its best design has a pipe in too low a class, that
+design's pressures count too, and the search carries on without the classes that they rule out.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.assets.design import Design
+from inpdesign.limits.pressure_class import PressureClasses
+from inpdesign.limits.replacement import large_enough
+from inpdesign.limits.rows import Defect
+from inpdesign.problem.problem import Problem
+from inpdesign.verdict.assessment import Assessment, assess
+from inpdesign.verdict.pipe_pressures import is_static_highest, pipe_pressures
+
+
+class SearchOptions:
+    """`decisions` has just the options that are allowed now; a search's designs index those."""
+
+    def __init__(self, problem: Problem, before: Assessment, workers: int) -> None:
+        self._problem, self._workers, pipes = problem, workers, problem.pipes
+        self._classes = PressureClasses(pipes, problem.criteria)
+        self.exact = not pipes.is_rated or is_static_highest(problem)
+        self.ceilings = np.full(problem.network.junctions, np.inf)  # pressures
+        self._pressures = np.zeros(len(pipes.links))
+        if pipes.is_rated and problem.decisions.rehabilitates and not self.exact:
+            self._pressures = pipe_pressures(problem, problem.model.today, before).highest
+        elif pipes.is_rated:
+            strongest = problem.write(Design(problem.decisions.strongest))
+            self._pressures = pipe_pressures(problem, strongest).highest
+        self._first_pressures = self._pressures.copy()
+        self._restrict()
+
+    def _restrict(self) -> None:
+        problem, pipes = self._problem, self._problem.pipes
+        self._allowed = problem.decisions.exists.copy()
+        of_pipes = self._allowed[: len(pipes), : pipes.cost.shape[1]]
+        of_pipes &= large_enough(pipes)
+        if pipes.is_rated:
+            of_pipes &= self._classes.holding_or_highest(of_pipes, self._pressures)
+        of_pipes &= ~pipes.has_cheaper_equivalent(of_pipes)
+        self.allow_proof = self.exact  # of the optimum, or that there is no design
+        favours_small = any(limit.favours_small_pipes for limit in problem.active_limits)
+        favours_small |= any(term.favours_small_pipes for term in problem.costs.terms)
+        if pipes.is_rated and not favours_small:
+            needless = self._classes.needlessly_strong(of_pipes)
+            of_pipes &= ~needless
+            # On a loop, a narrower pipe can steer the water to where it is needed.
+            self.allow_proof &= not needless[pipes.owner[pipes.on_loop]].any()
+        self.decisions, self._columns = problem.decisions.only(self._allowed)
+
+    def in_problem(self, design: Design) -> Design:
+        """A search's design, by the problem's own options."""
+        every = np.arange(len(self.decisions))
+        second = None if design.second is None else self._columns[every, design.second]
+        return Design(self._columns[every, design.options], second, design.share)
+
+    def in_search(self, design: Design) -> Design:
+        """The other way. An option that is not allowed gives way to the next larger."""
+
+        def nearest(options: Ints) -> Ints:
+            below = (self._columns < options[:, None]).sum(axis=1)
+            return np.asarray(np.minimum(below, self.decisions.counts - 1))
+
+        second = None if design.second is None else nearest(design.second)
+        return Design(nearest(design.options), second, design.share)
+
+    def has_too_low_class(self, design: Design) -> bool:
+        """A search's design has a pipe in too low a class."""
+        return not self.exact and bool(self._defects(design)[1])
+
+    def _defects(self, design: Design) -> tuple[Floats, list[Defect]]:
+        """With the highest pressure in each pipe."""
+        problem, whole = self._problem, self.in_problem(design)
+        built, first = problem.write(whole), replace(problem, second_cases=[])
+        solved = assess(
+            first, built, problem.model.roughness_scale, self._workers, fire_flows=False
+        )
+        pressures = pipe_pressures(problem, built, solved).highest
+        return pressures, self._classes.defects(whole, pressures)
+
+    def raise_classes(self, design: Design) -> bool:
+        """Learn from a search's design. Returns whether that rules it out."""
+        if self.exact:
+            return False
+        problem, network = self._problem, self._problem.network
+        pressures, found = self._defects(design)
+        allowed, ceilings = self._allowed, self.ceilings.copy()
+        if not found:
+            return False
+        for own in found:
+            row = problem.pipes.row_of[own.link]
+            # Where no class holds the pressure, the design must keep it down, if it can.
+            most = self._classes.highest_allowed(row)
+            self._pressures[row] = max(self._pressures[row], min(pressures[row], most))
+            for node in (network.start[own.link], network.end[own.link]):
+                if node < network.junctions and self._first_pressures[row] < most < pressures[row]:
+                    self.ceilings[node] = min(self.ceilings[node], most)
+        self._restrict()
+        return bool((self._allowed != allowed).any() or (self.ceilings != ceilings).any())

@@ -1,0 +1,60 @@
+"""A network whose designed pipes are all branches, as a tree of zones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inpdesign.arrays import Ints
+from inpdesign.costs.sites import Sites
+from inpdesign.engine.network import Formula, Kind
+from inpdesign.model.topology import branches, outward
+from inpdesign.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class Zones:
+    """A zone's heads rise and fall as one. Designed pipes and reducing valves part the zones.
+
+    Zone 0 has the sources, and each other zone comes after the one that feeds it.
+    """
+
+    of_node: Ints
+    parent: Ints  # per zone
+    link: Ints  # that feeds it
+    direction: Ints  # 1 if that link's second node is in the zone, else -1
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+
+def zones_of(problem: Problem) -> Zones | None:
+    """None if a design could change a flow, or a head in some other way than by its own losses."""
+    network, pipes = problem.network, problem.pipes
+    sites = problem.costs.get(Sites)
+    switched = problem.model.controlled.any() or any(
+        c.outage or c.conditions.closed for c in problem.cases
+    )
+    if (
+        switched
+        or (sites and sites.varies)
+        or network.has_emitters
+        or np.isin(network.kind, (Kind.PSV, Kind.FCV)).any()
+    ):
+        return None
+    # A pipe shares its flow with a duplicate in a fixed ratio only under a plain power law.
+    twinned = pipes.links[pipes.duplicate_diameter.any(axis=1)]
+    if twinned.size and (
+        network.formula == Formula.DARCY_WEISBACH or network.minor_loss[twinned].any()
+    ):
+        return None
+    usable, parting = problem.model.usable(), network.kind == Kind.PRV
+    parting[pipes.links] = True
+    too_many = (parting & usable).sum() > network.junctions  # for a tree; this is the quick test
+    if too_many or (parting & usable & ~branches(network, usable)).any():
+        return None
+    zone, rows = np.where(np.arange(len(network.node_ids)) < network.junctions, -1, 0), [(0, -1, 1)]
+    for node, link, junction in outward(network, usable):
+        zone[junction] = len(rows) if parting[link] else zone[node]
+        if parting[link]:
+            rows.append((zone[node], link, 1 if network.end[link] == junction else -1))
+    return Zones(zone, *np.array(rows).T) if zone.min() >= 0 else None

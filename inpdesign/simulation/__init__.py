@@ -1,0 +1,1 @@
+"""The one way to solve a design in a load case and measure it."""

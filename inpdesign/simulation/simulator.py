@@ -1,0 +1,73 @@
+"""A network text, opened in EPANET under each of its load cases."""
+
+import copy
+from typing import Self
+
+from inpdesign.cases.case import Case
+from inpdesign.cases.solution import Solution
+from inpdesign.engine.libraries import Engine
+from inpdesign.engine.network import Kind
+from inpdesign.engine.open_network import OpenNetwork
+from inpdesign.engine.run import Detail
+from inpdesign.inp.conditions import Conditions, under
+from inpdesign.inp.works import Built
+from inpdesign.limits.limit import Purpose
+from inpdesign.model.layout import Layout
+from inpdesign.problem.problem import Problem
+from inpdesign.simulation.measurement import CaseCheck, Measurement
+
+_MAX_OPEN = 64  # open networks; each holds memory and a file handle
+
+
+class Simulator:
+    """The cases of a sweep differ only in extra demands or an outage, and share an open network."""
+
+    purpose = Purpose.VERDICT
+
+    def __init__(self, problem: Problem, built: Built, roughness_scale: float) -> None:
+        self.problem, self._built, self._scale = problem, built, roughness_scale
+        self._opened: dict[tuple[Conditions, Engine], OpenNetwork] = {}
+        network = self._open(Conditions(), problem.engines[0]).network
+        self.layout = Layout(problem.model, built, network)
+
+    def _open(self, conditions: Conditions, engine: Engine) -> OpenNetwork:
+        if (conditions, engine) not in self._opened:
+            if len(self._opened) >= _MAX_OPEN:
+                self._opened.popitem()  # cases come round in order, so the newest is needed last
+            document = under(self._built.document, conditions, self._built.duplicates)
+            self._opened[conditions, engine] = OpenNetwork(document, engine, self._scale)
+        return self._opened[conditions, engine]
+
+    def copy(self) -> Self:
+        """Return a simulator for another thread, which opens the networks again."""
+        other = copy.copy(self)
+        other._opened = {}
+        return other
+
+    def loaded(self, case: Case, reads_power: bool = False) -> OpenNetwork:
+        """Return the open network, ready to solve a case."""
+        model, layout, conditions, outage = self.problem.model, self.layout, case.conditions, None
+        if case.outage:
+            link = case.outage.link
+            # A check valve or a control decides the status, so such a link is closed in the text.
+            if model.network.kind[link] == Kind.CHECK_VALVE or model.controlled[link]:
+                conditions = case.conditions_in(model.network, self._built.duplicates)
+            else:
+                outage = case.outage_link(layout)
+        opened = self._open(conditions, case.engine)
+        opened.outage, opened.began, opened.reads_power = outage, case.start, reads_power
+        opened.outcomes.accept_unstable = "unstable" in case.criteria.spec.allow_warnings
+        opened.outcomes.accept_unbalanced = conditions.never_halts
+        opened.set_extra_demands(
+            {int(layout.nodes[n]): flow for n, flow in case.demands.items() if not layout.unlaid[n]}
+        )
+        return opened
+
+    def check(self, case: Case) -> CaseCheck:
+        return CaseCheck(self.problem, case, self.layout, self.purpose)
+
+    def solve(self, case: Case, detail: Detail = Detail.HEADS) -> Measurement:
+        """Solve a case, with at least this detail, and return its measurement."""
+        check = self.check(case)
+        run = self.loaded(case, check.needs_power).run(max(detail, check.detail))
+        return Measurement(check, Solution(case, self.layout, run, check.cut_off(run)))

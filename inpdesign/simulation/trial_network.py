@@ -1,0 +1,118 @@
+"""A network in which any design can be set and solved, without being written to a file."""
+
+from collections.abc import Callable, Iterator
+from typing import Self
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.assets.asset import LinkSizes, Setter
+from inpdesign.assets.design import Design
+from inpdesign.cases.solution import Solution
+from inpdesign.engine.link_fields import LinkFields
+from inpdesign.engine.open_network import OpenNetwork
+from inpdesign.engine.run import Run
+from inpdesign.limits.limit import Purpose
+from inpdesign.problem.problem import Problem
+from inpdesign.simulation.measurement import CaseCheck, Measurement
+from inpdesign.simulation.simulator import Simulator
+
+_MOST_CACHED = 2_000_000  # cases times junctions, whose checks are kept: about 100 MB
+
+
+class TrialNetwork(Simulator):
+    """The network has every link that a design might add. Cases are given by their number.
+
+    A *setting* is the vector of values that puts one design into the open network.
+    """
+
+    def __init__(self, problem: Problem, purpose: Purpose, split: bool = False) -> None:
+        built = problem.model.as_input
+        for asset in problem.decisions.assets:
+            built = asset.with_every_link(built, split)
+        super().__init__(problem, built, problem.model.roughness_scale)
+        self.purpose = purpose
+        closed = {name for case in problem.cases for name in case.conditions.closed}
+        self.setters = [asset.setter(self.layout, closed) for asset in problem.decisions.assets]
+        self._link_fields: WeakKeyDictionary[OpenNetwork, LinkFields] = WeakKeyDictionary()
+        self._checks: dict[int, CaseCheck] = {}
+
+    def copy(self) -> Self:
+        other = super().copy()
+        other._link_fields, other._checks = WeakKeyDictionary(), {}
+        return other
+
+    def _by_setter(self, designs: Design) -> Iterator[tuple[Setter, Design]]:
+        parts = (part for _, part in self.problem.decisions.by_asset(designs))
+        return zip(self.setters, parts, strict=True)
+
+    def settings(self, designs: Design) -> Floats:
+        """Return the setting of each design."""
+        values = [setter.values(part) for setter, part in self._by_setter(designs)]
+        return values[0] if len(values) == 1 else np.hstack(values)
+
+    def sizes(self, designs: Design) -> LinkSizes:
+        network, shape = self.layout.network, (len(designs.options), 1)
+        sizes = LinkSizes(np.tile(network.diameter, shape), np.tile(network.length, shape))
+        for setter, part in self._by_setter(designs):
+            setter.resize(sizes, part)
+        return sizes
+
+    def check_of(self, number: int) -> CaseCheck:
+        if number not in self._checks:
+            if len(self._checks) * self.problem.network.junctions > _MOST_CACHED:
+                self._checks.popitem()
+            self._checks[number] = self.check(self.problem.cases[number])
+        return self._checks[number]
+
+    def fields(self, check: CaseCheck) -> tuple[OpenNetwork, LinkFields]:
+        """Return the open network of a case, and what puts settings into it."""
+        opened = self.loaded(check.case, check.needs_power)
+        if opened not in self._link_fields:
+            links = np.concatenate([setter.links for setter in self.setters])
+            fields = np.concatenate([setter.fields for setter in self.setters])
+            self._link_fields[opened] = LinkFields(opened, links, fields)
+        return opened, self._link_fields[opened]
+
+    def _measurement(self, check: CaseCheck, run: Run, designs: Design | None) -> Measurement:
+        solution = Solution(check.case, self.layout, run, check.cut_off(run), designs, self.sizes)
+        return Measurement(check, solution)
+
+    def solve_trial(
+        self,
+        number: int,
+        design: Design | None,
+        setting: Floats | None = None,
+        solve: Callable[[OpenNetwork], Run] | None = None,
+    ) -> Measurement:
+        """Solve one design in a case, and return its measurement.
+
+        Args:
+            design: with one row. It is None for a `setting` that is none of the designs.
+            setting: that of the design, if it is known already.
+            solve: to get the run in another way than from fresh flows and in the least detail.
+        """
+        check = self.check_of(number)
+        if setting is None:
+            assert design is not None
+            setting = self.settings(design)[0]
+        opened, link_fields = self.fields(check)
+        link_fields.apply(setting)
+        return self._measurement(
+            check, solve(opened) if solve else opened.run(check.detail), design
+        )
+
+    def solve_batch(self, number: int, designs: Design) -> Iterator[tuple[slice, Measurement]]:
+        """Solve designs in a case. Yield each measurement, with the rows that it is for.
+
+        The designs of a steady case are measured together, which is several times quicker.
+        """
+        check, settings = self.check_of(number), self.settings(designs)
+        if check.case.duration(self.problem.network):
+            for row, setting in enumerate(settings):
+                rows = slice(row, row + 1)
+                yield rows, self.solve_trial(number, designs.take(rows), setting)
+        else:
+            run = self.fields(check)[1].solve_each(settings, check.detail)
+            yield slice(None), self._measurement(check, run, designs)

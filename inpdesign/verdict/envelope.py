@@ -1,0 +1,75 @@
+"""The worst of each junction and link over the steps of one or more cases."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.cases.case import Case
+from inpdesign.engine.headloss import area
+from inpdesign.engine.network import Kind, Network
+from inpdesign.engine.run import Run
+
+
+class Nearest(NamedTuple):
+    """Per junction: the case and the time at which its pressure is nearest to breaking a limit."""
+
+    margin: Floats  # negative if it is below its minimum or above its maximum
+    pressure: Floats
+    limit: Floats
+    is_maximum: Bools
+    case: Ints
+    time: Ints
+
+
+@dataclass
+class Envelope:
+    """A junction has no pressure while it is cut off.
+
+    Its `low` and its margins are -inf if it should then draw water, and inf if it is always cut
+    off and draws none.
+    """
+
+    low: Floats  # pressures
+    high: Floats
+    low_case: Ints
+    above_minimum: Floats  # the least margin over the minimum pressure
+    nearest: Nearest
+    velocity: Floats
+    gradient: Floats
+
+    def merged(self, other: "Envelope") -> "Envelope":
+        nearer = other.nearest.margin < self.nearest.margin
+        pairs = zip(other.nearest, self.nearest, strict=True)
+        return Envelope(
+            np.minimum(self.low, other.low),
+            np.maximum(self.high, other.high),
+            np.where(other.low < self.low, other.low_case, self.low_case),
+            np.minimum(self.above_minimum, other.above_minimum),
+            Nearest._make(np.where(nearer, theirs, ours) for theirs, ours in pairs),
+            np.maximum(self.velocity, other.velocity),
+            np.maximum(self.gradient, other.gradient),
+        )
+
+
+def envelope(layout: Network, case: Case, number: int, run: Run, pressure: Floats) -> Envelope:
+    """`pressure` is per step and junction: inf where one is cut off, and -inf if it is dry."""
+    known = np.where(np.isfinite(pressure), pressure, -np.inf)
+    low, high = pressure.min(axis=0), known.max(axis=0)
+    least, most = case.min_pressure(), case.criteria.max_pressure
+    at_top, cases = most - high < low - least, np.full(len(low), number)
+    nearest = Nearest(
+        np.minimum(low - least, most - high),
+        np.where(at_top, high, low),
+        np.where(at_top, most, least),
+        at_top,
+        cases,
+        case.start + run.times[np.where(at_top, known.argmax(axis=0), pressure.argmin(axis=0))],
+    )
+    pipes: Bools = layout.kind <= Kind.PIPE
+    drop = np.abs(run.heads[:, layout.start] - run.heads[:, layout.end]) * (run.flows != 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        velocity = np.where(pipes, np.abs(run.flows).max(axis=0) / area(layout.diameter), 0)
+        gradient = np.where(pipes, drop.max(axis=0) / layout.length, 0)
+    return Envelope(low, high, cases, low - least, nearest, velocity, gradient)
