@@ -13,7 +13,6 @@ import math
 import subprocess
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +21,9 @@ import pandas as pd
 import inpdesign
 from inpdesign.assets.design import Design
 from inpdesign.search.curve.archive import Archive, Point
-from inpdesign.search.pool import Pool
+from inpdesign.search.curve.resilience.solver import with_resilience_goal
+from inpdesign.search.pool import WorkerPool
+from inpdesign.search.scoring import Scorer
 from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.measurement import DEFICIT, TOTAL
 
@@ -68,14 +69,15 @@ def by_nsga2(spec, seed, arguments):
     from pymoo.optimize import minimize
     from pymoo.termination.max_time import TimeBasedTermination
 
-    problem = replace(inpdesign.load(spec), min_resilience=-math.inf)
+    problem = with_resilience_goal(inpdesign.load(spec))
     decisions, archive = problem.decisions, Archive()
-    pool = Pool(Evaluator(problem), arguments.workers)
+    pool = WorkerPool(arguments.workers)
+    scorer = Scorer(Evaluator(problem), pool)
 
     class Sizes(Problem):
         def _evaluate(self, x, out, *_, **__):
             designs = Design(x.astype(np.intp))
-            breach, cost = pool.scores(designs), decisions.price(designs)
+            breach, cost = scorer.scores(designs), problem.costs.price(designs)
             out["F"], out["G"] = np.column_stack((cost, breach[:, DEFICIT])), breach[:, TOTAL]
             for row in np.flatnonzero(breach[:, TOTAL] == 0):
                 archive.add(Point(cost[row], 1 - breach[row, DEFICIT]))

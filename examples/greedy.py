@@ -28,30 +28,37 @@ from inpdesign.simulation.measurement import TOTAL
 PIPES_TRIED, SIZES_TRIED = 25, 3
 
 
+def with_flows(network):
+    return network.run(Detail.FLOWS)
+
+
 class Greedy:
     def __init__(self, problem):
         self.problem, self.decisions = problem, problem.decisions
         self.evaluator = Evaluator(problem)
-        assert not self.decisions.duplicate_diameter.any()
+        assert not self.problem.pipes.duplicate_diameter.any()
         self.today = self.decisions.cheapest
         self.failing = []  # every case that has ever failed
         self.stopper = {}  # by pipe: the case that last kept it from stepping down
 
     def cost(self, options):
-        return float(self.decisions.price(Design(options)))
+        return float(self.problem.costs.price(Design(options)))
 
     def deficits(self, designs, case):
-        trials = self.evaluator.trials
-        return self.evaluator.in_case(Design(np.atleast_2d(designs)), trials, case)[:, TOTAL]
+        return self.evaluator.scores(Design(np.atleast_2d(designs)), [case])[:, TOTAL]
 
     def failures(self, options, cases):
         deficits = {case: self.deficits(options, case)[0] for case in cases}
         return sorted((case for case in cases if deficits[case]), key=lambda case: -deficits[case])
 
     def mend_case(self, options, case):
-        trials, network, links = self.evaluator.trials, self.problem.network, self.decisions.links
+        trials, network, links = (
+            self.evaluator.trials,
+            self.problem.network,
+            self.problem.pipes.links,
+        )
         while deficit := self.deficits(options, case)[0]:
-            run = trials.run(trials.settings(Design(options[None]))[0], case, Detail.FLOWS)
+            run = trials.solve_trial(case, Design(options[None]), solve=with_flows).run
             drop = np.abs(run.heads[:, network.start[links]] - run.heads[:, network.end[links]])
             loss = (drop * (run.flows[:, links] != 0)).max(axis=0, initial=0)
             ranked = [p for p in np.argsort(-loss) if options[p] < self.decisions.strongest[p]]

@@ -43,7 +43,7 @@ def epyt_loop(model, diameters):
 
 def engine_alone(evaluator, designs):
     """Only EN_initH and EN_runH are timed."""
-    project, link_fields = evaluator.trials.loaded(0)
+    project, link_fields = evaluator.trials.fields(evaluator.trials.check_of(0))
     pointer, now, total = project.handle.pointer, ctypes.byref(ctypes.c_long()), 0.0
     start, solve = project.handle.library.EN_initH, project.handle.library.EN_runH
     for setting in evaluator.trials.settings(designs):
@@ -63,7 +63,9 @@ def compare(name, spec, count, scratch):
         model.openHydraulicAnalysis()
         for _ in range(TURNS):
             designs = Design(rng.integers(decisions.counts, size=(count, len(decisions))))
-            millimetres = (decisions.pick(decisions.diameter, designs.options) * 1000).tolist()
+            millimetres = (
+                problem.pipes.pick(problem.pipes.diameter, designs.options) * 1000
+            ).tolist()
             ours = timed(evaluator.scores, designs)
             turns.append(
                 (timed(epyt_loop, model, millimetres), ours, engine_alone(evaluator, designs))

@@ -25,6 +25,14 @@ class Design(NamedTuple):
             return Design(self.options[index])
         return Design(self.options[index], self.second[index], self.share[index])
 
+    def with_option(self, decision: int, option: int) -> "Design":
+        """Return a single design with another option, unsplit, at one decision."""
+        changed = self.copy()
+        changed.options[decision] = option
+        if changed.second is not None and changed.share is not None:
+            changed.second[decision], changed.share[decision] = option, 0.0
+        return changed
+
     def copy(self) -> "Design":
         return Design(*(part.copy() for part in self if part is not None))  # type: ignore[arg-type]
 

@@ -2,7 +2,7 @@
 
 from inpdesign.cases.case import Duty
 from inpdesign.errors import InpDesignError
-from inpdesign.limits.duty import TRICKLE
+from inpdesign.limits.duty import LEAST_DELIVERY
 from inpdesign.problem.problem import Problem
 
 # A design may deliver this share less than the input does, so that a like-for-like pipe will do.
@@ -20,7 +20,7 @@ def duties(problem: Problem, today: dict[str, float]) -> tuple[Duty, ...]:
         delivered = today.get(problem.network.node_ids[node], 0.0)
         if node in stated:
             result.append(Duty(node, stated[node], stated[node], delivered))
-        elif problem.energy and delivered > TRICKLE:
+        elif problem.energy and delivered > LEAST_DELIVERY:
             result.append(Duty(node, delivered, delivered * (1 - _TOLERANCE), delivered))
     return tuple(duty for duty in result if duty.flow > 0)
 
@@ -35,7 +35,9 @@ def ask_for_duties(problem: Problem, today: dict[str, float], largest: dict[str,
     names = [
         name
         for name, flow in largest.items()
-        if flow > TRICKLE and abs(today.get(name, 0.0)) < _NOT_YET * flow and name not in stated
+        if flow > LEAST_DELIVERY
+        and abs(today.get(name, 0.0)) < _NOT_YET * flow
+        and name not in stated
     ]
     if not names:
         return

@@ -24,8 +24,9 @@ from inpdesign.limits.pressure import PRESSURE_MARGIN
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.simulator import Simulator
 from inpdesign.simulation.threads import sweep, threads_for
-from inpdesign.verdict.fire_flow import TRIAL_EFFORT
 
+# Finding a hydrant's available flow takes about as long as this many solves from fresh flows.
+_TRIAL_EFFORT = 2.0
 _AS_TODAY = 1.5 * PRESSURE_MARGIN  # "no worse than today" allows for the solver's own noise
 _FLOOR_ALLOWANCE = 3.0  # metres below its own best that a junction with no minimum may fall
 _SUSTAINED = 0.01  # metres: a sustaining valve holds its setting this closely
@@ -75,7 +76,7 @@ def _measured(
     for case in {case.entry: case for case in cases}.values():  # one of each sweep
         run = measure.run_today(case)
         seconds = measure.seconds * counts[case.entry]
-        solving, trying = solving + seconds, trying + seconds * TRIAL_EFFORT * bool(case.fire)
+        solving, trying = solving + seconds, trying + seconds * _TRIAL_EFFORT * bool(case.fire)
         solves += len(run.times) * (counts[case.entry] - 1)
         found[case.name] = measure.baseline(case, run)
         if measure.is_typical(case, run):

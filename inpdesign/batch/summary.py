@@ -11,7 +11,7 @@ from inpdesign.arrays import Floats
 from inpdesign.report.charts import COLOURS, Chart, Series, box_chart, line_chart
 from inpdesign.report.pages import render
 from inpdesign.report.schedule import Table
-from inpdesign.search.driver import reaches
+from inpdesign.search.allowance import reaches
 
 
 @dataclass

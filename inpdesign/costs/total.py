@@ -51,3 +51,8 @@ class Costs:
     @property
     def highest(self) -> float:
         return max(sum(term.highest for term in self.terms), 1e-9)
+
+
+def is_within(price: Floats | float, budget: float | None) -> bool:
+    """Return whether a price keeps a budget. A budget may be a cost that was shown to the cent."""
+    return budget is None or bool(price <= budget + 0.005)

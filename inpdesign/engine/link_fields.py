@@ -67,7 +67,7 @@ class LinkFields:
         """
         project, handle = self._project, self._project.handle
         solve, brief, pointer = handle.library.EN_runH, handle.brief, handle.pointer
-        failure, warnings = project.outcomes.failure, list[SolverWarning]()
+        failure, warnings = project.codes.failure, list[SolverWarning]()
         start = (
             functools.partial(brief.EN_initH, pointer, FRESH_FLOWS)
             if project.outage is None
@@ -80,7 +80,7 @@ class LinkFields:
         heads = np.frombuffer(memoryview(head_store)).reshape(count, project.nodes)
         now, byref = ctypes.byref(ctypes.c_long()), ctypes.byref
         head, flow, node_bytes = int(Node.HEAD), int(Link.FLOW), 8 * project.nodes
-        pumps = project.outcomes.pumps if project.reads_power else []
+        pumps = project.codes.pumps if project.reads_power else []
         power = np.empty((count, len(pumps)))
         change, ends = self._changes(settings)
         for row, (first, last) in enumerate(pairwise([0, *ends])):
@@ -91,7 +91,7 @@ class LinkFields:
             if links:
                 read_links(pointer, flow, byref(flow_store, row * 8 * links))
             if pumps:
-                power[row] = [project.outcomes.value(pump, Link.ENERGY) for pump in pumps]
+                power[row] = [project.codes.value(pump, Link.ENERGY) for pump in pumps]
             if code and failure(code, row, warnings):
                 heads[row] = np.nan
         heads *= project.units.length

@@ -12,7 +12,7 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.libraries import Engine
 from inpdesign.engine.network import FOOT, TANK, Network, read_network, read_units
-from inpdesign.engine.outcomes import STATUS_OF_STATE, Outcomes
+from inpdesign.engine.result_codes import STATUS_OF_STATE, ResultCodes
 from inpdesign.engine.run import ACTIVE, CLOSED, Detail, Run, SolverWarning
 from inpdesign.engine.toolkit import FRESH_FLOWS, LAST_FLOWS, Handle, Link, Node, ToolkitError
 from inpdesign.errors import InpDesignError, listing
@@ -78,7 +78,7 @@ class OpenNetwork:
         self.nodes, self.links = handle.nodes, handle.links
         self.duration = handle.integer("gettimeparam", 0)
         self.roughness_scale = roughness_scale
-        self.outcomes = Outcomes(handle, document.count("PUMPS", "VALVES"), self.units.flow)
+        self.codes = ResultCodes(handle, document.count("PUMPS", "VALVES"), self.units.flow)
         self._extra: dict[int, float] = {}
         self._categories: dict[int, int] = {}
         self._levels_set = False
@@ -188,7 +188,7 @@ class OpenNetwork:
             code = self.handle.library.EN_runH(self.handle.pointer, ctypes.byref(now))
             if now.value > until:
                 return steps
-            words = tuple(self.outcomes.status_word(link) for link in links)
+            words = tuple(self.codes.status_word(link) for link in links)
             steps.append(LinkStatuses(now.value, words, code != 1 and code <= 100))
             if not self._advance():
                 return steps
@@ -218,13 +218,13 @@ class OpenNetwork:
         return replace(run, failure="") if len(run.times) == len(earlier.times) else run
 
     def _steps(self, detail: Detail, advance: Callable[[], bool]) -> Run:
-        handle, outcomes, units = self.handle, self.outcomes, self.units
+        handle, codes, units = self.handle, self.codes, self.units
         solve, pointer, now = handle.library.EN_runH, handle.pointer, ctypes.c_long()
         node_values = (ctypes.c_double * self.nodes)()
         link_values = (ctypes.c_double * self.links)()
         at_nodes = np.frombuffer(memoryview(node_values))
         in_links = np.frombuffer(memoryview(link_values))
-        pumps = outcomes.pumps if detail == Detail.ALL or self.reads_power else []
+        pumps = codes.pumps if detail == Detail.ALL or self.reads_power else []
         times: list[int] = []
         heads, flows, states, demands, power, speeds = [], [], [], [], [], []
         warnings: list[SolverWarning] = []
@@ -233,7 +233,7 @@ class OpenNetwork:
             code = solve(pointer, ctypes.byref(now))
             handle.read_nodes(pointer, Node.HEAD, node_values)
             code = code if np.isfinite(at_nodes.sum()) else 110
-            if failure := outcomes.failure(code, len(times), warnings) if code else "":
+            if failure := codes.failure(code, len(times), warnings) if code else "":
                 failure += f" at {self._show_time(now.value)}"
                 if code <= 100:
                     last_trial = at_nodes[None] * units.length
@@ -246,14 +246,14 @@ class OpenNetwork:
                 flows.append(in_links * units.flow)
             if detail >= Detail.STATUS:
                 handle.read_links(pointer, Link.STATE, link_values)
-                for pump in outcomes.pumps if code else ():
-                    in_links[pump] = outcomes.state(pump)
+                for pump in codes.pumps if code else ():
+                    in_links[pump] = codes.state(pump)
                 states.append(in_links.astype(np.int8))
             if detail == Detail.ALL:
                 demands.append(handle.values(Node.DEMAND) * units.flow)
-                speeds.append([outcomes.value(pump, Link.SETTING) for pump in pumps])
+                speeds.append([codes.value(pump, Link.SETTING) for pump in pumps])
             if pumps:
-                power.append([outcomes.value(pump, Link.ENERGY) for pump in pumps])
+                power.append([codes.value(pump, Link.ENERGY) for pump in pumps])
             if len(times) > 2 * self._most_steps:  # events add steps to those that were foreseen
                 failure = f"took {len(times):,} steps to reach {self._show_time(now.value)}"
                 break
@@ -282,6 +282,6 @@ class OpenNetwork:
         return with_time_of_day(self.began + elapsed, clock_start)
 
     def _switching(self) -> str:
-        names = [self.handle.name("getlinkid", link + 1) for link in self.outcomes.switching()]
+        names = [self.handle.name("getlinkid", link + 1) for link in self.codes.switching()]
         names = [self._originals.get(name, name) for name in names]
         return f", with {listing(names, 3)} switching on and off" if names else ""

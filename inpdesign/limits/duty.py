@@ -11,7 +11,7 @@ from inpdesign.limits.limit import METRES, Limit, Setup
 from inpdesign.limits.rows import OptionSizes
 from inpdesign.model.model import Model
 
-TRICKLE = 1e-5  # m3/s: a smaller inflow is the solver's noise
+LEAST_DELIVERY = 1e-5  # m3/s: a smaller inflow is the solver's noise
 
 
 def deliveries(network: Network, run: Run) -> dict[str, float]:

@@ -14,6 +14,7 @@ from inpdesign.model.model import Model
 KW_PER_LIFT = 9.81  # for a cubic metre a second and a metre
 NO_POWER = -1.0  # the index where the sources cannot give the required heads even with no loss
 INDEX_MARGIN = 2e-6  # a search stays this far above the limit; EPANET's versions differ by less
+INDEX_DIGITS = 6  # a smaller gain in the index is the solver's noise, and worth no money
 _NO_DEMAND = 1e-6  # m3/s in all
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from inpdesign.engine.open_network import si_power_scale
 from inpdesign.errors import counted, listing
-from inpdesign.limits.duty import TRICKLE
+from inpdesign.limits.duty import LEAST_DELIVERY
 from inpdesign.limits.tanks import FinalStorage, TankLevel
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
@@ -235,7 +235,7 @@ def _transfers(found: Findings) -> Iterator[str]:
     for name, today in before.deliveries.items():
         now = after.deliveries[name]
         asked = duties.get(problem.network.node_index[name], 0) > 0
-        if today > TRICKLE and now < _WEAKER_TRANSFER * today and not asked:
+        if today > LEAST_DELIVERY and now < _WEAKER_TRANSFER * today and not asked:
             yield (
                 f"Reservoir {name} gets a mean inflow of {unit.show(now, 1)} in the design, "
                 f"against {unit.show(today, 1)} in the input. If that transfer is needed, write "

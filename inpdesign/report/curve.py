@@ -2,26 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 from inpdesign.errors import counted
 from inpdesign.problem.problem import Problem
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
 from inpdesign.report.schedule import Cell, Table
-from inpdesign.search.curve.archive import Archive, Point
-
-Against = Literal["shortfall", "resilience", "min_pressure"]
+from inpdesign.search.curve.archive import Against, Archive, Point
 
 
 @dataclass(frozen=True)
 class CurveDesign:
-    found: Findings  # against min_pressure, its problem has the design's own standard
+    findings: Findings  # against min_pressure, its problem has the design's own standard
     value: float  # the more, the better: minus the failures, the index, or metres
 
     @property
     def total_cost(self) -> float:
-        return round(self.found.cost, 2) + round(self.found.energy_cost, 2)
+        return round(self.findings.cost, 2) + round(self.findings.energy_cost, 2)
 
 
 def design_files(count: int) -> list[str]:
@@ -42,7 +39,7 @@ class Curve:
     @cached_property
     def costs(self) -> list[float]:
         return [
-            own.total_cost if self.counts_energy else round(own.found.cost, 2)
+            own.total_cost if self.counts_energy else round(own.findings.cost, 2)
             for own in self.designs
         ]
 
@@ -103,8 +100,13 @@ class Curve:
         rows: list[list[Cell]] = []
         for number, (own, name) in enumerate(zip(self.designs, self.files, strict=True)):
             rows.append(
-                [round(own.found.cost, 2), self.values[number], name, "yes" * (number == self.knee)]
+                [
+                    round(own.findings.cost, 2),
+                    self.values[number],
+                    name,
+                    "yes" * (number == self.knee),
+                ]
             )
             if self.problem.energy:
-                rows[-1] += round(own.found.energy_cost, 2), round(own.total_cost, 2)
+                rows[-1] += round(own.findings.energy_cost, 2), round(own.total_cost, 2)
         return Table(columns if self.problem.energy else columns[:-2], rows)

@@ -17,7 +17,7 @@ _MOST_WORKS, _MOST_FAILURES = 300, 100  # for each design; its own report has th
 
 
 def render_curve(curve: Curve, record: dict[str, Any]) -> str:
-    chart, places, designs = None, [], [_design(own.found) for own in curve.designs]
+    chart, places, designs = None, [], [_design(own.findings) for own in curve.designs]
     if designs:
         series = Series("", np.array(curve.costs), np.array(curve.values, dtype=float), COLOURS[0])
         chart = line_chart(curve.label.capitalize(), curve.cost_label, "", [series])

@@ -17,7 +17,7 @@ from inpdesign.problem.problem import Problem
 from inpdesign.programme.projects import Programme
 from inpdesign.report import operation, schedule
 from inpdesign.report.sweeps import Sweep, essential_pipe_table, fire_flow_table, sweeps
-from inpdesign.search.driver import Improvement
+from inpdesign.search.candidates import Improvement
 from inpdesign.verdict.assessment import Assessment, HeldNode
 from inpdesign.verdict.differences import Difference
 from inpdesign.verdict.engine_result import EpanetWarning

@@ -24,10 +24,10 @@ class SearchOptions:
     def __init__(self, problem: Problem, before: Assessment, workers: int) -> None:
         self._problem, self._workers, pipes = problem, workers, problem.pipes
         self._classes = PressureClasses(pipes, problem.criteria)
-        self.exact = not pipes.is_rated or is_static_highest(problem)
+        self.pressures_are_fixed = not pipes.is_rated or is_static_highest(problem)
         self.ceilings = np.full(problem.network.junctions, np.inf)  # pressures
         self._pressures = np.zeros(len(pipes.links))
-        if pipes.is_rated and problem.decisions.rehabilitates and not self.exact:
+        if pipes.is_rated and problem.decisions.rehabilitates and not self.pressures_are_fixed:
             self._pressures = pipe_pressures(problem, problem.model.today, before).highest
         elif pipes.is_rated:
             strongest = problem.write(Design(problem.decisions.strongest))
@@ -43,7 +43,7 @@ class SearchOptions:
         if pipes.is_rated:
             of_pipes &= self._classes.holding_or_highest(of_pipes, self._pressures)
         of_pipes &= ~pipes.has_cheaper_equivalent(of_pipes)
-        self.allow_proof = self.exact  # of the optimum, or that there is no design
+        self.allow_proof = self.pressures_are_fixed  # of the optimum, or that there is no design
         favours_small = any(limit.favours_small_pipes for limit in problem.active_limits)
         favours_small |= any(term.favours_small_pipes for term in problem.costs.terms)
         if pipes.is_rated and not favours_small:
@@ -71,7 +71,7 @@ class SearchOptions:
 
     def has_too_low_class(self, design: Design) -> bool:
         """A search's design has a pipe in too low a class."""
-        return not self.exact and bool(self._defects(design)[1])
+        return not self.pressures_are_fixed and bool(self._defects(design)[1])
 
     def _defects(self, design: Design) -> tuple[Floats, list[Defect]]:
         """With the highest pressure in each pipe."""
@@ -85,7 +85,7 @@ class SearchOptions:
 
     def raise_classes(self, design: Design) -> bool:
         """Learn from a search's design. Returns whether that rules it out."""
-        if self.exact:
+        if self.pressures_are_fixed:
             return False
         problem, network = self._problem, self._problem.network
         pressures, found = self._defects(design)

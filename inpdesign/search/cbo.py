@@ -57,8 +57,12 @@ def _designs(space: Space, position: Floats) -> Design:
 
 
 def search(space: Space, settings: CboSettings, rng: np.random.Generator) -> Proposals:
-    bodies = settings.bodies or 2 * int(np.clip((space.budget or 100_000) ** 0.5 / 2, 10, 250))
-    penalty = first_penalty = settings.penalty or space.dearest / space.pressure * space.length_unit
+    bodies = settings.bodies or 2 * int(
+        np.clip((space.max_evaluations or 100_000) ** 0.5 / 2, 10, 250)
+    )
+    penalty = first_penalty = (
+        settings.penalty or space.highest_cost / space.pressure * space.length_unit
+    )
     position = rng.random((bodies, len(space))) * space.top  # equation 17
     if space.start is not None:
         position[0] = space.start

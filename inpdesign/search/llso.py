@@ -32,9 +32,9 @@ class LlsoSettings(Settings):
     swarm: bool = True  # False runs the local search alone, from the largest design
 
 
-def fitness(scores: Scores, dearest: float) -> Floats:
+def fitness(scores: Scores, highest_cost: float) -> Floats:
     """Equations 11 to 13: at most 1 if feasible, and above 1 if not."""
-    return scores.cost / dearest + scores.broken + scores.total
+    return scores.cost / highest_cost + scores.broken + scores.total
 
 
 def level_chances(gains: Floats) -> Floats:
@@ -68,7 +68,7 @@ def learning(
 
 
 def local_search(
-    options: Ints, value: float, dearest: float, rng: np.random.Generator
+    options: Ints, value: float, highest_cost: float, rng: np.random.Generator
 ) -> Generator[Design, Scores, tuple[Ints, float]]:
     """Algorithm 2: step pipes down, in random order, for as long as the design stays feasible."""
     waiting = np.flatnonzero(options).tolist()
@@ -80,7 +80,7 @@ def local_search(
             trial[decision] -= 1
             scores = yield Design(trial[None])
             # A step down can cost more: from keeping a pipe to laying a smaller one.
-            if not scores.total[0] and (new := float(fitness(scores, dearest)[0])) <= value:
+            if not scores.total[0] and (new := float(fitness(scores, highest_cost)[0])) <= value:
                 options, value = trial, new
                 still += [decision] if trial[decision] else []
         waiting = still
@@ -99,8 +99,8 @@ def search(space: Space, settings: LlsoSettings, rng: np.random.Generator) -> Pr
     """Algorithm 1."""
     if not settings.swarm:
         first = space.strongest if space.start is None else space.start
-        value = float(fitness((yield Design(first[None])), space.dearest)[0])
-        yield from local_search(first, value, space.dearest, rng)
+        value = float(fitness((yield Design(first[None])), space.highest_cost)[0])
+        yield from local_search(first, value, space.highest_cost, rng)
         return
     population = settings.population or _population(space)
     levels = [count for count in settings.levels if 2 * count <= population] or [2]
@@ -114,7 +114,7 @@ def search(space: Space, settings: LlsoSettings, rng: np.random.Generator) -> Pr
     while True:
         position = np.minimum(position, ceiling)
         velocity = np.zeros_like(position)
-        values = fitness((yield Design(position.astype(np.intp))), space.dearest)
+        values = fitness((yield Design(position.astype(np.intp))), space.highest_cost)
         level_generations = 0
         while level_generations < settings.stagnation or settings.restart == "none":
             ranking = np.argsort(values, kind="stable")
@@ -127,12 +127,12 @@ def search(space: Space, settings: LlsoSettings, rng: np.random.Generator) -> Pr
             models = position[ranking[better]], position[ranking[lesser]]
             velocity[moving] = step = learning(here, velocity[moving], *models, r, settings.phi)
             position[moving] = here = np.clip(here + step, 0, ceiling)  # equation 8
-            values[moving] = fitness((yield Design(here.astype(np.intp))), space.dearest)
+            values[moving] = fitness((yield Design(here.astype(np.intp))), space.highest_cost)
             gains[choice] = abs(previous - values.min()) / max(previous, 1e-12)  # equation 9
             level_generations = level_generations + 1 if values.min() == previous else 0
         best, value = position[values.argmin()].astype(np.intp), float(values.min())
         if settings.local_search:
-            best, value = yield from local_search(best, value, space.dearest, rng)
+            best, value = yield from local_search(best, value, space.highest_cost, rng)
         if value < record_value:
             record, record_value = best, value
         position = restart(rng, record, sigma, space.counts, population)
@@ -140,5 +140,5 @@ def search(space: Space, settings: LlsoSettings, rng: np.random.Generator) -> Pr
 
 def _population(space: Space) -> int:
     """The paper takes the network's size, and 400 for Balerma; a small budget needs fewer."""
-    affordable = space.budget // 400 if space.budget else 400
+    affordable = space.max_evaluations // 400 if space.max_evaluations else 400
     return max(min(len(space), affordable, 400), 100)

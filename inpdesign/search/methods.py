@@ -4,17 +4,22 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
 from inpdesign.assets.design import Design
 from inpdesign.errors import InpDesignError, suggest
+from inpdesign.problem.problem import Problem
 from inpdesign.search import auto, cbo, llso, slc, sta
-from inpdesign.search.driver import Driver, Stop, space_of
+from inpdesign.search.allowance import Allowance
+from inpdesign.search.candidates import Improvement
+from inpdesign.search.driver import Driver, space_of
+from inpdesign.search.effort import simulation_work
 from inpdesign.search.settling import Pace
 from inpdesign.search.space import Proposals, Settings, Space
+from inpdesign.search.stopping import Stopping
 from inpdesign.search.workers import available_cores
 from inpdesign.spec.schema import explain
 
@@ -47,7 +52,7 @@ class Options:
     split_pipes: bool
     budget: float | None = None
 
-    def evaluation_budget(self, decisions: int) -> int | None:
+    def evaluation_limit(self, decisions: int) -> int | None:
         """A paper's method never stops by itself, so with no limit at all it is given one."""
         counted = any(getattr(self.settings, key, None) for key in ("iterations", "seasons"))
         if self.max_evaluations or self.time_limit or counted or self.method == "auto":
@@ -115,26 +120,35 @@ def whole_number(value: Any, name: str, least: int, most: int = 2**63 - 1) -> in
     return int(value)
 
 
-def seconds_needed(driver: Driver, options: Options, searched: float) -> float | None:
-    """How long a search that was cut short after `searched` seconds would need to settle."""
-    pace = driver.pace
-    if pace is None and options.method == "auto":
-        pace = auto.pace_before_start(driver)
+def seconds_needed(
+    problem: Problem,
+    pace: Pace | None,
+    history: list[Improvement],
+    allowance: Allowance,
+    method: str,
+) -> float | None:
+    """Return how long a search that was cut short would need to settle; None if it has settled."""
+    if pace is None and method == "auto":  # its allowance went into the opening designs
+        stopping = Stopping(len(problem.decisions), simulation_work(problem), [])
+        pace = stopping.pace(allowance.elapsed, math.inf, allowance.workers)
     elif pace is None:
-        costs = [(float(own.evaluations), own.cost) for own in driver.history]
-        usual = _usual_evaluations(len(driver.problem.decisions))
-        pace = Pace(driver.evaluations, usual, driver.evaluations / searched, costs)
+        costs = [(float(step.evaluations), step.cost) for step in history]
+        spent, usual = allowance.usage.evaluations, _usual_evaluations(len(problem.decisions))
+        pace = Pace(spent, usual, spent / allowance.elapsed, costs)
     return pace.seconds_needed()
 
 
-def run_method(driver: Driver, options: Options, start: Design | None) -> NoReturn:
-    """Search until the driver or the method raises Stop."""
+def run_method(driver: Driver, options: Options, start: Design | None) -> tuple[str, Pace | None]:
+    """Search, and return the reason for stopping and how far the search got, if that is known.
+
+    Raises:
+        Stop: when the allowance is used up.
+    """
     propose = METHODS[options.method].propose
     if propose is None:
         assert isinstance(options.settings, auto.AutoSettings)
-        auto.search(driver, options.settings, options.seed, options.split_pipes)
+        return auto.search(driver, options.settings, options.seed, options.split_pipes)
     first = None if start is None else start.options
-    budget = driver.budget.evaluations
-    space = space_of(driver.problem, first, budget, driver.progress, options.split_pipes)
+    space = space_of(driver.problem, first, driver.allowance, options.split_pipes)
     driver.run(propose(space, options.settings, np.random.default_rng(options.seed)))
-    raise Stop("finished")
+    return "finished", None

@@ -1,136 +1,128 @@
-"""Evaluates batches of designs: repeats from a cache, the rest on every core."""
+"""The one pool of worker processes that all stages of a search share."""
 
-import hashlib
 import queue
-import time
+from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
 
-import numpy as np
-from numpy.typing import NDArray
-
-from inpdesign.arrays import Floats, Ints
-from inpdesign.assets.design import Design
-from inpdesign.problem.problem import Problem
 from inpdesign.search.workers import Message, Worker
-from inpdesign.simulation.evaluator import Evaluator
-from inpdesign.simulation.measurement import COLUMNS
 
-CACHE_ENTRIES = 60_000  # in each of two generations: about 30 MB in all
-_WORTH_SHARING = 1e-3  # seconds of solving; less is quicker done than sent
-_WORTH_STARTING = 0.02  # seconds of such batches before workers are started
+WORKER_DIED = "A worker process died. Its work was done again."
+_MOST_DEATHS = 4  # after these no worker is started again, as something keeps killing them
 
-
-class Cache:
-    """Breaches by design. When the young generation is full, the old one is dropped."""
-
-    def __init__(self, solve: Callable[[Design], Floats]) -> None:
-        self._solve = solve
-        self._young: dict[bytes, list[float]] = {}
-        self._old: dict[bytes, list[float]] = {}
-        self.solved = 0
-
-    def scores(self, designs: Design) -> Floats:
-        if len(self._young) > CACHE_ENTRIES:
-            self._old, self._young = self._young, {}
-        young, old = self._young, self._old
-        keys = _keys(designs)
-        missing = {key: row for row, key in enumerate(keys) if key not in young and key not in old}
-        if missing:
-            whole = len(missing) == len(keys)
-            found = self._solve(designs if whole else designs.take(np.array([*missing.values()])))
-            self.solved += len(missing)
-            young.update(zip(missing, found.tolist(), strict=True))
-            if whole:
-                return found
-        return np.array([young.get(key) or old[key] for key in keys])
+Handler = Callable[[Any], Any]  # answers a request
 
 
-def _narrow(options: Ints) -> NDArray[np.uint8]:
-    """A byte for each decision; two, where a long price list needs them."""
-    kind = np.uint8 if options.max() < 256 else np.uint16
-    return options.astype(kind, order="C").view(np.uint8)
+@dataclass(frozen=True, eq=False)
+class Service:
+    """One kind of request, with the two ways to answer it. Both must give the same answer."""
+
+    make: Callable[[], Handler]  # is sent to a worker, and makes its handler there
+    here: Handler  # answers in this process
+    on_sending: Callable[[Any], Any] = lambda request: request  # brings a request up to date
 
 
-def _keys(designs: Design) -> list[bytes]:
-    rows = _narrow(designs.options)
-    if designs.second is not None and designs.share is not None:
-        shares = np.ascontiguousarray(designs.share).view(np.uint8)
-        rows = np.hstack((rows, _narrow(designs.second), shares))
-    data, width = rows.tobytes(), rows.shape[1]
-    keys = [data[at : at + width] for at in range(0, len(data), width)]
-    return (
-        keys if width <= 64 else [hashlib.sha1(key, usedforsecurity=False).digest() for key in keys]
-    )
+class _Host:
+    """A worker's side. A request comes with `make` when the worker must change its service."""
+
+    def __init__(self, make: Callable[[], Handler]) -> None:
+        self._handler = make()
+
+    def __call__(self, message: tuple[Callable[[], Handler] | None, Any]) -> Any:
+        make, request = message
+        if make:
+            del self._handler  # its networks are closed before the next are opened
+            self._handler = make()
+        return self._handler(request)
 
 
-def _evaluating(problem: Problem) -> Callable[[Design], Floats]:
-    return Evaluator(problem).scores
+class WorkerPool:
+    """Requests wait for a free worker. With no workers, `collect` answers them in this process."""
 
-
-class Pool:
-    """This process is one of the workers. A helper that dies leaves its share to it."""
-
-    def __init__(self, evaluator: Evaluator, workers: int) -> None:
-        self._evaluator = evaluator
-        self._wanted = workers - 1
+    def __init__(self, size: int) -> None:
+        self.size, self.deaths = size, 0
         self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
-        self._helpers: list[Worker] = []
-        self._ready: list[Worker] = []
-        self._shareable = 0.0
-        self._lead = 0.95  # a helper's share, relative to an even one
-        self.seconds_each = np.inf  # per design, on one core
-        self.deaths = 0
+        self._services: dict[Worker, Service] = {}  # for each living worker: what it serves
+        self._idle: list[Worker] = []
+        self._busy: dict[Worker, Any] = {}  # its request
+        self._waiting: deque[tuple[Service, Any]] = deque()
 
-    def scores(self, designs: Design) -> Floats:
-        count = len(designs.options)
-        if not self._wanted or count == 1 or count * self.seconds_each < _WORTH_SHARING:
-            return self._here(designs)
-        self._shareable += count * self.seconds_each if self.seconds_each < np.inf else 0
-        while self._shareable > _WORTH_STARTING and len(self._helpers) < self._wanted:
-            self._helpers.append(Worker(self._inbox, _evaluating, self._evaluator.problem))
+    def start(self, service: Service, count: int) -> None:
+        """Make sure that so many workers are running or starting. One takes about a second."""
+        while len(self._services) < count and self.deaths < _MOST_DEATHS:
+            self._services[Worker(self._inbox, _Host, service.make)] = service
+
+    def idle_workers(self) -> int:
+        """Return how many workers could take a request at once. None may be under way."""
         while not self._inbox.empty():
-            self._note(self._inbox.get())
-        helpers = self._ready[: count - 1]
-        # Dealt like cards, since neighbouring designs tend to take equally long.
-        shared = min(round(count * self._lead * len(helpers) / (len(helpers) + 1)), count - 1)
-        order = np.argsort(np.arange(count) % (len(helpers) + 1), kind="stable")
-        parts = np.array_split(order[: max(shared, len(helpers))], len(helpers)) if helpers else []
-        own = order[sum(map(len, parts)) :]
-        waiting = dict(zip(helpers, parts, strict=True))
-        for helper, part in waiting.items():
-            sent = designs.take(part)
-            helper.send(sent._replace(options=sent.options.astype(np.int16)))
-        found = np.empty((count, COLUMNS))
-        found[own] = self._here(designs.take(own))
-        if waiting:  # a helper starts later and must reply, so it does best with a little less
-            late = self._inbox.qsize() < len(waiting)
-            self._lead = min(max(self._lead + (-0.005 if late else 0.005), 0.5), 1.2)
-        while waiting:
-            message = self._inbox.get()
-            self._note(message)
-            if message.worker in waiting:
-                part = waiting.pop(message.worker)
-                replied = message.kind == "reply"
-                found[part] = message.content if replied else self._here(designs.take(part))
-        return found
+            self.collect(0.0)
+        return len(self._idle)
 
-    def _here(self, designs: Design) -> Floats:
-        began = time.perf_counter()
-        found = self._evaluator.scores(designs)
-        self.seconds_each = (time.perf_counter() - began) / len(found)
-        return found
+    @property
+    def has_message(self) -> bool:
+        return not self._inbox.empty()
 
-    def _note(self, message: Message) -> None:
-        if message.kind == "ready":
-            self._ready.append(message.worker)
-        elif message.kind == "dead":
-            message.worker.close()
-            self._helpers.remove(message.worker)
-            self._ready = [helper for helper in self._ready if helper is not message.worker]
+    @property
+    def is_working(self) -> bool:
+        return bool(self._busy)
+
+    def submit(self, service: Service, request: Any) -> None:
+        self._waiting.append((service, request))
+        self._dispatch()
+
+    def _dispatch(self) -> None:
+        while self._idle and self._waiting:
+            worker, (service, request) = self._idle.pop(), self._waiting.popleft()
+            make = None if self._services[worker] is service else service.make
+            self._services[worker], self._busy[worker] = service, request
+            worker.send((make, service.on_sending(request)))
+
+    def collect(self, timeout: float) -> tuple[Any, Any] | None:
+        """Return the next request that is answered, with its answer; None if there is none yet."""
+        if self._waiting and not self._services:
+            service, request = self._waiting.popleft()
+            return request, service.here(service.on_sending(request))
+        self._dispatch()
+        try:
+            worker, kind, content = self._inbox.get(timeout=timeout)
+        except queue.Empty:
+            return None
+        if worker not in self._services:  # it was ended on purpose
+            return None
+        service, request = self._services[worker], self._busy.pop(worker, None)
+        if kind == "dead":
             self.deaths += 1
-            if self.deaths > 3:  # something keeps killing them
-                self._wanted = len(self._helpers)
+            self._end(worker)
+            self._waiting.extendleft([] if request is None else [(service, request)])
+            self.start(service, len(self._services) + 1)
+            return None
+        self._idle.append(worker)
+        if kind == "failed":  # here the same error is raised, with its true type and traceback
+            return request, service.here(service.on_sending(request))
+        return (request, content) if kind == "reply" else None
+
+    def _end(self, worker: Worker) -> None:
+        worker.close()
+        del self._services[worker]
+        self._idle = [other for other in self._idle if other is not worker]
+
+    def drop_waiting(self) -> None:
+        self._waiting.clear()
+
+    def cancel(self) -> None:
+        """Give up all requests. The workers that have none stay for the next stage."""
+        self.drop_waiting()
+        while self._busy:
+            self._end(self._busy.popitem()[0])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def close(self) -> None:
-        for helper in self._helpers:
-            helper.close()
+        self.cancel()
+        for worker in list(self._services):
+            self._end(worker)

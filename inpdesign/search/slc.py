@@ -81,7 +81,7 @@ class _League:
         count = settings.teams * self.size
         self.players = np.empty((count, len(space)))
         self.cost, self.breach = np.empty(count), np.empty(count)
-        self.penalty = settings.penalty or space.dearest
+        self.penalty = settings.penalty or space.highest_cost
         self.in_diameters = settings.moves_in == "diameter"
         self.lowest, self.highest = self.position(space.top * 0), self.position(space.top)
 
@@ -187,7 +187,7 @@ class _League:
         if not self.breach[best].any():
             self.penalty /= 1.3
         elif self.breach[best].all():
-            self.penalty = min(self.penalty * 1.3, 1e9 * self.space.dearest)
+            self.penalty = min(self.penalty * 1.3, 1e9 * self.space.highest_cost)
 
 
 def search(space: Space, settings: SlcSettings, rng: np.random.Generator) -> Proposals:

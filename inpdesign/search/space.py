@@ -36,11 +36,11 @@ class Space:
     counts: Ints  # of options, per decision
     strongest: Ints  # the options that are most likely to give enough pressure
     sizes: Floats  # per decision and option: the diameter of one pipe that carries as much
-    dearest: float  # the cost of the dearest design
+    highest_cost: float  # of the most expensive design
     pressure: float  # a typical minimum pressure, in metres
     length_unit: float  # the network's, in metres
     start: Ints | None  # a design to carry on from
-    budget: int | None  # evaluations
+    max_evaluations: int | None
     progress: Callable[[], float]  # the share of the budget or the time that is spent
     split: Callable[[Ints, Ints, Floats], Design] | None  # larger, smaller, share of the smaller
 
@@ -72,3 +72,18 @@ class Space:
         """The options closest to these diameters."""
         midpoints = (self.sizes[:, 1:] + self.sizes[:, :-1]) / 2
         return np.asarray(np.minimum((sizes[..., None] > midpoints).sum(axis=-1), self.top))
+
+    # The earlier names of two fields, which users' methods may still read.
+
+    @property
+    def dearest(self) -> float:
+        return self.highest_cost
+
+    @property
+    def budget(self) -> int | None:
+        return self.max_evaluations
+
+
+def log_uniform(rng: np.random.Generator, least: float, most: float) -> float:
+    """Return a random setting, for where no single value suits every network."""
+    return float(np.exp(rng.uniform(np.log(least), np.log(most))))

@@ -115,7 +115,9 @@ class _State(NamedTuple):
 
 def search(space: Space, settings: StaSettings, rng: np.random.Generator) -> Proposals:
     sampler = Sampler(space, settings, rng)
-    first_penalty = penalty = settings.penalty or space.dearest / space.pressure * space.length_unit
+    first_penalty = penalty = (
+        settings.penalty or space.highest_cost / space.pressure * space.length_unit
+    )
 
     def fittest(states: Ints, scores: Scores) -> _State:
         breach = scores.total / space.length_unit

@@ -14,7 +14,6 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import IO, Any, Literal, NamedTuple
 
 from inpdesign.engine import scratch
@@ -91,15 +90,6 @@ class Worker:
                 pipe.close()
         if self._scratch:
             scratch.remove(self._scratch)
-
-
-@dataclass(frozen=True)
-class Spare:
-    """Workers between two stages of a search. Those that are not idle are still starting."""
-
-    inbox: "queue.SimpleQueue[Message]" = field(default_factory=queue.SimpleQueue)
-    workers: list[Worker] = field(default_factory=list)
-    idle: list[Worker] = field(default_factory=list)
 
 
 def tell_parent(kind: Kind, content: Any = None) -> None:

@@ -56,8 +56,8 @@ class Simulator:
                 outage = case.outage_link(layout)
         opened = self._open(conditions, case.engine)
         opened.outage, opened.began, opened.reads_power = outage, case.start, reads_power
-        opened.outcomes.accept_unstable = "unstable" in case.criteria.spec.allow_warnings
-        opened.outcomes.accept_unbalanced = conditions.never_halts
+        opened.codes.accept_unstable = "unstable" in case.criteria.spec.allow_warnings
+        opened.codes.accept_unbalanced = conditions.never_halts
         opened.set_extra_demands(
             {int(layout.nodes[n]): flow for n, flow in case.demands.items() if not layout.unlaid[n]}
         )

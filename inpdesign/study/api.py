@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import pickle
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
@@ -10,8 +11,9 @@ from inpdesign.assets.design import Design
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.files import FilePath, Files
 from inpdesign.problem.problem import Problem
-from inpdesign.report.curve import Against, design_files
-from inpdesign.search.driver import Driver
+from inpdesign.report.curve import design_files
+from inpdesign.search.allowance import Status
+from inpdesign.search.curve.archive import Against
 from inpdesign.search.methods import Options, checked_options, whole_number, worker_count
 from inpdesign.spec.from_python import table_file
 from inpdesign.study.clock import Clock
@@ -219,7 +221,7 @@ def tradeoff_with(
         )
         folder.prepare([FRONT, *design_files(count)])
     source = None if start_from is None else str(start_from)
-    watcher = _Watcher(problem, folder, progress)
+    watcher = _Watcher(problem, folder, progress, is_curve=True)
     return traced(problem, kind, count, options, starts, source, watcher, clock)
 
 
@@ -255,29 +257,27 @@ class _Watcher:
     """Passes progress on, and keeps the best design so far on disk."""
 
     def __init__(
-        self, problem: Problem, folder: Folder | None, progress: Callable[[Progress], None] | None
+        self,
+        problem: Problem,
+        folder: Folder | None,
+        progress: Callable[[Progress], None] | None,
+        is_curve: bool = False,
     ) -> None:
         self._problem, self._folder, self._progress = problem, folder, progress
-        self._saved: object = None
-        self._due = 2.0
+        self._is_curve, self._saved = is_curve, list[Design]()
+        self._due = 2.0  # seconds
 
-    def __call__(self, driver: Driver, curve: Callable[[], list[Design]] | None = None) -> None:
-        """`curve` gives the designs so far, if there are several."""
-        best, budget = driver.best, driver.budget
+    def __call__(self, status: Status) -> None:
         if self._progress:
-            shares = [driver.seconds / budget.seconds] if budget.seconds else []
-            shares += [driver.evaluations / budget.evaluations] if budget.evaluations else []
-            cost = (
-                None
-                if best is None or best.breach
-                else float(driver.problem.costs.price(best.design))
+            self._progress(Progress(status.seconds, status.evaluations, status.price, status.done))
+        if not self._folder or status.seconds < self._due:
+            return
+        designs = status.designs()
+        if designs and pickle.dumps(designs) != pickle.dumps(self._saved):
+            self._saved, self._due = (
+                designs,
+                status.seconds + min(status.seconds, _CHECKPOINT_EVERY),
             )
-            done = min(max(shares), 1.0) if shares else None
-            self._progress(Progress(driver.seconds, driver.evaluations, cost, done))
-        changed = curve or best is not self._saved
-        if self._folder and best and changed and driver.seconds >= self._due:
-            self._saved, self._due = best, driver.seconds + min(driver.seconds, _CHECKPOINT_EVERY)
-            designs = curve() if curve else [driver.cases.options.in_problem(best.design)]
-            texts = [self._problem.write(own).document.to_bytes() for own in designs]
+            texts = [self._problem.write(design).document.to_bytes() for design in designs]
             with contextlib.suppress(InpDesignError):  # a full disk may clear; the search goes on
-                self._folder.checkpoint(texts, numbered=bool(curve))
+                self._folder.checkpoint(texts, numbered=self._is_curve)

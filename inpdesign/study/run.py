@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from inpdesign.assets.design import Design
+from inpdesign.costs.total import is_within
 from inpdesign.engine.inventory import differences, inventory
 from inpdesign.engine.libraries import Engine
 from inpdesign.engine.open_network import OpenNetwork
@@ -22,17 +23,22 @@ from inpdesign.programme.projects import programme
 from inpdesign.report.cautions import cautions
 from inpdesign.report.descriptions import described
 from inpdesign.report.findings import Findings
-from inpdesign.search.driver import Budget, Driver
+from inpdesign.search.allowance import USED_UP, Allowance, Status
 from inpdesign.search.interrupt import stop_requests
 from inpdesign.search.methods import Options, seconds_needed
-from inpdesign.search.stages import OUT_OF_BUDGET, closest, least_cost, new_driver, within_budget
+from inpdesign.search.pool import WorkerPool
+from inpdesign.search.search_problem import SearchProblem
+from inpdesign.search.stages.budget import within_budget
+from inpdesign.search.stages.least_cost import closest, without_needless_closures
+from inpdesign.search.stages.resilience import meeting_all_limits, search_problem
+from inpdesign.search.stages.result import StageResult
 from inpdesign.study.clock import Clock
 from inpdesign.study.loader import read_network_text
 from inpdesign.study.result import Result
-from inpdesign.study.verification import budget_too_small, verified, with_rules
+from inpdesign.study.verification import Verification, budget_too_small, with_rules
 from inpdesign.verdict.assessment import assess, seesaw_in
 from inpdesign.verdict.convergence import converging_options
-from inpdesign.verdict.proofs import Obstacle, island_obstacles
+from inpdesign.verdict.proofs import island_obstacles
 
 NO_TIME = 1e-3  # seconds, where reading has used up the limit; progress is a share of them
 _AFTER_CTRL_C = 2.0  # seconds, for the projects
@@ -107,7 +113,7 @@ def search(
     problem: Problem,
     options: Options,
     start: Written | None,
-    watch: Callable[[Driver], None],
+    watch: Callable[[Status], None],
     clock: Clock | None = None,
 ) -> Result:
     clock = clock or Clock()
@@ -120,36 +126,29 @@ def search(
         if before.differences:  # the design may then pass in the search, and fail as a file
             closing += clock.kept_for_second_choice(limit, checks)
         closing += clock.kept_for_projects(problem, limit, opened - began)
-        budget = Budget(
-            options.evaluation_budget(len(problem.decisions)),
+        allowance = Allowance(
+            options.evaluation_limit(len(problem.decisions)),
             None if limit is None else max(clock.end_of_search(limit, closing) - began, NO_TIME),
-            options.workers,
+            WorkerPool(options.workers),
             options.stop_at,
             0.0 if limit is None else clock.overtime(limit, closing),
-            math.inf if options.budget is None else options.budget,
+            began,
+            stop_request,
+            watch,
         )
-        driver = new_driver(problem, before, options, budget, began, stop_request, watch)
-        _check_budget(driver)
-        proofs = island_obstacles(problem)
-        first = start.design if start else None
-        with driver:
-            enough, affordable = None, None
-            if options.budget is not None:
-                reason, enough, affordable = within_budget(
-                    problem, driver, options, first, before, proofs
-                )
-            else:
-                reason = least_cost(problem, driver, options, first, before, proofs)
-                if reason == "impossible":
-                    closest(driver, options, proofs)
-        driver.reopen_needless_closures()
-        seconds, needed = driver.seconds, None
-        if reason in (*OUT_OF_BUDGET, "finished") and (
-            more := seconds_needed(driver, options, time.monotonic() - opened)
+        searched = search_problem(problem, before, allowance, options)
+        stage, enough, affordable = _stages(
+            searched, start.design if start else None, allowance, options
+        )
+        seconds, needed = allowance.elapsed, None
+        if stage.reason in (*USED_UP, "finished") and (
+            more := seconds_needed(problem, stage.pace, stage.history, allowance, options.method)
         ):
             needed = rounded_up(opened - clock.began + more + closing)
-        found = _concluded(verified(problem, driver, before, affordable), driver, proofs)
-        too_little = enough is not None and not (found.feasible or budget.allows(enough))
+        found = Verification(searched, allowance, options.budget).of(stage, affordable)
+        too_little = enough is not None and not (
+            found.feasible or is_within(enough, options.budget)
+        )
         found = replace(
             found,
             seconds_needed=needed,
@@ -165,22 +164,36 @@ def search(
         left = min(left or math.inf, _AFTER_CTRL_C) if stop_request.is_set() else left
         found = _with_projects(found, options.workers, left)
         found = replace(found, built=replace(found.built, document=described(found)))
-    result = _result(
-        found, options.method, options.seed, _true_reason(reason, found, driver), driver.warnings
-    )
+    reason, usage = _true_reason(stage.reason, found, searched), allowance.usage
     return replace(
-        result,
-        evaluations=driver.evaluations,
-        simulations=driver.simulations,
+        _result(found, options.method, options.seed, reason, allowance.warnings),
+        evaluations=usage.evaluations,
+        simulations=usage.simulations,
         seconds=round(seconds, 3),
     )
 
 
-def _check_budget(driver: Driver) -> None:
-    problem = driver.problem
-    least = float(problem.costs.price(Design(problem.decisions.cheapest)))
-    if not driver.budget.allows(least):
-        raise budget_too_small(problem, least)
+def _stages(
+    search: SearchProblem, start: Design | None, allowance: Allowance, options: Options
+) -> tuple[StageResult, float | None, list[Design]]:
+    """Run the stages of a search. The last two results are as `within_budget` gives them."""
+    least = search.full.costs.price(
+        search.options.in_problem(Design(search.options.decisions.cheapest))
+    )
+    if not is_within(least, options.budget):
+        raise budget_too_small(search.full, float(least))
+    with allowance.pool:
+        if options.budget is not None:
+            stage, enough, affordable = within_budget(search, start, allowance, options)
+        else:
+            stage, enough, affordable = (
+                meeting_all_limits(search, start, allowance, options),
+                None,
+                [],
+            )
+            if stage.reason == "impossible":
+                stage = closest(search, stage, allowance, options)
+    return without_needless_closures(search, stage, allowance), enough, affordable
 
 
 def _with_projects(found: Findings, workers: int, seconds: float | None) -> Findings:
@@ -198,17 +211,9 @@ def _checks(problem: Problem, options: Options) -> int:
     return 2 * checks if twinned else checks  # these methods may duplicate most pipes
 
 
-def _concluded(found: Findings, driver: Driver, proofs: list[Obstacle]) -> Findings:
-    """With what the search has learnt."""
-    found = replace(found, tried_differences=driver.cases.differences or found.tried_differences)
-    if (found.at_constant or found.after).feasible and not found.defects:
-        return replace(found, history=driver.history)
-    return replace(found, obstacles=proofs)
-
-
-def _true_reason(reason: str, found: Findings, driver: Driver) -> str:
+def _true_reason(reason: str, found: Findings, search: SearchProblem) -> str:
     proved = reason in ("optimal", "exhausted") and found.cost > 0
-    if proved and (found.defects or not driver.cases.options.allow_proof):
+    if proved and (found.defects or not search.options.allow_proof):
         return "finished"  # some classes were left out of the search
     if reason == "impossible" and found.after.feasible:  # rounding let EPANET solve an island
         return "optimal"

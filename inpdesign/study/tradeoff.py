@@ -10,37 +10,31 @@ from typing import Any
 from inpdesign.assets.design import Design
 from inpdesign.baseline.standards import bound_by_standard, standard_kept, with_standard
 from inpdesign.errors import InpDesignError, counted
+from inpdesign.limits.resilience import INDEX_DIGITS
 from inpdesign.problem.problem import Problem
-from inpdesign.report.curve import Against, Curve, CurveDesign
+from inpdesign.report.curve import Curve, CurveDesign
 from inpdesign.report.descriptions import described
 from inpdesign.report.findings import Findings
 from inpdesign.report.reasons import reasons
-from inpdesign.search.curve.archive import Archive, Point
-from inpdesign.search.curve.resilience import DIGITS, ResiliencePlanner
-from inpdesign.search.curve.shortfall import ShortfallPlanner
-from inpdesign.search.curve.standards import StandardsPlanner
-from inpdesign.search.curve.tracing import Planner, trace
-from inpdesign.search.driver import HANDED_OVER, Budget, Candidate, Driver
+from inpdesign.search.allowance import USED_UP, Allowance, Status
+from inpdesign.search.curve.archive import Against, Archive, Point
 from inpdesign.search.interrupt import stop_requests
 from inpdesign.search.methods import Options
-from inpdesign.search.stages import OUT_OF_BUDGET, least_cost, new_driver
+from inpdesign.search.pool import WorkerPool
+from inpdesign.search.stages.curves import TracedCurve, trace_curve
+from inpdesign.search.stages.resilience import search_problem
+from inpdesign.search.stages.standards import StandardsPlanner
 from inpdesign.simulation.threads import sweep
 from inpdesign.study.clock import Clock
 from inpdesign.study.run import NO_TIME, Written, rounded_up
 from inpdesign.study.tradeoff_result import Tradeoff
-from inpdesign.study.verification import verified, with_rules
+from inpdesign.study.verification import Verification, with_rules
 from inpdesign.verdict.assessment import Assessment, assess
-from inpdesign.verdict.proofs import Obstacle, island_obstacles
 
-# Of a limit: for the least-cost design, which is one end of the curve.
-_FIRST_SHARE = 0.25
 _CHECKS = {"shortfall": 1.0, "resilience": 1.0, "min_pressure": 1.6}  # of the input's, for a design
 _MOST_CHECKING = 0.5  # of a time limit; beyond that, fewer designs are given, and better ones
 _PAGE_PER_LINK = 4e-5  # seconds, for each design
 _SUBSTITUTES = 3  # dearer neighbours, for a design that fails as a file
-
-# Is told of the driver, and of a function that gives the designs so far.
-Watch = Callable[[Driver, Callable[[], list[Design]]], None]
 
 
 def check_traceable(problem: Problem, against: Against) -> None:
@@ -66,25 +60,14 @@ class _Run:
     count: int
     options: Options
     before: Assessment
-    driver: Driver
-    planner: Planner | None = None
+    traced: TracedCurve
+    verification: Verification
 
     @cached_property
     def best(self) -> Findings:
-        """What `optimize` would give, once the search is over."""
-        return verified(self.problem, self.driver, self.before)
-
-    def design_of(self, point: Point) -> Design:
-        assert point.options is not None
-        own = Design(point.options)
-        return own if self.against == "min_pressure" else self.driver.cases.options.in_problem(own)
-
-    def so_far(self) -> list[Design]:
-        if self.planner and self.planner.archive:
-            return [self.design_of(self.planner.archive.points[at]) for at in self.planner.wanted()]
-        return [
-            self.driver.cases.options.in_problem(own.design) for own in self.driver.finalists[-1:]
-        ]
+        """What `optimize` would give."""
+        assert self.traced.cheapest
+        return self.verification.of(self.traced.cheapest)
 
 
 def traced(
@@ -94,7 +77,7 @@ def traced(
     options: Options,
     starts: list[Written],
     start_from: str | None,
-    watch: Watch,
+    watch: Callable[[Status], None],
     clock: Clock,
 ) -> Tradeoff:
     with stop_requests() as stop_request:
@@ -106,39 +89,39 @@ def traced(
         closing, seconds = clock.closing_seconds(problem, count * each), None
         if options.time_limit is not None:
             seconds = max(clock.end_of_search(options.time_limit, closing) - began, NO_TIME)
-        budget = Budget(options.max_evaluations, seconds, options.workers, per_design=each)
-        driver = new_driver(
-            problem,
-            before,
-            options,
-            budget,
-            began,
-            stop_request,
-            lambda own: watch(own, run.so_far),
+        pool = WorkerPool(options.workers)
+        allowance = Allowance(
+            options.max_evaluations,
+            seconds,
+            pool,
+            began=began,
+            stop_request=stop_request,
+            watch=watch,
         )
-        run = _Run(problem, against, count, options, before, driver)
-        proofs, diagnosis = island_obstacles(problem), list[str]()
-        with driver:
-            reason = _search(run, [own.design for own in starts], proofs)
-        searched, designs = driver.seconds, _verified(run, [start.design for start in starts])
+        search = search_problem(problem, before, allowance, options)
+        earlier, diagnosis = [start.design for start in starts], list[str]()
+        with pool:
+            found = trace_curve(search, earlier, allowance, options, against, count, each)
+        run = _Run(problem, against, count, options, before, found, Verification(search, allowance))
+        reason, searched, designs = found.reason, allowance.elapsed, _verified(run, earlier)
         if not designs and against == "min_pressure":
             diagnosis = ["No standard was found that a design can meet. Run optimize to see why."]
         elif not designs:
-            diagnosis = reasons(replace(run.best, obstacles=proofs), reason)
-    needed = driver.pace.seconds_needed() if driver.pace and reason in OUT_OF_BUDGET else None
+            diagnosis = reasons(run.best, reason)
+    needed = found.pace.seconds_needed() if found.pace and reason in USED_UP else None
     needed = needed and rounded_up(began - clock.began + searched + needed + closing)
     curve = Curve(problem, against, designs)
     return Tradeoff(
         against=against,
         seed=options.seed,
-        evaluations=driver.evaluations,
-        simulations=driver.simulations,
+        evaluations=allowance.usage.evaluations,
+        simulations=allowance.usage.simulations,
         seconds=round(searched, 3),
         stop_reason=reason,
         seconds_needed=needed,
         warnings=list(
             dict.fromkeys(
-                [*problem.warnings, *driver.warnings, *_cautions(run, curve, needed, asked)]
+                [*problem.warnings, *allowance.warnings, *_cautions(run, curve, needed, asked)]
             )
         ),
         diagnosis=diagnosis,
@@ -151,43 +134,6 @@ def traced(
 def _affordable(count: int, each: float, limit: float | None) -> int:
     """How many designs there is time to check, at `each` seconds."""
     return count if limit is None else min(count, max(int(_MOST_CHECKING * limit / each), 2))
-
-
-def _search(run: _Run, starts: list[Design], proofs: list[Obstacle]) -> str:
-    """Returns why it stopped. Proofs that no design is feasible go into `proofs`."""
-    problem, driver, options = run.problem, run.driver, run.options
-    if run.against == "min_pressure":
-        driver.best = Candidate(math.inf, 0.0, Design(driver.problem.decisions.cheapest))
-        seeds = [own.options for own in starts]
-        run.planner = StandardsPlanner(driver, problem, run.before, options, run.count, seeds)
-        return trace(run.planner)
-
-    def has_had_its_share() -> bool:
-        if driver.finalists:
-            return driver.progress() >= _FIRST_SHARE
-        # The curve of resilience has only feasible designs, so it cannot start without one.
-        return run.against == "shortfall" and driver.progress() >= 2 * _FIRST_SHARE
-
-    costs = [problem.costs.price(own) for own in starts]
-    start = (
-        starts[costs.index((max if run.against == "shortfall" else min)(costs))] if starts else None
-    )
-    first = Design(start.options) if start else None
-    with driver.handing_over(has_had_its_share):
-        reason = least_cost(problem, driver, options, first, run.before, proofs)
-    assert driver.best
-    if run.against == "resilience" and (driver.best.breach or proofs):
-        return reason
-    seeds = [
-        driver.best.design.options,
-        *(driver.cases.options.in_search(own).options for own in starts),
-    ]
-    kind = ResiliencePlanner if run.against == "resilience" else ShortfallPlanner
-    run.planner = kind(driver, options.seed, run.count, seeds)
-    if reason not in OUT_OF_BUDGET:
-        reason = trace(run.planner)
-    assert reason != HANDED_OVER
-    return reason
 
 
 def _measured(
@@ -218,9 +164,9 @@ def _starts_left_out(
     run: _Run, starts: list[Design], kept: list[CurveDesign]
 ) -> list[tuple[Design, float]]:
     """The user's earlier designs, if the search ended before it had weighed them all."""
-    if run.planner and run.planner.has_weighed_seeds:
+    if run.traced.planner and run.traced.planner.has_weighed_seeds:
         return []
-    known = {design.found.design.options.tobytes() for design in kept}
+    known = {design.findings.design.options.tobytes() for design in kept}
     new = [Design(start.options) for start in starts if start.options.tobytes() not in known]
     if run.against != "min_pressure":
         return [(design, 0.0) for design in new]
@@ -230,7 +176,7 @@ def _starts_left_out(
 def _on_curve(against: Against, found: Findings, standard: float) -> CurveDesign | None:
     if found.defects or not (found.feasible or against == "shortfall"):
         return None
-    index = round(found.after.resilience, DIGITS)
+    index = round(found.after.resilience, INDEX_DIGITS)
     value = {"shortfall": -found.after.shortfall, "resilience": index, "min_pressure": standard}
     return CurveDesign(
         replace(found, built=replace(found.built, document=described(found))), value[against]
@@ -238,20 +184,20 @@ def _on_curve(against: Against, found: Findings, standard: float) -> CurveDesign
 
 
 def _verified(run: _Run, starts: list[Design]) -> list[CurveDesign]:
-    points = run.planner.archive.points if run.planner else []
-    waiting = run.planner.wanted() if run.planner else []
+    planner = run.traced.planner
+    points, waiting = (planner.archive.points, planner.wanted()) if planner else ([], [])
     tried, kept = set[int](), list[CurveDesign]()
     for _ in range(1 + _SUBSTITUTES):
         tried.update(waiting)
         found = _all_measured(
-            run, [(run.design_of(points[at]), points[at].value) for at in waiting]
+            run, [(planner.design_at(at), points[at].value) for at in waiting if planner]
         )
         kept += [own for own in found if own]
         above = (at + 1 for at, own in zip(waiting, found, strict=True) if not own)
         waiting = [at for at in above if at not in tried and at < len(points)]
     kept += filter(None, _all_measured(run, _starts_left_out(run, starts, kept)))
-    holds = any(own.found.feasible for own in kept)
-    if run.against != "min_pressure" and run.driver.finalists and not holds:
+    holds = any(own.findings.feasible for own in kept)
+    if run.traced.cheapest and run.traced.cheapest.finalists and not holds:
         last = _on_curve(run.against, run.best, 0)
         kept += [last] if last else []
     return _undominated(Curve(run.problem, run.against, kept), run.count)
@@ -267,7 +213,7 @@ def _undominated(curve: Curve, count: int) -> list[CurveDesign]:
 
 
 def _cautions(run: _Run, curve: Curve, needed: float | None, asked: int) -> list[str]:
-    found, planner = [], run.planner
+    found, planner = [], run.traced.planner
     if needed:
         found.append(
             "The search stopped far from settled. Much cheaper designs may exist: it would likely "
@@ -285,7 +231,7 @@ def _cautions(run: _Run, curve: Curve, needed: float | None, asked: int) -> list
             f"The time limit leaves time to check {run.count} designs in full, not {asked}. "
             "Raise it for more."
         )
-    if run.against == "shortfall" and curve.designs and not curve.designs[-1].found.feasible:
+    if run.against == "shortfall" and curve.designs and not curve.designs[-1].findings.feasible:
         found.append("No design was found that meets every limit. Run optimize to see why.")
     if isinstance(planner, StandardsPlanner) and planner.highest_node and curve.designs:
         found.append(

@@ -68,7 +68,7 @@ class Tradeoff:
             raise InpDesignError(
                 f"There is no row {row}: the curve has {counted(len(self), 'design')}, from 0."
             )
-        found = self._curve.designs[row].found
+        found = self._curve.designs[row].findings
         written = Written(found.design, found.built, {}, [], found.problem.engines)
         result = checked(found.problem, written, self._settings["workers"])
         settings = {"design": self._curve.files[row]}
@@ -129,7 +129,7 @@ class Tradeoff:
         files = {FRONT: to_csv(curve.table)}
         files["report.html"] = render_curve(curve, content).encode("utf-8", "replace")
         for name, own in zip(curve.files, curve.designs, strict=True):
-            files[name] = own.found.built.document.to_bytes()
+            files[name] = own.findings.built.document.to_bytes()
         content["files"] = [*files, RESULT]
         files[RESULT] = json.dumps(content, indent=1, allow_nan=False).encode("ascii")
         Folder(Path(folder), [*curve.problem.origin.inputs, *self._inputs]).write(files)

@@ -1,6 +1,7 @@
 """The last word on a design: write it, and solve the written text afresh in every engine."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -8,6 +9,7 @@ from itertools import islice
 import numpy as np
 
 from inpdesign.assets.design import Design
+from inpdesign.costs.total import is_within
 from inpdesign.errors import InpDesignError
 from inpdesign.limits.pressure_class import ClassTooLow, PressureClasses
 from inpdesign.limits.replacement import TooSmall, too_small_pipes
@@ -16,7 +18,10 @@ from inpdesign.problem.problem import Problem
 from inpdesign.programme.grouping import Grouping
 from inpdesign.report.findings import Findings
 from inpdesign.report.wording import money
-from inpdesign.search.driver import Candidate, Driver, Improvement
+from inpdesign.search.allowance import Allowance
+from inpdesign.search.candidates import Candidate, Improvement
+from inpdesign.search.search_problem import SearchProblem
+from inpdesign.search.stages.result import StageResult
 from inpdesign.study.clock import NUDGING
 from inpdesign.verdict.assessment import Assessment, assess
 from inpdesign.verdict.pipe_pressures import pipe_pressures
@@ -24,6 +29,123 @@ from inpdesign.verdict.pipe_pressures import pipe_pressures
 _TRIED_FIRST = 12  # of the cases in which the engines differ, in a run with many more
 _FAR = 1.02  # times the cost: if the next best costs more, a design's neighbours are tried first
 _NEIGHBOURS = 16  # at most
+
+
+class Verification:
+    """Chooses the design to give to the user from the result of a search."""
+
+    def __init__(
+        self, search: SearchProblem, allowance: Allowance, budget: float | None = None
+    ) -> None:
+        self._search, self._problem, self._before = search, search.full, search.before
+        self._allowance, self._budget = allowance, budget
+
+    def of(self, stage: StageResult, affordable: Sequence[Design] = ()) -> Findings:
+        """Return the cheapest of a search's designs that also passes as a file, or else its best.
+
+        Under a budget, the `affordable` designs stand in for the best. The pressures of a written
+        design can ask for a higher class of pipe, so its price is checked again.
+
+        Raises:
+            InpDesignError: if no design stays within the budget.
+        """
+        candidates = stage.finalists or ([stage.best] if self._budget is None else [])
+        first = [self._best_finalist(candidates, stage.history)] if candidates else []
+        prices = []
+        for findings in itertools.chain(first, map(self._checked, affordable)):
+            if is_within(findings.cost, self._budget):
+                differences = self._search.differences or findings.tried_differences
+                findings = replace(findings, tried_differences=differences)
+                if (findings.at_constant or findings.after).feasible and not findings.defects:
+                    return findings
+                return replace(findings, history=[], obstacles=stage.proofs)
+            prices.append(findings.cost)
+        raise budget_too_small(self._problem, min(prices))
+
+    def _checked(self, design: Design) -> Findings:
+        return with_rules(_written(self._problem, design, self._before, self._allowance.workers))
+
+    def _should_try_next(self, findings: Findings) -> bool:
+        """Return whether a design is over the budget, or has a defect that another might not have.
+
+        Where the pressures are the same in all designs, a class that is too low is so in all.
+        """
+        return not is_within(findings.cost, self._budget) or any(
+            not (
+                isinstance(defect, ClassTooLow | TooSmall)
+                and self._search.options.pressures_are_fixed
+            )
+            for defect in findings.defects
+        )
+
+    def _best_finalist(self, candidates: list[Candidate], history: list[Improvement]) -> Findings:
+        """`candidates` ends with the cheapest, which is returned if none passes."""
+        problem, finalists = self._problem, candidates[::-1]
+        # There is time for just one full check. So the cases that a design may fail only as a file
+        # go first: those in which the engines differ, and those that a cheaper design has failed.
+        many = len(problem.cases) > 2 * _TRIED_FIRST and len(finalists) > 1
+        differing = self._before.differences[:_TRIED_FIRST] if many else []
+        first, doubtful = None, {difference.case for difference in differing}
+        nudged = False
+        for place, finalist in enumerate(finalists):
+            design = finalist.design
+            if len(doubtful) in (0, len(problem.cases)) or _passes(problem, design, doubtful):
+                findings = self._checked(design)
+                if not ((failing := _failing(findings)) or self._should_try_next(findings)):
+                    return replace(
+                        findings,
+                        history=self._fallen_back(history, finalist) if place else history,
+                        tried_differences=first.after.differences if first else [],
+                    )
+                first, doubtful = first or findings, doubtful | failing
+            next_cost = min((other.cost for other in finalists[place + 1 :]), default=np.inf)
+            far = next_cost > _FAR * finalist.cost
+            if far and not (nudged or finalist.breach) and 0 < len(doubtful) <= 2 * _TRIED_FIRST:
+                nudged = True
+                passing = (
+                    neighbour
+                    for neighbour in self._neighbours(finalist)
+                    if neighbour.cost < next_cost and _passes(problem, neighbour.design, doubtful)
+                )
+                finalists[place + 1 : place + 1] = islice(passing, 1)
+        return replace(first or self._checked(finalists[0].design), history=history)
+
+    def _neighbours(self, finalist: Candidate) -> Iterator[Candidate]:
+        """Yield the designs in which one work takes its next option, the cheapest first.
+
+        Where a head depends on the solver's number of trials, any small change may settle it.
+        """
+        options, allowance = self._search.options, self._allowance
+        decisions, design = options.decisions, options.in_search(finalist.design)
+        every, after = (
+            np.arange(len(decisions)),
+            np.minimum(design.options + 1, decisions.counts - 1),
+        )
+        extra = decisions.cost[every, after] - decisions.cost[every, design.options]
+        whole = True if design.share is None else design.share == 0
+        works = np.flatnonzero(decisions.is_work[every, design.options] & (extra > 0) & whole)
+        until = allowance.elapsed + (NUDGING if allowance.seconds else np.inf)
+        for work in works[np.argsort(extra[works], kind="stable")][:_NEIGHBOURS].tolist():
+            if allowance.elapsed > until and allowance.seconds_left() < 0:
+                return
+            neighbour = options.in_problem(design.with_option(work, after[work]))
+            if is_within(self._problem.costs.price(neighbour), self._budget):
+                yield Candidate(0.0, finalist.cost + extra[work], neighbour)
+
+    def _fallen_back(self, history: list[Improvement], finalist: Candidate) -> list[Improvement]:
+        """Warn that the cheapest design is not given, and return the history up to this one."""
+        usage = self._allowance.usage
+        usage.warnings.append(
+            "A cheaper design passed in the search but not as a written file in every engine, so "
+            "the next best is given."
+        )
+        history = [step for step in history if step.cost >= finalist.cost]
+        if not history or history[-1].cost > finalist.cost:
+            price = float(self._problem.costs.price(finalist.design))
+            history.append(
+                Improvement(usage.evaluations, self._allowance.elapsed, finalist.cost, price)
+            )
+        return history
 
 
 def _written(problem: Problem, design: Design, before: Assessment, workers: int) -> Findings:
@@ -78,121 +200,11 @@ def _failing(findings: Findings) -> set[str]:
     }
 
 
-def _should_try_next(findings: Findings, driver: Driver) -> bool:
-    """Whether a written design is over the budget, or has a defect that another might not have.
-
-    Where the pressures are the same in all designs, a class that is too low is so in all.
-    """
-    return not driver.budget.allows(findings.cost) or any(
-        not isinstance(defect, ClassTooLow | TooSmall) or not driver.cases.options.exact
-        for defect in findings.defects
-    )
-
-
-def verified(
-    problem: Problem, driver: Driver, before: Assessment, affordable: list[Design] | None = None
-) -> Findings:
-    """The cheapest of the search's designs that also passes as a file, or else its best.
-
-    Under a budget, the first of the `affordable` designs stands in for the best. The pressures of
-    a written design can ask for a higher class of pipe, so its price is checked again.
-
-    Raises:
-        InpDesignError: if no design stays within the budget.
-    """
-    assert driver.best
-    if affordable is None:
-        return _best_finalist(problem, driver, before, driver.finalists or [driver.best])
-    workers, allows, prices = driver.budget.workers, driver.budget.allows, list[float]()
-    if driver.finalists:
-        findings = _best_finalist(problem, driver, before, driver.finalists)
-        if allows(findings.cost):
-            return findings
-    for design in affordable:
-        findings = with_rules(_written(problem, design, before, workers))
-        if allows(findings.cost):
-            return findings
-        prices.append(findings.cost)
-    raise budget_too_small(problem, min(prices))
-
-
 def budget_too_small(problem: Problem, least: float) -> InpDesignError:
     return InpDesignError(
         f"budget: the pipes that must be laid cost {money(problem, least)} in their cheapest "
         'sizes. Raise the budget to that, or let pipes stay with the action "keep".'
     )
-
-
-def _best_finalist(
-    problem: Problem, driver: Driver, before: Assessment, candidates: list[Candidate]
-) -> Findings:
-    """`candidates` ends with the cheapest, which is returned if none passes."""
-    finalists = candidates[::-1]
-    in_problem, workers = driver.cases.options.in_problem, driver.budget.workers
-    # There is time for just one full check. So the cases that a design may fail only as a file go
-    # first: those in which the engines differ, and those that a cheaper design has failed.
-    many = len(problem.cases) > 2 * _TRIED_FIRST and len(finalists) > 1
-    differing = before.differences[:_TRIED_FIRST] if many else []
-    first, doubtful = None, {difference.case for difference in differing}
-    nudged = False
-    for place, finalist in enumerate(finalists):
-        design = in_problem(finalist.design)
-        if len(doubtful) in (0, len(problem.cases)) or _passes(problem, design, doubtful):
-            findings = with_rules(_written(problem, design, before, workers))
-            if not ((failing := _failing(findings)) or _should_try_next(findings, driver)):
-                if place:
-                    _fall_back(driver, finalist)
-                return (
-                    replace(findings, tried_differences=first.after.differences)
-                    if first
-                    else findings
-                )
-            first, doubtful = first or findings, doubtful | failing
-        next_cost = min((other.cost for other in finalists[place + 1 :]), default=np.inf)
-        far = next_cost > _FAR * finalist.cost
-        if far and not (nudged or finalist.breach) and 0 < len(doubtful) <= 2 * _TRIED_FIRST:
-            nudged = True
-            passing = (
-                neighbour
-                for neighbour in _neighbours(driver, finalist)
-                if neighbour.cost < next_cost
-                and _passes(problem, in_problem(neighbour.design), doubtful)
-            )
-            finalists[place + 1 : place + 1] = islice(passing, 1)
-    return first or with_rules(_written(problem, in_problem(finalists[0].design), before, workers))
-
-
-def _neighbours(driver: Driver, finalist: Candidate) -> Iterator[Candidate]:
-    """With one work a size larger, the cheapest first.
-
-    Where a head hangs on the solver's number of trials, any small change may settle it.
-    """
-    decisions, design = driver.cases.options.decisions, finalist.design
-    every, larger = np.arange(len(decisions)), np.minimum(design.options + 1, decisions.counts - 1)
-    extra = decisions.cost[every, larger] - decisions.cost[every, design.options]
-    whole = True if design.share is None else design.share == 0
-    works = np.flatnonzero(decisions.is_work[every, design.options] & (extra > 0) & whole)
-    until = driver.seconds + (NUDGING if driver.budget.seconds else np.inf)
-    for work in works[np.argsort(extra[works], kind="stable")][:_NEIGHBOURS].tolist():
-        if driver.seconds > until and driver.seconds_left < 0:
-            return
-        options = np.where(every == work, larger, design.options)
-        second = None if design.second is None else np.where(every == work, larger, design.second)
-        neighbour = Design(options, second, design.share)
-        if driver.budget.allows(driver.problem.costs.price(neighbour)):
-            yield Candidate(0.0, finalist.cost + extra[work], neighbour)
-
-
-def _fall_back(driver: Driver, finalist: Candidate) -> None:
-    driver.warnings.append(
-        "A cheaper design passed in the search but not as a written file in every engine, so the "
-        "next best is given."
-    )
-    history = driver.history
-    history[:] = [step for step in history if step.cost >= finalist.cost]
-    if not history or history[-1].cost > finalist.cost:
-        price = float(driver.problem.costs.price(finalist.design))
-        history.append(Improvement(driver.evaluations, driver.seconds, finalist.cost, price))
 
 
 def _passes(problem: Problem, design: Design, cases: set[str]) -> bool:

@@ -16,7 +16,6 @@ from inpdesign.simulation.measurement import CaseCheck, Measurement
 from inpdesign.simulation.simulator import Simulator
 from inpdesign.verdict.engine_result import EngineResult
 
-TRIAL_EFFORT = 2.0  # a hydrant's trials take about as long as this many solves from fresh flows
 _TOLERANCE = 0.004  # of the last step; the error that is left is far smaller
 _POWER = 1.75  # slack falls about in line with this power of the fire flow
 _MOST_GROWTH = 8.0  # from one trial to the next

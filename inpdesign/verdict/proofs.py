@@ -41,9 +41,10 @@ class Obstacle:
 
 
 def obstacles(
-    problem: Problem, evaluator: Evaluator, cases: Iterable[int], in_time: Callable[[], bool]
+    evaluator: Evaluator, cases: Iterable[int], in_time: Callable[[], bool]
 ) -> list[Obstacle]:
     found: list[Obstacle] = []
+    problem = evaluator.problem
     if not problem.decisions.has_only_pipes:  # the bounds below know only what pipes can do
         return []
     trials, attempts = evaluator.trials, 0

@@ -9,7 +9,7 @@ from helpers import KEEP, LINE, LOOP, add, example, group, hazen_williams, load,
 
 import inpdesign
 from inpdesign.assets.design import Design
-from inpdesign.engine import bulk, toolkit
+from inpdesign.engine import bulk, open_network, toolkit
 from inpdesign.engine.network import FLOW_UNITS
 from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.measurement import TOTAL
@@ -55,21 +55,21 @@ def test_our_head_loss_formulas_are_epanets(tmp_path, formula, roughness):
 
 @pytest.mark.parametrize("pump", ["POWER 4.52", "4.52", "power 4.52 speed 1"])
 def test_si_pump_power_is_as_in_epanet_22(tmp_path, pump):
-    network = example("goyang").document.to_bytes().decode().replace("POWER 4.52", pump)
+    network = example("goyang").model.document.to_bytes().decode().replace("POWER 4.52", pump)
     assert pressures(tmp_path, network)["1"] == pytest.approx(15.62, abs=0.005)
 
 
 def test_a_mended_engine_needs_no_power_correction(monkeypatch):
     """The probe is given the power that a mended EPANET would really use."""
-    fault = 1 / project.si_power_scale("2.3")
+    fault = 1 / open_network.si_power_scale("2.3")
     monkeypatch.setattr(
-        project,
+        open_network,
         "Handle",
         lambda text, engine: toolkit.Handle(
             text.replace("POWER 10", f"POWER {10 / fault}"), engine
         ),
     )
-    assert project.si_power_scale.__wrapped__("2.3") == pytest.approx(1, abs=2e-5)
+    assert open_network.si_power_scale.__wrapped__("2.3") == pytest.approx(1, abs=2e-5)
 
 
 @pytest.mark.parametrize("numbers", ["40 30", "55 40 30 15 60"])
@@ -90,10 +90,7 @@ def test_a_result_does_not_depend_on_what_came_before(tmp_path, name):
     rng, counts = np.random.default_rng(3), problem.decisions.counts
     designs = Design(rng.integers(counts, size=(40, len(counts))))
     if name == "split":
-        pass
-
-        designs = split(
-            problem,
+        designs = problem.decisions.split(
             designs.options,
             np.maximum(designs.options - 2, 0),
             rng.random(designs.options.shape),

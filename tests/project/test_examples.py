@@ -19,7 +19,7 @@ def numbers(text):
 
 def checked(folder, name, metres, table="diameter", **keywords):
     problem = example(name, **keywords)
-    options = np.abs(getattr(problem.decisions, table) - metres[:, None]).argmin(axis=1)
+    options = np.abs(getattr(problem.pipes, table) - metres[:, None]).argmin(axis=1)
     (folder / "design.inp").write_bytes(problem.write(Design(options)).document.to_bytes())
     return inpdesign.check(problem, folder / "design.inp")
 

@@ -11,9 +11,9 @@ from helpers import LOOP, add, example, group, load, solve
 
 import inpdesign
 from inpdesign.assets.design import Design
-from inpdesign.search.auto.effort import Effort
-from inpdesign.search.auto.moves import predict
-from inpdesign.search.auto.tasks import Task, TaskRunner
+from inpdesign.search.auto.discrete.moves import predict
+from inpdesign.search.auto.tasks import AutoRunner, AutoTask
+from inpdesign.search.effort import Effort
 from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.measurement import TOTAL
 
@@ -24,7 +24,7 @@ def test_polishing_gets_from_two_loops_second_best_design_to_its_best():
     inches = np.round(problem.pipes.diameter / 0.0254)
     start = (inches == np.array([20, 10, 16, 1, 14, 10, 10, 1])[:, None]).argmax(axis=1)
     assert problem.costs.price(Design(start)) == pytest.approx(420_000)
-    outcome = TaskRunner(problem)(Task("polish", 1, 1, 1.0, options=start, allowance=600))
+    outcome = AutoRunner(problem)(AutoTask("polish", 1, 1, 1.0, options=start, max_evaluations=600))
     assert not outcome.whole.breach and outcome.whole.cost == pytest.approx(419_000)
 
 
@@ -112,7 +112,7 @@ def test_falls_back_to_black_box_search_when_highs_fails(monkeypatch):
 @pytest.mark.parametrize("name", ["hanoi", "new-york", "goyang", "emitters"])
 def test_single_moves_are_predicted_closely(tmp_path, name):
     problem = load(tmp_path, add(LOOP, "[EMITTERS]\nB 3")) if name == "emitters" else example(name)
-    runner, effort = TaskRunner(problem), Effort()
+    runner, effort = AutoRunner(problem), Effort()
     options = solve(problem, max_evaluations=120)._findings.design.options
     seen = runner.observer.whole(options, effort, 1, None)
     steps = np.abs(np.arange(problem.decisions.cost.shape[1]) - options[:, None])
@@ -150,6 +150,6 @@ def test_a_script_may_use_highs_itself_before_and_after():
 
 
 def test_a_programming_error_in_a_task_is_not_taken_for_a_solver_failure(monkeypatch):
-    monkeypatch.setattr("inpdesign.search.auto.sketch.Sketcher.draw", lambda *_: [][0])
+    monkeypatch.setattr("inpdesign.search.auto.relaxed.sketch.Sketcher.draw", lambda *_: [][0])
     with pytest.raises(IndexError):
         solve(example("hanoi"))

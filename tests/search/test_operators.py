@@ -13,7 +13,9 @@ STATE = np.array([1, 2, 3, 3, 1, 3, 2, 1])  # of STA's Figures 1 to 4
 
 def space(counts):
     sizes = np.tile(np.arange(1.0, max(counts) + 1) * 100, (len(counts), 1))
-    return Space(np.array(counts), sizes, 1.0, 30.0, 1.0, None, None, lambda: 0.0, None)
+    return Space(
+        np.array(counts), np.array(counts) - 1, sizes, 1.0, 30.0, 1.0, None, None, lambda: 0.0, None
+    )
 
 
 def column(value):

@@ -13,10 +13,10 @@ from helpers import example, solve
 import inpdesign
 from inpdesign.assets.design import Design
 from inpdesign.engine.run import Detail
-from inpdesign.search.auto.effort import Effort
-from inpdesign.search.auto.elimination import Elimination, Factors
-from inpdesign.search.auto.plan_model import PlanModel
-from inpdesign.search.auto.tasks import TaskRunner
+from inpdesign.search.auto.linear.elimination import Elimination, Factors
+from inpdesign.search.auto.plans.plan_model import PlanModel
+from inpdesign.search.auto.tasks import AutoRunner
+from inpdesign.search.effort import Effort
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -48,7 +48,7 @@ def test_elimination_agrees_with_a_dense_inverse(tmp_path, seed):
 def test_a_cases_model_predicts_single_works(tmp_path):
     """Hillside has a pump, a tank and a reducing valve, with fires and a week of growth."""
     problem = example("hillside")
-    modeller, today = TaskRunner(problem).modeller, problem.decisions.cheapest
+    modeller, today = AutoRunner(problem).modeller, problem.decisions.cheapest
     offered, cases, watched = modeller.table.offered, list(range(len(problem.cases))), {}
     cost = np.take_along_axis(problem.decisions.cost, offered, axis=1)
 
@@ -140,10 +140,12 @@ def test_a_plan_repeats_exactly_on_any_number_of_workers(tmp_path):
 
 def test_single_steps_of_a_run_are_solved_again_as_they_were():
     problem = example("hillside")
-    trials = TaskRunner(problem).evaluator.trials
-    setting = trials.settings(Design(problem.decisions.cheapest[None]))[0]
-    run = trials.run(setting, 0, Detail.STATUS)
+    trials = AutoRunner(problem).evaluator.trials
+    design = Design(problem.decisions.cheapest[None])
+    run = trials.solve_trial(0, design, solve=lambda opened: opened.run(Detail.STATUS)).run
     steps = run.at([30, 7, 18, 41])
-    again = trials.loaded(0)[0].replay(steps, trials.layout.links[problem.model.controlled])
+    again = trials.loaded(problem.base_case).replay(
+        steps, trials.layout.links[problem.model.controlled]
+    )
     assert again.heads == pytest.approx(steps.heads, abs=0.01)
-    assert np.array_equal(trials.run(setting, 0, Detail.STATUS).heads, run.heads)
+    assert np.array_equal(trials.solve_trial(0, design).run.heads, run.heads)

@@ -7,8 +7,8 @@ import pytest
 from helpers import ENLARGE, LOOP, fire, load, streets
 from random_trees import CATALOG, PRICES, RandomTree
 
-from inpdesign.search.curve.resilience_runner import ResilienceRunner
-from inpdesign.search.curve.tasks import Task
+from inpdesign.search.curve.resilience.runner import ResilienceRunner
+from inpdesign.search.curve.tasks import CurveTask
 
 TWO_SOURCES = """[JUNCTIONS]
  A 0 10
@@ -28,10 +28,10 @@ TWO_SOURCES = """[JUNCTIONS]
 
 def found_by(problem, kind, parents, **keywords):
     outcome = ResilienceRunner(problem)(
-        Task(kind, 1, 1, 0.1, parents, np.array([[1e9, -1.0]]), **keywords)
+        CurveTask(kind, 1, 1, 0.1, parents=parents, known=[(1e9, -1.0)], **keywords)
     )
-    assert outcome.found and not outcome.failure
-    return outcome.found
+    assert outcome.points and not outcome.failure
+    return outcome.points
 
 
 def test_a_main_to_a_lower_source_is_throttled(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from helpers import example, solve
 
 from inpdesign.assets.design import Design
-from inpdesign.search import pool
+from inpdesign.search import scoring
 from inpdesign.search.workers import Worker
 
 
@@ -33,8 +33,8 @@ def test_a_dead_worker_does_not_change_the_result(method, budget):
 
 
 def test_the_cache_is_bounded_and_answers_repeats(monkeypatch):
-    monkeypatch.setattr(pool, "CACHE_ENTRIES", 50)
-    cache = pool.Cache(lambda designs: np.tile(designs.options[:, :1] * 1.0, 3))
+    monkeypatch.setattr(scoring, "CACHE_ENTRIES", 50)
+    cache = scoring.Cache(lambda designs: np.tile(designs.options[:, :1] * 1.0, 3))
     for first in range(0, 250, 10):
         values = np.r_[first : first + 10, first]
         assert cache.scores(Design(values[:, None]))[:, 0].tolist() == values.tolist()

@@ -29,7 +29,7 @@ def test_the_lines_of_one_refusal_are_enough(tmp_path, catalog, bore, price):
     with pytest.raises(InpDesignError) as refusal:
         load(tmp_path, catalog=catalog)
     lines = str(refusal.value).partition("\n")[2]
-    (size,) = load(tmp_path, catalog=catalog, spec=lines).groups[0].sizes
+    (size,) = load(tmp_path, catalog=catalog, spec=lines).pipes.groups[0].sizes
     assert (1000 * size.diameter, size.price) == pytest.approx((bore, price))
 
 
@@ -38,7 +38,7 @@ def test_the_lines_join_a_section_that_the_spec_has(tmp_path):
     with pytest.raises(InpDesignError, match=r"'Diameter' needs.*'Cost' needs") as refusal:
         load(tmp_path, catalog=catalog, spec=spec)
     spec += str(refusal.value).partition("\n")[2]
-    assert load(tmp_path, catalog=catalog, spec=spec).groups[0].sizes[0].diameter == 0.1
+    assert load(tmp_path, catalog=catalog, spec=spec).pipes.groups[0].sizes[0].diameter == 0.1
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,7 @@ def test_service_pipes_are_not_taken_for_inches(tmp_path):
 
 def test_the_grade_in_the_title_serves_every_heading(tmp_path):
     catalog = "PE100 water pipe\nOD (mm),Price per m\nSDR 11\n110,9\nSDR 26\n110,4\n"
-    sizes = load(tmp_path, catalog=catalog).groups[0].sizes
+    sizes = load(tmp_path, catalog=catalog).pipes.groups[0].sizes
     assert [size.rating / BAR for size in sizes] == pytest.approx([16, 6.3], rel=1e-4)
 
 
@@ -212,7 +212,7 @@ def test_any_unit_of_roughness_is_converted(tmp_path, unit, cell, flow_unit, exp
         f"Bore (mm),Price per m,Roughness {unit},Cleaning cost per m,Clean roughness {unit}\n"
         f"100,5,{cell},2,{cell}\n"
     )
-    size = load(tmp_path, darcy(flow_unit), catalog=catalog).groups[0].sizes[0]
+    size = load(tmp_path, darcy(flow_unit), catalog=catalog).pipes.groups[0].sizes[0]
     assert (size.roughness, size.clean_roughness) == (expected, expected)
 
 

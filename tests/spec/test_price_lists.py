@@ -226,4 +226,4 @@ def test_a_second_sheet_of_prices_is_not_passed_over_in_silence(tmp_path):
 @pytest.mark.parametrize("rating", ["16", "1.6E+01", "１６"])
 def test_a_class_is_named_alike_however_its_number_is_written(tmp_path, rating):
     catalog = f"OD (mm),SDR,PN (bar),Price per m\n250,11,{rating},60\n"
-    assert load(tmp_path, catalog=catalog).groups[0].sizes[0].name == "250 mm SDR 11 PN 16"
+    assert load(tmp_path, catalog=catalog).pipes.groups[0].sizes[0].name == "250 mm SDR 11 PN 16"

@@ -123,7 +123,7 @@ def test_a_spec_saved_on_windows(tmp_path):
 
 
 def test_the_limit_on_cases(tmp_path, monkeypatch):
-    monkeypatch.setattr(cases, "MAX_CASES", 3)
+    monkeypatch.setattr("inpdesign.cases.reading.MAX_CASES", 3)
     with pytest.raises(InpDesignError, match="limit of 3 load cases"):
         load(tmp_path, spec='[[cases]]\nfire = { flow = "1 L/s", nodes = ["*"] }')
 

@@ -18,7 +18,7 @@ def test_what_init_writes_runs_as_it_stands(tmp_path, network):
     header, *rows = (tmp_path / "catalog.csv").read_text().splitlines()
     priced = [row.replace(",", ",1", 1) for row in rows]
     (tmp_path / "catalog.csv").write_text("\n".join([header, *priced]))
-    assert not inpdesign.load(tmp_path / "design.toml").placeholder_prices
+    assert not inpdesign.load(tmp_path / "design.toml").pipes.has_placeholder_prices
 
 
 def test_init_holds_nodes_that_look_unreachable(tmp_path):

@@ -1,15 +1,15 @@
 """The last check falls back on an earlier design, and solves every case only once if it can."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from helpers import STANDBY, group, load
 
 from inpdesign.assets.design import Design
 from inpdesign.inp.works import Built
-from inpdesign.search.driver import Budget, Candidate
-from inpdesign.search.shortcuts import SearchCases
+from inpdesign.search.allowance import Allowance
+from inpdesign.search.candidates import Candidate
+from inpdesign.search.search_problem import SearchProblem
+from inpdesign.search.stages.result import StageResult
 from inpdesign.study import verification
 from inpdesign.verdict.assessment import assess
 
@@ -29,16 +29,8 @@ def test_cases_in_which_the_engines_differ_go_first(tmp_path, monkeypatch, sizes
     before = assess(problem, Built(problem.model.document, {}, {}))
     designs = [Design(np.array(own)) for own in sizes]
     finalists = [Candidate(0.0, float(problem.costs.price(own)), own) for own in designs]
-    driver = SimpleNamespace(
-        cases=SearchCases(problem, before, 1, shorten=True),
-        budget=Budget(),
-        best=finalists[-1],
-        finalists=finalists,
-        history=[],
-        seconds=0,
-        evaluations=0,
-        warnings=[],
-    )
+    allowance = Allowance()
+    checking = verification.Verification(SearchProblem(problem, before, 1, shorten=True), allowance)
     solved = []
 
     def counting(own, *arguments, **keywords):
@@ -46,6 +38,6 @@ def test_cases_in_which_the_engines_differ_go_first(tmp_path, monkeypatch, sizes
         return assess(own, *arguments, **keywords)
 
     monkeypatch.setattr(verification, "assess", counting)
-    found = verification.verified(problem, driver, before)
+    found = checking.of(StageResult("finished", finalists[-1], finalists))
     assert found.design.options.tolist() == [chosen, chosen] and found.feasible == (chosen == 2)
-    assert len(driver.warnings) == found.feasible and solved.count(31) <= 1
+    assert len(allowance.warnings) == found.feasible and solved.count(31) <= 1

@@ -1,34 +1,31 @@
 """The units of work that auto hands to its workers. A task's outcome depends on the task alone."""
 
-import contextlib
 import math
-import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from inpdesign.arrays import Ints
 from inpdesign.problem.problem import Problem
-from inpdesign.search.auto.blackbox import polish
-from inpdesign.search.auto.case_models import CaseModeller, Watched
-from inpdesign.search.auto.descent import Relaxed, descend
-from inpdesign.search.auto.effort import SOLVER_FAILURES, Effort, Spent, simulation_work
-from inpdesign.search.auto.observer import Observer
-from inpdesign.search.auto.refinement import Refiner
-from inpdesign.search.auto.reinforcement import Reinforcer
-from inpdesign.search.auto.relaxation import Relaxation
-from inpdesign.search.auto.sizing import Blend, Sizing
-from inpdesign.search.auto.sketch import Sketcher
-from inpdesign.search.driver import Candidate, space_of
-from inpdesign.search.pool import Cache
+from inpdesign.search.allowance import Allowance
+from inpdesign.search.auto.discrete.blackbox import polish
+from inpdesign.search.auto.discrete.refinement import Refiner
+from inpdesign.search.auto.linear.observer import Observer
+from inpdesign.search.auto.linear.sizing import Blend, Sizing
+from inpdesign.search.auto.plans.case_models import CaseModeller
+from inpdesign.search.auto.plans.reinforcement import Reinforcer
+from inpdesign.search.auto.relaxed.descent import Relaxed, descend
+from inpdesign.search.auto.relaxed.relaxation import Relaxation
+from inpdesign.search.auto.relaxed.sketch import Sketcher
+from inpdesign.search.candidates import Candidate
+from inpdesign.search.driver import space_of
+from inpdesign.search.effort import Effort, simulation_work
+from inpdesign.search.scoring import Cache
 from inpdesign.search.space import Scores
+from inpdesign.search.tasks import Runner, Task, TaskResult
 from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.measurement import COLUMNS, COUNT, RUNNING_COST, TOTAL, WORST
-
-Kind = Literal["draft", "explore", "round", "refine", "polish", "build", "reinforce"]
 
 _FIRST_RADIUS, _LAST_RADIUS = 0.5, 0.02  # of a descent's trust region: after a sketch, and to end
 _DESCENT_WORK, _ROUNDING_WORK = 4, 0.5  # times a task's; a descent that is cut must start again
@@ -39,86 +36,62 @@ _POLISH_SLICE = 0.1  # work between looks at the clock
 
 
 @dataclass(frozen=True)
-class Task:
-    kind: Kind
-    number: int
-    seed: int
-    work: float  # what it should take, roughly
+class AutoTask(Task):
     rounds: int = 60  # of a sketch
     relaxed: Relaxed | None = None  # to explore from
     relaxed_mate: Blend | None = None  # another optimum, a district of which it may take
     options: Ints | None = None  # to refine or polish
     mate: Ints | None = None  # another design, parts of which may be better
-    watched: Watched = field(default_factory=dict)  # to build or reinforce
     lineage: int | None = None
     rival: float = math.inf  # a relaxed optimum above this is not worth following
     worth_rounding: float = math.inf
     split: bool = False
-    allowance: float = math.inf
-    seconds: float = math.inf
 
 
 @dataclass
-class Outcome:
-    task: Task
+class AutoResult(TaskResult[AutoTask]):
     whole: Candidate | None = None
     split: Candidate | None = None
     relaxed: Relaxed | None = None
-    watched: Watched = field(default_factory=dict)
-    failure: str = ""
-    work: float = 0.0
-    evaluations: int = 0
-    simulations: int = 0
 
 
-class TaskRunner:
-    """Does tasks for one problem."""
+class AutoRunner(Runner[AutoTask, AutoResult]):
+    result_type = AutoResult
 
-    def __init__(
-        self,
-        problem: Problem,
-        evaluator: Evaluator | None = None,
-        cancelled: Callable[[], bool] = lambda: False,
-    ) -> None:
-        self.problem, self.cancelled = problem, cancelled
+    def __init__(self, problem: Problem, evaluator: Evaluator | None = None) -> None:
+        self.problem = problem
         self.evaluator = evaluator or Evaluator(problem)
         self.sizing = Sizing(problem)
         self.observer = Observer(self.evaluator, self.sizing)
         self.relaxation = Relaxation(self.observer)
         self.sketcher = Sketcher(self.observer)
 
-    def __call__(self, task: Task) -> Outcome:
-        effort = Effort(task.allowance, time.monotonic() + task.seconds, self.cancelled)
-        rng = np.random.default_rng((task.seed, task.number))
-        outcome, refiner = Outcome(task), Refiner(self.observer, rng, effort)
+    def run(self, task: AutoTask, result: AutoResult) -> None:
+        rng, effort = self.rng, self.effort
+        refiner = Refiner(self.observer, rng, effort)
         self.relaxation.forget()
         self.observer.forget()
         try:
-            with contextlib.suppress(Spent), np.errstate(all="ignore"):
-                if task.kind == "polish":
-                    self._polish(task, outcome, rng, effort)
-                elif task.kind in ("build", "reinforce"):
-                    self._reinforce(task, outcome, rng, effort)
-                elif task.kind == "round":
-                    assert task.relaxed
-                    self._round(task.relaxed.blend, refiner, task.work)
-                elif task.kind == "refine":
-                    self._refine(task, refiner)
-                else:
-                    self._explore(task, outcome, refiner)
-        except SOLVER_FAILURES as error:  # other kinds of task go on
-            outcome.failure = str(error) or repr(error)
-        outcome.whole = outcome.whole or refiner.best
-        outcome.work = effort.work + 1e-3
-        outcome.evaluations, outcome.simulations = effort.evaluations, effort.simulations
-        return outcome
+            if task.kind == "polish":
+                self._polish(task, result, rng, effort)
+            elif task.kind in ("build", "reinforce"):
+                self._reinforce(task, result, rng, effort)
+            elif task.kind == "round":
+                assert task.relaxed
+                self._round(task.relaxed.blend, refiner, task.work)
+            elif task.kind == "refine":
+                self._refine(task, refiner)
+            else:
+                self._explore(task, result, refiner)
+        finally:
+            result.whole = result.whole or refiner.best
 
     @cached_property
     def modeller(self) -> CaseModeller:
         return CaseModeller(self.observer)
 
     def _reinforce(
-        self, task: Task, outcome: Outcome, rng: np.random.Generator, effort: Effort
+        self, task: AutoTask, result: AutoResult, rng: np.random.Generator, effort: Effort
     ) -> None:
         assert task.options is not None
         reinforcer = Reinforcer(self.modeller, task.watched, rng, effort)
@@ -128,9 +101,9 @@ class TaskRunner:
             else:
                 reinforcer.refine(task.options, task.mate, task.work)
         finally:
-            outcome.whole, outcome.watched = reinforcer.best, reinforcer.watched
+            result.whole, result.watched = reinforcer.best, reinforcer.watched
 
-    def _explore(self, task: Task, outcome: Outcome, refiner: Refiner) -> None:
+    def _explore(self, task: AutoTask, result: AutoResult, refiner: Refiner) -> None:
         rng, effort = refiner.rng, refiner.effort
         start = task.relaxed
         if start is not None and start.radius:
@@ -142,10 +115,10 @@ class TaskRunner:
                 _FIRST_RADIUS,
             )
         if task.kind == "draft":
-            outcome.relaxed = Relaxed(blend, math.inf, radius)
+            result.relaxed = Relaxed(blend, math.inf, radius)
             refiner.round_safely(blend)
             return
-        outcome.relaxed = relaxed = descend(
+        result.relaxed = relaxed = descend(
             self.relaxation,
             blend,
             radius,
@@ -157,7 +130,7 @@ class TaskRunner:
         if relaxed.merit > task.worth_rounding:
             return
         if task.split:
-            self._lay_split(relaxed.blend, outcome, effort)
+            self._lay_split(relaxed.blend, result, effort)
         self._round(relaxed.blend, refiner, _ROUNDING_WORK * task.work)
 
     @staticmethod
@@ -169,7 +142,7 @@ class TaskRunner:
         if refiner.best and refiner.best.breach:
             refiner.round_safely(blend)
 
-    def _lay_split(self, blend: Blend, outcome: Outcome, effort: Effort) -> None:
+    def _lay_split(self, blend: Blend, result: AutoResult, effort: Effort) -> None:
         """Converge closely, with as little to spare as lets real segment lengths pass in EPANET."""
         for cushion in _CUSHIONS:
             blend = descend(
@@ -187,11 +160,11 @@ class TaskRunner:
             effort.ask()
             effort.simulations += 1
             if not (breach := self.evaluator.scores(design.take(None))[0])[TOTAL]:
-                outcome.split = Candidate.of(self.problem, design, breach)
+                result.split = Candidate.of(self.problem, design, breach)
                 return
 
     @staticmethod
-    def _refine(task: Task, refiner: Refiner) -> None:
+    def _refine(task: AutoTask, refiner: Refiner) -> None:
         assert task.options is not None
         start = task.options
         if task.mate is not None:
@@ -199,12 +172,10 @@ class TaskRunner:
         refiner.walk(start, task.work)
 
     def _polish(
-        self, task: Task, outcome: Outcome, rng: np.random.Generator, effort: Effort
+        self, task: AutoTask, result: AutoResult, rng: np.random.Generator, effort: Effort
     ) -> None:
         cache = Cache(self.evaluator.scores)
-        proposals = polish(
-            space_of(self.problem, task.options, None, lambda: 0.0), self.problem, rng
-        )
+        proposals = polish(space_of(self.problem, task.options, Allowance()), self.problem, rng)
         designs, each = next(proposals), simulation_work(self.problem)
         step = max(int(_POLISH_SLICE / each), 1)
         while effort.work < task.work:
@@ -221,8 +192,8 @@ class TaskRunner:
                 effort.work += 1e-4 + each * (cache.solved - solved)
                 row = first + int(np.lexsort((cost[rows], breach[rows, TOTAL]))[0])
                 found = Candidate(float(breach[row, TOTAL]), float(cost[row]), designs.take(row))
-                if found.beats(outcome.whole):
-                    outcome.whole = found
+                if found.beats(result.whole):
+                    result.whole = found
             designs = proposals.send(
                 Scores(cost, breach[:, TOTAL], breach[:, WORST], breach[:, COUNT])
             )

@@ -2,12 +2,13 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 
+Against = Literal["shortfall", "resilience", "min_pressure"]  # what a curve sets against cost
 _CHEAPER = 1e-12  # of the cost: less is rounding
 _LEEWAY = 0.2  # of the spacing: so far from its place, a design of better value may stand instead
 

@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterator
 
 from inpdesign.assets.design import Design
 from inpdesign.limits.pressure import PRESSURE_MARGIN
-from inpdesign.search.auto.effort import Effort, SolverFailure, Spent
 from inpdesign.search.auto.exact.fronts import cheapest_by_fronts
 from inpdesign.search.auto.exact.program import TreeProgram
 from inpdesign.search.auto.exact.tree import Tree, tree_of
-from inpdesign.search.auto.highs import own_threads
+from inpdesign.search.auto.linear.highs import separate_threads
 from inpdesign.search.auto.zones import Zones
 from inpdesign.search.driver import Driver
+from inpdesign.search.effort import Effort, SolverFailure, Spent
 
 # Of the time that is left; the search gets the rest. Fronts soon give a design that it cannot beat.
 _FRONTS_TIME, _PROGRAM_TIME = 0.9, 0.4
@@ -30,15 +30,11 @@ _SPLIT_CUSHIONS = PRESSURE_MARGIN, PRESSURE_MARGIN + 1e-3  # split designs are j
 def solve(driver: Driver, zones: Zones, split: bool) -> bool:
     """Offer the best design found. Returns whether it is proved to be the cheapest."""
 
-    def cancelled() -> bool:
-        driver.report()
-        return driver.stop_request.is_set()
-
     def effort(share: float) -> Effort:
         deadline = time.monotonic() + share * driver.seconds_left
-        return Effort(deadline=deadline, cancelled=cancelled)
+        return Effort(deadline=deadline, cancelled=driver.is_cancelled)
 
-    with contextlib.suppress(Spent, SolverFailure), own_threads():
+    with contextlib.suppress(Spent, SolverFailure), separate_threads():
         tree = tree_of(driver.evaluator, zones)
         for cushion in _SPLIT_CUSHIONS if split else _CUSHIONS:
             if tree is None:
@@ -46,8 +42,8 @@ def solve(driver: Driver, zones: Zones, split: bool) -> bool:
             breach = 0.0
             for design, proved in _optima(tree.with_cushion(cushion), split, effort):
                 driver.check()
-                driver.count(1, 1)
-                driver.offer(judged := driver.judged(design))
+                driver.allowance.count(1, 1)
+                driver.record.offer(judged := driver.search.judged(design))
                 if not (breach := judged.breach) and proved:
                     return True
             if not 0 < breach < _HAIR:

@@ -12,9 +12,9 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.assets.design import Design
-from inpdesign.search.auto.effort import Effort, Spent
 from inpdesign.search.auto.exact.program import TreeProgram
 from inpdesign.search.auto.exact.tree import Tree
+from inpdesign.search.effort import Effort, Spent
 
 _ROUGH_POINTS = 400  # of a front in the first pass, whose design bounds the second
 _MOST_POINTS = 30_000_000  # in all fronts; each takes 24 bytes

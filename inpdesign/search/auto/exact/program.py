@@ -6,9 +6,9 @@ import numpy as np
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.assets.design import Design
 from inpdesign.limits.taper import TaperRule
-from inpdesign.search.auto.effort import Effort, SolverFailure
 from inpdesign.search.auto.exact.tree import Tree
-from inpdesign.search.auto.highs import Program
+from inpdesign.search.auto.linear.highs import Program
+from inpdesign.search.effort import Effort, SolverFailure
 
 _NODES_TIMES_PIPES = 2_000_000  # of branch and bound, before the proof is given up
 _TOLERANCE = 1e-9  # of HiGHS: a share of a narrow pipe that is out by more would lose real head

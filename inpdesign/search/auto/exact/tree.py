@@ -12,8 +12,8 @@ from inpdesign.engine.network import Kind
 from inpdesign.engine.open_network import OpenNetwork
 from inpdesign.engine.run import ACTIVE, Detail
 from inpdesign.limits.taper import TaperRule
-from inpdesign.search.auto.observer import Observer
-from inpdesign.search.auto.sizing import Blend, Sizing
+from inpdesign.search.auto.linear.observer import Observer
+from inpdesign.search.auto.linear.sizing import Blend, Sizing
 from inpdesign.search.auto.zones import Zones
 from inpdesign.simulation.evaluator import Evaluator
 

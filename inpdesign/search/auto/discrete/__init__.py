@@ -1,0 +1,1 @@
+"""The search among designs of whole options."""

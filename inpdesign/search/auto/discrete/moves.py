@@ -1,0 +1,264 @@
+"""Changes to a design of whole options, with the predicted effect of each on every limit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.costs.slow_pipes import SlowPipes
+from inpdesign.engine.network import Kind
+from inpdesign.limits.limit import METRES
+from inpdesign.search.auto.discrete.site_moves import SiteMoves
+from inpdesign.search.auto.linear.observer import BaseFlows, Observation, Observer
+from inpdesign.search.auto.linear.response import Response, TankDrift, flow_after
+from inpdesign.search.auto.linear.snapshot import Snapshot
+from inpdesign.search.effort import Effort
+
+_MOST_ROWS = 160
+_TYPICAL_EFFECT = 0.1  # metres
+_FAR = 1e3  # metres: an effect beyond this is as bad as any
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Sorted by decision. At most one of a decision's moves is made; their effects add up."""
+
+    decision: Ints
+    option: Ints
+    cost: Floats
+    effect: Floats  # on the slack, per limit and move
+    slack: Floats  # per limit
+    upset: Floats  # how far a move shifts its own pipe's flow, relatively: sums of these go wrong
+    sites: SiteMoves | None = None  # their price does not add up, so `cost` leaves it out
+
+    @classmethod
+    def none(cls) -> "Moves":
+        numbers, values = np.zeros(0, dtype=np.int64), np.zeros(0)
+        return cls(numbers, numbers, values, np.zeros((0, 0)), values, values)
+
+    def only(self, kept: Bools) -> "Moves":
+        """These moves, and the limits that they could break."""
+        effect = self.effect[:, kept]
+        rows = self.slack + np.minimum(effect, 0).sum(axis=1) < 0
+        own = self.decision[kept], self.option[kept], self.cost[kept]
+        return Moves(*own, effect[rows], self.slack[rows], self.upset[kept], self.sites)
+
+    def within(self, trust: float) -> "Moves":
+        """With one more limit, on how much the chosen moves may upset the flows between them."""
+        weight = np.minimum(self.upset + 0.01, 0.7 * trust) / trust
+        return replace(self, effect=np.vstack((self.effect, -weight)), slack=np.r_[self.slack, 1.0])
+
+    def made(self, options: Ints, chosen: Ints) -> Ints:
+        changed = options.copy()
+        changed[self.decision[chosen]] = self.option[chosen]
+        return changed
+
+
+def predict(observer: Observer, seen: Observation, offered: Bools, effort: Effort) -> Moves:
+    """`offered` marks, per decision and option, the moves to consider."""
+    sizing, options = observer.sizing, seen.blend.larger
+    offered = offered.copy()
+    offered[sizing.every, options] = False
+    if not offered.any():
+        return Moves.none()
+    predictor = _Predictor(observer, seen, *np.nonzero(offered))
+    blocks = list(predictor.rows(effort))
+    if seen.weakest and observer.aim is not None and observer.aim > -np.inf:
+        blocks.append(predictor.resilience_row(observer.aim - seen.weakest.index, effort))
+    slack = np.concatenate([own for own, _ in blocks])
+    effect = np.clip(np.nan_to_num(np.vstack([own for _, own in blocks]), nan=-_FAR), -_FAR, _FAR)
+    cost = sizing.pipes.cost
+    decision, option = predictor.decision, predictor.option
+    cost = cost[decision, option] - cost[decision, options[decision]]
+    upset = np.maximum.reduceat(predictor.upset, predictor.first)
+    pipes, own = sizing.pipes, observer.base_flows
+    if own and (slow := observer.problem.costs.get(SlowPipes)):
+        cost = cost + predictor.surcharges(slow, own)
+    if observer.energy:
+        added = observer.energy.by_option()
+        cost = cost + added[decision, option] - added[decision, options[decision]]
+    sites = SiteMoves(sizing.sites, options, pipes.is_work) if sizing.sites else None
+    moves = _with_telling_rows(Moves(decision, option, cost, effect, slack, upset, sites))
+    for rule in observer.rules:
+        slack, effect = rule.rows(options).for_moves(moves.decision, moves.option)
+        slack, effect = np.r_[moves.slack, slack], np.vstack((moves.effect, effect))
+        moves = replace(moves, slack=slack, effect=effect)
+    return moves
+
+
+def _with_telling_rows(moves: Moves) -> Moves:
+    effect, slack = moves.effect, moves.slack
+    # A move that breaks a limit by more than all the others could mend is no use.
+    mendable = np.maximum(effect, 0).sum(axis=1) + np.maximum(slack, 0)
+    moves = moves.only((effect + mendable[:, None] >= 0).all(axis=0))
+    if len(moves.slack) <= _MOST_ROWS or not len(moves.cost):
+        return moves
+    after = moves.slack[:, None] + moves.effect
+    rank = moves.slack / (1e-3 + np.sqrt((np.clip(moves.effect, -1, 0) ** 2).sum(axis=1)))
+    rows = np.union1d(np.argsort(rank)[:_MOST_ROWS], after.argmin(axis=0)[after.min(axis=0) < 0])
+    return replace(moves, effect=moves.effect[rows], slack=moves.slack[rows])
+
+
+class _Predictor:
+    def __init__(self, observer: Observer, seen: Observation, decision: Ints, option: Ints) -> None:
+        self.observer, self.seen, self.sizing = observer, seen, observer.sizing
+        self.decision, self.option = decision, option
+        pipes = self.sizing.pipes
+        # An entry for each pipe of each move.
+        sizes = np.bincount(pipes.owner)[decision]
+        self.first = np.cumsum(sizes) - sizes
+        self.move = np.repeat(np.arange(len(decision)), sizes)
+        self.pipe = (
+            pipes.first_pipe[decision][self.move] + np.arange(sizes.sum()) - self.first[self.move]
+        )
+        self.link = pipes.links[self.pipe]
+        self.new, self.old = option[self.move], seen.blend.larger[decision][self.move]
+        self.single = sizes == 1
+        self.singles, self.column = np.unique(
+            self.link[self.first[self.single]], return_inverse=True
+        )
+        # How much of a flow injected in a pipe stays there, the rest of the network being stiff.
+        self.stays = np.zeros(len(self.pipe))
+        self.upset = np.zeros(len(self.pipe))
+
+    def rows(self, effort: Effort) -> list[tuple[Floats, Floats]]:
+        seen, blocks = self.seen, []
+        drifts: dict[int, TankDrift] = {}
+        for snapshot in seen.snapshots:
+            effort.check()
+            response = Response(self.sizing, seen.blend, snapshot)
+            heads, injected = self._heads(response)
+            for case in {snapshot.case, *seen.cases[:2]} & seen.trajectories.keys() - drifts.keys():
+                trajectory = seen.trajectories[case]
+                drifts[case] = TankDrift.of(
+                    self.sizing, seen.blend, trajectory, self.link, self._injected
+                )
+                slack, effect = drifts[case].rule()
+                blocks.append((slack, self._per_move(effect)))
+                effort.work += len(trajectory.periods) * (1e-3 + 3e-6 * len(snapshot.flows))
+            if snapshot.case in drifts:
+                heads += response.tank_heads @ self._per_move(
+                    drifts[snapshot.case].at(snapshot.step)
+                )
+            for slack, effect in self._limits(snapshot, response, heads, injected):
+                at_risk = slack + np.minimum(effect, 0).sum(axis=1) < 0
+                blocks.append((slack[at_risk], effect[at_risk]))
+            effort.work += 1.5e-3 + 2e-6 * len(snapshot.flows) + 2e-8 * heads.size
+        return blocks
+
+    def resilience_row(self, lacking: float, effort: Effort) -> tuple[Floats, Floats]:
+        """Scaled, so that a typical move shifts it as far as it would a head."""
+        model = self.observer.resilience_model(self.seen)
+        heads, injected = self._heads(model.response)
+        gain = model.lever()[self.link] * injected + model.through_uniformity()[self.pipe, self.new]
+        effect = self._per_move(gain[None])
+        scale = _TYPICAL_EFFECT / max(float(np.median(np.abs(effect))), 1e-9)
+        effort.work += 2e-3 + 3e-6 * len(model.snapshot.flows) + 2e-8 * heads.size
+        return np.array([-lacking * scale]), effect * scale
+
+    def surcharges(self, slow: SlowPipes, own: BaseFlows) -> Floats:
+        """What each move adds to the surcharge on slow pipes."""
+        pipes, options = self.sizing.pipes, self.seen.blend.larger
+        response = Response(self.sizing, self.seen.blend, own.busiest)
+        heads, injected = self._heads(response)
+        change, flow = response.flows(pipes.links, heads), own.busiest.flows[pipes.links]
+        change[self.pipe, self.move] += injected
+        peak = np.abs(flow[:, None] + change) + (own.peak - np.abs(flow))[:, None]
+        least, mine = pipes.pick(slow.least_flow, options), (self.pipe, self.move)
+        charged = slow.fees(self.sizing.rows[:, None], peak, least[:, None])
+        charged[mine] = slow.fees(self.pipe, peak[mine], slow.least_flow[self.pipe, self.new])
+        return np.asarray(charged.sum(axis=0) - slow.total(options, own.peak))
+
+    def _per_move(self, per_entry: Floats) -> Floats:
+        return np.add.reduceat(per_entry, self.first, axis=1)
+
+    def _heads(self, response: Response) -> tuple[Floats, Floats]:
+        """Head changes per node and move, and the flow that each entry injects."""
+        network, single = self.sizing.network, self.single
+        heads = np.empty((len(network.node_ids), len(single)))
+        if single.any():
+            links, columns = self.singles, np.arange(len(self.singles))
+            unit = response.heads(links, columns, 1.0)
+            across = unit[network.end[links], columns] - unit[network.start[links], columns]
+            stays = np.where(self.sizing.branch[links], 0, 1 - response.conductance[links] * across)
+            self.stays[self.first[single]] = np.clip(stays, 0, 1 - 1e-12)[self.column]
+        injected = self._injected(response)
+        if single.all():
+            return unit[:, self.column] * injected, injected
+        if single.any():
+            heads[:, single] = unit[:, self.column] * injected[self.first[single]]
+        shared = ~single[self.move]
+        columns = np.unique(self.move[shared], return_inverse=True)[1]
+        heads[:, ~single] = response.heads(self.link[shared], columns, injected[shared])
+        return heads, injected
+
+    def _injected(self, response: Response) -> Floats:
+        """The injection that stands for each change."""
+        sizing, link = self.sizing, self.link
+        flow, conductance = response.snapshot.flows[link], response.conductance[link]
+        size, power = np.abs(flow), sizing.friction.exponent
+        absent = response.absent[link]
+        loss = np.where(
+            absent, response.drop[link], np.sign(flow) * sizing.loss(self.pipe, self.old, size)
+        )
+        probe = np.maximum(size, 0.1 * sizing.bore[self.pipe, self.new] ** 2)
+        probe = np.where(self.stays > 0, probe, size + 1e-9)
+        resistance = sizing.loss(self.pipe, self.new, probe) / probe**power
+        resistance = np.where(sizing.absent[self.pipe, self.new], resistance * 1e8, resistance)
+        across = (1 - self.stays) / conductance
+        injected, new = flow_after(resistance, power, flow, loss, conductance, self.stays, across)
+        shift = np.abs(new - flow) / (size + np.abs(new) + 0.1 * size.mean() + 1e-9)
+        np.maximum(self.upset, 2 * shift, out=self.upset)
+        return np.where(response.closed[link] & ~absent, 0, injected)
+
+    def _limits(
+        self, snapshot: Snapshot, response: Response, heads: Floats, injected: Floats
+    ) -> list[tuple[Floats, Floats]]:
+        observer = self.observer
+        low, high = snapshot.slack[observer.rows.low], snapshot.slack[observer.rows.high]
+        nodes = np.flatnonzero(self._undominated(snapshot, low, 1))
+        found = [(low[nodes], heads[nodes])]
+        if high.size:
+            nodes = np.flatnonzero(self._undominated(snapshot, high, -1))
+            found.append((high[nodes], -heads[nodes]))
+        if not observer.rows.has_flows:
+            return found
+        limits = observer.rows.flow_limits(snapshot.case, self.seen.blend)
+        tables = observer.rows.bounds[snapshot.case]
+        for part, kind, direction in ((observer.rows.slow, 0, 1), (observer.rows.fast, 1, -1)):
+            slack = snapshot.slack[part]
+            if not slack.size:
+                continue
+            watched = slack < (0.7 * METRES if kind else 2 * METRES)
+            watched[self.link] |= np.isfinite(slack[self.link]) | response.absent[self.link]
+            links = np.flatnonzero(watched)
+            slack = np.minimum(slack[links], METRES if kind else 10 * METRES)
+            change = response.flows(links, heads)
+            limit = np.where(limits[kind][links] > 0, limits[kind][links], np.inf)
+            effect = change * (direction * METRES * np.sign(snapshot.flows[links]) / limit)[:, None]
+            if not kind:  # a flow control valve has to spare the head that it throttles
+                network, holding = self.sizing.network, response.holds_flow[links]
+                effect[holding] = (heads[network.start[links]] - heads[network.end[links]])[holding]
+            own = np.flatnonzero(watched[self.link])
+            row, link, move = np.searchsorted(links, self.link[own]), self.link[own], self.move[own]
+            flow = np.abs(snapshot.flows[link] + change[row, move] + injected[own])
+            new_limit = tables[kind][link, self.new[own]]
+            new_slack = direction * METRES * (flow / np.maximum(new_limit, 1e-30) - 1)
+            effect[row, move] = np.where(new_limit > 0, new_slack, METRES) - slack[row]
+            found.append((slack, effect))
+        return found
+
+    def _undominated(self, snapshot: Snapshot, slack: Floats, direction: int) -> Bools:
+        """Head falls along the flow, so a node is safe if one downstream must stand higher."""
+        network = self.sizing.network
+        count = network.junctions
+        inner = (network.kind <= Kind.PIPE) & (network.start < count) & (network.end < count)
+        inner &= np.abs(snapshot.flows) > 1e-7
+        forward = snapshot.flows[inner] * direction > 0
+        above = np.where(forward, network.start[inner], network.end[inner])
+        below = np.where(forward, network.end[inner], network.start[inner])
+        needed = direction * snapshot.heads[:count] - slack
+        further = np.full(count, -np.inf)
+        for _ in range(6):
+            np.maximum.at(further, above, np.maximum(needed, further)[below])
+        return np.asarray((further < needed) & np.isfinite(slack))

@@ -1,0 +1,1 @@
+"""The linear model of a network of pipes, made around a solution from EPANET."""

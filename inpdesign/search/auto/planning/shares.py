@@ -1,0 +1,86 @@
+"""How auto's work is shared among its kinds of task."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from inpdesign.problem.problem import Problem
+from inpdesign.search.auto.tasks import AutoResult
+from inpdesign.search.effort import FEW_CASES, simulation_work
+from inpdesign.simulation.measurement import UNSOLVED
+
+# The least share of each kind. Exploring finds routes, and the others make whole sizes of them.
+FLOORS: dict[str, float] = {"explore": 0.4, "refine": 0.4, "reinforce": 0.8}
+_SPLIT_FLOOR = 2.0  # for exploring, whose optima are then the designs themselves
+_POLISH_DECISIONS = 6  # black-box search pays where decisions are about this few
+_POLISH_FLOORS = 0.02, 0.3  # enough to notice a model that misleads; never the most work
+_POLISH_EVALUATIONS = 100_000  # it would use up a smaller budget, so it then gets less
+_QUICK_SIMULATION, _QUICK_SWEEP = 3e-4, 3e-3  # beyond these, solving everything gets less time
+_EARNED = 0.6  # the share that is split by recent savings: more follows luck, less ignores merit
+_MEMORY = 20  # tasks, over which work and savings are forgotten
+_MOST_CREDIT = 0.01  # of the cost, for one task: one leap must not decide the shares for long
+_MOST_HALVINGS = 6  # of a share, one for each failure in a row; the kind is still tried at times
+_ACCOUNT: dict[str, str] = {"draft": "explore", "round": "refine", "build": "reinforce"}
+
+
+@dataclass
+class Account:
+    """The recent work of one kind of task, and the savings that it brought."""
+
+    floor: float
+    work: float = 0.0
+    gain: float = 0.0
+    failures: int = 0  # in a row
+
+
+def floors(problem: Problem, evaluations: float, linear: bool, split: bool) -> dict[str, float]:
+    simulation, grows = simulation_work(problem), linear and problem.decisions.rehabilitates
+    quick = min(1, _QUICK_SIMULATION / simulation, evaluations / _POLISH_EVALUATIONS)
+    swept = len(problem.cases) > FEW_CASES
+    dear = min(1, _QUICK_SWEEP / simulation) if swept and linear else 1
+    polish = quick * _POLISH_DECISIONS / len(problem.decisions)
+    found: dict[str, float] = {"polish": dear * float(np.clip(polish, *_POLISH_FLOORS))}
+    if any(case.baseline.failure for case in problem.cases) and not swept:
+        found["polish"] = 1.0  # no linear model knows which designs EPANET will converge on
+    if linear:
+        found["explore"] = _SPLIT_FLOOR if split else FLOORS["explore"] * (dear if grows else 1)
+        found["refine"] = FLOORS["refine"] * dear
+    if grows or (linear and swept):
+        found["reinforce"] = FLOORS["reinforce"]
+    return found
+
+
+class Shares:
+    def __init__(self, least: dict[str, float], task_work: float) -> None:
+        self.accounts = {kind: Account(floor) for kind, floor in least.items()}
+        self._task_work = task_work
+
+    def most_behind(self, exploring: float) -> str:
+        """The kind that has had the least of its share. `exploring` is a factor on that one's."""
+        accounts, each = self.accounts, self._task_work
+        rates = {kind: own.gain / (own.work + each) for kind, own in accounts.items()}
+        total = sum(rates.values()) + 1e-300
+
+        def share(kind: str) -> float:
+            earned = accounts[kind].floor + _EARNED * rates[kind] / total
+            earned /= 2.0 ** min(accounts[kind].failures, _MOST_HALVINGS)
+            return earned * exploring if kind == "explore" else earned
+
+        return min(accounts, key=lambda kind: (accounts[kind].work + each) / share(kind))
+
+    def reserve(self, kind: str) -> None:
+        """Count a task from its start, so that idle workers do not all take the same kind."""
+        self.accounts[_ACCOUNT.get(kind, kind)].work += self._task_work
+
+    def book(self, result: AutoResult, gain: float) -> None:
+        fading = math.exp(-result.work / (_MEMORY * self._task_work))
+        for own in self.accounts.values():
+            own.work, own.gain = own.work * fading, own.gain * fading
+        kind = _ACCOUNT.get(result.task.kind, result.task.kind)
+        account = self.accounts[kind]
+        account.work = max(account.work + result.work - self._task_work, 0)
+        account.gain += min(gain, _MOST_CREDIT)
+        breach = result.whole.breach if result.whole else 0.0
+        failed = result.failure or (breach > 0 if kind == "reinforce" else breach >= UNSOLVED)
+        account.failures = account.failures + 1 if failed else 0

@@ -1,0 +1,240 @@
+"""A small linear model of each load case that binds: its critical limits and the pipes that matter.
+
+A fire or an outage changes heads mostly nearby, so a case needs few rows and each row few pipes.
+"""
+
+import time
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.assets.design import Design
+from inpdesign.engine.open_network import OpenNetwork
+from inpdesign.engine.run import Detail, Run
+from inpdesign.limits.limit import METRES
+from inpdesign.search.auto.linear.linearisation import Resistances
+from inpdesign.search.auto.linear.observer import Observer
+from inpdesign.search.auto.linear.sizing import Blend
+from inpdesign.search.auto.linear.snapshot import snapshot_of
+from inpdesign.search.auto.plans.case_rows import Rows, SolvedCase
+from inpdesign.search.effort import Effort, simulation_work
+from inpdesign.search.tasks import Watched
+from inpdesign.simulation.measurement import Measurement
+
+_NEW_ROWS_IN_SWEEP = 3  # per solve of a case; mending its worst nodes mostly mends the rest
+_NEW_ROWS_ALONE = 30  # a case that is in no sweep binds all over the network
+_NEAR = 0.02  # metres from a limit, where a solve from the last flows is not exact enough
+_BATCH_VALUES = 60_000  # links times cases; more would fall out of the processor's cache
+_FAR = 1e7  # metres: a cut-off node is about this short
+
+
+@dataclass(frozen=True)
+class CaseModel:
+    """Slack = `slack` + the `effect` of each entry's decision at its rank in the design."""
+
+    breach: float  # of the design that was solved
+    item: Ints  # per row: the limit, which other cases may have too
+    slack: Floats  # in metres
+    row: Ints  # per entry
+    decision: Ints
+    effect: Floats  # per entry and rank
+    risk: Floats  # the same if no water could take another way, as when both of two mains shrink
+
+
+class CaseModeller:
+    def __init__(self, observer: Observer) -> None:
+        self.observer, self.sizing = observer, observer.sizing
+        self.problem, self.trials = observer.problem, observer.evaluator.trials
+        self.table = Resistances(self.sizing)
+        sizes = Counter(entry for entry, _ in {(c.entry, c.name) for c in self.problem.cases})
+        self.alone = [sizes[case.entry] == 1 for case in self.problem.cases]
+        # Where the engines differ, the start decides the solution: a dead-headed pump's head, say.
+        names = Counter(case.name for case in self.problem.cases)
+        cases = zip(self.problem.cases, self.alone, strict=True)
+        self._afresh = [alone or names[case.name] > 1 for case, alone in cases]
+        # There a head may also jump with the number of trials, which no model foresees.
+        self.erratic = {
+            number
+            for number, case in enumerate(self.problem.cases)
+            if self.alone[number] and names[case.name] > 1
+        }
+        self._warm: set[int] = set()
+        self._was_fresh = True  # the last solve started from fresh flows
+        self.check_work = simulation_work(self.problem)
+        self.check_seconds = 0.0  # what solving every case took, or is likely to
+
+    def forget(self) -> None:
+        """A task's result must not depend on the flows that the last task left in EPANET."""
+        self._warm.clear()
+
+    def node_of(self, item: int) -> int:
+        """The node at or beside a model's item."""
+        network, on_nodes = self.problem.network, self.observer.rows.high.stop
+        if item < 0:  # the storage, and then each tank
+            return network.tanks[max(-item - 2, 0)].node
+        if item < on_nodes:
+            return item % network.junctions
+        return int(network.start[(item - on_nodes) % len(network.kind)])
+
+    def models(
+        self, options: Ints, cases: list[int], watched: Watched, effort: Effort, exact: bool = False
+    ) -> dict[int, CaseModel | None]:
+        """Solve these cases, and add the limits that they break to `watched`.
+
+        A case that nothing is watched in gets None. With `exact`, verdicts are the evaluator's.
+        """
+        began = time.monotonic()
+        effort.ask()
+        effort.simulations += 1
+        found: dict[int, CaseModel | None] = dict.fromkeys(cases)
+        setting, batch = self.trials.settings(Design(options[None]))[0], list[SolvedCase]()
+        for case in cases:
+            effort.check()
+            if self.problem.applies(self.problem.cases[case], options):
+                solved = self._solve(options, setting, case, watched, effort, exact)
+                batch += [solved] if solved else []
+            if batch and (case == cases[-1] or len(batch) * len(options) > _BATCH_VALUES):
+                found |= self._linearised(options, batch, effort)
+                batch = []
+        if exact or not self.check_seconds:
+            self.check_seconds = (time.monotonic() - began) * len(self.alone) / max(len(cases), 1)
+        return found
+
+    def _run(self, effort: Effort, fresh: bool, opened: OpenNetwork) -> Run:
+        self._was_fresh = fresh = fresh or bool(opened.duration) or id(opened) not in self._warm
+        run = opened.run(Detail.STATUS, fresh)
+        (self._warm.discard if run.failure else self._warm.add)(id(opened))
+        effort.work += 2e-4 + opened.links * (4e-7 * len(run.times) + (1e-6 if fresh else 3e-7))
+        return run
+
+    def _solve(
+        self,
+        options: Ints,
+        setting: Floats,
+        case: int,
+        watched: Watched,
+        effort: Effort,
+        exact: bool,
+    ) -> SolvedCase | None:
+        observer, blend = self.observer, Blend.of(options)
+        for again in (False, True):
+            solve = partial(self._run, effort, again or self._afresh[case])
+            measured = self.trials.solve_trial(case, Design(options[None]), setting, solve)
+            run, slack = observer.merged(measured.run), observer.rows.slack(case, blend, measured)
+            if self._was_fresh or not (run.failure or (exact and abs(slack.min()) < _NEAR)):
+                break
+        observer.note_flows(blend, measured, run)
+        slack, breach = self._judged(case, measured, slack)
+        worst = slack.min(axis=0, initial=np.inf)
+        known = watched.get(case, ())
+        items = self._critical(case, worst, known if len(run.times) else ())
+        if not (breach or items.size or case in watched):
+            return None
+        watched[case] = tuple(items.tolist()) or known
+        steps, place = np.unique(
+            slack[:, items].argmin(axis=0) if items.size else items, return_inverse=True
+        )
+        snapshots = [snapshot_of(case, run, step, worst) for step in steps.tolist()]
+        trajectory = observer.trajectory(case, measured, run) if self._is_timed(run) else None
+        return SolvedCase(case, breach, items, worst[items], snapshots, place, trajectory)
+
+    def _is_timed(self, run: Run) -> bool:
+        return len(run.times) > 1 and not run.failure and bool(self.problem.network.tanks)
+
+    def _judged(self, case: int, measured: Measurement, slack: Floats) -> tuple[Floats, float]:
+        """Return the slack that counts, and the breach."""
+        return slack, measured.breach
+
+    def _critical(self, case: int, slack: Floats, known: tuple[int, ...]) -> Ints:
+        """The known limits, and the worst of those that are broken more than their neighbours."""
+        alone = self.alone[case]
+        new = np.isfinite(slack) if alone else slack < 0
+        if not new.any():
+            return np.array(known, dtype=np.intp)
+        count = self.problem.network.junctions
+        start, end = self._inner_ends
+        for first in range(0, self.observer.rows.high.stop, count):  # the minima, and any maxima
+            part = slice(first, first + count)
+            higher = np.where(slack[part][start] > slack[part][end], start, end)
+            new[part][higher] = False
+        new[slack.argmin()] = True
+        most, fresh = _NEW_ROWS_ALONE if alone else _NEW_ROWS_IN_SWEEP, np.flatnonzero(new)
+        items = np.union1d(np.array(known, dtype=np.intp), fresh[np.argsort(slack[fresh])[:most]])
+        return np.asarray(items[np.argsort(slack[items], kind="stable")[: 2 * most]])
+
+    @cached_property
+    def _inner_ends(self) -> tuple[Ints, Ints]:
+        network = self.problem.network
+        start, end = network.start[network.pipes], network.end[network.pipes]
+        inner = np.maximum(start, end) < network.junctions
+        return start[inner], end[inner]
+
+    def _linearised(
+        self, options: Ints, batch: list[SolvedCase], effort: Effort
+    ) -> dict[int, CaseModel | None]:
+        none, ranks = np.empty(0, dtype=np.intp), self.table.offered.shape[1]
+        nothing = np.empty((0, ranks))
+        found: dict[int, CaseModel | None] = {
+            own.case: CaseModel(own.breach, none, np.empty(0), none, none, nothing, nothing)
+            for own in batch
+        }
+        if not (batch := [own for own in batch if own.snapshots]):
+            return found
+        rows = Rows(self.observer, self.table, options, batch)
+        effort.work += 3e-3 + len(self.problem.network.kind) * rows.size * 2e-7
+        effort.work += rows.effect.size * 1.5e-7
+        starts = np.cumsum([0, *(len(own.items) for own in batch)])
+        ends = np.searchsorted(rows.row, starts).tolist()
+        for number, own in enumerate(batch):
+            part = slice(ends[number], ends[number + 1])
+            slack = np.minimum(own.slack, 10 * METRES)
+            row, pipe = rows.row[part] - starts[number], rows.pipe[part]
+            effect, risk = rows.effect[part], rows.risk[part]
+            if own.trajectory:
+                rule, tank_row, tank_pipe, added = rows.through_tanks(own, starts[number])
+                slack, row, pipe = np.r_[slack, rule], np.r_[row, tank_row], np.r_[pipe, tank_pipe]
+                effect, risk = np.vstack((effect, added)), np.vstack((risk, added))
+                effort.work += len(own.trajectory.periods) * (1e-4 + len(options) * 1e-6) + 3e-3
+            found[own.case] = self._model(options, own, slack, row, pipe, effect, risk)
+        return found
+
+    def _model(
+        self,
+        options: Ints,
+        solved: SolvedCase,
+        slack: Floats,
+        row: Ints,
+        pipe: Ints,
+        effect: Floats,
+        risk: Floats,
+    ) -> CaseModel:
+        pipes = self.sizing.pipes
+        decision = pipes.owner[pipe]
+        unchanged = self.table.offered[decision] == options[decision, None]
+        effect, risk = (
+            np.where(unchanged, 0, np.clip(np.nan_to_num(own, nan=-_FAR), -_FAR, _FAR))
+            for own in (effect, risk)
+        )
+        outage = self.problem.cases[solved.case].outage
+        if outage and outage.of_duplicate:  # without the duplicate there is no such case
+            own = pipes.row_of[outage.link]
+            gone = pipes.duplicate_diameter[own, self.table.offered[pipes.owner[own]]] == 0
+            effect[np.ix_(pipe == own, gone)] = (
+                np.maximum(-slack[row[pipe == own], None], 0) + METRES
+            )
+        items = np.r_[solved.items, -1 - np.arange(len(slack) - len(solved.items))]  # and tanks
+        for rule in () if solved.case else self.observer.rules:
+            more = rule.rows(options)
+            added = np.take_along_axis(more.effect, self.table.offered[more.decision], axis=1)
+            row, decision = np.r_[row, len(slack) + more.row], np.r_[decision, more.decision]
+            slack = np.r_[slack, more.slack]
+            items = np.r_[items, self.observer.rows.width + more.link]
+            effect, risk = np.vstack((effect, added)), np.vstack((risk, added))
+        if solved.breach and slack.min() >= 0:  # a limit on a duplicate, which the rows only mimic
+            slack = np.where(slack == slack.min(), -min(solved.breach, 1.0), slack)
+        return CaseModel(
+            solved.breach, items, np.maximum(slack, -_FAR), row, decision, effect, risk
+        )

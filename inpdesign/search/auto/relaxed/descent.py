@@ -1,0 +1,85 @@
+"""Follows the relaxation down to a local optimum."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.search.auto.linear.observer import Observation
+from inpdesign.search.auto.linear.sizing import Blend
+from inpdesign.search.auto.relaxed.relaxation import Relaxation
+from inpdesign.search.effort import FEW_CASES, Effort, SolverFailure
+from inpdesign.simulation.measurement import UNSOLVED
+
+_LINKS_IN_PROGRAM = 4000  # over all snapshots: more foresee more breaches, in a slower program
+_MOST_SNAPSHOTS = 12
+_MOST_PROGRAMS = 60  # a descent that zigzags is not worth more
+_ALL_CASES_EVERY = 4  # programs; in between, only the tightest cases are solved
+_SHRINKING = 0.4  # of the trust region, after a step that fails or gains nothing
+_HOPE, _NEAR_RIVAL = 6, 5e-4  # it goes on while so many gains like the last would come this near
+# Times the tolerance: the metres of breach, and the radius, at which it has converged.
+_SMALL_BREACH, _SMALL_RADIUS = 500, 50
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    blend: Blend
+    merit: float
+    radius: float  # of the trust region when it stopped; 0 if it converged
+
+
+def _cushioned(seen: Observation, cushion: float) -> Observation:
+    snapshots = [replace(own, slack=own.slack - cushion) for own in seen.snapshots]
+    breach = max(seen.breach, *(-float(own.slack.min()) for own in snapshots))
+    return replace(seen, snapshots=snapshots, breach=breach)
+
+
+def descend(
+    relaxation: Relaxation,
+    blend: Blend,
+    radius: float,
+    effort: Effort,
+    work: float,
+    rival: float = np.inf,
+    split: bool = False,
+    tolerance: float = 2e-5,
+    cushion: float = 0.0,
+) -> Relaxed:
+    """Stops early after `work`, or when it is plain that the merit `rival` is out of reach.
+
+    `cushion` is slack, in metres, to keep at every limit.
+    """
+    observer, sizing = relaxation.observer, relaxation.sizing
+    links = len(sizing.network.kind)
+    most = int(
+        np.clip(_LINKS_IN_PROGRAM // links, 3 if links < _LINKS_IN_PROGRAM else 2, _MOST_SNAPSHOTS)
+    )
+    flow: Floats | None = None
+    cases: list[int] | None = None
+    seen: Observation | None = None
+    merit, level, until = np.inf, 0, effort.work + work
+    for iteration in range(_MOST_PROGRAMS):
+        solved = cases if iteration % _ALL_CASES_EVERY else None
+        trial = observer.blended(blend, flow, effort, most, solved)
+        if trial.breach < UNSOLVED:
+            seen = _cushioned(trial, cushion) if cushion else trial
+        elif seen is None:
+            raise SolverFailure("EPANET cannot solve the starting point")
+        else:
+            radius *= _SHRINKING
+        cases = seen.cases[:FEW_CASES]
+        flow = np.abs(seen.snapshots[0].flows[sizing.pipes.links])
+        if not seen.breach and sizing.is_cheapest(seen.blend):
+            return Relaxed(seen.blend, sizing.cost(seen.blend), 0.0)
+        step = relaxation.step(seen, radius, effort, split)
+        gain, merit, blend = merit - step.merit, step.merit, step.blend
+        if gain < tolerance * merit:
+            radius *= _SHRINKING
+        level = level + 1 if abs(gain) < tolerance * merit else 0
+        hopeless = iteration > 1 and merit - _HOPE * abs(gain) > rival * (1 + _NEAR_RIVAL)
+        converged = level and seen.breach < _SMALL_BREACH * tolerance
+        if converged or hopeless or radius < _SMALL_RADIUS * tolerance:
+            break
+        if effort.work > until:
+            return Relaxed(blend, merit, radius)
+    return Relaxed(blend, merit, 0.0)

@@ -1,0 +1,128 @@
+"""What the planners of all curves share: the archive, their tasks, and when to stop."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from inpdesign.arrays import Floats
+from inpdesign.assets.design import Design
+from inpdesign.search.allowance import Allowance, Stop
+from inpdesign.search.candidates import BestDesigns
+from inpdesign.search.curve.archive import Archive
+from inpdesign.search.curve.tasks import CurveResult, CurveRunner, CurveTask
+from inpdesign.search.effort import simulation_work
+from inpdesign.search.search_problem import SearchProblem
+from inpdesign.search.settling import Pace
+from inpdesign.search.stopping import usual_wait
+from inpdesign.search.tasks import Planner, run_tasks, service_of
+
+USUAL_COUNT = 20  # where one design is wanted, steps are sized as for a curve of this many
+_STILL_TO_COME = 2  # designs that the last tasks may add
+_LEAST_SAVING = 5e-4  # of the cost, on average: a wait that brings less ends a search with no limit
+_MOST_WAITS = 6
+_LATE, _UNSETTLED = 1 / 3, 0.01  # a search whose last part saved more than this was cut short
+_TASKS_PER_DESIGN = 2  # and so was one with fewer tasks
+
+
+class CurvePlanner(Planner[CurveTask, CurveResult]):
+    """Chooses the tasks for one kind of curve, and supervises them.
+
+    Attributes:
+        count: how many designs the curve should have.
+        record: the designs that meet all that is asked, where just one design is wanted.
+        seconds_per_design: the time that is kept back to check each design of the curve.
+    """
+
+    seconds_per_design = 0.0
+
+    def __init__(self, search: SearchProblem, allowance: Allowance, seed: int, count: int) -> None:
+        self.search, self.allowance, self.seed, self.count = search, allowance, seed, count
+        self.problem = problem = search.evaluator.problem
+        self.rng, self.archive = np.random.default_rng(seed), Archive()
+        self.record = BestDesigns(problem, allowance)
+        self.simulation = simulation_work(problem)
+        self.wait = usual_wait(len(problem.decisions), self.simulation)
+        self.issued, self.work = 0, 0.0
+        self.has_weighed_seeds = False  # the first task has solved every design to start from
+        self._earlier: list[tuple[float, Floats, Floats]] = []  # work, and the wanted points then
+
+    @abstractmethod
+    def runner(self) -> Callable[[], CurveRunner]:
+        """Return what makes the runner of this curve's tasks. It is sent to the workers."""
+
+    def trace(self) -> tuple[str, Pace]:
+        """Fill the archive. Return the reason for stopping, and how far the search got."""
+        began = self.allowance.elapsed
+        reason = run_tasks(self, service_of(self, self.runner()), self)
+        rate = max(self.work, 1.0) / max(self.allowance.elapsed - began, 1e-3)
+        return reason, Pace(self.work, self.wait, rate, (), brief=not self.settled)
+
+    def wanted(self) -> list[int]:
+        """Return the points that would be given if the search ended now."""
+        return self.archive.spread(self.count)
+
+    def design_at(self, point: int) -> Design:
+        """Return the design of a point, numbered by the options of the user's problem."""
+        options = self.archive.points[point].options
+        assert options is not None
+        return self.search.options.in_problem(Design(options))
+
+    def _checkpoint(self) -> list[Design]:
+        return [self.design_at(point) for point in self.wanted()] if self.archive else []
+
+    @property
+    def seconds_left(self) -> float:
+        return self.allowance.seconds_left(bool(self.record.history))
+
+    def is_cancelled(self) -> bool:
+        self.allowance.report(self.record, self._checkpoint)
+        return self.allowance.stop_request.is_set()
+
+    def check(self) -> None:
+        self.allowance.report(self.record, self._checkpoint)
+        if reason := self.allowance.reason_to_stop(self.record):
+            raise Stop(reason)
+
+    def task(self, kind: str, work: float, points: list[int]) -> CurveTask:
+        """Return a new task that starts from these points of the archive."""
+        self.issued += 1
+        designs = (self.archive.points[point].options for point in points)
+        parents = [options for options in designs if options is not None]
+        known = list(zip(self.archive.costs.tolist(), self.archive.values.tolist(), strict=True))
+        return CurveTask(kind, self.issued, self.seed, work, parents=parents, known=known)
+
+    def take(self, result: CurveResult) -> None:
+        self.work += result.work
+        is_first_seed = result.task.kind == "seed" and result.task.number == 1
+        self.has_weighed_seeds |= is_first_seed and result.is_complete
+        for point in result.points:
+            self.archive.add(point)
+        missing = max(self.count - len(self.archive) - _STILL_TO_COME, 0)
+        self.allowance.usage.spare_seconds = self.seconds_per_design * missing
+        if self.archive and (not self._earlier or self.work > 1.05 * self._earlier[-1][0]):
+            wanted = self.wanted()
+            self._earlier.append(
+                (self.work, self.archive.costs[wanted], self.archive.values[wanted])
+            )
+
+    def stop_reason(self) -> str | None:
+        if self.allowance.seconds or self.allowance.max_evaluations:
+            return None
+        if self.work > self.wait and self._saving_since(self.work - self.wait) < _LEAST_SAVING:
+            return "stalled"
+        return "finished" if self.work > _MOST_WAITS * self.wait else None
+
+    def _saving_since(self, work: float) -> float:
+        """The mean share by which the designs that were wanted then have become cheaper."""
+        earlier = [own for own in self._earlier if own[0] <= work]
+        if not earlier:
+            return math.inf if self.archive else 0.0
+        _, costs, values = earlier[-1]
+        return float(np.mean((costs - self.archive.cost_at(values)) / np.maximum(costs, 1e-9)))
+
+    @property
+    def settled(self) -> bool:
+        enough = self.issued >= _TASKS_PER_DESIGN * len(self.wanted()) if self.archive else True
+        return enough and self._saving_since((1 - _LATE) * self.work) < _UNSETTLED

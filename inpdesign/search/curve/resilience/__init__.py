@@ -1,0 +1,1 @@
+"""The curve of cost against the network resilience index."""

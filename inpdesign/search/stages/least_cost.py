@@ -1,0 +1,155 @@
+"""The stage that looks for the cheapest feasible design, with the user's method."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from inpdesign.assets.design import Design
+from inpdesign.search import auto
+from inpdesign.search.allowance import HANDED_OVER, USED_UP, Allowance, Stop
+from inpdesign.search.candidates import BestDesigns, Candidate
+from inpdesign.search.driver import Driver
+from inpdesign.search.methods import Options, run_method
+from inpdesign.search.search_problem import SearchProblem
+from inpdesign.search.settling import Pace
+from inpdesign.search.stages.opening import open_with
+from inpdesign.search.stages.result import StageResult
+from inpdesign.verdict.proofs import Obstacle, island_obstacles, obstacles
+
+# The best design is solved without shortcuts once in this many solves of every case. Where the
+# engines differ on the input they will on designs too, and learning that late wastes the search.
+_CONFIRM_EVERY, _CONFIRM_IF_DIFFERENT = 40, 5
+# A share of the allowance, or evaluations: for the closest design, where none can be feasible.
+_CLOSEST_SHARE, _CLOSEST_EVALUATIONS = 0.1, 3000
+
+
+def least_cost(
+    search: SearchProblem, start: Design | None, allowance: Allowance, options: Options
+) -> StageResult:
+    """Search for the cheapest design that keeps the limits which the search problem has."""
+    proofs = island_obstacles(search.full)
+    if proofs or search.needs_no_works:
+        problem, record = search.evaluator.problem, BestDesigns(search.evaluator.problem, allowance)
+        design = Design(problem.decisions.cheapest)
+        allowance.count(1, 1)
+        record.offer(Candidate(0.0, float(problem.costs.price(design)), design))
+        result = StageResult.of(search, "impossible" if proofs else "optimal", record)
+        return replace(result, proofs=proofs)
+    first = search.options.in_search(start) if start else None
+    return _Attempts(search, allowance, options, seeks_proofs=True).run(first)
+
+
+def closest(
+    search: SearchProblem, impossible: StageResult, allowance: Allowance, options: Options
+) -> StageResult:
+    """After proofs that no design can work, look briefly for one that meets all other limits.
+
+    The opening designs alone would give the strongest option everywhere, needed or not.
+    """
+    known = search.options.in_search(impossible.best.design)
+    if np.array_equal(known.options, search.options.decisions.cheapest):
+        return impossible
+    search.relax_impossible_limits(impossible.proofs)
+
+    def has_had_its_share(record: BestDesigns) -> bool:
+        evaluations = allowance.usage.evaluations / _CLOSEST_EVALUATIONS
+        return max(allowance.progress() / _CLOSEST_SHARE, evaluations) >= (
+            1 if record.history else 2
+        )
+
+    attempts = _Attempts(search, allowance.until(has_had_its_share), options, seeks_proofs=False)
+    attempts.record.offer(search.judged(known))
+    best = attempts.run(None).best._replace(breach=math.inf)
+    return StageResult(impossible.reason, best, proofs=impossible.proofs)
+
+
+def without_needless_closures(
+    search: SearchProblem, result: StageResult, allowance: Allowance
+) -> StageResult:
+    """Keep each omitted pipe that does no harm. Both are free, so a search has no preference."""
+    if result.best.breach:
+        return result
+    design, finalists = search.options.in_search(result.best.design), list(result.finalists)
+    for decision, kept in search.options.decisions.pipes.kept_instead_of_omitted(design.options):
+        if allowance.seconds_left() < -1 or allowance.stop_request.is_set():
+            break
+        trial = design.with_option(decision, kept)
+        if not (search.judged(trial).breach or search.overlooked(trial)):
+            design = trial
+            finalists.append(result.best._replace(design=search.options.in_problem(trial)))
+    return replace(result, best=finalists[-1], finalists=finalists) if finalists else result
+
+
+class _Restart(Exception):
+    """The search problem has changed. The argument is the design to carry on from."""
+
+
+class _Attempts:
+    """Runs the method, and runs it again whenever its best design fails without the shortcuts."""
+
+    def __init__(
+        self, search: SearchProblem, allowance: Allowance, options: Options, seeks_proofs: bool
+    ) -> None:
+        self._search, self._allowance, self._options = search, allowance, options
+        self._seeks_proofs, self._proofs = seeks_proofs, list[Obstacle]()
+        self.record = BestDesigns(search.evaluator.problem, allowance)
+        self._confirmed: Candidate | None = None  # the best that holds without shortcuts
+        self._next_confirmation = 0.0
+
+    def run(self, start: Design | None) -> StageResult:
+        while True:
+            try:
+                reason, pace = self._attempt(start)
+                if reason not in (*USED_UP, HANDED_OVER):
+                    self._confirm(math.inf)
+                result = StageResult.of(self._search, reason, self.record)
+                return replace(result, proofs=self._proofs, pace=pace)
+            except _Restart as restart:
+                start, self._next_confirmation = restart.args[0], 0.0
+
+    def _attempt(self, start: Design | None) -> tuple[str, Pace | None]:
+        driver = Driver(self._search, self._allowance, self.record, self._confirm)
+        problem, failing = driver.problem, self._search.failing_today
+        try:
+            # In a master plan the strongest design is no answer, and solving it takes long.
+            grows = bool(failing) and auto.grows(problem, self._options.settings)
+            start_fails = open_with(driver, start, tries_strongest=not grows)
+            if driver.best.breach and self._seeks_proofs:
+                cases = failing or range(len(problem.cases))
+                self._proofs = obstacles(driver.evaluator, cases, lambda: driver.seconds_left > 0)
+            if self._proofs:
+                return "impossible", None
+            self._confirm(0)
+            if start and start_fails:
+                start = auto.repaired(driver, start)
+            return run_method(driver, self._options, start)
+        except Stop as stop:
+            return str(stop), None
+
+    def _confirm(self, effort: float) -> None:
+        """If it is due, check the best design's pressure classes, and solve it without shortcuts.
+
+        `effort` is how often the method could have solved every case by now.
+        """
+        search, best = self._search, self.record.best
+        if not best or best.breach or best is self._confirmed or effort < self._next_confirmation:
+            return
+        if effort < math.inf:
+            every = _CONFIRM_IF_DIFFERENT if search.before.differences else _CONFIRM_EVERY
+            self._next_confirmation = effort + every
+        if (start := search.with_higher_classes(best.design)) is not None:
+            # The options have changed, so no earlier design means anything.
+            self.record, self._confirmed = (
+                BestDesigns(search.evaluator.problem, self._allowance),
+                None,
+            )
+            self.record.offer(search.judged(start))
+            raise _Restart(start)
+        if failed := search.overlooked(best.design):
+            search.drop_shortcuts(best.design, failed)
+            self.record = self.record.up_to(self._confirmed)
+            if not self._confirmed:
+                self.record.offer(best._replace(breach=search.judged(best.design).breach))
+            raise _Restart(best.design)
+        self._confirmed = best

@@ -1,0 +1,77 @@
+"""The stages for a problem with a least resilience index.
+
+The linear programs of `auto` know no resilience. So `auto` first finds the cheapest design without
+that limit, and then climbs the curve of resilience until it reaches the index.
+"""
+
+from dataclasses import replace
+
+from inpdesign.assets.design import Design
+from inpdesign.limits.resilience import INDEX_MARGIN, MinResilience
+from inpdesign.problem.problem import Problem
+from inpdesign.search import auto
+from inpdesign.search.allowance import USED_UP, Allowance
+from inpdesign.search.candidates import BestDesigns, Candidate
+from inpdesign.search.methods import Options
+from inpdesign.search.search_problem import SearchProblem
+from inpdesign.search.stages.least_cost import least_cost
+from inpdesign.search.stages.result import StageResult
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.verdict.assessment import Assessment
+
+_FIRST_SHARE = 0.2  # of the allowance, for the design without the limit
+
+
+def search_problem(
+    problem: Problem, before: Assessment, allowance: Allowance, options: Options
+) -> SearchProblem:
+    """Return the problem as the user's method will see it. `before` is the input's assessment."""
+    enumerates = auto.enumerates(problem, allowance, options.settings, options.split_pipes)
+    postponed = (
+        MinResilience if auto.is_linear(problem, options.settings) and not enumerates else None
+    )
+    # A proof of the optimum must rest on the energy of the whole run.
+    shorten = not (enumerates and problem.energy)
+    return SearchProblem(problem, before, allowance.workers, shorten, postponed)
+
+
+def meeting_all_limits(
+    search: SearchProblem, start: Design | None, allowance: Allowance, options: Options
+) -> StageResult:
+    """Search for the cheapest feasible design, also where the index needs a stage of its own."""
+    least = MinResilience.asked_in(search.full.criteria)
+    if least is None or not search.postponed:
+        return least_cost(search, start, allowance, options)
+    judged: dict[bytes, Candidate] = {}  # the last design only
+
+    def with_index(design: Design) -> Candidate:
+        if (key := design.options.tobytes()) not in judged:
+            problem = replace(search.evaluator.problem, limits=search.full.limits)
+            judged.clear()
+            judged[key] = Candidate.of(
+                problem, design, Evaluator(problem).scores(design.take(None))[0]
+            )
+        return judged[key]
+
+    def lacks_only_index(record: BestDesigns) -> bool:
+        best = record.best if allowance.progress() >= _FIRST_SHARE else None
+        return bool(best and not best.breach and with_index(best.design).breach)
+
+    first = least_cost(search, start, allowance.until(lacks_only_index), options)
+    in_search = search.options.in_search
+    if first.best.breach or not (best := with_index(in_search(first.best.design))).breach:
+        return first
+    if first.reason in USED_UP:
+        return StageResult(first.reason, best._replace(design=first.best.design), pace=first.pace)
+
+    from inpdesign.search.curve.resilience.planner import ResiliencePlanner
+
+    designs = [finalist.design for finalist in first.finalists[-2:]] + ([start] if start else [])
+    seeds = [in_search(design).options for design in designs]
+    planner = ResiliencePlanner(search, allowance, options.seed, seeds, target=least + INDEX_MARGIN)
+    reason, pace = planner.trace()
+    if not planner.record.best:  # the index is out of reach, so give the design nearest to it
+        planner.record.offer(best)
+        for point in planner.wanted() if planner.archive else ():
+            planner.record.offer(with_index(in_search(planner.design_at(point))))
+    return replace(StageResult.of(search, reason, planner.record), pace=pace)
