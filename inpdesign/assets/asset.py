@@ -1,7 +1,9 @@
-"""The interface of an asset: one kind of thing that a design may build or change.
+"""The interface of an asset: one kind of thing that a design may build or change, such as pipes.
 
 An asset has decisions, and each decision has a list of options with prices. The rest of the
-program works on the indices of those options, and asks the asset for anything else.
+program works on the indices of those options, and asks the asset for anything else. A design
+reaches EPANET in two ways, which must agree: `setter` for a search, and `write` for the verdict.
+A new asset is listed in `study.loader.ASSET_READERS`.
 """
 
 import math
@@ -29,7 +31,7 @@ class LinkSizes(NamedTuple):
 
 
 class Setter(ABC):
-    """Turns an asset's options into values for fields of an open network.
+    """Turns an asset's options into the values of link fields, such as diameters, in EPANET.
 
     `links` and `fields` have an entry for each value: the link, and its `engine.toolkit.Link`.
     """
@@ -57,7 +59,7 @@ class Work:
     noun: str = "pipe"
     is_new: bool = False  # the model does not have this link
     size_name: str = ""  # the product's name in the catalogue
-    rating: float = math.inf  # the pressure that the product holds
+    rating: float = math.inf  # the highest pressure that the product is made for
     note: str = ""  # the comment for the link's row in the written network
     project: int = 0  # its number in the order of building; 0 if it is in no project
 
@@ -71,7 +73,7 @@ class BillItem(NamedTuple):
     cost: float
     diameter: float = math.nan  # in metres
     length: float = 0.0
-    rate: float | None = None  # for a unit of length
+    rate: float | None = None  # the price of one unit of length
 
 
 class Recognised(NamedTuple):
@@ -94,9 +96,9 @@ class Parts(NamedTuple):
     links: Ints  # in the model
     project: Ints  # items that must be built together share a number, from 0; -1 is no work
     cost: Floats
-    is_required: Bools  # every design has a work here
-    is_too_small: Bools  # the item may not stay as it is, so it is a failure until it is built
-    is_tied: Bools  # another item's need may be the reason for this work
+    is_required: Bools  # the item has no option without work
+    is_too_small: Bools  # the item must be replaced, so it counts as a failure until then
+    is_tied: Bools  # the item shares a decision, so it may be built only because another must be
 
 
 class Asset(ABC):
@@ -104,7 +106,7 @@ class Asset(ABC):
 
     Tables have a row for each decision and a column for each option. A row with fewer options
     than the table has columns repeats its last entry. Neighbouring options should be alike, since
-    search methods take small steps. Methods get just this asset's part of a design.
+    search methods take small steps. A `design` argument has only this asset's decisions.
     """
 
     noun: ClassVar[str]  # as in "pipe"
@@ -131,7 +133,7 @@ class Asset(ABC):
     @property
     @abstractmethod
     def strongest(self) -> Ints:
-        """The options that are most likely to give enough pressure, whatever they cost."""
+        """Per decision: the option most likely to give enough pressure, whatever it costs."""
 
     @property
     def scale(self) -> Floats:
@@ -140,10 +142,10 @@ class Asset(ABC):
 
     @abstractmethod
     def with_options(self, columns: Ints, counts: Ints) -> Self:
-        """Return the asset with just these columns of its tables, of which `counts` are real."""
+        """Return the asset with only these columns. Each row has `counts` options, then padding."""
 
     def split(self, larger: Ints, smaller: Ints, share: Floats) -> Design:
-        """Return the design nearest to one that has a `share` of the smaller options."""
+        """Return the allowed design nearest to `smaller` over a `share` and `larger` elsewhere."""
         return Design(np.where(share >= 1, smaller, larger))
 
     @abstractmethod
@@ -154,12 +156,12 @@ class Asset(ABC):
         """
 
     def with_every_link(self, built: Built, split: bool) -> Built:
-        """Return a network's text with every link in it that any design could add."""
+        """Return the text with every link that a design could add. `split` allows split pipes."""
         return built
 
     @abstractmethod
     def setter(self, layout: Layout, closed: Collection[str]) -> Setter:
-        """Return what sets designs in the text of `with_every_link`, once that is open.
+        """Return the `Setter` for the network from `with_every_link`, which `layout` describes.
 
         Some load case keeps the `closed` links closed, so the setter must not open them.
         """
@@ -183,7 +185,7 @@ class Asset(ABC):
     def head_saved(self, layout: Layout, run: Run, items: Bools) -> Floats:
         """Return, for these items of `parts`, the most that a head can fall if one is left out.
 
-        With no such bound, every case is solved to see whether it needs the item.
+        With `NO_BOUND`, every case is solved to see whether it needs the item.
         """
         return np.full(items.sum(), NO_BOUND)
 

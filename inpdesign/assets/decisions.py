@@ -73,7 +73,7 @@ class Decisions:
 
     @cached_property
     def exists(self) -> Bools:
-        """The table of the real options, as against those that only fill a short row."""
+        """The table that is true for real options, and false for the padding of a short row."""
         return np.asarray(np.arange(self.counts.max()) < self.counts[:, None])
 
     @cached_property
@@ -97,7 +97,7 @@ class Decisions:
 
     @cached_property
     def rehabilitates(self) -> bool:
-        """Whether most assets may stay as they are, so that a design adds to today's network."""
+        """Whether most decisions may change nothing, so that a design adds to today's network."""
         return bool(self.is_unchanged.any(axis=1).mean() > 0.5)
 
     def only(self, allowed: Bools) -> tuple["Decisions", Ints]:
@@ -114,7 +114,7 @@ class Decisions:
         return Decisions(tuple(assets)), columns
 
     def split(self, larger: Ints, smaller: Ints, share: Floats) -> Design:
-        """Return the design nearest to one that has a `share` of the smaller options."""
+        """Return the allowed design nearest to `smaller` over a `share` and `larger` elsewhere."""
         return joined(
             [
                 asset.split(larger[..., span], smaller[..., span], share[..., span])

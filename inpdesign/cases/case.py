@@ -1,4 +1,4 @@
-"""A load case, and what it takes from the behaviour of the input model."""
+"""A load case, and its baseline: the limits that follow from how the input model behaves."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -16,32 +16,32 @@ BASE = "base"  # the name of the case that has the model's demands and times, un
 
 
 class Duty(NamedTuple):
-    """The mean flow that a reservoir must get under the model's own loading."""
+    """The mean flow that a reservoir must get in the base case."""
 
     node: int
     flow: float
-    least: float  # that is accepted
-    today: float
+    least: float  # the lowest flow that is accepted
+    today: float  # the flow in the input model
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """What a case takes from the input model's own behaviour under it."""
+    """What the input model does in a case, as far as limits depend on it. See `baseline.today`."""
 
     nodes: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
-    floors: Floats = field(default_factory=lambda: np.empty(0))  # their minimum pressures
-    held: tuple[int, ...] = ()  # those of them that cannot reach their limit
-    pinned: tuple[int, ...] = ()  # nodes right at a limit, where no margin can be asked for
-    empty_tanks: tuple[int, ...] = ()  # nodes
-    storage: float = -np.inf  # at the end
+    floors: Floats = field(default_factory=lambda: np.empty(0))  # minimum pressures of `nodes`
+    held: tuple[int, ...] = ()  # junctions that cannot reach their minimum, so must not get worse
+    pinned: tuple[int, ...] = ()  # junctions exactly at a limit, so a search keeps no margin there
+    empty_tanks: tuple[int, ...] = ()  # the nodes of the tanks that may run empty
+    storage: float = -np.inf  # the volume in all tanks at the end; -inf if it is not compared
     isolated: tuple[int, ...] = ()  # junctions that closed links cut off, at least for a time
-    pumps: tuple[int, ...] = ()  # those that must stay on their curves
+    pumps: tuple[int, ...] = ()  # the pumps that must stay on their curves
     valves: tuple[int, ...] = ()  # the flow control valves that must deliver their setting
     running: tuple[int, ...] = ()  # the pumps that run at some time
     duties: tuple[Duty, ...] = ()
-    pump_flows: tuple[float, ...] = ()  # the mean of each pump, if there are duties
-    failure: str = ""
-    steps: int = 1
+    pump_flows: tuple[float, ...] = ()  # the mean flow of each pump, in the base case
+    failure: str = ""  # why EPANET cannot solve the input model
+    steps: int = 1  # in the run of the input model
 
 
 class Outage(NamedTuple):
@@ -61,8 +61,8 @@ class Case:
     demands: dict[int, float] = field(default_factory=dict)  # extra flows, by junction
     fire: tuple[int, float] | None = None  # the hydrant, and its part of `demands`
     outage: Outage | None = None
-    lasting: bool = False  # no tank may run empty, whatever it does today
-    short_run_of: str = ""  # the case whose long run does not begin with this run of the file
+    lasting: bool = False  # no tank may run empty, even if it does today
+    short_run_of: str = ""  # the case that this one repeats as written, without the long run
     baseline: Baseline = field(default_factory=Baseline)
 
     @property
@@ -92,11 +92,11 @@ class Case:
 
     @property
     def start(self) -> int:
-        """In seconds of the model's own run."""
+        """The time at which the case starts, in seconds from the start of the model's run."""
         return self.conditions.moment.elapsed if self.conditions.moment else 0
 
     def duration(self, network: Network) -> int:
-        """0 for a steady state. A long run carries on beyond this."""
+        """Return the duration in seconds; 0 for a steady state. A long run goes on after it."""
         return network.duration if self.conditions.duration is None else self.conditions.duration
 
     @property
@@ -105,11 +105,11 @@ class Case:
 
     @property
     def emergency(self) -> bool:
-        """A fire, an outage or a closure."""
+        """Whether the case has a fire, an outage or a closure."""
         return self.in_sweep or bool(self.conditions.closed)
 
     def conditions_in(self, network: Network, duplicates: dict[str, str]) -> Conditions:
-        """With the outage, for a design that has these duplicates."""
+        """Return the conditions with the outage added, for a design that has these duplicates."""
         if self.outage is None:
             return self.conditions
         name = network.link_ids[self.outage.link]
@@ -118,7 +118,7 @@ class Case:
         )
 
     def required(self) -> Floats:
-        """The minimum pressures asked for; NaN where none is. A fire makes its node a customer."""
+        """Return the spec's minimum pressures, or NaN. An extra demand makes a node a customer."""
         pressure = self.criteria.min_pressure.copy()
         for node, flow in self.demands.items():
             if flow > 0 and np.isnan(pressure[node]):
@@ -126,7 +126,7 @@ class Case:
         return pressure
 
     def customers(self, network: Network) -> Bools:
-        """The junctions that draw water."""
+        """Return, per junction, whether it draws water."""
         drawing = network.has_demand.copy()
         drawing[[node for node, flow in self.demands.items() if flow > 0]] = True
         return drawing

@@ -17,7 +17,7 @@ _TIME_OF_DAY = re.compile(r"(1[0-2]|0?[1-9])(?:[:.]([0-5][0-9]))? *([ap])\.?m\.?
 
 
 def read_conditions(context: Context, spec: CaseSpec, number: int) -> Conditions:
-    """The conditions of the spec's case with this number."""
+    """Return the conditions of one case. `number` is its place in the spec."""
     network, keys = context.network, ("cases", number)
     closed = context.select(spec.closed, network.link_index, "link", *keys, "closed")
     pumps = [network.link_ids[pump.link] for pump in network.pumps]
@@ -46,7 +46,7 @@ def read_conditions(context: Context, spec: CaseSpec, number: int) -> Conditions
 def _tank_levels(
     context: Context, spec: CaseSpec, steady: bool, *keys: str | int
 ) -> dict[str, float]:
-    """The level of each tank that the case names, in the file's units and above its bottom.
+    """Return the level of each tank that the case names, above its bottom, in the file's units.
 
     In a steady state, a tank at its lowest level is meant to give the last of its water. It is
     set a little higher, so that EPANET does not shut it.
@@ -90,7 +90,7 @@ def _moment(context: Context, text: str | None, *keys: str | int) -> Moment | No
 
 
 def _elapsed(context: Context, text: str, *keys: str | int) -> int:
-    """The seconds since the start of the run. A time with AM or PM goes by the model's clock."""
+    """Return the seconds since the start of the run. A time with AM or PM is a clock time."""
     clock_start = context.network.clock_start
     if match := _TIME_OF_DAY.fullmatch(text.strip()):
         hours = int(match[1]) % 12 + (12 if match[3].lower() == "p" else 0)
@@ -107,7 +107,7 @@ def _elapsed(context: Context, text: str, *keys: str | int) -> int:
 
 
 def _statuses_at(context: Context, elapsed: int, *keys: str | int) -> tuple[tuple[str, str], ...]:
-    """The links that timers, clock controls or rules act on, as the model's run has them then."""
+    """Return the status, at this time of the model's run, of each link with a timer or a rule."""
     network = context.network
     names = [
         name
@@ -116,10 +116,10 @@ def _statuses_at(context: Context, elapsed: int, *keys: str | int) -> tuple[tupl
     ]
     if not (names and elapsed):
         return ()
-    # A steady model has no run, so it is given one.
+    # A steady model has no duration, so it is run up to the time of the case.
     conditions = Conditions(duration=network.duration or elapsed, never_halts=True)
-    project = OpenNetwork(under(context.document, conditions, {}), context.engines[-1])
-    steps = project.statuses([network.link_index[name] for name in names], elapsed)
+    opened = OpenNetwork(under(context.document, conditions, {}), context.engines[-1])
+    steps = opened.statuses([network.link_index[name] for name in names], elapsed)
     for unsolved in [step.time for step in steps if not step.solved][:1]:
         context.warnings.append(
             f"{context.source.where(*keys)}: EPANET has no solution for the model at "

@@ -18,9 +18,9 @@ from inpdesign.spec.schema import LimitsSpec
 class Criteria:
     """What the spec asks for, in SI units. The modules in `limits` measure it."""
 
-    spec: LimitsSpec  # as written, with a case's keys laid over the general ones
+    spec: LimitsSpec  # as written; a case's keys replace the general ones
     values: dict[str, float]  # by key: each number with a unit that the spec gives
-    min_pressure: Floats  # per junction; NaN where only the floor of zero applies
+    min_pressure: Floats  # per junction; NaN where the spec gives none
     max_pressure: Floats
     from_table: Bools  # per junction: the table gives its minimum pressure
     overrides_minimum: bool  # the case does not take the general minimum pressure
@@ -55,14 +55,14 @@ class Criteria:
 
 
 def read_criteria(context: Context, of_case: LimitsSpec | None, *keys: str | int) -> Criteria:
-    """Return the general criteria, or those of a case laid over them key by key.
+    """Return the general criteria, or those of a case, whose keys replace the general ones.
 
-    A case with limits does not take the general table.
+    A case that has limits does not use the general table of limits per node.
     """
     spec = context.source.spec.limits
     changed = set() if of_case is None else of_case.model_fields_set
     for key in sorted(changed & LimitsSpec.general_keys()):
-        message = "this is not for a single case. Move it to the general [limits]."
+        message = "this cannot be set for a single case. Move it to the general [limits]."
         raise context.error(message, *keys, "limits", key)
     if of_case is not None:
         spec = spec.model_copy(update={key: getattr(of_case, key) for key in changed | {"table"}})
@@ -73,7 +73,9 @@ def read_criteria(context: Context, of_case: LimitsSpec | None, *keys: str | int
             place = *(keys if key in changed else ()), "limits", key
             values[key] = context.quantity(text, dimension, *place)
             if values[key] == 0 and key.startswith("max"):
-                raise context.error('nothing can meet 0. For no limit, write "none".', *place)
+                raise context.error(
+                    'no design can meet a maximum of 0. For no limit, write "none".', *place
+                )
 
     network = context.network
     served = network.has_demand | (spec.nodes == "all")

@@ -1,4 +1,4 @@
-"""Which pipes an outage sweep can close, and which the network cannot spare."""
+"""Finds the pipes that an outage sweep must leave out, as they are the only supply of a node."""
 
 from dataclasses import dataclass
 
@@ -16,20 +16,20 @@ class EssentialPipe:
     sweep: str
     link: int
     junctions: int
-    demand: float  # of those junctions, at the peak of the sweep's loading
+    demand: float  # of those junctions, at the time of the sweep's highest demand
 
 
 def essential_pipes(
     network: Network, usable: Bools, demand: Floats, sweep: str, links: list[int]
 ) -> list[EssentialPipe]:
-    """Those of `links` that alone join some junction to the sources.
+    """Return those of `links` that are the only path from the sources to some junction.
 
-    So is one whose customers' only other supply is shut, or would have to run backwards through
-    a pump or a valve.
+    A pipe also counts if every other path to some customer is closed, or runs backwards through a
+    pump or a valve.
     """
     count = network.junctions
     order, parent = supply_tree(network, usable, network.one_way)
-    beyond = np.zeros((len(parent), 3))  # per node and all that it feeds in the tree
+    beyond = np.zeros((len(parent), 3))  # junctions, demand and customers from each node on
     beyond[:count] = np.column_stack((np.ones(count), demand, network.has_demand))
     for node in order[:0:-1].tolist():
         beyond[parent[node]] += beyond[node]
@@ -45,12 +45,12 @@ def essential_pipes(
     for link in links:
         if in_tree[link] and leading[fed[link]]:
             without = usable & (np.arange(len(usable)) != link)
-            left, _ = supply_tree(network, without, network.one_way)
-            dry = np.setdiff1d(order, left)
+            reached, _ = supply_tree(network, without, network.one_way)
+            dry = np.setdiff1d(order, reached)
             lost[link] = len(dry), demand[dry].sum(), network.has_demand[dry].sum()
-    alone = branches(network, np.ones(len(usable), dtype=bool))
+    is_only_path = branches(network, np.ones(len(usable), dtype=bool))
     return [
         EssentialPipe(sweep, link, int(lost[link, 0]), float(lost[link, 1]))
         for link in links
-        if alone[link] or lost[link, 2]
+        if is_only_path[link] or lost[link, 2]
     ]

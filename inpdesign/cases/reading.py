@@ -39,7 +39,7 @@ def read_cases(context: Context, pipes: Pipes) -> tuple[list[Case], list[Essenti
             flow = context.quantity(text, "flow", *keys)
             for node in _junctions(context, [pattern], *keys):
                 demands[node] = demands.get(node, 0.0) + flow
-        if spec.demand_multiplier == 0:  # still water is the point of it
+        if spec.demand_multiplier == 0:  # the water is meant to stand still
             criteria = criteria.with_value("min_velocity", 0.0)
         case = Case(name, name, criteria, engine, read_conditions(context, spec, number), demands)
         _check_served(context, case, "cases", number)
@@ -63,21 +63,21 @@ def read_cases(context: Context, pipes: Pipes) -> tuple[list[Case], list[Essenti
 def _check_served(context: Context, case: Case, *keys: str | int) -> None:
     """Warn of a pressure limit that applies to no junction."""
     spec = context.source.spec
-    own = spec.cases[int(keys[1])] if keys else None
-    if own and (own.fire or not own.limits):
+    case_spec = spec.cases[int(keys[1])] if keys else None
+    if case_spec and (case_spec.fire or not case_spec.limits):
         return
-    named = (own.limits if own and own.limits else spec.limits).model_fields_set
+    named = (case_spec.limits if case_spec and case_spec.limits else spec.limits).model_fields_set
     criteria = case.criteria
     unused = {
         "min_pressure": not np.isnan(criteria.service_pressure) and np.isnan(case.required()).all(),
         "max_pressure": str(criteria.spec.max_pressure).lower() != "none"
         and np.isinf(criteria.max_pressure).all(),
     }
-    for key in sorted(named & {key for key, idle in unused.items() if idle}):
+    for key in sorted(named & {key for key, is_unused in unused.items() if is_unused}):
         context.warnings.append(
             f"{context.source.where(*keys, 'limits', key)}: this limit applies to no junction"
             ", as none has a demand or an emitter. "
-            'To hold every junction to it, set nodes = "all".'
+            'To apply it to every junction, set nodes = "all".'
         )
 
 
@@ -123,31 +123,32 @@ def _outages(
             f"{context.source.where(*keys)}: each of these pipes is the only supply of some "
             "junction, so no outage is checked."
         )
-    doubled = set(pipes.may_duplicate.tolist())
+    duplicated = set(pipes.may_duplicate.tolist())
     cases = [
         replace(
             case,
-            name=f"{case.name} of {_closed_pipe(network, link, twin)}",
-            outage=Outage(link, twin),
+            name=f"{case.name} of {_closed_pipe(network, link, of_duplicate)}",
+            outage=Outage(link, of_duplicate),
         )
         for link in links
-        for twin in (False, True)
-        if link not in left_out and (link in doubled or not twin)
+        for of_duplicate in (False, True)
+        if link not in left_out and (link in duplicated or not of_duplicate)
     ]
     return cases, essential
 
 
-def _closed_pipe(network: Network, link: int, twin: bool) -> str:
+def _closed_pipe(network: Network, link: int, of_duplicate: bool) -> str:
     name = network.link_ids[link]
-    if twin and name + DUPLICATE_SUFFIX in network.link_index:  # the input is an earlier design
+    # The duplicate's usual ID is taken if the input is an earlier design.
+    if of_duplicate and name + DUPLICATE_SUFFIX in network.link_index:
         return f"the new duplicate of {name}"
-    return name + DUPLICATE_SUFFIX * twin
+    return name + DUPLICATE_SUFFIX if of_duplicate else name
 
 
 def _peak_demands(context: Context, case: Case) -> Floats:
-    """Per junction, at the step of the case's greatest demand; NaN if EPANET solves none."""
+    """Return each junction's demand at the step of the highest total; NaN if no step is solved."""
     count = context.network.junctions
-    project = OpenNetwork(under(context.document, case.conditions, {}), case.engine)
-    project.set_extra_demands(case.demands)
-    drawn = np.maximum(project.run(Detail.ALL).demands[:, :count], 0)
+    opened = OpenNetwork(under(context.document, case.conditions, {}), case.engine)
+    opened.set_extra_demands(case.demands)
+    drawn = np.maximum(opened.run(Detail.ALL).demands[:, :count], 0)
     return drawn[drawn.sum(axis=1).argmax()] if len(drawn) else np.full(count, np.nan)

@@ -14,13 +14,13 @@ from inpdesign.model.layout import Layout
 
 
 class Solution:
-    """The rows of `run` are the time steps of one design.
+    """A `Run` with its case and layout. A row of the run means one of two things.
 
-    In a steady case there is no time, and each row is a design. So a batch of steady designs is
-    measured in one go, by the same code.
+    In a case with a duration, the rows are the time steps of one design. In a steady case, each
+    row is a design, so that the same code measures a whole batch at once.
 
     Attributes:
-        designs: those that were set, a row each; None for a written file.
+        designs: the designs that a `TrialNetwork` solved, a row each; None for a written file.
         cut_off: per row and junction of the model, whether it has no pressure to check; or None.
     """
 
@@ -46,7 +46,7 @@ class Solution:
 
     @cached_property
     def merged_flows(self) -> Floats:
-        """The flows by the links of the model."""
+        """The flows by the links of the model. A duplicate's flow is added to that of its pipe."""
         return self.layout.merged(self.run.flows)
 
     @property
@@ -55,7 +55,7 @@ class Solution:
         return self.run.steps_within(self.case.duration(self.layout.model.network)) - 1
 
     def at_step(self, step: int, values: Floats) -> Floats:
-        """Return one row of slacks as a table by step, with no limit at the other steps."""
+        """Return slacks that count at just one step of a run over time, with inf at the others."""
         if self.is_steady:
             return values
         return np.where(np.arange(len(self.run.times))[:, None] == step, values, np.inf)

@@ -1,4 +1,4 @@
-"""Junctions that no water can reach, and the links that stand in its way."""
+"""Finds the junctions that no water can reach, and the links that block the way."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from inpdesign.model.topology import parts, supplied, supply_tree
 
 
 def unsupplied(model: Model, case: Case) -> Bools:
-    """Per node: in any design, every path from a source is closed or points the wrong way."""
+    """Return, per node, whether every path from a source is closed or points the wrong way."""
     network, usable = model.network, model.usable(case.conditions.closed)
     reached = supplied(network, usable)
     injected = network.has_inflow or any(flow < 0 for flow in case.demands.values())
@@ -26,9 +26,9 @@ def unsupplied(model: Model, case: Case) -> Bools:
 
 
 def barriers(network: Network, is_open: Bools, cut_off: Bools) -> tuple[list[int], list[int]]:
-    """The links between cut-off nodes and the rest: those that point away, and the others.
+    """Return the links around the cut-off nodes: one-way links that point out, and closed links.
 
-    `cut_off` is per node. The nodes that open links join to those count as cut off too.
+    `cut_off` is per node. A node that open links connect to a cut-off node counts as cut off too.
     """
     part = parts(network, is_open & ~network.one_way)
     inside = np.isin(part, part[cut_off])
@@ -38,7 +38,7 @@ def barriers(network: Network, is_open: Bools, cut_off: Bools) -> tuple[list[int
 
 
 def cause(network: Network, is_open: Bools, cut_off: Bools) -> str:
-    """Why these nodes are cut off, as in "link P3 is closed"."""
+    """Return why these nodes are cut off, as in "link P3 is closed"."""
     backward, closed = barriers(network, is_open, cut_off)
     reasons = []
     if closed:
@@ -56,7 +56,7 @@ def cause(network: Network, is_open: Bools, cut_off: Bools) -> str:
 
 
 def cure(network: Network, is_open: Bools, cut_off: Bools) -> str:
-    """What the user can do about customers who are cut off, as a sentence."""
+    """Return the sentences that tell the user what to do about customers who are cut off."""
     backward, closed = barriers(network, is_open, cut_off)
     ways = [f"open {network.link_ids[link]}" for link in closed[:1]]
     ways += [f"swap the two nodes of {network.link_ids[link]}" for link in backward[:1]]

@@ -1,7 +1,7 @@
 """The cost of pumping in the base case, over the years that the spec asks for.
 
-Designs are compared for the same water. Water that the tanks lose in a run, or that a reservoir
-lacks of its duty, is charged at what it costs to pump there. Water that they gain is credited.
+Designs must be compared for the same volume of water. So if tanks end a run lower, or a reservoir
+gets less than its duty, the cost of pumping the missing water is added. Extra water is credited.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from inpdesign.model.topology import parts
 from inpdesign.spec.context import Context
 
 HOURS_A_YEAR = 8760
-_KWH_PER_LIFT = 9.81 / 3600 / 0.75  # for a cubic metre and a metre, at EPANET's usual efficiency
+_KWH_PER_LIFT = 9.81 / 3600 / 0.75  # to lift 1 m3 by 1 m, at EPANET's default efficiency
 _IDLE = 1e-6  # m3 an hour
 
 
@@ -59,8 +59,8 @@ class Energy(CostTerm):
             context.warnings.append(f"{place}: the model has no price for pump {listing(free)}.")
         if network.demand_charge:
             context.warnings.append(
-                f"{place}: the model's demand charge is left out: it does not say how often it is "
-                "due."
+                f"{place}: the demand charge is left out, as the model does not say how often "
+                "it is due."
             )
         return cls(decisions, None, costs.years, costs.discount_rate)
 
@@ -71,15 +71,15 @@ class Energy(CostTerm):
         return (1 - (1 + rate) ** -self.years) / rate if rate else float(self.years)
 
     def mean(self, network: Network) -> Floats:
-        """The price per kWh of each pump, as the mean of its whole tariff."""
+        """Return each pump's price per kWh, as the mean of its whole tariff."""
         if self.per_kwh is not None:
             return np.full(len(network.pumps), self.per_kwh)
         return np.array([pump.prices.mean() for pump in network.pumps])
 
     def over(self, network: Network, times: Ints, shares: Floats) -> Floats:
-        """The price per kWh for each step of a run and each pump. Steps last for their `shares`.
+        """Return the price per kWh for each step and pump. `shares` are the steps' shares of time.
 
-        A run that is no whole number of tariffs has its prices shifted to the tariff's mean.
+        A run may cover only part of a tariff's cycle, so prices are shifted to the tariff's mean.
         """
         if self.per_kwh is not None:
             return np.full((len(times), len(network.pumps)), self.per_kwh)
@@ -94,11 +94,11 @@ class Energy(CostTerm):
         return lambda solution: self.annuity * meter.measure(solution).cost
 
     def sentences(self, currency: str) -> list[str]:
-        price = "its own prices"
+        price = "the model's prices"
         if self.per_kwh:
             price = f"{self.per_kwh:g} {currency}".strip() + " a kWh"
         return [
-            f"Pumping under the model's own loading counts too, at {price} for "
+            f"The cost includes pumping in the base case, at {price} for "
             f"{counted(self.years, 'year')}, discounted at {100 * self.discount_rate:g}%."
         ]
 
@@ -107,12 +107,12 @@ class YearlyEnergy(NamedTuple):
     """Each array has an entry for each design."""
 
     pumped: Floats  # kWh
-    missing: Floats  # kWh for the water that is charged; negative if more is credited
+    missing: Floats  # kWh to pump the missing water; negative if there is extra water
     cost: Floats  # of both
 
 
 class EnergyMeter:
-    """Prices the runs of one network text.
+    """Measures the yearly energy, and its cost, in the solutions of one network.
 
     A zone is a part of the network that only pumps join to the rest. The cost of a cubic metre
     in a zone is that of the pumps which feed it, and of the zones that those draw from.
@@ -137,13 +137,13 @@ class EnergyMeter:
         return order
 
     def _of_states(self, case: Case, heads: Floats, flows: Floats, power: Floats) -> YearlyEnergy:
-        """The energy of steady states, a row each. They pay the mean of the whole tariff."""
+        """Return the energy of steady states, a row each, at the mean price of the tariff."""
         tank_losses = -3600 * self._network.inflows(self._tanks, flows)
         cost = power * self._prices.mean(self._network)
         return self._for_a_year(case, heads, flows, power, cost, tank_losses)
 
     def measure(self, solution: Solution) -> YearlyEnergy:
-        """Return the energy of each design. That of a run over time is from its mean."""
+        """Return the energy of each design. A run over time is scaled from its mean hour."""
         case, run = solution.case, solution.run
         if solution.is_steady or len(run.times) == 1:
             return self._of_states(case, run.heads, run.flows, run.pump_power)
@@ -159,7 +159,7 @@ class EnergyMeter:
     def _for_a_year(
         self, case: Case, heads: Floats, flows: Floats, kwh: Floats, cost: Floats, lost: Floats
     ) -> YearlyEnergy:
-        """From the figures of a mean hour: by link, by pump, and by tank for the water `lost`."""
+        """Scale a mean hour to a year. `kwh` and `cost` are per pump, and `lost` is m3 per tank."""
         network, volume = self._network, 3600 * flows[:, self._pumps]
         # Where nothing is pumped, water is lifted from the lowest source to the highest.
         lifting = _KWH_PER_LIFT * np.ptp(heads[:, network.junctions :], axis=1)
@@ -174,7 +174,7 @@ class EnergyMeter:
                 spent += volume[:, pump] * per_volume.get(self._inlet_zone[pump], 0.0)
             idle = np.outer((1, mean_prices[feeding].mean()), lifting)
             rates = np.where(pumped < _IDLE, idle, spent / np.maximum(pumped, _IDLE))
-            if zone not in self._zone[network.reservoirs]:  # which give their water for nothing
+            if zone not in self._zone[network.reservoirs]:  # a reservoir's water is free
                 per_volume[zone] = rates
             missing = lost[:, self._zone[self._tanks] == zone].sum(axis=1)
             missing += self._short_of_duty(case, zone, flows, pumped)
@@ -183,9 +183,9 @@ class EnergyMeter:
         return YearlyEnergy(*yearly)
 
     def _short_of_duty(self, case: Case, zone: int, flows: Floats, pumped: Floats) -> Floats:
-        """The cubic metres an hour that a zone's reservoirs lack; negative if they get more.
+        """Return the m3 an hour that a zone's reservoirs lack of their duty; negative for extra.
 
-        More water is credited only as far as more is pumped, since the rest comes by gravity.
+        Extra water is credited only if it is pumped, since the rest comes by gravity.
         """
         nodes = {d: int(self._nodes[d.node]) for d in case.baseline.duties}
         if not (duties := [duty for duty, node in nodes.items() if self._zone[node] == zone]):

@@ -1,4 +1,4 @@
-"""The price of opening a site: a stretch of works whose pipes share nodes."""
+"""The fixed price of each construction site. A site is a connected stretch of pipes with works."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -79,7 +79,7 @@ class Sites(CostTerm):
         return [f"Each separate stretch of works costs {price} more."]
 
     def labels(self, works: Bools) -> Ints:
-        """Per node: a number that it shares with the rest of its site. A row for each design."""
+        """Return a label per node, the same for all nodes of a site. Each design has a row."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
@@ -91,35 +91,36 @@ class Sites(CostTerm):
         return labels.astype(np.intp).reshape(*works.shape[:-1], self.nodes)
 
     def count(self, works: Bools) -> Ints:
-        own = np.sort(np.where(works, self.labels(works)[..., self.start], -1))
-        return np.asarray((np.diff(own, prepend=-1) > 0).sum(axis=-1))
+        labels = np.sort(np.where(works, self.labels(works)[..., self.start], -1))
+        return np.asarray((np.diff(labels, prepend=-1) > 0).sum(axis=-1))
 
     def gaps(self, works: Bools, prices: Floats) -> Ints:
-        """The pipes that join sites for less than a site costs. `prices` are for working on each.
+        """Return the pipes whose works would join two sites for less than the price of a site.
 
-        Sites are joined by their cheapest paths, the cheapest first, as in Kruskal's tree.
+        `prices` has the price of working on each pipe. Sites are joined by their cheapest paths,
+        the cheapest first, as in Kruskal's algorithm.
         """
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import dijkstra
 
-        free = np.flatnonzero(~works & (prices < self.per_site))
-        if not (free.size and works.any()):
-            return free[:0]
-        ends = np.sort(np.c_[self.start[free], self.end[free]]).tolist()
-        dearest_first = np.argsort(-prices[free], kind="stable").tolist()
-        between = {tuple(ends[at]): int(free[at]) for at in dearest_first}
+        cheap = np.flatnonzero(~works & (prices < self.per_site))
+        if not (cheap.size and works.any()):
+            return cheap[:0]
+        ends = np.sort(np.c_[self.start[cheap], self.end[cheap]]).tolist()
+        cheapest_last = np.argsort(-prices[cheap], kind="stable").tolist()
+        between = {tuple(ends[at]): int(cheap[at]) for at in cheapest_last}
         pipes, (start, end) = np.array([*between.values()]), np.array([*between], np.int32).T
         graph = csr_array((prices[pipes] + 1e-9, (start, end)), shape=(self.nodes, self.nodes))
         touched = np.union1d(self.start[works], self.end[works]).astype(np.int32)
         price, before, nearest = dijkstra(graph, False, touched, True, min_only=True)
-        through, site, found = price[start] + prices[pipes] + price[end], self.labels(works), []
+        through, site, joining = price[start] + prices[pipes] + price[end], self.labels(works), []
         for at in np.argsort(through, kind="stable")[: (through < self.per_site).sum()].tolist():
             one, other = site[nearest[start[at]]], site[nearest[end[at]]]
             if one != other:
                 site[site == other] = one
-                found.append(pipes[at])
+                joining.append(pipes[at])
                 for node in (start[at], end[at]):
                     while before[node] >= 0:
-                        found.append(between[min(node, before[node]), max(node, before[node])])
+                        joining.append(between[min(node, before[node]), max(node, before[node])])
                         node = before[node]
-        return np.unique(np.array(found, dtype=np.intp))
+        return np.unique(np.array(joining, dtype=np.intp))

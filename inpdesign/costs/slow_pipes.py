@@ -51,7 +51,7 @@ class SlowPipes(CostTerm):
 
     @cached_property
     def _fee(self) -> Floats:
-        """A pipe that need not be laid has a small fee, or works would go where water is fast."""
+        """The fee per pipe. It is small for an optional pipe, or works would move to fast water."""
         pipes = self.decisions.pipes
         prices = np.where(pipes.laid_diameter > 0, pipes.pipe_cost, np.inf)
         cheapest = np.nan_to_num(prices.min(axis=1), posinf=0.0)
@@ -68,7 +68,7 @@ class SlowPipes(CostTerm):
         """Return the fees of these designed pipes.
 
         A slower pipe pays more, or the search would widen one pipe to speed up the others. Where
-        no size is fast enough the fee is flat, so that no money goes into a hopeless pipe.
+        no size is fast enough the fee is constant, so that no money is wasted on that pipe.
         """
         slowness = np.minimum((least_flow / np.maximum(peak, 1e-12)) ** 2, _MOST_FEES)
         factor = np.where(peak >= self._curable_from[rows], slowness, 1.0)
@@ -98,5 +98,5 @@ class SlowPipes(CostTerm):
 
     def sentences(self, currency: str) -> list[str]:
         return [
-            f"New pipes reach {self.as_written} in the model's own loading, where that can be had."
+            f"Where possible, the velocity in new pipes reaches {self.as_written} in the base case."
         ]

@@ -2,7 +2,8 @@
 
 A term can have a *price*, which is paid when the works are built and depends on the design alone.
 It can also have a *running cost*: a present value that is measured on a run of the base case.
-A budget limits the price, and a search looks for the least sum of both.
+A budget limits the price, and a search looks for the least sum of both. To add a term, override
+`price` or `meter`, and list the class in `total._TERMS`.
 """
 
 from collections.abc import Callable
@@ -25,10 +26,10 @@ Meter = Callable[[Solution], Floats]  # gives the running cost of each design in
 class CostTerm:
     decisions: Decisions
 
-    has_running_cost: ClassVar[bool] = False
+    has_running_cost: ClassVar[bool] = False  # `meter` is called only if this is set
     needs_power: ClassVar[bool] = False  # its meter needs the power of the pumps, besides flows
     favours_small_pipes: ClassVar[bool] = False  # its running cost can rise with a pipe's size
-    optimum_words: ClassVar[str] = ""  # what a proved optimum means if this term counts
+    optimum_words: ClassVar[str] = ""  # the report's words for a proved optimum, with this term
 
     @classmethod
     def read(cls, context: Context, decisions: Decisions, criteria: Criteria) -> Self | None:
@@ -39,12 +40,12 @@ class CostTerm:
         return 0.0
 
     def meter(self, layout: Layout) -> Meter:
-        """Return what measures the running cost in a network, if the term has such a cost."""
+        """Return a function that measures the running cost in solutions of this network."""
         raise NotImplementedError
 
     @property
     def highest(self) -> float:
-        """About the most that the term adds to any design. Penalties are scaled by it."""
+        """Roughly the most that the term can add to a design. Penalties are scaled by it."""
         return 0.0
 
     def pipe_shares(self, options: Ints) -> Floats | float:

@@ -54,5 +54,5 @@ class Costs:
 
 
 def is_within(price: Floats | float, budget: float | None) -> bool:
-    """Return whether a price keeps a budget. A budget may be a cost that was shown to the cent."""
+    """Return whether a price is within a budget, which may have been rounded to the cent."""
     return budget is None or bool(price <= budget + 0.005)

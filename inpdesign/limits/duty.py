@@ -36,7 +36,8 @@ class ReservoirDuty(Limit):
     is_mean = True
     row_kind = "low_flow"
     advice = (
-        "A reservoir must get its duty; with an energy price, the default is what it gets today. "
+        "A reservoir must get its duty, which is a mean inflow. If energy has a price, the default "
+        "duty is today's inflow. "
         'To ask for less, write a lower flow under [limits], as in duty = { TOP = "5 L/s" }.'
     )
 
@@ -68,9 +69,9 @@ class ReservoirDuty(Limit):
         return bounds
 
     def fill_rows(self, rows: Floats, solution: Solution) -> None:
-        """A duty is a mean, so its slack stands at just one step and link: where most flows in."""
+        """A duty is a mean, so it gets just one row: at the step and link of the largest inflow."""
         flows, times = solution.merged_flows, solution.run.times
-        # Steps that are solved again out of their order all count alike.
+        # If the steps were solved again in another order, they all get the same weight.
         in_order = bool((np.diff(times) > 0).all())
         shares = solution.run.time_shares() if in_order else np.full(len(times), 1 / len(times))
         for duty in self._duties:

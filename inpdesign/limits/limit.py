@@ -18,7 +18,7 @@ from inpdesign.model.layout import Layout
 from inpdesign.model.model import Model
 from inpdesign.spec.quantities import Dimension, Unit
 
-ROUNDING = 1e-6  # a breach smaller than this is none
+ROUNDING = 1e-6  # a breach smaller than this does not count
 METRES = 10.0  # in a linear model, a limit that is missed by 100% counts as this much head
 _SEARCH_MARGIN = 1e-4  # the share of a limit by which a search stays inside it
 
@@ -26,8 +26,8 @@ _SEARCH_MARGIN = 1e-4  # the share of a limit by which a search stays inside it
 class Purpose(Enum):
     """Why a case is solved."""
 
-    VERDICT = "verdict"  # the limits as they are, on a written file
-    TRIAL = "trial"  # the same for a design that is only set, with the input's cut-off junctions
+    VERDICT = "verdict"  # the exact limits, on a written file
+    TRIAL = "trial"  # the exact limits in a `TrialNetwork`; only the input's cut-offs are known
     SEARCH = "search"  # a trial with small margins, so that the written file will pass too
 
 
@@ -39,11 +39,11 @@ class Setup:
     layout: Layout
     pipes: Pipes
     purpose: Purpose
-    typical_pressure: float
+    typical_pressure: float  # see `Criteria.typical_pressure`
 
     @property
     def relative_margin(self) -> float:
-        """The share of a limit to keep free. It is negative where rounding is forgiven."""
+        """The safety margin as a share of a limit. Outside a search it is just below zero."""
         return _SEARCH_MARGIN if self.purpose is Purpose.SEARCH else -ROUNDING
 
 
@@ -63,7 +63,7 @@ class Tightest:
 
 
 class Limit(ABC):
-    """One limit in one load case. A subclass needs a key, a label, `applies` and `measure`.
+    """One limit in one load case. A subclass needs `key`, `label`, `items`, `applies`, `measure`.
 
     Attributes:
         items: the nodes or links of the solved network that the limit is measured at.
@@ -74,7 +74,7 @@ class Limit(ABC):
     label: ClassVar[str]  # its name in sentences
     order: ClassVar[int] = 100  # reports list limits by this number
     applies_to: ClassVar[Literal["node", "link", "network"]] = "link"
-    place: ClassVar[str] = "in pipe {}"  # the words for an item
+    place: ClassVar[str] = "in pipe {}"  # how a sentence names an item
     dimension: ClassVar[Dimension | None] = None  # of the slack; None for a plain number
     advice: ClassVar[str] = ""  # for a user whose design breaks the limit
 
@@ -102,7 +102,8 @@ class Limit(ABC):
     def measure(self, solution: Solution) -> Floats | None:
         """Return the slack, with a row for each row of the run and a column for each item.
 
-        It is inf where the limit does not apply. None means that there is nothing to measure.
+        See `Solution` for the rows. The slack is inf where the limit does not apply. None means
+        that there is nothing to measure.
         """
 
     def locate(self, slack: Floats) -> tuple[int, int]:
@@ -121,7 +122,10 @@ class Limit(ABC):
 
     @classmethod
     def sentences(cls, model: Model, case: Case) -> dict[str, str]:
-        """Return what the limit asks for in a case, by a subject such as "velocity limit"."""
+        """Return what the limit asks for in a case, by a subject such as "velocity limit".
+
+        If a case lacks a subject that the base case has, the report says "No <subject> applies."
+        """
         return {}
 
     @classmethod
@@ -167,4 +171,5 @@ class Limit(ABC):
 
 def between(least: str, most: str) -> str:
     """Return, for example, "at least 20 m and at most 60 m". Either bound may be ""."""
-    return " and ".join([f"at least {least}"] * bool(least) + [f"at most {most}"] * bool(most))
+    bounds = {"at least": least, "at most": most}
+    return " and ".join(f"{words} {value}" for words, value in bounds.items() if value)

@@ -15,7 +15,8 @@ from inpdesign.model.model import Model
 
 # Metres. A search stays this far inside, as EPANET's heads are only this close to the exact ones.
 PRESSURE_MARGIN = 6e-4
-_EXACT_COPY_MARGIN = 5e-5  # the same, where a search solves just the network that will be written
+_EXACT_COPY_MARGIN = 5e-5  # the margin if a search solves exactly the network that is written
+FLOOR_ALLOWANCE = 3.0  # metres below its best pressure that a junction with no minimum may fall
 _NO_LIMIT = 1e9  # metres; finite, as linear programs take it as a bound
 _NO_REAL_PRESSURE = -200.0  # metres under a minimum: the demand cannot be drawn at all
 
@@ -24,7 +25,7 @@ class JunctionLimit(Limit):
     """A limit on the heads at the model's junctions. A cut-off junction has no pressure to check.
 
     Attributes:
-        margin: per junction, the metres to keep free.
+        margin: per junction, the safety margin in metres.
         idle: the junctions that a trial may skip, as this steady case cuts them off.
     """
 
@@ -42,7 +43,7 @@ class JunctionLimit(Limit):
         self.scale = np.where(least >= 1, least, setup.typical_pressure)
         self.elevation = network.elevation[: network.junctions]
         self.margin = np.full(network.junctions, _margin(setup))
-        # A valve may hold its node right at a limit, so no margin can be asked for there.
+        # A valve may hold its node exactly at a limit, so a margin is impossible there.
         self.margin[[*case.baseline.pinned, *network.regulated_junctions]] = -ROUNDING
         skips = setup.purpose is not Purpose.VERDICT and not case.duration(network)
         self.idle = list(case.baseline.isolated) if skips else []
@@ -62,10 +63,10 @@ class JunctionLimit(Limit):
 
 
 def _margin(setup: Setup) -> float:
-    """A steady network of plain pipes, none of them absent, has the same heads in any EPANET."""
     if setup.purpose is not Purpose.SEARCH:
         return -ROUNDING
     network = setup.layout.model.network
+    # A steady network of plain pipes, with none absent, has the same heads in any EPANET.
     is_plain = not network.duration and bool((network.kind == Kind.PIPE).all())
     is_exact_copy = len(setup.layout.network.kind) == len(network.kind) and not setup.pipes.may_omit
     return _EXACT_COPY_MARGIN if is_plain and is_exact_copy else PRESSURE_MARGIN
@@ -92,7 +93,7 @@ class MinPressure(JunctionLimit):
         return heads - self._min_head
 
     def locate(self, slack: Floats) -> tuple[int, int]:
-        """Where all is well, name a customer: a junction at its floor, or held, tells nothing."""
+        """If no junction fails, name one that has the spec's minimum. The others say little."""
         least, case = slack.min(axis=0), self.setup.case
         if least.min() >= 0:
             served = ~np.isnan(case.required()) & (least < np.inf)
@@ -116,15 +117,19 @@ class MinPressure(JunctionLimit):
             )
         if table := criteria.spec.table:
             name = PureWindowsPath(table).name
-            sentences["limit table"] = f"{name} gives some junctions limits of their own."
+            sentences["limit table"] = f"{name} sets other pressure limits for some junctions."
         if np.isnan(criteria.min_pressure).any():
-            sentences["floor"] = (
-                "Other junctions stay above zero, or near their best where that is lower."
+            allowance = model.units["pressure"].show(FLOOR_ALLOWANCE, 1)
+            sentences["default minimum pressure"] = (
+                "Where no minimum is set, pressure must not fall below zero. The exception is a "
+                f"junction with no demand whose pressure in the base case falls below {allowance} "
+                "both today and with the largest pipes, such as a pump inlet. Its minimum is "
+                f"{allowance} below the better of those two pressures."
             )
         if criteria.holds_unreachable:
-            sentences["holding"] = (
-                "A junction that even the largest pipes leave short need only stay no worse than "
-                "today, and above zero if it draws water."
+            sentences["exception for unreachable pressures"] = (
+                "If a junction is below its minimum both today and with the largest pipes, its "
+                "pressure must only be no lower than today, and not below zero if it has a demand."
             )
         return sentences
 

@@ -17,7 +17,7 @@ from inpdesign.errors import listing
 from inpdesign.limits.rows import Defect
 from inpdesign.model.model import Model
 
-_CLOSE = 1e-3  # metres: EPANET's static heads are no more exact
+_CLOSE = 1e-3  # metres: the accuracy of EPANET's static heads
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ class ClassTooLow(Defect):
         names = listing((ids[defect.link] for defect in defects), 8)
         surge = " with the surge allowance" if worst.has_surge else ""
         sentences = [
-            f"In too low a pressure class, the worst first: {names}. Pipe {ids[worst.link]} must "
-            f"hold {unit.show(worst.needed, 1)}{surge}, but is rated for "
+            f"The pressure class of these pipes is too low (worst first): {names}. Pipe "
+            f"{ids[worst.link]} must hold {unit.show(worst.needed, 1)}{surge}, but is rated for "
             f"{unit.show(worst.rating, 1)}."
         ]
         if beyond := [ids[defect.link] for defect in defects if not defect.is_curable]:
@@ -62,9 +62,9 @@ class PressureClasses:
         return self._pipes.rating >= pressures[:, None] + self._surge - _CLOSE
 
     def holding_or_highest(self, among: Bools, pressures: Floats) -> Bools:
-        """Return those of some options that hold the pressures; if none does, the highest class.
+        """Return the options in `among` that hold the pressures, or else those of the top class.
 
-        The highest class comes nearest, so there is always a closest design to show.
+        The top class is the nearest to holding, so there is always a closest design to show.
         """
         pipes = self._pipes
         holding = among & pipes.in_all_pipes(self._holding(pressures) & ~pipes.too_small)
@@ -73,7 +73,7 @@ class PressureClasses:
         return np.where(holding.any(axis=1, keepdims=True), holding, highest)
 
     def needlessly_strong(self, allowed: Bools) -> Bools:
-        """Return the options for which a lower class holds too, carries as much, and costs no more."""
+        """Return the options for which an allowed lower class carries as much and costs no more."""
         pipes = self._pipes
         rating, action, capacity, bore = (
             table[pipes.first_pipe]
@@ -89,7 +89,7 @@ class PressureClasses:
         return needless & allowed
 
     def best_rated(self, design: Design, pressures: Floats) -> Design:
-        """Of the options that a file cannot tell apart, take the cheapest that is strong enough."""
+        """Return the design with the cheapest class that holds, as a file does not show classes."""
         pipes, count = self._pipes, len(self._pipes)
 
         def chosen(options: Ints) -> Ints:
@@ -120,5 +120,8 @@ class PressureClasses:
 
     def sentences(self) -> list[str]:
         surge = self._criteria.written("surge_allowance", self._pipes.model)
-        text = "A new pipe's class holds the highest pressure at either end, static or in any case"
-        return [text + (f", plus {surge} for surge." if surge else ".")] * self._pipes.is_rated
+        text = (
+            "The pressure class of a new pipe covers the highest pressure at its two ends, with no "
+            "demand or in any load case"
+        ) + (f", plus {surge} for surge." if surge else ".")
+        return [text] if self._pipes.is_rated else []

@@ -37,7 +37,7 @@ def _percent(share: float) -> str:
 
 
 class WarnedLimit(Limit):
-    """It applies to the links that keep it in the input model."""
+    """A limit that EPANET warns of. It applies to the links that meet it in the input model."""
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -149,7 +149,7 @@ class ValveSetting(WarnedLimit):
         return bounds
 
     def fill_rows(self, rows: Floats, solution: Solution) -> None:
-        """A valve that holds its flow can give up the head that it throttles."""
+        """The slack of a valve that delivers its flow is the head that it throttles away."""
         network, run, valves = solution.layout.network, solution.run, self.items
         drop = np.maximum(
             run.heads[:, network.start[valves]] - run.heads[:, network.end[valves]], 0
@@ -163,6 +163,6 @@ class ValveSetting(WarnedLimit):
     @classmethod
     def sentences(cls, model: Model, case: Case) -> dict[str, str]:
         has_valves = model.network.valve_flows or model.network.inlet_heads
-        text = "Flow control and sustaining valves that hold their setting today still do."
+        text = "Flow control and sustaining valves that reach their setting today must still do so."
         is_allowed = cls.key in case.criteria.spec.allow_warnings
         return {"valve rule": text} if has_valves and not is_allowed else {}

@@ -18,7 +18,7 @@ class TooSmall(Defect):
     @classmethod
     def explain(cls, model: Model, defects: list[Self]) -> list[str]:
         names = (model.network.link_ids[defect.link] for defect in defects)
-        return [f"Under replace_below, and so to be replaced: {listing(names, 8)}."]
+        return [f"Pipes smaller than replace_below have to be replaced: {listing(names, 8)}."]
 
 
 def large_enough(pipes: Pipes) -> Bools:

@@ -11,7 +11,7 @@ from inpdesign.engine.run import Detail
 from inpdesign.limits.limit import ROUNDING, Limit, Purpose, Tightest
 from inpdesign.model.model import Model
 
-KW_PER_LIFT = 9.81  # for a cubic metre a second and a metre
+KW_PER_LIFT = 9.81  # the power that lifts 1 m3/s by 1 m
 NO_POWER = -1.0  # the index where the sources cannot give the required heads even with no loss
 INDEX_MARGIN = 2e-6  # a search stays this far above the limit; EPANET's versions differ by less
 INDEX_DIGITS = 6  # a smaller gain in the index is the solver's noise, and worth no money
@@ -21,7 +21,7 @@ _NO_DEMAND = 1e-6  # m3/s in all
 def index_parts(
     junctions: int, drawn: Floats, heads: Floats, needed: Floats, uniformity: Floats, power: Floats
 ) -> tuple[Floats, Floats]:
-    """The numerator and the denominator. `drawn` is what leaves the network at each node."""
+    """Return the index's numerator and denominator. `drawn` is the outflow at each node."""
     demand = np.maximum(drawn[..., :junctions], 0)
     at_junctions = heads[..., :junctions]
     surplus = (uniformity[..., :junctions] * demand * (at_junctions - needed)).sum(axis=-1)
@@ -30,7 +30,7 @@ def index_parts(
 
 
 def peak_step(solution: Solution) -> int:
-    """Return the step of the greatest demand within the case's duration. The index is for it."""
+    """Return the step of the highest demand in the case's duration, where the index is taken."""
     if solution.is_steady:
         return 0
     layout = solution.layout
@@ -40,7 +40,7 @@ def peak_step(solution: Solution) -> int:
 
 
 def resilience_index(solution: Solution) -> Floats:
-    """Return the index of each design. It is 1 where no water is drawn, so that never governs."""
+    """Return the index of each design. With no demand it is 1, so that the limit is met."""
     layout, run, case = solution.layout, solution.run, solution.case
     network, count = layout.network, layout.network.junctions
     rows = slice(None) if solution.is_steady else [peak_step(solution)]

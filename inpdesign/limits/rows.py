@@ -27,7 +27,7 @@ class TankRow(NamedTuple):
 class OptionSizes(NamedTuple):
     """Tables with a row for each link of the model, and a column for each option.
 
-    Of a pipe and its duplicate, they describe the wider one.
+    Where a pipe has a duplicate, they describe the wider of the two.
     """
 
     diameter: Floats
@@ -46,7 +46,7 @@ class OptionRows:
     effect: Floats  # per entry and option: what that option adds to the row's slack
 
     def for_moves(self, decision: Ints, option: Ints) -> tuple[Floats, Floats]:
-        """The slack of the rows that these moves bear on, and each move's effect on them."""
+        """Return the slack of the rows that these moves change, and each move's effect on them."""
         entry, move = np.nonzero(self.decision[:, None] == decision)
         rows, row = np.unique(self.row[entry], return_inverse=True)
         effect = np.zeros((len(rows), len(decision)))
@@ -64,7 +64,7 @@ class Defect(ABC):
     @classmethod
     @abstractmethod
     def explain(cls, model: Model, defects: list[Self]) -> list[str]:
-        """Return the sentences for the user about these defects, which have the worst first."""
+        """Return the sentences for the user about these defects. The worst one comes first."""
 
 
 class OptionRule(ABC):

@@ -12,12 +12,12 @@ from inpdesign.model.model import Model
 from inpdesign.spec.quantities import Unit
 
 EMPTY = 2e-3  # metres: a tank this near its lowest level has run empty
-_LEVEL_MARGIN = 1e-3  # metres more that a search keeps
+_LEVEL_MARGIN = 1e-3  # metres: the safety margin of a search
 _FAR = 1e3  # metres: the slack of a tank that may run empty, in a linear model
 
 
 class TankLimit(Limit):
-    """It applies to every tank of the solved network, in each case that has a duration."""
+    """A limit on every tank of the solved network, in each case that has a duration."""
 
     row_kind = "tank"
 
@@ -84,7 +84,7 @@ def _tank_rule(model: Model, case: Case) -> str:
         return "Tanks stand at a fixed level."
     if not case.criteria.spec.tank_rule:
         return "Tanks may run empty."
-    rule = "No tank runs empty" + ("" if case.lasting else " that does not today")
+    rule = "No tank runs empty" + ("" if case.lasting else " (unless it does so today)")
     if run := case.conditions.long_run:
         rule += f", and every limit holds, in one unbroken run of {run.seconds / DAY:.3g} days"
     if case.baseline.storage > -np.inf:

@@ -1,6 +1,6 @@
-"""The taper rule: no new pipe is larger than its feeder, the pipe that alone feeds it.
+"""The taper rule: no new pipe is larger than its feeder, the pipe that is its only supply.
 
-The rule goes by the flows of the base case, with a duplicate's flow added to that of its pipe.
+The rule uses the flows of the base case, with a duplicate's flow added to that of its pipe.
 """
 
 from dataclasses import dataclass
@@ -22,14 +22,14 @@ from inpdesign.limits.rows import Defect, OptionRows, OptionRule
 from inpdesign.model.model import Model
 from inpdesign.model.topology import branches, outward
 
-_ALONE = 0.99  # of a junction's water: a second feed that brings less than the rest does not count
+_ALONE = 0.99  # a pipe that brings more than this share of a junction's water is its only supply
 _ALONE_IN_SEARCH = _ALONE - 0.002  # so that the written file has no feeder that the search missed
 _STILL = 1e-6  # m3/s: EPANET leaves about this much flow in a dead end
 _HEAD_PER_BORE = 100.0  # in a linear model, a pipe that is 10 mm too wide counts as 1 m of head
 
 
 class Taper(Limit):
-    """`feeders` arrays have a link for each designed pipe, or -1 where no pipe alone feeds it.
+    """An array `feeders` has the feeder of each designed pipe, or -1 if the pipe has none.
 
     Attributes:
         widest: per link and option, the widest pipe that it may feed. The last row is for -1.
@@ -42,7 +42,7 @@ class Taper(Limit):
     detail = Detail.FLOWS
     favours_small_pipes = True
     is_option_rule = True
-    advice = "Under taper, a pipe that must stay bounds all that it alone feeds."
+    advice = "With taper, a pipe that may not change limits the size of the new pipes it feeds."
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -79,20 +79,22 @@ class Taper(Limit):
 
     @classmethod
     def sentences(cls, model: Model, case: Case) -> dict[str, str]:
-        text = "No new pipe has a larger bore than the pipe that alone feeds it."
+        text = "If a new pipe is fed by only one pipe, it is not larger than that pipe."
         return {"taper": text} if cls.applies(model, case) else {}
 
     def _feeders(self, flows: Floats) -> Ints:
-        """A row for each row of flows. A branch with no flow is fed from the sources' side."""
+        """Return the feeders for each row of flows. A still branch is fed from the source side."""
         network, rows = self.network, np.arange(len(flows))[:, None]
-        count, real = len(network.node_ids), np.where(np.abs(flows) > _STILL, flows, 0)
-        flow = np.where(real == 0, 1e-3 * _STILL * self._outward, real)
+        count, moving = len(network.node_ids), np.where(np.abs(flows) > _STILL, flows, 0)
+        flow = np.where(moving == 0, 1e-3 * _STILL * self._outward, moving)
         entered = np.where(flow > 0, network.end, network.start)
         left = network.start + network.end - entered
         passing = np.maximum(
             *(
-                np.bincount((count * rows + at).ravel(), np.abs(own).ravel(), count * len(flows))
-                for at, own in ((entered, flow), (left, real))
+                np.bincount(
+                    (count * rows + at).ravel(), np.abs(through).ravel(), count * len(flows)
+                )
+                for at, through in ((entered, flow), (left, moving))
             )
         ).reshape(-1, count)
         alone = (np.abs(flow) > self._share * passing[rows, entered]) & (
@@ -102,26 +104,26 @@ class Taper(Limit):
         of_node = np.full((len(flows), count), -1)
         of_node[row, entered[row, link]] = link
         links = self.pipes.links
-        found = np.where(flow[:, links] != 0, of_node[rows, left[:, links]], -1)
-        # The pipe before a valve is the feeder.
-        while (valve := (found >= 0) & (network.kind[found] > Kind.PUMP)).any():
-            found = np.where(valve, of_node[rows, left[rows, found]], found)
-        return found
+        feeders = np.where(flow[:, links] != 0, of_node[rows, left[:, links]], -1)
+        # If a valve feeds a pipe, the feeder is the pipe before the valve.
+        while (valve := (feeders >= 0) & (network.kind[feeders] > Kind.PUMP)).any():
+            feeders = np.where(valve, of_node[rows, left[rows, feeders]], feeders)
+        return feeders
 
     def _feeders_in_run(self, flows: Floats) -> Ints:
-        """Those that feed a pipe alone at every time at which it flows."""
-        found = self._feeders(flows)
+        """Return each pipe's feeder if it is the same whenever the pipe has a flow; else -1."""
+        by_step = self._feeders(flows)
         size = np.abs(flows[:, self.pipes.links])
-        busiest = found[size.argmax(axis=0), np.arange(found.shape[1])]
-        return np.where(((found == busiest) | (size <= _STILL)).all(axis=0), busiest, -1)
+        busiest = by_step[size.argmax(axis=0), np.arange(by_step.shape[1])]
+        return np.where(((by_step == busiest) | (size <= _STILL)).all(axis=0), busiest, -1)
 
     def bores(self, designs: Design, feeders: Ints) -> tuple[Floats, Floats]:
-        """Per designed pipe: the bore that is laid or 0, and the most that its feeder allows."""
+        """Return, per designed pipe, the bore laid (or 0) and the most that its feeder allows."""
         parts = [designs.options, *([] if designs.second is None else [designs.second])]
-        laid = np.max([self.pipes.pick(self.pipes.laid_diameter, own) for own in parts], axis=0)
+        laid = np.max([self.pipes.pick(self.pipes.laid_diameter, part) for part in parts], axis=0)
         feeders = np.broadcast_to(feeders, laid.shape)
-        options = [np.take_along_axis(own, self.owner[feeders], axis=-1) for own in parts]
-        return laid, np.min([self.widest[feeders, own] for own in options], axis=0)
+        options = [np.take_along_axis(part, self.owner[feeders], axis=-1) for part in parts]
+        return laid, np.min([self.widest[feeders, part] for part in options], axis=0)
 
 
 @dataclass(frozen=True)
@@ -140,8 +142,8 @@ class TooWide(Defect):
             for pipe in defects
         )
         return [
-            f"Larger than the pipe that alone feeds them, the worst first: {listing(wide, 4)}. "
-            "Enlarge the feeder, or drop taper under [limits]."
+            "These pipes are larger than the only pipe that feeds them (worst first): "
+            f"{listing(wide, 4)}. Enlarge the feeder, or remove taper from [limits]."
         ]
 
 

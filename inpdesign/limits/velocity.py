@@ -15,7 +15,7 @@ from inpdesign.model.model import Model
 
 
 class PipeLimit(Limit):
-    """A limit on the designed pipes and those that a design adds; or on all, if the spec says so.
+    """A limit on the designed and added pipes, or on all pipes if the spec says so.
 
     `scale` is the limit itself, with the search's margin.
     """
@@ -66,7 +66,8 @@ class MaxVelocity(PipeLimit):
 
     @classmethod
     def sentences(cls, model: Model, case: Case) -> dict[str, str]:
-        least = case.criteria.written("min_velocity", model) * MinVelocity.applies(model, case)
+        has_minimum = MinVelocity.applies(model, case)
+        least = case.criteria.written("min_velocity", model) if has_minimum else ""
         if bounds := between(least, case.criteria.written(cls.key, model)):
             return {"velocity limit": f"Velocity is {bounds} in {cls.pipes_in_words(case)}."}
         return {}

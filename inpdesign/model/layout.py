@@ -1,6 +1,6 @@
-"""Where the nodes and links of the input model stand in an edited copy of it.
+"""Finds the nodes and links of the input model in an edited copy of it.
 
-A design can add pipes, junctions, pumps and tanks, and EPANET then numbers everything anew.
+A design can add pipes, junctions, pumps and tanks, and EPANET then gives everything new numbers.
 """
 
 from collections.abc import Iterable
@@ -57,7 +57,7 @@ class Layout:
         return total
 
     def cut_off(self, run: Run) -> Bools:
-        """Return, per step and junction of the model, whether no open link leads to a source."""
+        """Return, per step and junction of the model, whether closed links cut the junction off."""
         result = np.zeros((len(run.times), len(self.junctions)), dtype=bool)
         for step, closed in enumerate(run.status == CLOSED):
             if not closed.any():
@@ -70,9 +70,9 @@ class Layout:
         return result
 
     def starved(self, warning: SolverWarning, heads: Floats) -> bool:
-        """A flow control valve is short of its setting, and not because a tank beyond it is full.
+        """Return whether a warning says that a flow control valve gets too little water.
 
-        `heads` has a row for each step.
+        A low flow does not count if a tank downstream is full. `heads` has a row for each step.
         """
         if warning.trouble != "valve_flow" or warning.step >= len(heads):
             return False

@@ -41,7 +41,7 @@ class Model:
 
     @cached_property
     def controlled(self) -> Bools:
-        """Per link: a control or a rule acts on it."""
+        """Per link: whether a control or a rule acts on it."""
         return controlled_mask(self.document, self.network.link_ids)
 
     @cached_property
@@ -56,7 +56,7 @@ class Model:
 
     @cached_property
     def unlaid(self) -> Bools:
-        """Per junction: only pipes that are still to be laid join it to a source."""
+        """Per junction: whether it needs a pipe that is still to be laid to reach a source."""
         network = self.network
         laid = ~np.isin(range(len(network.kind)), network.placeholders)
         if laid.all():
@@ -66,7 +66,7 @@ class Model:
 
     @cached_property
     def unbuilt(self) -> bool:
-        """No customer is joined yet, so there are no figures of today to compare with."""
+        """Whether no customer is connected yet, so there is no state today to compare with."""
         return bool(self.unlaid.any() and self.unlaid[self.network.has_demand].all())
 
     @cached_property

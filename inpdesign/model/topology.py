@@ -1,4 +1,4 @@
-"""Which nodes hang on which links."""
+"""The network as a graph: which nodes have a path to a source, and through which links."""
 
 from collections.abc import Iterable, Iterator
 
@@ -9,7 +9,7 @@ from inpdesign.engine.network import Network
 
 
 def usable_links(network: Network, controlled: Bools, closed: Iterable[str]) -> Bools:
-    """Per link: it may be open at some time, when those named are kept closed."""
+    """Return, per link, whether it can be open at some time while the `closed` links stay so."""
     usable = ~network.closed | controlled
     usable[[pump.link for pump in network.pumps]] = True  # a speed pattern can start one
     usable[[network.link_index[name] for name in closed]] = False
@@ -17,7 +17,7 @@ def usable_links(network: Network, controlled: Bools, closed: Iterable[str]) -> 
 
 
 def parts(network: Network, usable: Bools) -> Ints:
-    """Per node: a number that it shares with those that the usable links join it to."""
+    """Return a label for each node. Nodes that the usable links connect have the same label."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -28,15 +28,15 @@ def parts(network: Network, usable: Bools) -> Ints:
 
 
 def supplied(network: Network, usable: Bools) -> Bools:
-    """The nodes that the usable links join to a reservoir or a tank."""
+    """Return, per node, whether the usable links connect it to a reservoir or a tank."""
     part = parts(network, usable)
     return np.isin(part, part[network.junctions :])
 
 
 def supply_tree(network: Network, usable: Bools, one_way: Bools) -> tuple[Ints, Ints]:
-    """The nodes that water can reach, nearest first, and each one's parent.
+    """Return the nodes that water can reach, nearest first, and the parent of every node.
 
-    The root is one more node, which feeds every reservoir and tank.
+    The root of the tree is an extra node, which feeds every reservoir and tank.
     """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import breadth_first_order
@@ -52,21 +52,21 @@ def supply_tree(network: Network, usable: Bools, one_way: Bools) -> tuple[Ints, 
 
 
 def unreached(network: Network, usable: Bools) -> Bools:
-    """The opposite of `supplied`. Every run asks it, and a walk is quicker than importing SciPy."""
+    """Return the opposite of `supplied`. Every run needs this, so it avoids SciPy's slow import."""
     lost = np.arange(len(network.node_ids)) < network.junctions
     lost[[to for _, _, to in outward(network, usable)]] = False
     return lost
 
 
 def island(network: Network) -> list[str]:
-    """The IDs of the nodes, and then the links, that no link joins to a reservoir or a tank."""
+    """Return the IDs of the nodes, and then the links, that have no path to a source."""
     lost = unreached(network, np.ones(len(network.kind), dtype=bool))
     nodes = [network.node_ids[node] for node in np.flatnonzero(lost)]
     return nodes + [network.link_ids[link] for link in np.flatnonzero(lost[network.start])]
 
 
 def outward(network: Network, usable: Bools) -> Iterator[tuple[int, int, int]]:
-    """A walk from the sources, nearest first: the node, link and junction of each step."""
+    """Walk from the sources, nearest first. Yield (from node, link, to junction) for each step."""
     around = neighbours(network, usable)
     reached = list(range(network.junctions, len(around)))
     seen = set(reached)
@@ -79,7 +79,7 @@ def outward(network: Network, usable: Bools) -> Iterator[tuple[int, int, int]]:
 
 
 def neighbours(network: Network, usable: Bools) -> list[list[tuple[int, int]]]:
-    """For each node, its links and the nodes at their other ends."""
+    """Return, for each node, its usable links and the nodes at their other ends."""
     around: list[list[tuple[int, int]]] = [[] for _ in network.node_ids]
     links = np.flatnonzero(usable)
     for link, start, end in zip(
@@ -91,38 +91,38 @@ def neighbours(network: Network, usable: Bools) -> list[list[tuple[int, int]]]:
 
 
 def branches(network: Network, usable: Bools) -> Bools:
-    """The links on no loop and no path between sources, whose flow no design can change.
+    """Return, per link, whether it is on no loop or path between sources, so its flow is fixed.
 
     These are Tarjan's bridges, with all the sources taken as one node.
     """
     around = neighbours(network, usable)
     count = len(around)
-    found = [-1] * network.junctions + [0] * (count - network.junctions)
-    low = found.copy()
+    visit_order = [-1] * network.junctions + [0] * (count - network.junctions)
+    low = visit_order.copy()
     bridge, visited = np.zeros(len(usable), dtype=bool), 0
     for source in range(network.junctions, count):
         stack = [(source, -1, iter(around[source]))]
         while stack:
             node, through, onward = stack[-1]
             for link, other in onward:
-                if found[other] < 0:
+                if visit_order[other] < 0:
                     visited += 1
-                    found[other] = low[other] = visited
+                    visit_order[other] = low[other] = visited
                     stack.append((other, link, iter(around[other])))
                     break
                 if link != through:
-                    low[node] = min(low[node], found[other])
+                    low[node] = min(low[node], visit_order[other])
             else:
                 stack.pop()
                 if stack:
-                    above = stack[-1][0]
-                    low[above] = min(low[above], low[node])
-                    bridge[through] = low[node] > found[above]
+                    parent = stack[-1][0]
+                    low[parent] = min(low[parent], low[node])
+                    bridge[through] = low[node] > visit_order[parent]
     return bridge
 
 
 class Incidence:
-    """Sums over the links at each node. The last axis of an argument is by link."""
+    """Sums over the links at each node. Arguments have a value per link on their last axis."""
 
     def __init__(self, network: Network) -> None:
         nodes, links = np.r_[network.start, network.end], len(network.kind)
@@ -143,6 +143,6 @@ class Incidence:
         return np.asarray(np.add.reduceat(signed, self._first, axis=-1) * self._joined)
 
     def uniformity(self, diameters: Floats) -> Floats:
-        """The mean diameter over the largest. A diameter of 0 is no pipe."""
+        """Return, per node, the mean diameter divided by the largest. Diameter 0 is no pipe."""
         most = self.total(np.sign(diameters)) * self.largest(diameters)
         return np.divide(self.total(diameters), most, out=np.ones(most.shape), where=most > 0)

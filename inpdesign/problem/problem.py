@@ -118,7 +118,7 @@ class Problem:
 
     @cached_property
     def depends_on_base_flows(self) -> bool:
-        """Whether a running cost, or a rule on the options, goes by the flows of the base case."""
+        """Whether a running cost, or a rule on the options, needs the flows of the base case."""
         has_rules = any(limit.is_option_rule for limit in self.active_limits)
         return self.base_case.is_base and bool(has_rules or self.costs.running)
 
@@ -162,7 +162,7 @@ class Problem:
         return replace(self, cases=cases, second_cases=[])
 
     def judged_by(self, engines: tuple[Engine, ...]) -> "Problem":
-        """With only these of its engines."""
+        """Return the problem with only these of its engines."""
         if engines == self.engines:
             return self
         first = engines[0] == self.engines[0]

@@ -30,7 +30,7 @@ class Evaluator:
         solves = sum(case.baseline.steps for case in problem.cases[1:])
         self._threads = threads_for(solves, workers)
         self._has_rules = any(limit.is_option_rule for limit in problem.active_limits)
-        self._rules: tuple[Design, list[OptionRule]] | None = None  # of the last `like`
+        self._rules: tuple[Design, list[OptionRule]] | None = None  # cached by `repaired`
 
     @cached_property
     def trials(self) -> TrialNetwork:
@@ -63,7 +63,7 @@ class Evaluator:
         return [case for case, scores in pairs if scores[0, TOTAL]]
 
     def repaired(self, designs: Design, like: Design) -> Design:
-        """Return the nearest designs that keep the option rules, if water flows as in another."""
+        """Return the nearest designs that keep the option rules, if water flows as in `like`."""
         if not self._has_rules:
             return designs
         if self._rules is None or self._rules[0] is not like:

@@ -25,7 +25,10 @@ UNSOLVED = 1e30  # the score of a design that EPANET cannot solve, which is wors
 
 
 class CaseCheck:
-    """The limits and running costs of one load case, set up for one network."""
+    """The limits and cost meters of one load case in one network, set up once for many designs.
+
+    `detail` and `needs_power` say what must be read from EPANET to measure them.
+    """
 
     def __init__(self, problem: Problem, case: Case, layout: Layout, purpose: Purpose) -> None:
         self.case, self.layout, self.purpose = case, layout, purpose
@@ -39,10 +42,10 @@ class CaseCheck:
         self.needs_power = any(limit.needs_power for limit in self.limits) or any(
             term.needs_power for term in terms
         )
-        # A trial cannot afford to look for cut-off junctions, but knows those of the input.
+        # To save time, a trial only looks at the junctions that are cut off in the input model.
         is_timed = case.duration(problem.network) > 0
         self._isolated = list(case.baseline.isolated) if is_timed else []
-        details = [limit.detail for limit in self.limits] + [Detail.FLOWS] * bool(self.meters)
+        details = [limit.detail for limit in self.limits] + ([Detail.FLOWS] if self.meters else [])
         if purpose is Purpose.VERDICT or self._isolated:
             details.append(Detail.STATUS)
         self.detail = max(details)
@@ -66,7 +69,7 @@ class CaseCheck:
 
 
 class Measurement:
-    """A solution, and how it stands against the limits. Each figure is computed when asked for."""
+    """A `CaseCheck` applied to a `Solution`. Each figure is computed when it is first needed."""
 
     def __init__(self, check: CaseCheck, solution: Solution) -> None:
         self.check, self.solution = check, solution

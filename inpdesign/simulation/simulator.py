@@ -1,4 +1,4 @@
-"""A network text, opened in EPANET under each of its load cases."""
+"""Opens the text of a network in EPANET, and solves it in any of the load cases."""
 
 import copy
 from typing import Self
@@ -33,7 +33,7 @@ class Simulator:
     def _open(self, conditions: Conditions, engine: Engine) -> OpenNetwork:
         if (conditions, engine) not in self._opened:
             if len(self._opened) >= _MAX_OPEN:
-                self._opened.popitem()  # cases come round in order, so the newest is needed last
+                self._opened.popitem()  # cases repeat in order, so the newest is needed last
             document = under(self._built.document, conditions, self._built.duplicates)
             self._opened[conditions, engine] = OpenNetwork(document, engine, self._scale)
         return self._opened[conditions, engine]

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 Solver = TypeVar("Solver")
 Item = TypeVar("Item")
-Found = TypeVar("Found")
+Result = TypeVar("Result")
 
 # A thread must open its own copy of the network, which takes as long as this many solves.
 SOLVES_PER_THREAD = 100
@@ -19,23 +19,23 @@ def threads_for(solves: int, workers: int) -> int:
 
 
 def sweep(
-    solve: Callable[[Solver, Item], Found], solvers: Sequence[Solver], items: Sequence[Item]
-) -> Iterator[Found]:
-    """`solve` for each item, in order. There is a thread for each solver, which it alone uses."""
+    solve: Callable[[Solver, Item], Result], solvers: Sequence[Solver], items: Sequence[Item]
+) -> Iterator[Result]:
+    """Yield `solve(solver, item)` for each item, in order. Each solver is used by one thread."""
     if len(solvers) == 1 or len(items) == 1:
         yield from (solve(solvers[0], item) for item in items)
         return
-    free, own = list(solvers), threading.local()
+    free, per_thread = list(solvers), threading.local()
 
-    def solve_chunk(first: int) -> list[Found]:
-        if not hasattr(own, "solver"):
-            own.solver = free.pop()
-        return [solve(own.solver, item) for item in items[first : first + size]]
+    def solve_chunk(first: int) -> list[Result]:
+        if not hasattr(per_thread, "solver"):
+            per_thread.solver = free.pop()
+        return [solve(per_thread.solver, item) for item in items[first : first + size]]
 
     size = max(len(items) // (_CHUNKS_PER_THREAD * len(solvers)), 1)
     threads = ThreadPoolExecutor(len(solvers))
     try:
-        for found in threads.map(solve_chunk, range(0, len(items), size)):
-            yield from found
+        for results in threads.map(solve_chunk, range(0, len(items), size)):
+            yield from results
     finally:
         threads.shutdown(cancel_futures=True)

@@ -22,9 +22,10 @@ _MOST_CACHED = 2_000_000  # cases times junctions, whose checks are kept: about 
 
 
 class TrialNetwork(Simulator):
-    """The network has every link that a design might add. Cases are given by their number.
+    """The network has every link that a design might add, so it stays open for all designs.
 
-    A *setting* is the vector of values that puts one design into the open network.
+    A *setting* is the vector of link values, from the assets' setters, that puts one design into
+    the network. An argument `number` is the index of a case in `problem.cases`.
     """
 
     def __init__(self, problem: Problem, purpose: Purpose, split: bool = False) -> None:
@@ -67,7 +68,7 @@ class TrialNetwork(Simulator):
         return self._checks[number]
 
     def fields(self, check: CaseCheck) -> tuple[OpenNetwork, LinkFields]:
-        """Return the open network of a case, and what puts settings into it."""
+        """Return the open network of a case, and the object that applies settings to it."""
         opened = self.loaded(check.case, check.needs_power)
         if opened not in self._link_fields:
             links = np.concatenate([setter.links for setter in self.setters])
@@ -89,9 +90,9 @@ class TrialNetwork(Simulator):
         """Solve one design in a case, and return its measurement.
 
         Args:
-            design: with one row. It is None for a `setting` that is none of the designs.
-            setting: that of the design, if it is known already.
-            solve: to get the run in another way than from fresh flows and in the least detail.
+            design: a batch of one design; None if `setting` has sizes that no design has.
+            setting: the design's setting, if it is known already.
+            solve: replaces the usual run, which starts afresh and reads only what limits need.
         """
         check = self.check_of(number)
         if setting is None:

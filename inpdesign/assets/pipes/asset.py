@@ -1,4 +1,4 @@
-"""Pipes behind the interface of an asset. The modules beside this one do the work."""
+"""The `Asset` for pipes. The other modules of this package do most of its work."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -109,7 +109,7 @@ class Pipes(PipeTables, Asset):
         """Number the connected stretches of works. A pipe with no work gets -1."""
         network, numbers = self.model.network, np.full(len(has_work), -1)
         if has_work.any():
-            # A new network is one stretch, although its pumps and valves separate its pipes.
+            # A new network is one stretch, even where pumps and valves separate its pipes.
             new = self.links[has_work & is_required]
             on_new = np.isin(range(len(network.node_ids)), [network.start[new], network.end[new]])
             joining = (network.kind >= Kind.PUMP) & on_new[network.start] & on_new[network.end]

@@ -1,4 +1,4 @@
-"""A design's pipes as works, as a bill of quantities, and in words."""
+"""Describes a design's pipes: as a list of works, as a bill of quantities, and in sentences."""
 
 from collections import Counter, defaultdict
 from dataclasses import replace
@@ -76,7 +76,7 @@ def _note(layout: Layout, work: Work, is_placeholder: bool) -> str:
         return f"cleaned, {was}"
     if work.action == "omit":
         return "left out" if is_placeholder else "closed, was in service"
-    if work.action == "duplicate":  # its row already says of which pipe
+    if work.action == "duplicate":  # its row already names the original pipe
         return work.size_name
     change = written.diameter[work.link] / network.diameter[pipe] - 1
     if abs(change) < 1e-9 and written.roughness[work.link] == network.roughness[pipe]:
@@ -118,7 +118,7 @@ def group_sentences(pipes: PipeTables) -> list[str]:
     """Return a sentence for each group of pipes, which says what may be done to them."""
     sentences = [_group(pipes.model, group) for group in pipes.groups]
     if rest := len(pipes.model.network.pipes) - sum(group.pipes for group in pipes.groups):
-        sentences.append(f"The other {counted(rest, 'pipe')} must stay as they are.")
+        sentences.append(f"The other {counted(rest, 'pipe')} must stay unchanged.")
     return sentences
 
 
@@ -129,15 +129,17 @@ def _group(model: Model, group: Group) -> str:
         verbs = ["replaced" if verb == "laid new" else verb for verb in verbs]
     may = "are" if len(verbs) == 1 and group.pipes > 1 else "is" if len(verbs) == 1 else "may be"
     choice = " or ".join(filter(None, [", ".join(verbs[:-1]), verbs[-1]]))
-    text = f"{f'{spec.name}: ' * bool(spec.name)}{counted(group.pipes, 'pipe')} {may} {choice}"
+    text = f"{spec.name}: " if spec.name else ""
+    text += f"{counted(group.pipes, 'pipe')} {may} {choice}"
     if {"size", "duplicate"} & set(spec.actions):
         least, most = (unit.short(group.offered[at].diameter) for at in (0, -1))
         many = len(group.offered) > 1
         text += (
             f", in {len(group.offered)} sizes from {least} to {most}" if many else f", in {most}"
         )
-    text += ", never smaller than today" * spec.never_smaller + ", all alike" * spec.same_size
-    text += f", at {spec.cost_factor:g} times the listed prices" * (spec.cost_factor != 1) + "."
+    text += ", never smaller than today" if spec.never_smaller else ""
+    text += ", all in the same size" if spec.same_size else ""
+    text += f", at {spec.cost_factor:g} times the listed prices." if spec.cost_factor != 1 else "."
     if least := as_written(spec.replace_below, unit):
-        text += f" Any under {least} must be replaced, by one at least that large."
+        text += f" A pipe smaller than {least} must be replaced by one of at least that size."
     return text

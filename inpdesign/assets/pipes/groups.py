@@ -1,4 +1,4 @@
-"""From the spec's pipe groups to decisions."""
+"""Turns the spec's pipe groups into decisions, each with its options in order of capacity."""
 
 from functools import cache
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.assets.pipes.asset import Pipes
-from inpdesign.assets.pipes.options import SAME_SIZE, Offer, OptionsByKey, Pipe, options_of
+from inpdesign.assets.pipes.options import SAME_SIZE, Offer, Option, OptionsByKey, Pipe, options_of
 from inpdesign.assets.pipes.tables import Action, Group
 from inpdesign.engine.headloss import Friction
 from inpdesign.errors import InpDesignError, listing
@@ -19,6 +19,8 @@ from inpdesign.spec.price_list import PriceList, read_price_list
 from inpdesign.spec.quantities import display_units
 from inpdesign.spec.schema import GroupSpec, PipeChoice
 
+_COLUMNS = (*Option._fields, "capacity")  # of a pipe's table, which has a row for each option
+
 
 def read_pipes(context: Context, model: Model) -> Pipes:
     """Return the decisions about pipes that the spec's groups allow."""
@@ -26,19 +28,19 @@ def read_pipes(context: Context, model: Model) -> Pipes:
     specs = source.spec.pipes or [GroupSpec()]
 
     lists: dict[str, PriceList] = {}
-    named, code_page = source.spec.catalog_columns, source.spec.encoding
+    headers, code_page = source.spec.catalog_columns, source.spec.encoding
 
     @cache
     def catalog(name: str, key: str) -> list[Size]:
         path = source.file(name, key)
         lists[str(path)] = read_price_list(
-            path, context.files, named, network.units.length, context.warnings, code_page
+            path, context.files, headers, network.units.length, context.warnings, code_page
         )
         sizes = sizes_of(path, lists[str(path)], network)
         context.warnings += catalog_warnings(path, sizes, network)
         return sizes
 
-    free = set(network.pipes.tolist())
+    ungrouped = set(network.pipes.tolist())
     builder = _Builder(context)
     groups = []
     for number, spec in enumerate(specs):
@@ -50,7 +52,7 @@ def read_pipes(context: Context, model: Model) -> Pipes:
             sizes = []
         else:
             raise InpDesignError(f'{source.path}: no catalogue. Add catalog = "catalog.csv".')
-        links = [link for link in chosen_pipes(context, spec, "pipes", number) if link in free]
+        links = [link for link in chosen_pipes(context, spec, "pipes", number) if link in ungrouped]
         if not links:
             raise context.error(
                 "this group has no pipes: none meets all its conditions, or earlier groups took "
@@ -58,20 +60,20 @@ def read_pipes(context: Context, model: Model) -> Pipes:
                 "pipes",
                 number,
             )
-        free.difference_update(links)
+        ungrouped.difference_update(links)
         offer = builder.add(number, spec, sizes, links)
         name, offered = spec.name or f"group {number + 1}", [sizes[at] for at in offer.offered]
         groups.append(Group(name, sizes, offered, spec, len(links), offer.replace_below))
-    if not builder.parts:
+    if not builder.decisions:
         raise context.error('every pipe is kept. Allow another action, such as "size".', "pipes")
-    for key in named.keys() - {key for own in lists.values() for key in own.found_keys}:
-        message = f"no catalogue has a column '{named[key]}'. Write its header as it stands there."
+    for key in headers.keys() - {key for prices in lists.values() for key in prices.found_keys}:
+        message = f"no catalogue has a column '{headers[key]}'. Copy the header exactly."
         raise context.error(message, "catalog_columns", key)
     return builder.finish(model, groups, {path: read.columns for path, read in lists.items()})
 
 
 def chosen_pipes(context: Context, spec: PipeChoice, *keys: str | int) -> list[int]:
-    """The pipes that meet every condition of a group or an outage sweep."""
+    """Return the pipes that meet every condition of a group or an outage sweep."""
     network = context.network
     names = context.document.pipes.keys()
     chosen = set(names)
@@ -103,8 +105,8 @@ class _Builder:
     def __init__(self, context: Context) -> None:
         self.context = context
         self.friction = Friction.of(context.network)
-        # A decision: its group, its pipes, and a table (option, field) for each pipe.
-        self.parts: list[tuple[int, list[int], list[Floats]]] = []
+        # Each decision has a group, its pipes, and a table of `_COLUMNS` for each pipe.
+        self.decisions: list[tuple[int, list[int], list[Floats]]] = []
 
     def add(self, number: int, spec: GroupSpec, sizes: list[Size], links: list[int]) -> Offer:
         network = self.context.network
@@ -123,13 +125,13 @@ class _Builder:
             self._check_cleaning(number, links, [options[pipe] for pipe in pipes])
         if spec.same_size:
             tables = self._ranked([options[pipe] for pipe in pipes], number, links[0])
-            self.parts.append((number, links, tables))
+            self.decisions.append((number, links, tables))
             return offer
         ranked: dict[Pipe, list[Floats]] = {}
         for link, pipe in zip(links, pipes, strict=True):
             if pipe not in ranked:
                 ranked[pipe] = self._ranked([options[pipe]], number, link)
-            self.parts.append((number, [link], ranked[pipe]))
+            self.decisions.append((number, [link], ranked[pipe]))
         return offer
 
     def _offer(self, number: int, spec: GroupSpec, sizes: list[Size]) -> Offer:
@@ -159,14 +161,14 @@ class _Builder:
         return offer
 
     def _omissible(self, number: int, links: list[int]) -> set[int]:
-        """Not a pipe that nodes hang on, nor one that a control would open again."""
+        """Return the links that are not a node's only supply, and that no control could reopen."""
         context, network = self.context, self.context.network
         controlled = [link for link in links if context.controlled[link]]
         if controlled:
             names = listing(network.link_ids[link] for link in controlled)
             context.warnings.append(
                 f"{context.source.where('pipes', number)}: controls act on {names}, "
-                "so omitting is not offered there."
+                "so these pipes cannot be omitted."
             )
         needed = branches(network, np.ones(len(network.link_ids), dtype=bool))
         return {link for link in links if not needed[link]} - set(controlled)
@@ -175,8 +177,8 @@ class _Builder:
         ids = self.context.network.link_ids
         lacking = [
             ids[link]
-            for link, own in zip(links, options, strict=True)
-            if (Action.CLEAN, -1) not in own
+            for link, of_pipe in zip(links, options, strict=True)
+            if (Action.CLEAN, -1) not in of_pipe
         ]
         message = f"the catalogue has no cleaning price at the diameter of {listing(lacking)}"
         if len(lacking) == len(links):
@@ -187,55 +189,54 @@ class _Builder:
             self.context.warnings.append(f"{where}: {message}, so cleaning is not offered there.")
 
     def _ranked(self, options: list[OptionsByKey], number: int, link: int) -> list[Floats]:
-        """The options that all these pipes have, by rising capacity, which is the last field."""
-        shared = [key for key in options[0] if all(key in own for own in options)]
-        if all(any(own[key].too_small for own in options) for key in shared):
+        """Return a table for each pipe, with the options that all share, by rising capacity."""
+        shared = [key for key in options[0] if all(key in of_pipe for of_pipe in options)]
+        if all(any(of_pipe[key].too_small for of_pipe in options) for key in shared):
             raise self.context.error(
                 f"no option is left for pipe {self.context.network.link_ids[link]}. "
                 'Allow "keep", or offer more sizes.',
                 "pipes",
                 number,
             )
-        tables = np.array([[own[key] for key in shared] for own in options], dtype=float)
-        bores = tables[..., [1, 3]]
-        each = self.friction.capacity(np.maximum(bores, 1e-9), tables[..., [2, 4]])
+        tables = np.array([[of_pipe[key] for key in shared] for of_pipe in options], dtype=float)
+        column = dict(zip(Option._fields, np.moveaxis(tables, -1, 0), strict=True))
+        bores = np.dstack((column["diameter"], column["duplicate_diameter"]))
+        roughness = np.dstack((column["roughness"], column["duplicate_roughness"]))
+        each = self.friction.capacity(np.maximum(bores, 1e-9), roughness)
         capacity = np.where(bores > 0, each, 0).sum(-1)
         order = np.argsort(capacity.sum(axis=0), kind="stable")
         return list(np.dstack((tables, capacity))[:, order])
 
     def finish(
-        self, model: Model, groups: list[Group], columns: dict[str, dict[str, str]]
+        self, model: Model, groups: list[Group], headers: dict[str, dict[str, str]]
     ) -> Pipes:
-        parts = sorted(self.parts, key=lambda part: part[1][0])
-        counts = np.array([len(tables[0]) for _, _, tables in parts])
-        links = np.array([link for _, links, _ in parts for link in links])
-        owner = np.repeat(np.arange(len(parts)), [len(links) for _, links, _ in parts])
-        fields = np.empty((10, len(links), counts.max()))
-        for row, table in enumerate(table for _, _, tables in parts for table in tables):
+        decisions = sorted(self.decisions, key=lambda decision: decision[1][0])
+        counts = np.array([len(tables[0]) for _, _, tables in decisions])
+        links = np.array([link for _, links, _ in decisions for link in links])
+        owner = np.repeat(np.arange(len(decisions)), [len(links) for _, links, _ in decisions])
+        fields = np.empty((len(_COLUMNS), len(links), counts.max()))
+        for row, table in enumerate(table for _, _, tables in decisions for table in tables):
             fields[:, row, : len(table)] = table.T
             fields[:, row, len(table) :] = table[-1][:, None]
-        action, diameter, roughness, duplicate_diameter, duplicate_roughness, price, *rest = fields
-        product, rating, too_small, capacity = rest
-        network, key = self.context.network, "min_segment_length"
+        column = dict(zip(_COLUMNS, fields, strict=True))
+        network, shortest = self.context.network, self.context.source.spec.min_segment_length
         return Pipes(
             model=model,
             groups=groups,
-            catalog_columns=columns,
-            min_segment=self.context.quantity(
-                getattr(self.context.source.spec, key), "length", key
-            ),
+            catalog_columns=headers,
+            min_segment=self.context.quantity(shortest, "length", "min_segment_length"),
             links=links,
             owner=owner,
-            group=np.array([number for number, _, _ in parts])[owner],
+            group=np.array([number for number, _, _ in decisions])[owner],
             counts=counts,
-            action=action.astype(np.intp),
-            diameter=diameter,
-            roughness=roughness,
-            duplicate_diameter=duplicate_diameter,
-            duplicate_roughness=duplicate_roughness,
-            pipe_cost=price * network.length[links, None],
-            capacity=capacity,
-            product=product.astype(np.intp),
-            rating=rating,
-            too_small=too_small > 0,
+            action=column["action"].astype(np.intp),
+            diameter=column["diameter"],
+            roughness=column["roughness"],
+            duplicate_diameter=column["duplicate_diameter"],
+            duplicate_roughness=column["duplicate_roughness"],
+            pipe_cost=column["price"] * network.length[links, None],
+            capacity=column["capacity"],
+            product=column["product"].astype(np.intp),
+            rating=column["rating"],
+            too_small=column["too_small"] > 0,
         )

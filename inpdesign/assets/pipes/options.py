@@ -1,4 +1,4 @@
-"""What may be done to one pipe."""
+"""The options of one pipe: what its group allows to be done to it, and at what price."""
 
 import math
 from typing import NamedTuple
@@ -19,7 +19,7 @@ class Offer(NamedTuple):
 
     spec: GroupSpec
     sizes: list[Size]
-    offered: list[int]  # those of them that may be laid
+    offered: list[int]  # the indices of the sizes that may be laid
     replace_below: float
 
     def must_replace(self, diameter: float) -> bool:
@@ -27,7 +27,7 @@ class Offer(NamedTuple):
 
 
 class Pipe(NamedTuple):
-    """All that a pipe's options depend on, so that like pipes share them."""
+    """Everything that a pipe's options depend on. Equal pipes share their options."""
 
     diameter: float
     roughness: float
@@ -50,7 +50,7 @@ OptionsByKey = dict[tuple[Action, int], Option]  # by action and product
 
 
 def options_of(offer: Offer, pipe: Pipe) -> OptionsByKey:
-    """Those that break `replace_below` are marked, so that `check` can know such a design."""
+    """Return a pipe's options. Those that break `replace_below` stay, for `check` to recognise."""
     spec, small = offer.spec, offer.must_replace(pipe.diameter)
     today = Option(Action.KEEP, pipe.diameter, pipe.roughness, 0.0, pipe.roughness, too_small=small)
     options: OptionsByKey = {}
@@ -61,7 +61,7 @@ def options_of(offer: Offer, pipe: Pipe) -> OptionsByKey:
     if "clean" in spec.actions:
         row = min(
             offer.sizes,
-            key=lambda own: (own.clean_price is None, abs(own.diameter - pipe.diameter)),
+            key=lambda entry: (entry.clean_price is None, abs(entry.diameter - pipe.diameter)),
         )
         fits = abs(row.diameter - pipe.diameter) <= SAME_SIZE * pipe.diameter
         if fits and row.clean_price is not None and row.clean_roughness is not None:

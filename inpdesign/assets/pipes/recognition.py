@@ -1,4 +1,4 @@
-"""From a network file to the design that it holds."""
+"""Finds the design that a user's network file holds, so that it can be priced and checked."""
 
 import numpy as np
 
@@ -15,39 +15,38 @@ from inpdesign.inp.works import Built
 def recognise_pipes(pipes: PipeTables, document: Document, written: Network) -> Recognised:
     """Return the options that the pipes of a user's file have. `written` is its network."""
     network, name = pipes.model.network, document.name
-    now = np.array([written.link_index[link] for link in network.link_ids])
-    twins, tails = _new_pipes(pipes, written, now, name)
+    number = np.array([written.link_index[link] for link in network.link_ids])  # in `written`
+    duplicate_of, segment_of = _new_pipes(pipes, written, number, name)
     matcher = _Matcher(pipes, written, name)
     for link in np.setdiff1d(network.pipes, pipes.links):
-        same = matcher.fitting(now[link], network.diameter[[link]], network.roughness[[link]])[0]
-        reclosed = network.closed[link] != written.closed[now[link]]
-        if not same or reclosed or link in twins or link in tails:
-            raise matcher.refusal(now[link], "was changed, but the spec keeps it")
+        same = matcher.fitting(number[link], network.diameter[[link]], network.roughness[[link]])[0]
+        switched = network.closed[link] != written.closed[number[link]]
+        if not same or switched or link in duplicate_of or link in segment_of:
+            raise matcher.refusal(number[link], "was changed, but the spec keeps it")
     possible = np.ones(pipes.cost.shape, dtype=bool)
     second, share = np.zeros(len(pipes.counts), dtype=np.intp), np.zeros(len(pipes.counts))
     for row, (link, owner) in enumerate(zip(pipes.links, pipes.owner, strict=True)):
-        if written.closed[now[link]] and not network.closed[link]:
+        if written.closed[number[link]] and not network.closed[link]:
             possible[owner] &= pipes.action[row] == Action.OMIT
         else:
-            possible[owner] &= matcher.options(row, now[link], twins.get(link))
-        if link in tails:
+            possible[owner] &= matcher.options(row, number[link], duplicate_of.get(link))
+        if link in segment_of:
             possible[owner] &= pipes.splittable[owner]
-            other = matcher.options(row, tails[link], None) & pipes.splittable[owner]
+            other = matcher.options(row, segment_of[link], None) & pipes.splittable[owner]
             if not other.any():
-                raise matcher.refusal(tails[link], "is not a size on offer")
+                raise matcher.refusal(segment_of[link], "is not a size on offer")
             second[owner] = other.argmax()
-            share[owner] = written.length[tails[link]] / network.length[link]
+            share[owner] = written.length[segment_of[link]] / network.length[link]
         if not possible[owner].any():
-            raise matcher.refusal(now[link], "is none of the options that the spec gives it")
-    sound = possible & pipes.in_all_pipes(~pipes.too_small)
-    possible = np.where(sound.any(axis=1, keepdims=True), sound, possible)
+            raise matcher.refusal(number[link], "is none of the options that the spec gives it")
+    large_enough = possible & pipes.in_all_pipes(~pipes.too_small)
+    possible = np.where(large_enough.any(axis=1, keepdims=True), large_enough, possible)
     options = np.where(possible, pipes.cost, np.inf).argmin(axis=1)
-    design = (
-        Design(options, np.where(share > 0, second, options), share) if tails else Design(options)
-    )
+    second = np.where(share > 0, second, options)
+    design = Design(options, second, share) if segment_of else Design(options)
     duplicates, segments = (
-        {network.link_ids[link]: written.link_ids[new] for link, new in found.items()}
-        for found in (twins, tails)
+        {network.link_ids[link]: written.link_ids[new] for link, new in added.items()}
+        for added in (duplicate_of, segment_of)
     )
     return Recognised(design, Built(document, duplicates, segments), matcher.notes())
 
@@ -58,36 +57,38 @@ class _Matcher:
         self._other_roughness: list[str] = []
 
     def fitting(self, link: int, diameters: Floats, roughness: Floats | None = None) -> Bools:
-        """EPANET's own writer rounds to four decimals."""
+        """Return which of these sizes match a written link. EPANET saves only four decimals."""
         same = np.abs(diameters - self.written.diameter[link]) < 2e-5
         if roughness is not None:
-            own = self.written.roughness[link]
-            same &= np.abs(roughness - own) <= 5e-5 + 1e-6 * own
+            actual = self.written.roughness[link]
+            same &= np.abs(roughness - actual) <= 5e-5 + 1e-6 * actual
         return np.asarray(same)
 
-    def options(self, row: int, link: int, twin: int | None) -> Bools:
-        """The options of a designed pipe that a link, with its duplicate, could be."""
+    def options(self, row: int, link: int, duplicate: int | None) -> Bools:
+        """Return which options of a designed pipe match a written link and its duplicate."""
         pipes = self.pipes
         exact = self.fitting(link, pipes.diameter[row], pipes.roughness[row])
-        if twin is None:
+        if duplicate is None:
             exact &= pipes.duplicate_diameter[row] == 0
             sized = self.fitting(link, pipes.diameter[row]) & (pipes.action[row] == Action.SIZE)
         else:
-            sized = exact & self.fitting(twin, pipes.duplicate_diameter[row])
+            sized = exact & self.fitting(duplicate, pipes.duplicate_diameter[row])
             exact &= self.fitting(
-                twin, pipes.duplicate_diameter[row], pipes.duplicate_roughness[row]
+                duplicate, pipes.duplicate_diameter[row], pipes.duplicate_roughness[row]
             )
         if exact.any():
             return exact
-        self._other_roughness.append(self.written.link_ids[link if twin is None else twin])
+        self._other_roughness.append(
+            self.written.link_ids[link if duplicate is None else duplicate]
+        )
         return np.asarray(sized)
 
     def notes(self) -> list[str]:
         if not self._other_roughness:
             return []
         return [
-            f"{self.name}: {listing(self._other_roughness)} are priced as new pipes, but have "
-            "another roughness than the catalogue's. They are checked as written."
+            f"{self.name}: {listing(self._other_roughness)} are priced as new pipes, but their "
+            "roughness differs from the catalogue's. They are checked as written."
         ]
 
     def refusal(self, link: int, what: str) -> InpDesignError:
@@ -100,46 +101,47 @@ class _Matcher:
 
 
 def _new_pipes(
-    pipes: PipeTables, written: Network, now: Ints, name: str
+    pipes: PipeTables, written: Network, number: Ints, name: str
 ) -> tuple[dict[int, int], dict[int, int]]:
-    """Duplicates and second segments in `written`, by the link of the problem they belong to."""
+    """Return the duplicates and the second segments in `written`, each by its link in the model."""
     network = pipes.model.network
 
     def ends(of: Network, link: int) -> frozenset[str]:
         return frozenset((of.node_ids[of.start[link]], of.node_ids[of.end[link]]))
 
     added: dict[frozenset[str], list[int]] = {}
-    for new in np.setdiff1d(np.arange(len(written.link_ids)), now).tolist():
+    for new in np.setdiff1d(np.arange(len(written.link_ids)), number).tolist():
         added.setdefault(ends(written, new), []).append(new)
-    twins, tails = {}, {}
+    duplicates, segments = {}, {}
     for link in range(len(network.link_ids)):
-        before, after = ends(network, link), ends(written, now[link])
-        length = written.length[now[link]]
+        before, after = ends(network, link), ends(written, number[link])
+        length = written.length[number[link]]
         if before != after and added.get(before ^ after):
-            tails[link] = added[before ^ after].pop()
-            length += written.length[tails[link]]
-        if (before != after and link not in tails) or abs(length - network.length[link]) > 0.02:
+            segments[link] = added[before ^ after].pop()
+            length += written.length[segments[link]]
+        if (before != after and link not in segments) or abs(length - network.length[link]) > 0.02:
             raise InpDesignError(
-                f"{name}: link {network.link_ids[link]} has other ends or another length than in "
-                f"{pipes.model.document.name}. Give a design of that network."
+                f"{name}: link {network.link_ids[link]} has other end nodes or another length than "
+                f"in {pipes.model.document.name}. Give a design of that network."
             )
-    beside: dict[frozenset[str], list[int]] = {}
+    pipes_between: dict[frozenset[str], list[int]] = {}
     for link in network.pipes.tolist():
-        beside.setdefault(ends(network, link), []).append(link)
-    for pair, news in added.items():
-        for new in news:
+        pipes_between.setdefault(ends(network, link), []).append(link)
+    for pair, new_links in added.items():
+        for new in new_links:
             label = written.link_ids[new]
-            free = [
+            originals = [
                 link
-                for link in beside.get(pair, ())
-                if link not in twins and abs(network.length[link] - written.length[new]) <= 0.02
+                for link in pipes_between.get(pair, ())
+                if link not in duplicates
+                and abs(network.length[link] - written.length[new]) <= 0.02
             ]
-            if not free:
+            if not originals:
                 raise InpDesignError(
                     f"{name}: the new link {label} is neither a duplicate nor part of a split "
                     "pipe, so it has no price. Add it to the input network and to a group."
                 )
-            # Of parallel pipes, the one whose ID it carries.
+            # Among parallel pipes, prefer the one whose ID begins the duplicate's ID.
             ids = network.link_ids
-            twins[max(free, key=lambda k: len(ids[k]) * label.startswith(ids[k]))] = new
-    return twins, tails
+            duplicates[max(originals, key=lambda k: len(ids[k]) * label.startswith(ids[k]))] = new
+    return duplicates, segments

@@ -13,7 +13,7 @@ from inpdesign.engine.network import Kind
 from inpdesign.engine.toolkit import Link
 from inpdesign.model.layout import Layout
 
-_ABSENT = 1e-7  # the diameter for "no pipe" where a check valve or a control owns the status
+_ABSENT = 1e-7  # the diameter for "no pipe", as a check valve or a controlled pipe may not close
 _SMOOTH = 1e-12  # EPANET 2.2 reads a Darcy-Weisbach roughness of 0, but cannot be set to it
 
 
@@ -27,14 +27,14 @@ class Bores(NamedTuple):
 
 
 class PipeSetter(Setter):
-    """The network has every possible duplicate. One that a design lacks is closed."""
+    """The network has every possible duplicate. Those that a design does not lay are closed."""
 
     def __init__(self, pipes: PipeTables, layout: Layout, closed: Collection[str]) -> None:
         self._pipes, network, links = pipes, pipes.model.network, pipes.links
-        self._doubled = np.flatnonzero(layout.duplicates[links] >= 0)  # rows of the tables
+        self._duplicated = np.flatnonzero(layout.duplicates[links] >= 0)  # rows of the tables
         self._halved = np.flatnonzero(layout.segments[links] >= 0)
         self._originals = layout.links[links]  # links of the open network
-        self._duplicates = layout.duplicates[links[self._doubled]]
+        self._duplicates = layout.duplicates[links[self._duplicated]]
         self._segments = layout.segments[links[self._halved]]
 
         switchable = (network.kind == Kind.PIPE) & ~network.closed & ~pipes.model.controlled
@@ -42,7 +42,7 @@ class PipeSetter(Setter):
         self._rough = np.flatnonzero((pipes.roughness != network.roughness[links, None]).any(1))
         self._lossy = np.flatnonzero(network.minor_loss[links])
         self._closing = np.flatnonzero(switchable[links] & (pipes.diameter == 0).any(axis=1))
-        self._opening = np.flatnonzero(switchable[links[self._doubled]])
+        self._opening = np.flatnonzero(switchable[links[self._duplicated]])
 
         tables = pipes.diameter, pipes.roughness, pipes.duplicate_diameter
         blocks = self._blocks(Bores(*(table.T for table in (*tables, pipes.duplicate_roughness))))
@@ -61,18 +61,21 @@ class PipeSetter(Setter):
     def _blocks(self, bores: Bores) -> list[tuple[Ints, Ints, Link, Floats]]:
         """Return for each kind of field: its rows of the tables, its links, and its values."""
         rough, lossy, closing, opening = self._rough, self._lossy, self._closing, self._opening
-        links, duplicates, doubled = self._originals, self._duplicates, self._doubled
-        diameter, beside = np.maximum(bores.diameter, _ABSENT), bores.duplicate_diameter[:, doubled]
-        roughness_beside = np.maximum(bores.duplicate_roughness[:, doubled], _SMOOTH)
+        links, duplicates, duplicated = self._originals, self._duplicates, self._duplicated
+        diameter, beside = (
+            np.maximum(bores.diameter, _ABSENT),
+            bores.duplicate_diameter[:, duplicated],
+        )
+        roughness_beside = np.maximum(bores.duplicate_roughness[:, duplicated], _SMOOTH)
         is_open = np.sign(beside[:, opening])
         return [
             (np.arange(len(links)), links, Link.DIAMETER, diameter),
             (rough, links[rough], Link.ROUGHNESS, np.maximum(bores.roughness[:, rough], _SMOOTH)),
             (lossy, links[lossy], Link.MINOR_LOSS, diameter[:, lossy]),
             (closing, links[closing], Link.INITIAL_STATUS, np.sign(bores.diameter[:, closing])),
-            (doubled, duplicates, Link.DIAMETER, np.maximum(beside, _ABSENT)),
-            (doubled, duplicates, Link.ROUGHNESS, roughness_beside),
-            (doubled[opening], duplicates[opening], Link.INITIAL_STATUS, is_open),
+            (duplicated, duplicates, Link.DIAMETER, np.maximum(beside, _ABSENT)),
+            (duplicated, duplicates, Link.ROUGHNESS, roughness_beside),
+            (duplicated[opening], duplicates[opening], Link.INITIAL_STATUS, is_open),
         ]
 
     def values_for(self, bores: Bores) -> Floats:
@@ -101,9 +104,9 @@ class PipeSetter(Setter):
     def resize(self, sizes: LinkSizes, designs: Design) -> None:
         pipes, (diameter, length) = self._pipes, sizes
         diameter[:, self._originals] = pipes.pick(pipes.diameter, designs.options)
-        if self._doubled.size:
+        if self._duplicated.size:
             beside = pipes.pick(pipes.duplicate_diameter, designs.options)
-            diameter[:, self._duplicates] = beside[:, self._doubled]
+            diameter[:, self._duplicates] = beside[:, self._duplicated]
         if self._halved.size:
             first, second = self._originals[self._halved], self._segments
             diameter[:, second], length[:, first], length[:, second] = self._halves(designs)

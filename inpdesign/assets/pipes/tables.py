@@ -30,7 +30,7 @@ class Action(IntEnum):
 class Group:
     name: str
     sizes: list[Size]
-    offered: list[Size]  # those that may be laid
+    offered: list[Size]  # the sizes that may be laid
     spec: GroupSpec
     pipes: int
     replace_below: float  # 0 for no such rule
@@ -61,7 +61,7 @@ class PipeTables:
     pipe_cost: Floats
     capacity: Floats  # roughly, the flow at one metre of head loss per metre
     product: Ints  # the new pipe's place in the group's catalogue; -1 if nothing is laid
-    rating: Floats  # the pressure that the new pipe holds; inf if it has no class, or is none
+    rating: Floats  # the new pipe's pressure class; inf if it has none, or if nothing is laid
     too_small: Bools  # the option leaves a pipe that `replace_below` forbids
 
     @cached_property
@@ -88,7 +88,7 @@ class PipeTables:
 
     @cached_property
     def splittable(self) -> Bools:
-        """Per decision and option: it lays a single pipe new, so that pipe can have two sizes."""
+        """Per decision and option: whether it lays just one new pipe, which can then be split."""
         single = np.bincount(self.owner, minlength=len(self.counts)) == 1
         return np.asarray((self.action[self.first_pipe] == Action.SIZE) & single[:, None])
 
@@ -119,7 +119,7 @@ class PipeTables:
         }
 
     def pick(self, table: NDArray[Any], options: Ints) -> NDArray[Any]:
-        """Return each pipe's entry in a table, for one design or for a row of designs."""
+        """Return each pipe's entry in a table, for one design or for several, a row each."""
         return np.asarray(table[np.arange(len(self.links)), options[..., self.owner]])
 
     def in_all_pipes(self, table: Bools) -> Bools:
@@ -175,7 +175,7 @@ class PipeTables:
             flow[pipes] + 1e-12, network.diameter[pipes], network.roughness[pipes]
         )
         carried = flow[self.links, None] + 1e-12
-        # Of a pipe and its duplicate one carries half or more, so that bounds their common loss.
+        # A pipe and its duplicate lose the same head, and one of them carries at least half.
         carried = np.where(self.duplicate_diameter > 0, carried / 2, carried)
         gradients = np.minimum(
             friction.gradient(carried, np.maximum(self.diameter, 1e-9), self.roughness),
@@ -202,5 +202,5 @@ class PipeTables:
 
     @cached_property
     def on_loop(self) -> Bools:
-        """Per designed pipe: a design can change its flow, as the water has another way."""
+        """Per designed pipe: whether water has another path, so a design can change the flow."""
         return ~branches(self.model.network, self.model.usable())[self.links]

@@ -11,7 +11,7 @@ from inpdesign.inp.works import Bore, PipeEdit, Segment
 
 
 def split_design(pipes: PipeTables, larger: Ints, smaller: Ints, share: Floats) -> Design:
-    """Return a design whose segments can be laid. A pipe that cannot be split is the larger."""
+    """Return a design whose segments can be laid. A pipe that cannot be split gets `larger`."""
     network, every = pipes.model.network, np.arange(len(pipes.counts))
     length = network.length[pipes.links[pipes.first_pipe]]
     step = 0.01 * network.units.length
