@@ -1,1 +1,1 @@
-"""What today's network sets as a standard for a design, and what looks wrong in the input."""
+"""The limits that follow from how the input model behaves, and warnings about the input."""

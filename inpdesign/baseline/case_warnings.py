@@ -1,4 +1,4 @@
-"""Load cases that test something else than their author most likely meant."""
+"""Warnings about load cases that probably do not test what their author meant."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,8 +14,7 @@ from inpdesign.simulation.simulator import Simulator
 
 
 def case_warnings(problem: Problem) -> list[str]:
-    """A warning for each slip in the spec's cases."""
-    cases: dict[str, Case] = {}  # of a sweep, only the first
+    cases: dict[str, Case] = {}  # only the first case of each sweep
     for case in problem.second_cases or problem.cases:
         if not case.is_base and not case.short_run_of:
             cases.setdefault(case.entry, case)
@@ -56,7 +55,7 @@ def _pumps_started_by_levels(problem: Problem, case: Case) -> Iterator[str]:
 
 
 def _timers_that_end(problem: Problem, case: Case) -> Iterator[str]:
-    """Timers are repeated only in the long run, and not in a case with a duration of its own."""
+    """Timers are repeated only in the long run, and not in a case that sets a duration."""
     network, conditions = problem.network, case.conditions
     if not conditions.duration or case.start + conditions.duration <= max(network.duration, DAY):
         return
@@ -64,22 +63,24 @@ def _timers_that_end(problem: Problem, case: Case) -> Iterator[str]:
     timers = filter(is_timer, problem.model.document.rows("CONTROLS"))
     if links := dict.fromkeys(row.words[1] for row in timers if row.words[1] not in fixed):
         yield (
-            f"Case '{case.entry}' runs on after the model's duration, but the AT TIME controls of "
-            f"{listing(links)} act only once. To switch them every day, write those controls with "
-            "AT CLOCKTIME."
+            f"Case '{case.entry}' runs longer than the model's duration, but the AT TIME controls "
+            f"of {listing(links)} act only once. To switch them every day, write those controls "
+            "with AT CLOCKTIME."
         )
 
 
 def _idle_rules(problem: Problem, case: Case, every_rule: list[Rule]) -> Iterator[str]:
-    """EPANET checks rules only between time steps, so none answers the load at a case's start."""
+    """EPANET checks rules only between time steps, so no rule reacts at the start of a case."""
     network, conditions = problem.network, case.conditions
-    loaded = case.demands or case.emergency or conditions.demand_factor != 1
+    changes_demand = case.demands or case.emergency or conditions.demand_factor != 1
     levels = {name for name, _ in conditions.tank_levels}
     sources = set(network.node_ids[network.junctions :])
     for rule in every_rule:
-        answers = (loaded and (rule.watches_flow or rule.nodes - sources)) or rule.nodes & levels
+        should_react = (
+            changes_demand and (rule.watches_flow or rule.nodes - sources)
+        ) or rule.nodes & levels
         links = [name for name in rule.links if name not in conditions.closed + conditions.running]
-        if answers and links:
+        if should_react and links:
             is_pump = network.link_index[links[0]] in (pump.link for pump in network.pumps)
             cure = (
                 f'add running = ["{links[0]}"] or closed = ["{links[0]}"] to the case'

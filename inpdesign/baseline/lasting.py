@@ -1,4 +1,4 @@
-"""Which load cases a design must last in: one unbroken run of four weeks, with no empty tank."""
+"""Decides in which load cases a design must *last*: run for four weeks with no empty tank."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,7 +18,7 @@ from inpdesign.limits.tanks import EMPTY
 from inpdesign.problem.problem import Problem
 
 LASTING_DAYS = 28
-_NO_REAL_HEAD = 1e4  # metres
+_NO_REAL_HEAD = 1e4  # metres: only a junction that is cut off has a larger head
 _CANNOT_SHOW = "The model cannot show whether its tanks last."
 
 Solve = Callable[[Case], Run]
@@ -31,10 +31,10 @@ def empties(tank: Tank, heads: Floats) -> bool:
 def with_lasting(
     problem: Problem, cases: list[Case], solve_today: Solve, solve_largest: Solve
 ) -> list[Case]:
-    """The cases, with the long run in those that need it, if the input model itself lasts.
+    """Return the cases, with a long run in those that need one, if the input model lasts.
 
     Where pipes are still to be laid, it is enough that the model lasts with the largest pipes.
-    A case that has a `duration` of its own must last for just that long.
+    A case that sets a `duration` must last for just that long.
     """
     network = problem.network
     if not (network.tanks and any(_must_last(network, case) for case in cases)):
@@ -55,7 +55,7 @@ def with_lasting(
         return [_lasting(case, long_run) if _must_last(network, case) else case for case in cases]
     if not any(warning.startswith(_CANNOT_SHOW) for warning in problem.warnings):
         problem.warnings.append(
-            f"{_CANNOT_SHOW} When it is run on for {long_run.seconds / DAY:.3g} days, {cause}. So "
+            f"{_CANNOT_SHOW} When it is run for {long_run.seconds / DAY:.3g} days, {cause}. So "
             "a design is checked over the model's duration only. In that time no other tank may "
             "run empty, and the storage at the end must match the input's."
         )
@@ -63,12 +63,12 @@ def with_lasting(
 
 
 def with_runs_as_written(problem: Problem, by_engine: list[list[Case]]) -> list[list[Case]]:
-    """Each engine's cases, with one more for each long run that does not begin as the file's run.
+    """Return each engine's cases, plus one for each long run that starts unlike the file's run.
 
     In a model of 32 hours, the timers of the long run repeat from 24:00, but those of the file
     do not. A user who opens the file sees that shorter run, so it must hold too.
     """
-    duration, cases = problem.network.duration, [case for each in by_engine for case in each]
+    duration, cases = problem.network.duration, [case for group in by_engine for case in group]
     runs = {case.name: run for case in cases if (run := case.conditions.long_run)}
     if not (
         runs and changes_original_run(problem.model.document, next(iter(runs.values())), duration)
@@ -81,12 +81,12 @@ def with_runs_as_written(problem: Problem, by_engine: list[list[Case]]) -> list[
         return replace(case, name=name, entry=name, conditions=conditions, short_run_of=case.name)
 
     return [
-        [*each, *(as_written(case) for case in each if case.name in runs)] for each in by_engine
+        [*group, *(as_written(case) for case in group if case.name in runs)] for group in by_engine
     ]
 
 
 def without_lasting(cases: list[Case]) -> list[Case]:
-    """The cases as they were read from the spec."""
+    """Return the cases as they were read from the spec."""
     return [
         replace(case, lasting=False, conditions=replace(case.conditions, long_run=None))
         for case in cases
@@ -106,7 +106,7 @@ def _lasting(case: Case, long_run: LongRun) -> Case:
 
 
 def _why_not_lasting(network: Network, run: Run, duration: int) -> str:
-    """The end of a sentence, or "" if the network lasts in this run."""
+    """Return the reason as the end of a sentence, or "" if the network lasts in this run."""
     if empty := [network.node_ids[tank.node] for tank in network.tanks if empties(tank, run.heads)]:
         return f"these tanks run empty: {listing(empty)}"
     if run.failure:

@@ -1,4 +1,4 @@
-"""Slips in a model that EPANET takes without a word, and that would make a design worthless."""
+"""Warnings about mistakes in a model that EPANET accepts, but that make a design worthless."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ from inpdesign.problem.problem import Problem
 
 _OFF_PEAK = 0.9  # of the peak demand: a smaller load is no test of the pipes
 _TYPICAL_LENGTH = 2.0, 5e4  # metres: the median pipe of any real network lies between these
-# What no real pipe has, in the file's own terms; Darcy-Weisbach heights in mm.
+# The lowest and highest roughness of a real pipe, and a hint. Darcy-Weisbach heights are in mm.
 _ROUGHNESS = {
     Formula.HAZEN_WILLIAMS: (20.0, 200.0, "a Hazen-Williams C is about 80 to 150"),
     Formula.DARCY_WEISBACH: (0.0, 30.0, "a Darcy-Weisbach height is about 0.01 to 3 mm"),
@@ -59,13 +59,13 @@ def _closed_off(problem: Problem) -> Iterator[str]:
 
 
 def _lengths(problem: Problem) -> Iterator[str]:
-    network, unit = problem.network, problem.units["length"]
+    network, unit, name = problem.network, problem.units["length"], problem.model.document.name
     lengths = network.length[network.pipes]
     if not _TYPICAL_LENGTH[0] <= np.median(lengths) <= _TYPICAL_LENGTH[1]:
         yield (
-            f"{problem.model.document.name}: the pipes' lengths add up to {unit.short(lengths.sum())}, "
-            f"and a typical one is {unit.short(float(np.median(lengths)))}. EPANET reads them in "
-            f"{unit.name}: if they came from a map in degrees or another unit, convert them."
+            f"{name}: the pipes' lengths add up to {unit.short(lengths.sum())}, and a typical one "
+            f"is {unit.short(float(np.median(lengths)))}. EPANET reads them in {unit.name}: if "
+            "they came from a map in degrees or another unit, convert them."
         )
 
 
@@ -77,20 +77,20 @@ def _roughness(problem: Problem) -> Iterator[str]:
     roughness = network.roughness[pipes] * (network.units.length if darcy else 1.0)
     if names := [network.link_ids[k] for k in pipes[(roughness < least) | (roughness > most)]]:
         row = document.pipes[names[0]]
-        unit = (" mm" if network.units.si else " millifeet") * darcy
+        unit = (" mm" if network.units.si else " millifeet") if darcy else ""
         yield (
             f"{document.place(row.index)}: pipe {names[0]} has a roughness of "
-            f"{row.words[5]}{unit}, but {usual}. This goes for {counted(len(names), 'pipe')}. "
+            f"{row.words[5]}{unit}, but {usual}. This applies to {counted(len(names), 'pipe')}. "
             "If the values belong to another formula, correct them or HEADLOSS in [OPTIONS]."
         )
 
 
 def _off_peak(problem: Problem) -> Iterator[str]:
-    """No case is loaded with the peak of the model's own patterns."""
+    """Warn if no case has the peak demand of the model's patterns."""
     network = problem.network
     demands, step = network.period_demands, max(network.pattern_step, 1)
 
-    def greatest(case: Case) -> float:
+    def peak_demand(case: Case) -> float:
         first = network.pattern_start + case.start
         long_run = case.conditions.long_run
         end = first + (long_run.seconds if long_run else case.duration(network))
@@ -98,16 +98,16 @@ def _off_peak(problem: Problem) -> Iterator[str]:
         return float(case.conditions.demand_factor * demands[periods % len(demands)].max())
 
     peak, cases = demands.max(), {case.entry: case for case in problem.cases}.values()
-    if max(map(greatest, cases)) >= _OFF_PEAK * peak:
+    if max(map(peak_demand, cases)) >= _OFF_PEAK * peak:
         return
     time = (int(demands.argmax()) * step - network.pattern_start) % (len(demands) * step)
-    own, base = greatest(problem.base_case), network.base_demand
+    factor = peak_demand(problem.base_case) / network.base_demand
     what = "runs only to" if network.duration else "is a steady state at"
-    cure = f'{"duration" if network.duration else "time"} = "{clock(time)}"'
+    setting = f'{"duration" if network.duration else "time"} = "{clock(time)}"'
     yield (
-        f"{problem.model.document.name}: the model {what} a pattern factor of {own / base:.3g}, but its "
-        f"patterns peak at {peak / base:.3g}, and no case has that demand. To design for the peak, "
-        f"add a case with {cure}."
+        f"{problem.model.document.name}: the model {what} a pattern factor of {factor:.3g}, but "
+        f"its patterns peak at {peak / network.base_demand:.3g}, and no case has that demand. To "
+        f"design for the peak, add a case with {setting}."
     )
 
 
@@ -116,8 +116,8 @@ def _steady_tanks(problem: Problem) -> Iterator[str]:
     if network.tanks and not any(case.duration(network) for case in problem.cases):
         names = listing(network.node_ids[tank.node] for tank in network.tanks)
         yield (
-            f"{problem.model.document.name}: in a steady state a tank never runs down, so nothing sizes "
-            f"the feed of {names}. Keep the pipes that fill them, or add a case with "
+            f"{problem.model.document.name}: in a steady state a tank never empties, so nothing "
+            f"sizes the feed of {names}. Keep the pipes that fill them, or add a case with "
             'duration = "24 h".'
         )
 
@@ -128,13 +128,14 @@ def long_run_warnings(problem: Problem) -> list[str]:
 
 
 def _resting_emitters(problem: Problem) -> Iterator[str]:
-    """A control may switch an emitter off, as in irrigation, so that is no failure."""
+    """A control may switch an emitter off, as in irrigation, so that is not a failure."""
     network, isolated = problem.network, problem.base_case.baseline.isolated
     if names := [network.node_ids[node] for node in isolated if network.emitters[node] > 0]:
         yield (
-            f"{problem.model.document.name}: closed links cut off the emitter at {listing(names)} for a "
-            "part of the run. That is taken as intended, and no pressure is checked there at those "
-            "times. If water is needed there all the time, use a demand in place of the emitter."
+            f"{problem.model.document.name}: closed links cut off the emitter at {listing(names)} "
+            "for a part of the run. That is taken as intended, and no pressure is checked there at "
+            "those times. If water is needed there all the time, use a demand in place of the "
+            "emitter."
         )
 
 

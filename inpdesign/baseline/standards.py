@@ -1,4 +1,4 @@
-"""A problem under another general minimum pressure, and the highest that a design keeps."""
+"""Changes the *standard* (the general minimum pressure), and finds the highest a design meets."""
 
 import math
 from dataclasses import replace
@@ -22,7 +22,7 @@ def rounded_down(problem: Problem, metres: float) -> float:
 
 
 def with_standard(problem: Problem, metres: float, workers: int = 1) -> Problem:
-    """As if min_pressure under [limits] were this. Tables and cases keep their own minima."""
+    """Return the problem with this min_pressure. The minima in tables and cases do not change."""
     unit = problem.units["pressure"]
     text = f"{round(metres / unit.si, 2):g} {unit.name}"
 
@@ -45,7 +45,7 @@ def with_standard(problem: Problem, metres: float, workers: int = 1) -> Problem:
 
 
 def bound_by_standard(case: Case) -> Bools:
-    """The junctions that must reach the general minimum in a case."""
+    """Return which junctions must reach the general minimum in a case."""
     bound = ~(
         np.isnan(case.required()) | case.criteria.from_table | case.criteria.overrides_minimum
     )
@@ -54,7 +54,7 @@ def bound_by_standard(case: Case) -> Bools:
 
 
 def standard_kept(problem: Problem, built: Built) -> tuple[float, str]:
-    """The lowest pressure where the general minimum applies, and its node; -inf if unsolved."""
+    """Return the lowest pressure where the standard applies, and its node; -inf if unsolved."""
     simulator, network = Simulator(problem, built, problem.model.roughness_scale), problem.network
     least, where = math.inf, ""
     for case in problem.cases + problem.second_cases:

@@ -1,4 +1,4 @@
-"""The limits that depend on how the input model behaves today, in each engine."""
+"""Solves the input model in each case and engine, to set the limits that depend on it."""
 
 import copy
 import time
@@ -27,13 +27,13 @@ from inpdesign.simulation.threads import sweep, threads_for
 
 # Finding a hydrant's available flow takes about as long as this many solves from fresh flows.
 _TRIAL_EFFORT = 2.0
-_AS_TODAY = 1.5 * PRESSURE_MARGIN  # "no worse than today" allows for the solver's own noise
-_FLOOR_ALLOWANCE = 3.0  # metres below its own best that a junction with no minimum may fall
+_AS_TODAY = 1.5 * PRESSURE_MARGIN  # "no worse than today" allows for the solver's noise
+_FLOOR_ALLOWANCE = 3.0  # metres that a junction with no minimum may fall below what it can reach
 _SUSTAINED = 0.01  # metres: a sustaining valve holds its setting this closely
 _NOT_JOINED = -1e9  # metres: today's pressure at a junction whose pipes are still to be laid
 _DRAINED = -1e3  # metres: a cut-off junction that draws water stands far below this
 
-# Is told how many seconds a check of the model will take, as soon as that can be foreseen.
+# A callback that gets the seconds that a check of the model will take, as soon as they are known.
 Forecast = Callable[[Problem, float], None]
 
 
@@ -43,68 +43,74 @@ def with_baselines(
     today = Simulator(problem, problem.model.today, problem.model.roughness_scale)
 
     def tell(solving: float, trying: float) -> None:
-        # Each case is solved for the input and the design, and most are here too.
+        # Each case is solved for the input and for the design, and most are solved here too.
         if forecast:
             forecast(problem, 3 * len(engines) * solving + 2 * trying)
 
-    measures = [_Baselines(problem, today) for _ in engines]
+    meters = [_BaselineMeter(problem, today) for _ in engines]
     by_engine = [
         with_lasting(
             problem,
             [replace(case, engine=engine) for case in without_lasting(problem.cases)],
-            measure.run_today,
-            measure.run_strongest,
+            meter.run_today,
+            meter.run_strongest,
         )
-        for engine, measure in zip(engines, measures, strict=True)
+        for engine, meter in zip(engines, meters, strict=True)
     ]
     first, *second = with_runs_as_written(problem, by_engine)
     return replace(
         problem,
-        cases=_measured(measures[0], first, workers, tell),
-        second_cases=_measured(measures[1], second[0], workers, lambda *_: None) if second else [],
+        cases=_add_baselines(meters[0], first, workers, tell),
+        second_cases=_add_baselines(meters[1], second[0], workers, lambda *_: None)
+        if second
+        else [],
     )
 
 
-def _measured(
-    measure: "_Baselines", every: list[Case], workers: int, tell: Callable[[float, float], None]
+def _add_baselines(
+    meter: "_BaselineMeter",
+    all_cases: list[Case],
+    workers: int,
+    tell: Callable[[float, float], None],
 ) -> list[Case]:
-    """`tell` gets the seconds for solving every case once, and for finding the fire flows."""
-    today, found = measure.today, dict[str, Baseline]()
-    cases = [case for case in every if case.exists_in(today.layout)]
+    """Add the baselines. `tell` gets the seconds to solve all cases, and to find the fire flows."""
+    today, baselines = meter.today, dict[str, Baseline]()
+    cases = [case for case in all_cases if case.exists_in(today.layout)]
     counts = Counter(case.entry for case in cases)
     solving, trying, solves = 0.0, 0.0, 0
     for case in {case.entry: case for case in cases}.values():  # one of each sweep
-        run = measure.run_today(case)
-        seconds = measure.seconds * counts[case.entry]
-        solving, trying = solving + seconds, trying + seconds * _TRIAL_EFFORT * bool(case.fire)
+        run = meter.run_today(case)
+        seconds = meter.seconds * counts[case.entry]
+        solving += seconds
+        trying += seconds * _TRIAL_EFFORT if case.fire else 0.0
         solves += len(run.times) * (counts[case.entry] - 1)
-        found[case.name] = measure.baseline(case, run)
-        if measure.is_typical(case, run):
-            found |= {c.name: measure.baseline(c, run) for c in cases if c.entry == case.entry}
+        baselines[case.name] = meter.baseline(case, run)
+        if meter.serves_whole_sweep(case, run):
+            baselines |= {c.name: meter.baseline(c, run) for c in cases if c.entry == case.entry}
     threads = threads_for(solves, workers)
     tell(solving / threads, trying / threads)
-    rest = [case for case in cases if case.name not in found]
-    solvers = [measure, *(measure.copy() for _ in range(threads - 1))]
-    for case, baseline in zip(rest, sweep(_Baselines.solve, solvers, rest), strict=True):
-        found[case.name] = baseline
+    rest = [case for case in cases if case.name not in baselines]
+    solvers = [meter, *(meter.copy() for _ in range(threads - 1))]
+    for case, baseline in zip(rest, sweep(_BaselineMeter.solve, solvers, rest), strict=True):
+        baselines[case.name] = baseline
     measured: list[Case] = []
-    for case in every:  # a duplicate's outage takes the baseline of its twin's
-        measured.append(replace(case, baseline=found.get(case.name) or measured[-1].baseline))
+    for case in all_cases:  # the outage of a duplicate takes the baseline of the original's outage
+        measured.append(replace(case, baseline=baselines.get(case.name) or measured[-1].baseline))
     return measured
 
 
-class _Baselines:
-    """The model's own loading must come first, as it sets the floors and excuses pumps."""
+class _BaselineMeter:
+    """Measures baselines. The base case must come first, as it sets `floors` and `pumps`."""
 
     def __init__(self, problem: Problem, today: Simulator) -> None:
         self.problem, self.network, self.today = problem, problem.network, today
-        self.floors: Floats | None = None
-        self.pumps: tuple[int, ...] = ()
-        self.seconds = 0.0  # that the last run took
+        self.floors: Floats | None = None  # the least pressures of junctions with no minimum
+        self.pumps: tuple[int, ...] = ()  # those that must stay on their curves
+        self.seconds = 0.0  # how long the last run took
         self._last: tuple[object, Run] | None = None
 
     def run_today(self, case: Case) -> Run:
-        """The last run is kept, as the test of lasting is also the first case's baseline."""
+        """The last run is kept, as the test of the tanks also gives the base case's baseline."""
         key = case.name, case.conditions
         if self._last is None or self._last[0] != key:
             self._last = None  # a long run takes much memory
@@ -116,16 +122,16 @@ class _Baselines:
     def run_strongest(self, case: Case) -> Run:
         return self._strongest.loaded(case).run(Detail.FLOWS)
 
-    def copy(self) -> "_Baselines":
-        """One with projects of its own, for another thread."""
+    def copy(self) -> "_BaselineMeter":
+        """Return a copy with separate open networks, for another thread."""
         other = copy.copy(self)
         other.today = self.today.copy()
         if "_strongest" in vars(self):
             other._strongest = self._strongest.copy()
         return other
 
-    def is_typical(self, case: Case, run: Run) -> bool:
-        """Nothing in this sweep's baselines depends on the hydrant, so one solution serves all."""
+    def serves_whole_sweep(self, case: Case, run: Run) -> bool:
+        """Return whether this run gives the baseline for every hydrant of a fire sweep."""
         network = self.network
         regulated = network.valve_flows or network.inlet_heads
         plain = not (
@@ -143,7 +149,7 @@ class _Baselines:
         return Simulator(problem, built, problem.model.roughness_scale)
 
     def _pressures(self, run: Run) -> Floats:
-        """Per step and junction; one row of NaN if EPANET solved no step."""
+        """Return a table by step and junction, or one row of NaN if EPANET solved no step."""
         count = self.network.junctions
         if not len(run.times):
             return np.full((1, count), np.nan)
@@ -153,9 +159,9 @@ class _Baselines:
         return np.asarray(self._pressures(self.run_strongest(case)).min(axis=0))
 
     def _floors(self, base: Case, lowest: Floats) -> Floats:
-        """For junctions with no minimum. Some stand near or below zero whatever is built."""
-        limits = {id(case.criteria): case.criteria for case in self.problem.cases}.values()
-        free = np.any([np.isnan(own.min_pressure) for own in limits], axis=0)
+        """Return the floors of junctions with no minimum. Some are below zero in every design."""
+        all_criteria = {id(case.criteria): case.criteria for case in self.problem.cases}.values()
+        free = np.any([np.isnan(criteria.min_pressure) for criteria in all_criteria], axis=0)
         if (free & ~(lowest >= _FLOOR_ALLOWANCE)).any():
             lowest = np.fmax(lowest, self._lowest_with_strongest_pipes(base))
         return np.asarray(np.fmin(lowest - _FLOOR_ALLOWANCE, 0.0))
@@ -167,7 +173,7 @@ class _Baselines:
         if self.floors is None:
             lowest = pressures[: max(first_run, 1)].min(axis=0)
             self.floors = self._floors(replace(case, conditions=Conditions()), lowest)
-            beyond = {own.link for own in run.warnings if own.trouble == "pump_curve"}
+            beyond = {warning.link for warning in run.warnings if warning.trouble == "pump_curve"}
             self.pumps = tuple(
                 p.link for p in network.pumps if len(p.flows) and p.link not in beyond
             )
@@ -226,7 +232,7 @@ class _Baselines:
         return replace(baseline, duties=duties(problem, today), pump_flows=tuple(flows.tolist()))
 
     def _tanks(self, case: Case, run: Run) -> tuple[float, set[int]]:
-        """The storage at the end of the case's duration, and the tanks that may run empty."""
+        """Return the storage when the case's duration ends, and the tanks that may run empty."""
         duration = case.duration(self.network)
         tanks = self.network.tanks if duration else []
         # If the input cannot be run to its end, the start is all there is to compare with.
@@ -239,9 +245,9 @@ class _Baselines:
         return storage, {tank.node for tank in tanks if empties(tank, excusing)}
 
     def _idle(self, case: Case, run: Run, pressures: Floats, asked: Floats) -> Bools:
-        """Per step and junction: cut off and drawing nothing, with a limit that would mislead.
+        """Return, per step and junction, whether it is cut off, draws nothing and is not checked.
 
-        EPANET gives such a junction a head between those of its neighbours.
+        EPANET gives such a junction a head between those of its neighbours, which would mislead.
         """
         if not len(run.times):
             return np.zeros(pressures.shape, dtype=bool)
@@ -255,8 +261,8 @@ class _Baselines:
         return cut_off
 
     def _sustained(self, case: Case, lowest: Floats) -> dict[int, float]:
-        """The pressure that each sustaining valve keeps at its inlet today, and so must keep."""
-        network, found = self.network, {}
+        """Return the pressure that each sustaining valve keeps at its inlet, and so must keep."""
+        network, pressures = self.network, {}
         for link, head in network.inlet_heads.items():
             node = int(network.start[link])
             pressure = head - network.elevation[node] - _SUSTAINED
@@ -264,11 +270,11 @@ class _Baselines:
             if lowest[node] >= pressure and not (
                 fixed or "valve_setting" in case.criteria.spec.allow_warnings
             ):
-                found[node] = float(pressure)
-        return found
+                pressures[node] = float(pressure)
+        return pressures
 
     def _delivering(self, case: Case, run: Run) -> tuple[int, ...]:
-        """The flow control valves that deliver; in a network still to be laid, at its best."""
+        """Return the flow control valves that deliver today, or once large new pipes are laid."""
         valves = self.network.valve_flows
         if not valves or "valve_setting" in case.criteria.spec.allow_warnings:
             return ()
@@ -279,7 +285,7 @@ class _Baselines:
 
 
 def _starved(simulator: Simulator, run: Run) -> set[str]:
-    """All of them, if EPANET solves no step."""
-    links = {own.link for own in run.warnings if simulator.layout.starved(own, run.heads)}
-    layout = simulator.layout.network
-    return {layout.link_ids[link] for link in (links if len(run.times) else layout.valve_flows)}
+    """Return the flow control valves that get too little flow; all if EPANET solves no step."""
+    links = {w.link for w in run.warnings if simulator.layout.starved(w, run.heads)}
+    network = simulator.layout.network
+    return {network.link_ids[link] for link in (links if len(run.times) else network.valve_flows)}

@@ -1,4 +1,16 @@
-"""The order of projects that mends most for the money."""
+"""The order in which to build projects, so that the money spent fixes the most failures.
+
+The order is greedy. Projects that join new junctions come first, the cheapest first. After them,
+each project is chosen by its *rate*, the failures that it fixes per unit of cost:
+
+1. List the candidates: each project that is not built yet, and each group of projects that one
+   case needs together. A project of such a group may fix nothing alone.
+2. Estimate the highest rate that each candidate could have, from `Needs` and with no solving.
+3. Solve the candidates from the highest estimate down, until no estimate beats the best rate.
+4. Of the best candidate, build the project with the highest *rough rate*. That rate shares the
+   tests' extra failures among the projects that a case needs. It also decides when time runs out.
+5. Solve the cases that this project affects, to count the failures that are left.
+"""
 
 from collections.abc import Iterator
 
@@ -8,95 +20,94 @@ from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.programme.needs import Needs
 from inpdesign.programme.partial_designs import PartialDesigns
 
-_FREE = 1e-9  # stands for a cost of nothing
+_LEAST_COST = 1e-9  # replaces a cost of zero, so that every rate is finite
 
 
 class BuildOrder:
-    """Each step takes the project that mends most failures for its cost.
-
-    Where a case needs several, none of which mends it alone, they are weighed together.
-    `ruled` is what each project mends that takes no solving. The `first` projects come before
-    all others.
-    """
+    """`too_small` counts the pipes that may not stay. Replacing one fixes one failure."""
 
     def __init__(
         self,
         designs: PartialDesigns,
         needs: Needs,
-        today: Ints,
+        input_failures: Ints,
         costs: Floats,
-        ruled: Ints,
-        first: Bools,
+        too_small: Ints,
+        goes_first: Bools,
     ) -> None:
-        self._first = first
-        self._designs, self._needs, self._ruled = designs, needs, ruled
-        self._costs, self._now = np.maximum(costs, _FREE), today.copy()
+        self._designs, self._needs = designs, needs
+        self._too_small, self._goes_first = too_small, goes_first
+        self._costs, self._failures = np.maximum(costs, _LEAST_COST), input_failures.copy()
         self._built = np.zeros(len(costs), dtype=bool)
-        self._known: dict[tuple[int, bytes], int] = {}
-        # The running totals take about as long as the needs did.
-        self._until = 1 - 0.9 * designs.spent
-        credit = needs.added / np.maximum((needs.added > 0).sum(axis=1, keepdims=True), 1)
-        self._guess = (credit.sum(axis=0) + ruled) / self._costs
+        self._cache: dict[tuple[int, bytes], int] = {}
+        # Step 3 must leave time for step 5, which takes about as long as finding the needs did.
+        self._stop_share = 1 - 0.9 * designs.share_used
+        extra = needs.extra_failures
+        credit = extra / np.maximum((extra > 0).sum(axis=1, keepdims=True), 1)
+        self._rough_rates = (credit.sum(axis=0) + too_small) / self._costs
 
     def steps(self) -> Iterator[tuple[int, int]]:
-        """Each project, with the failures that the cases still have once it is built."""
-        solved, built, now = self._needs.solved, self._built, self._now
+        """Yield each project, with the failures that the cases still have once it is built."""
+        designs, tested = self._designs, self._needs.tested
+        built, failures = self._built, self._failures
         while not built.all():
-            project = self._next()
+            project = self._next_project()
             built[project] = True
-            # Some cases wait for projects that there was no time to try them with.
-            waiting = (now > self._needs.whole) & ~(solved & ~built).any(axis=1)
-            cases = np.flatnonzero(solved[:, project] | (waiting & (self._designs.spent < 1)))
-            began = self._designs.spent
-            outcomes = self._designs.failures([(case, built) for case in cases.tolist()])
-            self._until += self._designs.spent - began
-            now[cases] = [own.number for own in outcomes]
-            yield project, int(now.sum())
+            # A case that still fails with all its tested projects built needs an untested one.
+            waiting = (failures > self._needs.design_failures) & ~(tested & ~built).any(axis=1)
+            cases = np.flatnonzero(tested[:, project] | (waiting & (designs.share_used < 1)))
+            used_before = designs.share_used
+            outcomes = designs.solve([(case, built) for case in cases.tolist()])
+            self._stop_share += designs.share_used - used_before
+            failures[cases] = [outcome.number for outcome in outcomes]
+            yield project, int(failures.sum())
 
-    def _next(self) -> int:
-        if (due := self._first & ~self._built).any():
+    def _next_project(self) -> int:
+        if (due := self._goes_first & ~self._built).any():
             return int(np.where(due, self._costs, np.inf).argmin())
-        guess = np.where(self._built, -np.inf, self._guess - 1e-15 * self._costs)
-        best, chosen = 0.0, ~self._built
-        for hope, bundle, cases in self._candidates():
-            if hope <= best:
+        rough_rates = np.where(self._built, -np.inf, self._rough_rates - 1e-15 * self._costs)
+        best_rate, best_group = 0.0, ~self._built
+        for estimate, group, cases in self._candidates():
+            if estimate <= best_rate:
                 break
-            if self._designs.spent > self._until:  # with better ones perhaps untried
-                return int(guess.argmax())
-            mended = self._now[cases].sum() - self._failures(cases, self._built | bundle)
-            if (rate := (mended + self._ruled[bundle].sum()) / self._costs[bundle].sum()) > best:
-                best, chosen = rate, bundle
-        return int(np.where(chosen, guess, -np.inf).argmax())
+            if self._designs.share_used > self._stop_share:  # a better candidate may be untried
+                return int(rough_rates.argmax())
+            fixed = self._failures[cases].sum() - self._failures_with(cases, self._built | group)
+            rate = (fixed + self._too_small[group].sum()) / self._costs[group].sum()
+            if rate > best_rate:
+                best_rate, best_group = rate, group
+        return int(np.where(best_group, rough_rates, -np.inf).argmax())
 
     def _candidates(self) -> Iterator[tuple[float, Bools, Ints]]:
-        """The most that a set of projects might mend for its cost, the set, and in which cases.
-
-        The most hopeful come first, so that most sets are never solved.
-        """
-        needs, rest = self._needs, np.flatnonzero(~self._built)
-        cases = np.flatnonzero(self._now > needs.whole)
-        missing, solved = (own[np.ix_(cases, rest)] for own in (needs.added > 0, needs.solved))
-        count = missing.sum(axis=1)
-        sets = np.unique(missing[count > 1], axis=0)
-        weights = sets.astype(np.float32)
+        """Yield each candidate's estimate, projects and cases to solve, the highest first."""
+        needs, unbuilt = self._needs, np.flatnonzero(~self._built)
+        cases = np.flatnonzero(self._failures > needs.design_failures)
+        cells = np.ix_(cases, unbuilt)
+        needed, tested = needs.extra_failures[cells] > 0, needs.tested[cells]
+        needed_count = needed.sum(axis=1)
+        groups = np.unique(needed[needed_count > 1], axis=0)
+        members = groups.astype(np.float32)
 
         def by_candidate(table: Bools | Floats | Ints) -> Floats:
+            """Sum the columns of each candidate's projects. Single projects are the first rows."""
             values = table.astype(np.float32)
-            return np.vstack((values.T, weights @ values.T))
+            return np.vstack((values.T, members @ values.T))
 
-        lacking = by_candidate(missing) < count
-        mendable = ((self._now - needs.whole)[cases] - lacking) * (by_candidate(solved) > 0)
-        ruled, cost = by_candidate(np.array([self._ruled[rest], self._costs[rest]])).T
-        hopes = (mendable.sum(axis=1) + ruled) / cost
-        for place in np.argsort(-hopes, kind="stable").tolist():
-            bundle = np.zeros(len(self._built), dtype=bool)
-            bundle[rest[place] if place < len(rest) else rest[sets[place - len(rest)]]] = True
-            yield float(hopes[place]), bundle, cases[mendable[place] > 0]
+        # A case keeps at least one failure if the candidate lacks a project that the case needs.
+        incomplete = by_candidate(needed) < needed_count
+        excess = (self._failures - needs.design_failures)[cases]
+        fixable = (excess - incomplete) * (by_candidate(tested) > 0)
+        too_small, cost = by_candidate(np.array([self._too_small[unbuilt], self._costs[unbuilt]])).T
+        estimates = (fixable.sum(axis=1) + too_small) / cost
+        for row in np.argsort(-estimates, kind="stable").tolist():
+            group = np.zeros(len(self._built), dtype=bool)
+            group[unbuilt[row if row < len(unbuilt) else groups[row - len(unbuilt)]]] = True
+            yield float(estimates[row]), group, cases[fixable[row] > 0]
 
-    def _failures(self, cases: Ints, built: Bools) -> int:
-        """A case is solved again only if a project that matters to it has changed."""
-        keys = [(case, (built & self._needs.solved[case]).tobytes()) for case in cases.tolist()]
-        new = [key for key in keys if key not in self._known]
-        outcomes = self._designs.failures([(case, built) for case, _ in new])
-        self._known |= {key: own.number for key, own in zip(new, outcomes, strict=True)}
-        return sum(self._known[key] for key in keys)
+    def _failures_with(self, cases: Ints, built: Bools) -> int:
+        """Count the failures. A case is solved again only if one of its tested projects changed."""
+        keys = [(case, (built & self._needs.tested[case]).tobytes()) for case in cases.tolist()]
+        new = [key for key in keys if key not in self._cache]
+        outcomes = self._designs.solve([(case, built) for case, _ in new])
+        self._cache |= {key: outcome.number for key, outcome in zip(new, outcomes, strict=True)}
+        return sum(self._cache[key] for key in keys)

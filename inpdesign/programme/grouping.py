@@ -77,7 +77,7 @@ class Grouping:
 
     @cached_property
     def costs(self) -> Floats:
-        """The prices, which add up to that of the design."""
+        """The price of each project. They add up to the price of the design."""
         pipes, *others = (parts.cost for parts in self._parts)
         shares = sum(term.pipe_shares(self.design.options) for term in self.problem.costs.terms)
         return self._total([pipes + shares, *others])
@@ -89,11 +89,11 @@ class Grouping:
 
     @cached_property
     def whole(self) -> Design:
-        """The design, in `decisions`."""
+        """The design with every project built, as options of `decisions`."""
         return joined([parts.design for parts in self._parts])
 
     def partial(self, built: Bools) -> Design:
-        """Return the design, in `decisions`, with only these projects. Omitted pipes stay closed."""
+        """Return `whole` with only these projects built. Omitted pipes stay closed."""
         kept, (options, second, share) = np.r_[built, True][self.of_item], self.whole
         if second is None or share is None:
             return Design(options * kept)

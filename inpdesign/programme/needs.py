@@ -1,4 +1,18 @@
-"""Why each project is needed: what fails if it alone is left out."""
+"""Why each project is needed: which load cases fail if that project alone is left out.
+
+One *test* solves one case with one project left out. There is often no time to test every pair of
+a case and a project, so the tests that are most likely to show a failure come first:
+
+1. Drop the tests that cannot fail. The verdict gives the most head that each project saves in
+   each case. In a case, drop the projects that save least, as long as together they save less
+   than half of the head that the case has to spare.
+2. Give each other test a priority. Within a case, the project that saves most head comes first.
+   The cases that the design improves come before the other cases.
+3. Run the essential tests: the first project of each improved case (every project, outside a
+   sweep), and the case most at risk for each project. Give up if there is no time for these.
+4. Test each project that has no reason yet in its 4 cases most at risk, then in 16, and so on.
+5. Run the remaining tests by priority, while there is time.
+"""
 
 from dataclasses import dataclass
 
@@ -10,85 +24,96 @@ from inpdesign.problem.problem import Problem
 from inpdesign.programme.partial_designs import Failures, PartialDesigns
 from inpdesign.verdict.assessment import CaseResult
 
-_SHARE = 0.4  # of the allowance: the running totals take as much again, and the order the rest
-_MOST_SHARE = 0.55  # for the least that is of use, and for projects that have no reason yet
-_SAFE = 0.5  # of the head to spare, as the bound is exact only at the design's own flows
-_STILL = 1e-5  # metres: no more than the solver's noise
-_SELDOM = 4  # a case that the input passes waits this many times as long for its turn
-_CHUNK = 100  # steps between looks at the clock
+# Shares of the allowance of `PartialDesigns`. The rest is kept for the build order.
+_USUAL_SHARE = 0.4  # step 5 stops here
+_URGENT_SHARE = 0.55  # steps 3 and 4 stop here
+_SAFE_SHARE = 0.5  # of the head to spare, as the head saved is exact only at the design's flows
+_SOLVER_NOISE = 1e-5  # metres
+_IMPROVED_WEIGHT = 4  # a case that the design does not improve waits this many times as long
+_WIDENING = 4  # each round of step 4 takes this many times as many cases
+_BATCH_STEPS = 100  # the time steps to solve between two checks of the allowance
 
 
 @dataclass(frozen=True)
 class Needs:
-    """The tables have a row for each case and a column for each project."""
+    """The results of the tests. Tables have a row for each case and a column for each project."""
 
-    whole: Ints  # per case: the failures of the whole design
-    solved: Bools
-    skipped: Bools  # for lack of time, though the project may matter
-    without: dict[tuple[int, int], Failures]  # by case and project, where more fails
-    added: Ints  # how much more
+    design_failures: Ints  # per case, with every project built
+    tested: Bools
+    untested: Bools  # the project may matter in the case, but there was no time for the test
+    without: dict[tuple[int, int], Failures]  # by case and project, where the test adds failures
+    extra_failures: Ints  # how many failures the test adds
 
 
-def needs(
-    designs: PartialDesigns, cases: list[CaseResult], today: Ints, sure: Bools
+def find_needs(
+    designs: PartialDesigns, results: list[CaseResult], input_failures: Ints, has_reason: Bools
 ) -> Needs | None:
-    """None if there is no time.
+    """Return what fails without each project, or None if there is no time for step 3.
 
-    `cases` are the design's, and `today` has the input's failures. `sure` projects have a reason.
+    `results` are those of the whole design. `has_reason` marks the projects that the spec demands.
     """
-    whole = np.array([own.failures for own in cases])
-    heads = np.array(
-        [np.ones(len(sure)) if own.head_saved is None else own.head_saved for own in cases]
-    )
-    spare, failing = np.array([_spare(designs.problem, case) for case in cases]), today > whole
-    threat = heads / (spare + _STILL)[:, None] * np.where(failing, _SELDOM, 1.0)[:, None]
-    rank = np.argsort(np.argsort(-threat, axis=0, kind="stable"), axis=0)  # of a project's cases
-    turn = _turns(heads, spare, failing)
-    turn[(rank == 0) & (turn < np.inf)] = 0
-    # Outside a sweep each junction counts, so a hair's change may alter the total.
-    turn[failing & ~np.array([own.case.in_sweep for own in cases])] = 0
-    found = Needs(whole, turn < 0, turn < np.inf, {}, np.zeros(turn.shape, dtype=np.intp))
-    least = turn <= 1  # a project for each failing case, and a case for each project
-    _leave_out(designs, found, np.where(least, turn, np.inf), _MOST_SHARE)
-    if found.skipped[least].any():
+    design_failures = np.array([result.failures for result in results])
+    improved, unknown = input_failures > design_failures, np.ones(len(has_reason))
+    head_saved = np.array([unknown if r.head_saved is None else r.head_saved for r in results])
+    spare = np.array([_spare_head(designs.problem, result) for result in results])
+    priority = _priorities(head_saved, spare, improved)  # steps 1 and 2
+    risk_rank = _risk_ranks(head_saved, spare, improved)
+    priority[(risk_rank == 0) & (priority < np.inf)] = 0
+    # Outside a sweep each junction counts as a failure, so even a tiny change can alter the count.
+    priority[improved & ~np.array([result.case.in_sweep for result in results])] = 0
+    tested, extra = np.zeros(priority.shape, dtype=bool), np.zeros(priority.shape, dtype=np.intp)
+    needs = Needs(design_failures, tested, priority < np.inf, {}, extra)
+
+    essential = priority <= 1  # step 3
+    _run_tests(designs, needs, essential, priority, _URGENT_SHARE)
+    if needs.untested[essential].any():
         return None
-    for most in _SELDOM ** np.arange(1, np.log(len(cases)) / np.log(_SELDOM) + 1):
-        wanting = found.skipped & (rank < most) & ~sure & ~found.added.any(axis=0)
-        _leave_out(designs, found, np.where(wanting, rank, np.inf), _MOST_SHARE)
-    _leave_out(designs, found, np.where(found.skipped, turn, np.inf), _SHARE)
-    return found
+    for count in _WIDENING ** np.arange(1, np.log(len(results)) / np.log(_WIDENING) + 1):  # step 4
+        unexplained = ~has_reason & ~needs.extra_failures.any(axis=0)
+        chosen = needs.untested & (risk_rank < count) & unexplained
+        _run_tests(designs, needs, chosen, risk_rank, _URGENT_SHARE)
+    _run_tests(designs, needs, needs.untested, priority, _USUAL_SHARE)  # step 5
+    return needs
 
 
-def _spare(problem: Problem, result: CaseResult) -> float:
-    """A change of head that breaks no limit in this case; 0 where there is no telling."""
+def _spare_head(problem: Problem, result: CaseResult) -> float:
+    """Return a change of head that breaks no limit in this case, or 0 if none is known."""
     steady = result.case.baseline.steps == 1 and not result.failure
     limits = problem.limits_in(result.case)
     if not steady or any(limit.detail > Detail.HEADS for limit in limits):
         return 0.0
-    return max(min((own.margin for own in result.tightest), default=0.0), 0.0)
+    return max(min((tightest.margin for tightest in result.tightest), default=0.0), 0.0)
 
 
-def _turns(heads: Floats, spare: Floats, failing: Bools) -> Floats:
-    """Per case and project: the lower, the sooner it is solved; inf if it need not be."""
-    rising = np.argsort(heads, axis=1, kind="stable")
-    place = np.argsort(rising, axis=1)
-    together = np.take_along_axis(np.sort(heads, axis=1).cumsum(axis=1), place, axis=1)
-    turn = (heads.shape[1] - place) * np.where(failing, 1.0, _SELDOM)[:, None]
-    turn[together < np.maximum(_SAFE * spare, _STILL)[:, None]] = np.inf
-    return np.asarray(turn)
+def _priorities(head_saved: Floats, spare: Floats, improved: Bools) -> Floats:
+    """Return the priority of each test: 1 is the first, and inf is a test that cannot fail."""
+    rank = np.argsort(np.argsort(head_saved, axis=1, kind="stable"), axis=1)  # 0 saves least
+    with_smaller = np.take_along_axis(np.sort(head_saved, axis=1).cumsum(axis=1), rank, axis=1)
+    priority = (head_saved.shape[1] - rank) * np.where(improved, 1.0, _IMPROVED_WEIGHT)[:, None]
+    priority[with_smaller < np.maximum(_SAFE_SHARE * spare, _SOLVER_NOISE)[:, None]] = np.inf
+    return np.asarray(priority)
 
 
-def _leave_out(designs: PartialDesigns, found: Needs, turn: Floats, share: float) -> None:
-    pairs = np.argwhere(turn < np.inf)
-    pairs = pairs[np.argsort(turn[*pairs.T], kind="stable")]
-    every = np.arange(turn.shape[1])
-    size = max(_CHUNK // int(designs.steps.max()), designs.threads)
-    for chunk in (pairs[first : first + size] for first in range(0, len(pairs), size)):
-        if designs.spent > share:
+def _risk_ranks(head_saved: Floats, spare: Floats, improved: Bools) -> Ints:
+    """Rank the cases of each project. Rank 0 is the case most likely to fail without it."""
+    weight = np.where(improved, _IMPROVED_WEIGHT, 1.0)
+    risk = head_saved / (spare + _SOLVER_NOISE)[:, None] * weight[:, None]
+    return np.argsort(np.argsort(-risk, axis=0, kind="stable"), axis=0)
+
+
+def _run_tests(
+    designs: PartialDesigns, needs: Needs, chosen: Bools, order: Floats | Ints, share: float
+) -> None:
+    """Record the chosen tests in `needs`, until this share of the allowance is used."""
+    tests = np.argwhere(chosen)[np.argsort(order[chosen], kind="stable")]
+    projects = np.arange(chosen.shape[1])
+    size = max(_BATCH_STEPS // int(designs.steps.max()), designs.threads)
+    for batch in (tests[first : first + size] for first in range(0, len(tests), size)):
+        if designs.share_used > share:
             return
-        outcomes = designs.failures([(case, every != project) for case, project in chunk.tolist()])
-        found.solved[*chunk.T], found.skipped[*chunk.T] = True, False
-        for (case, project), own in zip(chunk.tolist(), outcomes, strict=True):
-            if own.number > found.whole[case]:
-                found.without[case, project] = own
-                found.added[case, project] = own.number - found.whole[case]
+        outcomes = designs.solve([(case, projects != project) for case, project in batch.tolist()])
+        needs.tested[*batch.T], needs.untested[*batch.T] = True, False
+        for (case, project), failures in zip(batch.tolist(), outcomes, strict=True):
+            if failures.number > needs.design_failures[case]:
+                needs.without[case, project] = failures
+                needs.extra_failures[case, project] = failures.number - needs.design_failures[case]

@@ -37,7 +37,7 @@ class Progress(NamedTuple):
     seconds: float
     evaluations: int
     cost: float | None  # of the best feasible design so far
-    done: float | None  # the share of the budget that is spent, if there is a budget
+    done: float | None  # the share used of the time or evaluation limit, if there is one
 
 
 def load(
@@ -56,7 +56,7 @@ def load(
 ) -> Problem:
     """Read a design.toml, or a bare .inp with `catalog` and `min_pressure`.
 
-    A dict with the keys of a design.toml will do as well, with paths from the working folder.
+    A dict with the keys of a design.toml also works. Its paths start at the working folder.
     A DataFrame may stand for any catalogue or limit table.
 
     Each keyword overrides the spec's key of that name. Limits take a unit, as in "30 m".
@@ -100,7 +100,7 @@ def optimize(
     checkpoint: FilePath | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
-    """Search for the cheapest feasible design. What is left at None comes from the spec's [search].
+    """Search for the cheapest feasible design. Arguments left at None come from [search].
 
     Args:
         problem: from `load`. It is not changed.
@@ -169,7 +169,7 @@ def tradeoff(
     checkpoint: FilePath | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> "Tradeoff":
-    """Search for designs that show what money buys: none beats another, and they span the curve.
+    """Search for designs that show what money buys. They span the curve, and none beats another.
 
     Args:
         problem: from `load`. It is not changed.
@@ -206,7 +206,7 @@ def tradeoff_with(
     from inpdesign.study.tradeoff_result import FRONT
 
     kinds: tuple[Against, ...] = get_args(Against)
-    if (kind := next((own for own in kinds if own == against), None)) is None:
+    if (kind := next((name for name in kinds if name == against), None)) is None:
         raise InpDesignError(f"against: '{against}' is unknown. {suggest(str(against), kinds)}")
     count = whole_number(designs, "designs", 2, _MOST_DESIGNS) or 0
     options = checked_options(
@@ -216,9 +216,8 @@ def tradeoff_with(
     starts = [read_design(problem, path) for path in _design_files(start_from)]
     folder = None
     if checkpoint is not None:
-        folder = Folder(
-            Path(checkpoint), [*problem.origin.inputs, *(n for own in starts for n in own.hashes)]
-        )
+        start_files = [name for start in starts for name in start.hashes]
+        folder = Folder(Path(checkpoint), [*problem.origin.inputs, *start_files])
         folder.prepare([FRONT, *design_files(count)])
     source = None if start_from is None else str(start_from)
     watcher = _Watcher(problem, folder, progress, is_curve=True)
@@ -228,18 +227,17 @@ def tradeoff_with(
 def _design_files(path: FilePath | None) -> list[Path]:
     if path is None or not Path(path).is_dir():
         return [] if path is None else [Path(path)]
-    found = [
-        own for name in ("design-*.inp", "checkpoint*.inp") for own in sorted(Path(path).glob(name))
-    ]
-    if not found:
+    patterns = "design-*.inp", "checkpoint*.inp"
+    files = [file for pattern in patterns for file in sorted(Path(path).glob(pattern))]
+    if not files:
         raise InpDesignError(f"{path}: there is no design or checkpoint here. Name an .inp file.")
-    return found
+    return files
 
 
 def check(
     problem: Problem, design: FilePath | None = None, *, workers: int | None = None
 ) -> Result:
-    """Price and check the design in an .inp file, or the problem's own network, with no search."""
+    """Price and check the design in an .inp file, or the input network, with no search."""
     _expect_problem(problem)
     return checked(
         problem,
@@ -274,10 +272,8 @@ class _Watcher:
             return
         designs = status.designs()
         if designs and pickle.dumps(designs) != pickle.dumps(self._saved):
-            self._saved, self._due = (
-                designs,
-                status.seconds + min(status.seconds, _CHECKPOINT_EVERY),
-            )
+            self._saved = designs
+            self._due = status.seconds + min(status.seconds, _CHECKPOINT_EVERY)
             texts = [self._problem.write(design).document.to_bytes() for design in designs]
-            with contextlib.suppress(InpDesignError):  # a full disk may clear; the search goes on
+            with contextlib.suppress(InpDesignError):  # a full disk must not stop the search
                 self._folder.checkpoint(texts, numbered=self._is_curve)

@@ -1,4 +1,4 @@
-"""An output folder: files appear whole or not at all, and only our own are ever replaced."""
+"""An output folder: files appear whole or not at all, and only earlier outputs are replaced."""
 
 import errno
 import json
@@ -14,7 +14,7 @@ from inpdesign.errors import InpDesignError, listing
 
 RESULT = "result.json"
 CHECKPOINT_MARK = "; The best design so far of an inpdesign run. Carry on with --start-from."
-_ALWAYS = (
+_OUTPUT_NAMES = (
     RESULT,
     "optimized.inp",
     "closest.inp",
@@ -33,14 +33,14 @@ _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
 def safe_name(text: str) -> str:
-    """A piece of a file name that every system takes."""
+    """Return a part of a file name that every system accepts."""
     return re.sub(r"[^A-Za-z0-9_-]+", "-", text).strip("-")[:60] or "x"
 
 
 def readable_name(text: str) -> str:
-    """A piece of a file name that keeps the letters of any script, in lower case.
+    """Return a part of a file name that keeps the letters of any script, in lower case.
 
-    Of a long text it keeps the start and the end, as the end tells the cases of a sweep apart.
+    A long text keeps its start and its end, because the end tells the cases of a sweep apart.
     """
     letters = (
         letter if unicodedata.category(letter)[0] in "LMN" or letter in "_-" else " "
@@ -77,7 +77,7 @@ def probe(folder: Path) -> None:
     """Make the folder, and prove that it can be written to."""
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        # Not tempfile's: on Windows it tries for ever where permissions refuse.
+        # On Windows, `tempfile` retries for ever in a folder that it may not write to.
         trial = folder / f".{os.getpid()}{_PART}"
         trial.write_bytes(b"")
         trial.unlink(missing_ok=True)
@@ -85,7 +85,7 @@ def probe(folder: Path) -> None:
 
 @contextmanager
 def _staged(folder: Path, files: dict[str, bytes]) -> Iterator[None]:
-    """Write beside the targets; when the block ends, move into place in order."""
+    """Write temporary files, and rename them to their targets in order when the block ends."""
     parts = {name: folder / f".{name}.{os.getpid()}{_PART}" for name in files}
     try:
         with writing_to(folder):
@@ -105,7 +105,7 @@ def write_whole(folder: Path, files: dict[str, bytes]) -> None:
 
 
 def _unfinished(names: list[str]) -> bytes:
-    """A result.json that only says which files are ours."""
+    """Return a result.json that only lists the files that inpdesign wrote."""
     return json.dumps({"error": "the files were not all written", "files": names}).encode("ascii")
 
 
@@ -120,7 +120,7 @@ class Folder:
         target = self.path / name
         return target.exists() and any(p.exists() and target.samefile(p) for p in self._inputs)
 
-    def _ours(self) -> set[str]:
+    def _earlier_outputs(self) -> set[str]:
         try:
             listed = json.loads((self.path / RESULT).read_bytes())["files"]
             return {name for name in listed if name == Path(name).name and name.strip(".")}
@@ -128,17 +128,17 @@ class Folder:
             return set()
 
     def prepare(self, names: Iterable[str] = ()) -> None:
-        """Refuse now whatever would go wrong after the search."""
+        """Raise now any error that writing these files would raise after the search."""
         probe(self.path)
-        ours = self._ours()
-        for name in sorted({*_ALWAYS, *names, *ours}):
+        earlier = self._earlier_outputs()
+        for name in sorted({*_OUTPUT_NAMES, *names, *earlier}):
             target = self.path / name
             if self._is_input(name):
                 raise InpDesignError(
                     f"{target}: this is an input of the run, and an output would take its place. "
                     "Choose another output folder."
                 )
-            if target.is_dir() or (target.exists() and name not in ours):
+            if target.is_dir() or (target.exists() and name not in earlier):
                 raise InpDesignError(
                     f"{target}: this is not from an earlier run, so it will not be replaced. "
                     "Move it, or choose another output folder."
@@ -148,7 +148,7 @@ class Folder:
                     target.open("ab").close()  # on Windows, Excel locks what it has open
 
     def _is_free(self, name: str) -> bool:
-        """For a checkpoint: there is no such file, or it is one that is no input."""
+        """Return whether a name is unused, or is that of a checkpoint that is not an input."""
         path = self.path / name
         if not path.exists():
             return True
@@ -158,20 +158,20 @@ class Folder:
             return file.read(len(CHECKPOINT_MARK)) == CHECKPOINT_MARK.encode()
 
     def _checkpoints(self) -> list[str]:
-        """Those that may be replaced. One that a user has renamed is theirs."""
-        names = (own.name for own in self.path.glob("checkpoint*.inp"))
+        """Return the checkpoints that may be replaced. Those that a user has renamed are kept."""
+        names = (path.name for path in self.path.glob("checkpoint*.inp"))
         return [
-            own
-            for own in names
-            if re.fullmatch(r"checkpoint(-\d+)?\.inp", own) and self._is_free(own)
+            name
+            for name in names
+            if re.fullmatch(r"checkpoint(-\d+)?\.inp", name) and self._is_free(name)
         ]
 
     def checkpoint(self, networks: list[bytes], numbered: bool = False) -> None:
-        """The best design so far; or `numbered`, those of a curve."""
+        """Write the best design so far or, if `numbered`, the designs of a curve."""
         names = (f"checkpoint-{n}.inp" if n > 1 or numbered else "checkpoint.inp" for n in count(1))
         files = {
-            name: CHECKPOINT_MARK.encode() + (b"\r\n" if b"\r\n" in own[:2000] else b"\n") + own
-            for own, name in zip(networks, filter(self._is_free, names), strict=False)
+            name: CHECKPOINT_MARK.encode() + (b"\r\n" if b"\r\n" in text[:2000] else b"\n") + text
+            for text, name in zip(networks, filter(self._is_free, names), strict=False)
         }
         write_whole(self.path, files)
         with writing_to(self.path):
@@ -179,7 +179,7 @@ class Folder:
                 (self.path / name).unlink(missing_ok=True)
 
     def write(self, files: dict[str, bytes]) -> None:
-        """`files` ends with result.json, which so appears last and vouches for the others.
+        """Write the files. The last must be result.json, which shows that the others are complete.
 
         If the disk has no room for them all, the designs are written alone, so no search is lost.
         """
@@ -196,8 +196,8 @@ class Folder:
 
     def _replace(self, files: dict[str, bytes]) -> None:
         with _staged(self.path, files):
-            stale = self._ours() - {RESULT}
-            # Were we killed now, the next run would still know which files are ours.
+            stale = self._earlier_outputs() - {RESULT}
+            # If this process is killed now, the next run still knows which files it may replace.
             part = self.path / f".{os.getpid()}{_PART}"
             part.write_bytes(_unfinished([*stale, *files]))
             part.replace(self.path / RESULT)

@@ -1,4 +1,4 @@
-"""From files to a Problem."""
+"""Reads the spec and its files into a Problem, and collects the warnings about them."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -34,7 +34,7 @@ ASSET_READERS: list[Callable[[Context, Model], Asset | None]] = [read_pipes]
 def read_network_text(
     path: Path, files: Files, code_page: str | None = None
 ) -> tuple[Document, list[str]]:
-    """A network's text, and all that the user should know about how it was read."""
+    """Return a network's text, and warnings about how it was read."""
     document, notes = read_document(files.read(path), str(path), code_page)
     notes += compatibility.warnings(document)
     if document.option("DEMAND", "MODEL") == "PDA":
@@ -61,7 +61,8 @@ def load_problem(
     context = Context(source, files, document, network, engines, source.notes + notes + refusals)
     if spec.hazen_williams_constant and network.formula != Formula.HAZEN_WILLIAMS:
         raise context.error(
-            "the network does not use Hazen-Williams. Drop this setting.", "hazen_williams_constant"
+            "the network does not use Hazen-Williams. Remove this setting.",
+            "hazen_williams_constant",
         )
     model = Model(document, network, spec.hazen_williams_constant)
     decisions = Decisions(tuple(filter(None, (read(context, model) for read in ASSET_READERS))))
@@ -92,7 +93,7 @@ def load_problem(
     earlier_warnings = len(problem.warnings)
     workers = worker_count(spec.search.workers if workers is None else workers)
     problem = with_baselines(problem, engines, workers, forecast)
-    # A slip in the model may be the cause of the warnings about its baselines, so it goes first.
+    # A mistake in the model may be the cause of the warnings about its baselines, so it goes first.
     problem.warnings[earlier_warnings:earlier_warnings] = model_warnings(problem)
     problem.warnings.extend(
         hold_warnings(problem)
@@ -107,7 +108,9 @@ def _crs(context: Context) -> str:
     if not (text := context.source.spec.crs.strip()):
         return ""
     if not (match := re.fullmatch(r"(?i)(?:(EPSG|ESRI) *:* *)?([0-9]{4,6})", text)):
-        raise context.error(f'{text[:40]!r} will not do. Give a code, as in "EPSG:27700".', "crs")
+        raise context.error(
+            f'{text[:40]!r} is not a coordinate system. Give a code, as in "EPSG:27700".', "crs"
+        )
     if not context.document.count("COORDINATES"):
         where = context.source.where("crs")
         context.warnings.append(f"{where}: the model has no coordinates, so no work can be drawn.")
@@ -139,14 +142,14 @@ def hold_warnings(problem: Problem) -> list[str]:
 
 
 def _solver_warnings(problem: Problem) -> list[str]:
-    # An input of placeholder pipes need not be solvable, and an island has its own warning.
+    # An input of placeholder pipes need not be solvable, and an island has a separate warning.
     real = problem.decisions.rehabilitates or problem.base_case.baseline.failure
     failed = [case for case in problem.cases + problem.second_cases if case.baseline.failure]
     if not (failed and real) or problem.model.island:
         return []
     first = failed[0]
     alone = sum(case.name == first.name for case in failed) < len(problem.engines)
+    engine = f"EPANET {first.engine}" if alone else "EPANET"
     return [
-        f"On the input model as it stands, EPANET{f' {first.engine}' * alone} "
-        f"{first.baseline.failure} (case '{first.name}')."
+        f"On the input model as it stands, {engine} {first.baseline.failure} (case '{first.name}')."
     ]

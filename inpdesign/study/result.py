@@ -34,7 +34,7 @@ FIRE_FLOWS, ESSENTIAL_PIPES = "fire_flows.csv", "essential_pipes.csv"
 
 
 def case_files(problem: Problem, patterns: Iterable[str]) -> dict[str, Case]:
-    """The file name for each case that a name or a glob picks."""
+    """Return the cases that these names or globs select, by the name of their file."""
     files, written = dict[str, Case](), set[str]()
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
         picked = [case for case in problem.cases if pattern in (case.name, case.entry)]
@@ -44,16 +44,16 @@ def case_files(problem: Problem, patterns: Iterable[str]) -> dict[str, Case]:
             raise InpDesignError(f"There is no load case '{pattern}' to write. {hint}")
         for case in (case for case in picked if case.name not in written):
             stem = f"case-{readable_name(case.name)}"
-            names = (f"{stem}{f'_{number}' * (number > 1)}.inp" for number in itertools.count(1))
+            names = (f"{stem}_{n}.inp" if n > 1 else f"{stem}.inp" for n in itertools.count(1))
             files[next(name for name in names if name not in files)] = case
             written.add(case.name)
     return files
 
 
 def sweep_files(problem: Problem) -> list[str]:
-    """The tables that only some problems have."""
-    fires = any(case.fire for case in problem.cases)
-    return [FIRE_FLOWS] * fires + [ESSENTIAL_PIPES] * bool(problem.essential_pipes)
+    """Return the file names of the tables that only some problems have."""
+    names = [FIRE_FLOWS] if any(case.fire for case in problem.cases) else []
+    return [*names, ESSENTIAL_PIPES] if problem.essential_pipes else names
 
 
 def frame(table: schedule.Table) -> "pd.DataFrame":
@@ -73,7 +73,7 @@ class Result:
         cost: the price of the works, in the catalogue's currency.
         evaluations: designs asked for, repeats included.
         simulations: designs that EPANET solved.
-        seconds: of search.
+        seconds: how long the search took.
         stop_reason: why the search ended; it says nothing about feasibility.
         warnings: what the user should know before relying on the design.
     """
@@ -108,7 +108,7 @@ class Result:
 
     @property
     def todini_resilience(self) -> float:
-        """Todini's resilience index, under the model's own loading."""
+        """Todini's resilience index, in the base case."""
         loading = self._findings.after.base_loading
         return loading.resilience if loading else math.nan
 
@@ -160,7 +160,7 @@ class Result:
     @property
     def exceptions(self) -> list[str]:
         """The held nodes that stay below their minimum pressure, the lowest first."""
-        return [self._findings.problem.network.node_ids[own.node] for own in self._findings.held]
+        return [self._findings.problem.network.node_ids[held.node] for held in self._findings.held]
 
     @property
     def seconds_needed(self) -> float | None:
@@ -168,26 +168,26 @@ class Result:
         return self._findings.seconds_needed
 
     def __repr__(self) -> str:
-        found = self._findings
-        problem, verdict = found.problem, "Feasible design" if self.feasible else "NOT feasible"
-        held = wording.held_nodes(found) if self.feasible else ""
+        findings = self._findings
+        problem, verdict = findings.problem, "Feasible design" if self.feasible else "NOT feasible"
+        held = wording.held_nodes(findings) if self.feasible else ""
         lines = [
             f"{verdict} for {problem.name} in {wording.engines(problem)}"
-            + f", except at {held}" * bool(held),
-            *(f"  Budget    {text}" for text in [wording.for_budget(found)] if text),
+            + (f", except at {held}" if held else ""),
+            *(f"  Budget    {text}" for text in [wording.for_budget(findings)] if text),
             *(f"  Why       {sentence}" for sentence in self.diagnosis[:7]),
             f"  Cost      {wording.money(problem, self.cost)}"
             + (" (at placeholder prices)" if problem.pipes.has_placeholder_prices else ""),
-            *(f"  Energy    {text}" for text in [wording.energy(found)] if text),
+            *(f"  Energy    {text}" for text in [wording.energy(findings)] if text),
             *(f"  Prices    {text}" for text in wording.columns_read(problem)),
-            f"  Changes   {wording.changes(found.problem, found.works)}{wording.at_sites(found)}",
+            f"  Changes   {wording.changes(problem, findings.works)}{wording.at_sites(findings)}",
             *(
                 f"  Tightest  {wording.describe(problem, limit)}"
-                for limit in found.after.tightest[:1]
+                for limit in findings.after.tightest[:1]
                 if limit.broken or self.feasible
             ),
-            *(f"  Sweep     {wording.sweep_outcome(own)}" for own in found.sweeps[:5]),
-            *(f"  Left out  {text}" for text in wording.left_out(found)),
+            *(f"  Sweep     {wording.sweep_outcome(sweep)}" for sweep in findings.sweeps[:5]),
+            *(f"  Left out  {text}" for text in wording.left_out(findings)),
         ]
         if self.stop_reason != "checked":
             lines.append(
@@ -199,7 +199,7 @@ class Result:
         return "\n".join(lines)
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of result.json, but for its list of files."""
+        """Return the content of result.json, without its list of files."""
         head = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return {"format": FORMAT, **head, "diagnosis": self.diagnosis, **record(self._findings)}
 
@@ -207,8 +207,8 @@ class Result:
         """Write the network, the report and the tables, and return their paths.
 
         Args:
-            folder: made if need be. Only the files of an earlier run are replaced.
-            cases: names or globs of load cases to write as .inp files of their own.
+            folder: created if it is missing. Only the files of an earlier run are replaced.
+            cases: names or globs of load cases to write as separate .inp files.
         """
         files = self._files(cases)
         inputs = [*self._findings.problem.origin.inputs, *self._findings.other_inputs]
@@ -218,45 +218,45 @@ class Result:
     def _files(
         self, cases: Iterable[str] = (), report: bool = True, extra: dict[str, str] | None = None
     ) -> dict[str, bytes]:
-        found = self._findings
-        network = found.problem.network
+        findings = self._findings
+        network = findings.problem.network
         files = {
-            "optimized.inp" if self.feasible else "closest.inp": found.built.document.to_bytes()
+            "optimized.inp" if self.feasible else "closest.inp": findings.built.document.to_bytes()
         }
-        for name, case in case_files(found.problem, cases).items():
-            if not found.problem.applies(case, found.design.options):
+        for name, case in case_files(findings.problem, cases).items():
+            if not findings.problem.applies(case, findings.design.options):
                 continue
             unit = network.units.flow * network.multiplier
             demands = {network.node_ids[node]: flow / unit for node, flow in case.demands.items()}
-            conditions = case.conditions_in(network, found.built.duplicates)
-            document = under(found.built.document, conditions, found.built.duplicates)
+            conditions = case.conditions_in(network, findings.built.duplicates)
+            document = under(findings.built.document, conditions, findings.built.duplicates)
             files[name] = with_demands(document, demands).to_bytes()
-        files["pipes.csv"], files["nodes.csv"] = to_csv(found.pipes), to_csv(found.nodes)
-        files["projects.csv"] = to_csv(projects := project_table(found))
-        tables = {FIRE_FLOWS: found.fire_flows, ESSENTIAL_PIPES: found.essential_pipes}
-        files |= {name: to_csv(tables[name]) for name in sweep_files(found.problem)}
+        files["pipes.csv"], files["nodes.csv"] = to_csv(findings.pipes), to_csv(findings.nodes)
+        files["projects.csv"] = to_csv(projects := project_table(findings))
+        tables = {FIRE_FLOWS: findings.fire_flows, ESSENTIAL_PIPES: findings.essential_pipes}
+        files |= {name: to_csv(tables[name]) for name in sweep_files(findings.problem)}
         content = self.to_dict() | (extra or {})
         if report:
             from inpdesign.report.html import render_report
 
-            files["report.html"] = render_report(found, content).encode("utf-8", "replace")
-            works = schedule.works_table(found.pipes)
-            sheets = {"Schedule": works, "Quantities": found.quantities, "Projects": projects}
+            files["report.html"] = render_report(findings, content).encode("utf-8", "replace")
+            works = schedule.works_table(findings.pipes)
+            sheets = {"Schedule": works, "Quantities": findings.quantities, "Projects": projects}
             files["works.xlsx"] = to_xlsx(sheets)
-            drawn = drawn_works(found)
-            files["works.geojson"] = to_geojson(drawn, found.problem.origin.crs)
-            files["works.dxf"] = to_dxf(found, drawn)
+            drawn = drawn_works(findings)
+            files["works.geojson"] = to_geojson(drawn, findings.problem.origin.crs)
+            files["works.dxf"] = to_dxf(findings, drawn)
         content["files"] = [*files, RESULT]
         return files | {RESULT: json.dumps(content, indent=1, allow_nan=False).encode("ascii")}
 
     def plot_network(self, color: str = "diameter", ax: "Axes | None" = None) -> "Figure":
-        """A map, coloured by "diameter", "action", "velocity" or pressure "margin"."""
+        """Draw a map, coloured by "diameter", "action", "velocity" or pressure "margin"."""
         from inpdesign.report.plots import plot_network
 
         return plot_network(self._findings, color, ax)
 
     def plot_convergence(self, ax: "Axes | None" = None) -> "Figure":
-        """The cost of the best feasible design against evaluations."""
+        """Plot the cost of the best feasible design against evaluations."""
         from inpdesign.report.plots import plot_convergence
 
         return plot_convergence(self._findings, self.evaluations, ax)

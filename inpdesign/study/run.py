@@ -1,4 +1,4 @@
-"""A run from start to finish: assess the input, search, and verify what was found."""
+"""A run from start to finish: assess the input, search, and verify the design."""
 
 import math
 import time
@@ -40,8 +40,8 @@ from inpdesign.verdict.assessment import assess, seesaw_in
 from inpdesign.verdict.convergence import converging_options
 from inpdesign.verdict.proofs import island_obstacles
 
-NO_TIME = 1e-3  # seconds, where reading has used up the limit; progress is a share of them
-_AFTER_CTRL_C = 2.0  # seconds, for the projects
+NO_TIME = 1e-3  # seconds of search if reading used up the limit; not 0, as progress divides by it
+_AFTER_CTRL_C = 2.0  # seconds to order the projects after Ctrl-C
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,11 @@ class Written:
     built: Built
     hashes: dict[str, str]
     notes: list[str]
-    engines: tuple[Engine, ...]  # those of the problem's that open it
+    engines: tuple[Engine, ...]  # the problem's engines that can open the file
 
 
 def read_design(problem: Problem, path: Path | None) -> Written:
-    """The design in a file, or in the problem's own network."""
+    """Return the design in a file, or in the input network if there is no path."""
     document, notes, hashes = problem.model.document, list[str](), {}
     if path is not None:
         files, encoding = Files(), document.encoding
@@ -71,23 +71,23 @@ def read_design(problem: Problem, path: Path | None) -> Written:
 
 
 def _other_changes(problem: Problem, document: Document, engine: Engine) -> list[str]:
-    """A warning that lists how a design file differs from the model, besides its works."""
-    projects = OpenNetwork(problem.model.document, engine), OpenNetwork(document, engine)
-    changed = differences(*(inventory(p.handle, p.network, problem.network) for p in projects))
+    """Return a warning that lists how a design file differs from the model, besides its works."""
+    opened = OpenNetwork(problem.model.document, engine), OpenNetwork(document, engine)
+    changed = differences(*(inventory(o.handle, o.network, problem.network) for o in opened))
     if not changed:
         return []
     kinds = "; ".join(f"{kind} ({listing(names)})" for kind, names in changed.items())
     return [
-        f"{document.name} differs from {problem.model.document.name} in more than its works: {kinds}. "
-        "It is checked as it stands, so the verdict may not hold for the model. To put its pipes "
-        "into the model, run optimize with --start-from."
+        f"{document.name} differs from {problem.model.document.name} in more than its works: "
+        f"{kinds}. It is checked as it stands, so the verdict may not hold for the model. To put "
+        "its pipes into the model, run optimize with --start-from."
     ]
 
 
 def checked(problem: Problem, written: Written, workers: int) -> Result:
     built, problem = written.built, problem.judged_by(written.engines)
     before = assess(problem, problem.model.today, workers=workers)
-    found = Findings(
+    findings = Findings(
         problem,
         written.design,
         built,
@@ -103,10 +103,11 @@ def checked(problem: Problem, written: Written, workers: int) -> Result:
         settings={"design": built.document.name if written.hashes else None},
         other_inputs=written.hashes,
     )
-    found = with_rules(found)
-    found = replace(found, obstacles=[] if found.after.feasible else island_obstacles(problem))
-    found = _with_projects(_explained(found, lambda: True), workers, None)
-    return _result(found, "check", None, "checked", written.notes)
+    findings = with_rules(findings)
+    obstacles = [] if findings.after.feasible else island_obstacles(problem)
+    findings = replace(findings, obstacles=obstacles)
+    findings = _with_projects(_with_advice(findings, lambda: True), workers, None)
+    return _result(findings, "check", None, "checked", written.notes)
 
 
 def search(
@@ -120,12 +121,12 @@ def search(
     with stop_requests() as stop_request:
         began = time.monotonic()
         before = assess(problem, problem.model.today, workers=options.workers)
-        opened = time.monotonic()
-        limit, checks = options.time_limit, _checks(problem, options) * (opened - began)
+        assessed_at = time.monotonic()
+        limit, checks = options.time_limit, _check_count(problem, options) * (assessed_at - began)
         closing = clock.closing_seconds(problem, checks)
         if before.differences:  # the design may then pass in the search, and fail as a file
             closing += clock.kept_for_second_choice(limit, checks)
-        closing += clock.kept_for_projects(problem, limit, opened - began)
+        closing += clock.kept_for_projects(problem, limit, assessed_at - began)
         allowance = Allowance(
             options.evaluation_limit(len(problem.decisions)),
             None if limit is None else max(clock.end_of_search(limit, closing) - began, NO_TIME),
@@ -144,29 +145,31 @@ def search(
         if stage.reason in (*USED_UP, "finished") and (
             more := seconds_needed(problem, stage.pace, stage.history, allowance, options.method)
         ):
-            needed = rounded_up(opened - clock.began + more + closing)
-        found = Verification(searched, allowance, options.budget).of(stage, affordable)
+            needed = rounded_up(assessed_at - clock.began + more + closing)
+        findings = Verification(searched, allowance, options.budget).of(stage, affordable)
         too_little = enough is not None and not (
-            found.feasible or is_within(enough, options.budget)
+            findings.feasible or is_within(enough, options.budget)
         )
-        found = replace(
-            found,
+        findings = replace(
+            findings,
             seconds_needed=needed,
             budget=options.budget,
             enough=enough if too_little else None,
             settings=_settings(options, start),
             other_inputs=start.hashes if start else {},
         )
-        one_case = (opened - began) / len(problem.cases)
+        one_case = (assessed_at - began) / len(problem.cases)
         end = clock.began + (limit or math.inf) - clock.closing_seconds(problem, one_case)
-        found = _explained(found, lambda: time.monotonic() < end and not stop_request.is_set())
+        findings = _with_advice(
+            findings, lambda: time.monotonic() < end and not stop_request.is_set()
+        )
         left = None if limit is None else clock.left_for_projects(problem, limit)
         left = min(left or math.inf, _AFTER_CTRL_C) if stop_request.is_set() else left
-        found = _with_projects(found, options.workers, left)
-        found = replace(found, built=replace(found.built, document=described(found)))
-    reason, usage = _true_reason(stage.reason, found, searched), allowance.usage
+        findings = _with_projects(findings, options.workers, left)
+        findings = replace(findings, built=replace(findings.built, document=described(findings)))
+    reason, usage = _true_reason(stage.reason, findings, searched), allowance.usage
     return replace(
-        _result(found, options.method, options.seed, reason, allowance.warnings),
+        _result(findings, options.method, options.seed, reason, allowance.warnings),
         evaluations=usage.evaluations,
         simulations=usage.simulations,
         seconds=round(seconds, 3),
@@ -186,60 +189,57 @@ def _stages(
         if options.budget is not None:
             stage, enough, affordable = within_budget(search, start, allowance, options)
         else:
-            stage, enough, affordable = (
-                meeting_all_limits(search, start, allowance, options),
-                None,
-                [],
-            )
+            stage = meeting_all_limits(search, start, allowance, options)
+            enough, affordable = None, []
             if stage.reason == "impossible":
                 stage = closest(search, stage, allowance, options)
     return without_needless_closures(search, stage, allowance), enough, affordable
 
 
-def _with_projects(found: Findings, workers: int, seconds: float | None) -> Findings:
-    grouping = Grouping(found.problem, found.design)
+def _with_projects(findings: Findings, workers: int, seconds: float | None) -> Findings:
+    grouping = Grouping(findings.problem, findings.design)
     return replace(
-        found, programme=programme(grouping, found.before, found.after, workers, seconds)
+        findings, programme=programme(grouping, findings.before, findings.after, workers, seconds)
     )
 
 
-def _checks(problem: Problem, options: Options) -> int:
-    """How many times as long as the input's check those of the design will take."""
-    # It is checked once more with another constant, and for the sides of its splits.
+def _check_count(problem: Problem, options: Options) -> int:
+    """Return how long the design's checks will take, as a multiple of the input's check."""
+    # A Hazen-Williams constant adds one check, and so does finding the direction of split pipes.
     checks = 1 + (problem.model.hazen_williams_constant is not None) + options.split_pipes
-    twinned = options.method != "auto" and problem.pipes.may_duplicate.size > 0
-    return 2 * checks if twinned else checks  # these methods may duplicate most pipes
+    may_duplicate = options.method != "auto" and problem.pipes.may_duplicate.size > 0
+    return 2 * checks if may_duplicate else checks  # these methods may duplicate most pipes
 
 
-def _true_reason(reason: str, found: Findings, search: SearchProblem) -> str:
-    proved = reason in ("optimal", "exhausted") and found.cost > 0
-    if proved and (found.defects or not search.options.allow_proof):
+def _true_reason(reason: str, findings: Findings, search: SearchProblem) -> str:
+    proved = reason in ("optimal", "exhausted") and findings.cost > 0
+    if proved and (findings.defects or not search.options.allow_proof):
         return "finished"  # some classes were left out of the search
-    if reason == "impossible" and found.after.feasible:  # rounding let EPANET solve an island
+    if reason == "impossible" and findings.after.feasible:  # rounding let EPANET solve an island
         return "optimal"
-    if reason == "optimal" and found.after.within_limits and not found.after.feasible:
+    if reason == "optimal" and findings.after.within_limits and not findings.after.feasible:
         return "not_converged"
-    if reason == "optimal" and not (found.at_constant or found.after).feasible:
+    if reason == "optimal" and not (findings.at_constant or findings.after).feasible:
         return "finished"  # the design passed in the search, but not as a file
     return reason
 
 
-def _explained(found: Findings, in_time: Callable[[], bool]) -> Findings:
-    """With the cure for a time step that is too long, and for a solver that does not converge."""
-    problem, swinging = found.problem, None
+def _with_advice(findings: Findings, in_time: Callable[[], bool]) -> Findings:
+    """Add advice for a time step that is too long, and for a solver that does not converge."""
+    problem, swinging = findings.problem, None
     if not problem.model.unbuilt:
-        swinging = seesaw_in(problem, problem.model.today, found.before)
-    if not swinging and found.after is not found.before:
-        swinging = seesaw_in(problem, found.built, found.after)
-    found = replace(found, seesaw=swinging)
-    if found.after.feasible or not found.after.within_limits:
-        return found
-    options = converging_options(found.problem, found.built, found.after, in_time)
-    return replace(found, converging_options=options)
+        swinging = seesaw_in(problem, problem.model.today, findings.before)
+    if not swinging and findings.after is not findings.before:
+        swinging = seesaw_in(problem, findings.built, findings.after)
+    findings = replace(findings, seesaw=swinging)
+    if findings.after.feasible or not findings.after.within_limits:
+        return findings
+    options = converging_options(findings.problem, findings.built, findings.after, in_time)
+    return replace(findings, converging_options=options)
 
 
 def rounded_up(seconds: float) -> float:
-    """To one figure, as it is a rough guess."""
+    """Round up to one significant figure, as the time is only a rough guess."""
     unit = 10 ** max(math.floor(math.log10(seconds)), 0)
     return float(math.ceil(seconds / unit) * unit)
 
@@ -258,17 +258,17 @@ def _settings(options: Options, start: Written | None) -> dict[str, Any]:
 
 
 def _result(
-    found: Findings, method: str, seed: int | None, reason: str, notes: list[str]
+    findings: Findings, method: str, seed: int | None, reason: str, notes: list[str]
 ) -> Result:
     return Result(
-        feasible=found.feasible,
-        cost=round(found.cost, 2),
+        feasible=findings.feasible,
+        cost=round(findings.cost, 2),
         method=method,
         seed=seed,
         evaluations=1,
         simulations=1,
         seconds=0.0,
         stop_reason=reason,
-        warnings=list(dict.fromkeys([*found.problem.warnings, *notes, *cautions(found)])),
-        _findings=found,
+        warnings=list(dict.fromkeys([*findings.problem.warnings, *notes, *cautions(findings)])),
+        _findings=findings,
     )

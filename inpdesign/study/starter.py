@@ -28,7 +28,7 @@ _INCHES = (2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 72, 96, 120, 144, 180
 
 
 def write_starter(path: Path, out: Path) -> tuple[list[str], list[str]]:
-    """Returns the description and the warnings."""
+    """Write design.toml and catalog.csv. Return the lines to print, and the warnings."""
     files = Files()
     network = opening(read_network_text(path, files)[0], BOTH)[1]
     spec, catalog = out / "design.toml", out / "catalog.csv"
@@ -48,11 +48,11 @@ def write_starter(path: Path, out: Path) -> tuple[list[str], list[str]]:
     problem = load_problem(spec, {}, files)
     held = problem.held_nodes
     today = assess(problem, problem.model.today)
-    # The description speaks of the prices and the held nodes itself.
+    # The description already mentions the prices and the held nodes.
     described = placeholder_warnings(catalog, problem.pipes.groups[0].sizes) + hold_warnings(
         problem
     )
-    warnings = [own for own in problem.warnings if own not in described]
+    warnings = [warning for warning in problem.warnings if warning not in described]
     if today.differences:
         warnings.append(wording.disagreement(problem, "this model", today.differences))
     if swinging := seesaw_in(problem, problem.model.today, today):
@@ -134,7 +134,7 @@ def _describe(problem: Problem, today: Assessment, held: list[str]) -> list[str]
         + (f"; diameters {sizes[0]} to {sizes[-1]} {units['diameter'].name}" if sizes else ""),
     ]
     lines += [f"  Trouble    {failure}" for failure in today.failures]
-    lines += [f"  Trouble    {wording.warned(problem, own, 1)}" for own in today.base.warnings[:5]]
+    lines += [f"  Trouble    {wording.warned(problem, w, 1)}" for w in today.base.warnings[:5]]
     if (
         today.overall
         and (served := np.flatnonzero(network.has_demand & np.isfinite(today.overall.low))).size

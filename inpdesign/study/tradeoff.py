@@ -31,25 +31,26 @@ from inpdesign.study.tradeoff_result import Tradeoff
 from inpdesign.study.verification import Verification, with_rules
 from inpdesign.verdict.assessment import Assessment, assess
 
-_CHECKS = {"shortfall": 1.0, "resilience": 1.0, "min_pressure": 1.6}  # of the input's, for a design
+# The time to check one design, as a multiple of the time to check the input.
+_CHECKS = {"shortfall": 1.0, "resilience": 1.0, "min_pressure": 1.6}
 _MOST_CHECKING = 0.5  # of a time limit; beyond that, fewer designs are given, and better ones
 _PAGE_PER_LINK = 4e-5  # seconds, for each design
-_SUBSTITUTES = 3  # dearer neighbours, for a design that fails as a file
+_SUBSTITUTES = 3  # more expensive neighbours to try for a design that fails as a written file
 
 
 def check_traceable(problem: Problem, against: Against) -> None:
     if problem.model.hazen_williams_constant is not None:
         raise InpDesignError(
             f"{problem.origin.path}: a curve's designs must hold in EPANET as it is. "
-            "Drop hazen_williams_constant."
+            "Remove hazen_williams_constant."
         )
     general = not math.isnan(problem.criteria.service_pressure)
     if against == "min_pressure" and not (
         general and any(bound_by_standard(c).any() for c in problem.cases)
     ):
         raise InpDesignError(
-            f"{problem.origin.path}: no junction takes min_pressure under [limits], so there is none to "
-            "vary. Set it, and leave some junctions out of the limit table."
+            f"{problem.origin.path}: no junction takes min_pressure under [limits], so there is "
+            "none to vary. Set it, and leave some junctions out of the limit table."
         )
 
 
@@ -65,7 +66,7 @@ class _Run:
 
     @cached_property
     def best(self) -> Findings:
-        """What `optimize` would give."""
+        """The design that `optimize` would give."""
         assert self.traced.cheapest
         return self.verification.of(self.traced.cheapest)
 
@@ -85,7 +86,7 @@ def traced(
         before = assess(problem, problem.model.today, 1.0, options.workers, fire_flows=False)
         each = _CHECKS[against] * (time.monotonic() - began)
         each += _PAGE_PER_LINK * len(problem.network.kind)
-        asked, count = count, _affordable(count, each, options.time_limit)
+        asked, count = count, _checkable_count(count, each, options.time_limit)
         closing, seconds = clock.closing_seconds(problem, count * each), None
         if options.time_limit is not None:
             seconds = max(clock.end_of_search(options.time_limit, closing) - began, NO_TIME)
@@ -101,14 +102,15 @@ def traced(
         search = search_problem(problem, before, allowance, options)
         earlier, diagnosis = [start.design for start in starts], list[str]()
         with pool:
-            found = trace_curve(search, earlier, allowance, options, against, count, each)
-        run = _Run(problem, against, count, options, before, found, Verification(search, allowance))
-        reason, searched, designs = found.reason, allowance.elapsed, _verified(run, earlier)
+            tracing = trace_curve(search, earlier, allowance, options, against, count, each)
+        verification = Verification(search, allowance)
+        run = _Run(problem, against, count, options, before, tracing, verification)
+        reason, searched, designs = tracing.reason, allowance.elapsed, _verified(run, earlier)
         if not designs and against == "min_pressure":
-            diagnosis = ["No standard was found that a design can meet. Run optimize to see why."]
+            diagnosis = ["No design was found for any minimum pressure. Run optimize to see why."]
         elif not designs:
             diagnosis = reasons(run.best, reason)
-    needed = found.pace.seconds_needed() if found.pace and reason in USED_UP else None
+    needed = tracing.pace.seconds_needed() if tracing.pace and reason in USED_UP else None
     needed = needed and rounded_up(began - clock.began + searched + needed + closing)
     curve = Curve(problem, against, designs)
     return Tradeoff(
@@ -127,19 +129,19 @@ def traced(
         diagnosis=diagnosis,
         _curve=curve,
         _settings=_settings(run, asked) | {"start_from": start_from},
-        _inputs={name: digest for own in starts for name, digest in own.hashes.items()},
+        _inputs={name: digest for start in starts for name, digest in start.hashes.items()},
     )
 
 
-def _affordable(count: int, each: float, limit: float | None) -> int:
-    """How many designs there is time to check, at `each` seconds."""
+def _checkable_count(count: int, each: float, limit: float | None) -> int:
+    """Return how many designs there is time to check, if one takes `each` seconds."""
     return count if limit is None else min(count, max(int(_MOST_CHECKING * limit / each), 2))
 
 
 def _measured(
     run: _Run, workers: int, _: object, asked: tuple[Design, float]
 ) -> CurveDesign | None:
-    """A design as a written file. None if it does not keep what its curve promises.
+    """Write and check a design. Return None if it does not meet what its curve promises.
 
     On the curve of minimum pressure, the design comes with the standard that it should keep.
     """
@@ -150,8 +152,8 @@ def _measured(
         problem = with_standard(problem, standard, workers)
     built = problem.write(design)
     after = assess(problem, built, workers=workers, fire_flows=False)
-    found = with_rules(Findings(problem, design, built, run.before, after))
-    return _on_curve(run.against, found, standard)
+    findings = with_rules(Findings(problem, design, built, run.before, after))
+    return _on_curve(run.against, findings, standard)
 
 
 def _all_measured(run: _Run, asked: list[tuple[Design, float]]) -> list[CurveDesign | None]:
@@ -163,7 +165,7 @@ def _all_measured(run: _Run, asked: list[tuple[Design, float]]) -> list[CurveDes
 def _starts_left_out(
     run: _Run, starts: list[Design], kept: list[CurveDesign]
 ) -> list[tuple[Design, float]]:
-    """The user's earlier designs, if the search ended before it had weighed them all."""
+    """Return the user's earlier designs, if the search ended before it had tried them all."""
     if run.traced.planner and run.traced.planner.has_weighed_seeds:
         return []
     known = {design.findings.design.options.tobytes() for design in kept}
@@ -173,13 +175,14 @@ def _starts_left_out(
     return [(design, standard_kept(run.problem, run.problem.write(design))[0]) for design in new]
 
 
-def _on_curve(against: Against, found: Findings, standard: float) -> CurveDesign | None:
-    if found.defects or not (found.feasible or against == "shortfall"):
+def _on_curve(against: Against, findings: Findings, standard: float) -> CurveDesign | None:
+    if findings.defects or not (findings.feasible or against == "shortfall"):
         return None
-    index = round(found.after.resilience, INDEX_DIGITS)
-    value = {"shortfall": -found.after.shortfall, "resilience": index, "min_pressure": standard}
+    index = round(findings.after.resilience, INDEX_DIGITS)
+    value = {"shortfall": -findings.after.shortfall, "resilience": index, "min_pressure": standard}
     return CurveDesign(
-        replace(found, built=replace(found.built, document=described(found))), value[against]
+        replace(findings, built=replace(findings.built, document=described(findings))),
+        value[against],
     )
 
 
@@ -189,14 +192,14 @@ def _verified(run: _Run, starts: list[Design]) -> list[CurveDesign]:
     tried, kept = set[int](), list[CurveDesign]()
     for _ in range(1 + _SUBSTITUTES):
         tried.update(waiting)
-        found = _all_measured(
+        measured = _all_measured(
             run, [(planner.design_at(at), points[at].value) for at in waiting if planner]
         )
-        kept += [own for own in found if own]
-        above = (at + 1 for at, own in zip(waiting, found, strict=True) if not own)
+        kept += [design for design in measured if design]
+        above = (at + 1 for at, design in zip(waiting, measured, strict=True) if not design)
         waiting = [at for at in above if at not in tried and at < len(points)]
     kept += filter(None, _all_measured(run, _starts_left_out(run, starts, kept)))
-    holds = any(own.findings.feasible for own in kept)
+    holds = any(design.findings.feasible for design in kept)
     if run.traced.cheapest and run.traced.cheapest.finalists and not holds:
         last = _on_curve(run.against, run.best, 0)
         kept += [last] if last else []
@@ -204,41 +207,41 @@ def _verified(run: _Run, starts: list[Design]) -> list[CurveDesign]:
 
 
 def _undominated(curve: Curve, count: int) -> list[CurveDesign]:
-    """By the figures of the files, which may differ from the search's."""
+    """Drop the designs that others beat. A file's figures may differ from those of the search."""
     archive, by_figures = Archive(), {}
-    for cost, own in zip(curve.costs, curve.designs, strict=True):
-        if archive.add(Point(cost, own.value)):
-            by_figures[cost, own.value] = own
+    for cost, design in zip(curve.costs, curve.designs, strict=True):
+        if archive.add(Point(cost, design.value)):
+            by_figures[cost, design.value] = design
     return [by_figures[archive.points[at][:2]] for at in archive.spread(count)]
 
 
 def _cautions(run: _Run, curve: Curve, needed: float | None, asked: int) -> list[str]:
-    found, planner = [], run.traced.planner
+    warnings, planner = [], run.traced.planner
     if needed:
-        found.append(
+        warnings.append(
             "The search stopped far from settled. Much cheaper designs may exist: it would likely "
             f"need a time limit of {needed:,.0f} s or more."
         )
     if run.against == "shortfall" and run.before.feasible and curve.costs == [0]:
-        found.append("The input meets every limit, so there are no failures for money to mend.")
+        warnings.append("The input meets every limit, so there are no failures to fix.")
     elif 0 < len(curve.designs) < run.count:
-        found.append(
+        warnings.append(
             f"The curve has {counted(len(curve.designs), 'design')}, not {asked}: no others were "
             "found that give more for their price."
         )
     elif curve.designs and run.count < asked:
-        found.append(
+        warnings.append(
             f"The time limit leaves time to check {run.count} designs in full, not {asked}. "
             "Raise it for more."
         )
     if run.against == "shortfall" and curve.designs and not curve.designs[-1].findings.feasible:
-        found.append("No design was found that meets every limit. Run optimize to see why.")
+        warnings.append("No design was found that meets every limit. Run optimize to see why.")
     if isinstance(planner, StandardsPlanner) and planner.highest_node and curve.designs:
-        found.append(
-            f"The curve ends where the largest pipes give node {planner.highest_node} no more. "
-            "To go higher, give that node a minimum of its own in a limit table."
+        warnings.append(
+            f"The curve ends where the largest pipes give node {planner.highest_node} no more "
+            "pressure. To go higher, give that node a separate minimum in a limit table."
         )
-    return found
+    return warnings
 
 
 def _settings(run: _Run, asked: int) -> dict[str, Any]:

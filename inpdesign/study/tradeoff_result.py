@@ -31,7 +31,7 @@ class Tradeoff:
 
     Attributes:
         against: "shortfall", "resilience" or "min_pressure".
-        seconds: of search.
+        seconds: how long the search took.
         seconds_needed: if it stopped far from settled, the time limit that it would likely need.
         diagnosis: why there are no designs, if there are none.
     """
@@ -63,19 +63,19 @@ class Tradeoff:
         return self._curve.knee
 
     def result(self, row: int) -> Result:
-        """A row's design, checked in full: with its projects, fire flows and report."""
+        """Return a row's design, checked in full: with its projects, fire flows and report."""
         if not (isinstance(row, Integral) and -len(self) <= int(row) < len(self)):
             raise InpDesignError(
                 f"There is no row {row}: the curve has {counted(len(self), 'design')}, from 0."
             )
-        found = self._curve.designs[row].findings
-        written = Written(found.design, found.built, {}, [], found.problem.engines)
-        result = checked(found.problem, written, self._settings["workers"])
+        findings = self._curve.designs[row].findings
+        written = Written(findings.design, findings.built, {}, [], findings.problem.engines)
+        result = checked(findings.problem, written, self._settings["workers"])
         settings = {"design": self._curve.files[row]}
         return replace(result, _findings=replace(result._findings, settings=settings))
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """The curve, with its knee marked."""
+        """Plot the curve, with its knee marked."""
         from inpdesign.report.plots import plot_curve
 
         return plot_curve(self._curve, ax)
@@ -101,7 +101,7 @@ class Tradeoff:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of result.json, but for its list of files."""
+        """Return the content of result.json, without its list of files."""
         problem, table = self._curve.problem, self._curve.table
         head = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return {
@@ -128,8 +128,8 @@ class Tradeoff:
         curve, content = self._curve, self.to_dict()
         files = {FRONT: to_csv(curve.table)}
         files["report.html"] = render_curve(curve, content).encode("utf-8", "replace")
-        for name, own in zip(curve.files, curve.designs, strict=True):
-            files[name] = own.findings.built.document.to_bytes()
+        for name, design in zip(curve.files, curve.designs, strict=True):
+            files[name] = design.findings.built.document.to_bytes()
         content["files"] = [*files, RESULT]
         files[RESULT] = json.dumps(content, indent=1, allow_nan=False).encode("ascii")
         Folder(Path(folder), [*curve.problem.origin.inputs, *self._inputs]).write(files)

@@ -1,4 +1,4 @@
-"""The last word on a design: write it, and solve the written text afresh in every engine."""
+"""The final check of a design: write it, and solve the written text again in every engine."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -26,9 +26,9 @@ from inpdesign.study.clock import NUDGING
 from inpdesign.verdict.assessment import Assessment, assess
 from inpdesign.verdict.pipe_pressures import pipe_pressures
 
-_TRIED_FIRST = 12  # of the cases in which the engines differ, in a run with many more
+_TRIED_FIRST = 12  # if there are many cases, try this many in which the engines differ first
 _FAR = 1.02  # times the cost: if the next best costs more, a design's neighbours are tried first
-_NEIGHBOURS = 16  # at most
+_MOST_NEIGHBOURS = 16
 
 
 class Verification:
@@ -68,7 +68,7 @@ class Verification:
     def _should_try_next(self, findings: Findings) -> bool:
         """Return whether a design is over the budget, or has a defect that another might not have.
 
-        Where the pressures are the same in all designs, a class that is too low is so in all.
+        Where the pressures are the same in all designs, another design cannot fix a low class.
         """
         return not is_within(findings.cost, self._budget) or any(
             not (
@@ -79,7 +79,10 @@ class Verification:
         )
 
     def _best_finalist(self, candidates: list[Candidate], history: list[Improvement]) -> Findings:
-        """`candidates` ends with the cheapest, which is returned if none passes."""
+        """Return the cheapest candidate that passes. `candidates` ends with the cheapest.
+
+        If none passes, return the first that was checked in full.
+        """
         problem, finalists = self._problem, candidates[::-1]
         # There is time for just one full check. So the cases that a design may fail only as a file
         # go first: those in which the engines differ, and those that a cheaper design has failed.
@@ -125,7 +128,7 @@ class Verification:
         whole = True if design.share is None else design.share == 0
         works = np.flatnonzero(decisions.is_work[every, design.options] & (extra > 0) & whole)
         until = allowance.elapsed + (NUDGING if allowance.seconds else np.inf)
-        for work in works[np.argsort(extra[works], kind="stable")][:_NEIGHBOURS].tolist():
+        for work in works[np.argsort(extra[works], kind="stable")][:_MOST_NEIGHBOURS].tolist():
             if allowance.elapsed > until and allowance.seconds_left() < 0:
                 return
             neighbour = options.in_problem(design.with_option(work, after[work]))
@@ -167,7 +170,7 @@ def _written(problem: Problem, design: Design, before: Assessment, workers: int)
 
 
 def with_rules(findings: Findings) -> Findings:
-    """With the class of each pipe checked against its pressure, and the other rules on pipes."""
+    """Check each pipe's class against its pressure, and the other rules on pipes. Add defects."""
     problem, design, loading = findings.problem, findings.design, findings.after.base_loading
     defects: list[Defect] = []
     if problem.pipes.is_rated:
@@ -185,7 +188,7 @@ def with_rules(findings: Findings) -> Findings:
 
 
 def _failing(findings: Findings) -> set[str]:
-    """The cases that a design fails, but for those that do not converge in the input either."""
+    """Return the cases that a design fails, except those where the input is unconverged too."""
     before, rehabilitates = findings.before.by_name, findings.problem.decisions.rehabilitates
     return {
         case.name

@@ -1,4 +1,4 @@
-"""A network text solved afresh in every case and engine. All that is reported comes from here."""
+"""Solves a written network in every case and engine. All reported results come from here."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,7 @@ from inpdesign.verdict.fire_flow import Available, FireFlows
 from inpdesign.verdict.operation import BaseLoading, Operation, base_loading, operation
 from inpdesign.verdict.tank_checks import Imbalance, Seesaw, imbalances, seesaw
 
-_MOST_ENTRIES = 12  # that keep their own map layers; the rest count only in the envelope
+_MOST_ENTRIES = 12  # spec entries that get a map layer; the rest count only in `overall`
 _SAME_MARGIN = 0.002  # as a share of the limit: closer margins are not told apart by engine
 # Gives, for each project of the design, the head that it saves in a solved case.
 HeadSaved = Callable[[Solution], Floats]
@@ -43,7 +43,7 @@ class HeldNode:
 
 @dataclass(frozen=True)
 class CaseResult:
-    """The worse of what the engines find."""
+    """The result of one case. Where the engines differ, it has the worse result."""
 
     case: Case
     failure: str
@@ -56,8 +56,8 @@ class CaseResult:
     warnings: list[EpanetWarning]
     difference: Difference | None
     operation: Operation | None
-    available: Available | None  # in a fire's case
-    fastest: tuple[int, float]  # a link of the layout, and its velocity
+    available: Available | None  # the available fire flow, in a fire case
+    fastest: tuple[int, float]  # a link of the solved network, and its velocity
     failures: int  # its part of the shortfall
     resilience: float  # NaN if it is not solved
     head_saved: Floats | None  # per project, if there are several
@@ -74,7 +74,7 @@ class CaseResult:
 
     @property
     def within_limits(self) -> bool:
-        """As far as EPANET runs."""
+        """Whether the limits hold in all the steps that EPANET solves."""
         return set(self.fails_in) <= self.unconverged.keys()
 
 
@@ -99,15 +99,16 @@ class Assessment:
 
     @cached_property
     def tightest(self) -> list[Tightest]:
-        """For each kind of limit its worst case, the nearest to breaking first."""
+        """The worst case of each kind of limit, the nearest to breaking first."""
         worst: dict[type[Limit], Tightest] = {}
-        for own in sorted((t for c in self.cases for t in c.tightest), key=lambda t: t.relative):
-            worst.setdefault(own.limit, own)
+        every = (tightest for case in self.cases for tightest in case.tightest)
+        for tightest in sorted(every, key=lambda tightest: tightest.relative):
+            worst.setdefault(tightest.limit, tightest)
         return list(worst.values())
 
     @cached_property
     def by_name(self) -> dict[str, CaseResult]:
-        return {own.name: own for own in self.cases}
+        return {case.name: case for case in self.cases}
 
     @property
     def failures(self) -> list[str]:
@@ -115,12 +116,12 @@ class Assessment:
 
     @property
     def shortfall(self) -> int:
-        return sum(own.failures for own in self.cases)
+        return sum(case.failures for case in self.cases)
 
     @property
     def resilience(self) -> float:
         """The lowest index of any case and engine; NaN if one is not solved."""
-        return float(np.min([own.resilience for own in self.cases]))
+        return float(np.min([case.resilience for case in self.cases]))
 
     @property
     def feasible(self) -> bool:
@@ -128,14 +129,14 @@ class Assessment:
 
     @property
     def within_limits(self) -> bool:
-        """Feasible, but for cases that EPANET does not converge in."""
+        """Whether the design is feasible, apart from steps at which EPANET does not converge."""
         return all(case.within_limits for case in self.cases)
 
     @property
     def differences(self) -> list[Difference]:
-        """Those between the engines that matter, the largest first."""
-        found = (own.difference for own in self.cases if own.difference)
-        return sorted((own for own in found if own.size > NOTICEABLE), key=lambda own: -own.size)
+        """The noticeable differences between the engines, the largest first."""
+        gaps = (case.difference for case in self.cases if case.difference)
+        return sorted((gap for gap in gaps if gap.size > NOTICEABLE), key=lambda gap: -gap.size)
 
 
 def assess(
@@ -147,41 +148,41 @@ def assess(
     head_saved: HeadSaved | None = None,
 ) -> Assessment:
     simulator = Simulator(problem, built, roughness_scale)
-    found = Assessment(simulator.layout)
+    assessment = Assessment(simulator.layout)
     numbers = [
         number for number, case in enumerate(problem.cases) if case.exists_in(simulator.layout)
     ]
     solves = sum(problem.cases[number].baseline.steps for number in numbers[1:])
     simulators = [simulator, *(simulator.copy() for _ in range(threads_for(solves, workers) - 1))]
-    solvers = [_CaseSolver(problem, own, fire_flows, head_saved) for own in simulators]
+    solvers = [_CaseSolver(problem, each, fire_flows, head_saved) for each in simulators]
     for solved in sweep(_CaseSolver.solve, solvers, numbers):
-        found.cases.append(solved.result)
-        if (own := solved.envelope) is None:
+        assessment.cases.append(solved.result)
+        if (worst := solved.envelope) is None:
             continue
-        found.base_loading = found.base_loading or solved.base_loading
-        found.overall = found.overall.merged(own) if found.overall else own
-        if (entry := solved.result.case.entry) in found.entries:
-            found.entries[entry] = found.entries[entry].merged(own)
-        elif len(found.entries) < _MOST_ENTRIES:
-            found.entries[entry] = own
-        _note_held(found.held, solved.result.case, solved.held, own.low)
-    return found
+        assessment.base_loading = assessment.base_loading or solved.base_loading
+        assessment.overall = assessment.overall.merged(worst) if assessment.overall else worst
+        if (entry := solved.result.case.entry) in assessment.entries:
+            assessment.entries[entry] = assessment.entries[entry].merged(worst)
+        elif len(assessment.entries) < _MOST_ENTRIES:
+            assessment.entries[entry] = worst
+        _note_held(assessment.held, solved.result.case, solved.held, worst.low)
+    return assessment
 
 
 def seesaw_in(problem: Problem, built: Built, solved: Assessment) -> Seesaw | None:
-    """The tanks of a solved network that swing because its time step is too long, if any do."""
+    """Return the tanks that swing because the time step is too long, or None."""
     if (base := solved.base.operation) is None:
         return None
     return seesaw(problem, built, base.tank_levels[: base.end + 1], base.pump_flows[: base.end + 1])
 
 
-def _note_held(found: dict[int, HeldNode], case: Case, held: Ints, low: Floats) -> None:
+def _note_held(lowest: dict[int, HeldNode], case: Case, held: Ints, low: Floats) -> None:
     if not held.size:
         return
     required = case.required()
     for node in held[low[held] < np.nan_to_num(required[held], nan=0.0) - ROUNDING].tolist():
-        if node not in found or low[node] < found[node].pressure:
-            found[node] = HeldNode(node, case.name, float(low[node]), float(required[node]))
+        if node not in lowest or low[node] < lowest[node].pressure:
+            lowest[node] = HeldNode(node, case.name, float(low[node]), float(required[node]))
 
 
 @dataclass(frozen=True)
@@ -201,94 +202,96 @@ class _CaseSolver:
         self._fire_flows = FireFlows(simulator) if fire_flows else None
 
     def solve(self, number: int) -> _Solved:
-        problem, simulator, layout = self.problem, self.simulator, self.simulator.layout.network
-        cases = [own[number] for own in (problem.cases, problem.second_cases) if own]
+        problem, simulator, network = self.problem, self.simulator, self.simulator.layout.network
+        cases = [group[number] for group in (problem.cases, problem.second_cases) if group]
         fire_flows = self._fire_flows if cases[0].fire else None
         if fire_flows:
             fire_flows.prepare(cases[0])
         checks = [EngineResult(simulator.solve(case, Detail.ALL)) for case in cases]
-        apart = difference(problem.network, layout, *checks) if len(checks) > 1 else None
+        gap = difference(problem.network, network, *checks) if len(checks) > 1 else None
         available = None
         if fire_flows:
-            differ = (apart and apart.served > NOTICEABLE) or checks[0].holds != checks[-1].holds
+            differ = (gap and gap.served > NOTICEABLE) or checks[0].holds != checks[-1].holds
             available = fire_flows.available(checks[0])
             # One solve shows whether the second engine agrees at that flow too.
             for check in checks[1:]:
                 if differ or not fire_flows.gives(check, available.flow):
                     available = min(available, fire_flows.available(check))
-        solved = [own for own in checks if len(own.run.times)]
-        envelopes = (envelope(layout, own.case, number, own.run, own.pressure) for own in solved)
+        solved = [check for check in checks if len(check.run.times)]
+        envelopes = (envelope(network, c.case, number, c.run, c.pressure) for c in solved)
         worst = reduce(Envelope.merged, envelopes) if solved else None
-        shown = min(solved, key=_standing, default=None)
+        shown = min(solved, key=_safety, default=None)
         result = CaseResult(
             cases[0],
             _failure(checks),
             _tightest(checks),
-            tuple(own.engine for own in checks if not own.holds),
-            any(own.run.failure for own in checks),
+            tuple(check.engine for check in checks if not check.holds),
+            any(check.run.failure for check in checks),
             {
-                own.engine: int(own.run.times.max(initial=-1))
-                for own in checks
-                if own.run.failure and own.within_limits
+                check.engine: int(check.run.times.max(initial=-1))
+                for check in checks
+                if check.run.failure and check.within_limits
             },
             _warnings(checks),
-            apart,
+            gap,
             operation(shown.solution, shown.pressure) if shown else None,
             available,
             (int(worst.velocity.argmax()), float(worst.velocity.max())) if worst else (0, 0.0),
-            max(own.failures for own in checks),
-            min((own.resilience for own in solved), default=np.nan),
+            max(check.failures for check in checks),
+            min((check.resilience for check in solved), default=np.nan),
             self._head_saved(shown.solution) if self._head_saved and shown else None,
             next((check.empty_tank for check in checks[::-1] if check.empty_tank), None),
-            [tank for check in solved for tank in imbalances(layout, check.run, check.engine)],
+            [tank for check in solved for tank in imbalances(network, check.run, check.engine)],
         )
         held = np.array(sorted({node for case in cases for node in case.baseline.held}), np.intp)
         loading = base_loading(problem, shown.measurement) if shown else None
         return _Solved(result, worst, loading, held)
 
 
-def _standing(check: EngineResult) -> tuple[bool, float]:
-    """The lower, the nearer an engine is to failing the case."""
-    return check.holds, min((own.relative for own in check.tightest), default=np.inf)
+def _safety(check: EngineResult) -> tuple[bool, float]:
+    """Return a sort key that puts the engine nearest to failing the case first."""
+    return check.holds, min((tightest.relative for tightest in check.tightest), default=np.inf)
 
 
 def _failure(checks: list[EngineResult]) -> str:
-    """Named by engine, unless all say the same."""
-    said = {
-        own.engine: f"EPANET {own.run.failure}" if own.run.failure else own.fault for own in checks
+    """Return why the case fails. The engines are named only if they give different reasons."""
+    reasons = {
+        check.engine: f"EPANET {check.run.failure}" if check.run.failure else check.fault
+        for check in checks
     }
-    if len(set(said.values())) == 1:
-        return next(iter(said.values()))
+    if len(set(reasons.values())) == 1:
+        return next(iter(reasons.values()))
     return ", and ".join(
-        f"EPANET {own.engine} {own.run.failure}"
-        if own.run.failure
-        else f"{own.fault} in EPANET {own.engine}"
-        for own in checks[::-1]
-        if said[own.engine]
+        f"EPANET {check.engine} {check.run.failure}"
+        if check.run.failure
+        else f"{check.fault} in EPANET {check.engine}"
+        for check in checks[::-1]
+        if reasons[check.engine]
     )
 
 
 def _warnings(checks: list[EngineResult]) -> list[EpanetWarning]:
-    found: dict[tuple[str, str, bool], EpanetWarning] = {}
+    warnings: dict[tuple[str, str, bool], EpanetWarning] = {}
     for check in checks:
-        for own in check.warnings:
-            alone = (key := (own.trouble, own.link, own.breach)) not in found and len(checks) > 1
-            found[key] = replace(own, engine=check.engine) if alone else own
-    return list(found.values())
+        for warning in check.warnings:
+            key = warning.trouble, warning.link, warning.breach
+            alone = key not in warnings and len(checks) > 1
+            warnings[key] = replace(warning, engine=check.engine) if alone else warning
+    return list(warnings.values())
 
 
 def _tightest(checks: list[EngineResult]) -> list[Tightest]:
-    found: dict[type[Limit], list[tuple[Tightest, Engine]]] = {}
+    by_limit: dict[type[Limit], list[tuple[Tightest, Engine]]] = {}
     for check in checks:
-        for own in check.tightest:
-            found.setdefault(own.limit, []).append((own, check.engine))
-    tightest = []
-    for pairs in found.values():
+        for tightest in check.tightest:
+            by_limit.setdefault(tightest.limit, []).append((tightest, check.engine))
+    result = []
+    for pairs in by_limit.values():
         (worse, engine), *others = sorted(pairs, key=lambda p: (not p[0].broken, p[0].relative))
         agreed = len(pairs) == len(checks) and all(
-            bool(own.broken) == bool(worse.broken)
-            and own.relative - worse.relative < _SAME_MARGIN * max(abs(worse.relative), 1)
-            for own, _ in others
+            bool(other.broken) == bool(worse.broken)
+            and other.relative - worse.relative < _SAME_MARGIN * max(abs(worse.relative), 1)
+            for other, _ in others
         )
-        tightest.append(worse if agreed else replace(worse, engine=engine))
-    return tightest
+        result.append(worse if agreed else replace(worse, engine=engine))
+    return result

@@ -1,4 +1,4 @@
-"""Solver options that make EPANET converge on a network where its own do not."""
+"""Solver options that make EPANET converge on a network where the file's options do not."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,7 +10,7 @@ from inpdesign.problem.problem import Problem
 from inpdesign.simulation.simulator import Simulator
 from inpdesign.verdict.assessment import Assessment
 
-# From the mildest. Checking statuses less often and damping each step calm links that switch.
+# The mildest come first. Fewer status checks and damped steps stop links from switching for ever.
 _CURES: tuple[dict[str, str], ...] = (
     {},
     {"Checkfreq": "10", "Maxcheck": "100", "Damplimit": "0.01"},
@@ -21,10 +21,10 @@ _AMPLE_TRIALS = 200  # EPANET's default; files often have the 40 of its Windows 
 
 
 def converging_options(
-    problem: Problem, built: Built, found: Assessment, in_time: Callable[[], bool]
+    problem: Problem, built: Built, assessment: Assessment, in_time: Callable[[], bool]
 ) -> list[str]:
-    """Lines for [OPTIONS] with which the first case that does not converge runs to its end."""
-    names = [own.name for own in found.cases if own.unconverged][:1]
+    """Return lines for [OPTIONS] that make the first unconverged case run to its end, or []."""
+    names = [result.name for result in assessment.cases if result.unconverged][:1]
     cases = [case for case in (*problem.second_cases, *problem.cases) if case.name in names]
     few = float(built.document.option("TRIA") or _AMPLE_TRIALS) < _AMPLE_TRIALS
     cures = [({"Trials": str(_AMPLE_TRIALS)} if few else {}) | cure for cure in _CURES]

@@ -1,4 +1,4 @@
-"""One load case of a network text, solved and measured in one engine."""
+"""One load case of a written network, solved and measured in one engine."""
 
 from dataclasses import dataclass, replace
 
@@ -19,7 +19,7 @@ from inpdesign.simulation.measurement import Measurement
 
 @dataclass(frozen=True)
 class EpanetWarning:
-    """One of EPANET's own warnings of a link in a case, where it is worst."""
+    """A warning that EPANET gives about a link in one case, at the time when it is worst."""
 
     trouble: Trouble
     link: str
@@ -28,7 +28,7 @@ class EpanetWarning:
     flow: float
     limit: float  # the flow at the end of the pump's curve, or the valve's setting
     breach: bool
-    engine: str = ""  # if the other does not give it
+    engine: str = ""  # set only if the other engine does not give this warning
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class EngineResult:
     """The verdict of one engine on one load case.
 
     Attributes:
-        pressure: per step and junction; inf where one is cut off, or -inf if it should then draw.
+        pressure: per step and junction; inf if it is cut off, and -inf if it also has a demand.
         fault: a failure that EPANET itself does not report, as the end of a sentence; or "".
     """
 
@@ -146,7 +146,7 @@ def _dry(solution: Solution) -> Bools:
 
 
 def _dry_nodes(solution: Solution, dry: Bools) -> str:
-    """EPANET shows a normal pressure at a cut-off node whose demand is tiny, so look for them."""
+    """EPANET shows a normal pressure at a cut-off node whose demand is tiny, so check for those."""
     if not dry.any():
         return ""
     network, run, step = solution.layout.network, solution.run, dry.any(axis=1).argmax()
@@ -158,7 +158,7 @@ def _dry_nodes(solution: Solution, dry: Bools) -> str:
 
 
 def _left_open(solution: Solution) -> str:
-    """A file has many ways to open a link, so see that those which the case closes are shut."""
+    """A file has many ways to open a link, so check that the case's closed links stay shut."""
     links, ids = solution.case.closed_links(solution.layout), solution.layout.network.link_ids
     names = [ids[link] for link in links if solution.run.flows[:, link].any()]
     return f"{listing(names)} should be shut, but the model opens it again" if names else ""

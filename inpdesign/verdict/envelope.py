@@ -1,4 +1,4 @@
-"""The worst of each junction and link over the steps of one or more cases."""
+"""The worst values at each junction and link over the steps of one or more cases."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -25,10 +25,10 @@ class Nearest(NamedTuple):
 
 @dataclass
 class Envelope:
-    """A junction has no pressure while it is cut off.
+    """The extreme pressures of each junction, and the highest velocity and gradient of each link.
 
-    Its `low` and its margins are -inf if it should then draw water, and inf if it is always cut
-    off and draws none.
+    `low` and the margins are -inf for a junction that is cut off while it should draw water, and
+    inf for one that is always cut off and draws none.
     """
 
     low: Floats  # pressures
@@ -53,7 +53,7 @@ class Envelope:
         )
 
 
-def envelope(layout: Network, case: Case, number: int, run: Run, pressure: Floats) -> Envelope:
+def envelope(network: Network, case: Case, number: int, run: Run, pressure: Floats) -> Envelope:
     """`pressure` is per step and junction: inf where one is cut off, and -inf if it is dry."""
     known = np.where(np.isfinite(pressure), pressure, -np.inf)
     low, high = pressure.min(axis=0), known.max(axis=0)
@@ -67,9 +67,9 @@ def envelope(layout: Network, case: Case, number: int, run: Run, pressure: Float
         cases,
         case.start + run.times[np.where(at_top, known.argmax(axis=0), pressure.argmin(axis=0))],
     )
-    pipes: Bools = layout.kind <= Kind.PIPE
-    drop = np.abs(run.heads[:, layout.start] - run.heads[:, layout.end]) * (run.flows != 0)
+    pipes: Bools = network.kind <= Kind.PIPE
+    drop = np.abs(run.heads[:, network.start] - run.heads[:, network.end]) * (run.flows != 0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        velocity = np.where(pipes, np.abs(run.flows).max(axis=0) / area(layout.diameter), 0)
-        gradient = np.where(pipes, drop.max(axis=0) / layout.length, 0)
+        velocity = np.where(pipes, np.abs(run.flows).max(axis=0) / area(network.diameter), 0)
+        gradient = np.where(pipes, drop.max(axis=0) / network.length, 0)
     return Envelope(low, high, cases, low - least, nearest, velocity, gradient)

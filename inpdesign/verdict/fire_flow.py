@@ -19,23 +19,23 @@ from inpdesign.verdict.engine_result import EngineResult
 _TOLERANCE = 0.004  # of the last step; the error that is left is far smaller
 _POWER = 1.75  # slack falls about in line with this power of the fire flow
 _MOST_GROWTH = 8.0  # from one trial to the next
-_UNLIMITED = 1000.0  # times the flow asked for
+_UNLIMITED = 1000.0  # a flow this many times the required one counts as unlimited
 _MOST_TRIALS = 40
 Slacks = dict[Limit, Floats]
 
 
 class Available(NamedTuple):
     flow: float  # inf if no limit bounds it
-    limit: str = ""  # the first to break, and where
-    item: str = ""
+    limit: str = ""  # the key of the first limit to break
+    item: str = ""  # where it breaks
 
 
 class FireFlows:
-    """For the hydrants of any sweep, on one simulator."""
+    """Finds the available fire flows of hydrants by trial solves on one simulator."""
 
     def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
-        self._entry, self._idle_runs = "", dict[Engine, Run]()
+        self._entry, self._runs_without_fire = "", dict[Engine, Run]()
 
     def prepare(self, case: Case) -> None:
         """Call this before the case is solved, since trials start from that solution's flows."""
@@ -43,10 +43,10 @@ class FireFlows:
 
     def _without_fire(self, case: Case) -> Run:
         if case.entry != self._entry:
-            self._entry, self._idle_runs = case.entry, {}
-        if case.engine not in self._idle_runs:
-            self._idle_runs[case.engine] = self._solve(case, 0.0, fresh=True)
-        return self._idle_runs[case.engine]
+            self._entry, self._runs_without_fire = case.entry, {}
+        if case.engine not in self._runs_without_fire:
+            self._runs_without_fire[case.engine] = self._solve(case, 0.0, fresh=True)
+        return self._runs_without_fire[case.engine]
 
     def _solve(self, case: Case, flow: float, fresh: bool = False) -> Run:
         assert case.fire
@@ -57,14 +57,14 @@ class FireFlows:
         return opened.run(max(details), fresh)
 
     def gives(self, solved: EngineResult, flow: float) -> bool:
-        """Whether a hydrant gives this flow, to within the tolerance of the trials."""
+        """Return whether a hydrant gives this flow, to within the tolerance of the trials."""
         if not 0 < flow < np.inf:
             return not flow
         run = self._solve(solved.case, flow * (1 - _TOLERANCE))
-        return _holds(_least(self._measuring(solved)(run)))
+        return _holds(_least_slacks(self._measuring(solved)(run)))
 
     def _measuring(self, solved: EngineResult) -> Callable[[Run], Slacks]:
-        """Return what measures a trial. It gives no slacks for one that EPANET cannot solve."""
+        """Return a function that gives the slacks of a trial, or {} if EPANET cannot solve it."""
         case, layout, check = solved.case, self._simulator.layout, solved.measurement.check
         check = self._without_holds(case) if case.baseline.held else check
         check = check.only([limit for limit in check.limits if limit.bounds_fire_flow])
@@ -78,7 +78,7 @@ class FireFlows:
         return measure
 
     def available(self, solved: EngineResult) -> Available:
-        """The flow is 0 if a limit breaks with no fire at all.
+        """Return the available flow. It is 0 if a limit breaks even with no fire.
 
         Each limit's slack is extrapolated from the last two trials, and the first to reach zero
         gives the next trial. Bisection takes over when that would leave the bracket.
@@ -89,18 +89,18 @@ class FireFlows:
         if asked <= 0 or cut_off[:, case.fire[0]].any():
             return Available(0.0)
         measure = self._measuring(solved)
-        idle, measured = measure(self._without_fire(case)), measure(run)
-        if not (_holds(_least(idle)) or _holds(_least(measured))):
-            return self._named(0.0, idle)
-        low, high, last = 0.0, np.inf, (0.0, _least(idle))
+        no_fire, measured = measure(self._without_fire(case)), measure(run)
+        if not (_holds(_least_slacks(no_fire)) or _holds(_least_slacks(measured))):
+            return self._with_first_limit(0.0, no_fire)
+        low, high, last = 0.0, np.inf, (0.0, _least_slacks(no_fire))
         for _ in range(_MOST_TRIALS):
-            slack = _least(measured)
+            slack = _least_slacks(measured)
             low, high = (flow, high) if _holds(slack) else (low, flow)
             if low > _UNLIMITED * asked:
                 return Available(np.inf)
             guess = _first_zero(*last, flow, slack)
             if low <= guess <= high and abs(guess - flow) < _TOLERANCE * flow:
-                return self._named(guess, measured)
+                return self._with_first_limit(guess, measured)
             if high - low < _TOLERANCE / 4 * max(low, asked / 10):
                 break
             if not low < guess < high:
@@ -108,23 +108,23 @@ class FireFlows:
             last = last if slack is None else (flow, slack)
             flow = min(guess, _MOST_GROWTH * flow)
             measured = measure(self._solve(case, flow))
-        return self._named(low, measured)
+        return self._with_first_limit(low, measured)
 
     def _without_holds(self, case: Case) -> CaseCheck:
-        """Today's pressure in this very fire is no measure of what the hydrant can give.
+        """Return a check in which held nodes have their usual minimum, if met with no fire.
 
-        So a held node has its own minimum again, or none if it is short even with no fire.
+        Other held nodes have none. Today's pressure in a fire does not show what a hydrant gives.
         """
         network, baseline = self._simulator.problem.network, case.baseline
         heads = self._without_fire(case).heads[:, self._simulator.layout.nodes[baseline.nodes]]
-        idle = heads.min(axis=0, initial=np.inf) - network.elevation[baseline.nodes]
+        no_fire = heads.min(axis=0, initial=np.inf) - network.elevation[baseline.nodes]
         required = np.nan_to_num(case.required()[baseline.nodes], nan=0.0)
-        own = np.where(idle >= required, required, -np.inf)
-        floors = np.where(np.isin(baseline.nodes, baseline.held), own, baseline.floors)
+        minimum = np.where(no_fire >= required, required, -np.inf)
+        floors = np.where(np.isin(baseline.nodes, baseline.held), minimum, baseline.floors)
         case = replace(case, baseline=replace(baseline, floors=floors))
         return self._simulator.check(case)
 
-    def _named(self, flow: float, measured: Slacks) -> Available:
+    def _with_first_limit(self, flow: float, measured: Slacks) -> Available:
         if not measured:
             return Available(flow)
         limit = min(measured, key=lambda limit: (measured[limit] / limit.scale).min())
@@ -133,7 +133,7 @@ class FireFlows:
         )
 
 
-def _least(measured: Slacks) -> Floats | None:
+def _least_slacks(measured: Slacks) -> Floats | None:
     return np.concatenate([slack.min(axis=0) for slack in measured.values()]) if measured else None
 
 
@@ -142,7 +142,7 @@ def _holds(slack: Floats | None) -> bool:
 
 
 def _first_zero(first: float, before: Floats | None, second: float, after: Floats | None) -> float:
-    """The least flow at which a slack reaches zero, from the slacks at two flows; NaN if none."""
+    """Return the least flow at which a slack reaches zero, from two trials; NaN if none does."""
     if before is None or after is None:
         return np.nan
     with np.errstate(all="ignore"):

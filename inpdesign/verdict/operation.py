@@ -20,8 +20,8 @@ from inpdesign.simulation.measurement import Measurement
 class Operation:
     """Tables have a row for each step, and a column for each tank or pump."""
 
-    network: Network  # that was solved, whose tanks and pumps these are
-    times: Ints  # of the model's own run
+    network: Network  # the network that was solved
+    times: Ints  # in seconds from the start of the model's run
     end: int  # the step at which the case's duration ends; `energy` is up to there
     lowest_pressure: Floats  # of the junctions that have a minimum pressure
     tank_levels: Floats
@@ -39,11 +39,11 @@ class Operation:
 
 @dataclass(frozen=True)
 class BaseLoading:
-    """What is measured under the model's own loading alone."""
+    """The results that are measured only in the base case."""
 
     resilience: float
     backward: Bools  # per link of the problem: it mostly flows to its first node
-    tank_feeds: dict[str, float]  # what flows into each tank at the start, its outflows aside
+    tank_feeds: dict[str, float]  # the inflow of each tank at the start; outflows do not count
     wide_open: frozenset[str]  # reducing valves whose inlet falls below their setting
     option_rules: list[OptionRule]
     energy: YearlyEnergy | None  # if it has a price
@@ -96,17 +96,17 @@ def base_loading(problem: Problem, measurement: Measurement) -> BaseLoading | No
     )
 
 
-def _todini(layout: Network, run: Run, required: Floats, steps: int) -> float:
-    """Todini's (2000) resilience index, at the greatest demand of the first `steps`.
+def _todini(network: Network, run: Run, required: Floats, steps: int) -> float:
+    """Return Todini's (2000) resilience index, at the greatest demand of the first `steps`.
 
-    It is the power that reaches the junctions beyond their need, over the most that could.
+    It is the power that reaches the junctions beyond their need, as a share of the most possible.
     Tanks that supply count as sources, like reservoirs and pumps.
     """
-    count = layout.junctions
+    count = network.junctions
     step = run.demands[:steps, :count].sum(axis=1).argmax()
     demand, head = run.demands[step], run.heads[step]
-    needed = demand[:count] @ (layout.elevation + required)[:count]
-    pumps = [pump.link for pump in layout.pumps]
-    lifted = run.flows[step, pumps] @ np.abs(head[layout.end[pumps]] - head[layout.start[pumps]])
+    needed = demand[:count] @ (network.elevation + required)[:count]
+    pumps = [pump.link for pump in network.pumps]
+    lifted = run.flows[step, pumps] @ np.abs(head[network.end[pumps]] - head[network.start[pumps]])
     available = lifted - demand[count:] @ head[count:] - needed
     return float((demand[:count] @ head[:count] - needed) / available) if available > 0 else np.nan

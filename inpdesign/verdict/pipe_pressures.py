@@ -27,11 +27,11 @@ from inpdesign.verdict.assessment import Assessment
 
 class Pressures(NamedTuple):
     highest: Floats  # per designed pipe
-    static_solved: bool  # otherwise some static pressures are missing from them
+    static_solved: bool  # if False, `highest` lacks some static pressures
 
 
 def pipe_pressures(problem: Problem, built: Built, solved: Assessment | None = None) -> Pressures:
-    """With no demand, and in the load cases in which the network has been `solved`."""
+    """Return the highest pressures with no demand, and in the load cases of `solved`."""
     network, simulator = problem.network, Simulator(problem, built, problem.model.roughness_scale)
     count = network.junctions
     highest, complete = np.full(count, -np.inf), []
@@ -54,7 +54,7 @@ def pipe_pressures(problem: Problem, built: Built, solved: Assessment | None = N
 
 
 def _static_runs(problem: Problem, simulator: Simulator, engine: Engine) -> Iterator[Conditions]:
-    """From the model's start; with full tanks; and in the states that only demand brings about."""
+    """Yield runs with no demand: from the start, with full tanks, and in states due to demand."""
     network = problem.network
     changes = problem.model.controlled.any() or network.pattern_cycle
     start = Conditions(
@@ -63,7 +63,7 @@ def _static_runs(problem: Problem, simulator: Simulator, engine: Engine) -> Iter
         # A pump of constant power has no shut-off head: with no flow, its head has no bound.
         closed=tuple(network.link_ids[pump.link] for pump in network.pumps if not len(pump.flows)),
         duration=max(network.duration, DAY, network.pattern_cycle) if changes else 0,
-        never_halts=True,  # with next to no flow EPANET may not converge, yet its heads are right
+        never_halts=True,  # with almost no flow EPANET may not converge, yet its heads are right
     )
     yield start
     if network.tanks:
@@ -75,7 +75,7 @@ def _static_runs(problem: Problem, simulator: Simulator, engine: Engine) -> Iter
 
 
 def _switched_states(problem: Problem, simulator: Simulator, engine: Engine) -> list[Moment]:
-    """Times of the model's own run that show every status of each switched pump and valve.
+    """Return moments of the base case that show every status of each switched pump and valve.
 
     A standby booster, for example, starts only when demand draws the pressure down.
     """
@@ -95,7 +95,7 @@ def _switched_states(problem: Problem, simulator: Simulator, engine: Engine) -> 
 
 
 def _standby_states(problem: Problem) -> list[Moment]:
-    """The model's start, with the pumps that only some load case starts, such as a fire pump."""
+    """Return the model's start, with the pumps on that only some case starts, as in a fire."""
     network = problem.network
     speeds = {pump.link: number(pump.top_speed) for pump in network.pumps}
     usual, cases = set(problem.base_case.baseline.running), problem.cases + problem.second_cases
@@ -113,7 +113,7 @@ def _standby_states(problem: Problem) -> list[Moment]:
 
 
 def _at_pipes(problem: Problem, junctions: Floats) -> Floats:
-    """Per designed pipe: the higher of its ends. At a tank that is a full tank's depth."""
+    """Return the higher pressure of each designed pipe's two ends. A tank counts as full."""
     network, links = problem.network, problem.pipes.links
     nodes = np.r_[junctions, np.zeros(len(network.node_ids) - network.junctions)]
     for tank in network.tanks:
@@ -122,7 +122,7 @@ def _at_pipes(problem: Problem, junctions: Floats) -> Floats:
 
 
 def is_static_highest(problem: Problem) -> bool:
-    """One source feeds all by gravity, so no design or case raises a pressure above the static."""
+    """Return whether one source feeds all by gravity, so no pressure can exceed the static one."""
     network = problem.network
     lifted = network.has_inflow or np.isin(network.kind, (Kind.PUMP, Kind.PBV)).any()
     drawn = all(flow >= 0 for case in problem.cases for flow in case.demands.values())

@@ -1,4 +1,4 @@
-"""Proofs that no design can meet the limits. They never rest on "larger is better"."""
+"""Proofs that no design can meet the limits. They do not assume that larger pipes are better."""
 
 import heapq
 from collections import defaultdict
@@ -24,8 +24,8 @@ from inpdesign.problem.problem import Problem
 from inpdesign.simulation.evaluator import Evaluator
 
 _CERTAIN = 0.01  # metres: well beyond the solver's error
-_TRUSTED = 0.99  # of our own figure for a head loss
-# Cases that the largest design fails with no proof found. The search needs the time.
+_TRUSTED = 0.99  # the share of a computed head loss or flow that a proof relies on
+# Give up after this many failing cases with no proof, because the search needs the time.
 _MOST_ATTEMPTS = 5
 
 
@@ -36,14 +36,14 @@ class Obstacle:
     case: str
     cause: str  # "island", "cut off", "too high", "bottleneck", "too fast" or "pump curve"
     items: list[str]
-    shortfall: float  # the least that the worst of them misses by, in SI units
+    shortfall: float  # the worst item misses its limit by at least this, in SI units
     message: str
 
 
 def obstacles(
     evaluator: Evaluator, cases: Iterable[int], in_time: Callable[[], bool]
 ) -> list[Obstacle]:
-    found: list[Obstacle] = []
+    proofs: list[Obstacle] = []
     problem = evaluator.problem
     if not problem.decisions.has_only_pipes:  # the bounds below know only what pipes can do
         return []
@@ -58,18 +58,19 @@ def obstacles(
         if case.needs_duplicate or case.engine != problem.engines[0]:
             continue
         if cut_off := _cut_off(problem, index):
-            found.append(cut_off)
+            proofs.append(cut_off)
         elif not problem.network.has_inflow:
-            bound = _Bound(problem, trials.solve_trial(index, strongest, solve=with_flows).solution)
-            proofs = bound.check()
-            found, attempts = found + proofs, attempts + (bound.traced and not proofs)
-        if len(found) >= 20 or attempts >= _MOST_ATTEMPTS:
+            solution = trials.solve_trial(index, strongest, solve=with_flows).solution
+            bound = _HeadBound(problem, solution)
+            new = bound.check()
+            proofs, attempts = proofs + new, attempts + (bound.tried_proof and not new)
+        if len(proofs) >= 20 or attempts >= _MOST_ATTEMPTS:
             break
-    return found
+    return proofs
 
 
 def island_obstacles(problem: Problem) -> list[Obstacle]:
-    """EPANET has no head to start from there, and finds a solution only by rounding."""
+    """Nodes with no source have no fixed head, so EPANET solves them only by rounding errors."""
     base, *others = problem.cases[:1] + problem.second_cases[:1]
     if not (
         any(case.baseline.failure for case in (base, *others)) and (names := problem.model.island)
@@ -104,19 +105,19 @@ def _greatest_lift(pump: Pump, top_speed: float) -> float:
     return float(shutoff * top_speed**2)
 
 
-class _Bound:
+class _HeadBound:
     """An upper bound on every head under any design.
 
-    With no inflow at junctions, each is fed along a path from a source. On that path head rises
-    only at pumps, and falls in a branch at least by the loss of the branch's largest option.
+    If no junction has an inflow, each is fed along a path from a source. On that path, head rises
+    only at pumps. In a branch (a link on no loop), it falls at least by the largest option's loss.
     """
 
     def __init__(self, problem: Problem, solution: Solution) -> None:
         self.problem, self.case, self.run = problem, solution.case, solution.run
-        self.usable, self.traced = problem.model.usable(self.case.conditions.closed), False
+        self.usable, self.tried_proof = problem.model.usable(self.case.conditions.closed), False
         if (outage := self.case.outage) and solution.layout.duplicates[outage.link] < 0:
             self.usable[outage.link] = False
-        self.links, self.twins = solution.layout.links, solution.layout.duplicates
+        self.links, self.duplicates = solution.layout.links, solution.layout.duplicates
         network = problem.network
         self.needed = network.elevation[: network.junctions] + self.case.min_pressure()
 
@@ -126,28 +127,28 @@ class _Bound:
             return []
         short = self.needed - run.heads[:, : network.junctions]
         limited = self.case.criteria.values.get("max_velocity", np.inf) < np.inf
-        overrun = self._off_curve()
+        off_curve = self._off_curve()
         if short.max() <= _CERTAIN and not limited:
-            return overrun
+            return off_curve
         step = int(short.max(axis=1).argmax())
         flow = self._branch_flows(step)
-        found = overrun + (self._too_fast(flow) if limited else [])
+        proofs = off_curve + (self._too_fast(flow) if limited else [])
         suspects = short.max(axis=0) > _CERTAIN
         suspects[list(self.case.baseline.isolated)] = False
         suspects &= supplied(network, self.usable)[: network.junctions]
-        self.traced = bool(suspects.any())
-        if not self.traced:
-            return found
+        self.tried_proof = bool(suspects.any())
+        if not self.tried_proof:
+            return proofs
         sources = run.heads[0] if len(run.times) == 1 and not run.failure else network.top_head
-        still, _ = self._heads(sources, np.zeros(len(flow)))
-        lacking = np.where(suspects, self.needed - still, 0)
+        static, _ = self._heads(sources, np.zeros(len(flow)))
+        lacking = np.where(suspects, self.needed - static, 0)
         if (high := lacking > _CERTAIN).any():
             reason = "too high for what its sources and pumps can give, even with no flow"
-            found.append(self._obstacle("too high", high, lacking, reason))
+            proofs.append(self._obstacle("too high", high, lacking, reason))
         loss = np.where(flow > 1e-9, self.problem.pipes.least_losses(flow) * _TRUSTED, 0.0)
         flowing, via = self._heads(sources, loss)
         lacking = np.where(suspects & ~high, self.needed - flowing, 0)
-        if (choked := lacking > _CERTAIN).any():
+        if (behind_bottleneck := lacking > _CERTAIN).any():
             node, path = int(lacking.argmax()), list[int]()
             while via[node] >= 0 and len(path) < len(via):
                 path.append(via[node])
@@ -159,13 +160,13 @@ class _Bound:
             when = self._when(step)
             lost = self.problem.units["pressure"].show(loss[link])
             reason = f"behind pipe {network.link_ids[link]}, which {state} and loses {lost}{when}"
-            found.append(self._obstacle("bottleneck", choked, lacking, reason))
-        return found
+            proofs.append(self._obstacle("bottleneck", behind_bottleneck, lacking, reason))
+        return proofs
 
     def _off_curve(self) -> list[Obstacle]:
-        """Pumps that alone feed more demand than their curves reach to, even at top speed."""
+        """Find pumps that alone must supply more than their curves allow, even at top speed."""
         network, run, unit = self.problem.network, self.run, self.problem.units["flow"]
-        found = []
+        proofs = []
         for pump in network.pumps if run.warnings else ():
             step = int(run.flows[:, self.links[pump.link]].argmax())
             flow, most = self._branch_flows(step)[pump.link], pump.max_flow * self._top_speed(pump)
@@ -175,8 +176,8 @@ class _Bound:
                     f"in case '{self.case.name}', pump {name} alone must give {unit.show(flow, 1)}"
                     f"{self._when(step)}, but its curve ends at {unit.show(most, 1)}."
                 )
-                found.append(Obstacle(self.case.name, "pump curve", [name], flow - most, message))
-        return found
+                proofs.append(Obstacle(self.case.name, "pump curve", [name], flow - most, message))
+        return proofs
 
     def _when(self, step: int) -> str:
         timed = len(self.run.times) > 1 or self.case.start
@@ -204,31 +205,31 @@ class _Bound:
         return Obstacle(self.case.name, kind, names, worst, message)
 
     def _branch_flows(self, step: int) -> Floats:
-        """The flow that each branch carries in any design; 0 for other links."""
+        """Return the flow that each branch carries in any design; 0 for other links."""
         network = self.problem.network
-        flows = self.run.flows[step]
-        total = np.abs(flows[self.links] + np.where(self.twins >= 0, flows[self.twins], 0))
+        flows, duplicates = self.run.flows[step], self.duplicates
+        total = np.abs(flows[self.links] + np.where(duplicates >= 0, flows[duplicates], 0))
         return np.where(branches(network, self.usable) & (not network.has_emitters), total, 0.0)
 
     def _too_fast(self, flow: Floats) -> list[Obstacle]:
         network, pipes, criteria = self.problem.network, self.problem.pipes, self.case.criteria
-        room = np.full(len(flow), np.inf)
+        largest_area = np.full(len(flow), np.inf)
         if criteria.all_pipes:
-            room[network.pipes] = area(network.diameter[network.pipes])
-        room[pipes.links] = pipes.largest_areas
-        excess = _TRUSTED * flow / np.maximum(room, 1e-18) - criteria.values["max_velocity"]
+            largest_area[network.pipes] = area(network.diameter[network.pipes])
+        largest_area[pipes.links] = pipes.largest_areas
+        excess = _TRUSTED * flow / np.maximum(largest_area, 1e-18) - criteria.values["max_velocity"]
         names = [network.link_ids[link] for link in np.argsort(-excess) if excess[link] > 0]
         if not names:
             return []
         amount = self.problem.units["velocity"].show(excess.max())
         message = (
             f"in case '{self.case.name}', the demand beyond {listing(names)} needs more than the "
-            f"maximum velocity at any size on offer: at least {amount} more in pipe {names[0]}."
+            f"maximum velocity at every allowed size: at least {amount} more in pipe {names[0]}."
         )
         return [Obstacle(self.case.name, "too fast", names, float(excess.max()), message)]
 
     def _heads(self, sources: Floats, loss: Floats) -> tuple[Floats, list[int]]:
-        """The best head that any path gives each junction, and the last link of that path."""
+        """Return the highest head that any path gives each junction, and that path's last link."""
         network = self.problem.network
         lift = {pump.link: _greatest_lift(pump, self._top_speed(pump)) for pump in network.pumps}
         ceiling = {}

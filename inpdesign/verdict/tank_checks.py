@@ -1,4 +1,4 @@
-"""Signs that EPANET's figures for a tank are an artefact of the simulation."""
+"""Signs that EPANET's figures for a tank come from errors of the simulation."""
 
 from dataclasses import dataclass, replace
 
@@ -16,10 +16,10 @@ from inpdesign.inp.works import Built
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.simulator import Simulator
 
-# Of the water that passes through a tank, or of its volume if that is more. EPANET rounds times
-# to a second, which loses far less.
+# A share of the water that passes through a tank, or of its volume if that is more. EPANET rounds
+# times to a second, which loses far less.
 _UNBALANCED = 0.02
-_TURNS = 3  # in a row, from rising to falling and back
+_TURNS = 3  # a swing has this many changes of direction in a row
 _SWING = 0.01  # metres in a step: smaller swings drive no flow that matters
 _SHORTER_STEPS = 900, 300, 120, 60, 30, 10  # seconds
 _MOST_TRIED = 1e7  # steps times links, in a trial with a shorter step: a few seconds
@@ -36,17 +36,17 @@ class Imbalance:
     passing: float  # m3 in all
 
 
-def imbalances(layout: Network, run: Run, engine: Engine) -> list[Imbalance]:
-    """The tanks whose water does not add up in a run. One that may overflow may lose water."""
+def imbalances(network: Network, run: Run, engine: Engine) -> list[Imbalance]:
+    """Return the tanks whose water does not add up. A tank that can overflow may lose water."""
     seconds, result = np.diff(run.times), []
-    for tank in layout.tanks if len(seconds) else ():
+    for tank in network.tanks if len(seconds) else ():
         volumes = run.demands[:-1, tank.node] * seconds
         stored = tank.volume(run.heads[-1, tank.node]) - tank.volume(run.heads[0, tank.node])
         lost = float(volumes.sum() - stored)
         passing = float(max(volumes[volumes > 0].sum(), -volumes[volumes < 0].sum()))
         matters = abs(lost) > _UNBALANCED * max(passing, tank.working_volume)
         if matters and not (tank.overflows and lost > 0):
-            result.append(Imbalance(layout.node_ids[tank.node], engine, lost, passing))
+            result.append(Imbalance(network.node_ids[tank.node], engine, lost, passing))
     return result
 
 
@@ -59,7 +59,7 @@ class Seesaw:
 
 
 def _swinging(levels: Floats, pump_flows: Floats) -> Bools:
-    """Per tank: its level turns round at several steps in a row, though no pump starts or stops."""
+    """Return which tanks reverse at several steps in a row, though no pump starts or stops."""
     moves, switches = np.diff(levels, axis=0), np.diff(pump_flows > 0, axis=0).sum(axis=1) > 0
     turns = (moves[1:] * moves[:-1] < 0) & (np.abs(moves[1:]) > _SWING) & ~switches[:-1, None]
     if len(turns) < _TURNS:
@@ -68,10 +68,10 @@ def _swinging(levels: Floats, pump_flows: Floats) -> Bools:
 
 
 def seesaw(problem: Problem, built: Built, levels: Floats, pump_flows: Floats) -> Seesaw | None:
-    """The tanks that swing only because of the time step, if there are any.
+    """Return the tanks that swing only because of the time step, or None.
 
-    The tables have a row for each step of the model's own loading, and a column for each tank
-    or pump. A demand pattern can make a tank swing too, but then it does so at any step.
+    The tables have a row for each step of the base case, and a column for each tank or pump.
+    A demand pattern can make a tank swing too, but then it does so at any step.
     """
     network = problem.network
     if not (swinging := _swinging(levels, pump_flows)).any():
@@ -88,12 +88,12 @@ def seesaw(problem: Problem, built: Built, levels: Floats, pump_flows: Floats) -
 
 
 def _travel(levels: Floats) -> Floats:
-    """Per tank: how far its level moves in all, up and down."""
+    """Return the total distance that each tank's level moves, up and down."""
     return np.asarray(np.abs(np.diff(levels, axis=0)).sum(axis=0))
 
 
 def _with_time_step(problem: Problem, built: Built, step: int) -> tuple[Floats, Floats]:
-    """The tanks' heads and the pumps' flows at each step; no rows if EPANET does not finish."""
+    """Return the tank heads and pump flows at each step; no rows if EPANET does not finish."""
     editor = Editor(built.document)
     editor.set_setting("TIMES", ("HYDR", ""), ["Hydraulic", "Timestep", clock(step)])
     try:
@@ -103,6 +103,6 @@ def _with_time_step(problem: Problem, built: Built, step: int) -> tuple[Floats, 
     run = simulator.loaded(replace(problem.base_case, conditions=Conditions())).run(Detail.FLOWS)
     if run.failure:
         return np.empty((0, 0)), np.empty((0, 0))
-    layout = simulator.layout.network
-    tanks, pumps = [tank.node for tank in layout.tanks], [pump.link for pump in layout.pumps]
+    network = simulator.layout.network
+    tanks, pumps = [tank.node for tank in network.tanks], [pump.link for pump in network.pumps]
     return run.heads[:, tanks], run.flows[:, pumps]
