@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 
 class InpDesignError(Exception):
-    """Something that the user can mend. The message names the place and the cure."""
+    """A problem that the user can fix. The message says where it is and what to do."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `choices`, or lists them if they are few."""
+    """Return a sentence that offers the nearest of `choices`, or lists them if they are few."""
     known = list(choices)
     lowered = {choice.lower(): choice for choice in known[:50_000]}
     if nearest := difflib.get_close_matches(word.lower()[:80], lowered, n=1, cutoff=0.6):
@@ -20,12 +20,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def listing(names: Iterable[str], most: int = 6) -> str:
-    """Names joined by commas, cut short after `most`."""
-    every = list(names)
-    rest = f" and {len(every) - most:,} more" if len(every) > most else ""
-    return ", ".join(every[:most]) + rest
+    """Join names with commas, and cut the list short after `most` names."""
+    all_names = list(names)
+    rest = f" and {len(all_names) - most:,} more" if len(all_names) > most else ""
+    return ", ".join(all_names[:most]) + rest
 
 
 def counted(number: int, noun: str) -> str:
-    """'1 pipe', '2 pipes'."""
+    """Return, for example, "1 pipe" or "2 pipes"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,4 +1,4 @@
-"""The one way in for every input file: read it, remember it, decode it."""
+"""Reads and decodes every input file, and keeps its bytes for the rest of the run."""
 
 import codecs
 import hashlib
@@ -13,7 +13,7 @@ FilePath = str | os.PathLike[str]
 
 MAX_BYTES = 500_000_000
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -24,7 +24,7 @@ _MARKS = (
 
 @dataclass
 class Files:
-    """The inputs of a run. Once read they travel with it, so a worker needs no shared disk."""
+    """The input files of a run. They are sent with it, so a worker needs no shared disk."""
 
     contents: dict[str, bytes] = field(default_factory=dict)
 
@@ -41,8 +41,8 @@ class Files:
 def _read(path: Path) -> bytes:
     try:
         if not path.exists():
-            beside = [p.name for p in path.parent.iterdir() if p.suffix == path.suffix]
-            hint = suggest(path.name, beside) if beside else "Check the path."
+            neighbours = [p.name for p in path.parent.iterdir() if p.suffix == path.suffix]
+            hint = suggest(path.name, neighbours) if neighbours else "Check the path."
             raise InpDesignError(f"{path}: no such file. {hint}")
         if not path.is_file():
             raise InpDesignError(f"{path}: this is not a file. Name the file itself.")
@@ -62,24 +62,24 @@ class Decoded:
     text: str
     encoding: str
     marked: bool  # it began with a byte-order mark
-    guessed: bool  # a code page that nothing in the file confirms
+    guessed: bool  # the encoding is a guess, which nothing in the file confirms
 
 
 def decode(data: bytes, name: str, code_page: str | None = None) -> Decoded:
-    """Text from bytes: a byte-order mark decides, then UTF-16, UTF-8 and last the code page."""
-    for mark, encoding in _MARKS:
+    """Decode by the byte-order mark. Without one, try UTF-16, UTF-8 and then the code page."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
-            text = _strictly(data[len(mark) :], encoding, name)
+            text = _decode_strictly(data[len(mark) :], encoding, name)
             return Decoded(text.lstrip("\ufeff"), encoding, marked=True, guessed=False)
     head = data[:400].rstrip(b"\0")
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if len(head) > 8 and head[offset::2].count(0) > 0.3 * len(head):
-            return Decoded(_strictly(data, encoding, name), encoding, False, False)
+            return Decoded(_decode_strictly(data, encoding, name), encoding, False, False)
     try:
         return Decoded(data.decode("utf-8"), "utf-8", False, False)
     except UnicodeDecodeError:
         if code_page:
-            return Decoded(_strictly(data, code_page, name), code_page, False, False)
+            return Decoded(_decode_strictly(data, code_page, name), code_page, False, False)
     try:
         return Decoded(data.decode("cp1252"), "cp1252", False, True)
     except UnicodeDecodeError:
@@ -87,12 +87,12 @@ def decode(data: bytes, name: str, code_page: str | None = None) -> Decoded:
 
 
 def plain_text(data: bytes, name: str, code_page: str | None, notes: list[str]) -> str:
-    """The text of a table or a spec. Unlike a network's, it is never written back."""
+    """Return the cleaned text of a table or a spec, which is never written back."""
     decoded = decode(data, name, code_page)
     if decoded.guessed:
         loose = data.decode("utf-8", "replace")
         if 2 * loose.count("\ufffd") <= sum(not character.isascii() for character in loose):
-            _strictly(data, "utf-8", name)  # UTF-8 with a stray byte: this says where
+            _decode_strictly(data, "utf-8", name)  # UTF-8 with a bad byte: report its line
         if re.search(r"[^\x00-\x7f\xa0€£¥]", decoded.text):
             notes.append(
                 f"{name} is not UTF-8 and was read as {decoded.encoding}. If its text looks "
@@ -101,7 +101,7 @@ def plain_text(data: bytes, name: str, code_page: str | None, notes: list[str]) 
     return decoded.text.replace("\u00a0", " ").rstrip("\0\x1a")
 
 
-def _strictly(data: bytes, encoding: str, name: str) -> str:
+def _decode_strictly(data: bytes, encoding: str, name: str) -> str:
     try:
         return data.decode(encoding)
     except LookupError:

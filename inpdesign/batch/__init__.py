@@ -1,1 +1,1 @@
-"""Many runs, on this machine or on a Dask cluster."""
+"""Runs many searches, on this machine or on a Dask cluster."""

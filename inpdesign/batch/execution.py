@@ -1,4 +1,4 @@
-"""Runs jobs, each in a process of its own, so that a crash or a hang costs only that job."""
+"""Runs jobs in separate processes, so that a crash or a hang loses only one job."""
 
 import contextlib
 import queue
@@ -27,11 +27,11 @@ class Reply:
 
 
 class _Runner:
-    """Lives in a worker process. Runs of one network follow each other, so it is loaded once."""
+    """Runs jobs in a worker process. It keeps the last problem, as the next job often needs it."""
 
     def __init__(self) -> None:
         self._loaded: tuple[tuple[str, str], Problem] | None = None
-        self._last_sign = 0.0
+        self._last_heartbeat = 0.0
 
     def __call__(self, job: Job) -> Reply:
         clock = Clock(writes=job.report)
@@ -43,16 +43,16 @@ class _Runner:
             options = checked_options(
                 problem.origin.spec.search.given, job.options | {"workers": 1}
             )
-            result = search(problem, options, None, self._sign_of_life, clock)
+            result = search(problem, options, None, self._heartbeat, clock)
             if result.stop_reason == "interrupted":
                 return Reply(error="the run was interrupted")
             return Reply(result._files(report=job.report, extra={"batch_key": job.key}))
         except InpDesignError as error:
             return Reply(error=str(error))
 
-    def _sign_of_life(self, _driver: object) -> None:
-        if time.monotonic() - self._last_sign > 0.5:
-            self._last_sign = time.monotonic()
+    def _heartbeat(self, _driver: object) -> None:
+        if time.monotonic() - self._last_heartbeat > 0.5:
+            self._last_heartbeat = time.monotonic()
             tell_parent("alive")
 
 
@@ -65,20 +65,20 @@ class _Slot:
         self.retired = False
 
     def run(self, job: Job) -> Reply:
-        patience = job.hang_timeout
+        timeout = job.hang_timeout
         if self._worker is None:
             self._inbox = queue.SimpleQueue()
-            self._worker, patience = Worker(self._inbox, _Runner), patience + 60
+            self._worker, timeout = Worker(self._inbox, _Runner), timeout + 60
         else:
             self._worker.send(job)
         worker = self._worker
         while not self.retired:
             try:
-                _, kind, content = self._inbox.get(timeout=patience)
+                _, kind, content = self._inbox.get(timeout=timeout)
             except queue.Empty:
                 self.close()
-                return Reply(error=f"the run hung: no sign of life for {patience:g} s")
-            patience = job.hang_timeout
+                return Reply(error=f"the run hung: it did not respond for {timeout:g} s")
+            timeout = job.hang_timeout
             if kind == "ready":
                 worker.send(job)
             elif kind == "reply":
@@ -98,29 +98,29 @@ class _Slot:
             worker.close()
 
 
-_idle: list[_Slot] = []
+_idle_slots: list[_Slot] = []
 _lock = threading.Lock()
 
 
 def run_on_dask_worker(job: Job) -> Reply:
     with _lock:
-        slot = _idle.pop() if _idle else _Slot()
+        slot = _idle_slots.pop() if _idle_slots else _Slot()
     try:
         return slot.run(job)
     finally:
-        _idle.append(slot)
+        _idle_slots.append(slot)
 
 
 def close_idle_slots() -> None:
     with _lock:
-        while _idle:
-            _idle.pop().close()
+        while _idle_slots:
+            _idle_slots.pop().close()
 
 
 Replies = Generator[tuple[int, Reply], None, None]  # with the job's number
 
 
-def _finished(done: "queue.SimpleQueue[Any]", stop: threading.Event) -> Any | None:
+def _next_finished(done: "queue.SimpleQueue[Any]", stop: threading.Event) -> Any | None:
     while not stop.is_set():
         with contextlib.suppress(queue.Empty):
             return done.get(timeout=0.1)
@@ -146,7 +146,7 @@ def run_here(jobs: dict[int, Job], workers: int, stop: threading.Event) -> Repli
             for slot in slots:
                 threads.submit(serve, slot)
             for _ in jobs:
-                if (finished := _finished(done, stop)) is None:
+                if (finished := _next_finished(done, stop)) is None:
                     return
                 yield finished
         finally:
@@ -156,7 +156,7 @@ def run_here(jobs: dict[int, Job], workers: int, stop: threading.Event) -> Repli
 
 
 def run_on_cluster(jobs: dict[int, Job], address: str, stop: threading.Event) -> Replies:
-    """Dask gives a lost worker's jobs to another. Only a few wait on the scheduler at a time."""
+    """Run jobs on Dask, which repeats those of a lost worker. Only a few are queued at a time."""
     try:
         from distributed import Client
     except ImportError:
@@ -173,12 +173,12 @@ def run_on_cluster(jobs: dict[int, Job], address: str, stop: threading.Event) ->
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     with client:
         while waiting or running:
-            room = 2 * sum(client.nthreads().values()) + 2
-            while waiting and len(running) < room:
+            max_running = 2 * sum(client.nthreads().values()) + 2
+            while waiting and len(running) < max_running:
                 future = client.submit(run_on_dask_worker, jobs[waiting[-1]], pure=False)
                 running[future] = waiting.pop()
                 future.add_done_callback(done.put)
-            if (future := _finished(done, stop)) is None:
+            if (future := _next_finished(done, stop)) is None:
                 return
             try:
                 reply = future.result()

@@ -1,4 +1,4 @@
-"""From inputs, methods and seeds to the list of runs."""
+"""Finds the input files of a batch, and the methods to run on them with their options."""
 
 import contextlib
 import glob
@@ -35,7 +35,7 @@ class Job:
 
     @property
     def key(self) -> str:
-        """Changes whenever the result might."""
+        """A hash that changes whenever the result might change."""
         text = json.dumps([self.inputs_key, self.options, __version__], sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()
 
@@ -44,10 +44,10 @@ class Job:
 class Input:
     path: Path
     name: str  # unique in the batch
-    folder: str  # the same whatever else is in the batch
+    folder: str  # it does not depend on the other inputs of the batch
     files: Files
     key: str
-    method: str  # the spec's own
+    method: str  # the method that the spec names
 
 
 def find_inputs(patterns: Iterable[str], out: Path, overrides: dict[str, Any]) -> list[Input]:
@@ -64,31 +64,31 @@ def find_inputs(patterns: Iterable[str], out: Path, overrides: dict[str, Any]) -
 
 
 def _expand(pattern: str, out: Path) -> list[Path]:
-    """Windows shells do not expand globs. A missing file is no error here: it costs its rows."""
+    """Expand a folder, or a glob as Windows shells do not. A missing file fails only its runs."""
     matches = [Path(pattern)]
     if not matches[0].exists() and any(sign in pattern for sign in "*?["):
         matches = sorted(map(Path, glob.glob(pattern, recursive=True)))  # noqa: PTH207
         matches = [
             m for m in matches if m.is_dir() or m.suffix.lower() in (".toml", ".inp", ".net")
         ]
-    found = []
+    paths = []
     for match in matches:
         if not match.is_dir():
-            found.append(match)
+            paths.append(match)
             continue
         inside = [p for p in sorted(match.rglob("*")) if not (p.parent / "result.json").exists()]
         specs = [p for p in inside if p.suffix.lower() == ".toml" and p.name != "pyproject.toml"]
-        found += specs or [p for p in inside if p.suffix.lower() == ".inp"]
-    if found != [Path(pattern)]:  # a wide glob may catch our own earlier runs
-        found = [
+        paths += specs or [p for p in inside if p.suffix.lower() == ".inp"]
+    if paths != [Path(pattern)]:  # a wide glob may match the output of earlier runs
+        paths = [
             p
-            for p in found
+            for p in paths
             if p.resolve().parent.parent.parent != out.resolve()
             or not (p.parent / "result.json").exists()
         ]
-    if not found:
-        raise InpDesignError(f"{pattern}: no .toml or .inp file is there. Check the path.")
-    return found
+    if not paths:
+        raise InpDesignError(f"{pattern}: no .toml or .inp file was found. Check the path.")
+    return paths
 
 
 def _short_name(path: Path) -> str:
@@ -108,7 +108,7 @@ def _unique_names(paths: list[Path]) -> list[str]:
 
 def _input(path: Path, name: str, out: Path, overrides: dict[str, Any]) -> Input:
     files, method = Files(), "auto"
-    with contextlib.suppress(InpDesignError):  # the run meets the same fault, and reports it
+    with contextlib.suppress(InpDesignError):  # the run will report the same error
         source = read_spec(path, files, overrides)
         method = source.spec.search.method or method
         for named in source.inputs():
@@ -127,7 +127,7 @@ def _input(path: Path, name: str, out: Path, overrides: dict[str, Any]) -> Input
 def find_variants(
     methods: Methods, params: Mapping[str, Any], shared: Mapping[str, Any]
 ) -> dict[str, dict[str, Any]]:
-    """By label, the options of each method; the label "" stands for each spec's own method.
+    """Return the options of each method by its label. The label "" means the method in the spec.
 
     A parameter goes to every method that has it, or to one if it is written as `label.name`.
     """
@@ -138,8 +138,8 @@ def find_variants(
     if not isinstance(methods, Mapping):
         methods = {name.lower(): {} for name in methods}
     variants, used = {}, set()
-    for label, own in methods.items():
-        chosen = dict(own)
+    for label, given in methods.items():
+        chosen = dict(given)
         method = checked_options({}, {"method": chosen.pop("method", label)}).method
         for key, value in params.items():
             prefix, _, name = key.rpartition(".")
@@ -153,8 +153,8 @@ def find_variants(
     for key in params.keys() - used:
         known = [
             name
-            for own in variants.values()
-            for name in METHODS[own["method"]].settings.model_fields
+            for variant in variants.values()
+            for name in METHODS[variant["method"]].settings.model_fields
         ]
         raise InpDesignError(
             f"parameter {key}: no method of this batch has it. {suggest(key, known)}"

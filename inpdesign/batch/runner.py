@@ -1,4 +1,4 @@
-"""Networks x methods x seeds."""
+"""Runs every network with every method and seed, skips finished runs, and writes the summary."""
 
 import contextlib
 import importlib
@@ -25,10 +25,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SUMMARY_MARKS = {"summary.csv": ",".join(COLUMNS[:5]), "summary.html": "<title>Batch summary"}
-_EARLIER_RULES = (
-    "Some runs are kept from an earlier release, which judged by EPANET 2.3 alone and over one "
-    "run. Before relying on such a design, give it to inpdesign check, or delete its folder to "
-    "have it made again."
+_OLD_RELEASE_WARNING = (
+    "Some runs are kept from an earlier release, which checked designs only in EPANET 2.3 and "
+    "only for the model's duration. Before you rely on such a design, run inpdesign check on it, "
+    "or delete its folder so that the run is repeated."
 )
 
 
@@ -58,17 +58,17 @@ def run_batch(
     Args:
         inputs: specs, .inp files, folders of either, or globs.
         out: receives a folder for each run, summary.csv and summary.html.
-        methods: names; or labels mapped to parameters, with "method" among them where the label
-            is not the name. By default each spec's own, or "auto".
+        methods: method names, or a mapping from labels to parameters. If a label is not a method's
+            name, add the parameter "method". The default is the method in each spec, or "auto".
         seeds: a number n for the seeds 1 to n, or the seeds themselves.
-        params: for every method that has them; "slc.teams" is for one.
+        params: parameters for every method that has them. "slc.teams" is for slc alone.
         max_evaluations, time_limit, split_pipes: for each run, as in `optimize`.
         target: the cost that counts as success, or one for each network by name.
-        stop_at_target: end a run when it gets there.
+        stop_at_target: end a run when it reaches the target.
         workers: runs at a time on this machine; at most, and by default, one for each core.
         scheduler: the address of a Dask scheduler to run on instead.
         reports: also write each run's report.html and works.xlsx.
-        hang_timeout: seconds without a sign of life after which a run is ended.
+        hang_timeout: seconds without a response after which a run is ended.
         overrides: keywords of `load` for every input, such as "catalog" and "min_pressure".
         progress: called with the number of runs finished and the number in all.
     """
@@ -99,7 +99,7 @@ class Batch:
     ) -> None:
         if not 0 < hang_timeout < 1e6:
             raise InpDesignError(
-                f"hang_timeout: {hang_timeout} will not do. Give seconds, more than 0."
+                f"hang_timeout: {hang_timeout} is not valid. Give seconds, more than 0."
             )
         self.out, self.reports, self.hang_timeout = out, reports, hang_timeout
         self.overrides = {
@@ -123,36 +123,39 @@ class Batch:
         if not isinstance(seeds, Iterable):
             seeds = range(1, 1 + (whole_number(seeds, "seeds", 1, 100_000) or 1))
         seeds = list(dict.fromkeys(whole_number(seed, "seed", 0) or 0 for seed in seeds))
-        names = [own.name for own in self.inputs]
+        names = [item.name for item in self.inputs]
         targets = target if isinstance(target, Mapping) else dict.fromkeys(names, target)
         for name in targets.keys() - set(names):
             raise InpDesignError(f"target: there is no network '{name}'. {suggest(name, names)}")
-        for own in self.inputs:
-            goal = targets.get(own.name)
+        for item in self.inputs:
+            goal = targets.get(item.name)
             for label, options in variants.items():
                 checked_options(
-                    {"method": own.method} if options["params"] else {},
+                    {"method": item.method} if options["params"] else {},
                     options | {"split_pipes": None},
                 )
                 for seed in seeds:
                     chosen = options | {"seed": seed, "stop_at": goal if stop_at_target else None}
-                    self._add(own, label or own.method, chosen, goal)
+                    self._add(item, label or item.method, chosen, goal)
 
-    def _add(self, own: Input, label: str, options: dict[str, Any], target: float | None) -> None:
-        source, folder = own.path.as_posix(), f"{own.folder}/{safe_name(label)}-{options['seed']}"
-        run = Run(own.name, label, options["seed"], source, folder, target)
+    def _add(self, item: Input, label: str, options: dict[str, Any], target: float | None) -> None:
+        source, folder = (
+            item.path.as_posix(),
+            f"{item.folder}/{safe_name(label)}-{options['seed']}",
+        )
+        run = Run(item.name, label, options["seed"], source, folder, target)
         job = Job(
-            source, self.overrides, own.files, own.key, options, self.reports, self.hang_timeout
+            source, self.overrides, item.files, item.key, options, self.reports, self.hang_timeout
         )
         with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
             record = json.loads((self.out / folder / RESULT).read_bytes())
-            wanted = {*record["files"], *(["report.html"] if self.reports else [])}
+            needed_files = {*record["files"], *(["report.html"] if self.reports else [])}
             if record["batch_key"] == job.key and all(
-                (self.out / folder / n).is_file() for n in wanted
+                (self.out / folder / n).is_file() for n in needed_files
             ):
                 run.fill(record)
                 if "engines" not in record:
-                    run.warnings = [*run.warnings, _EARLIER_RULES]
+                    run.warnings = [*run.warnings, _OLD_RELEASE_WARNING]
         if run.error:
             self._jobs[len(self.runs)] = job
         self.runs.append(run)
@@ -173,26 +176,26 @@ class Batch:
                     f"{path}: this is not from an earlier batch, so it will not be replaced. "
                     "Move it, or choose another output folder."
                 )
-        finished, tell = len(self.runs) - len(self._jobs), progress or (lambda *_: None)
-        tell(finished, len(self.runs))
+        finished, show_progress = len(self.runs) - len(self._jobs), progress or (lambda *_: None)
+        show_progress(finished, len(self.runs))
         with stop_requests() as stop:
             if scheduler:
                 replies = run_on_cluster(self._jobs, scheduler, stop)
             else:
                 replies = run_here(self._jobs, workers, stop)
-            if len({run.method for run in self.runs}) > 1:  # for the summary, while the runs go on
+            if len({run.method for run in self.runs}) > 1:  # the summary needs this slow import
                 threading.Thread(target=importlib.import_module, args=["scipy.stats"]).start()
             with contextlib.closing(replies):
                 for number, reply in replies:
                     self._store(self.runs[number], self._jobs[number], reply)
                     finished += 1
-                    tell(finished, len(self.runs))
+                    show_progress(finished, len(self.runs))
             self.interrupted = stop.is_set()
             page = render_summary(self.runs).encode("utf-8")
             write_whole(self.out, {"summary.csv": to_csv(table(self.runs)), "summary.html": page})
 
     def _store(self, run: Run, job: Job, reply: Reply) -> None:
-        """A failure is written too, so that no earlier design stays in its folder."""
+        """Write the files of a run. A failure is written too, to replace any earlier design."""
         failure = {
             "format": FORMAT,
             "feasible": False,

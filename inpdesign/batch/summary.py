@@ -1,4 +1,4 @@
-"""A batch's rows, and the statistics of summary.html."""
+"""Makes the rows of summary.csv, and the statistics and charts of summary.html."""
 
 import itertools
 import math
@@ -23,9 +23,7 @@ class Run:
     folder: str
     target: float | None
     feasible: bool = False
-    feasible_at_constant: bool = (
-        False  # the same, unless the spec has its own Hazen-Williams constant
-    )
+    feasible_at_constant: bool = False  # with the spec's Hazen-Williams constant, if it has one
     cost: float | None = None
     evaluations: int | None = None
     simulations: int | None = None
@@ -37,7 +35,7 @@ class Run:
     files: list[str] = field(default_factory=list)
 
     def fill(self, record: dict[str, Any]) -> None:
-        """From the run's result.json."""
+        """Take the results from the run's result.json."""
         for name in (
             "feasible",
             "cost",
@@ -94,7 +92,7 @@ def _statistics(name: str, runs: list[Run]) -> dict[str, Any]:
 
 
 def rank_sum_tests(costs: dict[str, Floats]) -> list[tuple[str, str, float, str]]:
-    """For each pair of methods: their names, p, and the cheaper one if p is under 0.05."""
+    """Return, for each pair of methods, their names, p, and the cheaper one if p is under 0.05."""
     pairs = list(itertools.combinations([name for name in costs if len(costs[name]) > 1], 2))
     if not pairs:
         return []
@@ -130,12 +128,12 @@ def _network(name: str, runs: list[Run]) -> dict[str, Any]:
     methods: dict[str, list[Run]] = {}
     for run in runs:
         methods.setdefault(run.method, []).append(run)
-    statistics = [_statistics(method, own) for method, own in methods.items()]
-    costs = {own["name"]: own["costs"] for own in statistics if len(own["costs"])}
+    statistics = [_statistics(method, group) for method, group in methods.items()]
+    costs = {row["name"]: row["costs"] for row in statistics if len(row["costs"])}
     charts = []
     if costs:
         traced = {m: [run for run in methods[m] if run.feasible_at_constant] for m in costs}
-        ceiling = 1.2 * max(own.max() for own in costs.values()) + 1
+        ceiling = 1.2 * max(values.max() for values in costs.values()) + 1
         charts = [box_chart("Cost of the runs", "cost", costs), _convergence(traced, ceiling)]
     return {
         "name": name,
@@ -154,5 +152,5 @@ def render_summary(runs: list[Run]) -> str:
         total=len(runs),
         feasible=sum(run.feasible for run in runs),
         failed=sum(bool(run.error) for run in runs),
-        networks=[_network(name, list(own)) for name, own in grouped],
+        networks=[_network(name, list(group)) for name, group in grouped],
     )

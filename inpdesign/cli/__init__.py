@@ -1,4 +1,4 @@
-"""The command line: arguments in, messages out. Heavy imports wait until a command runs."""
+"""The command line. Slow imports wait until a command runs, so that it starts quickly."""
 
 import gc
 import os
@@ -15,7 +15,7 @@ def main() -> None:
     # The matrices are small, and the cores are for workers. This must precede NumPy's import.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    # A large model is a million small lists, which the collector would walk again and again.
+    # A large model is a million small lists, which the garbage collector would scan too often.
     gc.set_threshold(100_000)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(INTERRUPTED))
     try:

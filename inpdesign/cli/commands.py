@@ -1,4 +1,4 @@
-"""optimize, tradeoff, check, init and batch."""
+"""The commands optimize, tradeoff, check, init and batch."""
 
 import json
 import sys
@@ -72,12 +72,12 @@ def _warn(warnings: list[str]) -> None:
 def _finish(
     result: "inpdesign.Result | inpdesign.Tradeoff",
     feasible: bool,
-    told: list[str],
+    already_shown: list[str],
     paths: list[Path],
     quiet: bool,
     as_json: bool,
 ) -> None:
-    _warn([warning for warning in result.warnings if warning not in told])
+    _warn([warning for warning in result.warnings if warning not in already_shown])
     if as_json:
         say(json.dumps(result.to_dict() | {"files": [path.name for path in paths]}, indent=1))
     if not quiet or not feasible:
@@ -106,10 +106,10 @@ def optimize(
     max_evaluations: o.MaxEvaluations = None,
     time_limit: o.TimeLimit = None,
     stop_at: Annotated[
-        float | None, Option(help="Stop at a feasible design this cheap.", metavar="COST")
+        float | None, Option(help="Stop at a feasible design of this cost or less.", metavar="COST")
     ] = None,
     budget: Annotated[
-        float | None, Option(help="Spend no more; leave the fewest failures.", metavar="COST")
+        float | None, Option(help="Spend at most this, with the fewest failures.", metavar="COST")
     ] = None,
     workers: o.Workers = None,
     split_pipes: o.SplitPipes = None,
@@ -178,7 +178,7 @@ def tradeoff(
     against: Annotated[
         str, Option(help="shortfall (the default), resilience or min_pressure.", metavar="NAME")
     ] = "shortfall",
-    designs: Annotated[int, Option(help="How many to give.", metavar="N")] = 20,
+    designs: Annotated[int, Option(help="The number of designs on the curve.", metavar="N")] = 20,
     out: Annotated[Path, Option(help="The folder for the results.", metavar="DIR")] = Path("out"),
     seed: Annotated[int | None, Option(help="Default: 1.", metavar="N")] = None,
     max_evaluations: o.MaxEvaluations = None,
@@ -226,7 +226,7 @@ def check(
     context: typer.Context,
     source: o.Source,
     design: Annotated[
-        Path | None, Argument(metavar="[DESIGN_INP]", help="Default: the spec's own network.")
+        Path | None, Argument(metavar="[DESIGN_INP]", help="Default: the network in the spec.")
     ] = None,
     out: Annotated[Path | None, Option(help="Also write the report here.", metavar="DIR")] = None,
     write_case: o.WriteCases = None,
@@ -285,14 +285,16 @@ def batch(
         list[str] | None,
         Option(help="The cost that counts as success; repeatable.", metavar="[NETWORK=]COST"),
     ] = None,
-    stop_at_target: Annotated[bool, Option("--stop-at-target", help="End a run there.")] = False,
+    stop_at_target: Annotated[
+        bool, Option("--stop-at-target", help="End a run at its target.")
+    ] = False,
     workers: o.Workers = None,
     scheduler: Annotated[
         str | None, Option(help="Run on this Dask cluster.", metavar="ADDRESS")
     ] = None,
     reports: Annotated[bool, Option("--reports", help="Write each run's report too.")] = False,
     hang_timeout: Annotated[
-        float, Option(help="End a run that is silent this long.", metavar="SECONDS")
+        float, Option(help="End a run that does not respond for this long.", metavar="SECONDS")
     ] = 600,
     catalog: o.Catalog = None,
     min_pressure: o.MinPressure = None,
@@ -320,7 +322,7 @@ def batch(
     variants = find_variants(method, o.pairs(param, "--param"), shared)
     work = Batch(inputs, out, _overrides(context), reports, hang_timeout)
     whole_number(seeds, "seeds", 1, 100_000)
-    targets = o.targets(target, [own.name for own in work.inputs])
+    targets = o.targets(target, [network.name for network in work.inputs])
     work.plan(variants, range(seed, seed + seeds), targets, stop_at_target)
     with progress_display(quiet) as show:
         skipped = sum(not run.error for run in work.runs)

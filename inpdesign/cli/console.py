@@ -1,4 +1,4 @@
-"""What the terminal shows. Users' text is never taken for markup or escape codes."""
+"""Prints messages and progress. Text from users is never treated as markup or escape codes."""
 
 import contextlib
 import re
@@ -9,7 +9,7 @@ from typing import TextIO
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
-# Shows a line of text, and the share that is done where that is known.
+# Shows a line of text, and the share of the work that is done, if that is known.
 Show = Callable[[str, float | None], None]
 
 
@@ -33,13 +33,13 @@ def duration(seconds: float) -> str:
 
 @contextlib.contextmanager
 def progress_display(quiet: bool) -> Iterator[Show]:
-    """A live bar on a terminal; in a log, a plain line now and then."""
+    """Show progress as a live bar on a terminal, or as a plain line now and then in a log."""
     began = time.monotonic()
 
     def timed(text: str, done: float | None) -> str:
         spent = time.monotonic() - began
         left = f", {duration(spent * (1 - done) / done)} left" if done and spent > 1 else ""
-        return f"{text}; {duration(spent)} gone{left}"
+        return f"{text}; {duration(spent)} elapsed{left}"
 
     if quiet:
         yield lambda *_: None

@@ -27,7 +27,7 @@ Constant = Annotated[
 ]
 Engine = Annotated[
     str | None,
-    Option(help="The EPANET that judges: both (the default), 2.2 or 2.3.", metavar="NAME"),
+    Option(help="EPANET version for checks: both (the default), 2.2 or 2.3.", metavar="NAME"),
 ]
 Params = Annotated[
     list[str] | None,
@@ -35,9 +35,11 @@ Params = Annotated[
 ]
 MaxEvaluations = Annotated[int | None, Option(help="Stop after this many designs.", metavar="N")]
 TimeLimit = Annotated[
-    float | None, Option(help="For the whole run, start to finish.", metavar="SECONDS")
+    float | None, Option(help="Time for the whole run, start to finish.", metavar="SECONDS")
 ]
-Workers = Annotated[int | None, Option(help="Processes to use. Default: one a core.", metavar="N")]
+Workers = Annotated[
+    int | None, Option(help="Processes to use. Default: one per core.", metavar="N")
+]
 SplitPipes = Annotated[
     bool | None,
     Option("--split-pipes/--no-split-pipes", help="Allow two sizes on a pipe (auto, cbo)."),
@@ -55,28 +57,27 @@ Json = Annotated[bool, Option("--json", help="Print the result as JSON on stdout
 
 
 def pairs(texts: list[str] | None, flag: str) -> dict[str, str]:
-    found = {}
+    values = {}
     for text in texts or ():
         name, sign, value = text.partition("=")
         if not sign:
             raise InpDesignError(f"{flag} {text}: write it as NAME=VALUE.")
-        found[name.strip()] = value.strip()
-    return found
+        values[name.strip()] = value.strip()
+    return values
 
 
 def targets(texts: list[str] | None, networks: list[str]) -> dict[str, float]:
-    """A bare cost is for every network that has none of its own."""
-    found: dict[str, float] = {}
+    """Return the target cost by network. A cost without a name is the default for all networks."""
+    costs: dict[str, float] = {}
     for text in texts or ():
         name, _, cost = text.rpartition("=")
         try:
-            found = (
-                found | {name: float(cost)}
-                if name
-                else dict.fromkeys(networks, float(cost)) | found
-            )
+            if name:
+                costs[name] = float(cost)
+            else:
+                costs = dict.fromkeys(networks, float(cost)) | costs
         except ValueError:
             raise InpDesignError(
                 f"--target {text}: write a plain number, or NETWORK=number."
             ) from None
-    return found
+    return costs

@@ -1,1 +1,1 @@
-"""The only code that touches EPANET. Arrays are in SI units, and indices count from 0."""
+"""The only code that calls EPANET. Arrays are in SI units, and indices count from 0."""

@@ -1,8 +1,8 @@
 """Sets and reads many values in one call.
 
 Through ctypes, setting every diameter takes almost half as long as solving the network, and EPANET
-2.2 gives its results only one at a time. So once a process has moved enough values to repay it,
-the loops are compiled. llvmlite needs no C compiler, and without it they stay in Python.
+2.2 gives its results only one at a time. So once a process has moved enough values to be worth it,
+the loops are compiled with llvmlite, which needs no C compiler. Without it they stay in Python.
 """
 
 import ctypes
@@ -62,19 +62,19 @@ done:
 _COMPILING = threading.Lock()
 _values_moved = 0
 
-# As EN_getnodevalues: a project, a field, and where its values go.
+# The arguments are those of EN_getnodevalues: a project, a field, and where to put the values.
 Getter = Callable[[Any, int, Any], object]
 
 
 class _Loops(NamedTuple):
     set_values: Any
     get_values: Any
-    engine: object  # it owns the code
+    engine: object  # it holds the compiled code, so it must stay alive
 
 
 @functools.cache
 def _compiled() -> _Loops | None:
-    """None where llvmlite is missing, or the system allows no compiling."""
+    """Return the compiled loops, or None if llvmlite is missing or compiling is not allowed."""
     try:
         from llvmlite import binding
 
@@ -94,7 +94,7 @@ def _compiled() -> _Loops | None:
 
 
 def _loops(values: int) -> _Loops | None:
-    """The compiled loops, if they are worth having by now."""
+    """Count these values, and return the compiled loops once they are worth compiling."""
     global _values_moved
     _values_moved += values
     if _values_moved <= COMPILE_AFTER:
@@ -106,15 +106,16 @@ def _loops(values: int) -> _Loops | None:
 def setter(
     set_value: Any, project: int, links: Ints, fields: Ints, values: Floats, bulk: bool
 ) -> Callable[[int, int], None]:
-    """A function that makes these EN_setlinkvalue calls, from one index up to another.
+    """Return a function that makes these EN_setlinkvalue calls, from one index up to another.
 
     Only `bulk` work counts towards compiling, as the compiler takes memory.
     """
-    if loops := _loops(bulk * len(values) * (1 if len(values) < _LARGE_BATCH else 100)):
+    weight = 1 if len(values) < _LARGE_BATCH else 100
+    if loops := _loops(weight * len(values) if bulk else 0):
         arrays = (links, fields, values)
-        addresses = (own.ctypes.data for own in arrays)
+        addresses = (array.ctypes.data for array in arrays)
         bound = functools.partial(loops.set_values, set_value, project, *addresses)
-        bound.__dict__["arrays"] = arrays  # they must outlive their addresses
+        bound.__dict__["arrays"] = arrays  # keep them alive while their addresses are in use
         return bound
     calls = [*zip(links.tolist(), fields.tolist(), values.tolist(), strict=True)]
     pointer = ctypes.c_void_p(project)
@@ -127,7 +128,7 @@ def setter(
 
 
 def getter(get_value: Any, count: int) -> Getter:
-    """What EPANET 2.2 lacks, made of `count` calls of EN_getnodevalue or EN_getlinkvalue."""
+    """Return a reader of all values for EPANET 2.2, which can only read one in each call."""
     values = (ctypes.c_double * count)()
     places = [ctypes.byref(values, 8 * index) for index in range(count)]
 

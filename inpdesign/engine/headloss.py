@@ -18,7 +18,7 @@ def area(diameter: Floats) -> Floats:
 
 
 def roughness_scale(constant: float | None) -> float:
-    """The factor on C that makes EPANET use another Hazen-Williams constant."""
+    """Return the factor on C that makes EPANET use another Hazen-Williams constant."""
     return 1.0 if constant is None else math.pow(HAZEN_WILLIAMS_CONSTANT / constant, 1 / 1.852)
 
 
@@ -36,11 +36,11 @@ class Friction:
 
     @property
     def exponent(self) -> float:
-        """How head loss grows with flow; for Darcy-Weisbach, typically."""
+        """The exponent of the flow in the head loss. For Darcy-Weisbach it is a typical value."""
         return (1.852, 1.9, 2.0)[self.formula]
 
     def gradient(self, flow: Floats, diameter: Floats, roughness: Floats) -> Floats:
-        """Friction loss per length at a positive flow."""
+        """Return the friction loss per unit of length, at a positive flow."""
         roughness = roughness * self.roughness_unit
         if self.formula == Formula.HAZEN_WILLIAMS:
             return np.asarray(
@@ -55,7 +55,7 @@ class Friction:
         logarithm = np.log(relative + smooth)
         factor = (math.log(10) / 2 / logarithm) ** 2  # Swamee and Jain
         if (reynolds < 4000).any():
-            # From 2000 to 4000, a cubic with the value and the slope of each neighbour.
+            # From 2000 to 4000, a cubic joins the laminar and the turbulent curve smoothly.
             part, laminar = np.clip(reynolds / 2000 - 1, 0, 1), 64 / np.minimum(reynolds, 2000)
             slope = 0.9 * factor * smooth / ((relative + smooth) * logarithm)
             factor = laminar + part * part * (3 - 2 * part) * (factor - laminar)
@@ -63,14 +63,14 @@ class Friction:
         return np.asarray(factor * velocity**2 / (2 * GRAVITY * diameter))
 
     def capacity(self, diameter: Floats, roughness: Floats) -> Floats:
-        """The flow at a unit of head loss per length, scaled from the loss at 1 m/s."""
+        """Return the flow at a unit of head loss per length, scaled from the loss at 1 m/s."""
         flow = area(diameter)
         return np.asarray(flow / self.gradient(flow, diameter, roughness) ** (1 / self.exponent))
 
     def loss(
         self, flow: Floats, diameter: Floats, roughness: Floats, length: Floats, minor: Floats
     ) -> Floats:
-        """Friction and minor loss at a positive flow."""
+        """Return the sum of the friction loss and the minor loss, at a positive flow."""
         loss = length * self.gradient(flow, diameter, roughness)
         if minor.any():
             loss = loss + self.minor(flow, diameter, minor)

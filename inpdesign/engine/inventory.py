@@ -1,7 +1,7 @@
-"""All of a model that bears on its hydraulics, the sizes of pipes aside, to compare two files.
+"""Lists all data that affect a model's hydraulics, except pipe sizes, to compare two files.
 
-It is read from EPANET and not from the text, so a file that another program has saved in its
-own style still compares equal.
+The data come from EPANET and not from the text, so a file still compares equal after another
+program has saved it in a different style.
 """
 
 import ctypes
@@ -13,7 +13,7 @@ from inpdesign.engine.network import Kind, Network, read_curve, read_pattern
 from inpdesign.engine.toolkit import Handle, Link, Node
 
 Values = tuple[float | str, ...]
-Inventory = dict[str, dict[str, Values]]  # by kind of data, and then by the ID of its owner
+Inventory = dict[str, dict[str, Values]]  # by kind of data, and then by the ID of the object
 
 _OPTIONS = {
     "trials": 0,
@@ -30,11 +30,11 @@ _RULE_STEP = 7  # a time, which matters only if there are rules
 _CONTROLS, _RULES, _DEFAULT_PATTERN = 5, 6, 23  # two counts and an option
 _RULE_NODE, _RULE_LINK = 6, 7  # what a rule's condition is about
 # EPANET writes most numbers with four decimals.
-_SHARE, _AMOUNT = 1e-4, 1e-4
+_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE = 1e-4, 1e-4
 
 
 def differences(model: Inventory, other: Inventory) -> dict[str, list[str]]:
-    """For each kind of data, the IDs for which two inventories differ."""
+    """Return, for each kind of data, the IDs for which two inventories differ."""
     changed = {
         kind: [
             name
@@ -50,13 +50,13 @@ def _same(one: Values, other: Values) -> bool:
     return len(one) == len(other) and all(
         a == b
         if isinstance(a, str) or isinstance(b, str)
-        else math.isclose(a, b, rel_tol=_SHARE, abs_tol=_AMOUNT)
+        else math.isclose(a, b, rel_tol=_RELATIVE_TOLERANCE, abs_tol=_ABSOLUTE_TOLERANCE)
         for a, b in zip(one, other, strict=True)
     )
 
 
 def inventory(handle: Handle, network: Network, model: Network) -> Inventory:
-    """The data of an open `network`, for the nodes and links that the `model` has too."""
+    """Return the data of an open `network`, for the nodes and links that the `model` has too."""
     return _Reader(handle, network, model).read()
 
 
@@ -69,7 +69,7 @@ class _Reader:
     def read(self) -> Inventory:
         handle, network, model = self._handle, self._network, self._model
         nodes = {name: network.node_index[name] for name in model.node_ids}
-        junctions = {name: at for name, at in nodes.items() if at < network.junctions}
+        junctions = {name: i for name, i in nodes.items() if i < network.junctions}
         links = {name: network.link_index[name] for name in model.link_ids}
         options: dict[str, Values] = {"flow unit": (network.units.flow_name,)}
         options |= {
@@ -77,27 +77,25 @@ class _Reader:
         }
         times = _TIMES | ({"rule step": _RULE_STEP} if handle.integer("getcount", _RULES) else {})
         return {
-            "demands": {name: self._demands(at) for name, at in junctions.items()},
-            "elevations": {name: (network.elevation[at],) for name, at in junctions.items()},
-            "emitters": {name: self._node(at, Node.EMITTER) for name, at in junctions.items()},
+            "demands": {name: self._demands(i) for name, i in junctions.items()},
+            "elevations": {name: (network.elevation[i],) for name, i in junctions.items()},
+            "emitters": {name: self._node(i, Node.EMITTER) for name, i in junctions.items()},
             "reservoirs and tanks": {
-                name: self._source(at) for name, at in nodes.items() if name not in junctions
+                name: self._source(i) for name, i in nodes.items() if name not in junctions
             },
             "pumps": {
-                name: self._pump(at) for name, at in links.items() if network.kind[at] == Kind.PUMP
+                name: self._pump(i) for name, i in links.items() if network.kind[i] == Kind.PUMP
             },
             "valves": {
-                name: self._valve(at) for name, at in links.items() if network.kind[at] > Kind.PUMP
+                name: self._valve(i) for name, i in links.items() if network.kind[i] > Kind.PUMP
             },
             "minor losses or check valves": {
-                name: (network.minor_loss[at], float(network.kind[at]))
-                for name, at in links.items()
-                if network.kind[at] <= Kind.PIPE
+                name: (network.minor_loss[i], float(network.kind[i]))
+                for name, i in links.items()
+                if network.kind[i] <= Kind.PIPE
             },
             "leakage": {
-                name: self._leakage(at)
-                for name, at in links.items()
-                if network.kind[at] <= Kind.PIPE
+                name: self._leakage(i) for name, i in links.items() if network.kind[i] <= Kind.PIPE
             },
             "controls": self._controls(links),
             "rules": self._rules(links),
@@ -128,7 +126,7 @@ class _Reader:
         return "curve", *read_curve(self._handle, int(index)).ravel()
 
     def _demands(self, node: int) -> Values:
-        """Its total base demand on each pattern, in the model's flow unit."""
+        """Return a junction's total base demand on each pattern, in the model's flow unit."""
         handle, totals = self._handle, defaultdict[tuple[float, ...], float](float)
         default = 0 if handle.engine == "2.2" else int(handle.real("getoption", _DEFAULT_PATTERN))
         scale = self._network.units.flow / self._model.units.flow
@@ -162,13 +160,13 @@ class _Reader:
         return float(kind), *values, *(self._curve(setting) if kind == Kind.GPV else [setting])
 
     def _fields(self, function: str, indices: tuple[int, ...], kinds: str) -> list[float]:
-        """The results of a call. `kinds` has an "i" for each whole number, and a "d" for others."""
+        """Return the outputs of a call. `kinds` has "i" for each integer, "d" for each double."""
         outs = [ctypes.c_int() if kind == "i" else ctypes.c_double() for kind in kinds]
         self._handle.call(function, *indices, *map(ctypes.byref, outs))
         return [out.value for out in outs]
 
     def _controls(self, links: Collection[str]) -> dict[str, Values]:
-        """By the link that they act on, in their order."""
+        """Return the controls of each link, in the order of the file."""
         network, result = self._network, defaultdict[str, Values](tuple)
         for index in range(1, self._handle.integer("getcount", _CONTROLS) + 1):
             kind, link, setting, node, level = self._fields("getcontrol", (index,), "iidid")
@@ -179,7 +177,7 @@ class _Reader:
         return dict(result)
 
     def _rules(self, links: Collection[str]) -> dict[str, Values]:
-        """By their place in the file."""
+        """Return the rules, each named by its position in the file."""
         network, result = self._network, {}
         for rule in range(1, self._handle.integer("getcount", _RULES) + 1):
             conditions, *actions, priority = self._fields("getrule", (rule,), "iiid")

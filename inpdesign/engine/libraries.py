@@ -15,7 +15,7 @@ from inpdesign.errors import InpDesignError
 Engine = Literal["2.2", "2.3"]
 
 LIBRARY_VARIABLES = {"2.2": "INPDESIGN_EPANET22_LIBRARY", "2.3": "INPDESIGN_EPANET_LIBRARY"}
-# The marker on wntr in pyproject.toml follows this, so change the two together.
+# pyproject.toml has the same version in its marker on wntr, so change the two together.
 NEWEST_PYTHON_FOR_WNTR = (3, 13)
 
 _PACKAGES = {"2.2": "wntr", "2.3": "epyt"}
@@ -50,22 +50,20 @@ class MissingLibraryError(InpDesignError):
 
 @functools.cache
 def library(engine: Engine, brief_calls: bool = False) -> ctypes.CDLL:
-    """The toolkit. Brief calls keep the GIL, as releasing it would take as long as they do."""
+    """Load the toolkit. Brief calls keep the GIL, because releasing it takes as long as they do."""
     variable = LIBRARY_VARIABLES[engine]
     chosen_path = os.environ.get(variable)
     path = chosen_path or _path_in_package(engine)
     try:
         loaded = (ctypes.PyDLL if brief_calls else ctypes.CDLL)(path)
-        if (its_version := _version_of(loaded)).startswith(f"{engine}."):
+        if (loaded_version := _version_of(loaded)).startswith(f"{engine}."):
             return loaded
-        cause = f"it is {its_version}"
+        cause = f"it is version {loaded_version}"
     except (OSError, AttributeError) as error:
         cause = str(error).removeprefix(f"{path}: ")
-    if chosen_path:
-        advice = f"{variable} names {path}, which will not do ({cause}). Correct it or remove it."
-    else:
-        advice = f"{path} will not do ({cause}). {_how_to_build(engine)}"
-    raise MissingLibraryError(engine, advice)
+    problem = f"{path} is not a working EPANET {engine} library ({cause})."
+    fix = f"Correct or remove the environment variable {variable}, which names this file."
+    raise MissingLibraryError(engine, f"{problem} {fix if chosen_path else _how_to_build(engine)}")
 
 
 def version(engine: Engine) -> str:
@@ -79,7 +77,7 @@ def _version_of(loaded: ctypes.CDLL) -> str:
 
 
 def _this_computer() -> str:
-    """The system and the processor, as in "Linux on Arm"."""
+    """Return the system and the processor, as in "Linux on Arm"."""
     # Windows on Arm can run a Python for x86-64, and a library must fit that Python.
     on_windows = sys.platform == "win32"
     machine = sysconfig.get_platform().removeprefix("win-") if on_windows else platform.machine()

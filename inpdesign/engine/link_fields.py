@@ -1,4 +1,4 @@
-"""Setting many links of an open project at once, and solving a batch of such settings."""
+"""Sets many links of an open network at once, and solves a batch of such settings."""
 
 import ctypes
 import functools
@@ -16,36 +16,36 @@ from inpdesign.engine.toolkit import FRESH_FLOWS, Link, Node
 
 
 class LinkFields:
-    """Fields of a project's links, set together. Only those that changed reach EPANET.
+    """Fields of a network's links that are set together. Only changed values are sent to EPANET.
 
     A MINOR_LOSS field takes its pipe's diameter as its value and must follow that pipe's DIAMETER
-    field. EPANET rescales the loss in place with each new diameter, which would let earlier
-    designs into the last bits; this field writes the file's coefficient again.
+    field. EPANET rescales the loss with each new diameter, so rounding errors from earlier designs
+    would remain. To prevent that, this field writes the coefficient from the file again.
     """
 
-    def __init__(self, project: OpenNetwork, links: Ints, fields: Ints) -> None:
-        self._project = weakref.proxy(project)  # so that it can be kept by its project
-        units = project.units
+    def __init__(self, opened: OpenNetwork, links: Ints, fields: Ints) -> None:
+        self._opened = weakref.proxy(opened)  # weak, so that a cache can use the network as its key
+        units = opened.units
         self._scale = np.select(
             [fields == Link.DIAMETER, fields == Link.LENGTH, fields == Link.ROUGHNESS],
-            [1 / units.diameter, 1 / units.length, project.roughness_scale],
+            [1 / units.diameter, 1 / units.length, opened.roughness_scale],
             1.0,
         )
         self._losses = np.flatnonzero(fields == Link.MINOR_LOSS)
-        self._coefficients = project.handle.values(Link.MINOR_LOSS)[links[self._losses]]
+        self._coefficients = opened.handle.values(Link.MINOR_LOSS)[links[self._losses]]
         self._links, self._fields = (links + 1).astype(np.int64), fields.astype(np.int64)
-        self._present = np.full((1, len(links)), np.nan)
+        self._current = np.full((1, len(links)), np.nan)
 
     def _changes(self, settings: Floats) -> tuple[Callable[[int, int], None], list[int]]:
-        """A function that makes the changes, and the index at which each row's changes end."""
-        changed = settings != np.concatenate((self._present, settings[:-1]))
-        self._present = settings[-1:].copy()
+        """Return a function that makes the changes, and the index where each row's changes end."""
+        changed = settings != np.concatenate((self._current, settings[:-1]))
+        self._current = settings[-1:].copy()
         values = settings * self._scale
         if self._losses.size:
             values[:, self._losses] = self._coefficients
         where = np.flatnonzero(changed)
         columns = where % len(self._links)
-        handle = self._project.handle
+        handle = self._opened.handle
         change = setter(
             handle.brief.EN_setlinkvalue,
             handle.pointer.value,
@@ -65,22 +65,22 @@ class LinkFields:
 
         A solve that fails gives heads of NaN. No statuses are read.
         """
-        project, handle = self._project, self._project.handle
+        opened, handle = self._opened, self._opened.handle
         solve, brief, pointer = handle.library.EN_runH, handle.brief, handle.pointer
-        failure, warnings = project.codes.failure, list[SolverWarning]()
+        failure, warnings = opened.codes.failure, list[SolverWarning]()
         start = (
             functools.partial(brief.EN_initH, pointer, FRESH_FLOWS)
-            if project.outage is None
-            else project.restart
+            if opened.outage is None
+            else opened.restart
         )
         read_nodes, read_links = handle.read_nodes, handle.read_links
-        count, links = len(settings), project.links if detail else 0
-        head_store = (ctypes.c_double * (count * project.nodes))()
+        count, links = len(settings), opened.links if detail else 0
+        head_store = (ctypes.c_double * (count * opened.nodes))()
         flow_store = (ctypes.c_double * (count * links))()
-        heads = np.frombuffer(memoryview(head_store)).reshape(count, project.nodes)
+        heads = np.frombuffer(memoryview(head_store)).reshape(count, opened.nodes)
         now, byref = ctypes.byref(ctypes.c_long()), ctypes.byref
-        head, flow, node_bytes = int(Node.HEAD), int(Link.FLOW), 8 * project.nodes
-        pumps = project.codes.pumps if project.reads_power else []
+        head, flow, node_bytes = int(Node.HEAD), int(Link.FLOW), 8 * opened.nodes
+        pumps = opened.codes.pumps if opened.reads_power else []
         power = np.empty((count, len(pumps)))
         change, ends = self._changes(settings)
         for row, (first, last) in enumerate(pairwise([0, *ends])):
@@ -91,12 +91,12 @@ class LinkFields:
             if links:
                 read_links(pointer, flow, byref(flow_store, row * 8 * links))
             if pumps:
-                power[row] = [project.codes.value(pump, Link.ENERGY) for pump in pumps]
+                power[row] = [opened.codes.value(pump, Link.ENERGY) for pump in pumps]
             if code and failure(code, row, warnings):
                 heads[row] = np.nan
-        heads *= project.units.length
+        heads *= opened.units.length
         flows = heads[:, :0]
         if links:
-            flows = np.frombuffer(memoryview(flow_store)).reshape(count, links) * project.units.flow
+            flows = np.frombuffer(memoryview(flow_store)).reshape(count, links) * opened.units.flow
         times, status = np.zeros(count, dtype=np.intp), np.empty((count, 0), dtype=np.int8)
         return Run(times, heads, flows, status, pump_power=power, warnings=tuple(warnings))

@@ -1,4 +1,4 @@
-"""What does not change while a network is solved, read once from EPANET."""
+"""The data of a network that do not change while it is solved. They are read once from EPANET."""
 
 import ctypes
 import math
@@ -15,7 +15,7 @@ from inpdesign.inp.times import with_time_of_day
 TANK = 2  # EN_getnodetype
 UNBUILT = 1e-3  # metres: no real pipe is this narrow
 FOOT, INCH = 0.3048, 0.0254
-PSI = FOOT / 0.4333  # metres of water, as EPANET counts
+PSI = FOOT / 0.4333  # metres of water, with EPANET's factor
 GALLON, IMPERIAL_GALLON = 3.785411784e-3, 4.54609e-3
 
 # In EPANET's order: the name, and cubic metres a second.
@@ -67,7 +67,7 @@ class Units:
 
     @property
     def flow_rounding(self) -> float:
-        """The flow that EPANET finds a loss for, over the true one."""
+        """The flow that EPANET computes a head loss for, divided by the true flow."""
         return FOOT**3 / (self.flow * _PER_CFS[[*FLOW_UNITS].index(self.flow_name)])
 
     @property
@@ -85,7 +85,7 @@ class Tank:
     initial: float  # heads, not levels
     lowest: float
     highest: float
-    heads: Floats  # with `volumes`, its shape
+    heads: Floats  # with `volumes`, the volume curve
     volumes: Floats
     overflows: bool  # when it is full, it spills instead of shutting its inlet
 
@@ -111,7 +111,7 @@ class Pump:
 
     @property
     def exponent(self) -> float | None:
-        """Of the flow, if EPANET fits a power function to the curve."""
+        """The exponent of the flow, if EPANET fits a power function to the curve."""
         flows, heads = self.flows, self.heads
         if len(flows) != 3 or flows[0]:
             return None
@@ -120,7 +120,7 @@ class Pump:
 
     @property
     def max_flow(self) -> float:
-        """Where EPANET ends the curve at full speed: a power function at zero head."""
+        """The flow at the end of the curve, at full speed. A power function ends at zero head."""
         if (exponent := self.exponent) is None:
             return float(self.flows[-1]) if len(self.flows) else math.inf
         return float(self.flows[1] * (1 - self.heads[1] / self.heads[0]) ** (-1 / exponent))
@@ -148,7 +148,7 @@ class Network:
     has_emitters: bool  # or leaks: outflows that depend on pressure
     emitters: Floats  # per junction: the flow at a metre of pressure
     emitter_exponent: float
-    top_head: Floats  # the highest that each reservoir or tank can stand; -inf for junctions
+    top_head: Floats  # the highest possible head of each reservoir or tank; -inf for junctions
     link_ids: list[str]
     kind: Ints
     start: Ints
@@ -205,7 +205,7 @@ class Network:
         return np.asarray(flows[..., links] @ signs)
 
     def show_time(self, elapsed: float) -> str:
-        """A time since the start, with the model's clock if that does not start at midnight."""
+        """Return a time since the start, with the time of day unless the run starts at midnight."""
         return with_time_of_day(elapsed, self.clock_start)
 
     def emitter_slope(self, pressure: Floats) -> Floats:
@@ -218,7 +218,7 @@ def read_units(handle: Handle) -> Units:
 
 
 def read_network(handle: Handle, originals: dict[str, str]) -> Network:
-    """`originals` gives the user's IDs for those that were replaced in the solved copy."""
+    """Read the network. `originals` maps the stand-in IDs of the solved copy to the user's IDs."""
     units = read_units(handle)
     nodes, sources, links = (handle.integer("getcount", what) for what in range(3))
     junctions = nodes - sources
@@ -317,7 +317,7 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
 
 
 def _pressure_unit(handle: Handle, units: Units) -> float | None:
-    """In metres of head, as this version takes it; None if no node shows it."""
+    """Return this engine's pressure unit in metres of head, or None if no node has a pressure."""
     heights = handle.values(Node.HEAD) - handle.values(Node.ELEVATION)
     node = np.abs(heights).argmax()
     pressure = handle.values(Node.PRESSURE)[node]
@@ -327,14 +327,15 @@ def _pressure_unit(handle: Handle, units: Units) -> float | None:
 def _period_demands(
     handle: Handle, demands: list[tuple[int, float, int]], patterns: list[Floats]
 ) -> Floats:
-    """Over the longest pattern. 2.2 gives each demand the default pattern; 2.3 leaves it at 0."""
+    """Return the total demand in each period of the longest pattern."""
+    # EPANET 2.2 gives each demand the default pattern, but 2.3 leaves its pattern at 0.
     default = 0 if handle.engine == "2.2" else int(handle.real("getoption", 23))
     totals = np.zeros(len(patterns))
     for _, base, pattern in demands:
         totals[pattern or default] += max(base, 0)
-    used = [(total, own) for total, own in zip(totals, patterns, strict=True) if total]
-    periods = max((len(own) for _, own in used), default=1)
-    return sum((total * np.resize(own, periods) for total, own in used), np.zeros(periods))
+    used = [(total, factors) for total, factors in zip(totals, patterns, strict=True) if total]
+    periods = max((len(factors) for _, factors in used), default=1)
+    return sum((total * np.resize(factors, periods) for total, factors in used), np.zeros(periods))
 
 
 def read_pattern(handle: Handle, index: int) -> Floats:
@@ -343,7 +344,7 @@ def read_pattern(handle: Handle, index: int) -> Floats:
 
 
 def read_curve(handle: Handle, index: int) -> Floats:
-    """Two rows: x and y."""
+    """Return a curve as two rows: x and y."""
     points = np.empty((2, handle.integer("getcurvelen", index) if index else 0))
     for i in range(points.shape[1]):
         x = ctypes.c_double()
@@ -376,8 +377,8 @@ def _pump(handle: Handle, link: int, units: Units, patterns: list[Floats]) -> Pu
     if len(flows) == 1:  # EPANET's three points for a one-point curve
         flows, heads = flows * [0, 1, 2], heads * [1.33334, 1, 0]
     price, tariff = (
-        handle.real("getlinkvalue", link + 1, own) or handle.real("getoption", general)
-        for own, general in ((Link.ENERGY_PRICE, 9), (Link.PRICE_PATTERN, 10))
+        handle.real("getlinkvalue", link + 1, field) or handle.real("getoption", option)
+        for field, option in ((Link.ENERGY_PRICE, 9), (Link.PRICE_PATTERN, 10))
     )
     top_speed = max(speed, float(patterns[int(pattern)].max()), 1.0)
     return Pump(link, flows, heads, top_speed, price * patterns[int(tariff)])
@@ -386,7 +387,7 @@ def _pump(handle: Handle, link: int, units: Units, patterns: list[Floats]) -> Pu
 def _trigger_heads(
     handle: Handle, junctions: int, elevation: Floats, units: Units
 ) -> list[tuple[int, float]]:
-    found = []
+    heads = []
     for index in range(1, handle.integer("getcount", 5) + 1):
         kind, link, node, setting = (
             ctypes.c_int(),
@@ -397,5 +398,5 @@ def _trigger_heads(
         outs = ctypes.byref(kind), ctypes.byref(link), ctypes.byref(setting), ctypes.byref(node)
         level = handle.real("getcontrol", index, *outs)
         if node.value > junctions:
-            found.append((node.value - 1, float(elevation[node.value - 1] + level * units.length)))
-    return found
+            heads.append((node.value - 1, float(elevation[node.value - 1] + level * units.length)))
+    return heads

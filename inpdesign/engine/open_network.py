@@ -1,4 +1,4 @@
-"""A network open in EPANET, to be changed and solved again and again."""
+"""Keeps a network open in EPANET, so that it can be changed and solved many times."""
 
 import ctypes
 import functools
@@ -23,7 +23,7 @@ from inpdesign.inp.times import DAY, clock, seconds_in, with_time_of_day
 
 _HYDRAULIC_TIME = 11  # EN_settimeparam
 # Every step is kept in memory. A year in steps of a minute fits, on a network of 500 pipes.
-_MOST_STEPS, _MOST_VALUES = 1_000_000, 500_000_000  # the second is steps times nodes and links
+_MAX_STEPS, _MAX_VALUES = 1_000_000, 500_000_000  # the second is steps times nodes and links
 # Reading a network takes longer than solving it, and a run opens the same text several times.
 _NETWORKS: weakref.WeakKeyDictionary[Document, dict[Engine, Network]] = weakref.WeakKeyDictionary()
 _solvable = functools.lru_cache(maxsize=4)(solvable)
@@ -31,9 +31,9 @@ _solvable = functools.lru_cache(maxsize=4)(solvable)
 
 @functools.cache
 def si_power_scale(engine: Engine) -> float:
-    """What makes a POWER pump in an SI file as strong as it should be.
+    """Return the factor that corrects the power of a POWER pump in an SI file.
 
-    EPANET 2.3.5 converts kW twice. Measuring it on a known pump stays right when that is mended.
+    EPANET 2.3.5 converts kW twice. The factor is measured, so it stays right when that is fixed.
     """
     handle = Handle(
         "[JUNCTIONS]\nJ 0 100\n[RESERVOIRS]\nR 0\n[PUMPS]\nP R J POWER 10\n"
@@ -48,23 +48,23 @@ def si_power_scale(engine: Engine) -> float:
 
 
 def copy_for(document: Document, engine: Engine) -> Solvable:
-    if not document.count("PUMPS"):  # then both engines take the same
+    if not document.count("PUMPS"):  # without pumps, both engines take the same copy
         return _solvable(document, 1.0, False)
     return _solvable(document, si_power_scale(engine) if is_si(document) else 1.0, engine == "2.2")
 
 
 class LinkStatuses(NamedTuple):
     time: int
-    words: tuple[str, ...]  # as [STATUS] would have them
+    words: tuple[str, ...]  # each status as a word for [STATUS]
     solved: bool
 
 
 class TooManySteps(InpDesignError):
-    """A run would not fit in memory, or end in any useful time."""
+    """A run would not fit in memory, or would take too long."""
 
 
 class OpenNetwork:
-    """`roughness_scale` multiplies every roughness, to give another Hazen-Williams constant."""
+    """A network in EPANET. `roughness_scale` on C gives another Hazen-Williams constant."""
 
     def __init__(self, document: Document, engine: Engine, roughness_scale: float = 1.0) -> None:
         self._document = document
@@ -79,13 +79,13 @@ class OpenNetwork:
         self.duration = handle.integer("gettimeparam", 0)
         self.roughness_scale = roughness_scale
         self.codes = ResultCodes(handle, document.count("PUMPS", "VALVES"), self.units.flow)
-        self._extra: dict[int, float] = {}
+        self._extra_demands: dict[int, float] = {}
         self._categories: dict[int, int] = {}
         self._levels_set = False
         self.outage: int | None = None  # a plain pipe that every solve starts with closed
-        self.reads_power = False  # of the pumps, whatever the detail
-        self.began = 0  # the time that this text's start stands for, in messages
-        self._most_steps = min(_MOST_STEPS, _MOST_VALUES // (self.nodes + self.links))
+        self.reads_power = False  # read the power of the pumps at every level of detail
+        self.began = 0  # the time in the model's run at which this run starts, for messages
+        self._max_steps = min(_MAX_STEPS, _MAX_VALUES // (self.nodes + self.links))
         self._check_steps()
         for link in self.network.pipes.tolist() if roughness_scale != 1 else ():
             roughness = ctypes.c_double(self.network.roughness[link] * roughness_scale)
@@ -95,29 +95,29 @@ class OpenNetwork:
         # The duration is read from the text, as EPANET's number for it can overflow on Windows.
         for row in self._document.settings("TIMES", "DURA")[-1:]:
             duration, step = seconds_in(row.words[1:]), self.handle.integer("gettimeparam", 1)
-            if duration > self._most_steps * step:
+            if duration > self._max_steps * step:
                 raise TooManySteps(
                     f"{self._document.place(row.index)}: a run of {duration / 3600:,.0f} hours in "
                     f"steps of {clock(step)} takes {duration // step:,} steps, and the limit for "
-                    f"this network is {self._most_steps:,} steps. Use a shorter duration or a "
+                    f"this network is {self._max_steps:,} steps. Use a shorter duration or a "
                     "longer time step."
                 )
 
     @functools.cached_property
     def network(self) -> Network:
-        """Read this before changing any pipe."""
+        """The data of the network. Read this before changing any pipe."""
         known, engine = _NETWORKS.setdefault(self._document, {}), self.handle.engine
         if engine not in known:
             known[engine] = read_network(self.handle, self._originals)
         return known[engine]
 
     def set_extra_demands(self, demands: dict[int, float]) -> None:
-        """Constant flows at these junctions, in place of the last ones set."""
-        if demands == self._extra:
+        """Set constant extra demands at these junctions, and remove the earlier ones."""
+        if demands == self._extra_demands:
             return
         handle, flat = self.handle, b"^flat^"
         unit = self.units.flow * handle.real("getoption", 4)
-        for node in self._extra.keys() | demands.keys():
+        for node in self._extra_demands.keys() | demands.keys():
             if not self._categories:
                 handle.call("addpattern", flat)
             if node not in self._categories:
@@ -125,7 +125,7 @@ class OpenNetwork:
                 self._categories[node] = handle.integer("getnumdemands", node + 1)
             flow = ctypes.c_double(demands.get(node, 0.0) / unit)
             handle.call("setbasedemand", node + 1, self._categories[node], flow)
-        self._extra = demands
+        self._extra_demands = demands
 
     def restart(self, flag: int = FRESH_FLOWS) -> None:
         brief, pointer = self.handle.brief, self.handle.pointer
@@ -140,7 +140,7 @@ class OpenNetwork:
 
     @functools.cached_property
     def _tanks(self) -> Floats:
-        """Rows of the tanks' nodes, bottoms, and starting, lowest and highest levels, as filed."""
+        """A column for each tank: node, bottom, and the file's initial, min and max levels."""
         handle = self.handle
         nodes = range(self.nodes - handle.integer("getcount", 1), self.nodes)
         tanks = [node for node in nodes if handle.integer("getnodetype", node + 1) == TANK]
@@ -157,16 +157,16 @@ class OpenNetwork:
     def _set_levels(self, levels: Floats) -> None:
         nodes, _, _, lowest, highest = self._tanks
         self._levels_set = True
-        # EPANET refuses a level that rounding has put a hair beyond a limit.
+        # EPANET refuses a level that rounding has put just beyond a limit.
         for node, level in zip(
             nodes, np.clip(levels, lowest + 1e-10, highest - 1e-10), strict=True
         ):
             self.handle.call("setnodevalue", int(node) + 1, Node.TANK_LEVEL, ctypes.c_double(level))
 
     def run(self, detail: Detail, fresh: bool = True) -> Run:
-        """Solve the whole duration. Unless `fresh`, from the last flows: quick, but less exact."""
+        """Solve the whole duration. If not `fresh`, reuse the last flows: faster, less exact."""
         # Setting a level changes its last bit, and that can decide whether a step is stable.
-        # So a check runs the file untouched, and a search always sets them, to be repeatable.
+        # So a check leaves the levels alone, and a search always sets them, to be repeatable.
         if self.duration and (self._levels_set or detail != Detail.ALL):
             self._set_levels(self._tanks[2])
         self.restart(FRESH_FLOWS if fresh else LAST_FLOWS)
@@ -178,7 +178,7 @@ class OpenNetwork:
         return bool(code <= 100 and step.value > 0)
 
     def statuses(self, links: Sequence[int], until: float) -> list[LinkStatuses]:
-        """How these links stand at each step of the run, up to a time.
+        """Return the statuses of these links at each step of the run, up to a time.
 
         The run carries on past a step that has no solution, since timers still act.
         """
@@ -237,7 +237,7 @@ class OpenNetwork:
                 failure += f" at {self._show_time(now.value)}"
                 if code <= 100:
                     last_trial = at_nodes[None] * units.length
-                    failure += self._switching() if detail == Detail.ALL else ""
+                    failure += self._switching_note() if detail == Detail.ALL else ""
                 break
             times.append(now.value)
             heads.append(at_nodes * units.length)
@@ -254,7 +254,7 @@ class OpenNetwork:
                 speeds.append([codes.value(pump, Link.SETTING) for pump in pumps])
             if pumps:
                 power.append([codes.value(pump, Link.ENERGY) for pump in pumps])
-            if len(times) > 2 * self._most_steps:  # events add steps to those that were foreseen
+            if len(times) > 2 * self._max_steps:  # events add steps to the regular ones
                 failure = f"took {len(times):,} steps to reach {self._show_time(now.value)}"
                 break
             if not advance():
@@ -277,11 +277,11 @@ class OpenNetwork:
         )
 
     def _show_time(self, elapsed: int) -> str:
-        """A time of this run, as a time of the model's own run."""
+        """Show a time of this run as a time of the model's whole run."""
         clock_start = (self.handle.integer("gettimeparam", 10) - self.began) % DAY
         return with_time_of_day(self.began + elapsed, clock_start)
 
-    def _switching(self) -> str:
+    def _switching_note(self) -> str:
         names = [self.handle.name("getlinkid", link + 1) for link in self.codes.switching()]
         names = [self._originals.get(name, name) for name in names]
         return f", with {listing(names, 3)} switching on and off" if names else ""

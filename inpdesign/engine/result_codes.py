@@ -1,4 +1,4 @@
-"""What EPANET's return codes and link states say about a solved step."""
+"""Interprets EPANET's return codes and link states after a step is solved."""
 
 import ctypes
 from functools import cached_property
@@ -19,9 +19,9 @@ _TROUBLES: dict[float, Trouble] = {
     6: "valve_flow",
     7: "valve_pressure",
 }
-_UNBALANCED, _OF_LINKS = 1, (4, 5)  # EN_runH's warnings
+_UNBALANCED, _LINK_WARNINGS = 1, (4, 5)  # EN_runH's warnings
 _TRIALS, _EXTRA_TRIALS, _ITERATIONS = 0, 14, 0  # two options and a statistic
-_PROBES = 12  # further solves, each of another length, to catch a link in both its states
+_EXTRA_SOLVES = 12  # each with a different number of trials, to see a link both open and closed
 
 
 class ResultCodes:
@@ -34,10 +34,10 @@ class ResultCodes:
 
     @cached_property
     def _kinds(self) -> dict[int, int]:
-        """Of the pumps and valves, without the cost of reading every pipe."""
+        """The kind of each pump and valve. Reading from the end avoids most of the pipes."""
         handle = self._handle
         kinds = ((i - 1, handle.integer("getlinktype", i)) for i in range(handle.links, 0, -1))
-        return dict(sorted(islice((own for own in kinds if own[1] >= Kind.PUMP), self._count)))
+        return dict(sorted(islice((pair for pair in kinds if pair[1] >= Kind.PUMP), self._count)))
 
     @cached_property
     def pumps(self) -> list[int]:
@@ -47,12 +47,12 @@ class ResultCodes:
         return self._handle.real("getlinkvalue", link + 1, what)
 
     def state(self, link: int) -> float:
-        """A pump at its shut-off head counts as open, whichever way rounding turns its flow."""
+        """Return a link's state. A pump at its shut-off head is open, however its flow rounds."""
         state = self.value(link, Link.STATE)
         return _OPEN if state == _CANNOT_LIFT and self.value(link, Link.STATUS) else state
 
     def failure(self, code: int, step: int, warnings: list[SolverWarning]) -> str:
-        """For a code other than 0: why the step is no solution, or "". Adds to `warnings`."""
+        """Return why a step with a code other than 0 failed, or "". Also add to `warnings`."""
         handle = self._handle
         if code > 100:
             return "found no solution"
@@ -61,12 +61,12 @@ class ResultCodes:
         if code == _UNBALANCED:
             halts = handle.real("getoption", _EXTRA_TRIALS) < 0
             return "did not converge and halted" if halts else "did not converge"
-        # Other warnings overwrite the code for this one.
+        # Other warnings overwrite the code for an unstable solution, so count the trials.
         if handle.real("getstatistic", _ITERATIONS) > self._trials:
             if not self.accept_unstable:
                 return "gave an unstable solution"
             warnings.append(SolverWarning(step, "unstable"))
-        for link, kind in self._kinds.items() if code in _OF_LINKS else ():
+        for link, kind in self._kinds.items() if code in _LINK_WARNINGS else ():
             if trouble := _TROUBLES.get(self.state(link)):
                 flow = self.value(link, Link.FLOW) * self._flow_unit
                 unit = self._flow_unit if kind == Kind.FCV else 1.0
@@ -75,9 +75,9 @@ class ResultCodes:
         return ""
 
     def switching(self) -> list[int]:
-        """The links that keep opening and closing in a step that has failed. It spoils the step."""
+        """Return the links that keep switching in a failed step. This overwrites its results."""
         handle, seen = self._handle, []
-        for trials in range(2, 2 + _PROBES):
+        for trials in range(2, 2 + _EXTRA_SOLVES):
             handle.call("setoption", _TRIALS, ctypes.c_double(trials))
             handle.library.EN_runH(handle.pointer, ctypes.byref(ctypes.c_long()))
             seen.append(STATUS_OF_STATE[handle.values(Link.STATE).astype(np.intp)])
@@ -86,7 +86,7 @@ class ResultCodes:
         return [int(link) for link in np.argsort(-changes, kind="stable") if changes[link] > 1]
 
     def status_word(self, link: int) -> str:
-        """What [STATUS] must say for the link to stand as controls and rules now have it."""
+        """Return the word for [STATUS] that gives a link its current status or setting."""
         state, setting = self.value(link, Link.STATE), self.value(link, Link.SETTING)
         kind = self._kinds.get(link, Kind.PIPE)
         if kind == Kind.PUMP:

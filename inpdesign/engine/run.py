@@ -1,4 +1,4 @@
-"""What EPANET gives for one run: the solution at every step, and its own warnings."""
+"""The result of one EPANET run: the solution at every step, and EPANET's warnings."""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -33,36 +33,36 @@ class SolverWarning(NamedTuple):
     setting: float = 0.0  # a pump's speed, or the flow that a valve should pass
 
 
-def _nothing() -> Floats:
+def _empty() -> Floats:
     return np.empty((0, 0))
 
 
 @dataclass(frozen=True)
 class Run:
-    """The solution at every step, a row each. What was not asked for has no columns."""
+    """The solution, with a row for each step. A table that was not asked for has no columns."""
 
     times: Ints
     heads: Floats
     flows: Floats
     status: NDArray[np.int8]
-    demands: Floats = field(default_factory=_nothing)  # at sources, the inflow
-    pump_power: Floats = field(default_factory=_nothing)  # kW
-    pump_speeds: Floats = field(default_factory=_nothing)
+    demands: Floats = field(default_factory=_empty)  # at sources, the inflow
+    pump_power: Floats = field(default_factory=_empty)  # kW
+    pump_speeds: Floats = field(default_factory=_empty)
     warnings: tuple[SolverWarning, ...] = ()
     failure: str = ""  # why the steps stop short, as in "did not converge at 3:00"
-    last_trial: Floats = field(default_factory=_nothing)  # one row: the heads that it gave up on
+    last_trial: Floats = field(default_factory=_empty)  # one row: the heads when EPANET gave up
 
     def steps_within(self, duration: int) -> int:
-        """How many steps it takes to reach a time, such as the model's duration in a long run."""
+        """Return how many steps reach a time, such as the model's duration in a long run."""
         return min(int(np.searchsorted(self.times, duration)) + 1, len(self.times))
 
     def time_shares(self) -> Floats:
-        """Return the share of the run that each step lasts for. A steady state has it all."""
+        """Return the share of the run that each step lasts for. In a steady state it is 1."""
         times = self.times
         if len(times) == 1:
             return np.ones(1)
         return np.asarray(np.diff(times, append=times[-1]) / (times[-1] - times[0]))
 
     def at(self, steps: list[int]) -> "Run":
-        """The heads, flows and statuses of these steps alone."""
+        """Return a run with only the heads, flows and statuses of these steps."""
         return Run(self.times[steps], self.heads[steps], self.flows[steps], self.status[steps])

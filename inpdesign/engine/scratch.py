@@ -1,4 +1,4 @@
-"""Temporary folders that EPANET can open files in, whatever the user's own is called."""
+"""Makes temporary folders that EPANET can use, even if the usual one has an unusual name."""
 
 import contextlib
 import ctypes
@@ -20,7 +20,7 @@ class NoScratch(InpDesignError):
 
 
 def narrow(path: Path) -> bytes:
-    """A path for C's fopen, which on Windows takes only the characters of the code page."""
+    """Return a path for C's fopen, which on Windows takes only the characters of the code page."""
     if sys.platform == "win32":
         short = ctypes.create_unicode_buffer(1024)
         if ctypes.windll.kernel32.GetShortPathNameW(str(path.parent), short, 1024):
@@ -29,17 +29,17 @@ def narrow(path: Path) -> bytes:
     return os.fsencode(path)
 
 
-def _places() -> Iterator[str]:
+def _parent_folders() -> Iterator[str]:
     with contextlib.suppress(OSError):
         yield tempfile.gettempdir()
-    if sys.platform == "win32":  # a drive need not keep short names, but these have plain ones
+    if sys.platform == "win32":  # short names may be missing, but these folders have plain names
         yield from filter(None, map(os.environ.get, ("PUBLIC", "PROGRAMDATA")))
 
 
 def new_folder() -> Path:
-    """Not tempfile's: on Windows it tries for ever where permissions refuse."""
-    for place in _places():
-        folder = Path(place, f"inpdesign-{secrets.token_hex(6)}")
+    """Make a folder. tempfile is not used: on Windows it retries for ever without permission."""
+    for parent in _parent_folders():
+        folder = Path(parent, f"inpdesign-{secrets.token_hex(6)}")
         with contextlib.suppress(OSError, UnicodeError):
             narrow(folder)
             folder.mkdir(mode=0o700)
@@ -62,7 +62,7 @@ def write(path: Path, data: bytes) -> None:
 
 
 def remove(folder: Path) -> None:
-    """As far as it goes: Windows keeps a file that is open."""
+    """Remove as much as possible. Windows cannot delete a file that is open."""
     shutil.rmtree(folder, ignore_errors=True)
 
 

@@ -1,4 +1,4 @@
-"""The EPANET libraries, 2.3 from epyt and 2.2 from wntr, called through their project API."""
+"""Calls the EPANET libraries, 2.3 from epyt and 2.2 from wntr, through their project API."""
 
 import ctypes
 import locale
@@ -16,7 +16,7 @@ from inpdesign.engine import scratch
 from inpdesign.engine.bulk import getter
 from inpdesign.engine.libraries import Engine, library
 
-FRESH_FLOWS = 10  # EN_initH: forget the last solution, so that order never matters
+FRESH_FLOWS = 10  # EN_initH: forget the last solution, so that the order of solves never matters
 LAST_FLOWS = 0
 
 _PARSING = threading.Lock()  # EPANET parses with strtok, in the process's locale
@@ -70,7 +70,7 @@ class ToolkitError(Exception):
 
 
 def _open(loaded: ctypes.CDLL, network: Path, report: bytes) -> tuple[ctypes.c_void_p, int]:
-    """A new project with its solver open, and EPANET's code."""
+    """Open a new project and its solver. Return the project and EPANET's return code."""
     pointer = ctypes.c_void_p()
     with _PARSING:
         loaded.EN_createproject(ctypes.byref(pointer))
@@ -84,7 +84,7 @@ def _open(loaded: ctypes.CDLL, network: Path, report: bytes) -> tuple[ctypes.c_v
 
 
 def _close(loaded: ctypes.CDLL, pointer: ctypes.c_void_p) -> None:
-    """Only once: a second EN_close aborts the process."""
+    """Call this only once for a project: a second EN_close aborts the process."""
     loaded.EN_closeH(pointer)
     loaded.EN_close(pointer)
     loaded.EN_deleteproject(pointer)
@@ -92,11 +92,11 @@ def _close(loaded: ctypes.CDLL, pointer: ctypes.c_void_p) -> None:
 
 def _release(loaded: ctypes.CDLL, pointer: ctypes.c_void_p, folder: Path) -> None:
     _close(loaded, pointer)
-    scratch.remove(folder)  # on Windows, EPANET 2.2 has kept its file until now
+    scratch.remove(folder)  # on Windows, EPANET 2.2 keeps its file open until now
 
 
 class Handle:
-    """One EPANET project with its solver open. Nothing of it stays on disk."""
+    """One EPANET project with its solver open. It leaves no files on disk."""
 
     def __init__(self, text: str, engine: Engine) -> None:
         self.engine = engine
@@ -110,7 +110,7 @@ class Handle:
                 pointer, code = _open(self.library, network, scratch.narrow(report))
                 _close(self.library, pointer)  # the report reaches the disk only now
                 raise ToolkitError(engine, code, report.read_text(encoding="latin-1"))
-        # At exit another thread may still be solving, so only Windows, which must, closes then.
+        # At exit another thread may still be solving, so only Windows, which needs it, closes then.
         release = weakref.finalize(self, _release, self.library, self.pointer, folder)
         release.atexit = sys.platform == "win32"
         self.call("setreport", b"MESSAGES NO")
@@ -144,7 +144,7 @@ class Handle:
         return out.value.decode("ascii")
 
     def values(self, what: Node | Link) -> Floats:
-        """One property of every node or link, in the file's units."""
+        """Return one property of every node or link, in the file's units."""
         of_nodes = isinstance(what, Node)
         out = np.zeros(self.nodes if of_nodes else self.links)
         read = self.read_nodes if of_nodes else self.read_links

@@ -1,4 +1,4 @@
-"""Which versions of EPANET can judge a network."""
+"""Finds which versions of EPANET are installed and can open a network."""
 
 from typing import Literal
 
@@ -21,20 +21,20 @@ def wanted(choice: Engine | Literal["both"]) -> tuple[Engine, ...]:
 def opening(
     document: Document, engines: tuple[Engine, ...]
 ) -> tuple[tuple[Engine, ...], Network, list[str]]:
-    """The engines that open a text, the network as the first reads it, and a warning of others."""
+    """Return the engines that open a file, the network from the first, and warnings on the rest."""
     engines, missing = _installed(engines)
-    projects, refusals = {}, {}
+    opened, refusals = {}, {}
     for engine in engines:
         try:
             copy = copy_for(document, engine)
             if (line := crashing_line(copy.text, engine)) is not None:
                 raise copy.crashed(line, engine)
-            projects[engine] = OpenNetwork(document, engine)
-        except (NoScratch, TooManySteps):  # these are no fault of one engine
+            opened[engine] = OpenNetwork(document, engine)
+        except (NoScratch, TooManySteps):  # these do not depend on the engine
             raise
         except InpDesignError as error:
             refusals[engine] = error
-    if not projects:
+    if not opened:
         refusal = refusals[engines[0]]
         if missing:  # the cure may be the other library, and not a change to the file
             raise InpDesignError(
@@ -42,18 +42,18 @@ def opening(
                 f"not, but it could not be tried. {missing[0].advice})"
             )
         raise refusal
-    first = next(iter(projects))
+    first = next(iter(opened))
     warnings = [_not_checked(error, first) for error in missing]
     warnings += [
         f"EPANET {engine} cannot open this network, nor its designs, so they are judged by "
         f"{first} alone. {error.cause if isinstance(error, Refusal) else error}"
         for engine, error in refusals.items()
     ]
-    return tuple(projects), projects[first].network, warnings
+    return tuple(opened), opened[first].network, warnings
 
 
 def _installed(engines: tuple[Engine, ...]) -> tuple[tuple[Engine, ...], list[MissingLibraryError]]:
-    """The engines whose libraries load on this computer, and the errors of the others."""
+    """Return the engines whose libraries load on this computer, and the errors of the others."""
     usable, missing = [], []
     for engine in engines:
         try:
@@ -72,8 +72,8 @@ def _installed(engines: tuple[Engine, ...]) -> tuple[tuple[Engine, ...], list[Mi
 
 
 def _not_checked(error: MissingLibraryError, judge: Engine) -> str:
-    importance = ", which the EPANET program for Windows uses" if error.engine == "2.2" else ""
+    remark = ", which the EPANET program for Windows uses" if error.engine == "2.2" else ""
     return (
-        f"The design is not checked in EPANET {error.engine}{importance}. It is judged by "
+        f"The design is not checked in EPANET {error.engine}{remark}. It is judged by "
         f"{judge} alone. {error.advice}"
     )

@@ -1,1 +1,1 @@
-"""The text of an .inp file: decode it, find fields, patch them, leave every other byte."""
+"""Reads and edits the text of an .inp file. An edit leaves every other byte as it was."""

@@ -1,4 +1,4 @@
-"""What would stop or mislead EPANET on the written file, but is not in the copy that is solved."""
+"""Warns of lines that stop or mislead EPANET in the output, but not in the copy that is solved."""
 
 from collections.abc import Iterator
 
@@ -14,40 +14,40 @@ def is_si(document: Document) -> bool:
 
 
 def warnings(document: Document) -> list[str]:
-    """One warning for each kind of trouble, at its first line."""
-    first: dict[str, int] = {}
+    """Return one warning for each kind of problem, at the first line that has it."""
+    first_lines: dict[str, int] = {}
     for index, message in (
         *_rejected(document),
-        *_read_otherwise(document),
+        *_misread(document),
         *read_differently(document),
     ):
-        first.setdefault(message, index)
-    return [f"{document.place(index)}: {message}" for message, index in first.items()]
+        first_lines.setdefault(message, index)
+    return [f"{document.place(index)}: {message}" for message, index in first_lines.items()]
 
 
 def _rejected(document: Document) -> Iterator[tuple[int, str]]:
-    def stops(what: str, cure: str = "Delete it.") -> str:
+    def rejection(what: str, cure: str = "Delete it.") -> str:
         return f"EPANET 2.2 will not open the output, because of {what}. {cure}"
 
     for row in document.rows(""):
-        yield row.index, stops("text before the first section", "Put a ; before it.")
-    for section, owners in (("COORDINATES", NODE_SECTIONS), ("VERTICES", LINK_SECTIONS)):
-        known = {row.words[0] for row in document.rows(*owners)}
+        yield row.index, rejection("text before the first section", "Put a ; before it.")
+    for section, object_sections in (("COORDINATES", NODE_SECTIONS), ("VERTICES", LINK_SECTIONS)):
+        known = {row.words[0] for row in document.rows(*object_sections)}
         for row in document.rows(section):
             if len(row.words) < 3 or not all(map(is_number, row.words[1:3])):
-                yield row.index, stops(f"a row of [{section}] without two plain numbers")
+                yield row.index, rejection(f"a row of [{section}] without two plain numbers")
             elif row.words[0] not in known:
                 stale = f"[{section}] of objects that do not exist (only the GUI accepts them)"
-                yield row.index, stops(stale, "Delete those lines.")
+                yield row.index, rejection(stale, "Delete those lines.")
     for index, line in enumerate(document.lines[: document.end]):
         if len(line) > 250 and len(line.rstrip("\0").encode(document.encoding)) > _MAX_LINE_BYTES:
-            yield index, stops(f"a line of over {_MAX_LINE_BYTES:,} bytes", "Break it up.")
+            yield index, rejection(f"a line of over {_MAX_LINE_BYTES:,} bytes", "Split the line.")
     for index in range(document.end + 1, len(document.lines)):
         if document.lines[index].lstrip().startswith("["):
             yield index, "the EPANET GUI may reject a section after [END]; it was not read here."
 
 
-def _read_otherwise(document: Document) -> Iterator[tuple[int, str]]:
+def _misread(document: Document) -> Iterator[tuple[int, str]]:
     quoted = (
         "EPANET 2.2 may reject or misread lines with quoted IDs, in the output too. "
         "Rename them without spaces or quotes."

@@ -1,4 +1,4 @@
-"""Writing a load case into a network's text. All figures are in the file's own units."""
+"""Writes a load case into a network's text. All figures are in the units of the file."""
 
 from dataclasses import dataclass
 
@@ -10,32 +10,32 @@ from inpdesign.inp.moments import Moment, starting_at
 from inpdesign.inp.operation import keep_closed, keep_running, switches
 from inpdesign.inp.times import clock
 
-# The factor for no demand. A trace remains, so that a customer who is cut off still shows.
+# The demand factor for no demand. It is not 0, so that a customer who is cut off is still noticed.
 STATIC = 1e-9
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """How a case's network differs from the file's, extra demands aside."""
+    """How the network of a case differs from the input file, apart from extra demands."""
 
     demand_factor: float = 1.0  # on customers' demands
     inflow_factor: float = 1.0  # on negative demands: wells and imports
     closed: tuple[str, ...] = ()
     running: tuple[str, ...] = ()  # pumps
     tank_levels: tuple[tuple[str, float], ...] = ()
-    moment: Moment | None = None  # when it starts
-    duration: int | None = None  # replaces the file's
+    moment: Moment | None = None  # when the case starts
+    duration: int | None = None  # replaces the duration in the file
     long_run: LongRun | None = None  # the run carries on beyond that duration
-    outage: str | None = None  # a pipe that is closed without its duplicate
+    outage: str | None = None  # a pipe that is closed, while its duplicate stays in service
     never_halts: bool = False  # EPANET carries on after a step that does not converge
 
 
-def under(document: Document, conditions: Conditions, followers: dict[str, str]) -> Document:
-    """The network under these conditions. `followers` are duplicates, which close with a twin."""
+def under(document: Document, conditions: Conditions, duplicates: dict[str, str]) -> Document:
+    """Return the network under these conditions. A pipe's duplicate closes with that pipe."""
     if conditions == Conditions():
         return document
     if conditions.moment:
-        document = starting_at(document, conditions.moment, followers)
+        document = starting_at(document, conditions.moment, duplicates)
     editor = Editor(document)
     if conditions.duration is not None:
         editor.set_setting("TIMES", ("DURA",), ["Duration", clock(conditions.duration)])
@@ -45,7 +45,7 @@ def under(document: Document, conditions: Conditions, followers: dict[str, str])
         scale_demands(editor, conditions.demand_factor, conditions.inflow_factor)
     for row in document.rows("EMITTERS", "LEAKAGE") if conditions.demand_factor == STATIC else ():
         editor.comment_out(row)
-    closed = {*conditions.closed, *(followers[n] for n in conditions.closed if n in followers)}
+    closed = {*conditions.closed, *(duplicates[n] for n in conditions.closed if n in duplicates)}
     rows_of = switches(document)
     for name, row in document.links.items():
         if name in closed or name == conditions.outage:

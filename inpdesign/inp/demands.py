@@ -1,4 +1,4 @@
-"""Changing the demands in a network's text. All figures are in the file's units."""
+"""Changes the demands in a network's text. All figures are in the units of the file."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -12,11 +12,11 @@ class _Demand(NamedTuple):
     row: Row
     column: int
     base: float
-    is_inflow: bool  # a well or an import, and no customer
+    is_inflow: bool  # a well or an import, not a customer
 
 
 def _demands(document: Document) -> Iterator[_Demand]:
-    """Every demand that is not zero. A pattern of negative factors turns its sign round."""
+    """Yield every demand that is not zero. A pattern of negative factors reverses its sign."""
     pattern_totals: dict[str, float] = defaultdict(float)
     for row in document.rows("PATTERNS"):
         pattern_totals[row.words[0]] += sum(map(float, row.words[1:]))
@@ -30,10 +30,10 @@ def _demands(document: Document) -> Iterator[_Demand]:
                 yield _Demand(row, column, base, (base < 0) != (pattern_totals[pattern] < 0))
 
 
-def scale_demands(editor: Editor, customers: float, inflows: float) -> None:
+def scale_demands(editor: Editor, demand_factor: float, inflow_factor: float) -> None:
     """Multiply customers' demands by one factor, and the inflows of wells by another."""
     for demand in _demands(editor.document):
-        if (factor := inflows if demand.is_inflow else customers) != 1:
+        if (factor := inflow_factor if demand.is_inflow else demand_factor) != 1:
             editor.set_word(demand.row, demand.column, number(demand.base * factor))
 
 
@@ -48,7 +48,7 @@ def remove_demands(editor: Editor, junctions: Collection[str]) -> None:
 
 
 def with_demands(document: Document, demands: dict[str, float]) -> Document:
-    """The network with these constant base demands added, on a flat pattern."""
+    """Return the network with these constant base demands added, on a flat pattern."""
     if not demands:
         return document
     editor = Editor(document)
@@ -58,7 +58,7 @@ def with_demands(document: Document, demands: dict[str, float]) -> Document:
     for row in document.rows("JUNCTIONS"):
         node = row.words[0]
         if node in demands:
-            # A row in [DEMANDS] replaces the junction's demand, so that must move too.
+            # A row in [DEMANDS] replaces the junction's demand, so copy that demand there too.
             if node not in listed and len(row.words) > 2:
                 editor.add("DEMANDS", [node, *row.words[2:4]])
             editor.add("DEMANDS", [node, number(demands[node]), flat], "extra")

@@ -1,4 +1,4 @@
-"""An .inp file as lines and sections."""
+"""Splits an .inp file into lines and sections, and keeps the exact text of each line."""
 
 import re
 from collections import defaultdict
@@ -32,12 +32,12 @@ class Row:
 
 
 def split_lines(text: str) -> list[str]:
-    """Lines with their ends. Unlike str.splitlines, only CR and LF end one."""
+    """Return the lines with their line ends. Unlike in str.splitlines, only CR and LF end one."""
     return _LINE.findall(text)
 
 
 def data_part(line: str) -> str:
-    """A line up to its comment, NUL padding or Ctrl-Z."""
+    """Return a line up to its comment, NUL padding or Ctrl-Z."""
     match = _DATA.match(line)
     return match.group() if match else ""
 
@@ -61,7 +61,7 @@ def _words(line: str) -> list[str]:
 
 
 class Document:
-    """The lines of an .inp file, indexed by section. It is never changed: see Editor."""
+    """The lines of an .inp file, indexed by section. To get a changed copy, use an Editor."""
 
     def __init__(
         self, name: str, lines: list[str], encoding: str, numbers: Sequence[int] = ()
@@ -71,7 +71,7 @@ class Document:
         self.encoding = encoding
         self.numbers = numbers or range(1, len(lines) + 1)  # of each line in the user's file
         self.headers: dict[int, str] = {}
-        self.end = len(lines)  # where [END] stands
+        self.end = len(lines)  # the index of the line [END]
         self._rows: dict[str, list[Row]] = defaultdict(list)
         section, header = "", -1
         for index, line in enumerate(lines):
@@ -85,7 +85,7 @@ class Document:
             if section not in SECTIONS or "]" not in words[0]:
                 names = sorted(f"[{name}]" for name in SECTIONS)
                 raise self.error(
-                    index, f"{words[0][:40]} is no EPANET section. {suggest(words[0], names)}"
+                    index, f"{words[0][:40]} is not an EPANET section. {suggest(words[0], names)}"
                 )
             if section == "END":
                 self.end = index
@@ -100,7 +100,7 @@ class Document:
         return "\r\n" if self.lines and self.lines[0].endswith("\r\n") else "\n"
 
     def rows(self, *sections: str) -> Iterator[Row]:
-        """The data rows of these sections; "" is whatever precedes the first header."""
+        """Yield the data rows of these sections. The section "" is the text before any header."""
         for section in sections:
             yield from self._rows.get(section, ())
 
@@ -108,7 +108,7 @@ class Document:
         return sum(len(self._rows.get(section, ())) for section in sections)
 
     def settings(self, section: str, *keywords: str) -> list[Row]:
-        """The rows of [OPTIONS] or [TIMES] whose first words begin with `keywords`."""
+        """Return the rows of [OPTIONS] or [TIMES] whose first words begin with `keywords`."""
         return [
             row
             for row in self.rows(section)
@@ -117,7 +117,7 @@ class Document:
         ]
 
     def option(self, *keywords: str) -> str:
-        """An option's value in capitals, or "". As in EPANET, the last line wins."""
+        """Return an option's value in capitals, or "". As in EPANET, the last line wins."""
         rows = self.settings("OPTIONS", *keywords)
         return rows[-1].words[len(keywords)].upper() if rows else ""
 

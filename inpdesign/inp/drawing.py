@@ -1,4 +1,4 @@
-"""Where things stand on the map, and how they are tagged."""
+"""Reads the map of a network (coordinates and vertices) and the tags of its links."""
 
 import itertools
 import math
@@ -31,14 +31,14 @@ def drawing(document: Document) -> Drawing:
 
 
 def point_along(path: list[Point], share: float) -> tuple[Point, int]:
-    """The point `share` of the way along a path, and how many inner vertices precede it."""
+    """Return the point at a share of a path's length, and how many inner vertices precede it."""
     lengths = [math.dist(a, b) for a, b in itertools.pairwise(path)]
-    left, leg = share * sum(lengths), 0
-    while leg < len(lengths) - 1 and left > lengths[leg]:
-        left -= lengths[leg]
+    remaining, leg = share * sum(lengths), 0
+    while leg < len(lengths) - 1 and remaining > lengths[leg]:
+        remaining -= lengths[leg]
         leg += 1
     (x0, y0), (x1, y1) = path[leg], path[leg + 1]
-    part = left / lengths[leg] if lengths[leg] else 0.0
+    part = remaining / lengths[leg] if lengths[leg] else 0.0
     return (x0 + part * (x1 - x0), y0 + part * (y1 - y0)), leg
 
 

@@ -1,4 +1,4 @@
-"""Changes to an .inp file's text that leave every other byte as it was."""
+"""Edits the text of an .inp file, and leaves every other byte as it was."""
 
 import re
 from collections import defaultdict
@@ -19,18 +19,18 @@ def quoted(word: str) -> str:
 
 
 class Editor:
-    """Collects edits, by the original line numbers, and gives a new Document."""
+    """Collects edits, which refer to the original lines. `finish` returns the new Document."""
 
     def __init__(self, document: Document) -> None:
         self.document = document
         self._lines = list(document.lines)
         self._after: dict[int, list[str]] = defaultdict(list)
         self._new_sections: dict[str, list[str]] = defaultdict(list)
-        self._last = dict(zip(document.headers, document.headers, strict=True))
+        self._block_ends = dict(zip(document.headers, document.headers, strict=True))
         for row in document.rows(*set(document.headers.values())):
-            self._last[row.header] = row.index
+            self._block_ends[row.header] = row.index
         self._last_header = {section: index for index, section in document.headers.items()}
-        self._taken = {
+        self._used_ids = {
             row.words[0].upper()
             for row in document.rows(*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS")
         }
@@ -59,7 +59,7 @@ class Editor:
         self._lines[row.index] = line[: spans[0][0]] + data + line[spans[-1][1] :]
 
     def add_comment(self, row: Row, text: str) -> None:
-        """After any that the row has. It is left out where EPANET would misread it."""
+        """Add text to the comment of a row, unless EPANET would then misread the line."""
         line, encoding = self._lines[row.index], self.document.encoding
         body = line.rstrip("\r\n\0\x1a")
         data, _, earlier = body.partition(";")
@@ -79,13 +79,13 @@ class Editor:
         self._after[index].append(_line(words, comment))
 
     def add_beside(self, row: Row, words: Iterable[str], comment: str = "") -> None:
-        """Add a row at the end of the block that `row` stands in."""
-        self.insert_after(self._last[row.header], words, comment)
+        """Add a row at the end of the block that holds `row`."""
+        self.insert_after(self._block_ends[row.header], words, comment)
 
     def add(self, section: str, words: Iterable[str], comment: str = "") -> None:
-        """Add a row to the last block of a section, which is made if there is none."""
+        """Add a row to the last block of a section. Create the section if it is missing."""
         if section in self._last_header:
-            self.insert_after(self._last[self._last_header[section]], words, comment)
+            self.insert_after(self._block_ends[self._last_header[section]], words, comment)
         else:
             self._new_sections[section].append(_line(words, comment))
 
@@ -106,15 +106,15 @@ class Editor:
             self.add(section, words)
 
     def new_id(self, stem: str, suffix: str) -> str:
-        """An unused ID that fits EPANET's length limit and needs no quotes."""
+        """Return an unused ID that fits EPANET's length limit and needs no quotes."""
         stem = re.sub(r'[\s"]', "_", stem)
         attempt = 1
         while True:
             ending = suffix + (str(attempt) if attempt > 1 else "")
             while len((stem + ending).encode(self.document.encoding)) > MAX_ID_BYTES:
                 stem = stem[:-1]
-            if (stem + ending).upper() not in self._taken:
-                self._taken.add((stem + ending).upper())
+            if (stem + ending).upper() not in self._used_ids:
+                self._used_ids.add((stem + ending).upper())
                 return stem + ending
             attempt += 1
 

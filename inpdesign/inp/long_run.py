@@ -1,4 +1,4 @@
-"""Making a network run on beyond its duration, without a break. All times are in seconds.
+"""Extends the run of a network beyond its duration, without a restart. All times are in seconds.
 
 Patterns, clock controls and tank levels carry on by themselves. Only timers (controls with
 AT TIME) would stop, so they are written again for the later days.
@@ -18,12 +18,12 @@ class LongRun(NamedTuple):
 
     @classmethod
     def after(cls, duration: int, seconds: int) -> "LongRun":
-        """The run of at least `seconds`, for a model that has this `duration`."""
+        """Return the run of at least `seconds`, for a model that has this `duration`."""
         return cls(max(seconds, duration), max(duration // DAY, 1) * DAY)
 
 
 class _Timer(NamedTuple):
-    """Of two timers for the same link and time, the later in a list wins."""
+    """A control with AT TIME. Of two for the same link and time, the later in a list wins."""
 
     link: str
     status: str
@@ -31,7 +31,7 @@ class _Timer(NamedTuple):
 
 
 def with_long_run(document: Document, run: LongRun) -> Document:
-    """The network with the long duration, and with its timers repeated to the end."""
+    """Return the network with the long duration, and with its timers repeated to the end."""
     editor = Editor(document)
     editor.set_setting("TIMES", ("DURA",), ["Duration", clock(run.seconds)])
     for timer in _repeats(document, run.timer_period, run.seconds):
@@ -42,16 +42,16 @@ def with_long_run(document: Document, run: LongRun) -> Document:
 
 
 def changes_original_run(document: Document, run: LongRun, duration: int) -> bool:
-    """Whether the repeated timers may switch a link before the model's own `duration` ends.
+    """Return whether the repeated timers may switch a link before the model's `duration` ends.
 
-    The long run then does not begin with the run that EPANET shows for the file as it is.
+    If so, the start of the long run differs from the run that EPANET shows for the input file.
     """
     repeats, rows_of = _repeats(document, run.timer_period, duration), switches(document)
     for name in {timer.link for timer in repeats}:
         if not _only_timers_switch(document, name, rows_of[name]):
             return True
-        opening = _Timer(name, initial_status(document, document.links[name], rows_of[name]), 0)
-        written = [opening, *(timer for timer in _timers(document) if timer.link == name)]
+        initial = _Timer(name, initial_status(document, document.links[name], rows_of[name]), 0)
+        written = [initial, *(timer for timer in _timers(document) if timer.link == name)]
         repeated = written + [timer for timer in repeats if timer.link == name]
         times = (timer.time for timer in repeated if timer.time <= duration)
         if any(_status_at(written, time) != _status_at(repeated, time) for time in times):
@@ -76,12 +76,12 @@ def _only_timers_switch(document: Document, name: str, rows: Switches) -> bool:
 
 
 def _repeats(document: Document, period: int, end: int) -> list[_Timer]:
-    """The timers of the first period again, for each later period up to `end`.
+    """Return the timers of the first period, repeated in each later period up to `end`.
 
     A link that only timers switch starts each period as it starts the first.
     """
     timers, rows_of = [t for t in _timers(document) if t.time < period], switches(document)
-    openings = [
+    initial = [
         _Timer(name, initial_status(document, document.links[name], rows_of[name]), 0)
         for name in dict.fromkeys(timer.link for timer in timers)
         if _only_timers_switch(document, name, rows_of[name])
@@ -89,6 +89,6 @@ def _repeats(document: Document, period: int, end: int) -> list[_Timer]:
     return [
         timer._replace(time=start + timer.time)
         for start in range(period, end + 1, period)
-        for timer in openings + timers
+        for timer in initial + timers
         if start + timer.time <= end
     ]

@@ -1,4 +1,4 @@
-"""Starting a network's run at a later time of that run. All times are in seconds."""
+"""Makes a network start from a later moment of its run. All times are in seconds."""
 
 from dataclasses import dataclass
 
@@ -16,10 +16,10 @@ class Moment:
     statuses: tuple[tuple[str, str], ...] = ()  # links, each with the status that it has by then
 
 
-def starting_at(document: Document, moment: Moment, followers: dict[str, str]) -> Document:
-    """The network with its patterns, clock, timers and link statuses moved on to a moment.
+def starting_at(document: Document, moment: Moment, duplicates: dict[str, str]) -> Document:
+    """Return the network with its patterns, clock, timers and link statuses moved on to a moment.
 
-    `followers` gives the duplicate of each pipe that has one. It takes that pipe's status.
+    `duplicates` maps a pipe to its duplicate, which gets the same status.
     """
     editor = Editor(document)
     start = clock(moment.pattern_start + moment.elapsed)
@@ -27,7 +27,7 @@ def starting_at(document: Document, moment: Moment, followers: dict[str, str]) -
     start = clock((moment.clock_start + moment.elapsed) % DAY)
     editor.set_setting("TIMES", ("STAR", ""), ["Start", "ClockTime", start])
     statuses = dict(moment.statuses)
-    statuses |= {followers[name]: status for name, status in moment.statuses if name in followers}
+    statuses |= {duplicates[name]: status for name, status in moment.statuses if name in duplicates}
     rows_of = switches(document)
     for name, status in statuses.items():
         set_initial_status(editor, document.links[name], rows_of[name], status)
@@ -38,13 +38,13 @@ def starting_at(document: Document, moment: Moment, followers: dict[str, str]) -
             editor.comment_out(row)
     for row in document.rows("RULES"):
         if [word.upper()[:4] for word in row.words[1:3]] == ["SYST", "TIME"]:
-            editor.replace(row, [*row.words[:3], *_earlier(row.words[3:], moment.elapsed)])
+            editor.replace(row, [*row.words[:3], *_shifted(row.words[3:], moment.elapsed)])
     return editor.finish()
 
 
-def _earlier(condition: list[str], seconds: int) -> list[str]:
-    """A rule's relation and time, for a run that starts this much later."""
-    relation, left = condition[0].upper(), seconds_in(condition[1:]) - seconds
-    if left >= 0:
-        return [relation, clock(left)]
+def _shifted(condition: list[str], seconds: int) -> list[str]:
+    """Return the relation and the time of a rule's condition, for a run that starts later."""
+    relation, remaining = condition[0].upper(), seconds_in(condition[1:]) - seconds
+    if remaining >= 0:
+        return [relation, clock(remaining)]
     return [">=" if relation.startswith((">", "<>", "NOT", "ABOVE")) else "<", "0"]

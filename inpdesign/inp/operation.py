@@ -1,4 +1,4 @@
-"""The lines that open and close a link: its own row, [STATUS], controls and rules."""
+"""Finds and edits the lines that open and close a link: its row, [STATUS], controls and rules."""
 
 import re
 from collections import defaultdict
@@ -9,13 +9,14 @@ import numpy as np
 from inpdesign.arrays import Bools
 from inpdesign.inp.document import LINK_SECTIONS, Document, Row, is_number
 from inpdesign.inp.editor import Editor
+from inpdesign.inp.rules import rule_rows
 
-_LEADING = re.compile(r"[+-]?[0-9]+")  # EPANET orders IDs by their leading number, if they have one
+_INTEGER = re.compile(r"[+-]?[0-9]+")  # EPANET orders IDs by their leading number, if any
 
 
 @dataclass
 class Switches:
-    """The rows outside a link's own that set its status."""
+    """The rows of [STATUS], [CONTROLS] and [RULES] that set the status of one link."""
 
     statuses: list[Row] = field(default_factory=list)  # the status is the last word
     controls: list[Row] = field(default_factory=list)
@@ -23,41 +24,38 @@ class Switches:
 
 
 def covers(names: list[str], link: str) -> bool:
-    """Whether a row's one ID, or its range from one ID to another, takes in a link."""
+    """Return whether `names`, which is one ID or the two ends of a range, includes a link."""
     if len(names) == 1:
         return names[0] == link
-    first, last, own = (int(m[0]) if (m := _LEADING.match(n)) else 0 for n in (*names[:2], link))
-    return first <= own <= last if first > 0 and last > 0 else names[0] <= link <= names[1]
+    first, last, number = (int(m[0]) if (m := _INTEGER.match(n)) else 0 for n in (*names[:2], link))
+    return first <= number <= last if first > 0 and last > 0 else names[0] <= link <= names[1]
 
 
 def switches(document: Document) -> defaultdict[str, Switches]:
-    found: defaultdict[str, Switches] = defaultdict(Switches)
+    rows_of: defaultdict[str, Switches] = defaultdict(Switches)
     for row in document.rows("STATUS"):
         if len(row.words) == 2:
-            found[row.words[0]].statuses.append(row)
+            rows_of[row.words[0]].statuses.append(row)
             continue
         for link in document.rows(*LINK_SECTIONS):
             if covers(row.words[:-1], link.words[0]):
-                found[link.words[0]].statuses.append(row)
+                rows_of[link.words[0]].statuses.append(row)
     for row in (row for row in document.rows("CONTROLS") if len(row.words) > 1):
-        found[row.words[1]].controls.append(row)
-    acting = False
-    for row in document.rows("RULES"):
-        keyword = row.words[0].upper()
-        acting = keyword.startswith(("THEN", "ELSE")) or (acting and keyword.startswith("AND"))
-        if acting and len(row.words) > 2:
-            found[row.words[2]].actions.append(row)
-    return found
+        rows_of[row.words[1]].controls.append(row)
+    for row, is_action in rule_rows(document):
+        if is_action and len(row.words) > 2:
+            rows_of[row.words[2]].actions.append(row)
+    return rows_of
 
 
 def controlled_mask(document: Document, links: list[str]) -> Bools:
-    """Per link: a control or a rule acts on it."""
-    names = {name for name, own in switches(document).items() if own.controls or own.actions}
+    """Return, for each link, whether a control or a rule acts on it."""
+    names = {name for name, rows in switches(document).items() if rows.controls or rows.actions}
     return np.array([name in names for name in links], dtype=bool)
 
 
 def pipe_ending(row: Row) -> tuple[str, str]:
-    """A pipe's minor loss and status. Either may be left out of its row."""
+    """Return a pipe's minor loss and status. Either may be left out of its row."""
     rest = row.words[6:8]
     if len(rest) == 1:
         return (rest[0], "Open") if is_number(rest[0]) else ("0", rest[0])
@@ -65,21 +63,25 @@ def pipe_ending(row: Row) -> tuple[str, str]:
 
 
 def is_timed(control: Row) -> bool:
-    """Whether a control acts at a time, counted from the start or by the clock."""
-    # EPANET does not read the word before, so IF TIME is as good as AT TIME.
+    """Return whether a control acts at a time, counted from the start or by the clock."""
+    # EPANET does not read the word before TIME, so IF TIME means the same as AT TIME.
     by_time = control.words[4].upper().startswith(("TIME", "CLOCKTIME"))
     return by_time and control.words[-1].upper() != "DISABLED"
 
 
 def is_timer(control: Row) -> bool:
-    """Whether a control acts once, at a time counted from the start."""
+    """Return whether a control acts once, at a time counted from the start."""
     return is_timed(control) and control.words[4].upper().startswith("TIME")
 
 
+def _pump_pairs(row: Row) -> list[tuple[str, str]]:
+    """Return each keyword of a pump's row with its value."""
+    return list(zip(row.words[3::2], row.words[4::2], strict=False))
+
+
 def pump_value(row: Row, keyword: str) -> str | None:
-    """The word after a keyword in a pump's row, such as its SPEE(D) or PATT(ERN)."""
-    pairs = zip(row.words[3::2], row.words[4::2], strict=False)
-    return {key.upper()[:4]: value for key, value in pairs}.get(keyword)
+    """Return the word after a keyword in a pump's row, such as its SPEE(D) or PATT(ERN)."""
+    return {key.upper()[:4]: value for key, value in _pump_pairs(row)}.get(keyword)
 
 
 def has_speed_pattern(document: Document, link: Row) -> bool:
@@ -87,7 +89,7 @@ def has_speed_pattern(document: Document, link: Row) -> bool:
 
 
 def initial_status(document: Document, link: Row, rows: Switches) -> str:
-    """What a link starts as: "Open", "Closed", or a pump's speed or a valve's setting."""
+    """Return how a link starts: "Open", "Closed", a pump's speed or a valve's setting."""
     section, words = document.headers[link.header], [row.words[-1] for row in rows.statuses]
     if section == "PIPES":
         return [pipe_ending(link)[1], *(word for word in words if not is_number(word))][-1]
@@ -98,7 +100,7 @@ def initial_status(document: Document, link: Row, rows: Switches) -> str:
 
 def is_zero_padded(name: str) -> bool:
     """In [STATUS], the EPANET program reads an ID such as 002 as the number 2."""
-    return bool(_LEADING.fullmatch(name)) and str(int(name)) != name
+    return bool(_INTEGER.fullmatch(name)) and str(int(name)) != name
 
 
 def set_pipe_status(editor: Editor, row: Row, rows: Switches, status: str) -> None:
@@ -108,17 +110,17 @@ def set_pipe_status(editor: Editor, row: Row, rows: Switches, status: str) -> No
     has_status_only = len(row.words) == 7 and not is_number(row.words[6])
     editor.set_word(row, 6 if has_status_only else 7, status)
     if any(len(earlier.words) > 2 for earlier in rows.statuses):
-        editor.add_last("STATUS", [row.words[0], status])  # a range stays, for its other links
+        editor.add_last("STATUS", [row.words[0], status])  # other links still need the range
         return
     for earlier in rows.statuses:
         editor.set_word(earlier, 1, status)
 
 
 def set_initial_status(editor: Editor, row: Row, rows: Switches, status: str) -> None:
-    """Make any link start with this status, in the EPANET program as in its library.
+    """Make any link start with this status, both in the EPANET program and in the library.
 
-    The program does not let a number in [STATUS] undo an earlier "Closed", so earlier rows go. A
-    control at time 0 says the same again, because a speed pattern overrides [STATUS].
+    In the program, a number in [STATUS] does not undo an earlier "Closed", so earlier rows are
+    removed. A control at time 0 repeats the status, because a speed pattern overrides [STATUS].
     """
     name = row.words[0]
     if editor.document.headers[row.header] == "PIPES":
@@ -130,28 +132,28 @@ def set_initial_status(editor: Editor, row: Row, rows: Switches, status: str) ->
     if not is_zero_padded(name):
         editor.add_last("STATUS", [name, status])
     control = ["LINK", name, status, "AT", "TIME", "0"]
-    if rows.controls:  # before the others, which then still have the last word
+    if rows.controls:  # put it first, so that the link's other controls still override it
         editor.insert_after(rows.controls[0].index - 1, control)
     else:
         editor.add_last("CONTROLS", control)
 
 
 def keep_closed(editor: Editor, row: Row, rows: Switches) -> None:
-    """Close any link, and see that no control, rule or speed pattern opens it again."""
-    _keep(editor, row, rows, "Closed", ["STATUS", "IS", "CLOSED"])
+    """Close any link, and make sure that no control, rule or speed pattern opens it again."""
+    _hold_status(editor, row, rows, "Closed", ["STATUS", "IS", "CLOSED"])
 
 
 def keep_running(editor: Editor, pump: Row, rows: Switches) -> None:
-    """Run a pump at the speed that it starts with, or else at full speed, whatever else is said."""
+    """Keep a pump running at its initial speed, or at full speed if it has none."""
     status = initial_status(editor.document, pump, rows)
     speed = status if is_number(status) and float(status) > 0 else "1"
-    _keep(editor, pump, rows, speed, ["SETTING", "IS", speed])
+    _hold_status(editor, pump, rows, speed, ["SETTING", "IS", speed])
 
 
-def _keep(editor: Editor, row: Row, rows: Switches, status: str, action: list[str]) -> None:
+def _hold_status(editor: Editor, row: Row, rows: Switches, status: str, action: list[str]) -> None:
     set_initial_status(editor, row, rows, status)
     if has_speed_pattern(editor.document, row):
-        pairs = zip(row.words[3::2], row.words[4::2], strict=False)
+        pairs = _pump_pairs(row)
         kept = (word for pair in pairs if not pair[0].upper().startswith("PATT") for word in pair)
         editor.replace(row, [*row.words[:3], *kept])
     for control in rows.controls:
@@ -161,7 +163,7 @@ def _keep(editor: Editor, row: Row, rows: Switches, status: str, action: list[st
 
 
 def status_ranges(document: Document) -> list[list[str]]:
-    """The first and last IDs of each range in [STATUS]."""
+    """Return the first and last IDs of each range in [STATUS]."""
     return [row.words[:-1] for row in document.rows("STATUS") if len(row.words) > 2]
 
 

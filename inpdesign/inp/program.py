@@ -1,7 +1,7 @@
-"""Lines that the EPANET program reads in another way than the EPANET library does.
+"""Finds the lines that the EPANET program and the EPANET library read differently.
 
-The program imports a file with its own reader, and solves a copy that it writes itself. We solve
-with the library, so for these lines the program would show other results than ours.
+The program imports a file with a separate reader, and solves a copy that it writes itself.
+inpdesign solves with the library, so for these lines the program would show different results.
 """
 
 from collections.abc import Iterator
@@ -16,8 +16,8 @@ _PROGRAM = "the EPANET program"
 
 
 def read_differently(document: Document) -> Iterator[tuple[int, str]]:
-    """The index of each such line, and a message with the cure."""
-    for check in (_status_ids, _status_words, _lone_demands, _times, _alike_ids):
+    """Yield the index of each such line, and a message that says how to fix it."""
+    for check in (_status_ids, _status_words, _demands_without_pattern, _times, _similar_ids):
         yield from check(document)
 
 
@@ -39,7 +39,7 @@ def _status_ids(document: Document) -> Iterator[tuple[int, str]]:
 
 
 def _changes_nothing(document: Document, status: Row) -> bool:
-    """Whether a row of [STATUS] only repeats what its pipe's row says."""
+    """Return whether a row of [STATUS] only repeats what its pipe's row says."""
     pipe = document.pipes.get(status.words[0])
     return pipe is not None and pipe_ending(pipe)[1].upper() == status.words[1].upper()
 
@@ -66,7 +66,7 @@ def _status_words(document: Document) -> Iterator[tuple[int, str]]:
             )  # fmt: skip
 
 
-def _lone_demands(document: Document) -> Iterator[tuple[int, str]]:
+def _demands_without_pattern(document: Document) -> Iterator[tuple[int, str]]:
     rows_of: dict[str, list[Row]] = {}
     for row in document.rows("DEMANDS"):
         rows_of.setdefault(row.words[0], []).append(row)
@@ -96,16 +96,16 @@ def _times(document: Document) -> Iterator[tuple[int, str]]:
         next((step for _, step in seconds(key, "TIME") if step), _DEFAULT_STEP)
         for key in ("HYDR", "PATT")
     )
-    usual = min(hydraulic, pattern) // _LIBRARY_RULE_STEPS
+    default_step = min(hydraulic, pattern) // _LIBRARY_RULE_STEPS
     for line, step in seconds("RULE", "TIME") if document.count("RULES") else ():
-        if step != usual:
+        if step != default_step:
             yield line, (
                 f"{_PROGRAM} ignores Rule Timestep, so rules may act at other times there. Delete "
                 "the line to design for what the program does."
             )  # fmt: skip
 
 
-def _alike_ids(document: Document) -> Iterator[tuple[int, str]]:
+def _similar_ids(document: Document) -> Iterator[tuple[int, str]]:
     for sections in (NODE_SECTIONS, LINK_SECTIONS):
         spellings: dict[str, str] = {}
         for row in document.rows(*sections):

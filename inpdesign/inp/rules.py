@@ -1,8 +1,9 @@
-"""What each rule in [RULES] watches, and what it switches."""
+"""Reads [RULES]: what each rule watches, and which links it switches."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from inpdesign.inp.document import Document
+from inpdesign.inp.document import Document, Row
 
 _NODES = ("NODE", "JUNC", "TANK", "RESE")
 
@@ -11,25 +12,37 @@ _NODES = ("NODE", "JUNC", "TANK", "RESE")
 class Rule:
     name: str
     line: int  # its index in the document
-    nodes: set[str] = field(default_factory=set)  # that its conditions name
+    nodes: set[str] = field(default_factory=set)  # the nodes in its conditions
     watches_flow: bool = False  # of a link, or the demand of the whole system
     watches_elapsed_time: bool = False  # SYSTEM TIME, and not CLOCKTIME
-    links: list[str] = field(default_factory=list)  # that it acts on
+    links: list[str] = field(default_factory=list)  # the links in its actions
+
+
+def rule_rows(document: Document, exact_and: bool = False) -> Iterator[tuple[Row, bool]]:
+    """Yield each row of [RULES], and whether it is an action: THEN, ELSE or an AND after them.
+
+    Any word that begins with AND counts as AND, unless `exact_and` is set.
+    """
+    is_action = False
+    for row in document.rows("RULES"):
+        keyword = row.words[0].upper()
+        is_and = keyword == "AND" if exact_and else keyword.startswith("AND")
+        is_action = keyword.startswith(("THEN", "ELSE")) or (is_action and is_and)
+        yield row, is_action
 
 
 def rules(document: Document) -> list[Rule]:
-    """The rules of a network that EPANET has accepted."""
-    result, acting = list[Rule](), False
-    for row in document.rows("RULES"):
+    """Return the rules of a network that EPANET has accepted."""
+    result: list[Rule] = []
+    for row, is_action in rule_rows(document, exact_and=True):
         keyword, *rest = (word.upper()[:4] for word in row.words)
         if keyword == "RULE":
             result.append(Rule(" ".join(row.words[1:2]), row.index))
-        acting = keyword in ("THEN", "ELSE") or (acting and keyword == "AND")
         if len(rest) < 3 or not result:
             continue
         rule, name = result[-1], row.words[2]
-        if acting:
-            rule.links += [name] * (name not in rule.links)
+        if is_action:
+            rule.links += [] if name in rule.links else [name]
         elif rest[0] in _NODES:
             rule.nodes.add(name)
         else:

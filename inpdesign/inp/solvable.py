@@ -1,4 +1,4 @@
-"""The private copy of a network that EPANET is given."""
+"""Makes the plain copy of a network that EPANET solves, and explains EPANET's errors in it."""
 
 import re
 from dataclasses import dataclass
@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from inpdesign.errors import InpDesignError
 from inpdesign.inp.document import LINK_SECTIONS, NODE_SECTIONS, Document, data_part, is_number
 
-# These do not bear on the hydraulics, and 2.2 and 2.3 disagree on what they may hold.
+# These sections do not affect the hydraulics, and 2.2 and 2.3 disagree on what they may hold.
 _LEFT_OUT = {"TITLE", "COORDINATES", "VERTICES", "LABELS", "BACKDROP", "TAGS", "ROUGHNESS"}
 _PLAIN = re.compile(r"[!#-~]+")
 _EMPTY = '""'
-_REPORTED = re.compile(r"^\s*(?:Input )?Error (\d+): *(.*?):?\s*$(?:\n.*;@(\d+))?", re.MULTILINE)
+_ERROR = re.compile(r"^\s*(?:Input )?Error (\d+): *(.*?):?\s*$(?:\n.*;@(\d+))?", re.MULTILINE)
 _CURES = {
     "203": "Define the node before its links, or correct the ID.",
-    "215": "Give each its own ID.",
+    "215": "Give each object a different ID.",
     "224": "Add a reservoir or a tank.",
     "233": "Connect the node or delete it.",
     "234": "Connect the node or delete it.",
@@ -26,29 +26,29 @@ class Solvable:
 
     document: Document
     text: str
-    originals: dict[str, str]  # stand-in ID: the user's
+    originals: dict[str, str]  # the user's ID for each stand-in ID
 
     def explain(self, report: str, fallback: str) -> "Refusal":
-        """The first error in EPANET's report, at the user's own line."""
-        found = [m.groups() for m in _REPORTED.finditer(report) if m[1] not in ("200", "110")]
-        if not found:
+        """Return the first error in EPANET's report, with its line in the user's file."""
+        errors = [m.groups() for m in _ERROR.finditer(report) if m[1] not in ("200", "110")]
+        if not errors:
             return _refusal(f"{self.document.name}: {fallback}.", "Check the model in EPANET.")
-        code, reason, index = found[0]
+        code, reason, index = errors[0]
         words = [self.originals.get(word, word) for word in reason.split()]
         sections = {"225": ("TANKS",), "226": ("PUMPS",), "227": ("PUMPS",), "230": ("CURVES",)}
         rows = self.document.rows(*sections.get(code, NODE_SECTIONS + LINK_SECTIONS))
         lines = [int(index)] if index else [row.index for row in rows if row.words[0] == words[-1]]
         place = self.document.place(lines[0]) if lines else self.document.name
-        more = f" EPANET found {len(found)} errors in all." if len(found) > 1 else ""
+        more = f" EPANET found {len(errors)} errors in all." if len(errors) > 1 else ""
         cause = f"{place}: EPANET error {code}: {' '.join(words)}."
         error = _refusal(cause, _CURES.get(code, "Correct it.") + more)
-        if index:  # the other version takes the line, so this one's reason says little
+        if index:  # `cause` is shown if the other version accepts the line, so quote the line
             line = " ".join(data_part(self.document.lines[int(index)]).split())
-            error.cause = f"{place}: it does not take '{line[:60]}'."
+            error.cause = f"{place}: it does not accept '{line[:60]}'."
         return error
 
     def crashed(self, line: str, engine: str) -> "Refusal":
-        """For one of the copy's own lines."""
+        """Return the error for a line of this copy that crashes EPANET."""
         index = line.partition(";@")[2]
         place = self.document.place(int(index)) if index else self.document.name
         cause = f"{place}: this line crashes EPANET {engine}."
@@ -56,9 +56,9 @@ class Solvable:
 
 
 class Refusal(InpDesignError):
-    """EPANET does not open a network."""
+    """EPANET refuses to open a network."""
 
-    cause: str  # for a warning, where another version opens it
+    cause: str  # the text for a warning, if the other version opens the network
 
 
 def _refusal(cause: str, cure: str) -> Refusal:
@@ -68,7 +68,7 @@ def _refusal(cause: str, cure: str) -> Refusal:
 
 
 def solvable(document: Document, power_scale: float, old_pumps: bool) -> Solvable:
-    """The copy to solve: demand-driven, and with no side effects.
+    """Return the copy to solve. It is demand-driven, and it reads and writes no other files.
 
     With `old_pumps`, the bare numbers of EPANET 1 become a curve that can be read back.
     """
@@ -90,7 +90,8 @@ def solvable(document: Document, power_scale: float, old_pumps: bool) -> Solvabl
             if not _PLAIN.fullmatch("".join(words)) or not all(words):
                 words = [_plain(word, stand_ins) for word in words]
             if section == "PUMPS":
-                words = _scaled(_in_keywords(words, curves) if old_pumps else words, power_scale)
+                words = _with_keywords(words, curves) if old_pumps else words
+                words = _scale_power(words, power_scale)
             line = " ".join(words)
             if len(line) > 1000 or max(map(len, words)) > 200:
                 raise document.error(row.index, "this line is too long for EPANET. Shorten it.")
@@ -106,7 +107,7 @@ def _plain(word: str, stand_ins: dict[str, str]) -> str:
     return word if _PLAIN.fullmatch(word) else stand_ins.setdefault(word, f"^id^{len(stand_ins)}")
 
 
-def _in_keywords(words: list[str], curves: list[str]) -> list[str]:
+def _with_keywords(words: list[str], curves: list[str]) -> list[str]:
     ends, rest = words[:3], words[3:]
     if all(map(is_number, rest)):
         name = f"^curve^{len(curves)}"
@@ -122,7 +123,7 @@ def _in_keywords(words: list[str], curves: list[str]) -> list[str]:
     return ends + rest
 
 
-def _scaled(words: list[str], power_scale: float) -> list[str]:
+def _scale_power(words: list[str], power_scale: float) -> list[str]:
     ends, rest = words[:3], words[3:]
     for i in range(1, len(rest), 2):
         if rest[i - 1].upper().startswith("POWE") and is_number(rest[i]):

@@ -1,4 +1,4 @@
-"""From a user's bytes to a Document that every version of EPANET reads the same way."""
+"""Checks a user's file, and makes a Document that every version of EPANET reads the same way."""
 
 import re
 
@@ -17,7 +17,7 @@ from inpdesign.inp.editor import MAX_ID_BYTES, Editor
 MAX_LINKS = 1_000_000
 MAX_WORDS = 40  # EPANET drops the words of a line after these
 
-# Section: the columns that a row must have, and those that hold numbers.
+# For each section: the columns that a row must have, and those that hold numbers.
 _COLUMNS: dict[str, tuple[str, slice]] = {
     "JUNCTIONS": ("ID, elevation", slice(1, 3)),
     "RESERVOIRS": ("ID, head", slice(1, 2)),
@@ -36,7 +36,7 @@ _LONE_CR = re.compile(r"\r(?!\r?\n)")
 
 
 def read_document(data: bytes, name: str, code_page: str | None) -> tuple[Document, list[str]]:
-    """The checked text of a network, and notes on what had to change for EPANET to read it."""
+    """Return the checked network, and notes on what had to change for EPANET to read it."""
     if b"<EPANET2>" in data[:40]:
         raise InpDesignError(
             f"{name}: this is a binary EPANET project (.net). Open it in EPANET, choose "
@@ -67,7 +67,7 @@ def read_document(data: bytes, name: str, code_page: str | None) -> tuple[Docume
 
 
 def _narrow_encoding(text: str) -> str:
-    """The Windows GUI shows cp1252 properly, and IDs keep their length in it."""
+    """Prefer cp1252: the Windows GUI shows it properly, and IDs keep their length in it."""
     try:
         text.encode("cp1252")
     except UnicodeEncodeError:
@@ -89,9 +89,9 @@ def _check_size(document: Document) -> None:
 
 
 def _check_rows(document: Document) -> None:
-    """Refuse what EPANET would read silently as something else."""
+    """Refuse rows that EPANET would misread without giving an error."""
     for section, (columns, numbers) in _COLUMNS.items():
-        least = columns.count(",") + 1
+        min_words = columns.count(",") + 1
         for row in document.rows(section):
             if not all(map(str.isascii, row.words)) and _ODD_SPACE.search("".join(row.words)):
                 raise document.error(
@@ -99,7 +99,7 @@ def _check_rows(document: Document) -> None:
                     "this line has a no-break or other special space, at which EPANET cuts "
                     "a number short. Delete it, or use a plain space between columns.",
                 )
-            if len(row.words) < least:
+            if len(row.words) < min_words:
                 raise document.error(
                     row.index, f"a row of [{section}] needs {columns}. Add what is missing."
                 )
@@ -112,7 +112,7 @@ def _check_rows(document: Document) -> None:
             for word in row.words[numbers]:
                 if not is_number(word):
                     raise _not_a_number(document, row, word)
-    # EPANET takes "nan" and "inf" for numbers; here they could be nothing else.
+    # EPANET accepts "nan" and "inf" as numbers. In these columns they can mean nothing else.
     for section, first in (("PIPES", 6), ("TANKS", 2), ("VALVES", 5), ("PUMPS", 3), ("OPTIONS", 1)):
         for row in document.rows(section):
             for word in row.words[first:]:
@@ -123,11 +123,11 @@ def _check_rows(document: Document) -> None:
 
 
 def _check_pipes(document: Document) -> None:
-    """EPANET 2.2 opens a pipe that has no size, and then finds no solution."""
-    smooth = document.option("HEADL").startswith("D-W")
+    """Refuse a pipe that has no size. EPANET 2.2 would open it, and then find no solution."""
+    is_darcy = document.option("HEADL").startswith("D-W")
     for row in document.rows("PIPES"):
         for name, word in zip(("length", "diameter", "roughness"), row.words[3:], strict=False):
-            if float(word) < 0 or (float(word) == 0 and not (smooth and name == "roughness")):
+            if float(word) < 0 or (float(word) == 0 and not (is_darcy and name == "roughness")):
                 message = f"pipe {row.words[0]} has a {name} of {word}. Give one above 0."
                 raise document.error(row.index, message)
 

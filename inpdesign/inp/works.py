@@ -1,4 +1,4 @@
-"""Writing works on pipes into a network's text. All figures are in the file's own units."""
+"""Writes works on pipes into a network's text. All figures are in the units of the file."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -46,12 +46,12 @@ class PipeEdit:
 
 @dataclass(frozen=True)
 class Built:
-    """A network with works done, and the IDs of the new pipes by the pipe they belong to."""
+    """A network with the works done. The two tables map a pipe's ID to the new pipe's ID."""
 
     document: Document
     duplicates: dict[str, str]
     segments: dict[str, str]
-    unlaid: frozenset[str] = frozenset()  # junctions that draw nothing yet, whatever the case says
+    unlaid: frozenset[str] = frozenset()  # junctions with no pipes yet, so no demand in any case
 
 
 def build(document: Document, works: Iterable[PipeEdit]) -> Built:
@@ -92,50 +92,50 @@ class _Builder:
         self.editor.add_beside(row, words, f"duplicate of {pipe}")
         switches, status = self.switches[pipe], pipe_ending(row)[1]
         if status.upper() != "CV":
-            self._shield(name, switches.statuses[-1].words[-1] if switches.statuses else status)
+            self._pin_status(name, switches.statuses[-1].words[-1] if switches.statuses else status)
             follow(self.editor, name, switches)
         self._inherit(name, pipe, "REACTIONS", "TAGS")
         for vertex, _ in self.drawing.vertices.get(pipe, ()):
             self.editor.add_beside(vertex, [name, *vertex.words[1:3]])
 
-    def _shield(self, name: str, status: str) -> None:
-        """Give a new pipe this status, if a range in [STATUS] would take it in."""
+    def _pin_status(self, name: str, status: str) -> None:
+        """Give a new pipe this status, if a range in [STATUS] would include it."""
         if any(covers(names, name) for names in self.ranges):
             self.editor.add_last("STATUS", [name, status])
 
     @cached_property
     def _attributes(self) -> dict[tuple[str, str], list[Row]]:
-        """The rows that describe pipes, by section and pipe; "" for ranges of pipes."""
-        found = defaultdict(list)
+        """The rows that describe pipes, by section and pipe ID. The ID is "" for a range."""
+        rows_of = defaultdict(list)
         for row in self.document.rows("LEAKAGE"):
-            found["LEAKAGE", row.words[0]].append(row)
+            rows_of["LEAKAGE", row.words[0]].append(row)
         for section, keywords in (("REACTIONS", ("BULK", "WALL")), ("TAGS", ("LINK",))):
             for row in self.document.rows(section):
                 if len(row.words) > 2 and row.words[0].upper().startswith(keywords):
-                    ranged = section == "REACTIONS" and len(row.words) > 3
-                    found[section, "" if ranged else row.words[1]].append(row)
-        return dict(found)
+                    is_range = section == "REACTIONS" and len(row.words) > 3
+                    rows_of[section, "" if is_range else row.words[1]].append(row)
+        return dict(rows_of)
 
     def _inherit(self, name: str, pipe: str, *sections: str) -> None:
         """Give a new pipe the rows that its parent has in these sections."""
         for section in sections:
-            at = int(section != "LEAKAGE")
+            i = int(section != "LEAKAGE")
             for row in self._attributes.get((section, pipe), ()):
-                self.editor.insert_after(row.index, [*row.words[:at], name, *row.words[at + 1 :]])
+                self.editor.insert_after(row.index, [*row.words[:i], name, *row.words[i + 1 :]])
             for row in self._attributes.get((section, ""), ()):
                 if covers(row.words[1:3], pipe):
                     self.editor.insert_after(row.index, [row.words[0], name, row.words[-1]])
 
     def _split(self, row: Row, segment: Segment) -> None:
-        """The old ID keeps its minor loss, check valve and controls: in series, one is enough."""
+        """Split a pipe. Only one of two parts in series needs the minor loss, CV and controls."""
         editor = self.editor
         pipe, start, end = row.words[:3]
         length = float(row.words[3])
         name = self.segments[pipe] = editor.new_id(pipe, SEGMENT_SUFFIX)
         joint = editor.new_id(pipe, JOINT_SUFFIX)
         share = segment.length / length if segment.at_start else 1 - segment.length / length
-        low, high = (float(self.document.nodes[node].words[1]) for node in (start, end))
-        elevation = number(round(low + share * (high - low), 4))
+        z_start, z_end = (float(self.document.nodes[node].words[1]) for node in (start, end))
+        elevation = number(round(z_start + share * (z_end - z_start), 4))
         editor.add_beside(
             next(self.document.rows("JUNCTIONS")), [joint, elevation, "0"], f"joint in {pipe}"
         )
@@ -144,13 +144,13 @@ class _Builder:
         ends = [start, joint] if segment.at_start else [joint, end]
         sizes = map(number, (segment.length, segment.bore.diameter, segment.bore.roughness))
         editor.add_beside(row, [name, *ends, *sizes, "0", "Open"], f"part of {pipe}")
-        self._shield(name, "Open")
+        self._pin_status(name, "Open")
         self._inherit(name, pipe, "LEAKAGE", "REACTIONS", "TAGS")
 
-        places = self.drawing.coordinates
-        if start in places and end in places:
+        coordinates = self.drawing.coordinates
+        if start in coordinates and end in coordinates:
             vertices = self.drawing.vertices.get(pipe, [])
-            path = [places[start], *(point for _, point in vertices), places[end]]
+            path = [coordinates[start], *(point for _, point in vertices), coordinates[end]]
             point, before = point_along(path, share)
             editor.add("COORDINATES", [joint, *map(number, point)])
             for vertex, _ in vertices[:before] if segment.at_start else vertices[before:]:
