@@ -1,1 +1,1 @@
-"""What the user wrote: the TOML, tables, numbers and units, and catalogues."""
+"""Reads what the user wrote: the TOML spec, tables, numbers with units, and catalogues."""

@@ -1,4 +1,4 @@
-"""Which columns of a price list give the bore. A nominal size is used only with a warning."""
+"""Chooses the columns of a price list that give the bore. A nominal size needs a warning."""
 
 import re
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from inpdesign.spec import pipe_classes, trade_sizes
 from inpdesign.spec.headers import header_words, needs_unit
 from inpdesign.spec.price_columns import Advice, PriceColumns
-from inpdesign.spec.price_headers import Role
+from inpdesign.spec.price_headers import DIAMETERS
 from inpdesign.spec.quantities import UNITS
 from inpdesign.spec.row_wording import Wording
 
@@ -14,9 +14,8 @@ _MM, _INCH = UNITS["diameter"]["mm"], UNITS["diameter"]["in"]
 # To suggest a unit: no pipe of a water network is below 16 mm, few are above 2 m, and few are
 # above 60 inches.
 _LEAST_MM, _MOST_METRES, _MOST_INCHES = 16, 2, 60
-_WITHOUT = {"before", "without", "unlined", "excl", "excluding", "bare"}
-_WITH = {"incl", "including", "with", "plus", "and"}
-_DIAMETERS: tuple[Role, ...] = ("bore", "outside", "diameter", "nominal")
+_WITHOUT_LINING = {"before", "without", "unlined", "excl", "excluding", "bare"}
+_INCLUDING = {"incl", "including", "with", "plus", "and"}
 _LINED = re.compile(
     r"(?i)(?<!\bno )(?<!\bnot )(?<!without )\b(?:lined|lining|mortar|cml|dicl|mscl)\b"
     r"|(?<!asbestos.)\bcement\b"
@@ -24,38 +23,42 @@ _LINED = re.compile(
 
 
 @dataclass(frozen=True)
-class Bore:
-    """Columns, each list giving the same figure. With no `inside`, it is outside less two walls."""
+class BoreColumns:
+    """The columns that give the bore. The columns in one list all give the same quantity.
+
+    Without `inside`, the bore is the outside diameter minus two walls.
+    """
 
     inside: list[int] = field(default_factory=list)
     outside: list[int] = field(default_factory=list)
     wall: list[int] = field(default_factory=list)
     sdr: list[int] = field(default_factory=list)
-    linings: list[list[int]] = field(default_factory=list)  # each layer is taken off twice
-    in_words: str = ""  # what gives the wall where no column does
+    linings: list[list[int]] = field(default_factory=list)  # each layer is subtracted twice
+    in_words: str = ""  # for messages: what gives the wall if no column does
 
 
-def choose_bore(columns: PriceColumns, wording: Wording, notes: list[str]) -> Bore:
-    """Returns the columns for the bore. What is unclear is left as a question in `columns`."""
+def choose_bore(columns: PriceColumns, wording: Wording, notes: list[str]) -> BoreColumns:
+    """Return the columns for the bore. Anything unclear is added to `columns` as a question."""
     return _Chooser(columns, wording, notes).choose()
 
 
 def unit_suffix(unit: float | None) -> str:
-    """Returns the name of a unit, as it ends a key of [catalog_columns]."""
+    """Return the name of a unit as the end of a key of [catalog_columns], such as "mm"."""
     return next((name for name, metres in UNITS["thickness"].items() if metres == unit), "mm")
 
 
 class _Chooser:
     def __init__(self, columns: PriceColumns, wording: Wording, notes: list[str]) -> None:
         self.columns, self.table, self.wording, self.notes = columns, columns.table, wording, notes
-        sized, thick = columns.having(*_DIAMETERS), columns.having("wall", "sdr")
-        self.inside, self.outside, self.plain, self.nominal = (
-            [at for at in sized if columns.role(at) == role] for role in _DIAMETERS
+        diameters, walls = columns.having(*DIAMETERS), columns.having("wall", "sdr")
+        # A generic header, such as "Diameter", does not say which diameter it is.
+        self.inside, self.outside, self.generic, self.nominal = (
+            [at for at in diameters if columns.role(at) == role] for role in DIAMETERS
         )
         self.wall, self.sdr = (
-            [at for at in thick if columns.role(at) == role] for role in ("wall", "sdr")
+            [at for at in walls if columns.role(at) == role] for role in ("wall", "sdr")
         )
-        self.unsure = self.plain + self.nominal + columns.having("size")
+        self.ambiguous = self.generic + self.nominal + columns.having("size")
         texts = wording.all_texts
         self.names_sdr = bool(self.sdr) or any(map(pipe_classes.sdrs_in, texts))
         self.names_plastic = any(map(pipe_classes.names_plastic, texts))
@@ -63,33 +66,33 @@ class _Chooser:
             columns.having("rating")
         )
 
-    def choose(self) -> Bore:
+    def choose(self) -> BoreColumns:
         if self.inside:
-            inside = self._measured(self.inside, "diameter")
-            unlined = _WITHOUT.intersection(header_words(self.table.headers[inside[0]]))
-            return Bore(inside, linings=self._linings(inside[0]) if unlined else [])
+            inside = self._with_unit(self.inside, "diameter")
+            unlined = _WITHOUT_LINING.intersection(header_words(self.table.headers[inside[0]]))
+            return BoreColumns(inside, linings=self._linings(inside[0]) if unlined else [])
         if outside := self._stated_outside() or self._likely_outside():
             return self._from_outside(outside)
-        plastic = any(trade_sizes.are_plastic_series(self._sizes(at)) for at in self.unsure)
+        plastic = any(trade_sizes.must_be_plastic(self._sizes(at)) for at in self.ambiguous)
         only_nominal = not (self.wall or self.sdr or self.outside or plastic)
-        taken = self.plain or (self.nominal if only_nominal else [])
+        taken = self.generic or (self.nominal if only_nominal else [])
         if not taken or self._cannot_be_bore(taken[0]):
             self._ask_for_bore()
-            return Bore()
-        taken = self._measured(taken, "diameter")
+            return BoreColumns()
+        taken = self._with_unit(taken, "diameter")
         if self._may_not_be_bore(taken[0]):
             self._note(
                 f"{self.columns.quoted(taken)} is taken as the bore. If it is not, give the inside "
                 'diameter, or the outside diameter and the wall. If it is, call it "Inside '
                 'diameter".'
             )
-        return Bore(taken)
+        return BoreColumns(taken)
 
     def _note(self, text: str) -> None:
         self.notes.append(f"{self.table.path}: {text}")
 
     def _unit(self, at: int) -> float:
-        """Returns the column's unit or, only to word a question, the likeliest one."""
+        """Return the column's unit. If it has none, guess one, but only to write a question."""
         if unit := self.columns.unit(at):
             return unit
         sizes = list(filter(None, map(trade_sizes.size_in, self.table.texts(at))))
@@ -103,26 +106,27 @@ class _Chooser:
         unit = self._unit(at)
         return [unit * trade_sizes.size_in(text) for text in self.table.texts(at)]
 
-    def _has_our_header(self, at: int) -> bool:
+    def _has_standard_header(self, at: int) -> bool:
         return bool(re.fullmatch("diameter_[a-z]+", self.columns.labels[at]))
 
     def _is_called_size(self, at: int) -> bool:
-        return at not in self.plain or "size" in header_words(self.columns.labels[at])
+        return at not in self.generic or "size" in header_words(self.columns.labels[at])
 
-    def _is_likely_bore(self, at: int) -> bool:
-        odd = not trade_sizes.are_trade_sizes(self._sizes(at), self._unit(at))
-        return at in self.plain and (self._has_our_header(at) or odd)
+    def _looks_like_bore(self, at: int) -> bool:
+        """Return whether a generic diameter has the standard header or irregular sizes."""
+        irregular = not trade_sizes.are_trade_sizes(self._sizes(at), self._unit(at))
+        return at in self.generic and (self._has_standard_header(at) or irregular)
 
-    def _is_surely_bore(self, at: int) -> bool:
-        """Returns whether it has our header for a bore, or fractions of a mm and no trade sizes."""
+    def _is_known_bore(self, at: int) -> bool:
+        """Return whether the standard header or fractions of a mm show that these are bores."""
         sizes = self._sizes(at)
         fractions = self._unit(at) == _MM and any(round(size / _MM, 3) % 1 for size in sizes)
-        if self._has_our_header(at):
-            return not trade_sizes.are_plastic_series(sizes)
+        if self._has_standard_header(at):
+            return not trade_sizes.must_be_plastic(sizes)
         return fractions and not trade_sizes.are_other_outside_series(sizes)
 
     def _walls_in_words(self, at: int, by_rating: bool = False) -> list[float | None]:
-        """Returns each row's wall as its names give it, were this the outside diameter."""
+        """Return each row's wall from its text, if this column is the outside diameter."""
         unit = self._unit(at)
         return [
             self.wording.wall(record, unit * size, by_rating)
@@ -131,24 +135,24 @@ class _Chooser:
         ]
 
     def _stated_outside(self) -> list[int]:
-        """Returns the columns that can only be outside diameters, if a wall or an SDR is given."""
-        plastic = [at for at in self.unsure if trade_sizes.are_plastic_series(self._sizes(at))]
+        """Return the columns that can only be outside diameters, if a wall or an SDR is given."""
+        plastic = [at for at in self.ambiguous if trade_sizes.must_be_plastic(self._sizes(at))]
         outside = self.outside or plastic[:1]
-        if not outside or any(map(self._is_surely_bore, self.plain)):
+        if not outside or any(map(self._is_known_bore, self.generic)):
             return []
         rows = [record for record in self.table.records if record.text(outside[0])]
         return outside if self.wall or self.sdr or all(map(self.wording.sdr, rows)) else []
 
     def _likely_outside(self) -> list[int]:
-        """Returns the same from weaker signs: walls in words, or sizes such as 25, 32 and 40."""
-        if any(map(self._is_likely_bore, self.plain)):
+        """Return outside diameters from weaker signs: walls in words, or sizes like 25, 32, 40."""
+        if any(map(self._looks_like_bore, self.generic)):
             return []
         is_plastic = self.names_sdr or self.names_plastic
         fitting = [
             at
-            for at in self.unsure
-            if trade_sizes.fit_plastic_series(self._sizes(at))
-            and (is_plastic or trade_sizes.are_plastic_series(self._sizes(at)))
+            for at in self.ambiguous
+            if trade_sizes.could_be_plastic(self._sizes(at))
+            and (is_plastic or trade_sizes.must_be_plastic(self._sizes(at)))
         ]
         if not (outside := self.outside or fitting[:1]):
             return []
@@ -162,12 +166,12 @@ class _Chooser:
             )
         return outside
 
-    def _from_outside(self, outside: list[int]) -> Bore:
-        outside = self._measured(outside, "outside_diameter")
+    def _from_outside(self, outside: list[int]) -> BoreColumns:
+        outside = self._with_unit(outside, "outside_diameter")
         if self.sdr:
             walls = list(filter(self.columns.unit, self.wall))
         else:
-            walls = self._measured(self.wall, "wall", like=outside[0])
+            walls = self._with_unit(self.wall, "wall", like=outside[0])
         in_words = "the SDR" if self.names_sdr else "the wall"
         if not (walls or self.sdr or all(self._walls_in_words(outside[0]))):
             in_words = "the grade and the PN"
@@ -176,12 +180,12 @@ class _Chooser:
                 "by ISO 4427. To be sure of the bores, add a column for the SDR or the wall."
             )
         wall_words = {word for at in walls for word in header_words(self.table.headers[at])}
-        if wall_words & _WITH and "lining" in wall_words:
-            return Bore([], outside, walls, self.sdr, [], in_words)
-        return Bore([], outside, walls, self.sdr, self._linings(outside[0]), in_words)
+        if wall_words & _INCLUDING and "lining" in wall_words:
+            return BoreColumns([], outside, walls, self.sdr, [], in_words)
+        return BoreColumns([], outside, walls, self.sdr, self._linings(outside[0]), in_words)
 
     def _linings(self, size: int) -> list[list[int]]:
-        """Returns the layers of lining, each as the columns that give its thickness."""
+        """Return the layers of lining, each as the columns that give its thickness."""
         layers: dict[bool, list[int]] = {}  # a coat of epoxy may lie on top of the cement
         texts = set(self.wording.all_texts)
         for at in self.columns.having("lining"):
@@ -192,20 +196,20 @@ class _Chooser:
                 texts.update("lined" if cell.lower() == "yes" else cell for cell in cells)
         if not layers and any(map(_LINED.search, texts)):
             self._note(
-                "the list speaks of a lining, but no column gives its thickness, so the bores may "
+                "the list mentions a lining, but no column gives its thickness, so the bores may "
                 'be too large. Add a column "Lining (mm)", or a line such as lining_mm = 4 under '
                 "[catalog_columns]."
             )
         stems = {"epoxy_lining" if is_epoxy else "lining": at for is_epoxy, at in layers.items()}
         if not all(any(map(self.columns.unit, layer)) for layer in layers.values()):
-            # Naming one layer in the spec sets the others aside, so all of them are named.
+            # If the spec names one layer, the others are ignored. So the advice names them all.
             for stem, (at, *_) in stems.items():
                 if unit := self.columns.unit(at):
                     self.columns.advise(Advice(f"{stem}_{unit_suffix(unit)}", at))
-        return [self._measured(layer, stem, like=size) for stem, layer in stems.items()]
+        return [self._with_unit(layer, stem, like=size) for stem, layer in stems.items()]
 
-    def _measured(self, columns: list[int], stem: str, like: int | None = None) -> list[int]:
-        """Returns those with a unit. If none has one, it asks, and suggests that of `like`."""
+    def _with_unit(self, columns: list[int], stem: str, like: int | None = None) -> list[int]:
+        """Return the columns with a unit. If none has one, ask, and suggest the unit of `like`."""
         if with_unit := list(filter(self.columns.unit, columns)):
             return with_unit
         for at in columns[:1]:
@@ -216,36 +220,36 @@ class _Chooser:
         return columns[:1]
 
     def _cannot_be_bore(self, at: int) -> bool:
-        """Returns whether the rest of the list shows that these are sizes as sold."""
-        if self._is_likely_bore(at) or self._is_surely_bore(at):
+        """Return whether the rest of the list shows that these are trade sizes, not bores."""
+        if self._looks_like_bore(at) or self._is_known_bore(at):
             return False
         sizes = self._sizes(at)
-        as_sold = self._is_called_size(at) or trade_sizes.fit_plastic_series(sizes)
+        as_sold = self._is_called_size(at) or trade_sizes.could_be_plastic(sizes)
         if self.wall or any(self._walls_in_words(at)):
             as_sold |= self.names_plastic or trade_sizes.are_other_outside_series(sizes)
             return as_sold or self.names_sdr
         return self.names_sdr or (as_sold and self.names_plastic and self.names_class)
 
     def _may_not_be_bore(self, at: int) -> bool:
-        """Returns whether there is enough doubt for a warning."""
+        """Return whether there is enough doubt for a warning."""
         sizes = self._sizes(at)
-        if at not in self.plain or trade_sizes.are_plastic_series(sizes):
+        if at not in self.generic or trade_sizes.must_be_plastic(sizes):
             return True
         plastic_class = self.names_plastic and self.names_class
-        if self._is_surely_bore(at):
-            return trade_sizes.fit_plastic_series(sizes) and (self.names_sdr or plastic_class)
+        if self._is_known_bore(at):
+            return trade_sizes.could_be_plastic(sizes) and (self.names_sdr or plastic_class)
         if self.wall or self.names_sdr or self.columns.having("lining"):
             return True
-        if self._is_likely_bore(at):
+        if self._looks_like_bore(at):
             return False
-        as_sold = self._is_called_size(at) or trade_sizes.fit_plastic_series(sizes)
+        as_sold = self._is_called_size(at) or trade_sizes.could_be_plastic(sizes)
         described = self.names_plastic or self.names_class
         return bool(self.outside or plastic_class or (as_sold and described))
 
     def _ask_for_bore(self) -> None:
-        """Asks with the lines for the likeliest meaning. In doubt, that gives the smaller bore."""
+        """Ask for the bore, and suggest the likeliest meaning or, in doubt, the smaller bore."""
         columns = self.columns
-        size = next(iter(self.outside + self.unsure), None)
+        size = next(iter(self.outside + self.ambiguous), None)
         suffix = unit_suffix(
             (_MM if columns.metric else _INCH) if size is None else self._unit(size)
         )
@@ -275,5 +279,5 @@ class _Chooser:
             advice.append(Advice("sdr", None, comment))
         columns.ask(question, *advice)
         if size is not None:
-            self._measured([] if self.sdr else self.wall, "wall", like=size)
+            self._with_unit([] if self.sdr else self.wall, "wall", like=size)
             self._linings(size)

@@ -1,4 +1,4 @@
-"""The pipe sizes on offer, with their prices."""
+"""The pipe sizes that a design may use, with their prices, checked against the network."""
 
 import json
 import math
@@ -29,7 +29,7 @@ class Size:
 
 
 def starter_price(diameter: float, units: Units) -> float:
-    """A made-up price per metre that grows as real ones do, round in the network's units."""
+    """Return a made-up price per metre that grows like real ones, rounded per metre or foot."""
     return round((40 + 1100 * math.pow(diameter, 1.5)) * units.length, 2) / units.length
 
 
@@ -41,7 +41,7 @@ _ROUGHNESS = {
 
 
 def sizes_of(path: Path, price_list: PriceList, network: Network) -> list[Size]:
-    """From smallest to largest. A bore may come more than once, in other products or classes."""
+    """Return the sizes, smallest first. Different products or classes may have the same bore."""
     products = price_list.products
     if not 0 < len(products) <= MAX_SIZES:
         raise InpDesignError(
@@ -49,7 +49,7 @@ def sizes_of(path: Path, price_list: PriceList, network: Network) -> list[Size]:
             f"this has {len(products):,}."
         )
     _check_formula(path, price_list, network.formula)
-    sizes, places = [_size(own, network) for own in products], dict[object, str]()
+    sizes, places = [_size(product, network) for product in products], dict[object, str]()
     for size, product in zip(sizes, products, strict=True):
         key = round(size.diameter, 6), size.name, size.rating, size.roughness, size.price is None
         if key in places:
@@ -63,7 +63,7 @@ def sizes_of(path: Path, price_list: PriceList, network: Network) -> list[Size]:
 
 
 def _check_formula(path: Path, price_list: PriceList, formula: Formula) -> None:
-    """Refuses a column of roughness whose header is for another formula than the network's."""
+    """Refuse a roughness column whose header names a formula that the network does not use."""
     columns = price_list.roughness_columns
     unfit = [column for column in columns if column.is_read and formula not in column.formulas]
     if not unfit:
@@ -94,7 +94,7 @@ def _size(product: Product, network: Network) -> Size:
         raise refuse("a size needs a diameter and a price. Fill them in, or delete the row.")
     if not 1e-4 <= diameter <= 100:
         raise refuse(
-            "this diameter cannot be a pipe's. Check its unit; for no pipe, delete the row "
+            "no pipe has this diameter. Check its unit. If it means no pipe, delete the row "
             'and allow the action "keep" or "omit".'
         )
     if min(price or 0, product.clean_price or 0) < 0:
@@ -120,28 +120,28 @@ def _size(product: Product, network: Network) -> Size:
 
 
 def placeholder_warnings(path: Path, sizes: list[Size]) -> list[str]:
-    if not (stand_ins := sum(size.placeholder for size in sizes)):
+    if not (count := sum(size.placeholder for size in sizes)):
         return []
     return [
-        f"{path}: {stand_ins} of {len(sizes)} prices are placeholders, so the cost and the "
-        "design only illustrate. Replace them with your own."
+        f"{path}: {count} of {len(sizes)} prices are placeholders, so the cost and the "
+        "design are only examples. Replace them with real prices."
     ]
 
 
 def catalog_warnings(path: Path, sizes: list[Size], network: Network) -> list[str]:
-    found = placeholder_warnings(path, sizes)
+    warnings = placeholder_warnings(path, sizes)
     unit = display_units(network.units)["diameter"]
-    present = network.diameter[network.pipes]
-    present = present[present > UNBUILT]  # smaller ones stand for pipes not yet built
-    typical = float(np.median(present)) if present.size else None
+    diameters = network.diameter[network.pipes]
+    diameters = diameters[diameters > UNBUILT]  # smaller ones stand for pipes not yet built
+    typical = float(np.median(diameters)) if diameters.size else None
     smallest, largest = sizes[0].diameter, sizes[-1].diameter
     # Below 45 mm, the sizes may be inches, unless they and the network are both service pipes.
     service_pipes = typical is not None and smallest > 0.012 and typical < 2 * largest
     too_small = largest < 0.045 and not service_pipes
     if too_small or smallest > 2 or (typical and not smallest / 4 < typical < largest * 4):
-        own = f", but the network's pipes are about {unit.short(typical)}" if typical else ""
-        found.append(
-            f"{path}: the sizes run from {unit.short(smallest)} to {unit.short(largest)}{own}. "
+        versus = f", but the network's pipes are about {unit.short(typical)}" if typical else ""
+        warnings.append(
+            f"{path}: the sizes run from {unit.short(smallest)} to {unit.short(largest)}{versus}. "
             "Check the unit in the header: inches and millimetres are easily swapped."
         )
-    return found
+    return warnings

@@ -1,4 +1,4 @@
-"""What every part of loading a problem needs at hand."""
+"""The inputs and the helpers that every step of loading a problem needs."""
 
 import fnmatch
 import re
@@ -24,7 +24,7 @@ _SECONDS = {"min": 60, "minute": 60, "d": DAY, "day": DAY} | dict.fromkeys(
 
 
 def spelled_as(name: str, known: Collection[str]) -> str:
-    """An accented letter is one character on Windows, and often two on macOS."""
+    """Return the name as `known` spells it. An accented letter is often two characters on macOS."""
     forms = (name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name))
     return next((form for form in forms if form in known), name)
 
@@ -35,7 +35,7 @@ class Context:
     files: Files
     document: Document
     network: Network
-    engines: tuple[Engine, ...]  # that judge it
+    engines: tuple[Engine, ...]  # the engines that judge a design
     warnings: list[str] = field(default_factory=list)
 
     def quantity(self, value: str, dimension: Dimension, *keys: str | int) -> float:
@@ -43,18 +43,15 @@ class Context:
         return reader.read(value, dimension, lambda: self.source.where(*keys))
 
     def seconds(self, text: str, *keys: str | int) -> int:
-        """A time or a duration, as in "18:00", "90 min" or "3 days"."""
+        """Return the seconds in a time or a duration, such as "18:00", "90 min" or "3 days"."""
         if match := re.fullmatch(r"([0-9]{1,5}):([0-5][0-9])(?::([0-5][0-9]))?", text.strip()):
             return int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0)
         match = re.fullmatch(r"([0-9]{1,5}(?:\.[0-9]*)?) *([a-z]*?)s?", text.strip().lower())
         if not match or match[2] not in _SECONDS or (not match[2] and match[0].endswith("s")):
-            raise self.error(
-                f'\'{text}\' is not a time. Write hours and minutes, as in "18:00", or "18 h".'
-                + (
-                    ' For a time by the clock of the model, write "6 PM".' if "time" in keys else ""
-                ),
-                *keys,
-            )
+            cure = 'Write hours and minutes, as in "18:00", or "18 h".'
+            if "time" in keys:
+                cure += ' For a time by the clock of the model, write "6 PM".'
+            raise self.error(f"'{text}' is not a time. {cure}", *keys)
         if not match[2] and float(match[1]):
             self.warnings.append(f"{self.source.where(*keys)}: {text} was read as hours.")
         return round(float(match[1]) * _SECONDS[match[2]])
@@ -73,7 +70,7 @@ class Context:
     def select(
         self, patterns: Iterable[str], known: Collection[str], noun: str, *keys: str | int
     ) -> list[str]:
-        """The names that these IDs or globs pick. An exact ID wins over its reading as a glob."""
+        """Return the names that these IDs or globs match. An exact ID is never read as a glob."""
         picked: dict[str, None] = {}
         for pattern in patterns:
             if (name := spelled_as(pattern, known)) in known:

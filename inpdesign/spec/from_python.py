@@ -1,4 +1,4 @@
-"""A spec that is given as a dict, and tables that are given as DataFrames."""
+"""Converts a spec that is given as a dict, and tables that are given as DataFrames."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -8,12 +8,12 @@ from typing import Any
 from inpdesign.errors import InpDesignError
 from inpdesign.files import Files
 
-DICT = Path("the spec")  # in messages; paths in such a spec start from the working folder
+DICT = Path("the spec")  # its name in messages; its paths are relative to the working folder
 _TABLES = ("catalog", "table")
 
 
 def table_file(table: Any, key: str, files: Files) -> str:
-    """A table's path. A DataFrame is read as the CSV file that it would be saved as."""
+    """Return a table's path. A DataFrame becomes a CSV file in memory."""
     if isinstance(table, str | os.PathLike):
         return str(os.fspath(table))
     if not hasattr(table, "columns") or not hasattr(table, "to_csv"):
@@ -24,7 +24,7 @@ def table_file(table: Any, key: str, files: Files) -> str:
 
 
 def as_toml(value: Any, files: Files, key: str = "") -> Any:
-    """A copy, in the types that TOML has. None leaves a key out."""
+    """Return a copy with only the types of TOML. A key whose value is None is left out."""
     if key.rpartition(".")[2] in _TABLES:
         return table_file(value, key, files)
     if isinstance(value, os.PathLike):
@@ -32,13 +32,13 @@ def as_toml(value: Any, files: Files, key: str = "") -> Any:
     by_id = key.endswith(("extra_demand", "tank_levels")) and hasattr(value, "items")  # a Series
     if by_id or isinstance(value, Mapping):
         return {
-            str(name): as_toml(own, files, f"{key}.{name}".lstrip("."))
-            for name, own in value.items()
-            if own is not None
+            str(name): as_toml(item, files, f"{key}.{name}".lstrip("."))
+            for name, item in value.items()
+            if item is not None
         }
     if hasattr(value, "tolist"):  # NumPy's and pandas' numbers and arrays
         value = value.tolist()
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):
         ordered = sorted(value, key=str) if isinstance(value, set | frozenset) else value
-        return [as_toml(own, files, f"{key}[{at}]") for at, own in enumerate(ordered, 1)]
+        return [as_toml(item, files, f"{key}[{at}]") for at, item in enumerate(ordered, 1)]
     return value

@@ -1,4 +1,4 @@
-"""The cells of CSV, TSV and .xlsx files."""
+"""Reads CSV, TSV and .xlsx files into rows of cells."""
 
 import csv
 import io
@@ -36,7 +36,7 @@ def read_grids(path: Path, files: Files, notes: list[str], code_page: str | None
 
 
 def _splits(data: bytes, path: Path, code_page: str | None, notes: list[str]) -> Iterator[Grid]:
-    """The text split at each likely delimiter."""
+    """Yield a grid for each delimiter that the text may use."""
     text = plain_text(data, str(path), code_page, notes)
     for delimiter in ",;\t|":
         if delimiter not in text:
@@ -46,7 +46,7 @@ def _splits(data: bytes, path: Path, code_page: str | None, notes: list[str]) ->
         )
         try:
             numbered = ((rows.line_num, list[Cell](cells)) for cells in rows)
-            yield Grid(_filled(numbered, path), delimiter=delimiter)
+            yield Grid(_filled_rows(numbered, path), delimiter=delimiter)
         except csv.Error:
             continue
 
@@ -71,18 +71,18 @@ def _sheets(data: bytes, path: Path) -> list[Grid]:
                     sheet.reset_dimensions()
                     rows = enumerate(sheet.iter_rows(max_col=200), 1)
                     cells = ((line, [value(cell) for cell in row]) for line, row in rows)
-                    grids.append(Grid(_filled(cells, path), sheet=sheet.title))
+                    grids.append(Grid(_filled_rows(cells, path), sheet=sheet.title))
     except InpDesignError:
         raise
-    except Exception as error:  # openpyxl lets zip, XML and key errors through
+    except Exception as error:  # openpyxl also raises zip, XML and key errors
         raise InpDesignError(
             f"{path}: not a readable .xlsx workbook ({error}). Save it again, or as CSV."
         ) from None
     return grids
 
 
-def _filled(rows: Iterator[Row], path: Path) -> list[Row]:
-    found: list[Row] = []
+def _filled_rows(rows: Iterator[Row], path: Path) -> list[Row]:
+    filled: list[Row] = []
     for line, raw in rows:
         if line > MAX_ROWS:
             raise InpDesignError(f"{path}: more than the limit of {MAX_ROWS:,} rows. Shorten it.")
@@ -90,11 +90,11 @@ def _filled(rows: Iterator[Row], path: Path) -> list[Row]:
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
-            found.append((line, cells))
-    return found
+            filled.append((line, cells))
+    return filled
 
 
 def _trimmed(text: str) -> str:
     text = text.replace("\u00a0", " ").strip().strip("\u200b\ufeff\0")
-    protected = re.fullmatch(r'="(.*)"', text)  # how exports keep Excel from reading a number
+    protected = re.fullmatch(r'="(.*)"', text)  # exports write this so that Excel keeps the text
     return protected[1] if protected else text

@@ -1,4 +1,4 @@
-"""The words and the unit in the header of a column."""
+"""Reads the words and the unit in the header of a column."""
 
 import re
 import unicodedata
@@ -10,7 +10,7 @@ _WORD = re.compile(rf'{KG_PER_CM2}(?![^\W_])|[^\W_]+|"$|"(?=\))')
 
 
 def plain(header: str) -> str:
-    """Returns the header in lower case, with single spaces."""
+    """Return the header in lower case, with single spaces."""
     return " ".join(unicodedata.normalize("NFKC", header).casefold().split())
 
 
@@ -19,13 +19,13 @@ def has_letter(text: str) -> bool:
 
 
 def header_words(header: Cell) -> list[str]:
-    """Returns the words in lower case, with each unit in its one usual spelling."""
+    """Return the words in lower case, with each unit in its one usual spelling."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", str(header))
     return [unit_name(word) for word in _WORD.findall(text.lower())]
 
 
 def header_unit(header: str, dimension: Dimension) -> float | None:
-    """Returns the header's unit in SI, if it has one plain unit."""
+    """Return the header's unit in SI, if it names exactly one unit and no multiple of it."""
     known, words = UNITS[dimension], header_words(header)
     units = [word for word in words if word in known]
     if len(units) > 1 and units[0] == "in":  # "diameter in mm"
@@ -36,7 +36,7 @@ def header_unit(header: str, dimension: Dimension) -> float | None:
 
 
 def needs_unit(header: str, dimension: Dimension, example: str) -> str:
-    """Returns the sentences that ask for a column's unit."""
+    """Return the sentences that ask for a column's unit."""
     return (
         f"the column '{header}' needs one plain unit ({', '.join(UNITS[dimension])}). "
         f"Put it in the header, as in {example}."

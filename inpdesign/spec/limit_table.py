@@ -1,4 +1,4 @@
-"""The table of pressure limits for single nodes."""
+"""Reads the table of pressure limits for single nodes."""
 
 import re
 from pathlib import Path
@@ -8,7 +8,7 @@ from inpdesign.errors import InpDesignError
 from inpdesign.files import Files
 from inpdesign.spec.headers import header_unit, header_words, needs_unit
 from inpdesign.spec.quantities import UNITS
-from inpdesign.spec.table_bounds import Layout
+from inpdesign.spec.table_bounds import TableLayout, count_filled
 from inpdesign.spec.tables import Column, Table, find_table
 
 _KEYS = ("min_pressure", "max_pressure")
@@ -29,17 +29,17 @@ class NodeLimits(NamedTuple):
     pressures: dict[str, float]  # "min_pressure" and "max_pressure", where given
 
 
-def _side(header: str) -> str | None:
-    """Returns the key for a minimum or a maximum, if the header says which it is."""
+def _min_or_max(header: str) -> str | None:
+    """Return the key for a minimum or a maximum, if the header says which it is."""
     words = header_words(header)
-    is_minimum, is_maximum = (any(map(side.fullmatch, words)) for side in (_MINIMUM, _MAXIMUM))
+    is_minimum, is_maximum = (any(map(kind.fullmatch, words)) for kind in (_MINIMUM, _MAXIMUM))
     if is_maximum:
         return None if is_minimum else "max_pressure"
     return "min_pressure" if is_minimum or "required" in words else None
 
 
 def _node_rank(header: str) -> int | None:
-    """Returns how surely a column holds the IDs of nodes, from 0 for the surest; or None."""
+    """Return how likely a column is to hold node IDs: 0 is likeliest, and None means no."""
     words = set(header_words(header))
     if words in ({"name"}, {"label"}):
         return len(_NODE_WORDS)
@@ -55,7 +55,7 @@ def _key(header: str) -> str | None:
     if {"pressure", "pressures", "pmin", "pmax", "p", "minpressure", "maxpressure"}.intersection(
         header_words(header)
     ):
-        return _side(header)
+        return _min_or_max(header)
     return None if _node_rank(header) is None else "node"
 
 
@@ -64,7 +64,7 @@ def _score(headers: list[str]) -> int:
     return len(keys) if "node" in keys else 0
 
 
-_LAYOUT = Layout(
+_LAYOUT = TableLayout(
     score=_score,
     role=_key,
     key_roles=frozenset({"node"}),
@@ -79,7 +79,7 @@ _LAYOUT = Layout(
 def read_limit_table(
     path: Path, files: Files, notes: list[str], code_page: str | None
 ) -> list[NodeLimits]:
-    """Returns the limits of each node, from every table of limits on the sheet."""
+    """Return the limits of each node, from every table of limits on the sheet."""
     first = find_table(path, files, _LAYOUT, notes, code_page)
     if first is None:
         raise InpDesignError(
@@ -97,7 +97,7 @@ def read_limit_table(
 
 
 def _further_tables(table: Table, notes: list[str]) -> list[Table]:
-    """Returns the tables of limits around this one, and notes what is passed over."""
+    """Return the other tables of limits on the sheet, and note the parts that are not read."""
     tables = []
     for leftover in table.leftovers:
         rows = leftover.grid.rows
@@ -106,13 +106,13 @@ def _further_tables(table: Table, notes: list[str]) -> list[Table]:
             notes.append(f"{table.path}: {leftover.description}")
             continue
         tables.append(Table(table.path, leftover.grid, at, _LAYOUT, notes))
-        if any(len(cells) - cells.count("") > 1 for _, cells in rows[:at]):
+        if any(count_filled(cells) > 1 for _, cells in rows[:at]):
             notes.append(f"{tables[-1].place}: another table above this header is not read.")
     return tables
 
 
 def _joined(rows: list[NodeLimits]) -> list[NodeLimits]:
-    """Returns the rows, joining a node's minimum in one table with its maximum in another."""
+    """Return the rows, joining a node's minimum in one table with its maximum in another."""
     joined, first_rows = [], dict[str, NodeLimits]()
     for row in rows:
         earlier = first_rows.setdefault(row.node, row)
@@ -151,12 +151,12 @@ def _read(table: Table, notes: list[str]) -> list[NodeLimits]:
 
 
 def _faults(table: Table, keys: list[str | None]) -> list[str]:
-    """Returns all that is wrong with the headers, each with its cure."""
+    """Return each problem with the headers, and how to fix it."""
     faults = []
     if "node" not in keys:
         faults.append('no header names the nodes. Call the column of their IDs "node".')
     if not set(_KEYS).intersection(keys):
-        faults.append(f"no header names a limit of pressure. {_renaming(table.headers)}")
+        faults.append(f"no header names a limit of pressure. {_renaming_advice(table.headers)}")
     for at, (key, header) in enumerate(zip(keys, table.headers, strict=True)):
         if key not in _KEYS:
             continue
@@ -169,20 +169,20 @@ def _faults(table: Table, keys: list[str | None]) -> list[str]:
     return faults
 
 
-def _renaming(headers: list[str]) -> str:
-    """Returns advice that keeps each column's side and unit, and guesses neither."""
+def _renaming_advice(headers: list[str]) -> str:
+    """Return advice on new headers that keeps the unit, and does not guess minimum or maximum."""
 
     def unit_of(*texts: str) -> str:
         words = (word for text in texts for word in header_words(text))
         return next((word for word in words if word in UNITS["pressure"]), "m")
 
-    sided = [
-        f"If '{header}' holds pressures, call it {side}_{unit_of(header)}."
+    advice = [
+        f"If '{header}' holds pressures, call it {key}_{unit_of(header)}."
         for header in headers
-        if (side := _side(header))
+        if (key := _min_or_max(header))
     ]
     unit = unit_of(*headers)
-    return " ".join(sided) or (
+    return " ".join(advice) or (
         f"Call a column of minimum pressures min_pressure_{unit}, and one of maximum pressures "
         f"max_pressure_{unit}."
     )

@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets write them in any country."""
+"""Reads numbers as spreadsheets write them in any country."""
 
 import re
 import unicodedata
@@ -19,11 +19,11 @@ _PRICE = re.compile(
     re.DOTALL,
 )
 _SPACED_GROUP = re.compile("(?<=[0-9])[ '\u2019](?=[0-9]{3}(?![0-9]))")
-_EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
 def bare(text: str, price: bool) -> str:
-    """A cell without its currency sign, and without spaces or apostrophes between thousands."""
+    """Return a cell without its currency, and without spaces or apostrophes between thousands."""
     text = unicodedata.normalize("NFKC", text).strip().lstrip("'").replace("\u2212", "-")
     if price and (match := _PRICE.fullmatch(text)):
         text = match[1] + match[2]
@@ -31,7 +31,7 @@ def bare(text: str, price: bool) -> str:
 
 
 def read_with(text: str, decimal: str) -> float | None:
-    """The number that `text` is with this decimal mark, if it is one."""
+    """Return the number that `text` means with this decimal mark, or None if it is no number."""
     mark, group = re.escape(decimal), "," if decimal == "." else "."
     grouped = rf"[1-9][0-9]{{0,2}}(?:{re.escape(group)}[0-9]{{2,3}})*{re.escape(group)}[0-9]{{3}}"
     pattern = rf"[+-]?(?:(?:{grouped}|[0-9]+)(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eE][+-]?[0-9]+)?"
@@ -42,12 +42,12 @@ def read_with(text: str, decimal: str) -> float | None:
 
 
 def is_ambiguous(text: str) -> bool:
-    """'1,234' and '1.234' are a thousand times larger in some countries than in others."""
-    return _EITHER_WAY.fullmatch(text) is not None
+    """Return whether the mark could be for decimals or for thousands, as in '1,234' or '1.234'."""
+    return _AMBIGUOUS.fullmatch(text) is not None
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that these cells prove to be in use."""
+    """Return the decimal marks of the cells that can be read in only one way."""
     proved = set()
     for text in cells:
         fitting = [mark for mark in ".," if read_with(text, mark) is not None]
@@ -57,13 +57,13 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def spaced_fractions(text: str) -> str:
-    """One and a half as "1 1/2", where it was written with a single character for the half."""
+    """Return the text with fraction characters written out, so that "1½" becomes "1 1/2"."""
     text = re.sub("[\u00bc-\u00be\u2150-\u215e]", r" \g<0>", text)
     return re.sub(" +", " ", unicodedata.normalize("NFKC", text).replace("\u2044", "/")).strip()
 
 
 def read_fraction(text: str) -> float | None:
-    """As in "3/4", "1 1/2" or "1-1/2". In "11/2" a space may have been lost."""
+    """Return the value of "3/4", "1 1/2" or "1-1/2". Not of "11/2", which may lack a space."""
     match = re.fullmatch(r"(?:([0-9]{1,3})[ -])?([0-9]{1,2})/(2|4|8|16|32|64)", text)
     if not match or int(match[2]) >= int(match[3]):
         return None

@@ -1,4 +1,4 @@
-"""What words such as "PE100 SDR 17 PN 10" say about a pipe."""
+"""Reads the SDR, rating, wall and material of a pipe from text such as "PE100 SDR 17 PN 10"."""
 
 import math
 import re
@@ -7,11 +7,11 @@ from inpdesign.spec import numerals
 from inpdesign.spec.quantities import KG_PER_CM2, UNITS, unit_name
 
 BAR = UNITS["pressure"]["bar"]
-_RATINGS = 10.0, 4100.0  # metres: PN 1 to PN 400. Beyond them, a "PN" is a part number.
+_RATINGS = 10.0, 4100.0  # metres: PN 1 to PN 400. Outside this range, a "PN" is a part number.
 _SDRS = 4.0, 100.0  # no pipe is thicker or thinner
 _NUMBER = r"([0-9]+(?:[.,][0-9]+)*(?:e[+-]?[0-9]+)?)"
 _DECIMAL = r"([0-9]+(?:[.,][0-9]+)?)"
-_START = r"(?i)(?<![a-z])"  # unlike \b, it also fits in "PE100SDR11" and in "PE100_SDR11"
+_START = r"(?i)(?<![a-z])"  # unlike \b, it also matches in "PE100SDR11" and in "PE100_SDR11"
 _SDR = re.compile(rf"{_START}(?:S?DR|S\.D\.R\.?|RDE)[ _:=-]{{0,3}}{_DECIMAL}")
 _PN = re.compile(rf"{_START}PN[ _-]?{_NUMBER}")
 _PRESSURE = re.compile(rf"(?i)(?<![0-9.,]){_NUMBER} ?(bars?|psi|kpa|mpa|{KG_PER_CM2})\b")
@@ -37,16 +37,16 @@ _NAMED_WALL = re.compile(
     rf"|(?<![0-9.,]){_DECIMAL} ?(mm|in|\") wall)"
 )
 
-# The stress that each grade may bear for good, as a pressure. ISO 4427 allows the minimum required
-# strength (8 or 10 MPa) over 1.25. The American grades have it in their last two digits.
+# The long-term design stress of each grade, in metres of water. In ISO 4427 it is the minimum
+# required strength (8 or 10 MPa) divided by 1.25. An American grade has it in its last two digits.
 _STRESS = {"80": 64 * BAR, "100": 80 * BAR} | {
     grade: int(grade[2:]) * 100 * UNITS["pressure"]["psi"] for grade in ("3408", "3608", "4710")
 }
 _ISO_GRADES = ("80", "100")
 _STANDARD_PN = (2.5, 3.2, 4, 5, 6, 6.3, 8, 10, 12.5, 16, 20, 25, 32)
 _STANDARD_SDR = (6, 7.4, 9, 11, 13.6, 17, 21, 26, 33, 41)
-# The standard's PN over the exact figure. It rounds down by up to 3%, and a wall that is printed
-# to a tenth of a millimetre can put the exact figure a little below it.
+# The range of the standard PN divided by the exact rating. The standard rounds down by up to 3%,
+# and a wall that is rounded to 0.1 mm can put the exact rating a little below the PN.
 _ROUNDING = 0.97, 1.005
 _SAME_CLASS = 0.06  # SDR 26 in PE100 is sold as PN 6, PN 6.3 and PN 6.4
 
@@ -56,18 +56,18 @@ def _decimal(text: str) -> float:
 
 
 def sdrs_in(text: str) -> set[float]:
-    """Returns every SDR that the text names."""
+    """Return every SDR that the text names."""
     return {sdr for sdr in map(_decimal, _SDR.findall(text)) if _SDRS[0] <= sdr <= _SDRS[1]}
 
 
 def sdr_in(text: str) -> float | None:
-    """Returns the SDR, if the text names just one."""
+    """Return the SDR, if the text names just one."""
     sdrs = sdrs_in(text)
     return sdrs.pop() if len(sdrs) == 1 else None
 
 
 def rating_in(text: str, unit: float | None = None) -> float | None:
-    """Returns the metres in "PN 10" or "160 psi"; or in a bare number, if its column has a unit."""
+    """Return the rating in metres from "PN 10" or "160 psi", or from a bare number in `unit`."""
     text = numerals.spaced_fractions(text[:200])
     pressures = UNITS["pressure"]
     stated = {(number, BAR) for number in _PN.findall(text)}
@@ -76,14 +76,14 @@ def rating_in(text: str, unit: float | None = None) -> float | None:
     if unit and (bare := re.fullmatch(rf"(?i)'?(?:class |pc ?)?{_NUMBER} ?(m|ft|kgf?)?", text)):
         name = re.sub("kgf?", "kg/cm2", (bare[2] or "").lower())
         stated = {(bare[1], pressures[name] if name else unit)}
-    # Only one reading of "1,000" or "6.300" is a pipe's rating.
+    # "1,000" or "6.300" can be read in two ways, but only one gives a possible rating.
     read = ((numerals.read_with(number, mark) or 0) * si for number, si in stated for mark in ".,")
     ratings = {round(metres, 6) for metres in read if _RATINGS[0] <= metres <= _RATINGS[1]}
     return ratings.pop() if len(ratings) == 1 else None
 
 
 def wall_in(text: str, outside: float) -> float | None:
-    """Returns the wall in metres, from "wall 4.6 mm" or from "50 x 4.6" for a pipe of that size."""
+    """Return the wall in metres, from "wall 4.6 mm" or from "50 x 4.6" for a pipe of that size."""
     for size, wall, unit in _BY_WALL.findall(text):
         is_wall = unit.lower() == "mm" or (not unit and not wall.isdigit())  # "x 6" is a length
         if is_wall and math.isclose(_decimal(size) / 1000, outside):
@@ -93,28 +93,32 @@ def wall_in(text: str, outside: float) -> float | None:
     return None
 
 
+def is_possible_wall(wall: float, outside: float) -> bool:
+    return 0 < wall < outside / 3
+
+
 def grades_in(text: str) -> set[str]:
-    """Returns the grades of polyethylene that the text names, and "" for any other material."""
+    """Return the grades of polyethylene that the text names, and "" for any other material."""
     return set(_GRADE.findall(text)) | ({""} if _OTHER_MATERIAL.search(text) else set())
 
 
 def names_plastic(text: str) -> bool:
-    """Returns whether the pipe is of plastic, and not of metal with a plastic coat."""
+    """Return whether the pipe is of plastic, and not of metal with a plastic coat."""
     return bool(_PLASTIC.search(text)) and not re.search(r"(?i)\b(iron|steel|ductile|DI)\b", text)
 
 
 def names_class(text: str) -> bool:
-    """Returns whether the text shows a class of any kind, such as "SDR 21", "K9" or "Sch 40"."""
+    """Return whether the text shows a class of any kind, such as "SDR 21", "K9" or "Sch 40"."""
     return bool(sdrs_in(text) or _PN.search(text) or _PRESSURE.search(text) or _CLASS.search(text))
 
 
 def is_designation(text: str) -> bool:
-    """Returns whether the text names an SDR, a PN or a material, whatever its column is for."""
+    """Return whether the text names an SDR, a PN or a material, whatever its column is for."""
     return bool(sdrs_in(text) or _PN.search(text) or grades_in(text) or names_plastic(text))
 
 
 def rating_of(grade: str, sdr: float) -> float:
-    """Returns the metres of water that a polyethylene pipe holds at 20 °C."""
+    """Return the metres of water that a polyethylene pipe holds at 20 °C."""
     exact = 2 * _STRESS[grade] / (sdr - 1)
     if grade not in _ISO_GRADES:
         return round(exact, 6)
@@ -123,7 +127,7 @@ def rating_of(grade: str, sdr: float) -> float:
 
 
 def sdr_of(grade: str, rating: float) -> float | None:
-    """Returns the standard SDR of a PE80 or PE100 pipe with this rating, if there is one."""
+    """Return the standard SDR of a PE80 or PE100 pipe with this rating, if there is one."""
     sdrs = _STANDARD_SDR if grade in _ISO_GRADES else ()
     return next(
         (sdr for sdr in sdrs if abs(rating_of(grade, sdr) / rating - 1) < _SAME_CLASS), None

@@ -1,4 +1,4 @@
-"""What the headers of a price list mean. The keys of [catalog_columns] are read the same way."""
+"""Finds the meaning of a header in a price list, or of a key of [catalog_columns]."""
 
 import re
 from functools import lru_cache
@@ -13,17 +13,17 @@ from inpdesign.spec.roughness_headers import thickness_unit
 Role = Literal[
     "bore",
     "outside",
-    "diameter",  # it does not say which
-    "nominal",  # the same, and called nominal
+    "diameter",  # the header does not say whether inside or outside
+    "nominal",  # a diameter that is called nominal
     "size",  # only a name for the size, such as DN or NPS
     "wall",
     "sdr",
-    "lining",  # its thickness
+    "lining",  # the thickness of a lining
     "total",
     "supply",
     "laying",
     "cost",
-    "rate",  # as in "EUR/m": it is the price if no column is called so
+    "rate",  # as in "EUR/m": it is the price if no header names a price or a cost
     "clean_cost",
     "length",  # of one pipe or coil
     "unit",  # what the price is for, row by row
@@ -34,7 +34,8 @@ Role = Literal[
     "name",
     "note",
 ]
-SIZES: tuple[Role, ...] = ("bore", "outside", "diameter", "nominal", "size")
+DIAMETERS: tuple[Role, ...] = ("bore", "outside", "diameter", "nominal")
+SIZES: tuple[Role, ...] = (*DIAMETERS, "size")
 PRICES: tuple[Role, ...] = ("total", "supply", "laying", "cost", "rate")
 
 
@@ -62,6 +63,7 @@ _LININGS = _set("lining linings liner lined cement mortar cml epoxy")
 _COVERINGS = _set("coating coat insulation zinc paint sleeve wrap wrapping jacket")
 _HEIGHTS = _set("k ks kb ε eps epsilon")  # the symbols for a Darcy-Weisbach roughness
 _RATING = _set("pn rating rated pressure class pfa mop maop")
+_NOT_RATING = _set("test burst surge stiffness loss drop")
 _PIECES = _set("length lengths coil coils roll piece each ea pc pcs pipe stick joint bar")
 _LENGTHS = UNITS["length"] | dict.fromkeys(("lm", "rm", "mtr", "rmt"), 1.0)
 _KEYS = (
@@ -81,80 +83,74 @@ def _words(header: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def role_of(header: str) -> Role | None:
     words = _words(header)
-    have = set(words)
-    if have and have <= _set("unit units uom of measure per sold price") and words != ["price"]:
+    terms = set(words)
+    if terms and terms <= _set("unit units uom of measure per sold price") and words != ["price"]:
         return "unit" if words[-1] != "price" else "cost"
-    money = bool(have & (_PRICE | _CURRENCY) or re.search(rf"{CURRENCY_SIGN}|\bRM ?/", header))
-    if "roughness" in have and not money:  # the unit in "Clean roughness (1/1000 ft)" is no rate
-        return "clean_roughness" if have & _CLEANING else "roughness"
-    named = have & (_SUPPLY | _LAYING | _CLEANING | {"total", "installed", "rate"})
-    if money or (priced_length(header) and ("per" in have or (named and "/" in header))):
-        other = have & _NOT_MONEY and not (money and priced_length(header))
-        return None if other or "weight" in have else _price_role(have)
-    hazen = have & {"c", "hw", "hwc"} and have <= _set("c hw h w hwc value factor coefficient")
-    height = words and words[0] in _HEIGHTS and "class" not in have and thickness_unit(header)
-    if have & {"hazen", "manning"} or hazen or height:
-        return "clean_roughness" if have & _CLEANING else "roughness"
+    money = bool(terms & (_PRICE | _CURRENCY) or re.search(rf"{CURRENCY_SIGN}|\bRM ?/", header))
+    if "roughness" in terms and not money:  # the unit in "Clean roughness (1/1000 ft)" is no rate
+        return "clean_roughness" if terms & _CLEANING else "roughness"
+    named = terms & (_SUPPLY | _LAYING | _CLEANING | {"total", "installed", "rate"})
+    if money or (priced_length(header) and ("per" in terms or (named and "/" in header))):
+        other = terms & _NOT_MONEY and not (money and priced_length(header))
+        return None if other or "weight" in terms else _price_role(terms)
+    hazen = terms & {"c", "hw", "hwc"} and terms <= _set("c hw h w hwc value factor coefficient")
+    height = words and words[0] in _HEIGHTS and "class" not in terms and thickness_unit(header)
+    if terms & {"hazen", "manning"} or hazen or height:
+        return "clean_roughness" if terms & _CLEANING else "roughness"
     return _size_role(words) or _label_role(words)
 
 
-def _price_role(have: set[str]) -> Role:
-    if have & _CLEANING:
+def _price_role(terms: set[str]) -> Role:
+    if terms & _CLEANING:
         return "clean_cost"
-    if have & {"total", "installed", "laid"} or (have & _LAYING and have & (_SUPPLY | {"incl"})):
+    if terms & {"total", "installed", "laid"} or (terms & _LAYING and terms & (_SUPPLY | {"incl"})):
         return "total"
-    if have & _LAYING and not have & {"excl", "excluding", "without"}:
-        return "total" if have & {"including", "with"} else "laying"
-    return "supply" if have & _SUPPLY else "cost" if have & _PRICE else "rate"
+    if terms & _LAYING and not terms & {"excl", "excluding", "without"}:
+        return "total" if terms & {"including", "with"} else "laying"
+    return "supply" if terms & _SUPPLY else "cost" if terms & _PRICE else "rate"
 
 
 def _size_role(words: list[str]) -> Role | None:
-    have = set(words)
-    measured = bool(have & {"mm", "in"})
-    if have & {"length", "lengths", "coil"} and have & _LENGTHS.keys() and not have & _DIAMETER:
+    terms = set(words)
+    has_unit = bool(terms & {"mm", "in"})
+    if terms & {"length", "lengths", "coil"} and terms & _LENGTHS.keys() and not terms & _DIAMETER:
         return "length"
-    if have & _NOT_THE_PIPE:
+    if terms & _NOT_THE_PIPE:
         return None
-    if have & (_LININGS | _COVERINGS) and not have & (_DIAMETER | {"id", "od"}):
+    if terms & (_LININGS | _COVERINGS) and not terms & (_DIAMETER | {"id", "od"}):
         return _layer_role(words)
-    if have & {"wall", "thickness"} or (measured and words[0] in ("e", "en", "wt", "t")):
+    if terms & {"wall", "thickness"} or (has_unit and words[0] in ("e", "en", "wt", "t")):
         return "wall"
-    if (have & {"sdr", "dr"} and len(words) < 3) or {"dimension", "ratio"} <= have:
+    if (terms & {"sdr", "dr"} and len(words) < 3) or {"dimension", "ratio"} <= terms:
         return "sdr"
-    if "od" in have or (have & _OUTER and (have & _DIAMETER or measured)):
+    if "od" in terms or (terms & _OUTER and (terms & _DIAMETER or has_unit)):
         return "outside"
-    if have & _DIAMETER or (measured and (have & _INNER or words[0] in ("size", "d"))):
-        return "nominal" if "nominal" in have else "bore" if have & _INNER else "diameter"
-    return "size" if have & {"dn", "nps", "nb", "nominal", "size"} and not have & _RATING else None
+    if terms & _DIAMETER or (has_unit and (terms & _INNER or words[0] in ("size", "d"))):
+        return "nominal" if "nominal" in terms else "bore" if terms & _INNER else "diameter"
+    is_size = terms & {"dn", "nps", "nb", "nominal", "size"}
+    return "size" if is_size and not terms & _RATING else None
 
 
 def _layer_role(words: list[str]) -> Role | None:
-    """Returns the role of a header that names a lining or a coating. Only a lining is inside."""
-    have = set(words)
+    """Return the role of a header that names a lining or a coating. Only a lining is inside."""
+    terms = set(words)
     if words[0] == "wall" and not (words[1] in _LININGS | _COVERINGS and len(words) < 4):
-        return None if have & _COVERINGS else "wall"  # as in "Wall without lining"
-    if have & (_NOT_MONEY | _RATING):
+        return None if terms & _COVERINGS else "wall"  # as in "Wall without lining"
+    if terms & (_NOT_MONEY | _RATING):
         return _label_role(words)
-    inside = have & {"lining", "linings", "liner", "internal", "inner", "inside"}
-    if have & _OUTER or (have & _COVERINGS and not inside):
+    inside = terms & {"lining", "linings", "liner", "internal", "inner", "inside"}
+    if terms & _OUTER or (terms & _COVERINGS and not inside):
         return None
     return "lining"
 
 
 def _label_role(words: list[str]) -> Role | None:
-    have = set(words)
-    if have & (_RATING | {"kg/cm2"}) and not have & {
-        "test",
-        "burst",
-        "surge",
-        "stiffness",
-        "loss",
-        "drop",
-    }:
+    terms = set(words)
+    if terms & (_RATING | {"kg/cm2"}) and not terms & _NOT_RATING:
         return "rating"
-    if have & {"material", "materials"}:
+    if terms & {"material", "materials"}:
         return "material"
-    if have & {"name", "label", "product", "description"} and have <= _set(
+    if terms & {"name", "label", "product", "description"} and terms <= _set(
         "name label product description pipe item"
     ):
         return "name"
@@ -162,10 +158,10 @@ def _label_role(words: list[str]) -> Role | None:
 
 
 def priced_length(text: str) -> float | None:
-    """The metres that a price is for, as in "EUR/m", "per 100 ft" or "per length (6 m)"."""
+    """Return the metres that a price is for, as in "EUR/m", "per 100 ft" or "per length (6 m)"."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower().replace("_", " ")
     text = re.sub(r"(?<=[0-9])[, ](?=000\b)|\b(?:pn|sdr|pe|dr) ?[0-9.,]+", "", text)
-    found: dict[bool, set[float]] = {True: set(), False: set()}  # by: it follows "per"
+    after_per, elsewhere = set[float](), set[float]()
     pattern = (
         r"(/|\bper\b)? *(?:(?:running|linear|lineal|lin\.?) +)?"
         r"(?:([0-9]+(?:[.,][0-9]+)?)[ -]*)?((?!per\b)[a-z]+(?![a-z0-9²³])|(?<=[0-9])')"
@@ -175,17 +171,17 @@ def priced_length(text: str) -> float | None:
         if word == "rm" and not (per or count):
             continue  # the Malaysian ringgit, and not a running metre
         if (unit := _LENGTHS.get(unit_name(word))) and number and number not in _YEARS:
-            found[bool(per)].add(number * unit)
-    lengths = found[True] or found[False]
+            (after_per if per else elsewhere).add(number * unit)
+    lengths = after_per or elsewhere
     return lengths.pop() if len(lengths) == 1 else None
 
 
 def fault_in_key(key: str, header: str | float) -> str:
-    """What is wrong with a line of [catalog_columns], if anything is."""
+    """Return what is wrong with a line of [catalog_columns], or "" if nothing is."""
     role = role_of(key)
-    measured = role in (*SIZES[:-1], "wall") and not header_unit(key, "diameter")
-    if role is None or measured or (role == "lining" and not thickness_unit(key)):
-        return f"'{key}' is no kind of column, with its unit. {suggest(key, _KEYS)}"
+    lacks_unit = role in (*DIAMETERS, "wall") and not header_unit(key, "diameter")
+    if role is None or lacks_unit or (role == "lining" and not thickness_unit(key)):
+        return f"'{key}' is not a known kind of column, or lacks its unit. {suggest(key, _KEYS)}"
     may_be_number = role in ("sdr", "rating", "length", "roughness", "lining")
     if not isinstance(header, str) and not may_be_number:
         return "write the column's header here, in quotes."

@@ -1,4 +1,4 @@
-"""How to tell a list of pipes from the other tables in its file."""
+"""Tells a list of pipes from the other tables in its file."""
 
 import re
 
@@ -7,7 +7,7 @@ from inpdesign.spec.grids import Cell
 from inpdesign.spec.headers import header_words, plain
 from inpdesign.spec.price_columns import Named, without_unit
 from inpdesign.spec.price_headers import PRICES, SIZES, priced_length, role_of
-from inpdesign.spec.table_bounds import Layout, is_figure
+from inpdesign.spec.table_bounds import TableLayout, is_figure
 
 _OTHER_GOODS = re.compile(
     r"(?:tank|reservoir|pump|valve|fitting|bend|elbow|tee|reducer|coupler|coupling|hydrant|"
@@ -17,13 +17,13 @@ _OTHER_GOODS = re.compile(
 _ABOUT_PIPES = re.compile(r"(?:pipe|main|line)s?|(?:in|ex)cl[a-z]*|with|without|no|extra|to|from")
 # "Tank data" is the title of another table, while "Tank supply" may stand over pipes.
 _TITLE_ENDING = re.compile(r"data|offer|(?:list|price|cost|rate|option|size|detail|table|site)s?")
-_LONGEST_HEADING = 4  # words; more make a sentence, and not the title of a table
-# A list of pipes wins over a fuller table of other goods. Each is more than any count of columns.
+_LONGEST_HEADING = 4  # words; a longer text is a sentence, not the title of a table
+# These scores exceed any count of columns, so pipes win over a wider table of other goods.
 _PRICED_BY_LENGTH, _NAMES_NO_OTHER_GOODS = 100, 50
 
 
-def price_layout(named: Named) -> Layout:
-    """Returns the layout of a price list, whose headers the spec may have named."""
+def price_layout(named: Named) -> TableLayout:
+    """Return the layout of a price list, whose headers the spec may have named."""
     wanted = {plain(header): key for key, header in named.items() if isinstance(header, str)}
 
     def label(header: str) -> str:
@@ -42,7 +42,7 @@ def price_layout(named: Named) -> Layout:
         only_pipes = not any(map(_names_other_goods, roles))
         return len(kinds) + _PRICED_BY_LENGTH * by_length + _NAMES_NO_OTHER_GOODS * only_pipes
 
-    return Layout(
+    return TableLayout(
         score=score,
         role=lambda header: role_of(label(header)),
         key_roles=frozenset(SIZES),
@@ -70,7 +70,7 @@ def _is_title_of_other_goods(heading: str) -> bool:
 
 
 def _is_subheading(cells: list[Cell]) -> bool:
-    """Returns whether a row of words is a note, or names a material or a class, as "PVC" does."""
+    """Return whether a row of words is a note, or names a material or a class, as "PVC" does."""
     filled = [cell for cell in cells if cell != ""]
     if any(map(is_figure, filled)):
         return False

@@ -1,4 +1,4 @@
-"""A price list as it is printed, read into products."""
+"""Reads a supplier's price list into products, each with a bore, a price and a rating."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from pathlib import Path
 from inpdesign.engine.network import Formula
 from inpdesign.errors import InpDesignError, counted
 from inpdesign.files import Files
-from inpdesign.spec import numerals
+from inpdesign.spec import numerals, pipe_classes
 from inpdesign.spec.bore_columns import choose_bore, unit_suffix
 from inpdesign.spec.headers import header_words
 from inpdesign.spec.price_columns import Advice, Named, PriceColumns
@@ -22,14 +22,15 @@ from inpdesign.spec.row_wording import Wording
 from inpdesign.spec.tables import Column, Record, find_table
 
 _OPTIONAL = ["roughness", "clean_cost_per_m", "clean_roughness"]
-_AGREEING = 0.005  # two columns for one figure may differ by this share, from rounding
+_ROUNDING_TOLERANCE = 0.005  # the share by which two columns for one quantity may differ
+_SHOWN_PREFIXES = ("pn", "sdr", "dr", "dn")
 _SHOWN_UNITS = ("mm", "in", "bar", "psi", "m", "kpa", "mpa", "kg/cm2")
 _NO_LINING = r"[-\u2013\u2014]+|n/?a|no|none|nil|unlined"
 
 
 @dataclass(frozen=True)
 class Product:
-    """A row, in SI units. Its prices are for a metre."""
+    """One row of a price list, in SI units. Its prices are per metre."""
 
     place: str
     bore: float | None
@@ -37,7 +38,7 @@ class Product:
     roughness: float | None
     clean_price: float | None
     clean_roughness: float | None
-    rating: float  # inf if the list has none; 0 if just this row has none
+    rating: float  # inf if the list has no ratings; 0 if only this row has none
     name: str
     note: str
 
@@ -46,22 +47,22 @@ class Product:
 class RoughnessColumn:
     header: str
     key: str  # "roughness" or "clean_roughness"
-    formulas: frozenset[Formula]  # that its header allows
+    formulas: frozenset[Formula]  # the formulas that its header allows
     is_read: bool
 
 
 @dataclass(frozen=True)
 class PriceList:
     products: list[Product]
-    columns: dict[str, str]  # for each figure, the headers that it came from
-    found_keys: set[str]  # of [catalog_columns]
+    columns: dict[str, str]  # for each quantity, the headers that it came from
+    found_keys: set[str]  # the keys of [catalog_columns] that match a column of this list
     roughness_columns: list[RoughnessColumn]
 
 
 def read_price_list(
     path: Path, files: Files, named: Named, length: float, notes: list[str], code_page: str | None
 ) -> PriceList:
-    """Returns the products in a file.
+    """Return the products in a file.
 
     `length` is the network's unit in metres: EPANET counts roughness in thousandths of it.
     """
@@ -89,7 +90,8 @@ class _Reader:
         self.size = self._size_as_sold()
         priced = [at for part in (*self.prices, self.cleaning) for at in part]
         by_row = any(not priced_length(columns.labels[at]) for at in priced)
-        self.lengths, self.units = (columns.having(own)[:by_row] for own in ("length", "unit"))
+        self.lengths = columns.having("length")[:1] if by_row else []
+        self.units = columns.having("unit")[:1] if by_row else []
         measured = self.bore.inside + self.bore.outside + self.bore.wall
         self.numeric = {
             at: Column(columns.unit(at) or 1, "diameter", prefix="DN|OD|[Øø⌀]") for at in measured
@@ -110,20 +112,21 @@ class _Reader:
 
     def _size_as_sold(self) -> list[int]:
         columns = self.columns
-        others = [at for role in SIZES[:0:-1] for at in columns.having(role)]
+        others = [at for role in reversed(SIZES[1:]) for at in columns.having(role)]
         return [at for at in others if at not in self.bore.inside][:1]
 
     def read(self) -> PriceList:
         columns, table = self.columns, self.table
         texts = self.names + self.classes + self.size + self.units + columns.having("note", "sdr")
         texts += self.wording.other_columns
-        table.note_unused([*self.numeric, *texts], [] if columns.found_keys else self._slips())
+        absent = [] if columns.matched_keys else self._absent_headers()
+        table.note_unused([*self.numeric, *texts], absent)
         table.read_numbers(self.numeric)
-        records = [own for own in table.records if own.numbers or any(map(own.text, self.names))]
+        records = [row for row in table.records if row.numbers or any(map(row.text, self.names))]
         ratings, source = read_ratings(columns, self.wording, self.bore, records, self.notes)
         products = [self._product(*pair) for pair in zip(records, ratings, strict=True)]
-        products = self._without(products, "price", lambda own: math.isnan(own.price or 0))
-        products = self._without(products, "pressure rating", lambda own: not own.rating)
+        products = self._without(products, "price", lambda row: math.isnan(row.price or 0))
+        products = self._without(products, "pressure rating", lambda row: not row.rating)
         used = {
             "bore": self._bore_source(),
             "price": " plus ".join(map(columns.quoted, self.prices)),
@@ -135,12 +138,12 @@ class _Reader:
         return PriceList(
             products,
             {key: text for key, text in used.items() if text},
-            columns.found_keys,
+            columns.matched_keys,
             self._roughness_columns(),
         )
 
     def _roughness_columns(self) -> list[RoughnessColumn]:
-        """Returns every column of roughness, so that the network's formula can be checked."""
+        """Return every column of roughness, so that the network's formula can be checked."""
         columns = self.columns
         return [
             RoughnessColumn(
@@ -156,18 +159,19 @@ class _Reader:
     def _without(
         self, products: list[Product], what: str, lacks: Callable[[Product], bool]
     ) -> list[Product]:
-        if places := [own.place for own in products if lacks(own)]:
-            more = f" So it is with {counted(len(places) - 1, 'other')}." * (len(places) > 1)
+        if places := [product.place for product in products if lacks(product)]:
+            others = counted(len(places) - 1, "other size")
+            more = f" The same applies to {others}." if len(places) > 1 else ""
             self.notes.append(f"{places[0]}: with no {what}, this size is left out.{more}")
-        return [own for own in products if not lacks(own)]
+        return [product for product in products if not lacks(product)]
 
-    def _slips(self) -> list[str]:
-        """A misspelt header matters only if the list lacks that column."""
+    def _absent_headers(self) -> list[str]:
+        """Return the optional headers that the list lacks. Only their misspellings matter."""
         having = self.columns.having
-        return [own for own in _OPTIONAL if (role := role_of(own)) and not having(role)]
+        return [header for header in _OPTIONAL if (role := role_of(header)) and not having(role)]
 
     def _bore_source(self) -> str:
-        """Returns the words that tell the user where the bore comes from."""
+        """Return the words that tell the user where the bore comes from."""
         bore, quoted = self.bore, self.columns.quoted
         linings = "".join(f", less twice {quoted(layer)}" for layer in bore.linings)
         if bore.inside:
@@ -177,50 +181,49 @@ class _Reader:
         walls = quoted(bore.sdr) or f"{bore.in_words} in the names or headings"
         return f"{quoted(bore.outside)} less two walls by {walls}{linings}"
 
-    def _one(self, record: Record, values: dict[int, float], key: str) -> float | None:
-        """The figure that these columns agree on."""
+    def _agreed_value(self, record: Record, values: dict[int, float], key: str) -> float | None:
+        """Return the value that these columns agree on. Raise an error if they differ."""
         known = {at: value for at, value in values.items() if not math.isnan(value)}
-        if known and max(known.values()) - min(known.values()) > _AGREEING * abs(
-            max(known.values())
-        ):
-            twins = " and ".join(f"'{self.table.headers[at]}'" for at in known)
-            advice = self._choice(key, list(known))
-            self.columns.ask(f"{twins} name the same thing, but differ.", *advice)
+        least, most = min(known.values(), default=0), max(known.values(), default=0)
+        if most - least > _ROUNDING_TOLERANCE * abs(most):
+            headers = " and ".join(f"'{self.table.headers[at]}'" for at in known)
+            advice = self._choice_advice(key, list(known))
+            self.columns.ask(f"{headers} name the same thing, but differ.", *advice)
             self.columns.refuse_if_unclear(record.place)
         return next(iter((known or values).values()), None)
 
-    def _choice(self, stem: str, twins: list[int]) -> list[Advice]:
-        """Returns the lines of [catalog_columns] that would choose one of these columns."""
+    def _choice_advice(self, stem: str, choices: list[int]) -> list[Advice]:
+        """Return the lines of [catalog_columns] that would choose one of these columns."""
         columns = self.columns
         if stem.endswith("cost"):
             parts = self.prices if stem == "cost" else [self.cleaning]
             return columns.price_advice(parts, stem)
         bare = stem.endswith(("sdr", "roughness"))
-        keys = {at: stem if bare else f"{stem}_{unit_suffix(columns.unit(at))}" for at in twins}
-        others = "; ".join(f"or {columns.line(keys[at], at)}" for at in twins[1:])
-        return [Advice(keys[twins[0]], twins[0], others)]
+        keys = {at: stem if bare else f"{stem}_{unit_suffix(columns.unit(at))}" for at in choices}
+        others = "; ".join(f"or {columns.line(keys[at], at)}" for at in choices[1:])
+        return [Advice(keys[choices[0]], choices[0], others)]
 
     def _roughness(self, record: Record, role: Role) -> float | None:
-        """Returns the row's roughness in the network's unit."""
+        """Return the row's roughness in the network's unit."""
         filled = [at for at in self.columns.roughness(role) if at in record.numbers]
-        # Twelve digits drop what the change of units adds, as in 0.8500000000000001.
+        # Twelve digits remove the rounding error of the conversion, as in 0.8500000000000001.
         values = {
             at: float(f"{record.numbers[at] * self.roughness_units[at]:.12g}") for at in filled
         }
-        return self._one(record, values, role)
+        return self._agreed_value(record, values, role)
 
     def _figure(self, record: Record, columns: list[int], key: str) -> float | None:
         numbers = record.numbers
-        return self._one(record, {at: numbers[at] for at in columns if at in numbers}, key)
+        return self._agreed_value(record, {at: numbers[at] for at in columns if at in numbers}, key)
 
     def _price(self, record: Record, columns: list[int], key: str) -> float | None:
         filled = [at for at in columns if at in record.numbers]
-        return self._one(
-            record, {at: record.numbers[at] / self._metres(record, at) for at in filled}, key
+        return self._agreed_value(
+            record, {at: record.numbers[at] / self._priced_metres(record, at) for at in filled}, key
         )
 
-    def _metres(self, record: Record, at: int) -> float:
-        """What a price is for."""
+    def _priced_metres(self, record: Record, at: int) -> float:
+        """Return the length in metres that the price in this cell is for."""
         label, unit = self.columns.labels[at], "".join(map(record.text, self.units))
         length = priced_length(label) or priced_length(numerals.spaced_fractions(unit))
         if not length and is_per_piece(f"{label} {unit}"):
@@ -233,15 +236,15 @@ class _Reader:
         return length
 
     def _bore(self, record: Record) -> float | None:
-        """Returns the diameter that the water flows through."""
+        """Return the diameter that the water flows through."""
         unlined = self._unlined_bore(record)
         lining = sum(self._figure(record, layer, "lining") or 0 for layer in self.bore.linings)
         if unlined is None or not lining:
             return unlined
         if not 0 < lining < unlined / 4:
             raise InpDesignError(
-                f"{record.place}: the lining cannot be this pipe's. Correct its thickness, or the "
-                "unit in its header."
+                f"{record.place}: the lining is not possible for this pipe. Correct its thickness, "
+                "or the unit in its header."
             )
         return round(unlined - 2 * lining, 7)
 
@@ -256,16 +259,16 @@ class _Reader:
             wall = outside / sdr
         if wall is None:
             wall = self.wording.wall(record, outside, by_rating=not (bore.wall or bore.sdr))
-        if wall is None or not 0 < wall < outside / 3:
+        if wall is None or not pipe_classes.is_possible_wall(wall, outside):
             raise InpDesignError(
-                f"{record.place}: the wall or the SDR is missing, or cannot be this pipe's. "
+                f"{record.place}: the wall or the SDR is missing, or not possible for this pipe. "
                 "Correct it, or the unit in its header."
             )
         return round(outside - 2 * wall, 7)
 
     def _product(self, record: Record, rating: float | None) -> Product:
-        parts = [self._price(record, own, "cost") for own in self.prices]
-        priced = [own for own in parts if own is not None]
+        parts = [self._price(record, part, "cost") for part in self.prices]
+        priced = [part for part in parts if part is not None]
         if priced and len(priced) < len(parts):
             raise InpDesignError(f"{record.place}: a part of the price is missing. Fill it in.")
         cleaning = self._price(record, self.cleaning, "clean_cost")
@@ -284,7 +287,7 @@ class _Reader:
         )
 
     def _name(self, record: Record) -> str:
-        """The product, its size as sold and its class, each once."""
+        """Return a name made of the product, its trade size and its class, without repeats."""
         columns = self.columns
         name = " ".join(map(record.text, self.names[:1]))
         heading = record.headings[0] if record.headings else ""
@@ -293,27 +296,20 @@ class _Reader:
         for at in self.names[1:] + self.size + columns.having("sdr")[:1] + self.classes:
             text, words = _plain_digits(record.text(at)), header_words(columns.labels[at])
             if re.fullmatch(r"[0-9 .,/¼-¾⅛-⅞-]+", text):
-                before = next(
-                    (own.upper() for own in ("pn", "sdr", "dr", "dn") if own in words), ""
-                )
-                unit = next((own for own in words if own in _SHOWN_UNITS), "")
-                before = before or ("class" if at in self.classes and not unit else "")
-                said = (
-                    rf"(?i){before * (at not in self.size)} ?(?<![0-9.]){re.escape(text)}(?![0-9.])"
-                )
-                text = (
-                    ""
-                    if re.search(said, name)
-                    else f"{before} {text}"
-                    if before
-                    else f"{text} {unit}"
-                )
+                prefix = next((key.upper() for key in _SHOWN_PREFIXES if key in words), "")
+                unit = next((word for word in words if word in _SHOWN_UNITS), "")
+                prefix = prefix or ("class" if at in self.classes and not unit else "")
+                required = "" if at in self.size else prefix
+                if re.search(rf"(?i){required} ?(?<![0-9.]){re.escape(text)}(?![0-9.])", name):
+                    text = ""
+                else:
+                    text = f"{prefix} {text}" if prefix else f"{text} {unit}"
             name = f"{name} {'' if text.lower() in name.lower() else text}".strip()
         return name
 
 
 def _plain_digits(text: str) -> str:
-    """A number as it is spoken, if a spreadsheet gave it an exponent or wide digits."""
+    """Return a number in ordinary digits, if a spreadsheet gave it an exponent or wide digits."""
     plain = unicodedata.normalize("NFKC", text)
     if re.fullmatch(r"[0-9]+([.,][0-9]+)?[Ee][+-][0-9]{1,2}", plain):
         return f"{float(plain.replace(',', '.')):g}"

@@ -1,4 +1,4 @@
-"""Numbers with units, as users write them and as we show them."""
+"""Reads numbers with units as users write them, and formats them for reports."""
 
 import math
 import re
@@ -26,7 +26,7 @@ UNITS: dict[Dimension, dict[str, float]] = {
     | {"psi": PSI, "kpa": _KPA, "bar": 100 * _KPA, "mpa": 1000 * _KPA, "kg/cm2": _KGF_PER_CM2},
     "length": _LENGTHS | {"cm": 0.01, "km": 1000.0},
     "diameter": _DIAMETERS,
-    # Of a lining, or of the roughness of a wall.
+    # For the thickness of a lining, and for the roughness height of a pipe wall.
     "thickness": _DIAMETERS | {"um": 1e-6, "mft": FOOT / 1000, "mil": INCH / 1000},
     "velocity": {"m/s": 1.0, "ft/s": FOOT},
     "flow": {name.lower(): factor for name, factor in FLOW_UNITS.items()},
@@ -72,7 +72,7 @@ _QUANTITY = re.compile(r"([+-]?(?:[0-9][0-9.,]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s
 
 
 def unit_name(text: str) -> str:
-    """The usual spellings of a unit, reduced to one."""
+    """Return the standard spelling of a unit, such as "m" for "metres"."""
     if re.fullmatch(KG_PER_CM2, text.strip(), re.I):
         return "kg/cm2"
     text = text.lower().replace(" per ", "/").replace("³", "3").replace("₂", "2")
@@ -87,20 +87,17 @@ class Unit:
     si: float
 
     def show(self, value: float, digits: int = 2) -> str:
-        """An SI value in this unit."""
+        """Return an SI value as text in this unit."""
         scaled = value / self.si
-        return (
-            f"{scaled:,.{digits}f} {self.name}"
-            if abs(scaled) < 1e7
-            else f"{scaled:.2g} {self.name}"
-        )
+        number = f"{scaled:,.{digits}f}" if abs(scaled) < 1e7 else f"{scaled:.2g}"
+        return f"{number} {self.name}"
 
     def short(self, value: float) -> str:
         return f"{value / self.si:.5g} {self.name}"
 
 
 def display_units(units: Units) -> dict[Dimension, Unit]:
-    """The units that EPANET shows for this network."""
+    """Return the units that EPANET shows for this network."""
     length = Unit("m" if units.si else "ft", units.length)
     return {
         "pressure": length if units.si else Unit("psi", PSI),
@@ -127,11 +124,11 @@ class QuantityReader:
     """Turns the spec's quantities into SI, and notes how it read a bare number."""
 
     def __init__(self, units: Units, notes: list[str]) -> None:
-        self._own = display_units(units)
+        self._default_units = display_units(units)
         self._notes = notes
 
     def read(self, value: str | float, dimension: Dimension, where: Callable[[], str]) -> float:
-        own = self._own[dimension]
+        default = self._default_units[dimension]
         match = _QUANTITY.fullmatch(str(value).strip())
         digits = match[1] if match else ""
         if re.search(r"[1-9][0-9]*,[0-9]{3}(?![0-9])", digits):
@@ -146,15 +143,15 @@ class QuantityReader:
         if not match or not abs(amount) < 1e12:
             raise InpDesignError(
                 f"{where()}: '{value}' is not a {dimension}. Write a number and a unit, "
-                f'as in "30 {own.name}".'
+                f'as in "30 {default.name}".'
             )
         if amount < 0 and dimension not in ("pressure", "flow"):
             raise InpDesignError(f"{where()}: a {dimension} cannot be negative. Correct '{value}'.")
         if not match[2]:
             self._notes.append(
-                f"{where()}: {value} has no unit and was read as {amount:g} {own.name}."
+                f"{where()}: {value} has no unit and was read as {amount:g} {default.name}."
             )
-            return amount * own.si
+            return amount * default.si
         known = UNITS[dimension]
         if (name := unit_name(match[2])) not in known:
             raise InpDesignError(

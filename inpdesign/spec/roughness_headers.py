@@ -1,4 +1,4 @@
-"""The unit and the formula that a header of roughness names. A lining has the same units."""
+"""Reads the unit and the formula from the header of a roughness. Linings use the same units."""
 
 import re
 
@@ -7,7 +7,7 @@ from inpdesign.spec.headers import header_words, plain
 from inpdesign.spec.quantities import UNITS
 
 # A power of ten, as in "10^-3", "1e-3", "0.001", "1/1000" or "ft/1000". Each group holds either
-# the exponent or as many zeros as it counts.
+# the exponent, or as many digits as the exponent.
 _POWER = re.compile(
     r"(?<![0-9.])(?:10 ?(?:\^|\*\*|e)? ?[({]?-|1(?:\.0)?e-)0?(?P<exponent>[1-9])(?![0-9])"
     r"|(?<![0-9])0[.,](?P<decimals>0*1)(?![0-9])"
@@ -18,7 +18,7 @@ _MANNING_UNIT = re.compile(r"\bs(?:ec)? ?[/.·* ] ?(?:m|ft)(?![a-z]).*")  # as i
 
 
 def _units_and_rest(header: str) -> tuple[set[float], str]:
-    """Returns the lengths that a header names, in metres, and its text without their scale."""
+    """Return the lengths that a header names, in metres, and its text without their scale."""
     text = plain(header).replace("\u2212", "-").replace("\u2013", "-").replace("1,000", "1000")
     text = re.sub(r"\bmilli[ -]", "milli", _MANNING_UNIT.sub("", text))
     text = re.sub(r"thousandths?( of)?( an?\b)?|milli(?=in)", "0.001 ", text)
@@ -26,14 +26,14 @@ def _units_and_rest(header: str) -> tuple[set[float], str]:
     if power := _POWER.search(text):
         scale = 10.0 ** -int(power["exponent"] or len(power["decimals"] or power["zeros"]))
         text = f"{text[: power.start()]} {text[power.end() :]}"
-    # "in" is no unit in "Roughness in mm" or in "Roughness in service".
+    # "in" is not a unit in "Roughness in mm" or in "Roughness in service".
     words = header_words(re.sub(r"(?<![(\[])\bin +(?=[(\[]? *[^\W\dx])", "", text))
     known = UNITS["thickness"]
     return {known[word] * scale for word in words if word in known}, text
 
 
 def thickness_unit(header: str) -> float | None:
-    """Returns the metres in the header's unit, as in "(µm)" or "(10^-3 ft)", if it is clear."""
+    """Return the header's unit in metres, as in "(µm)" or "(10^-3 ft)", if it is clear."""
     units, rest = _units_and_rest(header)
     return units.pop() if len(units) == 1 and not _has_scale(rest) else None
 
@@ -43,17 +43,17 @@ def _has_scale(text: str) -> bool:
 
 
 def has_unread_scale(header: str) -> bool:
-    """Returns whether a header speaks of a unit that `thickness_unit` cannot settle."""
+    """Return whether a header mentions a unit or a scale that `thickness_unit` may not read."""
     units, rest = _units_and_rest(header)
     if units == {UNITS["thickness"]["mm"], UNITS["thickness"]["mft"]}:
-        return False  # "mm or millifeet" is how EPANET names the network's own unit
+        return False  # "mm or millifeet" is EPANET's name for the network's unit of roughness
     unknown = re.search(r"\b(?:nm|dm|km|yd|[u\u03bc]in|micro ?in(?:ch(?:es)?)?)\b", rest)
     scaled = _has_scale(rest) or _POWER.search(plain(header))
     return bool(len(units) > 1 or unknown or scaled)
 
 
 def formulas_of(header: str, has_unit: bool) -> frozenset[Formula]:
-    """Returns the head loss formulas that a column can be for: all, unless it tells."""
+    """Return the head loss formulas that a header names, or all of them if it names none."""
     words = set(header_words(header))
     named = {
         Formula.HAZEN_WILLIAMS: words & {"hazen", "hw", "hwc", "c"} or {"h", "w"} <= words,

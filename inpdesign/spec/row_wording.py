@@ -1,4 +1,4 @@
-"""What a price list says about a row in words: in its names, its headings and its headers."""
+"""Reads a row's SDR, rating, grade and wall from the names, headings and headers of a list."""
 
 from inpdesign.spec import pipe_classes
 from inpdesign.spec.headers import header_unit, header_words
@@ -32,7 +32,7 @@ class Wording:
         self.all_texts = texts | set(filter(pipe_classes.is_designation, title))
 
     def _texts(self, record: Record) -> list[str]:
-        """Returns the texts that describe a row. An earlier one overrules a later one."""
+        """Return the texts that describe a row. An earlier one overrules a later one."""
         cells = (
             " ; ".join(map(record.text, columns))
             for columns in (self._names + self._classes, self.other_columns)
@@ -48,7 +48,7 @@ class Wording:
         return unit or (pipe_classes.BAR if "pn" in header_words(label) else None)
 
     def stated_rating(self, record: Record) -> float | None:
-        """Returns the rating in metres: from the columns for it, or if there are none, in words."""
+        """Return the rating in metres from its columns or, if there are none, from the text."""
         if self.rated_columns:
             cells = ((record.text(at), self._rating_unit(at)) for at in self.rated_columns)
             return min(
@@ -57,17 +57,17 @@ class Wording:
         return next(filter(None, map(pipe_classes.rating_in, self._texts(record))), None)
 
     def sdr(self, record: Record) -> float | None:
-        """Returns the SDR of the nearest text that names any, if it names just one."""
+        """Return the SDR of the nearest text that names any, if it names just one."""
         return pipe_classes.sdr_in(next(filter(pipe_classes.sdrs_in, self._texts(record)), ""))
 
     def grade(self, record: Record) -> str:
-        """Returns the grade of polyethylene, such as "100", or "" if it is not known."""
+        """Return the grade of polyethylene, such as "100", or "" if it is not known."""
         texts = (*self._texts(record), *self._columns.table.title)
         grades = next(filter(None, map(pipe_classes.grades_in, texts)), set[str]())
         return grades.pop() if len(grades) == 1 else ""
 
     def wall(self, record: Record, outside: float, by_rating: bool = False) -> float | None:
-        """Returns the wall in metres. With `by_rating`, a grade and a PN may give it too."""
+        """Return the wall in metres. With `by_rating`, a grade and a PN may give it too."""
         if sdr := self.sdr(record):
             return outside / sdr
         walls = (pipe_classes.wall_in(text, outside) for text in self._texts(record))

@@ -1,4 +1,4 @@
-"""The design.toml file: its keys, and messages for what is wrong with one."""
+"""The keys of design.toml, the reader of that file, and the messages for mistakes in it."""
 
 import re
 import tomllib
@@ -158,7 +158,7 @@ class SearchSpec(Section):
 
     @property
     def given(self) -> dict[str, Any]:
-        """The keys that have a value."""
+        """Return the keys that have a value."""
         return self.model_dump(exclude_none=True)
 
 
@@ -192,14 +192,14 @@ class Source:
     content: dict[str, Any] | None = None  # if it was given as a dict
 
     def file(self, name: str, key: str = "") -> Path:
-        """Paths in a spec are relative to it, and may have been written on Windows."""
+        """Return a file's path. Paths in a spec are relative to it, and may use backslashes."""
         return Path(name) if key in self.given else self.path.parent / name.replace("\\", "/")
 
     def where(self, *keys: str | int) -> str:
         return _where(self.path, self.text, self.given, keys)
 
     def inputs(self) -> list[Path]:
-        """The files that the spec names."""
+        """Return the files that the spec names."""
         spec = self.spec
         names = [group.catalog for group in spec.pipes] + [spec.limits.table]
         names += [case.limits.table for case in spec.cases if case.limits]
@@ -211,7 +211,7 @@ def _where(path: Path, text: str, given: frozenset[str], keys: tuple[str | int, 
     name = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)[1:]
     if keys and keys[-1] in given and len(keys) <= 2:
         return str(keys[-1])
-    at, found, previous = 0, False, ""
+    at, has_line, previous = 0, False, ""
     for key in keys:
         if isinstance(key, int):
             tables = list(re.finditer(rf"(?m)^[ \t]*\[\[ *{re.escape(previous)} *\]\]", text))
@@ -219,14 +219,14 @@ def _where(path: Path, text: str, given: frozenset[str], keys: tuple[str | int, 
             continue
         pattern = rf"""(?m)(?:^[ \t]*\[*|[{{,.] *)["']?{re.escape(key)}["']?[ \t]*[=\].]"""
         if match := re.compile(pattern).search(text, at):
-            at, found = match.start(), True
+            at, has_line = match.start(), True
         previous = key
     line = text.count("\n", 0, at) + 1
-    return f"{path}, line {line} ({name})" if found else f"{path} ({name})"
+    return f"{path}, line {line} ({name})" if has_line else f"{path} ({name})"
 
 
 def read_spec(path: Path | Mapping[str, Any], files: Files, overrides: dict[str, Any]) -> Source:
-    """A .toml spec, one as a dict, or a bare network whose settings all come from `overrides`."""
+    """Read a .toml file, a dict, or a network file whose settings all come from `overrides`."""
     overrides = {key: value for key, value in overrides.items() if value is not None}
     raw: dict[str, Any]
     notes: list[str] = []
@@ -274,7 +274,7 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
 
 
 def explain(error: ValidationError, model: type[BaseModel]) -> tuple[tuple[str | int, ...], str]:
-    """The keys that lead to the first fault, and what to do about it."""
+    """Return the keys that lead to the first mistake, and a message that says how to fix it."""
     faults = error.errors()
     fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
     keys = fault["loc"]
@@ -306,7 +306,7 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[tuple[str |
     wanted = re.sub(
         " or instance of .*", "", re.sub(r"^(Value error,|\w+) (?=should)", "", fault["msg"])
     )
-    return keys, f"{str(fault['input'])[:60]!r} will not do: it {wanted}."
+    return keys, f"{str(fault['input'])[:60]!r} is not valid: it {wanted}."
 
 
 def _model_in(annotation: object) -> type[BaseModel] | None:

@@ -1,4 +1,4 @@
-"""Where a table ends, in a file or a sheet that may hold others above, below or beside it."""
+"""Finds where a table ends, since its sheet may hold other tables above, below or beside it."""
 
 import re
 from collections.abc import Callable
@@ -19,39 +19,39 @@ _WORD = re.compile(r"[^\W\d_]{3}")
 
 
 @dataclass(frozen=True)
-class Layout:
-    """What marks one kind of table. Each of its rows has a key, such as a size, and a value."""
+class TableLayout:
+    """How to recognize one kind of table. Each row has a key, such as a size, and a value."""
 
-    score: Callable[[list[str]], int]  # how well a row fits as its header; below 2 it does not
-    role: Callable[[str], str | None]  # of a header
+    score: Callable[[list[str]], int]  # how well a row fits as the header; 2 or more is a fit
+    role: Callable[[str], str | None]  # the role of a header
     key_roles: frozenset[str]
     value_roles: frozenset[str]
-    keys_are_figures: bool  # as sizes are, while the ID of a node may be any word
-    names_other_table: Callable[[str], bool]  # of a header, such as "Valve size"
-    ends_table: Callable[[str], bool] = lambda heading: False  # such as "Valves"
+    keys_are_figures: bool  # true for sizes; false for node IDs, which may be any word
+    names_other_table: Callable[[str], bool]  # true for a header such as "Valve size"
+    ends_table: Callable[[str], bool] = lambda heading: False  # true for a heading like "Valves"
     is_subheading: Callable[[list[Cell]], bool] = lambda cells: False
 
     def is_header(self, cells: list[Cell]) -> bool:
-        """Returns whether these cells name both a key and a value."""
+        """Return whether these cells name both a key and a value."""
         roles = {self.role(cell) for cell in cells if isinstance(cell, str) and cell}
         return bool(roles & self.key_roles and roles & self.value_roles)
 
 
 @dataclass(frozen=True)
 class Leftover:
-    """A part of the grid that is taken for another table."""
+    """A part of the grid that seems to be another table."""
 
     grid: Grid
     description: str  # a sentence that says where it is, and that it is not read
 
 
 def row_text(cells: list[Cell]) -> str:
-    """Returns the filled cells as one line."""
+    """Return the filled cells as one line."""
     return " ".join(str(cell) for cell in cells if cell != "")
 
 
 def is_figure(cell: Cell) -> bool:
-    """Returns whether a cell starts with a number, perhaps after a currency or a "DN"."""
+    """Return whether a cell starts with a number, perhaps after a currency or a "DN"."""
     if not isinstance(cell, str):
         return True
     if cell[:1].isdigit():
@@ -64,7 +64,7 @@ def _first_text(cells: list[Cell]) -> str:
     return first if isinstance(first, str) else ""
 
 
-def _filled(cells: list[Cell]) -> int:
+def count_filled(cells: list[Cell]) -> int:
     return len(cells) - cells.count("")
 
 
@@ -73,12 +73,14 @@ def is_total(cells: list[Cell]) -> bool:
 
 
 def is_remark(cells: list[Cell]) -> bool:
-    """Returns whether a row is a comment, a heading, or a lone sentence such as a source note."""
+    """Return whether a row is a comment, a heading, or a lone sentence such as a source note."""
     text = _first_text(cells)
     if text.startswith(("# ", "```")):
         return True
     worded = " " in text or re.fullmatch("(PN|SDR)[0-9.,]+", text)
-    return _filled(cells) == 1 and bool(worded) and not (text[:1].isdigit() and is_figure(text))
+    return (
+        count_filled(cells) == 1 and bool(worded) and not (text[:1].isdigit() and is_figure(text))
+    )
 
 
 def _holds_units(cells: list[Cell]) -> bool:
@@ -93,7 +95,7 @@ def _holds_units(cells: list[Cell]) -> bool:
 
 
 def _alike(cells: list[Cell], others: list[Cell]) -> bool:
-    """Returns whether two rows are the same, but for case and spaces."""
+    """Return whether two rows are the same, apart from case and spaces."""
     return len(cells) == len(others) and all(
         cell == other or plain(str(cell)) == plain(str(other))
         for cell, other in zip(cells, others, strict=True)
@@ -101,7 +103,7 @@ def _alike(cells: list[Cell], others: list[Cell]) -> bool:
 
 
 def _part(cells: list[Cell], span: range) -> list[Cell]:
-    """Returns the row with only these columns filled, each still in its place."""
+    """Return the row with only these columns filled, each still in its place."""
     return _trimmed([""] * span.start + cells[span.start : span.stop])
 
 
@@ -116,9 +118,9 @@ def _cut(rows: list[Row], keep: Callable[[list[Cell]], list[Cell]]) -> list[Row]
 
 
 class Bounds:
-    """The `title`, `headers` and `body` of the table whose header is at a row, and `leftovers`."""
+    """Splits a grid around a header row into `title`, `headers`, `body` and `leftovers`."""
 
-    def __init__(self, grid: Grid, at: int, layout: Layout) -> None:
+    def __init__(self, grid: Grid, at: int, layout: TableLayout) -> None:
         self._grid, self._layout = grid, layout
         self._header_line, self._header_row = grid.rows[at]
         self._line_word = "line" if grid.delimiter else "row"
@@ -134,8 +136,8 @@ class Bounds:
                 self.headers[column] = f"{self.headers[column]} {unit}".strip()
             blocks = self._blocks()
             self._span = self._main_span(blocks)
-        self._own_header = _part(self._header_row, self._span)
-        self._own_units = _part(self._units_row, self._span)
+        self._main_header = _part(self._header_row, self._span)
+        self._main_units = _part(self._units_row, self._span)
         roles = {column: layout.role(self.headers[column]) for column in self._span}
         self._keys = [column for column, role in roles.items() if role in layout.key_roles]
         self._values = [column for column, role in roles.items() if role in layout.value_roles]
@@ -147,12 +149,12 @@ class Bounds:
         data = [
             number
             for number, (_, cells) in enumerate(self.title)
-            if not is_remark(cells) and _filled(cells) > 1 and any(map(is_figure, cells))
+            if not is_remark(cells) and count_filled(cells) > 1 and any(map(is_figure, cells))
         ]
         self.title = self.title[max(data, default=-1) + 1 :]
 
     def _blocks(self) -> list[range]:
-        """Returns the runs of columns between empty headers, and before a key's second header."""
+        """Return the blocks of columns. One ends at an empty header or a repeated key header."""
         blocks, start, keys = [], 0, set[str]()
         for column, header in enumerate([*self.headers, ""]):
             again = plain(header) in keys and self._is_table(range(start, column))
@@ -167,7 +169,7 @@ class Bounds:
         return self._layout.is_header([*self.headers[span.start : span.stop]])
 
     def _main_span(self, blocks: list[range]) -> range:
-        """Returns the best block that is a table by itself, or else all the columns."""
+        """Return the best block that is a table by itself, or else all the columns."""
         return max(
             filter(self._is_table, blocks),
             key=lambda block: self._layout.score(self.headers[block.start : block.stop]),
@@ -176,7 +178,7 @@ class Bounds:
 
     def _repeats_header(self, cells: list[Cell]) -> bool:
         cells = _part(cells, self._span)
-        return bool(cells) and (_alike(cells, self._own_header) or cells == self._own_units)
+        return bool(cells) and (_alike(cells, self._main_header) or cells == self._main_units)
 
     def _is_data(self, cells: list[Cell]) -> bool:
         columns = self._keys if self._layout.keys_are_figures else self._values
@@ -185,18 +187,19 @@ class Bounds:
     def _has_value(self, cells: list[Cell]) -> bool:
         return any(column < len(cells) and cells[column] != "" for column in self._values)
 
-    def _leave(self, rows: list[Row], description: str) -> None:
+    def _add_leftover(self, rows: list[Row], description: str) -> None:
         self.leftovers.append(Leftover(replace(self._grid, rows=rows), description))
 
     def _lines(self, rows: list[Row]) -> str:
         first, last = rows[0][0], rows[-1][0]
-        return f"{self._line_word} {first}" + f" to {self._line_word} {last}" * (last > first)
+        word = self._line_word
+        return f"{word} {first} to {word} {last}" if last > first else f"{word} {first}"
 
     def _split_above(self) -> None:
         for number, ((_, cells), (_, below)) in enumerate(pairwise(self.title)):
             if self._layout.is_header(cells) and any(map(is_figure, below)):
                 rows = self.title[number:]
-                self._leave(
+                self._add_leftover(
                     rows,
                     f"the table is taken to start at {self._line_word} {self._header_line}. "
                     f"Another one above it ({self._lines(rows)}) is not read.",
@@ -225,7 +228,7 @@ class Bounds:
                 first_line = rows[previous + 1][0]
                 below = [row for row in self.body if row[0] >= first_line]
                 self.body = self.body[: len(self.body) - len(below)]
-                self._leave(
+                self._add_leftover(
                     below,
                     f"the table is taken to end at {self._line_word} {rows[previous][0]}. What "
                     f"follows from '{row_text(below[0][1])[:40]}' on ({self._lines(below)}) looks "
@@ -236,16 +239,18 @@ class Bounds:
                 previous = number
 
     def _is_bare_key(self, rows: list[Row], number: int) -> bool:
-        """Returns whether a row is an ID with no value, right under the other rows."""
+        """Return whether a row is an ID with no value, right under the other rows."""
         cells = rows[number][1]
         joined = rows[number][0] == rows[number - 1][0] + 1
-        is_id = _filled(cells) == 1 and not is_remark(cells) and not self._layout.keys_are_figures
+        is_id = (
+            count_filled(cells) == 1 and not is_remark(cells) and not self._layout.keys_are_figures
+        )
         return joined and is_id and not _WORD.search(_first_text(cells))
 
     def _is_between_rows(self, cells: list[Cell]) -> bool:
-        """Returns whether a row is a heading, a total or the header again."""
+        """Return whether a row is a heading, a total or a repeat of the header."""
         return (
-            _filled(cells) == 1
+            count_filled(cells) == 1
             or is_remark(cells)
             or is_total(cells)
             or self._layout.is_subheading(cells)
@@ -255,9 +260,9 @@ class Bounds:
     def _starts_other_table(
         self, rows: list[Row], previous: int, number: int, data_follows: bool, values_left: bool
     ) -> bool:
-        """Returns whether a row belongs to another table. In doubt it stays, and may be refused."""
+        """Return whether a row starts another table. In doubt it is kept, and may be refused."""
         layout, (line, cells) = self._layout, rows[number]
-        if self._own_units and _alike(cells, self._own_header) and number + 1 < len(rows):
+        if self._main_units and _alike(cells, self._main_header) and number + 1 < len(rows):
             below = rows[number + 1][1]
             return _holds_units(below) and not self._repeats_header(below)
         if self._is_between_rows(cells):
@@ -265,7 +270,7 @@ class Bounds:
         headings = [
             row_text(row)
             for _, row in rows[previous + 1 : number]
-            if _filled(row) == 1 or layout.is_subheading(row)
+            if count_filled(row) == 1 or layout.is_subheading(row)
         ]
         if any(map(layout.ends_table, headings)):
             return True
@@ -309,7 +314,7 @@ class Bounds:
             if not (rows := [row for row in rows if row[1]]):
                 continue
             shown = listing(f"'{cell}'" for cell in rows[0][1] if cell != "")
-            self._leave(
+            self._add_leftover(
                 rows,
                 f"the cells beside the table, from column {block.start + 1} ({shown}), look like "
                 "another table, and are not read.",
@@ -326,7 +331,7 @@ class Bounds:
             self.title = _cut(self.title, without_block)
 
     def _is_other_table(self, block: range) -> bool:
-        """Returns whether these columns are no part of the table. An empty column is no proof."""
+        """Return whether these columns are another table. An empty column alone is no proof."""
         layout, headers = self._layout, self.headers[block.start : block.stop]
         main = self.headers[self._span.start : self._span.stop]
         if set(map(plain, headers)) & set(map(plain, main)) and len(headers) > 1:
@@ -335,7 +340,7 @@ class Bounds:
         if any(gap < len(cells) and cells[gap] != "" for _, cells in self.body):
             return False
         if not any(headers):
-            return any(_filled(_part(cells, block)) > 1 for _, cells in self.body)
+            return any(count_filled(_part(cells, block)) > 1 for _, cells in self.body)
         shared_keys = (
             set(map(layout.role, headers)) & set(map(layout.role, main)) & layout.key_roles
         )
@@ -343,8 +348,8 @@ class Bounds:
             return True
         if len(headers) > 1 and layout.keys_are_figures and layout.names_other_table(headers[0]):
             return True
-        return any(  # it has rows where the table has none
-            _filled(_part(cells, block)) > 1
+        return any(  # the block has rows where the main table has none
+            count_filled(_part(cells, block)) > 1
             and (not (inside := _part(cells, self._span)) or is_remark(inside))
             for _, cells in self.body
         )

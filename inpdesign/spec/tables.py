@@ -1,4 +1,4 @@
-"""A table in a file: find its header, and read its cells as text and as numbers."""
+"""Finds the header of a table in a file, and reads the cells as text and as numbers."""
 
 import difflib
 import re
@@ -13,10 +13,10 @@ from inpdesign.spec import numerals
 from inpdesign.spec.grids import Cell, Grid, Row, read_grids
 from inpdesign.spec.headers import has_letter, header_words
 from inpdesign.spec.quantities import UNITS, Dimension, unit_name
-from inpdesign.spec.table_bounds import Bounds, Layout, is_remark, is_total, row_text
+from inpdesign.spec.table_bounds import Bounds, TableLayout, is_remark, is_total, row_text
 
-_HEADER_WITHIN, _MOST_COLUMNS = 5000, 200  # rows and cells that are looked at for a header
-_MOST_HEADINGS = 10  # lines of text in a row that may describe the rows below them
+_HEADER_WITHIN, _MOST_COLUMNS = 5000, 200  # the rows and columns searched for a header
+_MOST_HEADINGS = 10  # consecutive lines of text that may describe the rows below them
 _NEARLY_THE_SAME = 0.85  # one or two wrong letters in a header
 _NO_PRICE = re.compile(
     r"[-\u2013\u2014]+|p\.?o\.?[ar]\.?|n/?a|tb[acd]|(price )?(on|upon) (request|application)", re.I
@@ -47,14 +47,10 @@ class Record:
 
 
 def find_table(
-    path: Path,
-    files: Files,
-    layout: Layout,
-    notes: list[str],
-    code_page: str | None,
+    path: Path, files: Files, layout: TableLayout, notes: list[str], code_page: str | None
 ) -> "Table | None":
-    """The table whose header has the best score; failing that, any that has a header."""
-    found: list[tuple[int, Grid, int]] = []
+    """Return the table with the best header score or, if none scores, any that has a header."""
+    candidates: list[tuple[int, Grid, int]] = []
     for grid in read_grids(path, files, notes, code_page):
         scores = [0]
         for (_, cells), (_, below) in pairwise([*grid.rows[:_HEADER_WITHIN], (0, [])]):
@@ -63,11 +59,12 @@ def find_table(
             count = layout.score(texts) if len(texts) > 1 else 0
             scores.append(count if count > 1 else int(len(texts) > 1 and over_numbers))
         if best := max(scores):
-            found.append((best, grid, scores.index(best) - 1))
-    if not found:
+            candidates.append((best, grid, scores.index(best) - 1))
+    if not candidates:
         return None
-    _, grid, at = max(found, key=lambda own: own[0])
-    if others := [own.sheet for score, own, _ in found if score > 1 and own.sheet != grid.sheet]:
+    _, grid, at = max(candidates, key=lambda candidate: candidate[0])
+    sheets = [other.sheet for score, other, _ in candidates if score > 1]
+    if others := [sheet for sheet in sheets if sheet != grid.sheet]:
         notes.append(
             f"{path}: only the sheet '{grid.sheet}' is read, and not {listing(others)}. "
             "To use them all, put their rows on one sheet."
@@ -78,7 +75,9 @@ def find_table(
 class Table:
     """The rows under one header. The caller reads or reports `leftovers`, the rest of the grid."""
 
-    def __init__(self, path: Path, grid: Grid, at: int, layout: Layout, notes: list[str]) -> None:
+    def __init__(
+        self, path: Path, grid: Grid, at: int, layout: TableLayout, notes: list[str]
+    ) -> None:
         self.path, self._notes, self._delimiter = path, notes, grid.delimiter
         bounds = Bounds(grid, at, layout)
         self.place, self.headers = self._place(grid.rows[at][0]), bounds.headers
@@ -88,8 +87,8 @@ class Table:
         self._marks: set[str] = set()
         self._noted_decimals = False
 
-    def _records(self, body: list[Row], layout: Layout) -> list[Record]:
-        """Returns the rows that hold data, each with the headings above it."""
+    def _records(self, body: list[Row], layout: TableLayout) -> list[Record]:
+        """Return the rows that hold data, each with the headings above it."""
         records = []
         headings, after_data = self.title, False
         for line, cells in body:
@@ -107,22 +106,22 @@ class Table:
         return f"{self.path}, {'line' if self._delimiter else 'row'} {line}"
 
     def seen(self) -> str:
-        """The headers, for a message."""
+        """Return the headers as text for a message."""
         return listing((f"'{header}'" for header in self.headers if header), 30)
 
     def texts(self, at: int) -> list[str]:
-        """The filled cells of a column."""
+        """Return the filled cells of a column."""
         return [text for record in self.records if (text := record.text(at))]
 
     def note_unused(self, used: Iterable[int], examples: list[str]) -> None:
-        """A header that is nearly one of `examples` is a slip, and is refused."""
+        """Warn of unused columns. Refuse a header that looks like a misspelt one of `examples`."""
         kept = set(used)
         unused = [header for at, header in enumerate(self.headers) if header and at not in kept]
         for header in unused:
             name = "_".join(header_words(header))
             near = difflib.get_close_matches(name, examples, 2, _NEARLY_THE_SAME)
             if near and name not in examples:
-                # A slip may be as near to "max" as to "min". Then both are offered.
+                # A misspelling may be as near to "max" as to "min". Then both are offered.
                 likeness = [difflib.SequenceMatcher(None, word, name).ratio() for word in near]
                 offered = "' or '".join(near[: likeness.count(likeness[0])])
                 raise InpDesignError(
@@ -160,9 +159,8 @@ class Table:
         text = _bare(cell, column)
         if column.price and text != cell:
             self._note_three_decimals(cell, text, where)
-        if column.dimension in ("diameter", "thickness") and (
-            fraction := numerals.read_fraction(text)
-        ):
+        allows_fraction = column.dimension in ("diameter", "thickness")
+        if allows_fraction and (fraction := numerals.read_fraction(text)):
             return fraction * column.factor
         marks = self._marks_for(text, where) if numerals.is_ambiguous(text) else ".,"
         for mark in marks:
@@ -170,11 +168,11 @@ class Table:
                 return value * column.factor
         raise InpDesignError(
             f"{where}: '{cell[:40]}' is not a number. Write the number alone, with its unit "
-            "in the header. If this row is no part of the table, delete it."
+            "in the header. If this row is not part of the table, delete it."
         )
 
     def _note_three_decimals(self, cell: str, text: str, where: str) -> None:
-        """Money seldom has three decimals: the point in "Rp 12.500" may mark thousands."""
+        """Warn that the point in "Rp 12.500" may mark thousands: prices seldom have 3 decimals."""
         unsettled = not self._marks and self._delimiter != ";" and not self._noted_decimals
         if unsettled and "." in text and numerals.is_ambiguous(text):
             self._noted_decimals = True
@@ -184,7 +182,7 @@ class Table:
             )
 
     def _marks_for(self, text: str, where: str) -> str:
-        """Other cells settle an ambiguous number; failing that, the delimiter's home country."""
+        """Return the decimal mark of an ambiguous number, from other cells or the delimiter."""
         if len(self._marks) == 1:
             return next(iter(self._marks))
         if not self._marks:
