@@ -1,1 +1,1 @@
-"""Findings as a page, tables, maps, plots and words."""
+"""Present the findings of a run as pages, tables, maps, plots and sentences."""

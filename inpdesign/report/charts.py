@@ -1,6 +1,6 @@
 """The geometry of the pages' small SVG charts; templates/charts.html draws it.
 
-Importing matplotlib would take longer than many a whole run.
+Importing matplotlib would take longer than a whole run often does.
 """
 
 import math
@@ -77,7 +77,7 @@ def _points(x: Floats, y: Floats) -> str:
 
 
 def _thinned(series: Series) -> tuple[Floats, Floats]:
-    """Fewer points, with the peaks and troughs kept."""
+    """Return fewer points, but keep the peaks and troughs."""
     x, y = series.x, series.y
     if len(x) > _MOST_POINTS:
         parts = np.array_split(np.arange(len(x)), _MOST_POINTS // 2)
@@ -89,27 +89,32 @@ def _thinned(series: Series) -> tuple[Floats, Floats]:
 def line_chart(
     title: str, x_label: str, y_label: str, series: Sequence[Series], x_step: float | None = None
 ) -> Chart:
-    heights = [part for own in series for part in (own.y, *(own.band or ()))]
-    across = _Axis(np.concatenate([own.x for own in series]), LEFT, RIGHT, x_step)
+    heights = [part for line in series for part in (line.y, *(line.band or ()))]
+    across = _Axis(np.concatenate([line.x for line in series]), LEFT, RIGHT, x_step)
     up = _Axis(np.concatenate(heights), BOTTOM, TOP)
     chart = Chart(title, x_label, y_label, across.ticks(), up.ticks())
-    for own in series:
-        if own.band:
-            outline = across(np.r_[own.x, own.x[::-1]]), up(np.r_[own.band[0], own.band[1][::-1]])
-            chart.shapes.append({"points": _points(*outline), "colour": own.colour, "filled": True})
-        if own.dots:  # those that would cover each other are drawn once
-            places = 2 * np.round(np.column_stack((across(own.x), up(own.y))) / 2)
-            chart.shapes.append({"dots": np.unique(places, axis=0).tolist(), "colour": own.colour})
+    for line in series:
+        if line.band:
+            outline = (
+                across(np.r_[line.x, line.x[::-1]]),
+                up(np.r_[line.band[0], line.band[1][::-1]]),
+            )
+            chart.shapes.append(
+                {"points": _points(*outline), "colour": line.colour, "filled": True}
+            )
+        if line.dots:  # dots that would cover each other are drawn once
+            places = 2 * np.round(np.column_stack((across(line.x), up(line.y))) / 2)
+            chart.shapes.append({"dots": np.unique(places, axis=0).tolist(), "colour": line.colour})
             continue
-        x, y = _thinned(own)
+        x, y = _thinned(line)
         points = _points(across(x), up(y))
-        chart.shapes.append({"points": points, "colour": own.colour, "dashed": own.dashed})
-    chart.legend = [own for own in series if own.name]
+        chart.shapes.append({"points": points, "colour": line.colour, "dashed": line.dashed})
+    chart.legend = [line for line in series if line.name]
     return chart
 
 
 def box_chart(title: str, y_label: str, samples: dict[str, Floats]) -> Chart:
-    """Quartile boxes, with whiskers to the best and the worst."""
+    """Return a chart of quartile boxes, with whiskers to the best and the worst."""
     up = _Axis(np.concatenate(list(samples.values())), BOTTOM, TOP)
     chart = Chart(title, "", y_label, y_ticks=up.ticks())
     pitch = (RIGHT - LEFT) / len(samples)

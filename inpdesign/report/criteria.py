@@ -1,4 +1,4 @@
-"""What a design was asked to meet and was allowed to do, in words and figures."""
+"""Describe the design criteria: the limits, the load cases and the works that are allowed."""
 
 from collections import Counter
 
@@ -12,19 +12,19 @@ from inpdesign.report.wording import columns_read
 _ALLOWED = {
     "unstable": "an unstable solution",
     "pump_curve": "a pump past the end of its curve",
-    "valve_setting": "a valve short of its setting",
+    "valve_setting": "a valve that cannot reach its setting",
 }
 
 
 def criteria(problem: Problem) -> dict[str, list[str]]:
-    """Sentences, under the keys "limits", "cases" and "works"."""
+    """Return sentences under the keys "limits", "cases" and "works"."""
     general = _limits(problem, problem.base_case)
     sizes = Counter(c.entry for c in problem.cases if not c.needs_duplicate)
     cases = []
     for case in {case.entry: case for case in problem.cases[::-1]}.values():
-        own = _limits(problem, case)
-        changed = [text for key, text in own.items() if text != general.get(key)]
-        lifted = (key for key in general if key not in own and not key.startswith("duty"))
+        in_case = _limits(problem, case)
+        changed = [text for key, text in in_case.items() if text != general.get(key)]
+        lifted = (key for key in general if key not in in_case and not key.startswith("duty"))
         changed += [f"No {key} applies." for key in lifted]
         cases.append(
             " ".join([f"{case.entry}: {_loading(problem, case, sizes[case.entry])}.", *changed])
@@ -51,21 +51,15 @@ def _limits(problem: Problem, case: Case) -> dict[str, str]:
 def _loading(problem: Problem, case: Case, count: int) -> str:
     network, conditions, units = problem.network, case.conditions, problem.units
     factor = conditions.demand_factor
-    parts = [
-        f"{factor:.4g} times the model's demands" if factor != 1 else "the model's own demands"
-    ]
+    parts = [f"{factor:.4g} times the model's demands" if factor != 1 else "the model's demands"]
     if factor == STATIC:
         parts = ["no demand"]
-    parts[0] += " (inflows stay as they are)" * (factor != 1 and network.has_inflow)
+    parts[0] += " (inflows stay as they are)" if factor != 1 and network.has_inflow else ""
+    start = network.show_time(case.start)
     if duration := case.duration(network):
-        parts[0] += (
-            f" for {duration / 3600:.4g} h"
-            + f" from {network.show_time(case.start)}" * bool(case.start)
-        )
+        parts[0] += f" for {duration / 3600:.4g} h" + (f" from {start}" if case.start else "")
     else:
-        parts[0] += (
-            f" at {network.show_time(case.start)}" * bool(conditions.moment) + ", as a steady state"
-        )
+        parts[0] += (f" at {start}" if conditions.moment else "") + ", as a steady state"
     extra = dict(case.demands)
     if case.fire:
         extra[case.fire[0]] -= case.fire[1]
@@ -83,24 +77,24 @@ def _loading(problem: Problem, case: Case, count: int) -> str:
         for n, q in extra.items()
         if abs(q) > 1e-12
     ]
-    parts += [f"an extra {listing(flows, 4)}"] * bool(flows)
-    parts += [f"{listing(conditions.closed, 4)} closed"] * bool(conditions.closed)
+    parts += [f"an extra {listing(flows, 4)}"] if flows else []
+    parts += [f"{listing(conditions.closed, 4)} closed"] if conditions.closed else []
     levels = [
         f"{name} at {level:.4g} {units['length'].name}" for name, level in conditions.tank_levels
     ]
-    parts += [f"tank {listing(levels, 4)}"] * bool(levels)
+    parts += [f"tank {listing(levels, 4)}"] if levels else []
     return "; ".join(parts + _running_pumps(problem, case))
 
 
 def _running_pumps(problem: Problem, case: Case) -> list[str]:
-    """Which pumps run in the input under a case: in EPANET 2.2, if that is among the engines."""
+    """Say which pumps of the input network run in a case, by EPANET 2.2 if that is in use."""
     network, kept_on = problem.network, case.conditions.running
     if not network.pumps:
         return []
     case = next((other for other in problem.second_cases if other.name == case.name), case)
     names = [network.link_ids[link] for link in case.baseline.running]
-    parts = [f"pumps kept running: {listing(kept_on, 30)}"] * bool(kept_on)
+    parts = [f"pumps kept running: {listing(kept_on, 30)}"] if kept_on else []
     if others := [name for name in names if name not in kept_on]:
-        when = " at some time" * bool(case.duration(network))
+        when = " at some time" if case.duration(network) else ""
         return [*parts, f"pumps that run{when}: {listing(others, 30)}"]
     return parts or ["no pump runs"]

@@ -1,4 +1,4 @@
-"""A curve of cost against what it buys, as a table and in words."""
+"""Describe a trade-off curve of cost against failures, resilience or minimum pressure."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,8 +13,8 @@ from inpdesign.search.curve.archive import Against, Archive, Point
 
 @dataclass(frozen=True)
 class CurveDesign:
-    findings: Findings  # against min_pressure, its problem has the design's own standard
-    value: float  # the more, the better: minus the failures, the index, or metres
+    findings: Findings  # against min_pressure, its problem has the minimum of this design
+    value: float  # higher is better: the negated failures, the index, or a pressure in metres
 
     @property
     def total_cost(self) -> float:
@@ -39,22 +39,24 @@ class Curve:
     @cached_property
     def costs(self) -> list[float]:
         return [
-            own.total_cost if self.counts_energy else round(own.findings.cost, 2)
-            for own in self.designs
+            design.total_cost if self.counts_energy else round(design.findings.cost, 2)
+            for design in self.designs
         ]
 
     @cached_property
     def values(self) -> list[float]:
-        """As they are shown."""
+        """The value of each design as users see it, in the units of the network."""
         if self.against == "shortfall":
-            return [-round(own.value) for own in self.designs]
+            return [-round(design.value) for design in self.designs]
         if self.against == "resilience":
-            return [own.value for own in self.designs]
-        return [round(own.value / self.problem.units["pressure"].si, 2) for own in self.designs]
+            return [design.value for design in self.designs]
+        return [
+            round(design.value / self.problem.units["pressure"].si, 2) for design in self.designs
+        ]
 
     @cached_property
     def knee(self) -> int | None:
-        points = map(Point, self.costs, (own.value for own in self.designs))
+        points = map(Point, self.costs, (design.value for design in self.designs))
         return Archive(points).knee() if self.designs else None
 
     @property
@@ -81,13 +83,13 @@ class Curve:
         return counted(int(value), "failure") if self.against == "shortfall" else f"{value:.4f}"
 
     def describe(self, number: int) -> str:
-        """As in "design 3: 0.4210 for 520,000"."""
+        """Return, for example, "design 3: 0.4210 for 520,000"."""
         money = wording.money(self.problem, self.costs[number])
-        money += " with energy" * self.counts_energy
+        money += " with energy" if self.counts_energy else ""
         return f"design {number + 1}: {self.shown(number)} for {money}"
 
     def price(self, number: int) -> float | None:
-        """Of a failure mended, a hundredth of the index or a unit of pressure, since the last."""
+        """Return the extra cost per failure fixed, per 0.01 of index or per unit of pressure."""
         if not number:
             return None
         gained = abs(self.values[number] - self.values[number - 1])
@@ -98,15 +100,9 @@ class Curve:
     def table(self) -> Table:
         columns = ["cost", self.against, "file", "knee", "energy_cost", "total_cost"]
         rows: list[list[Cell]] = []
-        for number, (own, name) in enumerate(zip(self.designs, self.files, strict=True)):
-            rows.append(
-                [
-                    round(own.findings.cost, 2),
-                    self.values[number],
-                    name,
-                    "yes" * (number == self.knee),
-                ]
-            )
+        for number, (design, name) in enumerate(zip(self.designs, self.files, strict=True)):
+            knee = "yes" if number == self.knee else ""
+            rows.append([round(design.findings.cost, 2), self.values[number], name, knee])
             if self.problem.energy:
-                rows[-1] += round(own.findings.energy_cost, 2), round(own.total_cost, 2)
+                rows[-1] += round(design.findings.energy_cost, 2), round(design.total_cost, 2)
         return Table(columns if self.problem.energy else columns[:-2], rows)

@@ -1,4 +1,4 @@
-"""The page of a curve: pick a design, and see its map, works and failures."""
+"""Build the page of a trade-off curve. It shows the map, works and failures of each design."""
 
 from typing import Any
 
@@ -13,15 +13,15 @@ from inpdesign.report.map_data import map_data
 from inpdesign.report.pages import number, render
 from inpdesign.report.sweeps import severity
 
-_MOST_WORKS, _MOST_FAILURES = 300, 100  # for each design; its own report has them all
+_MOST_WORKS, _MOST_FAILURES = 300, 100  # per design; its full report lists them all
 
 
 def render_curve(curve: Curve, record: dict[str, Any]) -> str:
-    chart, places, designs = None, [], [_design(own.findings) for own in curve.designs]
+    chart, places, designs = None, [], [_design(design.findings) for design in curve.designs]
     if designs:
         series = Series("", np.array(curve.costs), np.array(curve.values, dtype=float), COLOURS[0])
         chart = line_chart(curve.label.capitalize(), curve.cost_label, "", [series])
-        places = [own.split(",") for own in str(chart.shapes[0]["points"]).split()]
+        places = [point.split(",") for point in str(chart.shapes[0]["points"]).split()]
     return render(
         "curve.html",
         curve=curve,
@@ -32,44 +32,46 @@ def render_curve(curve: Curve, record: dict[str, Any]) -> str:
         stop_reason=wording.STOP_REASONS[record["stop_reason"]],
         unbuilt=curve.problem.model.unbuilt,
         command=command_line(record),
-        designs=designs[:1] + [_changes(designs[0], own) for own in designs[1:]],
+        designs=designs[:1] + [_changes(designs[0], design) for design in designs[1:]],
     )
 
 
-def _design(found: Findings) -> dict[str, Any]:
-    problem, layout, drawn = found.problem, found.after.network, map_data(found)
-    works = sorted((own for own in found.works if own.action != "keep"), key=lambda own: -own.cost)
-    failing = sorted((own for own in found.after.cases if not own.holds), key=severity)
-    unit, held = problem.units["length"], wording.held_nodes(found)
+def _design(findings: Findings) -> dict[str, Any]:
+    problem, written, drawn = findings.problem, findings.after.network, map_data(findings)
+    works = sorted(
+        (work for work in findings.works if work.action != "keep"), key=lambda work: -work.cost
+    )
+    failing = sorted((case for case in findings.after.cases if not case.holds), key=severity)
+    unit, held = problem.units["length"], wording.held_nodes(findings)
     return {
         "map": drawn | {"cases": drawn["cases"][:1]},
-        "changes": wording.changes(found.problem, found.works),
+        "changes": wording.changes(findings.problem, findings.works),
         "works": [
             [
-                layout.link_ids[own.link],
-                "new pipe" if own.action == "size" else own.action,
-                found.size_of(own),
-                number(layout.length[own.link] / unit.si, 0),
-                number(own.cost, 0),
+                written.link_ids[work.link],
+                "new pipe" if work.action == "size" else work.action,
+                findings.size_of(work),
+                number(written.length[work.link] / unit.si, 0),
+                number(work.cost, 0),
             ]
-            for own in works[:_MOST_WORKS]
+            for work in works[:_MOST_WORKS]
         ],
         "moreWorks": len(works[_MOST_WORKS:]),
-        "failures": [wording.worst_of(problem, own) for own in failing[:_MOST_FAILURES]],
+        "failures": [wording.worst_of(problem, case) for case in failing[:_MOST_FAILURES]],
         "moreFailures": len(failing[_MOST_FAILURES:]),
-        "tightest": [wording.describe(problem, own) for own in found.after.tightest]
-        + [f"except at {held}"] * bool(held),
+        "tightest": [wording.describe(problem, tightest) for tightest in findings.after.tightest]
+        + ([f"except at {held}"] if held else []),
     }
 
 
-def _changes(first: Any, own: Any) -> Any:
-    """Designs share most of their maps, so a list is given by where it parts from the first's."""
-    if isinstance(first, dict) and isinstance(own, dict):
-        return {key: _changes(first.get(key), value) for key, value in own.items()}
-    if not (isinstance(first, list) and isinstance(own, list)):
-        return own
-    if len(first) == len(own) == 1:
-        return [_changes(first[0], own[0])]
-    pairs = enumerate(zip(first, own, strict=False))
-    same = next((at for at, (one, other) in pairs if one != other), min(len(first), len(own)))
-    return {"^same": same, "^rest": own[same:]}
+def _changes(first: Any, later: Any) -> Any:
+    """Return `later` with each list cut to where it differs from `first`, to keep pages small."""
+    if isinstance(first, dict) and isinstance(later, dict):
+        return {key: _changes(first.get(key), value) for key, value in later.items()}
+    if not (isinstance(first, list) and isinstance(later, list)):
+        return later
+    if len(first) == len(later) == 1:
+        return [_changes(first[0], later[0])]
+    pairs = enumerate(zip(first, later, strict=False))
+    same = next((at for at, (one, other) in pairs if one != other), min(len(first), len(later)))
+    return {"^same": same, "^rest": later[same:]}

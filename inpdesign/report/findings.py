@@ -1,4 +1,4 @@
-"""All that a result rests on."""
+"""Everything that is known about one design. All reports and tables are made from it."""
 
 import math
 from dataclasses import dataclass, field
@@ -32,9 +32,9 @@ class Findings:
     built: Built
     before: Assessment  # of today's network
     after: Assessment  # of the written text, as EPANET solves it
-    at_constant: Assessment | None = None  # with the spec's own Hazen-Williams constant
+    at_constant: Assessment | None = None  # with the Hazen-Williams constant of the spec
     pipe_pressures: Floats | None = None  # the highest in each designed pipe, if classes matter
-    static_solved: bool = True  # those include the static ones
+    static_solved: bool = True  # whether `pipe_pressures` includes the static pressures
     defects: list[Defect] = field(default_factory=list)
     obstacles: list[Obstacle] = field(default_factory=list)
     tried_differences: list[Difference] = field(default_factory=list)  # met by the search
@@ -42,9 +42,9 @@ class Findings:
     seesaw: Seesaw | None = None  # in the input, or else in the design
     programme: Programme = field(default_factory=Programme)
     history: list[Improvement] = field(default_factory=list)
-    seconds_needed: float | None = None  # the time limit for a search that was far from settled
+    seconds_needed: float | None = None  # the time limit to advise, if the search stopped too early
     budget: float | None = None
-    enough: float | None = None  # the least cost found for meeting every limit, if that is more
+    enough: float | None = None  # the cost of meeting every limit, if it is above the budget
     settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the search
     other_inputs: dict[str, str] = field(default_factory=dict)  # hashes, by absolute path
 
@@ -54,12 +54,12 @@ class Findings:
 
     @property
     def telling_limits(self) -> list[Tightest]:
-        """The tightest limits. Where a case has no valid solution, only those that are broken."""
+        """The tightest limits, or only the broken ones if some case has no valid solution."""
         return [t for t in self.after.tightest if t.broken or not self.after.failures]
 
     @property
     def short_of_money(self) -> bool:
-        """The design is the best for a budget, and has failures."""
+        """Whether the design was made for a budget and still breaks a limit."""
         return self.budget is not None and not self.after.within_limits
 
     @property
@@ -67,9 +67,9 @@ class Findings:
         return float(self.problem.costs.price(self.design))
 
     def energy_cost_of(self, assessment: Assessment) -> float | None:
-        """The present value, if energy has a price and EPANET solves the model's own loading.
+        """Return the present value of the energy, if it has a price and the base case is solved.
 
-        An input that does not meet a duty has none, as its energy is not for the same water.
+        An input that misses a duty gives None: it delivers less water, so it cannot be compared.
         """
         prices, loading = self.problem.energy, assessment.base_loading
         is_input = assessment is self.before and self.before is not self.after
@@ -93,7 +93,7 @@ class Findings:
         return [work for work in self.works if work.noun == self.problem.pipes.noun]
 
     def size_of(self, work: Work) -> str:
-        """As it is sold, or else by its bore."""
+        """Return the name that the size is sold under, or else its bore."""
         bore = self.problem.units["diameter"].short(self.after.network.diameter[work.link])
         return " ".join(work.size_name.split()) or bore
 
@@ -113,33 +113,34 @@ class Findings:
 
     @cached_property
     def slow_pipes(self) -> list[tuple[str, float]]:
-        """The new pipes that never reach the preferred velocity, with theirs; the slowest first."""
-        least, own = (
-            self.problem.criteria.values.get("preferred_min_velocity"),
-            self.after.entries.get(BASE),
-        )
-        if not (least and own):
+        """The ID and highest velocity of each new pipe that is too slow, the slowest first."""
+        least = self.problem.criteria.values.get("preferred_min_velocity")
+        envelope = self.after.entries.get(BASE)
+        if not (least and envelope):
             return []
         new = (work.link for work in self.works if work.action in ("size", "duplicate"))
         slow = sorted(
-            (float(own.velocity[link]), link) for link in new if own.velocity[link] < least
+            (float(envelope.velocity[link]), link)
+            for link in new
+            if envelope.velocity[link] < least
         )
         return [(self.after.network.link_ids[link], velocity) for velocity, link in slow]
 
     @cached_property
     def held(self) -> list[HeldNode]:
-        """The lowest first, and those with a minimum of their own before the others."""
+        """The held nodes, the lowest first. Nodes with no minimum in the spec come last."""
         return sorted(
-            self.after.held.values(), key=lambda own: (math.isnan(own.required), own.pressure)
+            self.after.held.values(), key=lambda node: (math.isnan(node.required), node.pressure)
         )
 
     @cached_property
     def epanet_warnings(self) -> list[tuple[EpanetWarning, int]]:
-        """Of each kind and link the first, with the number of cases; breaches come first."""
-        found: dict[tuple[bool, str, str], list[EpanetWarning]] = {}
-        for own in (own for case in self.after.cases for own in case.warnings):
-            found.setdefault((not own.breach, own.trouble, own.link), []).append(own)
-        return [(found[key][0], len(found[key])) for key in sorted(found, key=lambda key: key[0])]
+        """The first warning of each kind and link, with its number of cases. Breaches are first."""
+        alike: dict[tuple[bool, str, str], list[EpanetWarning]] = {}
+        for warning in (warning for case in self.after.cases for warning in case.warnings):
+            key = not warning.breach, warning.trouble, warning.link
+            alike.setdefault(key, []).append(warning)
+        return [(alike[key][0], len(alike[key])) for key in sorted(alike, key=lambda key: key[0])]
 
     @cached_property
     def governing(self) -> list[operation.Governing]:

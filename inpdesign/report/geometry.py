@@ -1,4 +1,4 @@
-"""Where to draw a network: its own coordinates, and a layout for nodes that have none."""
+"""Find where to draw each node. Nodes with no coordinates in the model are placed automatically."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -53,12 +53,12 @@ def _place_beside_neighbours(network: Network, nodes: Floats) -> None:
 
 
 def _laid_out(network: Network) -> Floats:
-    """Pivot MDS (Brandes and Pich, 2006) on the number of links between nodes."""
+    """Place nodes by pivot MDS (Brandes and Pich, 2006) on the number of links between them."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
     count = len(network.node_ids)
-    rng = np.random.default_rng(0)  # uneven lengths keep twin branches apart
+    rng = np.random.default_rng(0)  # uneven lengths keep identical branches apart
     lengths = rng.uniform(0.8, 1.2, len(network.kind))
     ends = network.start.astype(np.int32), network.end.astype(np.int32)  # as older SciPy needs
     graph = csr_array((lengths, ends), shape=(count, count))

@@ -1,4 +1,4 @@
-"""The works for GIS and CAD, in the model's own coordinates."""
+"""Export the works for GIS (GeoJSON) and CAD (DXF), in the coordinates of the model."""
 
 import io
 import itertools
@@ -18,8 +18,8 @@ from inpdesign.report.schedule import Cell
 
 _CAD_COLOURS = {"size": 5, "duplicate": 30, "clean": 3, "omit": 1}  # AutoCAD's colour numbers
 _CAD_UNITS = {"FEET": 2, "METE": 6}  # $INSUNITS, by [BACKDROP] UNITS
-_LETTERS_PER_LEG = 20  # of a label, along a straight part of median length
-_SMALLEST_LETTERS = 0.25  # of that size, on short pipes
+_LETTERS_PER_LEG = 20  # this many letters fit along a straight part of median length
+_SMALLEST_LETTERS = 0.25  # labels on short pipes shrink to this share of the usual size
 
 
 @dataclass(frozen=True)
@@ -29,24 +29,26 @@ class DrawnWork:
     path: list[Point]  # empty if a node at either end has no coordinates
 
 
-def drawn_works(found: Findings) -> list[DrawnWork]:
-    drawn, layout, works = drawing(found.built.document), found.after.network, []
-    for work, row in zip(found.pipe_works, found.pipes.rows, strict=True):
+def drawn_works(findings: Findings) -> list[DrawnWork]:
+    drawn, written, works = drawing(findings.built.document), findings.after.network, []
+    for work, row in zip(findings.pipe_works, findings.pipes.rows, strict=True):
         if work.action != "keep":
-            nodes = layout.start[work.link], layout.end[work.link]
-            first, last = (drawn.coordinates.get(layout.node_ids[node]) for node in nodes)
-            between = (point for _, point in drawn.vertices.get(layout.link_ids[work.link], ()))
+            nodes = written.start[work.link], written.end[work.link]
+            first, last = (drawn.coordinates.get(written.node_ids[node]) for node in nodes)
+            between = (point for _, point in drawn.vertices.get(written.link_ids[work.link], ()))
             path = [first, *between, last] if first and last else []
-            works.append(DrawnWork(work, dict(zip(found.pipes.columns, row, strict=True)), path))
+            works.append(DrawnWork(work, dict(zip(findings.pipes.columns, row, strict=True)), path))
     return works
 
 
 def to_geojson(works: list[DrawnWork], crs: str) -> bytes:
-    """`crs` is as in "EPSG:27700", or ""."""
+    """`crs` is a coordinate system such as "EPSG:27700", or "" if it is not known."""
     features = (
         {
             "type": "Feature",
-            "properties": {name: None if own == "" else own for name, own in work.fields.items()},
+            "properties": {
+                name: None if cell == "" else cell for name, cell in work.fields.items()
+            },
             "geometry": {"type": "LineString", "coordinates": work.path} if work.path else None,
         }
         for work in works
@@ -57,15 +59,18 @@ def to_geojson(works: list[DrawnWork], crs: str) -> bytes:
     return (head + ",\n".join(map(json.dumps, features)) + "\n]}\n").encode("ascii")
 
 
-def to_dxf(found: Findings, works: list[DrawnWork]) -> bytes:
-    """A layer for each action and size, which also has its labels, and one for project numbers."""
+def to_dxf(findings: Findings, works: list[DrawnWork]) -> bytes:
+    """Return a drawing with a layer for each action and size, and one for project numbers."""
     from ezdxf.enums import TextEntityAlignment as Align
     from ezdxf.filemanagement import new
 
-    said = [row.words[1].upper()[:4] for row in found.built.document.settings("BACKDROP", "UNIT")]
-    document = new("R2010", units=_CAD_UNITS.get(said[-1], 0) if said else 0)
+    rows = findings.built.document.settings("BACKDROP", "UNIT")
+    units = [row.words[1].upper()[:4] for row in rows]
+    document = new("R2010", units=_CAD_UNITS.get(units[-1], 0) if units else 0)
     space = document.modelspace()
-    placed = sorted(((_leg(own.path), own) for own in works if own.path), key=lambda own: own[0])
+    placed = sorted(
+        ((_leg(work.path), work) for work in works if work.path), key=lambda pair: pair[0]
+    )
     height = (placed[len(placed) // 2][0].length if placed else 0) / _LETTERS_PER_LEG or 1.0
 
     def write(text: str, layer: str, leg: _Leg, size: float, align: Align) -> None:
@@ -74,7 +79,7 @@ def to_dxf(found: Findings, works: list[DrawnWork]) -> bytes:
         entity.set_placement(leg.middle, align=align)
 
     for leg, drawn in placed:
-        size = found.size_of(drawn.work)
+        size = findings.size_of(drawn.work)
         layer = re.sub(r'[<>/\\":;?*|=`,\s]+', "_", f"{drawn.work.action} {size}")[:250]
         if layer not in document.layers:
             document.layers.add(layer, color=_CAD_COLOURS[drawn.work.action], lineweight=50)
@@ -82,7 +87,7 @@ def to_dxf(found: Findings, works: list[DrawnWork]) -> bytes:
         label = f"{drawn.fields['pipe']}: {size}"
         fitting = min(max(leg.length / len(label), _SMALLEST_LETTERS * height), height)
         write(label, layer, leg, fitting, Align.BOTTOM_CENTER)
-    if len(found.programme.projects) > 1:
+    if len(findings.programme.projects) > 1:
         document.layers.add("projects")
         longest = {drawn.work.project: leg for leg, drawn in placed if drawn.work.project}
         for number, leg in sorted(longest.items()):
@@ -101,11 +106,11 @@ def to_dxf(found: Findings, works: list[DrawnWork]) -> bytes:
 class _Leg(NamedTuple):
     length: float
     middle: Point
-    angle: float  # at which text along it reads from the left
+    angle: float  # in degrees, chosen so that text along the leg reads from left to right
 
 
 def _leg(path: list[Point]) -> _Leg:
-    """The longest straight part."""
+    """Return the longest straight part of a path."""
     (x0, y0), (x1, y1) = max(itertools.pairwise(path), key=lambda ends: math.dist(*ends))
     angle = (math.degrees(math.atan2(y1 - y0, x1 - x0)) + 90) % 180 - 90
     return _Leg(math.hypot(x1 - x0, y1 - y0), ((x0 + x1) / 2, (y0 + y1) / 2), angle)

@@ -1,4 +1,4 @@
-"""report.html: one page that needs nothing else."""
+"""Build report.html, a single page that needs no other file."""
 
 import math
 import shlex
@@ -26,116 +26,116 @@ _MOST_EXCEPTIONS = 3
 _MOST_OF_SWEEP = 12  # cases, hydrants or pipes
 
 
-def render_report(found: Findings, record: dict[str, Any]) -> str:
-    problem = found.problem
-    works = works_table(found.pipes).rows
-    cost_column = found.pipes.columns.index("cost")
-    rates = [float(row[-2] or 0) for row in found.quantities.rows]
-    failing = sorted((own for own in found.after.cases if not own.holds), key=severity)
+def render_report(findings: Findings, record: dict[str, Any]) -> str:
+    problem = findings.problem
+    works = works_table(findings.pipes).rows
+    cost_column = findings.pipes.columns.index("cost")
+    rates = [float(row[-2] or 0) for row in findings.quantities.rows]
+    failing = sorted((case for case in findings.after.cases if not case.holds), key=severity)
     return render(
         "report.html",
         record=record,
         problem=problem,
         money=wording.money(problem, record["cost"]),
-        changes=wording.changes(found.problem, found.works) + wording.at_sites(found),
+        changes=wording.changes(findings.problem, findings.works) + wording.at_sites(findings),
         index=wording.index,
-        for_budget=wording.for_budget(found),
-        still_failing=[wording.worst_of(problem, own) for own in failing[:_MOST_ROWS]],
-        energy=wording.energy(found),
+        for_budget=wording.for_budget(findings),
+        still_failing=[wording.worst_of(problem, case) for case in failing[:_MOST_ROWS]],
+        energy=wording.energy(findings),
         stop_reason=wording.why_stopped(problem, record["stop_reason"]),
-        tightest=[wording.describe(problem, own) for own in found.telling_limits],
+        tightest=[wording.describe(problem, tightest) for tightest in findings.telling_limits],
         engines=wording.engines(problem),
-        held=wording.held_nodes(found),
-        exceptions=_exceptions(found),
+        held=wording.held_nodes(findings),
+        exceptions=_exceptions(findings),
         timed=any(case.duration(problem.network) for case in problem.cases),
-        projects=project_rows(found)[:_MOST_ROWS] if has_programme(found) else [],
-        failures_today=found.programme.today,
-        projects_limitation=limitation(found),
+        projects=project_rows(findings)[:_MOST_ROWS] if has_programme(findings) else [],
+        failures_today=findings.programme.today,
+        projects_limitation=limitation(findings),
         unbuilt=problem.model.unbuilt,
         placeholder=UNBUILT / problem.units["diameter"].si,
         # So that each length times its rate gives its cost.
         rate_digits=2 if all(round(rate, 2) == rate for rate in rates) else 4,
-        comparison=_comparison(found),
+        comparison=_comparison(findings),
         epanet_warnings=[
-            (wording.warned(problem, own, cases), own.breach)
-            for own, cases in found.epanet_warnings
+            (wording.warned(problem, warning, cases), warning.breach)
+            for warning, cases in findings.epanet_warnings
         ],
-        governing=found.governing,
-        tanks=found.tanks,
-        pumps=found.pumps,
-        pump_charts=pump_charts(found),
+        governing=findings.governing,
+        tanks=findings.tanks,
+        pumps=findings.pumps,
+        pump_charts=pump_charts(findings),
         scale={dimension: unit.si for dimension, unit in problem.units.items()},
         clock=problem.network.show_time,
         listing=listing,
         works=works[:_MOST_ROWS],
-        named=any(work.size_name for work in found.works),
+        named=any(work.size_name for work in findings.works),
         rated=problem.pipes.is_rated,
         more_works=(
             len(works[_MOST_ROWS:]),
             sum(float(row[cost_column] or 0) for row in works[_MOST_ROWS:]),
         ),
-        quantities=found.quantities.rows,
-        cases=_cases(found)[:_MOST_ROWS],
+        quantities=findings.quantities.rows,
+        cases=_cases(findings)[:_MOST_ROWS],
         sweeps=[
-            (own, wording.worst_of(problem, own.before[0]), wording.worst_of(problem, own.after[0]))
-            for own in found.sweeps
+            (
+                sweep,
+                wording.worst_of(problem, sweep.before[0]),
+                wording.worst_of(problem, sweep.after[0]),
+            )
+            for sweep in findings.sweeps
         ],
-        hydrants=_weakest_hydrants(found),
-        essential=found.essential_pipes.rows,
+        hydrants=_weakest_hydrants(findings),
+        essential=findings.essential_pipes.rows,
         limit_names={limit.key: limit.label for limit in problem.limits},
         most_of_sweep=_MOST_OF_SWEEP,
-        day_charts=time_charts(found),
-        convergence=_convergence(found, record["evaluations"]),
-        map=map_data(found),
+        day_charts=time_charts(findings),
+        convergence=_convergence(findings, record["evaluations"]),
+        map=map_data(findings),
         command=command_line(record),
     )
 
 
-def _exceptions(found: Findings) -> list[str]:
-    """What a feasible design does not provide, its held nodes aside."""
-    problem = found.problem
+def _exceptions(findings: Findings) -> list[str]:
+    """Return what a feasible design does not provide for, apart from its held nodes."""
+    problem = findings.problem
     lines = [
-        wording.warned(problem, own, cases)
-        for own, cases in found.epanet_warnings
-        if own.trouble != "pump_head"
+        wording.warned(problem, warning, cases)
+        for warning, cases in findings.epanet_warnings
+        if warning.trouble != "pump_head"
     ][:_MOST_EXCEPTIONS]
-    if empty := found.empty_tanks:
+    if empty := findings.empty_tanks:
         lines.append(f"these tanks run empty: {listing(name for name, _, _ in empty)}")
-    return lines + [f"no outage is checked for {text}" for text in wording.left_out(found)]
+    return lines + [f"no outage is checked for {text}" for text in wording.left_out(findings)]
 
 
-def _comparison(found: Findings) -> list[tuple[str, str, str]]:
-    """Rows of a name and its value in the input network and in the design."""
-    problem = found.problem
+def _comparison(findings: Findings) -> list[tuple[str, str, str]]:
+    """Return rows with a name, its value in the input network and its value in the design."""
+    problem = findings.problem
     units = problem.units
     served = ~np.isnan(problem.base_case.required())
     entries = {case.entry: case for case in problem.cases}.values()
 
-    timed = [own for own in found.governing if len(own.after.times) > 1]
-    hungriest = [max(timed, key=lambda own: own.after.energy).result] if timed else []
+    timed = [case for case in findings.governing if len(case.after.times) > 1]
+    most_energy = [max(timed, key=lambda case: case.after.energy).result] if timed else []
 
     def column(assessment: Assessment) -> dict[str, str]:
         network = assessment.network
         rows = {"Meets every limit": "no"}
         if assessment.feasible:
-            rows["Meets every limit"] = "but for held nodes" if assessment.held else "yes"
-        worst, loading, day = (
-            assessment.overall,
-            assessment.base_loading,
-            assessment.base.operation,
-        )
+            rows["Meets every limit"] = "except at held nodes" if assessment.held else "yes"
+        worst, loading = assessment.overall, assessment.base_loading
+        day = assessment.base.operation
         if not (worst and loading and day):
             return rows
-        rows["Junctions short of pressure"] = (
-            f"{len({*np.flatnonzero(worst.above_minimum < -1e-6), *assessment.held}):,}"
-        )
+        too_low = {*np.flatnonzero(worst.above_minimum < -1e-6), *assessment.held}
+        rows["Junctions below their minimum pressure"] = f"{len(too_low):,}"
         if any(np.isfinite(case.criteria.max_pressure).any() for case in entries):
             too_high = worst.nearest.is_maximum & (worst.nearest.margin < -1e-6)
-            rows["Junctions above their maximum"] = f"{too_high.sum():,}"
+            rows["Junctions above their maximum pressure"] = f"{too_high.sum():,}"
         if (known := served & np.isfinite(worst.high)).any():
             lowest = worst.low[known].min()
             # Far below zero, a pressure tells only that the demand cannot be drawn.
-            cut_off = "none: cut off" if lowest == -np.inf else "below zero" * bool(lowest < -1)
+            cut_off = "none: cut off" if lowest == -np.inf else "below zero" if lowest < -1 else ""
             rows["Lowest service pressure"] = cut_off or units["pressure"].show(lowest, 1)
             rows["Highest service pressure"] = units["pressure"].show(worst.high[known].max(), 1)
         rows["Highest velocity"] = units["velocity"].show(worst.velocity.max())
@@ -143,13 +143,13 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
         rows["Network resilience index (Prasad and Park)"] = wording.index(assessment.resilience)
         if network.pumps and not network.duration:
             rows["Pumping power"] = f"{day.energy:,.1f} kW"
-        for shown in (
-            [found.after.base] * bool(network.duration) + hungriest if network.pumps else ()
-        ):
-            hours, own = shown.case.duration(network) / 3600, assessment.by_name.get(shown.name)
-            if own and own.operation:
-                label = f"Pumping energy in {hours:g} h" + f", {shown.name}" * (shown.name != BASE)
-                rows[label] = f"{own.operation.energy:,.0f} kWh"
+        base = [findings.after.base] if network.duration else []
+        for shown in base + most_energy if network.pumps else ():
+            hours, result = shown.case.duration(network) / 3600, assessment.by_name.get(shown.name)
+            if result and result.operation:
+                suffix = "" if shown.name == BASE else f", {shown.name}"
+                label = f"Pumping energy in {hours:g} h{suffix}"
+                rows[label] = f"{result.operation.energy:,.0f} kWh"
         if network.tanks and network.duration:
             unit, levels = FinalStorage.unit(problem.model), day.tank_levels[day.end]
             pairs = zip(network.tanks, levels, strict=True)
@@ -157,35 +157,37 @@ def _comparison(found: Findings) -> list[tuple[str, str, str]]:
                 t.volume(network.elevation[t.node] + h) - t.volume(t.lowest) for t, h in pairs
             )
             rows["Usable storage at the end"] = unit.show(float(stored), 0)
-        if loading.energy and (value := found.energy_cost_of(assessment)) is not None:
-            works = 0.0 if assessment is found.before else found.cost
+        if loading.energy and (value := findings.energy_cost_of(assessment)) is not None:
+            works = 0.0 if assessment is findings.before else findings.cost
             if abs(missing := loading.energy.missing[0]) >= 0.5:
-                rows["Correction for stored or surplus water, a year"] = f"{missing:,.0f} kWh"
-            rows["Energy cost, a year"] = wording.money(problem, loading.energy.cost[0])
+                rows["Yearly correction for stored or surplus water"] = f"{missing:,.0f} kWh"
+            rows["Energy cost per year"] = wording.money(problem, loading.energy.cost[0])
             rows["Energy, present value"] = wording.money(problem, value)
             rows["Works"] = wording.money(problem, works)
             rows["Works and energy"] = wording.money(problem, works + value)
         return rows
 
-    before, after = column(found.before), column(found.after)
-    after |= {"Meets every limit": "no"} if found.defects else {}
+    before, after = column(findings.before), column(findings.after)
+    after |= {"Meets every limit": "no"} if findings.defects else {}
     return [
         (name, before.get(name, "\u2013"), after.get(name, "\u2013")) for name in after | before
     ]
 
 
-def _cases(found: Findings) -> list[dict[str, Any]]:
-    """The single cases, the tightest first if they are many; then the tightest of each sweep."""
-    problem, rows = found.problem, []
+def _cases(findings: Findings) -> list[dict[str, Any]]:
+    """Return rows for the single cases, and then for the tightest cases of each sweep."""
+    problem, rows = findings.problem, []
     scale = problem.units["pressure"].si
-    earlier = {own.name: own for own in found.before.cases}
-    shown = [own for own in found.after.cases if not own.case.in_sweep]
+    earlier = {case.name: case for case in findings.before.cases}
+    shown = [case for case in findings.after.cases if not case.case.in_sweep]
     if len(shown) > 30:
         shown.sort(key=severity)
-    for after in shown + [own for sweep in found.sweeps for own in sweep.after[:_MOST_OF_SWEEP]]:
+    for after in shown + [
+        case for sweep in findings.sweeps for case in sweep.after[:_MOST_OF_SWEEP]
+    ]:
         before = earlier.get(after.name)
         pressure = after.tightest[0] if after.tightest else None
-        others = [wording.describe(problem, own) for own in after.tightest[1:] if own.broken]
+        others = [wording.describe(problem, t) for t in after.tightest[1:] if t.broken]
         rows.append(
             {
                 "name": after.name,
@@ -200,31 +202,31 @@ def _cases(found: Findings) -> list[dict[str, Any]]:
     return rows
 
 
-def _weakest_hydrants(found: Findings) -> list[list[Cell]]:
-    """Those that give the least share of their flow: in the design if it fails, else today."""
+def _weakest_hydrants(findings: Findings) -> list[list[Cell]]:
+    """Return the hydrants that fail most in the design, and then those that are weakest today."""
 
     def shares(row: list[Any]) -> tuple[float, float]:
         before, after = (math.inf if flow is None else flow / (row[1] or 1) for flow in row[2:4])
         return min(after, 1), before
 
-    return sorted(found.fire_flows.rows, key=shares)[:_MOST_OF_SWEEP]
+    return sorted(findings.fire_flows.rows, key=shares)[:_MOST_OF_SWEEP]
 
 
-def _convergence(found: Findings, evaluations: int) -> Chart | None:
-    if len({round(own.price, 2) for own in found.history}) < 2:
+def _convergence(findings: Findings, evaluations: int) -> Chart | None:
+    if len({round(step.price, 2) for step in findings.history}) < 2:
         return None
-    x, y = np.array([(own.evaluations, own.price) for own in found.history]).T
-    # The first designs are often many times too dear, and would flatten the rest.
+    x, y = np.array([(step.evaluations, step.price) for step in findings.history]).T
+    # The first designs are often many times too expensive, and would flatten the rest.
     shown = y <= 2 * y[-1]
     x, y = np.r_[x[shown], max(evaluations, x[-1])], np.r_[y[shown], y[-1]]
     series = Series("", x, y, COLOURS[0], steps=True)
     return line_chart(
-        "Cheapest feasible design so far", "evaluations", found.problem.currency, [series]
+        "Cheapest feasible design so far", "evaluations", findings.problem.currency, [series]
     )
 
 
 def command_line(record: dict[str, Any]) -> str:
-    """The command line that repeats the run."""
+    """Return the command line that repeats the run."""
     settings, checked = record["settings"], record["method"] == "check"
     if record["spec"] is not None or record["overrides"].get("catalog") == "catalog DataFrame":
         return "# It was run from Python. result.json has the spec or its path, and the settings."

@@ -1,4 +1,4 @@
-"""What the report's map draws: the network, the works, and a layer for each load case."""
+"""The data of the report's map: the network, the works, and a layer for each load case."""
 
 import math
 from typing import Any
@@ -28,10 +28,10 @@ def _finite(values: Floats) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def map_data(found: Findings) -> dict[str, Any]:
-    problem, before, after = found.problem, found.before, found.after
-    network, layout, units = problem.network, after.network, problem.units
-    shape = geometry(found.built.document, layout)
+def map_data(findings: Findings) -> dict[str, Any]:
+    problem, before, after = findings.problem, findings.before, findings.after
+    network, written, units = problem.network, after.network, problem.units
+    shape = geometry(findings.built.document, written)
     every = np.vstack([shape.nodes, *shape.vertices.values()])
     origin, scale = every.min(axis=0), _MAP_SIZE / (np.ptp(every, axis=0).max() or 1)
     stride = len(every) // _MAP_VERTICES + 1
@@ -39,15 +39,15 @@ def map_data(found: Findings) -> dict[str, Any]:
     def placed(points: Floats) -> list[int]:
         return [round(value) for value in ((points - origin) * scale).ravel().tolist()]
 
-    parent = np.arange(len(layout.kind))
+    parent = np.arange(len(written.kind))
     parent[after.layout.links] = np.arange(len(after.layout.links))
-    shown = has_programme(found)
+    shown = has_programme(findings)
     action, cost = [""] * len(parent), np.zeros(len(parent))
     project, rating = [0] * len(parent), np.full(len(parent), np.inf)
-    for work in found.works:
+    for work in findings.works:
         project[work.link], rating[work.link] = work.project * shown, work.rating
         parent[work.link], action[work.link], cost[work.link] = work.parent, work.action, work.cost
-    junctions = [layout.node_index[name] for name in network.node_ids[: network.junctions]]
+    junctions = [written.node_index[name] for name in network.node_ids[: network.junctions]]
 
     def layer(envelope: Envelope | None, links: Any) -> dict[str, Any] | None:
         if envelope is None:
@@ -65,39 +65,41 @@ def map_data(found: Findings) -> dict[str, Any]:
     named = (
         [("worst of all cases", before.overall, after.overall)] if len(problem.cases) > 1 else []
     )
-    named += [(name, before.entries.get(name), own) for name, own in after.entries.items()]
+    named += [
+        (name, before.entries.get(name), envelope) for name, envelope in after.entries.items()
+    ]
     named = named[: max(_MAP_VALUES // (2 * len(parent) + 6 * len(junctions)), 1)]
     kinds = {Kind.CHECK_VALVE: "pipe", Kind.PIPE: "pipe", Kind.PUMP: "pump"}
-    tanks = {tank.node for tank in layout.tanks}
+    tanks = {tank.node for tank in written.tanks}
     return {
         "units": {dimension: unit.name for dimension, unit in units.items()},
         "currency": problem.currency,
         "invented": shape.invented,
         "actionColours": ACTION_COLOURS,
-        "nodes": {"id": layout.node_ids, "xy": placed(shape.nodes), "junctions": junctions},
+        "nodes": {"id": written.node_ids, "xy": placed(shape.nodes), "junctions": junctions},
         "sources": {
             n: "tank" if n in tanks else "reservoir"
-            for n in range(layout.junctions, len(layout.node_ids))
+            for n in range(written.junctions, len(written.node_ids))
         },
         "links": {
-            "id": layout.link_ids,
-            "start": layout.start.tolist(),
-            "end": layout.end.tolist(),
+            "id": written.link_ids,
+            "start": written.start.tolist(),
+            "end": written.end.tolist(),
             "vertices": {link: placed(points[::stride]) for link, points in shape.vertices.items()},
             "action": [
-                own or kinds.get(kind, "valve")
-                for own, kind in zip(action, layout.kind, strict=True)
+                name or kinds.get(kind, "valve")
+                for name, kind in zip(action, written.kind, strict=True)
             ],
-            "length": _listed(layout.length, units["length"].si),
+            "length": _listed(written.length, units["length"].si),
             "cost": np.round(cost, 2).tolist(),
             "project": project,
-            "product": {work.link: work.size_name for work in found.works if work.size_name},
+            "product": {work.link: work.size_name for work in findings.works if work.size_name},
             "rating": _listed(_finite(rating), units["pressure"].si),
             "before": _listed(network.diameter[parent], units["diameter"].si),
-            "after": _listed(layout.diameter, units["diameter"].si),
+            "after": _listed(written.diameter, units["diameter"].si),
         },
         "caseNames": [case.name for case in problem.cases],
-        "fires": _fire_layers(found),
+        "fires": _fire_layers(findings),
         "cases": [
             {"name": name, "before": layer(old, parent), "after": layer(new, slice(None))}
             for name, old, new in named
@@ -105,9 +107,9 @@ def map_data(found: Findings) -> dict[str, Any]:
     }
 
 
-def _fire_layers(found: Findings) -> list[dict[str, Any]]:
-    """Per sweep, by junction: the flow asked for, and that available before and after."""
+def _fire_layers(findings: Findings) -> list[dict[str, Any]]:
+    """Return each hydrant's required flow, and its available flow before and after, by sweep."""
     layers: dict[Cell, dict[int, list[Cell]]] = {}
-    for node, *flows, _, _, sweep in found.fire_flows.rows:
-        layers.setdefault(sweep, {})[found.problem.network.node_index[str(node)]] = flows
-    return [{"name": name, "hydrants": own} for name, own in layers.items()]
+    for node, *flows, _, _, sweep in findings.fire_flows.rows:
+        layers.setdefault(sweep, {})[findings.problem.network.node_index[str(node)]] = flows
+    return [{"name": name, "hydrants": hydrants} for name, hydrants in layers.items()]

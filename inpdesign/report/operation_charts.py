@@ -12,72 +12,73 @@ from inpdesign.report.findings import Findings
 _MOST_CHARTS = 23  # of tanks, and of pumps
 
 
-def time_charts(found: Findings) -> list[Chart]:
-    """The lowest pressure and each tank's level, with the input under its own loading."""
-    problem, network = found.problem, found.after.network
+def time_charts(findings: Findings) -> list[Chart]:
+    """Chart the lowest pressure and each tank's level, also for the input in the base case."""
+    problem, network = findings.problem, findings.after.network
     runs = [
-        (own.result.name, own.after, colour)
-        for own, colour in zip(found.governing, COLOURS, strict=False)
+        (case.result.name, case.after, colour)
+        for case, colour in zip(findings.governing, COLOURS, strict=False)
     ]
-    if today := found.before.base.operation:
-        runs.insert(0, (f"input, {found.before.base.name}", today, GREY))
-    if not (runs := [own for own in runs if len(own[1].times) > 1]):
+    if today := findings.before.base.operation:
+        runs.insert(0, (f"input, {findings.before.base.name}", today, GREY))
+    runs = [(name, run, colour) for name, run, colour in runs if len(run.times) > 1]
+    if not runs:
         return []
-    hours = max(op.times[-1] for _, op, _ in runs) / 3600
+    hours = max(run.times[-1] for _, run, _ in runs) / 3600
     step = next((k for k in (1, 2, 4, 6, 12, 24, 48) if hours / k <= 8), None)
 
     def chart(title: str, unit: str, values: Sequence[Floats | None]) -> Chart:
         series = [
             Series(
                 name,
-                op.times / 3600,
-                np.nan_to_num(own, posinf=0, neginf=0).clip(-1000),
+                run.times / 3600,
+                np.nan_to_num(line, posinf=0, neginf=0).clip(-1000),
                 colour,
                 dashed=colour == GREY,
             )
-            for (name, op, colour), own in zip(runs, values, strict=True)
-            if own is not None
+            for (name, run, colour), line in zip(runs, values, strict=True)
+            if line is not None
         ]
         return line_chart(title, "hours", unit, series, step)
 
     pressure, length = problem.units["pressure"], problem.units["length"]
-    lowest = [op.lowest_pressure / pressure.si for _, op, _ in runs]
+    lowest = [run.lowest_pressure / pressure.si for _, run, _ in runs]
     charts = [chart("Lowest service pressure", pressure.name, lowest)]
     for name in (network.node_ids[tank.node] for tank in network.tanks[:_MOST_CHARTS]):
-        levels = [op.levels[name] / length.si if name in op.levels else None for _, op, _ in runs]
+        levels = [
+            run.levels[name] / length.si if name in run.levels else None for _, run, _ in runs
+        ]
         charts.append(chart(f"Level in tank {name}", length.name, levels))
     return charts
 
 
-def pump_charts(found: Findings) -> list[Chart]:
-    """Each pump's curve, and its operating points as they would lie at full speed."""
-    layout, units, charts = found.after.network, found.problem.units, list[Chart]()
+def pump_charts(findings: Findings) -> list[Chart]:
+    """Chart each pump's curve and its operating points, scaled to full speed."""
+    written, units, charts = findings.after.network, findings.problem.units, list[Chart]()
     flow, length = units["flow"], units["length"]
-    for number, pump in enumerate(layout.pumps):
+    for number, pump in enumerate(written.pumps):
         points = []
-        for own, colour in zip(found.governing, COLOURS, strict=False):
-            on = (own.after.pump_flows[:, number] > 0) & (own.after.pump_speeds[:, number] > 0)
-            speed = own.after.pump_speeds[on, number]
-            x, y = (
-                own.after.pump_flows[on, number] / speed,
-                own.after.pump_heads[on, number] / speed**2,
-            )
+        for case, colour in zip(findings.governing, COLOURS, strict=False):
+            on = (case.after.pump_flows[:, number] > 0) & (case.after.pump_speeds[:, number] > 0)
+            speed = case.after.pump_speeds[on, number]
+            x = case.after.pump_flows[on, number] / speed
+            y = case.after.pump_heads[on, number] / speed**2
             if on.any():
                 points.append(
-                    Series(own.result.name, x / flow.si, y / length.si, colour, dots=True)
+                    Series(case.result.name, x / flow.si, y / length.si, colour, dots=True)
                 )
         if points and len(charts) < _MOST_CHARTS:
             x, y = _curve(pump, points[0].x * flow.si, points[0].y * length.si)
             curve = Series(
                 "curve" if len(pump.flows) else "constant power", x / flow.si, y / length.si, GREY
             )
-            title = f"Pump {layout.link_ids[pump.link]}"
+            title = f"Pump {written.link_ids[pump.link]}"
             charts.append(line_chart(title, flow.name, length.name, [curve, *points]))
     return charts
 
 
 def _curve(pump: Pump, flows: Floats, heads: Floats) -> tuple[Floats, Floats]:
-    """For constant power, around these operating points."""
+    """Return points of the curve. For constant power, they lie around the given flows."""
     if not len(pump.flows):
         x = np.linspace(0.6 * flows.min(), 1.6 * flows.max(), 30)
         return x, float(np.median(flows * heads)) / x

@@ -1,4 +1,4 @@
-"""The templates. Everything put into a page is escaped."""
+"""Render the templates. Every value that goes into an HTML page is escaped."""
 
 import functools
 from typing import Any

@@ -29,45 +29,46 @@ def _canvas(ax: Axes | None) -> tuple[Figure, Axes]:
 
 
 def _plain(text: str) -> str:
-    """matplotlib would read what stands between two dollar signs as mathematics."""
+    """matplotlib would read text between two dollar signs as mathematics."""
     return text.replace("$", r"\$")
 
 
-def plot_network(found: Findings, color: str, ax: Axes | None) -> Figure:
+def plot_network(findings: Findings, color: str, ax: Axes | None) -> Figure:
     if color not in _LAYERS:
         raise InpDesignError(f"color: '{color}' is unknown. {suggest(color, _LAYERS)}")
-    problem, layout, worst = found.problem, found.after.network, found.after.overall
+    problem, written, worst = findings.problem, findings.after.network, findings.after.overall
     figure, ax = _canvas(ax)
-    shape = geometry(found.built.document, layout)
-    others = np.setdiff1d(np.arange(len(layout.kind)), layout.pipes)
-    ax.add_collection(LineCollection([shape.path(layout, link) for link in others], colors=GREY))
-    lines = [work for work in found.pipe_works if work.action != "omit" or color == "action"]
-    links = [work.link for work in lines]
-    widths = 0.7 + 3 * layout.diameter[links] / layout.diameter.max()
-    pipes = LineCollection([shape.path(layout, link) for link in links], linewidths=widths)
+    shape = geometry(findings.built.document, written)
+    others = np.setdiff1d(np.arange(len(written.kind)), written.pipes)
+    ax.add_collection(LineCollection([shape.path(written, link) for link in others], colors=GREY))
+    works = [work for work in findings.pipe_works if work.action != "omit" or color == "action"]
+    links = [work.link for work in works]
+    widths = 0.7 + 3 * written.diameter[links] / written.diameter.max()
+    pipes = LineCollection([shape.path(written, link) for link in links], linewidths=widths)
     ax.add_collection(pipes)
     if color == "action":
-        pipes.set_color([ACTION_COLOURS[work.action] for work in lines])
-        used = sorted({work.action for work in lines})
+        pipes.set_color([ACTION_COLOURS[work.action] for work in works])
+        used = sorted({work.action for work in works})
         ax.legend([Line2D([], [], color=ACTION_COLOURS[action], lw=3) for action in used], used)
-        longest = sorted(lines, key=lambda work: layout.length[work.link]) * has_programme(found)
+        numbered = works if has_programme(findings) else []
+        longest = sorted(numbered, key=lambda work: written.length[work.link])
         for number, link in {work.project: work.link for work in longest if work.project}.items():
-            middle = point_along([(x, y) for x, y in shape.path(layout, link)], 0.5)[0]
+            middle = point_along([(x, y) for x, y in shape.path(written, link)], 0.5)[0]
             ax.annotate(str(number), middle, (8, 8), textcoords="offset points", bbox=_BADGE)
     elif color == "diameter" or worst is None:
-        pipes.set_array(layout.diameter[links] / problem.units["diameter"].si)
+        pipes.set_array(written.diameter[links] / problem.units["diameter"].si)
         figure.colorbar(pipes, ax=ax, label=f"diameter ({problem.units['diameter'].name})")
     elif color == "velocity":
         pipes.set_array(worst.velocity[links] / problem.units["velocity"].si)
         figure.colorbar(pipes, ax=ax, label=f"velocity ({problem.units['velocity'].name})")
     else:
         pipes.set_color(ACTION_COLOURS["keep"])
-        nodes = [layout.node_index[name] for name in problem.network.node_ids[: len(worst.low)]]
+        nodes = [written.node_index[name] for name in problem.network.node_ids[: len(worst.low)]]
         unit, (x, y) = problem.units["pressure"], shape.nodes[nodes].T
-        margin = np.ma.masked_invalid(worst.nearest.margin / unit.si)  # cut off
+        margin = np.ma.masked_invalid(worst.nearest.margin / unit.si)  # hides cut-off nodes
         dots = ax.scatter(x, y, min(2000 / len(nodes) + 4, 50), margin, zorder=3)
         figure.colorbar(dots, ax=ax, label=f"pressure margin ({unit.name})")
-    sources = shape.nodes[layout.junctions :]
+    sources = shape.nodes[written.junctions :]
     ax.scatter(sources[:, 0], sources[:, 1], marker="s", color="black", zorder=4)
     ax.autoscale()
     ax.set_aspect("equal")
@@ -93,21 +94,17 @@ def plot_curve(curve: Curve, ax: Axes | None) -> Figure:
     return figure
 
 
-def plot_convergence(found: Findings, evaluations: int, ax: Axes | None) -> Figure:
+def plot_convergence(findings: Findings, evaluations: int, ax: Axes | None) -> Figure:
     figure, ax = _canvas(ax)
-    if history := found.history:
-        spent = [*(own.evaluations for own in history), evaluations]
-        ax.step(
-            spent,
-            [*(own.price for own in history), history[-1].price],
-            where="post",
-            color=COLOURS[0],
-        )
-    currency = found.problem.currency
+    if history := findings.history:
+        spent = [*(step.evaluations for step in history), evaluations]
+        prices = [*(step.price for step in history), history[-1].price]
+        ax.step(spent, prices, where="post", color=COLOURS[0])
+    currency = findings.problem.currency
     ax.set_xlabel("evaluations")
     ax.set_ylabel(
         _plain(f"cheapest feasible design ({currency})" if currency else "cheapest feasible design")
     )
-    ax.set_title(_plain(found.problem.name))
+    ax.set_title(_plain(findings.problem.name))
     ax.grid(alpha=0.3)
     return figure

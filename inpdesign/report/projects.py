@@ -1,4 +1,4 @@
-"""The projects as a table and in words."""
+"""Describe the projects of a design: what each builds, costs and fixes."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -27,72 +27,77 @@ class ProjectRow:
     sizes: str
     reason: str
     running_cost: float
-    mended: int | None
+    fixed: int | None  # the failures that it fixes, after the projects before it
 
 
-def has_programme(found: Findings) -> bool:
-    """There is something to choose: it is not just one new network."""
-    projects = found.programme.projects
-    return len(projects) > 1 or any(own.required < len(own.links) for own in projects)
+def has_programme(findings: Findings) -> bool:
+    """Return whether the projects are worth listing. A single new network is not."""
+    projects = findings.programme.projects
+    return len(projects) > 1 or any(project.required < len(project.links) for project in projects)
 
 
-def project_rows(found: Findings) -> list[ProjectRow]:
-    projects, layout = found.programme.projects, found.after.network
-    lines: dict[int, list[Work]] = defaultdict(list)
-    for work in found.works:
-        lines[work.project].append(work)
-    earlier = [found.programme.today, *(own.left for own in projects)]
+def project_rows(findings: Findings) -> list[ProjectRow]:
+    projects, written = findings.programme.projects, findings.after.network
+    works: dict[int, list[Work]] = defaultdict(list)
+    for work in findings.works:
+        works[work.project].append(work)
+    earlier = [findings.programme.today, *(project.left for project in projects)]
     return [
         ProjectRow(
             number,
-            own,
-            [layout.link_ids[work.link] for work in lines[number]],
-            wording.changes(found.problem, lines[number]),
-            sum(layout.length[work.link] for work in lines[number]) / layout.units.length,
-            _sizes(found, lines[number]),
-            _reason(found, own),
+            project,
+            [written.link_ids[work.link] for work in works[number]],
+            wording.changes(findings.problem, works[number]),
+            sum(written.length[work.link] for work in works[number]) / written.units.length,
+            _sizes(findings, works[number]),
+            _reason(findings, project),
             running,
-            None if own.left is None or (then := earlier[number - 1]) is None else then - own.left,
+            None
+            if project.left is None or (then := earlier[number - 1]) is None
+            else then - project.left,
         )
-        for number, (own, running) in enumerate(
-            zip(projects, accumulate(own.cost for own in projects), strict=True), 1
+        for number, (project, running) in enumerate(
+            zip(projects, accumulate(project.cost for project in projects), strict=True), 1
         )
     ]
 
 
-def _sizes(found: Findings, lines: list[Work]) -> str:
-    """The smallest and the largest, as sold or by their bores."""
-    bores = found.after.network.diameter
-    ends = (pick(lines, key=lambda work: bores[work.link]) for pick in (min, max))
-    return " to ".join(dict.fromkeys(map(found.size_of, ends)))
+def _sizes(findings: Findings, works: list[Work]) -> str:
+    """Return the range of sizes, as in "DN100 to DN250"."""
+    bores = findings.after.network.diameter
+    ends = (pick(works, key=lambda work: bores[work.link]) for pick in (min, max))
+    return " to ".join(dict.fromkeys(map(findings.size_of, ends)))
 
 
-def _reason(found: Findings, project: Project) -> str:
-    """What fails if this project alone is left out."""
-    problem, cases, parts = found.problem, project.without, []
+def _reason(findings: Findings, project: Project) -> str:
+    """Say what fails if only this project is left out."""
+    problem, cases, parts = findings.problem, project.without, []
     if project.required:
-        parts.append(f"The spec has {counted(project.required, 'pipe')} here laid in any design.")
+        required = counted(project.required, "pipe")
+        parts.append(f"The spec requires work on {required} of this project.")
     if project.too_small:
-        parts.append(f"{counted(project.too_small, 'pipe')} would stay below the least size.")
-    broken = sorted((t for own in cases.values() for t in own.broken), key=lambda t: t.relative)
+        parts.append(f"{counted(project.too_small, 'pipe')} would stay smaller than replace_below.")
+    broken = sorted((t for case in cases.values() for t in case.broken), key=lambda t: t.relative)
     planned = (
         problem.model.unlaid.any() and np.isin(project.links, problem.network.placeholders).any()
     )
     count = f"{counted(len(cases), 'case')} fail{'s' * (len(cases) == 1)}."
-    if broken and not planned:  # else the figures mean nothing
+    if broken and not planned:  # leaving out a pipe that is not yet built gives no real figures
         worst = broken[0]
         # Far below zero, a pressure tells only that the demand cannot be drawn.
         dry = worst.limit is MinPressure and worst.relative < -1
         text = (
             f"no pressure is left at node {worst.item}" if dry else wording.margin(problem, worst)
         )
-        text += f" ({worst.broken - 1:,} more fail that limit)" * (worst.broken > 1)
+        text += f" ({worst.broken - 1:,} more fail that limit)" if worst.broken > 1 else ""
         if len(cases) > 1:
             parts.append(f"{count} The worst is '{worst.case}': {text}.")
         else:
             parts.append(f"{text[0].upper()}{text[1:]}{wording.in_case(problem, worst.case)}.")
-        if others := dict.fromkeys(own.limit for own in broken if own.limit != worst.limit):
-            parts.append(f"Also broken: {listing(own.label for own in others)}.")
+        if others := dict.fromkeys(
+            tightest.limit for tightest in broken if tightest.limit != worst.limit
+        ):
+            parts.append(f"Other limits that fail: {listing(limit.label for limit in others)}.")
     elif cases and not project.required:
         parts.append(f"{count[:-1]}: {listing(cases, 2)}.")
     if parts:
@@ -100,42 +105,35 @@ def _reason(found: Findings, project: Project) -> str:
     if project.added is None:
         return "Not known."
     if project.tied and problem.energy:
-        return "No limit fails, but it may pay for itself in energy."
+        return "No limit fails, but the project may pay for itself by saving energy."
     if project.tied:
-        return "No limit fails, but a rule of the spec may ask for it."
-    return f"Nothing{' more' * (not found.feasible)} fails" + (
-        "." if project.thorough else " in the cases that were solved."
-    )
+        return "No limit fails, but a rule in the spec may require this project."
+    nothing = "Nothing fails" if findings.feasible else "Nothing more fails"
+    return f"{nothing}." if project.thorough else f"{nothing} in the cases that were solved."
 
 
-def limitation(found: Findings) -> str:
-    """What the table lacks, or ""."""
-    projects = found.programme.projects
-    cure = "inpdesign check, given the spec and the written network, takes the time."
-    if any(own.added is None for own in projects):
+def limitation(findings: Findings) -> str:
+    """Return a note on what the table lacks because time was short, or ""."""
+    projects = findings.programme.projects
+    cure = "To give this step more time, run: inpdesign check SPEC DESIGN.inp --out FOLDER"
+    if any(project.added is None for project in projects):
         return (
-            "There was no time to find what each project mends, so they stand in order of cost. "
-            + cure
+            "There was no time to work out what each project fixes, so the projects are listed by "
+            f"cost. {cure}"
         )
-    if all(own.thorough for own in projects):
+    if all(project.thorough for project in projects):
         return ""
     return (
-        "To save time, a case was solved only for the projects that change its heads most. So "
-        "a project may be needed in more cases than are named, and the totals may be a little off. "
-        "If time was short, so may the order: " + cure
+        "To save time, each load case was checked only for the projects that affect its pressures "
+        "most. A project may therefore be needed in more cases than are shown, and the numbers of "
+        f"failures may be slightly wrong. After a short run, the order may be wrong too. {cure}"
     )
 
 
-def project_table(found: Findings) -> Table:
+def project_table(findings: Findings) -> Table:
+    unit = findings.problem.units["length"].name
     columns = [
-        *(
-            "project",
-            "pipes",
-            "cost",
-            "works",
-            "sizes",
-            f"length_{found.problem.units['length'].name}",
-        ),
+        *("project", "pipes", "cost", "works", "sizes", f"length_{unit}"),
         *("failures_mended", "running_cost", "failures_left"),
         *("failures_without", "limits_without", "cases_without", "if_left_out"),
     ]
@@ -147,7 +145,7 @@ def project_table(found: Findings) -> Table:
             row.works,
             row.sizes,
             round(float(row.length), 4),
-            row.mended,
+            row.fixed,
             round(row.running_cost, 4),
             row.project.left,
             row.project.added,
@@ -155,17 +153,17 @@ def project_table(found: Findings) -> Table:
             "; ".join(row.project.without),
             row.reason,
         ]
-        for row in project_rows(found)
+        for row in project_rows(findings)
     ]
     return Table(columns, rows)
 
 
 def _limits(project: Project) -> list[str]:
-    names = [tightest.limit.key for own in project.without.values() for tightest in own.broken]
-    return list(dict.fromkeys([*names, *["replace_below"] * bool(project.too_small)]))
+    names = [tightest.limit.key for case in project.without.values() for tightest in case.broken]
+    return list(dict.fromkeys([*names, "replace_below"] if project.too_small else names))
 
 
-def project_records(found: Findings) -> list[dict[str, Any]]:
+def project_records(findings: Findings) -> list[dict[str, Any]]:
     return [
         {
             "project": row.number,
@@ -177,5 +175,5 @@ def project_records(found: Findings) -> list[dict[str, Any]]:
             "cases_without": list(row.project.without),
             "thorough": row.project.thorough,
         }
-        for row in project_rows(found)
+        for row in project_rows(findings)
     ]

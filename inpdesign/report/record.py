@@ -1,4 +1,4 @@
-"""The body of result.json."""
+"""Build the content of result.json."""
 
 import functools
 import math
@@ -25,16 +25,16 @@ _MOST_DIFFERENCES = 20
 def versions(engines: tuple[Engine, ...]) -> dict[str, str]:
     from importlib import metadata, util
 
-    found = {"epanet": libraries.version(engines[0])}
-    found |= {f"epanet {engine}": libraries.version(engine) for engine in engines[1:]}
-    found["python"] = platform.python_version()
+    installed = {"epanet": libraries.version(engines[0])}
+    installed |= {f"epanet {engine}": libraries.version(engine) for engine in engines[1:]}
+    installed["python"] = platform.python_version()
     for package in ("inpdesign", "epyt", "wntr", "numpy", "scipy", "highspy"):
         is_installed = util.find_spec(package) is not None
         try:
-            found[package] = metadata.version(package) if is_installed else "not installed"
+            installed[package] = metadata.version(package) if is_installed else "not installed"
         except metadata.PackageNotFoundError:
-            found[package] = "unknown"
-    return found | {"platform": f"{platform.system()} {platform.machine()}"}
+            installed[package] = "unknown"
+    return installed | {"platform": f"{platform.system()} {platform.machine()}"}
 
 
 def _number(value: float, digits: int = 6) -> float | None:
@@ -60,7 +60,7 @@ def _state(problem: Problem, assessment: Assessment) -> dict[str, Any]:
         "feasible": assessment.feasible,
         "failures": assessment.shortfall,
         "network_resilience": _number(assessment.resilience),
-        "tightest": [_limit(problem, own) for own in assessment.tightest],
+        "tightest": [_limit(problem, tightest) for tightest in assessment.tightest],
     }
     if assessment.base_loading and (operation := assessment.base.operation):
         # "resilience" is the older and less clear name of the same figure.
@@ -76,7 +76,8 @@ def _state(problem: Problem, assessment: Assessment) -> dict[str, Any]:
                 "present_value": _number(problem.energy.annuity * energy.cost[0], 2),
             }
     state["differences"] = [
-        _difference(problem, own) for own in assessment.differences[:_MOST_DIFFERENCES]
+        _difference(problem, difference)
+        for difference in assessment.differences[:_MOST_DIFFERENCES]
     ]
     return state
 
@@ -88,11 +89,11 @@ def _operation(problem: Problem, operation: Operation, timed: bool) -> dict[str,
         "pump_energy_kwh" if timed else "pump_power_kw": _number(operation.energy, 3),
         "tank_levels": {
             network.node_ids[tank.node]: {
-                "initial": _number(own[0], 4),
-                "lowest": _number(own.min(), 4),
-                "final": _number(own[operation.end], 4),
+                "initial": _number(level[0], 4),
+                "lowest": _number(level.min(), 4),
+                "final": _number(level[operation.end], 4),
             }
-            for tank, own in zip(network.tanks, levels, strict=True)
+            for tank, level in zip(network.tanks, levels, strict=True)
         },
     }
 
@@ -108,124 +109,133 @@ def _difference(problem: Problem, difference: Difference) -> dict[str, Any]:
     }
 
 
-def _verdict(found: Findings) -> dict[str, Any]:
-    """What the verdict rests on, and its exceptions."""
-    problem, names = found.problem, found.problem.network.node_ids
+def _verdict(findings: Findings) -> dict[str, Any]:
+    """Return the entries on what the verdict is based on, and on its exceptions."""
+    problem, names = findings.problem, findings.problem.network.node_ids
     pressure, flow = problem.units["pressure"].si, problem.units["flow"].si
     return {
         "engines": sorted(problem.engines),
         "criteria": criteria(problem),
         "defects": [
-            {"pipe": problem.network.link_ids[own.link], "rule": own.rule} for own in found.defects
+            {"pipe": problem.network.link_ids[defect.link], "rule": defect.rule}
+            for defect in findings.defects
         ],
-        "exceptions": [names[own.node] for own in found.held],
+        "exceptions": [names[held.node] for held in findings.held],
         "held_nodes": [
             {
-                "node": names[own.node],
-                "case": own.case,
-                "pressure": _number(own.pressure / pressure, 3),
-                "required": _number(own.required / pressure, 3),
+                "node": names[held.node],
+                "case": held.case,
+                "pressure": _number(held.pressure / pressure, 3),
+                "required": _number(held.required / pressure, 3),
             }
-            for own in found.held
+            for held in findings.held
         ],
         "epanet_warnings": [
             {
-                "kind": own.trouble,
-                "link": own.link or None,
-                "case": own.case,
-                "time_s": own.time,
-                "flow": _number(own.flow / flow, 3),
-                "limit": _number(own.limit / flow, 3),
-                "breach": own.breach,
-                "engine": own.engine or None,
+                "kind": warning.trouble,
+                "link": warning.link or None,
+                "case": warning.case,
+                "time_s": warning.time,
+                "flow": _number(warning.flow / flow, 3),
+                "limit": _number(warning.limit / flow, 3),
+                "breach": warning.breach,
+                "engine": warning.engine or None,
                 "cases": cases,
             }
-            for own, cases in found.epanet_warnings
+            for warning, cases in findings.epanet_warnings
         ],
         "governing_cases": [
-            {"name": own.result.name, **_operation(problem, own.after, len(own.after.times) > 1)}
-            for own in found.governing
+            {"name": case.result.name, **_operation(problem, case.after, len(case.after.times) > 1)}
+            for case in findings.governing
         ],
     }
 
 
-def record(found: Findings) -> dict[str, Any]:
-    problem = found.problem
+def record(findings: Findings) -> dict[str, Any]:
+    problem = findings.problem
     # The last improvements matter most, so all of those are kept.
-    early, late = found.history[: -_HISTORY_POINTS // 2], found.history[-_HISTORY_POINTS // 2 :]
+    early, late = (
+        findings.history[: -_HISTORY_POINTS // 2],
+        findings.history[-_HISTORY_POINTS // 2 :],
+    )
     history = early[:: 2 * len(early) // _HISTORY_POINTS + 1] + late
     constant = None
-    if found.at_constant:
+    if findings.at_constant:
         constant = {
             "constant": problem.model.hazen_williams_constant,
-            **_state(problem, found.at_constant),
+            **_state(problem, findings.at_constant),
         }
     return {
-        "energy_cost": round(found.energy_cost, 2),
-        "total_cost": round(round(found.cost, 2) + round(found.energy_cost, 2), 2),
-        "budget": found.budget,
-        "cost_to_meet_limits": found.enough,
-        "seconds_needed": found.seconds_needed,
-        **_verdict(found),
+        "energy_cost": round(findings.energy_cost, 2),
+        "total_cost": round(round(findings.cost, 2) + round(findings.energy_cost, 2), 2),
+        "budget": findings.budget,
+        "cost_to_meet_limits": findings.enough,
+        "seconds_needed": findings.seconds_needed,
+        **_verdict(findings),
         "network": problem.name,
         "currency": problem.currency,
         "catalog_columns": problem.pipes.catalog_columns,
         "placeholder_prices": problem.pipes.has_placeholder_prices,
         "units": {dimension: unit.name for dimension, unit in problem.units.items()},
-        "actions": dict(Counter(work.action for work in found.works)),
-        "sites": found.sites,
-        "projects": project_records(found),
+        "actions": dict(Counter(work.action for work in findings.works)),
+        "sites": findings.sites,
+        "projects": project_records(findings),
         "crs": problem.origin.crs or None,
         "slow_pipes": [
             {"pipe": name, "velocity": _number(velocity / problem.units["velocity"].si, 4)}
-            for name, velocity in found.slow_pipes
+            for name, velocity in findings.slow_pipes
         ],
-        "before": _state(problem, found.before),
-        "after": _state(problem, found.after) | {"feasible": found.feasible},
+        "before": _state(problem, findings.before),
+        "after": _state(problem, findings.after) | {"feasible": findings.feasible},
         "hazen_williams": constant,
         "sweeps": [
             {
-                "name": own.name,
-                "kind": own.kind,
-                "cases": len(own.after),
-                "failed_before": own.failed_before,
-                "failed_after": own.failed_after,
-                "worst_before": own.before[0].name,
-                "worst_after": own.after[0].name,
+                "name": sweep.name,
+                "kind": sweep.kind,
+                "cases": len(sweep.after),
+                "failed_before": sweep.failed_before,
+                "failed_after": sweep.failed_after,
+                "worst_before": sweep.before[0].name,
+                "worst_after": sweep.after[0].name,
             }
-            for own in found.sweeps
+            for sweep in findings.sweeps
         ],
         "essential_pipes": [
             dict(zip(("pipe", "junctions", "demand", "case"), row, strict=True))
-            for row in found.essential_pipes.rows
+            for row in findings.essential_pipes.rows
         ],
         "cases": [
             {
                 "name": case.name,
                 "failure": case.failure or None,
-                "tightest": [_limit(problem, own) for own in case.tightest],
+                "tightest": [_limit(problem, tightest) for tightest in case.tightest],
             }
-            for case in found.after.cases
+            for case in findings.after.cases
         ],
         "obstacles": [
-            {"case": own.case, "cause": own.cause, "at": own.items, "shortfall_si": own.shortfall}
-            for own in found.obstacles
+            {
+                "case": item.case,
+                "cause": item.cause,
+                "at": item.items,
+                "shortfall_si": item.shortfall,
+            }
+            for item in findings.obstacles
         ],
         "smallest_loop_pipes": [
             problem.network.link_ids[link]
-            for link in problem.pipes.smallest_on_loops(found.design.options)
+            for link in problem.pipes.smallest_on_loops(findings.design.options)
         ],
         "history": [
-            [own.evaluations, round(own.seconds, 3), round(own.price, 2)] for own in history
+            [step.evaluations, round(step.seconds, 3), round(step.price, 2)] for step in history
         ],
-        **provenance(problem, found.settings, found.other_inputs),
+        **provenance(problem, findings.settings, findings.other_inputs),
     }
 
 
 def provenance(
     problem: Problem, settings: dict[str, Any], inputs: dict[str, str]
 ) -> dict[str, Any]:
-    """What it takes to repeat a run. `inputs` are the hashes of files besides the problem's."""
+    """Return what is needed to repeat a run. `inputs` has the hashes of any further files."""
     return {
         "source": problem.origin.path,
         "spec": problem.origin.content,

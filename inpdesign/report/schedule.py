@@ -1,4 +1,4 @@
-"""The design as tables, in the network's own units: pipes, nodes and quantities."""
+"""Tables of a design's pipes, nodes and quantities, in the units of the network."""
 
 import math
 from dataclasses import dataclass, replace
@@ -53,11 +53,11 @@ class _Scaler:
 
 
 def pipe_table(
-    problem: Problem, found: list[Work], after: Assessment, pressures: Floats | None
+    problem: Problem, works: list[Work], after: Assessment, pressures: Floats | None
 ) -> Table:
-    """With the `pressures` of the designed pipes, it has two more columns."""
-    network, layout, scale = problem.network, after.network, _Scaler(problem)
-    nothing = np.full(len(layout.kind), np.nan)
+    """Return a row for each pipe. `pressures` adds the columns max_pressure and rating."""
+    network, written, scale = problem.network, after.network, _Scaler(problem)
+    nothing = np.full(len(written.kind), np.nan)
     velocity, gradient = (
         (after.overall.velocity, after.overall.gradient) if after.overall else (nothing,) * 2
     )
@@ -73,21 +73,21 @@ def pipe_table(
     if pressures is not None:
         columns += [scale.column(name, "pressure") for name in ("max_pressure", "rating")]
     rows: list[list[Cell]] = []
-    for work in found:
-        link, beside = work.link, work.action == "duplicate"
+    for work in works:
+        link, is_duplicate = work.link, work.action == "duplicate"
         rows.append(
             [
-                layout.link_ids[link],
-                layout.node_ids[layout.start[link]],
-                layout.node_ids[layout.end[link]],
+                written.link_ids[link],
+                written.node_ids[written.start[link]],
+                written.node_ids[written.end[link]],
                 work.action,
                 network.link_ids[work.parent] if work.is_new else "",
                 work.size_name,
-                scale(layout.length[link], "length"),
-                None if beside else scale(network.diameter[work.parent], "diameter"),
-                None if work.action == "omit" else scale(layout.diameter[link], "diameter"),
-                None if beside else float(f"{network.roughness[work.parent]:.8g}"),
-                float(f"{layout.roughness[link]:.8g}"),
+                scale(written.length[link], "length"),
+                None if is_duplicate else scale(network.diameter[work.parent], "diameter"),
+                None if work.action == "omit" else scale(written.diameter[link], "diameter"),
+                None if is_duplicate else float(f"{network.roughness[work.parent]:.8g}"),
+                float(f"{written.roughness[link]:.8g}"),
                 round(work.cost, 4),
                 scale(velocity[link], "velocity"),
                 scale(gradient[link], "gradient"),
@@ -102,14 +102,14 @@ def pipe_table(
 
 
 def works_table(pipes: Table) -> Table:
-    """The schedule of works: the pipes that something is done to, project by project."""
+    """Return the schedule of works: the pipes that change, sorted by project."""
     action = pipes.columns.index("action")
     rows = (row for row in pipes.rows if row[action] != "keep")
     return Table(pipes.columns, sorted(rows, key=lambda row: row[-1] or math.inf))
 
 
 def node_table(problem: Problem, before: Assessment, after: Assessment) -> Table:
-    """A row for each junction. Its required pressure, margin and worst_ columns are of one case."""
+    """Return a row for each junction. required, margin and worst_* all describe its worst case."""
     network, scale, now, then = problem.network, _Scaler(problem), after.overall, before.overall
     pressures = ("min_pressure", "max_pressure", "required", "margin", "old_min_pressure")
     columns = ["node", scale.column("elevation", "length")]

@@ -1,4 +1,4 @@
-"""Tables as CSV and .xlsx, with users' text kept as text."""
+"""Write tables as CSV and .xlsx, so that a spreadsheet never runs a user's text as a formula."""
 
 import csv
 import io
@@ -18,12 +18,12 @@ def _harmless(cell: Cell) -> Cell:
 def to_csv(table: Table) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows([table.columns, *(map(_harmless, row) for row in table.rows)])
-    # Excel takes a file for UTF-8 only if it is marked.
+    # Excel reads a file as UTF-8 only if it starts with a byte-order mark.
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
 
 
 def to_xlsx(tables: dict[str, Table]) -> bytes:
-    """A sheet for each table, with a total under its cost column."""
+    """Return a workbook with a sheet for each table, with a total under its cost column."""
     import xlsxwriter
     from xlsxwriter.utility import xl_range
 

@@ -1,4 +1,4 @@
-"""Fire and outage sweeps, summed up and as tables."""
+"""Summaries and tables of the fire and outage sweeps."""
 
 import math
 from collections import defaultdict
@@ -8,7 +8,7 @@ from inpdesign.problem.problem import Problem
 from inpdesign.report.schedule import Cell, Table
 from inpdesign.verdict.assessment import Assessment, CaseResult
 
-# EPANET's own names, which need no slash.
+# Column names use EPANET's names for flow units, which have no slash.
 _FLOW_NAMES = {
     "L/s": "lps",
     "L/min": "lpm",
@@ -28,34 +28,34 @@ class Sweep:
 
     @property
     def failed_before(self) -> int:
-        return sum(not own.holds for own in self.before)
+        return sum(not result.holds for result in self.before)
 
     @property
     def failed_after(self) -> int:
-        return sum(not own.holds for own in self.after)
+        return sum(not result.holds for result in self.after)
 
 
 def sweeps(before: Assessment, after: Assessment) -> list[Sweep]:
     earlier = _by_sweep(before)
     return [
-        Sweep(name, "fire" if own[0].case.fire else "outage", earlier[name], own)
-        for name, own in _by_sweep(after).items()
+        Sweep(name, "fire" if results[0].case.fire else "outage", earlier[name], results)
+        for name, results in _by_sweep(after).items()
     ]
 
 
 def _by_sweep(assessment: Assessment) -> dict[str, list[CaseResult]]:
-    found = defaultdict(list)
-    for own in assessment.cases:
-        if own.case.in_sweep:
-            found[own.case.entry].append(own)
-    return {name: sorted(own, key=severity) for name, own in found.items()}
+    grouped = defaultdict(list)
+    for result in assessment.cases:
+        if result.case.in_sweep:
+            grouped[result.case.entry].append(result)
+    return {name: sorted(results, key=severity) for name, results in grouped.items()}
 
 
 def severity(result: CaseResult) -> float:
-    """The lower, the worse."""
+    """Return a key that sorts the worst case first."""
     if result.failure:
         return -math.inf
-    return min((own.relative for own in result.tightest), default=math.inf)
+    return min((tightest.relative for tightest in result.tightest), default=math.inf)
 
 
 def _flow_name(problem: Problem) -> str:
@@ -68,27 +68,32 @@ def _flow(problem: Problem, flow: float) -> Cell:
 
 
 def fire_flow_table(problem: Problem, before: Assessment, after: Assessment) -> Table:
-    """A row for each hydrant of each sweep. An empty flow is one that no limit bounds."""
-    unit, earlier = _flow_name(problem), {own.name: own.available for own in before.cases}
+    """Return a row for each hydrant of each sweep. A flow is empty if it is unlimited."""
+    unit, earlier = _flow_name(problem), {result.name: result.available for result in before.cases}
     columns = [
         "node",
         *(f"{name}_{unit}" for name in ("required", "available_before", "available_after")),
     ]
     rows: list[list[Cell]] = []
-    for own in after.cases:
-        if own.case.fire and own.available and (then := earlier[own.name]):
-            node, asked = own.case.fire
-            flows = (_flow(problem, flow) for flow in (asked, then.flow, own.available.flow))
-            limit = own.available.limit, own.available.item
-            rows.append([problem.network.node_ids[node], *flows, *limit, own.case.entry])
+    for result in after.cases:
+        if result.case.fire and result.available and (then := earlier[result.name]):
+            node, asked = result.case.fire
+            flows = (_flow(problem, flow) for flow in (asked, then.flow, result.available.flow))
+            limit = result.available.limit, result.available.item
+            rows.append([problem.network.node_ids[node], *flows, *limit, result.case.entry])
     return Table([*columns, "limit_after", "limit_after_at", "case"], rows)
 
 
 def essential_pipe_table(problem: Problem) -> Table:
-    """The pipes that outage sweeps leave out, those with most demand behind them first."""
+    """Return the pipes that outage sweeps leave out, sorted by the demand that they supply."""
     rows: list[list[Cell]] = [
-        [problem.network.link_ids[own.link], own.junctions, _flow(problem, own.demand), own.sweep]
-        for own in sorted(problem.essential_pipes, key=lambda own: -own.demand)
+        [
+            problem.network.link_ids[pipe.link],
+            pipe.junctions,
+            _flow(problem, pipe.demand),
+            pipe.sweep,
+        ]
+        for pipe in sorted(problem.essential_pipes, key=lambda pipe: -pipe.demand)
     ]
     return Table(
         ["pipe", "junctions_cut_off", f"demand_cut_off_{_flow_name(problem)}", "case"], rows

@@ -1,4 +1,4 @@
-"""A result in words, the same in the terminal and in the report."""
+"""Phrases that describe a result. The terminal and the report share them."""
 
 import math
 from pathlib import PureWindowsPath
@@ -18,14 +18,14 @@ from inpdesign.verdict.tank_checks import Seesaw
 
 STOP_REASONS = {
     "time_limit": "the time limit was reached",
-    "max_evaluations": "the evaluations were used up",
-    "target": "the design was cheap enough",
-    "stalled": "more search brought no gain",
-    "finished": "the method ran its course",
+    "max_evaluations": "the limit on evaluations was reached",
+    "target": "the target cost was reached",
+    "stalled": "it no longer found better designs",
+    "finished": "the method finished",
     "optimal": "no cheaper design meets the limits",
     "exhausted": "every design was tried",
     "impossible": "no design can meet the limits",
-    "not_converged": "the input keeps its limits as far as EPANET converges",
+    "not_converged": "the input meets its limits until EPANET fails to converge",
     "interrupted": "it was interrupted",
     "checked": "there was no search",
 }
@@ -42,7 +42,7 @@ def money(problem: Problem, amount: float) -> str:
 
 
 def index(value: float | None) -> str:
-    """A resilience index. Where pressures are short, its size says nothing."""
+    """Format a resilience index. A negative one means low pressure, and its size says nothing."""
     if value is None or not value < 100:
         return "no meaningful value"
     return "below zero" if value < -5e-4 else f"{abs(value):.3f}"
@@ -57,7 +57,7 @@ def in_case(problem: Problem, name: str) -> str:
 
 
 def _when(problem: Problem, time: int, case: str, day: str = "") -> str:
-    """The time and the case, where there is a choice of them."""
+    """Return the time and the case in words. Each is left out if there is only one."""
     text = f" at {problem.network.show_time(time)}{day}" if time or problem.network.duration else ""
     return text + (f", case '{case}'" if len(problem.cases) > 1 else "")
 
@@ -66,9 +66,9 @@ def _circumstances(problem: Problem, tightest: Tightest) -> str:
     if tightest.limit.is_mean:
         text = in_case(problem, tightest.case)
     else:
-        day = f", on day {math.ceil(tightest.time / DAY)} of the long run" * tightest.in_long_run
-        text = _when(problem, tightest.time, tightest.case, day)
-    return text + f", in EPANET {tightest.engine}" * bool(tightest.engine)
+        day = f", on day {math.ceil(tightest.time / DAY)} of the long run"
+        text = _when(problem, tightest.time, tightest.case, day if tightest.in_long_run else "")
+    return f"{text}, in EPANET {tightest.engine}" if tightest.engine else text
 
 
 def margin(problem: Problem, tightest: Tightest) -> str:
@@ -82,51 +82,53 @@ def describe(problem: Problem, tightest: Tightest) -> str:
 
 
 def warned(problem: Problem, warning: EpanetWarning, cases: int) -> str:
-    """One of EPANET's warnings, which it gives in this many cases."""
-    flow, limit = (problem.units["flow"].show(own, 1) for own in (warning.flow, warning.limit))
+    """Describe a warning of EPANET. `cases` is the number of cases that have it."""
+    flow, limit = (problem.units["flow"].show(value, 1) for value in (warning.flow, warning.limit))
     text = {
         "unstable": "the solution is unstable",
         "pump_curve": f"pump {warning.link} gives {flow}, past the end of its curve at {limit},",
         "pump_head": f"pump {warning.link} stops, as it cannot lift the water,",
-        "valve_flow": f"valve {warning.link} passes {flow} of the {limit} that it is set to",
+        "valve_flow": f"valve {warning.link} passes only {flow}, but is set to {limit},",
         "valve_pressure": f"valve {warning.link} cannot hold its pressure",
     }[warning.trouble]
     when = _when(problem, warning.time, warning.case)
     text = text + when if when.startswith(" ") else text.rstrip(",") + when
-    text += f", in {warning.engine} only" * bool(warning.engine)
-    return text + f" (and in {counted(cases - 1, 'other case')})" * (cases > 1)
+    text += f", in {warning.engine} only" if warning.engine else ""
+    return f"{text} (and in {counted(cases - 1, 'other case')})" if cases > 1 else text
 
 
 def disagreement(problem: Problem, subject: str, differences: list[Difference]) -> str:
-    """The largest of the differences between the engines on a network."""
-    own, unit = differences[0], problem.units["pressure"]
-    if own.failures:
+    """Describe the largest difference between the results of two versions of EPANET."""
+    largest, unit = differences[0], problem.units["pressure"]
+    if largest.failures:
         parts = (
-            f"{engine} {failure or 'runs to the end'}" for engine, failure in sorted(own.failures)
+            f"{engine} {failure or 'runs to the end'}"
+            for engine, failure in sorted(largest.failures)
         )
-        text = ", but ".join(parts) + in_case(problem, own.case)
+        text = ", but ".join(parts) + in_case(problem, largest.case)
     else:
         parts = (
             f"{unit.show(low, 1) if math.isfinite(low) else 'no supply'} in {engine}"
-            for engine, low in sorted(own.pressures)
+            for engine, low in sorted(largest.pressures)
         )
-        gap = f", {unit.show(own.size, 1)} apart" if math.isfinite(own.size) else ""
-        text = f"node {own.node} has {' and '.join(parts)}{gap}{_when(problem, own.time, own.case)}"
-        text += f"; link {own.link} is then shut in {own.closed_in} alone" * bool(own.link)
-    more = f" They differ in {counted(len(differences) - 1, 'other case')} too." * (
-        len(differences) > 1
-    )
-    if own.node and own.served < own.size:
+        gap = f", {unit.show(largest.size, 1)} apart" if math.isfinite(largest.size) else ""
+        when = _when(problem, largest.time, largest.case)
+        text = f"node {largest.node} has {' and '.join(parts)}{gap}{when}"
+        if largest.link:
+            text += f"; link {largest.link} is then closed only in {largest.closed_in}"
+    others = len(differences) - 1
+    more = f" They differ in {counted(others, 'other case')} too." if others else ""
+    if largest.node and largest.served < largest.size:
         more += (
-            f" Node {own.node} has no minimum of its own, but must keep its floor in both. If its "
-            "pressure does not matter, give it a low minimum in a limit table, or works may be "
-            "bought for it."
+            f" Node {largest.node} has no minimum pressure in the spec, so a default minimum "
+            "applies in both versions. If its pressure does not matter, give it a low minimum in "
+            "a limit table. Otherwise the design may include works only for this node."
         )
     return f"{engines(problem)} differ on {subject}: {text}.{more}"
 
 
 def seesaw(problem: Problem, swinging: Seesaw) -> str:
-    """The warning of a time step that is too long for some tanks."""
+    """Return the warning that the time step is too long for some tanks."""
     tanks = f"tank{'s' * (len(swinging.tanks) > 1)} {listing(swinging.tanks)}"
     return (
         f"The level in {tanks} swings up and down at every step, because the time step of "
@@ -136,22 +138,22 @@ def seesaw(problem: Problem, swinging: Seesaw) -> str:
     )
 
 
-def held_nodes(found: Findings) -> str:
-    """As in "2 held nodes, the lowest J7 at 12.0 m", or ""."""
-    if not found.held:
+def held_nodes(findings: Findings) -> str:
+    """Return, for example, "2 held nodes, the lowest J7 at 12.0 m", or ""."""
+    if not findings.held:
         return ""
-    problem, lowest = found.problem, found.held[0]
+    problem, lowest = findings.problem, findings.held[0]
     pressure = problem.units["pressure"].show(lowest.pressure, 1)
     pressure = f"at {pressure}" if math.isfinite(lowest.pressure) else "cut off"
     name = problem.network.node_ids[lowest.node]
-    return f"{counted(len(found.held), 'held node')}, the lowest {name} {pressure}"
+    return f"{counted(len(findings.held), 'held node')}, the lowest {name} {pressure}"
 
 
 def worst_of(problem: Problem, result: CaseResult) -> str:
-    """What fails in a case, or comes nearest to failing."""
+    """Describe what fails in a case, or what comes nearest to failing."""
     if result.failure or not result.tightest:
         return f"{result.failure or 'no limit applies'}, case '{result.name}'"
-    return describe(problem, min(result.tightest, key=lambda own: own.relative))
+    return describe(problem, min(result.tightest, key=lambda tightest: tightest.relative))
 
 
 def sweep_outcome(sweep: Sweep) -> str:
@@ -162,14 +164,15 @@ def sweep_outcome(sweep: Sweep) -> str:
     )
 
 
-def left_out(found: Findings) -> list[str]:
-    pipes = list(dict.fromkeys(str(row[0]) for row in found.essential_pipes.rows))
+def left_out(findings: Findings) -> list[str]:
+    """Return a phrase on the pipes that outage sweeps leave out, if there are any."""
+    pipes = list(dict.fromkeys(str(row[0]) for row in findings.essential_pipes.rows))
     text = f"{counted(len(pipes), 'pipe')} whose loss would cut junctions off: {listing(pipes, 4)}"
     return [text] if pipes else []
 
 
 def columns_read(problem: Problem) -> list[str]:
-    """A sentence for each catalogue."""
+    """Return, for each catalogue, which column each figure was read from."""
     return [
         f"{PureWindowsPath(path).name}: "
         + "; ".join(f"{figure} from {headers}" for figure, headers in columns.items())
@@ -177,39 +180,36 @@ def columns_read(problem: Problem) -> list[str]:
     ]
 
 
-def at_sites(found: Findings) -> str:
-    if found.sites:
-        return f"; {counted(found.sites, 'site')}"
-    count = len(found.programme.projects)
+def at_sites(findings: Findings) -> str:
+    if findings.sites:
+        return f"; {counted(findings.sites, 'site')}"
+    count = len(findings.programme.projects)
     return f"; {count:,} projects" if count > 1 else ""
 
 
-def energy(found: Findings) -> str:
-    """As in "2,000,000 over 20 years (the input's: 1,800,000); 3,000,000 with the works", or ""."""
-    problem, before = found.problem, found.energy_cost_of(found.before)
+def energy(findings: Findings) -> str:
+    """Return the energy cost in words, as in "2,000 over 20 years; 3,000 with the works", or ""."""
+    problem, before = findings.problem, findings.energy_cost_of(findings.before)
     if not problem.energy:
         return ""
-    today = (
-        ""
-        if problem.model.unbuilt or before is None
-        else f" (the input's: {money(problem, before)})"
-    )
+    today = ""
+    if before is not None and not problem.model.unbuilt:
+        today = f" (input network: {money(problem, before)})"
     return (
-        f"{money(problem, found.energy_cost)} over {counted(problem.energy.years, 'year')}{today}; "
-        f"{money(problem, found.cost + found.energy_cost)} with the works"
+        f"{money(problem, findings.energy_cost)} over {counted(problem.energy.years, 'year')}"
+        f"{today}; {money(problem, findings.cost + findings.energy_cost)} with the works"
     )
 
 
-def for_budget(found: Findings) -> str:
-    """As in "The budget of 600,000 leaves 13 of today's 48 failures", or ""."""
-    if found.budget is None or not found.short_of_money:
+def for_budget(findings: Findings) -> str:
+    """Return, for example, "The budget of 600,000 leaves 13 of today's 48 failures", or ""."""
+    if findings.budget is None or not findings.short_of_money:
         return ""
-    left, today = found.after.shortfall, found.before.shortfall
-    known = (
-        left <= today and not found.problem.model.unbuilt and found.problem.decisions.may_all_stay
-    )
+    left, today = findings.after.shortfall, findings.before.shortfall
+    problem = findings.problem
+    known = left <= today and not problem.model.unbuilt and problem.decisions.may_all_stay
     text = f"{left:,} of today's {counted(today, 'failure')}" if known else counted(left, "failure")
-    return f"The budget of {money(found.problem, found.budget)} leaves {text}"
+    return f"The budget of {money(problem, findings.budget)} leaves {text}"
 
 
 def changes(problem: Problem, works: list[Work]) -> str:

@@ -4,12 +4,12 @@
   const capital = (text) => text[0].toUpperCase() + text.slice(1);
   let picked = null, view = null, layer = firstLayer;
 
-  // Every design but the first is given by what it changes in that one.
-  function whole(base, own) {
-    if (own === null || typeof own !== "object" || base === null || typeof base !== "object") return own;
-    if (Array.isArray(own)) return own.length === 1 && base.length === 1 ? [whole(base[0], own[0])] : own;
-    if (Array.isArray(base)) return [...base.slice(0, own["^same"]), ...own["^rest"]];
-    return Object.fromEntries(Object.entries(own).map(([key, value]) => [key, whole(base[key] ?? null, value)]));
+  // Each design after the first is stored as its differences from the first. This restores it.
+  function whole(base, changes) {
+    if (changes === null || typeof changes !== "object" || base === null || typeof base !== "object") return changes;
+    if (Array.isArray(changes)) return changes.length === 1 && base.length === 1 ? [whole(base[0], changes[0])] : changes;
+    if (Array.isArray(base)) return [...base.slice(0, changes["^same"]), ...changes["^rest"]];
+    return Object.fromEntries(Object.entries(changes).map(([key, value]) => [key, whole(base[key] ?? null, value)]));
   }
 
   function element(tag, content, className = "") {
@@ -22,7 +22,7 @@
     if (!(number in designs)) return;
     const design = number ? whole(designs[0], designs[number]) : designs[0];
     picked = number;
-    for (const own of document.querySelectorAll("[data-design]")) own.classList.toggle("picked", +own.dataset.design === number);
+    for (const control of document.querySelectorAll("[data-design]")) control.classList.toggle("picked", +control.dataset.design === number);
     byId("picked").textContent = capital(document.querySelector("circle.picked").textContent);
     byId("changes").textContent = design.changes === "nothing" ? "Nothing changes" : design.changes;
     Object.assign(byId("file"), { href: files[number], textContent: files[number] });
@@ -37,9 +37,9 @@
     view = showMap(design.map, view, layer);
   }
 
-  for (const own of document.querySelectorAll("[data-design]")) {
-    own.addEventListener("click", () => pick(+own.dataset.design));
-    own.addEventListener("keydown", (event) => { if (event.key === "Enter") pick(+own.dataset.design); });
+  for (const control of document.querySelectorAll("[data-design]")) {
+    control.addEventListener("click", () => pick(+control.dataset.design));
+    control.addEventListener("keydown", (event) => { if (event.key === "Enter") pick(+control.dataset.design); });
   }
   document.addEventListener("keydown", (event) => {
     const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];

@@ -1,5 +1,5 @@
 "use strict";
-// Draws a design. To show another as the last one was, pass the view that this returns, and its layer.
+// Draws a design and returns its view. Pass that view and a layer to show the next design in the same way.
 function showMap(data, earlier, layer) {
   const byId = (id) => document.getElementById(id);
   const { nodes, links, units } = data;
@@ -11,7 +11,7 @@ function showMap(data, earlier, layer) {
   const point = (node) => [nodes.xy[2 * node], nodes.xy[2 * node + 1]];
   const paths = links.id.map((_, i) => [...point(links.start[i]), ...(links.vertices[i] || []), ...point(links.end[i])]);
   const isPipe = links.action.map((action) => action !== "pump" && action !== "valve");
-  const projects = new Map();  // the pipes of each, the longest first
+  const projects = new Map();  // the pipes of each project, the longest first
   const works = links.id.map((_, i) => i).filter((i) => links.project[i]);
   for (const i of works.sort((a, b) => links.project[a] - links.project[b] || links.length[b] - links.length[a])) {
     if (!projects.has(links.project[i])) projects.set(links.project[i], []);
@@ -26,16 +26,16 @@ function showMap(data, earlier, layer) {
 
   const state = () => byId("state").value;
   const values = () => (data.cases[byId("case").value] || {})[state()];
-  const sweep = () => data.fires.find((own) => own.name === (data.cases[byId("case").value] || {}).name) || data.fires[0];
+  const sweep = () => data.fires.find((fire) => fire.name === (data.cases[byId("case").value] || {}).name) || data.fires[0];
   function hydrant(junction) {
     const flows = sweep()?.hydrants[junction];
     return flows && { required: flows[0], available: flows[state() === "after" ? 2 : 1] };
   }
   const exists = (i) => links.action[i] !== (state() === "after" ? "omit" : "duplicate");
   const sorted = (list) => list.filter((value) => value !== null).sort((a, b) => a - b);
-  const both = (key) => data.cases.slice(0, 1).flatMap((own) => (own.after || own.before || {})[key] || []);
+  const both = (key) => data.cases.slice(0, 1).flatMap((loadCase) => (loadCase.after || loadCase.before || {})[key] || []);
 
-  // Round class limits, the same before and after so that the two can be compared.
+  // Returns round limits for the colour classes. They are the same before and after, so that the two can be compared.
   function limits(list, count) {
     const top = Math.max(sorted(list)[Math.floor(0.95 * (list.length - 1))] || 0, 0.05) / count;
     const power = 10 ** Math.floor(Math.log10(top));
@@ -51,7 +51,7 @@ function showMap(data, earlier, layer) {
     action() {
       const colour = (i) => data.actionColours[state() === "after" ? links.action[i] : "keep"];
       const used = Object.keys(data.actionColours).filter((action) => state() === "after" ? links.action.includes(action) : action === "keep");
-      const margins = values()?.margin || [], short = margins.flatMap((own, k) => own < 0 ? [k] : []);
+      const margins = values()?.margin || [], short = margins.flatMap((margin, k) => margin < 0 ? [k] : []);
       const keys = used.map((action) => [action, data.actionColours[action]]);
       return { title: "Action", link: colour, short, keys: short.length ? [...keys, ["outside its pressure limits", SHORT, "dot"]] : keys };
     },
@@ -60,39 +60,39 @@ function showMap(data, earlier, layer) {
       const count = Math.min(sizes.length, VIRIDIS.length), classes = Array.from({ length: count }, () => []);
       const rank = new Map(sizes.map((size, k) => [size, Math.floor(k * count / sizes.length)]));
       for (const [size, k] of rank) classes[k].push(size);
-      const label = (own) => own.length > 1 ? `${format(own[0])} to ${format(own.at(-1))}` : format(own[0]);
+      const label = (group) => group.length > 1 ? `${format(group[0])} to ${format(group.at(-1))}` : format(group[0]);
       return { title: `${Object.keys(links.product).length ? "Bore" : "Diameter"} (${units.diameter})`, link: (i) => spread(rank.get(links[state()][i]), count),
-        keys: classes.map((own, k) => [label(own), spread(k, count)]) };
+        keys: classes.map((group, k) => [label(group), spread(k, count)]) };
     },
     rating() {
-      const ratings = sorted([...new Set(links.rating)]), colour = (own) => own === null ? GREY : spread(ratings.indexOf(own), ratings.length);
-      return { title: `Pressure that the class holds (${units.pressure})`, link: (i) => colour(state() === "after" ? links.rating[i] : null),
-        keys: ratings.map((own) => [format(Math.round(own)), colour(own)]) };
+      const ratings = sorted([...new Set(links.rating)]), colour = (rating) => rating === null ? GREY : spread(ratings.indexOf(rating), ratings.length);
+      return { title: `Rated pressure (${units.pressure})`, link: (i) => colour(state() === "after" ? links.rating[i] : null),
+        keys: ratings.map((rating) => [format(Math.round(rating)), colour(rating)]) };
     },
     velocity() {
-      const edges = limits(both("velocity"), 6), own = values();
-      return { title: `Highest velocity (${units.velocity})`, link: (i) => own ? spread(classOf(own.velocity[i], edges), 6) : GREY,
+      const edges = limits(both("velocity"), 6), results = values();
+      return { title: `Highest velocity (${units.velocity})`, link: (i) => results ? spread(classOf(results.velocity[i], edges), 6) : GREY,
         keys: ranges(edges, "under ").map((label, k) => [label, spread(k, 6)]) };
     },
     margin() {
-      const wide = limits(both("margin"), 4), edges = [+(wide[0] / 5).toPrecision(3), ...wide], own = values();
+      const wide = limits(both("margin"), 4), edges = [+(wide[0] / 5).toPrecision(3), ...wide], results = values();
       return { title: `Margin to the nearest pressure limit (${units.pressure})`, link: () => GREY,
-        spare: own && ((k) => own.margin[k]), edges,
+        spare: results && ((k) => results.margin[k]), edges,
         keys: [["too low or too high (ringed)", SHORT], ...ranges(edges, "0 to ").map((label, k) => [label, SPARE[k]])] };
     },
     fire() {
       const edges = [0.1, 0.5, 1, 2], labels = ["100 to 110%", "110 to 150%", "150 to 200%", "200 to 300%", "more"];
       const spare = (k) => hydrant(k) ? (hydrant(k).available ?? Infinity) / hydrant(k).required - 1 : null;
-      return { title: `Available flow against that required in ${sweep().name}`, link: () => GREY, spare, edges,
-        keys: [["short (ringed)", SHORT], ...labels.map((label, k) => [label, SPARE[k]])] };
+      return { title: `Available fire flow as a share of the required flow in ${sweep().name}`, link: () => GREY, spare, edges,
+        keys: [["under 100% (ringed)", SHORT], ...labels.map((label, k) => [label, SPARE[k]])] };
     },
   };
 
   function restyle() {
     style = LAYERS[byId("layer").value]();
-    const title = document.createElement("b"), own = data.cases[byId("case").value];
+    const title = document.createElement("b"), loadCase = data.cases[byId("case").value];
     const varies = data.cases.length > 1 && ["margin", "velocity"].includes(byId("layer").value);
-    title.textContent = `${style.title}, ${byId("state").selectedOptions[0].text}${varies ? `, ${own.name}` : ""}:`;
+    title.textContent = `${style.title}, ${byId("state").selectedOptions[0].text}${varies ? `, ${loadCase.name}` : ""}:`;
     byId("legend").replaceChildren(title, ...style.keys.map(([label, colour, dot]) => {
       const key = document.createElement("span"), swatch = document.createElement("i");
       swatch.style.color = colour;
@@ -103,7 +103,7 @@ function showMap(data, earlier, layer) {
     draw();
   }
 
-  // A duplicate is drawn a few pixels beside its twin.
+  // A duplicate is drawn a few pixels beside the pipe that it duplicates.
   function onScreen(i) {
     const path = paths[i].map((value, k) => k % 2 ? screenY(value) : screenX(value));
     if (links.action[i] !== "duplicate") return path;
@@ -145,7 +145,7 @@ function showMap(data, earlier, layer) {
 
   function drawNodes(grow) {
     let order = nodes.junctions.map((_, k) => k);
-    // The tightest on top. A cut-off node has no pressure, and most nodes may have no hydrant.
+    // The tightest nodes are drawn last, on top. A cut-off node has no pressure, and most nodes may have no hydrant.
     if (style.spare) order = order.filter((k) => style.spare(k) !== null).sort((a, b) => style.spare(b) - style.spare(a));
     pen.strokeStyle = "#1d2730";
     pen.lineWidth = 1.3;
@@ -179,7 +179,7 @@ function showMap(data, earlier, layer) {
     });
   }
 
-  // Each number stands beside its project's longest pipe, where it covers least.
+  // Each number stands beside its project's longest pipe, where it hides the fewest pipes and numbers.
   function drawProjects() {
     const size = projects.size > 60 ? 9 : 11, taken = [];
     const dots = [...projects.values()].flat().flatMap((i) => [0.1, 0.5, 0.9].map((share) => along(onScreen(i), share)));
@@ -190,7 +190,7 @@ function showMap(data, earlier, layer) {
     pen.strokeStyle = "#1d2730";
     for (const [number, pipes] of projects) {
       const inside = ([x, y], edge) => x > edge && y > edge && x < width - edge && y < height - edge;
-      const at = pipes.map((i) => along(onScreen(i), 0.5)).find((own) => inside(own, 0));
+      const at = pipes.map((i) => along(onScreen(i), 0.5)).find((middle) => inside(middle, 0));
       if (!at) continue;
       const near = dots.filter(([x, y]) => Math.hypot(x - at[0], y - at[1]) < 9 * size);
       const spots = Array.from({ length: 60 }, (_, k) => {
@@ -199,7 +199,7 @@ function showMap(data, earlier, layer) {
         const covers = (points, gap) => points.filter(([x, y]) => Math.hypot(x - spot[0], y - spot[1]) < gap).length;
         return { spot, price: 100 * (covers(taken, 2.3 * size) + !inside(spot, size)) + 2 * covers(near, 1.4 * size) + reach / size };
       });
-      const { spot } = spots.reduce((best, own) => own.price < best.price ? own : best);
+      const { spot } = spots.reduce((best, other) => other.price < best.price ? other : best);
       taken.push(spot);
       spot.number = number;
       pen.beginPath();
@@ -224,8 +224,8 @@ function showMap(data, earlier, layer) {
   }
 
   function showProject(number) {
-    const own = projects.get(number).flatMap((i) => paths[i]);
-    const [across, up] = [0, 1].map((axis) => sorted(own.filter((_, k) => k % 2 === axis)));
+    const coordinates = projects.get(number).flatMap((i) => paths[i]);
+    const [across, up] = [0, 1].map((axis) => sorted(coordinates.filter((_, k) => k % 2 === axis)));
     const span = Math.max((across.at(-1) - across[0]) / extent[0], (up.at(-1) - up[0]) / extent[1], 0.04);
     Object.assign(view, { zoom: Math.max(0.5 / span, 1), x: (across[0] + across.at(-1)) / 2, y: (up[0] + up.at(-1)) / 2 });
     byId("layer").value = "action";
@@ -274,12 +274,12 @@ function showMap(data, earlier, layer) {
   }
 
   function nearest(count, reach, gap) {
-    let found = -1;
+    let closest = -1;
     for (let i = 0; i < count; i++) {
-      const own = gap(i);
-      if (own < reach) [found, reach] = [i, own];
+      const away = gap(i);
+      if (away < reach) [closest, reach] = [i, away];
     }
-    return found;
+    return closest;
   }
 
   // A junction's pressure and margin, both in the case where it is nearest to breaking a limit.
@@ -291,12 +291,12 @@ function showMap(data, earlier, layer) {
   }
 
   function details(x, y) {
-    const own = values();
+    const results = values();
     const node = nearest(nodes.id.length, 7, (i) => Math.hypot(screenX(nodes.xy[2 * i]) - x, screenY(nodes.xy[2 * i + 1]) - y));
     if (node >= 0) {
       const k = nodes.junctions.indexOf(node), lines = [`${data.sources[node] || "junction"} ${nodes.id[node]}`];
-      if (own && k >= 0 && own.pressure[k] === null) lines.push("cut off");
-      else if (own && k >= 0) lines.push(...nearestLimit(own, k));
+      if (results && k >= 0 && results.pressure[k] === null) lines.push("cut off");
+      else if (results && k >= 0) lines.push(...nearestLimit(results, k));
       const flows = hydrant(k);
       if (flows) lines.push(`fire flow ${flows.available === null ? "unlimited" : format(flows.available)} of ${format(flows.required)} ${units.flow}`);
       return lines;
@@ -309,7 +309,7 @@ function showMap(data, earlier, layer) {
       `diameter ${changed ? `${format(links.before[i])} \u2192 ` : ""}${format(links.after[i])} ${units.diameter}`,
       ...(links.product[i] ? [links.product[i]] : []),
       `length ${format(links.length[i])} ${units.length}`,
-      ...(own ? [`highest velocity ${format(own.velocity[i])} ${units.velocity}`] : []),
+      ...(results ? [`highest velocity ${format(results.velocity[i])} ${units.velocity}`] : []),
       ...(links.cost[i] ? [`cost ${format(links.cost[i])} ${data.currency}`] : [])];
   }
 
@@ -346,11 +346,11 @@ function showMap(data, earlier, layer) {
   const kept = links.action.filter((action) => action === "keep").length, worst = values();
   if (worst && worst.margin.some((margin) => margin < 0)) byId("layer").value = "margin";
   else if (kept > paths.length / 3 && links.cost.some(Boolean)) byId("layer").value = "action";
-  // A long supply main would leave the town a speck, so open on most nodes and on every project.
+  // A long supply main would make the town tiny, so the first view shows most nodes and every project.
   const outlying = projects.size > 10 ? 0.1 : 0.02, drawn = works.flatMap((i) => paths[i]);
   const [across, up] = [0, 1].map((axis) => {
-    const own = sorted(nodes.xy.filter((_, k) => k % 2 === axis)), ends = [outlying, 1 - outlying];
-    const shown = sorted([...ends.map((share) => own[Math.round(share * (own.length - 1))]), ...drawn.filter((_, k) => k % 2 === axis)]);
+    const coordinates = sorted(nodes.xy.filter((_, k) => k % 2 === axis)), ends = [outlying, 1 - outlying];
+    const shown = sorted([...ends.map((share) => coordinates[Math.round(share * (coordinates.length - 1))]), ...drawn.filter((_, k) => k % 2 === axis)]);
     return { middle: (shown[0] + shown.at(-1)) / 2, size: Math.max(shown.at(-1) - shown[0], 1) };
   });
   const shape = projects.size > 10 ? Math.min(Math.max(across.size / up.size, 1.1), 1.6) : 1.6;  // room for the numbers
