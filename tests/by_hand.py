@@ -7,14 +7,12 @@ not all that EPANET reads. Times are in seconds; other figures are in metres, mi
 import copy
 import ctypes
 import functools
-import importlib.util
 import os
-import sys
 from collections import defaultdict
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
+from epanet22 import Verdict22, load_library
 from timed_networks import FLOWS, FOOT, US_FLOWS
 
 HOUR, DAY = 3600, 86400
@@ -188,12 +186,7 @@ class Model:
         return model
 
 
-@functools.cache
-def library():
-    """The EPANET 2.2 that comes with wntr."""
-    folder = Path(importlib.util.find_spec("wntr").origin).parent / "epanet" / "libepanet"
-    binaries = {"win32": "windows-x64/epanet22.dll", "darwin": "darwin-arm/libepanet2.dylib"}
-    return ctypes.CDLL(str(folder / binaries.get(sys.platform, "linux-x64/libepanet22.so")))
+library = functools.cache(load_library)
 
 
 @dataclass
@@ -317,3 +310,17 @@ def run_fire(design, original, path, node, litres, start, duration):
     # A duplicate of a pipe is switched with that pipe.
     states = {k: states[k.removesuffix("_dup")] for k in sorted(design.links_with_a_schedule())}
     return Run(design.starting_at(start, duration, states).with_demand(node, litres, [1]), path)
+
+
+def assert_holds_in_epanet22(result, folder, metres):
+    """A feasible result of a spec with no cases, whose minimum pressure is `metres`."""
+    must_last = not any("cannot show whether its tanks last" in text for text in result.warnings)
+    paths = [result.save(folder)[0]]
+    model = Model.read(paths[0])
+    if must_last and model.rows["TANKS"] and model.duration:
+        paths.append(model.lasting(28 * DAY).write(folder / "four-weeks.inp"))
+    for solved in map(Verdict22, paths):
+        assert not (must_last and solved.emptied)
+        for node, height in solved.lowest.items():
+            least = 0 if node in result.exceptions else metres
+            assert height * (1 if solved.si else 0.3048) >= least - 1e-4, node

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from by_hand import DAY, Model
 
 NOT_INSTALLED = "This test needs EPANET 2.2, which is not installed. See docs/install.md."
 
@@ -28,7 +27,7 @@ def library_path():
     return str(folder / files.get(sys.platform, "linux-x64/libepanet22.so"))
 
 
-def _load_library():
+def load_library():
     if (path := library_path()) is None:
         pytest.skip(NOT_INSTALLED)
     return ctypes.CDLL(path)
@@ -38,7 +37,7 @@ class Epanet22:
     """A file as EPANET 2.2 solves it: lists over the steps, by ID, in the file's units."""
 
     def __init__(self, path):
-        self._library = _load_library()
+        self._library = load_library()
         self._project = ctypes.c_void_p()
         self._library.EN_createproject(ctypes.byref(self._project))
         try:
@@ -168,20 +167,6 @@ class Verdict22(Epanet22):
                 break
         assert time >= duration, f"it halted at {time}"
         self._call("closeH")
-
-
-def assert_holds_in_epanet22(result, folder, metres):
-    """A feasible result of a spec with no cases, whose minimum pressure is `metres`."""
-    must_last = not any("cannot show whether its tanks last" in text for text in result.warnings)
-    paths = [result.save(folder)[0]]
-    model = Model.read(paths[0])
-    if must_last and model.rows["TANKS"] and model.duration:
-        paths.append(model.lasting(28 * DAY).write(folder / "four-weeks.inp"))
-    for solved in map(Verdict22, paths):
-        assert not (must_last and solved.emptied)
-        for node, height in solved.lowest.items():
-            least = 0 if node in result.exceptions else metres
-            assert height * (1 if solved.si else 0.3048) >= least - 1e-4, node
 
 
 def in_epanet22(result, folder):

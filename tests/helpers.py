@@ -6,6 +6,7 @@ import math
 import subprocess
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 
 import openpyxl
@@ -200,6 +201,19 @@ def streets(*lengths, hydrants=None):
             pipes.append(f" B{k}-{extra} E{k} E{k}-{extra} 10 400 130")
     sections = "[JUNCTIONS]", *junctions, "[RESERVOIRS]\n R 50\n[PIPES]", *pipes
     return "\n".join((*sections, "[OPTIONS]\n Units LPS\n[END]\n"))
+
+
+def assert_all_seeds_pass(judge, seeds, folder, record_property):
+    """Call `judge(seed, folder)` for each seed. Record and return the sum of its counts."""
+    failures, counts = [], Counter()
+    for seed in seeds:
+        more_failures, more_counts = judge(seed, folder / str(seed))
+        failures += more_failures
+        counts += more_counts
+    for name, count in sorted(counts.items()):
+        record_property(name, count)
+    assert not failures, "\n".join(failures)
+    return counts
 
 
 def workbook(*sheets):

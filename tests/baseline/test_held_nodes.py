@@ -24,7 +24,7 @@ def test_a_held_customer_is_brought_above_zero(tmp_path):
     words = f"except at 1 held node, the lowest B at {pressure:.1f} m"
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert words in repr(result).splitlines()[0] and f"<strong>Feasible, {words}</strong>" in page
-    assert "Every limit holds" not in page
+    assert "Every limit is met" not in page
 
 
 def test_a_customer_above_the_source_cannot_be_held(tmp_path):

@@ -64,7 +64,7 @@ def test_a_starved_tank_feed_is_given_in_figures(tmp_path):
     assert hazen_williams(0.0587, 0.2, 900, 120) == pytest.approx(18, abs=0.05)
     assert hazen_williams(0.0103, 0.1, 900, 130) == pytest.approx(18, abs=0.2)
     warnings = solve(load(tmp_path, TANK)).warnings
-    assert any("feed of tank T falls from 58.7 L/s to 10.3 L/s" in own for own in warnings)
+    assert any("inflow of tank T falls from 58.7 L/s to 10.3 L/s" in own for own in warnings)
 
 
 def test_an_island_is_blamed_and_not_the_pressure(tmp_path):

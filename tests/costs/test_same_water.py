@@ -125,13 +125,14 @@ def test_a_main_that_is_still_to_be_laid_needs_a_duty(tmp_path):
     assert "duty = {" in "".join(load(tmp_path, network, "", CATALOG, LIMITS).warnings)
     result = solve(load(tmp_path, network, costs, CATALOG, LIMITS + 'duty.TOP = "18 L/s"'))
     assert result.feasible and 18 <= delivered(result, tmp_path) < 23
-    assert "the input's" not in repr(result), "it delivers nothing, so there is no saving on it"
+    assert "input network:" not in repr(result), "it delivers nothing, so there is no saving on it"
 
 
 def test_with_a_duty_of_zero_a_transfer_that_falls_still_gets_a_warning(tmp_path):
     network, costs = TRANSFER.format(bore=150), ONE_YEAR.format(price=0.1)
     result = solve(load(tmp_path, network, costs, CATALOG, LIMITS + "duty.TOP = 0"))
-    assert delivered(result, tmp_path) < 5 and "not for the same water" in "".join(result.warnings)
+    assert delivered(result, tmp_path) < 5
+    assert "energy costs cannot be compared" in "".join(result.warnings)
 
 
 def test_a_duty_with_no_reservoir_is_shown_its_form(tmp_path):

@@ -91,7 +91,7 @@ def test_a_project_that_only_a_rule_asks_for_is_not_called_a_waste(tmp_path):
     spec = group("keep", "size", ids=["P*"], more="same_size = true") + fire("10 L/s", '"E0"')
     result = solve(load(tmp_path, streets(300, 500), spec))
     reasons = list(result.projects["if_left_out"])
-    assert reasons[1] == "No limit fails, but a rule of the spec may ask for it."
+    assert reasons[1] == "No limit fails, but a rule in the spec may require this project."
     assert not any("Nothing fails" in own for own in result.warnings)
 
 

@@ -65,7 +65,7 @@ def test_the_criteria_are_stated_in_words_and_figures(tmp_path):
         "Velocity is at most 3 m/s in the pipes that may change.",
         "1 pipe may be kept, replaced or duplicated, in 3 sizes from 100 mm to 200 mm.",
         "The other 1 pipe must stay",
-        "fire: the model's own demands at 18:00, as a steady state; a fire of 12 L/s at each of 2 hydrants in turn. Pressure is at least 14 m",
+        "fire: the model's demands at 18:00, as a steady state; a fire of 12 L/s at each of 2 hydrants in turn. Pressure is at least 14 m",
         "No velocity limit applies.",
         "growth: 1.25 times the model's demands for 48 h.",
     ):
@@ -88,7 +88,7 @@ def test_energy_and_the_operating_point_are_those_of_the_governing_case(tmp_path
 
 def test_a_pump_beyond_its_last_point_gets_a_warning(tmp_path):
     result = inpdesign.check(load(tmp_path, PUMPED.replace("B 0 20", "B 0 32"), KEEP))
-    assert result.feasible and "U gives 32.0 L/s against 30.0 L/s" in "".join(result.warnings)
+    assert result.feasible and "U gives 32.0 L/s (last point: 30.0 L/s)" in "".join(result.warnings)
 
 
 def test_a_tank_that_is_nearly_empty_gets_a_warning(tmp_path):
@@ -132,5 +132,5 @@ def test_more_pumping_energy_gets_a_warning(tmp_path):
 
 def test_the_engines_stand_in_the_verdict(tmp_path):
     result = solve(example("two-loop"))
-    assert "Every limit holds in EPANET 2.2 and 2.3." in section(result, tmp_path, "verdict")
+    assert "Every limit is met in EPANET 2.2 and 2.3." in section(result, tmp_path, "verdict")
     assert result.to_dict()["versions"]["epanet 2.2"] == "2.2.0"

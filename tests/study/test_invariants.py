@@ -12,6 +12,7 @@ from traceback import format_exception
 
 import pytest
 from by_hand import Model
+from helpers import assert_all_seeds_pass
 from timed_networks import (
     CLEAN_ROUGHNESS,
     FLOWS,
@@ -394,14 +395,7 @@ def judge(seed, folder):
     ],
 )
 def test_results_agree_whichever_features_are_mixed(tmp_path, record_property, seeds):
-    failures, counts = [], Counter()
-    for seed in seeds:
-        more_failures, more_counts = judge(seed, tmp_path / str(seed))
-        failures += more_failures
-        counts += more_counts
-    for name, count in sorted(counts.items()):
-        record_property(name, count)
-    assert not failures, "\n".join(failures)
+    counts = assert_all_seeds_pass(judge, seeds, tmp_path, record_property)
     assert counts["feasible"] > len(seeds) / 2, "too few designs to show anything"
     assert counts["enumerated"] > len(seeds) / 5, "too few proofs to show anything"
     assert counts["listed designs refused"] <= counts["listed designs"] / 10

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from epanet22 import assert_holds_in_epanet22
+from by_hand import assert_holds_in_epanet22
 from helpers import group, load, solve
 from random_networks import RandomNetwork
 

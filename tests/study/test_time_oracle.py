@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from by_hand import DAY, HOUR, Model, Run, run_fire, time_text
+from helpers import assert_all_seeds_pass
 from timed_networks import (
     FLOWS,
     NEW_ROUGHNESS,
@@ -182,7 +183,7 @@ def judge(seed, folder):
     """Designs one network in a folder, and checks it by hand. Returns failures and counts."""
     folder, problem = Path(folder), TimedProblem(seed)
     text = problem.network.text(problem.units)
-    spec = write_problem(folder, text, problem.catalog, problem.origin.content())
+    spec = write_problem(folder, text, problem.catalog, problem.spec())
     try:
         result = inpdesign.optimize(inpdesign.load(spec, workers=1))
     except inpdesign.InpDesignError as error:
@@ -211,13 +212,6 @@ def judge(seed, folder):
     ],
 )
 def test_a_feasible_design_holds_when_it_is_checked_by_hand(tmp_path, record_property, seeds):
-    failures, counts = [], Counter()
-    for seed in seeds:
-        more_failures, more_counts = judge(seed, tmp_path / str(seed))
-        failures += more_failures
-        counts += more_counts
-    for name, count in sorted(counts.items()):
-        record_property(name, count)
-    assert not failures, "\n".join(failures)
+    counts = assert_all_seeds_pass(judge, seeds, tmp_path, record_property)
     assert counts["feasible"] > len(seeds) / 2, "too few designs to show anything"
     assert counts["near a minimum pressure"] > len(seeds) / 8, "too few designs near their limits"

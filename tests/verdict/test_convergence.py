@@ -60,7 +60,7 @@ def test_the_cure_that_is_given_works(tmp_path):
     network = LOOP.replace("LPS", "LPS\n Trials 2\n Accuracy 0.00001")
     limits = 'min_pressure = "1 m"'
     result = solve(load(tmp_path, network.replace("700  100", "700  200"), ENLARGE, limits=limits))
-    assert result.cost == 0 and "it runs to the end: Trials 200." in result.diagnosis[2]
+    assert result.cost == 0 and "EPANET runs to the end: Trials 200." in result.diagnosis[2]
     mended = add(network.replace("700  100", "700  200"), "[OPTIONS]\nTrials 200")
     assert inpdesign.check(load(tmp_path, mended, ENLARGE, limits=limits)).feasible
 

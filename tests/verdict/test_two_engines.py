@@ -31,7 +31,9 @@ def test_no_method_leans_on_a_pump_that_only_one_version_starts(tmp_path, method
     assert in_epanet22(result, tmp_path / "out").pressure["TOWN"][0] >= 25
     (warning,) = [own for own in result.warnings if "differ" in own]
     assert (
-        "node TOWN" in warning and " m apart" in warning and "link U is then shut in 2.2" in warning
+        "node TOWN" in warning
+        and " m apart" in warning
+        and "link U is then closed only in 2.2" in warning
     )
 
 
@@ -46,7 +48,7 @@ def test_one_engine_can_be_chosen(tmp_path):
     assert lenient.cost == 1500 * 50 and lenient.to_dict()["engines"] == ["2.3"]
     design = lenient.save(tmp_path / "out")[0]
     assert Epanet22(design).pressure["TOWN"][0] < 0
-    assert "holds in EPANET 2.3" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "met in EPANET 2.3" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
     spec = write_spec(tmp_path, STANDBY, MAINS)
     both = inpdesign.check(inpdesign.load(spec), design)
@@ -108,7 +110,7 @@ def test_an_erratic_head_behind_a_dead_headed_pump_does_not_buy_the_largest_pipe
         load(tmp_path, network, spec, catalog, 'min_pressure = "30 psi"'), max_evaluations=100
     )
     warnings = " ".join(result.warnings)
-    assert "Node I-Pump-2 has no minimum of its own" in warnings
+    assert "Node I-Pump-2 has no minimum pressure in the spec" in warnings
     assert "passed in the search but not" not in warnings
     assert result.feasible and result.cost < 3e6  # the largest pipes cost 536 M
     assert (result.pipes["cost"] > 0).sum() < 50  # the repair that finds a cure enlarges over 300
