@@ -20,7 +20,7 @@ from inpdesign.engine.run import Detail, Run
 from inpdesign.inp.conditions import Conditions
 from inpdesign.limits.duty import deliveries
 from inpdesign.limits.limit import ROUNDING
-from inpdesign.limits.pressure import PRESSURE_MARGIN
+from inpdesign.limits.pressure import FLOOR_ALLOWANCE, PRESSURE_MARGIN
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.simulator import Simulator
 from inpdesign.simulation.threads import sweep, threads_for
@@ -28,7 +28,6 @@ from inpdesign.simulation.threads import sweep, threads_for
 # Finding a hydrant's available flow takes about as long as this many solves from fresh flows.
 _TRIAL_EFFORT = 2.0
 _AS_TODAY = 1.5 * PRESSURE_MARGIN  # "no worse than today" allows for the solver's noise
-_FLOOR_ALLOWANCE = 3.0  # metres that a junction with no minimum may fall below what it can reach
 _SUSTAINED = 0.01  # metres: a sustaining valve holds its setting this closely
 _NOT_JOINED = -1e9  # metres: today's pressure at a junction whose pipes are still to be laid
 _DRAINED = -1e3  # metres: a cut-off junction that draws water stands far below this
@@ -162,9 +161,9 @@ class _BaselineMeter:
         """Return the floors of junctions with no minimum. Some are below zero in every design."""
         all_criteria = {id(case.criteria): case.criteria for case in self.problem.cases}.values()
         free = np.any([np.isnan(criteria.min_pressure) for criteria in all_criteria], axis=0)
-        if (free & ~(lowest >= _FLOOR_ALLOWANCE)).any():
+        if (free & ~(lowest >= FLOOR_ALLOWANCE)).any():
             lowest = np.fmax(lowest, self._lowest_with_strongest_pipes(base))
-        return np.asarray(np.fmin(lowest - _FLOOR_ALLOWANCE, 0.0))
+        return np.asarray(np.fmin(lowest - FLOOR_ALLOWANCE, 0.0))
 
     def baseline(self, case: Case, run: Run) -> Baseline:
         network, pressures = self.network, self._pressures(run)
@@ -286,6 +285,6 @@ class _BaselineMeter:
 
 def _starved(simulator: Simulator, run: Run) -> set[str]:
     """Return the flow control valves that get too little flow; all if EPANET solves no step."""
-    links = {w.link for w in run.warnings if simulator.layout.starved(w, run.heads)}
+    links = {w.link for w in run.warnings if simulator.layout.is_short_of_setting(w, run.heads)}
     network = simulator.layout.network
     return {network.link_ids[link] for link in (links if len(run.times) else network.valve_flows)}

@@ -99,7 +99,7 @@ class Batch:
     ) -> None:
         if not 0 < hang_timeout < 1e6:
             raise InpDesignError(
-                f"hang_timeout: {hang_timeout} is not valid. Give seconds, more than 0."
+                f"hang_timeout: {hang_timeout} is not valid. Give seconds, from 1 to 999,999."
             )
         self.out, self.reports, self.hang_timeout = out, reports, hang_timeout
         self.overrides = {

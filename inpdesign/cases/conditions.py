@@ -3,7 +3,7 @@
 import re
 
 from inpdesign.engine.open_network import OpenNetwork
-from inpdesign.inp.conditions import STATIC, Conditions, under
+from inpdesign.inp.conditions import STATIC, Conditions, with_conditions
 from inpdesign.inp.moments import Moment
 from inpdesign.inp.operation import is_timed, switches
 from inpdesign.inp.times import DAY, time_of_day
@@ -118,7 +118,7 @@ def _statuses_at(context: Context, elapsed: int, *keys: str | int) -> tuple[tupl
         return ()
     # A steady model has no duration, so it is run up to the time of the case.
     conditions = Conditions(duration=network.duration or elapsed, never_halts=True)
-    opened = OpenNetwork(under(context.document, conditions, {}), context.engines[-1])
+    opened = OpenNetwork(with_conditions(context.document, conditions, {}), context.engines[-1])
     steps = opened.statuses([network.link_index[name] for name in names], elapsed)
     for unsolved in [step.time for step in steps if not step.solved][:1]:
         context.warnings.append(

@@ -14,7 +14,7 @@ from inpdesign.cases.outages import EssentialPipe, essential_pipes
 from inpdesign.engine.network import Network
 from inpdesign.engine.open_network import OpenNetwork
 from inpdesign.engine.run import Detail
-from inpdesign.inp.conditions import under
+from inpdesign.inp.conditions import with_conditions
 from inpdesign.inp.works import DUPLICATE_SUFFIX
 from inpdesign.model.topology import usable_links
 from inpdesign.spec.context import Context
@@ -148,7 +148,7 @@ def _closed_pipe(network: Network, link: int, of_duplicate: bool) -> str:
 def _peak_demands(context: Context, case: Case) -> Floats:
     """Return each junction's demand at the step of the highest total; NaN if no step is solved."""
     count = context.network.junctions
-    opened = OpenNetwork(under(context.document, case.conditions, {}), case.engine)
+    opened = OpenNetwork(with_conditions(context.document, case.conditions, {}), case.engine)
     opened.set_extra_demands(case.demands)
     drawn = np.maximum(opened.run(Detail.ALL).demands[:, :count], 0)
     return drawn[drawn.sum(axis=1).argmax()] if len(drawn) else np.full(count, np.nan)

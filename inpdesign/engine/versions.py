@@ -18,7 +18,7 @@ def wanted(choice: Engine | Literal["both"]) -> tuple[Engine, ...]:
     return BOTH if choice == "both" else (choice,)
 
 
-def opening(
+def open_in_engines(
     document: Document, engines: tuple[Engine, ...]
 ) -> tuple[tuple[Engine, ...], Network, list[str]]:
     """Return the engines that open a file, the network from the first, and warnings on the rest."""

@@ -30,7 +30,9 @@ class Conditions:
     never_halts: bool = False  # EPANET carries on after a step that does not converge
 
 
-def under(document: Document, conditions: Conditions, duplicates: dict[str, str]) -> Document:
+def with_conditions(
+    document: Document, conditions: Conditions, duplicates: dict[str, str]
+) -> Document:
     """Return the network under these conditions. A pipe's duplicate closes with that pipe."""
     if conditions == Conditions():
         return document

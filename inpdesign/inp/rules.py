@@ -18,23 +18,21 @@ class Rule:
     links: list[str] = field(default_factory=list)  # the links in its actions
 
 
-def rule_rows(document: Document, exact_and: bool = False) -> Iterator[tuple[Row, bool]]:
-    """Yield each row of [RULES], and whether it is an action: THEN, ELSE or an AND after them.
-
-    Any word that begins with AND counts as AND, unless `exact_and` is set.
-    """
+def rule_rows(document: Document) -> Iterator[tuple[Row, bool]]:
+    """Yield each row of [RULES], and whether it is an action: THEN, ELSE or an AND after them."""
     is_action = False
     for row in document.rows("RULES"):
         keyword = row.words[0].upper()
-        is_and = keyword == "AND" if exact_and else keyword.startswith("AND")
-        is_action = keyword.startswith(("THEN", "ELSE")) or (is_action and is_and)
+        is_action = keyword.startswith(("THEN", "ELSE")) or (
+            is_action and keyword.startswith("AND")
+        )
         yield row, is_action
 
 
 def rules(document: Document) -> list[Rule]:
     """Return the rules of a network that EPANET has accepted."""
     result: list[Rule] = []
-    for row, is_action in rule_rows(document, exact_and=True):
+    for row, is_action in rule_rows(document):
         keyword, *rest = (word.upper()[:4] for word in row.words)
         if keyword == "RULE":
             result.append(Rule(" ".join(row.words[1:2]), row.index))

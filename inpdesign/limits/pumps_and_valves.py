@@ -138,7 +138,7 @@ class ValveSetting(WarnedLimit):
         return case.baseline.valves
 
     def is_breach(self, warning: SolverWarning, heads: Floats) -> bool:
-        return self.setup.layout.starved(warning, heads)
+        return self.setup.layout.is_short_of_setting(warning, heads)
 
     def flow_bounds(self, sizes: OptionSizes) -> Floats:
         bounds, settings = (

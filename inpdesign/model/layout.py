@@ -69,7 +69,7 @@ class Layout:
             result[step] = known
         return result
 
-    def starved(self, warning: SolverWarning, heads: Floats) -> bool:
+    def is_short_of_setting(self, warning: SolverWarning, heads: Floats) -> bool:
         """Return whether a warning says that a flow control valve gets too little water.
 
         A low flow does not count if a tank downstream is full. `heads` has a row for each step.

@@ -128,19 +128,25 @@ class Incidence:
         nodes, links = np.r_[network.start, network.end], len(network.kind)
         order = np.argsort(nodes, kind="stable")
         self._links, self._signs = order % links, np.where(order < links, -1.0, 1.0)
-        first = np.searchsorted(nodes[order], np.arange(len(network.node_ids)))
-        self._first = np.minimum(first, len(nodes) - 1)
-        self._joined = np.bincount(nodes, minlength=len(first)) > 0
+        self._count = len(network.node_ids)
+        self._joined, self._first = np.unique(nodes[order], return_index=True)
+
+    def _per_node(self, reduce: np.ufunc, per_end: Floats) -> Floats:
+        reduced: Floats = reduce.reduceat(per_end, self._first, axis=-1)
+        if len(self._joined) == self._count:
+            return reduced
+        result = np.zeros((*per_end.shape[:-1], self._count))  # a reservoir may have no link
+        result[..., self._joined] = reduced
+        return result
 
     def total(self, values: Floats) -> Floats:
-        return np.add.reduceat(values[..., self._links], self._first, axis=-1)
+        return self._per_node(np.add, values[..., self._links])
 
     def largest(self, values: Floats) -> Floats:
-        return np.maximum.reduceat(values[..., self._links], self._first, axis=-1)
+        return self._per_node(np.maximum, values[..., self._links])
 
     def inflow(self, flows: Floats) -> Floats:
-        signed = flows[..., self._links] * self._signs
-        return np.asarray(np.add.reduceat(signed, self._first, axis=-1) * self._joined)
+        return self._per_node(np.add, flows[..., self._links] * self._signs)
 
     def uniformity(self, diameters: Floats) -> Floats:
         """Return, per node, the mean diameter divided by the largest. Diameter 0 is no pipe."""

@@ -221,8 +221,8 @@ def _tanks(findings: Findings) -> Iterator[str]:
             f"These tanks end the run much lower than in the input model: {listing(lower)}. "
             "That leaves less in reserve. To limit the loss, set storage_tolerance under [limits]."
         )
-    assert findings.before.base_loading and findings.after.base_loading
-    then, now = findings.before.base_loading.tank_feeds, findings.after.base_loading.tank_feeds
+    assert findings.before.base_results and findings.after.base_results
+    then, now = findings.before.base_results.tank_feeds, findings.after.base_results.tank_feeds
     timed = any(case.duration(network) for case in findings.problem.cases)
     weaker = [tank for tank in then if now[tank] < _WEAKER_FEED * then[tank] - 1e-5]
     for tank in () if timed else weaker[:3]:
@@ -234,7 +234,7 @@ def _tanks(findings: Findings) -> Iterator[str]:
 
 def _transfers(findings: Findings) -> Iterator[str]:
     problem = findings.problem
-    before, after = findings.before.base_loading, findings.after.base_loading
+    before, after = findings.before.base_results, findings.after.base_results
     if not (before and after and _comparable(findings)):
         return
     unit, duties = problem.units["flow"], problem.criteria.duties
@@ -310,7 +310,7 @@ def _pumps(findings: Findings) -> Iterator[str]:
 
 
 def _reducing_valves(findings: Findings) -> Iterator[str]:
-    before, after = findings.before.base_loading, findings.after.base_loading
+    before, after = findings.before.base_results, findings.after.base_results
     if before and after and (opened := sorted(after.wide_open - before.wide_open)):
         yield (
             "These pressure reducing valves hold their setting in the input, but are at times "

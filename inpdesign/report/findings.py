@@ -71,7 +71,7 @@ class Findings:
 
         An input that misses a duty gives None: it delivers less water, so it cannot be compared.
         """
-        prices, loading = self.problem.energy, assessment.base_loading
+        prices, loading = self.problem.energy, assessment.base_results
         is_input = assessment is self.before and self.before is not self.after
         if is_input and any(d.today < d.least for d in self.problem.base_case.baseline.duties):
             return None

@@ -123,7 +123,7 @@ def _comparison(findings: Findings) -> list[tuple[str, str, str]]:
         rows = {"Meets every limit": "no"}
         if assessment.feasible:
             rows["Meets every limit"] = "except at held nodes" if assessment.held else "yes"
-        worst, loading = assessment.overall, assessment.base_loading
+        worst, loading = assessment.overall, assessment.base_results
         day = assessment.base.operation
         if not (worst and loading and day):
             return rows

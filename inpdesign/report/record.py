@@ -62,13 +62,13 @@ def _state(problem: Problem, assessment: Assessment) -> dict[str, Any]:
         "network_resilience": _number(assessment.resilience),
         "tightest": [_limit(problem, tightest) for tightest in assessment.tightest],
     }
-    if assessment.base_loading and (operation := assessment.base.operation):
+    if assessment.base_results and (operation := assessment.base.operation):
         # "resilience" is the older and less clear name of the same figure.
         state["todini_resilience"] = state["resilience"] = _number(
-            assessment.base_loading.resilience
+            assessment.base_results.resilience
         )
         state |= _operation(problem, operation, bool(problem.network.duration))
-        if problem.energy and (energy := assessment.base_loading.energy):
+        if problem.energy and (energy := assessment.base_results.energy):
             state["energy"] = {
                 "pumped_kwh_a_year": _number(energy.pumped[0], 1),
                 "missing_kwh_a_year": _number(energy.missing[0], 1),

@@ -9,7 +9,7 @@ from inpdesign.engine.libraries import Engine
 from inpdesign.engine.network import Kind
 from inpdesign.engine.open_network import OpenNetwork
 from inpdesign.engine.run import Detail
-from inpdesign.inp.conditions import Conditions, under
+from inpdesign.inp.conditions import Conditions, with_conditions
 from inpdesign.inp.works import Built
 from inpdesign.limits.limit import Purpose
 from inpdesign.model.layout import Layout
@@ -34,7 +34,7 @@ class Simulator:
         if (conditions, engine) not in self._opened:
             if len(self._opened) >= _MAX_OPEN:
                 self._opened.popitem()  # cases repeat in order, so the newest is needed last
-            document = under(self._built.document, conditions, self._built.duplicates)
+            document = with_conditions(self._built.document, conditions, self._built.duplicates)
             self._opened[conditions, engine] = OpenNetwork(document, engine, self._scale)
         return self._opened[conditions, engine]
 

@@ -55,7 +55,7 @@ class RoughnessColumn:
 class PriceList:
     products: list[Product]
     columns: dict[str, str]  # for each quantity, the headers that it came from
-    found_keys: set[str]  # the keys of [catalog_columns] that match a column of this list
+    matched_keys: set[str]  # the keys of [catalog_columns] that match a column of this list
     roughness_columns: list[RoughnessColumn]
 
 

@@ -14,7 +14,7 @@ from inpdesign.baseline.today import Forecast, with_baselines
 from inpdesign.cases.reading import read_cases
 from inpdesign.costs.total import Costs
 from inpdesign.engine.network import Formula
-from inpdesign.engine.versions import opening, wanted
+from inpdesign.engine.versions import open_in_engines, wanted
 from inpdesign.errors import InpDesignError, counted, listing
 from inpdesign.files import Files
 from inpdesign.inp import compatibility
@@ -56,7 +56,7 @@ def load_problem(
     spec = source.spec
     network_path = source.file(spec.network, "network")
     document, notes = read_network_text(network_path, files, spec.encoding)
-    engines, network, refusals = opening(document, wanted(spec.engine))
+    engines, network, refusals = open_in_engines(document, wanted(spec.engine))
     _check_complete(source)
     context = Context(source, files, document, network, engines, source.notes + notes + refusals)
     if spec.hazen_williams_constant and network.formula != Formula.HAZEN_WILLIAMS:

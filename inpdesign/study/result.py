@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from inpdesign.cases.case import Case
 from inpdesign.errors import InpDesignError, counted, suggest
-from inpdesign.inp.conditions import under
+from inpdesign.inp.conditions import with_conditions
 from inpdesign.inp.demands import with_demands
 from inpdesign.problem.problem import Problem
 from inpdesign.report import schedule, wording
@@ -109,7 +109,7 @@ class Result:
     @property
     def todini_resilience(self) -> float:
         """Todini's resilience index, in the base case."""
-        loading = self._findings.after.base_loading
+        loading = self._findings.after.base_results
         return loading.resilience if loading else math.nan
 
     @property
@@ -229,7 +229,9 @@ class Result:
             unit = network.units.flow * network.multiplier
             demands = {network.node_ids[node]: flow / unit for node, flow in case.demands.items()}
             conditions = case.conditions_in(network, findings.built.duplicates)
-            document = under(findings.built.document, conditions, findings.built.duplicates)
+            document = with_conditions(
+                findings.built.document, conditions, findings.built.duplicates
+            )
             files[name] = with_demands(document, demands).to_bytes()
         files["pipes.csv"], files["nodes.csv"] = to_csv(findings.pipes), to_csv(findings.nodes)
         files["projects.csv"] = to_csv(projects := project_table(findings))

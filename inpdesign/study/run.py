@@ -12,7 +12,7 @@ from inpdesign.costs.total import is_within
 from inpdesign.engine.inventory import differences, inventory
 from inpdesign.engine.libraries import Engine
 from inpdesign.engine.open_network import OpenNetwork
-from inpdesign.engine.versions import opening
+from inpdesign.engine.versions import open_in_engines
 from inpdesign.errors import listing
 from inpdesign.files import Files
 from inpdesign.inp.document import Document
@@ -62,7 +62,7 @@ def read_design(problem: Problem, path: Path | None) -> Written:
         files, encoding = Files(), document.encoding
         document, notes = read_network_text(path, files, None if encoding == "utf-8" else encoding)
         hashes = {str(path.resolve()): digest for digest in files.hashes().values()}
-    engines, network, refusals = opening(document, problem.engines)
+    engines, network, refusals = open_in_engines(document, problem.engines)
     design, built, warnings = problem.recognise(document, network)
     notes += refusals + warnings
     if path is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.engine.network import UNBUILT, Formula, Kind, Network
-from inpdesign.engine.versions import BOTH, opening
+from inpdesign.engine.versions import BOTH, open_in_engines
 from inpdesign.errors import InpDesignError, counted, listing
 from inpdesign.files import Files
 from inpdesign.problem.problem import Problem
@@ -30,7 +30,7 @@ _INCHES = (2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 72, 96, 120, 144, 180
 def write_starter(path: Path, out: Path) -> tuple[list[str], list[str]]:
     """Write design.toml and catalog.csv. Return the lines to print, and the warnings."""
     files = Files()
-    network = opening(read_network_text(path, files)[0], BOTH)[1]
+    network = open_in_engines(read_network_text(path, files)[0], BOTH)[1]
     spec, catalog = out / "design.toml", out / "catalog.csv"
     for target in (spec, catalog):
         if target.exists():

@@ -219,8 +219,8 @@ def _cautions(run: _Run, curve: Curve, needed: float | None, asked: int) -> list
     warnings, planner = [], run.traced.planner
     if needed:
         warnings.append(
-            "The search stopped far from settled. Much cheaper designs may exist: it would likely "
-            f"need a time limit of {needed:,.0f} s or more."
+            "The search stopped too early, far from settled. Much cheaper designs may exist. Run "
+            f"again with a time limit of {needed:,.0f} s or more."
         )
     if run.against == "shortfall" and run.before.feasible and curve.costs == [0]:
         warnings.append("The input meets every limit, so there are no failures to fix.")

@@ -160,8 +160,8 @@ def _written(problem: Problem, design: Design, before: Assessment, workers: int)
         return Findings(problem, design, built, before, before)
     assessed = partial(assess, problem, workers=workers, head_saved=Grouping(problem, design).gauge)
     solved = assessed(built, scale)
-    if built.segments and solved.base_loading and solved.base_loading.backward.any():
-        built = problem.write(design, solved.base_loading.backward)
+    if built.segments and solved.base_results and solved.base_results.backward.any():
+        built = problem.write(design, solved.base_results.backward)
         solved = assessed(built, scale)
     if problem.model.hazen_williams_constant is None:
         return Findings(problem, design, built, before, solved)
@@ -171,7 +171,7 @@ def _written(problem: Problem, design: Design, before: Assessment, workers: int)
 
 def with_rules(findings: Findings) -> Findings:
     """Check each pipe's class against its pressure, and the other rules on pipes. Add defects."""
-    problem, design, loading = findings.problem, findings.design, findings.after.base_loading
+    problem, design, loading = findings.problem, findings.design, findings.after.base_results
     defects: list[Defect] = []
     if problem.pipes.is_rated:
         classes = PressureClasses(problem.pipes, problem.criteria)

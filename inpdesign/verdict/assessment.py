@@ -22,7 +22,7 @@ from inpdesign.verdict.differences import NOTICEABLE, Difference, difference
 from inpdesign.verdict.engine_result import EmptyTank, EngineResult, EpanetWarning
 from inpdesign.verdict.envelope import Envelope, envelope
 from inpdesign.verdict.fire_flow import Available, FireFlows
-from inpdesign.verdict.operation import BaseLoading, Operation, base_loading, operation
+from inpdesign.verdict.operation import BaseResults, Operation, base_results, operation
 from inpdesign.verdict.tank_checks import Imbalance, Seesaw, imbalances, seesaw
 
 _MOST_ENTRIES = 12  # spec entries that get a map layer; the rest count only in `overall`
@@ -86,7 +86,7 @@ class Assessment:
     cases: list[CaseResult] = field(default_factory=list)
     overall: Envelope | None = None
     entries: dict[str, Envelope] = field(default_factory=dict)
-    base_loading: BaseLoading | None = None
+    base_results: BaseResults | None = None
     held: dict[int, HeldNode] = field(default_factory=dict)
 
     @property
@@ -159,7 +159,7 @@ def assess(
         assessment.cases.append(solved.result)
         if (worst := solved.envelope) is None:
             continue
-        assessment.base_loading = assessment.base_loading or solved.base_loading
+        assessment.base_results = assessment.base_results or solved.base_results
         assessment.overall = assessment.overall.merged(worst) if assessment.overall else worst
         if (entry := solved.result.case.entry) in assessment.entries:
             assessment.entries[entry] = assessment.entries[entry].merged(worst)
@@ -189,7 +189,7 @@ def _note_held(lowest: dict[int, HeldNode], case: Case, held: Ints, low: Floats)
 class _Solved:
     result: CaseResult
     envelope: Envelope | None
-    base_loading: BaseLoading | None
+    base_results: BaseResults | None
     held: Ints
 
 
@@ -244,7 +244,7 @@ class _CaseSolver:
             [tank for check in solved for tank in imbalances(network, check.run, check.engine)],
         )
         held = np.array(sorted({node for case in cases for node in case.baseline.held}), np.intp)
-        loading = base_loading(problem, shown.measurement) if shown else None
+        loading = base_results(problem, shown.measurement) if shown else None
         return _Solved(result, worst, loading, held)
 
 

@@ -38,7 +38,7 @@ class Operation:
 
 
 @dataclass(frozen=True)
-class BaseLoading:
+class BaseResults:
     """The results that are measured only in the base case."""
 
     resilience: float
@@ -74,7 +74,7 @@ def operation(solution: Solution, pressure: Floats) -> Operation:
     )
 
 
-def base_loading(problem: Problem, measurement: Measurement) -> BaseLoading | None:
+def base_results(problem: Problem, measurement: Measurement) -> BaseResults | None:
     """Return what is measured in the base case alone; None for another case."""
     if not measurement.case.is_base:
         return None
@@ -85,7 +85,7 @@ def base_loading(problem: Problem, measurement: Measurement) -> BaseLoading | No
     entered = np.where(flow > 0, network.end, network.start)
     inflows = np.bincount(entered, np.abs(flow), len(network.node_ids))
     wide_open = np.flatnonzero((network.kind == Kind.PRV) & (run.status == OPEN).any(axis=0))
-    return BaseLoading(
+    return BaseResults(
         _todini(network, run, required, solution.last_step + 1),
         run.flows[:, layout.links].sum(axis=0) < 0,
         {network.node_ids[tank.node]: float(inflows[tank.node]) for tank in network.tanks},

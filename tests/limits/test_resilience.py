@@ -85,3 +85,12 @@ def test_a_project_may_be_needed_for_the_index_alone(tmp_path):
         )
     )
     assert result.feasible and list(result.projects["limits_without"]) == ["min_resilience"]
+
+
+def test_a_reservoir_with_no_link_does_not_change_the_index(tmp_path):
+    doubled = add(LINE, "[PIPES]\n P3 R B 900 100 120")
+    plain, spare = (
+        inpdesign.check(load(tmp_path, network, group("keep", "size"))).network_resilience
+        for network in (doubled, add(doubled, "[RESERVOIRS]\n SPARE 50"))
+    )
+    assert spare == pytest.approx(plain) and 0 < plain < 1

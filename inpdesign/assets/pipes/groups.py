@@ -66,7 +66,7 @@ def read_pipes(context: Context, model: Model) -> Pipes:
         groups.append(Group(name, sizes, offered, spec, len(links), offer.replace_below))
     if not builder.decisions:
         raise context.error('every pipe is kept. Allow another action, such as "size".', "pipes")
-    for key in headers.keys() - {key for prices in lists.values() for key in prices.found_keys}:
+    for key in headers.keys() - {key for prices in lists.values() for key in prices.matched_keys}:
         message = f"no catalogue has a column '{headers[key]}'. Copy the header exactly."
         raise context.error(message, "catalog_columns", key)
     return builder.finish(model, groups, {path: read.columns for path, read in lists.items()})
