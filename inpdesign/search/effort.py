@@ -1,4 +1,8 @@
-"""Keeps a task within its allowance."""
+"""The one model of effort. It keeps a task within its limits, and counts the task's work.
+
+Work is counted and not timed, so that a search repeats exactly on any computer. Its unit is about
+one second on one core. The rates below were fitted to timings, and only their ratios matter much.
+"""
 
 import math
 import time
@@ -9,7 +13,12 @@ import numpy as np
 
 from inpdesign.problem.problem import Problem
 
-FEW_CASES = 12  # beyond these, only the tightest are solved at each step
+FEW_CASES = 12  # with more load cases than this, most steps solve only the tightest ones
+
+_LINK_STEP, _LINK_START, _STEP = 4e-7, 6e-7, 5e-6  # EPANET: per link and step; and run; per step
+_PASS, _VALUE = 2e-4, 2e-8  # NumPy: a short routine, and each value that it works on
+_ITERATION, _TIGHT_VALUE = 1e-5, 5e-10  # a tight loop, as in tabu search or the simplex method
+_FACTORING, _LINK_FACTOR, _LINK_MORE = 1e-3, 2e-6, 5e-7  # a linearisation; per link; more snapshots
 
 
 class Spent(Exception):
@@ -26,9 +35,9 @@ SOLVER_FAILURES = SolverFailure, np.linalg.LinAlgError
 
 @dataclass
 class Effort:
-    """`work` is counted, not timed, in units of about a second: so a run repeats exactly."""
+    """What one task may use, and has used."""
 
-    max_evaluations: float = math.inf  # evaluations
+    max_evaluations: float = math.inf
     deadline: float = math.inf  # by time.monotonic
     cancelled: Callable[[], bool] = lambda: False
     work: float = 0.0
@@ -43,15 +52,36 @@ class Effort:
         if self.seconds_left <= 0 or self.cancelled():
             raise Spent
 
-    def ask(self, designs: int = 1) -> None:
+    def ask(self, designs: int = 1, solved: bool = True) -> None:
+        """Count the designs that are about to be evaluated, or raise Spent if that is too many."""
         self.check()
         if self.evaluations + designs > self.max_evaluations:
             raise Spent
         self.evaluations += designs
+        self.simulations += designs if solved else 0
+
+    def solved(self, work: float) -> None:
+        """Count one call of EPANET, whose work `run_work` or `simulation_work` gives."""
+        self.work += _PASS + work
+
+    def linearised(self, links: int, snapshots: int = 1) -> None:
+        self.work += _FACTORING + links * (_LINK_FACTOR + _LINK_MORE * (snapshots - 1))
+
+    def computed(self, values: float, passes: int = 1) -> None:
+        """Count array work on so many values in all."""
+        self.work += passes * _PASS + values * _VALUE
+
+    def iterated(self, iterations: int, values: float) -> None:
+        """Count a tight loop that goes through so many values in each iteration."""
+        self.work += iterations * (_ITERATION + values * _TIGHT_VALUE)
+
+
+def run_work(links: int, steps: int, runs: int = 1) -> float:
+    """Return the work of solving a network in these runs, which have so many steps in all."""
+    return links * (_LINK_STEP * steps + _LINK_START * runs) + _STEP * steps
 
 
 def simulation_work(problem: Problem) -> float:
-    """What it takes to solve one design in every case."""
+    """Return the work of solving one design in every case."""
     cases = [case for case in problem.cases if not case.needs_duplicate]
-    steps = sum(case.baseline.steps for case in cases)
-    return len(problem.network.kind) * (4e-7 * steps + 6e-7 * len(cases)) + 5e-6 * steps
+    return run_work(len(problem.network.kind), sum(c.baseline.steps for c in cases), len(cases))

@@ -71,7 +71,8 @@ class Runner(ABC, Generic[AnyTask, AnyResult]):
                 result.is_complete = True
         except SOLVER_FAILURES as error:  # the other tasks go on
             result.failure = str(error) or repr(error)
-        result.work = self.effort.work + 1e-3
+        self.effort.computed(0, passes=5)  # even a task that does nothing takes time
+        result.work = self.effort.work
         result.evaluations, result.simulations = self.effort.evaluations, self.effort.simulations
         return result
 

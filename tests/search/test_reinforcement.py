@@ -49,7 +49,7 @@ def test_a_cases_model_predicts_single_works(tmp_path):
     """Hillside has a pump, a tank and a reducing valve, with fires and a week of growth."""
     problem = example("hillside")
     modeller, today = AutoRunner(problem).modeller, problem.decisions.cheapest
-    offered, cases, watched = modeller.table.offered, list(range(len(problem.cases))), {}
+    offered, cases, watched = modeller.sizing.offered, list(range(len(problem.cases))), {}
     cost = np.take_along_axis(problem.decisions.cost, offered, axis=1)
 
     def model(options, watched):

@@ -158,7 +158,6 @@ class AutoRunner(Runner[AutoTask, AutoResult]):
             design = self.problem.decisions.split(*blend)
             design = self.evaluator.repaired(design, design)
             effort.ask()
-            effort.simulations += 1
             if not (breach := self.evaluator.scores(design.take(None))[0])[TOTAL]:
                 result.split = Candidate.of(self.problem, design, breach)
                 return
@@ -185,11 +184,11 @@ class AutoRunner(Runner[AutoTask, AutoResult]):
             )
             for first in range(0, len(cost), step):
                 rows, solved = slice(first, first + step), cache.solved
-                effort.ask(len(cost[rows]))
+                effort.ask(len(cost[rows]), solved=False)  # the cache knows some of them
                 breach[rows] = cache.scores(designs.take(rows))
                 cost[rows] += breach[rows, RUNNING_COST]
                 effort.simulations += cache.solved - solved
-                effort.work += 1e-4 + each * (cache.solved - solved)
+                effort.solved(each * (cache.solved - solved))
                 row = first + int(np.lexsort((cost[rows], breach[rows, TOTAL]))[0])
                 found = Candidate(float(breach[row, TOTAL]), float(cost[row]), designs.take(row))
                 if found.beats(result.whole):

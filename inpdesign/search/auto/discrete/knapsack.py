@@ -72,7 +72,7 @@ def branch_and_bound(moves: Moves, below: float, effort: Effort) -> Ints | None:
     )
     solver.run()
     info = solver.getInfo()
-    effort.work += 0.01 + info.simplex_iteration_count * (3e-5 + 4e-9 * solver.getNumNz())
+    effort.iterated(4 * info.simplex_iteration_count + 1000, 2 * solver.getNumNz())
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         return None
     chosen = np.flatnonzero(np.array(solver.getSolution().col_value) > 0.5)
@@ -144,7 +144,7 @@ def tabu_search(
                 np.minimum(weight, 1e6, out=weight)
         else:
             np.maximum(weight * down, least, out=weight)
-    effort.work += turns * (1e-5 + 4e-10 * effect.size)
+    effort.iterated(turns, effect.size)
 
     def chosen(rows: Ints) -> Ints:
         picked = order[rows] - len(decisions)

@@ -9,9 +9,11 @@ from inpdesign.costs.slow_pipes import SlowPipes
 from inpdesign.engine.network import Kind
 from inpdesign.limits.limit import METRES
 from inpdesign.search.auto.discrete.site_moves import SiteMoves
+from inpdesign.search.auto.linear.linearisation import Linearisation
 from inpdesign.search.auto.linear.observer import BaseFlows, Observation, Observer
-from inpdesign.search.auto.linear.response import Response, TankDrift, flow_after
-from inpdesign.search.auto.linear.snapshot import Snapshot
+from inpdesign.search.auto.linear.row_model import RowModel
+from inpdesign.search.auto.linear.snapshot import Snapshot, Trajectory
+from inpdesign.search.auto.linear.tank_drift import TankDrift
 from inpdesign.search.effort import Effort
 
 _MOST_ROWS = 160
@@ -112,7 +114,7 @@ class _Predictor:
             pipes.first_pipe[decision][self.move] + np.arange(sizes.sum()) - self.first[self.move]
         )
         self.link = pipes.links[self.pipe]
-        self.new, self.old = option[self.move], seen.blend.larger[decision][self.move]
+        self.new = option[self.move]
         self.single = sizes == 1
         self.singles, self.column = np.unique(
             self.link[self.first[self.single]], return_inverse=True
@@ -122,46 +124,51 @@ class _Predictor:
         self.upset = np.zeros(len(self.pipe))
 
     def rows(self, effort: Effort) -> list[tuple[Floats, Floats]]:
-        seen, blocks = self.seen, []
+        """Return blocks of rows that the moves could break: their slack, and each move's effect."""
+        seen, blocks, links = self.seen, [], len(self.sizing.network.kind)
         drifts: dict[int, TankDrift] = {}
         for snapshot in seen.snapshots:
             effort.check()
-            response = Response(self.sizing, seen.blend, snapshot)
-            heads, injected = self._heads(response)
+            linear = Linearisation(self.sizing, seen.blend, snapshot)
+            heads, injected = self._heads(linear)
             for case in {snapshot.case, *seen.cases[:2]} & seen.trajectories.keys() - drifts.keys():
-                trajectory = seen.trajectories[case]
-                drifts[case] = TankDrift.of(
-                    self.sizing, seen.blend, trajectory, self.link, self._injected
-                )
-                slack, effect = drifts[case].rule()
+                drifts[case] = self._drift(seen.trajectories[case])
+                slack, effect = drifts[case].rows()
                 blocks.append((slack, self._per_move(effect)))
-                effort.work += len(trajectory.periods) * (1e-3 + 3e-6 * len(snapshot.flows))
+                effort.linearised(links + len(self.pipe), len(seen.trajectories[case].periods))
             if snapshot.case in drifts:
-                heads += response.tank_heads @ self._per_move(
+                heads += linear.tank_heads() @ self._per_move(
                     drifts[snapshot.case].at(snapshot.step)
                 )
-            for slack, effect in self._limits(snapshot, response, heads, injected):
-                at_risk = slack + np.minimum(effect, 0).sum(axis=1) < 0
-                blocks.append((slack[at_risk], effect[at_risk]))
-            effort.work += 1.5e-3 + 2e-6 * len(snapshot.flows) + 2e-8 * heads.size
+            slack, effect = self._limits(snapshot, linear, heads, injected)
+            at_risk = slack + np.minimum(effect, 0).sum(axis=1) < 0
+            blocks.append((slack[at_risk], effect[at_risk]))
+            effort.linearised(links)
+            effort.computed(heads.size, passes=3)
         return blocks
+
+    def _drift(self, trajectory: Trajectory) -> TankDrift:
+        periods = Linearisation(self.sizing, self.seen.blend, trajectory.middles)
+        return TankDrift(periods, trajectory, self.link, self._injected(periods))
 
     def resilience_row(self, lacking: float, effort: Effort) -> tuple[Floats, Floats]:
         """Scaled, so that a typical move shifts it as far as it would a head."""
         model = self.observer.resilience_model(self.seen)
-        heads, injected = self._heads(model.response)
+        heads, injected = self._heads(model.linear)
         gain = model.lever()[self.link] * injected + model.through_uniformity()[self.pipe, self.new]
         effect = self._per_move(gain[None])
         scale = _TYPICAL_EFFECT / max(float(np.median(np.abs(effect))), 1e-9)
-        effort.work += 2e-3 + 3e-6 * len(model.snapshot.flows) + 2e-8 * heads.size
+        effort.linearised(len(model.snapshot.flows))
+        effort.computed(heads.size, passes=5)
         return np.array([-lacking * scale]), effect * scale
 
     def surcharges(self, slow: SlowPipes, own: BaseFlows) -> Floats:
         """What each move adds to the surcharge on slow pipes."""
         pipes, options = self.sizing.pipes, self.seen.blend.larger
-        response = Response(self.sizing, self.seen.blend, own.busiest)
-        heads, injected = self._heads(response)
-        change, flow = response.flows(pipes.links, heads), own.busiest.flows[pipes.links]
+        linear = Linearisation(self.sizing, self.seen.blend, own.busiest)
+        heads, injected = self._heads(linear)
+        change = -linear.conductance[pipes.links, None] * linear.across(heads, pipes.links)
+        flow = own.busiest.flows[pipes.links]
         change[self.pipe, self.move] += injected
         peak = np.abs(flow[:, None] + change) + (own.peak - np.abs(flow))[:, None]
         least, mine = pipes.pick(slow.least_flow, options), (self.pipe, self.move)
@@ -172,81 +179,66 @@ class _Predictor:
     def _per_move(self, per_entry: Floats) -> Floats:
         return np.add.reduceat(per_entry, self.first, axis=1)
 
-    def _heads(self, response: Response) -> tuple[Floats, Floats]:
+    def _heads(self, linear: Linearisation) -> tuple[Floats, Floats]:
         """Head changes per node and move, and the flow that each entry injects."""
         network, single = self.sizing.network, self.single
         heads = np.empty((len(network.node_ids), len(single)))
         if single.any():
             links, columns = self.singles, np.arange(len(self.singles))
-            unit = response.heads(links, columns, 1.0)
+            unit = linear.heads(links, columns, 1.0)
             across = unit[network.end[links], columns] - unit[network.start[links], columns]
-            stays = np.where(self.sizing.branch[links], 0, 1 - response.conductance[links] * across)
-            self.stays[self.first[single]] = np.clip(stays, 0, 1 - 1e-12)[self.column]
-        injected = self._injected(response)
+            stays = np.where(self.sizing.branch[links], 0, 1 - linear.conductance[links] * across)
+            self.stays[self.first[single]] = stays[self.column]
+        injected = self._injected(linear)[0]
         if single.all():
             return unit[:, self.column] * injected, injected
         if single.any():
             heads[:, single] = unit[:, self.column] * injected[self.first[single]]
         shared = ~single[self.move]
         columns = np.unique(self.move[shared], return_inverse=True)[1]
-        heads[:, ~single] = response.heads(self.link[shared], columns, injected[shared])
+        heads[:, ~single] = linear.heads(self.link[shared], columns, injected[shared])
         return heads, injected
 
-    def _injected(self, response: Response) -> Floats:
-        """The injection that stands for each change."""
-        sizing, link = self.sizing, self.link
-        flow, conductance = response.snapshot.flows[link], response.conductance[link]
-        size, power = np.abs(flow), sizing.friction.exponent
-        absent = response.absent[link]
-        loss = np.where(
-            absent, response.drop[link], np.sign(flow) * sizing.loss(self.pipe, self.old, size)
+    def _injected(self, linear: Linearisation) -> Floats:
+        """Return the injection that stands for each entry, with a row for each snapshot."""
+        count = len(linear.snapshots)
+        snapshot, entry = np.divmod(np.arange(count * len(self.pipe)), len(self.pipe))
+        injection = linear.injected(
+            self.pipe[entry], self.new[entry, None], self.stays[entry], snapshot
         )
-        probe = np.maximum(size, 0.1 * sizing.bore[self.pipe, self.new] ** 2)
-        probe = np.where(self.stays > 0, probe, size + 1e-9)
-        resistance = sizing.loss(self.pipe, self.new, probe) / probe**power
-        resistance = np.where(sizing.absent[self.pipe, self.new], resistance * 1e8, resistance)
-        across = (1 - self.stays) / conductance
-        injected, new = flow_after(resistance, power, flow, loss, conductance, self.stays, across)
-        shift = np.abs(new - flow) / (size + np.abs(new) + 0.1 * size.mean() + 1e-9)
-        np.maximum(self.upset, 2 * shift, out=self.upset)
-        return np.where(response.closed[link] & ~absent, 0, injected)
+        flow, new = np.atleast_2d(linear.flow)[:, self.link], injection.new_flow.reshape(count, -1)
+        scale = np.abs(flow) + np.abs(new) + 0.1 * np.abs(flow).mean(axis=1, keepdims=True) + 1e-9
+        np.maximum(self.upset, 2 * (np.abs(new - flow) / scale).max(axis=0), out=self.upset)
+        return injection.flow.reshape(count, -1)
 
     def _limits(
-        self, snapshot: Snapshot, response: Response, heads: Floats, injected: Floats
-    ) -> list[tuple[Floats, Floats]]:
-        observer = self.observer
-        low, high = snapshot.slack[observer.rows.low], snapshot.slack[observer.rows.high]
-        nodes = np.flatnonzero(self._undominated(snapshot, low, 1))
-        found = [(low[nodes], heads[nodes])]
-        if high.size:
-            nodes = np.flatnonzero(self._undominated(snapshot, high, -1))
-            found.append((high[nodes], -heads[nodes]))
-        if not observer.rows.has_flows:
-            return found
-        limits = observer.rows.flow_limits(snapshot.case, self.seen.blend)
-        tables = observer.rows.bounds[snapshot.case]
-        for part, kind, direction in ((observer.rows.slow, 0, 1), (observer.rows.fast, 1, -1)):
-            slack = snapshot.slack[part]
-            if not slack.size:
-                continue
-            watched = slack < (0.7 * METRES if kind else 2 * METRES)
-            watched[self.link] |= np.isfinite(slack[self.link]) | response.absent[self.link]
-            links = np.flatnonzero(watched)
-            slack = np.minimum(slack[links], METRES if kind else 10 * METRES)
-            change = response.flows(links, heads)
-            limit = np.where(limits[kind][links] > 0, limits[kind][links], np.inf)
-            effect = change * (direction * METRES * np.sign(snapshot.flows[links]) / limit)[:, None]
-            if not kind:  # a flow control valve has to spare the head that it throttles
-                network, holding = self.sizing.network, response.holds_flow[links]
-                effect[holding] = (heads[network.start[links]] - heads[network.end[links]])[holding]
-            own = np.flatnonzero(watched[self.link])
-            row, link, move = np.searchsorted(links, self.link[own]), self.link[own], self.move[own]
-            flow = np.abs(snapshot.flows[link] + change[row, move] + injected[own])
-            new_limit = tables[kind][link, self.new[own]]
-            new_slack = direction * METRES * (flow / np.maximum(new_limit, 1e-30) - 1)
-            effect[row, move] = np.where(new_limit > 0, new_slack, METRES) - slack[row]
-            found.append((slack, effect))
-        return found
+        self, snapshot: Snapshot, linear: Linearisation, heads: Floats, injected: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the slack of the rows that may matter in a snapshot, and each move's effect."""
+        rows, slack = self.observer.rows, snapshot.slack.copy()
+        watched = np.zeros(rows.width, dtype=bool)
+        for block, direction in ((rows.low, 1), (rows.high, -1)):
+            if block.stop > block.start:
+                watched[block] = self._undominated(snapshot, slack[block], direction)
+        for block, near, most in ((rows.fast, 0.7, 1), (rows.slow, 2, 10)):  # shares of the limit
+            if block.stop > block.start:
+                watched[block] = slack[block] < near * METRES
+                watched[block][self.link] |= (
+                    np.isfinite(slack[block][self.link]) | linear.absent[self.link]
+                )
+                slack[block] = np.minimum(slack[block], most * METRES)
+        model, slack = RowModel(rows, linear, np.flatnonzero(watched)), slack[watched]
+        effect = model.effect_of(heads)
+        if rows.has_flows:
+            on_links = np.flatnonzero(model.link >= 0)
+            row, entry = np.nonzero(model.link[on_links, None] == self.link)
+            row, link, move = on_links[row], self.link[entry], self.move[entry]
+            network = self.sizing.network
+            difference = heads[network.start[link], move] - heads[network.end[link], move]
+            flow = snapshot.flows[link] + linear.conductance[link] * difference + injected[entry]
+            after = model.slack_with(row, self.new[entry, None], flow[:, None])[:, 0]
+            effect[row, move] = after - slack[row]
+        return slack, effect
 
     def _undominated(self, snapshot: Snapshot, slack: Floats, direction: int) -> Bools:
         """Head falls along the flow, so a node is safe if one downstream must stand higher."""

@@ -8,8 +8,8 @@ from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.assets.design import Design
 from inpdesign.search.auto.discrete import knapsack
 from inpdesign.search.auto.discrete.moves import predict
+from inpdesign.search.auto.linear.linearisation import Linearisation
 from inpdesign.search.auto.linear.observer import Observation, Observer
-from inpdesign.search.auto.linear.response import Response
 from inpdesign.search.auto.linear.sizing import Blend
 from inpdesign.search.candidates import Candidate
 from inpdesign.search.effort import FEW_CASES, Effort
@@ -132,7 +132,7 @@ class Refiner:
         seen, home = self.verify(options), None
         while self.effort.work < until or (home is None and self.effort.work < until + 2 * work):
             self.effort.check()
-            self.effort.work += 1e-3
+            self.effort.computed(len(options), passes=5)
             assert self.best
             if not seen.breach:
                 home = seen
@@ -230,7 +230,7 @@ class Refiner:
             )
             short = (snapshot.slack[observer.rows.low] < 0).astype(float)
             gain += np.abs(
-                Response(sizing, seen.blend, snapshot).price_of_loss(short)[links] * saved
+                Linearisation(sizing, seen.blend, snapshot).price_of_loss(short)[links] * saved
             )
             for part in (observer.rows.fast, observer.rows.slow):
                 if part.stop > part.start:

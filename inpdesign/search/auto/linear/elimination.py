@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
+from scipy.sparse.linalg import splu
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.network import Network
+from inpdesign.search.effort import SolverFailure
 
 
 class _Sums:
@@ -162,3 +164,27 @@ class Factors:
         across = at_node[network.start] + at_node[network.end]
         across[order.inner] -= 2 * at_edge[order.edge_of]
         return across
+
+
+class SparseFactors:
+    """The same equations for a single solution, for which SciPy's sparse solver is quicker."""
+
+    def __init__(self, network: Network, conductance: Floats, grounding: Floats) -> None:
+        self._count = count = network.junctions
+        start, end, junctions = network.start, network.end, np.arange(count)
+        rows = np.concatenate((start, end, start, end, junctions))
+        columns = np.concatenate((start, end, end, start, junctions))
+        values = np.concatenate((conductance, conductance, -conductance, -conductance, grounding))
+        inside = np.maximum(rows, columns) < count
+        matrix = csc_array((values[inside], (rows[inside], columns[inside])), shape=(count, count))
+        try:
+            self._factors = splu(
+                matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1
+            )
+        except RuntimeError as error:  # SciPy's way to say that a matrix is singular
+            raise SolverFailure(f"SciPy: {error}") from None
+
+    def solve(self, inflow: Floats, solution: Ints) -> Floats:
+        heads = np.zeros(inflow.shape)
+        heads[: self._count] = self._factors.solve(np.asfortranarray(inflow[: self._count]))
+        return heads

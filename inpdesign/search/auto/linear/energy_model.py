@@ -7,7 +7,7 @@ import numpy as np
 from inpdesign.arrays import Floats
 from inpdesign.costs.energy import HOURS_A_YEAR
 from inpdesign.engine.run import Run
-from inpdesign.search.auto.linear.response import Response
+from inpdesign.search.auto.linear.linearisation import Linearisation
 from inpdesign.search.auto.linear.sizing import Blend, Sizing
 from inpdesign.search.auto.linear.snapshot import snapshot_of
 
@@ -49,15 +49,18 @@ class EnergyModel:
         """Per designed pipe, in money an hour. `credit` is each pump's mean cost for its flow."""
         sizing, network, links = self._sizing, self._sizing.network, self._sizing.pipes.links
         snapshot = snapshot_of(0, self._run, step, np.empty(0))
-        response, pumps = Response(sizing, self._blend, snapshot), [p.link for p in network.pumps]
-        lift = np.maximum(-response.drop[pumps], _LEAST_LIFT)
+        linear, pumps = (
+            Linearisation(sizing, self._blend, snapshot),
+            [p.link for p in network.pumps],
+        )
+        lift = np.maximum(-linear.drop[pumps], _LEAST_LIFT)
         flow = np.maximum(snapshot.flows[pumps], _LEAST_FLOW)
-        per_metre = hourly / lift - (hourly / flow - credit) * response.conductance[pumps]
+        per_metre = hourly / lift - (hourly / flow - credit) * linear.conductance[pumps]
         worth = np.zeros(len(network.node_ids))
         np.add.at(worth, network.start[pumps], per_metre * (hourly > 0))
         np.subtract.at(worth, network.end[pumps], per_metre * (hourly > 0))
         loss = sizing.blended_loss(self._blend, np.abs(snapshot.flows[links]))
-        price = response.price_of_loss(worth[: network.junctions])[links]
+        price = linear.price_of_loss(worth[: network.junctions])[links]
         return np.asarray(price * np.sign(snapshot.flows[links]) * loss)
 
     def by_option(self) -> Floats:

@@ -76,7 +76,7 @@ class Program:
         )
         if status == highspy.HighsStatus.kError:
             raise SolverFailure("HiGHS refused the program")
-        effort.work += 5e-4 + 3e-7 * matrix.nnz
+        effort.computed(15 * matrix.nnz, passes=2)
         return solver
 
 
@@ -102,10 +102,9 @@ def solve_linear(
             solver.setBasis(start)
         solver.run()
         info, entries = solver.getInfo(), solver.getNumNz()
-        effort.work += (info.simplex_iteration_count + 40) * (
-            1e-5 + 1e-8 * program.height + 1e-9 * entries
-        )
-        effort.work += info.ipm_iteration_count * 5e-7 * entries
+        # An iteration of the interior point method factorises the whole matrix.
+        effort.iterated(info.simplex_iteration_count + 40, 20 * program.height + 2 * entries)
+        effort.iterated(info.ipm_iteration_count, 1000 * entries)
         # "Unknown" is an optimum that misses a tolerance; EPANET will judge it anyway.
         rough = solver.getModelStatus() == highspy.HighsModelStatus.kUnknown
         if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal or (

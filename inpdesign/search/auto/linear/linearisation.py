@@ -1,182 +1,288 @@
-"""Many snapshots of one design, linearised together: what each option does to chosen limits."""
+"""The network, linearised around a solution: how heads, flows and tanks respond to small changes.
+
+In each link, dq = conductance * (dH at its start - dH at its end) + an injected flow. The injection
+stands for a change of the pipe. docs/auto.md has the equations.
+"""
 
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from inpdesign.arrays import Floats, Ints
+from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.cases.case import Outage
 from inpdesign.engine.headloss import area
-from inpdesign.engine.network import Kind
+from inpdesign.engine.network import Kind, Pump
 from inpdesign.engine.run import ACTIVE, CLOSED
-from inpdesign.search.auto.linear.elimination import Elimination, Factors
-from inpdesign.search.auto.linear.response import LEAK, LEAST_SLOPE, STILL, flow_after, pump_slope
-from inpdesign.search.auto.linear.sizing import TRICKLE, Sizing
+from inpdesign.search.auto.linear.elimination import Factors, SparseFactors
+from inpdesign.search.auto.linear.sizing import TRICKLE, Blend, Sizing
 from inpdesign.search.auto.linear.snapshot import Snapshot
 
+_STILL = 0.03  # m/s: a slower pipe gets the slope of this speed, or it would seem to have no loss
+_LEAK = 1e-9  # the conductance of a closed link
+_LEAST_SLOPE = 1e-3
 _PINNED = 1e7  # the conductance to ground of a node whose head a valve holds
-_NO_PIPE = 1e8  # times the resistance of the pipe that is missing
+_NO_PIPE = 1e8  # the factor on the resistance of a pipe that is missing
+_REGULARISER = 1e-9  # keeps the valves' equations solvable if a valve's zone alone feeds it
 
 
-class Resistances:
-    """Head loss as resistance * flow ** exponent, fitted at 1 m/s. Options are the offered ones."""
+class Injection(NamedTuple):
+    """What some pipes do with other options. The arrays have a row for each pipe."""
 
-    def __init__(self, sizing: Sizing) -> None:
-        self.sizing, self.network = sizing, sizing.network
-        network, pipes, power = sizing.network, sizing.pipes, sizing.friction.exponent
-        real = np.arange(pipes.cost.shape[1]) < pipes.counts[:, None]
-        offered = sizing.efficient | (real & (pipes.cost == 0))
-        self.counts = offered.sum(axis=1)
-        order = np.argsort(~offered, axis=1, kind="stable")
-        ranks = np.minimum(np.arange(self.counts.max()), self.counts[:, None] - 1)
-        self.offered: Ints = np.take_along_axis(order, ranks, axis=1)  # per decision and rank
-
-        options = np.arange(pipes.cost.shape[1])[None]
-        flow = area(sizing.bore) / sizing.carried
-        self.designed = sizing.loss(sizing.rows[:, None], options, flow) / flow**power
-        self.designed[sizing.absent] *= _NO_PIPE
-        plain, self.kept = network.pipes, np.ones(len(network.kind))
-        fields = network.diameter, network.roughness, network.length, network.minor_loss
-        flow = area(network.diameter[plain])
-        self.kept[plain] = sizing.friction.loss(flow, *(own[plain] for own in fields)) / flow**power
-
-    @cached_property
-    def order(self) -> Elimination:
-        return Elimination(self.network)
-
-    def in_outage(self, row: int, twin: bool) -> Floats:
-        """Per option: what is left of a designed pipe while it, or its duplicate, is closed."""
-        sizing, pipes = self.sizing, self.sizing.pipes
-        doubled = pipes.duplicate_diameter[row] > 0
-        through_twin = pipes.duplicate_diameter[row] > pipes.diameter[row]
-        twins = np.where(through_twin, sizing.carried[row], 1 - sizing.carried[row]) * doubled
-        left = np.maximum(1 - twins if twin else twins, 1 / _NO_PIPE**0.5)
-        return np.asarray(self.designed[row] / left**sizing.friction.exponent)
+    flow: Floats  # the injection that stands for the change
+    new_flow: Floats  # in the pipe itself
+    without_rerouting: Floats  # the injection if no water could take another way
 
 
 class Linearisation:
-    """Arrays have a row for each link and a column for each snapshot."""
+    """It is made at one snapshot, or at a list of them, which is far quicker than one by one.
 
-    def __init__(self, table: Resistances, options: Ints, snapshots: list[Snapshot]) -> None:
-        sizing, network = table.sizing, table.network
-        self.table, self.network, self.pipes = table, network, sizing.pipes
-        self.power = power = sizing.friction.exponent
-        links, chosen = self.pipes.links, options[self.pipes.owner]
-        heads = np.array([own.heads for own in snapshots]).T
-        self.flow = np.ascontiguousarray(np.array([own.flows for own in snapshots]).T)
-        status = np.array([own.status for own in snapshots]).T
-        self.drop = heads[network.start] - heads[network.end]
+    Arrays are by link. For a list they have a row for each snapshot, and an argument `snapshot`
+    says which one each column or entry is meant for.
+    """
 
-        resistance, diameter = table.kept.copy(), network.diameter.copy()
-        resistance[links] = table.designed[sizing.rows, chosen]
-        diameter[links] = sizing.bore[sizing.rows, chosen]
-        self.resistance = np.repeat(resistance[:, None], len(snapshots), axis=1)
-        # A link that is closed for another reason than a missing pipe stays so with any option.
-        self.shut = status == CLOSED
-        self.shut[links[sizing.absent[sizing.rows, chosen]]] = False
-        self._outages: dict[int, tuple[int, Floats]] = {}
-        for column, snapshot in enumerate(snapshots):
+    def __init__(self, sizing: Sizing, blend: Blend, at: Snapshot | list[Snapshot]) -> None:
+        self.sizing, self.blend = sizing, blend
+        self.network = network = sizing.network
+        self.snapshots = at if isinstance(at, list) else [at]
+        heads, self.flow, status = (
+            np.array([getattr(s, name) for s in at]) if isinstance(at, list) else getattr(at, name)
+            for name in ("heads", "flows", "status")
+        )
+        self.drop: Floats = heads[..., network.start] - heads[..., network.end]
+        self.closed: Bools = status == CLOSED
+        is_active = status == ACTIVE
+        self.holds_outlet: Bools = is_active & (network.kind == Kind.PRV)
+        self.holds_inlet: Bools = is_active & (network.kind == Kind.PSV)
+        self.holds_flow: Bools = is_active & (network.kind == Kind.FCV)
+        self.throttles = self.holds_outlet | self.holds_inlet | self.holds_flow
+
+        links, self._options = sizing.pipes.links, blend.larger[sizing.pipes.owner]
+        self.absent = np.zeros(self.flow.shape, dtype=bool)
+        is_still = np.abs(self.flow[..., links]) < 100 * TRICKLE
+        self.absent[..., links] = sizing.absent[sizing.rows, self._options] & is_still
+        # Per snapshot: the designed pipe that is out of service, or -1; and for each of its
+        # options, the factor on the resistance of what is left.
+        self._out = np.full(len(self.snapshots), -1)
+        self._weakening = np.ones((len(self.snapshots), sizing.bore.shape[1]))
+        slope = self._slopes()
+        for number, snapshot in enumerate(self.snapshots):
             outage = sizing.problem.cases[snapshot.case].outage
-            if outage and (row := self.pipes.row_of.get(outage.link)) is not None:
-                self._outages[column] = row, table.in_outage(row, outage.of_duplicate)
-                self.resistance[outage.link, column] = self._outages[column][1][chosen[row]]
-                self.shut[outage.link, column] = network.closed[outage.link]
-
-        size = np.abs(self.flow)
-        probe = np.maximum(size, STILL * area(diameter)[:, None]) + TRICKLE
-        slope = power * self.resistance * probe ** (power - 1)
-        valves = network.kind > Kind.PUMP
-        slope[valves] = 2 * np.abs(self.drop[valves]) / probe[valves]
-        slope[network.kind == Kind.PBV] = 0
-        for pump in network.pumps:
-            slope[pump.link] = pump_slope(pump, size[pump.link] + 1e-5, -self.drop[pump.link])
-        kind = network.kind[:, None]
-        active = (status == ACTIVE) & np.isin(kind, (Kind.PRV, Kind.PSV, Kind.FCV))
-        slope = np.where((status == CLOSED) | active, np.inf, slope)
-        self.conductance = 1 / np.clip(slope, LEAST_SLOPE, 1 / LEAK)
-
-        count = network.junctions
-        grounding = np.full((count, len(snapshots)), LEAK)
+            if outage and (row := sizing.pipes.row_of.get(outage.link)) is not None:
+                self._out[number], self._weakening[number] = row, self._in_outage(row, outage)
+                np.atleast_2d(slope)[number, outage.link] *= self._weakening[
+                    number, self._options[row]
+                ]
+        self.slope = np.clip(slope, _LEAST_SLOPE, 1 / _LEAK)
+        self.conductance = np.where(
+            self.closed | self.absent | self.throttles, _LEAK, 1 / self.slope
+        )
+        pressure = (heads - network.elevation)[..., : network.junctions]
+        self.emission = np.zeros(pressure.shape)  # per junction: dq/dH of its emitter
         if network.has_emitters:
-            pressure = np.maximum(heads[:count] - network.elevation[:count, None], 1.0)
-            grounding += network.emitter_slope(pressure.T).T
-        self._holding = active & (kind != Kind.FCV)
-        valve, columns = np.nonzero(self._holding)
-        grounding[self._held_and_free(valve)[0], columns] = _PINNED
-        self._factors = Factors(table.order, self.conductance, grounding)
+            self.emission = network.emitter_slope(np.maximum(pressure, 1.0))
+        self._corrections: dict[bool, tuple[Floats, NDArray[Any]]] = {}
 
-    def _held_and_free(self, valves: Ints) -> tuple[Ints, Ints]:
-        start, end = self.network.start[valves], self.network.end[valves]
-        reducing = self.network.kind[valves] == Kind.PRV
-        return np.where(reducing, end, start), np.where(reducing, start, end)
+    def _slopes(self) -> Floats:
+        """Return how much more head each link loses for a unit of flow more."""
+        sizing, network, flow = self.sizing, self.network, np.abs(self.flow)
+        diameter = network.diameter.copy()
+        diameter[sizing.pipes.links] = sizing.bore[
+            sizing.rows, self.blend.smaller[sizing.pipes.owner]
+        ]
+        probe = np.maximum(flow, _STILL * area(diameter)) + TRICKLE
+        # The exact formula is used at the mean flow, and a power law from there.
+        mean = probe if probe.ndim == 1 else probe.mean(axis=0)
+        before, after = (sizing.pipe_losses(self.blend, mean * factor) for factor in (1, 1.01))
+        slope = (after - before) / (0.01 * mean) * (probe / mean) ** (sizing.friction.exponent - 1)
+        valves = np.flatnonzero(network.kind > Kind.PUMP)
+        slope[..., valves] = 2 * np.abs(self.drop[..., valves]) / probe[..., valves]
+        slope[..., network.kind == Kind.PBV] = 0
+        for pump in network.pumps:
+            at = ..., pump.link
+            slope[at] = _pump_slope(pump, flow[at] + 1e-5, -self.drop[at])
+        return np.asarray(slope)
 
-    def adjoint(self, weights: Floats, snapshot: Ints) -> Floats:
-        """Per node and column: what an inflow there adds to that column's weighted sum of heads."""
-        found = self._factors.solve(weights, snapshot)
-        valve, column = np.nonzero(self._holding[:, snapshot])
-        if valve.size:
-            # An inflow at a held node changes the valve's flow, so it acts at the other end.
-            held, free = self._held_and_free(valve)
-            weights = weights.copy()
-            for _ in range(2):
-                weights[held, column] = _PINNED * found[free, column]
-                found = self._factors.solve(weights, snapshot)
-        return found
+    def _in_outage(self, row: int, outage: Outage) -> Floats:
+        """Return, per option, the factor on a pipe's resistance while it or its duplicate is out."""
+        pipes, carried = self.sizing.pipes, self.sizing.carried[row]
+        duplicate = pipes.duplicate_diameter[row]
+        share = np.where(duplicate > pipes.diameter[row], carried, 1 - carried) * (duplicate > 0)
+        left = np.maximum(1 - share if outage.of_duplicate else share, _NO_PIPE**-0.5)
+        return np.asarray(left**-self.sizing.friction.exponent)
 
     @cached_property
-    def across(self) -> Floats:
-        return np.asarray(np.clip(self._factors.resistance(), 1e-9, 1 / self.conductance))
+    def _valves(self) -> tuple[Ints, Ints, Bools]:
+        """Per snapshot: the nodes whose heads valves hold, the valves' other ends, and which exist."""
+        holding = np.atleast_2d(self.holds_outlet | self.holds_inlet)
+        candidates = np.flatnonzero(holding.any(axis=0))
+        order = np.argsort(~holding[:, candidates], axis=1, kind="stable")
+        valves = candidates[order[:, : holding.sum(axis=1).max()]]
+        start, end = self.network.start[valves], self.network.end[valves]
+        reduces, exists = (
+            self.network.kind[valves] == Kind.PRV,
+            np.take_along_axis(holding, valves, 1),
+        )
+        return np.where(reduces, end, start), np.where(reduces, start, end), exists
 
-    def reach(self, options: Ints) -> tuple[Floats, Floats]:
-        """Per designed pipe: bounds on the flow that a larger and a smaller option inject."""
-        links, table = self.pipes.links, self.table
-        conductance, across = self.conductance[links], self.across[links]
-        size, is_open = np.abs(self.flow[links]), ~self.shut[links]
-        larger = np.abs(self.drop[links]) / across * is_open
-        smaller = np.zeros(larger.shape)
-        rows = np.flatnonzero((options > table.offered[:, 0])[self.pipes.owner])
-        smaller[rows] = conductance[rows] * table.designed[rows, :1] * size[rows] ** self.power
-        return larger, smaller
+    @cached_property
+    def _factors(self) -> SparseFactors | Factors:
+        grounding, (held, _, exists) = np.atleast_2d(self.emission + _LEAK), self._valves
+        grounding[np.nonzero(exists)[0], held[exists]] = _PINNED
+        if self.flow.ndim == 1:
+            return SparseFactors(self.network, self.conductance, grounding[0])
+        return Factors(
+            self.sizing.elimination, np.ascontiguousarray(self.conductance.T), grounding.T
+        )
 
-    def injected(self, pipe: Ints, snapshot: Ints) -> tuple[Floats, Floats, Floats]:
-        """Per pipe and rank: the injection, the new flow, and the injection at today's flow."""
-        table, at = self.table, (self.pipes.links[pipe], snapshot)
-        options = table.offered[self.pipes.owner[pipe]]
-        resistance = table.designed[pipe[:, None], options]
-        for column, (row, left) in self._outages.items():
-            own = (pipe == row) & (snapshot == column)
-            resistance[own] = left[options[own]]
-        flow, conductance, across = self.flow[at], self.conductance[at], self.across[at]
-        loss = np.sign(flow) * self.resistance[at] * np.abs(flow) ** self.power
-        loss = np.where(conductance <= 100 * LEAK, self.drop[at], loss)
-        stays = np.clip(1 - conductance * across, 0, 1)
-        state = (own[:, None] for own in (flow, loss, conductance, stays, across))
-        injected, new = flow_after(resistance, self.power, *state)
-        unmoved = loss[:, None] - resistance * (np.sign(flow) * np.abs(flow) ** self.power)[:, None]
-        return injected * ~self.shut[at][:, None], new, conductance[:, None] * unmoved
+    def solve(self, inflow: Floats, snapshot: Ints | None = None, adjoint: bool = False) -> Floats:
+        """Return the change of head at every node, for each column of extra inflows at the nodes.
+
+        With `adjoint`, a column has weights on the heads instead. The result is then what an
+        inflow at each node adds to that weighted sum, so one solve serves all pipes.
+        """
+        snapshot = np.zeros(inflow.shape[1], dtype=np.intp) if snapshot is None else snapshot
+        heads, (held, free, exists) = self._factors.solve(inflow, snapshot), self._valves
+        if not held.size:
+            return heads
+        # What flows into a held node changes the valve's flow, so it acts at the valve's other end.
+        source, sensor = (held, free) if adjoint else (free, held)
+        if adjoint not in self._corrections:
+            count, slots = held.shape
+            unit = np.zeros((len(heads), held.size))
+            unit[source.ravel(), np.arange(held.size)] = _PINNED * exists.ravel()
+            response = self._factors.solve(unit, np.repeat(np.arange(count), slots))
+            response = response.reshape(-1, count, slots)
+            feedback = response[sensor, np.arange(count)[:, None]]
+            inverse = np.linalg.inv((1 + _REGULARISER) * np.eye(slots) - feedback)
+            self._corrections[adjoint] = response, inverse
+        response, inverse = self._corrections[adjoint]
+        sensed = heads[sensor[snapshot], np.arange(len(snapshot))[:, None]]
+        amounts = np.einsum("cij,cj->ci", inverse[snapshot], sensed)
+        if len(held) == 1:
+            return np.asarray(heads + response[:, 0] @ amounts.T)
+        return np.asarray(heads + np.einsum("nci,ci->nc", response[:, snapshot], amounts))
+
+    def heads(self, links: Ints, columns: Ints, injected: Floats | float) -> Floats:
+        """Return the changes of head when each column's links have these flows injected."""
+        inflow = np.zeros((len(self.network.node_ids), columns.max() + 1))
+        np.subtract.at(inflow, (self.network.start[links], columns), injected)
+        np.add.at(inflow, (self.network.end[links], columns), injected)
+        return self.solve(inflow)
+
+    def across(self, values: Floats, links: Ints | slice = slice(None)) -> Floats:
+        """Return the value at each link's end, less that at its start. Rows are nodes."""
+        return values[self.network.end[links]] - values[self.network.start[links]]
+
+    def lever(self, prices: Floats, at_sources: Floats | None = None) -> Floats:
+        """Return what a flow injected in each link is worth, at these prices on junctions' heads.
+
+        `at_sources` is the worth of a flow into each reservoir and tank.
+        """
+        network, count = self.network, len(prices)
+        weights, sources = np.zeros((2, len(network.node_ids)))
+        weights[:count] = prices
+        if at_sources is not None:
+            sources[count:] = at_sources - at_sources.mean()
+            np.add.at(weights, network.start, self.conductance * sources[network.end])
+            np.add.at(weights, network.end, self.conductance * sources[network.start])
+        return self.across(self.solve(weights[:, None], adjoint=True)[:, 0] + sources)
+
+    def price_of_loss(self, prices: Floats) -> Floats:
+        """Return what a metre more of loss in each link costs, at prices on junctions' heads."""
+        return np.asarray(self.conductance * self.lever(prices))
+
+    @cached_property
+    def resistance(self) -> Floats:
+        """For a list of snapshots: the head across each link for a unit of flow between its ends."""
+        assert isinstance(self._factors, Factors)
+        return np.asarray(np.clip(self._factors.resistance().T, 1e-9, 1 / self.conductance))
+
+    def doubling(self) -> Floats:
+        """Return the flow that is injected in each designed pipe if its resistance doubles."""
+        links = self.sizing.pipes.links
+        loss = self.sizing.blended_loss(self.blend, np.abs(flow := self.flow[..., links]))
+        return np.asarray(-np.sign(flow) * loss * self.conductance[..., links])
+
+    def injected(
+        self, pipe: Ints, options: Ints, stays: Floats, snapshot: Ints | int = 0
+    ) -> Injection:
+        """Return what designed pipes do with other options, of which each pipe has a row.
+
+        Of a flow that is injected in a pipe, the share `stays` passes through the pipe itself,
+        because the rest of the network resists it.
+        """
+        sizing, power, link = (
+            self.sizing,
+            self.sizing.friction.exponent,
+            self.sizing.pipes.links[pipe],
+        )
+        flow, drop, conductance, closed, absent = (
+            np.atleast_2d(values)[snapshot, link][:, None]
+            for values in (self.flow, self.drop, self.conductance, self.closed, self.absent)
+        )
+        size, stays, rows = np.abs(flow), np.clip(stays, 0, 1 - 1e-12)[:, None], pipe[:, None]
+        probe = np.where(
+            stays > 0, np.maximum(size, 0.1 * sizing.bore[rows, options] ** 2), size + 1e-9
+        )
+        resistance = sizing.loss(rows, options, probe) / probe**power
+        resistance[sizing.absent[rows, options]] *= _NO_PIPE
+        loss = np.sign(flow) * sizing.loss(rows, self._options[rows], size)
+        if (is_out := self._out[snapshot] == pipe).any():
+            factors = self._weakening[np.broadcast_to(snapshot, pipe.shape)[is_out]]
+            resistance[is_out] *= np.take_along_axis(factors, options[is_out], axis=1)
+            loss[is_out] *= np.take_along_axis(factors, self._options[rows[is_out]], axis=1)
+        loss = np.where(closed | absent, drop, loss)
+        # A link that is closed for another reason than a missing pipe stays so with any option.
+        responds = np.where(is_out[:, None], ~self.network.closed[link, None], ~closed | absent)
+        new = _flow_after(resistance, power, flow, loss, stays, (1 - stays) / conductance)
+        new_loss, same_flow_loss = (
+            resistance * np.sign(q) * np.abs(q) ** power for q in (new, flow)
+        )
+        injected = (conductance * (loss - new_loss) + new - flow) * responds
+        return Injection(injected, new, conductance * (loss - same_flow_loss))
 
     def tank_pull(self, snapshot: Ints, tank: Ints) -> Floats:
-        """Per node and column: the node's inflow for a metre more in that column's tank."""
-        network = self.network
+        """Return, per node and column, the node's inflow for a metre more in that column's tank."""
+        network, conductance = self.network, np.atleast_2d(self.conductance)
         pull = np.zeros((len(network.node_ids), len(snapshot)))
-        nodes = np.array([own.node for own in network.tanks])[tank]
+        nodes = np.array([each.node for each in network.tanks])[tank]
         for near, far in ((network.start, network.end), (network.end, network.start)):
             link, column = np.nonzero(near[:, None] == nodes)
-            np.add.at(pull, (far[link], column), self.conductance[link, snapshot[column]])
+            np.add.at(pull, (far[link], column), conductance[snapshot[column], link])
         return pull
 
-    def tank_inflows(self) -> list[tuple[Floats, Floats]]:
-        """Per snapshot, each tank's inflow: as each pipe's resistance doubles, and per metre."""
-        network, links = self.network, self.pipes.links
-        tanks, count = [own.node for own in network.tanks], self.flow.shape[1]
-        snapshot, tank = np.divmod(np.arange(count * len(tanks)), len(tanks))
-        pull = self.tank_pull(snapshot, tank)
-        adjoint = self.adjoint(pull, snapshot)
-        adjoint[np.array(tanks)[tank], np.arange(len(tank))] = 1
-        doubling = -self.conductance[links] * self.drop[links] * ~self.shut[links]
-        per_pipe = (adjoint[network.end[links]] - adjoint[network.start[links]]).T
-        found = []
-        for column in range(count):
-            own = snapshot == column
-            per_metre = adjoint[:, own].T @ pull[:, own] - np.diag(pull[:, own].sum(axis=0))
-            found.append((per_pipe[own] * doubling[:, column], per_metre))
-        return found
+    def tank_heads(self) -> Floats:
+        """Return, per node and tank, the node's change of head for a metre more in the tank."""
+        every = np.arange(len(self.network.tanks))
+        heads = self.solve(self.tank_pull(np.zeros_like(every), every))
+        heads[[tank.node for tank in self.network.tanks], every] = 1
+        return heads
+
+
+def _pump_slope(pump: Pump, flow: Floats, lift: Floats) -> Floats:
+    flows, heads = pump.flows, pump.heads
+    if not len(flows):
+        return lift / flow
+    if power := pump.exponent:
+        return np.asarray(power * (heads[0] - heads[1]) * (flow / flows[1]) ** power / flow)
+    leg = np.clip(np.searchsorted(flows, flow), 1, len(flows) - 1)
+    return np.asarray((heads[leg - 1] - heads[leg]) / (flows[leg] - flows[leg - 1]))
+
+
+def _flow_after(
+    resistance: Floats, power: float, flow: Floats, loss: Floats, stays: Floats, across: Floats
+) -> Floats:
+    """Return a pipe's flow with a new resistance. It is exact if the other links are linear.
+
+    Each unit of injected flow raises the head across the pipe by `across`. So the new flow q has
+    stays * resistance * q ** power + across * q = stays * old loss + across * old flow.
+    """
+    scaled, target = stays * resistance, stays * loss + across * flow
+    goal = np.abs(target)
+    new = np.minimum(goal / across, (goal / np.maximum(scaled, 1e-300)) ** (1 / power))
+    for _ in range(4):  # Newton's method, from above
+        part = scaled * new ** (power - 1)
+        new -= (part * new + across * new - goal) / (power * part + across)
+    return np.asarray(np.sign(target) * new)

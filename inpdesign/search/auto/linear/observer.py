@@ -22,7 +22,7 @@ from inpdesign.search.auto.linear.limit_rows import LimitRows
 from inpdesign.search.auto.linear.resilience_model import PipesAtNodes, ResilienceModel
 from inpdesign.search.auto.linear.sizing import Blend, Sizing
 from inpdesign.search.auto.linear.snapshot import Period, Snapshot, Trajectory, snapshot_of
-from inpdesign.search.effort import Effort
+from inpdesign.search.effort import Effort, run_work
 from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.measurement import (
     COLUMNS,
@@ -167,7 +167,6 @@ class Observer:
         binding_steps: bool = False,
     ) -> Observation:
         effort.ask()
-        effort.simulations += 1
         trials, breach = self.evaluator.trials, np.zeros((1, COLUMNS))
         worst = np.full(self.rows.width, np.inf)
         candidates: list[Snapshot] = []
@@ -184,7 +183,7 @@ class Observer:
             replayed = binding_steps and case in self._binding_steps
             measured = trials.solve_trial(case, design, setting, partial(self._run, case, replayed))
             raw = run = measured.run
-            effort.work += 2e-4 + run.flows.size * (4e-7 + 1e-6 / max(len(run.times), 1))
+            effort.solved(run_work(len(self.problem.network.kind), len(run.times)))
             # A blend only guides the search, so the steps before a failure will do.
             if run.failure and (design is not None or not len(run.times)):
                 return Observation(blend, UNSOLVED, [], {}, [case])

@@ -8,7 +8,7 @@ from inpdesign.arrays import Floats
 from inpdesign.engine.network import Kind
 from inpdesign.limits.resilience import KW_PER_LIFT, index_parts
 from inpdesign.model.topology import Incidence
-from inpdesign.search.auto.linear.response import Response
+from inpdesign.search.auto.linear.linearisation import Linearisation
 from inpdesign.search.auto.linear.sizing import Blend, Sizing
 from inpdesign.search.auto.linear.snapshot import Snapshot
 
@@ -66,8 +66,8 @@ class ResilienceModel:
         self.weight[:count] = np.maximum(self._drawn[:count], 0) * spare / self._available
 
     @cached_property
-    def response(self) -> Response:
-        return Response(self.sizing, self.blend, self.snapshot)
+    def linear(self) -> Linearisation:
+        return Linearisation(self.sizing, self.blend, self.snapshot)
 
     @property
     def worth_of_head(self) -> float:
@@ -79,7 +79,7 @@ class ResilienceModel:
 
     def lever(self, head_prices: Floats | float = 0.0) -> Floats:
         """Per link: what a flow injected in it adds to the index. It takes one adjoint solve."""
-        network, response, snapshot = self.sizing.network, self.response, self.snapshot
+        network, linear, snapshot = self.sizing.network, self.linear, self.snapshot
         count, share = network.junctions, self._index / self._available
         drawn, worth = self._drawn[:count], np.zeros(len(network.node_ids))
         worth[:count] = (
@@ -87,13 +87,13 @@ class ResilienceModel:
         )
         worth[:count] += head_prices
         pumps = [pump.link for pump in network.pumps]
-        lift, flow = np.maximum(-response.drop[pumps], 0.1), np.maximum(snapshot.flows[pumps], 1e-6)
+        lift, flow = np.maximum(-linear.drop[pumps], 0.1), np.maximum(snapshot.flows[pumps], 1e-6)
         per_metre = (
-            share * self._power / KW_PER_LIFT * (1 / lift - response.conductance[pumps] / flow)
+            share * self._power / KW_PER_LIFT * (1 / lift - linear.conductance[pumps] / flow)
         )
         np.add.at(worth, network.start[pumps], per_metre)
         np.subtract.at(worth, network.end[pumps], per_metre)
-        return response.lever(worth[:count], share * snapshot.heads[count:])
+        return linear.lever(worth[:count], share * snapshot.heads[count:])
 
     def through_heads(self, head_prices: Floats | float = 0.0, throttled: bool = False) -> Floats:
         """Per designed pipe and option: what it adds, if no water takes another way.
@@ -105,7 +105,7 @@ class ResilienceModel:
         loss = sizing.loss(sizing.rows[:, None], options[None], np.abs(flow)[:, None])
         now = sizing.pipes.pick(loss, self.blend.larger)[:, None]
         lever = (self.lever(head_prices)[links] * np.sign(flow))[:, None]
-        gain = lever * self.response.conductance[links, None] * (now - loss)
+        gain = lever * self.linear.conductance[links, None] * (now - loss)
         if throttled:
             more = np.abs(flow)[:, None] * (np.sqrt(now / np.maximum(loss, 1e-12)) - 1)
             gain = np.where((lever < 0) & (loss < now), np.minimum(gain, lever * more), gain)

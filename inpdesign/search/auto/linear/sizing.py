@@ -13,6 +13,7 @@ from inpdesign.engine.headloss import area
 from inpdesign.limits.rows import OptionSizes
 from inpdesign.model.topology import branches, neighbours, parts
 from inpdesign.problem.problem import Problem
+from inpdesign.search.auto.linear.elimination import Elimination
 
 TRICKLE = 1e-9  # m3/s: keeps the formulas away from zero flow
 FLOW_POWER = 2.435  # resistance falls with the flow that a pipe may carry to about this power
@@ -72,6 +73,36 @@ class Sizing:
         if blend.share.any():
             loss += blend.share[owner] * (self.loss(self.rows, blend.smaller[owner], flow) - loss)
         return loss
+
+    def pipe_losses(self, blend: Blend, flow: Floats) -> Floats:
+        """Return the head loss in every pipe at these positive flows; 0 for other links."""
+        network, kept, loss = self.network, self._kept, np.zeros(len(flow))
+        sizes = network.diameter, network.roughness, network.length, network.minor_loss
+        loss[kept] = self.friction.loss(flow[kept], *(values[kept] for values in sizes))
+        loss[self.pipes.links] = self.blended_loss(blend, flow[self.pipes.links])
+        return loss
+
+    @cached_property
+    def _kept(self) -> Ints:
+        return np.setdiff1d(self.network.pipes, self.pipes.links)
+
+    @cached_property
+    def elimination(self) -> Elimination:
+        return Elimination(self.network)
+
+    @cached_property
+    def is_offered(self) -> Bools:
+        """Per decision and option: it is worth trying in a master plan, being efficient or free."""
+        return np.asarray(self.efficient | (self.problem.decisions.exists & (self.pipes.cost == 0)))
+
+    @cached_property
+    def offered(self) -> Ints:
+        """Per decision and *rank*: those options in order. Short rows repeat their last."""
+        counts = self.is_offered.sum(axis=1)
+        ranks = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
+        return np.take_along_axis(
+            np.argsort(~self.is_offered, axis=1, kind="stable"), ranks, axis=1
+        )
 
     def cost(self, blend: Blend) -> float:
         larger, smaller = (self.pipes.cost[self.every, k] for k in (blend.larger, blend.smaller))

@@ -39,6 +39,10 @@ class Trajectory:
     rows: list[TankRow]  # of the limits on tanks, that of the storage first
 
     @property
+    def middles(self) -> list[Snapshot]:
+        return [period.middle for period in self.periods]
+
+    @property
     def storage_slack(self) -> float:
         return self.rows[0].slack if self.rows else np.inf
 

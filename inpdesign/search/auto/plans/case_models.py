@@ -15,12 +15,11 @@ from inpdesign.assets.design import Design
 from inpdesign.engine.open_network import OpenNetwork
 from inpdesign.engine.run import Detail, Run
 from inpdesign.limits.limit import METRES
-from inpdesign.search.auto.linear.linearisation import Resistances
 from inpdesign.search.auto.linear.observer import Observer
 from inpdesign.search.auto.linear.sizing import Blend
 from inpdesign.search.auto.linear.snapshot import snapshot_of
-from inpdesign.search.auto.plans.case_rows import Rows, SolvedCase
-from inpdesign.search.effort import Effort, simulation_work
+from inpdesign.search.auto.plans.case_rows import CaseRows, SolvedCase
+from inpdesign.search.effort import Effort, run_work, simulation_work
 from inpdesign.search.tasks import Watched
 from inpdesign.simulation.measurement import Measurement
 
@@ -44,11 +43,29 @@ class CaseModel:
     risk: Floats  # the same if no water could take another way, as when both of two mains shrink
 
 
+class CaseJudge:
+    """Decides what counts in a case. Here every limit does; a subclass may waive some."""
+
+    def skips(self, case: int) -> bool:
+        return False
+
+    def skips_tanks(self, case: int) -> bool:
+        return False
+
+    def judged(self, case: int, measured: Measurement, slack: Floats) -> tuple[Floats, float]:
+        """Return the slack that counts, per step and item, and the breach."""
+        return slack, measured.breach
+
+    def critical(self, case: int, slack: Floats) -> Ints | None:
+        """Return the items to watch; None for the known ones and the worst that are broken."""
+        return None
+
+
 class CaseModeller:
-    def __init__(self, observer: Observer) -> None:
+    def __init__(self, observer: Observer, judge: CaseJudge | None = None) -> None:
+        self._judge = judge or CaseJudge()
         self.observer, self.sizing = observer, observer.sizing
         self.problem, self.trials = observer.problem, observer.evaluator.trials
-        self.table = Resistances(self.sizing)
         sizes = Counter(entry for entry, _ in {(c.entry, c.name) for c in self.problem.cases})
         self.alone = [sizes[case.entry] == 1 for case in self.problem.cases]
         # Where the engines differ, the start decides the solution: a dead-headed pump's head, say.
@@ -88,12 +105,13 @@ class CaseModeller:
         """
         began = time.monotonic()
         effort.ask()
-        effort.simulations += 1
         found: dict[int, CaseModel | None] = dict.fromkeys(cases)
         setting, batch = self.trials.settings(Design(options[None]))[0], list[SolvedCase]()
         for case in cases:
             effort.check()
-            if self.problem.applies(self.problem.cases[case], options):
+            if self.problem.applies(self.problem.cases[case], options) and not self._judge.skips(
+                case
+            ):
                 solved = self._solve(options, setting, case, watched, effort, exact)
                 batch += [solved] if solved else []
             if batch and (case == cases[-1] or len(batch) * len(options) > _BATCH_VALUES):
@@ -107,7 +125,7 @@ class CaseModeller:
         self._was_fresh = fresh = fresh or bool(opened.duration) or id(opened) not in self._warm
         run = opened.run(Detail.STATUS, fresh)
         (self._warm.discard if run.failure else self._warm.add)(id(opened))
-        effort.work += 2e-4 + opened.links * (4e-7 * len(run.times) + (1e-6 if fresh else 3e-7))
+        effort.solved(run_work(opened.links, len(run.times), runs=int(fresh)))
         return run
 
     def _solve(
@@ -127,10 +145,11 @@ class CaseModeller:
             if self._was_fresh or not (run.failure or (exact and abs(slack.min()) < _NEAR)):
                 break
         observer.note_flows(blend, measured, run)
-        slack, breach = self._judged(case, measured, slack)
+        slack, breach = self._judge.judged(case, measured, slack)
         worst = slack.min(axis=0, initial=np.inf)
         known = watched.get(case, ())
-        items = self._critical(case, worst, known if len(run.times) else ())
+        if (items := self._judge.critical(case, worst)) is None:
+            items = self._critical(case, worst, known if len(run.times) else ())
         if not (breach or items.size or case in watched):
             return None
         watched[case] = tuple(items.tolist()) or known
@@ -138,15 +157,12 @@ class CaseModeller:
             slack[:, items].argmin(axis=0) if items.size else items, return_inverse=True
         )
         snapshots = [snapshot_of(case, run, step, worst) for step in steps.tolist()]
-        trajectory = observer.trajectory(case, measured, run) if self._is_timed(run) else None
+        follows_tanks = self._is_timed(run) and not self._judge.skips_tanks(case)
+        trajectory = observer.trajectory(case, measured, run) if follows_tanks else None
         return SolvedCase(case, breach, items, worst[items], snapshots, place, trajectory)
 
     def _is_timed(self, run: Run) -> bool:
         return len(run.times) > 1 and not run.failure and bool(self.problem.network.tanks)
-
-    def _judged(self, case: int, measured: Measurement, slack: Floats) -> tuple[Floats, float]:
-        """Return the slack that counts, and the breach."""
-        return slack, measured.breach
 
     def _critical(self, case: int, slack: Floats, known: tuple[int, ...]) -> Ints:
         """The known limits, and the worst of those that are broken more than their neighbours."""
@@ -175,7 +191,7 @@ class CaseModeller:
     def _linearised(
         self, options: Ints, batch: list[SolvedCase], effort: Effort
     ) -> dict[int, CaseModel | None]:
-        none, ranks = np.empty(0, dtype=np.intp), self.table.offered.shape[1]
+        none, ranks = np.empty(0, dtype=np.intp), self.sizing.offered.shape[1]
         nothing = np.empty((0, ranks))
         found: dict[int, CaseModel | None] = {
             own.case: CaseModel(own.breach, none, np.empty(0), none, none, nothing, nothing)
@@ -183,9 +199,7 @@ class CaseModeller:
         }
         if not (batch := [own for own in batch if own.snapshots]):
             return found
-        rows = Rows(self.observer, self.table, options, batch)
-        effort.work += 3e-3 + len(self.problem.network.kind) * rows.size * 2e-7
-        effort.work += rows.effect.size * 1.5e-7
+        rows = CaseRows(self.observer, options, batch, effort)
         starts = np.cumsum([0, *(len(own.items) for own in batch)])
         ends = np.searchsorted(rows.row, starts).tolist()
         for number, own in enumerate(batch):
@@ -197,7 +211,6 @@ class CaseModeller:
                 rule, tank_row, tank_pipe, added = rows.through_tanks(own, starts[number])
                 slack, row, pipe = np.r_[slack, rule], np.r_[row, tank_row], np.r_[pipe, tank_pipe]
                 effect, risk = np.vstack((effect, added)), np.vstack((risk, added))
-                effort.work += len(own.trajectory.periods) * (1e-4 + len(options) * 1e-6) + 3e-3
             found[own.case] = self._model(options, own, slack, row, pipe, effect, risk)
         return found
 
@@ -213,7 +226,7 @@ class CaseModeller:
     ) -> CaseModel:
         pipes = self.sizing.pipes
         decision = pipes.owner[pipe]
-        unchanged = self.table.offered[decision] == options[decision, None]
+        unchanged = self.sizing.offered[decision] == options[decision, None]
         effect, risk = (
             np.where(unchanged, 0, np.clip(np.nan_to_num(own, nan=-_FAR), -_FAR, _FAR))
             for own in (effect, risk)
@@ -221,14 +234,14 @@ class CaseModeller:
         outage = self.problem.cases[solved.case].outage
         if outage and outage.of_duplicate:  # without the duplicate there is no such case
             own = pipes.row_of[outage.link]
-            gone = pipes.duplicate_diameter[own, self.table.offered[pipes.owner[own]]] == 0
+            gone = pipes.duplicate_diameter[own, self.sizing.offered[pipes.owner[own]]] == 0
             effect[np.ix_(pipe == own, gone)] = (
                 np.maximum(-slack[row[pipe == own], None], 0) + METRES
             )
         items = np.r_[solved.items, -1 - np.arange(len(slack) - len(solved.items))]  # and tanks
         for rule in () if solved.case else self.observer.rules:
             more = rule.rows(options)
-            added = np.take_along_axis(more.effect, self.table.offered[more.decision], axis=1)
+            added = np.take_along_axis(more.effect, self.sizing.offered[more.decision], axis=1)
             row, decision = np.r_[row, len(slack) + more.row], np.r_[decision, more.decision]
             slack = np.r_[slack, more.slack]
             items = np.r_[items, self.observer.rows.width + more.link]

@@ -108,7 +108,7 @@ class PlanModel:
             gain = np.minimum(slack[row, None] + effect, 0) - np.minimum(slack[row, None], 0)
             shape = len(ranks), len(row)
             gain = csr_array((weight[row], (decision, np.arange(len(row)))), shape=shape) @ gain
-            effort.work += 3e-4 + 2e-8 * effect.size
+            effort.computed(effect.size)
             extra = price - price[every, ranks, None]
             value = np.where(gain > 1e-7, gain / np.maximum(extra, 1e-9 * price.max()), 0)
             if not value.any():

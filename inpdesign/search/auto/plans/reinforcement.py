@@ -70,10 +70,10 @@ class Reinforcer:
     ) -> None:
         self.modeller, self.watched, self.rng, self.effort = modeller, dict(watched), rng, effort
         self.best: Candidate | None = None
-        self._sizing = sizing = modeller.sizing
-        self._offered, self._every = modeller.table.offered, sizing.every
-        self._cost = np.take_along_axis(sizing.pipes.cost, self._offered, axis=1)
-        self._real = np.arange(self._cost.shape[1]) < modeller.table.counts[:, None]
+        self.sizing = sizing = modeller.sizing
+        self._offered, self._every = sizing.offered, sizing.every
+        self.cost = np.take_along_axis(sizing.pipes.cost, self._offered, axis=1)
+        self.exists = np.arange(self.cost.shape[1]) < sizing.is_offered.sum(axis=1, keepdims=True)
         self._link = sizing.pipes.links[sizing.pipes.first_pipe]
         self._is_work = np.take_along_axis(sizing.pipes.is_work, self._offered, axis=1)
         self._trust = _FIRST_TRUST
@@ -83,42 +83,49 @@ class Reinforcer:
         for number, case in enumerate(modeller.problem.cases):
             if case.outage and case.needs_duplicate:
                 self._twin_cases[int(sizing.decision_of[case.outage.link])].append(number)
-        self._next_check = _CHECK_EVERY * modeller.check_work
+        self.next_check = _CHECK_EVERY * modeller.check_work
         modeller.forget()
 
     def build(self, options: Ints, work: float) -> None:
         """Mend a design, and spend `work` on taking out what it does not need."""
-        plan = self._rerouted(self._repaired(self._opened(options)))
+        plan = self._rerouted(self.repaired(self._opened(options)))
         if not plan.holds:
             self._checked(plan)
             return
         until = self.effort.work + work
-        plan = self._pruned(self._without_spare_works(plan), until)
-        self._finished(self._improved(self._joined(plan), until))
+        plan = self._pruned(self.without_spare_works(plan), until)
+        self._finished(self.improved(self._joined(plan), until))
 
     def refine(self, options: Ints, mate: Ints | None, work: float) -> None:
         """Improve a design, first with the districts that are cheaper in `mate`."""
         start = self._opened(options)
         until = self.effort.work + work
-        if (plan := self._repaired(start)).holds:
-            plan = self._improved(plan if mate is None else self._crossed(plan, mate, until), until)
-        if not start.holds or plan.cost < start.cost or (start.ranks != self._ranks(options)).any():
+        if (plan := self.repaired(start)).holds:
+            plan = self.improved(plan if mate is None else self._crossed(plan, mate, until), until)
+        if (
+            not start.holds
+            or plan.cost < start.cost
+            or (start.ranks != self.ranks_of(options)).any()
+        ):
             self._finished(plan)
 
-    def _ranks(self, options: Ints) -> Ints:
+    def ranks_of(self, options: Ints) -> Ints:
         """An option that is not offered gives way to the next larger, which is no dearer."""
         return np.asarray((self._offered >= options[:, None]).argmax(axis=1))
 
-    def _price(self, ranks: Ints) -> float:
-        sites = self._sizing.site_cost(self._offered[self._every, ranks])
-        return float(self._cost[self._every, ranks].sum() + sites)
+    def options_of(self, ranks: Ints) -> Ints:
+        return np.asarray(self._offered[self._every, ranks])
 
-    def _works(self, plan: Plan) -> Bools:
-        return np.asarray(self._cost[self._every, plan.ranks] > self._cost.min(axis=1))
+    def price(self, ranks: Ints) -> float:
+        sites = self.sizing.site_cost(self.options_of(ranks))
+        return float(self.cost[self._every, ranks].sum() + sites)
+
+    def works(self, plan: Plan) -> Bools:
+        return np.asarray(self.cost[self._every, plan.ranks] > self.cost.min(axis=1))
 
     def _near(self, centre: int, count: int, wanted: Bools) -> Ints:
-        node = int(self._sizing.network.start[self._link[centre]])
-        return np.union1d(self._sizing.near(node, count, wanted), [centre])
+        node = int(self.sizing.network.start[self._link[centre]])
+        return np.union1d(self.sizing.near(node, count, wanted), [centre])
 
     def _in_time(self, until: float) -> bool:
         check = self.modeller.check_seconds
@@ -130,7 +137,7 @@ class Reinforcer:
         enough = effort.evaluations + 3 * _ATTEMPTS < effort.max_evaluations
         return enough and effort.seconds_left > seconds + 0.1
 
-    def _solved(
+    def solved(
         self,
         ranks: Ints,
         model: PlanModel,
@@ -138,12 +145,12 @@ class Reinforcer:
         deferred: Sequence[int] = (),
         exact: bool = False,
     ) -> Plan:
-        options = self._offered[self._every, ranks]
+        options = self.options_of(ranks)
         solved = self.modeller.models(options, cases, self.watched, self.effort, exact)
-        return Plan(ranks, self._price(ranks), model.replaced(solved, deferred))
+        return Plan(ranks, self.price(ranks), model.replaced(solved, deferred))
 
     def _opened(self, options: Ints) -> Plan:
-        observer, cost = self.modeller.observer, self._sizing.pipes.cost
+        observer, cost = self.modeller.observer, self.sizing.pipes.cost
         if (
             observer.problem.costs.get(SlowPipes) or observer.problem.energy
         ):  # by the flows as they first are
@@ -151,12 +158,12 @@ class Reinforcer:
         if (slow := observer.problem.costs.get(SlowPipes)) and observer.base_flows:
             cost = cost + slow.by_option(observer.base_flows.peak)
         cost = cost + observer.energy.by_option() if observer.energy else cost
-        self._cost = np.take_along_axis(cost, self._offered, axis=1)
-        ranks, empty = self._ranks(options), PlanModel({}, self._cost)
+        self.cost = np.take_along_axis(cost, self._offered, axis=1)
+        ranks, empty = self.ranks_of(options), PlanModel({}, self.cost)
         if observer.energy:  # works that pay for themselves
-            ranks = np.maximum(ranks, self._cost.argmin(axis=1))
+            ranks = np.maximum(ranks, self.cost.argmin(axis=1))
         if self.watched:
-            return self._solved(ranks, empty, sorted(self.watched))
+            return self.solved(ranks, empty, sorted(self.watched))
         return self._checked(Plan(ranks, 0.0, empty))
 
     def _changed(self, plan: Plan, ranks: Ints, thorough: bool = True) -> Plan:
@@ -165,20 +172,20 @@ class Reinforcer:
         brought = (self._twin_cases[own] for own in np.flatnonzero(ranks != plan.ranks).tolist())
         first = sorted({*first, *self.modeller.erratic.intersection(plan.model.cases)})
         rest = sorted({*rest, *plan.model.deferred}.union(*brought) - {*first})
-        plan = self._solved(ranks, plan.model, first, rest)
+        plan = self.solved(ranks, plan.model, first, rest)
         if thorough and rest and not plan.model.breach:
-            return self._solved(ranks, plan.model, rest)
+            return self.solved(ranks, plan.model, rest)
         return plan
 
     def _checked(self, plan: Plan) -> Plan:
         """Solve every case."""
-        modeller, options = self.modeller, self._offered[self._every, plan.ranks]
+        modeller, options = self.modeller, self.options_of(plan.ranks)
         cases = list(range(len(modeller.problem.cases)))
-        plan = self._solved(plan.ranks, plan.model, cases, exact=True)
-        self._next_check = self.effort.work + _CHECK_EVERY * modeller.check_work
+        plan = self.solved(plan.ranks, plan.model, cases, exact=True)
+        self.next_check = self.effort.work + _CHECK_EVERY * modeller.check_work
         breach = plan.model.breach + METRES * modeller.observer.evaluator.stranded(options)
         slow, observer = modeller.problem.costs.get(SlowPipes), modeller.observer
-        cost = float(self._sizing.problem.costs.price(Design(options)))
+        cost = float(self.sizing.problem.costs.price(Design(options)))
         if observer.energy:
             cost += observer.energy.value
         if slow and observer.base_flows:
@@ -187,59 +194,59 @@ class Reinforcer:
             self.best = candidate
         return plan
 
-    def _repaired(self, plan: Plan, ceiling: float = np.inf) -> Plan:
+    def repaired(self, plan: Plan, ceiling: float = np.inf) -> Plan:
         """Add works until the watched cases hold, or the cost would reach `ceiling`."""
         if plan.holds:
             return plan
-        price = self._cost * np.exp(self.rng.normal(0, _PRICE_NOISE, (len(self._cost), 1)))
+        price = self.cost * np.exp(self.rng.normal(0, _PRICE_NOISE, (len(self.cost), 1)))
         if sites := self._sites(plan):
             price = price + self.rng.random() * sites.opening()[:, None] * self._is_work
         for attempt in range(_REPAIRS):
             cushion = _CUSHION * _CUSHION_GROWTH**attempt
             ranks = plan.model.repaired(plan.ranks, price, cushion, self.effort)
-            ranks = self._ranks(self.modeller.observer.repaired(self._offered[self._every, ranks]))
-            if (ranks == plan.ranks).all() or self._price(ranks) >= ceiling:
+            ranks = self.ranks_of(self.modeller.observer.repaired(self.options_of(ranks)))
+            if (ranks == plan.ranks).all() or self.price(ranks) >= ceiling:
                 break
             if (plan := self._changed(plan, ranks)).holds:
                 break
         return plan
 
     def _sites(self, plan: Plan) -> SiteMoves | None:
-        sites, options = self._sizing.sites, self._offered[self._every, plan.ranks]
+        sites, options = self.sizing.sites, self.options_of(plan.ranks)
         return SiteMoves(sites, options, self._is_work) if sites else None
 
     def _joined(self, plan: Plan) -> Plan:
         """With works in the gaps between sites, where that costs less than the sites do."""
         if not (sites := self._sites(plan)):
             return plan
-        larger = self._is_work & (np.arange(self._cost.shape[1]) > plan.ranks[:, None])
-        prices, ranks = np.where(larger, self._cost, np.inf), plan.ranks.copy()
+        larger = self._is_work & (np.arange(self.cost.shape[1]) > plan.ranks[:, None])
+        prices, ranks = np.where(larger, self.cost, np.inf), plan.ranks.copy()
         if not (gaps := sites.gaps(prices.min(axis=1))).size:
             return plan
         ranks[gaps] = prices[gaps].argmin(axis=1)
-        return self._replanned(self._changed(plan, ranks), gaps, plan.cost) or plan
+        return self.replanned(self._changed(plan, ranks), gaps, plan.cost) or plan
 
     def _rerouted(self, plan: Plan) -> Plan:
         """Where no single work helps, enlarge ever more pipes around the limits that are broken.
 
         A route of small pipes carries nothing until all of them are enlarged.
         """
-        trial, count, top = plan, _FIRST_ENLARGED, self._real.sum(axis=1) - 1
+        trial, count, top = plan, _FIRST_ENLARGED, self.exists.sum(axis=1) - 1
         while not trial.holds and count <= 3 * max(len(top), _FIRST_ENLARGED):
             ranks, model = trial.ranks.copy(), trial.model
             size = top if count > len(top) else (top + 1) // 2
             for item in np.unique(model.item[model.slack(ranks) < 0])[:_FIRST_ENLARGED].tolist():
-                around = self._sizing.near(self.modeller.node_of(item), count, top > 0)
+                around = self.sizing.near(self.modeller.node_of(item), count, top > 0)
                 ranks[around] = np.maximum(ranks[around], size[around])
             if (ranks != trial.ranks).any():
-                trial = self._repaired(self._changed(trial, ranks))
+                trial = self.repaired(self._changed(trial, ranks))
             count *= 3
         return self._taken_back(trial, plan) if trial.holds and trial is not plan else plan
 
     def _taken_back(self, enlarged: Plan, plan: Plan) -> Plan:
         """Undo what is not needed, by halves and by trial, as the model saw no cure."""
         broken = [case for case, own in plan.model.cases.items() if own.breach]
-        extra = self._cost[self._every, enlarged.ranks] - self._cost[self._every, plan.ranks]
+        extra = self.cost[self._every, enlarged.ranks] - self.cost[self._every, plan.ranks]
         groups = [np.argsort(-extra, kind="stable")[: np.count_nonzero(extra > 0)]]
         for _ in range(_TAKING_BACK if len(broken) <= FEW_CASES else 0):
             if not groups:
@@ -247,7 +254,7 @@ class Reinforcer:
             groups.sort(key=lambda own: extra[own].sum())
             ranks, group = enlarged.ranks.copy(), groups.pop()
             ranks[group] = plan.ranks[group]
-            mended = not self._solved(ranks, enlarged.model, broken).model.breach
+            mended = not self.solved(ranks, enlarged.model, broken).model.breach
             if mended and (trial := self._changed(enlarged, ranks)).holds:
                 enlarged = trial
             elif len(group) > 1:
@@ -257,95 +264,95 @@ class Reinforcer:
     def _finished(self, plan: Plan) -> Plan:
         """Check every case, and mend those that fail."""
         for _ in range(_REPAIRS):
-            plan = self._checked(self._without_spare_works(plan))
-            if (mended := self._rerouted(self._repaired(plan))) is plan:
+            plan = self._checked(self.without_spare_works(plan))
+            if (mended := self._rerouted(self.repaired(plan))) is plan:
                 break
             if not mended.holds:
                 return self._checked(mended)
             changed = np.flatnonzero(mended.ranks != plan.ranks)
-            plan = self._replanned(plan, changed, mended.cost) or mended
+            plan = self.replanned(plan, changed, mended.cost) or mended
         return plan
 
-    def _without_spare_works(self, plan: Plan) -> Plan:
+    def without_spare_works(self, plan: Plan) -> Plan:
         """Take out, the dearest first, each work that later ones have made needless."""
-        cheapest, untried = self._cost.argmin(axis=1), self._works(plan)
+        cheapest, untried = self.cost.argmin(axis=1), self.works(plan)
         closing = _CLOSING_CHECKS * self.modeller.check_seconds
         while plan.holds and self._can_afford(closing):
             untried &= plan.model.spare(plan.ranks, cheapest)
             # Where evaluations are few, replanning takes out more works with them.
             if not 0 < untried.sum() < _SPARE_SHARE * self.effort.max_evaluations:
                 break
-            work = np.where(untried, self._cost[self._every, plan.ranks], -1).argmax()
+            work = np.where(untried, self.cost[self._every, plan.ranks], -1).argmax()
             ranks = plan.ranks.copy()
             ranks[work], untried[work] = cheapest[work], False
-            if self._price(ranks) < plan.cost and (trial := self._changed(plan, ranks)).holds:
+            if self.price(ranks) < plan.cost and (trial := self._changed(plan, ranks)).holds:
                 plan = trial
         return plan
 
     def _pruned(self, plan: Plan, until: float) -> Plan:
         """Replan round each work in turn, the dearest first."""
-        left = self._works(plan)
-        for centre in np.argsort(-self._cost[self._every, plan.ranks], kind="stable").tolist():
+        left = self.works(plan)
+        for centre in np.argsort(-self.cost[self._every, plan.ranks], kind="stable").tolist():
             if not left[centre]:
                 continue
-            district = self._near(centre, _DISTRICT, self._works(plan))
+            district = self._near(centre, _DISTRICT, self.works(plan))
             left[district] = False
             while self._in_time(until):
-                plan, before = self._replanned(plan, district, plan.cost) or plan, plan
+                plan, before = self.replanned(plan, district, plan.cost) or plan, plan
                 if plan.cost > 0.99 * before.cost:
                     break
         return plan
 
     def _crossed(self, plan: Plan, options: Ints, until: float) -> Plan:
         """Take over the districts in which another design is cheaper, mending what that breaks."""
-        mate = self._ranks(options)
-        districts = self._sizing.districts(mate != plan.ranks, 2)
-        saving = self._cost[self._every, plan.ranks] - self._cost[self._every, mate]
+        mate = self.ranks_of(options)
+        districts = self.sizing.districts(mate != plan.ranks, 2)
+        saving = self.cost[self._every, plan.ranks] - self.cost[self._every, mate]
         for district in sorted(districts, key=lambda own: -saving[own].sum()):
             if saving[district].sum() > 0 and self._in_time(until):
                 ranks = plan.ranks.copy()
                 ranks[district] = mate[district]
-                plan = self._replanned(self._changed(plan, ranks), district, plan.cost) or plan
+                plan = self.replanned(self._changed(plan, ranks), district, plan.cost) or plan
         return plan
 
-    def _improved(self, plan: Plan, until: float) -> Plan:
+    def improved(self, plan: Plan, until: float) -> Plan:
         """Upset a district and replan it, again and again."""
         rng, effort, best = self.rng, self.effort, plan
-        while self._in_time(until) and (works := np.flatnonzero(self._works(plan))).size:
-            paid = self._cost[works, plan.ranks[works]] - self._cost[works].min(axis=1)
+        while self._in_time(until) and (works := np.flatnonzero(self.works(plan))).size:
+            paid = self.cost[works, plan.ranks[works]] - self.cost[works].min(axis=1)
             centre = int(rng.choice(works, p=paid**0.5 / (paid**0.5).sum()))
             leeway = _LEEWAY * rng.exponential() * float(np.median(paid))
             if found := self._upset(plan, centre, min(plan.cost + leeway, best.cost + 5 * leeway)):
                 plan = self._joined(found)
             if plan.cost < best.cost:
                 best = plan
-                if self._next_check < effort.work < until - 2 * self.modeller.check_work:
+                if self.next_check < effort.work < until - 2 * self.modeller.check_work:
                     best = plan = self._finished(plan)
             if not plan.holds:
                 break
         return best
 
     def _upset(self, plan: Plan, centre: int, ceiling: float) -> Plan | None:
-        rng, works, ranks = self.rng, self._works(plan), plan.ranks.copy()
+        rng, works, ranks = self.rng, self.works(plan), plan.ranks.copy()
         if (draw := rng.random()) > _DROP + _ENLARGE:
-            return self._replanned(plan, self._near(centre, _DISTRICT, works), plan.cost)
+            return self.replanned(plan, self._near(centre, _DISTRICT, works), plan.cost)
         district = self._near(centre, int(log_uniform(rng, 1, _DISTRICT)), works)
         if draw < _DROP:
             if (sites := self._sites(plan)) and rng.random() < _WHOLE_SITE:
                 district = site if len(site := sites.site_of(centre)) <= _DISTRICT else district
-            ranks[district] = self._cost[district].argmin(axis=1)
+            ranks[district] = self.cost[district].argmin(axis=1)
             barred = centre if rng.random() < _BARRED else None
-            return self._replanned(self._changed(plan, ranks), district, ceiling, barred, plan)
+            return self.replanned(self._changed(plan, ranks), district, ceiling, barred, plan)
         # With every pipe around it large, the water shows the shortest other way.
-        around = self._near(centre, int(log_uniform(rng, 6, 40)), self._real.sum(axis=1) > 1)
+        around = self._near(centre, int(log_uniform(rng, 6, 40)), self.exists.sum(axis=1) > 1)
         size = np.minimum(
-            rng.integers(0, max(ranks[centre], 1)) + 1, self._real[around].sum(axis=1) - 1
+            rng.integers(0, max(ranks[centre], 1)) + 1, self.exists[around].sum(axis=1) - 1
         )
-        ranks[around], ranks[centre] = np.maximum(ranks[around], size), self._cost[centre].argmin()
+        ranks[around], ranks[centre] = np.maximum(ranks[around], size), self.cost[centre].argmin()
         enlarged = self._changed(plan, ranks, thorough=False)
-        return self._replanned(enlarged, np.union1d(around, district), ceiling, centre, plan)
+        return self.replanned(enlarged, np.union1d(around, district), ceiling, centre, plan)
 
-    def _replanned(
+    def replanned(
         self,
         plan: Plan,
         district: Ints,
@@ -376,18 +383,18 @@ class Reinforcer:
         if found:
             return found
         self._trust = max(0.6 * self._trust, _LEAST_TRUST)
-        return plan if (plan := self._repaired(plan, ceiling)).holds else None
+        return plan if (plan := self.repaired(plan, ceiling)).holds else None
 
     def _moves(self, plan: Plan, district: Ints, barred: int | None) -> Moves:
         """The changes that bear most on the limits that lean on a district's works."""
         model, ranks, rng = plan.model, plan.ranks, self.rng
         self.effort.check()
-        self.effort.work += 2e-3 + 2e-8 * model.effect.size
+        self.effort.computed(model.effect.size, passes=10)
         value = model.bearing_on(ranks, model.leaning_on(ranks, district))
-        value *= np.exp(rng.normal(0, 0.5, len(value))) * np.where(self._works(plan), 10, 1)
+        value *= np.exp(rng.normal(0, 0.5, len(value))) * np.where(self.works(plan), 10, 1)
         top = np.argsort(-value, kind="stable")[:_DECISIONS]
-        offered = self._real & (self._every != barred)[:, None]
-        on_loop = np.where(self._sizing.branch[self._link], 0.0, 1.0)
+        offered = self.exists & (self._every != barred)[:, None]
+        on_loop = np.where(self.sizing.branch[self._link], 0.0, 1.0)
         moves = model.moves(ranks, np.union1d(top[value[top] > 0], district), offered, on_loop)
         if not len(moves.cost):
             return moves

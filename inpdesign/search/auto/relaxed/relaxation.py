@@ -12,10 +12,12 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.limits.limit import METRES
 from inpdesign.search.auto.linear.highs import Program, solve_linear
+from inpdesign.search.auto.linear.linearisation import Linearisation
 from inpdesign.search.auto.linear.observer import Observation, Observer
-from inpdesign.search.auto.linear.response import Response, TankDrift
+from inpdesign.search.auto.linear.row_model import RowModel
 from inpdesign.search.auto.linear.sizing import FLOW_POWER, TRICKLE, Blend
 from inpdesign.search.auto.linear.snapshot import Snapshot
+from inpdesign.search.auto.linear.tank_drift import TankDrift
 from inpdesign.search.effort import Effort
 
 _MOST_LOSS = 300.0  # metres in one pipe: more would only spoil the program's scaling
@@ -120,24 +122,14 @@ class _Builder:
         drifts = {}
         binding = {snapshot.case for snapshot in self.snapshots} | set(self.seen.cases[:2])
         for case in sorted(binding & self.seen.trajectories.keys()):
-            drifts[case] = drift = TankDrift.of(
-                self.sizing,
-                self.seen.blend,
-                self.seen.trajectories[case],
-                self.pipes.links,
-                self._injection,
-            )
-            slack, effect = drift.rule()
+            trajectory = self.seen.trajectories[case]
+            periods = Linearisation(self.sizing, self.seen.blend, trajectory.middles)
+            drifts[case] = TankDrift(periods, trajectory, self.pipes.links, periods.doubling())
+            slack, effect = drifts[case].rows()
             rows = self._by_resistance(effect, -slack, np.full(len(slack), np.inf))
             self.program.put(rows, self.excuse, np.maximum(-slack, 0) / self.breach)
         for number, snapshot in enumerate(self.snapshots):
             self._block(number, snapshot, radius, drifts.get(snapshot.case))
-
-    def _injection(self, response: Response) -> Floats:
-        """The flow injected in each designed pipe as its resistance doubles."""
-        flow = response.snapshot.flows[self.pipes.links]
-        loss = self.sizing.blended_loss(self.seen.blend, np.abs(flow))
-        return -np.sign(flow) * loss * response.conductance[self.pipes.links]
 
     def _by_resistance(self, effect: Floats, lower: Floats, upper: Floats) -> Ints:
         """Rows that sum `effect` times each designed pipe's relative rise in resistance."""
@@ -152,7 +144,7 @@ class _Builder:
     ) -> None:
         network, program, observer = self.network, self.program, self.observer
         links, owner, count = self.pipes.links, self.pipes.owner, network.junctions
-        response = Response(self.sizing, self.seen.blend, snapshot)
+        linear = Linearisation(self.sizing, self.seen.blend, snapshot)
         flow, sign = np.abs(snapshot.flows), np.where(snapshot.flows < 0, -1.0, 1.0)
 
         low = snapshot.slack[observer.rows.low]
@@ -166,9 +158,9 @@ class _Builder:
         lower, upper = -low, high.copy()
         for link, setting in network.outlet_heads.items():
             node = network.end[link]
-            if not response.closed[link] and setting > snapshot.heads[node] - 1e-3:
+            if not linear.closed[link] and setting > snapshot.heads[node] - 1e-3:
                 upper[node] = min(upper[node], max(setting - snapshot.heads[node], -low[node], 0))
-        held = np.r_[network.end[response.holds_outlet], network.start[response.holds_inlet]]
+        held = np.r_[network.end[linear.holds_outlet], network.start[linear.holds_inlet]]
         lower[held] = upper[held] = excused[held] = 0
         heads = np.full(len(network.node_ids), -1)
         heads[:count] = program.columns(np.minimum(lower, upper), upper)
@@ -181,7 +173,7 @@ class _Builder:
 
         looped = self.relaxation.looped
         unit = float(flow.mean()) + TRICKLE
-        reach = radius * (flow + 0.2 * unit) * ~(response.closed | response.holds_flow)
+        reach = radius * (flow + 0.2 * unit) * ~(linear.closed | linear.holds_flow)
         back = np.where(network.one_way, np.minimum(reach, flow), reach)
         flows = np.full(len(flow), -1)
         flows[looped] = program.columns(-back[looped] / unit, reach[looped] / unit)
@@ -190,16 +182,16 @@ class _Builder:
         loss = self.losses[number]
         offset = np.zeros(len(flow))
         offset[links] = sign[links] * (loss[:, 0] - self.present[number])
-        throttling = response.holds_outlet | response.holds_inlet | response.holds_flow
-        least = np.where(throttling, -np.maximum(response.drop, 0), offset)
+        throttling = linear.throttles
+        least = np.where(throttling, -np.maximum(linear.drop, 0), offset)
         energy = program.rows(
-            np.where(response.closed, -np.inf, least),
-            np.where(response.closed | throttling, np.inf, offset),
+            np.where(linear.closed, -np.inf, least),
+            np.where(linear.closed | throttling, np.inf, offset),
         )
         program.put(energy, heads[network.start], 1.0)
         program.put(energy, heads[network.end], -1.0)
         program.put(energy, self.excuse, excused[network.start] - excused[network.end])
-        program.put(energy, flows, -response.slope * unit * ~throttling)
+        program.put(energy, flows, -linear.slope * unit * ~throttling)
         entries = -sign[links, None] * np.diff(loss) / self.scale[owner]
         program.put(energy[links, None], self.steps[owner], entries)
 
@@ -208,26 +200,26 @@ class _Builder:
         balance[meeting] = program.rows(np.zeros(len(meeting)), np.zeros(len(meeting)))
         program.put(balance[network.start], flows, 1.0)
         program.put(balance[network.end], flows, -1.0)
-        program.put(balance[:count], heads[:count], response.emission / unit)
-        program.put(balance[:count], self.excuse, response.emission / unit * excused[:count])
+        program.put(balance[:count], heads[:count], linear.emission / unit)
+        program.put(balance[:count], self.excuse, linear.emission / unit * excused[:count])
         if observer.rows.has_flows:
-            self._flow_limits(snapshot, flows, sign * unit)
+            self._flow_limits(linear, flows, sign * unit)
 
-    def _flow_limits(self, snapshot: Snapshot, flows: Ints, signed_unit: Floats) -> None:
-        observer, program = self.observer, self.program
-        least, most = observer.rows.flow_limits(snapshot.case, self.seen.blend)
-        for part, limit, direction in (
-            (observer.rows.fast, most, -1),
-            (observer.rows.slow, least, 1),
-        ):
-            links = np.flatnonzero(np.isfinite(snapshot.slack[part]))
-            slack, decision = snapshot.slack[part][links], self.sizing.decision_of[links]
-            gain = direction * METRES / np.clip(limit[links], 1e-9, 1e9)
-            own = gain * np.abs(snapshot.flows[links]) / FLOW_POWER * (decision >= 0)
-            own *= (direction < 0) | (
-                limit > observer.rows.bounds[snapshot.case].least_of_any_size
-            )[links]
-            rows = program.rows(own * self.grown[decision] - slack, np.full(len(links), np.inf))
-            program.put(rows, flows[links], gain * signed_unit[links])
-            program.put(rows[:, None], self.steps[decision], own[:, None] * self.growth[decision])
-            program.put(rows, self.excuse, np.maximum(-slack, 0) / self.breach)
+    def _flow_limits(self, linear: Linearisation, flows: Ints, signed_unit: Floats) -> None:
+        """Add the rows on flows. A pipe's limit grows as its resistance falls."""
+        limit_rows, program, snapshot = self.observer.rows, self.program, linear.snapshots[0]
+        items = np.flatnonzero(np.isfinite(snapshot.slack))
+        model = RowModel(limit_rows, linear, items := items[items >= limit_rows.high.stop])
+        links, slack, decision = (
+            model.link,
+            snapshot.slack[items],
+            self.sizing.decision_of[model.link],
+        )
+        gain = model.direction * METRES / np.clip(model.limit, 1e-9, 1e9)
+        by_size = gain * np.abs(snapshot.flows[links]) / FLOW_POWER * (decision >= 0)
+        fixed = limit_rows.bounds[snapshot.case].least_of_any_size[links]
+        by_size *= (model.direction < 0) | (model.limit > fixed)
+        rows = program.rows(by_size * self.grown[decision] - slack, np.full(len(links), np.inf))
+        program.put(rows, flows[links], gain * signed_unit[links])
+        program.put(rows[:, None], self.steps[decision], by_size[:, None] * self.growth[decision])
+        program.put(rows, self.excuse, np.maximum(-slack, 0) / self.breach)

@@ -12,8 +12,8 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.limits.limit import METRES
+from inpdesign.search.auto.linear.linearisation import Linearisation
 from inpdesign.search.auto.linear.observer import Observation, Observer
-from inpdesign.search.auto.linear.response import Response
 from inpdesign.search.auto.linear.sizing import FLOW_POWER, Blend
 from inpdesign.search.effort import FEW_CASES, Effort
 from inpdesign.search.space import log_uniform
@@ -176,8 +176,10 @@ class Sketcher:
             weights = np.exp(prices[snapshot.case] - _DAMPING * slack)
             flow = snapshot.flows[links]
             loss = np.sign(flow) * sizing.blended_loss(seen.blend, np.abs(flow))
-            price += Response(sizing, seen.blend, snapshot).price_of_loss(weights)[links] * loss
-            effort.work += 1e-3 + 2e-6 * len(snapshot.flows)
+            price += (
+                Linearisation(sizing, seen.blend, snapshot).price_of_loss(weights)[links] * loss
+            )
+            effort.linearised(len(snapshot.flows))
             if observer.rows.fast.stop > observer.rows.fast.start:
                 used = np.maximum(1 - snapshot.slack[observer.rows.fast][links] / METRES, 1e-3)
                 room = np.minimum(room, -FLOW_POWER * np.log(used))

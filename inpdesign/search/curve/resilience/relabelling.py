@@ -48,7 +48,8 @@ def relabel(solver: IndexSolver, task: CurveTask) -> None:
             cost = cost + energy.by_option()[pipes.owner]
         gain = model.through_heads(heads, throttled) - cost / price
         gain = np.where(_allowed(solver, seen, large_enough), gain, -np.inf)
-        solver.effort.work += 1.5e-3 + 3e-6 * len(model.snapshot.flows)
+        solver.effort.linearised(len(model.snapshot.flows))
+        solver.effort.computed(10 * gain.size, passes=3)
         trials = [
             own[pipes.first_pipe] for own in solver.labeller.designs(model, gain, solver.effort)
         ]

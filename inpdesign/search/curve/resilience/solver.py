@@ -51,7 +51,6 @@ class IndexSolver(CurveRunner):
         """Solve these designs. Returns those that the archive takes."""
         effort, designs = self.effort, Design(options)
         effort.ask(len(options))
-        effort.simulations += len(options)
         for cases in [self.cases] * bool(self.cases) + [None]:
             breach = self.solved(designs, cases)
             cost = self.problem.costs.price(designs) + breach[:, RUNNING_COST]
@@ -65,7 +64,8 @@ class IndexSolver(CurveRunner):
 
     def solved(self, designs: Design, cases: list[int] | None) -> Floats:
         share = len(cases) / len(self.problem.cases) if cases else 1
-        self.effort.work += 2e-4 + 1.3 * share * self.simulation * len(designs.options)
+        self.effort.solved(share * self.simulation * len(designs.options))
+        self.effort.computed(10 * designs.options.size)  # for the index
         return self.evaluator.scores(designs, cases)
 
     def note(self, seen: Observation) -> None:

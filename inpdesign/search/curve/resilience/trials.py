@@ -25,7 +25,7 @@ def vary(solver: IndexSolver, task: CurveTask) -> None:
     while solver.effort.work < task.work:
         count = solver.most(count)
         trials = Design(solver.variations.of(np.array(parents), count, solver.rng))
-        solver.effort.work += 5e-4 + 1e-7 * trials.options.size
+        solver.effort.computed(5 * trials.options.size, passes=2)
         if len(trials.options):
             found = solver.measure(solver.evaluator.repaired(trials, Design(parents[0])).options)
             found = [own for own in found if abs(own.value - task.aim) < task.step]
@@ -55,7 +55,6 @@ def throttle(solver: IndexSolver, task: CurveTask) -> None:
         trials[rows, mains] *= rng.random(len(rows)) > _TO_SMALLEST
         trials[rows, mains] = rng.integers(np.maximum(trials[rows, mains], 1))
         effort.ask(len(trials))
-        effort.simulations += len(trials)
         breach = solver.solved(Design(trials), solver.cases)
         merits = 1 - breach[:, DEFICIT] - breach_price * breach[:, TOTAL]
         if merits.max() > merit:
@@ -76,7 +75,7 @@ def bridge(solver: IndexSolver, task: CurveTask) -> None:
         size = max(int(rng.uniform(*_BRIDGED) * len(differ)), 1)
         centres = starts[rng.choice(differ, _PARTS)].tolist()
         parts = [solver.sizing.near(centre, size, low != high) for centre in centres]
-        solver.effort.work += _PARTS * (3e-4 + 2e-6 * len(low))
+        solver.effort.computed(100 * _PARTS * len(low), passes=_PARTS)
         trials, merits = _with_parts(solver, low, high, parts, task.price)
         solver.measure(trials[[merits.argmax()]])
 
@@ -91,7 +90,7 @@ def graft(solver: IndexSolver, task: CurveTask) -> None:
     for mate in task.parents[1:]:
         if solver.effort.work > task.work:
             return
-        solver.effort.work += 2e-3
+        solver.effort.computed(len(options), passes=10)
         parts = solver.sizing.districts(options != mate, int(solver.rng.integers(2)))
         parts = [parts[own] for own in solver.rng.permutation(len(parts))[:_GRAFTS]]
         parts.insert(0, np.empty(0, dtype=np.intp))
@@ -120,7 +119,6 @@ def _with_parts(
         trial[part] = other[part]
     designs = solver.evaluator.repaired(Design(trials), Design(options))
     effort.ask(len(parts))
-    effort.simulations += len(parts)
     breach = solver.solved(designs, solver.cases)
     cost = solver.problem.costs.price(designs) + breach[:, RUNNING_COST]
     fails = (breach[:, TOTAL] > 0) | (1 - breach[:, DEFICIT] < least)

@@ -84,7 +84,8 @@ class Labeller:
         pair = np.concatenate((pair.transpose(1, 0, 2), pair), axis=2)  # from, to, directed pipe
         targets, back = self._ends.ravel(), np.r_[rows + count, rows]
         messages, belief = np.zeros(pair.shape[1:], dtype=np.float32), own.T
-        effort.work += 1e-3 + 1e-9 * pair.size * (len(at_start) + 2 * _ROUNDS) + 3e-5 * _ROUNDS
+        effort.iterated(len(at_start) + 2 * _ROUNDS, 2 * pair.size)
+        effort.computed(added.size, passes=5)
         for turn in range(1, _ROUNDS + 1):
             fresh = (pair + (belief[:, targets] - messages)[:, None, back]).max(axis=0)
             fresh = np.maximum(fresh - fresh.max(axis=0), np.float32(-10))

@@ -44,7 +44,7 @@ class ShortfallPlanner(CurvePlanner):
         self._stepped = 0  # tasks
 
     def runner(self) -> Callable[[], CurveRunner]:
-        return partial(ShortfallRunner, self.problem)
+        return partial(ShortfallRunner, replace(self.problem, limits=self.search.full.limits))
 
     def wanted(self) -> list[int]:
         return super().wanted() if self._budget == math.inf else [self.archive.within(self._budget)]

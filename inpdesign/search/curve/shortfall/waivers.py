@@ -1,15 +1,13 @@
-"""Models of the load cases in which some failures are put up with."""
+"""Which failures a step along the curve of shortfall accepts."""
 
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
-from inpdesign.search.auto.linear.observer import Observer
-from inpdesign.search.auto.plans.case_models import CaseModeller
-from inpdesign.search.auto.plans.case_rows import SolvedCase
-from inpdesign.search.effort import Effort
-from inpdesign.search.tasks import Watched
+from inpdesign.cases.case import Case
+from inpdesign.search.auto.plans.case_models import CaseJudge
 from inpdesign.simulation.measurement import Measurement
 
 _FAILING_ROWS, _PASSING_ROWS = 60, 30  # that stand for a case outside a sweep
@@ -17,74 +15,57 @@ _FAILING_ROWS, _PASSING_ROWS = 60, 30  # that stand for a case outside a sweep
 
 @dataclass(frozen=True)
 class Failing:
-    """What a case fails, or may fail."""
+    """What fails in a case, or is allowed to fail."""
 
-    items: Bools  # by the columns of the observer's slack
-    tanks: int  # that run empty, and their storage
+    items: Bools  # by the items of the linear model's rows
+    tanks: bool  # a limit on the tanks
+    count: int  # its part of the shortfall
 
 
-class WaivingModeller(CaseModeller):
-    """A case of a sweep is waived whole, and any other limit by limit."""
+class Waivers(CaseJudge):
+    """A case of a sweep is waived as a whole, and any other case limit by limit.
 
-    def __init__(self, observer: Observer) -> None:
-        super().__init__(observer)
-        self.waived: dict[int, Failing] | None = None  # None while failures are being counted
-        self.failing: dict[int, Failing] = {}  # as last counted
+    Attributes:
+        waived: by case. While it is None, failures are counted into `failing` instead.
+    """
 
-    def count(self, case: int) -> int:
-        if self.problem.cases[case].in_sweep:
-            return 1
-        own, network, on_nodes = (
-            self.failing[case],
-            self.problem.network,
-            self.observer.rows.high.stop,
-        )
-        nodes = own.items[:on_nodes].reshape(-1, network.junctions).any(axis=0).sum()
-        links = own.items[on_nodes:].reshape(-1, len(network.kind)).any(axis=0).sum()
-        return max(int(nodes + links) + own.tanks, 1)
+    def __init__(self, cases: list[Case]) -> None:
+        self._cases = cases
+        self.waived: dict[int, Failing] | None = None
+        self.failing: dict[int, Failing] = {}
 
     @property
     def shortfall(self) -> int:
-        """A case that is solved in both engines counts by the worse."""
-        by_name: dict[str, int] = {}
-        for case in self.failing:
-            name = self.problem.cases[case].name
-            by_name[name] = max(by_name.get(name, 0), self.count(case))
+        """The failures as last counted. A case that both engines solve counts by the worse."""
+        by_name: dict[str, int] = defaultdict(int)
+        for case, failing in self.failing.items():
+            by_name[self._cases[case].name] = max(by_name[self._cases[case].name], failing.count)
         return sum(by_name.values())
 
-    def _solve(
-        self,
-        options: Ints,
-        setting: Floats,
-        case: int,
-        watched: Watched,
-        effort: Effort,
-        exact: bool,
-    ) -> SolvedCase | None:
-        waived = (self.waived or {}).get(case)
-        if waived and self.problem.cases[case].in_sweep:
-            return None
-        solved = super()._solve(options, setting, case, watched, effort, exact)
-        return replace(solved, trajectory=None) if solved and waived and waived.tanks else solved
+    def skips(self, case: int) -> bool:
+        return case in (self.waived or {}) and self._cases[case].in_sweep
 
-    def _judged(self, case: int, measured: Measurement, slack: Floats) -> tuple[Floats, float]:
-        tanks = (pair for pair in measured.slacks.items() if pair[0].row_kind == "tank")
-        lowest = (values.min(axis=0) / limit.scale for limit, values in tanks)
-        short = np.minimum(np.concatenate([np.empty(0), *lowest]), 0)
+    def skips_tanks(self, case: int) -> bool:
+        return bool((waived := (self.waived or {}).get(case)) and waived.tanks)
+
+    def judged(self, case: int, measured: Measurement, slack: Floats) -> tuple[Floats, float]:
+        at_tanks = -sum(
+            float(np.minimum(values.min(axis=0) / limit.scale, 0).sum())
+            for limit, values in measured.slacks.items()
+            if limit.row_kind == "tank"
+        )
         if (waived := (self.waived or {}).get(case)) and not measured.run.failure:
             slack = np.where(waived.items, np.inf, slack)
-            at_tanks = 0.0 if waived.tanks else short.sum()
-            return slack, -float(np.minimum(slack.min(axis=0), 0).sum() + at_tanks)
-        slack, breach = super()._judged(case, measured, slack)
-        if self.waived is None and breach:
-            self.failing[case] = Failing(
-                slack.min(axis=0, initial=np.inf) < 0, int(np.count_nonzero(short))
-            )
+            breach = -float(np.minimum(slack.min(axis=0), 0).sum())
+            return slack, breach + (0.0 if waived.tanks else at_tanks)
+        if (breach := measured.breach) and self.waived is None:
+            items = slack.min(axis=0, initial=np.inf) < 0
+            self.failing[case] = Failing(items, at_tanks > 0, measured.failures)
         return slack, breach
 
-    def _critical(self, case: int, slack: Floats, known: tuple[int, ...]) -> Ints:
-        if self.waived is not None or self.problem.cases[case].in_sweep:
-            return super()._critical(case, slack, known)
+    def critical(self, case: int, slack: Floats) -> Ints | None:
+        if self.waived is not None or self._cases[case].in_sweep:
+            return None
         order = np.argsort(slack, kind="stable")[: np.isfinite(slack).sum()]
         failing, passing = order[slack[order] < 0], order[slack[order] >= 0]
         sample = failing[::-1][:: len(failing) // _FAILING_ROWS + 1]
