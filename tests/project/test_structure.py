@@ -2,6 +2,7 @@
 
 import ast
 
+import networkx as nx
 from helpers import ROOT
 
 # Each may import only those before it.
@@ -42,3 +43,14 @@ def test_imports_run_one_way():
                 assert ORDER.index(node.module.split(".")[1]) <= ORDER.index(own), (
                     f"{path}: {node.module}"
                 )
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = nx.DiGraph()
+    for path in (ROOT / "inpdesign").rglob("*.py"):
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("inpdesign."):
+                graph.add_edge(module, node.module)
+    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    assert list(nx.simple_cycles(graph)) == []

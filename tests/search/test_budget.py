@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import ENLARGE, LOOP, cli, fire, load, solve, streets, write_spec
+from helpers import ENLARGE, LINE, LOOP, cli, fire, group, load, solve, streets, write_spec
 from random_trees import CATALOG, PRICES, RandomTree
 
 import inpdesign
@@ -74,3 +74,15 @@ def test_no_result_costs_more_than_its_budget_where_resilience_is_a_limit(tmp_pa
     )
     enough = result.to_dict()["cost_to_meet_limits"]
     assert enough is None or (enough > budget and not result.feasible)
+
+
+def test_a_budget_counts_the_resilience_index_as_a_failure(tmp_path):
+    """Today's pipes give enough pressure, so only the index is left to buy."""
+    limits = "min_pressure = 25\nmin_resilience = 0.8"
+    problem = load(tmp_path, LINE, group("keep", "size"), limits=limits)
+    enough = solve(problem).cost
+    short = solve(problem, budget=enough - 1)
+    assert short.shortfall == 1 and 0 < short.cost < enough
+    assert short.network_resilience > inpdesign.check(problem).network_resilience
+    assert short.to_dict()["cost_to_meet_limits"] == enough
+    assert solve(problem, budget=enough).feasible
