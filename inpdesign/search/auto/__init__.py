@@ -1,4 +1,4 @@
-"""The method `auto`: make a linear model, solve it, and let EPANET judge. See docs/auto.md."""
+"""The method `auto`: a linear model proposes designs, and EPANET checks them. See docs/auto.md."""
 
 import math
 from dataclasses import replace
@@ -22,9 +22,9 @@ from inpdesign.simulation.evaluator import Evaluator
 if TYPE_CHECKING:
     from inpdesign.search.auto.tasks import AutoRunner
 
-_REPAIR_RUNS = 4  # simulations, to repair a design whose runs are long
-_ENUMERABLE = 4.0  # the work that a proof of the optimum is worth
-_ENUMERATING = 1 / 3  # and its share of a time limit, as work is only an estimate of time
+_REPAIR_RUNS = 4  # simulations that the repair of a design with long runs may take
+_ENUMERATION_WORK = 4.0  # the most work, in units of `Effort`, to spend on trying every design
+_ENUMERATION_SHARE = 1 / 3  # the most of a time limit to spend on that, as work only estimates time
 
 
 class AutoSettings(Settings):
@@ -48,7 +48,7 @@ def grows(problem: Problem, settings: Settings) -> bool:
 
 
 def _runner(problem: Problem, evaluator: Evaluator | None = None) -> "AutoRunner":
-    """SciPy is imported late, so that the workers start while this process loads it."""
+    """Return a new runner. SciPy is imported late, so that the workers start while it loads."""
     from inpdesign.search.auto.tasks import AutoRunner
 
     return AutoRunner(problem, evaluator)
@@ -59,7 +59,7 @@ def enumerates(problem: Problem, allowance: Allowance, settings: Settings, split
     if split or not (isinstance(settings, AutoSettings) and settings.enumerate):
         return False
     count = design_count(problem.decisions)
-    allowed = min(_ENUMERABLE, (allowance.seconds or math.inf) * _ENUMERATING)
+    allowed = min(_ENUMERATION_WORK, (allowance.seconds or math.inf) * _ENUMERATION_SHARE)
     is_quick = count * simulation_work(problem) <= allowed
     return is_quick and count <= (allowance.max_evaluations or math.inf)
 
@@ -89,7 +89,7 @@ def search(
 
 
 def repaired(driver: Driver, start: Design) -> Design:
-    """Return a design with the works added that it lacks; or as it is, if that fails."""
+    """Return `start` with the works that make it feasible, or unchanged if that fails."""
     from inpdesign.search.auto.linear.observer import has_long_runs
     from inpdesign.search.auto.tasks import AutoTask
 

@@ -1,4 +1,4 @@
-"""The units of work that auto hands to its workers. A task's outcome depends on the task alone."""
+"""The tasks of `auto`, and how a worker does each kind. A result depends on its task alone."""
 
 import math
 from dataclasses import dataclass
@@ -27,24 +27,24 @@ from inpdesign.search.tasks import Runner, Task, TaskResult
 from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.measurement import COLUMNS, COUNT, RUNNING_COST, TOTAL, WORST
 
-_FIRST_RADIUS, _LAST_RADIUS = 0.5, 0.02  # of a descent's trust region: after a sketch, and to end
-_DESCENT_WORK, _ROUNDING_WORK = 4, 0.5  # times a task's; a descent that is cut must start again
-_ROUNDS_DOWN = 0.4, 0.9  # a pipe takes its smaller size beyond a share drawn from these
+_FIRST_RADIUS, _LAST_RADIUS = 0.5, 0.02  # trust radius after a sketch, and for a split design
+_DESCENT_WORK, _ROUNDING_WORK = 4, 0.5  # times a task's work; a descent cut short must restart
+_ROUNDING_SHARES = 0.4, 0.9  # a pipe is rounded down above a share drawn from this range
 _CUSHIONS = 7e-4, 2e-3, 6e-3, 0.03, 0.2  # metres to spare in a split design, tried in turn
-_SPLIT_TOLERANCE = 2e-7  # of the cost: such a design is not refined afterwards
-_POLISH_SLICE = 0.1  # work between looks at the clock
+_SPLIT_TOLERANCE = 2e-7  # of the cost; small, as a split design is not refined afterwards
+_POLISH_SLICE = 0.1  # the work between two checks of the time limit
 
 
 @dataclass(frozen=True)
 class AutoTask(Task):
     rounds: int = 60  # of a sketch
-    relaxed: Relaxed | None = None  # to explore from
-    relaxed_mate: Blend | None = None  # another optimum, a district of which it may take
-    options: Ints | None = None  # to refine or polish
+    relaxed: Relaxed | None = None  # the relaxed optimum to explore from, or to round
+    relaxed_mate: Blend | None = None  # another optimum, from which a sketch may take a district
+    options: Ints | None = None  # the design to start from
     mate: Ints | None = None  # another design, parts of which may be better
-    lineage: int | None = None
-    rival: float = math.inf  # a relaxed optimum above this is not worth following
-    worth_rounding: float = math.inf
+    lineage: int | None = None  # the key of the lineage that gets the result
+    rival: float = math.inf  # a descent stops early if it cannot get below this merit
+    worth_rounding: float = math.inf  # a relaxed optimum with a higher merit is not rounded
     split: bool = False
 
 
@@ -110,23 +110,15 @@ class AutoRunner(Runner[AutoTask, AutoResult]):
             blend, radius = start.blend, start.radius
         else:
             parent = start.blend if start else None
-            blend, radius = (
-                self.sketcher.draw(parent, task.relaxed_mate, task.rounds, rng, effort),
-                _FIRST_RADIUS,
-            )
+            blend = self.sketcher.draw(parent, task.relaxed_mate, task.rounds, rng, effort)
+            radius = _FIRST_RADIUS
         if task.kind == "draft":
             result.relaxed = Relaxed(blend, math.inf, radius)
             refiner.round_safely(blend)
             return
-        result.relaxed = relaxed = descend(
-            self.relaxation,
-            blend,
-            radius,
-            effort,
-            _DESCENT_WORK * task.work,
-            task.rival,
-            task.split,
-        )
+        work = _DESCENT_WORK * task.work
+        relaxed = descend(self.relaxation, blend, radius, effort, work, task.rival, task.split)
+        result.relaxed = relaxed
         if relaxed.merit > task.worth_rounding:
             return
         if task.split:
@@ -135,15 +127,13 @@ class AutoRunner(Runner[AutoTask, AutoResult]):
 
     @staticmethod
     def _round(blend: Blend, refiner: Refiner, work: float) -> None:
-        rounded = np.where(
-            blend.share > refiner.rng.uniform(*_ROUNDS_DOWN), blend.smaller, blend.larger
-        )
-        refiner.walk(rounded, work)
+        rounds_down = blend.share > refiner.rng.uniform(*_ROUNDING_SHARES)
+        refiner.walk(np.where(rounds_down, blend.smaller, blend.larger), work)
         if refiner.best and refiner.best.breach:
             refiner.round_safely(blend)
 
     def _lay_split(self, blend: Blend, result: AutoResult, effort: Effort) -> None:
-        """Converge closely, with as little to spare as lets real segment lengths pass in EPANET."""
+        """Make a split-pipe design, with the least cushion at which its segments pass in EPANET."""
         for cushion in _CUSHIONS:
             blend = descend(
                 self.relaxation,
@@ -175,24 +165,22 @@ class AutoRunner(Runner[AutoTask, AutoResult]):
     ) -> None:
         cache = Cache(self.evaluator.scores)
         proposals = polish(space_of(self.problem, task.options, Allowance()), self.problem, rng)
-        designs, each = next(proposals), simulation_work(self.problem)
-        step = max(int(_POLISH_SLICE / each), 1)
+        designs, design_work = next(proposals), simulation_work(self.problem)
+        step = max(int(_POLISH_SLICE / design_work), 1)
         while effort.work < task.work:
-            cost, breach = (
-                self.problem.costs.price(designs),
-                np.empty((len(designs.options), COLUMNS)),
-            )
+            cost = self.problem.costs.price(designs)
+            breach = np.empty((len(designs.options), COLUMNS))
             for first in range(0, len(cost), step):
                 rows, solved = slice(first, first + step), cache.solved
                 effort.ask(len(cost[rows]), solved=False)  # the cache knows some of them
                 breach[rows] = cache.scores(designs.take(rows))
                 cost[rows] += breach[rows, RUNNING_COST]
                 effort.simulations += cache.solved - solved
-                effort.solved(each * (cache.solved - solved))
+                effort.solved(design_work * (cache.solved - solved))
                 row = first + int(np.lexsort((cost[rows], breach[rows, TOTAL]))[0])
-                found = Candidate(float(breach[row, TOTAL]), float(cost[row]), designs.take(row))
-                if found.beats(result.whole):
-                    result.whole = found
+                best = Candidate(float(breach[row, TOTAL]), float(cost[row]), designs.take(row))
+                if best.beats(result.whole):
+                    result.whole = best
             designs = proposals.send(
                 Scores(cost, breach[:, TOTAL], breach[:, WORST], breach[:, COUNT])
             )

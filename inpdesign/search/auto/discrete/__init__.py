@@ -1,1 +1,1 @@
-"""The search among designs of whole options."""
+"""The search among designs in which each decision takes one whole option, with no split pipes."""

@@ -1,4 +1,4 @@
-"""Search that needs no model: for small problems, and for networks that the model does not fit."""
+"""Search without the linear model, for small problems and for networks that it does not fit."""
 
 import dataclasses
 import itertools
@@ -15,15 +15,15 @@ from inpdesign.search import llso, sta
 from inpdesign.search.space import Proposals, Scores, Space
 
 _SWARM_DECISIONS = 40  # with more, a swarm cannot settle within one task
-# With so few decisions, every change of three by up to three options can be listed. Only those
-# that save least are solved, as they are the likeliest to hold.
+# With so few decisions, every change of three decisions by up to three options can be listed.
+# Only the changes that save least are solved, as they are the most likely to be feasible.
 _LISTED_DECISIONS, _CHANGED, _STEPS, _SOLVED, _BATCH = 12, 3, 3, 500, 50
 
 Improving = Generator[Design, Scores, tuple[Ints, float]]  # ends with a design and its cost
 
 
 def polish(space: Space, problem: Problem, rng: np.random.Generator) -> Proposals:
-    """Cheapen the starting design in shrinking blocks and LLSO's way; then let LLSO or STA roam."""
+    """Make the starting design cheaper by local changes, then search widely with LLSO and STA."""
     assert space.start is not None
     options = space.start
     scores = yield Design(options[None])
@@ -45,7 +45,7 @@ def polish(space: Space, problem: Problem, rng: np.random.Generator) -> Proposal
 
 
 def _exchange(options: Ints, cost: float, problem: Problem) -> Improving:
-    """Some pipes grow so that others can shrink. That reroutes flow, which a model misjudges."""
+    """Enlarge some pipes so that others can shrink. A linear model misjudges such rerouting."""
     count = min(_CHANGED, len(options))
     steps = np.array(list(itertools.product(range(-_STEPS, _STEPS + 1), repeat=count)))
     chosen = list(itertools.combinations(range(len(options)), count))
@@ -67,7 +67,7 @@ def _exchange(options: Ints, cost: float, problem: Problem) -> Improving:
 def _cheapen(
     options: Ints, cost: float, decisions: Decisions, rng: np.random.Generator
 ) -> Improving:
-    """Blocks of decisions take their next cheaper or their cheapest option, where feasible."""
+    """Give random sets of decisions their next cheaper or their cheapest option, if feasible."""
     every, share = np.arange(len(options)), 1.0
     while share * (options != decisions.cheapest).sum() >= 1:
         present = decisions.cost[every, options, None]
@@ -91,7 +91,7 @@ def design_count(decisions: Decisions) -> float:
 
 
 def exhaust(problem: Problem) -> Proposals:
-    """Every design, the cheapest first, until none that is left can be better."""
+    """Propose every design, the cheapest first, until none that is left can be better."""
     every = np.array(list(itertools.product(*map(range, problem.decisions.counts))))
     prices, best = problem.costs.price(Design(every)), np.inf
     order = np.argsort(prices, kind="stable")

@@ -1,4 +1,7 @@
-"""Changes to a design of whole options, with the predicted effect of each on every limit."""
+"""Predicts what each move does to the cost and to every limit, from the linearised network.
+
+A *move* gives one decision another option, such as the next larger size for one pipe.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -23,14 +26,14 @@ _FAR = 1e3  # metres: an effect beyond this is as bad as any
 
 @dataclass(frozen=True)
 class Moves:
-    """Sorted by decision. At most one of a decision's moves is made; their effects add up."""
+    """Moves, sorted by decision. Each decision makes at most one move, and the effects add up."""
 
     decision: Ints
     option: Ints
     cost: Floats
     effect: Floats  # on the slack, per limit and move
     slack: Floats  # per limit
-    upset: Floats  # how far a move shifts its own pipe's flow, relatively: sums of these go wrong
+    upset: Floats  # the relative change of flow in a move's pipe; large changes add up badly
     sites: SiteMoves | None = None  # their price does not add up, so `cost` leaves it out
 
     @classmethod
@@ -39,14 +42,14 @@ class Moves:
         return cls(numbers, numbers, values, np.zeros((0, 0)), values, values)
 
     def only(self, kept: Bools) -> "Moves":
-        """These moves, and the limits that they could break."""
+        """Return the `kept` moves, with only the limits that they could break."""
         effect = self.effect[:, kept]
         rows = self.slack + np.minimum(effect, 0).sum(axis=1) < 0
-        own = self.decision[kept], self.option[kept], self.cost[kept]
-        return Moves(*own, effect[rows], self.slack[rows], self.upset[kept], self.sites)
+        changes = self.decision[kept], self.option[kept], self.cost[kept]
+        return Moves(*changes, effect[rows], self.slack[rows], self.upset[kept], self.sites)
 
     def within(self, trust: float) -> "Moves":
-        """With one more limit, on how much the chosen moves may upset the flows between them."""
+        """Return the moves with one more limit, on how much the chosen ones upset the flows."""
         weight = np.minimum(self.upset + 0.01, 0.7 * trust) / trust
         return replace(self, effect=np.vstack((self.effect, -weight)), slack=np.r_[self.slack, 1.0])
 
@@ -57,7 +60,7 @@ class Moves:
 
 
 def predict(observer: Observer, seen: Observation, offered: Bools, effort: Effort) -> Moves:
-    """`offered` marks, per decision and option, the moves to consider."""
+    """Return the useful moves from a solved design, of those `offered` per decision and option."""
     sizing, options = observer.sizing, seen.blend.larger
     offered = offered.copy()
     offered[sizing.every, options] = False
@@ -67,20 +70,21 @@ def predict(observer: Observer, seen: Observation, offered: Bools, effort: Effor
     blocks = list(predictor.rows(effort))
     if seen.weakest and observer.aim is not None and observer.aim > -np.inf:
         blocks.append(predictor.resilience_row(observer.aim - seen.weakest.index, effort))
-    slack = np.concatenate([own for own, _ in blocks])
-    effect = np.clip(np.nan_to_num(np.vstack([own for _, own in blocks]), nan=-_FAR), -_FAR, _FAR)
+    slack = np.concatenate([block_slack for block_slack, _ in blocks])
+    effect = np.vstack([block_effect for _, block_effect in blocks])
+    effect = np.clip(np.nan_to_num(effect, nan=-_FAR), -_FAR, _FAR)
     cost = sizing.pipes.cost
     decision, option = predictor.decision, predictor.option
     cost = cost[decision, option] - cost[decision, options[decision]]
     upset = np.maximum.reduceat(predictor.upset, predictor.first)
-    pipes, own = sizing.pipes, observer.base_flows
-    if own and (slow := observer.problem.costs.get(SlowPipes)):
-        cost = cost + predictor.surcharges(slow, own)
+    pipes, base_flows = sizing.pipes, observer.base_flows
+    if base_flows and (slow := observer.problem.costs.get(SlowPipes)):
+        cost = cost + predictor.surcharges(slow, base_flows)
     if observer.energy:
         added = observer.energy.by_option()
         cost = cost + added[decision, option] - added[decision, options[decision]]
     sites = SiteMoves(sizing.sites, options, pipes.is_work) if sizing.sites else None
-    moves = _with_telling_rows(Moves(decision, option, cost, effect, slack, upset, sites))
+    moves = _pruned(Moves(decision, option, cost, effect, slack, upset, sites))
     for rule in observer.rules:
         slack, effect = rule.rows(options).for_moves(moves.decision, moves.option)
         slack, effect = np.r_[moves.slack, slack], np.vstack((moves.effect, effect))
@@ -88,16 +92,16 @@ def predict(observer: Observer, seen: Observation, offered: Bools, effort: Effor
     return moves
 
 
-def _with_telling_rows(moves: Moves) -> Moves:
+def _pruned(moves: Moves) -> Moves:
     effect, slack = moves.effect, moves.slack
-    # A move that breaks a limit by more than all the others could mend is no use.
-    mendable = np.maximum(effect, 0).sum(axis=1) + np.maximum(slack, 0)
-    moves = moves.only((effect + mendable[:, None] >= 0).all(axis=0))
+    # A move is of no use if it breaks a limit by more than all the other moves could fix.
+    fixable = np.maximum(effect, 0).sum(axis=1) + np.maximum(slack, 0)
+    moves = moves.only((effect + fixable[:, None] >= 0).all(axis=0))
     if len(moves.slack) <= _MOST_ROWS or not len(moves.cost):
         return moves
     after = moves.slack[:, None] + moves.effect
-    rank = moves.slack / (1e-3 + np.sqrt((np.clip(moves.effect, -1, 0) ** 2).sum(axis=1)))
-    rows = np.union1d(np.argsort(rank)[:_MOST_ROWS], after.argmin(axis=0)[after.min(axis=0) < 0])
+    margin = moves.slack / (1e-3 + np.sqrt((np.clip(moves.effect, -1, 0) ** 2).sum(axis=1)))
+    rows = np.union1d(np.argsort(margin)[:_MOST_ROWS], after.argmin(axis=0)[after.min(axis=0) < 0])
     return replace(moves, effect=moves.effect[rows], slack=moves.slack[rows])
 
 
@@ -106,7 +110,7 @@ class _Predictor:
         self.observer, self.seen, self.sizing = observer, seen, observer.sizing
         self.decision, self.option = decision, option
         pipes = self.sizing.pipes
-        # An entry for each pipe of each move.
+        # There is one entry for each pipe of each move, as a decision may size a group of pipes.
         sizes = np.bincount(pipes.owner)[decision]
         self.first = np.cumsum(sizes) - sizes
         self.move = np.repeat(np.arange(len(decision)), sizes)
@@ -119,7 +123,7 @@ class _Predictor:
         self.singles, self.column = np.unique(
             self.link[self.first[self.single]], return_inverse=True
         )
-        # How much of a flow injected in a pipe stays there, the rest of the network being stiff.
+        # The share of a flow injected in a pipe that stays in it: `s` in docs/auto.md.
         self.stays = np.zeros(len(self.pipe))
         self.upset = np.zeros(len(self.pipe))
 
@@ -152,7 +156,7 @@ class _Predictor:
         return TankDrift(periods, trajectory, self.link, self._injected(periods))
 
     def resilience_row(self, lacking: float, effort: Effort) -> tuple[Floats, Floats]:
-        """Scaled, so that a typical move shifts it as far as it would a head."""
+        """Return the row of the resilience index, scaled so that its effects are like a head's."""
         model = self.observer.resilience_model(self.seen)
         heads, injected = self._heads(model.linear)
         gain = model.lever()[self.link] * injected + model.through_uniformity()[self.pipe, self.new]
@@ -162,25 +166,25 @@ class _Predictor:
         effort.computed(heads.size, passes=5)
         return np.array([-lacking * scale]), effect * scale
 
-    def surcharges(self, slow: SlowPipes, own: BaseFlows) -> Floats:
-        """What each move adds to the surcharge on slow pipes."""
+    def surcharges(self, slow: SlowPipes, base: BaseFlows) -> Floats:
+        """Return what each move adds to the surcharge on slow pipes."""
         pipes, options = self.sizing.pipes, self.seen.blend.larger
-        linear = Linearisation(self.sizing, self.seen.blend, own.busiest)
+        linear = Linearisation(self.sizing, self.seen.blend, base.busiest)
         heads, injected = self._heads(linear)
         change = -linear.conductance[pipes.links, None] * linear.across(heads, pipes.links)
-        flow = own.busiest.flows[pipes.links]
+        flow = base.busiest.flows[pipes.links]
         change[self.pipe, self.move] += injected
-        peak = np.abs(flow[:, None] + change) + (own.peak - np.abs(flow))[:, None]
-        least, mine = pipes.pick(slow.least_flow, options), (self.pipe, self.move)
+        peak = np.abs(flow[:, None] + change) + (base.peak - np.abs(flow))[:, None]
+        least, moved = pipes.pick(slow.least_flow, options), (self.pipe, self.move)
         charged = slow.fees(self.sizing.rows[:, None], peak, least[:, None])
-        charged[mine] = slow.fees(self.pipe, peak[mine], slow.least_flow[self.pipe, self.new])
-        return np.asarray(charged.sum(axis=0) - slow.total(options, own.peak))
+        charged[moved] = slow.fees(self.pipe, peak[moved], slow.least_flow[self.pipe, self.new])
+        return np.asarray(charged.sum(axis=0) - slow.total(options, base.peak))
 
     def _per_move(self, per_entry: Floats) -> Floats:
         return np.add.reduceat(per_entry, self.first, axis=1)
 
     def _heads(self, linear: Linearisation) -> tuple[Floats, Floats]:
-        """Head changes per node and move, and the flow that each entry injects."""
+        """Return the change of head per node and move, and the flow that each entry injects."""
         network, single = self.sizing.network, self.single
         heads = np.empty((len(network.node_ids), len(single)))
         if single.any():
@@ -216,18 +220,18 @@ class _Predictor:
     ) -> tuple[Floats, Floats]:
         """Return the slack of the rows that may matter in a snapshot, and each move's effect."""
         rows, slack = self.observer.rows, snapshot.slack.copy()
-        watched = np.zeros(rows.width, dtype=bool)
+        included = np.zeros(rows.width, dtype=bool)
         for block, direction in ((rows.low, 1), (rows.high, -1)):
             if block.stop > block.start:
-                watched[block] = self._undominated(snapshot, slack[block], direction)
+                included[block] = self._undominated(snapshot, slack[block], direction)
         for block, near, most in ((rows.fast, 0.7, 1), (rows.slow, 2, 10)):  # shares of the limit
             if block.stop > block.start:
-                watched[block] = slack[block] < near * METRES
-                watched[block][self.link] |= (
+                included[block] = slack[block] < near * METRES
+                included[block][self.link] |= (
                     np.isfinite(slack[block][self.link]) | linear.absent[self.link]
                 )
                 slack[block] = np.minimum(slack[block], most * METRES)
-        model, slack = RowModel(rows, linear, np.flatnonzero(watched)), slack[watched]
+        model, slack = RowModel(rows, linear, np.flatnonzero(included)), slack[included]
         effect = model.effect_of(heads)
         if rows.has_flows:
             on_links = np.flatnonzero(model.link >= 0)
@@ -241,7 +245,10 @@ class _Predictor:
         return slack, effect
 
     def _undominated(self, snapshot: Snapshot, slack: Floats, direction: int) -> Bools:
-        """Head falls along the flow, so a node is safe if one downstream must stand higher."""
+        """Return the junctions whose limit on head does not follow from that of another junction.
+
+        Head falls along the flow, so a junction is safe if one downstream needs a higher head.
+        """
         network = self.sizing.network
         count = network.junctions
         inner = (network.kind <= Kind.PIPE) & (network.start < count) & (network.end < count)

@@ -1,4 +1,7 @@
-"""Improves a design of whole options: predict a set of moves, verify it in EPANET, repeat."""
+"""Improves a design of whole options: predict a set of moves, verify it in EPANET, and repeat.
+
+A *district* is a set of decisions whose pipes lie close together, and which change together.
+"""
 
 from collections.abc import Callable
 
@@ -17,25 +20,25 @@ from inpdesign.search.space import log_uniform
 from inpdesign.simulation.measurement import UNSOLVED
 
 _REGION = 500  # decisions whose moves are predicted at once; the time grows with their square
-_SMALLEST_REGION, _LEAST_NEAR = 80, 20  # decisions in one, and of those round its centre
-_CORE = (60, 300)  # moves that are searched among: few are searched well, and many reach further
+_SMALLEST_REGION, _LEAST_NEAR = 80, 20  # the least decisions in a region, and near its centre
+_CORE = (60, 300)  # moves to search among: a few are searched well, but many reach further
 _ATTEMPTS = 6  # to predict and solve, before the walk goes back to its last feasible design
-_ALL_OPTIONS = 300  # with no more options than this in all, every one is a move
-_REACH = 2  # otherwise, those this many sizes up or down
+_ALL_OPTIONS = 300  # if all decisions together have no more options, every option is a move
+_REACH = 2  # otherwise a move goes at most this many sizes up or down, or to a free option
 _SNAPSHOT_LINKS, _SNAPSHOTS = 30_000, (5, 16)  # more snapshots foresee more breaches, more slowly
-_DISTRICTS = 8  # of a mate that are tried, a simulation each
-_LEEWAY = 0.6  # at most, of a typical move's price: a walk may climb so far to get past a ridge
+_DISTRICTS = 8  # the most districts to try from a mate; each takes a simulation
+_LEEWAY = 0.6  # of a typical move's price: the most that a walk may pay to leave a local optimum
 _TRUST = 0.6, 8  # bounds on how much the chosen moves may upset the flows; large sets miss more
-_WORK_PER_TURN, _TURNS = 4e-5, (250, 6000)  # of tabu search: think longer where trying is dear
-# Branch and bound, for the same reason. It pays only where few of many pipes get works.
+_WORK_PER_TURN, _TURNS = 4e-5, (250, 6000)  # of tabu search: more where simulations are slow
+# Branch and bound is also likelier there. It only pays where few of many pipes get works.
 _EXACT_PER_WORK, _EXACT_CHANCES = 5, (0.01, 0.4)
-_EXACT_MOVES = 200  # with more, its few nodes find nothing
+_EXACT_MOVES = 200  # with more moves, branch and bound finds nothing in its few nodes
 # Rounding: the logarithm of the factor on all resistances is found by bisection.
 _FIRST_SHRINK, _SHRINK_GROWTH, _LEAST_SHRINK, _ROUNDINGS = 0.2, 2.2, -0.1, 6
 
 
 class Refiner:
-    """`best` is always the best design verified, whenever the task is ended."""
+    """Improves designs. `best` is always the best verified one, so a task may end at any time."""
 
     def __init__(
         self,
@@ -44,7 +47,7 @@ class Refiner:
         effort: Effort,
         note: Callable[[Observation], None] = lambda _: None,
     ) -> None:
-        """`note` is told of every design that is solved."""
+        """`note` is called for every design that is solved."""
         self._note = note
         self.observer, self.sizing = observer, observer.sizing
         self.rng, self.effort = rng, effort
@@ -53,13 +56,13 @@ class Refiner:
             np.clip(_SNAPSHOT_LINKS // len(self.sizing.network.kind), *_SNAPSHOTS)
         )
         self._cases: list[int] | None = None
-        self._simulation = 0.0  # the work of one
+        self._simulation_work = 0.0  # of the last design that was verified
 
     def verify(self, options: Ints) -> Observation:
-        """Solve the tightest cases; and all of them, if the design might be the best."""
+        """Solve a design in the tightest cases, and in all cases if it might be the best."""
         options, before = self.observer.repaired(options), self.effort.work
         seen = self.observer.whole(options, self.effort, self._snapshots, self._cases)
-        self._simulation = self.effort.work - before
+        self._simulation_work = self.effort.work - before
         self._note(seen)
         candidate = Candidate(seen.breach, self._cost(seen), Design(options))
         if not candidate.beats(self.best):
@@ -87,11 +90,11 @@ class Refiner:
         target = np.log(sizing.resistance_of(blend))[:, None]
         options = np.where(sizing.efficient, np.log(sizing.resistance), np.inf)
         # A pipe that the blend leaves as it is today should not be rebuilt along with the rest.
-        cheapest = sizing.pipes.cost[sizing.every, blend.larger] == 0
+        unchanged = sizing.pipes.cost[sizing.every, blend.larger] == 0
         unsafe, safe, shrink = _LEAST_SHRINK, np.inf, _FIRST_SHRINK
         breaches: dict[bytes, float] = {}
         for _ in range(_ROUNDINGS):
-            rounded = np.abs(options - target + shrink * ~cheapest[:, None]).argmin(axis=1)
+            rounded = np.abs(options - target + shrink * ~unchanged[:, None]).argmin(axis=1)
             if rounded.tobytes() not in breaches:
                 breaches[rounded.tobytes()] = self.verify(rounded).breach
             if breaches[rounded.tobytes()]:
@@ -101,9 +104,9 @@ class Refiner:
             shrink = (unsafe + safe) / 2 if safe < np.inf else _SHRINK_GROWTH * shrink
 
     def cross(self, options: Ints, mate: Ints) -> Ints:
-        """Take over those districts of another design that are cheaper there, and still feasible.
+        """Return the design with those districts of `mate` that are cheaper and keep it feasible.
 
-        Returns where to walk from: sometimes the nearest miss, which a repair may turn to account.
+        Sometimes the district that failed by least is taken too, as a repair may make it pay.
         """
         sizing, cost = self.sizing, self.sizing.pipes.cost
         saving = cost[sizing.every, options] - cost[sizing.every, mate]
@@ -111,7 +114,7 @@ class Refiner:
             return mate
         districts = sizing.districts(options != mate, int(self.rng.integers(0, 3)))
         nearest: tuple[float, Ints] = (np.inf, np.empty(0, dtype=np.intp))
-        for district in sorted(districts, key=lambda own: -saving[own].sum())[:_DISTRICTS]:
+        for district in sorted(districts, key=lambda part: -saving[part].sum())[:_DISTRICTS]:
             if saving[district].sum() > 0:
                 trial = options.copy()
                 trial[district] = mate[district]
@@ -129,19 +132,21 @@ class Refiner:
     def walk(self, options: Ints, work: float) -> None:
         """Search from these options, which need not be feasible."""
         until = self.effort.work + work
-        seen, home = self.verify(options), None
-        while self.effort.work < until or (home is None and self.effort.work < until + 2 * work):
+        seen, last_feasible = self.verify(options), None
+        while self.effort.work < until or (
+            last_feasible is None and self.effort.work < until + 2 * work
+        ):
             self.effort.check()
             self.effort.computed(len(options), passes=5)
             assert self.best
             if not seen.breach:
-                home = seen
+                last_feasible = seen
             if seen.breach >= UNSOLVED:
                 return
-            seen = self._excursion(seen, home)
+            seen = self._try_moves(seen, last_feasible)
 
-    def _excursion(self, seen: Observation, home: Observation | None) -> Observation:
-        """One set of moves and its repairs. `home` is the last feasible design of the walk."""
+    def _try_moves(self, seen: Observation, last_feasible: Observation | None) -> Observation:
+        """Try one set of moves, repair it if needed, and return the design to go on from."""
         sizing, rng, effort = self.sizing, self.rng, self.effort
         moves = predict(self.observer, seen, self._offered(seen), effort)
         if not len(moves.cost):
@@ -150,20 +155,20 @@ class Refiner:
         offered = np.zeros(sizing.efficient.shape, dtype=bool)
         offered[moves.decision, moves.option] = True
         offered[moves.decision, seen.blend.larger[moves.decision]] = True
-        # The walk may move to a design that is dearer than the best by part of a typical move.
+        # The walk may move to a design that costs more than the best, by part of a typical move.
         assert self.best
         leeway = _LEEWAY * rng.random() * float(np.median(np.abs(moves.cost)))
-        ceiling = np.inf if home is None else self.best.cost + leeway
+        ceiling = np.inf if last_feasible is None else self.best.cost + leeway
         trust = log_uniform(rng, *_TRUST)
-        turns = int(np.clip(self._simulation / _WORK_PER_TURN, *_TURNS))
+        turns = int(np.clip(self._simulation_work / _WORK_PER_TURN, *_TURNS))
         exact = (
             sizing.problem.decisions.rehabilitates
             and len(moves.cost) < _EXACT_MOVES
             and not moves.sites
         )
-        chance = np.clip(_EXACT_PER_WORK * self._simulation, *_EXACT_CHANCES)
+        chance = np.clip(_EXACT_PER_WORK * self._simulation_work, *_EXACT_CHANCES)
         exact = exact and rng.random() < chance
-        visited, least = {seen.blend.larger.tobytes()}, seen
+        visited, least_broken = {seen.blend.larger.tobytes()}, seen
         for attempt in range(_ATTEMPTS):
             cost, bounded = self._cost(seen), moves.within(trust / 2**attempt)
             below = ceiling - cost if seen.breach else -1e-9 * cost
@@ -171,26 +176,25 @@ class Refiner:
                 chosen = last = knapsack.branch_and_bound(bounded, below, effort)
             else:
                 chosen, last = knapsack.tabu_search(bounded, below, turns, rng, effort)
-            if chosen is None and (home is None or (attempt == 0 and rng.random() < 0.5)):
-                chosen = last  # no gain is in sight, so look from elsewhere
-            if (
-                chosen is None
-                or (options := moves.made(seen.blend.larger, chosen)).tobytes() in visited
-            ):
+            if chosen is None and (last_feasible is None or (attempt == 0 and rng.random() < 0.5)):
+                chosen = last  # no gain is predicted, so go on from another design
+            if chosen is None:
+                break
+            if (options := moves.made(seen.blend.larger, chosen)).tobytes() in visited:
                 break
             visited.add(options.tobytes())
             seen = self.verify(options)
             if not seen.breach:
-                return seen if self._cost(seen) <= ceiling else home or seen
+                return seen if self._cost(seen) <= ceiling else last_feasible or seen
             if seen.breach >= UNSOLVED:
                 break
-            least = min(least, seen, key=lambda own: own.breach)
+            least_broken = min(least_broken, seen, key=lambda trial: trial.breach)
             if not len((moves := predict(self.observer, seen, offered, effort)).cost):
                 break
-        return home or least
+        return last_feasible or least_broken
 
     def _offered(self, seen: Observation) -> Bools:
-        """Per decision and option: the nearby options of the decisions in some region."""
+        """Return the moves to predict, per decision and option: nearby sizes in a random region."""
         sizing, options = self.sizing, seen.blend.larger
         pipes = sizing.pipes
         real = np.arange(pipes.cost.shape[1]) < pipes.counts[:, None]
@@ -207,7 +211,7 @@ class Refiner:
         centre = sizing.network.start[pipes.links[pipes.first_pipe[self.rng.choice(pool)]]]
         inside = np.zeros(len(options), dtype=bool)
         if seen.breach:
-            inside[np.argsort(-self._help(seen))[: _REGION // 2]] = True
+            inside[np.argsort(-self._benefit(seen))[: _REGION // 2]] = True
         elif self.rng.random() < 0.5:
             inside[self.rng.choice(pool, size // 2)] = True
         inside[
@@ -215,8 +219,8 @@ class Refiner:
         ] = True
         return np.asarray(offered & inside[:, None])
 
-    def _help(self, seen: Observation) -> Floats:
-        """Per decision: how much its next option up does for the broken limits, for its price."""
+    def _benefit(self, seen: Observation) -> Floats:
+        """Return, per decision, what the next larger option does for broken limits, per cost."""
         sizing, observer, pipes = self.sizing, self.observer, self.sizing.pipes
         options, links = seen.blend.larger, pipes.links
         larger = np.minimum(options + 1, pipes.strongest)

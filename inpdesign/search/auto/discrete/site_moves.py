@@ -1,4 +1,4 @@
-"""What moves do to the sites of a design, whose price does not add up pipe by pipe."""
+"""How moves change the price of a design's sites, which does not add up pipe by pipe."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,7 @@ from inpdesign.costs.sites import Sites
 
 @dataclass(frozen=True)
 class SiteMoves:
-    """From one design. A group of pipes counts as its first."""
+    """The sites of the design that moves start from. A group of pipes counts as its first pipe."""
 
     sites: Sites
     options: Ints  # of the design
@@ -27,14 +27,14 @@ class SiteMoves:
         return self.pipes.has_work(self.options)
 
     def opening(self) -> Floats:
-        """Per decision: the price of a site, if a work there would touch no other."""
+        """Return, per decision, the price of a site if a work there would touch no other work."""
         sites = self.sites
         touched = np.r_[sites.start[self.works], sites.end[self.works]]
         apart = ~np.isin(sites.start, touched) & ~np.isin(sites.end, touched)
         return np.where(apart[self.pipes.first_pipe], sites.per_site, 0.0)
 
     def gaps(self, prices: Floats) -> Ints:
-        """The decisions at which a work at these prices would join sites, for less than a site."""
+        """Return the decisions where works at `prices` join sites for less than a site costs."""
         owner = self.pipes.owner
         return np.unique(owner[self.sites.gaps(self.works, prices[owner])])
 
@@ -46,7 +46,7 @@ class SiteMoves:
 
 
 class SiteCount:
-    """Follows the price of the sites while the works at a few decisions come and go."""
+    """Keeps the price of the sites up to date as works at a few decisions are added or removed."""
 
     def __init__(self, moves: SiteMoves, changing: Ints) -> None:
         sites = moves.sites
@@ -61,13 +61,13 @@ class SiteCount:
         self.total, self.toggling = self._measured()
 
     def toggle(self, place: int) -> float:
-        """Returns the change in price."""
+        """Add or remove the work of the decision `changing[place]`. Return the change in price."""
         self.works[place], before = not self.works[place], self.total
         self.total, self.toggling = self._measured()
         return self.total - before
 
     def _measured(self) -> tuple[float, Floats]:
-        """The price, and what toggling each decision would add; too much, for a work on a loop."""
+        """Return the price, and what each toggle would add (too much for a work on a loop)."""
         start, end, works = self._start, self._end, self.works
         site = np.arange(len(self._others))
         for one, other in zip(start[works].tolist(), end[works].tolist(), strict=True):

@@ -1,1 +1,1 @@
-"""Deciding which task `auto` does next, and when it stops."""
+"""Decides which task `auto` does next, and when it stops."""

@@ -1,4 +1,8 @@
-"""The relaxed optima and the designs that auto's tasks start from."""
+"""Keeps the relaxed optima and the designs that the tasks of `auto` start from.
+
+A *lineage* is a design of whole options that tasks improve in turn; only its best version is kept.
+A *mate* is a second design that a task gets, so that it can copy the districts that are cheaper.
+"""
 
 import math
 from collections import deque
@@ -14,26 +18,24 @@ from inpdesign.search.auto.tasks import AutoTask
 from inpdesign.search.candidates import Candidate
 
 SAME_MERIT = 5e-5  # relative: about as close as a descent converges
-_KEPT = 8  # relaxed optima, and lineages
-_MATES = 20  # the latest feasible designs
+_KEPT = 8  # the most relaxed optima that are kept, and the most lineages
+_MATES = 20  # so many of the latest feasible designs can be mates
 _FAVOUR = 0.45  # each relaxed optimum's chance to be the parent, if no better one was taken
-_FROM_DESIGN = 0.1  # parents that are designs: refining may have found a better way round the loops
-_DIRECT_DESCENTS = 0, 0, 0.3  # a trust radius is drawn for such a parent; with 0 it is sketched
-_DISTINCT, _MOST_DISTINCT = 0.07, 12  # the share of pipes, and the number, that makes another route
+_FROM_DESIGN = 0.1  # the chance that the best design is the parent, as it may have better routes
+_DIRECT_DESCENTS = 0, 0, 0.3  # the trust radii to draw from for that parent; 0 means a sketch
+_DISTINCT, _MOST_DISTINCT = 0.07, 12  # distinct optima reroute this share or number of pipes
 _WORTH_FOLLOWING = 0.4  # of the gap, above the best relaxed optimum: rounding may still close that
 _LEAST_GAP = 1e-4  # of the cost, so that lineages take turns even where rounding costs nothing
-_MATING = 0.6  # the share of refining tasks that first try the districts of another design
-_RECENCY = 0.3  # each design's chance to be that one, if no later one was taken
+_MATING = 0.6  # the share of refining tasks that get a mate
+_RECENCY = 0.3  # each design's chance to be the mate, if no later one was taken
 _STALE_HANDICAP, _HANDICAP_NOISE = 0.05, 0.1  # of the gap, for each task that brought no gain
 
 
 @dataclass
 class Lineage:
-    """A design of whole options, and what refining has made of it."""
-
     best: Candidate
     stale: int = 0  # tasks since it last improved
-    graft: Ints | None = None
+    next_mate: Ints | None = None  # the changes of two tasks that ran at the same time, combined
 
 
 class Population:
@@ -41,30 +43,30 @@ class Population:
         self._sizing, self._rng = sizing, rng
         self.relaxed: list[Relaxed] = []  # the best first
         self.unfinished: list[Relaxed] = []  # descents that ran out of work
-        self.lineages: dict[int, Lineage] = {}  # by the task that began them
+        self.lineages: dict[int, Lineage] = {}  # by the number of the task that began each
         self._mates: deque[Ints] = deque(maxlen=_MATES)
 
     @property
     def leader(self) -> Candidate | None:
         designs = (lineage.best for lineage in self.lineages.values())
-        return min(designs, key=lambda own: own[:2], default=None)
+        return min(designs, key=lambda design: design[:2], default=None)
 
     @property
     def gap(self) -> float:
-        """What whole sizes have so far added to the best relaxed optimum."""
+        """How much more the best design of whole options costs than the best relaxed optimum."""
         if not self.relaxed or (leader := self.leader) is None or leader.breach:
             return math.inf
         return max(leader.cost - self.relaxed[0].merit, 0)
 
     @property
     def rival(self) -> float:
-        """A relaxed optimum above this is unlikely to give the best design."""
+        """The merit above which a relaxed optimum is unlikely to give the best design."""
         if (gap := self.gap) == math.inf:
             return math.inf
         return self.relaxed[0].merit * (1 + 1e-6) + _WORTH_FOLLOWING * gap
 
     def parent(self, fresh: float) -> Relaxed | None:
-        """Where to explore from; nowhere with the chance `fresh`."""
+        """Return where to explore from, or None to start afresh, which has the chance `fresh`."""
         rng = self._rng
         if self.unfinished:
             return self.unfinished.pop()
@@ -77,7 +79,7 @@ class Population:
         return self.relaxed[min(rng.geometric(_FAVOUR) - 1, len(self.relaxed) - 1)]
 
     def lineage_to_refine(self) -> tuple[int, Ints | None]:
-        """Its key, and another design to take districts from."""
+        """Return the key of the lineage to refine next, and a mate for it or None."""
         rng, gap = self._rng, self.gap
 
         def promise(key: int) -> tuple[float, float]:
@@ -88,7 +90,7 @@ class Population:
 
         key = min(self.lineages, key=promise)
         lineage = self.lineages[key]
-        mate, lineage.graft = lineage.graft, None
+        mate, lineage.next_mate = lineage.next_mate, None
         if mate is None and self._mates and rng.random() < _MATING:
             mate = self._mates[-1 - min(rng.geometric(_RECENCY) - 1, len(self._mates) - 1)]
         lineage.stale += 1
@@ -101,9 +103,10 @@ class Population:
             return
         # Near copies of the best would crowd out the other routes, which mixing needs.
         kept: list[Relaxed] = []
-        for own in sorted([*self.relaxed, replace(relaxed, radius=0.0)], key=lambda own: own.merit):
-            if all(self._differ(own, other) for other in kept):
-                kept.append(own)
+        optima = [*self.relaxed, replace(relaxed, radius=0.0)]
+        for optimum in sorted(optima, key=lambda optimum: optimum.merit):
+            if all(self._differ(optimum, other) for other in kept):
+                kept.append(optimum)
         self.relaxed = kept[:_KEPT]
 
     def _differ(self, one: Relaxed, other: Relaxed) -> bool:
@@ -112,20 +115,20 @@ class Population:
         enough = rerouted >= min(_DISTINCT * len(ratio), _MOST_DISTINCT)
         return bool(enough and abs(one.merit - other.merit) > SAME_MERIT * one.merit)
 
-    def add_design(self, task: AutoTask, found: Candidate) -> None:
+    def add_design(self, task: AutoTask, candidate: Candidate) -> None:
         lineage = None if task.lineage is None else self.lineages.get(task.lineage)
-        if not found.breach and (lineage is None or found.beats(lineage.best)):
-            self._mates.append(found.design.options)
+        if not candidate.breach and (lineage is None or candidate.beats(lineage.best)):
+            self._mates.append(candidate.design.options)
         if lineage is None:
-            if all(own.best[:2] != found[:2] for own in self.lineages.values()):
-                self.lineages[task.number] = Lineage(found)
+            if all(other.best[:2] != candidate[:2] for other in self.lineages.values()):
+                self.lineages[task.number] = Lineage(candidate)
             if len(self.lineages) > _KEPT:
                 del self.lineages[max(self.lineages, key=lambda key: self.lineages[key].best[:2])]
             return
         assert task.options is not None
-        # If another task improved the lineage meanwhile, their changes may go together.
-        mine, theirs = found.design.options, lineage.best.design.options
+        # If another task improved the lineage meanwhile, the changes of both may work together.
+        mine, theirs = candidate.design.options, lineage.best.design.options
         if (mine != task.options).any() and (theirs != task.options).any():
-            lineage.graft = np.where(mine != task.options, mine, theirs)
-        if found.beats(lineage.best):
-            lineage.best, lineage.stale = found, 0
+            lineage.next_mate = np.where(mine != task.options, mine, theirs)
+        if candidate.beats(lineage.best):
+            lineage.best, lineage.stale = candidate, 0

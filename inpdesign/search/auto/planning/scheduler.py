@@ -1,4 +1,4 @@
-"""Decides which task comes next, from what the finished ones have found.
+"""Decides which task comes next, from the results of the finished tasks.
 
 Work is counted in the units of `Effort`, about a second each.
 """
@@ -22,38 +22,38 @@ from inpdesign.search.space import log_uniform
 from inpdesign.search.stopping import LEAST_SAVING, Stopping
 from inpdesign.search.tasks import Planner, Watched
 
-# Task lengths. Short tasks share their finds sooner; long ones lose less to their first solves.
+# Task lengths. Short tasks share their results sooner; long ones lose less to their first solves.
 _WORK_PER_DECISION, _LEAST_WORK, _MOST_WORK = 1 / 600, 0.05, 0.25
 _SIMULATIONS_PER_TASK = 12
 _CHECKS_PER_TASK, _LEAST_REINFORCING = 6, 0.6  # reinforcing must end by solving every case
 _LEAST_POLISHING = 0.2  # a swarm needs this to settle
 
-# Rounds of a sketch, for a network of _TYPICAL_LINKS. More rounds reroute more, and save programs.
+# Rounds of a sketch, for a network of _TYPICAL_LINKS. More reroute more and shorten the descent.
 _DRAFT_ROUNDS, _FRESH_ROUNDS, _CHILD_ROUNDS, _TYPICAL_LINKS = 30, (30, 120), (10, 50), 600
 _LONG_RUN_ROUNDS = 60  # such a sketch has no descent after it
 _SMALLEST_SCALE, _LEAST_ROUNDS = 0.3, 6  # with fewer, prices on head have no time to settle
-_SKETCHES_IN_BUDGET = 8  # at least: one sketch must not use up the time or the evaluations
-_LONGEST_BUDGET = 600  # seconds that are assumed where there is no time limit
+_LEAST_SKETCHES = 8  # at least so many sketches must fit in the time or the evaluations
+_MOST_SECONDS = 600  # sketches are sized for this time limit if there is none, or a longer one
 # Most rounds solve only the steps or the cases that bind, and are so many times quicker.
 _QUICKER_IN_LONG_RUN, _QUICKER_IN_SWEEP, _LARGE_SWEEP = 20, 5, 5 * FEW_CASES
 
-# A factor on exploring's share of the work, in an existing network: there rounding takes longest.
-_EARLY, _FADING = 1.5, 2.5  # at first, and times the share of the time left: late finds stay rough
-_WORTH_OPENING = 0.25  # of its usual floor: with less, the search does not open with a sketch
+# A factor on exploring's share in an existing network, where a late optimum is not refined in time.
+_EARLY, _FADING = 1.5, 2.5  # the factor at first; later, a multiple of the share of the time left
+_WORTH_OPENING = 0.25  # of exploring's usual floor: with less, no sketch opens the search
 
-_FRESH_DECISIONS = 4  # over the decisions: the chance of a fresh start, which suits few routes
-_FRESH_CHANCES = 0.08, 0.4  # its bounds: some new routes always, and mostly the good ones
+_FRESH_DECISIONS = 4  # a fresh start suits small networks: its chance is this over the decisions
+_FRESH_CHANCES = 0.08, 0.4  # bounds on that chance: always try new routes, but mostly good ones
 _ROUNDED = 0.2  # the share of explorations that round their optimum at once
 _RETIRED_MATES = 2  # the optima of so many earlier populations lend districts to sketches
 
-_RESTART_DECISIONS = 35  # a unit of fruitless work restarts this many; it grows with their square
-_RESTART_TASKS = 10  # the least without a gain, so that a small network is still refined
-_REGROWING_GAIN = 2e-3  # of the cost: a grown design that gains less has found its routes
-_REGROWING_TASKS = 40  # the least that bring no such gain before it is grown afresh
-_REGROWING_WAIT = 0.5  # or this share of the work that grew it; new routes gain more than polish
-_GROWING_TRIES = 3  # of these failures in a row, the last starts from the largest design
+_RESTART_DECISIONS = 35  # restart after (decisions / this) ** 2 units of work without a gain
+_RESTART_TASKS = 10  # and at least so many tasks, so that a small network is still refined
+_REGROWING_GAIN = 2e-3  # of the cost: a grown design that gains less has settled on its routes
+_REGROWING_TASKS = 40  # a new design is grown after at least so many tasks without such a gain
+_REGROWING_WAIT = 0.5  # and this share of the work that grew the last; new routes then gain more
+_GROWING_TRIES = 3  # while reinforcing keeps failing, one try in so many uses the largest design
 _CROSSING = 0.25  # the share of tasks that go on with an earlier population's better design
-_APART = -2  # their lineage: what they find would take the new population over
+_APART = -2  # the lineage of those tasks, whose results would take over the new population
 
 
 class Scheduler(Planner[AutoTask, AutoResult]):
@@ -74,7 +74,7 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         self.grows = linear and problem.decisions.rehabilitates
         least = floors(problem, driver.allowance.max_evaluations or math.inf, linear, split)
         self.shares = Shares(least, self.task_work)
-        costs = [own.cost for own in driver.record.history[-1:]]
+        costs = [entry.cost for entry in driver.record.history[-1:]]
         self.stopping = Stopping(self.decisions, self.simulation, costs)
         self.opening: list[str] = ["build"] if self.grows else []
         if linear and least["explore"] > _WORTH_OPENING * FLOORS["explore"]:
@@ -86,7 +86,7 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         self.retired: list[Relaxed] = []  # the best relaxed optimum before each restart
         self.unrounded: Relaxed | None = None
         self.grown: list[Ints] = []  # the best design before each restart
-        self.opened = 0  # of the opening tasks of this population
+        self.opening_done = 0  # how many of the opening tasks this population has had
         self.watched: Watched = dict.fromkeys(driver.search.failing_today, ())
         self.built = False
 
@@ -116,10 +116,9 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         if kind == "build":
             decisions = self.driver.problem.decisions
             start = decisions.strongest if self._growing_fails() else decisions.cheapest
-            # The first is short, so that there is soon a sensible design.
-            return replace(
-                task, work=task.work / (1 if self.built else _CHECKS_PER_TASK), options=start
-            )
+            # The first build is short, so that there is soon a sensible design.
+            work = task.work / (1 if self.built else _CHECKS_PER_TASK)
+            return replace(task, work=work, options=start)
         if self.grown and self.rng.random() < _CROSSING:
             best, leader = self.driver.best, self.population.leader
             if best and leader and best.beats(leader):
@@ -132,7 +131,7 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         return replace(task, work=work, options=options, mate=mate, lineage=key)
 
     def _growing_fails(self) -> bool:
-        """Then the largest design is tried: it may hold, and can be pruned."""
+        """Return whether to build from the largest design, which may hold and can be pruned."""
         return (self.shares.accounts["reinforce"].failures + 1) % _GROWING_TRIES == 0
 
     def _is_stuck(self) -> bool:
@@ -146,18 +145,19 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         return fruitless > max(least, fruitful)
 
     def _restart(self) -> None:
-        """The optima so far would keep the search near them."""
+        """Start a new population, as the optima so far would keep the search near them."""
         self.retired += self.population.relaxed[:1]
         if self.grows and (leader := self.population.leader):
             self.grown.append(leader.design.options)
         self.population, self.unrounded = Population(self.sizing, self.rng), None
         self.restarted_at = self.improved_at = self.work
-        self.first_of_population, self.opened = self.issued, 0 if self.grows else len(self.opening)
+        self.first_of_population = self.issued
+        self.opening_done = 0 if self.grows else len(self.opening)
 
     def _next_kind(self) -> str:
-        if self.opened < len(self.opening):
-            self.opened += 1
-            return self.opening[self.opened - 1]
+        if self.opening_done < len(self.opening):
+            self.opening_done += 1
+            return self.opening[self.opening_done - 1]
         if not self.population.lineages:
             return "build" if self.grows else "explore"
         kind = self.shares.most_behind(self._worth_of_exploring())
@@ -194,13 +194,13 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         return replace(task, rival=parent.merit if parent else rival, worth_rounding=-math.inf)
 
     def _rounds(self, wanted: float) -> int:
-        """Longer sketches where linear programs are dear; shorter where the budget is tight."""
+        """Return a sketch's rounds: more where linear programs are slow, fewer if time is short."""
         problem, evaluations = self.driver.problem, self.driver.allowance.max_evaluations
         wanted *= max(len(problem.network.kind) / _TYPICAL_LINKS, _SMALLEST_SCALE) ** 0.5
-        seconds = min(math.inf if evaluations else self.driver.seconds_left, _LONGEST_BUDGET)
+        seconds = min(math.inf if evaluations else self.driver.seconds_left, _MOST_SECONDS)
         quicker = _QUICKER_IN_SWEEP if len(problem.cases) > _LARGE_SWEEP else 1
-        each = self.simulation / (_QUICKER_IN_LONG_RUN if self.long_runs else quicker)
-        affordable = min(seconds / each, evaluations or math.inf) / _SKETCHES_IN_BUDGET
+        round_work = self.simulation / (_QUICKER_IN_LONG_RUN if self.long_runs else quicker)
+        affordable = min(seconds / round_work, evaluations or math.inf) / _LEAST_SKETCHES
         return int(max(min(wanted, affordable), _LEAST_ROUNDS))
 
     def take(self, result: AutoResult) -> None:
@@ -209,8 +209,8 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         for candidate in (result.whole, result.split):
             if candidate:
                 driver.record.offer(candidate)
-        whole = driver.seconds_left > task.work or 2 * result.work > self.task_work
-        gain = self.stopping.note(result.work, whole, before, driver.best)
+        is_full_task = driver.seconds_left > task.work or 2 * result.work > self.task_work
+        gain = self.stopping.note(result.work, is_full_task, before, driver.best)
         self.watched = self.watched | result.watched
         self.built |= task.kind == "build"
         if task.number >= self.first_of_population and task.lineage != _APART:
@@ -221,32 +221,32 @@ class Scheduler(Planner[AutoTask, AutoResult]):
             driver.confirm(self.work / self.simulation)
 
     def _add_to_population(self, result: AutoResult) -> float:
-        """Returns the share by which it lowers the best relaxed optimum."""
+        """Add a result, and return the share by which it lowers the best relaxed optimum."""
         population, lead = self.population, 0.0
         if relaxed := result.relaxed:
             best = population.relaxed[0].merit if population.relaxed else 0.0
             lead = 1 - relaxed.merit / best if best else 0.0
             leader = population.leader
             if leader and not leader.breach and relaxed.merit > leader.cost:
-                lead = 0.0  # it bounds nothing
+                lead = 0.0  # a design of whole options is already cheaper
             if lead > SAME_MERIT:
                 self.improved_at = self.work
                 self.unrounded = None if result.whole else relaxed
             population.add_relaxed(relaxed)
-        if found := result.whole:
+        if candidate := result.whole:
             leader, least = population.leader, _REGROWING_GAIN if self.grows else LEAST_SAVING
             if (
                 leader is None
                 or leader.breach
-                or (not found.breach and found.cost < (1 - least) * self.cost_then)
+                or (not candidate.breach and candidate.cost < (1 - least) * self.cost_then)
             ):
                 self.improved_at = self.work
-                self.cost_then = math.inf if found.breach else found.cost
-            population.add_design(result.task, found)
+                self.cost_then = math.inf if candidate.breach else candidate.cost
+            population.add_design(result.task, candidate)
         return max(lead, 0.0)
 
     def stop_reason(self) -> str | None:
-        """A search with a limit uses all of it, unless time passes with no feasible design."""
+        """A search uses all of its limit, unless a timed one stalls with no feasible design."""
         allowance, is_feasible = self.driver.allowance, not self.driver.best.breach
         reason = self.stopping.reason(self.patience, is_feasible)
         if allowance.races_the_clock:

@@ -1,4 +1,4 @@
-"""How auto's work is shared among its kinds of task."""
+"""Shares the work of `auto` among its kinds of task. A kind earns more by saving money."""
 
 import math
 from dataclasses import dataclass
@@ -12,14 +12,14 @@ from inpdesign.simulation.measurement import UNSOLVED
 
 # The least share of each kind. Exploring finds routes, and the others make whole sizes of them.
 FLOORS: dict[str, float] = {"explore": 0.4, "refine": 0.4, "reinforce": 0.8}
-_SPLIT_FLOOR = 2.0  # for exploring, whose optima are then the designs themselves
+_SPLIT_FLOOR = 2.0  # for exploring with split pipes, where relaxed optima are the designs
 _POLISH_DECISIONS = 6  # black-box search pays where decisions are about this few
 _POLISH_FLOORS = 0.02, 0.3  # enough to notice a model that misleads; never the most work
-_POLISH_EVALUATIONS = 100_000  # it would use up a smaller budget, so it then gets less
-_QUICK_SIMULATION, _QUICK_SWEEP = 3e-4, 3e-3  # beyond these, solving everything gets less time
-_EARNED = 0.6  # the share that is split by recent savings: more follows luck, less ignores merit
+_POLISH_EVALUATIONS = 100_000  # polishing would use up a smaller limit, so it then gets less
+_QUICK_SIMULATION, _QUICK_SWEEP = 3e-4, 3e-3  # with slower simulations, some kinds get less work
+_EARNED = 0.6  # the share that goes by recent savings: more rewards luck, less ignores success
 _MEMORY = 20  # tasks, over which work and savings are forgotten
-_MOST_CREDIT = 0.01  # of the cost, for one task: one leap must not decide the shares for long
+_MOST_CREDIT = 0.01  # of the cost, for one task: one big gain must not decide the shares for long
 _MOST_HALVINGS = 6  # of a share, one for each failure in a row; the kind is still tried at times
 _ACCOUNT: dict[str, str] = {"draft": "explore", "round": "refine", "build": "reinforce"}
 
@@ -35,20 +35,21 @@ class Account:
 
 
 def floors(problem: Problem, evaluations: float, linear: bool, split: bool) -> dict[str, float]:
+    """Return the least share of the work for each kind of task that suits a problem."""
     simulation, grows = simulation_work(problem), linear and problem.decisions.rehabilitates
     quick = min(1, _QUICK_SIMULATION / simulation, evaluations / _POLISH_EVALUATIONS)
-    swept = len(problem.cases) > FEW_CASES
-    dear = min(1, _QUICK_SWEEP / simulation) if swept and linear else 1
+    has_many_cases = len(problem.cases) > FEW_CASES
+    scale = min(1, _QUICK_SWEEP / simulation) if has_many_cases and linear else 1
     polish = quick * _POLISH_DECISIONS / len(problem.decisions)
-    found: dict[str, float] = {"polish": dear * float(np.clip(polish, *_POLISH_FLOORS))}
-    if any(case.baseline.failure for case in problem.cases) and not swept:
-        found["polish"] = 1.0  # no linear model knows which designs EPANET will converge on
+    least: dict[str, float] = {"polish": scale * float(np.clip(polish, *_POLISH_FLOORS))}
+    if any(case.baseline.failure for case in problem.cases) and not has_many_cases:
+        least["polish"] = 1.0  # no linear model knows which designs EPANET will converge on
     if linear:
-        found["explore"] = _SPLIT_FLOOR if split else FLOORS["explore"] * (dear if grows else 1)
-        found["refine"] = FLOORS["refine"] * dear
-    if grows or (linear and swept):
-        found["reinforce"] = FLOORS["reinforce"]
-    return found
+        least["explore"] = _SPLIT_FLOOR if split else FLOORS["explore"] * (scale if grows else 1)
+        least["refine"] = FLOORS["refine"] * scale
+    if grows or (linear and has_many_cases):
+        least["reinforce"] = FLOORS["reinforce"]
+    return least
 
 
 class Shares:
@@ -57,9 +58,11 @@ class Shares:
         self._task_work = task_work
 
     def most_behind(self, exploring: float) -> str:
-        """The kind that has had the least of its share. `exploring` is a factor on that one's."""
-        accounts, each = self.accounts, self._task_work
-        rates = {kind: own.gain / (own.work + each) for kind, own in accounts.items()}
+        """Return the kind that is furthest behind its share. `exploring` scales that of explore."""
+        accounts, task_work = self.accounts, self._task_work
+        rates = {
+            kind: account.gain / (account.work + task_work) for kind, account in accounts.items()
+        }
         total = sum(rates.values()) + 1e-300
 
         def share(kind: str) -> float:
@@ -67,7 +70,7 @@ class Shares:
             earned /= 2.0 ** min(accounts[kind].failures, _MOST_HALVINGS)
             return earned * exploring if kind == "explore" else earned
 
-        return min(accounts, key=lambda kind: (accounts[kind].work + each) / share(kind))
+        return min(accounts, key=lambda kind: (accounts[kind].work + task_work) / share(kind))
 
     def reserve(self, kind: str) -> None:
         """Count a task from its start, so that idle workers do not all take the same kind."""
@@ -75,8 +78,8 @@ class Shares:
 
     def book(self, result: AutoResult, gain: float) -> None:
         fading = math.exp(-result.work / (_MEMORY * self._task_work))
-        for own in self.accounts.values():
-            own.work, own.gain = own.work * fading, own.gain * fading
+        for account in self.accounts.values():
+            account.work, account.gain = account.work * fading, account.gain * fading
         kind = _ACCOUNT.get(result.task.kind, result.task.kind)
         account = self.accounts[kind]
         account.work = max(account.work + result.work - self._task_work, 0)

@@ -1,1 +1,1 @@
-"""The search for master plans: a few works in an existing network that has many load cases."""
+"""The search for works (pipes to lay, duplicate or clean) in existing networks with many cases."""

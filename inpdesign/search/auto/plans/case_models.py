@@ -1,4 +1,7 @@
-"""A small linear model of each load case that binds: its critical limits and the pipes that matter.
+"""Solves load cases, and makes a small linear model of each watched case.
+
+A *watched case* is one that has failed, or that stands alone and not in a sweep of many. Its model
+has a row for each of its tightest limits, and an *entry* for each pipe that matters to a row.
 
 A fire or an outage changes heads mostly nearby, so a case needs few rows and each row few pipes.
 """
@@ -23,16 +26,16 @@ from inpdesign.search.effort import Effort, run_work, simulation_work
 from inpdesign.search.tasks import Watched
 from inpdesign.simulation.measurement import Measurement
 
-_NEW_ROWS_IN_SWEEP = 3  # per solve of a case; mending its worst nodes mostly mends the rest
+_NEW_ROWS_IN_SWEEP = 3  # per solve of a case; fixing its worst nodes mostly fixes the rest
 _NEW_ROWS_ALONE = 30  # a case that is in no sweep binds all over the network
-_NEAR = 0.02  # metres from a limit, where a solve from the last flows is not exact enough
+_NEAR = 0.02  # metres; nearer to a limit, a solve that starts from the last flows is too inexact
 _BATCH_VALUES = 60_000  # links times cases; more would fall out of the processor's cache
 _FAR = 1e7  # metres: a cut-off node is about this short
 
 
 @dataclass(frozen=True)
 class CaseModel:
-    """Slack = `slack` + the `effect` of each entry's decision at its rank in the design."""
+    """A row's slack is `slack` plus the `effect` of each of its entries, at the design's ranks."""
 
     breach: float  # of the design that was solved
     item: Ints  # per row: the limit, which other cases may have too
@@ -57,7 +60,7 @@ class CaseJudge:
         return slack, measured.breach
 
     def critical(self, case: int, slack: Floats) -> Ints | None:
-        """Return the items to watch; None for the known ones and the worst that are broken."""
+        """Return the items to watch, or None to watch the known ones and the worst broken ones."""
         return None
 
 
@@ -68,10 +71,10 @@ class CaseModeller:
         self.problem, self.trials = observer.problem, observer.evaluator.trials
         sizes = Counter(entry for entry, _ in {(c.entry, c.name) for c in self.problem.cases})
         self.alone = [sizes[case.entry] == 1 for case in self.problem.cases]
-        # Where the engines differ, the start decides the solution: a dead-headed pump's head, say.
+        # Where the engines differ, results depend on the starting flows, as at a dead-headed pump.
         names = Counter(case.name for case in self.problem.cases)
         cases = zip(self.problem.cases, self.alone, strict=True)
-        self._afresh = [alone or names[case.name] > 1 for case, alone in cases]
+        self._starts_fresh = [alone or names[case.name] > 1 for case, alone in cases]
         # There a head may also jump with the number of trials, which no model foresees.
         self.erratic = {
             number
@@ -88,7 +91,7 @@ class CaseModeller:
         self._warm.clear()
 
     def node_of(self, item: int) -> int:
-        """The node at or beside a model's item."""
+        """Return the node at or beside a model's item."""
         network, on_nodes = self.problem.network, self.observer.rows.high.stop
         if item < 0:  # the storage, and then each tank
             return network.tanks[max(-item - 2, 0)].node
@@ -99,27 +102,26 @@ class CaseModeller:
     def models(
         self, options: Ints, cases: list[int], watched: Watched, effort: Effort, exact: bool = False
     ) -> dict[int, CaseModel | None]:
-        """Solve these cases, and add the limits that they break to `watched`.
+        """Solve these cases, add the limits that they break to `watched`, and return the models.
 
-        A case that nothing is watched in gets None. With `exact`, verdicts are the evaluator's.
+        An unwatched case gets None. With `exact`, a case fails just as it would in the evaluator.
         """
         began = time.monotonic()
         effort.ask()
-        found: dict[int, CaseModel | None] = dict.fromkeys(cases)
+        models: dict[int, CaseModel | None] = dict.fromkeys(cases)
         setting, batch = self.trials.settings(Design(options[None]))[0], list[SolvedCase]()
         for case in cases:
             effort.check()
-            if self.problem.applies(self.problem.cases[case], options) and not self._judge.skips(
-                case
-            ):
+            applies = self.problem.applies(self.problem.cases[case], options)
+            if applies and not self._judge.skips(case):
                 solved = self._solve(options, setting, case, watched, effort, exact)
                 batch += [solved] if solved else []
             if batch and (case == cases[-1] or len(batch) * len(options) > _BATCH_VALUES):
-                found |= self._linearised(options, batch, effort)
+                models |= self._linearised(options, batch, effort)
                 batch = []
         if exact or not self.check_seconds:
             self.check_seconds = (time.monotonic() - began) * len(self.alone) / max(len(cases), 1)
-        return found
+        return models
 
     def _run(self, effort: Effort, fresh: bool, opened: OpenNetwork) -> Run:
         self._was_fresh = fresh = fresh or bool(opened.duration) or id(opened) not in self._warm
@@ -139,7 +141,7 @@ class CaseModeller:
     ) -> SolvedCase | None:
         observer, blend = self.observer, Blend.of(options)
         for again in (False, True):
-            solve = partial(self._run, effort, again or self._afresh[case])
+            solve = partial(self._run, effort, again or self._starts_fresh[case])
             measured = self.trials.solve_trial(case, Design(options[None]), setting, solve)
             run, slack = observer.merged(measured.run), observer.rows.slack(case, blend, measured)
             if self._was_fresh or not (run.failure or (exact and abs(slack.min()) < _NEAR)):
@@ -165,7 +167,7 @@ class CaseModeller:
         return len(run.times) > 1 and not run.failure and bool(self.problem.network.tanks)
 
     def _critical(self, case: int, slack: Floats, known: tuple[int, ...]) -> Ints:
-        """The known limits, and the worst of those that are broken more than their neighbours."""
+        """Return the items to watch: the known ones, and the worst local minima of the slack."""
         alone = self.alone[case]
         new = np.isfinite(slack) if alone else slack < 0
         if not new.any():
@@ -177,8 +179,8 @@ class CaseModeller:
             higher = np.where(slack[part][start] > slack[part][end], start, end)
             new[part][higher] = False
         new[slack.argmin()] = True
-        most, fresh = _NEW_ROWS_ALONE if alone else _NEW_ROWS_IN_SWEEP, np.flatnonzero(new)
-        items = np.union1d(np.array(known, dtype=np.intp), fresh[np.argsort(slack[fresh])[:most]])
+        most, added = _NEW_ROWS_ALONE if alone else _NEW_ROWS_IN_SWEEP, np.flatnonzero(new)
+        items = np.union1d(np.array(known, dtype=np.intp), added[np.argsort(slack[added])[:most]])
         return np.asarray(items[np.argsort(slack[items], kind="stable")[: 2 * most]])
 
     @cached_property
@@ -193,26 +195,27 @@ class CaseModeller:
     ) -> dict[int, CaseModel | None]:
         none, ranks = np.empty(0, dtype=np.intp), self.sizing.offered.shape[1]
         nothing = np.empty((0, ranks))
-        found: dict[int, CaseModel | None] = {
-            own.case: CaseModel(own.breach, none, np.empty(0), none, none, nothing, nothing)
-            for own in batch
+        models: dict[int, CaseModel | None] = {
+            solved.case: CaseModel(solved.breach, none, np.empty(0), none, none, nothing, nothing)
+            for solved in batch
         }
-        if not (batch := [own for own in batch if own.snapshots]):
-            return found
+        if not (batch := [solved for solved in batch if solved.snapshots]):
+            return models
         rows = CaseRows(self.observer, options, batch, effort)
-        starts = np.cumsum([0, *(len(own.items) for own in batch)])
+        starts = np.cumsum([0, *(len(solved.items) for solved in batch)])
         ends = np.searchsorted(rows.row, starts).tolist()
-        for number, own in enumerate(batch):
+        for number, solved in enumerate(batch):
             part = slice(ends[number], ends[number + 1])
-            slack = np.minimum(own.slack, 10 * METRES)
+            slack = np.minimum(solved.slack, 10 * METRES)
             row, pipe = rows.row[part] - starts[number], rows.pipe[part]
             effect, risk = rows.effect[part], rows.risk[part]
-            if own.trajectory:
-                rule, tank_row, tank_pipe, added = rows.through_tanks(own, starts[number])
-                slack, row, pipe = np.r_[slack, rule], np.r_[row, tank_row], np.r_[pipe, tank_pipe]
+            if solved.trajectory:
+                tank_slack, tank_row, tank_pipe, added = rows.through_tanks(solved, starts[number])
+                slack = np.r_[slack, tank_slack]
+                row, pipe = np.r_[row, tank_row], np.r_[pipe, tank_pipe]
                 effect, risk = np.vstack((effect, added)), np.vstack((risk, added))
-            found[own.case] = self._model(options, own, slack, row, pipe, effect, risk)
-        return found
+            models[solved.case] = self._model(options, solved, slack, row, pipe, effect, risk)
+        return models
 
     def _model(
         self,
@@ -228,16 +231,15 @@ class CaseModeller:
         decision = pipes.owner[pipe]
         unchanged = self.sizing.offered[decision] == options[decision, None]
         effect, risk = (
-            np.where(unchanged, 0, np.clip(np.nan_to_num(own, nan=-_FAR), -_FAR, _FAR))
-            for own in (effect, risk)
+            np.where(unchanged, 0, np.clip(np.nan_to_num(values, nan=-_FAR), -_FAR, _FAR))
+            for values in (effect, risk)
         )
         outage = self.problem.cases[solved.case].outage
         if outage and outage.of_duplicate:  # without the duplicate there is no such case
-            own = pipes.row_of[outage.link]
-            gone = pipes.duplicate_diameter[own, self.sizing.offered[pipes.owner[own]]] == 0
-            effect[np.ix_(pipe == own, gone)] = (
-                np.maximum(-slack[row[pipe == own], None], 0) + METRES
-            )
+            closed = pipes.row_of[outage.link]
+            gone = pipes.duplicate_diameter[closed, self.sizing.offered[pipes.owner[closed]]] == 0
+            shortfall = np.maximum(-slack[row[pipe == closed], None], 0)
+            effect[np.ix_(pipe == closed, gone)] = shortfall + METRES
         items = np.r_[solved.items, -1 - np.arange(len(slack) - len(solved.items))]  # and tanks
         for rule in () if solved.case else self.observer.rules:
             more = rule.rows(options)
@@ -246,7 +248,7 @@ class CaseModeller:
             slack = np.r_[slack, more.slack]
             items = np.r_[items, self.observer.rows.width + more.link]
             effect, risk = np.vstack((effect, added)), np.vstack((risk, added))
-        if solved.breach and slack.min() >= 0:  # a limit on a duplicate, which the rows only mimic
+        if solved.breach and slack.min() >= 0:  # the rows only estimate limits on duplicates
             slack = np.where(slack == slack.min(), -min(solved.breach, 1.0), slack)
         return CaseModel(
             solved.breach, items, np.maximum(slack, -_FAR), row, decision, effect, risk

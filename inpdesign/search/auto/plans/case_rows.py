@@ -17,7 +17,7 @@ from inpdesign.search.auto.linear.snapshot import Snapshot, Trajectory
 from inpdesign.search.auto.linear.tank_drift import TankDrift
 from inpdesign.search.effort import Effort
 
-_PIPES_PER_ROW = 60  # that could be enlarged, the best value first
+_PIPES_PER_ROW = 60  # the pipes to enlarge that a row keeps, the best value for money first
 _NEGLIGIBLE = 0.004  # metres, and as a share of a row's slack: smaller effects are left out
 
 
@@ -35,10 +35,10 @@ class SolvedCase:
 
 
 class CaseRows:
-    """The watched limits of a batch of cases. An *entry* is a pipe that matters to a row.
+    """The rows of a batch of cases, one for each watched limit, and their entries.
 
     Attributes:
-        row, pipe: those of each entry.
+        row, pipe: the row and the pipe of each entry.
         effect, risk: per entry and rank, as in `CaseModel`.
     """
 
@@ -104,7 +104,7 @@ class CaseRows:
         if len(larger) > _PIPES_PER_ROW:
             value = larger / (np.ptp(pipes.cost, axis=1)[pipes.owner, None] + 1e-9)
             used &= value >= np.partition(value, -_PIPES_PER_ROW, axis=0)[-_PIPES_PER_ROW]
-            used |= larger > 40 * least  # a long main is poor value, but may be the only cure
+            used |= larger > 40 * least  # a long main is poor value, but may be the only fix
         return np.asarray(used | (smaller > least))
 
     def through_tanks(self, solved: SolvedCase, first: int) -> tuple[Floats, Ints, Ints, Floats]:

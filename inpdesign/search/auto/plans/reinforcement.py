@@ -1,7 +1,7 @@
-"""Grows a design from today's network, and replans it a district at a time.
+"""Adds works to today's network until every case holds, then replans one district at a time.
 
-Only the cases that a change puts in doubt are solved again. A design counts once it has passed
-every case.
+A *plan* is a design, given by rank, with its cost and the model of its watched cases. Only the
+cases that a change puts in doubt are solved again. A design counts once it has passed every case.
 """
 
 from collections import defaultdict
@@ -25,27 +25,25 @@ from inpdesign.search.effort import FEW_CASES, Effort
 from inpdesign.search.space import log_uniform
 from inpdesign.search.tasks import Watched
 
-_REPAIRS = 25  # rounds of mending and solving before a design is given up
-_CUSHION, _CUSHION_GROWTH = 2e-3, 1.6  # metres more than is lacking; more, if that was too little
-_FIRST_ENLARGED = 12  # pipes, and limits, where a repair is stuck
-_TAKING_BACK = 30  # trials after that; each solves the cases that were stuck
-_SPARE_SHARE = 0.1  # of a task's evaluations: the most works that are tried without, one by one
+_REPAIRS = 25  # rounds of adding works and solving before a design is given up
+_CUSHION, _CUSHION_GROWTH = 2e-3, 1.6  # metres to spare in a repair, and its growth per round
+_FIRST_ENLARGED = 12  # if a repair is stuck, so many pipes are enlarged around so many limits
+_TAKING_BACK = 30  # trials to undo those enlargements; each solves the cases that were stuck
+_SPARE_SHARE = 0.1  # of a task's evaluations: the most works to leave out on trial, one by one
 _PRICE_NOISE = 0.3  # makes each repair take other routes
 _CHECK_EVERY = 5  # times the work of solving every case; unwatched cases may break in between
-_CLOSING_CHECKS = (
-    2.2  # time is kept for a last check, a repair and its check; more if they are quick
-)
+_CLOSING_CHECKS = 2.2  # time kept for a last check, a repair and its check; more if they are quick
 
-# One replanning. Halving or doubling any of these moves costs less than another seed does.
+# One replanning. Halving or doubling any of these changes the result less than another seed does.
 _DISTRICT = 12  # works
-_DECISIONS = 80  # that bear most on the district's limits
-_CORE = 100  # moves that are searched among
+_DECISIONS = 80  # those that affect the district's limits most
+_CORE = 100  # moves to search among
 _TURNS = 100  # of tabu search
 _ATTEMPTS = 5  # to predict and solve, before a plain repair
-_LEEWAY = 0.1  # of a typical work's price: a plan may be that much dearer, to get past a ridge
+_LEEWAY = 0.1  # of a typical work's price: a plan may cost so much more, to leave a local optimum
 _BARRED = 0.7  # the share of drops whose central work may not come back at once
 _DROP, _ENLARGE = 0.5, 0.2  # the shares of replannings that start by dropping or enlarging pipes
-_WHOLE_SITE = 0.5  # of the drops, where sites have a price: only a whole one saves it
+_WHOLE_SITE = 0.5  # of the drops, where sites have a price: only dropping a whole site saves it
 
 # Changes on loops that are made at once. Their effects do not add up, so few are trusted at first.
 _FIRST_TRUST, _LEAST_TRUST, _MOST_TRUST = 8.0, 2.0, 40.0
@@ -58,12 +56,12 @@ class Plan(NamedTuple):
 
     @property
     def holds(self) -> bool:
-        """In the watched cases."""
+        """Whether the design is known to keep every limit in the watched cases."""
         return not (self.model.breach or self.model.deferred)
 
 
 class Reinforcer:
-    """`best` is always the best design verified, whenever the task is ended."""
+    """Improves plans. `best` is always the best verified design, so a task may end at any time."""
 
     def __init__(
         self, modeller: CaseModeller, watched: Watched, rng: np.random.Generator, effort: Effort
@@ -79,16 +77,16 @@ class Reinforcer:
         self._trust = _FIRST_TRUST
         if modeller.problem.depends_on_base_flows:
             self.watched.setdefault(0, ())
-        self._twin_cases = defaultdict(list)  # by decision
+        self._duplicate_outages = defaultdict(list)  # by decision
         for number, case in enumerate(modeller.problem.cases):
             if case.outage and case.needs_duplicate:
-                self._twin_cases[int(sizing.decision_of[case.outage.link])].append(number)
+                self._duplicate_outages[int(sizing.decision_of[case.outage.link])].append(number)
         self.next_check = _CHECK_EVERY * modeller.check_work
         modeller.forget()
 
     def build(self, options: Ints, work: float) -> None:
-        """Mend a design, and spend `work` on taking out what it does not need."""
-        plan = self._rerouted(self.repaired(self._opened(options)))
+        """Repair a design, and spend `work` on taking out what it does not need."""
+        plan = self._rerouted(self.repaired(self._first_plan(options)))
         if not plan.holds:
             self._checked(plan)
             return
@@ -98,19 +96,16 @@ class Reinforcer:
 
     def refine(self, options: Ints, mate: Ints | None, work: float) -> None:
         """Improve a design, first with the districts that are cheaper in `mate`."""
-        start = self._opened(options)
+        start = self._first_plan(options)
         until = self.effort.work + work
         if (plan := self.repaired(start)).holds:
             plan = self.improved(plan if mate is None else self._crossed(plan, mate, until), until)
-        if (
-            not start.holds
-            or plan.cost < start.cost
-            or (start.ranks != self.ranks_of(options)).any()
-        ):
+        is_cheaper = plan.cost < start.cost
+        if not start.holds or is_cheaper or (start.ranks != self.ranks_of(options)).any():
             self._finished(plan)
 
     def ranks_of(self, options: Ints) -> Ints:
-        """An option that is not offered gives way to the next larger, which is no dearer."""
+        """Return the ranks. An option that is not offered gets the next larger, at no more cost."""
         return np.asarray((self._offered >= options[:, None]).argmax(axis=1))
 
     def options_of(self, ranks: Ints) -> Ints:
@@ -149,13 +144,12 @@ class Reinforcer:
         solved = self.modeller.models(options, cases, self.watched, self.effort, exact)
         return Plan(ranks, self.price(ranks), model.replaced(solved, deferred))
 
-    def _opened(self, options: Ints) -> Plan:
+    def _first_plan(self, options: Ints) -> Plan:
         observer, cost = self.modeller.observer, self.sizing.pipes.cost
-        if (
-            observer.problem.costs.get(SlowPipes) or observer.problem.energy
-        ):  # by the flows as they first are
+        slow = observer.problem.costs.get(SlowPipes)
+        if slow or observer.problem.energy:  # these costs go by the flows of the starting design
             observer.whole(options, self.effort, 1, [0])
-        if (slow := observer.problem.costs.get(SlowPipes)) and observer.base_flows:
+        if slow and observer.base_flows:
             cost = cost + slow.by_option(observer.base_flows.peak)
         cost = cost + observer.energy.by_option() if observer.energy else cost
         self.cost = np.take_along_axis(cost, self._offered, axis=1)
@@ -167,18 +161,19 @@ class Reinforcer:
         return self._checked(Plan(ranks, 0.0, empty))
 
     def _changed(self, plan: Plan, ranks: Ints, thorough: bool = True) -> Plan:
-        """Solve the cases in doubt; those that others speak for, only if all the others hold."""
+        """Return the plan for new ranks. Solve the worst cases in doubt; the rest if those hold."""
         first, rest = plan.model.doubtful(ranks)
-        brought = (self._twin_cases[own] for own in np.flatnonzero(ranks != plan.ranks).tolist())
+        changed = np.flatnonzero(ranks != plan.ranks).tolist()
+        outages = (self._duplicate_outages[decision] for decision in changed)
         first = sorted({*first, *self.modeller.erratic.intersection(plan.model.cases)})
-        rest = sorted({*rest, *plan.model.deferred}.union(*brought) - {*first})
+        rest = sorted({*rest, *plan.model.deferred}.union(*outages) - {*first})
         plan = self.solved(ranks, plan.model, first, rest)
         if thorough and rest and not plan.model.breach:
             return self.solved(ranks, plan.model, rest)
         return plan
 
     def _checked(self, plan: Plan) -> Plan:
-        """Solve every case."""
+        """Solve every case, and keep the design if it is the best so far."""
         modeller, options = self.modeller, self.options_of(plan.ranks)
         cases = list(range(len(modeller.problem.cases)))
         plan = self.solved(plan.ranks, plan.model, cases, exact=True)
@@ -216,7 +211,7 @@ class Reinforcer:
         return SiteMoves(sites, options, self._is_work) if sites else None
 
     def _joined(self, plan: Plan) -> Plan:
-        """With works in the gaps between sites, where that costs less than the sites do."""
+        """Return the plan with works that join its sites, where that lowers the cost."""
         if not (sites := self._sites(plan)):
             return plan
         larger = self._is_work & (np.arange(self.cost.shape[1]) > plan.ranks[:, None])
@@ -244,37 +239,37 @@ class Reinforcer:
         return self._taken_back(trial, plan) if trial.holds and trial is not plan else plan
 
     def _taken_back(self, enlarged: Plan, plan: Plan) -> Plan:
-        """Undo what is not needed, by halves and by trial, as the model saw no cure."""
-        broken = [case for case, own in plan.model.cases.items() if own.breach]
+        """Undo needless enlargements by trial and bisection, as the model predicted no fix."""
+        broken = [case for case, model in plan.model.cases.items() if model.breach]
         extra = self.cost[self._every, enlarged.ranks] - self.cost[self._every, plan.ranks]
         groups = [np.argsort(-extra, kind="stable")[: np.count_nonzero(extra > 0)]]
         for _ in range(_TAKING_BACK if len(broken) <= FEW_CASES else 0):
             if not groups:
                 break
-            groups.sort(key=lambda own: extra[own].sum())
+            groups.sort(key=lambda group: extra[group].sum())
             ranks, group = enlarged.ranks.copy(), groups.pop()
             ranks[group] = plan.ranks[group]
-            mended = not self.solved(ranks, enlarged.model, broken).model.breach
-            if mended and (trial := self._changed(enlarged, ranks)).holds:
+            fixed = not self.solved(ranks, enlarged.model, broken).model.breach
+            if fixed and (trial := self._changed(enlarged, ranks)).holds:
                 enlarged = trial
             elif len(group) > 1:
                 groups += np.array_split(group, 2)
         return enlarged
 
     def _finished(self, plan: Plan) -> Plan:
-        """Check every case, and mend those that fail."""
+        """Check every case, and repair the plan where one fails."""
         for _ in range(_REPAIRS):
             plan = self._checked(self.without_spare_works(plan))
-            if (mended := self._rerouted(self.repaired(plan))) is plan:
+            if (fixed := self._rerouted(self.repaired(plan))) is plan:
                 break
-            if not mended.holds:
-                return self._checked(mended)
-            changed = np.flatnonzero(mended.ranks != plan.ranks)
-            plan = self.replanned(plan, changed, mended.cost) or mended
+            if not fixed.holds:
+                return self._checked(fixed)
+            changed = np.flatnonzero(fixed.ranks != plan.ranks)
+            plan = self.replanned(plan, changed, fixed.cost) or fixed
         return plan
 
     def without_spare_works(self, plan: Plan) -> Plan:
-        """Take out, the dearest first, each work that later ones have made needless."""
+        """Take out each work that later ones have made needless, the most expensive first."""
         cheapest, untried = self.cost.argmin(axis=1), self.works(plan)
         closing = _CLOSING_CHECKS * self.modeller.check_seconds
         while plan.holds and self._can_afford(closing):
@@ -290,7 +285,7 @@ class Reinforcer:
         return plan
 
     def _pruned(self, plan: Plan, until: float) -> Plan:
-        """Replan round each work in turn, the dearest first."""
+        """Replan the district around each work in turn, the most expensive first."""
         left = self.works(plan)
         for centre in np.argsort(-self.cost[self._every, plan.ranks], kind="stable").tolist():
             if not left[centre]:
@@ -304,11 +299,11 @@ class Reinforcer:
         return plan
 
     def _crossed(self, plan: Plan, options: Ints, until: float) -> Plan:
-        """Take over the districts in which another design is cheaper, mending what that breaks."""
+        """Copy the districts in which the mate `options` is cheaper, and fix what that breaks."""
         mate = self.ranks_of(options)
         districts = self.sizing.districts(mate != plan.ranks, 2)
         saving = self.cost[self._every, plan.ranks] - self.cost[self._every, mate]
-        for district in sorted(districts, key=lambda own: -saving[own].sum()):
+        for district in sorted(districts, key=lambda part: -saving[part].sum()):
             if saving[district].sum() > 0 and self._in_time(until):
                 ranks = plan.ranks.copy()
                 ranks[district] = mate[district]
@@ -316,14 +311,15 @@ class Reinforcer:
         return plan
 
     def improved(self, plan: Plan, until: float) -> Plan:
-        """Upset a district and replan it, again and again."""
+        """Perturb and replan random districts until the work is `until`. Return the best plan."""
         rng, effort, best = self.rng, self.effort, plan
         while self._in_time(until) and (works := np.flatnonzero(self.works(plan))).size:
             paid = self.cost[works, plan.ranks[works]] - self.cost[works].min(axis=1)
             centre = int(rng.choice(works, p=paid**0.5 / (paid**0.5).sum()))
             leeway = _LEEWAY * rng.exponential() * float(np.median(paid))
-            if found := self._upset(plan, centre, min(plan.cost + leeway, best.cost + 5 * leeway)):
-                plan = self._joined(found)
+            ceiling = min(plan.cost + leeway, best.cost + 5 * leeway)
+            if replanned := self._perturbed(plan, centre, ceiling):
+                plan = self._joined(replanned)
             if plan.cost < best.cost:
                 best = plan
                 if self.next_check < effort.work < until - 2 * self.modeller.check_work:
@@ -332,7 +328,7 @@ class Reinforcer:
                 break
         return best
 
-    def _upset(self, plan: Plan, centre: int, ceiling: float) -> Plan | None:
+    def _perturbed(self, plan: Plan, centre: int, ceiling: float) -> Plan | None:
         rng, works, ranks = self.rng, self.works(plan), plan.ranks.copy()
         if (draw := rng.random()) > _DROP + _ENLARGE:
             return self.replanned(plan, self._near(centre, _DISTRICT, works), plan.cost)
@@ -343,7 +339,7 @@ class Reinforcer:
             ranks[district] = self.cost[district].argmin(axis=1)
             barred = centre if rng.random() < _BARRED else None
             return self.replanned(self._changed(plan, ranks), district, ceiling, barred, plan)
-        # With every pipe around it large, the water shows the shortest other way.
+        # With large pipes all around the dropped work, the flows show the best other route.
         around = self._near(centre, int(log_uniform(rng, 6, 40)), self.exists.sum(axis=1) > 1)
         size = np.minimum(
             rng.integers(0, max(ranks[centre], 1)) + 1, self.exists[around].sum(axis=1) - 1
@@ -360,33 +356,33 @@ class Reinforcer:
         barred: int | None = None,
         origin: Plan | None = None,
     ) -> Plan | None:
-        """The cheapest plan found that holds and costs less than `ceiling`.
+        """Replan a district. Return the cheapest plan that holds below `ceiling`, or None.
 
         The decision `barred` may not change at first, and coming back to `origin` ends the search.
         """
-        found = plan if plan.holds and plan.cost < ceiling else None
-        visited = {own.ranks.tobytes() for own in (plan, origin) if own}
+        best = plan if plan.holds and plan.cost < ceiling else None
+        visited = {known.ranks.tobytes() for known in (plan, origin) if known}
         for attempt in range(_ATTEMPTS):
             moves = self._moves(plan, district, None if attempt else barred)
             if not len(moves.cost):
-                return found
-            below = (found.cost if found else ceiling) * (1 - 1e-9) - plan.cost
+                return best
+            below = (best.cost if best else ceiling) * (1 - 1e-9) - plan.cost
             chosen, _ = knapsack.tabu_search(moves, below, _TURNS, self.rng, self.effort)
             if chosen is None or (ranks := moves.made(plan.ranks, chosen)).tobytes() in visited:
-                return found
+                return best
             visited.add(ranks.tobytes())
             district = np.union1d(district, moves.decision[chosen])
             held, plan = plan.holds, self._changed(plan, ranks)
-            found = plan if plan.holds else found
+            best = plan if plan.holds else best
             if held and plan.holds:
                 self._trust = min(1.3 * self._trust, _MOST_TRUST)
-        if found:
-            return found
+        if best:
+            return best
         self._trust = max(0.6 * self._trust, _LEAST_TRUST)
         return plan if (plan := self.repaired(plan, ceiling)).holds else None
 
     def _moves(self, plan: Plan, district: Ints, barred: int | None) -> Moves:
-        """The changes that bear most on the limits that lean on a district's works."""
+        """Return the moves that most affect the limits that depend on a district's works."""
         model, ranks, rng = plan.model, plan.ranks, self.rng
         self.effort.check()
         self.effort.computed(model.effect.size, passes=10)
