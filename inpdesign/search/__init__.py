@@ -1,1 +1,1 @@
-"""The search methods, a module each, and the driver that runs them."""
+"""The search: its methods, the driver that runs one, and the stages that make up a whole run."""

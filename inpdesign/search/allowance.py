@@ -13,7 +13,8 @@ from inpdesign.search.pool import WORKER_DIED, WorkerPool
 if TYPE_CHECKING:
     from inpdesign.search.candidates import BestDesigns
 
-# Reasons for which a stage stops although it could go on. No result has the reason HANDED_OVER.
+# Reasons to stop a stage that could go on. USED_UP ends the whole search. HANDED_OVER only starts
+# the next stage, and is not meant for the user.
 USED_UP = ("time_limit", "max_evaluations", "interrupted")
 HANDED_OVER = "handed over"
 _REPORT_EVERY = 0.2  # seconds
@@ -24,13 +25,13 @@ class Stop(Exception):
 
 
 class Status(NamedTuple):
-    """How a search stands. It is reported a few times a second."""
+    """The state of a search, which is reported a few times a second."""
 
     seconds: float
     evaluations: int
     price: float | None  # of the best feasible design so far
     done: float | None  # the share of the allowance that is used, if it has a limit
-    designs: Callable[[], list[Design]]  # gives those that are worth keeping in a checkpoint
+    designs: Callable[[], list[Design]]  # returns the designs to save in a checkpoint
 
 
 @dataclass
@@ -39,13 +40,13 @@ class Usage:
 
     evaluations: int = 0  # designs that were asked for
     simulations: int = 0  # designs that EPANET solved
-    spare_seconds: float = 0.0  # kept for checking designs that a curve has not found
-    next_report: float = 0.0
+    spare_seconds: float = 0.0  # more time to search, as a curve has fewer designs to check
+    next_report: float = 0.0  # in seconds since the search began
     warnings: list[str] = field(default_factory=list)
 
 
 def reaches(cost: float, target: float | None) -> bool:
-    """Published costs are rounded, so a hair above counts."""
+    """Return whether a cost meets a target. Published costs are rounded, so just above counts."""
     return target is not None and cost <= target * (1 + 2e-7)
 
 
@@ -57,7 +58,7 @@ class Allowance:
     seconds: float | None = None
     pool: WorkerPool = field(default_factory=lambda: WorkerPool(1))
     target: float | None = None  # a price that is low enough to stop at
-    overtime: float = 0.0  # more seconds, for as long as no design is feasible
+    overtime: float = 0.0  # extra seconds, which may be used only while no design is feasible
     began: float = field(default_factory=time.monotonic)
     stop_request: threading.Event = field(default_factory=threading.Event)
     watch: Callable[[Status], None] = lambda _: None
@@ -65,7 +66,7 @@ class Allowance:
     hand_overs: tuple[Callable[["BestDesigns"], bool], ...] = ()
 
     def until(self, is_due: Callable[["BestDesigns"], bool]) -> "Allowance":
-        """Return the allowance for a stage that must make way for another when that is due."""
+        """Return the same allowance, for a stage that also stops as soon as `is_due` is true."""
         return replace(self, hand_overs=(*self.hand_overs, is_due))
 
     @property
@@ -74,8 +75,7 @@ class Allowance:
 
     @property
     def warnings(self) -> list[str]:
-        """What the search has to tell the user."""
-        return [WORKER_DIED] * bool(self.pool.deaths) + self.usage.warnings
+        return ([WORKER_DIED] if self.pool.deaths else []) + self.usage.warnings
 
     @property
     def races_the_clock(self) -> bool:
@@ -97,7 +97,7 @@ class Allowance:
         return self.seconds + extra - self.elapsed
 
     def progress(self) -> float:
-        """Return the share that is used. Evaluations go before time, so the clock changes nothing."""
+        """Return the share that is used: of the evaluations if limited, so that a seed repeats."""
         if self.max_evaluations:
             return self.usage.evaluations / self.max_evaluations
         return min(self.elapsed / self.seconds, 1.0) if self.seconds else 0.0
@@ -107,7 +107,7 @@ class Allowance:
         self.usage.simulations += simulations
 
     def report(self, record: "BestDesigns", designs: Callable[[], list[Design]]) -> None:
-        """Tell the watcher how the search stands, if that is due."""
+        """Send the status to `watch`, unless that was done a moment ago."""
         if (now := self.elapsed) < self.usage.next_report:
             return
         self.usage.next_report = now + _REPORT_EVERY

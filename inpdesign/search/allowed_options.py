@@ -1,7 +1,7 @@
-"""Which options a search may take. Classes depend on pressures, and those on the design.
+"""The options that a search may take. Pipe classes depend on pressures, and those on the design.
 
-It starts from the static pressures. When its best design has a pipe in too low a class, that
-design's pressures count too, and the search carries on without the classes that they rule out.
+A search starts with the classes that hold the static pressures. When its best design has a pipe in
+too low a class, the search carries on without the classes that this design's pressures rule out.
 """
 
 from dataclasses import replace
@@ -25,7 +25,7 @@ class SearchOptions:
         self._problem, self._workers, pipes = problem, workers, problem.pipes
         self._classes = PressureClasses(pipes, problem.criteria)
         self.pressures_are_fixed = not pipes.is_rated or is_static_highest(problem)
-        self.ceilings = np.full(problem.network.junctions, np.inf)  # pressures
+        self.ceilings = np.full(problem.network.junctions, np.inf)  # extra maximum pressures
         self._pressures = np.zeros(len(pipes.links))
         if pipes.is_rated and problem.decisions.rehabilitates and not self.pressures_are_fixed:
             self._pressures = pipe_pressures(problem, problem.model.today, before).highest
@@ -54,13 +54,13 @@ class SearchOptions:
         self.decisions, self._columns = problem.decisions.only(self._allowed)
 
     def in_problem(self, design: Design) -> Design:
-        """A search's design, by the problem's own options."""
+        """Return a search's design, numbered by the options of the user's problem."""
         every = np.arange(len(self.decisions))
         second = None if design.second is None else self._columns[every, design.second]
         return Design(self._columns[every, design.options], second, design.share)
 
     def in_search(self, design: Design) -> Design:
-        """The other way. An option that is not allowed gives way to the next larger."""
+        """Reverse `in_problem`. An option that is not allowed becomes the next larger one."""
 
         def nearest(options: Ints) -> Ints:
             below = (self._columns < options[:, None]).sum(axis=1)
@@ -70,34 +70,34 @@ class SearchOptions:
         return Design(nearest(design.options), second, design.share)
 
     def has_too_low_class(self, design: Design) -> bool:
-        """A search's design has a pipe in too low a class."""
+        """Return whether a search's design has a pipe in too low a pressure class."""
         return not self.pressures_are_fixed and bool(self._defects(design)[1])
 
     def _defects(self, design: Design) -> tuple[Floats, list[Defect]]:
-        """With the highest pressure in each pipe."""
-        problem, whole = self._problem, self.in_problem(design)
-        built, first = problem.write(whole), replace(problem, second_cases=[])
+        """Return the highest pressure in each pipe, and the pipes whose class is too low."""
+        problem, in_problem = self._problem, self.in_problem(design)
+        built, first_engine = problem.write(in_problem), replace(problem, second_cases=[])
         solved = assess(
-            first, built, problem.model.roughness_scale, self._workers, fire_flows=False
+            first_engine, built, problem.model.roughness_scale, self._workers, fire_flows=False
         )
         pressures = pipe_pressures(problem, built, solved).highest
-        return pressures, self._classes.defects(whole, pressures)
+        return pressures, self._classes.defects(in_problem, pressures)
 
     def raise_classes(self, design: Design) -> bool:
-        """Learn from a search's design. Returns whether that rules it out."""
+        """Rule out the classes that are too low in a design. Return whether anything changed."""
         if self.pressures_are_fixed:
             return False
         problem, network = self._problem, self._problem.network
-        pressures, found = self._defects(design)
+        pressures, defects = self._defects(design)
         allowed, ceilings = self._allowed, self.ceilings.copy()
-        if not found:
+        if not defects:
             return False
-        for own in found:
-            row = problem.pipes.row_of[own.link]
+        for defect in defects:
+            row = problem.pipes.row_of[defect.link]
             # Where no class holds the pressure, the design must keep it down, if it can.
             most = self._classes.highest_allowed(row)
             self._pressures[row] = max(self._pressures[row], min(pressures[row], most))
-            for node in (network.start[own.link], network.end[own.link]):
+            for node in (network.start[defect.link], network.end[defect.link]):
                 if node < network.junctions and self._first_pressures[row] < most < pressures[row]:
                     self.ceilings[node] = min(self.ceilings[node], most)
         self._restrict()

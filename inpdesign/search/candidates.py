@@ -1,4 +1,4 @@
-"""The designs that a search has found, and the best of them so far."""
+"""A design with its score, and the record of the best designs of a stage."""
 
 import copy
 import math
@@ -43,8 +43,8 @@ class BestDesigns:
     """The best design of one stage, and how the stage got there. Only `offer` adds to it.
 
     Attributes:
-        finalists: feasible designs, each cheaper than the one before. If the last one fails as a
-            written file, the others stand by.
+        finalists: feasible designs, the cheapest last. If that one fails as a written file, the
+            others are tried. When there are too many, every second older one is dropped.
     """
 
     def __init__(self, problem: Problem, allowance: Allowance) -> None:

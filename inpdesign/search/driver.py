@@ -18,7 +18,7 @@ from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.space import Proposals, Scores, Space
 from inpdesign.simulation.measurement import COLUMNS, COUNT, RUNNING_COST, TOTAL, WORST
 
-_SLICE = 0.25  # seconds of solving between two looks at the clock
+_SLICE = 0.25  # seconds of solving between two checks of the allowance
 
 
 def space_of(
@@ -40,11 +40,12 @@ def space_of(
 
 
 class Driver:
-    """Designs are numbered by the options that the search problem allows now.
+    """Serves one run of a method. Designs are numbered as in `SearchOptions.decisions`.
 
     Attributes:
-        confirm: checks the best design without the search's shortcuts, if that is due. It is
-            told how often every case could have been solved so far.
+        confirm: checks the best design without the search's shortcuts, if that is due. Its argument
+            is the effort so far, counted in solves of every case. If the design fails, it raises
+            an exception that restarts the method with a new driver.
     """
 
     def __init__(
@@ -84,7 +85,7 @@ class Driver:
             raise Stop(reason)
 
     def cached_scores(self, designs: Design) -> Floats:
-        """Return the evaluator's scores, whatever is left of the allowance."""
+        """Return the evaluator's scores, even if the allowance is used up."""
         solved, scores = self._cache.solved, self._cache.scores(designs)
         self.allowance.count(0, self._cache.solved - solved)
         return scores

@@ -1,4 +1,4 @@
-"""The one model of effort. It keeps a task within its limits, and counts the task's work.
+"""Keeps a task within its limits, and counts the work that the task does.
 
 Work is counted and not timed, so that a search repeats exactly on any computer. Its unit is about
 one second on one core. The rates below were fitted to timings, and only their ratios matter much.
@@ -15,18 +15,20 @@ from inpdesign.problem.problem import Problem
 
 FEW_CASES = 12  # with more load cases than this, most steps solve only the tightest ones
 
-_LINK_STEP, _LINK_START, _STEP = 4e-7, 6e-7, 5e-6  # EPANET: per link and step; and run; per step
+# EPANET: per link and time step, per link and run, and per time step.
+_LINK_STEP, _LINK_START, _STEP = 4e-7, 6e-7, 5e-6
 _PASS, _VALUE = 2e-4, 2e-8  # NumPy: a short routine, and each value that it works on
 _ITERATION, _TIGHT_VALUE = 1e-5, 5e-10  # a tight loop, as in tabu search or the simplex method
-_FACTORING, _LINK_FACTOR, _LINK_MORE = 1e-3, 2e-6, 5e-7  # a linearisation; per link; more snapshots
+# A linearisation: once, per link, and per link for each snapshot after the first.
+_FACTORING, _LINK_FACTOR, _LINK_MORE = 1e-3, 2e-6, 5e-7
 
 
 class Spent(Exception):
-    """The task must hand in what it has."""
+    """The task is out of time or evaluations, or is cancelled. It must return what it has."""
 
 
 class SolverFailure(Exception):
-    """A solver gave no answer: HiGHS to a program that has one, or SciPy to a linear system."""
+    """HiGHS failed on a program that has a solution, or SciPy failed on a linear system."""
 
 
 # A task that meets one of these is given up, and the others go on. Any other error is a bug.

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM as a request to stop, so that the best design so far can be written."""
+"""Turns Ctrl-C and SIGTERM into a request to stop, so that the best design can still be written."""
 
 import contextlib
 import signal
@@ -6,14 +6,14 @@ import threading
 from collections.abc import Iterator
 
 _SIGNALS = [  # Ctrl-Break is what one Windows program can send to another
-    own for own in signal.Signals if own.name in ("SIGINT", "SIGTERM", "SIGBREAK")
+    number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGBREAK")
 ]
 _active: list[threading.Event] = []
 
 
 @contextlib.contextmanager
 def stop_requests() -> Iterator[threading.Event]:
-    """An event that the first signal sets; the third gives up. Nested uses share one."""
+    """Yield an event that a signal sets; a third signal aborts. Nested uses share the event."""
     if threading.current_thread() is not threading.main_thread():
         yield threading.Event()
         return

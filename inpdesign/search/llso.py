@@ -44,7 +44,7 @@ def level_chances(gains: Floats) -> Floats:
 
 
 def exemplars(rng: np.random.Generator, population: int, levels: int) -> tuple[Ints, Ints]:
-    """For each particle below the first level, the ranks of its better and lesser exemplar."""
+    """Return the ranks of the better and lesser exemplar of each particle below the top level."""
     size = population // levels
     level = np.minimum(np.arange(size, population) // size, levels - 1)
 
@@ -74,7 +74,7 @@ def local_search(
     waiting = np.flatnonzero(options).tolist()
     while waiting:
         rng.shuffle(waiting)
-        still = []
+        next_round = []
         for decision in waiting:
             trial = options.copy()
             trial[decision] -= 1
@@ -82,15 +82,16 @@ def local_search(
             # A step down can cost more: from keeping a pipe to laying a smaller one.
             if not scores.total[0] and (new := float(fitness(scores, highest_cost)[0])) <= value:
                 options, value = trial, new
-                still += [decision] if trial[decision] else []
-        waiting = still
+                if trial[decision]:
+                    next_round.append(decision)
+        waiting = next_round
     return options, value
 
 
 def restart(
     rng: np.random.Generator, best: Ints, sigma: Floats, counts: Ints, population: int
 ) -> Floats:
-    """Algorithm 3, round the middle of each chosen option's interval."""
+    """Algorithm 3: return new positions around the middle of each best option's interval."""
     low, high = np.maximum(best + 0.5 - sigma, 0), np.minimum(best + 0.5 + sigma, counts)
     return rng.uniform(low, high, (population, len(best)))
 
@@ -115,8 +116,8 @@ def search(space: Space, settings: LlsoSettings, rng: np.random.Generator) -> Pr
         position = np.minimum(position, ceiling)
         velocity = np.zeros_like(position)
         values = fitness((yield Design(position.astype(np.intp))), space.highest_cost)
-        level_generations = 0
-        while level_generations < settings.stagnation or settings.restart == "none":
+        stagnant = 0
+        while stagnant < settings.stagnation or settings.restart == "none":
             ranking = np.argsort(values, kind="stable")
             previous = values[ranking[0]]
             choice = rng.choice(len(levels), p=level_chances(gains))
@@ -129,7 +130,7 @@ def search(space: Space, settings: LlsoSettings, rng: np.random.Generator) -> Pr
             position[moving] = here = np.clip(here + step, 0, ceiling)  # equation 8
             values[moving] = fitness((yield Design(here.astype(np.intp))), space.highest_cost)
             gains[choice] = abs(previous - values.min()) / max(previous, 1e-12)  # equation 9
-            level_generations = level_generations + 1 if values.min() == previous else 0
+            stagnant = stagnant + 1 if values.min() == previous else 0
         best, value = position[values.argmin()].astype(np.intp), float(values.min())
         if settings.local_search:
             best, value = yield from local_search(best, value, space.highest_cost, rng)
@@ -139,6 +140,6 @@ def search(space: Space, settings: LlsoSettings, rng: np.random.Generator) -> Pr
 
 
 def _population(space: Space) -> int:
-    """The paper takes the network's size, and 400 for Balerma; a small budget needs fewer."""
+    """The paper takes the network's size, and 400 for Balerma. Few evaluations call for fewer."""
     affordable = space.max_evaluations // 400 if space.max_evaluations else 400
     return max(min(len(space), affordable, 400), 100)

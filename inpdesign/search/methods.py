@@ -1,4 +1,4 @@
-"""The methods by name, and a run's checked options."""
+"""The search methods by name, the checked options of a run, and the call that runs a method."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -27,7 +27,7 @@ from inpdesign.spec.schema import explain
 @dataclass(frozen=True)
 class Method:
     settings: type[Settings]
-    propose: Callable[[Space, Any, np.random.Generator], Proposals] | None
+    propose: Callable[[Space, Any, np.random.Generator], Proposals] | None  # None for auto
     splits: bool = False
 
 
@@ -53,7 +53,7 @@ class Options:
     budget: float | None = None
 
     def evaluation_limit(self, decisions: int) -> int | None:
-        """A paper's method never stops by itself, so with no limit at all it is given one."""
+        """Return the limit on evaluations. A method that would never stop is given a default."""
         counted = any(getattr(self.settings, key, None) for key in ("iterations", "seasons"))
         if self.max_evaluations or self.time_limit or counted or self.method == "auto":
             return self.max_evaluations
@@ -65,7 +65,7 @@ def _usual_evaluations(decisions: int) -> int:
 
 
 def checked_options(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Options:
-    """What the caller gave, laid over the spec's [search]."""
+    """Return the options that the caller gave, with the spec's [search] for the rest."""
     chosen = {**defaults, **{key: value for key, value in given.items() if value is not None}}
     name = str(chosen.get("method", "auto")).lower()
     if name not in METHODS:
@@ -101,13 +101,13 @@ def worker_count(value: Any) -> int:
 
 def _positive(value: Any, name: str) -> float | None:
     if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
-        raise InpDesignError(f"{name}: {value!r} will not do. Give a number above 0.")
+        raise InpDesignError(f"{name}: {value!r} is not valid. Give a number above 0.")
     return None if value is None else float(value)
 
 
 def _not_negative(value: Any, name: str) -> float | None:
     if value is not None and not (isinstance(value, Real) and 0 <= float(value) < math.inf):
-        raise InpDesignError(f"{name}: {value!r} will not do. Give a number of 0 or more.")
+        raise InpDesignError(f"{name}: {value!r} is not valid. Give a number of 0 or more.")
     return None if value is None else float(value)
 
 
@@ -116,7 +116,7 @@ def whole_number(value: Any, name: str, least: int, most: int = 2**63 - 1) -> in
         return None
     if not isinstance(value, int | float | np.integer) or not least <= value <= most or value % 1:
         span = f"from {least} to {most}" if most < 2**32 else f"of {least} or more"
-        raise InpDesignError(f"{name}: {value!r} will not do. Give a whole number {span}.")
+        raise InpDesignError(f"{name}: {value!r} is not valid. Give a whole number {span}.")
     return int(value)
 
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 from inpdesign.search.workers import Message, Worker
 
 WORKER_DIED = "A worker process died. Its work was done again."
-_MOST_DEATHS = 4  # after these no worker is started again, as something keeps killing them
+_MOST_DEATHS = 4  # after so many no new worker is started, as something keeps killing them
 
 Handler = Callable[[Any], Any]  # answers a request
 
@@ -20,11 +20,11 @@ class Service:
 
     make: Callable[[], Handler]  # is sent to a worker, and makes its handler there
     here: Handler  # answers in this process
-    on_sending: Callable[[Any], Any] = lambda request: request  # brings a request up to date
+    on_sending: Callable[[Any], Any] = lambda request: request  # updates a request that has waited
 
 
 class _Host:
-    """A worker's side. A request comes with `make` when the worker must change its service."""
+    """Runs inside a worker. A request comes with `make` if the worker must change its service."""
 
     def __init__(self, make: Callable[[], Handler]) -> None:
         self._handler = make()
@@ -38,23 +38,26 @@ class _Host:
 
 
 class WorkerPool:
-    """Requests wait for a free worker. With no workers, `collect` answers them in this process."""
+    """Requests wait for a free worker. With no workers, `collect` answers them in this process.
+
+    A worker that dies is replaced, and its request is sent again.
+    """
 
     def __init__(self, size: int) -> None:
         self.size, self.deaths = size, 0
         self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
-        self._services: dict[Worker, Service] = {}  # for each living worker: what it serves
+        self._services: dict[Worker, Service] = {}  # the service of each living worker
         self._idle: list[Worker] = []
-        self._busy: dict[Worker, Any] = {}  # its request
+        self._busy: dict[Worker, Any] = {}  # the request of each busy worker
         self._waiting: deque[tuple[Service, Any]] = deque()
 
     def start(self, service: Service, count: int) -> None:
-        """Make sure that so many workers are running or starting. One takes about a second."""
+        """Start workers until there are `count`. Each needs about a second to get ready."""
         while len(self._services) < count and self.deaths < _MOST_DEATHS:
             self._services[Worker(self._inbox, _Host, service.make)] = service
 
     def idle_workers(self) -> int:
-        """Return how many workers could take a request at once. None may be under way."""
+        """Return how many workers are ready. Call it only while no request is under way."""
         while not self._inbox.empty():
             self.collect(0.0)
         return len(self._idle)
@@ -94,11 +97,12 @@ class WorkerPool:
         if kind == "dead":
             self.deaths += 1
             self._end(worker)
-            self._waiting.extendleft([] if request is None else [(service, request)])
+            if request is not None:
+                self._waiting.appendleft((service, request))
             self.start(service, len(self._services) + 1)
             return None
         self._idle.append(worker)
-        if kind == "failed":  # here the same error is raised, with its true type and traceback
+        if kind == "failed":  # repeat it here, to raise the error with its type and traceback
             return request, service.here(service.on_sending(request))
         return (request, content) if kind == "reply" else None
 
@@ -111,7 +115,7 @@ class WorkerPool:
         self._waiting.clear()
 
     def cancel(self) -> None:
-        """Give up all requests. The workers that have none stay for the next stage."""
+        """Give up all requests, and kill the busy workers. Only `start` replaces those."""
         self.drop_waiting()
         while self._busy:
             self._end(self._busy.popitem()[0])

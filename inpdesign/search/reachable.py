@@ -12,15 +12,15 @@ from inpdesign.engine.run import Detail
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.simulator import Simulator
 
-# The last metres of the best pressure, and the last part of the lowest velocity, would take the
-# largest pipes all the way from the source.
+# Limits stay a little short of the best pressure (in metres) and the lowest velocity (a factor).
+# To reach those exactly would take the largest pipes all the way from the source.
 _BELOW_BEST, _ABOVE_BEST = 3.0, 1.05
 
 
 def within_reach(
     problem: Problem, strongest: Simulator, case: Case, causes: Collection[str]
 ) -> Case:
-    """The case, with each limit that is out of reach moved to near what the largest pipes give.
+    """Return the case, with each impossible limit moved to near what the largest pipes give.
 
     `causes` are those of the proofs that no design can work.
     """

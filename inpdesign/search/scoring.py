@@ -1,4 +1,4 @@
-"""Evaluates batches of designs: repeats from a cache, the rest on every core."""
+"""Scores batches of designs: repeated ones from a cache, and the rest on every core."""
 
 import hashlib
 import time
@@ -16,12 +16,12 @@ from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.measurement import COLUMNS
 
 CACHE_ENTRIES = 60_000  # in each of two generations: about 30 MB in all
-_WORTH_SHARING = 1e-3  # seconds of solving; less is quicker done than sent
+_WORTH_SHARING = 1e-3  # seconds of solving; a smaller batch is quicker to solve than to send
 _WORTH_STARTING = 0.02  # seconds of such batches before workers are started
 
 
 class Cache:
-    """Breaches by design. When the young generation is full, the old one is dropped."""
+    """Scores by design, in two generations. When the young one is full, the old one is dropped."""
 
     def __init__(self, solve: Callable[[Design], Floats]) -> None:
         self._solve = solve
@@ -36,17 +36,19 @@ class Cache:
         keys = _keys(designs)
         missing = {key: row for row, key in enumerate(keys) if key not in young and key not in old}
         if missing:
-            whole = len(missing) == len(keys)
-            found = self._solve(designs if whole else designs.take(np.array([*missing.values()])))
+            all_new = len(missing) == len(keys)
+            scores = self._solve(
+                designs if all_new else designs.take(np.array([*missing.values()]))
+            )
             self.solved += len(missing)
-            young.update(zip(missing, found.tolist(), strict=True))
-            if whole:
-                return found
+            young.update(zip(missing, scores.tolist(), strict=True))
+            if all_new:
+                return scores
         return np.array([young.get(key) or old[key] for key in keys])
 
 
 def _narrow(options: Ints) -> NDArray[np.uint8]:
-    """A byte for each decision; two, where a long price list needs them."""
+    """Return options as bytes: one for each decision, or two if a long price list needs them."""
     kind = np.uint8 if options.max() < 256 else np.uint16
     return options.astype(kind, order="C").view(np.uint8)
 
@@ -74,7 +76,7 @@ class Scorer:
         self._evaluator, self._pool = evaluator, pool
         self._service = Service(partial(_scoring, evaluator.problem), evaluator.scores)
         self._shareable = 0.0  # seconds of batches so far that were worth sharing
-        self._lead = 0.95  # a worker's share of a batch, relative to an even share
+        self._portion = 0.95  # a worker's share of a batch, relative to an even share
         self.seconds_each = np.inf  # per design, on one core
 
     def scores(self, designs: Design) -> Floats:
@@ -88,7 +90,7 @@ class Scorer:
             return self._here(designs)
         # Designs are dealt like cards, since neighbours in a batch tend to take equally long.
         order = np.argsort(np.arange(count) % (workers + 1), kind="stable")
-        shared = np.clip(round(count * self._lead * workers / (workers + 1)), workers, count - 1)
+        shared = np.clip(round(count * self._portion * workers / (workers + 1)), workers, count - 1)
         waiting = {}
         for rows in np.array_split(order[:shared], workers):
             part = designs.take(rows)
@@ -97,8 +99,8 @@ class Scorer:
             pool.submit(self._service, part)
         scores = np.empty((count, COLUMNS))
         scores[order[shared:]] = self._here(designs.take(order[shared:]))
-        # A worker starts later and must reply, so it does best with a little less.
-        self._lead = min(max(self._lead + (0.005 if pool.has_message else -0.005), 0.5), 1.2)
+        # Workers lose time to messages. Give them more only if one has answered by now.
+        self._portion = min(max(self._portion + (0.005 if pool.has_message else -0.005), 0.5), 1.2)
         while waiting:
             if answered := pool.collect(1.0):
                 scores[waiting.pop(id(answered[0]))] = answered[1]

@@ -24,29 +24,30 @@ from inpdesign.verdict.assessment import Assessment, CaseResult, assess
 from inpdesign.verdict.differences import APART, Difference
 from inpdesign.verdict.proofs import Obstacle
 
-_PATIENCE = 2  # times that single cases lose a shortcut. Each restarts the search, so then all do.
-# Of a model's whole days, in a short run. By then most tanks have settled, and their pumps have
-# met the peak of demand in every state. One week of a weekly model shows neither.
+# Each loss of a shortcut restarts the search. So after this many, all cases lose it together.
+_PATIENCE = 2
+# A short run repeats the model's period so many times. By then most tanks have settled, and their
+# pumps have met the peak of demand in every state. One week of a weekly model shows neither.
 _SHORT_RUN_REPEATS = 7
 
 
 def _differs(result: CaseResult, engines: tuple[Engine, ...]) -> bool:
-    """In a way that is likely to matter in designs too."""
+    """Return whether the engines differ in a case in a way that is likely to matter in designs."""
     if (difference := result.difference) is None:
         return False
-    failing = engines[1] in result.fails_in
-    alone = failing and engines[0] not in result.fails_in
-    return alone or (difference.size if failing else difference.served) > APART
+    second_fails = engines[1] in result.fails_in
+    only_second = second_fails and engines[0] not in result.fails_in
+    return only_second or (difference.size if second_fails else difference.served) > APART
 
 
 def _short_run(case: Case) -> float:
-    """The seconds for which a search solves a case that has its shortcut."""
+    """Return the seconds to which a search shortens a case's long run; inf if it has none."""
     run = case.conditions.long_run
     return _SHORT_RUN_REPEATS * run.timer_period if run else np.inf
 
 
 def _ending_at(case: Case, seconds: int) -> Case:
-    """A case that has a long run, with that run no longer than this."""
+    """Return the case with its long run cut to at most `seconds`."""
     run = case.conditions.long_run
     assert run
     if seconds >= run.seconds:
@@ -74,13 +75,15 @@ class SearchProblem:
         shorten: bool,
         postponed: type[Limit] | None = None,
     ) -> None:
-        """Long runs stay whole, unless the search may `shorten` them."""
+        """Without `shorten`, every long run is solved to its end."""
         self.full, self.before, self._workers, self.postponed = problem, before, workers, postponed
         self._problem = problem = problem.without_limit(postponed) if postponed else problem
         self.options = SearchOptions(problem, before, workers)
+        # The cases of the first engine, and those of the second.
         self._first = self._solvable(problem.cases) or problem.cases
         self._second = self._solvable(problem.second_cases)
-        self._in_both = {own.name for own in before.cases if _differs(own, problem.engines)}
+        # `_in_both` and `_in_full` name the cases that get both engines, and their whole long run.
+        self._in_both = {case.name for case in before.cases if _differs(case, problem.engines)}
         failing_late = {
             result.name
             for result in before.cases
@@ -91,36 +94,38 @@ class SearchProblem:
         self.differences: list[Difference] = []
 
     @property
-    def _whole(self) -> Problem:
+    def _restricted(self) -> Problem:
         return self._problem.with_decisions(self.options.decisions)
 
     def _solvable(self, cases: list[Case]) -> list[Case]:
-        """Where the input keeps its limits but does not converge, only as far as it runs.
+        """Return the cases, each cut short where the input keeps its limits but stops converging.
 
-        Pipes would otherwise be bought to steer round the solver's trouble.
+        Pipes would otherwise be bought to avoid the solver's trouble.
         """
         if not self.options.decisions.rehabilitates:
             return cases
-        found = []
+        solvable = []
         for case in cases:
             result = self.before.by_name.get(case.name)
             duration = case.duration(self._problem.network)
-            if result is None or (solved := result.unconverged.get(case.engine)) is None:
-                found.append(case)
-            elif case.conditions.long_run and solved >= duration:
-                found.append(_ending_at(case, solved))
-            elif solved >= 0:
-                conditions = replace(case.conditions, duration=min(solved, duration), long_run=None)
+            if result is None or (solved_until := result.unconverged.get(case.engine)) is None:
+                solvable.append(case)
+            elif case.conditions.long_run and solved_until >= duration:
+                solvable.append(_ending_at(case, solved_until))
+            elif solved_until >= 0:
+                conditions = replace(
+                    case.conditions, duration=min(solved_until, duration), long_run=None
+                )
                 baseline = replace(case.baseline, storage=-np.inf, failure="")
-                found.append(replace(case, conditions=conditions, baseline=baseline))
-        return found
+                solvable.append(replace(case, conditions=conditions, baseline=baseline))
+        return solvable
 
     @cached_property
     def evaluator(self) -> Evaluator:
-        """For the cases that the search solves now."""
+        """The evaluator for the cases that the search solves now, with their shortcuts."""
         both = [case for case in self._second if case.name in self._in_both]
         cases = [self._capped(self._shortened(case)) for case in self._first + both]
-        return Evaluator(self._whole.only_in(cases), self._workers)
+        return Evaluator(self._restricted.only_in(cases), self._workers)
 
     def _shortened(self, case: Case) -> Case:
         if case.name in self._in_full or not case.conditions.long_run:
@@ -134,28 +139,28 @@ class SearchProblem:
         return replace(case, criteria=replace(case.criteria, max_pressure=most))
 
     def relax_impossible_limits(self, obstacles: list[Obstacle]) -> None:
-        """From now on, ask only for what can be had in spite of these proofs."""
-        whole, causes = self._whole, {obstacle.cause for obstacle in obstacles}
-        built = whole.write(Design(whole.decisions.strongest))
-        largest = Simulator(whole, built, whole.model.roughness_scale)
-        self._first = [within_reach(whole, largest, case, causes) for case in self._first]
-        self._second = [within_reach(whole, largest, case, causes) for case in self._second]
+        """From now on, relax the limits that no design can meet according to these proofs."""
+        problem, causes = self._restricted, {obstacle.cause for obstacle in obstacles}
+        built = problem.write(Design(problem.decisions.strongest))
+        largest = Simulator(problem, built, problem.model.roughness_scale)
+        self._first = [within_reach(problem, largest, case, causes) for case in self._first]
+        self._second = [within_reach(problem, largest, case, causes) for case in self._second]
         self._forget()
 
     def with_higher_classes(self, design: Design) -> Design | None:
-        """If a design's pressures rule out one of its pipes: the nearest in the new options."""
-        whole = self.options.in_problem(design)
+        """If a design's pressures change the options, return the nearest design in the new ones."""
+        in_problem = self.options.in_problem(design)
         if not self.options.raise_classes(design):
             return None
         self._forget()
-        return self.options.in_search(whole)
+        return self.options.in_search(in_problem)
 
     def _forget(self) -> None:
         for name in ("evaluator", "failing_today", "_without_shortcuts"):
             vars(self).pop(name, None)
 
     def judged(self, design: Design) -> Candidate:
-        """Solve one design here and now, and return it as a candidate."""
+        """Solve one design in this process, outside the allowance, and return it as a candidate."""
         evaluator = self.evaluator
         return Candidate.of(evaluator.problem, design, evaluator.scores(design.take(None))[0])
 
@@ -185,15 +190,15 @@ class SearchProblem:
 
     @cached_property
     def _without_shortcuts(self) -> Evaluator:
-        problem = self._whole.only_in(self._first + self._second)
+        problem = self._restricted.only_in(self._first + self._second)
         return Evaluator(problem, self._workers, Purpose.TRIAL)
 
     def _is_solved(self, case: Case) -> bool:
-        """Whether the search solves this case in its engine, for however long."""
+        """Return whether the search solves this case in its engine, if only for a short run."""
         return case.engine == self._problem.engines[0] or case.name in self._in_both
 
     def overlooked(self, design: Design) -> list[Case]:
-        """The cases that a design fails where the search does not look."""
+        """Return the cases that have a shortcut, and that a design fails without it."""
         cases = self._first + self._second
         unseen = [
             number
@@ -215,6 +220,6 @@ class SearchProblem:
             return
         self._in_both |= {*names, *every}
         if not self.differences:
-            problem, built = self._whole.with_cases(names[:1]), self._whole.write(design)
-            found = assess(problem, built, problem.model.roughness_scale, fire_flows=False)
-            self.differences = found.differences
+            problem, built = self._restricted.with_cases(names[:1]), self._restricted.write(design)
+            assessment = assess(problem, built, problem.model.roughness_scale, fire_flows=False)
+            self.differences = assessment.differences

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-_LATE = 1 / 3  # the last part of a search, in which it should have found little
+_LATE = 1 / 3  # the last part of a search, in which a settled search gains little
 _LITTLE = 0.01  # of the cost
-_BEGUN = 0.1  # of the effort that a method is given by default: with less, no gain proves nothing
+_BEGUN = 0.1  # of a method's usual effort; before that, a lack of gains proves nothing
 
 
 @dataclass(frozen=True)
 class Pace:
-    """How a search went, in its own measure of effort: evaluations, or auto's units of work."""
+    """How a search went. Effort is counted in evaluations, or in the units of `Effort`."""
 
     spent: float
     usual: float  # what the method would spend on this problem with no limit
@@ -19,7 +19,7 @@ class Pace:
     brief: bool = False  # the effort went into too few tries to show anything
 
     def seconds_needed(self) -> float | None:
-        """Of search, roughly; None if it has settled."""
+        """Return roughly how many seconds the search would need; None if it has settled."""
         earlier = [cost for effort, cost in self.costs if effort <= (1 - _LATE) * self.spent]
         falling = bool(self.costs) and not (
             earlier and self.costs[-1][1] >= (1 - _LITTLE) * earlier[-1]

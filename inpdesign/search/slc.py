@@ -29,7 +29,7 @@ class SlcSettings(Settings):
     chi1_max: float = 1.0
     chi2_min: float = 0.4
     chi2_max: float = 0.6
-    # Where the paper is silent.
+    # Choices that the paper leaves open.
     moves_in: Literal["index", "diameter"] = "index"
     snap: Literal["nearest", "random", "never"] = "nearest"
     tau_per_pipe: bool = True
@@ -54,12 +54,12 @@ def imitation(player: Floats, model: Floats, random_player: Floats, tau: Floats)
 
 
 def provocation(substitute: Floats, centre: Floats, chi: Floats) -> Floats:
-    """Equation 21 through the fixed players' centre; with a negative chi, 22 towards it."""
+    """Equation 21: move through the fixed players' centre. A negative chi gives equation 22."""
     return centre + chi * (centre - substitute)
 
 
 def fixtures(teams: int) -> list[tuple[Ints, Ints]]:
-    """Rounds in which every team meets every other once (equation 9)."""
+    """Return the rounds in which every team meets every other once (equation 9)."""
     seats = list(range(teams + teams % 2))
     rounds = []
     for _ in seats[1:]:
@@ -71,7 +71,7 @@ def fixtures(teams: int) -> list[tuple[Ints, Ints]]:
 
 
 class _League:
-    """Players by team; in each team they stand from best to worst, the fixed ones first."""
+    """All players, team by team. Each team is sorted from best to worst, fixed players first."""
 
     def __init__(self, space: Space, settings: SlcSettings, rng: np.random.Generator) -> None:
         self.space, self.settings, self.rng = space, settings, rng
@@ -93,7 +93,7 @@ class _League:
         """Equation 17."""
         return self.cost + self.penalty * self.breach
 
-    def sign(self, places: Ints, options: Ints) -> Generator[Design, Scores, None]:
+    def place_players(self, places: Ints, options: Ints) -> Generator[Design, Scores, None]:
         scores = yield Design(options)
         self.players[places] = self.position(options)
         self.cost[places], self.breach[places] = scores.cost, scores.worst
@@ -101,7 +101,7 @@ class _League:
     def try_out(
         self, places: Ints, moved: Floats, forced: int = 0
     ) -> Generator[Design, Scores, Bools]:
-        """Keep the moves that are better, and the last `forced` whatever they are."""
+        """Keep the better moves and the last `forced` ones. Return which moves were not kept."""
         moved = np.minimum(np.maximum(moved, self.lowest), self.highest)
         if self.in_diameters:
             options = self.space.nearest(moved)
@@ -125,7 +125,7 @@ class _League:
         )
 
     def sort_league(self, dealt: bool) -> None:
-        """Steps 3 and 5: the best players go to the best teams, or are dealt round."""
+        """Steps 3 and 5: the best players go to the best teams, or are dealt out like cards."""
         order = np.argsort(self.fitness, kind="stable")
         self.reorder(order.reshape(self.size, -1).T.ravel() if dealt else order)
 
@@ -141,7 +141,7 @@ class _League:
         return self.players[places // self.size * self.size + (draw * self.size).astype(np.intp)]
 
     def play(self, home: Ints, away: Ints) -> Generator[Design, Scores, Ints]:
-        """Step 4, for one round: the winners' fixed players and weakest substitutes move."""
+        """Step 4, for one round: move the winning teams' players, and return those teams."""
         settings, rng, size = self.settings, self.rng, self.size
         by_team = self.fitness.reshape(-1, size)
         power = team_power(by_team[:, : self.fixed])
@@ -193,7 +193,7 @@ class _League:
 def search(space: Space, settings: SlcSettings, rng: np.random.Generator) -> Proposals:
     league = _League(space, settings, rng)
     places = np.arange(len(league.players))
-    yield from league.sign(places, space.first_designs(rng, len(places)))
+    yield from league.place_players(places, space.first_designs(rng, len(places)))
     relegated = settings.teams * 5 // 8 if settings.relegated is None else settings.relegated
     rounds, bests, season = fixtures(settings.teams), [], 0
     while season != settings.seasons:
@@ -212,5 +212,5 @@ def search(space: Space, settings: SlcSettings, rng: np.random.Generator) -> Pro
                 league.sort_league(dealt=False)
                 table.sort()
             leaving = places.reshape(settings.teams, -1)[table[-relegated:]].ravel()
-            yield from league.sign(leaving, space.random(rng, len(leaving)))  # step 6
+            yield from league.place_players(leaving, space.random(rng, len(leaving)))  # step 6
             bests = []

@@ -24,7 +24,7 @@ class Scores(NamedTuple):
     cost: Floats
     total: Floats  # all breaches added up, in metres of head
     worst: Floats  # the largest breach, as a share of its limit
-    broken: Floats  # how many limits
+    broken: Floats  # how many limits are broken
 
 
 # A method yields designs, a row each, and is sent their scores. It may return when it is done.
@@ -38,10 +38,10 @@ class Space:
     sizes: Floats  # per decision and option: the diameter of one pipe that carries as much
     highest_cost: float  # of the most expensive design
     pressure: float  # a typical minimum pressure, in metres
-    length_unit: float  # the network's, in metres
+    length_unit: float  # the network's unit of length, in metres
     start: Ints | None  # a design to carry on from
     max_evaluations: int | None
-    progress: Callable[[], float]  # the share of the budget or the time that is spent
+    progress: Callable[[], float]  # the share of the evaluations or the time that is used
     split: Callable[[Ints, Ints, Floats], Design] | None  # larger, smaller, share of the smaller
 
     def __len__(self) -> int:
@@ -59,7 +59,7 @@ class Space:
         return (rng.random((count, len(self))) * self.counts).astype(np.intp)
 
     def first_designs(self, rng: np.random.Generator, count: int) -> Ints:
-        """Random designs, and the one to carry on from if there is one."""
+        """Return random designs. The first is `start`, if there is one."""
         designs = self.random(rng, count)
         if self.start is not None:
             designs[0] = self.start
@@ -69,7 +69,7 @@ class Space:
         return self.sizes[self._every, options]
 
     def nearest(self, sizes: Floats) -> Ints:
-        """The options closest to these diameters."""
+        """Return the options that are closest to these diameters."""
         midpoints = (self.sizes[:, 1:] + self.sizes[:, :-1]) / 2
         return np.asarray(np.minimum((sizes[..., None] > midpoints).sum(axis=-1), self.top))
 

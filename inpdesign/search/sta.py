@@ -47,7 +47,7 @@ def shift(state: Ints, start: Ints, length: Ints, distance: Ints) -> Ints:
 
 
 def symmetry(state: Ints, before: Ints, centre: Ints, reach: Ints) -> Ints:
-    """Equation 11: `reach` values on each side are mirrored round the `centre` after `before`."""
+    """Equation 11: `reach` values on each side are mirrored about the `centre` after `before`."""
     at = np.arange(len(state))
     first, last = before - reach + 1, before + centre + reach
     return state[np.where((at >= first) & (at <= last), first + last - at, at)]
@@ -72,7 +72,7 @@ class Sampler:
         return (self.rng.random((self.count, columns)) * limit).astype(np.intp)
 
     def positions(self, least: int, most: int) -> Ints:
-        """Between `least` and `most` a row; a row with fewer repeats its first."""
+        """Return `least` to `most` positions in each row. A row with fewer repeats its first."""
         positions = self.below(len(self.space), most)
         if most > least:
             unused = np.arange(most) >= least + self.below(most - least + 1)
@@ -135,7 +135,7 @@ def search(space: Space, settings: StaSettings, rng: np.random.Generator) -> Pro
             done = iteration / settings.iterations if settings.iterations else space.progress()
             penalty = first_penalty + done * (settings.final_penalty - first_penalty)
         elif settings.penalty is None:
-            # Settle on the weakest penalty that still holds the search at the limits.
+            # Find the weakest penalty that still keeps the search near the limits.
             penalty *= 1.03 if best.breach else 1 / 1.03
             penalty = min(max(penalty, 1e-9 * first_penalty), 1e9 * first_penalty)
         iteration += 1

@@ -20,9 +20,9 @@ from inpdesign.search.effort import SOLVER_FAILURES, Effort, Spent
 from inpdesign.search.pool import Service
 
 UNDER_WAY = 4  # tasks at once, in a search that must repeat exactly
-_LEAST_EVALUATIONS = 200  # for a task; with fewer it could only hand in a rough design
-_GRACE, _GRACE_SHARE = 0.3, 0.01  # seconds, and a share of the run, to hand in after a time limit
-_OFTEN, _TWICE = 0.1, 2  # the share and the number of failed tasks that the user is told of
+_LEAST_EVALUATIONS = 200  # for a task; with fewer it could only return a rough design
+_GRACE, _GRACE_SHARE = 0.3, 0.01  # seconds, plus a share of the run, to wait for the last results
+_WARNING_SHARE, _WARNING_COUNT = 0.1, 2  # the user is warned if so many of the tasks fail
 
 # Per case: the limits that have been critical in it so far, as items of the linear model's rows.
 Watched = dict[int, tuple[int, ...]]
@@ -78,7 +78,7 @@ class Runner(ABC, Generic[AnyTask, AnyResult]):
 
     @abstractmethod
     def run(self, task: AnyTask, result: AnyResult) -> None:
-        """Do a task. It may be ended at any time, so `result` must get its findings even then."""
+        """Do a task. `Spent` may end it at any time, and `result` must be filled in even then."""
 
     def run_here(self, task: AnyTask, cancelled: Callable[[], bool]) -> AnyResult:
         """Do a task in the main process, on one thread as in a worker, so that sums round alike."""
@@ -91,7 +91,7 @@ class Runner(ABC, Generic[AnyTask, AnyResult]):
 
 
 class Supervisor(Protocol):
-    """What the loop needs from the stage that it runs in."""
+    """What the loop needs from its stage. `Driver` and `CurvePlanner` are the two supervisors."""
 
     @property
     def allowance(self) -> Allowance: ...
@@ -153,13 +153,13 @@ def run_tasks(planner: Planner[Any, Any], service: Service, supervisor: Supervis
                 loop.gather(_GRACE + _GRACE_SHARE * allowance.elapsed)
             if reason != HANDED_OVER:
                 return reason
-            try:  # what was handed in last may leave the next stage nothing to do
+            try:  # the last results may have removed the reason to hand over; then carry on
                 supervisor.check()
             except Stop as stop:
                 return str(stop)
     finally:
         allowance.pool.cancel()
-        if len(loop.failures) >= max(_OFTEN * loop.taken, _TWICE):
+        if len(loop.failures) >= max(_WARNING_SHARE * loop.taken, _WARNING_COUNT):
             allowance.usage.warnings.append(
                 f"The linear model often failed ({loop.failures[-1]}), so the search had to "
                 "rely on trial and error."
@@ -167,7 +167,7 @@ def run_tasks(planner: Planner[Any, Any], service: Service, supervisor: Supervis
 
 
 class _Loop:
-    """Against the clock, results are taken as they come. Otherwise they are taken in order."""
+    """Takes results as they come if time is the only limit, and otherwise in the tasks' order."""
 
     def __init__(
         self, planner: Planner[Any, Any], service: Service, supervisor: Supervisor
@@ -176,8 +176,8 @@ class _Loop:
         self._allowance, self._pool = supervisor.allowance, supervisor.allowance.pool
         self.failures: list[str] = []
         self.taken = 0
-        self._promised: dict[int, float] = {}  # the evaluations of each task under way
-        self._finished: dict[int, TaskResult[Any]] = {}
+        self._promised: dict[int, float] = {}  # by task number: the evaluations that it may use
+        self._finished: dict[int, TaskResult[Any]] = {}  # results that wait for their turn
 
     def run(self) -> str:
         while True:
@@ -217,12 +217,13 @@ class _Loop:
         del self._promised[result.task.number]
         # Each task counts for at least one, so that a limit on evaluations always ends the search.
         self._allowance.count(max(result.evaluations, 1), result.simulations)
-        self.failures += [result.failure] if result.failure else []
+        if result.failure:
+            self.failures.append(result.failure)
         self.taken += 1
         self._planner.take(result)
 
     def gather(self, seconds: float) -> None:
-        """Take what the running tasks hand in soon. At a time limit they end by themselves."""
+        """Take the results that arrive within `seconds`. At a time limit, tasks end themselves."""
         self._pool.drop_waiting()
         until = time.monotonic() + seconds
         while self._pool.is_working and (left := until - time.monotonic()) > 0:

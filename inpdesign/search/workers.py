@@ -78,7 +78,7 @@ class Worker:
             self._process.stdin.flush()
 
     def send(self, request: Any) -> None:
-        """Only after the worker has said "ready"."""
+        """Send a request. The worker must have said "ready"."""
         self._write(pickle.dumps(request))
 
     def close(self) -> None:
@@ -104,7 +104,7 @@ def tell_parent(kind: Kind, content: Any = None) -> None:
 def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
     """Move the pipes off the standard streams, which any library may touch.
 
-    On Windows, loading a DLL waits for ever while another thread is reading standard input.
+    On Windows, loading a DLL waits forever while another thread is reading standard input.
     """
     pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     nothing = os.open(os.devnull, os.O_RDWR)
@@ -114,7 +114,7 @@ def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
 
 
 def serve() -> None:
-    """The life of a worker process."""
+    """Answer the parent's requests, until it kills this worker or ends."""
     global _to_parent
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     from_parent, _to_parent = _take_pipes()

@@ -1,4 +1,4 @@
-"""The designs that no other beats in both cost and value, and places along their curve."""
+"""The archive of a curve: the designs that no other beats in both cost and value."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
@@ -9,24 +9,24 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 
 Against = Literal["shortfall", "resilience", "min_pressure"]  # what a curve sets against cost
-_CHEAPER = 1e-12  # of the cost: less is rounding
-_LEEWAY = 0.2  # of the spacing: so far from its place, a design of better value may stand instead
+_CHEAPER = 1e-12  # of the cost; a smaller saving is only rounding
+_LEEWAY = 0.2  # of the spacing; a design of better value may be chosen this far from its place
 
 
 class Point(NamedTuple):
     cost: float
     value: float  # the more, the better
-    options: Ints | None = None  # a task is told of most points without them
+    options: Ints | None = None  # None for the points that a task knows only by cost and value
 
 
 class Archive:
     """Cost and value both rise along `points`."""
 
     def __init__(self, points: Iterable[Point] = ()) -> None:
-        """From the points of another archive."""
+        """`points` must already be in order, as those of another archive are."""
         self.points = list(points)
-        self._costs = [own.cost for own in self.points]
-        self._values = [own.value for own in self.points]
+        self._costs = [point.cost for point in self.points]
+        self._values = [point.value for point in self.points]
 
     def __len__(self) -> int:
         return len(self.points)
@@ -40,7 +40,7 @@ class Archive:
         return np.array(self._values)
 
     def cost_at(self, values: Floats | float) -> Floats:
-        """Of the cheapest design with at least this value; inf if there is none."""
+        """Return the cost of the cheapest design with at least this value; inf if there is none."""
         return np.asarray(np.r_[self._costs, np.inf][np.searchsorted(self._values, values)])
 
     def takes(self, cost: float, value: float) -> bool:
@@ -57,29 +57,29 @@ class Archive:
         return True
 
     def reaching(self, value: float) -> int:
-        """The cheapest point with this value, or else the last."""
+        """Return the index of the cheapest point with at least this value, or else the last."""
         return min(bisect_left(self._values, value), len(self) - 1)
 
     def within(self, cost: float) -> int:
-        """The best point for this money, or else the first."""
+        """Return the index of the best point that costs no more than this, or else the first."""
         return max(bisect_right(self._costs, cost) - 1, 0)
 
     def _scaled(self) -> tuple[Floats, Floats]:
-        cost, value = ((own - own[0]) / (np.ptp(own) or 1) for own in (self.costs, self.values))
+        cost, value = ((x - x[0]) / (np.ptp(x) or 1) for x in (self.costs, self.values))
         return cost, value
 
     def places(self) -> Floats:
-        """How far along the curve each point lies, from 0 to 1, with both axes as long."""
+        """Return how far along the curve each point lies, from 0 to 1, with equally long axes."""
         along = np.r_[0, np.hypot(*np.diff(self._scaled())).cumsum()]
         return np.asarray(along / (along[-1] or 1))
 
     def knee(self) -> int | None:
-        """The point furthest above the line between the ends: beyond it, money buys less."""
+        """Return the point furthest above the line between the ends. Beyond it, money buys less."""
         cost, value = self._scaled()
         return int((value - cost).argmax()) if (value - cost).max() > 1e-9 else None
 
     def price(self, point: int, reach: float) -> float:
-        """What a unit of value costs around a point, within `reach` along the curve."""
+        """Return what a unit of value costs around a point, within `reach` along the curve."""
         places = self.places()
         low = max(min(int(np.searchsorted(places, places[point] - reach)), point - 1), 0)
         high = int(np.searchsorted(places, places[point] + reach, "right")) - 1
@@ -88,7 +88,7 @@ class Archive:
         return (self._costs[high] - self._costs[low]) / gained if gained else self._costs[0] or 1.0
 
     def _places_between_gaps(self, count: int) -> Floats:
-        """A gap counts as one spacing, or the designs that belong in it would crowd at its ends."""
+        """Return `places` with each gap cut to one spacing, or designs would crowd at its ends."""
         steps = np.diff(self.places())
         longest = np.sort(steps)[::-1][: count - 1]
         spacings = (1 - longest.cumsum() + longest) / (count - 1 - np.arange(len(longest)))
@@ -96,7 +96,7 @@ class Archive:
         return np.asarray(along / along[-1])
 
     def spread(self, count: int) -> list[int]:
-        """So many points, evenly from end to end, or all that there are."""
+        """Return `count` points that lie evenly from end to end, or all if there are no more."""
         if len(self) <= count:
             return list(range(len(self)))
         places, (cost, value) = self._places_between_gaps(count), self._scaled()

@@ -20,10 +20,10 @@ from inpdesign.search.tasks import Planner, run_tasks, service_of
 
 USUAL_COUNT = 20  # where one design is wanted, steps are sized as for a curve of this many
 _STILL_TO_COME = 2  # designs that the last tasks may add
-_LEAST_SAVING = 5e-4  # of the cost, on average: a wait that brings less ends a search with no limit
+_LEAST_SAVING = 5e-4  # of the cost; a search with no limit ends if a wait saves less on average
 _MOST_WAITS = 6
 _LATE, _UNSETTLED = 1 / 3, 0.01  # a search whose last part saved more than this was cut short
-_TASKS_PER_DESIGN = 2  # and so was one with fewer tasks
+_TASKS_PER_DESIGN = 2  # a search with fewer tasks was cut short too
 
 
 class CurvePlanner(Planner[CurveTask, CurveResult]):
@@ -46,7 +46,7 @@ class CurvePlanner(Planner[CurveTask, CurveResult]):
         self.wait = usual_wait(len(problem.decisions), self.simulation)
         self.issued, self.work = 0, 0.0
         self.has_weighed_seeds = False  # the first task has solved every design to start from
-        self._earlier: list[tuple[float, Floats, Floats]] = []  # work, and the wanted points then
+        self._earlier: list[tuple[float, Floats, Floats]] = []  # work, wanted costs and values
 
     @abstractmethod
     def runner(self) -> Callable[[], CurveRunner]:
@@ -115,8 +115,8 @@ class CurvePlanner(Planner[CurveTask, CurveResult]):
         return "finished" if self.work > _MOST_WAITS * self.wait else None
 
     def _saving_since(self, work: float) -> float:
-        """The mean share by which the designs that were wanted then have become cheaper."""
-        earlier = [own for own in self._earlier if own[0] <= work]
+        """Return the mean share by which the designs wanted at that work have become cheaper."""
+        earlier = [entry for entry in self._earlier if entry[0] <= work]
         if not earlier:
             return math.inf if self.archive else 0.0
         _, costs, values = earlier[-1]

@@ -12,15 +12,15 @@ from inpdesign.search.tasks import Runner, Task, TaskResult
 class CurveTask(Task):
     parents: list[Ints] = field(default_factory=list)  # the first is the design to start from
     known: list[tuple[float, float]] = field(default_factory=list)  # the curve's costs and values
-    aim: float = 0.0  # a value; on the curve of shortfall, a budget
-    price: float = 0.0  # of a unit of value there
-    step: float = 0.0  # between the designs that are wanted
+    aim: float = 0.0  # the value to reach; on the curve of shortfall, a budget
+    price: float = 0.0  # of a unit of value near the aim
+    step: float = 0.0  # the spacing of wanted designs: in value, or for shortfall in cost
 
 
 @dataclass
 class CurveResult(TaskResult[CurveTask]):
     points: list[Point] = field(default_factory=list)  # the new ones
-    holds: bool = False  # it has a design for its standard of pressure
+    holds: bool = False  # the task has a design that keeps its standard of pressure
     is_proved: bool = False  # that design is the cheapest, or there is none
 
 

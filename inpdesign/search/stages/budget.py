@@ -13,15 +13,15 @@ from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.stages.resilience import meeting_all_limits
 from inpdesign.search.stages.result import StageResult
 
-# The share of the allowance that is used before a budget is given up as too small. It is the
-# second share if the best price is less than _NEAR times the budget.
+# A budget is given up as too small after this share of the allowance. The second share applies
+# if the best price is less than _NEAR times the budget.
 _FIRST_SHARE, _SHARE_IF_NEAR, _NEAR = 0.3, 0.7, 1.03
 
 
 class Affordable(NamedTuple):
     result: StageResult  # its finalists are all within the budget
     enough: float | None  # the lowest price at which the search saw every limit met
-    designs: list[Design]  # for when no finalist passes: within the budget, and the best first
+    designs: list[Design]  # within the budget, the best first; used if no finalist passes
 
 
 def within_budget(
@@ -39,9 +39,10 @@ def within_budget(
         return search.options.in_problem(Design(search.options.decisions.cheapest))
 
     def affordable(finalists: list[Candidate]) -> list[Candidate]:
-        return [one for one in finalists if is_within(costs.price(one.design), budget)]
+        return [final for final in finalists if is_within(costs.price(final.design), budget)]
 
-    # The pressure classes that the search drops may still hold in a design of small pipes.
+    # The search may drop pressure classes that still hold in a design of small pipes. So keep the
+    # cheapest design from before the search as well as the one from after it.
     designs = [cheapest()]
     result = meeting_all_limits(search, start, allowance.until(is_too_expensive), options)
     designs.insert(0, cheapest())

@@ -22,7 +22,7 @@ _FIRST_SHARE = 0.25  # of the allowance, for the least-cost design at one end of
 class TracedCurve(NamedTuple):
     reason: str  # why the search stopped
     pace: Pace | None
-    planner: CurvePlanner | None  # it has the designs; None if the curve could not be begun
+    planner: CurvePlanner | None  # holds the designs; None if the curve could not be started
     cheapest: StageResult | None  # of the search for the least-cost design, if there was one
 
 

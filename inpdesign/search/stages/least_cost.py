@@ -17,19 +17,19 @@ from inpdesign.search.stages.opening import open_with
 from inpdesign.search.stages.result import StageResult
 from inpdesign.verdict.proofs import Obstacle, island_obstacles, obstacles
 
-# The best design is solved without shortcuts once in this many solves of every case. Where the
-# engines differ on the input they will on designs too, and learning that late wastes the search.
+# The best design is solved without shortcuts once per this many solves of every case. Engines that
+# differ on the input will differ on designs too, and to learn that late wastes the search.
 _CONFIRM_EVERY, _CONFIRM_IF_DIFFERENT = 40, 5
-# A share of the allowance, or evaluations: for the closest design, where none can be feasible.
+# If no design can be feasible, the closest gets this share of the allowance, or these evaluations.
 _CLOSEST_SHARE, _CLOSEST_EVALUATIONS = 0.1, 3000
 
 
 def least_cost(
     search: SearchProblem, start: Design | None, allowance: Allowance, options: Options
 ) -> StageResult:
-    """Search for the cheapest design that keeps the limits which the search problem has."""
+    """Search for the cheapest design that keeps all limits, except a postponed one."""
     proofs = island_obstacles(search.full)
-    if proofs or search.needs_no_works:
+    if proofs or search.needs_no_works:  # the design is not solved here; only its file is
         problem, record = search.evaluator.problem, BestDesigns(search.evaluator.problem, allowance)
         design = Design(problem.decisions.cheapest)
         allowance.count(1, 1)
@@ -67,7 +67,7 @@ def closest(
 def without_needless_closures(
     search: SearchProblem, result: StageResult, allowance: Allowance
 ) -> StageResult:
-    """Keep each omitted pipe that does no harm. Both are free, so a search has no preference."""
+    """Put back each omitted pipe that does no harm. The search cannot choose: both are free."""
     if result.best.breach:
         return result
     design, finalists = search.options.in_search(result.best.design), list(result.finalists)
@@ -130,7 +130,10 @@ class _Attempts:
     def _confirm(self, effort: float) -> None:
         """If it is due, check the best design's pressure classes, and solve it without shortcuts.
 
-        `effort` is how often the method could have solved every case by now.
+        `effort` is the work so far, counted in solves of every case. With inf the check is due.
+
+        Raises:
+            _Restart: if the design fails, so that the search problem had to change.
         """
         search, best = self._search, self.record.best
         if not best or best.breach or best is self._confirmed or effort < self._next_confirmation:
@@ -140,10 +143,8 @@ class _Attempts:
             self._next_confirmation = effort + every
         if (start := search.with_higher_classes(best.design)) is not None:
             # The options have changed, so no earlier design means anything.
-            self.record, self._confirmed = (
-                BestDesigns(search.evaluator.problem, self._allowance),
-                None,
-            )
+            self.record = BestDesigns(search.evaluator.problem, self._allowance)
+            self._confirmed = None
             self.record.offer(search.judged(start))
             raise _Restart(start)
         if failed := search.overlooked(best.design):

@@ -31,7 +31,7 @@ def open_with(driver: Driver, start: Design | None, tries_strongest: bool) -> bo
 
 
 def _try_cheapest(driver: Driver) -> None:
-    """Today's network is first solved in just those cases that it is known to fail."""
+    """Try the cheapest design, first in just those cases that the input is known to fail."""
     problem, design = driver.problem, Design(driver.problem.decisions.cheapest)
     price, failing = float(problem.costs.price(design)), driver.search.failing_today
     if failing and (breach := driver.evaluator.scores(design.take(None), failing)[0, TOTAL]):

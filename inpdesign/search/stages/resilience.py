@@ -1,7 +1,7 @@
-"""The stages for a problem with a least resilience index.
+"""The stages for a problem with a minimum resilience index.
 
-The linear programs of `auto` know no resilience. So `auto` first finds the cheapest design without
-that limit, and then climbs the curve of resilience until it reaches the index.
+The linear programs of `auto` do not model resilience. So `auto` first finds the cheapest design
+without that limit, and then moves up the curve of resilience until it reaches the index.
 """
 
 from dataclasses import replace
@@ -38,11 +38,11 @@ def search_problem(
 def meeting_all_limits(
     search: SearchProblem, start: Design | None, allowance: Allowance, options: Options
 ) -> StageResult:
-    """Search for the cheapest feasible design, also where the index needs a stage of its own."""
+    """Run `least_cost`, and then a second stage if a postponed resilience index is not met."""
     least = MinResilience.asked_in(search.full.criteria)
     if least is None or not search.postponed:
         return least_cost(search, start, allowance, options)
-    judged: dict[bytes, Candidate] = {}  # the last design only
+    judged: dict[bytes, Candidate] = {}  # a cache of the last design
 
     def with_index(design: Design) -> Candidate:
         if (key := design.options.tobytes()) not in judged:

@@ -10,7 +10,7 @@ from inpdesign.verdict.proofs import Obstacle
 
 @dataclass(frozen=True)
 class StageResult:
-    """Its designs are numbered by the options of the user's problem."""
+    """The designs here are numbered by the options of the user's problem."""
 
     reason: str  # why the stage stopped
     best: Candidate  # if no design is feasible, the closest

@@ -23,11 +23,11 @@ from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.stages.resilience import meeting_all_limits, search_problem
 from inpdesign.verdict.assessment import Assessment
 
-_TASKS_PER_DESIGN = 2  # the first fill the gaps; later ones make the spacing even, and improve
+_TASKS_PER_DESIGN = 2  # the first tasks fill gaps; later ones even the spacing and cut costs
 _EVALUATIONS = 1500  # of a task, where there is no limit
-_LEAST_SECONDS, _FIRST_TIME = 0.3, 3
+_LEAST_SECONDS, _FIRST_TIME = 0.3, 3  # of a task; the first gets so many times the usual time
 _FINALISTS = 4  # that are tried in the second engine
-_BELOW_TOP = 0.005  # of the range: right at the top, only the largest pipes would do
+_BELOW_TOP = 0.005  # of the range of pressures; only the largest pipes reach its very top
 _BEYOND_UNKNOWN = 20.0  # metres over the spec's minimum, if the largest design is not solved
 _NARROWEST = 0.02  # metres between standards
 
@@ -68,7 +68,7 @@ class _StandardRunner(CurveRunner):
 
 
 class StandardsPlanner(CurvePlanner):
-    """Its designs are numbered by the options of the user's problem. Values are in metres."""
+    """Designs here are numbered by the options of the user's problem. Values are in metres."""
 
     def __init__(
         self,
@@ -79,30 +79,30 @@ class StandardsPlanner(CurvePlanner):
         count: int,
     ) -> None:
         super().__init__(search, allowance, options.seed, count)
-        self._options, problem, known = options, search.full, search.options
+        self._options, problem, allowed = options, search.full, search.options
 
         def kept(options: Ints) -> tuple[float, str]:
             return standard_kept(problem, problem.write(Design(options)))
 
         ends = (
-            known.in_problem(Design(own)).options
-            for own in (known.decisions.cheapest, known.decisions.strongest)
+            allowed.in_problem(Design(end)).options
+            for end in (allowed.decisions.cheapest, allowed.decisions.strongest)
         )
         (low, _), (top, self.highest_node) = map(kept, ends)
         asked, low = problem.criteria.service_pressure, max(low, 0.0)
         top = max(top if math.isfinite(top) else asked + _BEYOND_UNKNOWN, low)
         self._range = top - low
         aims = [min(asked, top), low, top - _BELOW_TOP * self._range]
-        self._opening: list[tuple[float, list[Ints]]] = [(own, []) for own in dict.fromkeys(aims)]
+        self._opening: list[tuple[float, list[Ints]]] = [(aim, []) for aim in dict.fromkeys(aims)]
         self._opening += [
-            (value, [own]) for own in seeds if 0 <= (value := kept(own)[0]) < math.inf
+            (value, [seed]) for seed in seeds if 0 <= (value := kept(seed)[0]) < math.inf
         ]
         self._tried: list[float] = []
         self._too_high, self._proved, self._taken = math.inf, True, 0
         self._planned = _TASKS_PER_DESIGN * count
         self._evaluations: float = _EVALUATIONS
         if enumerates(self.problem, Allowance(), AutoSettings(), split=False):
-            self._evaluations = max(design_count(known.decisions), _EVALUATIONS)
+            self._evaluations = max(design_count(allowed.decisions), _EVALUATIONS)
 
     def runner(self) -> Callable[[], CurveRunner]:
         return partial(_StandardRunner, self.search.full, self.search.before, self._options)
@@ -144,12 +144,12 @@ class StandardsPlanner(CurvePlanner):
             return replace(task, max_evaluations=self._evaluations)
         each = self.seconds_left * workers / max(self._planned - self.issued + 1, workers)
         usual = allowance.seconds * workers / self._planned
-        # The spec's own standard comes first, and has no neighbour to start from.
+        # The standard in the spec comes first, and has no neighbour to start from.
         seconds = _FIRST_TIME * usual if self.issued == 1 else min(each, usual)
         return replace(task, seconds=max(seconds, _LEAST_SECONDS))
 
     def _in_widest_gap(self) -> float | None:
-        """The middle of what has not been tried there. None if no gap is left."""
+        """Return a standard in the untried part of the widest gap; None if no gap is left."""
         values, lengths = self.archive.values, np.diff(self.archive.places())
         if values[-1] < self._too_high < math.inf:
             lengths = np.r_[lengths, (self._too_high - values[-1]) / (self._range or 1)]

@@ -16,24 +16,24 @@ from inpdesign.search.curve.resilience.runner import ResilienceRunner
 from inpdesign.search.curve.tasks import CurveResult, CurveRunner, CurveTask
 from inpdesign.search.search_problem import SearchProblem
 
-_WORK, _SIMULATIONS = 0.12, 12  # of a task; and the least that it has time for
-_EVEN_DESIGNS = 12  # with all pipes alike, which start the curve off
-# The shares of tasks. The rest go anywhere on the curve.
+_WORK, _SIMULATIONS = 0.12, 12  # a task gets this work, and at least enough for so many solves
+_EVEN_DESIGNS = 12  # designs with all pipes of one size, to start the curve
+# The shares of tasks at the wanted points and at the two ends. The rest go anywhere on the curve.
 _AT_WANTED, _AT_TOP, _AT_BOTTOM = 0.72, 0.08, 0.04
 _PRICE_NOISE = 0.3
-_TOP_PRICES = 1, 9  # powers of e, over the price at the curve's end
-_TOP_STEPS = 0, 5  # powers of e, under the spacing: how much more is asked for there
+_TOP_PRICES = 1, 9  # at the top, the price of the index is multiplied by e to such a power
+_TOP_STEPS = 0, 5  # and the aim is raised by the spacing, divided by e to such a power
 _NEAR = 12  # parents on either side, at most
 # The least shares of the kinds of task. The rest go by their recent gains.
 _FLOORS = {"relabel": 0.25, "refine": 0.25, "graft": 0.25, "afresh": 0.3}
-_ENLARGE_FLOOR = 0.8  # with several cases or times, it gives most
+_ENLARGE_FLOOR = 0.8  # with several cases or times, enlarging gains most
 _VARIED_DECISIONS, _VARIED_SIMULATION = 150, 1e-3  # beyond these, blind changes never pay
-_VARY_FLOOR = 8  # over the number of decisions
-_MOST_SAVED, _ABOVE_TOP = 0.02, 0.002  # of the cost: the gain that one task is credited with
-_MEMORY = 0.98  # of a kind's gains, from one task to the next
-_THROTTLING, _THROTTLING_TASKS = 0.025, 2  # its share of the tasks, and its length in others
-_BRIDGING, _BRIDGING_PER_GAP = 0.5, 1.5  # its share of the tasks at most, and for the gaps' share
-_TRIMMED_AGAIN = 0.995  # of the cost at the last trimming
+_VARY_FLOOR = 8  # is divided by the number of decisions
+_MOST_SAVED, _ABOVE_TOP = 0.02, 0.002  # a task's credit: at most, and for raising the top
+_MEMORY = 0.98  # the share of a kind's gains that is kept from one task to the next
+_THROTTLING, _THROTTLING_TASKS = 0.025, 2  # its share of tasks, and its length in usual tasks
+_BRIDGING, _BRIDGING_PER_GAP = 0.5, 1.5  # its share of tasks: at most, and per share of gaps
+_TRIMMED_AGAIN = 0.995  # trim again once the cost is below this share of the last trimmed cost
 _AROUND_TARGET = 0.02  # of the index
 
 
@@ -98,7 +98,7 @@ class ResiliencePlanner(CurvePlanner):
         near = np.union1d(near, np.clip([point - 1, point + 1], 0, len(archive) - 1))
         others = rng.permutation(near)[: 2 * _NEAR].tolist()
         total = sum(self._gains.values()) + 1e-300
-        chances = np.array([own + self._gains[kind] / total for kind, own in self._floors.items()])
+        chances = np.array([low + self._gains[kind] / total for kind, low in self._floors.items()])
         kind = str(rng.choice(list(self._floors), p=chances / chances.sum()))
         price = archive.price(point, spacing / 2) * math.exp(rng.normal(0, _PRICE_NOISE))
         aim, step = float(values[point]), max(float(np.ptp(values[near])) / 2, 1e-6)
@@ -113,7 +113,7 @@ class ResiliencePlanner(CurvePlanner):
         elif point + 1 < len(archive) and rng.random() < 0.5:  # into the gap above
             aim = rng.uniform(aim, values[point + 1])
         task = self.task(kind, self._task_work, self._parents(kind, point, others))
-        if kind == "afresh":  # rather from small pipes, which leave more routes open
+        if kind == "afresh":  # prefer small pipes, which leave more routes open
             task = replace(task, parents=[self._even[rng.integers(len(self._even), size=3).max()]])
         return replace(task, aim=aim, price=price, step=step)
 
@@ -127,7 +127,7 @@ class ResiliencePlanner(CurvePlanner):
         return [point, *near] if kind == "vary" or rng.random() < 0.5 else [point]
 
     def _trimming(self) -> CurveTask | None:
-        """For each new design that reaches the target: drop the works that it does not need."""
+        """Return a task that drops needless works, if a new design has reached the target."""
         if self._target is None or not (point := self.wanted()[0]):
             return None
         cost, index, _ = self.archive.points[point]
@@ -137,7 +137,7 @@ class ResiliencePlanner(CurvePlanner):
         return replace(self.task("graft", self._task_work, [point, 0, 0, 0]), aim=self._target)
 
     def _gaps(self) -> Floats:
-        """Above each point: the share of the curve that lacks designs, where any are wanted."""
+        """Return a weight for the gap above each point; 0 where no more designs are wanted."""
         gaps = np.maximum(np.diff(self.archive.places()) - 1 / (self.count - 1), 0)
         if self._target is not None:
             gaps *= np.arange(len(gaps)) == self.wanted()[0] - 1
@@ -155,7 +155,7 @@ class ResiliencePlanner(CurvePlanner):
 
     @property
     def _throttles(self) -> bool:
-        """It helps only with several sources, and only at the top of the curve."""
+        """Whether to narrow mains. That helps only with several sources, at the curve's top."""
         network = self.problem.network
         wanted = self._target is None or self.archive.values[-1] < self._target
         return wanted and len(network.node_ids) > network.junctions + 1
@@ -175,10 +175,10 @@ class ResiliencePlanner(CurvePlanner):
 
     def take(self, result: CurveResult) -> None:
         if result.task.kind in self._gains and result.points:
-            costs, values = np.array([own[:2] for own in result.points]).T
+            costs, values = np.array([point[:2] for point in result.points]).T
             known = np.maximum(np.interp(values, self.archive.values, self.archive.costs), 1e-9)
             saved = np.where(values > self.archive.values[-1], _ABOVE_TOP, 1 - costs / known).max()
-            self._gains = {kind: _MEMORY * own for kind, own in self._gains.items()}
+            self._gains = {kind: _MEMORY * gain for kind, gain in self._gains.items()}
             self._gains[result.task.kind] += float(np.clip(saved, 0, _MOST_SAVED)) / result.work
         super().take(result)
         if self._target is not None and self.archive:

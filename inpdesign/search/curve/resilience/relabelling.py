@@ -12,17 +12,17 @@ from inpdesign.search.curve.tasks import CurveTask
 from inpdesign.search.space import log_uniform
 from inpdesign.simulation.measurement import UNSOLVED
 
-_RELABELLINGS = 4, 24  # in a row; more reroute more
-_AFRESH = 20, 50  # and from pipes that are all alike
-_NOISE = 0.03, 1.0  # of the logarithm of each pipe's price. It fades, and lets the routes differ.
-_NOISY_ROUNDS = 0.6
-_PRICE_STEP = 0.5  # at most, in the logarithm of the index's price, towards the aim
-_HEAD_PRICE, _HEAD_GROWTH, _HEAD_DECAY = 0.05, 1.5, 0.8  # for junctions that are short, or not
-_THROTTLED = 0.5  # the chance that relabelling keeps throttles
+_RELABELLINGS = 4, 24  # the range of rounds in a task; more rounds change more routes
+_AFRESH = 20, 50  # the same, when starting from pipes of one size
+_NOISE = 0.03, 1.0  # in the logarithm of each pipe's price. It fades, and lets routes differ.
+_NOISY_ROUNDS = 0.6  # the share of the rounds in which the noise fades out
+_PRICE_STEP = 0.5  # the largest step towards the aim, in the logarithm of the index's price
+_HEAD_PRICE, _HEAD_GROWTH, _HEAD_DECAY = 0.05, 1.5, 0.8  # a price on head: first, rising, falling
+_THROTTLED = 0.5  # the chance that narrowed mains stay narrow
 
 
 def relabel(solver: IndexSolver, task: CurveTask) -> None:
-    """Size all pipes for a price on the index, solve, and repeat, with the price steered.
+    """Size all pipes for a price on the index, solve, move the price towards the aim, and repeat.
 
     To `enlarge` is to keep at least the pipes of the last parent: the model sees one case at one
     time, and would take out the works that the others need. To start `afresh` finds other routes.
@@ -51,7 +51,7 @@ def relabel(solver: IndexSolver, task: CurveTask) -> None:
         solver.effort.linearised(len(model.snapshot.flows))
         solver.effort.computed(10 * gain.size, passes=3)
         trials = [
-            own[pipes.first_pipe] for own in solver.labeller.designs(model, gain, solver.effort)
+            new[pipes.first_pipe] for new in solver.labeller.designs(model, gain, solver.effort)
         ]
         distinct = np.unique(np.minimum(trials, pipes.strongest), axis=0)
         if len(distinct) > 1:
@@ -63,8 +63,8 @@ def relabel(solver: IndexSolver, task: CurveTask) -> None:
 def _head_prices(
     solver: IndexSolver, seen: Observation, model: ResilienceModel, prices: Floats
 ) -> Floats:
-    """As in a sketch, a junction's price rises while it is short; and falls while too high."""
-    slack, observer = np.min([own.slack for own in seen.snapshots], axis=0), solver.observer
+    """Return new prices on head. They rise where pressure is too low, and fall where too high."""
+    slack, observer = np.min([shot.slack for shot in seen.snapshots], axis=0), solver.observer
     wanted = (slack[observer.rows.low] < 0).astype(float)
     if observer.rows.high.stop > observer.rows.high.start:
         wanted -= slack[observer.rows.high] < 0
@@ -73,13 +73,13 @@ def _head_prices(
 
 
 def _allowed(solver: IndexSolver, seen: Observation, among: Bools) -> Bools:
-    """Per pipe and option: it could carry the present flow. A shared size stays as it is."""
+    """Return the options that could carry each pipe's present flow. Shared sizes stay."""
     pipes, observer = solver.problem.pipes, solver.observer
     options = np.arange(pipes.cost.shape[1])
     allowed = among.copy()
-    for own in seen.snapshots if observer.rows.has_flows else ():
-        most = observer.rows.bounds[own.case][1][pipes.links]
-        allowed &= most >= np.abs(own.flows[pipes.links, None])
+    for snapshot in seen.snapshots if observer.rows.has_flows else ():
+        most = observer.rows.bounds[snapshot.case][1][pipes.links]
+        allowed &= most >= np.abs(snapshot.flows[pipes.links, None])
     allowed[:, -1] = True
     shared = np.bincount(pipes.owner)[pipes.owner] > 1
     allowed[shared] = options == seen.blend.larger[pipes.owner[shared], None]

@@ -23,7 +23,7 @@ from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.measurement import DEFICIT, RUNNING_COST, TOTAL
 
 _SNAPSHOTS = 3
-_NEAR, _CATCHING_UP = 1.15, 5  # times the curve's cost; and rounds of refining at most
+_NEAR, _CATCHING_UP = 1.15, 5  # refine up to this times the curve's cost, for so many rounds
 
 
 def with_resilience_goal(problem: Problem) -> Problem:
@@ -48,19 +48,19 @@ class IndexSolver(CurveRunner):
         return Variations(self.sizing)
 
     def measure(self, options: Ints) -> list[Point]:
-        """Solve these designs. Returns those that the archive takes."""
+        """Solve these designs, and return those that the archive takes."""
         effort, designs = self.effort, Design(options)
         effort.ask(len(options))
-        for cases in [self.cases] * bool(self.cases) + [None]:
-            breach = self.solved(designs, cases)
-            cost = self.problem.costs.price(designs) + breach[:, RUNNING_COST]
-            index = np.round(1 - breach[:, DEFICIT], INDEX_DIGITS)
-            rows = np.flatnonzero((breach[:, TOTAL] == 0) & (cost < self.archive.cost_at(index)))
+        for cases in (self.cases, None) if self.cases else (None,):  # the binding cases go first
+            scores = self.solved(designs, cases)
+            cost = self.problem.costs.price(designs) + scores[:, RUNNING_COST]
+            index = np.round(1 - scores[:, DEFICIT], INDEX_DIGITS)
+            rows = np.flatnonzero((scores[:, TOTAL] == 0) & (cost < self.archive.cost_at(index)))
             if not rows.size:
                 return []
             designs = designs.take(rows)
-        found = map(Point, cost[rows].tolist(), index[rows].tolist(), designs.options.copy())
-        return [point for point in found if self.archive.add(point)]
+        points = map(Point, cost[rows].tolist(), index[rows].tolist(), designs.options.copy())
+        return [point for point in points if self.archive.add(point)]
 
     def solved(self, designs: Design, cases: list[int] | None) -> Floats:
         share = len(cases) / len(self.problem.cases) if cases else 1
@@ -70,11 +70,11 @@ class IndexSolver(CurveRunner):
 
     def note(self, seen: Observation) -> None:
         """Keep a design that has been observed, if it is good."""
-        own = seen.weakest
+        weakest = seen.weakest
         if (
-            own
-            and own.holds
-            and self.archive.takes(self._cost(seen), round(own.index, INDEX_DIGITS))
+            weakest
+            and weakest.holds
+            and self.archive.takes(self._cost(seen), round(weakest.index, INDEX_DIGITS))
         ):
             self.measure(seen.blend.larger[None])
 
@@ -87,7 +87,7 @@ class IndexSolver(CurveRunner):
         return seen
 
     def lag(self, seen: Observation) -> float:
-        """A design's cost over that of the curve at its index."""
+        """Return a design's cost divided by the curve's cost at the same index; inf if it fails."""
         if not (seen.weakest and seen.weakest.holds):
             return math.inf
         return self._cost(seen) / self._on_curve(seen.weakest.index)
@@ -99,7 +99,7 @@ class IndexSolver(CurveRunner):
         return max(float(np.interp(index, self.archive.values, self.archive.costs)), 1e-9)
 
     def finish(self, seen: Observation, work: float) -> None:
-        """Mend a rough design, and refine it for as long as it catches up with the curve."""
+        """Fix a rough design, and refine it for as long as it catches up with the curve."""
         if not seen.weakest or _NEAR < self.lag(seen) < math.inf:
             return
         options, aim, earlier = seen.blend.larger, seen.weakest.index, math.inf
@@ -113,13 +113,13 @@ class IndexSolver(CurveRunner):
             options, earlier = best.design.options, best.cost
 
     def most(self, count: int) -> int:
-        """Of so many trials, those that the task has evaluations for."""
+        """Return how many of `count` trials the task has evaluations for, but at least one."""
         return int(min(count, max(self.effort.max_evaluations - self.effort.evaluations, 1)))
 
     def refine(
         self, options: Ints, aim: float, work: float, mate: Ints | None = None
     ) -> Candidate | None:
-        """With auto's own moves, and the index as one more limit."""
+        """Return the best design that the moves of `auto` find, with the index as a limit."""
         self.observer.aim = aim
         refiner = Refiner(self.observer, self.rng, self.effort, self.note)
         if mate is not None and mate is not options:

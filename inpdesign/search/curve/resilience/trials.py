@@ -11,13 +11,13 @@ from inpdesign.search.curve.tasks import CurveTask
 from inpdesign.search.space import log_uniform
 from inpdesign.simulation.measurement import DEFICIT, RUNNING_COST, TOTAL
 
-_BATCH = 0.02  # work, of variations
+_BATCH = 0.02  # the work of one batch of variations
 _MOST_PARENTS = 30
 _MAINS = 40  # that are tried at each step of throttling
-_TO_SMALLEST, _MOVED = 0.7, 0.3  # chances: of the smallest size; that an earlier throttle is opened
-_BREACH_PRICES = 0.02, 2.0  # of the index, for a metre: a small breach can be mended afterwards
-_PARTS, _BRIDGED = 12, (0.1, 0.9)  # that are compared; and their share of the pipes that differ
-_GRAFTS, _SUMS = 30, 4  # districts of one neighbour that are tried; sums of them that may be kept
+_TO_SMALLEST, _MOVED = 0.7, 0.3  # chances to take the smallest size, and to reopen a narrowed main
+_BREACH_PRICES = 0.02, 2.0  # of the index, per metre; a small breach can be fixed afterwards
+_PARTS, _BRIDGED = 12, (0.1, 0.9)  # parts to compare, and their share of the pipes that differ
+_GRAFTS, _SUMS = 30, 4  # districts to try from one neighbour, and combinations to keep
 
 
 def vary(solver: IndexSolver, task: CurveTask) -> None:
@@ -27,16 +27,16 @@ def vary(solver: IndexSolver, task: CurveTask) -> None:
         trials = Design(solver.variations.of(np.array(parents), count, solver.rng))
         solver.effort.computed(5 * trials.options.size, passes=2)
         if len(trials.options):
-            found = solver.measure(solver.evaluator.repaired(trials, Design(parents[0])).options)
-            found = [own for own in found if abs(own.value - task.aim) < task.step]
-            parents = [*parents, *(own.options for own in found if own.options is not None)]
+            points = solver.measure(solver.evaluator.repaired(trials, Design(parents[0])).options)
+            near = [point for point in points if abs(point.value - task.aim) < task.step]
+            parents = [*parents, *(point.options for point in near if point.options is not None)]
             parents = parents[-_MOST_PARENTS:]
 
 
 def throttle(solver: IndexSolver, task: CurveTask) -> None:
     """Narrow a few mains: between sources at different heads, large pipes waste power.
 
-    The linear model does not see that, as it takes the flows to stay.
+    The linear model does not see that, as it assumes that the flows stay the same.
     """
     rng, pipes, effort = solver.rng, solver.problem.pipes, solver.effort
     seen, merit = solver.observed(task.parents[0]), -math.inf
@@ -55,15 +55,15 @@ def throttle(solver: IndexSolver, task: CurveTask) -> None:
         trials[rows, mains] *= rng.random(len(rows)) > _TO_SMALLEST
         trials[rows, mains] = rng.integers(np.maximum(trials[rows, mains], 1))
         effort.ask(len(trials))
-        breach = solver.solved(Design(trials), solver.cases)
-        merits = 1 - breach[:, DEFICIT] - breach_price * breach[:, TOTAL]
+        scores = solver.solved(Design(trials), solver.cases)
+        merits = 1 - scores[:, DEFICIT] - breach_price * scores[:, TOTAL]
         if merits.max() > merit:
             merit, seen = merits.max(), solver.observed(trials[merits.argmax()])
     solver.finish(seen, task.work)
 
 
 def bridge(solver: IndexSolver, task: CurveTask) -> None:
-    """Between two designs far apart: one part of the network as in the dearer.
+    """Fill a gap: give the cheaper design one part of the network from the more expensive one.
 
     No price on the index leads there, if the curve sags between them.
     """
@@ -92,12 +92,12 @@ def graft(solver: IndexSolver, task: CurveTask) -> None:
             return
         solver.effort.computed(len(options), passes=10)
         parts = solver.sizing.districts(options != mate, int(solver.rng.integers(2)))
-        parts = [parts[own] for own in solver.rng.permutation(len(parts))[:_GRAFTS]]
+        parts = [parts[at] for at in solver.rng.permutation(len(parts))[:_GRAFTS]]
         parts.insert(0, np.empty(0, dtype=np.intp))
         merits = _with_parts(solver, options, mate, parts, task.price, least)[1]
-        good = [parts[own] for own in np.argsort(-merits) if merits[own] > merits[0]]
+        good = [parts[at] for at in np.argsort(-merits) if merits[at] > merits[0]]
         if good:  # far apart, their effects nearly add up
-            sums = [np.concatenate(good[: own + 1]) for own in range(len(good))]
+            sums = [np.concatenate(good[: last + 1]) for last in range(len(good))]
             trials, merits = _with_parts(solver, options, mate, sums, task.price, least)
             options = trials[best := int(merits.argmax())]
             solver.measure(trials[max(best // 2, best + 1 - _SUMS) : best + 1])
@@ -111,7 +111,7 @@ def _with_parts(
     price: float,
     least: float = -math.inf,
 ) -> tuple[Ints, Floats]:
-    """A design for each part, which it takes from `other`; and its worth less its cost."""
+    """Return, for each part, the design that takes it from `other`, and its worth less cost."""
     effort = solver.effort
     parts = parts[: solver.most(len(parts))]
     trials = np.tile(options, (len(parts), 1))
@@ -119,7 +119,7 @@ def _with_parts(
         trial[part] = other[part]
     designs = solver.evaluator.repaired(Design(trials), Design(options))
     effort.ask(len(parts))
-    breach = solver.solved(designs, solver.cases)
-    cost = solver.problem.costs.price(designs) + breach[:, RUNNING_COST]
-    fails = (breach[:, TOTAL] > 0) | (1 - breach[:, DEFICIT] < least)
-    return designs.options, np.where(fails, -np.inf, -price * breach[:, DEFICIT] - cost)
+    scores = solver.solved(designs, solver.cases)
+    cost = solver.problem.costs.price(designs) + scores[:, RUNNING_COST]
+    fails = (scores[:, TOTAL] > 0) | (1 - scores[:, DEFICIT] < least)
+    return designs.options, np.where(fails, -np.inf, -price * scores[:, DEFICIT] - cost)

@@ -1,4 +1,4 @@
-"""Sizes for all pipes at once, where the index rewards like sizes at a node.
+"""Sizes all pipes at once, because the index rewards similar sizes at a node.
 
 Changing one pipe of an even run spoils uniformity at both its ends, so single changes get stuck.
 But once each node is given a label, the largest diameter that it may have, every pipe can be
@@ -16,9 +16,9 @@ from inpdesign.search.auto.linear.resilience_model import PipesAtNodes, Resilien
 from inpdesign.search.effort import Effort
 
 _BARRED = -1e6
-_MOST_LABELS = 12  # at a node: those nearest to its present one
-_ROUNDS, _READ_EVERY = 24, 8  # of messages; and between the designs that are read off them
-_DAMPING = 0.3  # round loops, undamped messages swing
+_MOST_LABELS = 12  # that a node may choose from: those nearest to its present label
+_ROUNDS, _READ_EVERY = 24, 8  # rounds of messages: in all, and between two yielded designs
+_DAMPING = 0.3  # without damping, messages oscillate around loops
 
 Table = NDArray[np.float32]
 
@@ -36,15 +36,15 @@ class Labeller:
             for node in both:
                 widths[node] += pipes.widest[row].tolist()
         labels = [
-            np.unique(np.maximum(own, max(least, 1e-3)))
-            for own, least in zip(widths, kept, strict=True)
+            np.unique(np.maximum(at_node, max(least, 1e-3)))
+            for at_node, least in zip(widths, kept, strict=True)
         ]
         most = max(map(len, labels))
         self._counts = np.array(list(map(len, labels)))
-        self._labels = np.array([np.pad(own, (0, most - len(own)), "edge") for own in labels])
+        self._labels = np.array([np.pad(row, (0, most - len(row)), "edge") for row in labels])
 
     def _near(self, model: ResilienceModel) -> Floats:
-        """Per node: the labels to choose from."""
+        """Return the labels that each node may choose from."""
         if (width := self._labels.shape[1]) <= _MOST_LABELS:
             return self._labels
         widest = self._pipes.incidence.largest(self._pipes.per_link(model.blend)[2])[self._nodes]
@@ -54,27 +54,27 @@ class Labeller:
         return np.take_along_axis(self._labels, places, axis=1)
 
     def _tables(self, model: ResilienceModel, labels: Floats) -> tuple[Floats, Floats]:
-        """What each label gives a node; and per end, pipe, label and option, what that adds."""
+        """Return the index by node and label, and what is added by end, pipe, label and option."""
         pipes, pick, nodes = self._pipes, model.sizing.pipes.pick, self._pipes.ends
         mean = model.total / np.maximum(model.count, 1)
         total, count = (
-            own - pick(own, model.blend.larger)[:, None] for own in (pipes.total, pipes.count)
+            table - pick(table, model.blend.larger)[:, None] for table in (pipes.total, pipes.count)
         )
         after = (model.total[nodes, None] + total) / np.maximum(model.count[nodes, None] + count, 1)
         gain = model.weight[nodes, None] * (after - mean[nodes, None])
-        own = labels[self._ends][..., None]
-        added = np.where(pipes.widest[:, None] <= own, gain[:, :, None] / own, _BARRED)
+        label = labels[self._ends][..., None]
+        added = np.where(pipes.widest[:, None] <= label, gain[:, :, None] / label, _BARRED)
         return (model.weight * mean)[self._nodes, None] / labels, added
 
     def designs(self, model: ResilienceModel, gain: Floats, effort: Effort) -> Iterator[Ints]:
-        """Options for each pipe. `gain` is what each adds apart from uniformity, less its price."""
+        """Yield options for the pipes. `gain` is each one's worth without uniformity, less cost."""
         alone, added = self._tables(model, self._near(model))
         gain = np.maximum(gain - gain.max(axis=1, keepdims=True), _BARRED)
         at_start, at_end = (
             (added[0] + gain[:, None]).astype(np.float32),
             added[1].astype(np.float32),
         )
-        own: Table = (alone - alone.max(axis=1, keepdims=True)).astype(np.float32)
+        at_node: Table = (alone - alone.max(axis=1, keepdims=True)).astype(np.float32)
         # The labels come first, as NumPy is quick only along long axes.
         at_start, at_end = (np.ascontiguousarray(k.transpose(2, 1, 0)) for k in (at_start, at_end))
         pair = at_start[0, :, None] + at_end[0, None]
@@ -83,14 +83,14 @@ class Labeller:
         count, rows = pair.shape[2], np.arange(pair.shape[2])
         pair = np.concatenate((pair.transpose(1, 0, 2), pair), axis=2)  # from, to, directed pipe
         targets, back = self._ends.ravel(), np.r_[rows + count, rows]
-        messages, belief = np.zeros(pair.shape[1:], dtype=np.float32), own.T
+        messages, belief = np.zeros(pair.shape[1:], dtype=np.float32), at_node.T
         effort.iterated(len(at_start) + 2 * _ROUNDS, 2 * pair.size)
         effort.computed(added.size, passes=5)
         for turn in range(1, _ROUNDS + 1):
             fresh = (pair + (belief[:, targets] - messages)[:, None, back]).max(axis=0)
             fresh = np.maximum(fresh - fresh.max(axis=0), np.float32(-10))
             messages += np.float32(1 - _DAMPING) * (fresh - messages)
-            belief = own.T + np.add.reduceat(messages[:, self._order], self._first, axis=1)
+            belief = at_node.T + np.add.reduceat(messages[:, self._order], self._first, axis=1)
             if turn % _READ_EVERY == 0:
                 start, end = belief.argmax(axis=0)[self._ends]
                 yield (at_start[:, start, rows] + at_end[:, end, rows]).argmax(axis=0)

@@ -18,11 +18,11 @@ from inpdesign.search.curve.tasks import CurveResult, CurveRunner, CurveTask
 from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.tasks import Watched
 
-_WORK, _CHECKS = 0.5, 5  # of a task; and the least solves of every case that it has time for
+_WORK, _CHECKS = 0.5, 5  # a task gets this work, and at least enough for so many full solves
 _KINDS = {"up": 0.35, "down": 0.3, "cross": 0.2, "stay": 0.15}
-_MATES = 4
+_MATES = 4  # nearby designs from which a "cross" task may take districts
 _INTO_GAP = 0.5  # the share of tasks that go to the widest gap, while it is wider than the spacing
-_BUDGET_STEPS = 6  # from nothing to a budget
+_BUDGET_STEPS = 6  # steps from the cheapest design up to the budget
 
 
 class ShortfallPlanner(CurvePlanner):
@@ -41,7 +41,7 @@ class ShortfallPlanner(CurvePlanner):
         self._budget, self._seeds = budget, [self.problem.decisions.cheapest, *seeds]
         self._task_work = max(_WORK, _CHECKS * self.simulation)
         self._watched: Watched = dict.fromkeys(search.failing_today, ())
-        self._stepped = 0  # tasks
+        self._stepped = 0  # tasks so far, not counting the seeds
 
     def runner(self) -> Callable[[], CurveRunner]:
         return partial(ShortfallRunner, replace(self.problem, limits=self.search.full.limits))
@@ -72,7 +72,7 @@ class ShortfallPlanner(CurvePlanner):
         kind, point = self._choice()
         if not point and kind != "cross":  # there are no works to drop
             kind = "up"
-        elif kind == "up" and not archive.values[point]:  # there is nothing to mend
+        elif kind == "up" and not archive.values[point]:  # there is nothing to fix
             kind = "down"
         mates = np.clip(
             point + rng.normal(0, len(archive) / 4, _MATES).astype(int), 0, len(costs) - 1

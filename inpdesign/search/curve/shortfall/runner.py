@@ -1,7 +1,7 @@
 """The tasks that look for fewer failures at less cost.
 
-A step chooses which failures to put up with. auto's own reinforcing then makes the cheapest design
-that has no others.
+A step chooses which failures to accept. The reinforcing of `auto` then makes the cheapest design
+that has no other failures.
 """
 
 import math
@@ -24,14 +24,14 @@ from inpdesign.search.curve.tasks import CurveResult, CurveRunner, CurveTask
 from inpdesign.search.space import log_uniform
 from inpdesign.simulation.evaluator import Evaluator
 
-_TRIED_CURES, _TRIED_DROPS = 14, 40  # at each pick
+_TRIED_FIXES, _TRIED_DROPS = 14, 40  # candidates that are compared for each pick
 _PICKS = 12  # at most, between two solves
-_MENDINGS = 3  # of one failure in the model, which asks for only part of its reach at once
+_REPAIRS = 3  # tries to fix one failure in the model, as each try may fix only part of it
 _CUSHION = 2e-3  # metres
-_NOISE = 0.08, 0.8  # of the logarithm of a pick's value for money; poor value may just fit
-_FREE_DROP = 0.3  # failures that any drop is charged with, so that large ones go first
+_NOISE = 0.08, 0.8  # in the logarithm of a pick's value for money, as a poor pick may just fit
+_FREE_DROP = 0.3  # failures charged to every dropped work, so that large savings go first
 _REPLANNING = 0.12  # of a task's work, for each step
-_SPENDINGS = 25  # works that the rest of a budget goes into, at most
+_SPENDINGS = 25  # the most works that the rest of a budget is spent on
 
 
 class ShortfallRunner(CurveRunner):
@@ -50,7 +50,7 @@ class ShortfallRunner(CurveRunner):
 
 
 class _Failures:
-    """A plan's rows by the failure that each stands for."""
+    """Groups a plan's rows by the failure that each stands for."""
 
     def __init__(self, cases: list[Case], failing: dict[int, Failing], plan: Plan) -> None:
         self.model = model = plan.model
@@ -66,7 +66,7 @@ class _Failures:
                 self.weight[self.of_row[rows]] = failing[case].count / rows.sum()
 
     def under(self, ranks: Ints) -> Bools:
-        """Those that the model foresees."""
+        """Return which failures the model predicts for these ranks."""
         return np.asarray(
             np.bincount(self.of_row, self.model.slack(ranks) < 0, len(self.weight)) > 0
         )
@@ -90,7 +90,7 @@ class _Walk:
         plan, kind = self._counted(self._plans.ranks_of(task.parents[0])), task.kind
         while True:
             if kind == "up":
-                ranks, waived = self._with_cures(plan)
+                ranks, waived = self._with_fixes(plan)
             else:
                 ranks = plan.ranks if kind == "stay" else self._counted(self._cut(plan, kind)).ranks
                 waived = dict(self._waivers.failing)
@@ -103,14 +103,14 @@ class _Walk:
                 kind = "down" if plan.cost > self._budget else "up"
 
     def _cut(self, plan: Plan, kind: str) -> Ints:
-        """A step that may add failures."""
+        """Return the ranks after a step that may add failures."""
         if kind == "down":
             return self._without_works(plan)
         parents = self._task.parents
         return self._with_district(plan, parents[self.rng.integers(1, len(parents))])
 
     def _counted(self, ranks: Ints, every: bool = False, spend: bool = True) -> Plan:
-        """Count a design's failures, and keep it if it is good. Then every case is solved."""
+        """Count a design's failures. If the archive takes it, solve every case before adding it."""
         modeller, problem = self.modeller, self.modeller.problem
         options = modeller.observer.repaired(self._plans.options_of(ranks))
         ranks, watched = self._plans.ranks_of(options), dict(self._plans.watched)
@@ -142,24 +142,21 @@ class _Walk:
             self._waivers.failing = failing
         return plan
 
-    def _with_cures(self, plan: Plan) -> tuple[Ints, dict[int, Failing]]:
-        """With the works that mend most for the money; and the failures that are then left."""
-        rng, model, failures = (
-            self.rng,
-            plan.model,
-            _Failures(self.modeller.problem.cases, self._waivers.failing, plan),
-        )
+    def _with_fixes(self, plan: Plan) -> tuple[Ints, dict[int, Failing]]:
+        """Add the works that fix most for the money. Return the ranks and the failures left."""
+        rng, model = self.rng, plan.model
+        failures = _Failures(self.modeller.problem.cases, self._waivers.failing, plan)
         ranks, left = plan.ranks, failures.under(plan.ranks)
         passed_over: list[Point] = []
         for _ in range(_PICKS):
             best, spent = (0.0, ranks, left), self._plans.price(ranks)
-            for own in rng.permutation(np.flatnonzero(left))[:_TRIED_CURES].tolist():
-                rows, trial = ~left[failures.of_row] | (failures.of_row == own), ranks
-                for _ in range(_MENDINGS):
+            for failure in rng.permutation(np.flatnonzero(left))[:_TRIED_FIXES].tolist():
+                rows, trial = ~left[failures.of_row] | (failures.of_row == failure), ranks
+                for _ in range(_REPAIRS):
                     trial = model.repaired(trial, self._plans.cost, _CUSHION, self.effort, rows)
-                    if not (after := failures.under(trial) & left)[own]:
+                    if not (after := failures.under(trial) & left)[failure]:
                         break
-                doubt, after[own] = 1 + 3 * after[own], False
+                doubt, after[failure] = 1 + 3 * after[failure], False
                 price = self._plans.price(trial)
                 passed_over.append(Point(price, -float(failures.weight[after].sum()), trial))
                 value = failures.weight[left & ~after].sum() / max(price - spent, 1e-9) / doubt
@@ -174,45 +171,40 @@ class _Walk:
         self._count_promising(passed_over)
         return ranks, waived
 
-    def _count_promising(self, foreseen: list[Point]) -> None:
-        """A cure of poor value is still on the curve, if nothing as cheap mends as much."""
-        for cost, value, ranks in sorted(foreseen, key=lambda own: own.cost):
+    def _count_promising(self, predicted: list[Point]) -> None:
+        """Count one fix that was passed over. It is on the curve if none as cheap fixes as much."""
+        for cost, value, ranks in sorted(predicted, key=lambda point: point.cost):
             if ranks is not None and cost <= self._budget and self._archive.takes(cost, value):
                 self._counted(ranks, spend=False)
                 return
 
     def _still_waived(self, model: PlanModel, rows: Bools) -> dict[int, Failing]:
-        """Today's failures, less those with a row that is not among these."""
+        """Return the present failures, without those that have a row outside `rows`."""
         waived = {}
-        for case, own in self._waivers.failing.items():
-            mine, items = model.case == case, own.items.copy()
-            mended = model.item[mine & ~rows]
-            items[mended[(mended >= 0) & (mended < len(items))]] = False
-            tanks = own.tanks and bool((model.item[mine & rows] < 0).any())
-            if rows[mine].any() or not (self.modeller.problem.cases[case].in_sweep and mine.any()):
-                waived[case] = Failing(items, tanks, own.count)
+        for case, failing in self._waivers.failing.items():
+            in_case, items = model.case == case, failing.items.copy()
+            fixed = model.item[in_case & ~rows]
+            items[fixed[(fixed >= 0) & (fixed < len(items))]] = False
+            tanks = failing.tanks and bool((model.item[in_case & rows] < 0).any())
+            if rows[in_case].any() or not (
+                self.modeller.problem.cases[case].in_sweep and in_case.any()
+            ):
+                waived[case] = Failing(items, tanks, failing.count)
         return waived
 
     def _without_works(self, plan: Plan) -> Ints:
-        """Less those that mend least for the money: a project, a work, or a size."""
-        rng, failures, ranks = (
-            self.rng,
-            _Failures(self.modeller.problem.cases, self._waivers.failing, plan),
-            plan.ranks,
-        )
+        """Return the ranks without what fixes least for the money: a project, a work, or a size."""
+        rng, ranks = self.rng, plan.ranks
+        failures = _Failures(self.modeller.problem.cases, self._waivers.failing, plan)
         cheapest = self._plans.cost.argmin(axis=1)
         for _ in range(_PICKS):
             works = self._plans.works(plan._replace(ranks=ranks))
             singles = rng.permutation(np.flatnonzero(works))[:_TRIED_DROPS, None]
-            changes = [
-                (own, cheapest[own]) for own in (*self._plans.sizing.districts(works, 0), *singles)
-            ]
-            changes += [(own, np.maximum(ranks[own] - 1, 0)) for own in singles]
-            now, price, best = (
-                failures.weight @ failures.under(ranks),
-                self._plans.price(ranks),
-                (0.0, ranks),
-            )
+            groups = (*self._plans.sizing.districts(works, 0), *singles)
+            changes = [(group, cheapest[group]) for group in groups]
+            changes += [(single, np.maximum(ranks[single] - 1, 0)) for single in singles]
+            now = failures.weight @ failures.under(ranks)
+            price, best = self._plans.price(ranks), (0.0, ranks)
             for decisions, smaller in changes:
                 trial = ranks.copy()
                 trial[decisions] = smaller
@@ -234,15 +226,15 @@ class _Walk:
         return ranks
 
     def _with_district(self, plan: Plan, options: Ints) -> Ints:
-        """With a district or two as another design has them."""
+        """Return the ranks with one or two districts taken from another design."""
         mate, ranks = self._plans.ranks_of(options), plan.ranks.copy()
         districts = self._plans.sizing.districts(mate != ranks, int(self.rng.integers(2)))
-        for own in self.rng.permutation(len(districts))[: self.rng.integers(1, 3)].tolist():
-            ranks[districts[own]] = mate[districts[own]]
+        for index in self.rng.permutation(len(districts))[: self.rng.integers(1, 3)].tolist():
+            ranks[districts[index]] = mate[districts[index]]
         return ranks
 
     def _cheapest(self, earlier: Plan, ranks: Ints, waived: dict[int, Failing]) -> Ints:
-        """From these ranks, a design that fails only where that is waived."""
+        """Starting from `ranks`, return a cheap design that fails only where that is waived."""
         self._waivers.waived, self._plans.next_check = waived, math.inf
         plan = self._plans.repaired(
             self._plans.solved(ranks, PlanModel({}, self._plans.cost), sorted(self._plans.watched))
@@ -255,7 +247,7 @@ class _Walk:
         return self._plans.improved(self._plans.without_spare_works(plan), until).ranks
 
     def _spending_the_rest(self, plan: Plan) -> Ints:
-        """With the works that lessen the breach most, as far as the budget goes."""
+        """Return the ranks with the works that reduce the breach most, within the budget."""
         model, ranks = plan.model, plan.ranks
         decisions = np.unique(model.decision[model.slack(ranks)[model.row] < 0])
         for _ in range(_SPENDINGS if decisions.size else 0):

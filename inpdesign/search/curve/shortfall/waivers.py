@@ -10,7 +10,7 @@ from inpdesign.cases.case import Case
 from inpdesign.search.auto.plans.case_models import CaseJudge
 from inpdesign.simulation.measurement import Measurement
 
-_FAILING_ROWS, _PASSING_ROWS = 60, 30  # that stand for a case outside a sweep
+_FAILING_ROWS, _PASSING_ROWS = 60, 30  # at most, to model a case that is not in a sweep
 
 
 @dataclass(frozen=True)
@@ -18,15 +18,15 @@ class Failing:
     """What fails in a case, or is allowed to fail."""
 
     items: Bools  # by the items of the linear model's rows
-    tanks: bool  # a limit on the tanks
-    count: int  # its part of the shortfall
+    tanks: bool  # a limit on the tanks fails
+    count: int  # the failures that the case adds to the shortfall
 
 
 class Waivers(CaseJudge):
     """A case of a sweep is waived as a whole, and any other case limit by limit.
 
     Attributes:
-        waived: by case. While it is None, failures are counted into `failing` instead.
+        waived: what may fail in each case. While it is None, failures are counted in `failing`.
     """
 
     def __init__(self, cases: list[Case]) -> None:
@@ -36,7 +36,7 @@ class Waivers(CaseJudge):
 
     @property
     def shortfall(self) -> int:
-        """The failures as last counted. A case that both engines solve counts by the worse."""
+        """The failures as last counted. Where both engines solve a case, the worse one counts."""
         by_name: dict[str, int] = defaultdict(int)
         for case, failing in self.failing.items():
             by_name[self._cases[case].name] = max(by_name[self._cases[case].name], failing.count)
