@@ -1,4 +1,8 @@
-"""A network whose designed pipes are all branches, as a tree of zones."""
+"""Describes a network whose designed pipes are all branches as a tree of zones.
+
+A *zone* is a set of nodes whose heads all change by the same amount when the design changes.
+Designed pipes and pressure reducing valves separate the zones.
+"""
 
 from dataclasses import dataclass
 
@@ -13,14 +17,11 @@ from inpdesign.problem.problem import Problem
 
 @dataclass(frozen=True)
 class Zones:
-    """A zone's heads rise and fall as one. Designed pipes and reducing valves part the zones.
-
-    Zone 0 has the sources, and each other zone comes after the one that feeds it.
-    """
+    """Zone 0 has the sources, and each other zone comes after its parent, which feeds it."""
 
     of_node: Ints
     parent: Ints  # per zone
-    link: Ints  # that feeds it
+    link: Ints  # per zone: the link that feeds it
     direction: Ints  # 1 if that link's second node is in the zone, else -1
 
     def __len__(self) -> int:
@@ -28,7 +29,7 @@ class Zones:
 
 
 def zones_of(problem: Problem) -> Zones | None:
-    """None if a design could change a flow, or a head in some other way than by its own losses."""
+    """Return None if a design could change a flow, or a head other than by its pipes' losses."""
     network, pipes = problem.network, problem.pipes
     sites = problem.costs.get(Sites)
     switched = problem.model.controlled.any() or any(
@@ -42,19 +43,18 @@ def zones_of(problem: Problem) -> Zones | None:
     ):
         return None
     # A pipe shares its flow with a duplicate in a fixed ratio only under a plain power law.
-    twinned = pipes.links[pipes.duplicate_diameter.any(axis=1)]
-    if twinned.size and (
-        network.formula == Formula.DARCY_WEISBACH or network.minor_loss[twinned].any()
-    ):
+    doubled = pipes.links[pipes.duplicate_diameter.any(axis=1)]
+    is_darcy = network.formula == Formula.DARCY_WEISBACH
+    if doubled.size and (is_darcy or network.minor_loss[doubled].any()):
         return None
-    usable, parting = problem.model.usable(), network.kind == Kind.PRV
-    parting[pipes.links] = True
-    too_many = (parting & usable).sum() > network.junctions  # for a tree; this is the quick test
-    if too_many or (parting & usable & ~branches(network, usable)).any():
+    usable, is_border = problem.model.usable(), network.kind == Kind.PRV
+    is_border[pipes.links] = True
+    too_many = (is_border & usable).sum() > network.junctions  # a quick test: no tree has more
+    if too_many or (is_border & usable & ~branches(network, usable)).any():
         return None
     zone, rows = np.where(np.arange(len(network.node_ids)) < network.junctions, -1, 0), [(0, -1, 1)]
     for node, link, junction in outward(network, usable):
-        zone[junction] = len(rows) if parting[link] else zone[node]
-        if parting[link]:
+        zone[junction] = len(rows) if is_border[link] else zone[node]
+        if is_border[link]:
             rows.append((zone[node], link, 1 if network.end[link] == junction else -1))
     return Zones(zone, *np.array(rows).T) if zone.min() >= 0 else None

@@ -1,7 +1,7 @@
 """The exact method for branched networks. See docs/auto.md.
 
-Its program has only limits that a feasible design must keep. So if EPANET passes the program's
-optimum, no design is cheaper.
+Its integer program has only limits that every feasible design must keep. So if the program's
+optimum passes in EPANET, no feasible design is cheaper.
 """
 
 import contextlib
@@ -18,17 +18,17 @@ from inpdesign.search.auto.zones import Zones
 from inpdesign.search.driver import Driver
 from inpdesign.search.effort import Effort, SolverFailure, Spent
 
-# Of the time that is left; the search gets the rest. Fronts soon give a design that it cannot beat.
+# Shares of the time left. Fronts get more, as they soon give a design that no search can beat.
 _FRONTS_TIME, _PROGRAM_TIME = 0.9, 0.4
-_MOST_ROWS = 6000  # loadings that bind, times zones: HiGHS proves nothing on more
-_NEW_LOADINGS = 8  # that join the program in a round: more make it slow, and fewer repeat it
-# Metres to spare. The second is for an optimum that EPANET's own noise fails by a hair.
-_CUSHIONS, _HAIR = (0.0, 1e-3), 0.05
-_SPLIT_CUSHIONS = PRESSURE_MARGIN, PRESSURE_MARGIN + 1e-3  # split designs are judged with it
+_MOST_ROWS = 6000  # binding loadings times zones; HiGHS cannot prove the optimum of more
+_NEW_LOADINGS = 8  # added per round; more make the program slow, and fewer need more rounds
+# Metres to spare. The second is tried if EPANET's rounding gives the first optimum a tiny breach.
+_CUSHIONS, _TINY_BREACH = (0.0, 1e-3), 0.05
+_SPLIT_CUSHIONS = PRESSURE_MARGIN, PRESSURE_MARGIN + 1e-3  # a split design needs this margin
 
 
 def solve(driver: Driver, zones: Zones, split: bool) -> bool:
-    """Offer the best design found. Returns whether it is proved to be the cheapest."""
+    """Offer each design to the driver. Return whether one is proved to be the cheapest."""
 
     def effort(share: float) -> Effort:
         deadline = time.monotonic() + share * driver.seconds_left
@@ -46,7 +46,7 @@ def solve(driver: Driver, zones: Zones, split: bool) -> bool:
                 driver.record.offer(judged := driver.search.judged(design))
                 if not (breach := judged.breach) and proved:
                     return True
-            if not 0 < breach < _HAIR:
+            if not 0 < breach < _TINY_BREACH:
                 break
     return False
 
@@ -54,21 +54,21 @@ def solve(driver: Driver, zones: Zones, split: bool) -> bool:
 def _optima(
     tree: Tree, split: bool, effort: Callable[[float], Effort]
 ) -> Iterator[tuple[Design, bool]]:
-    """Designs, each with whether it is the optimum of some of the limits. Later ones keep more."""
-    loadings, more = [tree.heaviest], list[int]()
+    """Yield designs that keep more and more limits, each with whether it is optimal for those."""
+    loadings, broken = [tree.heaviest], list[int]()
     if not (split or tree.shares_sizes):
         for design, proved in cheapest_by_fronts(tree, tree.heaviest, effort(_FRONTS_TIME)):
             yield design, proved
         if not tree.broken(design, []) and tree.tapered(design) is design:
             return
-        more = tree.broken(design, loadings)
-    allowed = effort(_PROGRAM_TIME)
-    while not more or len(loadings + more) * len(tree.zones) <= _MOST_ROWS:
-        loadings += more[:_NEW_LOADINGS]
-        design, proved = TreeProgram(tree, loadings, split).solve(allowed)
-        if not (more := tree.broken(design, loadings)):
+        broken = tree.broken(design, loadings)
+    program_effort = effort(_PROGRAM_TIME)
+    while not broken or len(loadings + broken) * len(tree.zones) <= _MOST_ROWS:
+        loadings += broken[:_NEW_LOADINGS]
+        design, proved = TreeProgram(tree, loadings, split).solve(program_effort)
+        if not (broken := tree.broken(design, loadings)):
             yield design, proved
-            if (tapered := tree.tapered(design)) is not design:  # the rows let splits through
+            if (tapered := tree.tapered(design)) is not design:  # a split pipe may break taper
                 yield tapered, False
-        if not (more and proved):
+        if not (broken and proved):
             return

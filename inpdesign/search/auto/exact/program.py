@@ -1,4 +1,4 @@
-"""A branched network as an integer program: a share of each pipe for each option."""
+"""A branched network as an integer program, which gives each option a share of each pipe."""
 
 import highspy
 import numpy as np
@@ -10,20 +10,20 @@ from inpdesign.search.auto.exact.tree import Tree
 from inpdesign.search.auto.linear.highs import Program
 from inpdesign.search.effort import Effort, SolverFailure
 
-_NODES_TIMES_PIPES = 2_000_000  # of branch and bound, before the proof is given up
-_TOLERANCE = 1e-9  # of HiGHS: a share of a narrow pipe that is out by more would lose real head
-_USED = 1e-7  # a smaller share is none
-_SAME_COST = 1e-5  # relative: what laying a split design in whole hundredths may add
-_SHORT_ROUNDS = 6  # of forbidding short segments, where the optimum has them
+_NODES_TIMES_PIPES = 2_000_000  # at this size of branch and bound, the proof is given up
+_TOLERANCE = 1e-9  # for HiGHS: a larger error in a narrow pipe's share would lose real head
+_USED = 1e-7  # a smaller share counts as 0
+_SAME_COST = 1e-5  # the share of the cost that rounding segment lengths to 0.01 may add
+_SHORT_ROUNDS = 6  # the most rounds of solving and then forbidding short segments
 
 
 class TreeProgram:
     def __init__(self, tree: Tree, loadings: list[int], splits: bool) -> None:
         self.tree, self._splits, self.program = tree, splits, Program()
         pipes, program = tree.sizing.pipes, self.program
-        self._owner = pipes.owner[tree.row[tree.piped]]
+        self._owner = pipes.owner[tree.pipe[tree.piped]]
         losses = [tree.added_loss(loading) for loading in loadings]
-        self.lowest = [self._lowest(*own) for own in zip(loadings, losses, strict=True)]
+        self.lowest = [self._lowest(*pair) for pair in zip(loadings, losses, strict=True)]
         self.offered = tree.allowed.copy()
         for loading, loss, lowest in zip(loadings, losses, self.lowest, strict=True):
             self._leave_out_hopeless(loading, loss, lowest)
@@ -39,14 +39,14 @@ class TreeProgram:
         ones = np.ones(len(pipes))
         program.put(program.rows(ones, ones)[:, None], self._column, 1.0)
         self._whole = [self._column[self.offered & ~(pipes.splittable & splits)]]
-        self.head_rows = [self._add_loading(*own) for own in zip(loadings, losses, strict=True)]
+        self.head_rows = [self._add_loading(*pair) for pair in zip(loadings, losses, strict=True)]
 
     def _add_taper(self, rule: TaperRule) -> None:
-        """For each size of a pipe: if it is at least that wide, so is its feeder."""
+        """Add a row for each size of a pipe: if it is at least that wide, so is its feeder."""
         taper, pipes, feeders, program = rule.limit, rule.limit.pipes, rule.feeders, self.program
         fed = np.flatnonzero(taper.owner[feeders] >= 0)
-        own, option = np.nonzero(self.offered[pipes.owner[fed]] & (pipes.laid_diameter[fed] > 0))
-        pipe, feeder = fed[own], feeders[fed[own]]
+        at, option = np.nonzero(self.offered[pipes.owner[fed]] & (pipes.laid_diameter[fed] > 0))
+        pipe, feeder = fed[at], feeders[fed[at]]
         bore = pipes.laid_diameter[pipe, option][:, None]
         rows = program.rows(np.zeros(len(pipe)), np.full(len(pipe), np.inf))[:, None]
         wide_enough, as_wide = taper.widest[feeder] >= bore, pipes.laid_diameter[pipe] >= bore
@@ -54,12 +54,12 @@ class TreeProgram:
         program.put(rows, np.where(as_wide, self._column[pipes.owner[pipe]], -1), -1.0)
 
     def _lowest(self, loading: int, loss: Floats) -> Floats:
-        """Per zone: the least drop that any design has."""
+        """Return, per zone, the least drop that any design has."""
         least = np.where(self.tree.allowed[self._owner], loss, np.inf).min(axis=1)
         return np.asarray(self.tree.drops(least[None], np.array([loading]))[0])
 
     def _leave_out_hopeless(self, loading: int, loss: Floats, lowest: Floats) -> None:
-        """Options that lose more than there is to spare; if split, within the shortest segment."""
+        """Remove options that lose too much head, even in the shortest segment of a split pipe."""
         tree, pipes = self.tree, self.tree.sizing.pipes
         spare = tree.most_drop[loading, tree.piped] - lowest[tree.zones.parent[tree.piped]]
         share = np.minimum(self._shortest[self._owner], 1)[:, None]
@@ -74,13 +74,13 @@ class TreeProgram:
         return least / sizing.length[sizing.pipes.first_pipe]
 
     def _add_loading(self, loading: int, loss: Floats) -> Ints:
-        """Returns the row of each zone: its drop is its feeder's and what is lost in between."""
+        """Add and return a row per zone: its drop is its parent's plus its link's added loss."""
         tree, program = self.tree, self.program
         least, most = tree.least_drop[loading].copy(), tree.most_drop[loading].copy()
         least = np.where(tree.holding[loading], np.maximum(least, 0), least)
         least[0] = most[0] = 0
         drop = program.columns(least, most)
-        # A zone behind a valve may stand lower than it has to. That only relaxes a maximum.
+        # Behind a valve, the drop may exceed the true one. That only relaxes a maximum pressure.
         rows = program.rows(-tree.throttled[loading], np.where(tree.holding[loading], np.inf, 0))
         program.put(rows[1:], drop[1:], 1.0)
         program.put(rows[1:], drop[tree.zones.parent[1:]], -1.0)
@@ -104,25 +104,22 @@ class TreeProgram:
         return solver
 
     def solve(self, effort: Effort) -> tuple[Design, bool]:
-        """The best design found, and whether it is the optimum."""
+        """Return the best design that HiGHS finds, and whether it is proved to be the optimum."""
         pipes, guarded = self.tree.sizing.pipes, np.zeros(len(self.offered), dtype=bool)
         if taper := self.tree.taper:
             self._add_taper(taper)
         surcharge = self.tree.cost - pipes.cost
         for _ in range(_SHORT_ROUNDS):
             solver = self.run(effort, whole=True)
-            shares = np.where(
-                self.offered, np.array(solver.getSolution().col_value)[self._column], 0
-            )
+            values = np.array(solver.getSolution().col_value)
+            shares = np.where(self.offered, values[self._column], 0)
             proved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
             if not self._splits:
                 return Design(shares.argmax(axis=1)), proved
             design, used = self._laid(shares), shares > _USED
             bound = (shares * self.tree.cost).sum() + self.tree.sizing.site_cost(design.options)
-            cost = (
-                self.tree.sizing.problem.costs.price(design)
-                + surcharge[self.tree.sizing.every, design.options].sum()
-            )
+            price = self.tree.sizing.problem.costs.price(design)
+            cost = price + surcharge[self.tree.sizing.every, design.options].sum()
             if cost <= bound * (1 + _SAME_COST):
                 return design, proved
             short = (used & (shares < np.minimum(self._shortest, 1)[:, None] - _USED)).any(axis=1)
@@ -133,13 +130,13 @@ class TreeProgram:
         return design, False
 
     def _laid(self, shares: Floats) -> Design:
-        """Two sizes with the same loss as the shares have."""
+        """Return the split design with the largest and the smallest option that each pipe uses."""
         sizing, used = self.tree.sizing, shares > _USED
         smaller, larger = used.argmax(axis=1), used.shape[1] - 1 - used[:, ::-1].argmax(axis=1)
         return sizing.pipes.split(larger, smaller, shares[sizing.every, smaller])
 
     def _forbid_short_segments(self, decisions: Bools) -> None:
-        """Each of these takes at most two options, and no less of one than the shortest segment."""
+        """Limit these decisions to two options each, neither shorter than the shortest segment."""
         program = self.program
         decision, option = np.nonzero(self.offered & decisions[:, None])
         zeros, endless = np.zeros(len(decision)), np.full(len(decision), np.inf)
@@ -149,7 +146,6 @@ class TreeProgram:
         for rows, factor in ((least, np.minimum(self._shortest[decision], 1)), (most, 1.0)):
             program.put(rows, share, 1.0)
             program.put(rows, taken, -factor)
-        own = np.unique(decision, return_inverse=True)[1]
-        program.put(
-            program.rows(zeros[: own.max() + 1], zeros[: own.max() + 1] + 2)[own], taken, 1.0
-        )
+        row = np.unique(decision, return_inverse=True)[1]
+        count = row.max() + 1
+        program.put(program.rows(zeros[:count], zeros[:count] + 2)[row], taken, 1.0)

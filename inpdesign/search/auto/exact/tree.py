@@ -1,4 +1,8 @@
-"""A branched network in figures: what each option loses, and what each zone can spare."""
+"""The numbers of a branched network: the head that each option loses, and each zone can spare.
+
+A *loading* is one time step of one load case. A zone's *drop* is how far its heads lie below those
+of the largest design.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -24,24 +28,21 @@ _NOISE = 1e-6  # metres
 
 @dataclass(frozen=True)
 class Tree:
-    """A loading is one time of one case. A zone's drop is how far it falls from the largest design.
-
-    The arrays have a row for each loading and a column for each zone.
-    """
+    """The arrays from `flow` onwards have a row for each loading and a column for each zone."""
 
     sizing: Sizing
     zones: Zones
-    allowed: Bools  # per decision and option: it keeps the limits on its own pipe
-    cost: Floats  # the same, with any surcharge
+    allowed: Bools  # per decision and option: whether it keeps the limits on the pipe itself
+    cost: Floats  # per decision and option, with any surcharge on slow pipes
     taper: TaperRule | None
     flow: Floats  # into the zone
-    least_drop: Floats  # for the maximum pressures
-    most_drop: Floats  # for the minimum pressures
+    least_drop: Floats  # that the maximum pressures allow
+    most_drop: Floats  # that the minimum pressures allow
     throttled: Floats  # the head that a reducing valve takes, and so can give up
     holding: Bools  # the zone's valve holds its setting, so the zone cannot rise
 
     @cached_property
-    def row(self) -> Ints:
+    def pipe(self) -> Ints:
         """Per zone: the designed pipe that feeds it, or -1."""
         row_of = self.sizing.pipes.row_of
         return np.array([row_of.get(link, -1) for link in self.zones.link.tolist()])
@@ -49,7 +50,7 @@ class Tree:
     @cached_property
     def piped(self) -> Ints:
         """The zones that a designed pipe feeds."""
-        return np.flatnonzero(self.row >= 0)
+        return np.flatnonzero(self.pipe >= 0)
 
     @property
     def shares_sizes(self) -> bool:
@@ -61,7 +62,7 @@ class Tree:
         return int((self.flow**2 / np.maximum(self.most_drop, 1)).sum(axis=1).argmax())
 
     def with_cushion(self, metres: float) -> "Tree":
-        """That much inside the minimum pressures, where the largest design is."""
+        """Return a tree that stays this far above the minimum pressures, where a design can."""
         return replace(
             self, most_drop=np.maximum(self.most_drop - metres, np.minimum(self.most_drop, 0))
         )
@@ -72,33 +73,33 @@ class Tree:
         return np.sign(flow) * (sizing.loss(rows, options, size) - sizing.loss(rows, largest, size))
 
     def added_loss(self, loading: int) -> Floats:
-        """Per piped zone and option: what its pipe loses beyond the largest option."""
+        """Return, per piped zone and option, the head loss above that of the largest option."""
         options = np.arange(self.allowed.shape[1])
         return self._added(
-            self.flow[loading, self.piped, None], self.row[self.piped, None], options
+            self.flow[loading, self.piped, None], self.pipe[self.piped, None], options
         )
 
     def drops(self, added: Floats, loadings: Ints) -> Floats:
-        """From the added loss in each of these loadings and each piped zone."""
+        """Return each zone's drop, from the added loss per loading and piped zone."""
         drop = np.zeros((len(loadings), len(self.zones)))
         drop[:, self.piped] = added
         for zone, parent in list(enumerate(self.zones.parent.tolist()))[1:]:
             drop[:, zone] += drop[:, parent]
-            if self.row[zone] < 0:
+            if self.pipe[zone] < 0:
                 below = drop[:, zone] - self.throttled[loadings, zone]
                 drop[:, zone] = np.where(self.holding[loadings, zone], np.maximum(below, 0), below)
         return drop
 
     def tapered(self, design: Design) -> Design:
-        """The design itself, unless it breaks the taper rule."""
+        """Return the same design object if it keeps the taper rule, and else a repaired design."""
         return self.taper.repaired(design) if self.taper and self.taper.defects(design) else design
 
-    def broken(self, design: Design, but: list[int]) -> list[int]:
-        """The other loadings in which a design breaks a pressure limit, the worst first."""
-        rest = np.setdiff1d(np.arange(len(self.flow)), but)
+    def broken(self, design: Design, ignored: list[int]) -> list[int]:
+        """Return the other loadings in which a design breaks a pressure limit, the worst first."""
+        rest = np.setdiff1d(np.arange(len(self.flow)), ignored)
         if not rest.size:
             return []
-        rows, flow = self.row[self.piped], self.flow[np.ix_(rest, self.piped)]
+        rows, flow = self.pipe[self.piped], self.flow[np.ix_(rest, self.piped)]
         owner = self.sizing.pipes.owner[rows]
         added = self._added(flow, rows, design.options[owner])
         if design.second is not None and design.share is not None:
@@ -109,7 +110,7 @@ class Tree:
 
 
 def tree_of(evaluator: Evaluator, zones: Zones) -> Tree | None:
-    """From the largest design, solved in every case. None if it is too large, or has no design."""
+    """Build the tree from the largest design. Return None if it is too large or has no design."""
     problem = evaluator.problem
     network, pipes, sizing = problem.network, problem.pipes, Sizing(problem)
     if sum(case.baseline.steps for case in problem.cases) * len(zones) > _MOST_VALUES:
@@ -123,13 +124,11 @@ def tree_of(evaluator: Evaluator, zones: Zones) -> Tree | None:
         measured = evaluator.trials.solve_trial(case, Design(largest[None]), setting, with_status)
         if measured.run.failure:
             return None
-        run, slack = (
-            observer.merged(measured.run),
-            observer.rows.slack(case, Blend.of(largest), measured),
-        )
+        run = observer.merged(measured.run)
+        slack = observer.rows.slack(case, Blend.of(largest), measured)
         observer.note_flows(Blend.of(largest), measured, run)
         flow = np.abs(run.flows[:, pipes.links])
-        least, most = (own[pipes.links] for own in observer.rows.bounds[case][:2])
+        least, most = (table[pipes.links] for table in observer.rows.bounds[case][:2])
         fitting &= flow.max(axis=0)[:, None] <= most
         fitting &= np.where(flow > 0, flow, np.inf).min(axis=0)[:, None] >= least
         holding = valve & (run.status[:, link] == ACTIVE)
@@ -146,14 +145,13 @@ def tree_of(evaluator: Evaluator, zones: Zones) -> Tree | None:
                 holding,
             )
         )
-    cost, own = pipes.cost, observer.base_flows
+    cost, base_flows = pipes.cost, observer.base_flows
     taper = next((rule for rule in observer.rules if isinstance(rule, TaperRule)), None)
-    if own and (slow := problem.costs.get(SlowPipes)):
-        cost = cost + slow.by_option(own.peak)
+    if base_flows and (slow := problem.costs.get(SlowPipes)):
+        cost = cost + slow.by_option(base_flows.peak)
     if taper:
-        fitting &= pipes.laid_diameter <= taper.limit.widest[taper.feeders].max(
-            axis=1, keepdims=True
-        )
+        widest = taper.limit.widest[taper.feeders].max(axis=1, keepdims=True)
+        fitting &= pipes.laid_diameter <= widest
     allowed = np.logical_and.reduceat(fitting, pipes.first_pipe)
     allowed &= np.arange(allowed.shape[1]) < pipes.counts[:, None]
     if not allowed.any(axis=1).all():
@@ -162,7 +160,7 @@ def tree_of(evaluator: Evaluator, zones: Zones) -> Tree | None:
 
 
 def _by_zone(slack: Floats, zones: Zones) -> Floats:
-    """The least of each zone's junctions. `slack` may have no columns, for no limit."""
+    """Return the least slack in each zone. `slack` has no columns if there is no such limit."""
     least = np.full((len(zones), len(slack)), _FAR)
     np.minimum.at(least, zones.of_node[: slack.shape[1]], slack.T)
     return least.T

@@ -1,9 +1,9 @@
-"""The linearised equations of many solutions of one network, solved side by side.
+"""Solves the linearised equations of many snapshots of one network at the same time.
 
-The matrix is the same graph Laplacian each time, with other conductances. So the junctions are
-ordered once, in rounds of those that share no link, and each round is eliminated for all solutions
-in a few array operations. The same order gives the resistance across every link (Takahashi's
-selected inverse), for which a general sparse solver needs a solve a link.
+The matrix is always the network's graph Laplacian, with different conductances. So the junctions
+are ordered once, in rounds of junctions that share no link, and a few array operations eliminate a
+round for all snapshots. The same order gives the resistance across every link (Takahashi's selected
+inverse), for which a general sparse solver needs one solve per link.
 """
 
 from dataclasses import dataclass
@@ -22,11 +22,11 @@ class _Sums:
     """Adds up the rows of an array that have the same target."""
 
     def __init__(self, targets: list[int] | Ints) -> None:
-        self.targets, own = np.unique(np.array(targets, dtype=np.intp), return_inverse=True)
-        self._order = np.argsort(own, kind="stable")
-        ends = np.r_[0, np.cumsum(np.bincount(own))]
-        shape = len(self.targets), len(own)
-        self._matrix = csr_array((np.ones(len(own)), self._order, ends), shape=shape)
+        self.targets, group = np.unique(np.array(targets, dtype=np.intp), return_inverse=True)
+        self._order = np.argsort(group, kind="stable")
+        ends = np.r_[0, np.cumsum(np.bincount(group))]
+        shape = len(self.targets), len(group)
+        self._matrix = csr_array((np.ones(len(group)), self._order, ends), shape=shape)
 
     def add(self, total: Floats, rows: Floats) -> None:
         if len(rows) == len(self.targets):
@@ -37,14 +37,14 @@ class _Sums:
 
 @dataclass(frozen=True)
 class _Round:
-    """Junctions that are eliminated together, and their edges to those that are left."""
+    """Junctions (pivots) that are eliminated together, and their edges to those that remain."""
 
     edges: slice
     pivot: Ints  # per edge
     other: Ints
     to_pivot: _Sums
     to_other: _Sums
-    first: Ints  # each two edges of one pivot, and the edge between their other ends
+    first: Ints  # per pair of edges of one pivot: both edges, and that between their other ends
     second: Ints
     between: Ints
     to_between: _Sums
@@ -56,9 +56,9 @@ class Elimination:
         self.network, count = network, network.junctions
         inner = (network.start < count) & (network.end < count)
         ends = list(zip(network.start[inner].tolist(), network.end[inner].tolist(), strict=True))
-        stars = _minimum_degree(count, ends)
+        rounds = _minimum_degree(count, ends)
         edge: dict[tuple[int, int], int] = {}
-        for node, others in (star for own in stars for star in own):
+        for node, others in (star for stars in rounds for star in stars):
             for other in others:
                 edge[node, other] = edge[other, node] = len(edge) // 2
         self.edges = len(edge) // 2
@@ -67,11 +67,11 @@ class Elimination:
         self.to_edge = _Sums(self.edge_of)
         self.inside = np.minimum(network.start, network.end)[self.outer]
         self.to_inside = _Sums(self.inside)
-        self.rounds = [_round(own, edge) for own in stars if any(others for _, others in own)]
+        self.rounds = [_round(stars, edge) for stars in rounds if any(star[1] for star in stars)]
 
 
 def _minimum_degree(count: int, ends: list[tuple[int, int]]) -> list[list[tuple[int, list[int]]]]:
-    """Per round: each junction that it eliminates, with its neighbours at that time."""
+    """Return each round's stars: a junction to eliminate, with its neighbours at that time."""
     around: dict[int, set[int]] = {node: set() for node in range(count)}
     for start, end in ends:
         around[start].add(end)
@@ -79,7 +79,7 @@ def _minimum_degree(count: int, ends: list[tuple[int, int]]) -> list[list[tuple[
     rounds = []
     while around:
         order = sorted(around, key=lambda node: len(around[node]))
-        most = 1.5 * len(around[order[0]]) + 2  # a little more fill buys far fewer rounds
+        most = 1.5 * len(around[order[0]]) + 2  # a little more fill-in saves many rounds
         stars, blocked = [], set[int]()
         for node in order:
             if node not in blocked and len(around[node]) <= most:
@@ -94,7 +94,7 @@ def _minimum_degree(count: int, ends: list[tuple[int, int]]) -> list[list[tuple[
 
 
 def _round(stars: list[tuple[int, list[int]]], edge: dict[tuple[int, int], int]) -> _Round:
-    pivot, other = np.array([(node, own) for node, others in stars for own in others]).T
+    pivot, other = np.array([(node, end) for node, others in stars for end in others]).T
     triples = [
         (edge[node, one], edge[node, two], edge[one, two])
         for node, others in stars
@@ -117,10 +117,10 @@ def _round(stars: list[tuple[int, list[int]]], edge: dict[tuple[int, int], int])
 
 
 class Factors:
-    """`conductance` has a row a link, `grounding` a row a junction, and both a column a solution.
+    """`conductance` has a row per link, `grounding` one per junction, both a column per snapshot.
 
-    Reservoirs and tanks hold their heads. Only sums of positive numbers are formed, so closed
-    links beside wide mains cost no accuracy.
+    Reservoirs and tanks hold their heads. Only positive numbers are added up, so closed links
+    beside wide mains cause no loss of accuracy.
     """
 
     def __init__(self, order: Elimination, conductance: Floats, grounding: Floats) -> None:
@@ -131,43 +131,43 @@ class Factors:
         diagonal[: network.junctions] = grounding
         order.to_inside.add(diagonal, conductance[order.outer])
         share = np.empty_like(weight)
-        for own in order.rounds:
-            grounded = diagonal[own.pivot]
-            own.to_pivot.add(diagonal, weight[own.edges])
-            share[own.edges] = weight[own.edges] / diagonal[own.pivot]
-            own.to_other.add(diagonal, share[own.edges] * grounded)
-            own.to_between.add(weight, weight[own.first] * share[own.second])
+        for step in order.rounds:
+            grounded = diagonal[step.pivot]
+            step.to_pivot.add(diagonal, weight[step.edges])
+            share[step.edges] = weight[step.edges] / diagonal[step.pivot]
+            step.to_other.add(diagonal, share[step.edges] * grounded)
+            step.to_between.add(weight, weight[step.first] * share[step.second])
         self._share, self._inverse = share, 1 / diagonal
         self._inverse[network.junctions :] = 0
 
-    def solve(self, inflow: Floats, solution: Ints) -> Floats:
-        """Head changes at every node, for each column of inflows in the solution that it names."""
-        heads, share = inflow.copy(), self._share[:, solution]
-        for own in self._order.rounds:
-            own.to_other.add(heads, share[own.edges] * heads[own.pivot])
-        heads *= self._inverse[:, solution]
-        for own in reversed(self._order.rounds):
-            own.to_pivot.add(heads, share[own.edges] * heads[own.other])
+    def solve(self, inflow: Floats, snapshot: Ints) -> Floats:
+        """Return the change of head at every node, for each column of inflows in its snapshot."""
+        heads, share = inflow.copy(), self._share[:, snapshot]
+        for step in self._order.rounds:
+            step.to_other.add(heads, share[step.edges] * heads[step.pivot])
+        heads *= self._inverse[:, snapshot]
+        for step in reversed(self._order.rounds):
+            step.to_pivot.add(heads, share[step.edges] * heads[step.other])
         return heads
 
     def resistance(self) -> Floats:
-        """Per link and solution: the head across it for a unit of flow between its ends."""
+        """Return, per link and snapshot, the head across it for a unit of injected flow."""
         order, share, network = self._order, self._share, self._order.network
         at_node, at_edge = self._inverse.copy(), np.empty_like(share)
-        for own in reversed(order.rounds):
-            at_edge[own.edges] = share[own.edges] * at_node[own.other]
-            between = at_edge[own.between]
-            own.to_both.add(
-                at_edge, np.concatenate((share[own.second] * between, share[own.first] * between))
+        for step in reversed(order.rounds):
+            at_edge[step.edges] = share[step.edges] * at_node[step.other]
+            between = at_edge[step.between]
+            step.to_both.add(
+                at_edge, np.concatenate((share[step.second] * between, share[step.first] * between))
             )
-            own.to_pivot.add(at_node, share[own.edges] * at_edge[own.edges])
+            step.to_pivot.add(at_node, share[step.edges] * at_edge[step.edges])
         across = at_node[network.start] + at_node[network.end]
         across[order.inner] -= 2 * at_edge[order.edge_of]
         return across
 
 
 class SparseFactors:
-    """The same equations for a single solution, for which SciPy's sparse solver is quicker."""
+    """The same equations for a single snapshot, for which SciPy's sparse solver is quicker."""
 
     def __init__(self, network: Network, conductance: Floats, grounding: Floats) -> None:
         self._count = count = network.junctions
@@ -184,7 +184,7 @@ class SparseFactors:
         except RuntimeError as error:  # SciPy's way to say that a matrix is singular
             raise SolverFailure(f"SciPy: {error}") from None
 
-    def solve(self, inflow: Floats, solution: Ints) -> Floats:
+    def solve(self, inflow: Floats, snapshot: Ints) -> Floats:
         heads = np.zeros(inflow.shape)
         heads[: self._count] = self._factors.solve(np.asfortranarray(inflow[: self._count]))
         return heads

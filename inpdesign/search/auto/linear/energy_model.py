@@ -1,4 +1,4 @@
-"""How the cost of pumping answers a change in each pipe."""
+"""How the cost of pumping responds to a change in each pipe."""
 
 from functools import cached_property
 
@@ -11,12 +11,12 @@ from inpdesign.search.auto.linear.linearisation import Linearisation
 from inpdesign.search.auto.linear.sizing import Blend, Sizing
 from inpdesign.search.auto.linear.snapshot import snapshot_of
 
-_STEPS = 8  # that stand for a run, each for an equal share of its bill
+_STEPS = 8  # time steps that stand for a run, each for an equal share of its energy bill
 _LEAST_LIFT, _LEAST_FLOW = 0.1, 1e-6
 
 
 class EnergyModel:
-    """For a merged run of the model's own loading. Money is present value."""
+    """It is made from a run of the base case, with merged flows. Money is present value."""
 
     def __init__(self, sizing: Sizing, value: float, blend: Blend, run: Run) -> None:
         problem = sizing.problem
@@ -26,33 +26,31 @@ class EnergyModel:
 
     @cached_property
     def slopes(self) -> Floats:
-        """Per decision: what it would cost if its resistance doubled, with flows as they are."""
+        """Per decision: the extra energy cost if its resistance doubled, to first order."""
         sizing, run, network = self._sizing, self._run, self._sizing.network
         share = run.time_shares()
         hourly = run.pump_power * self._prices.over(network, run.times, share)
         # Water that a pump does not lift now is lifted later, or is charged as missing.
-        made_up = bool(network.tanks or sizing.problem.base_case.baseline.duties)
+        is_made_up = bool(network.tanks or sizing.problem.base_case.baseline.duties)
         flows = share @ run.flows[:, [pump.link for pump in network.pumps]]
-        credit = made_up * (share @ hourly) / np.maximum(flows, _LEAST_FLOW)
+        credit = is_made_up * (share @ hourly) / np.maximum(flows, _LEAST_FLOW)
         bill = np.cumsum(share * hourly.sum(axis=1))
         slopes = np.zeros(len(sizing.rows))
         chosen = np.searchsorted(bill, (np.arange(_STEPS) + 0.5) / _STEPS * bill[-1])
-        for step, times in zip(*np.unique(chosen, return_counts=True), strict=True):
+        for step, count in zip(*np.unique(chosen, return_counts=True), strict=True):
             if (rate := hourly[step].sum()) > 0:
                 slopes += (
-                    times / _STEPS * bill[-1] / rate * self._at(int(step), hourly[step], credit)
+                    count / _STEPS * bill[-1] / rate * self._at(int(step), hourly[step], credit)
                 )
         first = sizing.pipes.first_pipe
         return np.asarray(self._prices.annuity * HOURS_A_YEAR * np.add.reduceat(slopes, first))
 
     def _at(self, step: int, hourly: Floats, credit: Floats) -> Floats:
-        """Per designed pipe, in money an hour. `credit` is each pump's mean cost for its flow."""
+        """Return each pipe's slope, in money an hour. `credit` is each pump's cost per flow."""
         sizing, network, links = self._sizing, self._sizing.network, self._sizing.pipes.links
         snapshot = snapshot_of(0, self._run, step, np.empty(0))
-        linear, pumps = (
-            Linearisation(sizing, self._blend, snapshot),
-            [p.link for p in network.pumps],
-        )
+        linear = Linearisation(sizing, self._blend, snapshot)
+        pumps = [pump.link for pump in network.pumps]
         lift = np.maximum(-linear.drop[pumps], _LEAST_LIFT)
         flow = np.maximum(snapshot.flows[pumps], _LEAST_FLOW)
         per_metre = hourly / lift - (hourly / flow - credit) * linear.conductance[pumps]
@@ -64,7 +62,7 @@ class EnergyModel:
         return np.asarray(price * np.sign(snapshot.flows[links]) * loss)
 
     def by_option(self) -> Floats:
-        """Per decision and option: what it adds. Fewer losses never count as dearer."""
+        """Return the added cost per decision and option. Less head loss never costs more."""
         growth = self._sizing.resistance / self._sizing.resistance_of(self._blend)[:, None]
         return np.asarray(np.maximum(self.slopes, 0)[:, None] * (growth - 1))
 

@@ -12,12 +12,12 @@ from scipy.sparse import csc_array
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.search.effort import Effort, SolverFailure
 
-_LARGE = 8000  # rows
+_MANY_ROWS = 8000  # with this many rows, the simplex method is too slow
 
 
 @contextlib.contextmanager
 def separate_threads() -> Iterator[None]:
-    """HiGHS refuses any number of threads but its first, and a user's script may use it too."""
+    """Reset HiGHS's threads. It keeps their first number, and a user's script may use it too."""
     highspy.Highs.resetGlobalScheduler(True)
     try:
         yield
@@ -27,7 +27,7 @@ def separate_threads() -> Iterator[None]:
 
 @dataclass
 class Program:
-    """Built a block at a time. Minimises."""
+    """A program to minimise. `columns` and `rows` add a block, and return its indices."""
 
     width: int = 0
     height: int = 0
@@ -52,7 +52,7 @@ class Program:
         self._entries.append((r[used], c[used], v[used]))
 
     def load(self, effort: Effort, whole: Bools | None = None, **options: Any) -> highspy.Highs:
-        """`whole` marks the columns that take whole numbers."""
+        """Return a solver with this program. `whole` marks the integer columns."""
         effort.check()
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = csc_array((values, (rows, columns)), shape=(self.height, self.width))
@@ -63,7 +63,7 @@ class Program:
         for name, value in options.items():
             solver.setOptionValue(name, value)
         whole = np.zeros(self.width, dtype=bool) if whole is None else whole
-        if self.height >= _LARGE or whole.any():
+        if self.height >= _MANY_ROWS or whole.any():
             solver.cbIpmInterrupt.subscribe(lambda event: event.interrupt(effort.cancelled()))
             solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(effort.cancelled()))
         cost, lower, upper = np.hstack(self._columns)
@@ -85,7 +85,7 @@ def solve_linear(
 ) -> highspy.Highs:
     """Try simplex from `basis`, then from scratch, then the interior point method.
 
-    On a large program only the last is quick enough.
+    Return the first solver that succeeds. On a large program only the last method is quick enough.
     """
     simplex = {
         "simplex_iteration_limit": 10 * program.height + 2000,
@@ -94,7 +94,7 @@ def solve_linear(
     }
     interior = {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-7}
     attempts: list[tuple[dict[str, Any], highspy.HighsBasis | None]] = [(interior, None)]
-    if program.height < _LARGE:
+    if program.height < _MANY_ROWS:
         attempts[:0] = [(simplex, basis), (simplex, None)] if basis else [(simplex, None)]
     for options, start in attempts:
         solver = program.load(effort, **options)
@@ -106,9 +106,9 @@ def solve_linear(
         effort.iterated(info.simplex_iteration_count + 40, 20 * program.height + 2 * entries)
         effort.iterated(info.ipm_iteration_count, 1000 * entries)
         # "Unknown" is an optimum that misses a tolerance; EPANET will judge it anyway.
-        rough = solver.getModelStatus() == highspy.HighsModelStatus.kUnknown
+        is_inexact = solver.getModelStatus() == highspy.HighsModelStatus.kUnknown
         if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal or (
-            rough and solver.getSolution().value_valid and info.max_primal_infeasibility < 1e-3
+            is_inexact and solver.getSolution().value_valid and info.max_primal_infeasibility < 1e-3
         ):
             return solver
         effort.check()

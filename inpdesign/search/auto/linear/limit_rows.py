@@ -1,8 +1,8 @@
-"""The limits of a problem as rows of the linear model: one vector of slacks for each time step.
+"""The limits of a problem as rows (see `limits/rows.py`): one vector of slacks for each time step.
 
-The vector has up to four blocks, in metres: `low` and `high` for heads, with an entry for each
-junction, and `fast` and `slow` for flows, with an entry for each link. A block that no limit needs
-is empty. An *item* is a place in this vector.
+The vector has up to four blocks, in metres. `low` and `high` are for minimum and maximum heads,
+with an entry per junction. `fast` and `slow` are for maximum and minimum flows, with an entry per
+link. A block that no limit needs is empty. An *item* is an index into this vector.
 """
 
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class FlowBounds(NamedTuple):
 class LimitRows:
     def __init__(self, trials: TrialNetwork, sizing: Sizing) -> None:
         self._trials, self._sizing, problem = trials, sizing, trials.problem
-        # The cases of a sweep have the same bounds, unless other pumps or valves count in them.
+        # The cases of a sweep share their bounds, unless their pumps, valves or duties differ.
         shared: dict[object, FlowBounds] = {}
         self.bounds: list[FlowBounds] = []  # per case
         for number, case in enumerate(problem.cases):
@@ -39,9 +39,9 @@ class LimitRows:
         junctions, links = problem.network.junctions, len(problem.network.kind)
         widths = (
             junctions,
-            junctions * any(limit.row_kind == "high_head" for limit in problem.active_limits),
-            links * any(np.isfinite(bounds.most).any() for bounds in shared.values()),
-            links * any(bounds.least.any() for bounds in shared.values()),
+            junctions if any(each.row_kind == "high_head" for each in problem.active_limits) else 0,
+            links if any(np.isfinite(bounds.most).any() for bounds in shared.values()) else 0,
+            links if any(bounds.least.any() for bounds in shared.values()) else 0,
         )
         ends = np.cumsum((0, *widths)).tolist()
         self.low, self.high, self.fast, self.slow = map(slice, ends, ends[1:])
@@ -76,9 +76,9 @@ class LimitRows:
         """Return the least and the most flow that each link may carry in a blend."""
         links, owner, bounds = self._sizing.pipes.links, self._sizing.pipes.owner, self.bounds[case]
         limits = []
-        for table, free in ((bounds.least, 0.0), (bounds.most, np.inf)):
+        for table, no_limit in ((bounds.least, 0.0), (bounds.most, np.inf)):
             larger, smaller = table[links, blend.larger[owner]], table[links, blend.smaller[owner]]
-            between = (blend.share[owner] > 0) & (smaller != free) & (larger != free)
+            between = (blend.share[owner] > 0) & (smaller != no_limit) & (larger != no_limit)
             share, power = blend.share[owner][between], -FLOW_POWER
             larger[between] = (
                 (1 - share) * larger[between] ** power + share * smaller[between] ** power

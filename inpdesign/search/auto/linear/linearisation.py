@@ -19,7 +19,7 @@ from inpdesign.search.auto.linear.elimination import Factors, SparseFactors
 from inpdesign.search.auto.linear.sizing import TRICKLE, Blend, Sizing
 from inpdesign.search.auto.linear.snapshot import Snapshot
 
-_STILL = 0.03  # m/s: a slower pipe gets the slope of this speed, or it would seem to have no loss
+_LEAST_SPEED = 0.03  # m/s: slower pipes get the slope at this speed, as theirs is nearly 0
 _LEAK = 1e-9  # the conductance of a closed link
 _LEAST_SLOPE = 1e-3
 _PINNED = 1e7  # the conductance to ground of a node whose head a valve holds
@@ -28,7 +28,7 @@ _REGULARISER = 1e-9  # keeps the valves' equations solvable if a valve's zone al
 
 
 class Injection(NamedTuple):
-    """What some pipes do with other options. The arrays have a row for each pipe."""
+    """The effect of other options on some pipes, with a row per pipe and a column per option."""
 
     flow: Floats  # the injection that stands for the change
     new_flow: Floats  # in the pipe itself
@@ -36,10 +36,10 @@ class Injection(NamedTuple):
 
 
 class Linearisation:
-    """It is made at one snapshot, or at a list of them, which is far quicker than one by one.
+    """The linear equations at one snapshot, or at a list of them (far quicker than one by one).
 
-    Arrays are by link. For a list they have a row for each snapshot, and an argument `snapshot`
-    says which one each column or entry is meant for.
+    Arrays have an entry for each link. For a list they also have a row for each snapshot, and the
+    argument `snapshot` of a method says which snapshot each column or entry belongs to.
     """
 
     def __init__(self, sizing: Sizing, blend: Blend, at: Snapshot | list[Snapshot]) -> None:
@@ -62,18 +62,17 @@ class Linearisation:
         self.absent = np.zeros(self.flow.shape, dtype=bool)
         is_still = np.abs(self.flow[..., links]) < 100 * TRICKLE
         self.absent[..., links] = sizing.absent[sizing.rows, self._options] & is_still
-        # Per snapshot: the designed pipe that is out of service, or -1; and for each of its
-        # options, the factor on the resistance of what is left.
-        self._out = np.full(len(self.snapshots), -1)
-        self._weakening = np.ones((len(self.snapshots), sizing.bore.shape[1]))
+        # Per snapshot: the designed pipe that is out of service, or -1; and, for each option of
+        # that pipe, the factor by which the outage raises the link's resistance.
+        self._pipe_out = np.full(len(self.snapshots), -1)
+        self._outage_factors = np.ones((len(self.snapshots), sizing.bore.shape[1]))
         slope = self._slopes()
         for number, snapshot in enumerate(self.snapshots):
             outage = sizing.problem.cases[snapshot.case].outage
             if outage and (row := sizing.pipes.row_of.get(outage.link)) is not None:
-                self._out[number], self._weakening[number] = row, self._in_outage(row, outage)
-                np.atleast_2d(slope)[number, outage.link] *= self._weakening[
-                    number, self._options[row]
-                ]
+                factors = self._in_outage(row, outage)
+                self._pipe_out[number], self._outage_factors[number] = row, factors
+                np.atleast_2d(slope)[number, outage.link] *= factors[self._options[row]]
         self.slope = np.clip(slope, _LEAST_SLOPE, 1 / _LEAK)
         self.conductance = np.where(
             self.closed | self.absent | self.throttles, _LEAK, 1 / self.slope
@@ -85,14 +84,12 @@ class Linearisation:
         self._corrections: dict[bool, tuple[Floats, NDArray[Any]]] = {}
 
     def _slopes(self) -> Floats:
-        """Return how much more head each link loses for a unit of flow more."""
+        """Return the slope of each link's head loss against its flow."""
         sizing, network, flow = self.sizing, self.network, np.abs(self.flow)
-        diameter = network.diameter.copy()
-        diameter[sizing.pipes.links] = sizing.bore[
-            sizing.rows, self.blend.smaller[sizing.pipes.owner]
-        ]
-        probe = np.maximum(flow, _STILL * area(diameter)) + TRICKLE
-        # The exact formula is used at the mean flow, and a power law from there.
+        diameter, smaller = network.diameter.copy(), self.blend.smaller[sizing.pipes.owner]
+        diameter[sizing.pipes.links] = sizing.bore[sizing.rows, smaller]
+        probe = np.maximum(flow, _LEAST_SPEED * area(diameter)) + TRICKLE
+        # The exact formula gives the slope at the snapshots' mean flow, and a power law scales it.
         mean = probe if probe.ndim == 1 else probe.mean(axis=0)
         before, after = (sizing.pipe_losses(self.blend, mean * factor) for factor in (1, 1.01))
         slope = (after - before) / (0.01 * mean) * (probe / mean) ** (sizing.friction.exponent - 1)
@@ -105,26 +102,24 @@ class Linearisation:
         return np.asarray(slope)
 
     def _in_outage(self, row: int, outage: Outage) -> Floats:
-        """Return, per option, the factor on a pipe's resistance while it or its duplicate is out."""
+        """Return, per option, the factor on resistance while the pipe or its duplicate is out."""
         pipes, carried = self.sizing.pipes, self.sizing.carried[row]
         duplicate = pipes.duplicate_diameter[row]
         share = np.where(duplicate > pipes.diameter[row], carried, 1 - carried) * (duplicate > 0)
-        left = np.maximum(1 - share if outage.of_duplicate else share, _NO_PIPE**-0.5)
-        return np.asarray(left**-self.sizing.friction.exponent)
+        remaining = np.maximum(1 - share if outage.of_duplicate else share, _NO_PIPE**-0.5)
+        return np.asarray(remaining**-self.sizing.friction.exponent)
 
     @cached_property
     def _valves(self) -> tuple[Ints, Ints, Bools]:
-        """Per snapshot: the nodes whose heads valves hold, the valves' other ends, and which exist."""
+        """Per snapshot and active valve: the node it holds, its other node; False for padding."""
         holding = np.atleast_2d(self.holds_outlet | self.holds_inlet)
         candidates = np.flatnonzero(holding.any(axis=0))
         order = np.argsort(~holding[:, candidates], axis=1, kind="stable")
         valves = candidates[order[:, : holding.sum(axis=1).max()]]
         start, end = self.network.start[valves], self.network.end[valves]
-        reduces, exists = (
-            self.network.kind[valves] == Kind.PRV,
-            np.take_along_axis(holding, valves, 1),
-        )
-        return np.where(reduces, end, start), np.where(reduces, start, end), exists
+        is_prv = self.network.kind[valves] == Kind.PRV
+        exists = np.take_along_axis(holding, valves, 1)
+        return np.where(is_prv, end, start), np.where(is_prv, start, end), exists
 
     @cached_property
     def _factors(self) -> SparseFactors | Factors:
@@ -176,9 +171,9 @@ class Linearisation:
         return values[self.network.end[links]] - values[self.network.start[links]]
 
     def lever(self, prices: Floats, at_sources: Floats | None = None) -> Floats:
-        """Return what a flow injected in each link is worth, at these prices on junctions' heads.
+        """Return the value of a unit of flow injected in each link, at prices on junctions' heads.
 
-        `at_sources` is the worth of a flow into each reservoir and tank.
+        `at_sources` is the value of a unit of flow into each reservoir and tank.
         """
         network, count = self.network, len(prices)
         weights, sources = np.zeros((2, len(network.node_ids)))
@@ -195,7 +190,7 @@ class Linearisation:
 
     @cached_property
     def resistance(self) -> Floats:
-        """For a list of snapshots: the head across each link for a unit of flow between its ends."""
+        """Per snapshot of a list, and link: the head across it for a unit of injected flow."""
         assert isinstance(self._factors, Factors)
         return np.asarray(np.clip(self._factors.resistance().T, 1e-9, 1 / self.conductance))
 
@@ -208,40 +203,37 @@ class Linearisation:
     def injected(
         self, pipe: Ints, options: Ints, stays: Floats, snapshot: Ints | int = 0
     ) -> Injection:
-        """Return what designed pipes do with other options, of which each pipe has a row.
+        """Return the effect of other options on designed pipes. `options` has a row for each pipe.
 
-        Of a flow that is injected in a pipe, the share `stays` passes through the pipe itself,
-        because the rest of the network resists it.
+        `stays` is the share of an injected flow that goes round through the rest of the network,
+        and so remains as a change of the pipe's flow. It is 0 on a branch.
         """
-        sizing, power, link = (
-            self.sizing,
-            self.sizing.friction.exponent,
-            self.sizing.pipes.links[pipe],
-        )
+        sizing = self.sizing
+        power, link = sizing.friction.exponent, sizing.pipes.links[pipe]
         flow, drop, conductance, closed, absent = (
             np.atleast_2d(values)[snapshot, link][:, None]
             for values in (self.flow, self.drop, self.conductance, self.closed, self.absent)
         )
-        size, stays, rows = np.abs(flow), np.clip(stays, 0, 1 - 1e-12)[:, None], pipe[:, None]
+        abs_flow, stays, rows = np.abs(flow), np.clip(stays, 0, 1 - 1e-12)[:, None], pipe[:, None]
         probe = np.where(
-            stays > 0, np.maximum(size, 0.1 * sizing.bore[rows, options] ** 2), size + 1e-9
+            stays > 0, np.maximum(abs_flow, 0.1 * sizing.bore[rows, options] ** 2), abs_flow + 1e-9
         )
         resistance = sizing.loss(rows, options, probe) / probe**power
         resistance[sizing.absent[rows, options]] *= _NO_PIPE
-        loss = np.sign(flow) * sizing.loss(rows, self._options[rows], size)
-        if (is_out := self._out[snapshot] == pipe).any():
-            factors = self._weakening[np.broadcast_to(snapshot, pipe.shape)[is_out]]
+        loss = np.sign(flow) * sizing.loss(rows, self._options[rows], abs_flow)
+        if (is_out := self._pipe_out[snapshot] == pipe).any():
+            factors = self._outage_factors[np.broadcast_to(snapshot, pipe.shape)[is_out]]
             resistance[is_out] *= np.take_along_axis(factors, options[is_out], axis=1)
             loss[is_out] *= np.take_along_axis(factors, self._options[rows[is_out]], axis=1)
         loss = np.where(closed | absent, drop, loss)
-        # A link that is closed for another reason than a missing pipe stays so with any option.
+        # A closed link stays closed with any option, unless a missing pipe is what closes it.
         responds = np.where(is_out[:, None], ~self.network.closed[link, None], ~closed | absent)
-        new = _flow_after(resistance, power, flow, loss, stays, (1 - stays) / conductance)
+        new_flow = _flow_after(resistance, power, flow, loss, stays, (1 - stays) / conductance)
         new_loss, same_flow_loss = (
-            resistance * np.sign(q) * np.abs(q) ** power for q in (new, flow)
+            resistance * np.sign(q) * np.abs(q) ** power for q in (new_flow, flow)
         )
-        injected = (conductance * (loss - new_loss) + new - flow) * responds
-        return Injection(injected, new, conductance * (loss - same_flow_loss))
+        injected = (conductance * (loss - new_loss) + new_flow - flow) * responds
+        return Injection(injected, new_flow, conductance * (loss - same_flow_loss))
 
     def tank_pull(self, snapshot: Ints, tank: Ints) -> Floats:
         """Return, per node and column, the node's inflow for a metre more in that column's tank."""
@@ -267,8 +259,8 @@ def _pump_slope(pump: Pump, flow: Floats, lift: Floats) -> Floats:
         return lift / flow
     if power := pump.exponent:
         return np.asarray(power * (heads[0] - heads[1]) * (flow / flows[1]) ** power / flow)
-    leg = np.clip(np.searchsorted(flows, flow), 1, len(flows) - 1)
-    return np.asarray((heads[leg - 1] - heads[leg]) / (flows[leg] - flows[leg - 1]))
+    segment = np.clip(np.searchsorted(flows, flow), 1, len(flows) - 1)
+    return np.asarray((heads[segment - 1] - heads[segment]) / (flows[segment] - flows[segment - 1]))
 
 
 def _flow_after(
@@ -281,8 +273,8 @@ def _flow_after(
     """
     scaled, target = stays * resistance, stays * loss + across * flow
     goal = np.abs(target)
-    new = np.minimum(goal / across, (goal / np.maximum(scaled, 1e-300)) ** (1 / power))
+    new_flow = np.minimum(goal / across, (goal / np.maximum(scaled, 1e-300)) ** (1 / power))
     for _ in range(4):  # Newton's method, from above
-        part = scaled * new ** (power - 1)
-        new -= (part * new + across * new - goal) / (power * part + across)
-    return np.asarray(np.sign(target) * new)
+        part = scaled * new_flow ** (power - 1)
+        new_flow -= (part * new_flow + across * new_flow - goal) / (power * part + across)
+    return np.asarray(np.sign(target) * new_flow)

@@ -33,10 +33,10 @@ from inpdesign.simulation.measurement import (
     Measurement,
 )
 
-_CANDIDATES = 40  # snapshots held while the cases are solved
+_MOST_CANDIDATES = 40  # snapshots that are kept while the cases are solved
 _LONG_RUN = 100_000  # steps times links: about a tenth of a second
-_REPLAYED = 12  # steps of each kind that stand for a long run in a sketch
-_PERIODS = 24  # that a run is cut into, besides its events
+_REPLAYED_STEPS = 12  # so many tight steps, and as many busy ones, stand for a long run
+_PERIODS = 24  # a run is cut into this many equal periods, and also at its tank events
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Observation:
     snapshots: list[Snapshot]  # the tightest first
     trajectories: dict[int, Trajectory]  # by case
     cases: list[int]  # those solved, the tightest first
-    surcharge: float = 0.0
+    surcharge: float = 0.0  # the running costs of a design of whole options
     weakest: "Weakest | None" = None  # for a design of whole options, if its index is measured
 
 
@@ -57,12 +57,12 @@ class Weakest:
     index: float
     snapshot: Snapshot
     power: Floats
-    holds: bool  # the design keeps the problem's own limits, whatever the observer aims at
+    holds: bool  # the design keeps the problem's limits, even if it misses `Observer.aim`
 
 
 @dataclass(frozen=True)
 class BaseFlows:
-    """What option rules and running costs go by, from the base case."""
+    """The flows of the base case, on which option rules and running costs depend."""
 
     rules: list[OptionRule]
     peak: Floats  # per designed pipe
@@ -70,9 +70,9 @@ class BaseFlows:
 
 
 def has_long_runs(problem: Problem) -> bool:
-    """Long enough that solving a few of their steps saves much."""
+    """Return whether runs are so long that solving only a few of their steps saves much time."""
     steps = max(case.baseline.steps for case in problem.cases)
-    return steps > 6 * _REPLAYED and steps * len(problem.network.kind) > _LONG_RUN
+    return steps > 6 * _REPLAYED_STEPS and steps * len(problem.network.kind) > _LONG_RUN
 
 
 class Observer:
@@ -82,12 +82,12 @@ class Observer:
         self.rows = LimitRows(evaluator.trials, sizing)
         self.long_runs = has_long_runs(problem)
         self._binding_steps: dict[int, Run] = {}  # by case, from its last whole run
-        self.base_flows: BaseFlows | None = None  # as last solved, if a rule needs them
+        self.base_flows: BaseFlows | None = None  # from the last solve, if they are needed
         self.energy: EnergyModel | None = None  # likewise
-        self.aim: float | None = None  # the least index, in a search for resilience
+        self.aim: float | None = None  # the least resilience index, if a search asks for one
 
     def forget(self) -> None:
-        """A task's result must not depend on the tasks that the same worker had before."""
+        """Clear the state, so that a task's result does not depend on a worker's earlier tasks."""
         self._binding_steps.clear()
         self.base_flows = self.energy = None
 
@@ -137,6 +137,7 @@ class Observer:
     def whole(
         self, options: Ints, effort: Effort, most: int, cases: list[int] | None
     ) -> Observation:
+        """Observe whole options in these cases (None for all). Keep up to `most` snapshots."""
         design = Design(options[None])
         setting = self.evaluator.trials.settings(design)[0]
         return self._observe(Blend.of(options), setting, design, effort, most, cases)
@@ -150,7 +151,7 @@ class Observer:
         cases: list[int] | None,
         binding_steps: bool = False,
     ) -> Observation:
-        """With `binding_steps`, a long run is solved only where it was tightest the last time."""
+        """Observe a blend. With `binding_steps`, solve only the critical steps of a long run."""
         setter = self.evaluator.trials.setters[0]
         assert isinstance(setter, PipeSetter)
         setting = setter.values_for(self.sizing.bores(blend, flow))[0]
@@ -170,50 +171,51 @@ class Observer:
         trials, breach = self.evaluator.trials, np.zeros((1, COLUMNS))
         worst = np.full(self.rows.width, np.inf)
         candidates: list[Snapshot] = []
-        trajectories, tightness, lack, weakest = {}, {}, 0.0, None
+        trajectories, tightness, deficit, weakest = {}, {}, 0.0, None
         if cases is not None and 0 not in cases and self.problem.depends_on_base_flows:
             cases = [0, *cases]
         for case in range(len(self.problem.cases)) if cases is None else cases:
-            own_case = self.problem.cases[case]
-            # A blend has no duplicates: it stands for a pipe and its twin with one wider pipe.
+            load_case = self.problem.cases[case]
+            # A blend has no duplicates: one wider pipe stands for a pipe and its duplicate.
             options = self.sizing.problem.decisions.cheapest if design is None else blend.larger
-            if not self.problem.applies(own_case, options):
+            if not self.problem.applies(load_case, options):
                 continue
             effort.check()
             replayed = binding_steps and case in self._binding_steps
             measured = trials.solve_trial(case, design, setting, partial(self._run, case, replayed))
-            raw = run = measured.run
+            unmerged = run = measured.run
             effort.solved(run_work(len(self.problem.network.kind), len(run.times)))
-            # A blend only guides the search, so the steps before a failure will do.
+            # A blend only guides the search, so the steps before a failure are enough.
             if run.failure and (design is not None or not len(run.times)):
                 return Observation(blend, UNSOLVED, [], {}, [case])
             if design is not None:
                 measured.add_to(breach)
-            run, slack = self.merged(raw), self.rows.slack(case, blend, measured)
+            run, slack = self.merged(unmerged), self.rows.slack(case, blend, measured)
             self.note_flows(blend, measured, run, replayed)
-            if breach[0, DEFICIT] > lack:
-                lack, step = breach[0, DEFICIT], peak_step(measured.solution)
+            if breach[0, DEFICIT] > deficit:
+                deficit, step = breach[0, DEFICIT], peak_step(measured.solution)
                 weakest = snapshot_of(case, run, step, np.empty(0)), run.pump_power[step]
-            own = slack.min(axis=0)
-            np.minimum(worst, own, out=worst)
-            tightness[case] = float(own.min())
+            case_worst = slack.min(axis=0)
+            np.minimum(worst, case_worst, out=worst)
+            tightness[case] = float(case_worst.min())
             candidates += [
-                snapshot_of(case, run, s, slack[s].copy()) for s in _cover(slack, own, most)
+                snapshot_of(case, run, at, slack[at].copy())
+                for at in _covering_rows(slack, case_worst, most)
             ]
-            if self.long_runs and len(run.times) > 2 * _REPLAYED:
-                self._binding_steps[case] = raw.at(_telling_steps(run, slack))
+            if self.long_runs and len(run.times) > 2 * _REPLAYED_STEPS:
+                self._binding_steps[case] = unmerged.at(_steps_to_replay(run, slack))
             if len(run.times) > 1 and not (run.failure or replayed) and self.problem.network.tanks:
                 trajectories[case] = self.trajectory(case, measured, run)
                 tightness[case] = min(tightness[case], trajectories[case].storage_slack)
-            if len(candidates) > _CANDIDATES + most:
-                candidates = _chosen(candidates, worst, _CANDIDATES)
-            if len(trajectories) > _CANDIDATES:
+            if len(candidates) > _MOST_CANDIDATES + most:
+                candidates = _tightest(candidates, worst, _MOST_CANDIDATES)
+            if len(trajectories) > _MOST_CANDIDATES:
                 del trajectories[max(trajectories, key=tightness.__getitem__)]
         if not candidates:
             return self._observe(blend, setting, design, effort, most, None)
-        snapshots = _chosen(candidates, worst, most)
+        snapshots = _tightest(candidates, worst, most)
         if len(candidates) > 1 or self.problem.network.duration:
-            snapshots = _answering_for_all(snapshots, worst)
+            snapshots = _with_worst_slack(snapshots, worst)
         total = float(breach[0, TOTAL] + METRES * self.evaluator.stranded(blend.larger))
         if design is None:
             storage = [trajectory.storage_slack for trajectory in trajectories.values()]
@@ -224,17 +226,18 @@ class Observer:
         )
         if weakest is None or self.aim is None:
             return seen
-        short = METRES * max(self.aim - 1 + lack, 0)
-        return replace(seen, breach=total + short, weakest=Weakest(1 - lack, *weakest, not total))
+        with_aim = total + METRES * max(self.aim - 1 + deficit, 0)
+        return replace(seen, breach=with_aim, weakest=Weakest(1 - deficit, *weakest, not total))
 
     def merged(self, run: Run) -> Run:
-        """The run by the problem's own links."""
-        links, twins = self.evaluator.trials.layout.links, self.evaluator.trials.layout.duplicates
+        """Return the run by the links of the model, with each duplicate merged into its pipe."""
+        layout = self.evaluator.trials.layout
+        links, duplicates = layout.links, layout.duplicates
         if run.flows.shape[1] == len(links):
             return run
-        status, doubled = run.status[:, links], twins >= 0
-        status[:, doubled] |= run.flows[:, twins[doubled]] != 0
-        return replace(run, flows=self.evaluator.trials.layout.merged(run.flows), status=status)
+        status, doubled = run.status[:, links], duplicates >= 0
+        status[:, doubled] |= run.flows[:, duplicates[doubled]] != 0
+        return replace(run, flows=layout.merged(run.flows), status=status)
 
     def trajectory(self, case: int, measured: Measurement, run: Run) -> Trajectory:
         network = self.problem.network
@@ -246,8 +249,8 @@ class Observer:
         for number, tank in enumerate(network.tanks):
             marks = [head for node, head in network.trigger_heads if node == tank.node]
             gap = np.abs(heads[:, number, None] - [tank.lowest, tank.highest, *marks]).min(axis=1)
-            moving = np.abs(np.r_[0, rise[:-1, number]])
-            trigger[switched & (gap <= 2 * moving) & (moving > 1e-9)] = number
+            speed = np.abs(np.r_[0, rise[:-1, number]])
+            trigger[switched & (gap <= 2 * speed) & (speed > 1e-9)] = number
         cuts = np.linspace(0, len(heads) - 1, _PERIODS + 1).astype(int)
         cuts = np.union1d(cuts, np.flatnonzero(trigger >= 0)[: 4 * _PERIODS]).tolist()
         periods = [
@@ -267,8 +270,8 @@ class Observer:
         )
 
 
-def _cover(slack: Floats, worst: Floats, most: int) -> list[int]:
-    """Rows of `slack` among which the tightest limits each come near their worst."""
+def _covering_rows(slack: Floats, worst: Floats, most: int) -> list[int]:
+    """Return up to `most` rows of `slack`, in which the tightest items come near their worst."""
     if len(slack) == 1:
         return [0]
     near_enough = worst + 0.03 + 0.2 * np.abs(worst)
@@ -281,11 +284,11 @@ def _cover(slack: Floats, worst: Floats, most: int) -> list[int]:
     return rows
 
 
-def _telling_steps(run: Run, slack: Floats) -> list[int]:
-    """The tightest steps, and those at which the links carry most, which may be tightest next."""
-    steps, flow = _cover(slack, slack.min(axis=0), _REPLAYED), np.abs(run.flows)
+def _steps_to_replay(run: Run, slack: Floats) -> list[int]:
+    """Return the tightest steps, and those with the highest flows, which may be tightest next."""
+    steps, flow = _covering_rows(slack, slack.min(axis=0), _REPLAYED_STEPS), np.abs(run.flows)
     most = flow.max(axis=0)
-    for _ in range(_REPLAYED):
+    for _ in range(_REPLAYED_STEPS):
         missed = (most - flow[steps].max(axis=0)) / (most + most.mean() + 1e-12)
         if missed.max() < 0.03:
             break
@@ -293,16 +296,16 @@ def _telling_steps(run: Run, slack: Floats) -> list[int]:
     return steps
 
 
-def _chosen(candidates: list[Snapshot], worst: Floats, most: int) -> list[Snapshot]:
-    rows = _cover(np.array([snapshot.slack for snapshot in candidates]), worst, most)
+def _tightest(candidates: list[Snapshot], worst: Floats, most: int) -> list[Snapshot]:
+    rows = _covering_rows(np.array([snapshot.slack for snapshot in candidates]), worst, most)
     rest = sorted(set(range(len(candidates))) - set(rows), key=lambda r: candidates[r].slack.min())
     return [candidates[row] for row in (rows + rest)[:most]]
 
 
-def _answering_for_all(snapshots: list[Snapshot], worst: Floats) -> list[Snapshot]:
-    """Give each limit its worst slack in the snapshot that comes nearest to it."""
+def _with_worst_slack(snapshots: list[Snapshot], worst: Floats) -> list[Snapshot]:
+    """Give each item its worst slack in the snapshot nearest to that, if it is near enough."""
     slack = np.array([snapshot.slack for snapshot in snapshots])
     nearest, items = slack.argmin(axis=0), np.arange(len(worst))
     close = slack[nearest, items] <= worst + 1 + np.abs(worst)
     slack[nearest[close], items[close]] = worst[close]
-    return [replace(snapshot, slack=own) for snapshot, own in zip(snapshots, slack, strict=True)]
+    return [replace(snapshot, slack=row) for snapshot, row in zip(snapshots, slack, strict=True)]

@@ -1,4 +1,4 @@
-"""How the resilience index answers a change in each pipe: through heads, and through uniformity."""
+"""How the resilience index responds to a change in each pipe, through heads and uniformity."""
 
 from functools import cached_property
 
@@ -14,7 +14,7 @@ from inpdesign.search.auto.linear.snapshot import Snapshot
 
 
 class PipesAtNodes:
-    """The diameters that count in uniformity. A pipe and its duplicate are two."""
+    """The diameters that count in a node's uniformity. A pipe and its duplicate count as two."""
 
     def __init__(self, sizing: Sizing) -> None:
         network, decisions = sizing.network, sizing.pipes
@@ -25,25 +25,22 @@ class PipesAtNodes:
             * counted[decisions.links, None]
         )
         # Per designed pipe and option.
-        self.total, self.count, self.widest = (
-            both.sum(axis=0),
-            (both > 0).sum(axis=0),
-            both.max(axis=0),
-        )
+        self.total, self.count = both.sum(axis=0), (both > 0).sum(axis=0)
+        self.widest = both.max(axis=0)
         self.kept = network.diameter * counted
         self.kept[decisions.links] = 0
         self.ends = np.array([network.start[decisions.links], network.end[decisions.links]])
 
     def per_link(self, blend: Blend) -> tuple[Floats, Floats, Floats]:
-        """The sum, the number and the largest of the diameters."""
-        found = [self.kept.copy(), np.sign(self.kept), self.kept.copy()]
-        for own, table in zip(found, (self.total, self.count, self.widest), strict=True):
-            own[self._decisions.links] = self._decisions.pick(table, blend.larger)
-        return found[0], found[1], found[2]
+        """Return the sum, the number and the largest of each link's diameters."""
+        results = [self.kept.copy(), np.sign(self.kept), self.kept.copy()]
+        for result, table in zip(results, (self.total, self.count, self.widest), strict=True):
+            result[self._decisions.links] = self._decisions.pick(table, blend.larger)
+        return results[0], results[1], results[2]
 
 
 class ResilienceModel:
-    """At a design of whole options, in the case and at the step that govern."""
+    """It is made at a design of whole options, in the snapshot that gives the lowest index."""
 
     def __init__(
         self, sizing: Sizing, pipes: PipesAtNodes, blend: Blend, snapshot: Snapshot, power: Floats
@@ -71,14 +68,14 @@ class ResilienceModel:
 
     @property
     def worth_of_head(self) -> float:
-        """What a metre more at every junction would add."""
+        """What a metre more of head at every junction would add to the index."""
         return (
             float(np.maximum(self._drawn[: self.sizing.network.junctions], 0).sum())
             / self._available
         )
 
     def lever(self, head_prices: Floats | float = 0.0) -> Floats:
-        """Per link: what a flow injected in it adds to the index. It takes one adjoint solve."""
+        """Return what a unit of flow injected in each link adds to the index."""
         network, linear, snapshot = self.sizing.network, self.linear, self.snapshot
         count, share = network.junctions, self._index / self._available
         drawn, worth = self._drawn[:count], np.zeros(len(network.node_ids))
@@ -96,9 +93,9 @@ class ResilienceModel:
         return linear.lever(worth[:count], share * snapshot.heads[count:])
 
     def through_heads(self, head_prices: Floats | float = 0.0, throttled: bool = False) -> Floats:
-        """Per designed pipe and option: what it adds, if no water takes another way.
+        """Return the gain in the index per designed pipe and option, if no water is rerouted.
 
-        If `throttled`, a pipe whose flow does harm is taken to carry more as it is enlarged.
+        With `throttled`, a pipe whose flow lowers the index is taken to carry more when enlarged.
         """
         sizing, links = self.sizing, self.sizing.pipes.links
         flow, options = self.snapshot.flows[links], np.arange(sizing.bore.shape[1])
@@ -112,17 +109,17 @@ class ResilienceModel:
         return np.asarray(gain)
 
     def through_uniformity(self) -> Floats:
-        """Per designed pipe and option: what it adds if it alone changes."""
+        """Return the gain in the index per designed pipe and option, if no other pipe changes."""
         pipes, decisions, network = self.pipes, self.sizing.pipes, self.sizing.network
-        # The widest of the other pipes at a node is its widest, or else its second.
+        # The widest other pipe at a node is the node's widest, or else its second widest.
         nodes, widths = np.r_[network.start, network.end], np.r_[self._widest, self._widest]
         order = np.lexsort((widths, nodes))
         last = np.searchsorted(nodes[order], np.arange(len(self.total)), "right") - 1
         first = widths[order[last]]
         second = np.where(nodes[order[last - 1]] == nodes[order[last]], widths[order[last - 1]], 0)
         total, count = (
-            own - decisions.pick(own, self.blend.larger)[:, None]
-            for own in (pipes.total, pipes.count)
+            table - decisions.pick(table, self.blend.larger)[:, None]
+            for table in (pipes.total, pipes.count)
         )
         gain = np.zeros(total.shape)
         for node in pipes.ends:

@@ -1,4 +1,4 @@
-"""How the slack of some rows responds to changes of head, and to the option of a row's pipe."""
+"""How the slack of chosen rows responds to changes of head, and to the option of a row's pipe."""
 
 import numpy as np
 
@@ -37,15 +37,17 @@ class RowModel:
             return
         for case in np.unique(self._cases[on_link]).tolist():
             least, most = rows.flow_limits(case, linear.blend)
-            mine = on_link & (self._cases == case)
-            self.limit[mine] = np.where(self.direction > 0, least[self.link], most[self.link])[mine]
+            in_case = on_link & (self._cases == case)
+            self.limit[in_case] = np.where(self.direction > 0, least[self.link], most[self.link])[
+                in_case
+            ]
         self.limit[self.limit <= 0] = np.inf
         flow, conductance, holds_flow = (
             np.atleast_2d(values)[snapshot, self.link]
             for values in (linear.flow, linear.conductance, linear.holds_flow)
         )
         gain = self.direction * METRES * np.sign(flow) / self.limit * conductance
-        # A flow control valve that holds its flow has the head that it throttles to spare.
+        # The slack of a flow control valve that holds its flow is the head that it throttles.
         self._gain[on_link] = np.where(holds_flow & (self.direction > 0), 1.0, gain)[on_link]
 
     def effect_of(self, heads: Floats) -> Floats:
@@ -64,12 +66,12 @@ class RowModel:
     def slack_with(self, rows: Ints, options: Ints, flow: Floats) -> Floats:
         """Return the slack of rows on designed pipes, if those have these options and flows.
 
-        A pipe's option changes its limit as well as its flow. Each row has a row of options.
+        An option changes a pipe's limit as well as its flow. `options` lists some for each row.
         """
         direction, limit = self.direction[rows, None], np.empty(options.shape)
         for case in np.unique(self._cases[rows]).tolist():
-            bounds, mine = self._rows.bounds[case], self._cases[rows] == case
-            at = self.link[rows[mine], None], options[mine]
-            limit[mine] = np.where(direction[mine] > 0, bounds.least[at], bounds.most[at])
+            bounds, in_case = self._rows.bounds[case], self._cases[rows] == case
+            at = self.link[rows[in_case], None], options[in_case]
+            limit[in_case] = np.where(direction[in_case] > 0, bounds.least[at], bounds.most[at])
         slack = direction * METRES * (np.abs(flow) / np.maximum(limit, 1e-30) - 1)
         return np.where(limit > 0, np.minimum(slack, 10 * METRES), METRES)

@@ -1,4 +1,9 @@
-"""What each option does hydraulically, and pipes that lie between two options."""
+"""The head loss and the cost of each pipe option, and of sizes between two options.
+
+A *blend* is a design in which a decision may lie between two options, in both cost and head loss.
+A decision's *hull* is the lower convex hull of its options' cost against resistance. Only options
+on the hull are worth blending. A *rank* is an option's place among those in `Sizing.offered`.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -20,7 +25,7 @@ FLOW_POWER = 2.435  # resistance falls with the flow that a pipe may carry to ab
 
 
 class Blend(NamedTuple):
-    """Per decision: `share` of the way from the head loss of one option to that of a smaller."""
+    """Each decision lies `share` of the way from its `larger` option to its `smaller` one."""
 
     larger: Ints
     smaller: Ints
@@ -32,32 +37,32 @@ class Blend(NamedTuple):
 
 
 class Sizing:
-    """A pipe and its duplicate count as one link, so that an absent one has a flow to go by."""
+    """A pipe and its duplicate count as one link, so an unbuilt duplicate has a flow to go by."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.network = network = problem.network
         self.pipes = pipes = problem.pipes
         self.friction = problem.model.friction
-        self.every = np.arange(len(pipes))
-        self.rows = np.arange(len(pipes.links))
+        self.every = np.arange(len(pipes))  # all decisions
+        self.rows = np.arange(len(pipes.links))  # all designed pipes, as rows of the pipe tables
         self.length = network.length[pipes.links]
         self.minor = network.minor_loss[pipes.links]
-        # No pipe at all is, to the relaxation, one of half the smallest size.
+        # A pipe that is left out is modelled as a pipe of half the smallest diameter.
         self.absent = np.maximum(pipes.diameter, pipes.duplicate_diameter) < 1e-3
-        through_twin = pipes.duplicate_diameter > pipes.diameter
-        bore = np.where(through_twin, pipes.duplicate_diameter, pipes.diameter)
+        duplicate_is_wider = pipes.duplicate_diameter > pipes.diameter
+        bore = np.where(duplicate_is_wider, pipes.duplicate_diameter, pipes.diameter)
         smallest = np.where(self.absent, 0.2, bore).min(axis=1, keepdims=True)
         self.bore = np.where(self.absent, smallest / 2, bore)
-        self.roughness = np.where(through_twin, pipes.duplicate_roughness, pipes.roughness)
+        self.roughness = np.where(duplicate_is_wider, pipes.duplicate_roughness, pipes.roughness)
         alone = self.friction.capacity(self.bore, self.roughness)
         self.capacity = np.maximum(pipes.capacity, alone)
         self.carried = alone / self.capacity  # the share of the link's flow that `bore` takes
         sites = problem.costs.get(Sites)
-        self.sites = sites if sites and sites.varies else None  # if designs differ in their price
+        self.sites = sites if sites and sites.varies else None  # only if their price can vary
 
     def loss(self, rows: Ints, options: Ints, flow: Floats) -> Floats:
-        """Head loss in these designed pipes with these options, at these positive flows."""
+        """Return the head loss in these designed pipes, with these options and positive flows."""
         at = rows, options
         return self.friction.loss(
             (flow + TRICKLE) * self.carried[at],
@@ -76,14 +81,14 @@ class Sizing:
 
     def pipe_losses(self, blend: Blend, flow: Floats) -> Floats:
         """Return the head loss in every pipe at these positive flows; 0 for other links."""
-        network, kept, loss = self.network, self._kept, np.zeros(len(flow))
+        network, fixed, loss = self.network, self._fixed_pipes, np.zeros(len(flow))
         sizes = network.diameter, network.roughness, network.length, network.minor_loss
-        loss[kept] = self.friction.loss(flow[kept], *(values[kept] for values in sizes))
+        loss[fixed] = self.friction.loss(flow[fixed], *(values[fixed] for values in sizes))
         loss[self.pipes.links] = self.blended_loss(blend, flow[self.pipes.links])
         return loss
 
     @cached_property
-    def _kept(self) -> Ints:
+    def _fixed_pipes(self) -> Ints:
         return np.setdiff1d(self.network.pipes, self.pipes.links)
 
     @cached_property
@@ -92,12 +97,12 @@ class Sizing:
 
     @cached_property
     def is_offered(self) -> Bools:
-        """Per decision and option: it is worth trying in a master plan, being efficient or free."""
+        """Per decision and option: whether a master plan may use it, being efficient or free."""
         return np.asarray(self.efficient | (self.problem.decisions.exists & (self.pipes.cost == 0)))
 
     @cached_property
     def offered(self) -> Ints:
-        """Per decision and *rank*: those options in order. Short rows repeat their last."""
+        """Per decision and rank: the offered options, in order. Short rows repeat their last."""
         counts = self.is_offered.sum(axis=1)
         ranks = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
         return np.take_along_axis(
@@ -113,12 +118,12 @@ class Sizing:
         return float(sites.price(Design(options))) if sites else 0.0
 
     def is_cheapest(self, blend: Blend) -> bool:
-        """No design costs less. With energy, a dearer one may."""
+        """Return whether no design can cost less. With energy costs, that is never certain."""
         least = float(self.pipes.cost.min(axis=1).sum())
         return self.cost(blend) <= least and not self.problem.energy
 
     def bores(self, blend: Blend, flow: Floats | None) -> Bores:
-        """Single pipes that lose as much as the blend does at `flow`."""
+        """Return single pipes that lose as much head at `flow` as the blend does."""
         at = self.rows, blend.larger[self.pipes.owner]
         diameter, roughness = self.bore[at], self.roughness[at]
         flow = area(diameter) * 0.5 if flow is None else np.maximum(flow, 0.01 * area(diameter))
@@ -141,14 +146,14 @@ class Sizing:
 
     @cached_property
     def resistance(self) -> Floats:
-        """Per decision and option; only ratios within a decision mean anything."""
+        """Per decision and option. Only the ratios within one decision have a meaning."""
         total = np.zeros(self.pipes.cost.shape)
         np.add.at(total, self.pipes.owner, self.capacity**-self.friction.exponent)
         return total
 
     @cached_property
     def efficient(self) -> Bools:
-        """Per decision and option: no option of more capacity is as cheap."""
+        """Per decision and option: whether every option with more capacity costs more."""
         cost, counts = self.pipes.cost, self.pipes.counts
         real = np.arange(cost.shape[1]) < counts[:, None]
         above = np.minimum.accumulate(np.where(real, cost, np.inf)[:, ::-1], axis=1)[:, ::-1]
@@ -157,28 +162,32 @@ class Sizing:
 
     @cached_property
     def hull(self) -> tuple[Ints, Ints]:
-        """Per decision, the options worth blending, largest first, and the number of steps.
+        """Per decision: the options on its hull, largest first, and the number of steps down it.
 
-        They form the lower convex hull of cost against resistance. Short rows repeat their last.
+        Short rows repeat their last option.
         """
         cost, resistance = self.pipes.cost, self.resistance
-        here = self.pipes.strongest
-        chain, steps = [here], np.zeros(len(here), dtype=np.intp)
+        option = self.pipes.strongest
+        chain, steps = [option], np.zeros(len(option), dtype=np.intp)
         while True:
-            saving = cost[self.every, here, None] - cost
-            added = np.maximum(resistance - resistance[self.every, here, None], 1e-300)
-            onward = self.efficient & (np.arange(cost.shape[1]) < here[:, None]) & (saving > 0)
-            moving = onward.any(axis=1)
+            saving = cost[self.every, option, None] - cost
+            added = np.maximum(resistance - resistance[self.every, option, None], 1e-300)
+            is_cheaper = (
+                self.efficient & (np.arange(cost.shape[1]) < option[:, None]) & (saving > 0)
+            )
+            moving = is_cheaper.any(axis=1)
             if not moving.any():
-                return np.column_stack([*chain, here]), steps
+                return np.column_stack([*chain, option]), steps
             with np.errstate(over="ignore"):
-                here = np.where(moving, np.where(onward, saving / added, -1).argmax(axis=1), here)
-            chain.append(here)
+                option = np.where(
+                    moving, np.where(is_cheaper, saving / added, -1).argmax(axis=1), option
+                )
+            chain.append(option)
             steps += moving
 
     @cached_property
     def saving(self) -> Floats:
-        """Per decision: what each step down its hull saves; 0 past the last."""
+        """Per decision: the money that each step down its hull saves; 0 after the last step."""
         return -np.diff(np.take_along_axis(self.pipes.cost, self.hull[0], axis=1))
 
     @cached_property
@@ -186,11 +195,11 @@ class Sizing:
         return float(np.median(self.saving[self.saving > 0])) if self.saving.any() else 1.0
 
     def blend_at(self, resistance: Floats) -> Blend:
-        """The point on each decision's hull with this resistance."""
+        """Return the blend on the hulls that has this resistance in each decision."""
         chain, steps = self.hull
-        along = np.take_along_axis(self.resistance, chain, axis=1)
-        step = np.clip((along <= resistance[:, None] * (1 + 1e-7)).sum(axis=1) - 1, 0, steps)
-        low, high = along[self.every, step], along[self.every, step + 1]
+        on_hull = np.take_along_axis(self.resistance, chain, axis=1)
+        step = np.clip((on_hull <= resistance[:, None] * (1 + 1e-7)).sum(axis=1) - 1, 0, steps)
+        low, high = on_hull[self.every, step], on_hull[self.every, step + 1]
         share = np.where(high > low, (resistance - low) / np.maximum(high - low, 1e-300), 0)
         share = np.where(share > 1e-7, np.minimum(share, 1), 0.0)
         return Blend(chain[self.every, step], chain[self.every, step + 1], share)
@@ -201,23 +210,23 @@ class Sizing:
 
     @cached_property
     def branch(self) -> Bools:
-        """Per link: no design changes its flow."""
+        """Per link: whether it is a branch, whose flow no design can change."""
         everything = np.ones(len(self.network.kind), dtype=bool)
         return branches(self.network, everything) & (not self.network.has_emitters)
 
     @cached_property
-    def _around(self) -> list[list[tuple[int, int]]]:
+    def _neighbours(self) -> list[list[tuple[int, int]]]:
         return neighbours(self.network, np.ones(len(self.network.kind), dtype=bool))
 
     @cached_property
     def decision_of(self) -> Ints:
-        """Per link; -1 where there is none."""
+        """Per link: its decision, or -1 if it has none."""
         owner = np.full(len(self.network.kind), -1)
         owner[self.pipes.links] = self.pipes.owner
         return owner
 
     def districts(self, marked: Bools, reach: int) -> list[Ints]:
-        """The marked decisions in groups that lie more than `2 * reach` links apart."""
+        """Return the marked decisions, in groups that lie more than `2 * reach` links apart."""
         network, links = self.network, self.pipes.links
         inside = np.zeros(len(network.kind), dtype=bool)
         inside[links[marked[self.pipes.owner]]] = True
@@ -226,19 +235,19 @@ class Sizing:
             touched[network.start[inside]] = touched[network.end[inside]] = True
             inside = touched[network.start] | touched[network.end]
         part = parts(network, inside)[network.start[links[self.pipes.first_pipe]]]
-        return [np.flatnonzero(marked & (part == own)) for own in np.unique(part[marked])]
+        return [np.flatnonzero(marked & (part == label)) for label in np.unique(part[marked])]
 
     def near(self, node: int, count: int, wanted: Bools) -> Ints:
-        """Up to `count` of the wanted decisions, the fewest links away from a node."""
-        found: dict[int, None] = {}
-        seen, frontier, owner = {node}, [node], self.decision_of
+        """Return about `count` of the wanted decisions: those the fewest links from a node."""
+        nearest: dict[int, None] = {}
+        visited, frontier, owner = {node}, [node], self.decision_of
         for here in frontier:
-            for link, other in self._around[here]:
+            for link, other in self._neighbours[here]:
                 if owner[link] >= 0 and wanted[owner[link]]:
-                    found[owner[link]] = None
-                if other not in seen:
-                    seen.add(other)
+                    nearest[owner[link]] = None
+                if other not in visited:
+                    visited.add(other)
                     frontier.append(other)
-            if len(found) >= count:
+            if len(nearest) >= count:
                 break
-        return np.array(sorted(found), dtype=np.intp)
+        return np.array(sorted(nearest), dtype=np.intp)

@@ -1,4 +1,7 @@
-"""The parts of a solved run that the linear models are made at."""
+"""The parts of a solved run at which the linear models are made.
+
+A *snapshot* is the state of the network at one time step of one load case.
+"""
 
 from dataclasses import dataclass
 
@@ -15,9 +18,9 @@ class Snapshot:
     case: int
     step: int
     heads: Floats
-    flows: Floats  # with the duplicates'
+    flows: Floats  # a pipe's flow includes that of its duplicate
     status: NDArray[np.int8]
-    slack: Floats  # in metres; its parts are Observer.low, high, fast and slow
+    slack: Floats  # per item (see `limit_rows.py`), in metres; empty where it is not needed
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,8 @@ class Period:
     middle: Snapshot
     last_step: int
     seconds: float
-    trigger: int  # the tank whose level ends it, or -1
-    rise_before: Floats  # of each tank, per second, on either side of its end
+    trigger: int  # the tank whose level ends the period, or -1
+    rise_before: Floats  # per tank: metres a second, just before and just after the period's end
     rise_after: Floats
 
 
@@ -36,7 +39,7 @@ class Period:
 class Trajectory:
     periods: list[Period]
     tank_heads: Floats  # per step and tank
-    rows: list[TankRow]  # of the limits on tanks, that of the storage first
+    rows: list[TankRow]  # of the limits on tanks; the row of the total storage comes first
 
     @property
     def middles(self) -> list[Snapshot]:

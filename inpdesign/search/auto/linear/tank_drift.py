@@ -1,4 +1,4 @@
-"""How the levels of tanks shift over a run when pipes change."""
+"""How far the levels of tanks drift from those of a solved run when pipes change."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from inpdesign.engine.network import Tank
 from inpdesign.search.auto.linear.linearisation import Linearisation
 from inpdesign.search.auto.linear.snapshot import Trajectory
 
-_MOST_DRIFT = 1e3  # metres: over many events a drift can grow without bound, and spoil a program
+_MOST_DRIFT = 1e3  # metres: many events can make a drift so large that it spoils a program
 
 
 class TankDrift:
@@ -34,14 +34,16 @@ class TankDrift:
             per_metre = adjoint[:, columns].T @ pull[:, columns] - np.diag(pull[:, columns].sum(0))
             per_change = per_injection[columns] * injected[number]
             areas = list(map(Tank.area, tanks, trajectory.tank_heads[period.middle.step]))
-            span = period.seconds / np.array(areas)[:, None]
+            rise_per_inflow = period.seconds / np.array(areas)[:, None]
             self._starts.append(drift)
-            # An implicit step, since a period may be long.
-            system = np.eye(len(tanks)) - span * per_metre
-            drift = np.asarray(np.linalg.solve(system, drift + span * per_change), dtype=float)
+            # This is an implicit Euler step, which is stable however long the period is.
+            system = np.eye(len(tanks)) - rise_per_inflow * per_metre
+            drift = np.asarray(
+                np.linalg.solve(system, drift + rise_per_inflow * per_change), dtype=float
+            )
             self._ends.append(drift)
             self._steps.append(period.last_step)
-            if period.trigger >= 0:  # the event comes sooner or later, and all the rates with it
+            if period.trigger >= 0:  # the drift moves the event, so the new rates start sooner
                 sooner = drift[period.trigger] / period.rise_before[period.trigger]
                 drift = drift + np.outer(period.rise_after - period.rise_before, sooner)
                 drift = drift / np.maximum(np.abs(drift).max(axis=0) / _MOST_DRIFT, 1)

@@ -1,1 +1,1 @@
-"""The search among blends: designs in which a pipe may lie between two sizes."""
+"""The relaxed search, among blends (see `linear/sizing.py`) instead of whole options."""
