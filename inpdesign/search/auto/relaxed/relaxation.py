@@ -1,7 +1,7 @@
-"""The cheapest design if a pipe may lie between two sizes: successive linear programs.
+"""The linear program that finds the cheapest blend near a solved one: one step of a descent.
 
 For each binding snapshot the program has a head change at every junction and a flow change in
-every link. It is exact while flows stay as they are, so the trust region is on flow.
+every link on a loop. It is exact while flows stay as they are, so the trust region is on flow.
 """
 
 from dataclasses import dataclass
@@ -12,10 +12,12 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.limits.limit import METRES
 from inpdesign.search.auto.linear.highs import Program, solve_linear
+from inpdesign.search.auto.linear.linearisation import Linearisation
 from inpdesign.search.auto.linear.observer import Observation, Observer
-from inpdesign.search.auto.linear.response import Response, TankDrift
+from inpdesign.search.auto.linear.row_model import RowModel
 from inpdesign.search.auto.linear.sizing import FLOW_POWER, TRICKLE, Blend
 from inpdesign.search.auto.linear.snapshot import Snapshot
+from inpdesign.search.auto.linear.tank_drift import TankDrift
 from inpdesign.search.effort import Effort
 
 _MOST_LOSS = 300.0  # metres in one pipe: more would only spoil the program's scaling
@@ -24,7 +26,7 @@ _MOST_LOSS = 300.0  # metres in one pipe: more would only spoil the program's sc
 @dataclass(frozen=True)
 class Step:
     blend: Blend
-    merit: float  # its cost, with what the program could not mend charged for
+    merit: float  # the blend's cost, plus a penalty for the breach that the program could not fix
 
 
 class Relaxation:
@@ -32,21 +34,21 @@ class Relaxation:
         self.observer = observer
         self.sizing = sizing = observer.sizing
         self.network, self.pipes = sizing.network, sizing.pipes
-        # A column for each step down a decision's hull; the program takes them in order by itself.
+        # Each step down a hull is a column. A hull is convex, so its steps are taken in order.
         self.chain, steps = sizing.hull
-        self.real = np.arange(self.chain.shape[1] - 1) < steps[:, None]
-        self.along = np.take_along_axis(sizing.resistance, self.chain, axis=1)
+        self.is_step = np.arange(self.chain.shape[1] - 1) < steps[:, None]
+        self.on_hull = np.take_along_axis(sizing.resistance, self.chain, axis=1)
         self.looped = np.flatnonzero(~sizing.branch)
         ends = np.r_[self.network.start[self.looped], self.network.end[self.looped]]
-        self.meeting = np.unique(ends[ends < self.network.junctions])
+        self.loop_junctions = np.unique(ends[ends < self.network.junctions])
         self._bases: dict[tuple[int, int], highspy.HighsBasis] = {}
 
     def forget(self) -> None:
-        """A task's result must not depend on the tasks that the same worker had before."""
+        """Clear the state, so that a task's result does not depend on a worker's earlier tasks."""
         self._bases.clear()
 
     def step(self, seen: Observation, radius: float, effort: Effort, split: bool) -> Step:
-        """One program. `radius` bounds each link's flow change, as a share of its flow."""
+        """Solve one program. `radius` bounds each link's flow change, as a share of its flow."""
         builder = _Builder(self, seen, split)
         builder.build(radius)
         program = builder.program
@@ -55,11 +57,12 @@ class Relaxation:
         if (basis := solver.getBasis()).valid:
             self._bases[shape] = basis
         solution = np.array(solver.getSolution().col_value)
-        taken = np.where(self.real, solution[builder.steps] / builder.scale, 0)
-        blend = self.sizing.blend_at(self.along[:, 0] + (taken * np.diff(self.along)).sum(axis=1))
-        unmended = solution[builder.excuse[0]] * builder.price
+        taken = np.where(self.is_step, solution[builder.steps] / builder.scale, 0)
+        added = (taken * np.diff(self.on_hull)).sum(axis=1)
+        blend = self.sizing.blend_at(self.on_hull[:, 0] + added)
+        penalty = solution[builder.excuse[0]] * builder.price
         energy = self.observer.energy.of(blend) if self.observer.energy else 0.0
-        return Step(blend, self.sizing.cost(blend) + energy + unmended)
+        return Step(blend, self.sizing.cost(blend) + energy + penalty)
 
 
 class _Builder:
@@ -74,11 +77,11 @@ class _Builder:
         chain = relaxation.chain[owner]
         flows = [np.abs(snapshot.flows[links]) for snapshot in self.snapshots]
         self.losses = [sizing.loss(sizing.rows[:, None], chain, q[:, None]) for q in flows]
-        self.present = [sizing.blended_loss(seen.blend, flow) for flow in flows]
+        self.present_losses = [sizing.blended_loss(seen.blend, flow) for flow in flows]
         greatest = np.zeros(relaxation.chain.shape)
         np.maximum.at(greatest, owner, np.max(self.losses, axis=0))
         allowed = np.full(len(greatest), _MOST_LOSS)
-        np.maximum.at(allowed, owner, 1.01 * np.max(self.present, axis=0))
+        np.maximum.at(allowed, owner, 1.01 * np.max(self.present_losses, axis=0))
         added = np.maximum(np.diff(greatest), 1e-12)
         upper = np.clip((allowed[:, None] - greatest[:, :-1]) / added, 0, 1)
         if split:
@@ -86,30 +89,28 @@ class _Builder:
         self.scale = np.maximum(added, 1.0)  # so that no entry exceeds 1
         # Resistance above the largest option's, as a share of each decision's present one.
         resistance = sizing.resistance_of(seen.blend)
-        self.growth = np.diff(relaxation.along) / resistance[:, None] / self.scale * (upper > 0)
-        self.grown = 1 - relaxation.along[:, 0] / resistance
+        self.growth = np.diff(relaxation.on_hull) / resistance[:, None] / self.scale * (upper > 0)
+        self.grown = 1 - relaxation.on_hull[:, 0] / resistance
 
         cost = sizing.cost(seen.blend) + sizing.typical_step
         unit = max(cost / len(greatest), sizing.typical_step)
-        real, prices = relaxation.real, -sizing.saving / self.scale
+        is_step, prices = relaxation.is_step, -sizing.saving / self.scale
         if energy := self.observer.energy:
             cost += energy.value
             prices = prices + np.maximum(energy.slopes, 0)[:, None] * self.growth
-        self.steps = np.full(real.shape, -1)
-        self.steps[real] = self.program.columns(
-            np.zeros(real.sum()),
-            (upper * self.scale)[real],
-            prices[real] / unit,
+        self.steps = np.full(is_step.shape, -1)
+        self.steps[is_step] = self.program.columns(
+            np.zeros(is_step.sum()), (upper * self.scale)[is_step], prices[is_step] / unit
         )
-        # One dear column excuses every present breach in proportion, so the program has a solution.
+        # One expensive column excuses all present breaches in proportion, so a solution exists.
         self.price = 10 * cost
         self.breach = max(seen.breach, 1e-9)
         self.excuse = self.program.columns(np.zeros(1), np.full(1, np.inf), self.price / unit)
 
     def _may_be_a_segment(self) -> Floats:
-        """However short it is, the smaller part of a split pipe must keep the flow limits."""
+        """Return 1 for each step to a size that keeps the flow limits, as any segment must."""
         links, owner = self.pipes.links, self.pipes.owner
-        fits = np.ones(self.relaxation.real.shape)
+        fits = np.ones(self.relaxation.is_step.shape)
         for snapshot in self.snapshots if self.observer.rows.has_flows else ():
             most = self.observer.rows.bounds[snapshot.case][1]
             room = most[links[:, None], self.relaxation.chain[owner, 1:]]
@@ -120,68 +121,54 @@ class _Builder:
         drifts = {}
         binding = {snapshot.case for snapshot in self.snapshots} | set(self.seen.cases[:2])
         for case in sorted(binding & self.seen.trajectories.keys()):
-            drifts[case] = drift = TankDrift.of(
-                self.sizing,
-                self.seen.blend,
-                self.seen.trajectories[case],
-                self.pipes.links,
-                self._injection,
-            )
-            slack, effect = drift.rule()
-            rows = self._by_resistance(effect, -slack, np.full(len(slack), np.inf))
+            trajectory = self.seen.trajectories[case]
+            periods = Linearisation(self.sizing, self.seen.blend, trajectory.middles)
+            drifts[case] = TankDrift(periods, trajectory, self.pipes.links, periods.doubling())
+            slack, effect = drifts[case].rows()
+            rows = self._add_resistance_rows(effect, -slack, np.full(len(slack), np.inf))
             self.program.put(rows, self.excuse, np.maximum(-slack, 0) / self.breach)
         for number, snapshot in enumerate(self.snapshots):
-            self._block(number, snapshot, radius, drifts.get(snapshot.case))
+            self._add_snapshot(number, snapshot, radius, drifts.get(snapshot.case))
 
-    def _injection(self, response: Response) -> Floats:
-        """The flow injected in each designed pipe as its resistance doubles."""
-        flow = response.snapshot.flows[self.pipes.links]
-        loss = self.sizing.blended_loss(self.seen.blend, np.abs(flow))
-        return -np.sign(flow) * loss * response.conductance[self.pipes.links]
-
-    def _by_resistance(self, effect: Floats, lower: Floats, upper: Floats) -> Ints:
-        """Rows that sum `effect` times each designed pipe's relative rise in resistance."""
+    def _add_resistance_rows(self, effect: Floats, lower: Floats, upper: Floats) -> Ints:
+        """Add and return rows that sum `effect` times each pipe's relative rise in resistance."""
         per_decision = np.add.reduceat(effect, self.pipes.first_pipe, axis=1)
         offset = per_decision @ self.grown
         rows = self.program.rows(lower + offset, upper + offset)
         self.program.put(rows[:, None, None], self.steps, per_decision[..., None] * self.growth)
         return rows
 
-    def _block(
+    def _add_snapshot(
         self, number: int, snapshot: Snapshot, radius: float, drift: TankDrift | None
     ) -> None:
         network, program, observer = self.network, self.program, self.observer
         links, owner, count = self.pipes.links, self.pipes.owner, network.junctions
-        response = Response(self.sizing, self.seen.blend, snapshot)
+        linear = Linearisation(self.sizing, self.seen.blend, snapshot)
         flow, sign = np.abs(snapshot.flows), np.where(snapshot.flows < 0, -1.0, 1.0)
 
         low = snapshot.slack[observer.rows.low]
-        high = (
-            snapshot.slack[observer.rows.high]
-            if observer.rows.high.stop > count
-            else np.full(count, np.inf)
-        )
+        has_maxima = observer.rows.high.stop > count
+        high = snapshot.slack[observer.rows.high] if has_maxima else np.full(count, np.inf)
         excused = np.zeros(len(network.node_ids))  # dH = its column + excused * the excuse
         excused[:count] = (np.minimum(low, 0) - np.minimum(high, 0)) / self.breach
         lower, upper = -low, high.copy()
         for link, setting in network.outlet_heads.items():
             node = network.end[link]
-            if not response.closed[link] and setting > snapshot.heads[node] - 1e-3:
+            if not linear.closed[link] and setting > snapshot.heads[node] - 1e-3:
                 upper[node] = min(upper[node], max(setting - snapshot.heads[node], -low[node], 0))
-        held = np.r_[network.end[response.holds_outlet], network.start[response.holds_inlet]]
+        held = np.r_[network.end[linear.holds_outlet], network.start[linear.holds_inlet]]
         lower[held] = upper[held] = excused[held] = 0
         heads = np.full(len(network.node_ids), -1)
         heads[:count] = program.columns(np.minimum(lower, upper), upper)
         if drift is not None:
             tanks, zeros = [tank.node for tank in network.tanks], np.zeros(len(network.tanks))
             heads[tanks] = program.columns(zeros - np.inf, zeros + np.inf)
-            program.put(
-                self._by_resistance(drift.at(snapshot.step), zeros, zeros), heads[tanks], -1.0
-            )
+            rows = self._add_resistance_rows(drift.at(snapshot.step), zeros, zeros)
+            program.put(rows, heads[tanks], -1.0)
 
         looped = self.relaxation.looped
         unit = float(flow.mean()) + TRICKLE
-        reach = radius * (flow + 0.2 * unit) * ~(response.closed | response.holds_flow)
+        reach = radius * (flow + 0.2 * unit) * ~(linear.closed | linear.holds_flow)
         back = np.where(network.one_way, np.minimum(reach, flow), reach)
         flows = np.full(len(flow), -1)
         flows[looped] = program.columns(-back[looped] / unit, reach[looped] / unit)
@@ -189,45 +176,42 @@ class _Builder:
         # Each link: dH(start) - dH(end) = its change in loss at the present flow + slope * dq.
         loss = self.losses[number]
         offset = np.zeros(len(flow))
-        offset[links] = sign[links] * (loss[:, 0] - self.present[number])
-        throttling = response.holds_outlet | response.holds_inlet | response.holds_flow
-        least = np.where(throttling, -np.maximum(response.drop, 0), offset)
+        offset[links] = sign[links] * (loss[:, 0] - self.present_losses[number])
+        throttling = linear.throttles
+        least = np.where(throttling, -np.maximum(linear.drop, 0), offset)
         energy = program.rows(
-            np.where(response.closed, -np.inf, least),
-            np.where(response.closed | throttling, np.inf, offset),
+            np.where(linear.closed, -np.inf, least),
+            np.where(linear.closed | throttling, np.inf, offset),
         )
         program.put(energy, heads[network.start], 1.0)
         program.put(energy, heads[network.end], -1.0)
         program.put(energy, self.excuse, excused[network.start] - excused[network.end])
-        program.put(energy, flows, -response.slope * unit * ~throttling)
+        program.put(energy, flows, -linear.slope * unit * ~throttling)
         entries = -sign[links, None] * np.diff(loss) / self.scale[owner]
         program.put(energy[links, None], self.steps[owner], entries)
 
-        meeting = self.relaxation.meeting
+        junctions = self.relaxation.loop_junctions
         balance = np.full(len(network.node_ids), -1)
-        balance[meeting] = program.rows(np.zeros(len(meeting)), np.zeros(len(meeting)))
+        balance[junctions] = program.rows(np.zeros(len(junctions)), np.zeros(len(junctions)))
         program.put(balance[network.start], flows, 1.0)
         program.put(balance[network.end], flows, -1.0)
-        program.put(balance[:count], heads[:count], response.emission / unit)
-        program.put(balance[:count], self.excuse, response.emission / unit * excused[:count])
+        program.put(balance[:count], heads[:count], linear.emission / unit)
+        program.put(balance[:count], self.excuse, linear.emission / unit * excused[:count])
         if observer.rows.has_flows:
-            self._flow_limits(snapshot, flows, sign * unit)
+            self._add_flow_limits(linear, flows, sign * unit)
 
-    def _flow_limits(self, snapshot: Snapshot, flows: Ints, signed_unit: Floats) -> None:
-        observer, program = self.observer, self.program
-        least, most = observer.rows.flow_limits(snapshot.case, self.seen.blend)
-        for part, limit, direction in (
-            (observer.rows.fast, most, -1),
-            (observer.rows.slow, least, 1),
-        ):
-            links = np.flatnonzero(np.isfinite(snapshot.slack[part]))
-            slack, decision = snapshot.slack[part][links], self.sizing.decision_of[links]
-            gain = direction * METRES / np.clip(limit[links], 1e-9, 1e9)
-            own = gain * np.abs(snapshot.flows[links]) / FLOW_POWER * (decision >= 0)
-            own *= (direction < 0) | (
-                limit > observer.rows.bounds[snapshot.case].least_of_any_size
-            )[links]
-            rows = program.rows(own * self.grown[decision] - slack, np.full(len(links), np.inf))
-            program.put(rows, flows[links], gain * signed_unit[links])
-            program.put(rows[:, None], self.steps[decision], own[:, None] * self.growth[decision])
-            program.put(rows, self.excuse, np.maximum(-slack, 0) / self.breach)
+    def _add_flow_limits(self, linear: Linearisation, flows: Ints, signed_unit: Floats) -> None:
+        """Add the rows on flows. A pipe's limit grows as its resistance falls."""
+        limit_rows, program, snapshot = self.observer.rows, self.program, linear.snapshots[0]
+        items = np.flatnonzero(np.isfinite(snapshot.slack))
+        items = items[items >= limit_rows.high.stop]
+        model, slack = RowModel(limit_rows, linear, items), snapshot.slack[items]
+        links, decision = model.link, self.sizing.decision_of[model.link]
+        gain = model.direction * METRES / np.clip(model.limit, 1e-9, 1e9)
+        by_size = gain * np.abs(snapshot.flows[links]) / FLOW_POWER * (decision >= 0)
+        fixed = limit_rows.bounds[snapshot.case].least_of_any_size[links]
+        by_size *= (model.direction < 0) | (model.limit > fixed)
+        rows = program.rows(by_size * self.grown[decision] - slack, np.full(len(links), np.inf))
+        program.put(rows, flows[links], gain * signed_unit[links])
+        program.put(rows[:, None], self.steps[decision], by_size[:, None] * self.growth[decision])
+        program.put(rows, self.excuse, np.maximum(-slack, 0) / self.breach)
