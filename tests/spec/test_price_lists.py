@@ -183,7 +183,7 @@ def test_the_offered_lines_settle_a_nominal_size(tmp_path, line, expected):
     ("line", "message"),
     [
         ('wal_mm = "Espesor"', r"line 7 \(catalog_columns.wal_mm\).*Did you mean 'wall_mm'"),
-        ('wall = "Espesor"', "no kind of column, with its unit"),
+        ('wall = "Espesor"', "not a known kind of column, or lacks its unit"),
         ("cost_per_m = 5", "write the column's header here"),
         ('material = "Tipo"', "no catalogue has a column 'Tipo'"),
     ],

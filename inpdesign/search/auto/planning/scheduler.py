@@ -44,7 +44,6 @@ _WORTH_OPENING = 0.25  # of exploring's usual floor: with less, no sketch opens 
 _FRESH_DECISIONS = 4  # a fresh start suits small networks: its chance is this over the decisions
 _FRESH_CHANCES = 0.08, 0.4  # bounds on that chance: always try new routes, but mostly good ones
 _ROUNDED = 0.2  # the share of explorations that round their optimum at once
-_RETIRED_MATES = 2  # the optima of so many earlier populations lend districts to sketches
 
 _RESTART_DECISIONS = 35  # restart after (decisions / this) ** 2 units of work without a gain
 _RESTART_TASKS = 10  # and at least so many tasks, so that a small network is still refined
@@ -83,8 +82,6 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         self.sizing = Sizing(problem)
         self.population = Population(self.sizing, self.rng)
         self.population.lineages[-1] = Lineage(driver.best)
-        self.retired: list[Relaxed] = []  # the best relaxed optimum before each restart
-        self.unrounded: Relaxed | None = None
         self.grown: list[Ints] = []  # the best design before each restart
         self.opening_done = 0  # how many of the opening tasks this population has had
         self.watched: Watched = dict.fromkeys(driver.search.failing_today, ())
@@ -107,9 +104,6 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         task = AutoTask(kind, self.issued, self.seed, self.task_work, split=self.split)
         if kind in ("draft", "explore"):
             return self._exploration(task)
-        if kind == "refine" and self.unrounded:
-            relaxed, self.unrounded = self.unrounded, None
-            return replace(task, kind="round", relaxed=relaxed)
         if kind in ("build", "reinforce"):
             work = max(_CHECKS_PER_TASK * self.simulation, _LEAST_REINFORCING)
             task = replace(task, work=work, watched=self.watched)
@@ -146,10 +140,9 @@ class Scheduler(Planner[AutoTask, AutoResult]):
 
     def _restart(self) -> None:
         """Start a new population, as the optima so far would keep the search near them."""
-        self.retired += self.population.relaxed[:1]
         if self.grows and (leader := self.population.leader):
             self.grown.append(leader.design.options)
-        self.population, self.unrounded = Population(self.sizing, self.rng), None
+        self.population = Population(self.sizing, self.rng)
         self.restarted_at = self.improved_at = self.work
         self.first_of_population = self.issued
         self.opening_done = 0 if self.grows else len(self.opening)
@@ -179,7 +172,7 @@ class Scheduler(Planner[AutoTask, AutoResult]):
             return replace(task, kind="draft", rounds=self._rounds(_LONG_RUN_ROUNDS))
         fresh = float(np.clip(_FRESH_DECISIONS / self.decisions, *_FRESH_CHANCES))
         parent = population.parent(fresh)
-        others = population.relaxed + self.retired[-_RETIRED_MATES:]
+        others = population.relaxed
         task = replace(
             task,
             rounds=self._rounds(log_uniform(rng, *(_CHILD_ROUNDS if parent else _FRESH_ROUNDS))),
@@ -231,7 +224,6 @@ class Scheduler(Planner[AutoTask, AutoResult]):
                 lead = 0.0  # a design of whole options is already cheaper
             if lead > SAME_MERIT:
                 self.improved_at = self.work
-                self.unrounded = None if result.whole else relaxed
             population.add_relaxed(relaxed)
         if candidate := result.whole:
             leader, least = population.leader, _REGROWING_GAIN if self.grows else LEAST_SAVING
