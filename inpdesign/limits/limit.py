@@ -77,6 +77,7 @@ class Limit(ABC):
     place: ClassVar[str] = "in pipe {}"  # how a sentence names an item
     dimension: ClassVar[Dimension | None] = None  # of the slack; None for a plain number
     advice: ClassVar[str] = ""  # for a user whose design breaks the limit
+    why_unused: ClassVar[str] = ""  # the reason, if the spec gives the key but no case applies it
 
     detail: ClassVar[Detail] = Detail.HEADS  # what `measure` needs from EPANET
     needs_power: ClassVar[bool] = False  # it also needs the power of the pumps
@@ -86,6 +87,7 @@ class Limit(ABC):
     is_option_rule: ClassVar[bool] = False  # see `option_rule`
     is_enforced: ClassVar[bool] = True  # if not, the search only measures how far it is missed
     row_kind: ClassVar[RowKind | None] = None  # None if the linear model cannot describe it
+    rows_are_exact: ClassVar[bool] = False  # its rows on heads are fixed bounds, fit for a proof
 
     items: Ints
     scale: Floats | float = 1.0

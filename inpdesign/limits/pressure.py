@@ -79,6 +79,7 @@ class MinPressure(JunctionLimit):
     label = "minimum pressure"
     order = 1
     row_kind = "low_head"
+    rows_are_exact = True
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -148,6 +149,7 @@ class MaxPressure(JunctionLimit):
     bounds_fire_flow = False
     favours_small_pipes = True
     row_kind = "high_head"
+    rows_are_exact = True
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -5,13 +5,12 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from inpdesign.assets.design import Design
+from inpdesign.problem.problem import Problem
+from inpdesign.search.candidates import BestDesigns
 from inpdesign.search.pool import WORKER_DIED, WorkerPool
-
-if TYPE_CHECKING:
-    from inpdesign.search.candidates import BestDesigns
 
 # Reasons to stop a stage that could go on. USED_UP ends the whole search. HANDED_OVER only starts
 # the next stage, and is not meant for the user.
@@ -63,9 +62,9 @@ class Allowance:
     stop_request: threading.Event = field(default_factory=threading.Event)
     watch: Callable[[Status], None] = lambda _: None
     usage: Usage = field(default_factory=Usage)
-    hand_overs: tuple[Callable[["BestDesigns"], bool], ...] = ()
+    hand_overs: tuple[Callable[[BestDesigns], bool], ...] = ()
 
-    def until(self, is_due: Callable[["BestDesigns"], bool]) -> "Allowance":
+    def until(self, is_due: Callable[[BestDesigns], bool]) -> "Allowance":
         """Return the same allowance, for a stage that also stops as soon as `is_due` is true."""
         return replace(self, hand_overs=(*self.hand_overs, is_due))
 
@@ -102,11 +101,14 @@ class Allowance:
             return self.usage.evaluations / self.max_evaluations
         return min(self.elapsed / self.seconds, 1.0) if self.seconds else 0.0
 
+    def new_record(self, problem: Problem) -> BestDesigns:
+        return BestDesigns(problem, lambda: (self.usage.evaluations, self.elapsed))
+
     def count(self, evaluations: int, simulations: int) -> None:
         self.usage.evaluations += evaluations
         self.usage.simulations += simulations
 
-    def report(self, record: "BestDesigns", designs: Callable[[], list[Design]]) -> None:
+    def report(self, record: BestDesigns, designs: Callable[[], list[Design]]) -> None:
         """Send the status to `watch`, unless that was done a moment ago."""
         if (now := self.elapsed) < self.usage.next_report:
             return
@@ -117,7 +119,7 @@ class Allowance:
         share = min(done, 1.0) if is_limited else None
         self.watch(Status(now, self.usage.evaluations, price, share, designs))
 
-    def reason_to_stop(self, record: "BestDesigns", ahead: float = 0.0) -> str | None:
+    def reason_to_stop(self, record: BestDesigns, ahead: float = 0.0) -> str | None:
         """Return why a stage with these designs must stop within `ahead` seconds, if it must."""
         if self.stop_request.is_set():
             return "interrupted"

@@ -2,12 +2,12 @@
 
 import copy
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from inpdesign.arrays import Floats
 from inpdesign.assets.design import Design
 from inpdesign.problem.problem import Problem
-from inpdesign.search.allowance import Allowance
 from inpdesign.simulation.measurement import RUNNING_COST, TOTAL
 
 _MOST_FINALISTS = 24
@@ -47,8 +47,9 @@ class BestDesigns:
             others are tried. When there are too many, every second older one is dropped.
     """
 
-    def __init__(self, problem: Problem, allowance: Allowance) -> None:
-        self._costs, self._allowance = problem.costs, allowance
+    def __init__(self, problem: Problem, now: Callable[[], tuple[int, float]]) -> None:
+        """`now` gives the evaluations and the seconds that the search has used."""
+        self._costs, self._now = problem.costs, now
         self._best: Candidate | None = None
         self.finalists: list[Candidate] = []
         self.history: list[Improvement] = []
@@ -73,10 +74,8 @@ class BestDesigns:
         if len(self.finalists) > _MOST_FINALISTS:
             del self.finalists[1 : _MOST_FINALISTS // 2 : 2]
         if is_better:
-            price, allowance = float(self._costs.price(candidate.design)), self._allowance
-            self.history.append(
-                Improvement(allowance.usage.evaluations, allowance.elapsed, candidate.cost, price)
-            )
+            price = float(self._costs.price(candidate.design))
+            self.history.append(Improvement(*self._now(), candidate.cost, price))
 
     def up_to(self, kept: Candidate | None) -> "BestDesigns":
         """Return the record as it stood when `kept` was the best. None is the empty record."""

@@ -101,9 +101,12 @@ class WorkerPool:
                 self._waiting.appendleft((service, request))
             self.start(service, len(self._services) + 1)
             return None
-        self._idle.append(worker)
-        if kind == "failed":  # repeat it here, to raise the error with its type and traceback
+        if kind == "failed":
+            self._end(worker)  # its state is no longer known
+            self.start(service, len(self._services) + 1)
+            # Repeat the request here, to raise the error with its type and traceback.
             return request, service.here(service.on_sending(request))
+        self._idle.append(worker)
         return (request, content) if kind == "reply" else None
 
     def _end(self, worker: Worker) -> None:

@@ -180,6 +180,8 @@ class _Loop:
         self._finished: dict[int, TaskResult[Any]] = {}  # results that wait for their turn
 
     def run(self) -> str:
+        if self._pool.size > 1:  # `gather` may have ended some workers
+            self._pool.start(self._service, self._pool.size)
         while True:
             self._hand_out()
             if not self._promised:

@@ -96,7 +96,8 @@ def load_problem(
     # A mistake in the model may be the cause of the warnings about its baselines, so it goes first.
     problem.warnings[earlier_warnings:earlier_warnings] = model_warnings(problem)
     problem.warnings.extend(
-        hold_warnings(problem)
+        _unused_limits(problem, source)
+        + hold_warnings(problem)
         + _solver_warnings(problem)
         + long_run_warnings(problem)
         + case_warnings(problem)
@@ -138,6 +139,15 @@ def hold_warnings(problem: Problem) -> list[str]:
     return [
         f"Even with every pipe at its largest, {counted(len(held), 'node')} cannot reach the "
         f"minimum pressure, and will be held at no worse than today: {listing(held)}."
+    ]
+
+
+def _unused_limits(problem: Problem, source: Source) -> list[str]:
+    given = {key for case in problem.cases for key in case.criteria.values}
+    return [
+        f"{source.where('limits', limit.key)}: this has no effect, as {limit.why_unused}."
+        for limit in problem.limits
+        if limit.why_unused and limit.key in given and limit not in problem.active_limits
     ]
 
 

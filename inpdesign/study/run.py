@@ -29,8 +29,8 @@ from inpdesign.search.methods import Options, seconds_needed
 from inpdesign.search.pool import WorkerPool
 from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.stages.budget import within_budget
-from inpdesign.search.stages.least_cost import closest, without_needless_closures
-from inpdesign.search.stages.resilience import meeting_all_limits, search_problem
+from inpdesign.search.stages.least_cost import closest, search_problem, without_needless_closures
+from inpdesign.search.stages.resilience import meeting_all_limits
 from inpdesign.search.stages.result import StageResult
 from inpdesign.study.clock import Clock
 from inpdesign.study.loader import read_network_text

@@ -22,7 +22,7 @@ from inpdesign.search.interrupt import stop_requests
 from inpdesign.search.methods import Options
 from inpdesign.search.pool import WorkerPool
 from inpdesign.search.stages.curves import TracedCurve, trace_curve
-from inpdesign.search.stages.resilience import search_problem
+from inpdesign.search.stages.least_cost import search_problem
 from inpdesign.search.stages.standards import StandardsPlanner
 from inpdesign.simulation.threads import sweep
 from inpdesign.study.clock import Clock

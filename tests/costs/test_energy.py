@@ -144,3 +144,15 @@ def test_a_wrong_price_is_refused(tmp_path, text, said):
 )
 def test_a_price_that_has_no_effect_gets_a_warning(tmp_path, text, said):
     assert any(said in own for own in load(tmp_path, LINE, f"[costs]\n{text}\n{KEEP}").warnings)
+
+
+def test_a_budget_that_covers_only_a_design_with_more_energy_is_searched_to_the_end(tmp_path):
+    problem = load(tmp_path, lifted(150), COSTS.format(price=0.5) + MAIN, CATALOG)
+    result = solve(
+        problem,
+        params={"enumerate": False},
+        max_evaluations=60,
+        budget=220_000,
+        start_from=tmp_path / "network.inp",
+    )
+    assert result.feasible and result.cost <= 220_000 and result.stop_reason == "max_evaluations"

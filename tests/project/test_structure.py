@@ -51,6 +51,8 @@ def test_no_modules_import_each_other_in_a_circle():
         module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("inpdesign."):
-                graph.add_edge(module, node.module)
+                names = (f"{node.module}.{alias.name}" for alias in node.names)
+                modules = (n for n in names if (ROOT / f"{n.replace('.', '/')}.py").exists())
+                graph.add_edges_from((module, name) for name in [*modules] or [node.module])
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
-    assert list(nx.simple_cycles(graph)) == []
+    assert [part for part in nx.strongly_connected_components(graph) if len(part) > 1] == []

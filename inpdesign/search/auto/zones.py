@@ -31,6 +31,9 @@ class Zones:
 def zones_of(problem: Problem) -> Zones | None:
     """Return None if a design could change a flow, or a head other than by its pipes' losses."""
     network, pipes = problem.network, problem.pipes
+    on_heads = (one for one in problem.active_limits if one.row_kind in ("low_head", "high_head"))
+    if not all(limit.rows_are_exact for limit in on_heads):
+        return None
     sites = problem.costs.get(Sites)
     switched = problem.model.controlled.any() or any(
         c.outage or c.conditions.closed for c in problem.cases

@@ -1,1 +1,1 @@
-"""Curves of cost against what it buys. See docs/tradeoffs.md."""
+"""Curves of cost against what it buys. See docs/curve-search.md."""

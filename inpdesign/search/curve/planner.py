@@ -9,7 +9,6 @@ import numpy as np
 from inpdesign.arrays import Floats
 from inpdesign.assets.design import Design
 from inpdesign.search.allowance import Allowance, Stop
-from inpdesign.search.candidates import BestDesigns
 from inpdesign.search.curve.archive import Archive
 from inpdesign.search.curve.tasks import CurveResult, CurveRunner, CurveTask
 from inpdesign.search.effort import simulation_work
@@ -41,7 +40,7 @@ class CurvePlanner(Planner[CurveTask, CurveResult]):
         self.search, self.allowance, self.seed, self.count = search, allowance, seed, count
         self.problem = problem = search.evaluator.problem
         self.rng, self.archive = np.random.default_rng(seed), Archive()
-        self.record = BestDesigns(problem, allowance)
+        self.record = allowance.new_record(problem)
         self.simulation = simulation_work(problem)
         self.wait = usual_wait(len(problem.decisions), self.simulation)
         self.issued, self.work = 0, 0.0

@@ -32,8 +32,10 @@ def within_budget(
     budget, costs = options.budget or 0.0, search.full.costs
 
     def is_too_expensive(record: BestDesigns) -> bool:
-        share = _SHARE_IF_NEAR if record.price < _NEAR * budget else _FIRST_SHARE
-        return not is_within(record.price, budget) and allowance.progress() >= share
+        # With running costs, the best design need not have the lowest price.
+        price = min((step.price for step in record.history), default=math.inf)
+        share = _SHARE_IF_NEAR if price < _NEAR * budget else _FIRST_SHARE
+        return not is_within(price, budget) and allowance.progress() >= share
 
     def cheapest() -> Design:
         return search.options.in_problem(Design(search.options.decisions.cheapest))

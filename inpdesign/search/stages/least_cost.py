@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from inpdesign.assets.design import Design
+from inpdesign.limits.resilience import MinResilience
+from inpdesign.problem.problem import Problem
 from inpdesign.search import auto
 from inpdesign.search.allowance import HANDED_OVER, USED_UP, Allowance, Stop
 from inpdesign.search.candidates import BestDesigns, Candidate
@@ -15,6 +17,7 @@ from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.settling import Pace
 from inpdesign.search.stages.opening import open_with
 from inpdesign.search.stages.result import StageResult
+from inpdesign.verdict.assessment import Assessment
 from inpdesign.verdict.proofs import Obstacle, island_obstacles, obstacles
 
 # The best design is solved without shortcuts once per this many solves of every case. Engines that
@@ -24,13 +27,26 @@ _CONFIRM_EVERY, _CONFIRM_IF_DIFFERENT = 40, 5
 _CLOSEST_SHARE, _CLOSEST_EVALUATIONS = 0.1, 3000
 
 
+def search_problem(
+    problem: Problem, before: Assessment, allowance: Allowance, options: Options
+) -> SearchProblem:
+    """Return the problem as the user's method will see it. `before` is the input's assessment."""
+    enumerates = auto.enumerates(problem, allowance, options.settings, options.split_pipes)
+    postponed = (
+        MinResilience if auto.is_linear(problem, options.settings) and not enumerates else None
+    )
+    # A proof of the optimum must rest on the energy of the whole run.
+    shorten = not (enumerates and problem.energy)
+    return SearchProblem(problem, before, allowance.workers, shorten, postponed)
+
+
 def least_cost(
     search: SearchProblem, start: Design | None, allowance: Allowance, options: Options
 ) -> StageResult:
     """Search for the cheapest design that keeps all limits, except a postponed one."""
     proofs = island_obstacles(search.full)
     if proofs or search.needs_no_works:  # the design is not solved here; only its file is
-        problem, record = search.evaluator.problem, BestDesigns(search.evaluator.problem, allowance)
+        problem, record = search.evaluator.problem, allowance.new_record(search.evaluator.problem)
         design = Design(problem.decisions.cheapest)
         allowance.count(1, 1)
         record.offer(Candidate(0.0, float(problem.costs.price(design)), design))
@@ -93,7 +109,7 @@ class _Attempts:
     ) -> None:
         self._search, self._allowance, self._options = search, allowance, options
         self._seeks_proofs, self._proofs = seeks_proofs, list[Obstacle]()
-        self.record = BestDesigns(search.evaluator.problem, allowance)
+        self.record = allowance.new_record(search.evaluator.problem)
         self._confirmed: Candidate | None = None  # the best that holds without shortcuts
         self._next_confirmation = 0.0
 
@@ -143,7 +159,7 @@ class _Attempts:
             self._next_confirmation = effort + every
         if (start := search.with_higher_classes(best.design)) is not None:
             # The options have changed, so no earlier design means anything.
-            self.record = BestDesigns(search.evaluator.problem, self._allowance)
+            self.record = self._allowance.new_record(search.evaluator.problem)
             self._confirmed = None
             self.record.offer(search.judged(start))
             raise _Restart(start)

@@ -8,8 +8,6 @@ from dataclasses import replace
 
 from inpdesign.assets.design import Design
 from inpdesign.limits.resilience import INDEX_MARGIN, MinResilience
-from inpdesign.problem.problem import Problem
-from inpdesign.search import auto
 from inpdesign.search.allowance import USED_UP, Allowance
 from inpdesign.search.candidates import BestDesigns, Candidate
 from inpdesign.search.methods import Options
@@ -17,22 +15,8 @@ from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.stages.least_cost import least_cost
 from inpdesign.search.stages.result import StageResult
 from inpdesign.simulation.evaluator import Evaluator
-from inpdesign.verdict.assessment import Assessment
 
 _FIRST_SHARE = 0.2  # of the allowance, for the design without the limit
-
-
-def search_problem(
-    problem: Problem, before: Assessment, allowance: Allowance, options: Options
-) -> SearchProblem:
-    """Return the problem as the user's method will see it. `before` is the input's assessment."""
-    enumerates = auto.enumerates(problem, allowance, options.settings, options.split_pipes)
-    postponed = (
-        MinResilience if auto.is_linear(problem, options.settings) and not enumerates else None
-    )
-    # A proof of the optimum must rest on the energy of the whole run.
-    shorten = not (enumerates and problem.energy)
-    return SearchProblem(problem, before, allowance.workers, shorten, postponed)
 
 
 def meeting_all_limits(

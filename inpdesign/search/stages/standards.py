@@ -20,7 +20,8 @@ from inpdesign.search.curve.planner import CurvePlanner
 from inpdesign.search.curve.tasks import CurveResult, CurveRunner, CurveTask
 from inpdesign.search.methods import Options
 from inpdesign.search.search_problem import SearchProblem
-from inpdesign.search.stages.resilience import meeting_all_limits, search_problem
+from inpdesign.search.stages.least_cost import search_problem
+from inpdesign.search.stages.resilience import meeting_all_limits
 from inpdesign.verdict.assessment import Assessment
 
 _TASKS_PER_DESIGN = 2  # the first tasks fill gaps; later ones even the spacing and cut costs

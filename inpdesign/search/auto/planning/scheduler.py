@@ -13,7 +13,6 @@ from inpdesign.search.auto.linear.observer import has_long_runs
 from inpdesign.search.auto.linear.sizing import Sizing
 from inpdesign.search.auto.planning.population import SAME_MERIT, Lineage, Population
 from inpdesign.search.auto.planning.shares import FLOORS, Shares, floors
-from inpdesign.search.auto.relaxed.descent import Relaxed
 from inpdesign.search.auto.tasks import AutoResult, AutoTask
 from inpdesign.search.driver import Driver
 from inpdesign.search.effort import FEW_CASES, simulation_work
