@@ -72,9 +72,9 @@ def read_criteria(context: Context, of_case: LimitsSpec | None, *keys: str | int
         if (text := getattr(spec, key)) is not None and text.lower() != "none":
             place = *(keys if key in changed else ()), "limits", key
             values[key] = context.quantity(text, dimension, *place)
-            if values[key] == 0 and key.startswith("max"):
+            if values[key] <= 0 and key.startswith("max"):
                 raise context.error(
-                    'no design can meet a maximum of 0. For no limit, write "none".', *place
+                    'no design can meet a maximum of 0 or less. For no limit, write "none".', *place
                 )
 
     network = context.network

@@ -23,6 +23,10 @@ from inpdesign.spec.schema import CaseSpec
 MAX_CASES = 20_000
 
 
+def entry_name(spec: CaseSpec, number: int) -> str:
+    return spec.name or f"case {number + 1}"
+
+
 def read_cases(context: Context, pipes: Pipes) -> tuple[list[Case], list[EssentialPipe]]:
     general = read_criteria(context, None)
     engine = context.engines[0]
@@ -31,7 +35,7 @@ def read_cases(context: Context, pipes: Pipes) -> tuple[list[Case], list[Essenti
     names = {BASE}
     essential: list[EssentialPipe] = []
     for number, spec in enumerate(context.source.spec.cases):
-        name = spec.name or f"case {number + 1}"
+        name = entry_name(spec, number)
         criteria = read_criteria(context, spec.limits, "cases", number) if spec.limits else general
         keys = ("cases", number, "extra_demand")
         demands: dict[int, float] = {}

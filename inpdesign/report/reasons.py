@@ -40,7 +40,10 @@ def _for_budget(findings: Findings) -> list[str]:
     enough = "The search found no design that meets every limit, even above the budget."
     if findings.enough is not None:
         cost = wording.money(problem, findings.enough)
-        enough = f"A design that meets every limit costs about {cost}."
+        enough = (
+            f"A design that meets every limit costs about {cost}. That is the cheapest that this "
+            "search saw; a run with no budget may find a cheaper one."
+        )
     names = listing((case.name for case in sorted(failing, key=severity)), 8)
     return [
         enough,

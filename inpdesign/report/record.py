@@ -67,7 +67,7 @@ def _state(problem: Problem, assessment: Assessment) -> dict[str, Any]:
         state["todini_resilience"] = state["resilience"] = _number(
             assessment.base_results.resilience
         )
-        state |= _operation(problem, operation, bool(problem.network.duration))
+        state |= _operation(operation, bool(problem.network.duration))
         if problem.energy and (energy := assessment.base_results.energy):
             state["energy"] = {
                 "pumped_kwh_a_year": _number(energy.pumped[0], 1),
@@ -82,7 +82,7 @@ def _state(problem: Problem, assessment: Assessment) -> dict[str, Any]:
     return state
 
 
-def _operation(problem: Problem, operation: Operation, timed: bool) -> dict[str, Any]:
+def _operation(operation: Operation, timed: bool) -> dict[str, Any]:
     network = operation.network
     levels = operation.tank_levels.T / network.units.length
     return {
@@ -145,7 +145,7 @@ def _verdict(findings: Findings) -> dict[str, Any]:
             for warning, cases in findings.epanet_warnings
         ],
         "governing_cases": [
-            {"name": case.result.name, **_operation(problem, case.after, len(case.after.times) > 1)}
+            {"name": case.result.name, **_operation(case.after, len(case.after.times) > 1)}
             for case in findings.governing
         ],
     }

@@ -53,6 +53,11 @@ class SearchOptions:
             self.allow_proof &= not needless[pipes.owner[pipes.on_loop]].any()
         self.decisions, self._columns = problem.decisions.only(self._allowed)
 
+    @property
+    def cheapest(self) -> Design:
+        """The cheapest design that is allowed now, numbered as in the user's problem."""
+        return self.in_problem(Design(self.decisions.cheapest))
+
     def in_problem(self, design: Design) -> Design:
         """Return a search's design, numbered by the options of the user's problem."""
         every = np.arange(len(self.decisions))

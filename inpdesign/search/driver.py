@@ -11,11 +11,12 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.assets.design import Design
 from inpdesign.problem.problem import Problem
-from inpdesign.search.allowance import Allowance, Stop
+from inpdesign.search.allowance import Allowance
 from inpdesign.search.candidates import BestDesigns, Candidate
 from inpdesign.search.scoring import Cache, Scorer
 from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.space import Proposals, Scores, Space
+from inpdesign.search.tasks import Supervisor
 from inpdesign.simulation.measurement import COLUMNS, COUNT, RUNNING_COST, TOTAL, WORST
 
 _SLICE = 0.25  # seconds of solving between two checks of the allowance
@@ -39,7 +40,7 @@ def space_of(
     )
 
 
-class Driver:
+class Driver(Supervisor):
     """Serves one run of a method. Designs are numbered as in `SearchOptions.decisions`.
 
     Attributes:
@@ -55,7 +56,8 @@ class Driver:
         record: BestDesigns,
         confirm: Callable[[float], None],
     ) -> None:
-        self.search, self.allowance, self.record, self.confirm = search, allowance, record, confirm
+        super().__init__(allowance, record)
+        self.search, self.confirm = search, confirm
         self.evaluator, self.problem = search.evaluator, search.evaluator.problem
         self._scorer = Scorer(self.evaluator, allowance.pool)
         self._cache = Cache(self._scorer.scores)
@@ -66,23 +68,12 @@ class Driver:
         assert self.record.best
         return self.record.best
 
-    @property
-    def seconds_left(self) -> float:
-        return self.allowance.seconds_left(bool(self.record.history))
-
-    def _checkpoint(self) -> list[Design]:
+    def checkpoint(self) -> list[Design]:
         return [self.search.options.in_problem(self.best.design)] if self.record.best else []
 
-    def is_cancelled(self) -> bool:
-        """Report progress if that is due, and return whether the user has asked to stop."""
-        self.allowance.report(self.record, self._checkpoint)
-        return self.allowance.stop_request.is_set()
-
-    def check(self, ahead: float = 0.0) -> None:
-        """Raise Stop if there is a design, and the stage must end within `ahead` seconds."""
-        self.allowance.report(self.record, self._checkpoint)
-        if self.record.best and (reason := self.allowance.reason_to_stop(self.record, ahead)):
-            raise Stop(reason)
+    @property
+    def may_stop(self) -> bool:
+        return self.record.best is not None  # a run must give a design, however short its limit
 
     def cached_scores(self, designs: Design) -> Floats:
         """Return the evaluator's scores, even if the allowance is used up."""

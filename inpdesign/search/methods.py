@@ -14,11 +14,11 @@ from inpdesign.errors import InpDesignError, suggest
 from inpdesign.problem.problem import Problem
 from inpdesign.search import auto, cbo, llso, slc, sta
 from inpdesign.search.allowance import Allowance
-from inpdesign.search.candidates import Improvement
 from inpdesign.search.driver import Driver, space_of
 from inpdesign.search.effort import simulation_work
 from inpdesign.search.settling import Pace
 from inpdesign.search.space import Proposals, Settings, Space
+from inpdesign.search.stages.result import StageResult
 from inpdesign.search.stopping import Stopping
 from inpdesign.search.workers import available_cores
 from inpdesign.spec.schema import explain
@@ -121,20 +121,17 @@ def whole_number(value: Any, name: str, least: int, most: int = 2**63 - 1) -> in
 
 
 def seconds_needed(
-    problem: Problem,
-    pace: Pace | None,
-    history: list[Improvement],
-    allowance: Allowance,
-    method: str,
+    problem: Problem, stage: StageResult, allowance: Allowance, method: str, seconds: float
 ) -> float | None:
-    """Return how long a search that was cut short would need to settle; None if it has settled."""
+    """Return how long a search that was cut short after `seconds` would need; None if settled."""
+    pace, seconds = stage.pace, max(seconds, 1e-3)
     if pace is None and method == "auto":  # its allowance went into the opening designs
         stopping = Stopping(len(problem.decisions), simulation_work(problem), [])
-        pace = stopping.pace(allowance.elapsed, math.inf, allowance.workers)
+        pace = stopping.pace(seconds, math.inf, allowance.workers)
     elif pace is None:
-        costs = [(float(step.evaluations), step.cost) for step in history]
+        costs = [(float(step.evaluations), step.cost) for step in stage.history]
         spent, usual = allowance.usage.evaluations, _usual_evaluations(len(problem.decisions))
-        pace = Pace(spent, usual, spent / allowance.elapsed, costs)
+        pace = Pace(spent, usual, spent / seconds, costs)
     return pace.seconds_needed()
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-_LATE = 1 / 3  # the last part of a search, in which a settled search gains little
-_LITTLE = 0.01  # of the cost
+LATE_SHARE = 1 / 3  # the last part of a search, in which a settled search gains little
+LITTLE_GAIN = 0.01  # of the cost
 _BEGUN = 0.1  # of a method's usual effort; before that, a lack of gains proves nothing
 
 
@@ -20,9 +20,9 @@ class Pace:
 
     def seconds_needed(self) -> float | None:
         """Return roughly how many seconds the search would need; None if it has settled."""
-        earlier = [cost for effort, cost in self.costs if effort <= (1 - _LATE) * self.spent]
+        earlier = [cost for effort, cost in self.costs if effort <= (1 - LATE_SHARE) * self.spent]
         falling = bool(self.costs) and not (
-            earlier and self.costs[-1][1] >= (1 - _LITTLE) * earlier[-1]
+            earlier and self.costs[-1][1] >= (1 - LITTLE_GAIN) * earlier[-1]
         )
         if self.spent >= _BEGUN * self.usual and not (falling or self.brief):
             return None

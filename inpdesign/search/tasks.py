@@ -11,11 +11,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from inpdesign.assets.design import Design
 from inpdesign.search.allowance import HANDED_OVER, Allowance, Stop
+from inpdesign.search.candidates import BestDesigns
 from inpdesign.search.effort import SOLVER_FAILURES, Effort, Spent
 from inpdesign.search.pool import Service
 
@@ -90,19 +92,38 @@ class Runner(ABC, Generic[AnyTask, AnyResult]):
             return self(task, cancelled)
 
 
-class Supervisor(Protocol):
-    """What the loop needs from its stage. `Driver` and `CurvePlanner` are the two supervisors."""
+class Supervisor(ABC):
+    """Reports a stage's progress, and ends the stage. `Driver` and `CurvePlanner` are supervisors.
+
+    Attributes:
+        record: the best designs of the stage so far.
+    """
+
+    def __init__(self, allowance: Allowance, record: BestDesigns) -> None:
+        self.allowance, self.record = allowance, record
+
+    @abstractmethod
+    def checkpoint(self) -> list[Design]:
+        """Return the designs to save in case the run is killed, numbered as in the problem."""
 
     @property
-    def allowance(self) -> Allowance: ...
+    def may_stop(self) -> bool:
+        return True
 
     @property
-    def seconds_left(self) -> float: ...
+    def seconds_left(self) -> float:
+        return self.allowance.seconds_left(bool(self.record.history))
 
-    def is_cancelled(self) -> bool: ...
+    def is_cancelled(self) -> bool:
+        """Report progress if that is due, and return whether the user has asked to stop."""
+        self.allowance.report(self.record, self.checkpoint)
+        return self.allowance.stop_request.is_set()
 
-    def check(self) -> None:
-        """Raise Stop if the stage must end."""
+    def check(self, ahead: float = 0.0) -> None:
+        """Raise Stop if the stage must end within `ahead` seconds."""
+        self.allowance.report(self.record, self.checkpoint)
+        if self.may_stop and (reason := self.allowance.reason_to_stop(self.record, ahead)):
+            raise Stop(reason)
 
 
 class Planner(ABC, Generic[AnyTask, AnyResult]):

@@ -11,7 +11,8 @@ from inpdesign.assets.pipes.groups import read_pipes
 from inpdesign.baseline.case_warnings import case_warnings
 from inpdesign.baseline.model_warnings import long_run_warnings, model_warnings
 from inpdesign.baseline.today import Forecast, with_baselines
-from inpdesign.cases.reading import read_cases
+from inpdesign.cases.case import Case
+from inpdesign.cases.reading import entry_name, read_cases
 from inpdesign.costs.total import Costs
 from inpdesign.engine.network import Formula
 from inpdesign.engine.versions import open_in_engines, wanted
@@ -25,7 +26,7 @@ from inpdesign.model.model import Model
 from inpdesign.problem.problem import Origin, Problem
 from inpdesign.search.methods import worker_count
 from inpdesign.spec.context import Context
-from inpdesign.spec.schema import Source, read_spec
+from inpdesign.spec.schema import LimitsSpec, Source, read_spec
 
 # Each returns the decisions about one kind of asset, or None if the spec has none. Pipes are first.
 ASSET_READERS: list[Callable[[Context, Model], Asset | None]] = [read_pipes]
@@ -143,11 +144,22 @@ def hold_warnings(problem: Problem) -> list[str]:
 
 
 def _unused_limits(problem: Problem, source: Source) -> list[str]:
-    given = {key for case in problem.cases for key in case.criteria.values}
+    """Warn of each limit that applies in none of the cases that it was given for."""
+    given: list[tuple[tuple[str | int, ...], LimitsSpec, list[Case]]] = [
+        ((), source.spec.limits, problem.cases)
+    ]
+    for number, entry in enumerate(source.spec.cases):
+        if entry.limits:
+            name = entry_name(entry, number)
+            cases = [case for case in problem.cases if case.entry == name]
+            given.append((("cases", number), entry.limits, cases))
     return [
-        f"{source.where('limits', limit.key)}: this has no effect, as {limit.why_unused}."
+        f"{source.where(*keys, 'limits', limit.key)}: this has no effect, as {limit.why_unused}."
+        for keys, limits, cases in given
         for limit in problem.limits
-        if limit.why_unused and limit.key in given and limit not in problem.active_limits
+        if limit.why_unused
+        and str(getattr(limits, limit.key)).lower() != "none"
+        and not any(limit.applies(problem.model, case) for case in cases)
     ]
 
 

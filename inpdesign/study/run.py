@@ -141,9 +141,9 @@ def search(
         stage, enough, affordable = _stages(
             searched, start.design if start else None, allowance, options
         )
-        seconds, needed = allowance.elapsed, None
+        seconds, needed, searching = allowance.elapsed, None, time.monotonic() - assessed_at
         if stage.reason in (*USED_UP, "finished") and (
-            more := seconds_needed(problem, stage.pace, stage.history, allowance, options.method)
+            more := seconds_needed(problem, stage, allowance, options.method, searching)
         ):
             needed = rounded_up(assessed_at - clock.began + more + closing)
         findings = Verification(searched, allowance, options.budget).of(stage, affordable)
@@ -180,9 +180,7 @@ def _stages(
     search: SearchProblem, start: Design | None, allowance: Allowance, options: Options
 ) -> tuple[StageResult, float | None, list[Design]]:
     """Run the stages of a search. The last two results are as `within_budget` gives them."""
-    least = search.full.costs.price(
-        search.options.in_problem(Design(search.options.decisions.cheapest))
-    )
+    least = search.full.costs.price(search.options.cheapest)
     if not is_within(least, options.budget):
         raise budget_too_small(search.full, float(least))
     with allowance.pool:

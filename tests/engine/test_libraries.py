@@ -133,14 +133,14 @@ def test_an_intel_mac_on_a_newer_python_is_told_of_the_older_python(tmp_path, mo
 @pytest.mark.parametrize(("engine", "variable"), libraries.LIBRARY_VARIABLES.items())
 def test_a_wrong_path_names_its_variable(monkeypatch, tmp_path, engine, variable):
     monkeypatch.setenv(variable, str(tmp_path / "none.so"))
-    with pytest.raises(inpdesign.InpDesignError, match=f"{variable} names .*none.so") as caught:
+    with pytest.raises(inpdesign.InpDesignError, match=f"none.so .*{variable}") as caught:
         load_afresh(engine)
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
 
 
 def test_a_library_of_the_wrong_version_is_refused(monkeypatch):
     monkeypatch.setenv("INPDESIGN_EPANET22_LIBRARY", libraries.library("2.3")._name)
-    with pytest.raises(inpdesign.InpDesignError, match=r"it is 2\.3"):
+    with pytest.raises(inpdesign.InpDesignError, match=r"it is version 2\.3"):
         load_afresh("2.2")
 
 

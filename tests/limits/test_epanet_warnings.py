@@ -115,7 +115,7 @@ def test_a_valve_is_not_short_while_the_tank_that_it_fills_is_full(tmp_path):
 def test_a_starved_valve_can_be_allowed(tmp_path):
     limits = 'min_pressure = "25 m"\nallow_warnings = "valve_setting"'
     result = solve(load(tmp_path, transfer(), group("size", ids=["P*"]), limits=limits))
-    assert result.cost == 2000 * 50 and "of the 20.0 L/s" in "".join(result.warnings)
+    assert result.cost == 2000 * 50 and "but is set to 20.0 L/s" in "".join(result.warnings)
 
 
 def test_a_sustaining_valve_keeps_its_inlet_pressure(tmp_path):

@@ -106,7 +106,7 @@ def test_falls_back_to_black_box_search_when_highs_fails(monkeypatch):
     monkeypatch.setattr(highspy.Highs, "run", lambda self: highspy.HighsStatus.kError)
     result = solve(example("hanoi"), max_evaluations=30_000)
     assert result.feasible and result.cost < 6.5e6
-    assert any("black-box" in warning for warning in result.warnings)
+    assert any("trial and error" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("name", ["hanoi", "new-york", "goyang", "emitters"])

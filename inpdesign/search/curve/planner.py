@@ -8,24 +8,23 @@ import numpy as np
 
 from inpdesign.arrays import Floats
 from inpdesign.assets.design import Design
-from inpdesign.search.allowance import Allowance, Stop
+from inpdesign.search.allowance import Allowance
 from inpdesign.search.curve.archive import Archive
 from inpdesign.search.curve.tasks import CurveResult, CurveRunner, CurveTask
 from inpdesign.search.effort import simulation_work
 from inpdesign.search.search_problem import SearchProblem
-from inpdesign.search.settling import Pace
+from inpdesign.search.settling import LATE_SHARE, LITTLE_GAIN, Pace
 from inpdesign.search.stopping import usual_wait
-from inpdesign.search.tasks import Planner, run_tasks, service_of
+from inpdesign.search.tasks import Planner, Supervisor, run_tasks, service_of
 
 USUAL_COUNT = 20  # where one design is wanted, steps are sized as for a curve of this many
 _STILL_TO_COME = 2  # designs that the last tasks may add
 _LEAST_SAVING = 5e-4  # of the cost; a search with no limit ends if a wait saves less on average
 _MOST_WAITS = 6
-_LATE, _UNSETTLED = 1 / 3, 0.01  # a search whose last part saved more than this was cut short
-_TASKS_PER_DESIGN = 2  # a search with fewer tasks was cut short too
+_TASKS_PER_DESIGN = 2  # a search with fewer tasks was cut short
 
 
-class CurvePlanner(Planner[CurveTask, CurveResult]):
+class CurvePlanner(Planner[CurveTask, CurveResult], Supervisor):
     """Chooses the tasks for one kind of curve, and supervises them.
 
     Attributes:
@@ -37,10 +36,10 @@ class CurvePlanner(Planner[CurveTask, CurveResult]):
     seconds_per_design = 0.0
 
     def __init__(self, search: SearchProblem, allowance: Allowance, seed: int, count: int) -> None:
-        self.search, self.allowance, self.seed, self.count = search, allowance, seed, count
+        self.search, self.seed, self.count = search, seed, count
         self.problem = problem = search.evaluator.problem
+        super().__init__(allowance, allowance.new_record(problem))
         self.rng, self.archive = np.random.default_rng(seed), Archive()
-        self.record = allowance.new_record(problem)
         self.simulation = simulation_work(problem)
         self.wait = usual_wait(len(problem.decisions), self.simulation)
         self.issued, self.work = 0, 0.0
@@ -68,21 +67,8 @@ class CurvePlanner(Planner[CurveTask, CurveResult]):
         assert options is not None
         return self.search.options.in_problem(Design(options))
 
-    def _checkpoint(self) -> list[Design]:
+    def checkpoint(self) -> list[Design]:
         return [self.design_at(point) for point in self.wanted()] if self.archive else []
-
-    @property
-    def seconds_left(self) -> float:
-        return self.allowance.seconds_left(bool(self.record.history))
-
-    def is_cancelled(self) -> bool:
-        self.allowance.report(self.record, self._checkpoint)
-        return self.allowance.stop_request.is_set()
-
-    def check(self) -> None:
-        self.allowance.report(self.record, self._checkpoint)
-        if reason := self.allowance.reason_to_stop(self.record):
-            raise Stop(reason)
 
     def task(self, kind: str, work: float, points: list[int]) -> CurveTask:
         """Return a new task that starts from these points of the archive."""
@@ -124,4 +110,4 @@ class CurvePlanner(Planner[CurveTask, CurveResult]):
     @property
     def settled(self) -> bool:
         enough = self.issued >= _TASKS_PER_DESIGN * len(self.wanted()) if self.archive else True
-        return enough and self._saving_since((1 - _LATE) * self.work) < _UNSETTLED
+        return enough and self._saving_since((1 - LATE_SHARE) * self.work) < LITTLE_GAIN

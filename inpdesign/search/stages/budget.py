@@ -37,17 +37,14 @@ def within_budget(
         share = _SHARE_IF_NEAR if price < _NEAR * budget else _FIRST_SHARE
         return not is_within(price, budget) and allowance.progress() >= share
 
-    def cheapest() -> Design:
-        return search.options.in_problem(Design(search.options.decisions.cheapest))
-
     def affordable(finalists: list[Candidate]) -> list[Candidate]:
         return [final for final in finalists if is_within(costs.price(final.design), budget)]
 
     # The search may drop pressure classes that still hold in a design of small pipes. So keep the
     # cheapest design from before the search as well as the one from after it.
-    designs = [cheapest()]
+    designs = [search.options.cheapest]
     result = meeting_all_limits(search, start, allowance.until(is_too_expensive), options)
-    designs.insert(0, cheapest())
+    designs.insert(0, search.options.cheapest)
     prices = [step.price for step in result.history]
     if not affordable(result.finalists):
         seeds = [result.best.design, *([start] if start else [])]

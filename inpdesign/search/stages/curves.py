@@ -58,6 +58,8 @@ def trace_curve(
     kind = ResiliencePlanner if against == "resilience" else ShortfallPlanner
     planner = kind(search, allowance, options.seed, seeds, count)
     planner.seconds_per_design = seconds_per_design
+    if not cheapest.best.breach:  # so that the progress report has the least cost
+        planner.record.offer(cheapest.best._replace(design=Design(seeds[0])))
     if cheapest.reason in USED_UP:
         return TracedCurve(cheapest.reason, cheapest.pace, planner, cheapest)
     return TracedCurve(*planner.trace(), planner, cheapest)

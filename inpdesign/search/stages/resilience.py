@@ -4,6 +4,7 @@ The linear programs of `auto` do not model resilience. So `auto` first finds the
 without that limit, and then moves up the curve of resilience until it reaches the index.
 """
 
+import pickle
 from dataclasses import replace
 
 from inpdesign.assets.design import Design
@@ -26,10 +27,12 @@ def meeting_all_limits(
     least = MinResilience.asked_in(search.full.criteria)
     if least is None or not search.postponed:
         return least_cost(search, start, allowance, options)
-    judged: dict[bytes, Candidate] = {}  # a cache of the last design
+    judged: dict[tuple[bytes, int], Candidate] = {}  # a cache of the last design
 
     def with_index(design: Design) -> Candidate:
-        if (key := design.options.tobytes()) not in judged:
+        # The same numbers mean another design once the search has dropped pressure classes.
+        key = pickle.dumps(design), int(search.options.decisions.counts.sum())
+        if key not in judged:
             problem = replace(search.evaluator.problem, limits=search.full.limits)
             judged.clear()
             judged[key] = Candidate.of(
@@ -43,7 +46,9 @@ def meeting_all_limits(
 
     first = least_cost(search, start, allowance.until(lacks_only_index), options)
     in_search = search.options.in_search
-    if first.best.breach or not (best := with_index(in_search(first.best.design))).breach:
+    if first.best.breach or first.proofs:
+        return first
+    if not (best := with_index(in_search(first.best.design))).breach:
         return first
     if first.reason in USED_UP:
         return StageResult(first.reason, best._replace(design=first.best.design), pace=first.pace)

@@ -68,7 +68,7 @@ def predict(observer: Observer, seen: Observation, offered: Bools, effort: Effor
         return Moves.none()
     predictor = _Predictor(observer, seen, *np.nonzero(offered))
     blocks = list(predictor.rows(effort))
-    if seen.weakest and observer.aim is not None and observer.aim > -np.inf:
+    if seen.weakest and observer.aim > -np.inf:
         blocks.append(predictor.resilience_row(observer.aim - seen.weakest.index, effort))
     slack = np.concatenate([block_slack for block_slack, _ in blocks])
     effect = np.vstack([block_effect for _, block_effect in blocks])

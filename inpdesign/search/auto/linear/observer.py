@@ -84,7 +84,7 @@ class Observer:
         self._binding_steps: dict[int, Run] = {}  # by case, from its last whole run
         self.base_flows: BaseFlows | None = None  # from the last solve, if they are needed
         self.energy: EnergyModel | None = None  # likewise
-        self.aim: float | None = None  # the least resilience index, if a search asks for one
+        self.aim = -np.inf  # the least resilience index, if a search asks for one
 
     def forget(self) -> None:
         """Clear the state, so that a task's result does not depend on a worker's earlier tasks."""
@@ -224,7 +224,7 @@ class Observer:
         seen = Observation(
             blend, total, snapshots, trajectories, order, float(breach[0, RUNNING_COST])
         )
-        if weakest is None or self.aim is None:
+        if weakest is None:
             return seen
         with_aim = total + METRES * max(self.aim - 1 + deficit, 0)
         return replace(seen, breach=with_aim, weakest=Weakest(1 - deficit, *weakest, not total))
