@@ -71,6 +71,7 @@ _GENERAL: dict[str, Any] = {"general": True}
 class LimitsSpec(Section):
     min_pressure: Quantity | None = _measure("pressure")
     max_pressure: Quantity | None = _measure("pressure")
+    max_pressure_swing: Quantity | None = _measure("pressure")
     min_velocity: Quantity | None = _measure("velocity")
     max_velocity: Quantity | None = _measure("velocity")
     max_unit_headloss: Quantity | None = _measure("gradient")
