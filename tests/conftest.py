@@ -17,7 +17,7 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
 NEED_EPANET_22 = (
     "engine/test_project.py::test_old_pump_curves_are_as_in_epanet_22",
     "engine/test_project.py::test_si_pump_power_is_as_in_epanet_22",
-    "evaluation/test_two_engines.py::",
+    "verdict/test_two_engines.py::",
     "inp/test_reading.py::test_what_troubles_epanet_22_is_read_and_named_by_line",
     "report/test_cautions.py::test_the_engines_stand_in_the_verdict",
     "study/test_verification.py::test_cases_in_which_the_engines_differ_go_first",
