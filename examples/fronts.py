@@ -20,9 +20,9 @@ import pandas as pd
 
 import inpdesign
 from inpdesign.assets.design import Design
+from inpdesign.parallel.pool import WorkerPool
 from inpdesign.search.curve.archive import Archive, Point
 from inpdesign.search.curve.resilience.solver import with_resilience_goal
-from inpdesign.search.pool import WorkerPool
 from inpdesign.search.scoring import Scorer
 from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.measurement import DEFICIT, TOTAL

@@ -85,7 +85,7 @@ def with_largest_pipes(spec, text):
     spec.write_text(text, encoding="utf-8")
     problem = inpdesign.load(spec)
     built = problem.write(Design(problem.decisions.strongest))
-    return problem, assess(problem, built, fire_flows=False)
+    return problem, assess(problem, built)
 
 
 def write_plan(folder, source, pressure, cases):

@@ -10,6 +10,7 @@ from inpdesign.baseline.today import with_baselines
 from inpdesign.cases.case import Case
 from inpdesign.cases.criteria import Criteria
 from inpdesign.inp.works import Built
+from inpdesign.parallel.pool import WorkerPool
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.simulator import Simulator
 
@@ -21,7 +22,7 @@ def rounded_down(problem: Problem, metres: float) -> float:
     return math.floor(metres / unit + 1e-6) * unit if math.isfinite(metres) else metres
 
 
-def with_standard(problem: Problem, metres: float, workers: int = 1) -> Problem:
+def with_standard(problem: Problem, metres: float, pool: WorkerPool | None = None) -> Problem:
     """Return the problem with this min_pressure. The minima in tables and cases do not change."""
     unit = problem.units["pressure"]
     text = f"{round(metres / unit.si, 2):g} {unit.name}"
@@ -41,7 +42,7 @@ def with_standard(problem: Problem, metres: float, workers: int = 1) -> Problem:
     cases = [replace(case, criteria=shared[id(case.criteria)]) for case in problem.cases]
     origin = replace(problem.origin, overrides=problem.origin.overrides | {"min_pressure": text})
     other = replace(problem.only_in(cases), criteria=cases[0].criteria, origin=origin)
-    return with_baselines(other, problem.engines, workers, None)
+    return with_baselines(other, problem.engines, pool or WorkerPool(1), None)
 
 
 def bound_by_standard(case: Case) -> Bools:

@@ -1,11 +1,10 @@
 """Solves the input model in each case and engine, to set the limits that depend on it."""
 
-import copy
 import time
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import groupby
 
 import numpy as np
 
@@ -21,31 +20,25 @@ from inpdesign.inp.conditions import Conditions
 from inpdesign.limits.duty import deliveries
 from inpdesign.limits.limit import ROUNDING
 from inpdesign.limits.pressure import FLOOR_ALLOWANCE, PRESSURE_MARGIN
+from inpdesign.parallel.pool import WorkerPool
+from inpdesign.parallel.sweeper import Sweeper
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.simulator import Simulator
-from inpdesign.simulation.threads import sweep, threads_for
+from inpdesign.simulation.work import blocks_of, work_of
 
-# Finding a hydrant's available flow takes about as long as this many solves from fresh flows.
-_TRIAL_EFFORT = 2.0
 _AS_TODAY = 1.5 * PRESSURE_MARGIN  # "no worse than today" allows for the solver's noise
 _SUSTAINED = 0.01  # metres: a sustaining valve holds its setting this closely
 _NOT_JOINED = -1e9  # metres: today's pressure at a junction whose pipes are still to be laid
 _DRAINED = -1e3  # metres: a cut-off junction that draws water stands far below this
 
-# A callback that gets the seconds that a check of the model will take, as soon as they are known.
-Forecast = Callable[[Problem, float], None]
+# A callback that gets the seconds that one solve takes for each entry of the spec, once known.
+Forecast = Callable[[Problem, dict[str, float]], None]
 
 
 def with_baselines(
-    problem: Problem, engines: tuple[Engine, ...], workers: int, forecast: Forecast | None
+    problem: Problem, engines: tuple[Engine, ...], pool: WorkerPool, forecast: Forecast | None
 ) -> Problem:
     today = Simulator(problem, problem.model.today, problem.model.roughness_scale)
-
-    def tell(solving: float, trying: float) -> None:
-        # Each case is solved for the input and for the design, and most are solved here too.
-        if forecast:
-            forecast(problem, 3 * len(engines) * solving + 2 * trying)
-
     meters = [_BaselineMeter(problem, today) for _ in engines]
     by_engine = [
         with_lasting(
@@ -56,46 +49,52 @@ def with_baselines(
         )
         for engine, meter in zip(engines, meters, strict=True)
     ]
-    first, *second = with_runs_as_written(problem, by_engine)
-    return replace(
-        problem,
-        cases=_add_baselines(meters[0], first, workers, tell),
-        second_cases=_add_baselines(meters[1], second[0], workers, lambda *_: None)
-        if second
-        else [],
-    )
+    by_engine = with_runs_as_written(problem, by_engine)
+    known = [meter.by_entry(cases) for meter, cases in zip(meters, by_engine, strict=True)]
+    if forecast:
+        forecast(_with_cases(problem, by_engine), meters[0].seconds)
+    measured = [
+        _with_all_baselines(meter, cases, baselines, pool)
+        for meter, cases, baselines in zip(meters, by_engine, known, strict=True)
+    ]
+    return _with_cases(problem, measured)
 
 
-def _add_baselines(
-    meter: "_BaselineMeter",
-    all_cases: list[Case],
-    workers: int,
-    tell: Callable[[float, float], None],
+def _with_cases(problem: Problem, by_engine: list[list[Case]]) -> Problem:
+    first, *second = by_engine
+    return replace(problem, cases=first, second_cases=second[0] if second else [])
+
+
+def _with_all_baselines(
+    meter: "_BaselineMeter", cases: list[Case], baselines: dict[str, Baseline], pool: WorkerPool
 ) -> list[Case]:
-    """Add the baselines. `tell` gets the seconds to solve all cases, and to find the fire flows."""
-    today, baselines = meter.today, dict[str, Baseline]()
-    cases = [case for case in all_cases if case.exists_in(today.layout)]
-    counts = Counter(case.entry for case in cases)
-    solving, trying, solves = 0.0, 0.0, 0
-    for case in {case.entry: case for case in cases}.values():  # one of each sweep
-        run = meter.run_today(case)
-        seconds = meter.seconds * counts[case.entry]
-        solving += seconds
-        trying += seconds * _TRIAL_EFFORT if case.fire else 0.0
-        solves += len(run.times) * (counts[case.entry] - 1)
-        baselines[case.name] = meter.baseline(case, run)
-        if meter.serves_whole_sweep(case, run):
-            baselines |= {c.name: meter.baseline(c, run) for c in cases if c.entry == case.entry}
-    threads = threads_for(solves, workers)
-    tell(solving / threads, trying / threads)
-    rest = [case for case in cases if case.name not in baselines]
-    solvers = [meter, *(meter.copy() for _ in range(threads - 1))]
-    for case, baseline in zip(rest, sweep(_BaselineMeter.solve, solvers, rest), strict=True):
-        baselines[case.name] = baseline
+    """Return the cases with their baselines. Those that `baselines` lacks are solved here."""
+    firsts = {case.entry: baselines[case.name] for case in cases if case.name in baselines}
+    rest = [
+        replace(case, baseline=firsts[case.entry])  # it tells how much work the case is
+        for case in cases
+        if case.name not in baselines and case.exists_in(meter.today.layout)
+    ]
+    problem = meter.problem.only_in(rest)
+    blocks = [[rest[number] for number in block] for block in blocks_of(problem, range(len(rest)))]
+    make = partial(_block_solver, meter.problem.only_in(cases[:1]), meter.floors, meter.pumps)
+    sweeper = Sweeper(pool, "Solving the input model", make, meter.of_block)
+    for solved in sweeper.answers(blocks, work_of(problem, rest)):
+        baselines |= solved
     measured: list[Case] = []
-    for case in all_cases:  # the outage of a duplicate takes the baseline of the original's outage
+    for case in cases:  # the outage of a duplicate takes the baseline of the original's outage
         measured.append(replace(case, baseline=baselines.get(case.name) or measured[-1].baseline))
     return measured
+
+
+def _block_solver(
+    problem: Problem, floors: Floats | None, pumps: tuple[int, ...]
+) -> Callable[[list[Case]], dict[str, Baseline]]:
+    meter = _BaselineMeter(
+        problem, Simulator(problem, problem.model.today, problem.model.roughness_scale)
+    )
+    meter.floors, meter.pumps = floors, pumps
+    return meter.of_block
 
 
 class _BaselineMeter:
@@ -105,7 +104,7 @@ class _BaselineMeter:
         self.problem, self.network, self.today = problem, problem.network, today
         self.floors: Floats | None = None  # the least pressures of junctions with no minimum
         self.pumps: tuple[int, ...] = ()  # those that must stay on their curves
-        self.seconds = 0.0  # how long the last run took
+        self.seconds: dict[str, float] = {}  # by entry of the spec: how long a run takes
         self._last: tuple[object, Run] | None = None
 
     def run_today(self, case: Case) -> Run:
@@ -115,21 +114,25 @@ class _BaselineMeter:
             self._last = None  # a long run takes much memory
             opened, began = self.today.loaded(case), time.monotonic()
             self._last = key, opened.run(Detail.STATUS)
-            self.seconds = time.monotonic() - began
+            self.seconds[case.entry] = time.monotonic() - began
         return self._last[1]
 
     def run_strongest(self, case: Case) -> Run:
         return self._strongest.loaded(case).run(Detail.FLOWS)
 
-    def copy(self) -> "_BaselineMeter":
-        """Return a copy with separate open networks, for another thread."""
-        other = copy.copy(self)
-        other.today = self.today.copy()
-        if "_strongest" in vars(self):
-            other._strongest = self._strongest.copy()
-        return other
+    def by_entry(self, all_cases: list[Case]) -> dict[str, Baseline]:
+        """Return, by case, the baselines that one run for each entry of the spec gives."""
+        baselines = {}
+        existing = (case for case in all_cases if case.exists_in(self.today.layout))
+        for _, group in groupby(existing, lambda case: case.entry):
+            cases = list(group)
+            run = self.run_today(cases[-1])
+            baselines[cases[-1].name] = self.baseline(cases[-1], run)
+            if self._serves_whole_sweep(cases[-1], run):
+                baselines |= self._for_all_hydrants(cases, run)
+        return baselines
 
-    def serves_whole_sweep(self, case: Case, run: Run) -> bool:
+    def _serves_whole_sweep(self, case: Case, run: Run) -> bool:
         """Return whether this run gives the baseline for every hydrant of a fire sweep."""
         network = self.network
         regulated = network.valve_flows or network.inlet_heads
@@ -138,8 +141,28 @@ class _BaselineMeter:
         )
         return case.fire is not None and plain
 
-    def solve(self, case: Case) -> Baseline:
-        return self.baseline(case, self.run_today(case))
+    def _for_all_hydrants(self, cases: list[Case], run: Run) -> dict[str, Baseline]:
+        """A fire makes its node a customer. For most nodes that leaves the baseline as it is."""
+        hydrants = {case.fire[0]: case.demands[case.fire[0]] for case in cases if case.fire}
+        everywhere = cases[0].demands | hydrants
+        extremes = cases[0].in_normal_state(), replace(cases[0], demands=everywhere)
+        shared, burning = (self.baseline(case, run) for case in extremes)
+        special = {
+            n for b in (shared, burning) for n in (*b.nodes.tolist(), *b.pinned, *b.isolated)
+        }
+        return {
+            case.name: self.baseline(case, run) if case.fire and case.fire[0] in special else shared
+            for case in cases
+        }
+
+    def of_block(self, cases: list[Case]) -> dict[str, Baseline]:
+        """Return the baselines of cases in one sweep. Held nodes need their exact pressures."""
+        self.today.forget_flows()
+        warm = not cases[0].criteria.holds_unreachable
+        return {
+            case.name: self.baseline(case, self.today.loaded(case).run(Detail.STATUS, warm))
+            for case in cases
+        }
 
     @cached_property
     def _strongest(self) -> Simulator:
@@ -197,6 +220,7 @@ class _BaselineMeter:
             # Today's tanks do not serve the new customers yet.
             with_strongest, also_empty = self._tanks(case, self.run_strongest(case))
             storage, empty_tanks = min(storage, with_strongest), empty_tanks | also_empty
+        pumps = network.pump_links
         compares_storage = "storage_tolerance" in case.criteria.spec.model_fields_set or not (
             case.lasting and case.conditions.duration is None
         )
@@ -211,7 +235,7 @@ class _BaselineMeter:
             pumps=() if "pump_curve" in case.criteria.spec.allow_warnings else self.pumps,
             valves=self._delivering(case, run),
             running=tuple(
-                p.link for p in network.pumps if len(run.times) and run.status[:, p.link].any()
+                pumps[run.status[:, pumps].any(axis=0)].tolist() if len(run.times) else ()
             ),
             failure=run.failure,
             steps=max(len(run.times), 1),

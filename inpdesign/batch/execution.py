@@ -12,9 +12,11 @@ from typing import Any
 
 from inpdesign.batch.plan import Job
 from inpdesign.errors import InpDesignError
+from inpdesign.parallel.cluster import connect
+from inpdesign.parallel.pool import WorkerPool
+from inpdesign.parallel.workers import Message, Worker, tell_parent
 from inpdesign.problem.problem import Problem
 from inpdesign.search.methods import checked_options
-from inpdesign.search.workers import Message, Worker, tell_parent
 from inpdesign.study.clock import Clock
 from inpdesign.study.loader import load_problem
 from inpdesign.study.run import search
@@ -43,14 +45,16 @@ class _Runner:
             options = checked_options(
                 problem.origin.spec.search.given, job.options | {"workers": 1}
             )
-            result = search(problem, options, None, self._heartbeat, clock)
+            result = search(
+                problem, options, None, self._heartbeat, clock, WorkerPool(1, self._heartbeat)
+            )
             if result.stop_reason == "interrupted":
                 return Reply(error="the run was interrupted")
             return Reply(result._files(report=job.report, extra={"batch_key": job.key}))
         except InpDesignError as error:
             return Reply(error=str(error))
 
-    def _heartbeat(self, _driver: object) -> None:
+    def _heartbeat(self, *_: object) -> None:
         if time.monotonic() - self._last_heartbeat > 0.5:
             self._last_heartbeat = time.monotonic()
             tell_parent("alive")
@@ -68,7 +72,7 @@ class _Slot:
         timeout = job.hang_timeout
         if self._worker is None:
             self._inbox = queue.SimpleQueue()
-            self._worker, timeout = Worker(self._inbox, _Runner), timeout + 60
+            self._worker, timeout = Worker(self._inbox.put, _Runner), timeout + 60
         else:
             self._worker.send(job)
         worker = self._worker
@@ -157,18 +161,7 @@ def run_here(jobs: dict[int, Job], workers: int, stop: threading.Event) -> Repli
 
 def run_on_cluster(jobs: dict[int, Job], address: str, stop: threading.Event) -> Replies:
     """Run jobs on Dask, which repeats those of a lost worker. Only a few are queued at a time."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InpDesignError(
-            'A scheduler needs Dask. Install it with: pip install "dask[distributed]"'
-        ) from None
-    try:
-        client: Any = Client(address, timeout="10s", set_as_default=False)  # type: ignore[no-untyped-call]
-    except (OSError, ValueError) as error:
-        raise InpDesignError(
-            f"scheduler: cannot reach {address} ({error}). Start it, or correct the address."
-        ) from None
+    client = connect(address)
     waiting, running = list(reversed(jobs)), dict[Any, int]()
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     with client:

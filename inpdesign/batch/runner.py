@@ -14,10 +14,10 @@ from inpdesign.batch.plan import Input, Job, Methods, find_inputs, find_variants
 from inpdesign.batch.summary import COLUMNS, Run, render_summary, table
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.files import FilePath
+from inpdesign.parallel.interrupt import stop_requests
+from inpdesign.parallel.workers import available_cores
 from inpdesign.report.sheets import to_csv
-from inpdesign.search.interrupt import stop_requests
 from inpdesign.search.methods import checked_options, whole_number
-from inpdesign.search.workers import available_cores
 from inpdesign.study.folder import RESULT, Folder, probe, safe_name, write_whole
 from inpdesign.study.result import FORMAT
 

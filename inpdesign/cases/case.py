@@ -108,6 +108,17 @@ class Case:
         """Whether the case has a fire, an outage or a closure."""
         return self.in_sweep or bool(self.conditions.closed)
 
+    def with_fire_flow(self, flow: float) -> "Case":
+        """Return a fire case with another flow at its hydrant."""
+        assert self.fire
+        node, required = self.fire
+        demands = self.demands | {node: self.demands[node] - required + flow}
+        return replace(self, demands=demands, fire=(node, flow))
+
+    def in_normal_state(self) -> "Case":
+        """Return a case of a sweep without its fire or outage."""
+        return self.with_fire_flow(0.0) if self.fire else replace(self, outage=None)
+
     def conditions_in(self, network: Network, duplicates: dict[str, str]) -> Conditions:
         """Return the conditions with the outage added, for a design that has these duplicates."""
         if self.outage is None:
@@ -132,6 +143,7 @@ class Case:
         return drawing
 
     def min_pressure(self) -> Floats:
-        pressure = np.nan_to_num(self.required(), nan=0.0)
+        pressure = self.required()
+        pressure[np.isnan(pressure)] = 0
         pressure[self.baseline.nodes] = self.baseline.floors
         return pressure

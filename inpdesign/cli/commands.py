@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,10 +12,11 @@ from typer import Argument, Option
 
 import inpdesign
 from inpdesign.cli import options as o
-from inpdesign.cli.console import progress_display, say
+from inpdesign.cli.console import Show, progress_display, say
 from inpdesign.errors import InpDesignError, counted
 
 if TYPE_CHECKING:
+    from inpdesign.parallel.pool import NewPool
     from inpdesign.study.api import Progress
 
 BAD_INPUT, NOT_FEASIBLE, INTERRUPTED = 2, 3, 130
@@ -62,6 +64,15 @@ def _main(
 
 def _overrides(context: typer.Context) -> dict[str, Any]:
     return {name: context.params.get(name) for name in _OVERRIDES}
+
+
+def _pools(scheduler: str | None, show: Show) -> "NewPool":
+    """Return a maker of worker pools that show the progress of their long checks."""
+    from inpdesign.parallel.cluster import open_pool
+
+    return partial(
+        open_pool, scheduler=scheduler, watch=lambda title, done: show(title, done, True)
+    )
 
 
 def _warn(warnings: list[str]) -> None:
@@ -112,6 +123,7 @@ def optimize(
         float | None, Option(help="Spend at most this, with the fewest failures.", metavar="COST")
     ] = None,
     workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
     split_pipes: o.SplitPipes = None,
     start_from: Annotated[
         Path | None, Option(help="Carry on from the design in this .inp.", metavar="FILE")
@@ -132,11 +144,11 @@ def optimize(
     """Search for the cheapest feasible design, and write it with a report."""
     began = time.monotonic()
     from inpdesign.files import Files
+    from inpdesign.parallel.interrupt import stop_requests
     from inpdesign.report.wording import money
-    from inpdesign.search.interrupt import stop_requests
     from inpdesign.search.methods import checked_options
     from inpdesign.study.api import optimize_with
-    from inpdesign.study.clock import Clock, too_slow
+    from inpdesign.study.clock import Clock, forecast_seconds, too_slow
     from inpdesign.study.folder import Folder
     from inpdesign.study.loader import load_problem
     from inpdesign.study.result import case_files
@@ -144,12 +156,15 @@ def optimize(
     given = {name: context.params[name] for name in _SEARCH}
     given["params"] = o.pairs(param, "--param")
 
-    def forecast(problem: "inpdesign.Problem", seconds: float) -> None:
-        _warn(
-            too_slow(checked_options(problem.origin.spec.search.given, given).time_limit, seconds)
-        )
+    def forecast(problem: "inpdesign.Problem", solve_seconds: dict[str, float]) -> None:
+        options = checked_options(problem.origin.spec.search.given, given)
+        if not scheduler:  # a cluster's speed is not known yet
+            seconds = forecast_seconds(problem, solve_seconds, options.workers)
+            _warn(too_slow(options.time_limit, seconds))
 
-    problem = load_problem(source, _overrides(context), Files(), workers, forecast)
+    with progress_display(quiet) as show:
+        new_pool = _pools(scheduler, show)
+        problem = load_problem(source, _overrides(context), Files(), workers, forecast, new_pool)
     options = checked_options(problem.origin.spec.search.given, given)
     if names := case_files(problem, write_case or ()):
         Folder(out, problem.origin.inputs).prepare(names)
@@ -165,8 +180,8 @@ def optimize(
                 )
                 show(f"{best}; {state.evaluations:,} evaluations", state.done)
 
-            clock = Clock(began, writes=True)
-            result = optimize_with(problem, options, start_from, out, progress, clock)
+            clock, new_pool = Clock(began, writes=True), _pools(scheduler, show)
+            result = optimize_with(problem, options, start_from, out, progress, clock, new_pool)
         paths = result.save(out, write_case or ())
     _finish(result, result.feasible, problem.warnings, paths, quiet, as_json)
 
@@ -200,7 +215,7 @@ def tradeoff(
 ) -> None:
     """Show what money buys: designs along a curve of cost against one measure."""
     began = time.monotonic()
-    from inpdesign.search.interrupt import stop_requests
+    from inpdesign.parallel.interrupt import stop_requests
     from inpdesign.study.api import tradeoff_with
     from inpdesign.study.clock import Clock
 
@@ -215,7 +230,15 @@ def tradeoff(
 
             clock = Clock(began, writes=True)
             curve = tradeoff_with(
-                problem, against, designs, given, start_from, out, progress, clock
+                problem,
+                against,
+                designs,
+                given,
+                start_from,
+                out,
+                progress,
+                clock,
+                _pools(None, show),
             )
         paths = curve.save(out)
     _finish(curve, bool(curve), problem.warnings, paths, quiet, as_json)
@@ -231,6 +254,7 @@ def check(
     out: Annotated[Path | None, Option(help="Also write the report here.", metavar="DIR")] = None,
     write_case: o.WriteCases = None,
     workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
     catalog: o.Catalog = None,
     min_pressure: o.MinPressure = None,
     max_pressure: o.MaxPressure = None,
@@ -246,8 +270,19 @@ def check(
     """Price and check a design, with no search."""
     if write_case and out is None:
         raise InpDesignError("--write-case needs a folder to write to. Add --out DIR.")
-    problem = inpdesign.load(source, **_overrides(context), workers=workers)
-    result = inpdesign.check(problem, design, workers=workers)
+    from inpdesign.files import Files
+    from inpdesign.search.methods import worker_count
+    from inpdesign.study.loader import load_problem
+    from inpdesign.study.run import checked, read_design
+
+    with progress_display(quiet) as show:
+        new_pool = _pools(scheduler, show)
+        problem = load_problem(source, _overrides(context), Files(), workers, None, new_pool)
+        written = read_design(problem, design)
+        with new_pool(worker_count(workers)) as pool:
+            result = checked(
+                problem, written, pool, "files" if out else "json" if as_json else "summary"
+            )
     paths = result.save(out, write_case or ()) if out else []
     _finish(result, result.feasible, [], paths, quiet, as_json)
 
@@ -289,9 +324,7 @@ def batch(
         bool, Option("--stop-at-target", help="End a run at its target.")
     ] = False,
     workers: o.Workers = None,
-    scheduler: Annotated[
-        str | None, Option(help="Run on this Dask cluster.", metavar="ADDRESS")
-    ] = None,
+    scheduler: o.Scheduler = None,
     reports: Annotated[bool, Option("--reports", help="Write each run's report too.")] = False,
     hang_timeout: Annotated[
         float, Option(help="End a run that does not respond for this long.", metavar="SECONDS")

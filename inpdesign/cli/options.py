@@ -40,6 +40,7 @@ TimeLimit = Annotated[
 Workers = Annotated[
     int | None, Option(help="Processes to use. Default: one per core.", metavar="N")
 ]
+Scheduler = Annotated[str | None, Option(help="Run on this Dask cluster.", metavar="ADDRESS")]
 SplitPipes = Annotated[
     bool | None,
     Option("--split-pipes/--no-split-pipes", help="Allow two sizes on a pipe (auto, cbo)."),

@@ -35,11 +35,13 @@ class LinkFields:
         self._coefficients = opened.handle.values(Link.MINOR_LOSS)[links[self._losses]]
         self._links, self._fields = (links + 1).astype(np.int64), fields.astype(np.int64)
         self._current = np.full((1, len(links)), np.nan)
+        self._applied: Floats | None = None  # the array that `apply` was last given
 
     def _changes(self, settings: Floats) -> tuple[Callable[[int, int], None], list[int]]:
         """Return a function that makes the changes, and the index where each row's changes end."""
         changed = settings != np.concatenate((self._current, settings[:-1]))
-        self._current = settings[-1:].copy()
+        self._current, self._applied = settings[-1:].copy(), None
+        self._opened.forget_statuses()
         values = settings * self._scale
         if self._losses.size:
             values[:, self._losses] = self._coefficients
@@ -57,8 +59,11 @@ class LinkFields:
         return change, changed.sum(axis=1).cumsum().tolist()
 
     def apply(self, setting: Floats) -> None:
-        change, ends = self._changes(setting[None])
-        change(0, ends[0])
+        """Set the links. It costs nothing to apply the same array again, so do not change it."""
+        if setting is not self._applied:
+            change, ends = self._changes(setting[None])
+            change(0, ends[0])
+            self._applied = setting
 
     def solve_each(self, settings: Floats, detail: Detail) -> Run:
         """Solve a steady state for each row of settings, and return them as the steps of a run.
@@ -83,6 +88,7 @@ class LinkFields:
         pumps = opened.codes.pumps if opened.reads_power else []
         power = np.empty((count, len(pumps)))
         change, ends = self._changes(settings)
+        opened.forget_flows()
         for row, (first, last) in enumerate(pairwise([0, *ends])):
             change(first, last)
             start()
@@ -91,7 +97,7 @@ class LinkFields:
             if links:
                 read_links(pointer, flow, byref(flow_store, row * 8 * links))
             if pumps:
-                power[row] = [opened.codes.value(pump, Link.ENERGY) for pump in pumps]
+                power[row] = opened.codes.of_pumps(Link.ENERGY)
             if code and failure(code, row, warnings):
                 heads[row] = np.nan
         heads *= opened.units.length

@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -184,6 +185,14 @@ class Network:
         return [node for node in range(self.junctions, len(self.node_ids)) if node not in tanks]
 
     @cached_property
+    def tank_nodes(self) -> Ints:
+        return np.array([tank.node for tank in self.tanks], dtype=np.intp)
+
+    @cached_property
+    def pump_links(self) -> Ints:
+        return np.flatnonzero(self.kind == Kind.PUMP)
+
+    @cached_property
     def placeholders(self) -> Ints:
         """The pipes that are still to be laid, which files give a tiny diameter."""
         return np.asarray(self.pipes[self.diameter[self.pipes] <= UNBUILT])
@@ -312,7 +321,11 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
             for i in np.flatnonzero(kind == Kind.PSV)
         },
         valve_flows={int(i): settings[i] * units.flow for i in np.flatnonzero(kind == Kind.FCV)},
-        trigger_heads=_trigger_heads(handle, junctions, elevation, units),
+        trigger_heads=[
+            (node, float(elevation[node] + level * units.length))
+            for node, level in read_triggers(handle)
+            if node >= junctions
+        ],
     )
 
 
@@ -384,19 +397,11 @@ def _pump(handle: Handle, link: int, units: Units, patterns: list[Floats]) -> Pu
     return Pump(link, flows, heads, top_speed, price * patterns[int(tariff)])
 
 
-def _trigger_heads(
-    handle: Handle, junctions: int, elevation: Floats, units: Units
-) -> list[tuple[int, float]]:
-    heads = []
+def read_triggers(handle: Handle) -> Iterator[tuple[int, float]]:
+    """Yield the node that each control watches (-1 for a timer), and the level at which it acts."""
     for index in range(1, handle.integer("getcount", 5) + 1):
-        kind, link, node, setting = (
-            ctypes.c_int(),
-            ctypes.c_int(),
-            ctypes.c_int(),
-            ctypes.c_double(),
-        )
+        kind, link, node = ctypes.c_int(), ctypes.c_int(), ctypes.c_int()
+        setting = ctypes.c_double()
         outs = ctypes.byref(kind), ctypes.byref(link), ctypes.byref(setting), ctypes.byref(node)
         level = handle.real("getcontrol", index, *outs)
-        if node.value > junctions:
-            heads.append((node.value - 1, float(elevation[node.value - 1] + level * units.length)))
-    return heads
+        yield node.value - 1, level

@@ -11,7 +11,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.libraries import Engine
-from inpdesign.engine.network import FOOT, TANK, Network, read_network, read_units
+from inpdesign.engine.network import FOOT, TANK, Network, read_network, read_triggers, read_units
 from inpdesign.engine.result_codes import STATUS_OF_STATE, ResultCodes
 from inpdesign.engine.run import ACTIVE, CLOSED, Detail, Run, SolverWarning
 from inpdesign.engine.toolkit import FRESH_FLOWS, LAST_FLOWS, Handle, Link, Node, ToolkitError
@@ -22,6 +22,12 @@ from inpdesign.inp.solvable import Solvable, solvable
 from inpdesign.inp.times import DAY, clock, seconds_in, with_time_of_day
 
 _HYDRAULIC_TIME = 11  # EN_settimeparam
+_TRIALS, _HEAD_ERROR, _ITERATIONS = 0, 5, 0  # two options and a statistic
+# EPANET stops when the flows of the whole network change little, which a warm solve of a large one
+# meets at once. So a warm solve also goes on until no link's head loss is wrong by more than this.
+_WARM_ERROR = 1e-3  # metres
+_WARM_TRIALS = 15  # a warm solve that needs more than this saves nothing, and is given up
+_WARM_PATIENCE = 2  # warm solves are no longer tried once so many more have failed than succeeded
 # Every step is kept in memory. A year in steps of a minute fits, on a network of 500 pipes.
 _MAX_STEPS, _MAX_VALUES = 1_000_000, 500_000_000  # the second is steps times nodes and links
 # Reading a network takes longer than solving it, and a run opens the same text several times.
@@ -67,7 +73,8 @@ class OpenNetwork:
     """A network in EPANET. `roughness_scale` on C gives another Hazen-Williams constant."""
 
     def __init__(self, document: Document, engine: Engine, roughness_scale: float = 1.0) -> None:
-        self._document = document
+        # The document is not kept, as it takes more memory than the network in EPANET.
+        self._known_networks = _NETWORKS.setdefault(document, {})
         copy = copy_for(document, engine)
         try:
             self.handle = handle = Handle(copy.text, engine)
@@ -86,18 +93,20 @@ class OpenNetwork:
         self.reads_power = False  # read the power of the pumps at every level of detail
         self.began = 0  # the time in the model's run at which this run starts, for messages
         self._max_steps = min(_MAX_STEPS, _MAX_VALUES // (self.nodes + self.links))
-        self._check_steps()
+        self._file_options = [handle.real("getoption", key) for key in (_TRIALS, _HEAD_ERROR)]
+        self.forget_flows()
+        self._check_steps(document)
         for link in self.network.pipes.tolist() if roughness_scale != 1 else ():
             roughness = ctypes.c_double(self.network.roughness[link] * roughness_scale)
             handle.call("setlinkvalue", link + 1, Link.ROUGHNESS, roughness)
 
-    def _check_steps(self) -> None:
+    def _check_steps(self, document: Document) -> None:
         # The duration is read from the text, as EPANET's number for it can overflow on Windows.
-        for row in self._document.settings("TIMES", "DURA")[-1:]:
+        for row in document.settings("TIMES", "DURA")[-1:]:
             duration, step = seconds_in(row.words[1:]), self.handle.integer("gettimeparam", 1)
             if duration > self._max_steps * step:
                 raise TooManySteps(
-                    f"{self._document.place(row.index)}: a run of {duration / 3600:,.0f} hours in "
+                    f"{document.place(row.index)}: a run of {duration / 3600:,.0f} hours in "
                     f"steps of {clock(step)} takes {duration // step:,} steps, and the limit for "
                     f"this network is {self._max_steps:,} steps. Use a shorter duration or a "
                     "longer time step."
@@ -106,7 +115,7 @@ class OpenNetwork:
     @functools.cached_property
     def network(self) -> Network:
         """The data of the network. Read this before changing any pipe."""
-        known, engine = _NETWORKS.setdefault(self._document, {}), self.handle.engine
+        known, engine = self._known_networks, self.handle.engine
         if engine not in known:
             known[engine] = read_network(self.handle, self._originals)
         return known[engine]
@@ -127,7 +136,23 @@ class OpenNetwork:
             handle.call("setbasedemand", node + 1, self._categories[node], flow)
         self._extra_demands = demands
 
+    @functools.cached_property
+    def has_pressure_switches(self) -> bool:
+        """Whether a control watches the pressure at a junction."""
+        junctions = self.nodes - self.handle.integer("getcount", 1)
+        return any(0 <= node < junctions for node, _ in read_triggers(self.handle))
+
+    def forget_flows(self) -> None:
+        """Make the next solve a fresh one, so that later results depend on no earlier solve."""
+        self._has_flows, self._warm_credit = False, _WARM_PATIENCE
+        self.forget_statuses()
+
+    def forget_statuses(self) -> None:
+        """Call this after changing a link: the next solve must start from the initial statuses."""
+        self._has_statuses = False
+
     def restart(self, flag: int = FRESH_FLOWS) -> None:
+        self._has_flows = False
         brief, pointer = self.handle.brief, self.handle.pointer
         if self.outage is None:
             brief.EN_initH(pointer, flag)
@@ -163,16 +188,54 @@ class OpenNetwork:
         ):
             self.handle.call("setnodevalue", int(node) + 1, Node.TANK_LEVEL, ctypes.c_double(level))
 
-    def run(self, detail: Detail, fresh: bool = True) -> Run:
-        """Solve the whole duration. If not `fresh`, reuse the last flows: faster, less exact."""
+    def run(self, detail: Detail, warm: bool = False, error: float = _WARM_ERROR) -> Run:
+        """Solve the whole duration.
+
+        A steady state may be solved `warm`: from the last solution, and not from fresh flows as a
+        user's run is. That is up to three times as quick. The heads may differ by a few
+        millimetres, and they depend on all solves since `forget_flows`. A warm solve that does not
+        succeed is repeated from fresh flows. `error` is its largest error in a link's head loss.
+        """
+        if warm and self._has_flows and self._warm_credit >= 0:
+            run = self._warm_run(detail, error)
+            self._warm_credit += 1 if run else -1
+            if run:
+                return run
         # Setting a level changes its last bit, and that can decide whether a step is stable.
         # So a check leaves the levels alone, and a search always sets them, to be repeatable.
         if self.duration and (self._levels_set or detail != Detail.ALL):
             self._set_levels(self._tanks[2])
-        self.restart(FRESH_FLOWS if fresh else LAST_FLOWS)
-        return self._steps(detail, self._advance)
+        self.restart()
+        run = self._steps(detail, self._advance)
+        self._has_flows = not (self.duration or run.failure)
+        self._has_statuses = self.outage is None
+        return run
+
+    def _warm_run(self, detail: Detail, error: float) -> Run | None:
+        # A pressure switch stays as the last case has left it, unless the statuses are reset.
+        if not self._has_statuses or self.outage is not None or self.has_pressure_switches:
+            self.restart(LAST_FLOWS)
+        trials = min(_WARM_TRIALS, self._file_options[0])
+        self._set_options(trials, error / self.units.length)
+        run = self._steps(detail, self._advance)
+        self._set_options(*self._file_options)
+        if run.failure or self.handle.real("getstatistic", _ITERATIONS) > trials:
+            return None
+        self._has_flows, self._has_statuses = True, self.outage is None
+        return replace(run, is_warm=True)
+
+    @property
+    def trials_used(self) -> float:
+        """The share of the file's trials that the last step has needed."""
+        return self.handle.real("getstatistic", _ITERATIONS) / self._file_options[0]
+
+    def _set_options(self, trials: float, head_error: float) -> None:
+        self.handle.call("setoption", _TRIALS, ctypes.c_double(trials))
+        self.handle.call("setoption", _HEAD_ERROR, ctypes.c_double(head_error))
 
     def _advance(self) -> bool:
+        if not self.duration:  # EN_nextH would move the clock, and a warm solve needs it at 0
+            return False
         step = ctypes.c_long()
         code = self.handle.library.EN_nextH(self.handle.pointer, ctypes.byref(step))
         return bool(code <= 100 and step.value > 0)
@@ -251,9 +314,9 @@ class OpenNetwork:
                 states.append(in_links.astype(np.int8))
             if detail == Detail.ALL:
                 demands.append(handle.values(Node.DEMAND) * units.flow)
-                speeds.append([codes.value(pump, Link.SETTING) for pump in pumps])
+                speeds.append(codes.of_pumps(Link.SETTING))
             if pumps:
-                power.append([codes.value(pump, Link.ENERGY) for pump in pumps])
+                power.append(codes.of_pumps(Link.ENERGY))
             if len(times) > 2 * self._max_steps:  # events add steps to the regular ones
                 failure = f"took {len(times):,} steps to reach {self._show_time(now.value)}"
                 break

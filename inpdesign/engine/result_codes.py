@@ -1,8 +1,10 @@
 """Interprets EPANET's return codes and link states after a step is solved."""
 
 import ctypes
+from collections import deque
 from functools import cached_property
-from itertools import islice
+from itertools import islice, repeat
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +47,19 @@ class ResultCodes:
 
     def value(self, link: int, what: Link) -> float:
         return self._handle.real("getlinkvalue", link + 1, what)
+
+    def of_pumps(self, what: Link) -> list[float]:
+        """Return a value of every pump. This is several times quicker than calling `value`."""
+        values, links, places = self._pump_buffer
+        read, project = self._handle.brief.EN_getlinkvalue, self._handle.pointer
+        deque(map(read, repeat(project), links, repeat(int(what)), places), 0)
+        return list(values)
+
+    @cached_property
+    def _pump_buffer(self) -> tuple[Any, list[int], list[Any]]:
+        values = (ctypes.c_double * len(self.pumps))()
+        places = [ctypes.byref(values, 8 * place) for place in range(len(values))]
+        return values, [pump + 1 for pump in self.pumps], places
 
     def state(self, link: int) -> float:
         """Return a link's state. A pump at its shut-off head is open, however its flow rounds."""

@@ -51,6 +51,7 @@ class Run:
     warnings: tuple[SolverWarning, ...] = ()
     failure: str = ""  # why the steps stop short, as in "did not converge at 3:00"
     last_trial: Floats = field(default_factory=_empty)  # one row: the heads when EPANET gave up
+    is_warm: bool = False  # it started from the last solution; see `OpenNetwork.run`
 
     def steps_within(self, duration: int) -> int:
         """Return how many steps reach a time, such as the model's duration in a long run."""

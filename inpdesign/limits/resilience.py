@@ -6,7 +6,6 @@ from inpdesign.arrays import Floats
 from inpdesign.cases.case import Case
 from inpdesign.cases.criteria import Criteria
 from inpdesign.cases.solution import Solution
-from inpdesign.engine.network import Kind
 from inpdesign.engine.run import Detail
 from inpdesign.limits.limit import ROUNDING, Limit, Purpose, Tightest
 from inpdesign.model.model import Model
@@ -45,11 +44,13 @@ def resilience_index(solution: Solution) -> Floats:
     network, count = layout.network, layout.network.junctions
     rows = slice(None) if solution.is_steady else [peak_step(solution)]
     needed = network.elevation[:count].copy()
-    needed[layout.junctions] += np.nan_to_num(case.required())
-    diameters = solution.sizes.diameter * ((network.kind <= Kind.PIPE) & ~network.closed)
-    diameters[:, case.closed_links(layout)] = 0
-    drawn = layout.incidence.inflow(run.flows[rows])
-    uniformity = layout.incidence.uniformity(diameters)
+    required = case.required()
+    needed[layout.junctions] += np.where(np.isnan(required), 0, required)
+    drawn, closed = layout.incidence.inflow(run.flows[rows]), case.closed_links(layout)
+    if solution.designs is None and not closed:
+        uniformity = layout.uniformity
+    else:
+        uniformity = layout.uniformity_of(solution.sizes.diameter, closed)
     surplus, available = index_parts(
         count, drawn, run.heads[rows], needed, uniformity, run.pump_power[rows]
     )

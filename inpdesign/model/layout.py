@@ -45,6 +45,17 @@ class Layout:
     def incidence(self) -> Incidence:
         return Incidence(self.network)
 
+    def uniformity_of(self, diameters: Floats, closed: list[int]) -> Floats:
+        """Return, per row of diameters and node, how alike the open pipes at the node are."""
+        diameters = diameters * ((self.network.kind <= Kind.PIPE) & ~self.network.closed)
+        diameters[:, closed] = 0
+        return self.incidence.uniformity(diameters)
+
+    @cached_property
+    def uniformity(self) -> Floats:
+        """The same for the network as it stands, which all the fires of a sweep share."""
+        return self.uniformity_of(self.network.diameter[None], [])
+
     def with_added_pipes(self, links: Ints) -> Ints:
         """Return the copy's numbers of these links, and of their duplicates and segments."""
         numbers = np.concatenate([self.links[links], self.duplicates[links], self.segments[links]])

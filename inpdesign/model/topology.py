@@ -146,7 +146,7 @@ class Incidence:
         return self._per_node(np.maximum, values[..., self._links])
 
     def inflow(self, flows: Floats) -> Floats:
-        return self._per_node(np.add, flows[..., self._links] * self._signs)
+        return self._per_node(np.add, flows.take(self._links, axis=-1) * self._signs)
 
     def uniformity(self, diameters: Floats) -> Floats:
         """Return, per node, the mean diameter divided by the largest. Diameter 0 is no pipe."""

@@ -104,6 +104,10 @@ class Problem:
         held = {node for case in self.cases + self.second_cases for node in case.baseline.held}
         return [self.network.node_ids[node] for node in sorted(held)]
 
+    def in_each_engine(self, number: int) -> list[Case]:
+        """Return the case with this number, once for each engine."""
+        return [cases[number] for cases in (self.cases, self.second_cases) if cases]
+
     def limits_in(self, case: Case) -> list[type[Limit]]:
         return [limit for limit in self.limits if limit.applies(self.model, case)]
 

@@ -8,7 +8,8 @@ each project is chosen by its *rate*, the failures that it fixes per unit of cos
 2. Estimate the highest rate that each candidate could have, from `Needs` and with no solving.
 3. Solve the candidates from the highest estimate down, until no estimate beats the best rate.
 4. Of the best candidate, build the project with the highest *rough rate*. That rate shares the
-   tests' extra failures among the projects that a case needs. It also decides when time runs out.
+   tests' extra failures among the projects that a case needs. It alone decides once step 3
+   has had its share of the work, which is counted and not timed.
 5. Solve the cases that this project affects, to count the failures that are left.
 """
 
@@ -21,6 +22,8 @@ from inpdesign.programme.needs import Needs
 from inpdesign.programme.partial_designs import PartialDesigns
 
 _LEAST_COST = 1e-9  # replaces a cost of zero, so that every rate is finite
+# Step 3 may take as much work as finding the needs did, and at least this much.
+_LEAST_WORK = 2.0
 
 
 class BuildOrder:
@@ -30,47 +33,43 @@ class BuildOrder:
         self,
         designs: PartialDesigns,
         needs: Needs,
-        input_failures: Ints,
         costs: Floats,
         too_small: Ints,
         goes_first: Bools,
     ) -> None:
         self._designs, self._needs = designs, needs
         self._too_small, self._goes_first = too_small, goes_first
-        self._costs, self._failures = np.maximum(costs, _LEAST_COST), input_failures.copy()
+        self._costs, self._failures = np.maximum(costs, _LEAST_COST), needs.input_failures.copy()
         self._built = np.zeros(len(costs), dtype=bool)
         self._cache: dict[tuple[int, bytes], int] = {}
-        # Step 3 must leave time for step 5, which takes about as long as finding the needs did.
-        self._stop_share = 1 - 0.9 * designs.share_used
+        self._work_left = max(designs.work, _LEAST_WORK)  # for step 3
         extra = needs.extra_failures
         credit = extra / np.maximum((extra > 0).sum(axis=1, keepdims=True), 1)
         self._rough_rates = (credit.sum(axis=0) + too_small) / self._costs
 
     def steps(self) -> Iterator[tuple[int, int]]:
         """Yield each project, with the failures that the cases still have once it is built."""
-        designs, tested = self._designs, self._needs.tested
-        built, failures = self._built, self._failures
+        matters, built, failures = self._needs.matters, self._built, self._failures
         while not built.all():
             project = self._next_project()
             built[project] = True
-            # A case that still fails with all its tested projects built needs an untested one.
-            waiting = (failures > self._needs.design_failures) & ~(tested & ~built).any(axis=1)
-            cases = np.flatnonzero(tested[:, project] | (waiting & (designs.share_used < 1)))
-            used_before = designs.share_used
-            outcomes = designs.solve([(case, built) for case in cases.tolist()])
-            self._stop_share += designs.share_used - used_before
-            failures[cases] = [outcome.number for outcome in outcomes]
+            # A case that still fails though all that matters to it is built needs another project.
+            waiting = (failures > self._needs.design_failures) & ~(matters & ~built).any(axis=1)
+            cases = np.flatnonzero(matters[:, project] | waiting).tolist()
+            failures[cases] = [each.number for each in self._designs.failures([(built, cases)])]
             yield project, int(failures.sum())
 
     def _next_project(self) -> int:
         if (due := self._goes_first & ~self._built).any():
             return int(np.where(due, self._costs, np.inf).argmin())
         rough_rates = np.where(self._built, -np.inf, self._rough_rates - 1e-15 * self._costs)
+        if self._work_left <= 0:
+            return int(rough_rates.argmax())
         best_rate, best_group = 0.0, ~self._built
         for estimate, group, cases in self._candidates():
             if estimate <= best_rate:
                 break
-            if self._designs.share_used > self._stop_share:  # a better candidate may be untried
+            if self._work_left <= 0:  # a better candidate may be untried
                 return int(rough_rates.argmax())
             fixed = self._failures[cases].sum() - self._failures_with(cases, self._built | group)
             rate = (fixed + self._too_small[group].sum()) / self._costs[group].sum()
@@ -83,7 +82,7 @@ class BuildOrder:
         needs, unbuilt = self._needs, np.flatnonzero(~self._built)
         cases = np.flatnonzero(self._failures > needs.design_failures)
         cells = np.ix_(cases, unbuilt)
-        needed, tested = needs.extra_failures[cells] > 0, needs.tested[cells]
+        needed, matters = needs.extra_failures[cells] > 0, needs.matters[cells]
         needed_count = needed.sum(axis=1)
         groups = np.unique(needed[needed_count > 1], axis=0)
         members = groups.astype(np.float32)
@@ -96,7 +95,7 @@ class BuildOrder:
         # A case keeps at least one failure if the candidate lacks a project that the case needs.
         incomplete = by_candidate(needed) < needed_count
         excess = (self._failures - needs.design_failures)[cases]
-        fixable = (excess - incomplete) * (by_candidate(tested) > 0)
+        fixable = (excess - incomplete) * (by_candidate(matters) > 0)
         too_small, cost = by_candidate(np.array([self._too_small[unbuilt], self._costs[unbuilt]])).T
         estimates = (fixable.sum(axis=1) + too_small) / cost
         for row in np.argsort(-estimates, kind="stable").tolist():
@@ -105,9 +104,10 @@ class BuildOrder:
             yield float(estimates[row]), group, cases[fixable[row] > 0]
 
     def _failures_with(self, cases: Ints, built: Bools) -> int:
-        """Count the failures. A case is solved again only if one of its tested projects changed."""
-        keys = [(case, (built & self._needs.tested[case]).tobytes()) for case in cases.tolist()]
-        new = [key for key in keys if key not in self._cache]
-        outcomes = self._designs.solve([(case, built) for case, _ in new])
+        """Count the failures. A case is solved again only if a project that matters has changed."""
+        keys = [(case, (built & self._needs.matters[case]).tobytes()) for case in cases.tolist()]
+        new, work = [key for key in keys if key not in self._cache], self._designs.work
+        outcomes = self._designs.failures([(built, [case for case, _ in new])])
+        self._work_left -= self._designs.work - work
         self._cache |= {key: outcome.number for key, outcome in zip(new, outcomes, strict=True)}
         return sum(self._cache[key] for key in keys)

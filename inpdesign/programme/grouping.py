@@ -12,7 +12,6 @@ from inpdesign.assets.decisions import Decisions
 from inpdesign.assets.design import Design, joined
 from inpdesign.cases.solution import Solution
 from inpdesign.problem.problem import Problem
-from inpdesign.verdict.assessment import HeadSaved
 
 
 @dataclass(frozen=True)
@@ -109,8 +108,3 @@ class Grouping:
                 saved[parts.links == outage.link] = NO_BOUND
             by_asset.append(saved)
         return self._total(by_asset)
-
-    @property
-    def gauge(self) -> HeadSaved | None:
-        """What `assess` should measure for the projects. A single project needs nothing."""
-        return self.head_saved if len(self) > 1 else None

@@ -1,30 +1,34 @@
-"""Counts the failures of a design that has only some of its projects built.
+"""Solves a design that has only some of its projects built.
 
-1. Build a problem in which each work can be switched off, and open its network once per thread.
-2. For each request, switch off the projects that are not built, and solve one case. The second
-   engine solves it too if the engines disagreed on that case, and the worse result counts.
-3. Count the solves and the time against an *allowance*. Callers stop by reading `share_used`.
+The problem is changed so that each work can be switched off in an open network. The second engine
+solves a case too if the engines have differed in it, and the worse result counts.
 """
 
-import math
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property, partial
+from operator import methodcaller
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from inpdesign.arrays import Bools
+from inpdesign.arrays import Bools, Floats
 from inpdesign.costs.total import Costs
+from inpdesign.engine.open_network import OpenNetwork
+from inpdesign.engine.run import Detail
 from inpdesign.limits.limit import Purpose, Tightest
+from inpdesign.parallel.pool import WorkerPool
+from inpdesign.parallel.sweeper import Sweeper
+from inpdesign.problem.problem import Problem
 from inpdesign.programme.grouping import Grouping
-from inpdesign.simulation.threads import sweep, threads_for
+from inpdesign.programme.screening import Relevance, Screen
+from inpdesign.simulation.measurement import Measurement
 from inpdesign.simulation.trial_network import TrialNetwork
+from inpdesign.simulation.work import WARM_SHARE, blocks_of, work_of
 from inpdesign.verdict.assessment import Assessment
 from inpdesign.verdict.differences import APART
 
-_ALLOWED_LINK_STEPS = 3e7  # links times time steps: about a minute on one core
-_LEAST_ROUNDS = 4  # the allowance always has this many solves for each case and project
+Trial = tuple[Bools, Sequence[int]]  # which projects are built, and the cases to solve
 
 
 class Failures(NamedTuple):
@@ -33,76 +37,129 @@ class Failures(NamedTuple):
 
 
 class PartialDesigns:
-    """Cases are numbered as in the design's assessment."""
+    """Shares the solves among the workers. Cases are numbered as in the design's assessment.
+
+    Attributes:
+        work: what the solves so far count for; see `simulation.work`.
+    """
 
     def __init__(
-        self,
-        grouping: Grouping,
-        before: Assessment,
-        after: Assessment,
-        workers: int,
-        seconds: float | None,
+        self, grouping: Grouping, before: Assessment, after: Assessment, pool: WorkerPool
     ) -> None:
-        self._began, self._seconds, self._grouping = time.monotonic(), seconds, grouping
-        problem = grouping.problem
-        all_cases = problem.cases + problem.second_cases
+        problem = grouping.problem.with_cases(after.by_name)
+        in_both = [
+            any(
+                len(solved.fails_in) == 1 or (solved.difference and solved.difference.size > APART)
+                for solved in filter(None, (result, before.by_name.get(result.name)))
+            )
+            and len(problem.engines) > 1
+            for result in after.cases
+        ]
+        self._problem, self.work = problem, 0.0
+        self._work_each = np.array(
+            [
+                work_of(problem, [case])
+                * (2 if both else 1 if case.baseline.steps > 1 else WARM_SHARE)
+                for case, both in zip(problem.cases, in_both, strict=True)
+            ]
+        )
+        make = partial(_handler, replace(grouping, problem=problem), in_both)
+        self._sweeper = Sweeper[Any, Any](pool, "Finding what each project fixes", make)
+
+    def _answers(self, calls: list[Any], cases: Sequence[int]) -> list[Any]:
+        self.work += (work := float(self._work_each[list(cases)].sum()))
+        return [answer for block in self._sweeper.answers(calls, work) for answer in block]
+
+    def relevance(self, is_mild: Bools) -> list[Relevance]:
+        """Return, for each case, the projects that matter to it."""
+        blocks = blocks_of(self._problem, range(len(is_mild)))
+        calls = [methodcaller("relevance", block, is_mild[block]) for block in blocks]
+        return self._answers(calls, np.flatnonzero(~is_mild).tolist())
+
+    def failures(self, trials: Sequence[Trial]) -> list[Failures]:
+        """Return the failures in each case of each trial, as one list."""
+        calls = [
+            methodcaller("failures", built, block)
+            for built, cases in trials
+            for block in blocks_of(self._problem, cases)
+        ]
+        return self._answers(calls, [case for _, cases in trials for case in cases])
+
+
+def _handler(grouping: Grouping, in_both: list[bool]) -> Callable[[Any], Any]:
+    solver = _Solver(grouping, in_both)
+    return lambda call: call(solver)
+
+
+class _Solver:
+    """Does the solves for `PartialDesigns`, one block of cases at a time."""
+
+    def __init__(self, grouping: Grouping, in_both: list[bool]) -> None:
+        self._grouping, self._in_both, problem = grouping, in_both, grouping.problem
+        self._count = len(problem.cases)
+        normal = {case.entry: case.in_normal_state() for case in problem.cases if case.in_sweep}
+        cases = [*problem.cases, *problem.second_cases, *normal.values()]
+        self._normal_of = {entry: n for n, entry in enumerate(normal, len(cases) - len(normal))}
         # Option rules and running costs are about the whole design, so they are left out here.
-        self.problem = replace(
-            problem.only_in(all_cases),
+        self._problem: Problem = replace(
+            problem.only_in(cases),
             model=replace(problem.model, hazen_williams_constant=None),
             decisions=grouping.decisions,
             limits=tuple(limit for limit in problem.limits if not limit.is_option_rule),
             costs=Costs(()),
         )
-        index_of = {case.name: index for index, case in enumerate(problem.cases)}
-        self._indices = []  # per case: its index in `all_cases`, for each engine that solves it
-        for result in after.cases:
-            engines_differ = any(
-                len(solved.fails_in) == 1 or (solved.difference and solved.difference.size > APART)
-                for solved in filter(None, (result, before.by_name.get(result.name)))
-            )
-            indices = range(index_of[result.name], len(all_cases), len(problem.cases))
-            self._indices.append(indices if engines_differ else indices[:1])
-        # Per case: the time steps that one request takes.
-        self.steps = np.array(
-            [len(indices) * all_cases[indices[0]].baseline.steps for indices in self._indices]
-        )
-        least = _LEAST_ROUNDS * (self.steps.sum() + len(grouping) * self._steps_per_project())
-        self._allowed_steps = max(_ALLOWED_LINK_STEPS / len(problem.network.kind), least)
-        self._solved_steps = 0
-        trials = TrialNetwork(self.problem, Purpose.TRIAL, split=grouping.whole.share is not None)
-        threads = threads_for(int(self.steps.sum()) * len(grouping), workers)
-        self._trials = [trials, *(trials.copy() for _ in range(threads - 1))]
+        self._screens: dict[str, Screen] = {}
 
-    def _steps_per_project(self) -> int:
-        """Return the time steps of all cases outside sweeps, plus those of the longest case."""
-        outside_sweep = [not self.problem.cases[indices[0]].in_sweep for indices in self._indices]
-        return int(self.steps[outside_sweep].sum() + self.steps.max())
+    @cached_property
+    def _trials(self) -> TrialNetwork:
+        return TrialNetwork(self._problem, Purpose.TRIAL, self._grouping.whole.share is not None)
 
-    @property
-    def threads(self) -> int:
-        return len(self._trials)
+    def _solving(self, built: Bools) -> Callable[..., Measurement]:
+        """Return a function that solves these projects in the case with a given number."""
+        trials, design = self._trials, self._grouping.partial(built).take(None)
+        setting: Floats = trials.settings(design)[0]
 
-    @property
-    def share_used(self) -> float:
-        """The share of the allowed solves that is used, or of the time if that is more."""
-        elapsed = (time.monotonic() - self._began) / (self._seconds or math.inf)
-        return float(max(self._solved_steps / self._allowed_steps, elapsed))
+        def solve(number: int, warm: bool, detail: Detail = Detail.HEADS) -> Measurement:
+            detail = max(detail, trials.check_of(number).detail)
+            run = partial(OpenNetwork.run, detail=detail, warm=warm)
+            measurement = trials.solve_trial(number, design, setting, run)
+            return solve(number, False, detail) if measurement.is_in_doubt else measurement
 
-    def solve(self, requests: Sequence[tuple[int, Bools]]) -> list[Failures]:
-        """Return the failures for each request: a case, and which projects are built."""
-        self._solved_steps += sum(self.steps[case] for case, _ in requests)
-        return list(sweep(self._solve_one, self._trials, requests))
+        return solve
 
-    def _solve_one(self, trials: TrialNetwork, request: tuple[int, Bools]) -> Failures:
-        case, built = request
-        problem, worst, design = self.problem, Failures(0, []), self._grouping.partial(built)
-        setting = trials.settings(design.take(None))[0]
-        for index in self._indices[case]:
-            if not problem.applies(problem.cases[index], design.options):
-                break
-            measurement = trials.solve_trial(index, design.take(None), setting)
-            if measurement.failures > worst.number:
-                broken = (limit for limit, slack in measurement.slacks.items() if slack.min() < 0)
-                worst = Failures(measurement.failures, list(map(measurement.tightest, broken)))
-        return worst
+    def failures(self, built: Bools, block: list[int]) -> list[Failures]:
+        self._trials.forget_flows()
+        solve, options, outcomes = self._solving(built), self._grouping.partial(built).options, []
+        for case in block:
+            worst, both = Failures(0, []), self._in_both[case]
+            exists = self._problem.applies(self._problem.cases[case], options)
+            for number in (case, case + self._count)[: exists * (1 + both)]:
+                measurement = solve(number, warm=not both)
+                if measurement.failures > worst.number:
+                    slacks = measurement.slacks
+                    broken = (limit for limit, slack in slacks.items() if slack.min() < 0)
+                    worst = Failures(measurement.failures, list(map(measurement.tightest, broken)))
+            outcomes.append(worst)
+        return outcomes
+
+    def relevance(self, block: list[int], is_mild: Bools) -> list[Relevance]:
+        case, every = self._problem.cases[block[0]], np.ones(len(self._grouping), dtype=bool)
+        if case.entry not in self._screens:
+            self._screens = {case.entry: self._screen(case.entry)}
+        screen, solve = self._screens[case.entry], self._solving(every)
+        self._trials.forget_flows()
+        return [
+            Relevance(~every, ~every)
+            if mild and not screen.normal_state_needs_projects
+            else screen.relevance(solve(number, True, Detail.FLOWS), self._in_both[number])
+            for number, mild in zip(block, is_mild, strict=True)
+        ]
+
+    def _screen(self, entry: str) -> Screen:
+        if (number := self._normal_of.get(entry)) is None:
+            return Screen(self._grouping)
+        self._trials.forget_flows()
+        projects = np.arange(len(self._grouping))
+        whole = self._solving(projects >= 0)(number, False, Detail.FLOWS)
+        without = (self._solving(projects != project)(number, True) for project in projects)
+        return Screen(self._grouping, whole, without)

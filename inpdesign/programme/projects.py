@@ -4,12 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from inpdesign.arrays import Bools, Ints
+from inpdesign.arrays import Ints
+from inpdesign.parallel.pool import WorkerPool
 from inpdesign.programme.build_order import BuildOrder
 from inpdesign.programme.grouping import Grouping
-from inpdesign.programme.needs import find_needs
+from inpdesign.programme.needs import failures_by_case, find_needs
 from inpdesign.programme.partial_designs import Failures, PartialDesigns
+from inpdesign.simulation.work import WARM_SHARE, work_of
 from inpdesign.verdict.assessment import Assessment
+
+# The usual number of solves for all the projects together: for each project in a case that is in no
+# sweep, and in all for a case of a sweep that fails today, or that is only strained.
+_SOLVES_PER_PROJECT, _SOLVES_IF_FAILING, _SOLVES_IF_STRAINED = 3, 16, 4
 
 
 @dataclass(frozen=True)
@@ -20,13 +26,14 @@ class Project:
     required: int  # pipes that have a work in every design
     tied: bool  # a rule of the spec may ask for it, though no limit does
     without: dict[str, Failures]  # by case: what fails if this project alone is left out
-    added: int | None  # how many failures that adds; None if there was no time to find out
-    thorough: bool  # every case in which the project can matter was solved
-    left: int | None  # the failures that remain once this and all earlier projects are built
+    added: int  # how many failures that adds
+    # The failures that remain once this and all earlier projects are built. It is None while some
+    # new junctions are not joined, as a count would mean nothing.
+    left: int | None
 
     @property
     def needless(self) -> bool:
-        return self.thorough and not (self.added or self.required or self.tied)
+        return not (self.added or self.required or self.tied)
 
 
 @dataclass(frozen=True)
@@ -35,41 +42,44 @@ class Programme:
     projects: list[Project] = field(default_factory=list)
 
 
+def programme_work(grouping: Grouping, before: Assessment) -> float:
+    """Return roughly how much work `programme` will be; see `simulation.work`."""
+    count, work = len(grouping), 0.0
+    for result in before.cases if count > 1 else ():
+        solves = _SOLVES_PER_PROJECT * count
+        if result.case.in_sweep:
+            usual = _SOLVES_IF_STRAINED if result.holds else _SOLVES_IF_FAILING
+            solves = 0 if result.is_mild else min(solves, usual)
+        share = 1 if result.case.baseline.steps > 1 else WARM_SHARE
+        work += solves * share * work_of(grouping.problem, [result.case])
+    return work
+
+
 def programme(
-    grouping: Grouping, before: Assessment, after: Assessment, workers: int, seconds: float | None
+    grouping: Grouping, before: Assessment, after: Assessment, pool: WorkerPool
 ) -> Programme:
-    """Return the projects in order. The work is limited by `seconds` and by a number of solves."""
+    """Return the projects in order. The result depends on the design and the problem alone."""
     names, too_small, count = [c.name for c in after.cases], grouping.too_small, len(grouping)
-    input_results = [before.by_name.get(name) for name in names]
-    input_failures = np.array([result.failures if result else 0 for result in input_results])
-    design_failures = np.array([result.failures for result in after.cases])
+    input_failures, design_failures = failures_by_case(before, after)
     without: list[dict[str, Failures]] = [{} for _ in range(count)]
-    added: list[int | None] = [None] * count
-    thorough: Bools = np.zeros(count, dtype=bool)
-    steps: list[tuple[int, int | None]] = [
-        (project, None) for project in np.argsort(grouping.costs, kind="stable").tolist()
-    ]
+    added = too_small.copy()
+    steps: list[tuple[int, int | None]] = [(0, None)] * count
     if count == 1:  # without its only project, the design is the input
-        for name, result, failures in zip(names, input_results, design_failures, strict=True):
-            if result and result.failures > failures:
+        for name, failures in zip(names, design_failures, strict=True):
+            if (result := before.by_name.get(name)) and result.failures > failures:
                 broken = [tightest for tightest in result.tightest if tightest.broken]
                 without[0][name] = Failures(result.failures, broken)
-        added = [int(np.maximum(input_failures - design_failures, 0).sum() + too_small[0])]
-        thorough[0] = True
-    elif count and (seconds is None or seconds > 0):
-        designs = PartialDesigns(grouping, before, after, workers, seconds)
-        has_reason = too_small + grouping.required > 0
-        if needs := find_needs(designs, after.cases, input_failures, has_reason):
-            for (case, project), outcome in sorted(needs.without.items()):
-                without[project][names[case]] = outcome
-            added = (needs.extra_failures.sum(axis=0) + too_small).tolist()
-            thorough = np.asarray(~needs.untested.any(axis=0))
-            joining = grouping.joins_new_nodes
-            order = BuildOrder(designs, needs, input_failures, grouping.costs, too_small, joining)
-            steps = list(order.steps())
-            # Until all new junctions are joined, a count of failures would mean nothing.
-            waiting = max(int(joining.sum()) - 1, 0)
-            steps[:waiting] = [(project, None) for project, _ in steps[:waiting]]
+        added += np.maximum(input_failures - design_failures, 0).sum()
+    elif count:
+        designs = PartialDesigns(grouping, before, after, pool)
+        needs = find_needs(designs, before, after)
+        for (case, project), outcome in sorted(needs.without.items()):
+            without[project][names[case]] = outcome
+        added += needs.extra_failures.sum(axis=0)
+        joining = grouping.joins_new_nodes
+        steps = list(BuildOrder(designs, needs, grouping.costs, too_small, joining).steps())
+        waiting = max(int(joining.sum()) - 1, 0)
+        steps[:waiting] = [(project, None) for project, _ in steps[:waiting]]
     steps[-1:] = [(project, int(design_failures.sum())) for project, _ in steps[-1:]]
     unreplaced = too_small.sum() - np.cumsum([too_small[project] for project, _ in steps])
     return Programme(
@@ -82,8 +92,7 @@ def programme(
                 int(grouping.required[project]),
                 bool(grouping.tied[project]),
                 without[project],
-                added[project],
-                bool(thorough[project]),
+                int(added[project]),
                 None if left is None else left + int(still_small),
             )
             for (project, left), still_small in zip(steps, unreplaced, strict=True)

@@ -10,7 +10,7 @@ from inpdesign.limits.duty import LEAST_DELIVERY
 from inpdesign.limits.tanks import FinalStorage, TankLevel
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
-from inpdesign.verdict.assessment import CaseResult
+from inpdesign.verdict.case_result import CaseResult
 from inpdesign.verdict.tank_checks import Imbalance
 
 # A design gets a warning beyond these values. The first ones follow common design standards.

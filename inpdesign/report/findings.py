@@ -18,9 +18,11 @@ from inpdesign.programme.projects import Programme
 from inpdesign.report import operation, schedule
 from inpdesign.report.sweeps import Sweep, essential_pipe_table, fire_flow_table, sweeps
 from inpdesign.search.candidates import Improvement
-from inpdesign.verdict.assessment import Assessment, HeldNode
+from inpdesign.verdict.assessment import Assessment
+from inpdesign.verdict.case_solver import HeldNode
 from inpdesign.verdict.differences import Difference
 from inpdesign.verdict.engine_result import EpanetWarning
+from inpdesign.verdict.fire_flow import FireFlow
 from inpdesign.verdict.proofs import Obstacle
 from inpdesign.verdict.tank_checks import Seesaw
 
@@ -41,6 +43,7 @@ class Findings:
     converging_options: list[str] = field(default_factory=list)  # if EPANET does not converge
     seesaw: Seesaw | None = None  # in the input, or else in the design
     programme: Programme = field(default_factory=Programme)
+    available: dict[str, FireFlow] = field(default_factory=dict)  # by case
     history: list[Improvement] = field(default_factory=list)
     seconds_needed: float | None = None  # the time limit to advise, if the search stopped too early
     budget: float | None = None
@@ -164,7 +167,7 @@ class Findings:
 
     @cached_property
     def fire_flows(self) -> schedule.Table:
-        return fire_flow_table(self.problem, self.before, self.after)
+        return fire_flow_table(self.problem, self.available)
 
     @cached_property
     def essential_pipes(self) -> schedule.Table:

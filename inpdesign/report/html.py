@@ -16,7 +16,7 @@ from inpdesign.report.findings import Findings
 from inpdesign.report.map_data import map_data
 from inpdesign.report.operation_charts import pump_charts, time_charts
 from inpdesign.report.pages import render
-from inpdesign.report.projects import has_programme, limitation, project_rows
+from inpdesign.report.projects import has_programme, project_rows
 from inpdesign.report.schedule import Cell, works_table
 from inpdesign.report.sweeps import severity
 from inpdesign.verdict.assessment import Assessment
@@ -50,7 +50,6 @@ def render_report(findings: Findings, record: dict[str, Any]) -> str:
         timed=any(case.duration(problem.network) for case in problem.cases),
         projects=project_rows(findings)[:_MOST_ROWS] if has_programme(findings) else [],
         failures_today=findings.programme.today,
-        projects_limitation=limitation(findings),
         unbuilt=problem.model.unbuilt,
         placeholder=UNBUILT / problem.units["diameter"].si,
         # So that each length times its rate gives its cost.

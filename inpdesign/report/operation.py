@@ -7,7 +7,8 @@ import numpy as np
 from inpdesign.limits.tanks import EMPTY
 from inpdesign.report.charts import COLOURS
 from inpdesign.report.sweeps import severity
-from inpdesign.verdict.assessment import Assessment, CaseResult
+from inpdesign.verdict.assessment import Assessment
+from inpdesign.verdict.case_result import CaseResult
 from inpdesign.verdict.operation import Operation
 
 

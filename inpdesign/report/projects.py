@@ -102,32 +102,11 @@ def _reason(findings: Findings, project: Project) -> str:
         parts.append(f"{count[:-1]}: {listing(cases, 2)}.")
     if parts:
         return " ".join(parts)
-    if project.added is None:
-        return "Not known."
     if project.tied and problem.energy:
         return "No limit fails, but the project may pay for itself by saving energy."
     if project.tied:
         return "No limit fails, but a rule in the spec may require this project."
-    nothing = "Nothing fails" if findings.feasible else "Nothing more fails"
-    return f"{nothing}." if project.thorough else f"{nothing} in the cases that were solved."
-
-
-def limitation(findings: Findings) -> str:
-    """Return a note on what the table lacks because time was short, or ""."""
-    projects = findings.programme.projects
-    cure = "To give this step more time, run: inpdesign check SPEC DESIGN.inp --out FOLDER"
-    if any(project.added is None for project in projects):
-        return (
-            "There was no time to work out what each project fixes, so the projects are listed by "
-            f"cost. {cure}"
-        )
-    if all(project.thorough for project in projects):
-        return ""
-    return (
-        "To save time, each load case was checked only for the projects that affect its pressures "
-        "most. A project may therefore be needed in more cases than are shown, and the numbers of "
-        f"failures may be slightly wrong. After a short run, the order may be wrong too. {cure}"
-    )
+    return "Nothing fails." if findings.feasible else "Nothing more fails."
 
 
 def project_table(findings: Findings) -> Table:
@@ -173,7 +152,7 @@ def project_records(findings: Findings) -> list[dict[str, Any]]:
             "failures_without": row.project.added,
             "limits_without": _limits(row.project),
             "cases_without": list(row.project.without),
-            "thorough": row.project.thorough,
+            "thorough": True,  # for programs that read it; only older results can have False
         }
         for row in project_rows(findings)
     ]

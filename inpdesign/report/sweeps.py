@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 from inpdesign.problem.problem import Problem
 from inpdesign.report.schedule import Cell, Table
-from inpdesign.verdict.assessment import Assessment, CaseResult
+from inpdesign.verdict.assessment import Assessment
+from inpdesign.verdict.case_result import CaseResult
+from inpdesign.verdict.fire_flow import FireFlow
 
 # Column names use EPANET's names for flow units, which have no slash.
 _FLOW_NAMES = {
@@ -23,7 +25,7 @@ _FLOW_NAMES = {
 class Sweep:
     name: str
     kind: str  # "fire" or "outage"
-    before: list[CaseResult]  # the worst first
+    before: list[CaseResult]  # the worst first; empty after a brief check
     after: list[CaseResult]
 
     @property
@@ -38,7 +40,7 @@ class Sweep:
 def sweeps(before: Assessment, after: Assessment) -> list[Sweep]:
     earlier = _by_sweep(before)
     return [
-        Sweep(name, "fire" if results[0].case.fire else "outage", earlier[name], results)
+        Sweep(name, "fire" if results[0].case.fire else "outage", earlier.get(name, []), results)
         for name, results in _by_sweep(after).items()
     ]
 
@@ -67,20 +69,21 @@ def _flow(problem: Problem, flow: float) -> Cell:
     return float(f"{flow / problem.units['flow'].si:.5g}") if math.isfinite(flow) else None
 
 
-def fire_flow_table(problem: Problem, before: Assessment, after: Assessment) -> Table:
+def fire_flow_table(problem: Problem, available: dict[str, FireFlow]) -> Table:
     """Return a row for each hydrant of each sweep. A flow is empty if it is unlimited."""
-    unit, earlier = _flow_name(problem), {result.name: result.available for result in before.cases}
+    unit = _flow_name(problem)
     columns = [
         "node",
         *(f"{name}_{unit}" for name in ("required", "available_before", "available_after")),
     ]
     rows: list[list[Cell]] = []
-    for result in after.cases:
-        if result.case.fire and result.available and (then := earlier[result.name]):
-            node, asked = result.case.fire
-            flows = (_flow(problem, flow) for flow in (asked, then.flow, result.available.flow))
-            limit = result.available.limit, result.available.item
-            rows.append([problem.network.node_ids[node], *flows, *limit, result.case.entry])
+    for case in problem.cases:
+        if case.fire and case.name in available:
+            (node, required), (before, after) = case.fire, available[case.name]
+            flows = (_flow(problem, flow) for flow in (required, before.flow, after.flow))
+            rows.append(
+                [problem.network.node_ids[node], *flows, after.limit, after.item, case.entry]
+            )
     return Table([*columns, "limit_after", "limit_after_at", "case"], rows)
 
 

@@ -11,7 +11,7 @@ from inpdesign.problem.problem import Problem
 from inpdesign.report.findings import Findings
 from inpdesign.report.sweeps import Sweep
 from inpdesign.spec.quantities import show_money
-from inpdesign.verdict.assessment import CaseResult
+from inpdesign.verdict.case_result import CaseResult
 from inpdesign.verdict.differences import Difference
 from inpdesign.verdict.engine_result import EpanetWarning
 from inpdesign.verdict.tank_checks import Seesaw
@@ -158,10 +158,10 @@ def worst_of(problem: Problem, result: CaseResult) -> str:
 
 def sweep_outcome(sweep: Sweep) -> str:
     failed = f"{sweep.failed_after:,}" if sweep.failed_after else "none"
-    return (
-        f"{sweep.name}: {failed} of {counted(len(sweep.after), 'case')} failed "
-        f"(in the input, {sweep.failed_before:,} of {len(sweep.before):,})"
-    )
+    today = f"in the input, {sweep.failed_before:,} of {len(sweep.before):,}"
+    if not sweep.before:
+        today = "to compare with the input and to list the projects, add --out DIR"
+    return f"{sweep.name}: {failed} of {counted(len(sweep.after), 'case')} failed ({today})"
 
 
 def left_out(findings: Findings) -> list[str]:

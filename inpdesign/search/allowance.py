@@ -8,14 +8,15 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from inpdesign.assets.design import Design
+from inpdesign.parallel.pool import WORKER_DIED, WorkerPool
 from inpdesign.problem.problem import Problem
 from inpdesign.search.candidates import BestDesigns
-from inpdesign.search.pool import WORKER_DIED, WorkerPool
 
 # Reasons to stop a stage that could go on. USED_UP ends the whole search. HANDED_OVER only starts
 # the next stage, and is not meant for the user.
 USED_UP = ("time_limit", "max_evaluations", "interrupted")
 HANDED_OVER = "handed over"
+_TIME_TO_ACT = 5  # times the length of a check; with less time left, searching on gains more
 _REPORT_EVERY = 0.2  # seconds
 
 
@@ -31,6 +32,7 @@ class Status(NamedTuple):
     price: float | None  # of the best feasible design so far
     done: float | None  # the share of the allowance that is used, if it has a limit
     designs: Callable[[], list[Design]]  # returns the designs to save in a checkpoint
+    is_last: bool = False  # the run is given up, so this is only for the checkpoint
 
 
 @dataclass
@@ -40,6 +42,7 @@ class Usage:
     evaluations: int = 0  # designs that were asked for
     simulations: int = 0  # designs that EPANET solved
     spare_seconds: float = 0.0  # more time to search, as a curve has fewer designs to check
+    kept_seconds: float = 0.0  # less time to search, as the projects must be worked out after it
     next_report: float = 0.0  # in seconds since the search began
     warnings: list[str] = field(default_factory=list)
 
@@ -93,7 +96,14 @@ class Allowance:
         if self.seconds is None:
             return math.inf
         extra = self.usage.spare_seconds + (0.0 if is_feasible else self.overtime)
-        return self.seconds + extra - self.elapsed
+        return self.seconds + extra - self.usage.kept_seconds - self.elapsed
+
+    def has_time_for(self, work: float) -> bool:
+        """Return whether a search may stop for this much work, and still act on what it shows."""
+        return (
+            not (work and self.races_the_clock)
+            or self.seconds_left() > _TIME_TO_ACT * work / self.workers
+        )
 
     def progress(self) -> float:
         """Return the share that is used: of the evaluations if limited, so that a seed repeats."""

@@ -13,6 +13,7 @@ from inpdesign.assets.design import Design
 from inpdesign.limits.pressure_class import PressureClasses
 from inpdesign.limits.replacement import large_enough
 from inpdesign.limits.rows import Defect
+from inpdesign.parallel.pool import WorkerPool
 from inpdesign.problem.problem import Problem
 from inpdesign.verdict.assessment import Assessment, assess
 from inpdesign.verdict.pipe_pressures import is_static_highest, pipe_pressures
@@ -21,8 +22,8 @@ from inpdesign.verdict.pipe_pressures import is_static_highest, pipe_pressures
 class SearchOptions:
     """`decisions` has just the options that are allowed now; a search's designs index those."""
 
-    def __init__(self, problem: Problem, before: Assessment, workers: int) -> None:
-        self._problem, self._workers, pipes = problem, workers, problem.pipes
+    def __init__(self, problem: Problem, before: Assessment, pool: WorkerPool) -> None:
+        self._problem, self._pool, pipes = problem, pool, problem.pipes
         self._classes = PressureClasses(pipes, problem.criteria)
         self.pressures_are_fixed = not pipes.is_rated or is_static_highest(problem)
         self.ceilings = np.full(problem.network.junctions, np.inf)  # extra maximum pressures
@@ -82,9 +83,8 @@ class SearchOptions:
         """Return the highest pressure in each pipe, and the pipes whose class is too low."""
         problem, in_problem = self._problem, self.in_problem(design)
         built, first_engine = problem.write(in_problem), replace(problem, second_cases=[])
-        solved = assess(
-            first_engine, built, problem.model.roughness_scale, self._workers, fire_flows=False
-        )
+        scale = problem.model.roughness_scale
+        solved = assess(first_engine, built, self._pool, scale, is_verdict=False)
         pressures = pipe_pressures(problem, built, solved).highest
         return pressures, self._classes.defects(in_problem, pressures)
 

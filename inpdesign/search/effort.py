@@ -11,12 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inpdesign.problem.problem import Problem
-
 FEW_CASES = 12  # with more load cases than this, most steps solve only the tightest ones
 
-# EPANET: per link and time step, per link and run, and per time step.
-_LINK_STEP, _LINK_START, _STEP = 4e-7, 6e-7, 5e-6
 _PASS, _VALUE = 2e-4, 2e-8  # NumPy: a short routine, and each value that it works on
 _ITERATION, _TIGHT_VALUE = 1e-5, 5e-10  # a tight loop, as in tabu search or the simplex method
 # A linearisation: once, per link, and per link for each snapshot after the first.
@@ -63,7 +59,7 @@ class Effort:
         self.simulations += designs if solved else 0
 
     def solved(self, work: float) -> None:
-        """Count one call of EPANET, whose work `run_work` or `simulation_work` gives."""
+        """Count one call of EPANET, whose work `simulation.work` gives."""
         self.work += _PASS + work
 
     def linearised(self, links: int, snapshots: int = 1) -> None:
@@ -76,14 +72,3 @@ class Effort:
     def iterated(self, iterations: int, values: float) -> None:
         """Count a tight loop that goes through so many values in each iteration."""
         self.work += iterations * (_ITERATION + values * _TIGHT_VALUE)
-
-
-def run_work(links: int, steps: int, runs: int = 1) -> float:
-    """Return the work of solving a network in these runs, which have so many steps in all."""
-    return links * (_LINK_STEP * steps + _LINK_START * runs) + _STEP * steps
-
-
-def simulation_work(problem: Problem) -> float:
-    """Return the work of solving one design in every case."""
-    cases = [case for case in problem.cases if not case.needs_duplicate]
-    return run_work(len(problem.network.kind), sum(c.baseline.steps for c in cases), len(cases))

@@ -11,16 +11,16 @@ from pydantic import ValidationError
 
 from inpdesign.assets.design import Design
 from inpdesign.errors import InpDesignError, suggest
+from inpdesign.parallel.workers import available_cores
 from inpdesign.problem.problem import Problem
 from inpdesign.search import auto, cbo, llso, slc, sta
 from inpdesign.search.allowance import Allowance
 from inpdesign.search.driver import Driver, space_of
-from inpdesign.search.effort import simulation_work
 from inpdesign.search.settling import Pace
 from inpdesign.search.space import Proposals, Settings, Space
 from inpdesign.search.stages.result import StageResult
 from inpdesign.search.stopping import Stopping
-from inpdesign.search.workers import available_cores
+from inpdesign.simulation.work import simulation_work
 from inpdesign.spec.schema import explain
 
 

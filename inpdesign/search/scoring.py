@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.assets.design import Design
+from inpdesign.parallel.pool import Service, WorkerPool
 from inpdesign.problem.problem import Problem
-from inpdesign.search.pool import Service, WorkerPool
 from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.measurement import COLUMNS
 
 CACHE_ENTRIES = 60_000  # in each of two generations: about 30 MB in all
-_WORTH_SHARING = 1e-3  # seconds of solving; a smaller batch is quicker to solve than to send
-_WORTH_STARTING = 0.02  # seconds of such batches before workers are started
+_WORTH_STARTING = 0.02  # seconds of batches that are worth sharing, before workers are started
 
 
 class Cache:
@@ -81,7 +80,7 @@ class Scorer:
 
     def scores(self, designs: Design) -> Floats:
         count, pool = len(designs.options), self._pool
-        if pool.size == 1 or count == 1 or count * self.seconds_each < _WORTH_SHARING:
+        if pool.size == 1 or count == 1 or count * self.seconds_each < pool.worth_sending:
             return self._here(designs)
         self._shareable += count * self.seconds_each if self.seconds_each < np.inf else 0
         if self._shareable > _WORTH_STARTING:
@@ -102,7 +101,7 @@ class Scorer:
         # Workers lose time to messages. Give them more only if one has answered by now.
         self._portion = min(max(self._portion + (0.005 if pool.has_message else -0.005), 0.5), 1.2)
         while waiting:
-            if answered := pool.collect(1.0):
+            if answered := pool.collect(self._service, 1.0):
                 scores[waiting.pop(id(answered[0]))] = answered[1]
         return scores
 

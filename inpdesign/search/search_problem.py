@@ -1,7 +1,8 @@
 """Which load cases a search solves, in which engine, and for how long.
 
-A search takes two shortcuts. It solves a case in the second engine only once the two engines are
-seen to differ there, and it cuts a long run short. Its best designs are also solved without the
+A search takes three shortcuts. It solves a case in the second engine only once the two engines are
+seen to differ there. It cuts a long run short. And it *screens* large sweeps: it leaves out their
+mild cases, which are far from failing today. Its best designs are also solved without the
 shortcuts, and a case in which one then fails loses its shortcut.
 """
 
@@ -14,13 +15,17 @@ from inpdesign.assets.design import Design
 from inpdesign.cases.case import Case
 from inpdesign.engine.libraries import Engine
 from inpdesign.limits.limit import Limit, Purpose
+from inpdesign.limits.resilience import MinResilience
+from inpdesign.parallel.pool import WorkerPool
 from inpdesign.problem.problem import Problem
 from inpdesign.search.allowed_options import SearchOptions
 from inpdesign.search.candidates import Candidate
 from inpdesign.search.reachable import within_reach
 from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.simulator import Simulator
-from inpdesign.verdict.assessment import Assessment, CaseResult, assess
+from inpdesign.simulation.work import WARM_SHARE, work_of
+from inpdesign.verdict.assessment import Assessment, assess
+from inpdesign.verdict.case_result import CaseResult
 from inpdesign.verdict.differences import APART, Difference
 from inpdesign.verdict.proofs import Obstacle
 
@@ -29,6 +34,9 @@ _PATIENCE = 2
 # A short run repeats the model's period so many times. By then most tanks have settled, and their
 # pumps have met the peak of demand in every state. One week of a weekly model shows neither.
 _SHORT_RUN_REPEATS = 7
+# Mild cases are left out only if they are this much work. A failure in one restarts the search,
+# which is not worth risking for less.
+_WORTH_SCREENING = 1.5
 
 
 def _differs(result: CaseResult, engines: tuple[Engine, ...]) -> bool:
@@ -71,14 +79,15 @@ class SearchProblem:
         self,
         problem: Problem,
         before: Assessment,
-        workers: int,
+        pool: WorkerPool,
         shorten: bool,
         postponed: type[Limit] | None = None,
+        screen: bool = True,
     ) -> None:
-        """Without `shorten`, every long run is solved to its end."""
-        self.full, self.before, self._workers, self.postponed = problem, before, workers, postponed
+        """Without `shorten`, every long run is solved to its end. Without `screen`, every case."""
+        self.full, self.before, self._pool, self.postponed = problem, before, pool, postponed
         self._problem = problem = problem.without_limit(postponed) if postponed else problem
-        self.options = SearchOptions(problem, before, workers)
+        self.options = SearchOptions(problem, before, pool)
         # The cases of the first engine, and those of the second.
         self._first = self._solvable(problem.cases) or problem.cases
         self._second = self._solvable(problem.second_cases)
@@ -90,8 +99,36 @@ class SearchProblem:
             if any(t.broken and t.time > _short_run(result.case) for t in result.tightest)
         }
         self._in_full = failing_late if shorten else {case.name for case in problem.cases}
+        self._left_out = self._mild_cases() if screen else set()
+        self._screened = {case.entry for case in self._first if case.name in self._left_out}
+        self._strained: set[str] = set()  # the cases that were not mild in the last design surveyed
         self._drops = 0
         self.differences: list[Difference] = []
+
+    def _mild_cases(self) -> set[str]:
+        """Return the cases that a search may leave out, because its works will not break them."""
+        problem, before = self.full, self.before
+        is_comparable = before.base.case.criteria is problem.criteria and not problem.model.unbuilt
+        # The lowest resilience index may be in any case, and closing a pipe may break any.
+        has_index = MinResilience in problem.active_limits
+        if (
+            has_index
+            or problem.pipes.may_omit
+            or not (is_comparable and problem.decisions.rehabilitates)
+        ):
+            return set()
+        mild = [result.case for result in before.cases if result.is_mild]
+        # A sweep keeps a case even if all are mild, as that also checks its normal state.
+        by_strain = sorted(before.cases, key=lambda result: result.strain)
+        most_strained = {result.case.entry: result.name for result in by_strain}.values()
+        is_worth_it = work_of(problem, mild) >= _WORTH_SCREENING
+        return {case.name for case in mild} - {*most_strained} if is_worth_it else set()
+
+    @property
+    def screened_work(self) -> float:
+        """The work that `overlooked` needs for the sweeps that are screened."""
+        cases = (case for case in self._first if case.entry in self._screened)
+        return WARM_SHARE * work_of(self.full, cases)
 
     @property
     def _restricted(self) -> Problem:
@@ -124,8 +161,9 @@ class SearchProblem:
     def evaluator(self) -> Evaluator:
         """The evaluator for the cases that the search solves now, with their shortcuts."""
         both = [case for case in self._second if case.name in self._in_both]
-        cases = [self._capped(self._shortened(case)) for case in self._first + both]
-        return Evaluator(self._restricted.only_in(cases), self._workers)
+        kept = (case for case in self._first + both if case.name not in self._left_out)
+        cases = [self._capped(self._shortened(case)) for case in kept]
+        return Evaluator(self._restricted.only_in(cases), self._pool.local_cores)
 
     def _shortened(self, case: Case) -> Case:
         if case.name in self._in_full or not case.conditions.long_run:
@@ -191,7 +229,7 @@ class SearchProblem:
     @cached_property
     def _without_shortcuts(self) -> Evaluator:
         problem = self._restricted.only_in(self._first + self._second)
-        return Evaluator(problem, self._workers, Purpose.TRIAL)
+        return Evaluator(problem, self._pool.local_cores, Purpose.TRIAL)
 
     def _is_solved(self, case: Case) -> bool:
         """Return whether the search solves this case in its engine, if only for a short run."""
@@ -204,14 +242,40 @@ class SearchProblem:
             number
             for number, case in enumerate(cases)
             if not self._is_solved(case) or self._shortened(case) is not case
+            if case.entry not in self._screened
         ]
         failing = self._without_shortcuts.failing(design, unseen) if unseen else []
-        return [cases[number] for number in failing]
+        return [cases[number] for number in failing] + self._overlooked_by_screening(design)
+
+    def _overlooked_by_screening(self, design: Design) -> list[Case]:
+        """Survey a written design in the screened sweeps, and note the cases that are not mild."""
+        if not self._screened:
+            return []
+        names = {case.name for case in self._first if case.entry in self._screened}
+        sweeps = self._restricted.with_cases(names)
+        scale = sweeps.model.roughness_scale
+        survey = assess(sweeps, sweeps.write(design), self._pool, scale, is_verdict=False)
+        self._strained = {result.name for result in survey.cases if not result.is_mild}
+        return [
+            case
+            for case in sweeps.cases + sweeps.second_cases
+            if (result := survey.by_name.get(case.name)) and case.engine in result.fails_in
+            if case.name in self._left_out or not self._is_solved(case)
+        ]
 
     def drop_shortcuts(self, design: Design, failed: list[Case]) -> None:
         """Give up the shortcuts that hid these failures of a design."""
-        self._drops += 1
         self._forget()
+        if any(case.name in self._left_out for case in failed):
+            self._left_out -= self._strained
+        in_first_engine = {case.name for case in failed if case.engine == self._problem.engines[0]}
+        # What remains has failed because of another shortcut.
+        failed = [
+            c for c in failed if c.entry not in self._screened or c.name not in in_first_engine
+        ]
+        if not failed:
+            return
+        self._drops += 1
         every = {case.name for case in self._first} if self._drops > _PATIENCE else set()
         late = {case.name for case in failed if self._is_solved(case)}
         if late:
@@ -221,5 +285,5 @@ class SearchProblem:
         self._in_both |= {*names, *every}
         if not self.differences:
             problem, built = self._restricted.with_cases(names[:1]), self._restricted.write(design)
-            assessment = assess(problem, built, problem.model.roughness_scale, fire_flows=False)
+            assessment = assess(problem, built, roughness_scale=problem.model.roughness_scale)
             self.differences = assessment.differences

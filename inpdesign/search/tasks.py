@@ -16,10 +16,10 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from inpdesign.assets.design import Design
+from inpdesign.parallel.pool import Service
 from inpdesign.search.allowance import HANDED_OVER, Allowance, Stop
 from inpdesign.search.candidates import BestDesigns
 from inpdesign.search.effort import SOLVER_FAILURES, Effort, Spent
-from inpdesign.search.pool import Service
 
 UNDER_WAY = 4  # tasks at once, in a search that must repeat exactly
 _LEAST_EVALUATIONS = 200  # for a task; with fewer it could only return a rough design
@@ -209,7 +209,7 @@ class _Loop:
                 return "finished"
             while (due := self._due()) is None:
                 self._supervisor.check()
-                if answered := self._pool.collect(0.1):
+                if answered := self._pool.collect(self._service, 0.1):
                     self._finished[answered[0].number] = answered[1]
             self._take(self._finished.pop(due))
             self._supervisor.check()
@@ -250,7 +250,7 @@ class _Loop:
         self._pool.drop_waiting()
         until = time.monotonic() + seconds
         while self._pool.is_working and (left := until - time.monotonic()) > 0:
-            if answered := self._pool.collect(left):
+            if answered := self._pool.collect(self._service, left):
                 self._take(answered[1])
         self._pool.cancel()
         self._promised.clear()

@@ -12,7 +12,7 @@ from inpdesign.limits.rows import OptionRule
 from inpdesign.model.topology import supplied
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.measurement import COLUMNS, DEFICIT, TOTAL, UNSOLVED, WORST
-from inpdesign.simulation.threads import sweep, threads_for
+from inpdesign.simulation.threads import in_threads, threads_for
 from inpdesign.simulation.trial_network import TrialNetwork
 
 _LARGEST = [WORST, DEFICIT]  # these columns take the largest of the cases, and the others add up
@@ -77,7 +77,7 @@ class Evaluator:
         networks = [self.trials if designs.share is None else self._split_trials]
         if len(designs.options) == 1 and designs.share is None:
             networks = self._trials_for_threads
-        return sweep(partial(self._in_case, designs), networks, cases)
+        return in_threads(partial(self._in_case, designs), networks, cases)
 
     def _in_case(self, designs: Design, trials: TrialNetwork, number: int) -> Floats:
         scores = np.zeros((len(designs.options), COLUMNS))

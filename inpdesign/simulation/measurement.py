@@ -22,6 +22,7 @@ RUNNING_COST = 3  # the present value of all running costs
 DEFICIT = 4  # by how much the design misses a goal: a limit that is measured but not enforced
 COLUMNS = 5
 UNSOLVED = 1e30  # the score of a design that EPANET cannot solve, which is worse than any other
+_NEAR_LIMIT = 0.02  # metres; several times the error of a warm solve
 
 
 class CaseCheck:
@@ -81,6 +82,27 @@ class Measurement:
         limits = self.check.limits if len(self.run.times) else []
         measured = ((limit, limit.measure(self.solution)) for limit in limits)
         return {limit: slack for limit, slack in measured if slack is not None}
+
+    @cached_property
+    def margins(self) -> dict[Limit, Floats]:
+        """Each limit's least slack at each of its items, converted to metres of head."""
+        margins = {}
+        for limit, slack in self.slacks.items():
+            least = slack[0] if len(slack) == 1 else slack.min(axis=0)
+            is_head = limit.dimension == "pressure"
+            margins[limit] = least if is_head else least * self.check.typical_pressure / limit.scale
+        return margins
+
+    @cached_property
+    def is_near_limit(self) -> bool:
+        """Whether the small error of a warm solve could decide if the case holds."""
+        least = min((margin.min() for margin in self.margins.values()), default=np.inf)
+        return bool(abs(least) < _NEAR_LIMIT)
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the case must be solved again from fresh flows, to know if it holds."""
+        return self.run.is_warm and self.is_near_limit
 
     @cached_property
     def option_rules(self) -> list[OptionRule]:

@@ -16,7 +16,8 @@ from inpdesign.model.layout import Layout
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.measurement import CaseCheck, Measurement
 
-_MAX_OPEN = 64  # open networks; each holds memory and a file handle
+# An open network holds a file handle, and about a kilobyte for each link.
+_MAX_OPEN, _LEAST_OPEN, _MAX_OPEN_LINKS = 64, 4, 300_000
 
 
 class Simulator:
@@ -27,15 +28,22 @@ class Simulator:
     def __init__(self, problem: Problem, built: Built, roughness_scale: float) -> None:
         self.problem, self._built, self._scale = problem, built, roughness_scale
         self._opened: dict[tuple[Conditions, Engine], OpenNetwork] = {}
+        self._edited = Conditions(), built.document
         network = self._open(Conditions(), problem.engines[0]).network
         self.layout = Layout(problem.model, built, network)
 
     def _open(self, conditions: Conditions, engine: Engine) -> OpenNetwork:
         if (conditions, engine) not in self._opened:
-            if len(self._opened) >= _MAX_OPEN:
+            fitting = _MAX_OPEN_LINKS // len(self._built.document.links)
+            if len(self._opened) >= min(max(fitting, _LEAST_OPEN), _MAX_OPEN):
                 self._opened.popitem()  # cases repeat in order, so the newest is needed last
-            document = with_conditions(self._built.document, conditions, self._built.duplicates)
-            self._opened[conditions, engine] = OpenNetwork(document, engine, self._scale)
+            if conditions != self._edited[0]:  # the two engines often ask in turn
+                built = self._built
+                self._edited = (
+                    conditions,
+                    with_conditions(built.document, conditions, built.duplicates),
+                )
+            self._opened[conditions, engine] = OpenNetwork(self._edited[1], engine, self._scale)
         return self._opened[conditions, engine]
 
     def copy(self) -> Self:
@@ -66,8 +74,18 @@ class Simulator:
     def check(self, case: Case) -> CaseCheck:
         return CaseCheck(self.problem, case, self.layout, self.purpose)
 
-    def solve(self, case: Case, detail: Detail = Detail.HEADS) -> Measurement:
-        """Solve a case, with at least this detail, and return its measurement."""
+    def forget_flows(self) -> None:
+        """Make the warm solves that follow independent of all earlier solves."""
+        for opened in self._opened.values():
+            opened.forget_flows()
+
+    def solve(self, case: Case, detail: Detail = Detail.HEADS, warm: bool = False) -> Measurement:
+        """Solve a case, with at least this detail, and return its measurement.
+
+        A `warm` solve is repeated from fresh flows if it ends near a limit. So a case holds or
+        fails just as it would without `warm`.
+        """
         check = self.check(case)
-        run = self.loaded(case, check.needs_power).run(max(detail, check.detail))
-        return Measurement(check, Solution(case, self.layout, run, check.cut_off(run)))
+        run = self.loaded(case, check.needs_power).run(max(detail, check.detail), warm)
+        measurement = Measurement(check, Solution(case, self.layout, run, check.cut_off(run)))
+        return self.solve(case, detail) if measurement.is_in_doubt else measurement

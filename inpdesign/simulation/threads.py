@@ -1,4 +1,4 @@
-"""Many load cases on several threads. EPANET solves outside Python's lock."""
+"""Shares short jobs among threads, which need no time to start. EPANET solves in all at once."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +18,7 @@ def threads_for(solves: int, workers: int) -> int:
     return max(min(workers, solves // SOLVES_PER_THREAD), 1)
 
 
-def sweep(
+def in_threads(
     solve: Callable[[Solver, Item], Result], solvers: Sequence[Solver], items: Sequence[Item]
 ) -> Iterator[Result]:
     """Yield `solve(solver, item)` for each item, in order. Each solver is used by one thread."""

@@ -4,12 +4,15 @@ import contextlib
 import os
 import pickle
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 from inpdesign.assets.design import Design
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.files import FilePath, Files
+from inpdesign.parallel.cluster import open_pool
+from inpdesign.parallel.pool import NewPool, WorkerPool
 from inpdesign.problem.problem import Problem
 from inpdesign.report.curve import design_files
 from inpdesign.search.allowance import Status
@@ -53,6 +56,7 @@ def load(
     hazen_williams_constant: float | None = None,
     engine: str | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Problem:
     """Read a design.toml, or a bare .inp with `catalog` and `min_pressure`.
 
@@ -60,7 +64,8 @@ def load(
     A DataFrame may stand for any catalogue or limit table.
 
     Each keyword overrides the spec's key of that name. Limits take a unit, as in "30 m".
-    The input model is solved in every load case, on `workers` threads.
+    The input model is solved in every load case, by `workers` processes or on the Dask cluster
+    at the address `scheduler`.
 
     Raises:
         InpDesignError: with the file, the line or key, and the cure.
@@ -79,8 +84,9 @@ def load(
         "hazen_williams_constant": hazen_williams_constant,
         "engine": engine,
     }
+    source = path if isinstance(path, Mapping) else Path(path)
     return load_problem(
-        path if isinstance(path, Mapping) else Path(path), overrides, files, workers
+        source, overrides, files, workers, None, partial(open_pool, scheduler=scheduler)
     )
 
 
@@ -99,6 +105,7 @@ def optimize(
     start_from: FilePath | None = None,
     checkpoint: FilePath | None = None,
     progress: Callable[[Progress], None] | None = None,
+    scheduler: str | None = None,
 ) -> Result:
     """Search for the cheapest feasible design. Arguments left at None come from [search].
 
@@ -117,10 +124,12 @@ def optimize(
         start_from: an .inp with a design of this problem, to carry on from.
         checkpoint: a folder in which checkpoint.inp is kept up to date during the search.
         progress: called with `seconds`, `evaluations`, `cost` and `done` as attributes.
+        scheduler: the address of a Dask cluster, which then does the work in place of `workers`.
 
     Returns:
         The best feasible design, or the closest to one. Ctrl-C ends the search early and still
-        returns it, with the `stop_reason` "interrupted".
+        returns it, with the `stop_reason` "interrupted". During a long check before or after the
+        search, Ctrl-C raises KeyboardInterrupt; the design is then in `checkpoint`.
     """
     _expect_problem(problem)
     given = {
@@ -135,7 +144,8 @@ def optimize(
         "split_pipes": split_pipes,
     }
     options = checked_options(problem.origin.spec.search.given, given)
-    return optimize_with(problem, options, start_from, checkpoint, progress, Clock())
+    new_pool = partial(open_pool, scheduler=scheduler)
+    return optimize_with(problem, options, start_from, checkpoint, progress, Clock(), new_pool)
 
 
 def optimize_with(
@@ -145,6 +155,7 @@ def optimize_with(
     checkpoint: FilePath | None,
     progress: Callable[[Progress], None] | None,
     clock: Clock,
+    new_pool: NewPool,
 ) -> Result:
     start = None if start_from is None else read_design(problem, Path(start_from))
     folder = None
@@ -153,7 +164,8 @@ def optimize_with(
             Path(checkpoint), [*problem.origin.inputs, *(start.hashes if start else ())]
         )
         folder.prepare(sweep_files(problem))
-    return search(problem, options, start, _Watcher(problem, folder, progress), clock)
+    with new_pool(options.workers) as pool:
+        return search(problem, options, start, _Watcher(problem, folder, progress), clock, pool)
 
 
 def tradeoff(
@@ -188,7 +200,7 @@ def tradeoff(
         "workers": workers,
     }
     return tradeoff_with(
-        problem, against, designs, given, start_from, checkpoint, progress, Clock()
+        problem, against, designs, given, start_from, checkpoint, progress, Clock(), WorkerPool
     )
 
 
@@ -201,6 +213,7 @@ def tradeoff_with(
     checkpoint: FilePath | None,
     progress: Callable[[Progress], None] | None,
     clock: Clock,
+    new_pool: NewPool,
 ) -> "Tradeoff":
     from inpdesign.study.tradeoff import check_traceable, traced
     from inpdesign.study.tradeoff_result import FRONT
@@ -221,7 +234,8 @@ def tradeoff_with(
         folder.prepare([FRONT, *design_files(count)])
     source = None if start_from is None else str(start_from)
     watcher = _Watcher(problem, folder, progress, is_curve=True)
-    return traced(problem, kind, count, options, starts, source, watcher, clock)
+    with new_pool(options.workers) as pool:
+        return traced(problem, kind, count, options, starts, source, watcher, clock, pool)
 
 
 def _design_files(path: FilePath | None) -> list[Path]:
@@ -235,15 +249,20 @@ def _design_files(path: FilePath | None) -> list[Path]:
 
 
 def check(
-    problem: Problem, design: FilePath | None = None, *, workers: int | None = None
+    problem: Problem,
+    design: FilePath | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Result:
-    """Price and check the design in an .inp file, or the input network, with no search."""
+    """Price and check the design in an .inp file, or the input network, with no search.
+
+    The load cases are shared among `workers` processes, or on the Dask cluster at `scheduler`.
+    """
     _expect_problem(problem)
-    return checked(
-        problem,
-        read_design(problem, None if design is None else Path(design)),
-        worker_count(workers),
-    )
+    written = read_design(problem, None if design is None else Path(design))
+    with open_pool(worker_count(workers), scheduler) as pool:
+        return checked(problem, written, pool)
 
 
 def _expect_problem(problem: object) -> None:
@@ -266,9 +285,9 @@ class _Watcher:
         self._due = 2.0  # seconds
 
     def __call__(self, status: Status) -> None:
-        if self._progress:
+        if self._progress and not status.is_last:
             self._progress(Progress(status.seconds, status.evaluations, status.price, status.done))
-        if not self._folder or status.seconds < self._due:
+        if not self._folder or (status.seconds < self._due and not status.is_last):
             return
         designs = status.designs()
         if designs and pickle.dumps(designs) != pickle.dumps(self._saved):

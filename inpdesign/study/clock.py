@@ -5,17 +5,22 @@ import time
 from dataclasses import dataclass, field
 
 from inpdesign.problem.problem import Problem
+from inpdesign.simulation.work import work_of
+from inpdesign.verdict.assessment import Assessment, check_work
+from inpdesign.verdict.fire_flow import fire_flow_work
 
 _SLOWER_CHECK = 1.15  # a design takes longer to check than the input: it is larger, and is written
 _WRITING_PER_LINK = 4e-4  # seconds, for the report, the tables and the drawings
 _LEAST_SEARCH = 2.0  # seconds: a short limit may be exceeded by this much, so that a search runs
 _OVERTIME, _OVERTIME_SHARE = 1.5, 0.2  # the most extra time to find a first design: seconds, share
-
-# Ordering the projects gets time that is kept back from the search, and some time after the limit.
-_KEPT_SHARE, _KEPT_CHECKS = 0.03, 3  # kept back: the lesser of this share and this many checks
-_LATE_SHARE, _LATE = 0.04, 1.2  # after the limit: the greater of this share and these seconds
 _MARGIN_SHARE, _MARGIN = 0.1, 3.0  # a run may exceed its limit by the greater of these
+_PROJECTS_IN_MARGIN = 0.4  # the share of that margin that working out the projects may take
+_MOST_FOR_PROJECTS = 0.25  # of the limit: no more is kept back, or no design would be found
 NUDGING = 1.5  # seconds to try the neighbours of a design that fails as a written file
+
+
+def _margin(limit: float | None) -> float:
+    return max(_MARGIN_SHARE * limit, _MARGIN) if limit else math.inf
 
 
 @dataclass(frozen=True)
@@ -29,16 +34,12 @@ class Clock:
 
     def kept_for_second_choice(self, limit: float | None, check: float) -> float:
         """Return the time to keep for checking a second design, beyond what the margin allows."""
-        margin = max(_MARGIN_SHARE * limit, _MARGIN) if limit else math.inf
-        return max(_SLOWER_CHECK * check + NUDGING - margin, 0.0)
+        return max(_SLOWER_CHECK * check + NUDGING - _margin(limit), 0.0)
 
-    def kept_for_projects(self, problem: Problem, limit: float | None, check: float) -> float:
-        several = limit is not None and not problem.decisions.is_work.all()
-        return min(_KEPT_SHARE * (limit or 0), _KEPT_CHECKS * check) if several else 0.0
-
-    def left_for_projects(self, problem: Problem, limit: float) -> float:
-        end = self.began + limit + max(_LATE_SHARE * limit, _LATE)
-        return end - self.closing_seconds(problem, 0) - time.monotonic()
+    def kept_for_projects(self, limit: float, seconds: float) -> float:
+        """Return the time to keep back from the search, if the projects will take `seconds`."""
+        beyond_margin = max(seconds - _PROJECTS_IN_MARGIN * _margin(limit), 0.0)
+        return min(beyond_margin, _MOST_FOR_PROJECTS * limit)
 
     def end_of_search(self, limit: float, closing: float) -> float:
         end = self.began + limit - closing
@@ -48,6 +49,24 @@ class Clock:
         """Return the extra time for a search with no feasible design: late is better than none."""
         late = self.end_of_search(limit, closing) - (self.began + limit - closing)
         return max(min(_OVERTIME, _OVERTIME_SHARE * limit) - late, 0.0)
+
+
+def verdict_seconds(problem: Problem, survey: Assessment, seconds: float, workers: int) -> float:
+    """Return how long a verdict takes on a network whose survey has taken `seconds`."""
+    shortened = [result.case for result in survey.cases if result.is_shortened]
+    more = sum(check_work(problem, c, True) - check_work(problem, c, False) for c in shortened)
+    return seconds + more * survey.seconds_per_work / workers
+
+
+def forecast_seconds(problem: Problem, solve_seconds: dict[str, float], workers: int) -> float:
+    """Return how long all checks of a run will take, from the time of one solve for each entry."""
+    total = 0.0
+    for case in problem.cases:
+        work = check_work(problem, case, False) + check_work(problem, case, True)
+        solves = (work + fire_flow_work(problem, [case])) / work_of(problem, [case])
+        seconds = solves * solve_seconds.get(case.entry, 0)
+        total += seconds / workers if case.in_sweep else seconds
+    return total
 
 
 def too_slow(limit: float | None, check: float) -> list[str]:

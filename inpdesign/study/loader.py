@@ -23,6 +23,7 @@ from inpdesign.inp.document import Document
 from inpdesign.inp.validation import read_document
 from inpdesign.limits.registry import all_limits
 from inpdesign.model.model import Model
+from inpdesign.parallel.pool import NewPool, WorkerPool
 from inpdesign.problem.problem import Origin, Problem
 from inpdesign.search.methods import worker_count
 from inpdesign.spec.context import Context
@@ -52,6 +53,7 @@ def load_problem(
     files: Files,
     workers: int | None = 1,
     forecast: Forecast | None = None,
+    new_pool: NewPool = WorkerPool,
 ) -> Problem:
     source = read_spec(path, files, overrides)
     spec = source.spec
@@ -93,7 +95,8 @@ def load_problem(
         problem.warnings.append(f"{where}: this has no effect, as the catalogue gives no ratings.")
     earlier_warnings = len(problem.warnings)
     workers = worker_count(spec.search.workers if workers is None else workers)
-    problem = with_baselines(problem, engines, workers, forecast)
+    with new_pool(workers) as pool:
+        problem = with_baselines(problem, engines, pool, forecast)
     # A mistake in the model may be the cause of the warnings about its baselines, so it goes first.
     problem.warnings[earlier_warnings:earlier_warnings] = model_warnings(problem)
     problem.warnings.extend(

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from inpdesign.assets.design import Design
 from inpdesign.costs.total import is_within
@@ -17,31 +17,36 @@ from inpdesign.errors import listing
 from inpdesign.files import Files
 from inpdesign.inp.document import Document
 from inpdesign.inp.works import Built
+from inpdesign.parallel.interrupt import stop_requests
+from inpdesign.parallel.pool import WORKER_DIED, WorkerPool
 from inpdesign.problem.problem import Problem
 from inpdesign.programme.grouping import Grouping
-from inpdesign.programme.projects import programme
+from inpdesign.programme.projects import programme, programme_work
 from inpdesign.report.cautions import cautions
 from inpdesign.report.descriptions import described
 from inpdesign.report.findings import Findings
 from inpdesign.search.allowance import USED_UP, Allowance, Status
-from inpdesign.search.interrupt import stop_requests
 from inpdesign.search.methods import Options, seconds_needed
-from inpdesign.search.pool import WorkerPool
 from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.stages.budget import within_budget
 from inpdesign.search.stages.least_cost import closest, search_problem, without_needless_closures
 from inpdesign.search.stages.resilience import meeting_all_limits
 from inpdesign.search.stages.result import StageResult
-from inpdesign.study.clock import Clock
+from inpdesign.simulation.work import work_of
+from inpdesign.study.clock import Clock, verdict_seconds
 from inpdesign.study.loader import read_network_text
 from inpdesign.study.result import Result
 from inpdesign.study.verification import Verification, budget_too_small, with_rules
-from inpdesign.verdict.assessment import assess, seesaw_in
+from inpdesign.verdict.assessment import Assessment, assess, seesaw_in
 from inpdesign.verdict.convergence import converging_options
+from inpdesign.verdict.fire_flow import fire_flow_work, fire_flows
 from inpdesign.verdict.proofs import island_obstacles
 
 NO_TIME = 1e-3  # seconds of search if reading used up the limit; not 0, as progress divides by it
-_AFTER_CTRL_C = 2.0  # seconds to order the projects after Ctrl-C
+_LARGE_SWEEPS = 5.0  # work, as `simulation.work` counts it
+_ESTIMATES_OF_PROJECTS = 20  # how often in a search the time for the projects is estimated anew
+
+Wanted = Literal["summary", "json", "files"]
 
 
 @dataclass(frozen=True)
@@ -84,20 +89,27 @@ def _other_changes(problem: Problem, document: Document, engine: Engine) -> list
     ]
 
 
-def checked(problem: Problem, written: Written, workers: int) -> Result:
+def checked(
+    problem: Problem, written: Written, pool: WorkerPool, wanted: Wanted = "files"
+) -> Result:
+    """Check a design. The result has just enough for what is `wanted`.
+
+    Only the files need the fire flows. For a summary of large sweeps, the input is not solved in
+    their cases, and so the projects are not worked out.
+    """
     built, problem = written.built, problem.judged_by(written.engines)
-    before = assess(problem, problem.model.today, workers=workers)
+    is_input = built.document is problem.model.today.document
+    swept = [case for case in problem.cases if case.in_sweep]
+    is_brief = wanted == "summary" and not is_input and work_of(problem, swept) > _LARGE_SWEEPS
+    compared = problem.with_cases({c.name for c in problem.cases if not (is_brief and c.in_sweep)})
+    before = assess(compared, problem.model.today, pool, is_verdict=is_input)
     findings = Findings(
         problem,
         written.design,
         built,
         before,
-        after=before
-        if built.document is problem.model.today.document
-        else assess(
-            problem, built, workers=workers, head_saved=Grouping(problem, written.design).gauge
-        ),
-        at_constant=assess(problem, built, problem.model.roughness_scale, workers, fire_flows=False)
+        after=before if is_input else assess(problem, built, pool),
+        at_constant=assess(problem, built, pool, problem.model.roughness_scale)
         if problem.model.hazen_williams_constant
         else None,
         settings={"design": built.document.name if written.hashes else None},
@@ -106,8 +118,11 @@ def checked(problem: Problem, written: Written, workers: int) -> Result:
     findings = with_rules(findings)
     obstacles = [] if findings.after.feasible else island_obstacles(problem)
     findings = replace(findings, obstacles=obstacles)
-    findings = _with_projects(_with_advice(findings, lambda: True), workers, None)
-    return _result(findings, "check", None, "checked", written.notes)
+    findings = _with_advice(findings, lambda: True)
+    findings = findings if is_brief else _with_projects(findings, pool)
+    findings = _with_fire_flows(findings, pool) if wanted == "files" else findings
+    notes = written.notes + ([WORKER_DIED] if pool.deaths else [])
+    return _result(findings, "check", None, "checked", notes)
 
 
 def search(
@@ -115,28 +130,26 @@ def search(
     options: Options,
     start: Written | None,
     watch: Callable[[Status], None],
-    clock: Clock | None = None,
+    clock: Clock,
+    pool: WorkerPool,
 ) -> Result:
-    clock = clock or Clock()
     with stop_requests() as stop_request:
-        began = time.monotonic()
-        before = assess(problem, problem.model.today, workers=options.workers)
+        began, limit = time.monotonic(), options.time_limit
+        before = assess(problem, problem.model.today, pool, is_verdict=False)
         assessed_at = time.monotonic()
-        limit, checks = options.time_limit, _check_count(problem, options) * (assessed_at - began)
-        closing = clock.closing_seconds(problem, checks)
-        if before.differences:  # the design may then pass in the search, and fail as a file
-            closing += clock.kept_for_second_choice(limit, checks)
-        closing += clock.kept_for_projects(problem, limit, assessed_at - began)
+        closing = _closing_seconds(problem, options, before, assessed_at - began, clock, pool.size)
         allowance = Allowance(
             options.evaluation_limit(len(problem.decisions)),
             None if limit is None else max(clock.end_of_search(limit, closing) - began, NO_TIME),
-            WorkerPool(options.workers),
+            pool,
             options.stop_at,
             0.0 if limit is None else clock.overtime(limit, closing),
             began,
             stop_request,
             watch,
         )
+        if limit is not None:
+            allowance = _keeping_time_for_projects(allowance, problem, before, clock, limit)
         searched = search_problem(problem, before, allowance, options)
         stage, enough, affordable = _stages(
             searched, start.design if start else None, allowance, options
@@ -146,7 +159,17 @@ def search(
             more := seconds_needed(problem, stage, allowance, options.method, searching)
         ):
             needed = rounded_up(assessed_at - clock.began + more + closing)
-        findings = Verification(searched, allowance, options.budget).of(stage, affordable)
+        try:
+            findings = Verification(searched, allowance, options.budget).of(stage, affordable)
+            one_case = (assessed_at - began) / len(problem.cases)
+            end = clock.began + (limit or math.inf) - clock.closing_seconds(problem, one_case)
+            findings = _with_advice(
+                findings, lambda: time.monotonic() < end and not stop_request.is_set()
+            )
+            findings = _with_fire_flows(_with_projects(findings, pool), pool)
+        except KeyboardInterrupt:  # the design is not lost: it goes into the checkpoint
+            watch(Status(allowance.elapsed, 0, None, None, lambda: [stage.best.design], True))
+            raise
         too_little = enough is not None and not (
             findings.feasible or is_within(enough, options.budget)
         )
@@ -158,14 +181,6 @@ def search(
             settings=_settings(options, start),
             other_inputs=start.hashes if start else {},
         )
-        one_case = (assessed_at - began) / len(problem.cases)
-        end = clock.began + (limit or math.inf) - clock.closing_seconds(problem, one_case)
-        findings = _with_advice(
-            findings, lambda: time.monotonic() < end and not stop_request.is_set()
-        )
-        left = None if limit is None else clock.left_for_projects(problem, limit)
-        left = min(left or math.inf, _AFTER_CTRL_C) if stop_request.is_set() else left
-        findings = _with_projects(findings, options.workers, left)
         findings = replace(findings, built=replace(findings.built, document=described(findings)))
     reason, usage = _true_reason(stage.reason, findings, searched), allowance.usage
     return replace(
@@ -176,6 +191,44 @@ def search(
     )
 
 
+def _closing_seconds(
+    problem: Problem,
+    options: Options,
+    before: Assessment,
+    seconds: float,
+    clock: Clock,
+    workers: int,
+) -> float:
+    """Return the time for all that follows the search, except the projects.
+
+    `seconds` is what the survey of the input has taken.
+    """
+    checks = _check_count(problem, options) * verdict_seconds(problem, before, seconds, workers)
+    fire_flow_seconds = fire_flow_work(problem, problem.cases) * before.seconds_per_work / workers
+    closing = clock.closing_seconds(problem, checks + fire_flow_seconds)
+    if before.differences:  # the design may then pass in the search, and fail as a file
+        closing += clock.kept_for_second_choice(options.time_limit, checks)
+    return closing
+
+
+def _keeping_time_for_projects(
+    allowance: Allowance, problem: Problem, before: Assessment, clock: Clock, limit: float
+) -> Allowance:
+    """Return an allowance that ends earlier, the more projects the best design so far has."""
+    due = 0.0
+
+    def watch(status: Status) -> None:
+        nonlocal due
+        allowance.watch(status)
+        if status.price is not None and status.seconds >= due and (designs := status.designs()):
+            due = status.seconds + limit / _ESTIMATES_OF_PROJECTS
+            work = programme_work(Grouping(problem, designs[-1]), before)
+            seconds = work * before.seconds_per_work / allowance.workers
+            allowance.usage.kept_seconds = clock.kept_for_projects(limit, seconds)
+
+    return allowance if problem.decisions.is_work.all() else replace(allowance, watch=watch)
+
+
 def _stages(
     search: SearchProblem, start: Design | None, allowance: Allowance, options: Options
 ) -> tuple[StageResult, float | None, list[Design]]:
@@ -183,26 +236,30 @@ def _stages(
     least = search.full.costs.price(search.options.cheapest)
     if not is_within(least, options.budget):
         raise budget_too_small(search.full, float(least))
-    with allowance.pool:
-        if options.budget is not None:
-            stage, enough, affordable = within_budget(search, start, allowance, options)
-        else:
-            stage = meeting_all_limits(search, start, allowance, options)
-            enough, affordable = None, []
-            if stage.reason == "impossible":
-                stage = closest(search, stage, allowance, options)
+    if options.budget is not None:
+        stage, enough, affordable = within_budget(search, start, allowance, options)
+    else:
+        stage = meeting_all_limits(search, start, allowance, options)
+        enough, affordable = None, []
+        if stage.reason == "impossible":
+            stage = closest(search, stage, allowance, options)
     return without_needless_closures(search, stage, allowance), enough, affordable
 
 
-def _with_projects(findings: Findings, workers: int, seconds: float | None) -> Findings:
+def _with_projects(findings: Findings, pool: WorkerPool) -> Findings:
     grouping = Grouping(findings.problem, findings.design)
+    return replace(findings, programme=programme(grouping, findings.before, findings.after, pool))
+
+
+def _with_fire_flows(findings: Findings, pool: WorkerPool) -> Findings:
+    problem, built = findings.problem, findings.built
     return replace(
-        findings, programme=programme(grouping, findings.before, findings.after, workers, seconds)
+        findings, available=fire_flows(problem, built, findings.before, findings.after, pool)
     )
 
 
 def _check_count(problem: Problem, options: Options) -> int:
-    """Return how long the design's checks will take, as a multiple of the input's check."""
+    """Return how long the design's checks will take, as a multiple of one verdict."""
     # A Hazen-Williams constant adds one check, and so does finding the direction of split pipes.
     checks = 1 + (problem.model.hazen_williams_constant is not None) + options.split_pipes
     may_duplicate = options.method != "auto" and problem.pipes.may_duplicate.size > 0

@@ -11,6 +11,9 @@ from inpdesign.assets.design import Design
 from inpdesign.baseline.standards import bound_by_standard, standard_kept, with_standard
 from inpdesign.errors import InpDesignError, counted
 from inpdesign.limits.resilience import INDEX_DIGITS
+from inpdesign.parallel.interrupt import stop_requests
+from inpdesign.parallel.pool import WorkerPool
+from inpdesign.parallel.sweeper import WORTH_SHARING
 from inpdesign.problem.problem import Problem
 from inpdesign.report.curve import Curve, CurveDesign
 from inpdesign.report.descriptions import described
@@ -18,14 +21,13 @@ from inpdesign.report.findings import Findings
 from inpdesign.report.reasons import reasons
 from inpdesign.search.allowance import USED_UP, Allowance, Status
 from inpdesign.search.curve.archive import Against, Archive, Point
-from inpdesign.search.interrupt import stop_requests
 from inpdesign.search.methods import Options
-from inpdesign.search.pool import WorkerPool
 from inpdesign.search.stages.curves import TracedCurve, trace_curve
 from inpdesign.search.stages.least_cost import search_problem
 from inpdesign.search.stages.standards import StandardsPlanner
-from inpdesign.simulation.threads import sweep
-from inpdesign.study.clock import Clock
+from inpdesign.simulation.threads import in_threads
+from inpdesign.simulation.work import simulation_work
+from inpdesign.study.clock import Clock, verdict_seconds
 from inpdesign.study.run import NO_TIME, Written, rounded_up
 from inpdesign.study.tradeoff_result import Tradeoff
 from inpdesign.study.verification import Verification, with_rules
@@ -63,6 +65,7 @@ class _Run:
     before: Assessment
     traced: TracedCurve
     verification: Verification
+    pool: WorkerPool
 
     @cached_property
     def best(self) -> Findings:
@@ -80,17 +83,18 @@ def traced(
     start_from: str | None,
     watch: Callable[[Status], None],
     clock: Clock,
+    pool: WorkerPool,
 ) -> Tradeoff:
     with stop_requests() as stop_request:
         began = time.monotonic()
-        before = assess(problem, problem.model.today, 1.0, options.workers, fire_flows=False)
-        each = _CHECKS[against] * (time.monotonic() - began)
+        before = assess(problem, problem.model.today, pool, is_verdict=False)
+        each = verdict_seconds(problem, before, time.monotonic() - began, pool.size)
+        each *= _CHECKS[against]
         each += _PAGE_PER_LINK * len(problem.network.kind)
         asked, count = count, _checkable_count(count, each, options.time_limit)
         closing, seconds = clock.closing_seconds(problem, count * each), None
         if options.time_limit is not None:
             seconds = max(clock.end_of_search(options.time_limit, closing) - began, NO_TIME)
-        pool = WorkerPool(options.workers)
         allowance = Allowance(
             options.max_evaluations,
             seconds,
@@ -99,12 +103,11 @@ def traced(
             stop_request=stop_request,
             watch=watch,
         )
-        search = search_problem(problem, before, allowance, options)
+        search = search_problem(problem, before, allowance, options, against == "shortfall")
         earlier, diagnosis = [start.design for start in starts], list[str]()
-        with pool:
-            tracing = trace_curve(search, earlier, allowance, options, against, count, each)
+        tracing = trace_curve(search, earlier, allowance, options, against, count, each)
         verification = Verification(search, allowance)
-        run = _Run(problem, against, count, options, before, tracing, verification)
+        run = _Run(problem, against, count, options, before, tracing, verification, pool)
         reason, searched, designs = tracing.reason, allowance.elapsed, _verified(run, earlier)
         if not designs and against == "min_pressure":
             diagnosis = ["No design was found for any minimum pressure. Run optimize to see why."]
@@ -138,9 +141,7 @@ def _checkable_count(count: int, each: float, limit: float | None) -> int:
     return count if limit is None else min(count, max(int(_MOST_CHECKING * limit / each), 2))
 
 
-def _measured(
-    run: _Run, workers: int, _: object, asked: tuple[Design, float]
-) -> CurveDesign | None:
+def _measured(run: _Run, pool: WorkerPool, asked: tuple[Design, float]) -> CurveDesign | None:
     """Write and check a design. Return None if it does not meet what its curve promises.
 
     On the curve of minimum pressure, the design comes with the standard that it should keep.
@@ -149,17 +150,19 @@ def _measured(
     if run.against == "min_pressure":
         if not 0 <= standard < math.inf:
             return None
-        problem = with_standard(problem, standard, workers)
+        problem = with_standard(problem, standard, pool)
     built = problem.write(design)
-    after = assess(problem, built, workers=workers, fire_flows=False)
+    after = assess(problem, built, pool)
     findings = with_rules(Findings(problem, design, built, run.before, after))
     return _on_curve(run.against, findings, standard)
 
 
 def _all_measured(run: _Run, asked: list[tuple[Design, float]]) -> list[CurveDesign | None]:
-    threads = [None] * min(run.options.workers, len(asked))
-    measure = partial(_measured, run, run.options.workers if len(threads) == 1 else 1)
-    return list(sweep(measure, threads, asked)) if asked else []
+    """Workers share the cases of a design if those are much work, and else threads the designs."""
+    pools = [WorkerPool(1) for _ in range(min(run.options.workers, len(asked)))]
+    if len(asked) <= 1 or simulation_work(run.problem) > WORTH_SHARING:
+        pools = [run.pool]
+    return list(in_threads(partial(_measured, run), pools, asked))
 
 
 def _starts_left_out(

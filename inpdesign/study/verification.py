@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -14,8 +13,8 @@ from inpdesign.errors import InpDesignError
 from inpdesign.limits.pressure_class import ClassTooLow, PressureClasses
 from inpdesign.limits.replacement import TooSmall, too_small_pipes
 from inpdesign.limits.rows import Defect
+from inpdesign.parallel.pool import WorkerPool
 from inpdesign.problem.problem import Problem
-from inpdesign.programme.grouping import Grouping
 from inpdesign.report.findings import Findings
 from inpdesign.report.wording import money
 from inpdesign.search.allowance import Allowance
@@ -63,7 +62,7 @@ class Verification:
         raise budget_too_small(self._problem, min(prices))
 
     def _checked(self, design: Design) -> Findings:
-        return with_rules(_written(self._problem, design, self._before, self._allowance.workers))
+        return with_rules(_written(self._problem, design, self._before, self._allowance.pool))
 
     def _should_try_next(self, findings: Findings) -> bool:
         """Return whether a design is over the budget, or has a defect that another might not have.
@@ -151,21 +150,21 @@ class Verification:
         return history
 
 
-def _written(problem: Problem, design: Design, before: Assessment, workers: int) -> Findings:
+def _written(problem: Problem, design: Design, before: Assessment, pool: WorkerPool) -> Findings:
     built, scale = problem.write(design), problem.model.roughness_scale
     if (
         built.document.lines == problem.model.today.document.lines
         and problem.model.hazen_williams_constant is None
     ):
-        return Findings(problem, design, built, before, before)
-    assessed = partial(assess, problem, workers=workers, head_saved=Grouping(problem, design).gauge)
-    solved = assessed(built, scale)
+        today = before if before.is_verdict else assess(problem, problem.model.today, pool)
+        return Findings(problem, design, built, today, today)
+    solved = assess(problem, built, pool, scale)
     if built.segments and solved.base_results and solved.base_results.backward.any():
         built = problem.write(design, solved.base_results.backward)
-        solved = assessed(built, scale)
+        solved = assess(problem, built, pool, scale)
     if problem.model.hazen_williams_constant is None:
         return Findings(problem, design, built, before, solved)
-    after = assessed(built)
+    after = assess(problem, built, pool)
     return Findings(problem, design, built, before, after, at_constant=solved)
 
 
@@ -212,4 +211,4 @@ def budget_too_small(problem: Problem, least: float) -> InpDesignError:
 
 def _passes(problem: Problem, design: Design, cases: set[str]) -> bool:
     built, few = problem.write(design), problem.with_cases(cases)
-    return assess(few, built, problem.model.roughness_scale, fire_flows=False).within_limits
+    return assess(few, built, roughness_scale=problem.model.roughness_scale).within_limits

@@ -58,18 +58,21 @@ def envelope(network: Network, case: Case, number: int, run: Run, pressure: Floa
     known = np.where(np.isfinite(pressure), pressure, -np.inf)
     low, high = pressure.min(axis=0), known.max(axis=0)
     least, most = case.min_pressure(), case.criteria.max_pressure
-    at_top, cases = most - high < low - least, np.full(len(low), number)
+    above, below = low - least, most - high
+    at_top, cases = below < above, np.full(len(low), number)
+    step: Ints | int = 0  # a steady state has no other
+    if len(run.times) > 1:
+        step = np.where(at_top, known.argmax(axis=0), pressure.argmin(axis=0))
     nearest = Nearest(
-        np.minimum(low - least, most - high),
+        np.minimum(above, below),
         np.where(at_top, high, low),
         np.where(at_top, most, least),
         at_top,
         cases,
-        case.start + run.times[np.where(at_top, known.argmax(axis=0), pressure.argmin(axis=0))],
+        np.broadcast_to(case.start + run.times[step], len(low)),
     )
-    pipes: Bools = network.kind <= Kind.PIPE
-    drop = np.abs(run.heads[:, network.start] - run.heads[:, network.end]) * (run.flows != 0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        velocity = np.where(pipes, np.abs(run.flows).max(axis=0) / area(network.diameter), 0)
-        gradient = np.where(pipes, drop.max(axis=0) / network.length, 0)
-    return Envelope(low, high, cases, low - least, nearest, velocity, gradient)
+    pipes, velocity, gradient = network.kind <= Kind.PIPE, *np.zeros((2, len(network.kind)))
+    drop = np.abs(run.heads.take(network.start, axis=1) - run.heads.take(network.end, axis=1))
+    np.divide(np.abs(run.flows).max(axis=0), area(network.diameter), out=velocity, where=pipes)
+    np.divide((drop * (run.flows != 0)).max(axis=0), network.length, out=gradient, where=pipes)
+    return Envelope(low, high, cases, above, nearest, velocity, gradient)

@@ -1,27 +1,42 @@
-"""Available fire flow: the most that a hydrant gives before the first limit of its case breaks."""
+"""Available fire flow: the most that a hydrant gives before the first limit of its case breaks.
 
-from collections.abc import Callable
+It is found by trial solves. The first trial is a good guess: for the input model it follows from
+the case's strain, and for the design from the input's answer. So two or three trials are enough.
+"""
+
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from inpdesign.arrays import Floats
+from inpdesign.arrays import Bools, Floats
 from inpdesign.cases.case import Case
 from inpdesign.cases.solution import Solution
-from inpdesign.engine.libraries import Engine
-from inpdesign.engine.run import Run
+from inpdesign.engine.run import Detail, Run
+from inpdesign.inp.works import Built
 from inpdesign.limits.limit import Limit
+from inpdesign.parallel.pool import WorkerPool
+from inpdesign.parallel.sweeper import Sweeper
+from inpdesign.problem.problem import Problem
 from inpdesign.simulation.measurement import CaseCheck, Measurement
 from inpdesign.simulation.simulator import Simulator
-from inpdesign.verdict.engine_result import EngineResult
+from inpdesign.simulation.work import WARM_SHARE, blocks_of, work_of
+from inpdesign.verdict.assessment import Assessment
+from inpdesign.verdict.normal_state import NormalStates
 
-_TOLERANCE = 0.004  # of the last step; the error that is left is far smaller
+_LAST_STEP = 0.01  # a step this small, as a share of the flow, leaves an error of about 0.1%
+_TOLERANCE = 0.002  # of the flow: where the slack jumps, and between the two engines
+_HEAD_ERROR = 0.03  # metres, in a trial: about 0.1% of the head that a hydrant's flow uses up
 _POWER = 1.75  # slack falls about in line with this power of the fire flow
 _MOST_GROWTH = 8.0  # from one trial to the next
+_NEAR_REQUIRED = 0.05  # a guess this near the required flow is replaced by that flow
 _UNLIMITED = 1000.0  # a flow this many times the required one counts as unlimited
 _MOST_TRIALS = 40
-Slacks = dict[Limit, Floats]
+# The usual number of solves for one hydrant, in the input and the design together.
+_STEADY_TRIALS, _TIMED_TRIALS = 4.5, 9.0
+
+Slacks = dict[Limit, Floats]  # per item, the least over the steps; {} if EPANET finds no solution
 
 
 class Available(NamedTuple):
@@ -30,122 +45,206 @@ class Available(NamedTuple):
     item: str = ""  # where it breaks
 
 
-class FireFlows:
-    """Finds the available fire flows of hydrants by trial solves on one simulator."""
+class FireFlow(NamedTuple):
+    before: Available  # in the input model
+    after: Available
+
+
+class _Hydrant(NamedTuple):
+    number: int  # of its case
+    strains: tuple[float, float]  # in the input model and in the design
+
+
+def fire_flow_work(problem: Problem, cases: list[Case]) -> float:
+    """Return the work of finding the available flows in these cases; see `simulation.work`."""
+    timed = [case for case in cases if case.fire and case.duration(problem.network)]
+    steady = [case for case in cases if case.fire and not case.duration(problem.network)]
+    warm_solves = _STEADY_TRIALS * WARM_SHARE
+    return _TIMED_TRIALS * work_of(problem, timed) + warm_solves * work_of(problem, steady)
+
+
+def fire_flows(
+    problem: Problem, built: Built, before: Assessment, after: Assessment, pool: WorkerPool
+) -> dict[str, FireFlow]:
+    """Return the available flows by the name of their case. Each is the lowest of any engine."""
+    cases = problem.cases
+    numbers = [number for number, case in enumerate(cases) if case.fire]
+
+    def hydrant(number: int) -> _Hydrant:
+        name = cases[number].name
+        return _Hydrant(number, (before.by_name[name].strain, after.by_name[name].strain))
+
+    make = partial(_BothNetworks, problem, None if after is before else built)
+    blocks = [list(map(hydrant, block)) for block in blocks_of(problem, numbers)]
+    answers = Sweeper(pool, "Finding the available fire flows", make).answers(
+        blocks, fire_flow_work(problem, cases)
+    )
+    flows = [flow for block in answers for flow in block]
+    return {cases[number].name: flow for number, flow in zip(numbers, flows, strict=True)}
+
+
+class _BothNetworks:
+    """Answers for a block of hydrants. `built` is None if the design is the input model."""
+
+    def __init__(self, problem: Problem, built: Built | None) -> None:
+        self._problem = problem
+        self._today = _Finder(Simulator(problem, problem.model.today, 1.0))
+        self._design = _Finder(Simulator(problem, built, 1.0)) if built else None
+
+    def __call__(self, block: list[_Hydrant]) -> list[FireFlow]:
+        """Each network has its turn for the whole block, so that it stays in the processor's cache."""
+        cases = [self._problem.in_each_engine(hydrant.number) for hydrant in block]
+        required = np.array([each[0].fire[1] if each[0].fire else 0.0 for each in cases])
+        then, now = required * np.array([list(map(_flow_factor, h.strains)) for h in block]).T
+        before = after = self._today.available(cases, then)
+        if self._design:
+            # The design's guess will be wrong by about the same factor as the input's was.
+            flows = np.array([available.flow for available in before])
+            known = (flows > 0) & (flows < np.inf)
+            now[known] *= np.clip(flows[known] / then[known], 1 / _MOST_GROWTH, _MOST_GROWTH)
+            after = self._design.available(cases, now)
+        return list(map(FireFlow, before, after))
+
+
+def _flow_factor(strain: float) -> float:
+    """Return the multiple of the required flow that would use up a case's margin."""
+    if not np.isfinite(strain):
+        return 1.0
+    return float(np.clip(max(strain, 1e-9) ** (-1 / _POWER), 1 / _MOST_GROWTH, _MOST_GROWTH))
+
+
+class _Finder:
+    """Finds the available fire flows in one network."""
 
     def __init__(self, simulator: Simulator) -> None:
-        self._simulator = simulator
-        self._entry, self._runs_without_fire = "", dict[Engine, Run]()
+        self._simulator, self._normal = simulator, NormalStates(simulator)
 
-    def prepare(self, case: Case) -> None:
-        """Call this before the case is solved, since trials start from that solution's flows."""
-        self._without_fire(case)
+    def available(self, block: list[list[Case]], guesses: Floats) -> list[Available]:
+        """Return the lowest available flow of each case, which is given for each engine."""
+        self._normal.prepare(block[0])
+        return list(map(self._lowest, block, guesses.tolist()))
 
-    def _without_fire(self, case: Case) -> Run:
-        if case.entry != self._entry:
-            self._entry, self._runs_without_fire = case.entry, {}
-        if case.engine not in self._runs_without_fire:
-            self._runs_without_fire[case.engine] = self._solve(case, 0.0, fresh=True)
-        return self._runs_without_fire[case.engine]
+    def _lowest(self, cases: list[Case], guess: float) -> Available:
+        trials = _Trials(self._simulator, cases[0], self._normal.run(cases[0].engine))
+        available = trials.available(guess)
+        if not available.flow or self._normal.holds_in_any_engine(trials.last):
+            return available
+        for case in cases[1:]:
+            trials = _Trials(self._simulator, case, self._normal.run(case.engine))
+            if not trials.gives(available.flow):
+                available = min(available, trials.available(available.flow))
+        return available
 
-    def _solve(self, case: Case, flow: float, fresh: bool = False) -> Run:
+
+class _Trials:
+    """The trials for one hydrant in one engine. `normal` is the run with no fire.
+
+    Attributes:
+        last: the solution of the last trial.
+    """
+
+    last: Solution
+
+    def __init__(self, simulator: Simulator, case: Case, normal: Run) -> None:
         assert case.fire
-        node, asked = case.fire
-        demands = case.demands | {node: case.demands[node] - asked + flow}
-        opened = self._simulator.loaded(replace(case, demands=demands))
-        details = (limit.detail for limit in self._simulator.problem.limits_in(case))
-        return opened.run(max(details), fresh)
+        self._simulator, self._case, self._normal = simulator, case, normal
+        self._node, self._required = case.fire
+        check = self._without_holds() if case.baseline.held else simulator.check(case)
+        self._check = check.only([limit for limit in check.limits if limit.bounds_fire_flow])
+        self._cut_off: Bools | None = None  # the junctions that are never joined to a source
 
-    def gives(self, solved: EngineResult, flow: float) -> bool:
-        """Return whether a hydrant gives this flow, to within the tolerance of the trials."""
-        if not 0 < flow < np.inf:
-            return not flow
-        run = self._solve(solved.case, flow * (1 - _TOLERANCE))
-        return _holds(_least_slacks(self._measuring(solved)(run)))
+    def _without_holds(self) -> CaseCheck:
+        """Return a check in which held nodes have their usual minimum, if met with no fire.
 
-    def _measuring(self, solved: EngineResult) -> Callable[[Run], Slacks]:
-        """Return a function that gives the slacks of a trial, or {} if EPANET cannot solve it."""
-        case, layout, check = solved.case, self._simulator.layout, solved.measurement.check
-        check = self._without_holds(case) if case.baseline.held else check
-        check = check.only([limit for limit in check.limits if limit.bounds_fire_flow])
-        cut_off = solved.solution.cut_off
-        always = np.asarray(cut_off.all(axis=0)) if cut_off is not None and cut_off.any() else None
+        Other held nodes have none. Today's pressure in a fire does not show what a hydrant gives.
+        """
+        case, network, baseline = self._case, self._simulator.problem.network, self._case.baseline
+        heads = self._normal.heads[:, self._simulator.layout.nodes[baseline.nodes]]
+        no_fire = heads.min(axis=0, initial=np.inf) - network.elevation[baseline.nodes]
+        required = np.nan_to_num(case.required()[baseline.nodes], nan=0.0)
+        minimum = np.where(no_fire >= required, required, -np.inf)
+        floors = np.where(np.isin(baseline.nodes, baseline.held), minimum, baseline.floors)
+        return self._simulator.check(replace(case, baseline=replace(baseline, floors=floors)))
 
-        def measure(run: Run) -> Slacks:
-            solution = Solution(case, layout, run, always)
-            return {} if run.failure else Measurement(check, solution).slacks
+    def _solve(self, flow: float) -> Run:
+        """At the required flow the solve is fresh, so that it agrees with the case's verdict."""
+        opened = self._simulator.loaded(self._case.with_fire_flow(flow))
+        return opened.run(Detail.STATUS, flow != self._required, _HEAD_ERROR)
 
-        return measure
+    def _slacks(self, run: Run) -> Slacks:
+        self.last = Solution(self._case, self._simulator.layout, run, self._cut_off)
+        slacks = {} if run.failure else Measurement(self._check, self.last).slacks
+        return {limit: slack.min(axis=0) for limit, slack in slacks.items()}
 
-    def available(self, solved: EngineResult) -> Available:
+    def _first_trial(self, flow: float) -> Slacks | None:
+        """Return the slacks at this flow; None if the hydrant is cut off from all sources."""
+        run = self._solve(flow)
+        cut_off = self._simulator.layout.cut_off(run)
+        self._cut_off = np.asarray(cut_off.all(axis=0)) if cut_off.any() else None
+        slacks = self._slacks(run)
+        return None if cut_off[:, self._node].any() else slacks
+
+    def gives(self, flow: float) -> bool:
+        """Return whether the hydrant gives this flow, to within the tolerance."""
+        return flow < np.inf and _holds(self._first_trial(flow * (1 - _TOLERANCE)) or {})
+
+    def available(self, guess: float) -> Available:
         """Return the available flow. It is 0 if a limit breaks even with no fire.
 
         Each limit's slack is extrapolated from the last two trials, and the first to reach zero
         gives the next trial. Bisection takes over when that would leave the bracket.
         """
-        case, run, cut_off = solved.case, solved.run, solved.solution.cut_off
-        assert case.fire and cut_off is not None
-        asked = flow = case.fire[1]
-        if asked <= 0 or cut_off[:, case.fire[0]].any():
+        required, flow = self._required, guess
+        # Over time, a large flow can empty a tank and cut the hydrant off.
+        is_timed = self._case.duration(self._simulator.problem.network)
+        if is_timed or guess == np.inf or abs(guess - required) <= _NEAR_REQUIRED * required:
+            flow = required
+        if required <= 0 or (slacks := self._first_trial(flow)) is None:
             return Available(0.0)
-        measure = self._measuring(solved)
-        no_fire, measured = measure(self._without_fire(case)), measure(run)
-        if not (_holds(_least_slacks(no_fire)) or _holds(_least_slacks(measured))):
-            return self._with_first_limit(0.0, no_fire)
-        low, high, last = 0.0, np.inf, (0.0, _least_slacks(no_fire))
+        first_solution, earlier = self.last, (0.0, self._slacks(self._normal))
+        self.last = first_solution
+        if not (_holds(earlier[1]) or _holds(slacks)):
+            return _named(0.0, earlier[1])
+        low, high = 0.0, np.inf
         for _ in range(_MOST_TRIALS):
-            slack = _least_slacks(measured)
-            low, high = (flow, high) if _holds(slack) else (low, flow)
-            if low > _UNLIMITED * asked:
+            low, high = (flow, high) if _holds(slacks) else (low, flow)
+            if low > _UNLIMITED * required:
                 return Available(np.inf)
-            guess = _first_zero(*last, flow, slack)
-            if low <= guess <= high and abs(guess - flow) < _TOLERANCE * flow:
-                return self._with_first_limit(guess, measured)
-            if high - low < _TOLERANCE / 4 * max(low, asked / 10):
+            zero = _first_zero(*earlier, flow, slacks)
+            if low <= zero.flow <= high and abs(zero.flow - flow) < _LAST_STEP * flow:
+                return zero
+            if high - low < _TOLERANCE / 2 * max(low, required / 10):
                 break
-            if not low < guess < high:
-                guess = (low + high) / 2
-            last = last if slack is None else (flow, slack)
-            flow = min(guess, _MOST_GROWTH * flow)
-            measured = measure(self._solve(case, flow))
-        return self._with_first_limit(low, measured)
-
-    def _without_holds(self, case: Case) -> CaseCheck:
-        """Return a check in which held nodes have their usual minimum, if met with no fire.
-
-        Other held nodes have none. Today's pressure in a fire does not show what a hydrant gives.
-        """
-        network, baseline = self._simulator.problem.network, case.baseline
-        heads = self._without_fire(case).heads[:, self._simulator.layout.nodes[baseline.nodes]]
-        no_fire = heads.min(axis=0, initial=np.inf) - network.elevation[baseline.nodes]
-        required = np.nan_to_num(case.required()[baseline.nodes], nan=0.0)
-        minimum = np.where(no_fire >= required, required, -np.inf)
-        floors = np.where(np.isin(baseline.nodes, baseline.held), minimum, baseline.floors)
-        case = replace(case, baseline=replace(baseline, floors=floors))
-        return self._simulator.check(case)
-
-    def _with_first_limit(self, flow: float, measured: Slacks) -> Available:
-        if not measured:
-            return Available(flow)
-        limit = min(measured, key=lambda limit: (measured[limit] / limit.scale).min())
-        return Available(
-            flow, limit.key, limit.item_name(int(measured[limit].min(axis=0).argmin()))
-        )
+            earlier = (flow, slacks) if slacks else earlier
+            flow = min(
+                zero.flow if low < zero.flow < high else (low + high) / 2, _MOST_GROWTH * flow
+            )
+            if low < required < high and abs(flow - required) <= _LAST_STEP * required:
+                flow = required
+            slacks = self._slacks(self._solve(flow))
+        return _named(low, slacks)
 
 
-def _least_slacks(measured: Slacks) -> Floats | None:
-    return np.concatenate([slack.min(axis=0) for slack in measured.values()]) if measured else None
+def _holds(slacks: Slacks) -> bool:
+    return bool(slacks) and all(slack.min() >= 0 for slack in slacks.values())
 
 
-def _holds(slack: Floats | None) -> bool:
-    return slack is not None and bool(slack.min() >= 0)
+def _named(flow: float, slacks: Slacks) -> Available:
+    """Return a flow with the limit that is nearest to breaking in these slacks."""
+    if not slacks:
+        return Available(flow)
+    limit = min(slacks, key=lambda limit: (slacks[limit] / limit.scale).min())
+    return Available(flow, limit.key, limit.item_name(int(slacks[limit].argmin())))
 
 
-def _first_zero(first: float, before: Floats | None, second: float, after: Floats | None) -> float:
-    """Return the least flow at which a slack reaches zero, from two trials; NaN if none does."""
-    if before is None or after is None:
-        return np.nan
-    with np.errstate(all="ignore"):
-        fall = (before - after) / (second**_POWER - first**_POWER)
-        zeros = (second**_POWER + after / fall)[(fall > 0) & (fall < np.inf)]
-    return float(max(zeros.min(), 0.0) ** (1 / _POWER)) if zeros.size else np.nan
+def _first_zero(first: float, before: Slacks, second: float, after: Slacks) -> Available:
+    """Return the least flow at which a slack reaches zero, from two trials; inf if none does."""
+    least = Available(np.inf)
+    for limit in after if before else ():
+        with np.errstate(all="ignore"):
+            fall = (before[limit] - after[limit]) / (second**_POWER - first**_POWER)
+            zeros = np.where((fall > 0) & (fall < np.inf), after[limit] / fall, np.inf)
+        flow = float(max(second**_POWER + zeros[column := int(zeros.argmin())], 0) ** (1 / _POWER))
+        if flow < least.flow:
+            least = Available(flow, limit.key, limit.item_name(column))
+    return least

@@ -58,7 +58,7 @@ def operation(solution: Solution, pressure: Floats) -> Operation:
         solution.last_step,
     )
     served = ~np.isnan(case.required())
-    tanks, pumps = [tank.node for tank in network.tanks], [pump.link for pump in network.pumps]
+    tanks, pumps = network.tank_nodes, network.pump_links
     power = run.pump_power.sum(axis=1)
     energy = power[:end] @ np.diff(run.times[: end + 1]) / 3600 if len(run.times) > 1 else power[0]
     return Operation(

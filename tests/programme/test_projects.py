@@ -9,8 +9,6 @@ from epanet22 import Epanet22
 from helpers import ENLARGE, LINE, OUTAGE, fire, group, hazen_williams, load, solve, streets
 
 import inpdesign
-from inpdesign.programme.grouping import Grouping
-from inpdesign.programme.projects import programme
 
 
 def test_the_project_that_mends_most_for_its_cost_comes_first(tmp_path):
@@ -103,14 +101,6 @@ def test_one_planned_pipe_does_not_hide_the_figures_of_a_town(tmp_path, end, unb
     result = solve(problem)
     assert result.feasible and problem.model.unlaid.any() == unbuilt and not problem.model.unbuilt
     assert result.projects["if_left_out"].str.contains("No pressure is left at node E").sum() == 2
-
-
-def test_with_no_time_the_projects_are_listed_and_nothing_is_claimed(tmp_path):
-    found = solve(load(tmp_path, streets(500, 300), ENLARGE + fire("10 L/s", '"E*"')))._findings
-    grouping = Grouping(found.problem, found.design)
-    first, last = programme(grouping, found.before, found.after, 1, 0.0).projects
-    assert (first.cost, first.added, first.left, first.needless) == (15_000, None, None, False)
-    assert last.left == 0
 
 
 def test_no_works_make_no_projects(tmp_path):

@@ -12,6 +12,7 @@ ORDER = [
     "files",
     "inp",
     "engine",
+    "parallel",
     "spec",
     "model",
     "assets",

@@ -6,7 +6,7 @@ import pytest
 from helpers import LOOP, write_spec
 
 from inpdesign.files import Files
-from inpdesign.study.clock import Clock, too_slow
+from inpdesign.study.clock import Clock, forecast_seconds, too_slow
 from inpdesign.study.loader import load_problem
 
 
@@ -42,6 +42,7 @@ def test_a_second_choice_is_checked_in_the_margin_as_far_as_that_goes(limit, che
 def test_a_check_that_is_longer_than_the_limit_is_foreseen(tmp_path):
     told = []
     spec = write_spec(tmp_path, LOOP, '[[cases]]\nfire = { flow = "1 L/s", nodes = "*" }')
-    load_problem(spec, {}, Files(), 1, lambda problem, seconds: told.append(seconds))
-    assert len(told) == 1 and "about 40 s, so the time limit of 30 s" in too_slow(30, 40)[0]
+    load_problem(spec, {}, Files(), 1, lambda *known: told.append(forecast_seconds(*known, 1)))
+    assert len(told) == 1 and told[0] > 0
+    assert "about 40 s, so the time limit of 30 s" in too_slow(30, 40)[0]
     assert too_slow(30, 10) == too_slow(None, 40) == []

@@ -30,7 +30,9 @@ def test_cases_in_which_the_engines_differ_go_first(tmp_path, monkeypatch, sizes
     designs = [Design(np.array(own)) for own in sizes]
     finalists = [Candidate(0.0, float(problem.costs.price(own)), own) for own in designs]
     allowance = Allowance()
-    checking = verification.Verification(SearchProblem(problem, before, 1, shorten=True), allowance)
+    checking = verification.Verification(
+        SearchProblem(problem, before, allowance.pool, shorten=True), allowance
+    )
     solved = []
 
     def counting(own, *arguments, **keywords):

@@ -13,11 +13,12 @@ from inpdesign.search.allowance import Allowance
 from inpdesign.search.auto.discrete.blackbox import design_count, exhaust
 from inpdesign.search.auto.zones import zones_of
 from inpdesign.search.driver import Driver
-from inpdesign.search.effort import FEW_CASES, simulation_work
+from inpdesign.search.effort import FEW_CASES
 from inpdesign.search.settling import Pace
 from inpdesign.search.space import Settings
 from inpdesign.search.tasks import UNDER_WAY, Watched, run_tasks, service_of
 from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.simulation.work import simulation_work
 
 if TYPE_CHECKING:
     from inpdesign.search.auto.tasks import AutoRunner

@@ -20,12 +20,13 @@ from inpdesign.search.auto.relaxed.relaxation import Relaxation
 from inpdesign.search.auto.relaxed.sketch import Sketcher
 from inpdesign.search.candidates import Candidate
 from inpdesign.search.driver import space_of
-from inpdesign.search.effort import Effort, simulation_work
+from inpdesign.search.effort import Effort
 from inpdesign.search.scoring import Cache
 from inpdesign.search.space import Scores
 from inpdesign.search.tasks import Runner, Task, TaskResult
 from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.measurement import COLUMNS, COUNT, RUNNING_COST, TOTAL, WORST
+from inpdesign.simulation.work import simulation_work
 
 _FIRST_RADIUS, _LAST_RADIUS = 0.5, 0.02  # trust radius after a sketch, and for a split design
 _DESCENT_WORK, _ROUNDING_WORK = (

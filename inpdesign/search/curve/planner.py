@@ -11,11 +11,11 @@ from inpdesign.assets.design import Design
 from inpdesign.search.allowance import Allowance
 from inpdesign.search.curve.archive import Archive
 from inpdesign.search.curve.tasks import CurveResult, CurveRunner, CurveTask
-from inpdesign.search.effort import simulation_work
 from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.settling import LATE_SHARE, LITTLE_GAIN, Pace
 from inpdesign.search.stopping import usual_wait
 from inpdesign.search.tasks import Planner, Supervisor, run_tasks, service_of
+from inpdesign.simulation.work import simulation_work
 
 USUAL_COUNT = 20  # where one design is wanted, steps are sized as for a curve of this many
 _STILL_TO_COME = 2  # designs that the last tasks may add

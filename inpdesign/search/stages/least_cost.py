@@ -7,6 +7,7 @@ import numpy as np
 
 from inpdesign.assets.design import Design
 from inpdesign.limits.resilience import MinResilience
+from inpdesign.parallel.sweeper import SweepInterrupted
 from inpdesign.problem.problem import Problem
 from inpdesign.search import auto
 from inpdesign.search.allowance import HANDED_OVER, USED_UP, Allowance, Stop
@@ -17,18 +18,24 @@ from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.settling import Pace
 from inpdesign.search.stages.opening import open_with
 from inpdesign.search.stages.result import StageResult
+from inpdesign.simulation.work import simulation_work
 from inpdesign.verdict.assessment import Assessment
 from inpdesign.verdict.proofs import Obstacle, island_obstacles, obstacles
 
 # The best design is solved without shortcuts once per this many solves of every case. Engines that
 # differ on the input will differ on designs too, and to learn that late wastes the search.
 _CONFIRM_EVERY, _CONFIRM_IF_DIFFERENT = 40, 5
+_SEARCH_PER_SURVEY = 8  # a search works so many times as long as the survey of its screened sweeps
 # If no design can be feasible, the closest gets this share of the allowance, or these evaluations.
 _CLOSEST_SHARE, _CLOSEST_EVALUATIONS = 0.1, 3000
 
 
 def search_problem(
-    problem: Problem, before: Assessment, allowance: Allowance, options: Options
+    problem: Problem,
+    before: Assessment,
+    allowance: Allowance,
+    options: Options,
+    screen: bool = True,
 ) -> SearchProblem:
     """Return the problem as the user's method will see it. `before` is the input's assessment."""
     enumerates = auto.enumerates(problem, allowance, options.settings, options.split_pipes)
@@ -37,7 +44,7 @@ def search_problem(
     )
     # A proof of the optimum must rest on the energy of the whole run.
     shorten = not (enumerates and problem.energy)
-    return SearchProblem(problem, before, allowance.workers, shorten, postponed)
+    return SearchProblem(problem, before, allowance.pool, shorten, postponed, screen)
 
 
 def least_cost(
@@ -142,6 +149,8 @@ class _Attempts:
             return run_method(driver, self._options, start)
         except Stop as stop:
             return str(stop), None
+        except SweepInterrupted:
+            return "interrupted", None
 
     def _confirm(self, effort: float) -> None:
         """If it is due, check the best design's pressure classes, and solve it without shortcuts.
@@ -155,8 +164,11 @@ class _Attempts:
         if not best or best.breach or best is self._confirmed or effort < self._next_confirmation:
             return
         if effort < math.inf:
+            if not self._allowance.has_time_for(survey := search.screened_work):
+                return
             every = _CONFIRM_IF_DIFFERENT if search.before.differences else _CONFIRM_EVERY
-            self._next_confirmation = effort + every
+            surveys = _SEARCH_PER_SURVEY * survey / simulation_work(search.evaluator.problem)
+            self._next_confirmation = effort + max(every, surveys)
         if (start := search.with_higher_classes(best.design)) is not None:
             # The options have changed, so no earlier design means anything.
             self.record = self._allowance.new_record(search.evaluator.problem)

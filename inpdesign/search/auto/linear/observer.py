@@ -22,7 +22,7 @@ from inpdesign.search.auto.linear.limit_rows import LimitRows
 from inpdesign.search.auto.linear.resilience_model import PipesAtNodes, ResilienceModel
 from inpdesign.search.auto.linear.sizing import Blend, Sizing
 from inpdesign.search.auto.linear.snapshot import Period, Snapshot, Trajectory, snapshot_of
-from inpdesign.search.effort import Effort, run_work
+from inpdesign.search.effort import Effort
 from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.measurement import (
     COLUMNS,
@@ -32,6 +32,7 @@ from inpdesign.simulation.measurement import (
     UNSOLVED,
     Measurement,
 )
+from inpdesign.simulation.work import run_work
 
 _MOST_CANDIDATES = 40  # snapshots that are kept while the cases are solved
 _LONG_RUN = 100_000  # steps times links: about a tenth of a second

@@ -15,11 +15,12 @@ from inpdesign.search.auto.planning.population import SAME_MERIT, Lineage, Popul
 from inpdesign.search.auto.planning.shares import FLOORS, Shares, floors
 from inpdesign.search.auto.tasks import AutoResult, AutoTask
 from inpdesign.search.driver import Driver
-from inpdesign.search.effort import FEW_CASES, simulation_work
+from inpdesign.search.effort import FEW_CASES
 from inpdesign.search.settling import Pace
 from inpdesign.search.space import log_uniform
 from inpdesign.search.stopping import LEAST_SAVING, Stopping
 from inpdesign.search.tasks import Planner, Watched
+from inpdesign.simulation.work import simulation_work
 
 # Task lengths. Short tasks share their results sooner; long ones lose less to their first solves.
 _WORK_PER_DECISION, _LEAST_WORK, _MOST_WORK = 1 / 600, 0.05, 0.25

@@ -7,8 +7,9 @@ import numpy as np
 
 from inpdesign.problem.problem import Problem
 from inpdesign.search.auto.tasks import AutoResult
-from inpdesign.search.effort import FEW_CASES, simulation_work
+from inpdesign.search.effort import FEW_CASES
 from inpdesign.simulation.measurement import UNSOLVED
+from inpdesign.simulation.work import simulation_work
 
 # The least share of each kind. Exploring finds routes, and the others make whole sizes of them.
 FLOORS: dict[str, float] = {"explore": 0.4, "refine": 0.4, "reinforce": 0.8}

@@ -22,13 +22,13 @@ from inpdesign.search.auto.linear.observer import Observer
 from inpdesign.search.auto.linear.sizing import Blend
 from inpdesign.search.auto.linear.snapshot import snapshot_of
 from inpdesign.search.auto.plans.case_rows import CaseRows, SolvedCase
-from inpdesign.search.effort import Effort, run_work, simulation_work
+from inpdesign.search.effort import Effort
 from inpdesign.search.tasks import Watched
 from inpdesign.simulation.measurement import Measurement
+from inpdesign.simulation.work import run_work, simulation_work
 
 _NEW_ROWS_IN_SWEEP = 3  # per solve of a case; fixing its worst nodes mostly fixes the rest
 _NEW_ROWS_ALONE = 30  # a case that is in no sweep binds all over the network
-_NEAR = 0.02  # metres; nearer to a limit, a solve that starts from the last flows is too inexact
 _BATCH_VALUES = 60_000  # links times cases; more would fall out of the processor's cache
 _FAR = 1e7  # metres: a cut-off node is about this short
 
@@ -81,14 +81,12 @@ class CaseModeller:
             for number, case in enumerate(self.problem.cases)
             if self.alone[number] and names[case.name] > 1
         }
-        self._warm: set[int] = set()
-        self._was_fresh = True  # the last solve started from fresh flows
         self.check_work = simulation_work(self.problem)
         self.check_seconds = 0.0  # what solving every case took, or is likely to
 
     def forget(self) -> None:
         """A task's result must not depend on the flows that the last task left in EPANET."""
-        self._warm.clear()
+        self.trials.forget_flows()
 
     def node_of(self, item: int) -> int:
         """Return the node at or beside a model's item."""
@@ -124,10 +122,8 @@ class CaseModeller:
         return models
 
     def _run(self, effort: Effort, fresh: bool, opened: OpenNetwork) -> Run:
-        self._was_fresh = fresh = fresh or bool(opened.duration) or id(opened) not in self._warm
-        run = opened.run(Detail.STATUS, fresh)
-        (self._warm.discard if run.failure else self._warm.add)(id(opened))
-        effort.solved(run_work(opened.links, len(run.times), runs=int(fresh)))
+        run = opened.run(Detail.STATUS, warm=not fresh)
+        effort.solved(run_work(opened.links, len(run.times), runs=int(not run.is_warm)))
         return run
 
     def _solve(
@@ -143,9 +139,9 @@ class CaseModeller:
         for again in (False, True):
             solve = partial(self._run, effort, again or self._starts_fresh[case])
             measured = self.trials.solve_trial(case, Design(options[None]), setting, solve)
-            run, slack = observer.merged(measured.run), observer.rows.slack(case, blend, measured)
-            if self._was_fresh or not (run.failure or (exact and abs(slack.min()) < _NEAR)):
+            if not (exact and measured.is_in_doubt):
                 break
+        run, slack = observer.merged(measured.run), observer.rows.slack(case, blend, measured)
         observer.note_flows(blend, measured, run)
         slack, breach = self._judge.judged(case, measured, slack)
         worst = slack.min(axis=0, initial=np.inf)

@@ -18,9 +18,10 @@ from inpdesign.search.curve.archive import Point
 from inpdesign.search.curve.resilience.uniformity import Labeller
 from inpdesign.search.curve.resilience.variations import Variations
 from inpdesign.search.curve.tasks import CurveRunner
-from inpdesign.search.effort import FEW_CASES, simulation_work
+from inpdesign.search.effort import FEW_CASES
 from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.measurement import DEFICIT, RUNNING_COST, TOTAL
+from inpdesign.simulation.work import simulation_work
 
 _SNAPSHOTS = 3
 _NEAR, _CATCHING_UP = 1.15, 5  # refine up to this times the curve's cost, for so many rounds

@@ -5,6 +5,7 @@ a Dask worker, which may not have multiprocessing children, can start them.
 """
 
 import contextlib
+import gc
 import os
 import pickle
 import queue
@@ -14,13 +15,15 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
-from typing import IO, Any, Literal, NamedTuple
+from typing import IO, Any, Literal, NamedTuple, Protocol
 
 from inpdesign.engine import scratch
 
 ONE_THREAD = {
     f"{name}_THREADS": "1" for name in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM")
 }
+# A large model is a million small lists, which the garbage collector would scan too often.
+GC_THRESHOLD = 100_000
 
 # The paths come as arguments, since an embedded Python ignores PYTHONPATH.
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
@@ -35,17 +38,28 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+class AnyWorker(Protocol):
+    """A worker on this computer or on a cluster."""
+
+    def send(self, request: Any) -> None: ...
+
+    def close(self) -> None: ...
+
+
 class Message(NamedTuple):
-    worker: "Worker"
+    worker: AnyWorker
     kind: Kind
     content: Any
 
 
 class Worker:
-    """Runs `make(*arguments)` in a new process, then calls what that returns on each request."""
+    """Runs `make(*arguments)` in a new process, then calls what that returns on each request.
+
+    Its messages are passed to `post`, from another thread.
+    """
 
     def __init__(
-        self, inbox: "queue.SimpleQueue[Message]", make: Callable[..., Any], *arguments: Any
+        self, post: Callable[[Message], None], make: Callable[..., Any], *arguments: Any
     ) -> None:
         # Windows cannot delete an open file, so a killed worker leaves its temporary ones.
         self._scratch = scratch.new_folder() if sys.platform == "win32" else None
@@ -59,17 +73,17 @@ class Worker:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._listener = threading.Thread(
-            target=self._listen, args=(inbox, pickle.dumps((make, arguments))), daemon=True
+            target=self._listen, args=(post, pickle.dumps((make, arguments))), daemon=True
         )
         self._listener.start()
 
-    def _listen(self, inbox: "queue.SimpleQueue[Message]", opening: bytes) -> None:
+    def _listen(self, post: Callable[[Message], None], opening: bytes) -> None:
         assert self._process.stdout
         self._write(opening)
         with contextlib.suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
             while True:
-                inbox.put(Message(self, *pickle.load(self._process.stdout)))
-        inbox.put(Message(self, "dead", self._process.wait()))
+                post(Message(self, *pickle.load(self._process.stdout)))
+        post(Message(self, "dead", self._process.wait()))
 
     def _write(self, data: bytes) -> None:
         assert self._process.stdin
@@ -117,6 +131,7 @@ def serve() -> None:
     """Answer the parent's requests, until it kills this worker or ends."""
     global _to_parent
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(GC_THRESHOLD)
     from_parent, _to_parent = _take_pipes()
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
 

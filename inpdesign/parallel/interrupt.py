@@ -9,6 +9,12 @@ _SIGNALS = [  # Ctrl-Break is what one Windows program can send to another
     number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGBREAK")
 ]
 _active: list[threading.Event] = []
+_received: list[int] = []  # the signals since the outermost `stop_requests` began
+
+
+def signal_count() -> int:
+    """Return how many requests to stop there have been. They are for the main thread alone."""
+    return len(_received) if threading.current_thread() is threading.main_thread() else 0
 
 
 @contextlib.contextmanager
@@ -20,12 +26,12 @@ def stop_requests() -> Iterator[threading.Event]:
     if _active:
         yield _active[0]
         return
-    requested, received = threading.Event(), []
+    requested = threading.Event()
 
     def handle(number: int, _frame: object) -> None:
-        received.append(number)
+        _received.append(number)
         requested.set()
-        if len(received) > 2:
+        if len(_received) > 2:
             raise KeyboardInterrupt
 
     previous = {number: signal.signal(number, handle) for number in _SIGNALS}
@@ -34,5 +40,6 @@ def stop_requests() -> Iterator[threading.Event]:
         yield requested
     finally:
         _active.clear()
+        _received.clear()
         for number, handler in previous.items():
             signal.signal(number, handler or signal.SIG_DFL)

@@ -9,8 +9,8 @@ import pytest
 from helpers import example, solve
 
 from inpdesign.assets.design import Design
+from inpdesign.parallel.workers import Worker
 from inpdesign.search import scoring
-from inpdesign.search.workers import Worker
 
 
 @pytest.mark.parametrize(("method", "budget"), [("auto", 1500), ("llso", 40_000)])
@@ -46,7 +46,7 @@ def test_the_cache_is_bounded_and_answers_repeats(monkeypatch):
 def test_a_worker_may_import_late_and_has_no_standard_input():
     """On Windows, SciPy's import would wait for ever on a thread that reads standard input."""
     inbox = queue.SimpleQueue()
-    worker = Worker(inbox, functools.partial, eval)
+    worker = Worker(inbox.put, functools.partial, eval)
     try:
         assert inbox.get(timeout=90).kind == "ready"
         worker.send("__import__('scipy.sparse.linalg').__name__, __import__('os').read(0, 1)")

@@ -1,0 +1,1 @@
+"""Shares work among processes, on this computer or on a Dask cluster."""

@@ -1,0 +1,48 @@
+"""How much work it is to solve cases, and how to share it out. The unit is a second on one core.
+
+The rates were fitted to timings. Work is counted and not timed, so that what depends on it is the
+same on any computer.
+"""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+from inpdesign.cases.case import Case
+from inpdesign.problem.problem import Problem
+
+# EPANET: per link and time step, per link and run, and per time step.
+_LINK_STEP, _LINK_START, _STEP = 4e-7, 6e-7, 5e-6
+WARM_SHARE = 0.5  # the work of a warm solve, relative to a fresh one
+# A block starts with a fresh solve, so it should be long. But Ctrl-C may have to wait for its end.
+_BLOCK_CASES, _BLOCK_WORK = 48, 0.6
+
+
+def run_work(links: int, steps: int, runs: int = 1) -> float:
+    """Return the work of solving a network in these runs, which have so many steps in all."""
+    return links * (_LINK_STEP * steps + _LINK_START * runs) + _STEP * steps
+
+
+def work_of(problem: Problem, cases: Iterable[Case]) -> float:
+    """Return the work of solving each of these cases once, from fresh flows."""
+    steps = [case.baseline.steps for case in cases]
+    return run_work(len(problem.network.kind), sum(steps), len(steps))
+
+
+def simulation_work(problem: Problem) -> float:
+    """Return the work of solving one design in every case."""
+    return work_of(problem, (case for case in problem.cases if not case.needs_duplicate))
+
+
+def blocks_of(problem: Problem, numbers: Iterable[int]) -> list[list[int]]:
+    """Split the cases with these numbers into *blocks*: consecutive cases of one entry of the spec.
+
+    One worker solves a whole block, each case warm from the last. The blocks depend on the problem
+    alone, so the results do not depend on the number of workers.
+    """
+    blocks = []
+    for _, group in groupby(numbers, lambda number: problem.cases[number].entry):
+        of_entry = list(group)
+        each = work_of(problem, [problem.cases[of_entry[0]]])
+        size = max(min(_BLOCK_CASES, int(_BLOCK_WORK / each)), 1)
+        blocks += [of_entry[first : first + size] for first in range(0, len(of_entry), size)]
+    return blocks
