@@ -10,7 +10,8 @@ of its own, below what it then has.
 import argparse
 import json
 import math
-import shutil
+import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from balerma import epyt_networks
 
 import inpdesign
 from inpdesign.assets.design import Design
+from inpdesign.parallel.pool import WorkerPool
 from inpdesign.verdict.assessment import assess
 
 PER_FOOT = {6: 110, 8: 130, 10: 155, 12: 185, 16: 250, 20: 320, 24: 400, 30: 520, 36: 660}
@@ -54,6 +56,8 @@ PLANS = {
     "net3-growth": ("Net3", 35, [day(1.5, 35), fires("2500 gpm", 20, 1.2, "1:00")]),
     "l-town-fires": ("L-TOWN", 22, [fires("30 L/s", 15, 1.5, "10:00")]),
 }
+# A city as a steady state, with a fire at every junction, also at those that have no demand.
+CITIES = {"bwsn2-fires": ("BWSN_Network_2", 30, [fires("500 gpm", 20, 2, "0:00")])}
 
 
 def spec_text(pressure, unit, cases, actions, tables=()):
@@ -85,13 +89,17 @@ def with_largest_pipes(spec, text):
     spec.write_text(text, encoding="utf-8")
     problem = inpdesign.load(spec)
     built = problem.write(Design(problem.decisions.strongest))
-    return problem, assess(problem, built)
+    with WorkerPool(os.cpu_count()) as pool:
+        return problem, assess(problem, built, pool, is_verdict=False)
 
 
-def write_plan(folder, source, pressure, cases):
+def write_plan(folder, source, pressure, cases, is_city=False):
     folder.mkdir(parents=True, exist_ok=True)
     spec = folder / "design.toml"
-    shutil.copy(next(epyt_networks().rglob(f"{source}.inp")), folder / "network.inp")
+    text = next(epyt_networks().rglob(f"{source}.inp")).read_bytes()
+    if is_city:
+        text = re.sub(rb"(?im)^[ \t]*Duration[^\r\n]*", b"Duration 0", text)
+    (folder / "network.inp").write_bytes(text)
     metric = source == "L-TOWN"
     unit, header = ("m", "diameter_mm,cost_per_m") if metric else ("psi", "diameter_in,cost_per_ft")
     rows = [f"{size},{cost},130\n" for size, cost in (PER_METRE if metric else PER_FOOT).items()]
@@ -107,7 +115,7 @@ def write_plan(folder, source, pressure, cases):
         least = min(usual - 1, 0)
         kept = [own.case for own in swept if own.tightest[0].margin >= least]
         hydrants = [own.fire[0] for own in kept if own.fire]
-        case["nodes"] = [network.node_ids[n] for n in hydrants if network.has_demand[n]]
+        case["nodes"] = [network.node_ids[n] for n in hydrants if is_city or network.has_demand[n]]
         mains = [own.outage.link for own in kept if own.outage]
         case["ids"] = [network.link_ids[link] for link in mains if network.kind[link]]
 
@@ -131,10 +139,13 @@ def write_plan(folder, source, pressure, cases):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("out", type=Path)
-    parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(PLANS)}")
+    parser.add_argument(
+        "names", nargs="*", help=f"default: {', '.join(PLANS)}; also {', '.join(CITIES)}"
+    )
     arguments = parser.parse_args()
     for name in arguments.names or PLANS:
-        print(name, inpdesign.load(write_plan(arguments.out / name, *PLANS[name])), flush=True)
+        plan = (PLANS | CITIES)[name]
+        print(write_plan(arguments.out / name, *plan, is_city=name in CITIES), flush=True)
 
 
 if __name__ == "__main__":

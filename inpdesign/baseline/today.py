@@ -1,45 +1,38 @@
-"""Solves the input model in each case and engine, to set the limits that depend on it."""
+"""Gives each case its baseline in each engine, with as few solves of the input model as will do.
 
-import time
+A fire matters to a baseline only if nodes are held, if the case has a duration, or if it starves a
+valve. Otherwise one solve serves a whole sweep.
+"""
+
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import groupby
 
 import numpy as np
 
-from inpdesign.arrays import Bools, Floats
-from inpdesign.assets.design import Design
-from inpdesign.baseline.duties import ask_for_duties, duties
-from inpdesign.baseline.lasting import empties, with_lasting, with_runs_as_written, without_lasting
+from inpdesign.arrays import Floats
+from inpdesign.baseline.lasting import with_lasting, with_runs_as_written, without_lasting
+from inpdesign.baseline.meter import BaselineMeter
 from inpdesign.cases.case import Baseline, Case
-from inpdesign.cases.supply import unsupplied
 from inpdesign.engine.libraries import Engine
 from inpdesign.engine.run import Detail, Run
-from inpdesign.inp.conditions import Conditions
-from inpdesign.limits.duty import deliveries
-from inpdesign.limits.limit import ROUNDING
-from inpdesign.limits.pressure import FLOOR_ALLOWANCE, PRESSURE_MARGIN
 from inpdesign.parallel.pool import WorkerPool
 from inpdesign.parallel.sweeper import Sweeper
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.simulator import Simulator
 from inpdesign.simulation.work import blocks_of, work_of
 
-_AS_TODAY = 1.5 * PRESSURE_MARGIN  # "no worse than today" allows for the solver's noise
-_SUSTAINED = 0.01  # metres: a sustaining valve holds its setting this closely
-_NOT_JOINED = -1e9  # metres: today's pressure at a junction whose pipes are still to be laid
-_DRAINED = -1e3  # metres: a cut-off junction that draws water stands far below this
-
 # A callback that gets the seconds that one solve takes for each entry of the spec, once known.
 Forecast = Callable[[Problem, dict[str, float]], None]
+Baselines = dict[str, Baseline]  # by the name of the case
 
 
 def with_baselines(
     problem: Problem, engines: tuple[Engine, ...], pool: WorkerPool, forecast: Forecast | None
 ) -> Problem:
-    today = Simulator(problem, problem.model.today, problem.model.roughness_scale)
-    meters = [_BaselineMeter(problem, today) for _ in engines]
+    today = _today(problem)
+    meters = [BaselineMeter(problem, today) for _ in engines]
     by_engine = [
         with_lasting(
             problem,
@@ -50,265 +43,102 @@ def with_baselines(
         for engine, meter in zip(engines, meters, strict=True)
     ]
     by_engine = with_runs_as_written(problem, by_engine)
-    known = [meter.by_entry(cases) for meter, cases in zip(meters, by_engine, strict=True)]
+    first, *others = map(_EngineBaselines, meters, by_engine)
     if forecast:
-        forecast(_with_cases(problem, by_engine), meters[0].seconds)
-    measured = [
-        _with_all_baselines(meter, cases, baselines, pool)
-        for meter, cases, baselines in zip(meters, by_engine, known, strict=True)
-    ]
-    return _with_cases(problem, measured)
+        second = by_engine[1] if others else []
+        forecast(replace(problem, cases=by_engine[0], second_cases=second), meters[0].seconds)
+    cases = first.completed(pool)
+    # A fire that starves no valve in the first engine is taken to starve none in the second. If it
+    # did, the design would only have to keep a limit more than it needs to.
+    second = others[0].completed(pool, first.as_usual()) if others else []
+    return replace(problem, cases=cases, second_cases=second)
 
 
-def _with_cases(problem: Problem, by_engine: list[list[Case]]) -> Problem:
-    first, *second = by_engine
-    return replace(problem, cases=first, second_cases=second[0] if second else [])
+def _today(problem: Problem) -> Simulator:
+    return Simulator(problem, problem.model.today, problem.model.roughness_scale)
 
 
-def _with_all_baselines(
-    meter: "_BaselineMeter", cases: list[Case], baselines: dict[str, Baseline], pool: WorkerPool
-) -> list[Case]:
-    """Return the cases with their baselines. Those that `baselines` lacks are solved here."""
-    firsts = {case.entry: baselines[case.name] for case in cases if case.name in baselines}
-    rest = [
-        replace(case, baseline=firsts[case.entry])  # it tells how much work the case is
-        for case in cases
-        if case.name not in baselines and case.exists_in(meter.today.layout)
-    ]
-    problem = meter.problem.only_in(rest)
-    blocks = [[rest[number] for number in block] for block in blocks_of(problem, range(len(rest)))]
-    make = partial(_block_solver, meter.problem.only_in(cases[:1]), meter.floors, meter.pumps)
-    sweeper = Sweeper(pool, "Solving the input model", make, meter.of_block)
-    for solved in sweeper.answers(blocks, work_of(problem, rest)):
-        baselines |= solved
-    measured: list[Case] = []
-    for case in cases:  # the outage of a duplicate takes the baseline of the original's outage
-        measured.append(replace(case, baseline=baselines.get(case.name) or measured[-1].baseline))
-    return measured
+class _EngineBaselines:
+    """The baselines in one engine. At first, one case is solved for each entry of the spec."""
+
+    def __init__(self, meter: BaselineMeter, cases: list[Case]) -> None:
+        self._meter, self._cases = meter, cases
+        self._known: Baselines = {}
+        self._usual: Baselines = {}  # what holds for a fire that leaves all valves as they are
+        self._of_entry: dict[str, Baseline] = {}
+        network, layout = meter.network, meter.today.layout
+        existing = (case for case in cases if case.exists_in(layout))
+        for entry, group in groupby(existing, lambda case: case.entry):
+            *_, last = of_entry = list(group)
+            run = meter.run_today(last)
+            self._known[last.name] = self._of_entry[entry] = meter.baseline(last, run)
+            is_plain = not (last.criteria.holds_unreachable or last.duration(network))
+            if last.fire and is_plain and not run.failure:
+                has_valves = network.valve_flows or network.inlet_heads
+                (self._usual if has_valves else self._known).update(self._from_one(of_entry, run))
+
+    def _from_one(self, fires: list[Case], run: Run) -> Baselines:
+        """A fire makes its node a customer. For most nodes that leaves the baseline as it is."""
+        hydrants = {case.fire[0]: case.demands[case.fire[0]] for case in fires if case.fire}
+        extremes = (
+            fires[0].in_normal_state(),
+            replace(fires[0], demands=fires[0].demands | hydrants),
+        )
+        shared, burning = (self._meter.baseline(case, run) for case in extremes)
+        special = {
+            node
+            for baseline in (shared, burning)
+            for node in (*baseline.nodes.tolist(), *baseline.pinned, *baseline.isolated)
+        }
+        return {
+            case.name: self._meter.baseline(case, run) if node in special else shared
+            for case, node in zip(fires, hydrants, strict=True)
+        }
+
+    def as_usual(self) -> list[str]:
+        """Return the fires whose solves have shown that they leave all valves as they are."""
+
+        def is_same(one: Baseline, other: Baseline) -> bool:
+            same_floors = np.array_equal(one.nodes, other.nodes)
+            alike = ((each.valves, each.running, each.failure) for each in (one, other))
+            return same_floors and len(set(alike)) == 1
+
+        return [name for name, usual in self._usual.items() if is_same(self._known[name], usual)]
+
+    def completed(self, pool: WorkerPool, as_usual: list[str] | None = None) -> list[Case]:
+        """Return the cases with their baselines. All that are still unknown are solved here."""
+        meter, known = self._meter, self._known
+        known |= {name: self._usual[name] for name in as_usual or () if name in self._usual}
+        rest = [
+            replace(case, baseline=self._of_entry[case.entry])  # it tells how long a run is
+            for case in self._cases
+            if case.name not in known and case.exists_in(meter.today.layout)
+        ]
+        problem = meter.problem.only_in(rest)
+        blocks = [[rest[n] for n in block] for block in blocks_of(problem, range(len(rest)))]
+        make = partial(_block_solver, problem.only_in(self._cases[:1]), meter.floors, meter.pumps)
+        sweeper = Sweeper(pool, "Solving the input model", make, partial(_of_block, meter))
+        for solved in sweeper.answers(blocks, work_of(problem, rest)):
+            known |= solved
+        measured: list[Case] = []
+        for case in self._cases:  # the outage of a duplicate takes the baseline of the original's
+            measured.append(replace(case, baseline=known.get(case.name) or measured[-1].baseline))
+        return measured
 
 
 def _block_solver(
     problem: Problem, floors: Floats | None, pumps: tuple[int, ...]
-) -> Callable[[list[Case]], dict[str, Baseline]]:
-    meter = _BaselineMeter(
-        problem, Simulator(problem, problem.model.today, problem.model.roughness_scale)
-    )
+) -> Callable[[list[Case]], Baselines]:
+    meter = BaselineMeter(problem, _today(problem))
     meter.floors, meter.pumps = floors, pumps
-    return meter.of_block
+    return partial(_of_block, meter)
 
 
-class _BaselineMeter:
-    """Measures baselines. The base case must come first, as it sets `floors` and `pumps`."""
-
-    def __init__(self, problem: Problem, today: Simulator) -> None:
-        self.problem, self.network, self.today = problem, problem.network, today
-        self.floors: Floats | None = None  # the least pressures of junctions with no minimum
-        self.pumps: tuple[int, ...] = ()  # those that must stay on their curves
-        self.seconds: dict[str, float] = {}  # by entry of the spec: how long a run takes
-        self._last: tuple[object, Run] | None = None
-
-    def run_today(self, case: Case) -> Run:
-        """The last run is kept, as the test of the tanks also gives the base case's baseline."""
-        key = case.name, case.conditions
-        if self._last is None or self._last[0] != key:
-            self._last = None  # a long run takes much memory
-            opened, began = self.today.loaded(case), time.monotonic()
-            self._last = key, opened.run(Detail.STATUS)
-            self.seconds[case.entry] = time.monotonic() - began
-        return self._last[1]
-
-    def run_strongest(self, case: Case) -> Run:
-        return self._strongest.loaded(case).run(Detail.FLOWS)
-
-    def by_entry(self, all_cases: list[Case]) -> dict[str, Baseline]:
-        """Return, by case, the baselines that one run for each entry of the spec gives."""
-        baselines = {}
-        existing = (case for case in all_cases if case.exists_in(self.today.layout))
-        for _, group in groupby(existing, lambda case: case.entry):
-            cases = list(group)
-            run = self.run_today(cases[-1])
-            baselines[cases[-1].name] = self.baseline(cases[-1], run)
-            if self._serves_whole_sweep(cases[-1], run):
-                baselines |= self._for_all_hydrants(cases, run)
-        return baselines
-
-    def _serves_whole_sweep(self, case: Case, run: Run) -> bool:
-        """Return whether this run gives the baseline for every hydrant of a fire sweep."""
-        network = self.network
-        regulated = network.valve_flows or network.inlet_heads
-        plain = not (
-            case.criteria.holds_unreachable or case.duration(network) or regulated or run.failure
-        )
-        return case.fire is not None and plain
-
-    def _for_all_hydrants(self, cases: list[Case], run: Run) -> dict[str, Baseline]:
-        """A fire makes its node a customer. For most nodes that leaves the baseline as it is."""
-        hydrants = {case.fire[0]: case.demands[case.fire[0]] for case in cases if case.fire}
-        everywhere = cases[0].demands | hydrants
-        extremes = cases[0].in_normal_state(), replace(cases[0], demands=everywhere)
-        shared, burning = (self.baseline(case, run) for case in extremes)
-        special = {
-            n for b in (shared, burning) for n in (*b.nodes.tolist(), *b.pinned, *b.isolated)
-        }
-        return {
-            case.name: self.baseline(case, run) if case.fire and case.fire[0] in special else shared
-            for case in cases
-        }
-
-    def of_block(self, cases: list[Case]) -> dict[str, Baseline]:
-        """Return the baselines of cases in one sweep. Held nodes need their exact pressures."""
-        self.today.forget_flows()
-        warm = not cases[0].criteria.holds_unreachable
-        return {
-            case.name: self.baseline(case, self.today.loaded(case).run(Detail.STATUS, warm))
-            for case in cases
-        }
-
-    @cached_property
-    def _strongest(self) -> Simulator:
-        problem = self.problem
-        built = problem.write(Design(problem.decisions.strongest))
-        return Simulator(problem, built, problem.model.roughness_scale)
-
-    def _pressures(self, run: Run) -> Floats:
-        """Return a table by step and junction, or one row of NaN if EPANET solved no step."""
-        count = self.network.junctions
-        if not len(run.times):
-            return np.full((1, count), np.nan)
-        return run.heads[:, :count] - self.network.elevation[:count]
-
-    def _lowest_with_strongest_pipes(self, case: Case) -> Floats:
-        return np.asarray(self._pressures(self.run_strongest(case)).min(axis=0))
-
-    def _floors(self, base: Case, lowest: Floats) -> Floats:
-        """Return the floors of junctions with no minimum. Some are below zero in every design."""
-        all_criteria = {id(case.criteria): case.criteria for case in self.problem.cases}.values()
-        free = np.any([np.isnan(criteria.min_pressure) for criteria in all_criteria], axis=0)
-        if (free & ~(lowest >= FLOOR_ALLOWANCE)).any():
-            lowest = np.fmax(lowest, self._lowest_with_strongest_pipes(base))
-        return np.asarray(np.fmin(lowest - FLOOR_ALLOWANCE, 0.0))
-
-    def baseline(self, case: Case, run: Run) -> Baseline:
-        network, pressures = self.network, self._pressures(run)
-        pressures[:, self.today.layout.unlaid] = _NOT_JOINED
-        first_run = run.steps_within(case.duration(network))
-        if self.floors is None:
-            lowest = pressures[: max(first_run, 1)].min(axis=0)
-            self.floors = self._floors(replace(case, conditions=Conditions()), lowest)
-            beyond = {warning.link for warning in run.warnings if warning.trouble == "pump_curve"}
-            self.pumps = tuple(
-                p.link for p in network.pumps if len(p.flows) and p.link not in beyond
-            )
-        required, customers = case.required(), case.customers(network)
-        asked = np.where(np.isnan(required), self.floors * ~customers, required)
-        idle = self._idle(case, run, pressures, asked)
-        lowest = np.where(idle, np.inf, pressures).min(axis=0)
-        highest = np.where(idle, -np.inf, pressures).max(axis=0)
-        held = (lowest < asked) & case.criteria.holds_unreachable
-        if held.any():  # a junction that gets no water at all has no pressure to be held at
-            held &= ~unsupplied(self.problem.model, case)[: network.junctions]
-            held &= self._lowest_with_strongest_pipes(case) < asked + PRESSURE_MARGIN
-        # Below zero a tap draws nothing, whatever it does today.
-        least = np.where(customers, np.minimum(asked, 0.0), -np.inf)
-        floors = np.where(held, np.maximum(lowest - _AS_TODAY, least), asked)
-        for node, pressure in self._sustained(case, lowest).items():
-            floors[node] = max(floors[node], pressure)
-        nodes = np.flatnonzero(floors != np.nan_to_num(required, nan=0.0))
-        slack = np.minimum(lowest - asked, case.criteria.max_pressure - highest)
-        storage, empty_tanks = self._tanks(case, run)
-        if self.today.layout.unlaid.any() and case.duration(network):
-            # Today's tanks do not serve the new customers yet.
-            with_strongest, also_empty = self._tanks(case, self.run_strongest(case))
-            storage, empty_tanks = min(storage, with_strongest), empty_tanks | also_empty
-        pumps = network.pump_links
-        compares_storage = "storage_tolerance" in case.criteria.spec.model_fields_set or not (
-            case.lasting and case.conditions.duration is None
-        )
-        baseline = Baseline(
-            nodes=nodes,
-            floors=floors[nodes],
-            held=tuple(np.flatnonzero(held).tolist()),
-            pinned=tuple(np.flatnonzero((slack >= -ROUNDING) & (slack < PRESSURE_MARGIN)).tolist()),
-            empty_tanks=tuple(sorted(empty_tanks)),
-            storage=storage if compares_storage else -np.inf,
-            isolated=tuple(np.flatnonzero(idle.any(axis=0)).tolist()),
-            pumps=() if "pump_curve" in case.criteria.spec.allow_warnings else self.pumps,
-            valves=self._delivering(case, run),
-            running=tuple(
-                pumps[run.status[:, pumps].any(axis=0)].tolist() if len(run.times) else ()
-            ),
-            failure=run.failure,
-            steps=max(len(run.times), 1),
-        )
-        return self._with_duties(baseline, case, run) if case.is_base else baseline
-
-    def _with_duties(self, baseline: Baseline, case: Case, run: Run) -> Baseline:
-        problem, network = self.problem, self.network
-        # In a network that is all still to be laid, today's flows mean nothing.
-        today = {} if problem.model.unbuilt else deliveries(network, run)
-        if network.placeholders.size and network.pumps and len(network.reservoirs) > 1:
-            ask_for_duties(
-                problem, today, deliveries(self._strongest.layout.network, self.run_strongest(case))
-            )
-        pumps = [pump.link for pump in network.pumps]
-        flows = run.time_shares() @ run.flows[:, pumps] if today else np.zeros(len(pumps))
-        return replace(baseline, duties=duties(problem, today), pump_flows=tuple(flows.tolist()))
-
-    def _tanks(self, case: Case, run: Run) -> tuple[float, set[int]]:
-        """Return the storage when the case's duration ends, and the tanks that may run empty."""
-        duration = case.duration(self.network)
-        tanks = self.network.tanks if duration else []
-        # If the input cannot be run to its end, the start is all there is to compare with.
-        end = 0 if run.failure else run.steps_within(duration) - 1
-        storage = sum(
-            float(tank.volume(run.heads[end, tank.node] if len(run.times) else tank.initial))
-            for tank in tanks
-        )
-        excusing = run.heads[:1] if case.lasting else run.heads  # a case may start a tank empty
-        return storage, {tank.node for tank in tanks if empties(tank, excusing)}
-
-    def _idle(self, case: Case, run: Run, pressures: Floats, asked: Floats) -> Bools:
-        """Return, per step and junction, whether it is cut off, draws nothing and is not checked.
-
-        EPANET gives such a junction a head between those of its neighbours, which would mislead.
-        """
-        if not len(run.times):
-            return np.zeros(pressures.shape, dtype=bool)
-        cut_off = self.today.layout.cut_off(run) & ~self.today.layout.unlaid
-        if cut_off.any():
-            resting = (pressures > _DRAINED) & ~cut_off.all(axis=0)
-            cut_off &= ~case.customers(self.network) | resting
-            cut_off &= ~np.isnan(case.required()) | (pressures < asked + PRESSURE_MARGIN).any(
-                axis=0
-            )
-        return cut_off
-
-    def _sustained(self, case: Case, lowest: Floats) -> dict[int, float]:
-        """Return the pressure that each sustaining valve keeps at its inlet, and so must keep."""
-        network, pressures = self.network, {}
-        for link, head in network.inlet_heads.items():
-            node = int(network.start[link])
-            pressure = head - network.elevation[node] - _SUSTAINED
-            fixed = network.closed[link] or self.problem.model.controlled[link] or pressure <= 0
-            if lowest[node] >= pressure and not (
-                fixed or "valve_setting" in case.criteria.spec.allow_warnings
-            ):
-                pressures[node] = float(pressure)
-        return pressures
-
-    def _delivering(self, case: Case, run: Run) -> tuple[int, ...]:
-        """Return the flow control valves that deliver today, or once large new pipes are laid."""
-        valves = self.network.valve_flows
-        if not valves or "valve_setting" in case.criteria.spec.allow_warnings:
-            return ()
-        short = _starved(self.today, run)
-        if short and self.network.placeholders.size:
-            short &= _starved(self._strongest, self.run_strongest(case))
-        return tuple(link for link in valves if self.network.link_ids[link] not in short)
-
-
-def _starved(simulator: Simulator, run: Run) -> set[str]:
-    """Return the flow control valves that get too little flow; all if EPANET solves no step."""
-    links = {w.link for w in run.warnings if simulator.layout.is_short_of_setting(w, run.heads)}
-    network = simulator.layout.network
-    return {network.link_ids[link] for link in (links if len(run.times) else network.valve_flows)}
+def _of_block(meter: BaselineMeter, cases: list[Case]) -> Baselines:
+    """Return the baselines of cases in one sweep. Held nodes need their exact pressures."""
+    meter.today.forget_flows()
+    warm = not cases[0].criteria.holds_unreachable
+    return {
+        case.name: meter.baseline(case, meter.today.loaded(case).run(Detail.STATUS, warm))
+        for case in cases
+    }

@@ -4,6 +4,7 @@ A limit measures its *slack*: how far a solution is from breaking it. A negative
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import ClassVar, Literal
@@ -68,6 +69,7 @@ class Limit(ABC):
     Attributes:
         items: the nodes or links of the solved network that the limit is measured at.
         scale: the slack that counts as 100% of the limit, for all items or for each.
+        regulated: the columns whose slack a valve can set exactly, with no error from the solver.
     """
 
     key: ClassVar[str]  # its name in result.json, and in the spec if it has one there
@@ -91,6 +93,7 @@ class Limit(ABC):
 
     items: Ints
     scale: Floats | float = 1.0
+    regulated: Sequence[int] = ()
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup

@@ -44,7 +44,8 @@ class JunctionLimit(Limit):
         self.elevation = network.elevation[: network.junctions]
         self.margin = np.full(network.junctions, _margin(setup))
         # A valve may hold its node exactly at a limit, so a margin is impossible there.
-        self.margin[[*case.baseline.pinned, *network.regulated_junctions]] = -ROUNDING
+        self.regulated = network.regulated_junctions
+        self.margin[[*case.baseline.pinned, *self.regulated]] = -ROUNDING
         skips = setup.purpose is not Purpose.VERDICT and not case.duration(network)
         self.idle = list(case.baseline.isolated) if skips else []
 

@@ -12,6 +12,8 @@ from inpdesign.arrays import Bools, Ints
 from inpdesign.programme.partial_designs import Failures, PartialDesigns
 from inpdesign.verdict.assessment import Assessment
 
+_WORTH_SCREENING = 0.3  # if all the tests together are less work than this, all are run
+
 
 @dataclass(frozen=True)
 class Needs:
@@ -33,12 +35,16 @@ def failures_by_case(before: Assessment, after: Assessment) -> tuple[Ints, Ints]
     )
 
 
-def find_needs(designs: PartialDesigns, before: Assessment, after: Assessment) -> Needs:
+def find_needs(designs: PartialDesigns, count: int, before: Assessment, after: Assessment) -> Needs:
+    """Test each of the `count` projects."""
     input_failures, design_failures = failures_by_case(before, after)
-    mild_today = {result.name for result in before.cases if result.is_mild}
-    is_mild = np.array([result.is_mild and result.name in mild_today for result in after.cases])
-    tested, helps = map(np.array, zip(*designs.relevance(is_mild), strict=True))
-    projects = np.arange(tested.shape[1])
+    if count * designs.work_of_all_cases < _WORTH_SCREENING:
+        tested = matters = np.ones((len(after.cases), count), dtype=bool)
+    else:
+        mild_today = {result.name for result in before.cases if result.is_mild}
+        is_mild = np.array([result.is_mild and result.name in mild_today for result in after.cases])
+        tested, matters = map(np.array, zip(*designs.relevance(is_mild), strict=True))
+    projects = np.arange(count)
     trials = [(projects != p, np.flatnonzero(tested[:, p]).tolist()) for p in projects]
     without, extra = {}, np.zeros(tested.shape, dtype=np.intp)
     pairs = np.argwhere(tested.T).tolist()
@@ -46,5 +52,4 @@ def find_needs(designs: PartialDesigns, before: Assessment, after: Assessment) -
         if failures.number > design_failures[case]:
             without[case, project] = failures
             extra[case, project] = failures.number - design_failures[case]
-    matters = np.where((input_failures > 0)[:, None], helps, tested)
     return Needs(input_failures, design_failures, matters, without, extra)

@@ -66,6 +66,10 @@ class PartialDesigns:
         make = partial(_handler, replace(grouping, problem=problem), in_both)
         self._sweeper = Sweeper[Any, Any](pool, "Finding what each project fixes", make)
 
+    @property
+    def work_of_all_cases(self) -> float:
+        return float(self._work_each.sum())
+
     def _answers(self, calls: list[Any], cases: Sequence[int]) -> list[Any]:
         self.work += (work := float(self._work_each[list(cases)].sum()))
         return [answer for block in self._sweeper.answers(calls, work) for answer in block]

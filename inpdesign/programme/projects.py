@@ -72,7 +72,7 @@ def programme(
         added += np.maximum(input_failures - design_failures, 0).sum()
     elif count:
         designs = PartialDesigns(grouping, before, after, pool)
-        needs = find_needs(designs, before, after)
+        needs = find_needs(designs, count, before, after)
         for (case, project), outcome in sorted(needs.without.items()):
             without[project][names[case]] = outcome
         added += needs.extra_failures.sum(axis=0)

@@ -27,6 +27,7 @@ _NOISE = 1e-5  # metres
 # only a project that changes almost nothing is skipped.
 _ALMOST_NOTHING = 0.01
 _FELT = 0.05  # metres: a project with this much effect may help to fix a case
+_TIGHT = 1.0  # metres above a case's least margin: the places that decide if the case is fixed
 
 
 class Relevance(NamedTuple):
@@ -78,16 +79,19 @@ class Screen:
         if whole.run.failure or not (case.in_sweep or solution.is_steady):
             return Relevance(every, every)
         saving = np.abs(self._grouping.head_saved(solution) - self._normal_saving)
-        if whole.failures:  # a sweep's case can fail only once
-            return Relevance(every & (not case.in_sweep), (saving > _FELT) | (not case.in_sweep))
         has_only_heads = all(limit.detail == Detail.HEADS for limit in whole.margins)
         is_plain = has_only_heads and solution.is_steady and not engines_differ
         spare = np.full(len(every), np.inf if is_plain else _ALMOST_NOTHING)
+        helps = (saving > _FELT) | (not case.in_sweep)
+        least = min(margin.min() for margin in whole.margins.values())
         for limit, margin in whole.margins.items():
             effects = self._effects.get(type(limit))
             if effects is None or effects.shape[1] != len(margin):
                 effects = np.zeros((1, len(margin)))
             with np.errstate(invalid="ignore"):
                 spare = np.fmin(spare, np.fmin.reduce(margin - _SAFETY * effects, axis=1))
+            helps |= (effects[:, margin < least + _TIGHT] > _FELT).any(axis=1)
         needed = (_SAFETY * saving > np.maximum(spare, _NOISE)) | (spare < 0) | self._is_unknown
-        return Relevance(needed, needed | (saving > _FELT) | (not case.in_sweep))
+        if whole.failures and case.in_sweep:  # such a case counts as one failure, however deep
+            return Relevance(~every, helps)
+        return Relevance(needed, needed | helps)

@@ -96,7 +96,12 @@ class Measurement:
     @cached_property
     def is_near_limit(self) -> bool:
         """Whether the small error of a warm solve could decide if the case holds."""
-        least = min((margin.min() for margin in self.margins.values()), default=np.inf)
+        least = np.inf
+        for limit, margin in self.margins.items():
+            if (lowest := margin.min()) < 0:
+                least = min(least, lowest)
+            elif lowest < _NEAR_LIMIT:
+                least = min(least, np.delete(margin, list(limit.regulated)).min(initial=np.inf))
         return bool(abs(least) < _NEAR_LIMIT)
 
     @property

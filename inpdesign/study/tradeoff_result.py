@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from inpdesign.errors import InpDesignError, counted
+from inpdesign.parallel.pool import WorkerPool
 from inpdesign.report import wording
 from inpdesign.report.criteria import criteria
 from inpdesign.report.curve import Curve
@@ -70,7 +71,8 @@ class Tradeoff:
             )
         findings = self._curve.designs[row].findings
         written = Written(findings.design, findings.built, {}, [], findings.problem.engines)
-        result = checked(findings.problem, written, self._settings["workers"])
+        with WorkerPool(self._settings["workers"]) as pool:
+            result = checked(findings.problem, written, pool)
         settings = {"design": self._curve.files[row]}
         return replace(result, _findings=replace(result._findings, settings=settings))
 

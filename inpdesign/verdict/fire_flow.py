@@ -92,7 +92,7 @@ class _BothNetworks:
         self._design = _Finder(Simulator(problem, built, 1.0)) if built else None
 
     def __call__(self, block: list[_Hydrant]) -> list[FireFlow]:
-        """Each network has its turn for the whole block, so that it stays in the processor's cache."""
+        """Each network does the whole block in turn, so that it stays in the processor's cache."""
         cases = [self._problem.in_each_engine(hydrant.number) for hydrant in block]
         required = np.array([each[0].fire[1] if each[0].fire else 0.0 for each in cases])
         then, now = required * np.array([list(map(_flow_factor, h.strains)) for h in block]).T

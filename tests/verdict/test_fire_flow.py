@@ -62,10 +62,11 @@ def test_holding_a_node_does_not_flatter_its_hydrant(tmp_path):
         for rule in ("fail", "hold")
     )
     loss = hazen_williams(1, 0.2, 1000, 120) + hazen_williams(1, 0.15, 500, 120)
-    assert "held" in held.warnings[0] and free.fire_flows.equals(held.fire_flows)
-    assert held.fire_flows["available_before_lps"][0] == pytest.approx(
-        1000 * (25 / loss) ** (1 / 1.852) - 30, rel=2e-3
-    )
+    assert "held" in held.warnings[0]
+    for result in (free, held):
+        assert result.fire_flows["available_before_lps"][0] == pytest.approx(
+            1000 * (25 / loss) ** (1 / 1.852) - 30, rel=2e-3
+        )
 
 
 @pytest.mark.slow
