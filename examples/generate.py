@@ -7,6 +7,7 @@ joins them, and further streets close loops.
 """
 
 import argparse
+import json
 import math
 from pathlib import Path
 
@@ -18,7 +19,7 @@ SIZES = (80, 100, 125, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1500)
 SPACING = 150.0  # m
 
 
-def generate(folder, pipes=500, sources=1, loops=0.15, darcy=False, seed=1, demand=0.8):
+def generate(folder, pipes=500, sources=1, loops=0.15, darcy=False, seed=1, demand=0.8, fires=0):
     """`loops` is the number of loops for each junction, up to 0.8. Returns the spec's path."""
     rng = np.random.default_rng(seed)
     count = round((pipes - sources + 1) / (1 + loops))
@@ -63,6 +64,10 @@ def generate(folder, pipes=500, sources=1, loops=0.15, darcy=False, seed=1, dema
         "[limits]",
         'min_pressure = "20 m"',
     ]
+    if fires:
+        hydrants = [f"J{n}" for n in np.sort(rng.choice(count, fires, replace=False))]
+        spec += ["[[cases]]", 'name = "fire"', 'limits = { min_pressure = "14 m" }']
+        spec += ['fire.flow = "15 L/s"', f"fire.nodes = {json.dumps(hydrants)}"]
     files = {
         "network.inp": [*lines, "[END]"],
         "catalog.csv": ["diameter_mm,cost_per_m", *prices],
@@ -81,5 +86,6 @@ if __name__ == "__main__":
     parser.add_argument("--loops", type=float, default=0.15, help="for each junction, up to 0.8")
     parser.add_argument("--darcy", action="store_true", help="Darcy-Weisbach head loss")
     parser.add_argument("--demand", type=float, default=0.8, help="L/s at a typical junction")
+    parser.add_argument("--fires", type=int, default=0, help="junctions that get a fire in turn")
     parser.add_argument("--seed", type=int, default=1)
     print(generate(**vars(parser.parse_args())))

@@ -1,6 +1,11 @@
+import ctypes
+import json
 import os
 import signal
+import subprocess
+import sys
 
+import psutil
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -41,3 +46,47 @@ def _allow_for_missing_epanet_22(request):
 
     installed, monkeypatch = versions._installed, request.getfixturevalue("monkeypatch")
     monkeypatch.setattr(versions, "_installed", lambda engines: (installed(engines)[0], []))
+
+
+@pytest.fixture
+def workers_do_every_sweep(monkeypatch):
+    """Send even the smallest sweep to the workers, and let this process answer none of it."""
+    from inpdesign.parallel import cluster, pool, sweeper
+
+    monkeypatch.setattr(sweeper, "WORTH_SHARING", 0.0)
+    monkeypatch.setattr(sweeper, "_in_background", lambda *_: None)
+    for kind in (pool.WorkerPool, cluster.ClusterPool):
+        monkeypatch.setattr(kind, "worth_sending", 0.0)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real scheduler and two workers on loopback, in a folder that holds none of the inputs."""
+    from helpers import wait_for
+
+    if sys.platform == "win32" and hasattr(ctypes.cdll.ntdll, "wine_get_version"):
+        pytest.skip("Dask's scheduler does not start under Wine")
+    home = tmp_path / "cluster"
+    home.mkdir()
+    common = ["--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", "scheduler.json"]
+    common += ["--dashboard-address", "127.0.0.1:0"]
+
+    def start(*arguments):
+        line = [sys.executable, "-m", "dask", *arguments, *common]
+        return psutil.Popen(line, cwd=home, stderr=subprocess.DEVNULL, env=os.environ)
+
+    processes, file = [start("scheduler", "--port", "0")], home / "scheduler.json"
+    try:
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        processes += [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        address = json.loads(file.read_text())["address"]
+        from distributed import Client
+
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=90)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            if process.poll() is None:
+                process.kill()
+            process.wait()

@@ -1,8 +1,10 @@
 """The commands optimize, tradeoff, check, init and batch."""
 
+import contextlib
 import json
 import sys
 import time
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -73,6 +75,22 @@ def _pools(scheduler: str | None, show: Show) -> "NewPool":
     return partial(
         open_pool, scheduler=scheduler, watch=lambda title, done: show(title, done, True)
     )
+
+
+@contextlib.contextmanager
+def _ending_on_ctrl_c(checkpoint: Path | None = None) -> Iterator[None]:
+    """Say what a run leaves behind if it is given up. An earlier run's checkpoint is not named."""
+
+    def saved_at() -> float | None:
+        return checkpoint.stat().st_mtime if checkpoint and checkpoint.exists() else None
+
+    earlier = saved_at()
+    try:
+        yield
+    except KeyboardInterrupt:
+        kept = f" The best design so far is in {checkpoint}. It has not been checked."
+        say(f"Interrupted, so there is no result.{kept * (saved_at() != earlier)}", sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None
 
 
 def _warn(warnings: list[str]) -> None:
@@ -162,7 +180,7 @@ def optimize(
             seconds = forecast_seconds(problem, solve_seconds, options.workers)
             _warn(too_slow(options.time_limit, seconds))
 
-    with progress_display(quiet) as show:
+    with _ending_on_ctrl_c(), progress_display(quiet) as show:
         new_pool = _pools(scheduler, show)
         problem = load_problem(source, _overrides(context), Files(), workers, forecast, new_pool)
     options = checked_options(problem.origin.spec.search.given, given)
@@ -170,7 +188,7 @@ def optimize(
         Folder(out, problem.origin.inputs).prepare(names)
     _warn(problem.warnings)
     with stop_requests():
-        with progress_display(quiet) as show:
+        with _ending_on_ctrl_c(out / "checkpoint.inp"), progress_display(quiet) as show:
 
             def progress(state: "Progress") -> None:
                 best = (
@@ -223,7 +241,7 @@ def tradeoff(
     given = {name: context.params.get(name) for name in _SEARCH}
     _warn(problem.warnings)
     with stop_requests():
-        with progress_display(quiet) as show:
+        with _ending_on_ctrl_c(), progress_display(quiet) as show:
 
             def progress(state: "Progress") -> None:
                 show(f"{state.evaluations:,} evaluations", state.done)
@@ -275,7 +293,7 @@ def check(
     from inpdesign.study.loader import load_problem
     from inpdesign.study.run import checked, read_design
 
-    with progress_display(quiet) as show:
+    with _ending_on_ctrl_c(), progress_display(quiet) as show:
         new_pool = _pools(scheduler, show)
         problem = load_problem(source, _overrides(context), Files(), workers, None, new_pool)
         written = read_design(problem, design)

@@ -103,6 +103,16 @@ def test_one_planned_pipe_does_not_hide_the_figures_of_a_town(tmp_path, end, unb
     assert result.projects["if_left_out"].str.contains("No pressure is left at node E").sum() == 2
 
 
+def test_the_projects_do_not_depend_on_the_time_that_is_left(tmp_path):
+    problem = load(
+        tmp_path, streets(300, 500, 400, hydrants={1: 3}), ENLARGE + fire("10 L/s", '"E*"')
+    )
+    unhurried = solve(problem)
+    design = unhurried.save(tmp_path / "out")[0]
+    hurried = solve(problem, start_from=design, time_limit=1e-6)
+    assert hurried.projects.equals(unhurried.projects)
+
+
 def test_no_works_make_no_projects(tmp_path):
     solve(load(tmp_path, streets(300), ENLARGE)).save(tmp_path / "out")
     assert pd.read_csv(tmp_path / "out" / "projects.csv").empty
@@ -157,7 +167,10 @@ def with_works(pipes, result, names):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 5])
-def test_what_is_said_to_fail_does_in_epanet(tmp_path, seed):
+@pytest.mark.parametrize("screened", [False, True])
+def test_what_is_said_to_fail_does_in_epanet(tmp_path, monkeypatch, seed, screened):
+    if screened:
+        monkeypatch.setattr("inpdesign.programme.needs._WORTH_SCREENING", 0.0)
     pipes, outages = grid(np.random.default_rng(seed)), seed % 2
     spec = group("keep", "size", "duplicate", ids=["P*"], more="never_smaller = true")
     spec += OUTAGE + 'limits = { min_pressure = "48 m" }' if outages else fire("12 L/s")

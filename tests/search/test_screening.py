@@ -1,0 +1,66 @@
+"""A search leaves out the mild cases of a large sweep, but its design must hold in them too."""
+
+import pytest
+from epanet22 import Epanet22
+from helpers import ENLARGE, fire, group, load, solve, streets
+
+from inpdesign.search import search_problem
+from inpdesign.search.allowance import Allowance
+from inpdesign.verdict.assessment import assess
+
+
+@pytest.fixture(autouse=True)
+def _screen_small_sweeps_too(monkeypatch):
+    monkeypatch.setattr(search_problem, "_WORTH_SCREENING", 0.0)
+
+
+def searched_cases(problem):
+    before = assess(problem, problem.model.today, is_verdict=False)
+    search = search_problem.SearchProblem(problem, before, Allowance().pool, shorten=True)
+    return [case.name for case in search.evaluator.problem.cases]
+
+
+def test_only_the_strained_fires_are_searched(tmp_path):
+    problem = load(tmp_path, streets(300, 5, 500, 8), ENLARGE + fire("10 L/s", '"E*"'))
+    assert searched_cases(problem) == ["base", "fire at E0", "fire at E2"]
+    result = solve(problem)
+    assert result.feasible and result.cost == 40_000 and len(result.to_dict()["cases"]) == 5
+
+
+def test_nothing_is_left_out_where_pipes_may_be_closed(tmp_path):
+    spec = group("keep", "size", "omit") + fire("10 L/s", '"E*"')
+    looped = streets(300, 5, 500, 8).replace("[OPTIONS]", " LOOP S1 S3 10 100 130\n[OPTIONS]")
+    assert len(searched_cases(load(tmp_path, looped, spec))) == 5
+
+
+# To fix the fire at FAR, pipe TO is enlarged. Much more water then runs on to the low reservoir,
+# which lowers the pressure at HILL. A fire there is mild today, but fails with that work alone.
+DRAINED = """[JUNCTIONS]
+ HUB 0 0
+ HILL 20 0
+ FAR 0 0
+[RESERVOIRS]
+ R 60
+ LOW 20
+[PIPES]
+ MAIN R HUB 1500 150 130
+ UP HUB HILL 20 50 130
+ TO HUB FAR 300 50 130
+ ON FAR LOW 350 100 130
+[OPTIONS]
+ Units LPS
+[END]
+"""
+
+
+@pytest.mark.parametrize("method", ["auto", "sta"])
+def test_a_mild_case_that_the_works_would_break_is_brought_back(tmp_path, method):
+    spec = group("keep", "size", ids=["MAIN", "UP", "TO"], more="never_smaller = true")
+    spec += fire("6 L/s", '["HILL", "FAR"]')
+    problem = load(tmp_path, DRAINED, spec, limits='min_pressure = "22 m"')
+    assert "fire at HILL" not in searched_cases(problem)
+    result = solve(problem, method, max_evaluations=200)
+    assert result.feasible and not any("cheaper design passed" in w for w in result.warnings)
+    assert (result.pipes["action"] == "size").sum() == 2
+    case = result.save(tmp_path / "out", ["fire at HILL"])[1]
+    assert Epanet22(case).lowest(["HILL"]).min() >= 22
