@@ -18,7 +18,6 @@ LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 
 _LINE = re.compile(r"[^\r\n]*(?:\r{1,2}\n|\r|\n)|[^\r\n]+")
 _WORD = re.compile(r'"[^"\r\n]*"|[^ \t\r\n]+')
-_DATA = re.compile(r"[^;\0\x1a]*")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 
@@ -38,8 +37,7 @@ def split_lines(text: str) -> list[str]:
 
 def data_part(line: str) -> str:
     """Return a line up to its comment, NUL padding or Ctrl-Z."""
-    match = _DATA.match(line)
-    return match.group() if match else ""
+    return line.partition(";")[0].partition("\0")[0].partition("\x1a")[0]
 
 
 def word_spans(line: str) -> list[tuple[int, int]]:

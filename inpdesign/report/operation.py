@@ -101,8 +101,9 @@ def empty_tanks(after: Assessment) -> list[tuple[str, str, int]]:
 def pump_rows(after: Assessment) -> list[PumpRow]:
     """Return a row for each pump that runs in some case."""
     written, solved, rows = after.network, _solved(after), []
+    greatest = np.array([run.pump_flows.max(axis=0) for _, run in solved]).round(6)
     for number, pump in enumerate(written.pumps if solved else ()):
-        result, run = max(solved, key=lambda pair: round(pair[1].pump_flows[:, number].max(), 6))
+        result, run = solved[greatest[:, number].argmax()]
         at = int(run.pump_flows[:, number].round(6).argmax()), number
         if run.pump_flows[at] > 0:
             figures = run.pump_flows[at], run.pump_heads[at], run.pump_speeds[at] * pump.max_flow

@@ -13,6 +13,9 @@ _SLOWER_CHECK = 1.15  # a design takes longer to check than the input: it is lar
 _WRITING_PER_LINK = 4e-4  # seconds, for the report, the tables and the drawings
 _LEAST_SEARCH = 2.0  # seconds: a short limit may be exceeded by this much, so that a search runs
 _OVERTIME, _OVERTIME_SHARE = 1.5, 0.2  # the most extra time to find a first design: seconds, share
+# If the checks take most of the limit, a search may still take this share of it to find a first
+# design. The checks would otherwise be spent on a result that nobody can use.
+_FIRST_DESIGN_SHARE = 0.25
 _MARGIN_SHARE, _MARGIN = 0.1, 3.0  # a run may exceed its limit by the greater of these
 _PROJECTS_IN_MARGIN = 0.4  # the share of that margin that working out the projects may take
 _MOST_FOR_PROJECTS = 0.25  # of the limit: no more is kept back, or no design would be found
@@ -47,8 +50,10 @@ class Clock:
 
     def overtime(self, limit: float, closing: float) -> float:
         """Return the extra time for a search with no feasible design: late is better than none."""
-        late = self.end_of_search(limit, closing) - (self.began + limit - closing)
-        return max(min(_OVERTIME, _OVERTIME_SHARE * limit) - late, 0.0)
+        end = self.end_of_search(limit, closing)
+        late = end - (self.began + limit - closing)
+        within_margin = min(_OVERTIME, _OVERTIME_SHARE * limit) - late
+        return max(within_margin, time.monotonic() + _FIRST_DESIGN_SHARE * limit - end, 0.0)
 
 
 def verdict_seconds(problem: Problem, survey: Assessment, seconds: float, workers: int) -> float:
@@ -75,5 +80,5 @@ def too_slow(limit: float | None, check: float) -> list[str]:
         return []
     return [
         f"One full check of this model takes about {check:,.0f} s, so the time limit of "
-        f"{limit:g} s leaves no time to search, and may be exceeded. Raise it, or use fewer cases."
+        f"{limit:g} s leaves little time to search, and may be exceeded. Raise it, or use fewer cases."
     ]

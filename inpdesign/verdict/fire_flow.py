@@ -4,6 +4,7 @@ It is found by trial solves. The first trial is a good guess: for the input mode
 the case's strain, and for the design from the input's answer. So two or three trials are enough.
 """
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -25,7 +26,10 @@ from inpdesign.simulation.work import WARM_SHARE, blocks_of, work_of
 from inpdesign.verdict.assessment import Assessment
 from inpdesign.verdict.normal_state import NormalStates
 
-_LAST_STEP = 0.01  # a step this small, as a share of the flow, leaves an error of about 0.1%
+# The trials end when the next step, as a share of the flow, leaves an error of about 0.1%. That
+# error is a fifth of the product of the last two steps, unless a valve opens in between.
+_LAST_STEP, _LAST_TWO_STEPS = 0.025, 0.008
+_SAME_STRAIN = 1e-3  # relative: works that change a case's strain less do not change its flow
 _TOLERANCE = 0.002  # of the flow: where the slack jumps, and between the two engines
 _HEAD_ERROR = 0.03  # metres, in a trial: about 0.1% of the head that a hydrant's flow uses up
 _POWER = 1.75  # slack falls about in line with this power of the fire flow
@@ -34,7 +38,7 @@ _NEAR_REQUIRED = 0.05  # a guess this near the required flow is replaced by that
 _UNLIMITED = 1000.0  # a flow this many times the required one counts as unlimited
 _MOST_TRIALS = 40
 # The usual number of solves for one hydrant, in the input and the design together.
-_STEADY_TRIALS, _TIMED_TRIALS = 4.5, 9.0
+_STEADY_TRIALS, _TIMED_TRIALS = 3.5, 9.0
 
 Slacks = dict[Limit, Floats]  # per item, the least over the steps; {} if EPANET finds no solution
 
@@ -96,13 +100,18 @@ class _BothNetworks:
         cases = [self._problem.in_each_engine(hydrant.number) for hydrant in block]
         required = np.array([each[0].fire[1] if each[0].fire else 0.0 for each in cases])
         then, now = required * np.array([list(map(_flow_factor, h.strains)) for h in block]).T
-        before = after = self._today.available(cases, then)
-        if self._design:
-            # The design's guess will be wrong by about the same factor as the input's was.
-            flows = np.array([available.flow for available in before])
-            known = (flows > 0) & (flows < np.inf)
-            now[known] *= np.clip(flows[known] / then[known], 1 / _MOST_GROWTH, _MOST_GROWTH)
-            after = self._design.available(cases, now)
+        self._today.prepare(cases[0])
+        before, is_smooth = zip(*map(self._today.available, cases, then.tolist()), strict=True)
+        if not self._design:
+            return list(map(FireFlow, before, before))
+        self._design.prepare(cases[0])
+        after = list(before)
+        for at, hydrant in enumerate(block):
+            if is_smooth[at] and math.isclose(*hydrant.strains, rel_tol=_SAME_STRAIN):
+                continue
+            if 0 < before[at].flow < np.inf:  # this guess will be wrong as the input's was
+                now[at] *= np.clip(before[at].flow / then[at], 1 / _MOST_GROWTH, _MOST_GROWTH)
+            after[at], _ = self._design.available(cases[at], float(now[at]))
         return list(map(FireFlow, before, after))
 
 
@@ -119,21 +128,28 @@ class _Finder:
     def __init__(self, simulator: Simulator) -> None:
         self._simulator, self._normal = simulator, NormalStates(simulator)
 
-    def available(self, block: list[list[Case]], guesses: Floats) -> list[Available]:
-        """Return the lowest available flow of each case, which is given for each engine."""
-        self._normal.prepare(block[0])
-        return list(map(self._lowest, block, guesses.tolist()))
+    def prepare(self, cases: list[Case]) -> None:
+        """Call this before each block, with its first case in each engine."""
+        self._normal.prepare(cases)
 
-    def _lowest(self, cases: list[Case], guess: float) -> Available:
-        trials = _Trials(self._simulator, cases[0], self._normal.run(cases[0].engine))
-        available = trials.available(guess)
-        if not available.flow or self._normal.holds_in_any_engine(trials.last):
-            return available
+    def available(self, cases: list[Case], guess: float) -> tuple[Available, bool]:
+        """Return the lowest available flow of a case, which is given for each engine.
+
+        The second result tells if the flow is reached smoothly, with no link changing its status,
+        and well above the required flow. The strain at the required flow then says all about it.
+        """
+        normal = self._normal.run(cases[0].engine)
+        trials = _Trials(self._simulator, cases[0], normal)
+        if not (available := trials.available(guess)).flow:
+            return available, False
+        if self._normal.holds_in_any_engine(trials.last):
+            is_ample = not cases[0].baseline.held and trials.is_ample(available.flow)
+            return available, is_ample and np.array_equal(trials.last.run.status, normal.status)
         for case in cases[1:]:
             trials = _Trials(self._simulator, case, self._normal.run(case.engine))
             if not trials.gives(available.flow):
                 available = min(available, trials.available(available.flow))
-        return available
+        return available, False
 
 
 class _Trials:
@@ -184,6 +200,9 @@ class _Trials:
         slacks = self._slacks(run)
         return None if cut_off[:, self._node].any() else slacks
 
+    def is_ample(self, flow: float) -> bool:
+        return (1 + _NEAR_REQUIRED) * self._required < flow < np.inf
+
     def gives(self, flow: float) -> bool:
         """Return whether the hydrant gives this flow, to within the tolerance."""
         return flow < np.inf and _holds(self._first_trial(flow * (1 - _TOLERANCE)) or {})
@@ -211,7 +230,12 @@ class _Trials:
             if low > _UNLIMITED * required:
                 return Available(np.inf)
             zero = _first_zero(*earlier, flow, slacks)
-            if low <= zero.flow <= high and abs(zero.flow - flow) < _LAST_STEP * flow:
+            step, last_step = abs(zero.flow / flow - 1), min(abs(earlier[0] / flow - 1), 1)
+            if (
+                low <= zero.flow <= high
+                and step < _LAST_STEP
+                and step * last_step < _LAST_TWO_STEPS
+            ):
                 return zero
             if high - low < _TOLERANCE / 2 * max(low, required / 10):
                 break

@@ -49,7 +49,8 @@ def obstacles(
         return []
     trials, attempts = evaluator.trials, 0
     strongest = Design(problem.decisions.strongest[None])
-    with_flows = partial(OpenNetwork.run, detail=Detail.FLOWS)
+    setting = trials.settings(strongest)[0]
+    trials.forget_flows()
     for index in cases:
         if not in_time():
             break
@@ -60,7 +61,8 @@ def obstacles(
         if cut_off := _cut_off(problem, index):
             proofs.append(cut_off)
         elif not problem.network.has_inflow:
-            solution = trials.solve_trial(index, strongest, solve=with_flows).solution
+            solve = partial(OpenNetwork.run, detail=Detail.FLOWS, warm=case.in_sweep)
+            solution = trials.solve_trial(index, strongest, setting, solve).solution
             bound = _HeadBound(problem, solution)
             new = bound.check()
             proofs, attempts = proofs + new, attempts + (bound.tried_proof and not new)

@@ -23,9 +23,9 @@ def test_the_search_leaves_time_to_finish_and_overruns_by_two_seconds_at_most(
 
 @pytest.mark.parametrize(
     ("spent", "limit", "closing", "overtime"),
-    [(2, 8, 2, 1.5), (0, 5, 0, 1), (5, 8, 2, 0.5), (20, 6, 3, 0)],
+    [(2, 8, 2, 1.5), (0, 5, 0, 1), (5, 8, 2, 0.5), (10, 60, 50, 13)],
 )
-def test_overtime_for_a_first_design_stays_within_the_margin(
+def test_overtime_for_a_first_design_stays_within_the_margin_unless_the_checks_take_the_limit(
     monkeypatch, spent, limit, closing, overtime
 ):
     monkeypatch.setattr(time, "monotonic", lambda: spent)
