@@ -6,8 +6,8 @@ no duplicates.
 1. Solve every case, and keep those that fail, the worst first.
 2. While one fails, try the next three sizes on its 25 pipes of greatest head loss, and make the
    change that removes most deficit for its price.
-3. Step each work down, the dearest first, until a case fails.
-4. Until the time is up: drop one to three works, mend, prune, and keep the result if it is cheaper
+3. Step each work down, the most expensive first, until a case fails.
+4. Until the time is up: drop one to three works, fix, prune, and keep the result if it is cheaper
    and passes every case.
 
 The first three steps always run to their end, however long that takes.
@@ -51,7 +51,7 @@ class Greedy:
         deficits = {case: self.deficits(options, case)[0] for case in cases}
         return sorted((case for case in cases if deficits[case]), key=lambda case: -deficits[case])
 
-    def mend_case(self, options, case):
+    def fix_case(self, options, case):
         trials, network, links = (
             self.evaluator.trials,
             self.problem.network,
@@ -78,13 +78,13 @@ class Greedy:
                 return None
         return options
 
-    def mend(self, options, cases):
+    def fix(self, options, cases):
         for _ in range(20):
             if not (failing := self.failures(options, cases)):
                 return options
             self.failing += [case for case in failing if case not in self.failing]
             for case in failing:
-                if (options := self.mend_case(options, case)) is None:
+                if (options := self.fix_case(options, case)) is None:
                     return None
         return None
 
@@ -105,18 +105,18 @@ class Greedy:
     def solve(self, seconds, rng):
         """The cheapest design that passes every case, or None."""
         deadline, every = time.monotonic() + seconds, range(len(self.problem.cases))
-        best = self.mend(self.today, every)
+        best = self.fix(self.today, every)
         if best is None:
             return None
-        pruned = self.mend(self.prune(best), every)
+        pruned = self.fix(self.prune(best), every)
         best = best if pruned is None else min(best, pruned, key=self.cost)
         while time.monotonic() < deadline and (works := np.flatnonzero(best != self.today)).size:
             trial, dropped = best.copy(), rng.choice(works, rng.integers(1, 4))
             trial[dropped] = self.today[dropped]
-            if (trial := self.mend(trial, list(self.failing))) is None:
+            if (trial := self.fix(trial, list(self.failing))) is None:
                 continue
             if self.cost(trial := self.prune(trial)) < self.cost(best):
-                trial = self.mend(trial, every)
+                trial = self.fix(trial, every)
                 best = best if trial is None else min(best, trial, key=self.cost)
         return best
 

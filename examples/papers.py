@@ -126,7 +126,7 @@ def llso(arguments):
     """The printed budget cannot hold the restarts that the paper plots, so ten times it is run."""
     heading("Balerma", "runs", "mean at 40,000", "mean at 400,000", "best", "paper's mean")
     spec = write_spec(arguments.out / "networks" / "balerma")
-    dearest = inpdesign.load(spec).decisions.cost.max(axis=1).sum()
+    highest_cost = inpdesign.load(spec).decisions.cost.max(axis=1).sum()
     table = batch(
         arguments, "llso-balerma", spec, 5, methods=llso_variants(400), max_evaluations=400_000
     )
@@ -143,7 +143,7 @@ def llso(arguments):
             np.mean(early),
             runs["cost"].mean(),
             runs["cost"].min(),
-            ratio * dearest,
+            ratio * highest_cost,
         )
 
 

@@ -33,7 +33,9 @@ class LinkSizes(NamedTuple):
 class Setter(ABC):
     """Turns an asset's options into the values of link fields, such as diameters, in EPANET.
 
-    `links` and `fields` have an entry for each value: the link, and its `engine.toolkit.Link`.
+    `links` and `fields` have an entry for each value: the link's index, and the field's code from
+    `engine.toolkit.Link`. Diameters and lengths are in metres. Other values, such as a valve's
+    setting, are in the units of the file.
     """
 
     links: Ints
@@ -98,7 +100,7 @@ class Parts(NamedTuple):
     cost: Floats
     is_required: Bools  # the item has no option without work
     is_too_small: Bools  # the item must be replaced, so it counts as a failure until then
-    is_tied: Bools  # the item shares a decision, so it may be built only because another must be
+    is_tied: Bools  # it shares a decision, so it can be in the design without being needed
 
 
 class Asset(ABC):
@@ -145,7 +147,10 @@ class Asset(ABC):
         """Return the asset with only these columns. Each row has `counts` options, then padding."""
 
     def split(self, larger: Ints, smaller: Ints, share: Floats) -> Design:
-        """Return the allowed design nearest to `smaller` over a `share` and `larger` elsewhere."""
+        """Return the nearest allowed design in which a `share` of each pipe is `smaller`.
+
+        The rest of the pipe has the option `larger`.
+        """
         return Design(np.where(share >= 1, smaller, larger))
 
     @abstractmethod

@@ -114,7 +114,10 @@ class Decisions:
         return Decisions(tuple(assets)), columns
 
     def split(self, larger: Ints, smaller: Ints, share: Floats) -> Design:
-        """Return the allowed design nearest to `smaller` over a `share` and `larger` elsewhere."""
+        """Return the nearest allowed design in which a `share` of each pipe is `smaller`.
+
+        The rest of the pipe has the option `larger`.
+        """
         return joined(
             [
                 asset.split(larger[..., span], smaller[..., span], share[..., span])

@@ -21,15 +21,18 @@ LASTING_DAYS = 28
 _NO_REAL_HEAD = 1e4  # metres: only a junction that is cut off has a larger head
 _CANNOT_SHOW = "The model cannot show whether its tanks last."
 
+_ALMOST_EMPTY = 2 * EMPTY  # a tank that is this low today could be empty in any design
+
 Solve = Callable[[Case], Run]
 
 
 def empties(tank: Tank, heads: Floats) -> bool:
-    return bool((heads[:, tank.node] < tank.lowest + 2 * EMPTY).any())
+    """Return whether a tank is empty, or almost, at any of these steps."""
+    return bool((heads[:, tank.node] < tank.lowest + _ALMOST_EMPTY).any())
 
 
 def with_lasting(
-    problem: Problem, cases: list[Case], solve_today: Solve, solve_largest: Solve
+    problem: Problem, cases: list[Case], solve_today: Solve, solve_strongest: Solve
 ) -> list[Case]:
     """Return the cases, with a long run in those that need one, if the input model lasts.
 
@@ -50,14 +53,15 @@ def with_lasting(
             "tank_rule = false under [limits]."
         ) from None
     if cause and network.placeholders.size:
-        cause = _why_not_lasting(network, solve_largest(test), duration)
+        cause = _why_not_lasting(network, solve_strongest(test), duration)
     if not cause:
         return [_lasting(case, long_run) if _must_last(network, case) else case for case in cases]
     if not any(warning.startswith(_CANNOT_SHOW) for warning in problem.warnings):
         problem.warnings.append(
             f"{_CANNOT_SHOW} When it is run for {long_run.seconds / DAY:.3g} days, {cause}. So "
-            "a design is checked over the model's duration only. In that time no other tank may "
-            "run empty, and the storage at the end must match the input's."
+            "a design is checked over the model's duration only. In that time a tank may run "
+            "empty only if it does so in the input, and the storage at the end must match the "
+            "input's."
         )
     return cases
 

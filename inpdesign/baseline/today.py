@@ -48,9 +48,9 @@ def with_baselines(
         second = by_engine[1] if others else []
         forecast(replace(problem, cases=by_engine[0], second_cases=second), meters[0].seconds)
     cases = first.completed(pool)
-    # A fire that starves no valve in the first engine is taken to starve none in the second. If it
-    # did, the design would only have to keep a limit more than it needs to.
-    second = others[0].completed(pool, first.as_usual()) if others else []
+    for other in others:
+        other.learn_from(first)
+    second = others[0].completed(pool) if others else []
     return replace(problem, cases=cases, second_cases=second)
 
 
@@ -74,8 +74,11 @@ class _EngineBaselines:
             self._known[last.name] = self._of_entry[entry] = meter.baseline(last, run)
             is_plain = not (last.criteria.holds_unreachable or last.duration(network))
             if last.fire and is_plain and not run.failure:
-                has_valves = network.valve_flows or network.inlet_heads
-                (self._usual if has_valves else self._known).update(self._from_one(of_entry, run))
+                if network.valve_flows or network.inlet_heads:
+                    normal = meter.today.loaded(last.in_normal_state()).run(Detail.STATUS)
+                    self._usual |= {} if normal.failure else self._from_one(of_entry, normal)
+                else:
+                    self._known |= self._from_one(of_entry, run)
 
     def _from_one(self, fires: list[Case], run: Run) -> Baselines:
         """A fire makes its node a customer. For most nodes that leaves the baseline as it is."""
@@ -95,20 +98,20 @@ class _EngineBaselines:
             for case, node in zip(fires, hydrants, strict=True)
         }
 
-    def as_usual(self) -> list[str]:
-        """Return the fires whose solves have shown that they leave all valves as they are."""
+    def learn_from(self, first: "_EngineBaselines") -> None:
+        """Take the usual baseline for each fire that has that very baseline in the first engine.
 
-        def is_same(one: Baseline, other: Baseline) -> bool:
-            same_floors = np.array_equal(one.nodes, other.nodes)
-            alike = ((each.valves, each.running, each.failure) for each in (one, other))
-            return same_floors and len(set(alike)) == 1
+        If such a fire did starve a valve in this engine, the design would only have to keep one
+        limit more than it needs to.
+        """
+        for name, usual in self._usual.items():
+            of_first = first._usual.get(name), first._known[name]
+            if all(other and _asks_the_same(usual, other) for other in of_first):
+                self._known.setdefault(name, usual)
 
-        return [name for name, usual in self._usual.items() if is_same(self._known[name], usual)]
-
-    def completed(self, pool: WorkerPool, as_usual: list[str] | None = None) -> list[Case]:
+    def completed(self, pool: WorkerPool) -> list[Case]:
         """Return the cases with their baselines. All that are still unknown are solved here."""
         meter, known = self._meter, self._known
-        known |= {name: self._usual[name] for name in as_usual or () if name in self._usual}
         rest = [
             replace(case, baseline=self._of_entry[case.entry])  # it tells how long a run is
             for case in self._cases
@@ -124,6 +127,11 @@ class _EngineBaselines:
         for case in self._cases:  # the outage of a duplicate takes the baseline of the original's
             measured.append(replace(case, baseline=known.get(case.name) or measured[-1].baseline))
         return measured
+
+
+def _asks_the_same(one: Baseline, other: Baseline) -> bool:
+    alike = {(each.valves, each.running, each.failure) for each in (one, other)}
+    return len(alike) == 1 and np.array_equal(one.nodes, other.nodes)
 
 
 def _block_solver(

@@ -3,7 +3,7 @@
 A term can have a *price*, which is paid when the works are built and depends on the design alone.
 It can also have a *running cost*: a present value that is measured on a run of the base case.
 A budget limits the price, and a search looks for the least sum of both. To add a term, override
-`price` or `meter`, and list the class in `total._TERMS`.
+`price`, or override `meter` and set `has_running_cost`. Then list the class in `total._TERMS`.
 """
 
 from collections.abc import Callable
@@ -24,6 +24,8 @@ Meter = Callable[[Solution], Floats]  # gives the running cost of each design in
 
 @dataclass(frozen=True)
 class CostTerm:
+    """One part of what a design costs, such as the works or the energy."""
+
     decisions: Decisions
 
     has_running_cost: ClassVar[bool] = False  # `meter` is called only if this is set
@@ -37,6 +39,7 @@ class CostTerm:
         return cls(decisions)
 
     def price(self, designs: Design) -> Floats | float:
+        """Return what is paid for this term when each design is built."""
         return 0.0
 
     def meter(self, layout: Layout) -> Meter:

@@ -193,6 +193,11 @@ class Network:
         return np.flatnonzero(self.kind == Kind.PUMP)
 
     @cached_property
+    def curve_ends(self) -> Floats:
+        """Per pump: the flow at the end of its curve, at full speed."""
+        return np.array([pump.max_flow for pump in self.pumps])
+
+    @cached_property
     def placeholders(self) -> Ints:
         """The pipes that are still to be laid, which files give a tiny diameter."""
         return np.asarray(self.pipes[self.diameter[self.pipes] <= UNBUILT])

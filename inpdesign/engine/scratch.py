@@ -37,7 +37,7 @@ def _parent_folders() -> Iterator[str]:
 
 
 def new_folder() -> Path:
-    """Make a folder. tempfile is not used: on Windows it retries for ever without permission."""
+    """Make a folder. tempfile is not used: on Windows it retries forever without permission."""
     for parent in _parent_folders():
         folder = Path(parent, f"inpdesign-{secrets.token_hex(6)}")
         with contextlib.suppress(OSError, UnicodeError):

@@ -62,8 +62,15 @@ class Document:
     """The lines of an .inp file, indexed by section. To get a changed copy, use an Editor."""
 
     def __init__(
-        self, name: str, lines: list[str], encoding: str, numbers: Sequence[int] = ()
+        self,
+        name: str,
+        lines: list[str],
+        encoding: str,
+        numbers: Sequence[int] = (),
+        earlier: "Document | None" = None,
     ) -> None:
+        """Lines that `earlier` has too share its words, which saves much time and memory."""
+        known = earlier._words_by_line() if earlier else {}
         self.name = name
         self.lines = lines
         self.encoding = encoding
@@ -73,7 +80,7 @@ class Document:
         self._rows: dict[str, list[Row]] = defaultdict(list)
         section, header = "", -1
         for index, line in enumerate(lines):
-            words = _words(line)
+            words = known.get(line) or _words(line)
             if not words:
                 continue
             if not words[0].startswith("["):
@@ -89,6 +96,9 @@ class Document:
                 self.end = index
                 break
             self.headers[index] = section
+
+    def _words_by_line(self) -> dict[str, list[str]]:
+        return {self.lines[row.index]: row.words for row in self.rows(*self._rows)}
 
     def __reduce__(self) -> tuple[type["Document"], tuple[object, ...]]:
         return Document, (self.name, self.lines, self.encoding, self.numbers)

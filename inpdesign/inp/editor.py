@@ -135,7 +135,7 @@ class Editor:
                 lines += [text + newline for text in after[index]]
             else:
                 lines.append(line)
-        return Document(document.name, lines, document.encoding, numbers)
+        return Document(document.name, lines, document.encoding, numbers, document)
 
 
 def _line(words: Iterable[str], comment: str) -> str:

@@ -50,13 +50,17 @@ def changes_original_run(document: Document, run: LongRun, duration: int) -> boo
     for name in {timer.link for timer in repeats}:
         if not _only_timers_switch(document, name, rows_of[name]):
             return True
-        initial = _Timer(name, initial_status(document, document.links[name], rows_of[name]), 0)
+        initial = _at_start(document, name, rows_of[name])
         written = [initial, *(timer for timer in _timers(document) if timer.link == name)]
         repeated = written + [timer for timer in repeats if timer.link == name]
         times = (timer.time for timer in repeated if timer.time <= duration)
         if any(_status_at(written, time) != _status_at(repeated, time) for time in times):
             return True
     return False
+
+
+def _at_start(document: Document, name: str, rows: Switches) -> _Timer:
+    return _Timer(name, initial_status(document, document.links[name], rows), 0)
 
 
 def _status_at(timers: list[_Timer], time: int) -> str:
@@ -82,7 +86,7 @@ def _repeats(document: Document, period: int, end: int) -> list[_Timer]:
     """
     timers, rows_of = [t for t in _timers(document) if t.time < period], switches(document)
     initial = [
-        _Timer(name, initial_status(document, document.links[name], rows_of[name]), 0)
+        _at_start(document, name, rows_of[name])
         for name in dict.fromkeys(timer.link for timer in timers)
         if _only_timers_switch(document, name, rows_of[name])
     ]

@@ -28,7 +28,7 @@ class Purpose(Enum):
     """Why a case is solved."""
 
     VERDICT = "verdict"  # the exact limits, on a written file
-    TRIAL = "trial"  # the exact limits in a `TrialNetwork`; only the input's cut-offs are known
+    TRIAL = "trial"  # the exact limits in a `TrialNetwork`; see `CaseCheck.cut_off`
     SEARCH = "search"  # a trial with small margins, so that the written file will pass too
 
 
@@ -110,6 +110,10 @@ class Limit(ABC):
         See `Solution` for the rows. The slack is inf where the limit does not apply. None means
         that there is nothing to measure.
         """
+
+    def headroom(self, solution: Solution, slack: Floats) -> Floats:
+        """Return how far the limit is from breaking, where `measure` says only that it holds."""
+        return slack
 
     def locate(self, slack: Floats) -> tuple[int, int]:
         """Return the row and the column of a table of slacks that a report should name."""

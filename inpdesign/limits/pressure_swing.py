@@ -1,6 +1,6 @@
 """The pressure swing: the difference between a junction's highest and lowest pressure in a case.
 
-Large swings tire the pipes, and customers notice them.
+Large swings cause fatigue in the pipes, and customers notice them.
 """
 
 import numpy as np

@@ -98,8 +98,21 @@ class PumpCurve(WarnedLimit):
     def is_breach(self, warning: SolverWarning, heads: Floats) -> bool:
         return warning.trouble == "pump_curve"
 
+    def headroom(self, solution: Solution, slack: Floats) -> Floats:
+        """Return the share of each curve that is left, if the speeds of the pumps were read."""
+        run, network = solution.run, solution.layout.network
+        if not run.pump_speeds.size:
+            return slack
+        pumps = np.searchsorted(network.pump_links, self.items)
+        ends, flows = (
+            run.pump_speeds[:, pumps] * network.curve_ends[pumps],
+            run.flows[:, self.items],
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.minimum(slack, np.where(flows > 0, np.maximum(1 - flows / ends, 0), np.inf))
+
     def flow_bounds(self, sizes: OptionSizes) -> Floats | None:
-        """A fitted curve ends at zero head, which a pump seldom reaches, so it gets no row."""
+        """A fitted curve ends at zero head, which a pump rarely reaches, so it gets no row."""
         bounds = np.full((len(sizes.diameter), 1), np.nan)
         for pump in self.setup.layout.model.network.pumps:
             if pump.link in self.links and not pump.exponent:

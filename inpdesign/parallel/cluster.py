@@ -5,6 +5,7 @@ local pool. So the answers are the same, and a crash of EPANET does not harm the
 worker is lost, Dask sends its requests to another.
 """
 
+import contextlib
 import pickle
 import threading
 import time
@@ -13,14 +14,14 @@ import warnings
 import zlib
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import inpdesign
 from inpdesign.errors import InpDesignError
 from inpdesign.parallel.pool import Service, SweepWatch, WorkerPool
 from inpdesign.parallel.workers import AnyWorker, Message
 
-_PATIENCE = 10  # seconds to wait for the scheduler, and then for its first worker
+_CONNECT_SECONDS = 10  # seconds to wait for the scheduler, and then for its first worker
 
 
 def open_pool(
@@ -39,18 +40,25 @@ def connect(address: str) -> Any:
             'A scheduler needs Dask. Install it with: pip install "dask[distributed]"'
         ) from None
     try:
-        return Client(address, timeout=f"{_PATIENCE}s", set_as_default=False)  # type: ignore[no-untyped-call]
+        return Client(address, timeout=f"{_CONNECT_SECONDS}s", set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, TypeError) as error:
         raise InpDesignError(
             f"scheduler: cannot reach {address} ({error}). Start it, or correct the address."
         ) from None
 
 
+class _Labels(NamedTuple):
+    study: str
+    service: str
+    request: str
+
+
 class ClusterPool(WorkerPool):
     """It has a worker for each thread that the cluster has when the pool is opened."""
 
+    loss_warning = "The Dask cluster lost some work. That work was done again."
     is_local = False
-    worth_sending = 0.05  # a request goes through the scheduler, and its answer comes back so
+    worth_sending = 0.05  # requests and answers go through the scheduler
 
     def __init__(self, local_cores: int, address: str, watch: SweepWatch) -> None:
         super().__init__(local_cores, watch)
@@ -66,7 +74,7 @@ class ClusterPool(WorkerPool):
 
     def _threads(self, address: str) -> int:
         """Return the cluster's threads, once it has a worker. All must have this inpdesign."""
-        until = time.monotonic() + _PATIENCE
+        until = time.monotonic() + _CONNECT_SECONDS
         while not (threads := sum(self._client.nthreads().values())):
             if time.monotonic() > until:
                 raise InpDesignError(
@@ -92,12 +100,20 @@ class ClusterPool(WorkerPool):
             return self._client.submit(zlib.decompress, zlib.compress(service, 1), pure=False)
 
     def _submit(self, service: bytes, request: Any) -> Any:
-        stored = self._stored(service)
-        arguments = self._study, stored.key[-16:], stored, pickle.dumps(request)
-        return self._client.submit(_answer, *arguments, pure=False)
+        stored, name = self._stored(service), f"inpdesign-{uuid.uuid4().hex}"
+        # Dask would replace an argument that equals a key by that key's value.
+        labels = _Labels(self._study, f"service {stored.key}", f"request {name}")
+        return self._client.submit(_answer, labels, stored, pickle.dumps(request), key=name)
+
+    def _give_up(self, future: Any) -> None:
+        """Dask only drops a request that has not started, so the workers are told too."""
+        if self._client.status == "running" and not future.done():
+            with contextlib.suppress(OSError):
+                future.cancel()
+                self._client.run(_end_request, f"request {future.key}", on_error="ignore")
 
     def _new_worker(self, service: Service) -> AnyWorker:
-        return _ClusterWorker(self._inbox.put, self._submit, service.pickled)
+        return _ClusterWorker(self._inbox.put, self._submit, self._give_up, service.pickled)
 
     def close(self) -> None:
         super().close()
@@ -110,9 +126,13 @@ class _ClusterWorker:
     """Stands for one thread of the cluster. Dask chooses a free thread for each request."""
 
     def __init__(
-        self, post: Callable[[Message], None], submit: Callable[[bytes, Any], Any], service: bytes
+        self,
+        post: Callable[[Message], None],
+        submit: Callable[[bytes, Any], Any],
+        give_up: Callable[[Any], None],
+        service: bytes,
     ) -> None:
-        self._post, self._submit, self._service = post, submit, service
+        self._post, self._submit, self._give_up, self._service = post, submit, give_up, service
         self._future: Any = None
         post(Message(self, "ready", None))
 
@@ -137,27 +157,33 @@ class _ClusterWorker:
             self._post(Message(self, "reply", pickle.loads(answer)))
 
     def close(self) -> None:
-        self._future = None  # Dask gives up a request once nobody waits for it
+        if self._future is not None:
+            self._give_up(self._future)
 
 
 # The rest runs inside the Dask workers.
 
 
 class _Process:
-    """A pool of one process, which keeps its networks open from one request to the next."""
+    """A pool of one process, which keeps its networks open from one request to the next.
 
-    def __init__(self, study: str) -> None:
-        self.study, self.key, self.is_free, self.is_wanted = study, "", False, True
-        self.pool = WorkerPool(1)
+    Attributes:
+        labels: those of its last request.
+        is_wanted: somebody still waits for the answer.
+    """
 
-    def answer(self, key: str, service: bytes, request: Any) -> bytes | None:
-        """Return the pickled answer, or None if the request fails."""
-        if key != self.key:
-            self.key, self._service = key, Service(partial(_handler, service), lambda _: _FAILED)
-        self.pool.start(self._service, 1)
-        self.pool.submit(self._service, request)
+    def __init__(self, labels: _Labels) -> None:
+        self.labels, self.is_free, self.is_wanted = labels, True, True
+        self.pool, self._services = WorkerPool(1), dict[str, Service]()
+
+    def answer(self, service: bytes, request: Any) -> bytes | None:
+        """Return the pickled answer, or None if the request fails or is given up."""
+        if (label := self.labels.service) not in self._services:
+            self._services = {label: Service(partial(_handler, service), lambda _: _FAILED)}
+        self.pool.start(self._services[label], 1)
+        self.pool.submit(self._services[label], request)
         while self.is_wanted:
-            if answered := self.pool.collect(self._service, 0.2):
+            if answered := self.pool.collect(self._services[label], 0.2):
                 return None if answered[1] is _FAILED else pickle.dumps(answered[1])
         self.pool.close()
         return None
@@ -177,24 +203,33 @@ def _version() -> str:
     return inpdesign.__version__
 
 
-def _answer(study: str, key: str, service: bytes, request: bytes) -> bytes | None:
+def _answer(labels: _Labels, service: bytes, request: bytes) -> bytes | None:
     with _lock:
-        free = [process for process in _processes if process.is_free]
-        if not free:
-            _processes.append(_Process(study))
+        if not any(process.is_free for process in _processes):
+            _processes.append(_Process(labels))
         # A free process of another study is taken over, so that there is one for each thread.
-        process = max(free or _processes[-1:], key=lambda process: process.key == key)
-        process.study, process.is_free = study, False
+        free = (process for process in _processes if process.is_free)
+        process = max(free, key=lambda process: process.labels.service == labels.service)
+        process.labels, process.is_free, process.is_wanted = labels, False, True
     try:
-        return process.answer(key, service, pickle.loads(request))
+        return process.answer(service, pickle.loads(request))
     finally:
-        process.is_free = True
+        with _lock:
+            process.is_free = True
+            if process not in _processes:  # its study has ended meanwhile
+                process.pool.close()
+
+
+def _end_request(label: str) -> None:
+    with _lock:
+        for process in _processes:
+            process.is_wanted &= process.labels.request != label
 
 
 def _end_study(study: str) -> None:
     """End the processes of a study. A busy one is ended by the thread that waits for it."""
     with _lock:
-        for process in [process for process in _processes if process.study == study]:
+        for process in [process for process in _processes if process.labels.study == study]:
             _processes.remove(process)
             process.is_wanted = False
             if process.is_free:

@@ -10,7 +10,6 @@ from typing import Any, Self
 
 from inpdesign.parallel.workers import AnyWorker, Message, Worker
 
-WORKER_DIED = "A worker process died. Its work was done again."
 _MOST_DEATHS = 4  # after so many no new worker is started, as something keeps killing them
 
 Handler = Callable[[Any], Any]  # answers a request
@@ -57,6 +56,7 @@ class WorkerPool:
         local_cores: how many cores of this computer the study may use.
     """
 
+    loss_warning = "A worker process died. Its work was done again."
     is_local = True  # the workers share this computer's cores with the calling process
     worth_sending = 1e-3  # seconds of work; a smaller request is quicker to answer than to send
 
@@ -76,6 +76,10 @@ class WorkerPool:
 
     def _new_worker(self, service: Service) -> AnyWorker:
         return Worker(self._inbox.put, Host, service.pickled)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [self.loss_warning] if self.deaths else []
 
     def idle_workers(self) -> int:
         """Return how many workers are ready for a request."""

@@ -1,5 +1,6 @@
 """Answers many independent requests, such as the load cases of a sweep, on all workers."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -9,7 +10,7 @@ from functools import partial
 from typing import Any, Generic, TypeVar
 
 from inpdesign.parallel import interrupt
-from inpdesign.parallel.pool import Handler, Service, WorkerPool
+from inpdesign.parallel.pool import Handler, Service, SweepWatch, WorkerPool
 
 Request = TypeVar("Request")
 Answer = TypeVar("Answer")
@@ -40,7 +41,8 @@ class Sweeper(Generic[Request, Answer]):
         make: Callable[[], Callable[[Request], Answer]],
         here: Callable[[Request], Answer] | None = None,
     ) -> None:
-        self._pool, self._title, self._make, self._here = pool, title, make, here
+        self._pool, self._make, self._here = pool, make, here
+        self._progress = _Progress(pool.watch, title)
         self._service = Service(partial(_numbering, make), lambda pair: self._answer(pair[1]))
         self._lock = threading.Lock()  # two threads may want to answer here
         self._work = 0.0
@@ -57,16 +59,17 @@ class Sweeper(Generic[Request, Answer]):
             SweepInterrupted: on Ctrl-C, if much of the work is still to do.
         """
         self._work += work
-        pool, progress = self._pool, _Progress(self._pool, self._title, len(requests), work)
+        self._progress.begin(len(requests), work)
+        pool = self._pool
         is_small = self._work < WORTH_SHARING or work < len(requests) * pool.worth_sending
         if pool.size > 1 and len(requests) > 1 and not is_small:
-            yield from self._shared(requests, progress)
+            yield from self._shared(requests)
             return
         for done, request in enumerate(requests):
-            progress.note(done)
+            self._progress.note(done)
             yield self._answer(request)
 
-    def _shared(self, requests: Sequence[Request], progress: "_Progress") -> Iterator[Answer]:
+    def _shared(self, requests: Sequence[Request]) -> Iterator[Answer]:
         """A thread of this process takes the place of a worker that is missing or not ready."""
         pool, service = self._pool, self._service
         waiting, answers = deque(enumerate(requests)), dict[int, Answer]()
@@ -84,7 +87,7 @@ class Sweeper(Generic[Request, Answer]):
                         helping = _in_background(partial(self._help, waiting, answers), pool.wake)
                     if number not in answers and (answered := pool.collect(service, _POLL)):
                         answers[answered[0][0]] = answered[1]
-                    progress.note(number + len(answers))
+                    self._progress.note(number + len(answers))
                 yield answers.pop(number)
         finally:
             waiting.clear()
@@ -126,18 +129,22 @@ def _in_background(job: Callable[[], None], when_done: Callable[[], None]) -> Fu
 
 
 class _Progress:
-    """Shows how far a long sweep has got, and ends it on Ctrl-C."""
+    """Shows how far a sweeper has got, and ends its work on Ctrl-C unless that is almost done."""
 
-    def __init__(self, pool: WorkerPool, title: str, count: int, work: float) -> None:
-        self._watch, self._title, self._count = pool.watch, title, count
-        self._is_shown, self._expected = work >= WORTH_SHARING, work / pool.size
-        self._began, self._signals = time.monotonic(), interrupt.signal_count()
+    def __init__(self, watch: SweepWatch, title: str) -> None:
+        self._watch, self._title = watch, title
+        self._signals, self._asked_at = interrupt.signal_count(), math.inf
+        self.begin(0, 0.0)
+
+    def begin(self, count: int, work: float) -> None:
+        self._count, self._work, self._began = count, work, time.monotonic()
 
     def note(self, done: int) -> None:
-        share = done / self._count
-        if self._is_shown:
+        share, now, is_long = done / self._count, time.monotonic(), self._work >= WORTH_SHARING
+        if is_long:
             self._watch(self._title, share)
         if interrupt.signal_count() > self._signals:
-            whole = (time.monotonic() - self._began) / share if done else self._expected
-            if self._is_shown and whole * (1 - share) > _LONG_WAIT:
+            self._asked_at = min(self._asked_at, now)
+            whole = (now - self._began) / share if done else self._work
+            if now + is_long * whole * (1 - share) > self._asked_at + _LONG_WAIT:
                 raise SweepInterrupted

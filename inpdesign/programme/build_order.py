@@ -54,8 +54,10 @@ class BuildOrder:
             project = self._next_project()
             built[project] = True
             # A case that still fails though all that matters to it is built needs another project.
-            waiting = (failures > self._needs.design_failures) & ~(matters & ~built).any(axis=1)
-            cases = np.flatnonzero(matters[:, project] | waiting).tolist()
+            still_failing = (failures > self._needs.design_failures) & ~(matters & ~built).any(
+                axis=1
+            )
+            cases = np.flatnonzero(matters[:, project] | still_failing).tolist()
             failures[cases] = [each.number for each in self._designs.failures([(built, cases)])]
             yield project, int(failures.sum())
 

@@ -1,7 +1,7 @@
 """Why each project is needed: which load cases fail if that project alone is left out.
 
 One *test* solves one case with one project left out. A city has millions of such pairs, so only
-those that `screening` picks are tested. It skips a case that is mild both today and in the design.
+those that `relevance` picks are tested. It skips a case that is mild both today and in the design.
 """
 
 from dataclasses import dataclass

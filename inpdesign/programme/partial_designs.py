@@ -21,10 +21,10 @@ from inpdesign.parallel.pool import WorkerPool
 from inpdesign.parallel.sweeper import Sweeper
 from inpdesign.problem.problem import Problem
 from inpdesign.programme.grouping import Grouping
-from inpdesign.programme.screening import Relevance, Screen
+from inpdesign.programme.relevance import Relevance, Screen
 from inpdesign.simulation.measurement import Measurement
 from inpdesign.simulation.trial_network import TrialNetwork
-from inpdesign.simulation.work import WARM_SHARE, blocks_of, work_of
+from inpdesign.simulation.work import blocks_of, warm_work, work_of
 from inpdesign.verdict.assessment import Assessment
 from inpdesign.verdict.differences import APART
 
@@ -58,8 +58,7 @@ class PartialDesigns:
         self._problem, self.work = problem, 0.0
         self._work_each = np.array(
             [
-                work_of(problem, [case])
-                * (2 if both else 1 if case.baseline.steps > 1 else WARM_SHARE)
+                2 * work_of(problem, [case]) if both else warm_work(problem, case)
                 for case, both in zip(problem.cases, in_both, strict=True)
             ]
         )

@@ -10,7 +10,7 @@ from inpdesign.programme.build_order import BuildOrder
 from inpdesign.programme.grouping import Grouping
 from inpdesign.programme.needs import failures_by_case, find_needs
 from inpdesign.programme.partial_designs import Failures, PartialDesigns
-from inpdesign.simulation.work import WARM_SHARE, work_of
+from inpdesign.simulation.work import warm_work
 from inpdesign.verdict.assessment import Assessment
 
 # The usual number of solves for all the projects together: for each project in a case that is in no
@@ -50,8 +50,7 @@ def programme_work(grouping: Grouping, before: Assessment) -> float:
         if result.case.in_sweep:
             usual = _SOLVES_IF_STRAINED if result.holds else _SOLVES_IF_FAILING
             solves = 0 if result.is_mild else min(solves, usual)
-        share = 1 if result.case.baseline.steps > 1 else WARM_SHARE
-        work += solves * share * work_of(grouping.problem, [result.case])
+        work += solves * warm_work(grouping.problem, result.case)
     return work
 
 
@@ -78,8 +77,8 @@ def programme(
         added += needs.extra_failures.sum(axis=0)
         joining = grouping.joins_new_nodes
         steps = list(BuildOrder(designs, needs, grouping.costs, too_small, joining).steps())
-        waiting = max(int(joining.sum()) - 1, 0)
-        steps[:waiting] = [(project, None) for project, _ in steps[:waiting]]
+        unjoined = max(int(joining.sum()) - 1, 0)
+        steps[:unjoined] = [(project, None) for project, _ in steps[:unjoined]]
     steps[-1:] = [(project, int(design_failures.sum())) for project, _ in steps[-1:]]
     unreplaced = too_small.sum() - np.cumsum([too_small[project] for project, _ in steps])
     return Programme(

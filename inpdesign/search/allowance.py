@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from inpdesign.assets.design import Design
-from inpdesign.parallel.pool import WORKER_DIED, WorkerPool
+from inpdesign.parallel.pool import WorkerPool
 from inpdesign.problem.problem import Problem
 from inpdesign.search.candidates import BestDesigns
 
@@ -16,7 +16,7 @@ from inpdesign.search.candidates import BestDesigns
 # the next stage, and is not meant for the user.
 USED_UP = ("time_limit", "max_evaluations", "interrupted")
 HANDED_OVER = "handed over"
-_TIME_TO_ACT = 5  # times the length of a check; with less time left, searching on gains more
+_TIME_TO_ACT = 5  # times the length of a check; with less time left, it is better to search
 _REPORT_EVERY = 0.2  # seconds
 
 
@@ -77,10 +77,10 @@ class Allowance:
 
     @property
     def warnings(self) -> list[str]:
-        return ([WORKER_DIED] if self.pool.deaths else []) + self.usage.warnings
+        return self.pool.warnings + self.usage.warnings
 
     @property
-    def races_the_clock(self) -> bool:
+    def has_only_time_limit(self) -> bool:
         """Whether time alone limits the search. Otherwise a seed must give the same result."""
         return self.seconds is not None and not self.max_evaluations
 
@@ -99,9 +99,9 @@ class Allowance:
         return self.seconds + extra - self.usage.kept_seconds - self.elapsed
 
     def has_time_for(self, work: float) -> bool:
-        """Return whether a search may stop for this much work, and still act on what it shows."""
+        """Return whether there is time to pause for a check of this much work, and to act on it."""
         return (
-            not (work and self.races_the_clock)
+            not (work and self.has_only_time_limit)
             or self.seconds_left() > _TIME_TO_ACT * work / self.workers
         )
 

@@ -14,7 +14,7 @@ _MOST_FINALISTS = 24
 
 
 class Candidate(NamedTuple):
-    """A design that EPANET has judged. Feasible designs sort first, and then cheap ones."""
+    """A design with its breach and cost. Feasible designs sort first, and then cheap ones."""
 
     breach: float  # in metres of head; 0 if the design is feasible
     cost: float  # the price, and any running costs
@@ -63,9 +63,9 @@ class BestDesigns:
         """The price of the best feasible design; inf if there is none."""
         return self.history[-1].price if self.history else math.inf
 
-    def offer(self, candidate: Candidate, wins_ties: bool = False) -> None:
-        """Keep a design if it is the best so far."""
-        if not (is_better := candidate.beats(self._best)) and not wins_ties:
+    def offer(self, candidate: Candidate, force: bool = False) -> None:
+        """Keep a design if it is the best so far. With `force`, it becomes the best in any case."""
+        if not (is_better := candidate.beats(self._best)) and not force:
             return
         self._best = candidate._replace(design=candidate.design.copy())
         if candidate.breach:

@@ -41,11 +41,11 @@ def space_of(
 
 
 class Driver(Supervisor):
-    """Serves one run of a method. Designs are numbered as in `SearchOptions.decisions`.
+    """Serves one run of a method. Option indices refer to `SearchOptions.decisions`.
 
     Attributes:
         confirm: checks the best design without the search's shortcuts, if that is due. Its argument
-            is the effort so far, counted in solves of every case. If the design fails, it raises
+            is the number of designs that the work so far is worth. If the design fails, it raises
             an exception that restarts the method with a new driver.
     """
 

@@ -31,7 +31,7 @@ from inpdesign.verdict.proofs import Obstacle
 
 # Each loss of a shortcut restarts the search. So after this many, all cases lose it together.
 _PATIENCE = 2
-# A short run repeats the model's period so many times. By then most tanks have settled, and their
+# A short run repeats the model's period this many times. By then most tanks have settled, and their
 # pumps have met the peak of demand in every state. One week of a weekly model shows neither.
 _SHORT_RUN_REPEATS = 7
 # Mild cases are left out only if they are this much work. A failure in one restarts the search,

@@ -5,7 +5,7 @@ import numpy as np
 from inpdesign.search.candidates import Candidate
 from inpdesign.search.settling import Pace
 
-# The wait is the work without a gain after which a search stops. A longer one seldom finds more.
+# The wait is the work without a gain after which a search stops. A longer one rarely finds more.
 _DECISIONS_PER_WAIT, _USUAL_WAITS = 12, (5, 28)  # decisions per unit of work; the wait's bounds
 _MANY_DECISIONS_PER_WAIT = 100  # beyond the upper bound it still grows, at this rate
 _SIMULATIONS_PER_WAIT = 40  # a few tasks, however long a simulation takes

@@ -170,7 +170,7 @@ def run_tasks(planner: Planner[Any, Any], service: Service, supervisor: Supervis
                 return loop.run()
             except Stop as stop:
                 reason = str(stop)
-            if reason == "time_limit" or (reason == HANDED_OVER and allowance.races_the_clock):
+            if reason == "time_limit" or (reason == HANDED_OVER and allowance.has_only_time_limit):
                 loop.gather(_GRACE + _GRACE_SHARE * allowance.elapsed)
             if reason != HANDED_OVER:
                 return reason
@@ -217,13 +217,13 @@ class _Loop:
                 return reason
 
     def _due(self) -> int | None:
-        if self._allowance.races_the_clock:
+        if self._allowance.has_only_time_limit:
             return next(iter(self._finished), None)
         return first if (first := next(iter(self._promised))) in self._finished else None
 
     def _hand_out(self) -> None:
         allowance, promised = self._allowance, self._promised
-        most = allowance.workers if allowance.races_the_clock else self._planner.under_way
+        most = allowance.workers if allowance.has_only_time_limit else self._planner.under_way
         while len(promised) < most:
             share = math.inf
             if allowance.max_evaluations:

@@ -88,7 +88,8 @@ class Measurement:
         """Each limit's least slack at each of its items, converted to metres of head."""
         margins = {}
         for limit, slack in self.slacks.items():
-            least = slack[0] if len(slack) == 1 else slack.min(axis=0)
+            headroom = limit.headroom(self.solution, slack)
+            least = headroom[0] if len(headroom) == 1 else headroom.min(axis=0)
             is_head = limit.dimension == "pressure"
             margins[limit] = least if is_head else least * self.check.typical_pressure / limit.scale
         return margins

@@ -28,7 +28,7 @@ class Simulator:
     def __init__(self, problem: Problem, built: Built, roughness_scale: float) -> None:
         self.problem, self._built, self._scale = problem, built, roughness_scale
         self._opened: dict[tuple[Conditions, Engine], OpenNetwork] = {}
-        self._edited = Conditions(), built.document
+        self._edited, self._current = (Conditions(), built.document), Conditions()
         network = self._open(Conditions(), problem.engines[0]).network
         self.layout = Layout(problem.model, built, network)
 
@@ -36,7 +36,10 @@ class Simulator:
         if (conditions, engine) not in self._opened:
             fitting = _MAX_OPEN_LINKS // len(self._built.document.links)
             if len(self._opened) >= min(max(fitting, _LEAST_OPEN), _MAX_OPEN):
-                self._opened.popitem()  # cases repeat in order, so the newest is needed last
+                # Cases repeat in order, so the newest is needed last. But the networks of the
+                # current sweep stay open, or warm solves would depend on what else is open.
+                idle = (key for key in reversed(self._opened) if key[0] != self._current)
+                del self._opened[next(idle)]
             if conditions != self._edited[0]:  # the two engines often ask in turn
                 built = self._built
                 self._edited = (
@@ -62,6 +65,7 @@ class Simulator:
                 conditions = case.conditions_in(model.network, self._built.duplicates)
             else:
                 outage = case.outage_link(layout)
+        self._current = case.conditions
         opened = self._open(conditions, case.engine)
         opened.outage, opened.began, opened.reads_power = outage, case.start, reads_power
         opened.codes.accept_unstable = "unstable" in case.criteria.spec.allow_warnings
@@ -82,8 +86,8 @@ class Simulator:
     def solve(self, case: Case, detail: Detail = Detail.HEADS, warm: bool = False) -> Measurement:
         """Solve a case, with at least this detail, and return its measurement.
 
-        A `warm` solve is repeated from fresh flows if it ends near a limit. So a case holds or
-        fails just as it would without `warm`.
+        A `warm` solve is repeated from fresh flows if it ends near a limit. So its small error
+        does not decide whether the case holds.
         """
         check = self.check(case)
         run = self.loaded(case, check.needs_power).run(max(detail, check.detail), warm)

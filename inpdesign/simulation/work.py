@@ -28,6 +28,11 @@ def work_of(problem: Problem, cases: Iterable[Case]) -> float:
     return run_work(len(problem.network.kind), sum(steps), len(steps))
 
 
+def warm_work(problem: Problem, case: Case) -> float:
+    """Return the work of solving a case warm. One with a duration cannot be solved so."""
+    return work_of(problem, [case]) * (1 if case.baseline.steps > 1 else WARM_SHARE)
+
+
 def simulation_work(problem: Problem) -> float:
     """Return the work of solving one design in every case."""
     return work_of(problem, (case for case in problem.cases if not case.needs_duplicate))

@@ -172,7 +172,7 @@ class Table:
         )
 
     def _note_three_decimals(self, cell: str, text: str, where: str) -> None:
-        """Warn that the point in "Rp 12.500" may mark thousands: prices seldom have 3 decimals."""
+        """Warn that the point in "Rp 12.500" may mark thousands: prices rarely have 3 decimals."""
         unsettled = not self._marks and self._delimiter != ";" and not self._noted_decimals
         if unsettled and "." in text and numerals.is_ambiguous(text):
             self._noted_decimals = True

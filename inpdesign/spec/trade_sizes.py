@@ -52,7 +52,7 @@ def are_other_outside_series(sizes: list[float]) -> bool:
 
 
 def are_trade_sizes(sizes: list[float], unit: float) -> bool:
-    """Return whether most are round or standard sizes, as true bores seldom are."""
+    """Return whether most are round or standard sizes, as true bores rarely are."""
     step = _INCH_MM / 4 if unit == INCH else 5  # nominal sizes go by quarter inches, or by 5 mm
 
     def is_trade_size(size: float) -> bool:

@@ -32,7 +32,7 @@ class Clock:
     writes: bool = False  # the output folder is written within the limit
 
     def closing_seconds(self, problem: Problem, checks: float) -> float:
-        """Return the time needed after the search. `checks` is its checking time for the input."""
+        """Return the time needed after the search. Its checks take about `checks` seconds."""
         return _SLOWER_CHECK * checks + self.writes * _WRITING_PER_LINK * len(problem.network.kind)
 
     def kept_for_second_choice(self, limit: float | None, check: float) -> float:
@@ -58,7 +58,7 @@ class Clock:
 
 def verdict_seconds(problem: Problem, survey: Assessment, seconds: float, workers: int) -> float:
     """Return how long a verdict takes on a network whose survey has taken `seconds`."""
-    shortened = [result.case for result in survey.cases if result.is_shortened]
+    shortened = [result.case for result in survey.cases if result.used_shortcut]
     more = sum(check_work(problem, c, True) - check_work(problem, c, False) for c in shortened)
     return seconds + more * survey.seconds_per_work / workers
 
@@ -80,5 +80,6 @@ def too_slow(limit: float | None, check: float) -> list[str]:
         return []
     return [
         f"One full check of this model takes about {check:,.0f} s, so the time limit of "
-        f"{limit:g} s leaves little time to search, and may be exceeded. Raise it, or use fewer cases."
+        f"{limit:g} s leaves little time to search, and may be exceeded. Raise it, or use fewer "
+        "cases."
     ]

@@ -77,7 +77,7 @@ def probe(folder: Path) -> None:
     """Make the folder, and prove that it can be written to."""
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        # On Windows, `tempfile` retries for ever in a folder that it may not write to.
+        # On Windows, `tempfile` retries forever in a folder that it may not write to.
         trial = folder / f".{os.getpid()}{_PART}"
         trial.write_bytes(b"")
         trial.unlink(missing_ok=True)

@@ -18,7 +18,7 @@ from inpdesign.files import Files
 from inpdesign.inp.document import Document
 from inpdesign.inp.works import Built
 from inpdesign.parallel.interrupt import stop_requests
-from inpdesign.parallel.pool import WORKER_DIED, WorkerPool
+from inpdesign.parallel.pool import WorkerPool
 from inpdesign.problem.problem import Problem
 from inpdesign.programme.grouping import Grouping
 from inpdesign.programme.projects import programme, programme_work
@@ -121,8 +121,7 @@ def checked(
     findings = _with_advice(findings, lambda: True)
     findings = findings if is_brief else _with_projects(findings, pool)
     findings = _with_fire_flows(findings, pool) if wanted == "files" else findings
-    notes = written.notes + ([WORKER_DIED] if pool.deaths else [])
-    return _result(findings, "check", None, "checked", notes)
+    return _result(findings, "check", None, "checked", written.notes + pool.warnings)
 
 
 def search(

@@ -123,18 +123,18 @@ def assess(
     work = sum(check_work(problem, cases[number], is_verdict) for number in numbers)
     for block, solved in zip(blocks, sweeper.answers(blocks, work), strict=True):
         assessment.add([cases[number] for number in block], solved)
-        done = sum(check_work(problem, r.case, is_verdict, r.is_shortened) for r in solved.results)
+        done = sum(check_work(problem, r.case, is_verdict, r.used_shortcut) for r in solved.results)
         paces += [solved.seconds / done] * len(block)
     assessment.seconds_per_work = float(np.median(paces)) if paces else 0.0
-    assessment.is_verdict = is_verdict or not any(r.is_shortened for r in assessment.cases)
+    assessment.is_verdict = is_verdict or not any(r.used_shortcut for r in assessment.cases)
     return assessment
 
 
-def check_work(problem: Problem, case: Case, is_verdict: bool, may_shorten: bool = True) -> float:
+def check_work(problem: Problem, case: Case, is_verdict: bool, with_shortcut: bool = True) -> float:
     """Return the work of checking one case; see `simulation.work`."""
     engines = len(problem.engines)
     solves = engines * (1 + _MEASURING)
-    if may_shorten and case.in_sweep and not case.duration(problem.network):
+    if with_shortcut and case.in_sweep and not case.duration(problem.network):
         solves = _MEASURING + (1 + WARM_SHARE * (engines - 1) if is_verdict else WARM_SHARE)
     return solves * work_of(problem, [case])
 

@@ -14,7 +14,7 @@ from inpdesign.verdict.operation import Operation, operation
 from inpdesign.verdict.tank_checks import Imbalance, imbalances
 
 _SAME_MARGIN = 0.002  # as a share of the limit: closer margins are not told apart by engine
-# Works seldom lower a pressure, and then not by much. So a case that leaves half of every margin
+# Works rarely lower a pressure, and then not by much. So a case that leaves half of every margin
 # is very unlikely to fail because of works elsewhere.
 _MILD_STRAIN = 0.5
 
@@ -40,7 +40,7 @@ class CaseResult:
     imbalances: list[Imbalance]
     fastest: tuple[int, float] = (0, 0.0)  # a link of the solved network, and its velocity
     strain: float = np.inf  # see `NormalStates.strain`; at least 1 if it fails; inf outside a sweep
-    is_shortened: bool = False  # it took less work than a fresh solve in each engine
+    used_shortcut: bool = False  # it took less work than a fresh solve in each engine
 
     @property
     def name(self) -> str:

@@ -59,12 +59,12 @@ class CaseSolver:
     def __call__(self, numbers: list[int]) -> SolvedBlock:
         problem, network, block = self._problem, self._simulator.layout.network, SolvedBlock()
         if in_sweep := problem.cases[numbers[0]].in_sweep:
-            self._normal.prepare(problem.in_each_engine(numbers[0]))
+            self._normal.prepare(numbers[0])
         began = time.perf_counter()
         for number in numbers:
             cases = problem.in_each_engine(number)
             checks = self._with_less_work(cases) if in_sweep else []
-            is_shortened = bool(checks) and (len(checks) < len(cases) or checks[0].run.is_warm)
+            used_shortcut = bool(checks) and (len(checks) < len(cases) or checks[0].run.is_warm)
             checks = checks or [self._fresh(case) for case in cases]
             result = case_result(problem, cases[0], checks)
             if shown := nearest_to_failing(checks):
@@ -77,7 +77,9 @@ class CaseSolver:
                 strain = self._normal.strain(shown.measurement) if in_sweep else np.inf
                 strain = strain if result.holds else max(strain, 1.0)
                 fastest = int(worst.velocity.argmax()), float(worst.velocity.max())
-                result = replace(result, fastest=fastest, strain=strain, is_shortened=is_shortened)
+                result = replace(
+                    result, fastest=fastest, strain=strain, used_shortcut=used_shortcut
+                )
             block.results.append(result)
         block.seconds = time.perf_counter() - began
         return block
@@ -93,13 +95,13 @@ class CaseSolver:
         if not self._is_verdict:
             check = EngineResult(simulator.solve(first, Detail.ALL, warm=True))
             is_clear = not check.measurement.is_near_limit
-            if first is last or (is_clear and self._normal.holds_in_any_engine(check.solution)):
+            if first is last or (is_clear and self._normal.is_same_in_all_engines(check.solution)):
                 return [check]
             return [] if check.run.is_warm else [check, self._fresh(last)]
         check = self._fresh(last)
-        is_easy = simulator.loaded(last).trials_used <= _MANY_TRIALS
         if first is last:
             return [check]
+        is_easy = simulator.loaded(last).trials_used <= _MANY_TRIALS
         if check.holds and is_easy and not check.measurement.is_near_limit:
             # The heads are then far nearer to those of the last engine than to any limit.
             other = simulator.solve(first, Detail.STATUS, warm=True)

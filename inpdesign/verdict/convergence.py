@@ -10,7 +10,7 @@ from inpdesign.problem.problem import Problem
 from inpdesign.simulation.simulator import Simulator
 from inpdesign.verdict.assessment import Assessment
 
-# The mildest come first. Fewer status checks and damped steps stop links from switching for ever.
+# The mildest come first. Fewer status checks and damped steps stop links from switching forever.
 _CURES: tuple[dict[str, str], ...] = (
     {},
     {"Checkfreq": "10", "Maxcheck": "100", "Damplimit": "0.01"},

@@ -99,19 +99,25 @@ class _BothNetworks:
         """Each network does the whole block in turn, so that it stays in the processor's cache."""
         cases = [self._problem.in_each_engine(hydrant.number) for hydrant in block]
         required = np.array([each[0].fire[1] if each[0].fire else 0.0 for each in cases])
-        then, now = required * np.array([list(map(_flow_factor, h.strains)) for h in block]).T
-        self._today.prepare(cases[0])
-        before, is_smooth = zip(*map(self._today.available, cases, then.tolist()), strict=True)
+        input_guess, design_guess = (
+            required * np.array([list(map(_flow_factor, h.strains)) for h in block]).T
+        )
+        self._today.prepare(block[0].number)
+        before, is_smooth = zip(
+            *map(self._today.available, cases, input_guess.tolist()), strict=True
+        )
         if not self._design:
             return list(map(FireFlow, before, before))
-        self._design.prepare(cases[0])
+        self._design.prepare(block[0].number)
         after = list(before)
         for at, hydrant in enumerate(block):
             if is_smooth[at] and math.isclose(*hydrant.strains, rel_tol=_SAME_STRAIN):
                 continue
-            if 0 < before[at].flow < np.inf:  # this guess will be wrong as the input's was
-                now[at] *= np.clip(before[at].flow / then[at], 1 / _MOST_GROWTH, _MOST_GROWTH)
-            after[at], _ = self._design.available(cases[at], float(now[at]))
+            if 0 < before[at].flow < np.inf:  # correct the guess by the error of the input's
+                design_guess[at] *= np.clip(
+                    before[at].flow / input_guess[at], 1 / _MOST_GROWTH, _MOST_GROWTH
+                )
+            after[at], _ = self._design.available(cases[at], float(design_guess[at]))
         return list(map(FireFlow, before, after))
 
 
@@ -128,9 +134,9 @@ class _Finder:
     def __init__(self, simulator: Simulator) -> None:
         self._simulator, self._normal = simulator, NormalStates(simulator)
 
-    def prepare(self, cases: list[Case]) -> None:
-        """Call this before each block, with its first case in each engine."""
-        self._normal.prepare(cases)
+    def prepare(self, number: int) -> None:
+        """Call this before each block, with the number of one of its cases."""
+        self._normal.prepare(number)
 
     def available(self, cases: list[Case], guess: float) -> tuple[Available, bool]:
         """Return the lowest available flow of a case, which is given for each engine.
@@ -142,9 +148,9 @@ class _Finder:
         trials = _Trials(self._simulator, cases[0], normal)
         if not (available := trials.available(guess)).flow:
             return available, False
-        if self._normal.holds_in_any_engine(trials.last):
-            is_ample = not cases[0].baseline.held and trials.is_ample(available.flow)
-            return available, is_ample and np.array_equal(trials.last.run.status, normal.status)
+        if self._normal.is_same_in_all_engines(trials.last):
+            follows = trials.follows_from_strain(available.flow)
+            return available, follows and np.array_equal(trials.last.run.status, normal.status)
         for case in cases[1:]:
             trials = _Trials(self._simulator, case, self._normal.run(case.engine))
             if not trials.gives(available.flow):
@@ -200,8 +206,12 @@ class _Trials:
         slacks = self._slacks(run)
         return None if cut_off[:, self._node].any() else slacks
 
-    def is_ample(self, flow: float) -> bool:
-        return (1 + _NEAR_REQUIRED) * self._required < flow < np.inf
+    def follows_from_strain(self, flow: float) -> bool:
+        """Return whether a flow is well above the required one, and has the strain's limits."""
+        limits = self._simulator.problem.limits_in(self._case)
+        has_others = any(not lim.bounds_fire_flow and lim.detail > Detail.HEADS for lim in limits)
+        is_ample = (1 + _NEAR_REQUIRED) * self._required < flow < np.inf
+        return is_ample and not (has_others or self._case.baseline.held)
 
     def gives(self, flow: float) -> bool:
         """Return whether the hydrant gives this flow, to within the tolerance."""

@@ -6,7 +6,6 @@ engines could differ in it.
 
 import numpy as np
 
-from inpdesign.cases.case import Case
 from inpdesign.cases.solution import Solution
 from inpdesign.engine.libraries import Engine
 from inpdesign.engine.network import Kind
@@ -38,15 +37,18 @@ class NormalStates:
     def __init__(self, simulator: Simulator) -> None:
         self._simulator, self._entry = simulator, ""
         self._solved: dict[Engine, Solution] = {}
-        self._agree = False
+        self._agree = self._has_switches = False
         network, layout = simulator.layout.network, simulator.layout
         self._sensitive = np.isin(network.kind, (Kind.PUMP, Kind.FCV))
         self._sensitive[layout.links[layout.model.controlled]] = True
 
-    def prepare(self, cases: list[Case]) -> None:
-        """Turn to the sweep of a case, which is given for each engine. Call this before a block."""
-        if cases[0].entry != self._entry:
-            self._entry, simulator = cases[0].entry, self._simulator
+    def prepare(self, number: int) -> None:
+        """Turn to the sweep of the case with this number. Call this before each block."""
+        simulator, problem = self._simulator, self._simulator.problem
+        if (entry := problem.cases[number].entry) != self._entry:
+            # Every worker takes the same case, so that all get the same result to the last bit.
+            entries = [case.entry for case in problem.cases]
+            self._entry, cases = entry, problem.in_each_engine(entries.index(entry))
             self._solved = {
                 case.engine: simulator.solve(case.in_normal_state(), Detail.ALL).solution
                 for case in cases
@@ -54,7 +56,7 @@ class NormalStates:
             first, last = (self._solved[cases[end].engine] for end in (0, -1))
             self._agree = first.is_steady and are_alike(first, last.run)
             self._has_switches = simulator.loaded(first.case).has_pressure_switches
-        self._simulator.forget_flows()
+        simulator.forget_flows()
 
     def run(self, engine: Engine) -> Run:
         return self._solved[engine].run
@@ -64,7 +66,7 @@ class NormalStates:
         """Whether the normal state is a steady state, and the same in all engines."""
         return self._agree
 
-    def holds_in_any_engine(self, solution: Solution) -> bool:
+    def is_same_in_all_engines(self, solution: Solution) -> bool:
         """Return whether the other engine can be expected to give the same solution.
 
         The engines differ in how they treat pumps, flow control valves and controls. So they

@@ -260,7 +260,7 @@ class _HeadBound:
                     head[node] - losses[link] + lift.get(link, 0.0), ceiling.get(link, np.inf)
                 )
                 used = lifts[node] + (link in lift)
-                # A breaker valve can add head, and a pump on a loop could be counted for ever.
+                # A breaker valve can add head, and a pump on a loop could be counted forever.
                 if kind == Kind.PBV or used > len(lift):
                     reached = np.inf
                 if reached > head[other]:

@@ -45,6 +45,6 @@ def test_a_cluster_without_workers_is_refused_with_the_cure(cluster, monkeypatch
     address, workers = cluster
     for worker in workers:
         worker.kill()
-    monkeypatch.setattr("inpdesign.parallel.cluster._PATIENCE", 3)
+    monkeypatch.setattr("inpdesign.parallel.cluster._CONNECT_SECONDS", 3)
     with pytest.raises(inpdesign.InpDesignError, match="Start one with: dask worker"):
         inpdesign.check(example("hanoi"), scheduler=address)

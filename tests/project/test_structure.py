@@ -34,14 +34,14 @@ ORDER = [
 
 def test_imports_run_one_way():
     for path in (ROOT / "inpdesign").rglob("*.py"):
-        own = path.relative_to(ROOT / "inpdesign").parts[0].removesuffix(".py")
+        package = path.relative_to(ROOT / "inpdesign").parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if (
-                own in ORDER
+                package in ORDER
                 and isinstance(node, ast.ImportFrom)
                 and node.module.startswith("inpdesign.")
             ):
-                assert ORDER.index(node.module.split(".")[1]) <= ORDER.index(own), (
+                assert ORDER.index(node.module.split(".")[1]) <= ORDER.index(package), (
                     f"{path}: {node.module}"
                 )
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from epanet22 import Epanet22
-from helpers import KEEP, STANDBY, fire, hazen_williams, load, streets
+from helpers import KEEP, LINE, STANDBY, add, fire, hazen_williams, load, streets
 
 import inpdesign
 from inpdesign.engine.run import Detail
@@ -70,6 +70,15 @@ def test_strain_is_the_share_of_the_margin_that_a_fire_uses(tmp_path):
     expected = np.array([hazen_williams(0.007, 0.05, length, 130) for length in (10, 50, 100)]) / 25
     assert [case.strain for case in fires] == pytest.approx(expected, rel=0.01)
     assert [case.is_mild for case in fires] == [True, False, False]
+
+
+def test_a_fire_that_takes_a_pump_near_the_end_of_its_curve_is_not_mild(tmp_path):
+    """The pump gives 10 L/s without the fire, and its curve ends at 30. Pressures hardly change."""
+    network = LINE.replace(" B 20 30", " B 20 10\n OUT 0 0").replace(" P1 R A", " P1 OUT A")
+    network = add(network, "[PUMPS]\n U R OUT HEAD C\n[CURVES]\n C 1 50\n C 30 45")
+    problem = load(tmp_path, network, KEEP + fire("16 L/s", '"A"'))
+    case = assess(problem, problem.model.today, is_verdict=False).cases[1]
+    assert case.holds and case.strain == pytest.approx(16 / 20, rel=1e-3) and not case.is_mild
 
 
 def test_an_input_that_needs_no_works_still_gets_a_full_verdict(tmp_path):

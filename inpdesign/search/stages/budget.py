@@ -27,6 +27,7 @@ class Affordable(NamedTuple):
 def within_budget(
     search: SearchProblem, start: Design | None, allowance: Allowance, options: Options
 ) -> Affordable:
+    """Return the cheapest feasible design within the budget, or else the fewest failures."""
     from inpdesign.search.curve.shortfall.planner import ShortfallPlanner
 
     budget, costs = options.budget or 0.0, search.full.costs

@@ -25,7 +25,9 @@ from inpdesign.verdict.proofs import Obstacle, island_obstacles, obstacles
 # The best design is solved without shortcuts once per this many solves of every case. Engines that
 # differ on the input will differ on designs too, and to learn that late wastes the search.
 _CONFIRM_EVERY, _CONFIRM_IF_DIFFERENT = 40, 5
-_SEARCH_PER_SURVEY = 8  # a search works so many times as long as the survey of its screened sweeps
+_SEARCH_PER_SURVEY = (
+    8  # a search works this many times as long as the survey of its screened sweeps
+)
 # If no design can be feasible, the closest gets this share of the allowance, or these evaluations.
 _CLOSEST_SHARE, _CLOSEST_EVALUATIONS = 0.1, 3000
 
@@ -52,7 +54,7 @@ def least_cost(
 ) -> StageResult:
     """Search for the cheapest design that keeps all limits, except a postponed one."""
     proofs = island_obstacles(search.full)
-    if proofs or search.needs_no_works:  # the design is not solved here; only its file is
+    if proofs or search.needs_no_works:  # the later check of its file is the one simulation
         problem, record = search.evaluator.problem, allowance.new_record(search.evaluator.problem)
         design = Design(problem.decisions.cheapest)
         allowance.count(1, 1)
@@ -128,6 +130,8 @@ class _Attempts:
                     self._confirm(math.inf)
                 result = StageResult.of(self._search, reason, self.record)
                 return replace(result, proofs=self._proofs, pace=pace)
+            except SweepInterrupted:
+                return StageResult.of(self._search, "interrupted", self.record)
             except _Restart as restart:
                 start, self._next_confirmation = restart.args[0], 0.0
 
@@ -149,8 +153,6 @@ class _Attempts:
             return run_method(driver, self._options, start)
         except Stop as stop:
             return str(stop), None
-        except SweepInterrupted:
-            return "interrupted", None
 
     def _confirm(self, effort: float) -> None:
         """If it is due, check the best design's pressure classes, and solve it without shortcuts.

@@ -9,10 +9,10 @@ from inpdesign.simulation.measurement import TOTAL
 
 
 def open_with(driver: Driver, start: Design | None, tries_strongest: bool) -> bool:
-    """Try the cheapest design, the start and the strongest. Return whether the start fails.
+    """Try the cheapest design, the strongest, and the start. Return whether the start fails.
 
     Raises:
-        Stop: if the cheapest design is feasible, or the allowance is used up.
+        Stop: if the cheapest design is shown to be optimal, or the allowance is used up.
     """
     decisions, allowance, start_fails = driver.problem.decisions, driver.allowance, False
     if may_stay := decisions.cheapest_is_unchanged.any():
@@ -43,5 +43,5 @@ def _try_cheapest(driver: Driver) -> None:
     sites = problem.costs.get(Sites)
     is_scattered = sites and sites.varies and sites.count_in(design) > 1
     if not (scores.total[0] or scores.cost[0] > price or is_scattered):
-        driver.record.offer(Candidate(0.0, price, design), wins_ties=True)
+        driver.record.offer(Candidate(0.0, price, design), force=True)
         raise Stop("optimal")

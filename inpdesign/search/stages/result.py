@@ -10,7 +10,7 @@ from inpdesign.verdict.proofs import Obstacle
 
 @dataclass(frozen=True)
 class StageResult:
-    """The designs here are numbered by the options of the user's problem."""
+    """The option indices of these designs refer to the user's problem."""
 
     reason: str  # why the stage stopped
     best: Candidate  # if no design is feasible, the closest

@@ -26,10 +26,10 @@ from inpdesign.verdict.assessment import Assessment
 
 _TASKS_PER_DESIGN = 2  # the first tasks fill gaps; later ones even the spacing and cut costs
 _EVALUATIONS = 1500  # of a task, where there is no limit
-_LEAST_SECONDS, _FIRST_TIME = 0.3, 3  # of a task; the first gets so many times the usual time
+_LEAST_SECONDS, _FIRST_TIME = 0.3, 3  # of a task; the first gets this many times the usual time
 _FINALISTS = 4  # that are tried in the second engine
 _BELOW_TOP = 0.005  # of the range of pressures; only the largest pipes reach its very top
-_BEYOND_UNKNOWN = 20.0  # metres over the spec's minimum, if the largest design is not solved
+_RANGE_IF_UNSOLVED = 20.0  # metres over the spec's minimum, if the largest design is not solved
 _NARROWEST = 0.02  # metres between standards
 
 
@@ -91,7 +91,7 @@ class StandardsPlanner(CurvePlanner):
         )
         (low, _), (top, self.highest_node) = map(kept, ends)
         asked, low = problem.criteria.service_pressure, max(low, 0.0)
-        top = max(top if math.isfinite(top) else asked + _BEYOND_UNKNOWN, low)
+        top = max(top if math.isfinite(top) else asked + _RANGE_IF_UNSOLVED, low)
         self._range = top - low
         aims = [min(asked, top), low, top - _BELOW_TOP * self._range]
         self._opening: list[tuple[float, list[Ints]]] = [(aim, []) for aim in dict.fromkeys(aims)]

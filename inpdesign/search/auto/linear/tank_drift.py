@@ -7,7 +7,7 @@ from inpdesign.engine.network import Tank
 from inpdesign.search.auto.linear.linearisation import Linearisation
 from inpdesign.search.auto.linear.snapshot import Trajectory
 
-_MOST_DRIFT = 1e3  # metres: many events can make a drift so large that it spoils a program
+_MOST_DRIFT = 1e3  # metres: many events can make a drift so large that it harms a program
 
 
 class TankDrift:

@@ -34,7 +34,7 @@ _LONG_RUN_ROUNDS = 60  # such a sketch has no descent after it
 _SMALLEST_SCALE, _LEAST_ROUNDS = 0.3, 6  # with fewer, prices on head have no time to settle
 _LEAST_SKETCHES = 8  # at least so many sketches must fit in the time or the evaluations
 _MOST_SECONDS = 600  # sketches are sized for this time limit if there is none, or a longer one
-# Most rounds solve only the steps or the cases that bind, and are so many times quicker.
+# Most rounds solve only the steps or the cases that bind, and are this many times quicker.
 _QUICKER_IN_LONG_RUN, _QUICKER_IN_SWEEP, _LARGE_SWEEP = 20, 5, 5 * FEW_CASES
 
 # A factor on exploring's share in an existing network, where a late optimum is not refined in time.
@@ -159,7 +159,7 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         return "build" if not self.built or self._growing_fails() else kind
 
     def _worth_of_exploring(self) -> float:
-        if self.split or not self.grows or not self.driver.allowance.races_the_clock:
+        if self.split or not self.grows or not self.driver.allowance.has_only_time_limit:
             return 1.0
         return min(_FADING * (1 - self.driver.allowance.progress()) + 1e-9, _EARLY)
 
@@ -210,7 +210,7 @@ class Scheduler(Planner[AutoTask, AutoResult]):
             gain += self._add_to_population(result)
         self.shares.book(result, gain)
         # Near a time limit, the final check of the written file comes first.
-        if not driver.allowance.races_the_clock or driver.seconds_left > self.simulation:
+        if not driver.allowance.has_only_time_limit or driver.seconds_left > self.simulation:
             driver.confirm(self.work / self.simulation)
 
     def _add_to_population(self, result: AutoResult) -> float:
@@ -241,7 +241,7 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         """A search uses all of its limit, unless a timed one stalls with no feasible design."""
         allowance, is_feasible = self.driver.allowance, not self.driver.best.breach
         reason = self.stopping.reason(self.patience, is_feasible)
-        if allowance.races_the_clock:
+        if allowance.has_only_time_limit:
             return reason if reason == "stalled" and not is_feasible else None
         return None if allowance.max_evaluations else reason
 

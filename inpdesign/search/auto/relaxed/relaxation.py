@@ -20,7 +20,7 @@ from inpdesign.search.auto.linear.snapshot import Snapshot
 from inpdesign.search.auto.linear.tank_drift import TankDrift
 from inpdesign.search.effort import Effort
 
-_MOST_LOSS = 300.0  # metres in one pipe: more would only spoil the program's scaling
+_MOST_LOSS = 300.0  # metres in one pipe: more would only harm the program's scaling
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Sizes all pipes at once, because the index rewards similar sizes at a node.
 
-Changing one pipe of an even run spoils uniformity at both its ends, so single changes get stuck.
+Changing one pipe of an even run harms uniformity at both its ends, so single changes get stuck.
 But once each node is given a label, the largest diameter that it may have, every pipe can be
 chosen by itself. That leaves a pairwise field on the nodes, which max-product message passing
 solves exactly on a tree and nearly so with loops.
