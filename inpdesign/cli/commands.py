@@ -3,6 +3,7 @@
 import contextlib
 import json
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -15,13 +16,14 @@ from typer import Argument, Option
 import inpdesign
 from inpdesign.cli import options as o
 from inpdesign.cli.console import Show, progress_display, say
-from inpdesign.errors import InpDesignError, counted
+from inpdesign.errors import InpDesignError, counted, listing
 
 if TYPE_CHECKING:
     from inpdesign.parallel.pool import NewPool
     from inpdesign.study.api import Progress
 
 BAD_INPUT, NOT_FEASIBLE, INTERRUPTED = 2, 3, 130
+_MOST_FILES_NAMED = 12
 _OVERRIDES = (
     *("catalog", "min_pressure", "max_pressure", "min_velocity", "max_velocity"),
     *("max_unit_headloss", "currency", "hazen_williams_constant", "engine"),
@@ -93,6 +95,11 @@ def _ending_on_ctrl_c(checkpoint: Path | None = None) -> Iterator[None]:
         raise typer.Exit(INTERRUPTED) from None
 
 
+def _confirm_stop(stop_request: threading.Event) -> None:
+    stop_request.wait()
+    say("Stopping. To give up a long check of the best design, press Ctrl-C again.", sys.stderr)
+
+
 def _warn(warnings: list[str]) -> None:
     for warning in warnings:
         say(f"Warning: {warning}", sys.stderr)
@@ -113,10 +120,8 @@ def _finish(
         stream = sys.stderr if as_json or quiet else sys.stdout
         say(repr(result), stream)
         if paths:
-            say(
-                f"  Files     {paths[0].parent}: {', '.join(path.name for path in paths[:9])}",
-                stream,
-            )
+            names = listing((path.name for path in paths), _MOST_FILES_NAMED)
+            say(f"  Files     {paths[0].parent}: {names}", stream)
     if result.stop_reason == "interrupted":
         raise typer.Exit(INTERRUPTED)
     raise typer.Exit(0 if feasible else NOT_FEASIBLE)
@@ -187,7 +192,8 @@ def optimize(
     if names := case_files(problem, write_case or ()):
         Folder(out, problem.origin.inputs).prepare(names)
     _warn(problem.warnings)
-    with stop_requests():
+    with stop_requests() as stop_request:
+        threading.Thread(target=_confirm_stop, args=(stop_request,), daemon=True).start()
         with _ending_on_ctrl_c(out / "checkpoint.inp"), progress_display(quiet) as show:
 
             def progress(state: "Progress") -> None:

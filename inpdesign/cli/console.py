@@ -76,8 +76,8 @@ def progress_display(quiet: bool) -> Iterator[Show]:
 
         def log(text: str, done: float | None, is_step: bool = False) -> None:
             nonlocal due
-            line = timed(text, done, is_step)
-            if (now := time.monotonic()) >= due:
+            is_new, line = is_step and text != step, timed(text, done, is_step)
+            if (now := time.monotonic()) >= (due := min(due, now + 1) if is_new else due):
                 due = now + min(max(now - (step_began if is_step else began), 2), 30)
                 say(line, sys.stderr)
 

@@ -113,13 +113,37 @@ class ClusterPool(WorkerPool):
                 self._client.run(_end_request, f"request {future.key}", on_error="ignore")
 
     def _new_worker(self, service: Service) -> AnyWorker:
+        if self.is_local:
+            return super()._new_worker(service)
         return _ClusterWorker(self._inbox.put, self._submit, self._give_up, service.pickled)
+
+    def _receive(self, timeout: float) -> None:
+        if not self.is_local and self._client.status != "running":
+            self._carry_on_here()
+        super()._receive(timeout)
+
+    def _carry_on_here(self) -> None:
+        """Become a local pool, as the scheduler is lost. Requests under way are sent again."""
+        self.is_local, self.size, self.deaths = True, self.local_cores, 1
+        self.loss_warning = (
+            "The Dask scheduler was lost, so this computer did the rest of the work."
+        )
+        services = dict(self._services)
+        self._waiting.extendleft(
+            (services[worker], request) for worker, request in self._busy.items()
+        )
+        self._busy.clear()
+        for worker in services:
+            self._end(worker)
+        for service in list(services.values())[:1]:
+            self.start(service, self.size)
 
     def close(self) -> None:
         super().close()
-        with self._client:
+        with contextlib.suppress(OSError):  # the scheduler may be lost at this very moment
             if self._client.status == "running":
                 self._client.run(_end_study, self._study, on_error="ignore")
+            self._client.close()
 
 
 class _ClusterWorker:

@@ -76,7 +76,10 @@ def programme(
             without[project][names[case]] = outcome
         added += needs.extra_failures.sum(axis=0)
         joining = grouping.joins_new_nodes
-        steps = list(BuildOrder(designs, needs, grouping.costs, too_small, joining).steps())
+        order = BuildOrder(designs, needs, grouping.costs, too_small, joining)
+        for done, step in enumerate(order.steps()):
+            steps[done] = step
+            pool.watch("Ordering the projects", (done + 1) / count)
         unjoined = max(int(joining.sum()) - 1, 0)
         steps[:unjoined] = [(project, None) for project, _ in steps[:unjoined]]
     steps[-1:] = [(project, int(design_failures.sum())) for project, _ in steps[-1:]]

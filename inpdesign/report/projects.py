@@ -89,7 +89,8 @@ def _reason(findings: Findings, project: Project) -> str:
         text = (
             f"no pressure is left at node {worst.item}" if dry else wording.margin(problem, worst)
         )
-        text += f" ({worst.broken - 1:,} more fail that limit)" if worst.broken > 1 else ""
+        others_there = counted(worst.broken - 1, f"other {worst.limit.applies_to}")
+        text += f" (the same limit is broken at {others_there})" if worst.broken > 1 else ""
         if len(cases) > 1:
             parts.append(f"{count} The worst is '{worst.case}': {text}.")
         else:

@@ -2,6 +2,7 @@
 
 import json
 
+import psutil
 import pytest
 from helpers import ENLARGE, EXAMPLES, cli, example, fire, load, solve, streets, wait_for
 
@@ -22,6 +23,19 @@ def test_a_search_gives_the_same_design_though_a_worker_is_lost(cluster):
     assert workers[0].poll() is not None and result.feasible
     assert result.pipes.equals(solve(problem, max_evaluations=2000).pipes)
     wait_for(lambda: not workers[1].children())
+
+
+def test_a_search_is_finished_on_this_computer_if_the_scheduler_is_lost(cluster):
+    (address, workers), problem = cluster, example("triple-hanoi")
+    scheduler = next(p for p in psutil.Process().children() if "scheduler" in p.cmdline())
+
+    def kill_it(progress):
+        if progress.evaluations > 100 and workers[0].children() and scheduler.is_running():
+            scheduler.kill()
+
+    result = solve(problem, max_evaluations=2000, scheduler=address, progress=kill_it)
+    assert any("The Dask scheduler was lost" in warning for warning in result.warnings)
+    assert result.pipes.equals(solve(problem, max_evaluations=2000).pipes)
 
 
 def test_the_sweeps_of_a_check_give_the_same_tables(tmp_path, cluster, workers_do_every_sweep):
