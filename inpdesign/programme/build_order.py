@@ -49,17 +49,26 @@ class BuildOrder:
 
     def steps(self) -> Iterator[tuple[int, int]]:
         """Yield each project, with the failures that the cases still have once it is built."""
-        matters, built, failures = self._needs.matters, self._built, self._failures
+        built, failures = self._built, self._failures
         while not built.all():
             project = self._next_project()
             built[project] = True
+            cases = self._cases_changed_by(project)
+            failures[cases] = self._failures_with(cases, built)
             # A case that still fails though all that matters to it is built needs another project.
-            still_failing = (failures > self._needs.design_failures) & ~(matters & ~built).any(
-                axis=1
-            )
-            cases = np.flatnonzero(matters[:, project] | still_failing).tolist()
-            failures[cases] = [each.number for each in self._designs.failures([(built, cases)])]
+            cases = np.flatnonzero(failures > self._needs.design_failures)
+            cases = cases[~(self._needs.matters[cases] & ~built).any(axis=1)]
+            outcomes = self._designs.failures([(built, cases.tolist())])
+            failures[cases] = [outcome.number for outcome in outcomes]
             yield project, int(failures.sum())
+
+    def _cases_changed_by(self, project: int) -> Ints:
+        """Return the cases whose failures may have changed now that this project is built."""
+        needs = self._needs
+        cases = np.flatnonzero(needs.matters[:, project])
+        lacks_a_need = (needs.extra_failures[cases][:, ~self._built] > 0).any(axis=1)
+        may_be_fixed = self._failures[cases] > lacks_a_need  # such a case keeps one failure
+        return np.asarray(cases[may_be_fixed | needs.tested[cases, project]])
 
     def _next_project(self) -> int:
         if (due := self._goes_first & ~self._built).any():
@@ -73,7 +82,11 @@ class BuildOrder:
                 break
             if self._work_left <= 0:  # a better candidate may be untried
                 return int(rough_rates.argmax())
-            fixed = self._failures[cases].sum() - self._failures_with(cases, self._built | group)
+            work = self._designs.work
+            fixed = self._failures[cases].sum() - sum(
+                self._failures_with(cases, self._built | group)
+            )
+            self._work_left -= self._designs.work - work
             rate = (fixed + self._too_small[group].sum()) / self._costs[group].sum()
             if rate > best_rate:
                 best_rate, best_group = rate, group
@@ -105,11 +118,10 @@ class BuildOrder:
             group[unbuilt[row if row < len(unbuilt) else groups[row - len(unbuilt)]]] = True
             yield float(estimates[row]), group, cases[fixable[row] > 0]
 
-    def _failures_with(self, cases: Ints, built: Bools) -> int:
-        """Count the failures. A case is solved again only if a project that matters has changed."""
+    def _failures_with(self, cases: Ints, built: Bools) -> list[int]:
+        """Return each case's failures. It is solved again only if a project that matters is new."""
         keys = [(case, (built & self._needs.matters[case]).tobytes()) for case in cases.tolist()]
-        new, work = [key for key in keys if key not in self._cache], self._designs.work
+        new = [key for key in keys if key not in self._cache]
         outcomes = self._designs.failures([(built, [case for case, _ in new])])
-        self._work_left -= self._designs.work - work
         self._cache |= {key: outcome.number for key, outcome in zip(new, outcomes, strict=True)}
-        return sum(self._cache[key] for key in keys)
+        return [self._cache[key] for key in keys]

@@ -21,6 +21,7 @@ class Needs:
 
     input_failures: Ints  # per case
     design_failures: Ints  # per case, with every project built
+    tested: Bools
     matters: Bools  # building the project may change the case's failures
     without: dict[tuple[int, int], Failures]  # by case and project, where the test adds failures
     extra_failures: Ints  # how many failures the test adds
@@ -52,4 +53,4 @@ def find_needs(designs: PartialDesigns, count: int, before: Assessment, after: A
         if failures.number > design_failures[case]:
             without[case, project] = failures
             extra[case, project] = failures.number - design_failures[case]
-    return Needs(input_failures, design_failures, matters, without, extra)
+    return Needs(input_failures, design_failures, tested, matters, without, extra)

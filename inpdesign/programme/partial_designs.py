@@ -70,7 +70,9 @@ class PartialDesigns:
         return float(self._work_each.sum())
 
     def _answers(self, calls: list[Any], cases: Sequence[int]) -> list[Any]:
-        self.work += (work := float(self._work_each[list(cases)].sum()))
+        # Each call starts with a fresh solve.
+        work = float(self._work_each[list(cases)].sum()) + len(calls) * self._work_each.min()
+        self.work += work
         return [answer for block in self._sweeper.answers(calls, work) for answer in block]
 
     def relevance(self, is_mild: Bools) -> list[Relevance]:

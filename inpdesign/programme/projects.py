@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from inpdesign.arrays import Ints
+from inpdesign.cases.case import Case
 from inpdesign.parallel.pool import WorkerPool
 from inpdesign.programme.build_order import BuildOrder
 from inpdesign.programme.grouping import Grouping
@@ -13,9 +14,9 @@ from inpdesign.programme.partial_designs import Failures, PartialDesigns
 from inpdesign.simulation.work import warm_work
 from inpdesign.verdict.assessment import Assessment
 
-# The usual number of solves for all the projects together: for each project in a case that is in no
-# sweep, and in all for a case of a sweep that fails today, or that is only strained.
-_SOLVES_PER_PROJECT, _SOLVES_IF_FAILING, _SOLVES_IF_STRAINED = 3, 16, 4
+# The usual number of warm solves: for each project in a single case, and in a whole sweep; and for
+# all projects together in a case of a sweep that fails today, or that is only strained.
+_SOLVES_IN_CASE, _SOLVES_IN_SWEEP, _SOLVES_IF_FAILING, _SOLVES_IF_STRAINED = 3, 14, 8, 2
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,19 @@ class Programme:
 
 def programme_work(grouping: Grouping, before: Assessment) -> float:
     """Return roughly how much work `programme` will be; see `simulation.work`."""
-    count, work = len(grouping), 0.0
-    for result in before.cases if count > 1 else ():
-        solves = _SOLVES_PER_PROJECT * count
-        if result.case.in_sweep:
-            usual = _SOLVES_IF_STRAINED if result.holds else _SOLVES_IF_FAILING
-            solves = 0 if result.is_mild else min(solves, usual)
-        work += solves * warm_work(grouping.problem, result.case)
-    return work
+    count, solves = len(grouping), list[tuple[int, Case]]()
+    if count <= 1:
+        return 0.0
+    for result in before.cases:
+        if not result.case.in_sweep:
+            solves.append((_SOLVES_IN_CASE * count, result.case))
+        elif not result.is_mild:
+            solves.append(
+                (_SOLVES_IF_STRAINED if result.holds else _SOLVES_IF_FAILING, result.case)
+            )
+    sweeps = {result.case.entry: result.case for result in before.cases if result.case.in_sweep}
+    solves += [(_SOLVES_IN_SWEEP * count, case) for case in sweeps.values()]
+    return sum(number * warm_work(grouping.problem, case) for number, case in solves)
 
 
 def programme(
