@@ -101,7 +101,7 @@ class SearchProblem:
         self._in_full = failing_late if shorten else {case.name for case in problem.cases}
         self._left_out = self._mild_cases() if screen else set()
         self._screened = {case.entry for case in self._first if case.name in self._left_out}
-        self._strained: set[str] = set()  # the cases that were not mild in the last design surveyed
+        self._last_survey = before  # of a design, in the screened sweeps
         self._drops = 0
         self.differences: list[Difference] = []
 
@@ -110,12 +110,8 @@ class SearchProblem:
         problem, before = self.full, self.before
         is_comparable = before.base.case.criteria is problem.criteria and not problem.model.unbuilt
         # The lowest resilience index may be in any case, and closing a pipe may break any.
-        has_index = MinResilience in problem.active_limits
-        if (
-            has_index
-            or problem.pipes.may_omit
-            or not (is_comparable and problem.decisions.rehabilitates)
-        ):
+        needs_all = MinResilience in problem.active_limits or problem.pipes.may_omit
+        if needs_all or not (is_comparable and problem.decisions.rehabilitates):
             return set()
         mild = [result.case for result in before.cases if result.is_mild]
         # A sweep keeps a case even if all are mild, as that also checks its normal state.
@@ -255,7 +251,7 @@ class SearchProblem:
         sweeps = self._restricted.with_cases(names)
         scale = sweeps.model.roughness_scale
         survey = assess(sweeps, sweeps.write(design), self._pool, scale, is_verdict=False)
-        self._strained = {result.name for result in survey.cases if not result.is_mild}
+        self._last_survey = survey
         return [
             case
             for case in sweeps.cases + sweeps.second_cases
@@ -263,11 +259,21 @@ class SearchProblem:
             if case.name in self._left_out or not self._is_solved(case)
         ]
 
+    def take_back(self, solved: Assessment) -> bool:
+        """If a design fails a case that is left out, search all that are not mild in that design.
+
+        Return whether that is so.
+        """
+        if not any(result.name in self._left_out and not result.holds for result in solved.cases):
+            return False
+        self._left_out -= {result.name for result in solved.cases if not result.is_mild}
+        self._forget()
+        return True
+
     def drop_shortcuts(self, design: Design, failed: list[Case]) -> None:
         """Give up the shortcuts that hid these failures of a design."""
         self._forget()
-        if any(case.name in self._left_out for case in failed):
-            self._left_out -= self._strained
+        self.take_back(self._last_survey)
         in_first_engine = {case.name for case in failed if case.engine == self._problem.engines[0]}
         # What remains has failed because of another shortcut.
         failed = [

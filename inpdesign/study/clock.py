@@ -2,9 +2,13 @@
 
 import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from inpdesign.problem.problem import Problem
+from inpdesign.programme.grouping import Grouping
+from inpdesign.programme.projects import programme_work
+from inpdesign.search.allowance import Allowance, Status
+from inpdesign.search.methods import Options
 from inpdesign.simulation.work import work_of
 from inpdesign.verdict.assessment import Assessment, check_work
 from inpdesign.verdict.fire_flow import fire_flow_work
@@ -19,6 +23,7 @@ _FIRST_DESIGN_SHARE = 0.25
 _MARGIN_SHARE, _MARGIN = 0.1, 3.0  # a run may exceed its limit by the greater of these
 _PROJECTS_IN_MARGIN = 0.4  # the share of that margin that working out the projects may take
 _MOST_FOR_PROJECTS = 0.25  # of the limit: no more is kept back, or no design would be found
+_ESTIMATES_OF_PROJECTS = 20  # how often in a search the time for the projects is estimated
 NUDGING = 1.5  # seconds to try the neighbours of a design that fails as a written file
 
 
@@ -61,6 +66,60 @@ def verdict_seconds(problem: Problem, survey: Assessment, seconds: float, worker
     shortened = [result.case for result in survey.cases if result.used_shortcut]
     more = sum(check_work(problem, c, True) - check_work(problem, c, False) for c in shortened)
     return seconds + more * survey.seconds_per_work / workers
+
+
+def seconds_after_search(
+    problem: Problem,
+    options: Options,
+    before: Assessment,
+    seconds: float,
+    clock: Clock,
+    workers: int,
+) -> float:
+    """Return the time for all that follows the search, except the projects.
+
+    `seconds` is what the survey of the input has taken.
+    """
+    checks = _check_count(problem, options) * verdict_seconds(problem, before, seconds, workers)
+    fire_flow_seconds = fire_flow_work(problem, problem.cases) * before.seconds_per_work / workers
+    closing = clock.closing_seconds(problem, checks + fire_flow_seconds)
+    if before.differences:  # the design may then pass in the search, and fail as a file
+        closing += clock.kept_for_second_choice(options.time_limit, checks)
+    return closing
+
+
+def keeping_time_for_projects(
+    allowance: Allowance, problem: Problem, before: Assessment, clock: Clock, limit: float
+) -> Allowance:
+    """Return an allowance that ends earlier, the more projects the best design so far has."""
+    due = 0.0
+
+    def watch(status: Status) -> None:
+        nonlocal due
+        allowance.watch(status)
+        if status.price is not None and status.seconds >= due and (designs := status.designs()):
+            due = status.seconds + limit / _ESTIMATES_OF_PROJECTS
+            work = programme_work(Grouping(problem, designs[-1]), before)
+            seconds = work * before.seconds_per_work / allowance.workers
+            allowance.usage.kept_seconds = clock.kept_for_projects(limit, seconds)
+
+    return allowance if problem.decisions.is_work.all() else replace(allowance, watch=watch)
+
+
+def _check_count(problem: Problem, options: Options) -> int:
+    """Return how long the design's checks will take, as a multiple of one verdict."""
+    # A Hazen-Williams constant adds one check, and so does finding the direction of split pipes.
+    checks = 1 + (problem.model.hazen_williams_constant is not None) + options.split_pipes
+    may_duplicate = options.method != "auto" and problem.pipes.may_duplicate.size > 0
+    return 2 * checks if may_duplicate else checks  # these methods may duplicate most pipes
+
+
+def for_a_repair(allowance: Allowance, limit: float) -> Allowance:
+    """Return an allowance, beyond the time limit, that ends as soon as a design is feasible."""
+    used = allowance.elapsed + allowance.usage.kept_seconds
+    return replace(
+        allowance, seconds=used, overtime=max(_FIRST_DESIGN_SHARE * limit, _LEAST_SEARCH)
+    )
 
 
 def forecast_seconds(problem: Problem, solve_seconds: dict[str, float], workers: int) -> float:

@@ -21,7 +21,7 @@ from inpdesign.parallel.interrupt import stop_requests
 from inpdesign.parallel.pool import WorkerPool
 from inpdesign.problem.problem import Problem
 from inpdesign.programme.grouping import Grouping
-from inpdesign.programme.projects import programme, programme_work
+from inpdesign.programme.projects import programme
 from inpdesign.report.cautions import cautions
 from inpdesign.report.descriptions import described
 from inpdesign.report.findings import Findings
@@ -33,18 +33,22 @@ from inpdesign.search.stages.least_cost import closest, search_problem, without_
 from inpdesign.search.stages.resilience import meeting_all_limits
 from inpdesign.search.stages.result import StageResult
 from inpdesign.simulation.work import work_of
-from inpdesign.study.clock import Clock, verdict_seconds
+from inpdesign.study.clock import (
+    Clock,
+    for_a_repair,
+    keeping_time_for_projects,
+    seconds_after_search,
+)
 from inpdesign.study.loader import read_network_text
 from inpdesign.study.result import Result
 from inpdesign.study.verification import Verification, budget_too_small, with_rules
-from inpdesign.verdict.assessment import Assessment, assess, seesaw_in
+from inpdesign.verdict.assessment import assess, seesaw_in
 from inpdesign.verdict.convergence import converging_options
-from inpdesign.verdict.fire_flow import fire_flow_work, fire_flows
+from inpdesign.verdict.fire_flow import fire_flows
 from inpdesign.verdict.proofs import island_obstacles
 
 NO_TIME = 1e-3  # seconds of search if reading used up the limit; not 0, as progress divides by it
 _LARGE_SWEEPS = 5.0  # work, as `simulation.work` counts it
-_ESTIMATES_OF_PROJECTS = 20  # how often in a search the time for the projects is estimated anew
 
 Wanted = Literal["summary", "json", "files"]
 
@@ -136,7 +140,9 @@ def search(
         began, limit = time.monotonic(), options.time_limit
         before = assess(problem, problem.model.today, pool, is_verdict=False)
         assessed_at = time.monotonic()
-        closing = _closing_seconds(problem, options, before, assessed_at - began, clock, pool.size)
+        closing = seconds_after_search(
+            problem, options, before, assessed_at - began, clock, pool.size
+        )
         allowance = Allowance(
             options.evaluation_limit(len(problem.decisions)),
             None if limit is None else max(clock.end_of_search(limit, closing) - began, NO_TIME),
@@ -148,7 +154,7 @@ def search(
             watch,
         )
         if limit is not None:
-            allowance = _keeping_time_for_projects(allowance, problem, before, clock, limit)
+            allowance = keeping_time_for_projects(allowance, problem, before, clock, limit)
         searched = search_problem(problem, before, allowance, options)
         stage, enough, affordable = _stages(
             searched, start.design if start else None, allowance, options
@@ -160,6 +166,10 @@ def search(
             needed = rounded_up(assessed_at - clock.began + more + closing)
         try:
             findings = Verification(searched, allowance, options.budget).of(stage, affordable)
+            if _needs_repair(searched, stage, findings, allowance):
+                repairing = for_a_repair(allowance, limit or 0.0)
+                stage, enough, affordable = _stages(searched, stage.best.design, repairing, options)
+                findings = Verification(searched, repairing, options.budget).of(stage, affordable)
             one_case = (assessed_at - began) / len(problem.cases)
             end = clock.began + (limit or math.inf) - clock.closing_seconds(problem, one_case)
             findings = _with_advice(
@@ -190,44 +200,6 @@ def search(
     )
 
 
-def _closing_seconds(
-    problem: Problem,
-    options: Options,
-    before: Assessment,
-    seconds: float,
-    clock: Clock,
-    workers: int,
-) -> float:
-    """Return the time for all that follows the search, except the projects.
-
-    `seconds` is what the survey of the input has taken.
-    """
-    checks = _check_count(problem, options) * verdict_seconds(problem, before, seconds, workers)
-    fire_flow_seconds = fire_flow_work(problem, problem.cases) * before.seconds_per_work / workers
-    closing = clock.closing_seconds(problem, checks + fire_flow_seconds)
-    if before.differences:  # the design may then pass in the search, and fail as a file
-        closing += clock.kept_for_second_choice(options.time_limit, checks)
-    return closing
-
-
-def _keeping_time_for_projects(
-    allowance: Allowance, problem: Problem, before: Assessment, clock: Clock, limit: float
-) -> Allowance:
-    """Return an allowance that ends earlier, the more projects the best design so far has."""
-    due = 0.0
-
-    def watch(status: Status) -> None:
-        nonlocal due
-        allowance.watch(status)
-        if status.price is not None and status.seconds >= due and (designs := status.designs()):
-            due = status.seconds + limit / _ESTIMATES_OF_PROJECTS
-            work = programme_work(Grouping(problem, designs[-1]), before)
-            seconds = work * before.seconds_per_work / allowance.workers
-            allowance.usage.kept_seconds = clock.kept_for_projects(limit, seconds)
-
-    return allowance if problem.decisions.is_work.all() else replace(allowance, watch=watch)
-
-
 def _stages(
     search: SearchProblem, start: Design | None, allowance: Allowance, options: Options
 ) -> tuple[StageResult, float | None, list[Design]]:
@@ -245,6 +217,18 @@ def _stages(
     return without_needless_closures(search, stage, allowance), enough, affordable
 
 
+def _needs_repair(
+    search: SearchProblem, stage: StageResult, findings: Findings, allowance: Allowance
+) -> bool:
+    """Return whether all designs fail in cases that the search left out, and take those back.
+
+    That can happen only if a short time limit has left no time to check them during the search.
+    """
+    if not (stage.finalists and allowance.has_only_time_limit) or allowance.stop_request.is_set():
+        return False
+    return not findings.after.within_limits and search.take_back(findings.after)
+
+
 def _with_projects(findings: Findings, pool: WorkerPool) -> Findings:
     grouping = Grouping(findings.problem, findings.design)
     return replace(findings, programme=programme(grouping, findings.before, findings.after, pool))
@@ -255,14 +239,6 @@ def _with_fire_flows(findings: Findings, pool: WorkerPool) -> Findings:
     return replace(
         findings, available=fire_flows(problem, built, findings.before, findings.after, pool)
     )
-
-
-def _check_count(problem: Problem, options: Options) -> int:
-    """Return how long the design's checks will take, as a multiple of one verdict."""
-    # A Hazen-Williams constant adds one check, and so does finding the direction of split pipes.
-    checks = 1 + (problem.model.hazen_williams_constant is not None) + options.split_pipes
-    may_duplicate = options.method != "auto" and problem.pipes.may_duplicate.size > 0
-    return 2 * checks if may_duplicate else checks  # these methods may duplicate most pipes
 
 
 def _true_reason(reason: str, findings: Findings, search: SearchProblem) -> str:

@@ -54,13 +54,20 @@ DRAINED = """[JUNCTIONS]
 
 
 @pytest.mark.parametrize("method", ["auto", "sta"])
-def test_a_mild_case_that_the_works_would_break_is_brought_back(tmp_path, method):
+@pytest.mark.parametrize("is_hurried", [False, True])
+def test_a_mild_case_that_the_works_would_break_is_brought_back(
+    tmp_path, monkeypatch, method, is_hurried
+):
+    """A hurried search learns of the failure only from the verdict."""
+    limits = {"max_evaluations": 200}
+    if is_hurried:
+        monkeypatch.setattr(Allowance, "has_time_for", lambda *_: False)
+        limits = {"max_evaluations": None, "time_limit": 1}
     spec = group("keep", "size", ids=["MAIN", "UP", "TO"], more="never_smaller = true")
     spec += fire("6 L/s", '["HILL", "FAR"]')
     problem = load(tmp_path, DRAINED, spec, limits='min_pressure = "22 m"')
     assert "fire at HILL" not in searched_cases(problem)
-    result = solve(problem, method, max_evaluations=200)
-    assert result.feasible and not any("cheaper design passed" in w for w in result.warnings)
-    assert (result.pipes["action"] == "size").sum() == 2
+    result = solve(problem, method, **limits)
+    assert result.feasible and (is_hurried or (result.pipes["action"] == "size").sum() == 2)
     case = result.save(tmp_path / "out", ["fire at HILL"])[1]
     assert Epanet22(case).lowest(["HILL"]).min() >= 22

@@ -25,9 +25,7 @@ from inpdesign.verdict.proofs import Obstacle, island_obstacles, obstacles
 # The best design is solved without shortcuts once per this many solves of every case. Engines that
 # differ on the input will differ on designs too, and to learn that late wastes the search.
 _CONFIRM_EVERY, _CONFIRM_IF_DIFFERENT = 40, 5
-_SEARCH_PER_SURVEY = (
-    8  # a search works this many times as long as the survey of its screened sweeps
-)
+_SEARCH_PER_SURVEY = 8  # the work between two surveys of the screened sweeps, in such surveys
 # If no design can be feasible, the closest gets this share of the allowance, or these evaluations.
 _CLOSEST_SHARE, _CLOSEST_EVALUATIONS = 0.1, 3000
 
