@@ -35,6 +35,7 @@ class BaselineMeter:
         self.pumps: tuple[int, ...] = ()  # those that must stay on their curves
         self.seconds: dict[str, float] = {}  # by entry of the spec: how long a run takes
         self._last: tuple[object, Run] | None = None
+        self._without_fire: dict[str, Floats | float] = {}  # by entry; see `_highest_in_fire`
 
     def run_today(self, case: Case) -> Run:
         """The last run is kept, as the test of the tanks also gives the base case's baseline."""
@@ -65,6 +66,21 @@ class BaselineMeter:
     def _lowest_with_strongest_pipes(self, case: Case) -> Floats:
         return np.asarray(self._pressures(self.run_strongest(case)).min(axis=0))
 
+    def _highest_in_fire(self, case: Case) -> Floats | float:
+        """Return pressures that the largest pipes cannot exceed in a fire; inf if none are known.
+
+        A fire only lowers the pressures of a steady state, unless it makes a control act.
+        """
+        if not case.fire or case.duration(self.network):
+            return np.inf
+        if case.entry not in self._without_fire:
+            normal = case.in_normal_state()
+            has_switches = self._strongest.loaded(normal).has_pressure_switches
+            self._without_fire[case.entry] = (
+                np.inf if has_switches else self._lowest_with_strongest_pipes(normal)
+            )
+        return self._without_fire[case.entry]
+
     def _floors(self, base: Case, lowest: Floats) -> Floats:
         """Return the floors of junctions with no minimum. Some are below zero in every design."""
         all_criteria = {id(case.criteria): case.criteria for case in self.problem.cases}.values()
@@ -92,10 +108,12 @@ class BaselineMeter:
         held = (lowest < asked) & case.criteria.holds_unreachable
         if held.any():  # a junction that gets no water at all has no pressure to be held at
             held &= ~unsupplied(self.problem.model, case)[: network.junctions]
-            held &= self._lowest_with_strongest_pipes(case) < asked + PRESSURE_MARGIN
+            if (held & ~(self._highest_in_fire(case) < asked)).any():
+                held &= self._lowest_with_strongest_pipes(case) < asked + PRESSURE_MARGIN
         # Below zero a tap draws nothing, whatever it does today.
         least = np.where(customers, np.minimum(asked, 0.0), -np.inf)
-        floors = np.where(held, np.maximum(lowest - _AS_TODAY, least), asked)
+        tolerance = _AS_TODAY + case.criteria.values.get("hold_tolerance", 0.0)
+        floors = np.where(held, np.maximum(lowest - tolerance, least), asked)
         for node, pressure in self._sustained(case, lowest).items():
             floors[node] = max(floors[node], pressure)
         nodes = np.flatnonzero(floors != np.nan_to_num(required, nan=0.0))

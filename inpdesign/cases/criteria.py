@@ -89,8 +89,9 @@ def read_criteria(context: Context, of_case: LimitsSpec | None, *keys: str | int
         duties=_duties(context) if of_case is None else {},
     )
     fastest = values.get("max_velocity", np.inf)
-    if values.get("surge_allowance", 0) < 0:
-        raise context.error("this cannot be negative. Correct it.", "limits", "surge_allowance")
+    for key in ("surge_allowance", "hold_tolerance"):
+        if values.get(key, 0) < 0:
+            raise context.error("this cannot be negative. Correct it.", "limits", key)
     if of_case is None and values.get("preferred_min_velocity", 0) > fastest:
         raise context.error("preferred_min_velocity is above max_velocity. Correct one.", "limits")
     if spec.table:

@@ -88,7 +88,10 @@ class OpenNetwork:
         self.codes = ResultCodes(handle, document.count("PUMPS", "VALVES"), self.units.flow)
         self._extra_demands: dict[int, float] = {}
         self._categories: dict[int, int] = {}
-        self._levels_set = False
+        # Setting a tank's level changes its last bit, and in a long run that can decide whether a
+        # step is stable. So a check leaves the levels alone. A search must set them after `replay`,
+        # and to be repeatable, it sets them before every run.
+        self.sets_levels = False
         self.outage: int | None = None  # a plain pipe that every solve starts with closed
         self.reads_power = False  # read the power of the pumps at every level of detail
         self.began = 0  # the time in the model's run at which this run starts, for messages
@@ -181,7 +184,7 @@ class OpenNetwork:
 
     def _set_levels(self, levels: Floats) -> None:
         nodes, _, _, lowest, highest = self._tanks
-        self._levels_set = True
+        self.sets_levels = True
         # EPANET refuses a level that rounding has put just beyond a limit.
         for node, level in zip(
             nodes, np.clip(levels, lowest + 1e-10, highest - 1e-10), strict=True
@@ -201,9 +204,7 @@ class OpenNetwork:
             self._warm_credit += 1 if run else -1
             if run:
                 return run
-        # Setting a level changes its last bit, and that can decide whether a step is stable.
-        # So a check leaves the levels alone, and a search always sets them, to be repeatable.
-        if self.duration and (self._levels_set or detail != Detail.ALL):
+        if self.duration and self.sets_levels:
             self._set_levels(self._tanks[2])
         self.restart()
         run = self._steps(detail, self._advance)

@@ -129,9 +129,11 @@ class MinPressure(JunctionLimit):
                 f"{allowance} below the better of those two pressures."
             )
         if criteria.holds_unreachable:
+            tolerance = criteria.written("hold_tolerance", model)
+            floor = f"at most {tolerance} lower" if tolerance else "no lower"
             sentences["exception for unreachable pressures"] = (
                 "If a junction is below its minimum both today and with the largest pipes, its "
-                "pressure must only be no lower than today, and not below zero if it has a demand."
+                f"pressure must only be {floor} than today, and not below zero if it has a demand."
             )
         return sentences
 

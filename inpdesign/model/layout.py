@@ -13,7 +13,7 @@ from inpdesign.engine.network import Kind, Network, Tank
 from inpdesign.engine.run import CLOSED, Run, SolverWarning
 from inpdesign.inp.works import Built
 from inpdesign.model.model import Model
-from inpdesign.model.topology import Incidence, parts, supplied
+from inpdesign.model.topology import Incidence, parts, supplied, supplied_at_steps
 
 _FULL = 1e-3  # metres below its top at which a tank counts as full
 _MAX_STATES = 256  # sets of closed links for which the cut-off junctions are remembered
@@ -69,16 +69,16 @@ class Layout:
 
     def cut_off(self, run: Run) -> Bools:
         """Return, per step and junction of the model, whether closed links cut the junction off."""
-        result = np.zeros((len(run.times), len(self.junctions)), dtype=bool)
-        for step, closed in enumerate(run.status == CLOSED):
-            if not closed.any():
-                continue
-            if (known := self._cut_off.get(key := closed.tobytes())) is None:
-                if len(self._cut_off) >= _MAX_STATES:
-                    self._cut_off.clear()
-                known = self._cut_off[key] = ~supplied(self.network, ~closed)[self.junctions]
-            result[step] = known
-        return result
+        closed = run.status == CLOSED
+        if not closed.any():
+            return np.zeros((len(run.times), len(self.junctions)), dtype=bool)
+        if len(closed) > 1:
+            return ~supplied_at_steps(self.network, ~closed)[:, self.junctions]
+        if (known := self._cut_off.get(key := closed.tobytes())) is None:
+            if len(self._cut_off) >= _MAX_STATES:
+                self._cut_off.clear()
+            known = self._cut_off[key] = ~supplied(self.network, ~closed[0])[self.junctions]
+        return known[None].copy()
 
     def is_short_of_setting(self, warning: SolverWarning, heads: Floats) -> bool:
         """Return whether a warning says that a flow control valve gets too little water.

@@ -18,12 +18,14 @@ def usable_links(network: Network, controlled: Bools, closed: Iterable[str]) -> 
 
 def parts(network: Network, usable: Bools) -> Ints:
     """Return a label for each node. Nodes that the usable links connect have the same label."""
+    return _components(len(network.node_ids), network.start[usable], network.end[usable])
+
+
+def _components(count: int, start: Ints, end: Ints) -> Ints:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    count = len(network.node_ids)
-    ends = network.start[usable], network.end[usable]
-    graph = coo_array((np.ones(len(ends[0])), ends), shape=(count, count))
+    graph = coo_array((np.ones(len(start)), (start, end)), shape=(count, count))
     return connected_components(graph, directed=False)[1].astype(np.intp)
 
 
@@ -31,6 +33,22 @@ def supplied(network: Network, usable: Bools) -> Bools:
     """Return, per node, whether the usable links connect it to a reservoir or a tank."""
     part = parts(network, usable)
     return np.isin(part, part[network.junctions :])
+
+
+def supplied_at_steps(network: Network, usable: Bools) -> Bools:
+    """Return `supplied` for each row of `usable`, in which only a few links may differ.
+
+    The links that are always usable join the nodes into a few parts. Each distinct row then needs
+    only a small graph of those parts, and all these graphs are searched at once.
+    """
+    always = np.asarray(usable.all(axis=0))
+    part, switched = parts(network, always), np.flatnonzero(~always)
+    states, state_of_row = np.unique(usable[:, switched], axis=0, return_inverse=True)
+    count, (state, column) = int(part.max()) + 1, np.nonzero(states)
+    ends = (state * count + part[end[switched[column]]] for end in (network.start, network.end))
+    labels = _components(len(states) * count, *ends).reshape(len(states), count)
+    is_supplied = np.isin(labels, labels[:, part[network.junctions :]])
+    return np.asarray(is_supplied[state_of_row.ravel()][:, part])
 
 
 def supply_tree(network: Network, usable: Bools, one_way: Bools) -> tuple[Ints, Ints]:

@@ -2,6 +2,7 @@
 
 One *test* solves one case with one project left out. A city has millions of such pairs, so only
 those that `relevance` picks are tested. It skips a case that is mild both today and in the design.
+A slow case that is mild today is tested only for the projects that no other case needs.
 """
 
 from dataclasses import dataclass
@@ -36,21 +37,48 @@ def failures_by_case(before: Assessment, after: Assessment) -> tuple[Ints, Ints]
     )
 
 
-def find_needs(designs: PartialDesigns, count: int, before: Assessment, after: Assessment) -> Needs:
-    """Test each of the `count` projects."""
+def find_needs(
+    designs: PartialDesigns, needs_reason: Bools, before: Assessment, after: Assessment
+) -> Needs:
+    """Test each project. `needs_reason` marks those that no rule of the spec explains."""
     input_failures, design_failures = failures_by_case(before, after)
-    if count * designs.work_of_all_cases < _WORTH_SCREENING:
-        tested = matters = np.ones((len(after.cases), count), dtype=bool)
+    mild_today = {result.name for result in before.cases if result.is_mild}
+    was_mild, is_mild, is_slow = np.array(
+        [(result.name in mild_today, result.is_mild, result.is_slow) for result in after.cases]
+    ).T
+    if len(needs_reason) * designs.work_of_all_cases < _WORTH_SCREENING:
+        tested = matters = np.ones((len(after.cases), len(needs_reason)), dtype=bool)
     else:
-        mild_today = {result.name for result in before.cases if result.is_mild}
-        is_mild = np.array([result.is_mild and result.name in mild_today for result in after.cases])
-        tested, matters = map(np.array, zip(*designs.relevance(is_mild), strict=True))
-    projects = np.arange(count)
-    trials = [(projects != p, np.flatnonzero(tested[:, p]).tolist()) for p in projects]
-    without, extra = {}, np.zeros(tested.shape, dtype=np.intp)
-    pairs = np.argwhere(tested.T).tolist()
-    for (project, case), failures in zip(pairs, designs.failures(trials), strict=True):
-        if failures.number > design_failures[case]:
-            without[case, project] = failures
-            extra[case, project] = failures.number - design_failures[case]
+        relevance = designs.relevance(was_mild & (is_mild | is_slow))
+        tested, matters = map(np.array, zip(*relevance, strict=True))
+    without = _tests(designs, tested, design_failures)
+
+    unexplained = needs_reason.copy()
+    unexplained[[project for _, project in without]] = False
+    if unexplained.any() and (slow := np.flatnonzero(was_mild & is_mild & is_slow)).size:
+        # One solve without all of these projects mostly shows that the case needs none of them.
+        outcomes = designs.failures([(~unexplained, slow.tolist())])
+        failing = slow[[outcome.number for outcome in outcomes] > design_failures[slow]]
+        more = np.zeros_like(tested)
+        more[failing] = unexplained
+        without |= _tests(designs, more, design_failures)
+        tested, matters = tested | more, matters | more
+
+    extra = np.zeros(tested.shape, dtype=np.intp)
+    for (case, project), failures in without.items():
+        extra[case, project] = failures.number - design_failures[case]
     return Needs(input_failures, design_failures, tested, matters, without, extra)
+
+
+def _tests(
+    designs: PartialDesigns, tested: Bools, design_failures: Ints
+) -> dict[tuple[int, int], Failures]:
+    """Run the marked tests. Return the failures, by case and project, where a test adds some."""
+    projects = np.arange(tested.shape[1])
+    trials = [(projects != p, np.flatnonzero(tested[:, p]).tolist()) for p in projects]
+    pairs = np.argwhere(tested.T).tolist()
+    return {
+        (case, project): failures
+        for (project, case), failures in zip(pairs, designs.failures(trials), strict=True)
+        if failures.number > design_failures[case]
+    }

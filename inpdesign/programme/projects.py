@@ -48,10 +48,10 @@ def programme_work(grouping: Grouping, before: Assessment) -> float:
     count, solves = len(grouping), list[tuple[int, Case]]()
     if count <= 1:
         return 0.0
-    for result in before.cases:
+    for result in (result for result in before.cases if not result.is_mild):
         if not result.case.in_sweep:
             solves.append((_SOLVES_IN_CASE * count, result.case))
-        elif not result.is_mild:
+        else:
             solves.append(
                 (_SOLVES_IF_STRAINED if result.holds else _SOLVES_IF_FAILING, result.case)
             )
@@ -77,7 +77,8 @@ def programme(
         added += np.maximum(input_failures - design_failures, 0).sum()
     elif count:
         designs = PartialDesigns(grouping, before, after, pool)
-        needs = find_needs(designs, count, before, after)
+        needs_reason = ~((too_small > 0) | (grouping.required > 0) | grouping.tied)
+        needs = find_needs(designs, needs_reason, before, after)
         for (case, project), outcome in sorted(needs.without.items()):
             without[project][names[case]] = outcome
         added += needs.extra_failures.sum(axis=0)

@@ -13,6 +13,7 @@ from inpdesign.limits.pumps_and_valves import PumpCurve
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
 from inpdesign.report.sweeps import severity
+from inpdesign.verdict.differences import NOTICEABLE
 from inpdesign.verdict.engine_result import EmptyTank
 
 _HOLD = (
@@ -109,7 +110,28 @@ def _for_limits(findings: Findings, stop_reason: str) -> list[str]:
             + "".join(f" {rule.advice}" for rule in rules if some_pipes_stay)
         )
     looser = [tightest.limit.advice for tightest in broken if tightest.limit.advice]
-    return sentences + looser + _for_engines(findings)
+    return sentences + looser + _for_held_nodes(findings) + _for_engines(findings)
+
+
+def _for_held_nodes(findings: Findings) -> list[str]:
+    """Return advice if a held node misses today's pressure by very little in a run over time."""
+    network, after = findings.problem.network, findings.after
+    is_near_miss = any(
+        tightest.limit is MinPressure
+        and -NOTICEABLE < tightest.margin < 0
+        and network.node_index[tightest.item] in result.case.baseline.held
+        for result in after.cases
+        if result.case.duration(network)
+        for tightest in result.tightest
+    )
+    if not is_near_miss or "hold_tolerance" in findings.problem.criteria.values:
+        return []
+    tolerance = findings.problem.units["pressure"].show(NOTICEABLE, 2)
+    return [
+        "A held node is only a little lower than today. Any work can cause that, as it changes the "
+        f'times at which pumps switch. To accept it, set hold_tolerance = "{tolerance}" under '
+        "[limits]."
+    ]
 
 
 def _for_seesaw(findings: Findings) -> list[str]:

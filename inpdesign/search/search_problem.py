@@ -1,11 +1,12 @@
 """Which load cases a search solves, in which engine, and for how long.
 
 A search takes three shortcuts. It solves a case in the second engine only once the two engines are
-seen to differ there. It cuts a long run short. And it *screens* large sweeps: it leaves out their
-mild cases, which are far from failing today. Its best designs are also solved without the
+seen to differ there. It cuts a long run short. And it *screens* the cases: it leaves out those
+that are mild today, if that saves much work. Its best designs are also solved without the
 shortcuts, and a case in which one then fails loses its shortcut.
 """
 
+from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
 
@@ -23,8 +24,8 @@ from inpdesign.search.candidates import Candidate
 from inpdesign.search.reachable import within_reach
 from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.simulator import Simulator
-from inpdesign.simulation.work import WARM_SHARE, work_of
-from inpdesign.verdict.assessment import Assessment, assess
+from inpdesign.simulation.work import work_of
+from inpdesign.verdict.assessment import Assessment, assess, check_work
 from inpdesign.verdict.case_result import CaseResult
 from inpdesign.verdict.differences import APART, Difference
 from inpdesign.verdict.proofs import Obstacle
@@ -37,6 +38,7 @@ _SHORT_RUN_REPEATS = 7
 # Mild cases are left out only if they are this much work. A failure in one restarts the search,
 # which is not worth risking for less.
 _WORTH_SCREENING = 1.5
+_MOST_AT_ONE_PLACE = 30  # see `worst_today`; enough to cover several routes to that place
 
 
 def _differs(result: CaseResult, engines: tuple[Engine, ...]) -> bool:
@@ -100,8 +102,7 @@ class SearchProblem:
         }
         self._in_full = failing_late if shorten else {case.name for case in problem.cases}
         self._left_out = self._mild_cases() if screen else set()
-        self._screened = {case.entry for case in self._first if case.name in self._left_out}
-        self._last_survey = before  # of a design, in the screened sweeps
+        self._last_survey = before  # of a design, in the screened entries
         self._drops = 0
         self.differences: list[Difference] = []
 
@@ -113,18 +114,37 @@ class SearchProblem:
         needs_all = MinResilience in problem.active_limits or problem.pipes.may_omit
         if needs_all or not (is_comparable and problem.decisions.rehabilitates):
             return set()
-        mild = [result.case for result in before.cases if result.is_mild]
+        swept = [result for result in before.cases if result.case.in_sweep]
+        mild = [result.case for result in swept if result.is_mild]
         # A sweep keeps a case even if all are mild, as that also checks its normal state.
-        by_strain = sorted(before.cases, key=lambda result: result.strain)
+        by_strain = sorted(swept, key=lambda result: result.strain)
         most_strained = {result.case.entry: result.name for result in by_strain}.values()
         is_worth_it = work_of(problem, mild) >= _WORTH_SCREENING
-        return {case.name for case in mild} - {*most_strained} if is_worth_it else set()
+        names = {case.name for case in mild} - {*most_strained} if is_worth_it else set()
+        return names | self._mild_slow_cases()
+
+    def _mild_slow_cases(self) -> set[str]:
+        """Return the slow cases that a search may leave out, as it only adds to today's pipes."""
+        results, needs_base = self.before.cases, self.full.depends_on_base_flows
+        if not self.options.decisions.may_all_stay or all(result.is_mild for result in results):
+            return set()
+        mild = (result.case for result in results if result.is_slow and result.is_mild)
+        return {case.name for case in mild if not (needs_base and case.is_base)}
+
+    def leaves_out(self, case: Case) -> bool:
+        return case.name in self._left_out
+
+    @property
+    def _screened(self) -> set[str]:
+        """The entries of the spec that have a case left out."""
+        return {case.entry for case in self._first if case.name in self._left_out}
 
     @property
     def screened_work(self) -> float:
-        """The work that `overlooked` needs for the sweeps that are screened."""
-        cases = (case for case in self._first if case.entry in self._screened)
-        return WARM_SHARE * work_of(self.full, cases)
+        """The work that `overlooked` needs for the screened entries."""
+        screened = self._screened
+        cases = (case for case in self._first if case.entry in screened)
+        return sum(check_work(self.full, case, is_verdict=False) for case in cases)
 
     @property
     def _restricted(self) -> Problem:
@@ -190,7 +210,7 @@ class SearchProblem:
         return self.options.in_search(in_problem)
 
     def _forget(self) -> None:
-        for name in ("evaluator", "failing_today", "_without_shortcuts"):
+        for name in ("evaluator", "failing_today", "worst_today", "_without_shortcuts"):
             vars(self).pop(name, None)
 
     def judged(self, design: Design) -> Candidate:
@@ -223,6 +243,23 @@ class SearchProblem:
         ]
 
     @cached_property
+    def worst_today(self) -> list[int]:
+        """The part of `failing_today` that a search starts with.
+
+        If a node is too low with no fire, every fire fails there. The works for the worst of those
+        cases mostly fix the others too.
+        """
+        by_place = defaultdict(list)
+        for number in self.failing_today:
+            result = self.before.by_name[self.evaluator.problem.cases[number].name]
+            broken = [tightest for tightest in result.tightest if tightest.broken]
+            place = result.case.entry, *((t.limit, t.item) for t in broken)
+            worst = min((t.relative for t in broken), default=-np.inf)
+            by_place[place if broken else (number,)].append((worst, number))
+        kept = (sorted(cases)[:_MOST_AT_ONE_PLACE] for cases in by_place.values())
+        return sorted(number for cases in kept for _, number in cases)
+
+    @cached_property
     def _without_shortcuts(self) -> Evaluator:
         problem = self._restricted.only_in(self._first + self._second)
         return Evaluator(problem, self._pool.local_cores, Purpose.TRIAL)
@@ -233,21 +270,25 @@ class SearchProblem:
 
     def overlooked(self, design: Design) -> list[Case]:
         """Return the cases that have a shortcut, and that a design fails without it."""
-        cases = self._first + self._second
+        cases, screened = self._first + self._second, self._screened
         unseen = [
             number
             for number, case in enumerate(cases)
             if not self._is_solved(case) or self._shortened(case) is not case
-            if case.entry not in self._screened
+            if case.entry not in screened
         ]
         failing = self._without_shortcuts.failing(design, unseen) if unseen else []
         return [cases[number] for number in failing] + self._overlooked_by_screening(design)
 
     def _overlooked_by_screening(self, design: Design) -> list[Case]:
-        """Survey a written design in the screened sweeps, and note the cases that are not mild."""
-        if not self._screened:
+        """Survey a written design in the screened entries, and note which cases are not mild.
+
+        If EPANET only fails to converge in a slow case, the case is still mild. A search cannot
+        foresee that failure, so the final check tries other designs instead.
+        """
+        if not (screened := self._screened):
             return []
-        names = {case.name for case in self._first if case.entry in self._screened}
+        names = {case.name for case in self._first if case.entry in screened}
         sweeps = self._restricted.with_cases(names)
         scale = sweeps.model.roughness_scale
         survey = assess(sweeps, sweeps.write(design), self._pool, scale, is_verdict=False)
@@ -256,7 +297,7 @@ class SearchProblem:
             case
             for case in sweeps.cases + sweeps.second_cases
             if (result := survey.by_name.get(case.name)) and case.engine in result.fails_in
-            if case.name in self._left_out or not self._is_solved(case)
+            if not result.is_mild and (case.name in self._left_out or not self._is_solved(case))
         ]
 
     def take_back(self, solved: Assessment) -> bool:
@@ -264,21 +305,21 @@ class SearchProblem:
 
         Return whether that is so.
         """
-        if not any(result.name in self._left_out and not result.holds for result in solved.cases):
+        strained = [r for r in solved.cases if r.name in self._left_out and not r.is_mild]
+        if all(result.holds for result in strained):
             return False
-        self._left_out -= {result.name for result in solved.cases if not result.is_mild}
+        self._left_out -= {result.name for result in strained}
         self._forget()
         return True
 
     def drop_shortcuts(self, design: Design, failed: list[Case]) -> None:
         """Give up the shortcuts that hid these failures of a design."""
+        screened = self._screened
         self._forget()
         self.take_back(self._last_survey)
         in_first_engine = {case.name for case in failed if case.engine == self._problem.engines[0]}
         # What remains has failed because of another shortcut.
-        failed = [
-            c for c in failed if c.entry not in self._screened or c.name not in in_first_engine
-        ]
+        failed = [c for c in failed if c.entry not in screened or c.name not in in_first_engine]
         if not failed:
             return
         self._drops += 1

@@ -74,6 +74,7 @@ class TrialNetwork(Simulator):
             links = np.concatenate([setter.links for setter in self.setters])
             fields = np.concatenate([setter.fields for setter in self.setters])
             self._link_fields[opened] = LinkFields(opened, links, fields)
+            opened.sets_levels = True
         return opened, self._link_fields[opened]
 
     def _measurement(self, check: CaseCheck, run: Run, designs: Design | None) -> Measurement:

@@ -15,6 +15,7 @@ _LINK_STEP, _LINK_START, _STEP = 4e-7, 6e-7, 5e-6
 WARM_SHARE = 0.5  # the work of a warm solve, relative to a fresh one
 # A block starts with a fresh solve, so it should be long. But Ctrl-C may have to wait for its end.
 _BLOCK_CASES, _BLOCK_WORK = 48, 0.6
+_SLOW_CASE = 0.5  # a search could solve such a case only a few hundred times
 
 
 def run_work(links: int, steps: int, runs: int = 1) -> float:
@@ -26,6 +27,11 @@ def work_of(problem: Problem, cases: Iterable[Case]) -> float:
     """Return the work of solving each of these cases once, from fresh flows."""
     steps = [case.baseline.steps for case in cases]
     return run_work(len(problem.network.kind), sum(steps), len(steps))
+
+
+def is_slow(problem: Problem, case: Case) -> bool:
+    """Return whether this is a *slow case*: one outside a sweep that takes long to solve."""
+    return not case.in_sweep and work_of(problem, [case]) >= _SLOW_CASE
 
 
 def warm_work(problem: Problem, case: Case) -> float:

@@ -79,6 +79,7 @@ class LimitsSpec(Section):
     pipes: Literal["designed", "all"] = "designed"
     table: str | None = None
     unreachable: Literal["fail", "hold"] = "fail"
+    hold_tolerance: Quantity | None = _measure("pressure", general=True)
     tank_rule: bool = True
     allow_warnings: Annotated[list[AllowedWarning], BeforeValidator(_as_list)] = []
     surge_allowance: Quantity | None = _measure("pressure", general=True)

@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import dataclass, field, replace
 
+from inpdesign.cases.case import Case
 from inpdesign.problem.problem import Problem
 from inpdesign.programme.grouping import Grouping
 from inpdesign.programme.projects import programme_work
@@ -11,6 +12,7 @@ from inpdesign.search.allowance import Allowance, Status
 from inpdesign.search.methods import Options
 from inpdesign.simulation.work import work_of
 from inpdesign.verdict.assessment import Assessment, check_work
+from inpdesign.verdict.differences import APART
 from inpdesign.verdict.fire_flow import fire_flow_work
 
 _SLOWER_CHECK = 1.15  # a design takes longer to check than the input: it is larger, and is written
@@ -25,6 +27,9 @@ _PROJECTS_IN_MARGIN = 0.4  # the share of that margin that working out the proje
 _MOST_FOR_PROJECTS = 0.25  # of the limit: no more is kept back, or no design would be found
 _ESTIMATES_OF_PROJECTS = 20  # how often in a search the time for the projects is estimated
 NUDGING = 1.5  # seconds to try the neighbours of a design that fails as a written file
+# In an erratic case, EPANET may fail to converge at some step for two designs in three. So there is
+# time for this many more tries, in at most this share of the limit.
+_SLOW_TRIES, _MOST_FOR_SLOW_TRIES = 6, 0.3
 
 
 def _margin(limit: float | None) -> float:
@@ -40,9 +45,11 @@ class Clock:
         """Return the time needed after the search. Its checks take about `checks` seconds."""
         return _SLOWER_CHECK * checks + self.writes * _WRITING_PER_LINK * len(problem.network.kind)
 
-    def kept_for_second_choice(self, limit: float | None, check: float) -> float:
+    def kept_for_second_choice(
+        self, limit: float | None, check: float, nudging: float = NUDGING
+    ) -> float:
         """Return the time to keep for checking a second design, beyond what the margin allows."""
-        return max(_SLOWER_CHECK * check + NUDGING - _margin(limit), 0.0)
+        return max(_SLOWER_CHECK * check + nudging - _margin(limit), 0.0)
 
     def kept_for_projects(self, limit: float, seconds: float) -> float:
         """Return the time to keep back from the search, if the projects will take `seconds`."""
@@ -83,9 +90,38 @@ def seconds_after_search(
     checks = _check_count(problem, options) * verdict_seconds(problem, before, seconds, workers)
     fire_flow_seconds = fire_flow_work(problem, problem.cases) * before.seconds_per_work / workers
     closing = clock.closing_seconds(problem, checks + fire_flow_seconds)
-    if before.differences:  # the design may then pass in the search, and fail as a file
-        closing += clock.kept_for_second_choice(options.time_limit, checks)
+    # Where the engines differ, a design may pass in the search, and fail as a file.
+    if before.differences or erratic_cases(before):
+        nudging = nudging_seconds(problem, before, options.time_limit)
+        closing += clock.kept_for_second_choice(options.time_limit, checks, nudging)
     return closing
+
+
+def erratic_cases(before: Assessment) -> list[Case]:
+    """Return the slow cases in which the engines differ. Any small change may upset the solver."""
+    slow = (result for result in before.cases if result.is_slow)
+    return [result.case for result in slow if result.difference and result.difference.size > APART]
+
+
+def nudging_seconds(problem: Problem, before: Assessment, limit: float | None) -> float:
+    """Return the time for trying the neighbours of a design that fails as a written file."""
+    tries = _SLOW_TRIES * _check_seconds(problem, before, erratic_cases(before))
+    return NUDGING + min(tries, _MOST_FOR_SLOW_TRIES * limit) if limit else math.inf
+
+
+def _check_seconds(problem: Problem, before: Assessment, cases: list[Case]) -> float:
+    work = sum(check_work(problem, case, is_verdict=True) for case in cases)
+    return work * before.seconds_per_work
+
+
+def has_time_for_repair(problem: Problem, after: Assessment, limit: float) -> bool:
+    """Return whether a repair could solve the slow cases that a design fails often enough."""
+    slow = [result.case for result in after.cases if result.is_slow and not result.within_limits]
+    return _SLOW_TRIES * _check_seconds(problem, after, slow) <= _repair_seconds(limit)
+
+
+def _repair_seconds(limit: float) -> float:
+    return max(_FIRST_DESIGN_SHARE * limit, _LEAST_SEARCH)
 
 
 def keeping_time_for_projects(
@@ -117,9 +153,7 @@ def _check_count(problem: Problem, options: Options) -> int:
 def for_a_repair(allowance: Allowance, limit: float) -> Allowance:
     """Return an allowance, beyond the time limit, that ends as soon as a design is feasible."""
     used = allowance.elapsed + allowance.usage.kept_seconds
-    return replace(
-        allowance, seconds=used, overtime=max(_FIRST_DESIGN_SHARE * limit, _LEAST_SEARCH)
-    )
+    return replace(allowance, seconds=used, overtime=_repair_seconds(limit))
 
 
 def forecast_seconds(problem: Problem, solve_seconds: dict[str, float], workers: int) -> float:

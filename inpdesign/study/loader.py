@@ -93,6 +93,11 @@ def load_problem(
     if criteria.values.get("surge_allowance") and not problem.pipes.is_rated:
         where = source.where("limits", "surge_allowance")
         problem.warnings.append(f"{where}: this has no effect, as the catalogue gives no ratings.")
+    if criteria.values.get("hold_tolerance") and not any(
+        case.criteria.holds_unreachable for case in cases
+    ):
+        where = source.where("limits", "hold_tolerance")
+        problem.warnings.append(f'{where}: this has no effect without unreachable = "hold".')
     earlier_warnings = len(problem.warnings)
     workers = worker_count(spec.search.workers if workers is None else workers)
     with new_pool(workers) as pool:
@@ -140,9 +145,11 @@ def _check_complete(source: Source) -> None:
 def hold_warnings(problem: Problem) -> list[str]:
     if not (held := problem.held_nodes):
         return []
+    tolerance = problem.criteria.written("hold_tolerance", problem.model)
+    floor = f"no more than {tolerance} below today" if tolerance else "no worse than today"
     return [
         f"Even with every pipe at its largest, {counted(len(held), 'node')} cannot reach the "
-        f"minimum pressure, and will be held at no worse than today: {listing(held)}."
+        f"minimum pressure, and will be held at {floor}: {listing(held)}."
     ]
 
 

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -36,7 +37,9 @@ from inpdesign.simulation.work import work_of
 from inpdesign.study.clock import (
     Clock,
     for_a_repair,
+    has_time_for_repair,
     keeping_time_for_projects,
+    nudging_seconds,
     seconds_after_search,
 )
 from inpdesign.study.loader import read_network_text
@@ -165,11 +168,14 @@ def search(
         ):
             needed = rounded_up(assessed_at - clock.began + more + closing)
         try:
-            findings = Verification(searched, allowance, options.budget).of(stage, affordable)
-            if _needs_repair(searched, stage, findings, allowance):
+            verify = partial(
+                Verification, budget=options.budget, nudging=nudging_seconds(problem, before, limit)
+            )
+            findings = verify(searched, allowance).of(stage, affordable)
+            if _needs_repair(searched, stage, findings, allowance, limit or 0.0):
                 repairing = for_a_repair(allowance, limit or 0.0)
                 stage, enough, affordable = _stages(searched, stage.best.design, repairing, options)
-                findings = Verification(searched, repairing, options.budget).of(stage, affordable)
+                findings = verify(searched, repairing).of(stage, affordable)
             one_case = (assessed_at - began) / len(problem.cases)
             end = clock.began + (limit or math.inf) - clock.closing_seconds(problem, one_case)
             findings = _with_advice(
@@ -218,7 +224,11 @@ def _stages(
 
 
 def _needs_repair(
-    search: SearchProblem, stage: StageResult, findings: Findings, allowance: Allowance
+    search: SearchProblem,
+    stage: StageResult,
+    findings: Findings,
+    allowance: Allowance,
+    limit: float,
 ) -> bool:
     """Return whether all designs fail in cases that the search left out, and take those back.
 
@@ -226,7 +236,9 @@ def _needs_repair(
     """
     if not (stage.finalists and allowance.has_only_time_limit) or allowance.stop_request.is_set():
         return False
-    return not findings.after.within_limits and search.take_back(findings.after)
+    after = findings.after
+    may_repair = not after.within_limits and has_time_for_repair(search.full, after, limit)
+    return may_repair and search.take_back(after)
 
 
 def _with_projects(findings: Findings, pool: WorkerPool) -> Findings:

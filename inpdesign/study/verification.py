@@ -9,6 +9,7 @@ import numpy as np
 
 from inpdesign.assets.design import Design
 from inpdesign.costs.total import is_within
+from inpdesign.engine.run import Detail
 from inpdesign.errors import InpDesignError
 from inpdesign.limits.pressure_class import ClassTooLow, PressureClasses
 from inpdesign.limits.replacement import TooSmall, too_small_pipes
@@ -21,8 +22,10 @@ from inpdesign.search.allowance import Allowance
 from inpdesign.search.candidates import Candidate, Improvement
 from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.stages.result import StageResult
-from inpdesign.study.clock import NUDGING
+from inpdesign.simulation.simulator import Simulator
+from inpdesign.study.clock import NUDGING, erratic_cases
 from inpdesign.verdict.assessment import Assessment, assess
+from inpdesign.verdict.engine_result import EngineResult
 from inpdesign.verdict.pipe_pressures import pipe_pressures
 
 _TRIED_FIRST = 12  # if there are many cases, try this many in which the engines differ first
@@ -34,8 +37,14 @@ class Verification:
     """Chooses the design to give to the user from the result of a search."""
 
     def __init__(
-        self, search: SearchProblem, allowance: Allowance, budget: float | None = None
+        self,
+        search: SearchProblem,
+        allowance: Allowance,
+        budget: float | None = None,
+        nudging: float = NUDGING,
     ) -> None:
+        """`nudging` is the seconds for trying the neighbours of a design, under a time limit."""
+        self._nudging = nudging
         self._search, self._problem, self._before = search, search.full, search.before
         self._allowance, self._budget = allowance, budget
 
@@ -88,10 +97,10 @@ class Verification:
         many = len(problem.cases) > 2 * _TRIED_FIRST and len(finalists) > 1
         differing = self._before.differences[:_TRIED_FIRST] if many else []
         first, doubtful = None, {difference.case for difference in differing}
-        nudged = False
+        nudged, erratic = False, {case.name for case in erratic_cases(self._before)}
         for place, finalist in enumerate(finalists):
             design = finalist.design
-            if len(doubtful) in (0, len(problem.cases)) or _passes(problem, design, doubtful):
+            if len(doubtful) in (0, len(problem.cases)) or self._passes(design, doubtful):
                 findings = self._checked(design)
                 if not ((failing := _failing(findings)) or self._should_try_next(findings)):
                     return replace(
@@ -100,17 +109,36 @@ class Verification:
                         tried_differences=first.after.differences if first else [],
                     )
                 first, doubtful = first or findings, doubtful | failing
+                if self._allowance.has_only_time_limit and any(
+                    self._search.leaves_out(result.case) and not result.within_limits
+                    for result in findings.after.cases
+                    if result.is_slow
+                ):
+                    break  # the others are no likelier to pass, and each would take long to try
             next_cost = min((other.cost for other in finalists[place + 1 :]), default=np.inf)
+            if doubtful & erratic:  # another finalist is no likelier to pass than a neighbour
+                if nudged and self._allowance.seconds_left() < 0:
+                    break
+                next_cost = np.inf
             far = next_cost > _FAR * finalist.cost
             if far and not (nudged or finalist.breach) and 0 < len(doubtful) <= 2 * _TRIED_FIRST:
                 nudged = True
                 passing = (
                     neighbour
                     for neighbour in self._neighbours(finalist)
-                    if neighbour.cost < next_cost and _passes(problem, neighbour.design, doubtful)
+                    if neighbour.cost < next_cost and self._passes(neighbour.design, doubtful)
                 )
                 finalists[place + 1 : place + 1] = islice(passing, 1)
         return replace(first or self._checked(finalists[0].design), history=history)
+
+    def _passes(self, design: Design, names: set[str]) -> bool:
+        """Return whether a written design passes these cases. The first failure ends the test."""
+        few = self._problem.with_cases(names)
+        simulator = Simulator(few, few.write(design), few.model.roughness_scale)
+        cases = (case for case in few.second_cases + few.cases if case.exists_in(simulator.layout))
+        results = (EngineResult(simulator.solve(case, Detail.ALL)) for case in cases)
+        excused = _unconverged_today(few, self._before)
+        return all(r.within_limits if r.case.name in excused else r.holds for r in results)
 
     def _neighbours(self, finalist: Candidate) -> Iterator[Candidate]:
         """Yield the designs in which one work takes its next option, the cheapest first.
@@ -126,7 +154,7 @@ class Verification:
         extra = decisions.cost[every, after] - decisions.cost[every, design.options]
         whole = True if design.share is None else design.share == 0
         works = np.flatnonzero(decisions.is_work[every, design.options] & (extra > 0) & whole)
-        until = allowance.elapsed + (NUDGING if allowance.seconds else np.inf)
+        until = allowance.elapsed + (self._nudging if allowance.seconds else np.inf)
         for work in works[np.argsort(extra[works], kind="stable")][:_MOST_NEIGHBOURS].tolist():
             if allowance.elapsed > until and allowance.seconds_left() < 0:
                 return
@@ -186,19 +214,19 @@ def with_rules(findings: Findings) -> Findings:
     return replace(findings, defects=defects)
 
 
+def _unconverged_today(problem: Problem, before: Assessment) -> set[str]:
+    """Return the cases in which a design need not converge, as the network of today does not."""
+    results = before.cases if problem.decisions.rehabilitates else []
+    return {result.name for result in results if result.unconverged}
+
+
 def _failing(findings: Findings) -> set[str]:
     """Return the cases that a design fails, except those where the input is unconverged too."""
-    before, rehabilitates = findings.before.by_name, findings.problem.decisions.rehabilitates
+    excused = _unconverged_today(findings.problem, findings.before)
     return {
-        case.name
-        for case in (findings.at_constant or findings.after).cases
-        if not case.holds
-        if not (
-            rehabilitates
-            and case.within_limits
-            and case.name in before
-            and before[case.name].unconverged
-        )
+        result.name
+        for result in (findings.at_constant or findings.after).cases
+        if not (result.within_limits if result.name in excused else result.holds)
     }
 
 
@@ -207,8 +235,3 @@ def budget_too_small(problem: Problem, least: float) -> InpDesignError:
         f"budget: the pipes that must be laid cost {money(problem, least)} in their cheapest "
         'sizes. Raise the budget to that, or let pipes stay with the action "keep".'
     )
-
-
-def _passes(problem: Problem, design: Design, cases: set[str]) -> bool:
-    built, few = problem.write(design), problem.with_cases(cases)
-    return assess(few, built, roughness_scale=problem.model.roughness_scale).within_limits

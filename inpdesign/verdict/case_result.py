@@ -8,6 +8,7 @@ from inpdesign.cases.case import Case
 from inpdesign.engine.libraries import Engine
 from inpdesign.limits.limit import Limit, Tightest
 from inpdesign.problem.problem import Problem
+from inpdesign.simulation.work import is_slow
 from inpdesign.verdict.differences import Difference, difference
 from inpdesign.verdict.engine_result import EmptyTank, EngineResult, EpanetWarning
 from inpdesign.verdict.operation import Operation, operation
@@ -38,6 +39,7 @@ class CaseResult:
     resilience: float  # NaN if it is not solved
     empty_tank: EmptyTank | None
     imbalances: list[Imbalance]
+    is_slow: bool  # see `simulation.work`
     fastest: tuple[int, float] = (0, 0.0)  # a link of the solved network, and its velocity
     strain: float = np.inf  # see `NormalStates.strain`; at least 1 if it fails; inf outside a sweep
     used_shortcut: bool = False  # it took less work than a fresh solve in each engine
@@ -52,8 +54,11 @@ class CaseResult:
 
     @property
     def is_mild(self) -> bool:
-        """Whether this is a case of a sweep that is far from failing."""
-        return self.strain < _MILD_STRAIN
+        """Whether works are too unlikely to break this case to solve it for each of them.
+
+        A case of a sweep must be far from failing. A slow case must only keep its limits.
+        """
+        return self.within_limits if self.is_slow else self.strain < _MILD_STRAIN
 
     @property
     def within_limits(self) -> bool:
@@ -84,6 +89,7 @@ def case_result(problem: Problem, case: Case, checks: list[EngineResult]) -> Cas
         min((check.resilience for check in solved), default=np.nan),
         next((check.empty_tank for check in checks[::-1] if check.empty_tank), None),
         [tank for check in solved for tank in imbalances(network, check.run, check.engine)],
+        is_slow(problem, case),
     )
 
 

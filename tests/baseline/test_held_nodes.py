@@ -6,6 +6,7 @@ from helpers import (
     ENLARGE,
     LINE,
     LOOP,
+    fire,
     load,
     solve,
 )
@@ -66,3 +67,34 @@ def test_unreachable_nodes_can_be_held_at_todays_pressure(tmp_path):
     assert (
         solved.lowest("AB").min() >= 30 and solved.pressure["C"][0] >= today.pressure["C"][0] - 1e-3
     )
+
+
+@pytest.mark.parametrize(("tolerance", "feasible"), [("", False), ("0.01", False), ("0.1", True)])
+def test_a_held_node_may_fall_by_the_tolerance(tmp_path, tolerance, feasible):
+    network = HILL.replace("[OPTIONS]", "[TIMES]\n Duration 2\n[OPTIONS]")
+    limits = HOLD + (f'\nhold_tolerance = "{tolerance} m"' if tolerance else "")
+    problem = load(tmp_path, network, ENLARGE, limits=limits)
+    design = tmp_path / "rougher.inp"
+    design.write_text(network.replace("150 120", "150 117"), encoding="utf-8")
+    today, lower = (Epanet22(path).pressure["B"][0] for path in (tmp_path / "network.inp", design))
+    assert 0.02 < today - lower < 0.09
+    result = inpdesign.check(problem, design)
+    assert result.feasible == feasible
+    assert ('set hold_tolerance = "0.10 m"' in " ".join(result.diagnosis)) == (not tolerance)
+    assert (f"{tolerance} m below today" in result.warnings[0]) == bool(tolerance)
+
+
+def test_a_tolerance_needs_held_nodes_and_cannot_be_negative(tmp_path):
+    problem = load(tmp_path, HILL, ENLARGE, limits='min_pressure = "9 m"\nhold_tolerance = "1 m"')
+    assert 'no effect without unreachable = "hold"' in problem.warnings[0]
+    with pytest.raises(inpdesign.InpDesignError, match=r"hold_tolerance.*cannot be negative"):
+        load(tmp_path, HILL, ENLARGE, limits=f'{HOLD}\nhold_tolerance = "-1 m"')
+
+
+def test_in_a_fire_only_the_nodes_that_no_pipes_can_help_are_held(tmp_path):
+    """B is too high in every fire. Large pipes can keep A at its minimum in the fire at A."""
+    problem = load(tmp_path, HILL, ENLARGE + fire("150 L/s", '["A"]'), limits=HOLD)
+    burning = tmp_path / "burning.inp"
+    burning.write_text(HILL.replace("A 10 0", "A 10 150"), encoding="utf-8")
+    assert Epanet22(burning).pressure["A"][0] < 25
+    assert problem.held_nodes == ["B"]

@@ -1,11 +1,13 @@
-"""A search leaves out the mild cases of a large sweep, but its design must hold in them too."""
+"""A search leaves out the cases that are mild today, but its design must hold in them too."""
 
 import pytest
 from epanet22 import Epanet22
 from helpers import ENLARGE, fire, group, load, solve, streets
 
+from inpdesign.programme import needs
 from inpdesign.search import search_problem
 from inpdesign.search.allowance import Allowance
+from inpdesign.simulation import work
 from inpdesign.verdict.assessment import assess
 
 
@@ -71,3 +73,39 @@ def test_a_mild_case_that_the_works_would_break_is_brought_back(
     assert result.feasible and (is_hurried or (result.pipes["action"] == "size").sum() == 2)
     case = result.save(tmp_path / "out", ["fire at HILL"])[1]
     assert Epanet22(case).lowest(["HILL"]).min() >= 22
+
+
+@pytest.fixture
+def _all_cases_are_slow(monkeypatch):
+    monkeypatch.setattr(work, "_SLOW_CASE", 0.0)
+    monkeypatch.setattr(needs, "_WORTH_SCREENING", 0.0)
+
+
+@pytest.mark.usefixtures("_all_cases_are_slow")
+def test_a_slow_case_that_holds_today_is_left_out_unless_its_flows_are_needed(tmp_path):
+    network, fires = streets(300, 500), fire("10 L/s", '"E*"')
+    problem = load(tmp_path, network, ENLARGE + fires)
+    assert searched_cases(problem) == ["fire at E0", "fire at E1"]
+    result = solve(problem)
+    assert result.feasible and result.cost == 40_000 and len(result.to_dict()["cases"]) == 3
+    tapered = load(tmp_path, network, ENLARGE + fires, limits='min_pressure = "25 m"\ntaper = true')
+    assert "base" in searched_cases(tapered)
+
+
+@pytest.mark.usefixtures("_all_cases_are_slow")
+@pytest.mark.parametrize("method", ["auto", "sta"])
+def test_a_slow_case_that_the_works_would_break_is_brought_back_and_explains_its_project(
+    tmp_path, method
+):
+    spec = group("keep", "size", ids=["UP", "TO"], more="never_smaller = true")
+    spec += fire("6 L/s", '["FAR"]', "demand_multiplier = 0")
+    network = DRAINED.replace("HILL 20 0", "HILL 20 6").replace("UP HUB", "UP TEE")
+    network = network.replace(" FAR 0 0", " FAR 0 0\n TEE 0 0")  # so that there are two projects
+    network = network.replace(" TO HUB", " LINK HUB TEE 1 400 130\n TO HUB")
+    problem = load(tmp_path, network, spec, limits='min_pressure = "22 m"')
+    assert searched_cases(problem) == ["fire at FAR"]
+    result = solve(problem, method)
+    assert result.feasible
+    reasons = result.projects.set_index("pipes")["cases_without"].to_dict()
+    assert reasons == {"TO": "fire at FAR", "UP": "base"}
+    assert Epanet22(result.save(tmp_path / "out", ["base"])[1]).lowest(["HILL"]).min() >= 22

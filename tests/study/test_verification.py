@@ -10,6 +10,7 @@ from inpdesign.search.allowance import Allowance
 from inpdesign.search.candidates import Candidate
 from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.stages.result import StageResult
+from inpdesign.simulation import work
 from inpdesign.study import verification
 from inpdesign.verdict.assessment import assess
 
@@ -19,7 +20,7 @@ from inpdesign.verdict.assessment import assess
     [
         ([(3, 3), (2, 2), (1, 1), (0, 0)], 2),
         ([(1, 1), (0, 0)], 0),
-        ([(3, 3), (2, 1)], 2),  # a neighbour of the one that fails, and not the dear one
+        ([(3, 3), (2, 1)], 2),  # a neighbour of the one that fails, and not the expensive one
     ],
 )
 def test_cases_in_which_the_engines_differ_go_first(tmp_path, monkeypatch, sizes, chosen):
@@ -43,3 +44,21 @@ def test_cases_in_which_the_engines_differ_go_first(tmp_path, monkeypatch, sizes
     found = checking.of(StageResult("finished", finalists[-1], finalists))
     assert found.design.options.tolist() == [chosen, chosen] and found.feasible == (chosen == 2)
     assert len(allowance.warnings) == found.feasible and solved.count(31) <= 1
+
+
+@pytest.mark.parametrize(("slow_case", "chosen"), [(0.0, 2), (np.inf, 3)])
+def test_in_an_erratic_case_a_neighbour_is_tried_before_another_finalist(
+    tmp_path, monkeypatch, slow_case, chosen
+):
+    monkeypatch.setattr(work, "_SLOW_CASE", slow_case)
+    monkeypatch.setattr(verification, "_FAR", 100)
+    spec = group("size", ids=["P*"]) + "[[cases]]\ndemand_multiplier = 1\n"
+    problem = load(tmp_path, STANDBY.replace(" 200 130", " 100 130"), spec)
+    before, allowance = assess(problem, Built(problem.model.document, {}, {})), Allowance()
+    designs = [Design(np.array(sizes)) for sizes in ((3, 3), (2, 1))]
+    finalists = [Candidate(0.0, float(problem.costs.price(each)), each) for each in designs]
+    search = SearchProblem(problem, before, allowance.pool, shorten=True)
+    findings = verification.Verification(search, allowance).of(
+        StageResult("finished", finalists[-1], finalists)
+    )
+    assert findings.feasible and findings.design.options.tolist() == [chosen, chosen]

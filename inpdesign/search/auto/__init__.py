@@ -97,7 +97,7 @@ def repaired(driver: Driver, start: Design) -> Design:
     problem, allowance = driver.problem, driver.allowance
     if not problem.decisions.has_only_pipes:
         return start
-    watched: Watched = dict.fromkeys(driver.search.failing_today, ())
+    watched: Watched = dict.fromkeys(driver.search.worst_today, ())
     limits = allowance.evaluations_left, driver.seconds_left
     task = AutoTask("build", 0, 0, 0.0, watched, *limits, options=start.options)
     if has_long_runs(problem):  # building would solve the whole run for each work

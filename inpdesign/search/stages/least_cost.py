@@ -135,7 +135,7 @@ class _Attempts:
 
     def _attempt(self, start: Design | None) -> tuple[str, Pace | None]:
         driver = Driver(self._search, self._allowance, self.record, self._confirm)
-        problem, failing = driver.problem, self._search.failing_today
+        problem, failing = driver.problem, self._search.worst_today
         try:
             # In a master plan the strongest design is no answer, and solving it takes long.
             grows = bool(failing) and auto.grows(problem, self._options.settings)

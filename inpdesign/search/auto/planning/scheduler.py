@@ -87,7 +87,7 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         self.population.lineages[-1] = Lineage(driver.best)
         self.grown: list[Ints] = []  # the best design before each restart
         self.opening_done = 0  # how many of the opening tasks this population has had
-        self.watched: Watched = dict.fromkeys(driver.search.failing_today, ())
+        self.watched: Watched = dict.fromkeys(driver.search.worst_today, ())
         self.built = False
 
         self.issued, self.first_of_population = 0, 1  # task numbers
