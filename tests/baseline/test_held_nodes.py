@@ -93,8 +93,8 @@ def test_a_tolerance_needs_held_nodes_and_cannot_be_negative(tmp_path):
 
 def test_in_a_fire_only_the_nodes_that_no_pipes_can_help_are_held(tmp_path):
     """B is too high in every fire. Large pipes can keep A at its minimum in the fire at A."""
-    problem = load(tmp_path, HILL, ENLARGE + fire("150 L/s", '["A"]'), limits=HOLD)
+    problem = load(tmp_path, HILL, ENLARGE + fire("85 L/s", '["A"]'), limits=HOLD)
     burning = tmp_path / "burning.inp"
-    burning.write_text(HILL.replace("A 10 0", "A 10 150"), encoding="utf-8")
+    burning.write_text(HILL.replace("A 10 0", "A 10 85"), encoding="utf-8")
     assert Epanet22(burning).pressure["A"][0] < 25
     assert problem.held_nodes == ["B"]
