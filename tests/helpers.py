@@ -79,6 +79,25 @@ STANDBY = """[JUNCTIONS]
  Units LPS
 [END]
 """
+# To fix the fire at FAR, pipe TO is enlarged. Much more water then runs on to the low reservoir,
+# which lowers the pressure at HILL. A fire there is mild today, but fails with that work alone.
+DRAINED = """[JUNCTIONS]
+ HUB 0 0
+ HILL 20 0
+ FAR 0 0
+[RESERVOIRS]
+ R 60
+ LOW 20
+[PIPES]
+ MAIN R HUB 1500 150 130
+ UP HUB HILL 20 50 130
+ TO HUB FAR 300 50 130
+ ON FAR LOW 350 100 130
+[OPTIONS]
+ Units LPS
+[END]
+"""
+
 CATALOG = """diameter_mm,cost_per_m,roughness,clean_cost_per_m,clean_roughness
 100,50,130,20,125
 150,75,130,26,125

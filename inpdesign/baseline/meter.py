@@ -35,7 +35,7 @@ class BaselineMeter:
         self.pumps: tuple[int, ...] = ()  # those that must stay on their curves
         self.seconds: dict[str, float] = {}  # by entry of the spec: how long a run takes
         self._last: tuple[object, Run] | None = None
-        self._without_fire: dict[str, Floats | float] = {}  # by entry; see `_highest_in_fire`
+        self._without_fire: dict[str, Floats | float] = {}  # by entry; see `_bound_in_fire`
 
     def run_today(self, case: Case) -> Run:
         """The last run is kept, as the test of the tanks also gives the base case's baseline."""
@@ -66,7 +66,7 @@ class BaselineMeter:
     def _lowest_with_strongest_pipes(self, case: Case) -> Floats:
         return np.asarray(self._pressures(self.run_strongest(case)).min(axis=0))
 
-    def _highest_in_fire(self, case: Case) -> Floats | float:
+    def _bound_in_fire(self, case: Case) -> Floats | float:
         """Return pressures that the largest pipes cannot exceed in a fire; inf if none are known.
 
         A fire only lowers the pressures of a steady state, unless it makes a control act.
@@ -108,7 +108,7 @@ class BaselineMeter:
         held = (lowest < asked) & case.criteria.holds_unreachable
         if held.any():  # a junction that gets no water at all has no pressure to be held at
             held &= ~unsupplied(self.problem.model, case)[: network.junctions]
-            if (held & ~(self._highest_in_fire(case) < asked)).any():
+            if (held & ~(self._bound_in_fire(case) < asked)).any():
                 held &= self._lowest_with_strongest_pipes(case) < asked + PRESSURE_MARGIN
         # Below zero a tap draws nothing, whatever it does today.
         least = np.where(customers, np.minimum(asked, 0.0), -np.inf)

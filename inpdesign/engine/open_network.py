@@ -88,7 +88,7 @@ class OpenNetwork:
         self.codes = ResultCodes(handle, document.count("PUMPS", "VALVES"), self.units.flow)
         self._extra_demands: dict[int, float] = {}
         self._categories: dict[int, int] = {}
-        # Setting a tank's level changes its last bit, and in a long run that can decide whether a
+        # Setting a tank's level adds a rounding error, which in a long run can decide whether a
         # step is stable. So a check leaves the levels alone. A search must set them after `replay`,
         # and to be repeatable, it sets them before every run.
         self.sets_levels = False

@@ -130,10 +130,10 @@ class MinPressure(JunctionLimit):
             )
         if criteria.holds_unreachable:
             tolerance = criteria.written("hold_tolerance", model)
-            floor = f"at most {tolerance} lower" if tolerance else "no lower"
+            floor = f"today's pressure less {tolerance}" if tolerance else "today's pressure"
             sentences["exception for unreachable pressures"] = (
-                "If a junction is below its minimum both today and with the largest pipes, its "
-                f"pressure must only be {floor} than today, and not below zero if it has a demand."
+                "If a junction is below its minimum both today and with the largest pipes, it "
+                f"needs only {floor}. If it has a demand, it may not be below zero."
             )
         return sentences
 

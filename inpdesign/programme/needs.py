@@ -38,24 +38,24 @@ def failures_by_case(before: Assessment, after: Assessment) -> tuple[Ints, Ints]
 
 
 def find_needs(
-    designs: PartialDesigns, needs_reason: Bools, before: Assessment, after: Assessment
+    designs: PartialDesigns, is_optional: Bools, before: Assessment, after: Assessment
 ) -> Needs:
-    """Test each project. `needs_reason` marks those that no rule of the spec explains."""
+    """Test each project. `is_optional` marks those that no rule of the spec asks for."""
     input_failures, design_failures = failures_by_case(before, after)
     mild_today = {result.name for result in before.cases if result.is_mild}
     was_mild, is_mild, is_slow = np.array(
         [(result.name in mild_today, result.is_mild, result.is_slow) for result in after.cases]
     ).T
-    if len(needs_reason) * designs.work_of_all_cases < _WORTH_SCREENING:
-        tested = matters = np.ones((len(after.cases), len(needs_reason)), dtype=bool)
+    if len(is_optional) * designs.work_of_all_cases < _WORTH_SCREENING:
+        tested = matters = np.ones((len(after.cases), len(is_optional)), dtype=bool)
     else:
         relevance = designs.relevance(was_mild & (is_mild | is_slow))
         tested, matters = map(np.array, zip(*relevance, strict=True))
     without = _tests(designs, tested, design_failures)
 
-    unexplained = needs_reason.copy()
+    unexplained = is_optional.copy()
     unexplained[[project for _, project in without]] = False
-    if unexplained.any() and (slow := np.flatnonzero(was_mild & is_mild & is_slow)).size:
+    if unexplained.any() and (slow := np.flatnonzero(was_mild & is_slow)).size:
         # One solve without all of these projects mostly shows that the case needs none of them.
         outcomes = designs.failures([(~unexplained, slow.tolist())])
         failing = slow[[outcome.number for outcome in outcomes] > design_failures[slow]]

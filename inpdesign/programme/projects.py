@@ -77,8 +77,8 @@ def programme(
         added += np.maximum(input_failures - design_failures, 0).sum()
     elif count:
         designs = PartialDesigns(grouping, before, after, pool)
-        needs_reason = ~((too_small > 0) | (grouping.required > 0) | grouping.tied)
-        needs = find_needs(designs, needs_reason, before, after)
+        is_optional = ~((too_small > 0) | (grouping.required > 0) | grouping.tied)
+        needs = find_needs(designs, is_optional, before, after)
         for (case, project), outcome in sorted(needs.without.items()):
             without[project][names[case]] = outcome
         added += needs.extra_failures.sum(axis=0)

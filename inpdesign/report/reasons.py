@@ -124,7 +124,10 @@ def _for_held_nodes(findings: Findings) -> list[str]:
         if result.case.duration(network)
         for tightest in result.tightest
     )
-    if not is_near_miss or "hold_tolerance" in findings.problem.criteria.values:
+    if (
+        not is_near_miss
+        or findings.problem.criteria.values.get("hold_tolerance", 0) > NOTICEABLE / 2
+    ):
         return []
     tolerance = findings.problem.units["pressure"].show(NOTICEABLE, 2)
     return [

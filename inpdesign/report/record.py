@@ -127,6 +127,7 @@ def _verdict(findings: Findings) -> dict[str, Any]:
                 "case": held.case,
                 "pressure": _number(held.pressure / pressure, 3),
                 "required": _number(held.required / pressure, 3),
+                "held_at": _number(held.held_at / pressure, 3),
             }
             for held in findings.held
         ],

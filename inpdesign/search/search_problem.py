@@ -74,6 +74,7 @@ class SearchProblem:
         full: the user's problem.
         before: the assessment of the input.
         postponed: a limit that the search leaves to a later stage.
+        passed_slow_cases: the latest design known to pass the slow cases that are left out.
         differences: between the engines, in a design that only the first engine passed.
     """
 
@@ -84,9 +85,10 @@ class SearchProblem:
         pool: WorkerPool,
         shorten: bool,
         postponed: type[Limit] | None = None,
-        screen: bool = True,
+        screens_sweeps: bool = True,
+        screens_slow: bool = True,
     ) -> None:
-        """Without `shorten`, every long run is solved to its end. Without `screen`, every case."""
+        """Without `shorten`, every long run is solved to its end."""
         self.full, self.before, self._pool, self.postponed = problem, before, pool, postponed
         self._problem = problem = problem.without_limit(postponed) if postponed else problem
         self.options = SearchOptions(problem, before, pool)
@@ -101,31 +103,36 @@ class SearchProblem:
             if any(t.broken and t.time > _short_run(result.case) for t in result.tightest)
         }
         self._in_full = failing_late if shorten else {case.name for case in problem.cases}
-        self._left_out = self._mild_cases() if screen else set()
+        self._left_out = set[str]()
+        if self._may_screen:
+            self._left_out |= self._mild_in_sweeps() if screens_sweeps else set()
+            self._left_out |= self._mild_slow_cases() if screens_slow else set()
+        self.passed_slow_cases: Design | None = None
         self._last_survey = before  # of a design, in the screened entries
         self._drops = 0
         self.differences: list[Difference] = []
 
-    def _mild_cases(self) -> set[str]:
-        """Return the cases that a search may leave out, because its works will not break them."""
+    @property
+    def _may_screen(self) -> bool:
+        """Whether a case that is mild today is likely to hold in the designs too."""
         problem, before = self.full, self.before
         is_comparable = before.base.case.criteria is problem.criteria and not problem.model.unbuilt
         # The lowest resilience index may be in any case, and closing a pipe may break any.
         needs_all = MinResilience in problem.active_limits or problem.pipes.may_omit
-        if needs_all or not (is_comparable and problem.decisions.rehabilitates):
-            return set()
-        swept = [result for result in before.cases if result.case.in_sweep]
+        return is_comparable and problem.decisions.rehabilitates and not needs_all
+
+    def _mild_in_sweeps(self) -> set[str]:
+        swept = [result for result in self.before.cases if result.case.in_sweep]
         mild = [result.case for result in swept if result.is_mild]
         # A sweep keeps a case even if all are mild, as that also checks its normal state.
         by_strain = sorted(swept, key=lambda result: result.strain)
         most_strained = {result.case.entry: result.name for result in by_strain}.values()
-        is_worth_it = work_of(problem, mild) >= _WORTH_SCREENING
-        names = {case.name for case in mild} - {*most_strained} if is_worth_it else set()
-        return names | self._mild_slow_cases()
+        is_worth_it = work_of(self.full, mild) >= _WORTH_SCREENING
+        return {case.name for case in mild} - {*most_strained} if is_worth_it else set()
 
     def _mild_slow_cases(self) -> set[str]:
-        """Return the slow cases that a search may leave out, as it only adds to today's pipes."""
         results, needs_base = self.before.cases, self.full.depends_on_base_flows
+        # A pipe that must be replaced may get smaller. And a search needs at least one case.
         if not self.options.decisions.may_all_stay or all(result.is_mild for result in results):
             return set()
         mild = (result.case for result in results if result.is_slow and result.is_mild)
@@ -283,19 +290,21 @@ class SearchProblem:
     def _overlooked_by_screening(self, design: Design) -> list[Case]:
         """Survey a written design in the screened entries, and note which cases are not mild.
 
-        If EPANET only fails to converge in a slow case, the case is still mild. A search cannot
+        A slow case stays mild if its limits hold but EPANET does not converge. A search cannot
         foresee that failure, so the final check tries other designs instead.
         """
         if not (screened := self._screened):
             return []
         names = {case.name for case in self._first if case.entry in screened}
-        sweeps = self._restricted.with_cases(names)
-        scale = sweeps.model.roughness_scale
-        survey = assess(sweeps, sweeps.write(design), self._pool, scale, is_verdict=False)
+        problem = self._restricted.with_cases(names)
+        scale = problem.model.roughness_scale
+        survey = assess(problem, problem.write(design), self._pool, scale, is_verdict=False)
         self._last_survey = survey
+        if (slow := [r for r in survey.cases if r.is_slow]) and all(r.holds for r in slow):
+            self.passed_slow_cases = self.options.in_problem(design)
         return [
             case
-            for case in sweeps.cases + sweeps.second_cases
+            for case in problem.cases + problem.second_cases
             if (result := survey.by_name.get(case.name)) and case.engine in result.fails_in
             if not result.is_mild and (case.name in self._left_out or not self._is_solved(case))
         ]

@@ -27,7 +27,7 @@ _PROJECTS_IN_MARGIN = 0.4  # the share of that margin that working out the proje
 _MOST_FOR_PROJECTS = 0.25  # of the limit: no more is kept back, or no design would be found
 _ESTIMATES_OF_PROJECTS = 20  # how often in a search the time for the projects is estimated
 NUDGING = 1.5  # seconds to try the neighbours of a design that fails as a written file
-# In an erratic case, EPANET may fail to converge at some step for two designs in three. So there is
+# In a sensitive case, EPANET may fail to converge at some step for two designs in three. There is
 # time for this many more tries, in at most this share of the limit.
 _SLOW_TRIES, _MOST_FOR_SLOW_TRIES = 6, 0.3
 
@@ -91,22 +91,22 @@ def seconds_after_search(
     fire_flow_seconds = fire_flow_work(problem, problem.cases) * before.seconds_per_work / workers
     closing = clock.closing_seconds(problem, checks + fire_flow_seconds)
     # Where the engines differ, a design may pass in the search, and fail as a file.
-    if before.differences or erratic_cases(before):
+    if before.differences or sensitive_cases(before):
         nudging = nudging_seconds(problem, before, options.time_limit)
         closing += clock.kept_for_second_choice(options.time_limit, checks, nudging)
     return closing
 
 
-def erratic_cases(before: Assessment) -> list[Case]:
-    """Return the slow cases in which the engines differ. Any small change may upset the solver."""
+def sensitive_cases(before: Assessment) -> list[Case]:
+    """Return the slow cases in which the engines differ. There, convergence is partly chance."""
     slow = (result for result in before.cases if result.is_slow)
     return [result.case for result in slow if result.difference and result.difference.size > APART]
 
 
 def nudging_seconds(problem: Problem, before: Assessment, limit: float | None) -> float:
     """Return the time for trying the neighbours of a design that fails as a written file."""
-    tries = _SLOW_TRIES * _check_seconds(problem, before, erratic_cases(before))
-    return NUDGING + min(tries, _MOST_FOR_SLOW_TRIES * limit) if limit else math.inf
+    tries = _SLOW_TRIES * _check_seconds(problem, before, sensitive_cases(before))
+    return NUDGING + min(tries, _MOST_FOR_SLOW_TRIES * (limit or math.inf))
 
 
 def _check_seconds(problem: Problem, before: Assessment, cases: list[Case]) -> float:
@@ -115,7 +115,7 @@ def _check_seconds(problem: Problem, before: Assessment, cases: list[Case]) -> f
 
 
 def has_time_for_repair(problem: Problem, after: Assessment, limit: float) -> bool:
-    """Return whether a repair could solve the slow cases that a design fails often enough."""
+    """Return whether a repair has the time for several solves of each slow case that fails."""
     slow = [result.case for result in after.cases if result.is_slow and not result.within_limits]
     return _SLOW_TRIES * _check_seconds(problem, after, slow) <= _repair_seconds(limit)
 

@@ -146,7 +146,7 @@ def hold_warnings(problem: Problem) -> list[str]:
     if not (held := problem.held_nodes):
         return []
     tolerance = problem.criteria.written("hold_tolerance", problem.model)
-    floor = f"no more than {tolerance} below today" if tolerance else "no worse than today"
+    floor = f"today's pressure less {tolerance}" if tolerance else "no worse than today"
     return [
         f"Even with every pipe at its largest, {counted(len(held), 'node')} cannot reach the "
         f"minimum pressure, and will be held at {floor}: {listing(held)}."

@@ -169,7 +169,9 @@ def search(
             needed = rounded_up(assessed_at - clock.began + more + closing)
         try:
             verify = partial(
-                Verification, budget=options.budget, nudging=nudging_seconds(problem, before, limit)
+                Verification,
+                budget=options.budget,
+                nudging_seconds=nudging_seconds(problem, before, limit),
             )
             findings = verify(searched, allowance).of(stage, affordable)
             if _needs_repair(searched, stage, findings, allowance, limit or 0.0):
@@ -233,6 +235,7 @@ def _needs_repair(
     """Return whether all designs fail in cases that the search left out, and take those back.
 
     That can happen only if a short time limit has left no time to check them during the search.
+    A repair is not begun if it could not finish.
     """
     if not (stage.finalists and allowance.has_only_time_limit) or allowance.stop_request.is_set():
         return False

@@ -103,7 +103,7 @@ def traced(
             stop_request=stop_request,
             watch=watch,
         )
-        search = search_problem(problem, before, allowance, options, against == "shortfall")
+        search = search_problem(problem, before, allowance, options, against)
         earlier, diagnosis = [start.design for start in starts], list[str]()
         tracing = trace_curve(search, earlier, allowance, options, against, count, each)
         verification = Verification(search, allowance)

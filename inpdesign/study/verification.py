@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from inpdesign.search.candidates import Candidate, Improvement
 from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.stages.result import StageResult
 from inpdesign.simulation.simulator import Simulator
-from inpdesign.study.clock import NUDGING, erratic_cases
+from inpdesign.study.clock import NUDGING, sensitive_cases
 from inpdesign.verdict.assessment import Assessment, assess
 from inpdesign.verdict.engine_result import EngineResult
 from inpdesign.verdict.pipe_pressures import pipe_pressures
@@ -41,10 +40,10 @@ class Verification:
         search: SearchProblem,
         allowance: Allowance,
         budget: float | None = None,
-        nudging: float = NUDGING,
+        nudging_seconds: float = NUDGING,
     ) -> None:
-        """`nudging` is the seconds for trying the neighbours of a design, under a time limit."""
-        self._nudging = nudging
+        """`nudging_seconds` is the time to try the neighbours of a design, under a time limit."""
+        self._nudging_seconds = nudging_seconds
         self._search, self._problem, self._before = search, search.full, search.before
         self._allowance, self._budget = allowance, budget
 
@@ -97,11 +96,12 @@ class Verification:
         many = len(problem.cases) > 2 * _TRIED_FIRST and len(finalists) > 1
         differing = self._before.differences[:_TRIED_FIRST] if many else []
         first, doubtful = None, {difference.case for difference in differing}
-        nudged, erratic = False, {case.name for case in erratic_cases(self._before)}
+        nudged, sensitive = False, {case.name for case in sensitive_cases(self._before)}
+        passed: Candidate | None = None  # a finalist that is known to pass the doubtful cases
         for place, finalist in enumerate(finalists):
-            design = finalist.design
-            if len(doubtful) in (0, len(problem.cases)) or self._passes(design, doubtful):
-                findings = self._checked(design)
+            is_hopeless, is_quick = False, len(doubtful) not in (0, len(problem.cases))
+            if finalist is passed or not is_quick or self._passes(finalist.design, doubtful):
+                findings = self._checked(finalist.design)
                 if not ((failing := _failing(findings)) or self._should_try_next(findings)):
                     return replace(
                         findings,
@@ -109,27 +109,41 @@ class Verification:
                         tried_differences=first.after.differences if first else [],
                     )
                 first, doubtful = first or findings, doubtful | failing
-                if self._allowance.has_only_time_limit and any(
-                    self._search.leaves_out(result.case) and not result.within_limits
-                    for result in findings.after.cases
-                    if result.is_slow
-                ):
-                    break  # the others are no likelier to pass, and each would take long to try
-            next_cost = min((other.cost for other in finalists[place + 1 :]), default=np.inf)
-            if doubtful & erratic:  # another finalist is no likelier to pass than a neighbour
-                if nudged and self._allowance.seconds_left() < 0:
-                    break
-                next_cost = np.inf
-            far = next_cost > _FAR * finalist.cost
-            if far and not (nudged or finalist.breach) and 0 < len(doubtful) <= 2 * _TRIED_FIRST:
+                is_hopeless = self._breaks_unsearched_slow_case(findings)
+            # In a sensitive case, a neighbour has the same chance as a more expensive finalist.
+            by_chance = bool(doubtful & sensitive)
+            rest = () if by_chance else finalists[place + 1 :]
+            next_cost = min((other.cost for other in rest), default=np.inf)
+            far = next_cost > _FAR * finalist.cost and 0 < len(doubtful) <= 2 * _TRIED_FIRST
+            if far and not (nudged or is_hopeless or finalist.breach):
                 nudged = True
-                passing = (
-                    neighbour
-                    for neighbour in self._neighbours(finalist)
-                    if neighbour.cost < next_cost and self._passes(neighbour.design, doubtful)
-                )
-                finalists[place + 1 : place + 1] = islice(passing, 1)
+                if passed := self._passing_neighbour(finalist, next_cost, doubtful):
+                    finalists.insert(place + 1, passed)
+                    continue
+            if is_hopeless or (by_chance and self._allowance.seconds_left() < 0):
+                # Each further try would take long, so only a design that has passed before is left.
+                if finalist is passed or not (passed := self._confirmed_in_search()):
+                    break
+                finalists[place + 1 :] = [passed]
         return replace(first or self._checked(finalists[0].design), history=history)
+
+    def _breaks_unsearched_slow_case(self, findings: Findings) -> bool:
+        """Return whether a design breaks a limit that the other finalists probably break too."""
+        return self._allowance.has_only_time_limit and any(
+            result.is_slow and self._search.leaves_out(result.case) and not result.within_limits
+            for result in findings.after.cases
+        )
+
+    def _confirmed_in_search(self) -> Candidate | None:
+        if (design := self._search.passed_slow_cases) is None:
+            return None
+        return Candidate(0.0, float(self._problem.costs.price(design)), design)
+
+    def _passing_neighbour(
+        self, finalist: Candidate, below: float, cases: set[str]
+    ) -> Candidate | None:
+        cheaper = (neighbour for neighbour in self._neighbours(finalist) if neighbour.cost < below)
+        return next((each for each in cheaper if self._passes(each.design, cases)), None)
 
     def _passes(self, design: Design, names: set[str]) -> bool:
         """Return whether a written design passes these cases. The first failure ends the test."""
@@ -154,7 +168,7 @@ class Verification:
         extra = decisions.cost[every, after] - decisions.cost[every, design.options]
         whole = True if design.share is None else design.share == 0
         works = np.flatnonzero(decisions.is_work[every, design.options] & (extra > 0) & whole)
-        until = allowance.elapsed + (self._nudging if allowance.seconds else np.inf)
+        until = allowance.elapsed + (self._nudging_seconds if allowance.seconds else np.inf)
         for work in works[np.argsort(extra[works], kind="stable")][:_MOST_NEIGHBOURS].tolist():
             if allowance.elapsed > until and allowance.seconds_left() < 0:
                 return

@@ -54,7 +54,7 @@ class CaseResult:
 
     @property
     def is_mild(self) -> bool:
-        """Whether works are too unlikely to break this case to solve it for each of them.
+        """Whether works are unlikely to break this case, so that a search may leave it out.
 
         A case of a sweep must be far from failing. A slow case must only keep its limits.
         """

@@ -40,6 +40,7 @@ class HeldNode:
     case: str
     pressure: float
     required: float  # NaN if it has only the floor of junctions without a minimum
+    held_at: float  # the limit that it must keep instead
 
 
 @dataclass
@@ -114,7 +115,9 @@ def _note_held(lowest: dict[int, HeldNode], cases: list[Case], low: Floats) -> N
     held = np.array(sorted({node for case in cases for node in case.baseline.held}), np.intp)
     if not held.size:
         return
-    required = cases[0].required()
+    required, floors = cases[0].required(), np.min([c.min_pressure() for c in cases], axis=0)
     for node in held[low[held] < np.nan_to_num(required[held], nan=0.0) - ROUNDING].tolist():
         if node not in lowest or low[node] < lowest[node].pressure:
-            lowest[node] = HeldNode(node, cases[0].name, float(low[node]), float(required[node]))
+            lowest[node] = HeldNode(
+                node, cases[0].name, float(low[node]), float(required[node]), float(floors[node])
+            )

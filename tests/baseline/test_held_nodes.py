@@ -80,8 +80,10 @@ def test_a_held_node_may_fall_by_the_tolerance(tmp_path, tolerance, feasible):
     assert 0.02 < today - lower < 0.09
     result = inpdesign.check(problem, design)
     assert result.feasible == feasible
-    assert ('set hold_tolerance = "0.10 m"' in " ".join(result.diagnosis)) == (not tolerance)
-    assert (f"{tolerance} m below today" in result.warnings[0]) == bool(tolerance)
+    assert ('set hold_tolerance = "0.10 m"' in " ".join(result.diagnosis)) != feasible
+    assert (f"pressure less {tolerance} m" in result.warnings[0]) == bool(tolerance)
+    held_at = result.to_dict()["held_nodes"][0]["held_at"]
+    assert held_at == pytest.approx(today - float(tolerance or 0), abs=0.002)
 
 
 def test_a_tolerance_needs_held_nodes_and_cannot_be_negative(tmp_path):

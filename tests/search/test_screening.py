@@ -2,7 +2,7 @@
 
 import pytest
 from epanet22 import Epanet22
-from helpers import ENLARGE, fire, group, load, solve, streets
+from helpers import DRAINED, ENLARGE, fire, group, load, solve, streets
 
 from inpdesign.programme import needs
 from inpdesign.search import search_problem
@@ -33,26 +33,6 @@ def test_nothing_is_left_out_where_pipes_may_be_closed(tmp_path):
     spec = group("keep", "size", "omit") + fire("10 L/s", '"E*"')
     looped = streets(300, 5, 500, 8).replace("[OPTIONS]", " LOOP S1 S3 10 100 130\n[OPTIONS]")
     assert len(searched_cases(load(tmp_path, looped, spec))) == 5
-
-
-# To fix the fire at FAR, pipe TO is enlarged. Much more water then runs on to the low reservoir,
-# which lowers the pressure at HILL. A fire there is mild today, but fails with that work alone.
-DRAINED = """[JUNCTIONS]
- HUB 0 0
- HILL 20 0
- FAR 0 0
-[RESERVOIRS]
- R 60
- LOW 20
-[PIPES]
- MAIN R HUB 1500 150 130
- UP HUB HILL 20 50 130
- TO HUB FAR 300 50 130
- ON FAR LOW 350 100 130
-[OPTIONS]
- Units LPS
-[END]
-"""
 
 
 @pytest.mark.parametrize("method", ["auto", "sta"])

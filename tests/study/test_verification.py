@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import STANDBY, group, load
+from helpers import DRAINED, STANDBY, fire, group, load
 
 from inpdesign.assets.design import Design
 from inpdesign.inp.works import Built
@@ -47,7 +47,7 @@ def test_cases_in_which_the_engines_differ_go_first(tmp_path, monkeypatch, sizes
 
 
 @pytest.mark.parametrize(("slow_case", "chosen"), [(0.0, 2), (np.inf, 3)])
-def test_in_an_erratic_case_a_neighbour_is_tried_before_another_finalist(
+def test_in_a_sensitive_case_a_neighbour_is_tried_before_another_finalist(
     tmp_path, monkeypatch, slow_case, chosen
 ):
     monkeypatch.setattr(work, "_SLOW_CASE", slow_case)
@@ -62,3 +62,21 @@ def test_in_an_erratic_case_a_neighbour_is_tried_before_another_finalist(
         StageResult("finished", finalists[-1], finalists)
     )
     assert findings.feasible and findings.design.options.tolist() == [chosen, chosen]
+
+
+def test_a_design_that_has_passed_a_slow_case_replaces_one_that_breaks_it(tmp_path, monkeypatch):
+    """Larger pipes to FAR drain HILL in the base case, unless UP is enlarged too."""
+    monkeypatch.setattr(work, "_SLOW_CASE", 0.0)
+    spec = group("keep", "size", ids=["UP", "TO"], more="never_smaller = true")
+    spec += fire("6 L/s", '["FAR"]', "demand_multiplier = 0")
+    network = DRAINED.replace("HILL 20 0", "HILL 20 6")
+    problem = load(tmp_path, network, spec, limits='min_pressure = "22 m"')
+    allowance, before = Allowance(seconds=60), assess(problem, problem.model.today)
+    search = SearchProblem(problem, before, allowance.pool, shorten=True)
+    good, bad = Design(np.array([1, 1])), Design(np.array([0, 1]))
+    assert not search.overlooked(search.options.in_search(good))
+    best = Candidate(0.0, float(problem.costs.price(bad)), bad)
+    findings = verification.Verification(search, allowance).of(
+        StageResult("finished", best, [best])
+    )
+    assert findings.feasible and findings.design.options.tolist() == [1, 1]

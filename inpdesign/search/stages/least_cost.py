@@ -35,16 +35,24 @@ def search_problem(
     before: Assessment,
     allowance: Allowance,
     options: Options,
-    screen: bool = True,
+    against: str = "",
 ) -> SearchProblem:
-    """Return the problem as the user's method will see it. `before` is the input's assessment."""
+    """Return the problem as the user's method will see it.
+
+    `before` is the input's assessment, and `against` is the measure of a curve.
+    """
     enumerates = auto.enumerates(problem, allowance, options.settings, options.split_pipes)
     postponed = (
         MinResilience if auto.is_linear(problem, options.settings) and not enumerates else None
     )
     # A proof of the optimum must rest on the energy of the whole run.
     shorten = not (enumerates and problem.energy)
-    return SearchProblem(problem, before, allowance.pool, shorten, postponed, screen)
+    screens_sweeps = against in ("", "shortfall")
+    # A design that is chosen for its few failures is not confirmed, and a slow case has no margin.
+    screens_slow = not against and options.budget is None
+    return SearchProblem(
+        problem, before, allowance.pool, shorten, postponed, screens_sweeps, screens_slow
+    )
 
 
 def least_cost(

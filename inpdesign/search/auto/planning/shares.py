@@ -37,9 +37,10 @@ class Account:
 
 
 def needs_routes(problem: Problem, evaluations: float) -> bool:
-    """Return whether refining soon has nothing left to try, so that only another route can gain.
+    """Return whether refining soon has nothing left to try, so that exploring should do more.
 
-    That is so with few decisions. But exploring takes many evaluations, and never omits a pipe.
+    With few decisions, only another route for the water can lower the cost. Refining keeps its
+    share if evaluations are few or pipes may be omitted: exploring needs many, and omits none.
     """
     has_few = len(problem.decisions) <= _FEW_DECISIONS
     return has_few and evaluations >= _POLISH_EVALUATIONS and not problem.pipes.may_omit
