@@ -91,9 +91,12 @@ def seconds_after_search(
     fire_flow_seconds = fire_flow_work(problem, problem.cases) * before.seconds_per_work / workers
     closing = clock.closing_seconds(problem, checks + fire_flow_seconds)
     # Where the engines differ, a design may pass in the search, and fail as a file.
-    if before.differences or sensitive_cases(before):
+    # A search that must solve a slow case has no time to spare for more tries.
+    if (cases := sensitive_cases(before)) and all(before.by_name[c.name].is_mild for c in cases):
         nudging = nudging_seconds(problem, before, options.time_limit)
         closing += clock.kept_for_second_choice(options.time_limit, checks, nudging)
+    elif before.differences:
+        closing += clock.kept_for_second_choice(options.time_limit, checks)
     return closing
 
 

@@ -6,6 +6,10 @@ from inpdesign.search.allowance import Stop
 from inpdesign.search.candidates import Candidate
 from inpdesign.search.driver import Driver
 from inpdesign.simulation.measurement import TOTAL
+from inpdesign.simulation.work import work_of
+
+# Work. The input's breach only ranks it among infeasible designs, so beyond this a sample will do.
+_MOST_FOR_BREACH = 1.0
 
 
 def open_with(driver: Driver, start: Design | None, tries_strongest: bool) -> bool:
@@ -34,9 +38,11 @@ def _try_cheapest(driver: Driver) -> None:
     """Try the cheapest design, first in just those cases that the input is known to fail."""
     problem, design = driver.problem, Design(driver.problem.decisions.cheapest)
     price, failing = float(problem.costs.price(design)), driver.search.failing_today
-    if failing and (breach := driver.evaluator.scores(design.take(None), failing)[0, TOTAL]):
+    work = work_of(problem, (problem.cases[number] for number in failing))
+    sample = failing[:: 1 + int(work / _MOST_FOR_BREACH)]
+    if failing and (breach := driver.evaluator.scores(design.take(None), sample)[0, TOTAL]):
         driver.allowance.count(driver.allowance.evaluations_left > 0, 1)
-        driver.record.offer(Candidate(float(breach), price, design))
+        driver.record.offer(Candidate(float(breach) * len(failing) / len(sample), price, design))
         return
     scores = driver.evaluate(design.take(None))
     # More expensive works might save running costs, or join sites.
