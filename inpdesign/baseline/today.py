@@ -1,12 +1,13 @@
 """Gives each case its baseline in each engine, with as few solves of the input model as will do.
 
 A fire matters to a baseline only if nodes are held, if the case has a duration, or if it starves a
-valve. Otherwise one solve serves a whole sweep.
+valve. Otherwise one solve serves a whole sweep. To find the few fires that starve a valve, a large
+sweep is first solved with several fires at a time.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from itertools import groupby
 
 import numpy as np
@@ -26,6 +27,9 @@ from inpdesign.simulation.work import blocks_of, work_of
 # A callback that gets the seconds that one solve takes for each entry of the spec, once known.
 Forecast = Callable[[Problem, dict[str, float]], None]
 Baselines = dict[str, Baseline]  # by the name of the case
+
+_WORTH_GROUPING = 3.0  # work; a smaller sweep is solved fire by fire
+_FIRES_AT_ONCE = 8  # with more, the valves are starved too often by the sum alone
 
 
 def with_baselines(
@@ -109,18 +113,31 @@ class _EngineBaselines:
             if all(other and _asks_the_same(usual, other) for other in of_first):
                 self._known.setdefault(name, usual)
 
+    def _entries_to_group(self, cases: list[Case]) -> set[str]:
+        """Return the sweeps in which several fires may be solved at a time.
+
+        All their valves deliver with no fire. So if one fire hides the effect of another, the
+        design would only have to keep one limit more than it needs to.
+        """
+        problem, valves = self._meter.problem, len(self._meter.network.valve_flows)
+        fires = [c for c in cases if c.name in self._usual and len(c.baseline.valves) == valves]
+        is_worth_it = work_of(problem, fires) >= _WORTH_GROUPING
+        return {case.entry for case in fires} if is_worth_it else set()
+
     def completed(self, pool: WorkerPool) -> list[Case]:
         """Return the cases with their baselines. All that are still unknown are solved here."""
         meter, known = self._meter, self._known
+        # The baseline that a case has here tells how long its run is, and what is usual.
         rest = [
-            replace(case, baseline=self._of_entry[case.entry])  # it tells how long a run is
+            replace(case, baseline=self._usual.get(case.name) or self._of_entry[case.entry])
             for case in self._cases
             if case.name not in known and case.exists_in(meter.today.layout)
         ]
         problem = meter.problem.only_in(rest)
         blocks = [[rest[n] for n in block] for block in blocks_of(problem, range(len(rest)))]
-        make = partial(_block_solver, problem.only_in(self._cases[:1]), meter.floors, meter.pumps)
-        sweeper = Sweeper(pool, "Solving the input model", make, partial(_of_block, meter))
+        grouped, base_only = self._entries_to_group(rest), problem.only_in(self._cases[:1])
+        make = partial(_block_solver, base_only, meter.floors, meter.pumps, grouped)
+        sweeper = Sweeper(pool, "Solving the input model", make, partial(_of_block, meter, grouped))
         for solved in sweeper.answers(blocks, work_of(problem, rest)):
             known |= solved
         measured: list[Case] = []
@@ -135,18 +152,30 @@ def _asks_the_same(one: Baseline, other: Baseline) -> bool:
 
 
 def _block_solver(
-    problem: Problem, floors: Floats | None, pumps: tuple[int, ...]
+    problem: Problem, floors: Floats | None, pumps: tuple[int, ...], grouped: set[str]
 ) -> Callable[[list[Case]], Baselines]:
     meter = BaselineMeter(problem, _today(problem))
     meter.floors, meter.pumps = floors, pumps
-    return partial(_of_block, meter)
+    return partial(_of_block, meter, grouped)
 
 
-def _of_block(meter: BaselineMeter, cases: list[Case]) -> Baselines:
+def _of_block(meter: BaselineMeter, grouped: set[str], cases: list[Case]) -> Baselines:
     """Return the baselines of cases in one sweep. Held nodes need their exact pressures."""
     meter.today.forget_flows()
-    warm = not cases[0].criteria.holds_unreachable
-    return {
-        case.name: meter.baseline(case, meter.today.loaded(case).run(Detail.STATUS, warm))
-        for case in cases
-    }
+    warm, baselines = not cases[0].criteria.holds_unreachable, Baselines()
+    for first in range(0, len(cases), _FIRES_AT_ONCE):
+        group = cases[first : first + _FIRES_AT_ONCE]
+        is_usual = group[0].entry in grouped and _leave_valves_alone(meter, group)
+        for case in group:
+            run = None if is_usual else meter.today.loaded(case).run(Detail.STATUS, warm)
+            baselines[case.name] = meter.baseline(case, run) if run else case.baseline
+    return baselines
+
+
+def _leave_valves_alone(meter: BaselineMeter, fires: list[Case]) -> bool:
+    """Return whether the input model has its usual baseline even with all these fires at once."""
+    hydrants = {case.fire[0]: case.demands[case.fire[0]] for case in fires if case.fire}
+    together = replace(fires[0], demands=fires[0].demands | hydrants)
+    baseline = meter.baseline(together, meter.today.loaded(together).run(Detail.STATUS, warm=True))
+    nodes = reduce(np.intersect1d, (case.baseline.nodes for case in fires))
+    return _asks_the_same(baseline, replace(fires[0].baseline, nodes=nodes))
