@@ -120,10 +120,11 @@ def _check_seconds(problem: Problem, before: Assessment, cases: list[Case]) -> f
 def has_time_for_repair(problem: Problem, after: Assessment, limit: float) -> bool:
     """Return whether a repair has the time for several solves of each slow case that fails."""
     slow = [result.case for result in after.cases if result.is_slow and not result.within_limits]
-    return _SLOW_TRIES * _check_seconds(problem, after, slow) <= _repair_seconds(limit)
+    return _SLOW_TRIES * _check_seconds(problem, after, slow) <= repair_seconds(limit)
 
 
-def _repair_seconds(limit: float) -> float:
+def repair_seconds(limit: float) -> float:
+    """Return how long a run may go on beyond its limit, if it has no feasible design otherwise."""
     return max(_FIRST_DESIGN_SHARE * limit, _LEAST_SEARCH)
 
 
@@ -156,7 +157,7 @@ def _check_count(problem: Problem, options: Options) -> int:
 def for_a_repair(allowance: Allowance, limit: float) -> Allowance:
     """Return an allowance, beyond the time limit, that ends as soon as a design is feasible."""
     used = allowance.elapsed + allowance.usage.kept_seconds
-    return replace(allowance, seconds=used, overtime=_repair_seconds(limit))
+    return replace(allowance, seconds=used, overtime=repair_seconds(limit))
 
 
 def forecast_seconds(problem: Problem, solve_seconds: dict[str, float], workers: int) -> float:

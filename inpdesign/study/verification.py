@@ -22,7 +22,7 @@ from inpdesign.search.candidates import Candidate, Improvement
 from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.stages.result import StageResult
 from inpdesign.simulation.simulator import Simulator
-from inpdesign.study.clock import NUDGING, sensitive_cases
+from inpdesign.study.clock import NUDGING, repair_seconds, sensitive_cases
 from inpdesign.verdict.assessment import Assessment, assess
 from inpdesign.verdict.engine_result import EngineResult
 from inpdesign.verdict.pipe_pressures import pipe_pressures
@@ -142,7 +142,11 @@ class Verification:
     def _passing_neighbour(
         self, finalist: Candidate, below: float, cases: set[str]
     ) -> Candidate | None:
-        cheaper = (neighbour for neighbour in self._neighbours(finalist) if neighbour.cost < below)
+        """Return a neighbour that costs less than the next finalist, and passes these cases."""
+        seconds, limit = self._nudging_seconds, self._allowance.seconds or np.inf
+        if below == np.inf or limit == np.inf:  # a late design is better than none
+            seconds = max(seconds, repair_seconds(limit))
+        cheaper = (each for each in self._neighbours(finalist, seconds) if each.cost < below)
         return next((each for each in cheaper if self._passes(each.design, cases)), None)
 
     def _passes(self, design: Design, names: set[str]) -> bool:
@@ -154,27 +158,31 @@ class Verification:
         excused = _unconverged_today(few, self._before)
         return all(r.within_limits if r.case.name in excused else r.holds for r in results)
 
-    def _neighbours(self, finalist: Candidate) -> Iterator[Candidate]:
-        """Yield the designs in which one work takes its next option, the cheapest first.
+    def _neighbours(self, finalist: Candidate, seconds: float) -> Iterator[Candidate]:
+        """Yield the designs in which one work is larger: the smallest step and the cheapest first.
 
         Where a head depends on the solver's number of trials, any small change may settle it.
         """
         options, allowance = self._search.options, self._allowance
         decisions, design = options.decisions, options.in_search(finalist.design)
-        every, after = (
+        every, whole = (
             np.arange(len(decisions)),
-            np.minimum(design.options + 1, decisions.counts - 1),
+            True if design.share is None else design.share == 0,
         )
-        extra = decisions.cost[every, after] - decisions.cost[every, design.options]
-        whole = True if design.share is None else design.share == 0
-        works = np.flatnonzero(decisions.is_work[every, design.options] & (extra > 0) & whole)
-        until = allowance.elapsed + (self._nudging_seconds if allowance.seconds else np.inf)
-        for work in works[np.argsort(extra[works], kind="stable")][:_MOST_NEIGHBOURS].tolist():
+        works = np.flatnonzero(decisions.is_work[every, design.options] & whole).tolist()
+        changes = sorted(
+            (option - now, extra, work, option)
+            for work, now in zip(works, design.options[works].tolist(), strict=True)
+            for option in range(now + 1, decisions.counts[work])
+            if (extra := float(decisions.cost[work, option] - decisions.cost[work, now])) > 0
+        )
+        until = allowance.elapsed + seconds
+        for _, extra, work, option in changes[:_MOST_NEIGHBOURS]:
             if allowance.elapsed > until and allowance.seconds_left() < 0:
                 return
-            neighbour = options.in_problem(design.with_option(work, after[work]))
+            neighbour = options.in_problem(design.with_option(work, option))
             if is_within(self._problem.costs.price(neighbour), self._budget):
-                yield Candidate(0.0, finalist.cost + extra[work], neighbour)
+                yield Candidate(0.0, finalist.cost + extra, neighbour)
 
     def _fallen_back(self, history: list[Improvement], finalist: Candidate) -> list[Improvement]:
         """Warn that the cheapest design is not given, and return the history up to this one."""

@@ -21,6 +21,7 @@ from inpdesign.verdict.assessment import assess
         ([(3, 3), (2, 2), (1, 1), (0, 0)], 2),
         ([(1, 1), (0, 0)], 0),
         ([(3, 3), (2, 1)], 2),  # a neighbour of the one that fails, and not the expensive one
+        ([(3, 3), (2, 0)], 2),  # a neighbour that is two sizes larger
     ],
 )
 def test_cases_in_which_the_engines_differ_go_first(tmp_path, monkeypatch, sizes, chosen):
