@@ -165,10 +165,8 @@ class Verification:
         """
         options, allowance = self._search.options, self._allowance
         decisions, design = options.decisions, options.in_search(finalist.design)
-        every, whole = (
-            np.arange(len(decisions)),
-            True if design.share is None else design.share == 0,
-        )
+        every = np.arange(len(decisions))
+        whole = True if design.share is None else design.share == 0
         works = np.flatnonzero(decisions.is_work[every, design.options] & whole).tolist()
         changes = sorted(
             (option - now, extra, work, option)

@@ -10,6 +10,7 @@ from epanet22 import in_epanet22
 from helpers import LINE, LOOP, example, group, load, solve
 
 import inpdesign
+from inpdesign.parallel.pool import WorkerPool
 from inpdesign.search import scoring
 from inpdesign.search.methods import METHODS
 
@@ -51,7 +52,7 @@ def test_stops_at_a_time_limit_or_a_cost(method):
 @pytest.mark.slow
 def test_a_seed_gives_one_design_on_any_number_of_workers(monkeypatch, method):
     monkeypatch.setattr(scoring, "_WORTH_STARTING", -1)
-    monkeypatch.setattr(scoring, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(WorkerPool, "worth_sending", 0)
     problem, budget = example("triple-hanoi"), 900 if method == "auto" else 8000
     one, three = (solve(problem, method, seed=4, workers=n, max_evaluations=budget) for n in (1, 3))
     assert one.pipes.equals(three.pipes) and one.simulations == three.simulations
