@@ -97,6 +97,8 @@ DRAINED = """[JUNCTIONS]
  Units LPS
 [END]
 """
+# With a demand at HILL, and none during the fire, it is the base case that such a work breaks.
+DRAINED_IN_BASE = DRAINED.replace("HILL 20 0", "HILL 20 6")
 
 CATALOG = """diameter_mm,cost_per_m,roughness,clean_cost_per_m,clean_roughness
 100,50,130,20,125
@@ -243,3 +245,9 @@ def workbook(*sheets):
             sheet.append(row)
     book.save(data)
     return data.getvalue()
+
+
+def load_drained_in_base(folder, network=DRAINED_IN_BASE):
+    spec = group("keep", "size", ids=["UP", "TO"], more="never_smaller = true")
+    spec += fire("6 L/s", '["FAR"]', "demand_multiplier = 0")
+    return load(folder, network, spec, limits='min_pressure = "22 m"')

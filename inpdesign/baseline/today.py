@@ -29,7 +29,7 @@ Forecast = Callable[[Problem, dict[str, float]], None]
 Baselines = dict[str, Baseline]  # by the name of the case
 
 _WORTH_GROUPING = 3.0  # work; a smaller sweep is solved fire by fire
-_FIRES_AT_ONCE = 8  # with more, the valves are starved too often by the sum alone
+_FIRES_AT_ONCE = 8  # this saves 7 solves in 8; more fires would more often starve a valve together
 
 
 def with_baselines(
@@ -86,11 +86,7 @@ class _EngineBaselines:
 
     def _from_one(self, fires: list[Case], run: Run) -> Baselines:
         """A fire makes its node a customer. For most nodes that leaves the baseline as it is."""
-        hydrants = {case.fire[0]: case.demands[case.fire[0]] for case in fires if case.fire}
-        extremes = (
-            fires[0].in_normal_state(),
-            replace(fires[0], demands=fires[0].demands | hydrants),
-        )
+        extremes = fires[0].in_normal_state(), _all_at_once(fires)
         shared, burning = (self._meter.baseline(case, run) for case in extremes)
         special = {
             node
@@ -98,8 +94,9 @@ class _EngineBaselines:
             for node in (*baseline.nodes.tolist(), *baseline.pinned, *baseline.isolated)
         }
         return {
-            case.name: self._meter.baseline(case, run) if node in special else shared
-            for case, node in zip(fires, hydrants, strict=True)
+            case.name: self._meter.baseline(case, run) if case.fire[0] in special else shared
+            for case in fires
+            if case.fire
         }
 
     def learn_from(self, first: "_EngineBaselines") -> None:
@@ -146,6 +143,12 @@ class _EngineBaselines:
         return measured
 
 
+def _all_at_once(fires: list[Case]) -> Case:
+    """Return one case that draws the water of all these fires."""
+    hydrants = {case.fire[0]: case.demands[case.fire[0]] for case in fires if case.fire}
+    return replace(fires[0], demands=fires[0].demands | hydrants)
+
+
 def _asks_the_same(one: Baseline, other: Baseline) -> bool:
     alike = {(each.valves, each.running, each.failure) for each in (one, other)}
     return len(alike) == 1 and np.array_equal(one.nodes, other.nodes)
@@ -165,17 +168,18 @@ def _of_block(meter: BaselineMeter, grouped: set[str], cases: list[Case]) -> Bas
     warm, baselines = not cases[0].criteria.holds_unreachable, Baselines()
     for first in range(0, len(cases), _FIRES_AT_ONCE):
         group = cases[first : first + _FIRES_AT_ONCE]
-        is_usual = group[0].entry in grouped and _leave_valves_alone(meter, group)
+        if group[0].entry in grouped and _leave_valves_alone(meter, group):
+            baselines |= {case.name: case.baseline for case in group}
+            continue
         for case in group:
-            run = None if is_usual else meter.today.loaded(case).run(Detail.STATUS, warm)
-            baselines[case.name] = meter.baseline(case, run) if run else case.baseline
+            run = meter.today.loaded(case).run(Detail.STATUS, warm)
+            baselines[case.name] = meter.baseline(case, run)
     return baselines
 
 
 def _leave_valves_alone(meter: BaselineMeter, fires: list[Case]) -> bool:
     """Return whether the input model has its usual baseline even with all these fires at once."""
-    hydrants = {case.fire[0]: case.demands[case.fire[0]] for case in fires if case.fire}
-    together = replace(fires[0], demands=fires[0].demands | hydrants)
+    together = _all_at_once(fires)
     baseline = meter.baseline(together, meter.today.loaded(together).run(Detail.STATUS, warm=True))
     nodes = reduce(np.intersect1d, (case.baseline.nodes for case in fires))
     return _asks_the_same(baseline, replace(fires[0].baseline, nodes=nodes))

@@ -7,6 +7,7 @@ import numpy as np
 
 from inpdesign.arrays import Bools, Floats
 from inpdesign.cases.case import Case
+from inpdesign.cases.criteria import Criteria
 from inpdesign.cases.solution import Solution
 from inpdesign.engine.network import Kind
 from inpdesign.errors import counted
@@ -129,13 +130,18 @@ class MinPressure(JunctionLimit):
                 f"{allowance} below the better of those two pressures."
             )
         if criteria.holds_unreachable:
-            tolerance = criteria.written("hold_tolerance", model)
-            floor = f"today's pressure less {tolerance}" if tolerance else "today's pressure"
             sentences["exception for unreachable pressures"] = (
                 "If a junction is below its minimum both today and with the largest pipes, it "
-                f"needs only {floor}. If it has a demand, it may not be below zero."
+                f"needs only {held_pressure(model, criteria)}. If it has a demand, it may not be "
+                "below zero."
             )
         return sentences
+
+
+def held_pressure(model: Model, criteria: Criteria) -> str:
+    """Return the words for the pressure that a held node must keep."""
+    tolerance = criteria.written("hold_tolerance", model)
+    return f"today's pressure less {tolerance}" if tolerance else "today's pressure"
 
 
 def served_junctions(model: Model, case: Case) -> str:

@@ -75,6 +75,11 @@ class Grouping:
         return self._total(parts.is_tied | everywhere for parts in self._parts) > 0
 
     @cached_property
+    def is_optional(self) -> Bools:
+        """Whether a failing case is the only possible reason for the project."""
+        return np.asarray(~((self.too_small > 0) | (self.required > 0) | self.tied))
+
+    @cached_property
     def costs(self) -> Floats:
         """The price of each project. They add up to the price of the design."""
         pipes, *others = (parts.cost for parts in self._parts)

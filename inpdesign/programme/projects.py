@@ -26,15 +26,12 @@ class Project:
     too_small: int  # pipes that may not stay: each is a failure until it is replaced
     required: int  # pipes that have a work in every design
     tied: bool  # a rule of the spec may ask for it, though no limit does
+    needless: bool  # nothing fails without it, and no rule asks for it
     without: dict[str, Failures]  # by case: what fails if this project alone is left out
     added: int  # how many failures that adds
     # The failures that remain once this and all earlier projects are built. It is None while some
     # new junctions are not joined, as a count would mean nothing.
     left: int | None
-
-    @property
-    def needless(self) -> bool:
-        return not (self.added or self.required or self.tied)
 
 
 @dataclass(frozen=True)
@@ -77,8 +74,7 @@ def programme(
         added += np.maximum(input_failures - design_failures, 0).sum()
     elif count:
         designs = PartialDesigns(grouping, before, after, pool)
-        is_optional = ~((too_small > 0) | (grouping.required > 0) | grouping.tied)
-        needs = find_needs(designs, is_optional, before, after)
+        needs = find_needs(designs, grouping.is_optional, before, after)
         for (case, project), outcome in sorted(needs.without.items()):
             without[project][names[case]] = outcome
         added += needs.extra_failures.sum(axis=0)
@@ -100,6 +96,7 @@ def programme(
                 int(too_small[project]),
                 int(grouping.required[project]),
                 bool(grouping.tied[project]),
+                bool(grouping.is_optional[project] and not added[project]),
                 without[project],
                 int(added[project]),
                 None if left is None else left + int(still_small),

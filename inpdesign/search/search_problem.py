@@ -8,6 +8,7 @@ shortcuts, and a case in which one then fails loses its shortcut.
 
 from collections import defaultdict
 from dataclasses import replace
+from enum import Flag, auto
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +40,15 @@ _SHORT_RUN_REPEATS = 7
 # which is not worth risking for less.
 _WORTH_SCREENING = 1.5
 _MOST_AT_ONE_PLACE = 30  # see `worst_today`; enough to cover several routes to that place
+
+
+class Shortcuts(Flag):
+    """The shortcuts that a search may be denied."""
+
+    SHORT_RUNS = auto()
+    MILD_SWEEPS = auto()
+    MILD_SLOW_CASES = auto()
+    ALL = SHORT_RUNS | MILD_SWEEPS | MILD_SLOW_CASES
 
 
 def _differs(result: CaseResult, engines: tuple[Engine, ...]) -> bool:
@@ -74,7 +84,7 @@ class SearchProblem:
         full: the user's problem.
         before: the assessment of the input.
         postponed: a limit that the search leaves to a later stage.
-        passed_slow_cases: the latest design known to pass the slow cases that are left out.
+        last_to_pass_slow_cases: the latest design known to pass the slow cases that are left out.
         differences: between the engines, in a design that only the first engine passed.
     """
 
@@ -83,12 +93,9 @@ class SearchProblem:
         problem: Problem,
         before: Assessment,
         pool: WorkerPool,
-        shorten: bool,
+        shortcuts: Shortcuts = Shortcuts.ALL,
         postponed: type[Limit] | None = None,
-        screens_sweeps: bool = True,
-        screens_slow: bool = True,
     ) -> None:
-        """Without `shorten`, every long run is solved to its end."""
         self.full, self.before, self._pool, self.postponed = problem, before, pool, postponed
         self._problem = problem = problem.without_limit(postponed) if postponed else problem
         self.options = SearchOptions(problem, before, pool)
@@ -102,12 +109,14 @@ class SearchProblem:
             for result in before.cases
             if any(t.broken and t.time > _short_run(result.case) for t in result.tightest)
         }
-        self._in_full = failing_late if shorten else {case.name for case in problem.cases}
+        every = {case.name for case in problem.cases}
+        self._in_full = failing_late if Shortcuts.SHORT_RUNS in shortcuts else every
         self._left_out = set[str]()
-        if self._may_screen:
-            self._left_out |= self._mild_in_sweeps() if screens_sweeps else set()
-            self._left_out |= self._mild_slow_cases() if screens_slow else set()
-        self.passed_slow_cases: Design | None = None
+        if self._may_screen and Shortcuts.MILD_SWEEPS in shortcuts:
+            self._left_out |= self._mild_in_sweeps()
+        if self._may_screen and Shortcuts.MILD_SLOW_CASES in shortcuts:
+            self._left_out |= self._mild_slow_cases()
+        self.last_to_pass_slow_cases: Design | None = None
         self._last_survey = before  # of a design, in the screened entries
         self._drops = 0
         self.differences: list[Difference] = []
@@ -141,12 +150,12 @@ class SearchProblem:
     def leaves_out(self, case: Case) -> bool:
         return case.name in self._left_out
 
-    @property
+    @cached_property
     def _screened(self) -> set[str]:
         """The entries of the spec that have a case left out."""
         return {case.entry for case in self._first if case.name in self._left_out}
 
-    @property
+    @cached_property
     def screened_work(self) -> float:
         """The work that `overlooked` needs for the screened entries."""
         screened = self._screened
@@ -217,8 +226,10 @@ class SearchProblem:
         return self.options.in_search(in_problem)
 
     def _forget(self) -> None:
-        for name in ("evaluator", "failing_today", "worst_today", "_without_shortcuts"):
-            vars(self).pop(name, None)
+        """Drop all that was worked out from the cases and the options, as those have changed."""
+        for name, member in vars(SearchProblem).items():
+            if isinstance(member, cached_property):
+                vars(self).pop(name, None)
 
     def judged(self, design: Design) -> Candidate:
         """Solve one design in this process, outside the allowance, and return it as a candidate."""
@@ -301,7 +312,7 @@ class SearchProblem:
         survey = assess(problem, problem.write(design), self._pool, scale, is_verdict=False)
         self._last_survey = survey
         if (slow := [r for r in survey.cases if r.is_slow]) and all(r.holds for r in slow):
-            self.passed_slow_cases = self.options.in_problem(design)
+            self.last_to_pass_slow_cases = self.options.in_problem(design)
         return [
             case
             for case in problem.cases + problem.second_cases
@@ -324,8 +335,8 @@ class SearchProblem:
     def drop_shortcuts(self, design: Design, failed: list[Case]) -> None:
         """Give up the shortcuts that hid these failures of a design."""
         screened = self._screened
-        self._forget()
         self.take_back(self._last_survey)
+        self._forget()
         in_first_engine = {case.name for case in failed if case.engine == self._problem.engines[0]}
         # What remains has failed because of another shortcut.
         failed = [c for c in failed if c.entry not in screened or c.name not in in_first_engine]

@@ -12,7 +12,6 @@ from inpdesign.search.allowance import Allowance, Status
 from inpdesign.search.methods import Options
 from inpdesign.simulation.work import work_of
 from inpdesign.verdict.assessment import Assessment, check_work
-from inpdesign.verdict.differences import APART
 from inpdesign.verdict.fire_flow import fire_flow_work
 
 _SLOWER_CHECK = 1.15  # a design takes longer to check than the input: it is larger, and is written
@@ -26,9 +25,9 @@ _MARGIN_SHARE, _MARGIN = 0.1, 3.0  # a run may exceed its limit by the greater o
 _PROJECTS_IN_MARGIN = 0.4  # the share of that margin that working out the projects may take
 _MOST_FOR_PROJECTS = 0.25  # of the limit: no more is kept back, or no design would be found
 _ESTIMATES_OF_PROJECTS = 20  # how often in a search the time for the projects is estimated
-NUDGING = 1.5  # seconds to try the neighbours of a design that fails as a written file
-# In a sensitive case, EPANET may fail to converge at some step for two designs in three. There is
-# time for this many more tries, in at most this share of the limit.
+_FOR_NEIGHBOURS = 1.5  # seconds to try the neighbours of a design that fails as a written file
+# In a sensitive case, each try may fail to converge at some step. There is time for this many more
+# tries, in at most this share of the limit.
 _SLOW_TRIES, _MOST_FOR_SLOW_TRIES = 6, 0.3
 
 
@@ -44,12 +43,6 @@ class Clock:
     def closing_seconds(self, problem: Problem, checks: float) -> float:
         """Return the time needed after the search. Its checks take about `checks` seconds."""
         return _SLOWER_CHECK * checks + self.writes * _WRITING_PER_LINK * len(problem.network.kind)
-
-    def kept_for_second_choice(
-        self, limit: float | None, check: float, nudging: float = NUDGING
-    ) -> float:
-        """Return the time to keep for checking a second design, beyond what the margin allows."""
-        return max(_SLOWER_CHECK * check + nudging - _margin(limit), 0.0)
 
     def kept_for_projects(self, limit: float, seconds: float) -> float:
         """Return the time to keep back from the search, if the projects will take `seconds`."""
@@ -90,26 +83,28 @@ def seconds_after_search(
     checks = _check_count(problem, options) * verdict_seconds(problem, before, seconds, workers)
     fire_flow_seconds = fire_flow_work(problem, problem.cases) * before.seconds_per_work / workers
     closing = clock.closing_seconds(problem, checks + fire_flow_seconds)
-    # Where the engines differ, a design may pass in the search, and fail as a file.
-    # A search that must solve a slow case has no time to spare for more tries.
-    if (cases := sensitive_cases(before)) and all(before.by_name[c.name].is_mild for c in cases):
-        nudging = nudging_seconds(problem, before, options.time_limit)
-        closing += clock.kept_for_second_choice(options.time_limit, checks, nudging)
-    elif before.differences:
-        closing += clock.kept_for_second_choice(options.time_limit, checks)
-    return closing
+    if not (before.differences or any(r.is_sensitive and r.is_mild for r in before.cases)):
+        return closing
+    # Where the engines differ, a design may pass in the search and fail as a file. So there must
+    # be time to try its neighbours, and to check a second design.
+    again = _SLOWER_CHECK * checks + neighbour_seconds(problem, before, options.time_limit)
+    return closing + max(again - _margin(options.time_limit), 0.0)
 
 
-def sensitive_cases(before: Assessment) -> list[Case]:
-    """Return the slow cases in which the engines differ. There, convergence is partly chance."""
-    slow = (result for result in before.cases if result.is_slow)
-    return [result.case for result in slow if result.difference and result.difference.size > APART]
+def neighbour_seconds(
+    problem: Problem, before: Assessment, limit: float | None, is_last_chance: bool = False
+) -> float:
+    """Return the time for trying the neighbours of a design that fails as a written file.
 
-
-def nudging_seconds(problem: Problem, before: Assessment, limit: float | None) -> float:
-    """Return the time for trying the neighbours of a design that fails as a written file."""
-    tries = _SLOW_TRIES * _check_seconds(problem, before, sensitive_cases(before))
-    return NUDGING + min(tries, _MOST_FOR_SLOW_TRIES * (limit or math.inf))
+    If they are the last chance of a feasible design, late is better than none. Otherwise a search
+    that must solve a sensitive case itself has no time to spare for slow tries.
+    """
+    sensitive = [result for result in before.cases if result.is_sensitive]
+    seconds, limit = _FOR_NEIGHBOURS, limit or math.inf
+    if is_last_chance or all(result.is_mild for result in sensitive):
+        tries = _SLOW_TRIES * _check_seconds(problem, before, [r.case for r in sensitive])
+        seconds += min(tries, _MOST_FOR_SLOW_TRIES * limit)
+    return max(seconds, repair_seconds(limit)) if is_last_chance else seconds
 
 
 def _check_seconds(problem: Problem, before: Assessment, cases: list[Case]) -> float:

@@ -21,6 +21,7 @@ from inpdesign.files import Files
 from inpdesign.inp import compatibility
 from inpdesign.inp.document import Document
 from inpdesign.inp.validation import read_document
+from inpdesign.limits.pressure import held_pressure
 from inpdesign.limits.registry import all_limits
 from inpdesign.model.model import Model
 from inpdesign.parallel.pool import NewPool, WorkerPool
@@ -145,8 +146,7 @@ def _check_complete(source: Source) -> None:
 def hold_warnings(problem: Problem) -> list[str]:
     if not (held := problem.held_nodes):
         return []
-    tolerance = problem.criteria.written("hold_tolerance", problem.model)
-    floor = f"today's pressure less {tolerance}" if tolerance else "no worse than today"
+    floor = held_pressure(problem.model, problem.criteria)
     return [
         f"Even with every pipe at its largest, {counted(len(held), 'node')} cannot reach the "
         f"minimum pressure, and will be held at {floor}: {listing(held)}."

@@ -39,7 +39,6 @@ from inpdesign.study.clock import (
     for_a_repair,
     has_time_for_repair,
     keeping_time_for_projects,
-    nudging_seconds,
     seconds_after_search,
 )
 from inpdesign.study.loader import read_network_text
@@ -168,11 +167,7 @@ def search(
         ):
             needed = rounded_up(assessed_at - clock.began + more + closing)
         try:
-            verify = partial(
-                Verification,
-                budget=options.budget,
-                nudging_seconds=nudging_seconds(problem, before, limit),
-            )
+            verify = partial(Verification, budget=options.budget, time_limit=limit)
             findings = verify(searched, allowance).of(stage, affordable)
             if _needs_repair(searched, stage, findings, allowance, limit or 0.0):
                 repairing = for_a_repair(allowance, limit or 0.0)

@@ -106,7 +106,7 @@ def traced(
         search = search_problem(problem, before, allowance, options, against)
         earlier, diagnosis = [start.design for start in starts], list[str]()
         tracing = trace_curve(search, earlier, allowance, options, against, count, each)
-        verification = Verification(search, allowance)
+        verification = Verification(search, allowance, time_limit=options.time_limit)
         run = _Run(problem, against, count, options, before, tracing, verification, pool)
         reason, searched, designs = tracing.reason, allowance.elapsed, _verified(run, earlier)
         if not designs and against == "min_pressure":

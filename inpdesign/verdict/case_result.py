@@ -9,7 +9,7 @@ from inpdesign.engine.libraries import Engine
 from inpdesign.limits.limit import Limit, Tightest
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.work import is_slow
-from inpdesign.verdict.differences import Difference, difference
+from inpdesign.verdict.differences import APART, Difference, difference
 from inpdesign.verdict.engine_result import EmptyTank, EngineResult, EpanetWarning
 from inpdesign.verdict.operation import Operation, operation
 from inpdesign.verdict.tank_checks import Imbalance, imbalances
@@ -59,6 +59,11 @@ class CaseResult:
         A case of a sweep must be far from failing. A slow case must only keep its limits.
         """
         return self.within_limits if self.is_slow else self.strain < _MILD_STRAIN
+
+    @property
+    def is_sensitive(self) -> bool:
+        """Whether it is slow and the engines differ. Convergence is then partly chance."""
+        return self.is_slow and self.difference is not None and self.difference.size > APART
 
     @property
     def within_limits(self) -> bool:

@@ -63,7 +63,7 @@ def test_unreachable_nodes_can_be_held_at_todays_pressure(tmp_path):
     )
     result, today = solve(problem), Epanet22(tmp_path / "network.inp")
     solved = in_epanet22(result, tmp_path / "out")
-    assert result.feasible and "today: C" in result.warnings[0]
+    assert result.feasible and "today's pressure: C" in result.warnings[0]
     assert (
         solved.lowest("AB").min() >= 30 and solved.pressure["C"][0] >= today.pressure["C"][0] - 1e-3
     )

@@ -5,6 +5,7 @@ from epanet22 import Epanet22
 from helpers import ENLARGE, fire, load, streets
 
 from inpdesign.baseline import today
+from inpdesign.engine.open_network import OpenNetwork
 
 NETWORK = (
     streets(*[5] * 20)
@@ -27,3 +28,19 @@ def test_only_the_fire_that_starves_a_valve_excuses_it(tmp_path, monkeypatch, wo
     for cases in filter(None, (problem.cases, problem.second_cases)):
         assert len(cases) == 22
         assert [case.name for case in cases if not case.baseline.valves] == ["fire at EV"]
+
+
+def test_fires_in_groups_need_fewer_solves(tmp_path, monkeypatch):
+    """The first group of 8 fires leaves the valve alone, so one solve replaces eight."""
+    solves, run = [], OpenNetwork.run
+
+    def counting(*arguments, **keywords):
+        solves[-1] += 1
+        return run(*arguments, **keywords)
+
+    monkeypatch.setattr(OpenNetwork, "run", counting)
+    for worth_grouping in (0.0, 1e9):
+        monkeypatch.setattr(today, "_WORTH_GROUPING", worth_grouping)
+        solves.append(0)
+        load(tmp_path, NETWORK, ENLARGE + fire("8 L/s", '"E*"'))
+    assert solves[0] <= solves[1] - 7

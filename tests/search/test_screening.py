@@ -2,7 +2,17 @@
 
 import pytest
 from epanet22 import Epanet22
-from helpers import DRAINED, ENLARGE, fire, group, load, solve, streets
+from helpers import (
+    DRAINED,
+    DRAINED_IN_BASE,
+    ENLARGE,
+    fire,
+    group,
+    load,
+    load_drained_in_base,
+    solve,
+    streets,
+)
 
 from inpdesign.programme import needs
 from inpdesign.search import search_problem
@@ -18,7 +28,7 @@ def _screen_small_sweeps_too(monkeypatch):
 
 def searched_cases(problem):
     before = assess(problem, problem.model.today, is_verdict=False)
-    search = search_problem.SearchProblem(problem, before, Allowance().pool, shorten=True)
+    search = search_problem.SearchProblem(problem, before, Allowance().pool)
     return [case.name for case in search.evaluator.problem.cases]
 
 
@@ -77,12 +87,10 @@ def test_a_slow_case_that_holds_today_is_left_out_unless_its_flows_are_needed(tm
 def test_a_slow_case_that_the_works_would_break_is_brought_back_and_explains_its_project(
     tmp_path, method
 ):
-    spec = group("keep", "size", ids=["UP", "TO"], more="never_smaller = true")
-    spec += fire("6 L/s", '["FAR"]', "demand_multiplier = 0")
-    network = DRAINED.replace("HILL 20 0", "HILL 20 6").replace("UP HUB", "UP TEE")
+    network = DRAINED_IN_BASE.replace("UP HUB", "UP TEE")
     network = network.replace(" FAR 0 0", " FAR 0 0\n TEE 0 0")  # so that there are two projects
     network = network.replace(" TO HUB", " LINK HUB TEE 1 400 130\n TO HUB")
-    problem = load(tmp_path, network, spec, limits='min_pressure = "22 m"')
+    problem = load_drained_in_base(tmp_path, network)
     assert searched_cases(problem) == ["fire at FAR"]
     result = solve(problem, method)
     assert result.feasible

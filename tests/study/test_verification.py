@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import DRAINED, STANDBY, fire, group, load
+from helpers import STANDBY, group, load, load_drained_in_base
 
 from inpdesign.assets.design import Design
 from inpdesign.inp.works import Built
@@ -11,6 +11,7 @@ from inpdesign.search.candidates import Candidate
 from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.stages.result import StageResult
 from inpdesign.simulation import work
+from inpdesign.study import finalists as finalists_module
 from inpdesign.study import verification
 from inpdesign.verdict.assessment import assess
 
@@ -32,9 +33,7 @@ def test_cases_in_which_the_engines_differ_go_first(tmp_path, monkeypatch, sizes
     designs = [Design(np.array(own)) for own in sizes]
     finalists = [Candidate(0.0, float(problem.costs.price(own)), own) for own in designs]
     allowance = Allowance()
-    checking = verification.Verification(
-        SearchProblem(problem, before, allowance.pool, shorten=True), allowance
-    )
+    checking = verification.Verification(SearchProblem(problem, before, allowance.pool), allowance)
     solved = []
 
     def counting(own, *arguments, **keywords):
@@ -52,13 +51,13 @@ def test_in_a_sensitive_case_a_neighbour_is_tried_before_another_finalist(
     tmp_path, monkeypatch, slow_case, chosen
 ):
     monkeypatch.setattr(work, "_SLOW_CASE", slow_case)
-    monkeypatch.setattr(verification, "_FAR", 100)
+    monkeypatch.setattr(finalists_module, "_FAR", 100)
     spec = group("size", ids=["P*"]) + "[[cases]]\ndemand_multiplier = 1\n"
     problem = load(tmp_path, STANDBY.replace(" 200 130", " 100 130"), spec)
     before, allowance = assess(problem, Built(problem.model.document, {}, {})), Allowance()
     designs = [Design(np.array(sizes)) for sizes in ((3, 3), (2, 1))]
     finalists = [Candidate(0.0, float(problem.costs.price(each)), each) for each in designs]
-    search = SearchProblem(problem, before, allowance.pool, shorten=True)
+    search = SearchProblem(problem, before, allowance.pool)
     findings = verification.Verification(search, allowance).of(
         StageResult("finished", finalists[-1], finalists)
     )
@@ -68,12 +67,9 @@ def test_in_a_sensitive_case_a_neighbour_is_tried_before_another_finalist(
 def test_a_design_that_has_passed_a_slow_case_replaces_one_that_breaks_it(tmp_path, monkeypatch):
     """Larger pipes to FAR drain HILL in the base case, unless UP is enlarged too."""
     monkeypatch.setattr(work, "_SLOW_CASE", 0.0)
-    spec = group("keep", "size", ids=["UP", "TO"], more="never_smaller = true")
-    spec += fire("6 L/s", '["FAR"]', "demand_multiplier = 0")
-    network = DRAINED.replace("HILL 20 0", "HILL 20 6")
-    problem = load(tmp_path, network, spec, limits='min_pressure = "22 m"')
+    problem = load_drained_in_base(tmp_path)
     allowance, before = Allowance(seconds=60), assess(problem, problem.model.today)
-    search = SearchProblem(problem, before, allowance.pool, shorten=True)
+    search = SearchProblem(problem, before, allowance.pool)
     good, bad = Design(np.array([1, 1])), Design(np.array([0, 1]))
     assert not search.overlooked(search.options.in_search(good))
     best = Candidate(0.0, float(problem.costs.price(bad)), bad)

@@ -14,7 +14,7 @@ from inpdesign.search.allowance import HANDED_OVER, USED_UP, Allowance, Stop
 from inpdesign.search.candidates import BestDesigns, Candidate
 from inpdesign.search.driver import Driver
 from inpdesign.search.methods import Options, run_method
-from inpdesign.search.search_problem import SearchProblem
+from inpdesign.search.search_problem import SearchProblem, Shortcuts
 from inpdesign.search.settling import Pace
 from inpdesign.search.stages.opening import open_with
 from inpdesign.search.stages.result import StageResult
@@ -45,14 +45,15 @@ def search_problem(
     postponed = (
         MinResilience if auto.is_linear(problem, options.settings) and not enumerates else None
     )
-    # A proof of the optimum must rest on the energy of the whole run.
-    shorten = not (enumerates and problem.energy)
-    screens_sweeps = against in ("", "shortfall")
+    shortcuts = Shortcuts.ALL
+    if enumerates and problem.energy:  # a proof must rest on the energy of the whole run
+        shortcuts &= ~Shortcuts.SHORT_RUNS
+    if against not in ("", "shortfall"):
+        shortcuts &= ~Shortcuts.MILD_SWEEPS
     # A design that is chosen for its few failures is not confirmed, and a slow case has no margin.
-    screens_slow = not against and options.budget is None
-    return SearchProblem(
-        problem, before, allowance.pool, shorten, postponed, screens_sweeps, screens_slow
-    )
+    if against or options.budget is not None:
+        shortcuts &= ~Shortcuts.MILD_SLOW_CASES
+    return SearchProblem(problem, before, allowance.pool, shortcuts, postponed)
 
 
 def least_cost(

@@ -8,8 +8,8 @@ from inpdesign.search.driver import Driver
 from inpdesign.simulation.measurement import TOTAL
 from inpdesign.simulation.work import work_of
 
-# Work. The input's breach only ranks it among infeasible designs, so beyond this a sample will do.
-_MOST_FOR_BREACH = 1.0
+# The input's breach only ranks it among infeasible designs, so a sample of this much work will do.
+_SAMPLE_WORK = 1.0
 
 
 def open_with(driver: Driver, start: Design | None, tries_strongest: bool) -> bool:
@@ -39,7 +39,7 @@ def _try_cheapest(driver: Driver) -> None:
     problem, design = driver.problem, Design(driver.problem.decisions.cheapest)
     price, failing = float(problem.costs.price(design)), driver.search.failing_today
     work = work_of(problem, (problem.cases[number] for number in failing))
-    sample = failing[:: 1 + int(work / _MOST_FOR_BREACH)]
+    sample = failing[:: 1 + int(work / _SAMPLE_WORK)]
     if failing and (breach := driver.evaluator.scores(design.take(None), sample)[0, TOTAL]):
         driver.allowance.count(driver.allowance.evaluations_left > 0, 1)
         driver.record.offer(Candidate(float(breach) * len(failing) / len(sample), price, design))

@@ -12,7 +12,7 @@ from inpdesign.arrays import Ints
 from inpdesign.search.auto.linear.observer import has_long_runs
 from inpdesign.search.auto.linear.sizing import Sizing
 from inpdesign.search.auto.planning.population import SAME_MERIT, Lineage, Population
-from inpdesign.search.auto.planning.shares import FLOORS, Shares, floors, needs_routes
+from inpdesign.search.auto.planning.shares import FLOORS, Shares, favours_exploring, floors
 from inpdesign.search.auto.tasks import AutoResult, AutoTask
 from inpdesign.search.driver import Driver
 from inpdesign.search.effort import FEW_CASES
@@ -43,7 +43,7 @@ _WORTH_OPENING = 0.25  # of exploring's usual floor: with less, no sketch opens 
 
 _FRESH_DECISIONS = 4  # a fresh start suits small networks: its chance is this over the decisions
 _FRESH_CHANCES = 0.08, 0.4  # bounds on that chance: always try new routes, but mostly good ones
-# The share of explorations that round their optimum at once. With `needs_routes`, all do.
+# The share of explorations that round their optimum at once; all, with `favours_exploring`.
 _ROUNDED = 0.2
 
 _RESTART_DECISIONS = 35  # restart after (decisions / this) ** 2 units of work without a gain
@@ -73,7 +73,7 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         self.long_runs = has_long_runs(problem)
         self.grows = linear and problem.decisions.rehabilitates
         evaluations = driver.allowance.max_evaluations or math.inf
-        self.needs_routes = needs_routes(problem, evaluations)
+        self.favours_exploring = favours_exploring(problem, evaluations)
         least = floors(problem, evaluations, linear, split)
         self.shares = Shares(least, self.task_work)
         costs = [entry.cost for entry in driver.record.history[-1:]]
@@ -185,7 +185,7 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         rival, best = population.rival, self.driver.best
         if self.split and best and rival < math.inf:
             return replace(task, rival=best.cost, worth_rounding=best.cost)
-        if rival == math.inf or self.needs_routes or rng.random() < _ROUNDED:
+        if rival == math.inf or self.favours_exploring or rng.random() < _ROUNDED:
             return replace(task, rival=rival, worth_rounding=rival)
         return replace(task, rival=parent.merit if parent else rival, worth_rounding=-math.inf)
 

@@ -14,7 +14,7 @@ from inpdesign.simulation.work import simulation_work
 # The least share of each kind. Exploring finds routes, and the others make whole sizes of them.
 FLOORS: dict[str, float] = {"explore": 0.4, "refine": 0.4, "reinforce": 0.8}
 _SPLIT_FLOOR = 2.0  # for exploring with split pipes, where relaxed optima are the designs
-_FEW_DECISIONS, _REFINING_IF_FEW = 12, 0.25  # see `needs_routes`
+_FEW_DECISIONS, _REFINING_IF_FEW = 12, 0.25  # see `favours_exploring`
 _POLISH_DECISIONS = 6  # black-box search pays where decisions are about this few
 _POLISH_FLOORS = 0.02, 0.3  # enough to notice a model that misleads; never the most work
 _POLISH_EVALUATIONS = 100_000  # polishing would use up a smaller limit, so it then gets less
@@ -36,7 +36,7 @@ class Account:
     failures: int = 0  # in a row
 
 
-def needs_routes(problem: Problem, evaluations: float) -> bool:
+def favours_exploring(problem: Problem, evaluations: float) -> bool:
     """Return whether refining soon has nothing left to try, so that exploring should do more.
 
     With few decisions, only another route for the water can lower the cost. Refining keeps its
@@ -58,7 +58,7 @@ def floors(problem: Problem, evaluations: float, linear: bool, split: bool) -> d
         least["polish"] = 1.0  # no linear model knows which designs EPANET will converge on
     if linear:
         least["explore"] = _SPLIT_FLOOR if split else FLOORS["explore"] * (scale if grows else 1)
-        refining = _REFINING_IF_FEW if needs_routes(problem, evaluations) else 1
+        refining = _REFINING_IF_FEW if favours_exploring(problem, evaluations) else 1
         least["refine"] = FLOORS["refine"] * scale * refining
     if grows or (linear and has_many_cases):
         least["reinforce"] = FLOORS["reinforce"]
