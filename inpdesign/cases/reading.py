@@ -153,6 +153,6 @@ def _peak_demands(context: Context, case: Case) -> Floats:
     """Return each junction's demand at the step of the highest total; NaN if no step is solved."""
     count = context.network.junctions
     opened = OpenNetwork(with_conditions(context.document, case.conditions, {}), case.engine)
-    opened.set_extra_demands(case.demands)
+    opened.set_demands(1.0, case.demands)
     drawn = np.maximum(opened.run(Detail.ALL).demands[:, :count], 0)
     return drawn[drawn.sum(axis=1).argmax()] if len(drawn) else np.full(count, np.nan)

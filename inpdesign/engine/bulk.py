@@ -130,13 +130,16 @@ def setter(
 def getter(get_value: Any, count: int) -> Getter:
     """Return a reader of all values for EPANET 2.2, which can only read one in each call."""
     values = (ctypes.c_double * count)()
-    places = [ctypes.byref(values, 8 * index) for index in range(count)]
+
+    @functools.cache
+    def places() -> list[Any]:
+        return [ctypes.byref(values, 8 * index) for index in range(count)]
 
     def get_values(project: Any, field: int, out: Any) -> None:
         if loops := _loops(count):
             loops.get_values(get_value, count, project, field, out)
         else:
-            deque(map(get_value, repeat(project), range(1, count + 1), repeat(field), places), 0)
+            deque(map(get_value, repeat(project), range(1, count + 1), repeat(field), places()), 0)
             ctypes.memmove(out, values, 8 * count)
 
     return get_values

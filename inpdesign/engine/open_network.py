@@ -22,7 +22,7 @@ from inpdesign.inp.solvable import Solvable, solvable
 from inpdesign.inp.times import DAY, clock, seconds_in, with_time_of_day
 
 _HYDRAULIC_TIME = 11  # EN_settimeparam
-_TRIALS, _HEAD_ERROR, _ITERATIONS = 0, 5, 0  # two options and a statistic
+_TRIALS, _MULTIPLIER, _HEAD_ERROR, _ITERATIONS = 0, 4, 5, 0  # three options and a statistic
 # EPANET stops when the flows of the whole network change little, which a warm solve of a large one
 # meets at once. So a warm solve also goes on until no link's head loss is wrong by more than this.
 _WARM_ERROR = 1e-3  # metres
@@ -32,7 +32,6 @@ _WARM_PATIENCE = 2  # warm solves are no longer tried once so many more have fai
 _MAX_STEPS, _MAX_VALUES = 1_000_000, 500_000_000  # the second is steps times nodes and links
 # Reading a network takes longer than solving it, and a run opens the same text several times.
 _NETWORKS: weakref.WeakKeyDictionary[Document, dict[Engine, Network]] = weakref.WeakKeyDictionary()
-_solvable = functools.lru_cache(maxsize=4)(solvable)
 
 
 @functools.cache
@@ -55,8 +54,8 @@ def si_power_scale(engine: Engine) -> float:
 
 def copy_for(document: Document, engine: Engine) -> Solvable:
     if not document.count("PUMPS"):  # without pumps, both engines take the same copy
-        return _solvable(document, 1.0, False)
-    return _solvable(document, si_power_scale(engine) if is_si(document) else 1.0, engine == "2.2")
+        return solvable(document, 1.0, False)
+    return solvable(document, si_power_scale(engine) if is_si(document) else 1.0, engine == "2.2")
 
 
 class LinkStatuses(NamedTuple):
@@ -88,6 +87,7 @@ class OpenNetwork:
         self.codes = ResultCodes(handle, document.count("PUMPS", "VALVES"), self.units.flow)
         self._extra_demands: dict[int, float] = {}
         self._categories: dict[int, int] = {}
+        self._file_multiplier, self._demand_factor = handle.real("getoption", _MULTIPLIER), 1.0
         # Setting a tank's level adds a rounding error, which in a long run can decide whether a
         # step is stable. So a check leaves the levels alone. A search must set them after `replay`,
         # and to be repeatable, it sets them before every run.
@@ -123,12 +123,19 @@ class OpenNetwork:
             known[engine] = read_network(self.handle, self._originals)
         return known[engine]
 
-    def set_extra_demands(self, demands: dict[int, float]) -> None:
-        """Set constant extra demands at these junctions, and remove the earlier ones."""
-        if demands == self._extra_demands:
+    def set_demands(self, factor: float, demands: dict[int, float]) -> None:
+        """Multiply all demands of the file by a factor, and add constant `demands` at junctions.
+
+        This replaces what an earlier call has set.
+        """
+        handle, flat, multiplier = self.handle, b"^flat^", self._file_multiplier * factor
+        if factor != self._demand_factor:
+            handle.call("setoption", _MULTIPLIER, ctypes.c_double(multiplier))
+            self._demand_factor = factor
+            self.forget_flows()
+        elif demands == self._extra_demands:
             return
-        handle, flat = self.handle, b"^flat^"
-        unit = self.units.flow * handle.real("getoption", 4)
+        unit = self.units.flow * multiplier
         for node in self._extra_demands.keys() | demands.keys():
             if not self._categories:
                 handle.call("addpattern", flat)

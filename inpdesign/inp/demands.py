@@ -30,6 +30,10 @@ def _demands(document: Document) -> Iterator[_Demand]:
                 yield _Demand(row, column, base, (base < 0) != (pattern_totals[pattern] < 0))
 
 
+def has_inflows(document: Document) -> bool:
+    return any(demand.is_inflow for demand in _demands(document))
+
+
 def scale_demands(editor: Editor, demand_factor: float, inflow_factor: float) -> None:
     """Multiply customers' demands by one factor, and the inflows of wells by another."""
     for demand in _demands(editor.document):

@@ -1,6 +1,7 @@
 """Makes the plain copy of a network that EPANET solves, and explains EPANET's errors in it."""
 
 import re
+import weakref
 from dataclasses import dataclass
 
 from inpdesign.errors import InpDesignError
@@ -18,6 +19,11 @@ _CURES = {
     "233": "Connect the node or delete it.",
     "234": "Connect the node or delete it.",
 }
+
+# A run opens the same document several times. Its copies are kept only as long as it is in use.
+_Copy = tuple[str, dict[str, str]]
+_COPIES: weakref.WeakKeyDictionary[Document, dict[tuple[float, bool], _Copy]]
+_COPIES = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -72,6 +78,13 @@ def solvable(document: Document, power_scale: float, old_pumps: bool) -> Solvabl
 
     With `old_pumps`, the bare numbers of EPANET 1 become a curve that can be read back.
     """
+    copies, key = _COPIES.setdefault(document, {}), (power_scale, old_pumps)
+    if key not in copies:
+        copies[key] = _plain_copy(document, power_scale, old_pumps)
+    return Solvable(document, *copies[key])
+
+
+def _plain_copy(document: Document, power_scale: float, old_pumps: bool) -> _Copy:
     stand_ins: dict[str, str] = {}
     curves: list[str] = []
     lines = {index: f"[{section}] ;@{index}" for index, section in document.headers.items()}
@@ -98,7 +111,7 @@ def solvable(document: Document, power_scale: float, old_pumps: bool) -> Solvabl
             # EPANET loses count of one character for each pair of quotes.
             lines[row.index] = f"{line}{' ' * words.count(_EMPTY)} ;@{row.index}"
     text = "\n".join([*(lines[index] for index in sorted(lines)), "[CURVES]", *curves, "[END]\n"])
-    return Solvable(document, text, {plain: word for word, plain in stand_ins.items()})
+    return text, {plain: word for word, plain in stand_ins.items()}
 
 
 def _plain(word: str, stand_ins: dict[str, str]) -> str:

@@ -1,6 +1,8 @@
 """Opens the text of a network in EPANET, and solves it in any of the load cases."""
 
 import copy
+from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 from inpdesign.cases.case import Case
@@ -9,21 +11,20 @@ from inpdesign.engine.libraries import Engine
 from inpdesign.engine.network import Kind
 from inpdesign.engine.open_network import OpenNetwork
 from inpdesign.engine.run import Detail
-from inpdesign.inp.conditions import Conditions, with_conditions
+from inpdesign.inp.conditions import STATIC, Conditions, with_conditions
+from inpdesign.inp.demands import has_inflows
 from inpdesign.inp.works import Built
 from inpdesign.limits.limit import Purpose
 from inpdesign.model.layout import Layout
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.measurement import CaseCheck, Measurement
 
-# An open network holds a file handle, and about a kilobyte for each link.
-_MAX_OPEN, _LEAST_OPEN, _MAX_OPEN_LINKS = 64, 4, 300_000
-
 
 class Simulator:
-    """The cases of a sweep differ only in extra demands or an outage, and share an open network."""
+    """Cases share an open network if they differ only in their demands or an outage."""
 
     purpose = Purpose.VERDICT
+    _most_open = 2  # one network for each engine is enough if each case is solved once
 
     def __init__(self, problem: Problem, built: Built, roughness_scale: float) -> None:
         self.problem, self._built, self._scale = problem, built, roughness_scale
@@ -34,12 +35,11 @@ class Simulator:
 
     def _open(self, conditions: Conditions, engine: Engine) -> OpenNetwork:
         if (conditions, engine) not in self._opened:
-            fitting = _MAX_OPEN_LINKS // len(self._built.document.links)
-            if len(self._opened) >= min(max(fitting, _LEAST_OPEN), _MAX_OPEN):
-                # Cases repeat in order, so the newest is needed last. But the networks of the
-                # current sweep stay open, or warm solves would depend on what else is open.
-                idle = (key for key in reversed(self._opened) if key[0] != self._current)
-                del self._opened[next(idle)]
+            # Cases repeat in order, so the newest is needed last. But the networks of the
+            # current sweep stay open, or warm solves would depend on what else is open.
+            idle = [key for key in self._opened if key[0] != self._current]
+            if idle and len(self._opened) >= self._most_open:
+                del self._opened[idle[-1]]
             if conditions != self._edited[0]:  # the two engines often ask in turn
                 built = self._built
                 self._edited = (
@@ -57,23 +57,41 @@ class Simulator:
 
     def loaded(self, case: Case, reads_power: bool = False) -> OpenNetwork:
         """Return the open network, ready to solve a case."""
-        model, layout, conditions, outage = self.problem.model, self.layout, case.conditions, None
+        model, layout, outage = self.problem.model, self.layout, None
+        conditions, factor = self._in_text(case.conditions)
+        self._current = conditions
         if case.outage:
             link = case.outage.link
             # A check valve or a control decides the status, so such a link is closed in the text.
             if model.network.kind[link] == Kind.CHECK_VALVE or model.controlled[link]:
-                conditions = case.conditions_in(model.network, self._built.duplicates)
+                in_text = replace(case, conditions=conditions)
+                conditions = in_text.conditions_in(model.network, self._built.duplicates)
             else:
                 outage = case.outage_link(layout)
-        self._current = case.conditions
         opened = self._open(conditions, case.engine)
         opened.outage, opened.began, opened.reads_power = outage, case.start, reads_power
         opened.codes.accept_unstable = "unstable" in case.criteria.spec.allow_warnings
         opened.codes.accept_unbalanced = conditions.never_halts
-        opened.set_extra_demands(
-            {int(layout.nodes[n]): flow for n, flow in case.demands.items() if not layout.unlaid[n]}
-        )
+        extra = {int(layout.nodes[n]): q for n, q in case.demands.items() if not layout.unlaid[n]}
+        opened.set_demands(factor, extra)
         return opened
+
+    def _in_text(self, conditions: Conditions) -> tuple[Conditions, float]:
+        """Return the conditions to write into the text, and the demand factor that is left over.
+
+        Opening a text takes as long as 20 solves, so EPANET's demand multiplier does the scaling
+        where it can. It would scale wells too. And in a run over time, even a rounding error
+        could make the results differ from those of the case's written file.
+        """
+        factor, duration = conditions.demand_factor, conditions.duration
+        is_timed = self.problem.network.duration if duration is None else duration
+        if factor in (1, STATIC) or is_timed or conditions.long_run or self._has_inflows:
+            return conditions, 1.0
+        return replace(conditions, demand_factor=1.0), factor
+
+    @cached_property
+    def _has_inflows(self) -> bool:
+        return has_inflows(self._built.document)
 
     def check(self, case: Case) -> CaseCheck:
         return CaseCheck(self.problem, case, self.layout, self.purpose)

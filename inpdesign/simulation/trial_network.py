@@ -19,6 +19,8 @@ from inpdesign.simulation.measurement import CaseCheck, Measurement
 from inpdesign.simulation.simulator import Simulator
 
 _MOST_CACHED = 2_000_000  # cases times junctions, whose checks are kept: about 100 MB
+# An open network holds a file handle, and about a kilobyte for each link.
+_MAX_OPEN, _LEAST_OPEN, _MAX_OPEN_LINKS = 64, 4, 300_000
 
 
 class TrialNetwork(Simulator):
@@ -34,6 +36,8 @@ class TrialNetwork(Simulator):
             built = asset.with_every_link(built, split)
         super().__init__(problem, built, problem.model.roughness_scale)
         self.purpose = purpose
+        fitting = _MAX_OPEN_LINKS // len(built.document.links)
+        self._most_open = min(max(fitting, _LEAST_OPEN), _MAX_OPEN)
         closed = {name for case in problem.cases for name in case.conditions.closed}
         self.setters = [asset.setter(self.layout, closed) for asset in problem.decisions.assets]
         self._link_fields: WeakKeyDictionary[OpenNetwork, LinkFields] = WeakKeyDictionary()

@@ -44,6 +44,10 @@ class Clock:
         """Return the time needed after the search. Its checks take about `checks` seconds."""
         return _SLOWER_CHECK * checks + self.writes * _WRITING_PER_LINK * len(problem.network.kind)
 
+    def kept_for_second_choice(self, limit: float | None, check: float, tries: float) -> float:
+        """Return the time to keep for short tries and a second full check, beyond the margin."""
+        return max(_SLOWER_CHECK * check + tries - _margin(limit), 0.0)
+
     def kept_for_projects(self, limit: float, seconds: float) -> float:
         """Return the time to keep back from the search, if the projects will take `seconds`."""
         beyond_margin = max(seconds - _PROJECTS_IN_MARGIN * _margin(limit), 0.0)
@@ -87,8 +91,8 @@ def seconds_after_search(
         return closing
     # Where the engines differ, a design may pass in the search and fail as a file. So there must
     # be time to try its neighbours, and to check a second design.
-    again = _SLOWER_CHECK * checks + neighbour_seconds(problem, before, options.time_limit)
-    return closing + max(again - _margin(options.time_limit), 0.0)
+    tries = neighbour_seconds(problem, before, options.time_limit)
+    return closing + clock.kept_for_second_choice(options.time_limit, checks, tries)
 
 
 def neighbour_seconds(

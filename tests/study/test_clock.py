@@ -36,7 +36,7 @@ def test_overtime_for_a_first_design_stays_within_the_margin_unless_the_checks_t
     ("limit", "check", "kept"), [(60, 10, 7), (60, 2, 0), (10, 2, 0.8), (None, 100, 0)]
 )
 def test_a_second_choice_is_checked_in_the_margin_as_far_as_that_goes(limit, check, kept):
-    assert Clock().kept_for_second_choice(limit, check) == pytest.approx(kept)
+    assert Clock().kept_for_second_choice(limit, check, 1.5) == pytest.approx(kept)
 
 
 def test_a_check_that_is_longer_than_the_limit_is_foreseen(tmp_path):
