@@ -117,34 +117,34 @@ class OpenNetwork:
 
     @functools.cached_property
     def network(self) -> Network:
-        """The data of the network. Read this before changing any pipe."""
+        """The data of the network. Read this before changing any pipe or demand."""
         known, engine = self._known_networks, self.handle.engine
         if engine not in known:
             known[engine] = read_network(self.handle, self._originals)
         return known[engine]
 
-    def set_demands(self, factor: float, demands: dict[int, float]) -> None:
-        """Multiply all demands of the file by a factor, and add constant `demands` at junctions.
+    def set_demands(self, factor: float, extra: dict[int, float]) -> None:
+        """Multiply all demands of the file by a factor, and add constant demands at junctions.
 
-        This replaces what an earlier call has set.
+        The `extra` demands are not multiplied. This replaces what an earlier call has set.
         """
         handle, flat, multiplier = self.handle, b"^flat^", self._file_multiplier * factor
         if factor != self._demand_factor:
             handle.call("setoption", _MULTIPLIER, ctypes.c_double(multiplier))
             self._demand_factor = factor
             self.forget_flows()
-        elif demands == self._extra_demands:
+        elif extra == self._extra_demands:
             return
         unit = self.units.flow * multiplier
-        for node in self._extra_demands.keys() | demands.keys():
+        for node in self._extra_demands.keys() | extra.keys():
             if not self._categories:
                 handle.call("addpattern", flat)
             if node not in self._categories:
                 handle.call("adddemand", node + 1, ctypes.c_double(0), flat, b"")
                 self._categories[node] = handle.integer("getnumdemands", node + 1)
-            flow = ctypes.c_double(demands.get(node, 0.0) / unit)
+            flow = ctypes.c_double(extra.get(node, 0.0) / unit)
             handle.call("setbasedemand", node + 1, self._categories[node], flow)
-        self._extra_demands = demands
+        self._extra_demands = extra
 
     @functools.cached_property
     def has_pressure_switches(self) -> bool:

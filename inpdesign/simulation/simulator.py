@@ -35,8 +35,8 @@ class Simulator:
 
     def _open(self, conditions: Conditions, engine: Engine) -> OpenNetwork:
         if (conditions, engine) not in self._opened:
-            # Cases repeat in order, so the newest is needed last. But the networks of the
-            # current sweep stay open, or warm solves would depend on what else is open.
+            # Cases repeat in order, so close the newest, which is needed last. But those of
+            # the current sweep stay open, or warm solves would depend on what else is open.
             idle = [key for key in self._opened if key[0] != self._current]
             if idle and len(self._opened) >= self._most_open:
                 del self._opened[idle[-1]]
@@ -58,7 +58,7 @@ class Simulator:
     def loaded(self, case: Case, reads_power: bool = False) -> OpenNetwork:
         """Return the open network, ready to solve a case."""
         model, layout, outage = self.problem.model, self.layout, None
-        conditions, factor = self._in_text(case.conditions)
+        conditions, factor = self._split_demand_factor(case.conditions)
         self._current = conditions
         if case.outage:
             link = case.outage.link
@@ -76,12 +76,12 @@ class Simulator:
         opened.set_demands(factor, extra)
         return opened
 
-    def _in_text(self, conditions: Conditions) -> tuple[Conditions, float]:
+    def _split_demand_factor(self, conditions: Conditions) -> tuple[Conditions, float]:
         """Return the conditions to write into the text, and the demand factor that is left over.
 
         Opening a text takes as long as 20 solves, so EPANET's demand multiplier does the scaling
-        where it can. It would scale wells too. And in a run over time, even a rounding error
-        could make the results differ from those of the case's written file.
+        where it can. It is not used with wells, which it would also scale. Nor is it used in a run
+        over time, where a rounding error could make the results differ from the case's file.
         """
         factor, duration = conditions.demand_factor, conditions.duration
         is_timed = self.problem.network.duration if duration is None else duration

@@ -44,9 +44,11 @@ class Clock:
         """Return the time needed after the search. Its checks take about `checks` seconds."""
         return _SLOWER_CHECK * checks + self.writes * _WRITING_PER_LINK * len(problem.network.kind)
 
-    def kept_for_second_choice(self, limit: float | None, check: float, tries: float) -> float:
+    def kept_for_second_choice(
+        self, limit: float | None, check_seconds: float, try_seconds: float
+    ) -> float:
         """Return the time to keep for short tries and a second full check, beyond the margin."""
-        return max(_SLOWER_CHECK * check + tries - _margin(limit), 0.0)
+        return max(_SLOWER_CHECK * check_seconds + try_seconds - _margin(limit), 0.0)
 
     def kept_for_projects(self, limit: float, seconds: float) -> float:
         """Return the time to keep back from the search, if the projects will take `seconds`."""
@@ -100,8 +102,8 @@ def neighbour_seconds(
 ) -> float:
     """Return the time for trying the neighbours of a design that fails as a written file.
 
-    If they are the last chance of a feasible design, late is better than none. Otherwise a search
-    that must solve a sensitive case itself has no time to spare for slow tries.
+    If they are the last chance of a feasible design, the run may exceed its limit. Otherwise a
+    search that must solve a sensitive case itself has no time to spare for slow tries.
     """
     sensitive = [result for result in before.cases if result.is_sensitive]
     seconds, limit = _FOR_NEIGHBOURS, limit or math.inf

@@ -22,14 +22,15 @@ from inpdesign.study.clock import neighbour_seconds
 from inpdesign.verdict.case_result import CaseResult
 from inpdesign.verdict.engine_result import EngineResult
 
-_FEW_CASES = 24  # so many can be solved for each design that is tried
+_FEW_CASES = 24  # up to this many cases are quick enough to solve for each design
 _DOUBTFUL_AT_FIRST = _FEW_CASES // 2  # this leaves room for the cases that designs fail
-_FAR = 1.02  # times the cost: if the next best costs more, a design's neighbours are tried first
+# If the next best design costs more than this times as much, a design's neighbours are tried first.
+_LARGE_COST_RATIO = 1.02
 _MOST_NEIGHBOURS = 16
 
 
 class Finalists:
-    """Yields one design to check at a time. Report each check with `note`, before the next.
+    """Yields one design to check at a time. Report each check with `record_check`, before the next.
 
     Args:
         candidates: the designs of the search, the cheapest first.
@@ -47,8 +48,8 @@ class Finalists:
         self._search, self._problem, before = search, search.full, search.before
         self._candidates, self._allowance = candidates, allowance
         self._budget, self._time_limit = budget, time_limit
-        has_choice = len(self._problem.cases) > _FEW_CASES and len(candidates) > 1
-        differences = before.differences[:_DOUBTFUL_AT_FIRST] if has_choice else []
+        is_worth_testing = len(self._problem.cases) > _FEW_CASES and len(candidates) > 1
+        differences = before.differences[:_DOUBTFUL_AT_FIRST] if is_worth_testing else []
         self._doubtful = {difference.case for difference in differences}
         self._sensitive = {result.name for result in before.cases if result.is_sensitive}
         # A design need not converge in a case in which the network of today does not.
@@ -56,7 +57,7 @@ class Finalists:
         self._excused = {result.name for result in results if result.unconverged}
         self._is_search_misled = False  # its designs break a slow case that it has left out
 
-    def note(self, findings: Findings) -> bool:
+    def record_check(self, findings: Findings) -> bool:
         """Learn from the full check of a design, and return whether it passes every case."""
         results = (findings.at_constant or findings.after).cases
         failing = {result.name for result in results if not self._is_accepted(result)}
@@ -70,14 +71,15 @@ class Finalists:
     def __iter__(self) -> Iterator[Candidate]:
         has_tried_neighbours = False
         for place, finalist in enumerate(self._candidates):
-            if self._may_pass(finalist.design):
+            if self._deserves_full_check(finalist.design):
                 yield finalist
             next_cost = self._next_cost(place)
             if not has_tried_neighbours and self._should_try_neighbours(finalist, next_cost):
                 has_tried_neighbours = True
                 neighbours = self._neighbours(finalist, next_cost)
-                yield from itertools.islice((n for n in neighbours if self._passes(n.design)), 1)
-            is_late = self._fails_by_chance and self._allowance.seconds_left() < 0
+                passing = (each for each in neighbours if self._passes_doubtful(each.design))
+                yield from itertools.islice(passing, 1)
+            is_late = self._may_fail_by_chance and self._allowance.seconds_left() < 0
             if self._is_search_misled or is_late:
                 # Each further try would take long, so only a design that has passed before is left.
                 if (design := self._search.last_to_pass_slow_cases) is not None:
@@ -85,26 +87,31 @@ class Finalists:
                 return
 
     @property
-    def _fails_by_chance(self) -> bool:
+    def _may_fail_by_chance(self) -> bool:
+        """Whether a doubtful case is sensitive, so that any design has about the same chance."""
         return bool(self._doubtful & self._sensitive)
 
     def _next_cost(self, place: int) -> float:
-        """Return the cost of the next finalist that is more likely to pass than a neighbour."""
-        later = [] if self._fails_by_chance else self._candidates[place + 1 :]
+        """Return the cost of the next finalist; inf if none is a better hope than a neighbour."""
+        later = [] if self._may_fail_by_chance else self._candidates[place + 1 :]
         return min((candidate.cost for candidate in later), default=np.inf)
 
     def _should_try_neighbours(self, finalist: Candidate, next_cost: float) -> bool:
         is_almost_right = 0 < len(self._doubtful) <= _FEW_CASES and not finalist.breach
-        return is_almost_right and not self._is_search_misled and next_cost > _FAR * finalist.cost
+        return (
+            is_almost_right
+            and not self._is_search_misled
+            and next_cost > _LARGE_COST_RATIO * finalist.cost
+        )
 
     def _is_accepted(self, result: CaseResult | EngineResult) -> bool:
         return result.within_limits if result.case.name in self._excused else result.holds
 
-    def _may_pass(self, design: Design) -> bool:
+    def _deserves_full_check(self, design: Design) -> bool:
         """Test the doubtful cases, unless that is as much work as the full check."""
-        return len(self._doubtful) in (0, len(self._problem.cases)) or self._passes(design)
+        return len(self._doubtful) in (0, len(self._problem.cases)) or self._passes_doubtful(design)
 
-    def _passes(self, design: Design) -> bool:
+    def _passes_doubtful(self, design: Design) -> bool:
         """Return whether a written design passes the doubtful cases; stop at the first failure.
 
         The second engine goes first, as the search has mostly used the first.
@@ -115,7 +122,7 @@ class Finalists:
         return all(self._is_accepted(EngineResult(simulator.solve(c, Detail.ALL))) for c in cases)
 
     def _neighbours(self, finalist: Candidate, below: float) -> Iterator[Candidate]:
-        """Yield the designs in which one work is larger, and that cost less than `below`.
+        """Yield the designs with one larger option, and that cost less than `below`.
 
         The smallest step and the cheapest come first. Where a head depends on the solver's number
         of trials, any small change may settle it.

@@ -86,7 +86,7 @@ class Verification:
         )
         for finalist in finalists:
             findings = self._checked(finalist.design)
-            if finalists.note(findings) and not self._should_try_next(findings):
+            if finalists.record_check(findings) and not self._should_try_next(findings):
                 if finalist is not cheapest:
                     history = self._fallen_back(history, finalist)
                 differences = first.after.differences if first else []

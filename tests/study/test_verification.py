@@ -51,7 +51,7 @@ def test_in_a_sensitive_case_a_neighbour_is_tried_before_another_finalist(
     tmp_path, monkeypatch, slow_case, chosen
 ):
     monkeypatch.setattr(work, "_SLOW_CASE", slow_case)
-    monkeypatch.setattr(finalists_module, "_FAR", 100)
+    monkeypatch.setattr(finalists_module, "_LARGE_COST_RATIO", 100)
     spec = group("size", ids=["P*"]) + "[[cases]]\ndemand_multiplier = 1\n"
     problem = load(tmp_path, STANDBY.replace(" 200 130", " 100 130"), spec)
     before, allowance = assess(problem, Built(problem.model.document, {}, {})), Allowance()
