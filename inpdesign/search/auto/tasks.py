@@ -29,10 +29,7 @@ from inpdesign.simulation.measurement import COLUMNS, COUNT, RUNNING_COST, TOTAL
 from inpdesign.simulation.work import simulation_work
 
 _FIRST_RADIUS, _LAST_RADIUS = 0.5, 0.02  # trust radius after a sketch, and for a split design
-_DESCENT_WORK, _ROUNDING_WORK = (
-    4,
-    0.5,
-)  # times a task's work; a later task carries on with a descent
+_DESCENT_WORK, _ROUNDING_WORK = 4, 0.5  # times a task's work; a later task carries on a descent
 _ROUNDING_SHARES = 0.4, 0.9  # a pipe is rounded down above a share drawn from this range
 _CUSHIONS = 7e-4, 2e-3, 6e-3, 0.03, 0.2  # metres to spare in a split design, tried in turn
 _SPLIT_TOLERANCE = 2e-7  # of the cost; small, as a split design is not refined afterwards
@@ -42,7 +39,7 @@ _POLISH_SLICE = 0.1  # the work between two checks of the time limit
 @dataclass(frozen=True)
 class AutoTask(Task):
     rounds: int = 60  # of a sketch
-    relaxed: Relaxed | None = None  # the relaxed optimum to explore from
+    relaxed: Relaxed | None = None  # the relaxed optimum to explore from, or to round
     relaxed_mate: Blend | None = None  # another optimum, from which a sketch may take a district
     options: Ints | None = None  # the design to start from
     mate: Ints | None = None  # another design, parts of which may be better
@@ -80,6 +77,9 @@ class AutoRunner(Runner[AutoTask, AutoResult]):
                 self._polish(task, result, rng, effort)
             elif task.kind in ("build", "reinforce"):
                 self._reinforce(task, result, rng, effort)
+            elif task.kind == "round":
+                assert task.relaxed
+                self._round(task.relaxed.blend, refiner, task.work)
             elif task.kind == "refine":
                 self._refine(task, refiner)
             else:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inpdesign.arrays import Ints
-from inpdesign.search.auto.linear.sizing import Sizing
+from inpdesign.search.auto.linear.sizing import Blend, Sizing
 from inpdesign.search.auto.relaxed.descent import Relaxed
 from inpdesign.search.auto.relaxed.sketch import REROUTED
 from inpdesign.search.auto.tasks import AutoTask
@@ -21,6 +21,8 @@ SAME_MERIT = 5e-5  # relative: about as close as a descent converges
 _KEPT = 8  # the most relaxed optima that are kept, and the most lineages
 _MATES = 20  # so many of the latest feasible designs can be mates
 _FAVOUR = 0.45  # each relaxed optimum's chance to be the parent, if no better one was taken
+_FROM_DESIGN = 0.1  # the chance that the best design is the parent, as it may have better routes
+_DIRECT_DESCENTS = 0, 0, 0.3  # the trust radii to draw from for that parent; 0 means a sketch
 _DISTINCT, _MOST_DISTINCT = 0.07, 12  # distinct optima reroute this share or number of pipes
 _WORTH_FOLLOWING = 0.4  # of the gap, above the best relaxed optimum: rounding may still close that
 _LEAST_GAP = 1e-4  # of the cost, so that lineages take turns even where rounding costs nothing
@@ -33,6 +35,7 @@ _STALE_HANDICAP, _HANDICAP_NOISE = 0.05, 0.1  # of the gap, for each task that b
 class Lineage:
     best: Candidate
     stale: int = 0  # tasks since it last improved
+    next_mate: Ints | None = None  # the changes of two tasks that ran at the same time, combined
 
 
 class Population:
@@ -69,6 +72,9 @@ class Population:
             return self.unfinished.pop()
         if len(self.relaxed) < 2 or rng.random() < fresh:
             return None
+        if (leader := self.leader) and rng.random() < _FROM_DESIGN:
+            radius = rng.choice(_DIRECT_DESCENTS)
+            return Relaxed(Blend.of(leader.design.options), leader.cost, radius)
         return self.relaxed[min(rng.geometric(_FAVOUR) - 1, len(self.relaxed) - 1)]
 
     def lineage_to_refine(self) -> tuple[int, Ints | None]:
@@ -82,9 +88,10 @@ class Population:
             return lineage.best.breach, lineage.best.cost + scale * handicap
 
         key = min(self.lineages, key=promise)
-        self.lineages[key].stale += 1
-        mate = None
-        if self._mates and rng.random() < _MATING:
+        lineage = self.lineages[key]
+        lineage.stale += 1
+        mate, lineage.next_mate = lineage.next_mate, None
+        if mate is None and self._mates and rng.random() < _MATING:
             mate = self._mates[-1 - min(rng.geometric(_RECENCY) - 1, len(self._mates) - 1)]
         return key, mate
 
@@ -116,5 +123,11 @@ class Population:
                 self.lineages[task.number] = Lineage(candidate)
             if len(self.lineages) > _KEPT:
                 del self.lineages[max(self.lineages, key=lambda key: self.lineages[key].best[:2])]
-        elif candidate.beats(lineage.best):
+            return
+        assert task.options is not None
+        # If another task improved the lineage meanwhile, the changes of both may work together.
+        mine, theirs = candidate.design.options, lineage.best.design.options
+        if (mine != task.options).any() and (theirs != task.options).any():
+            lineage.next_mate = np.where(mine != task.options, mine, theirs)
+        if candidate.beats(lineage.best):
             lineage.best, lineage.stale = candidate, 0

@@ -13,6 +13,7 @@ from inpdesign.search.auto.linear.observer import has_long_runs
 from inpdesign.search.auto.linear.sizing import Sizing
 from inpdesign.search.auto.planning.population import SAME_MERIT, Lineage, Population
 from inpdesign.search.auto.planning.shares import FLOORS, Shares, favours_exploring, floors
+from inpdesign.search.auto.relaxed.descent import Relaxed
 from inpdesign.search.auto.tasks import AutoResult, AutoTask
 from inpdesign.search.driver import Driver
 from inpdesign.search.effort import FEW_CASES
@@ -85,6 +86,7 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         self.sizing = Sizing(problem)
         self.population = Population(self.sizing, self.rng)
         self.population.lineages[-1] = Lineage(driver.best)
+        self.unrounded: Relaxed | None = None  # the best relaxed optimum, if it has no design yet
         self.grown: list[Ints] = []  # the best design before each restart
         self.opening_done = 0  # how many of the opening tasks this population has had
         self.watched: Watched = dict.fromkeys(driver.search.worst_today, ())
@@ -107,6 +109,9 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         task = AutoTask(kind, self.issued, self.seed, self.task_work, split=self.split)
         if kind in ("draft", "explore"):
             return self._exploration(task)
+        if kind == "refine" and self.unrounded:
+            relaxed, self.unrounded = self.unrounded, None
+            return replace(task, kind="round", relaxed=relaxed)
         if kind in ("build", "reinforce"):
             work = max(_CHECKS_PER_TASK * self.simulation, _LEAST_REINFORCING)
             task = replace(task, work=work, watched=self.watched)
@@ -145,7 +150,7 @@ class Scheduler(Planner[AutoTask, AutoResult]):
         """Start a new population, as the optima so far would keep the search near them."""
         if self.grows and (leader := self.population.leader):
             self.grown.append(leader.design.options)
-        self.population = Population(self.sizing, self.rng)
+        self.population, self.unrounded = Population(self.sizing, self.rng), None
         self.restarted_at = self.improved_at = self.work
         self.first_of_population = self.issued
         self.opening_done = 0 if self.grows else len(self.opening)
@@ -227,6 +232,7 @@ class Scheduler(Planner[AutoTask, AutoResult]):
                 lead = 0.0  # a design of whole options is already cheaper
             if lead > SAME_MERIT:
                 self.improved_at = self.work
+                self.unrounded = None if result.whole else relaxed
             population.add_relaxed(relaxed)
         if candidate := result.whole:
             leader, least = population.leader, _REGROWING_GAIN if self.grows else LEAST_SAVING

@@ -23,7 +23,7 @@ _EARNED = 0.6  # the share that goes by recent savings: more rewards luck, less 
 _MEMORY = 20  # tasks, over which work and savings are forgotten
 _MOST_CREDIT = 0.01  # of the cost, for one task: one big gain must not decide the shares for long
 _MOST_HALVINGS = 6  # of a share, one for each failure in a row; the kind is still tried at times
-_ACCOUNT: dict[str, str] = {"draft": "explore", "build": "reinforce"}
+_ACCOUNT: dict[str, str] = {"draft": "explore", "round": "refine", "build": "reinforce"}
 
 
 @dataclass
