@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.assets.asset import Asset
 from inpdesign.assets.design import Design, joined
+from inpdesign.assets.equipment.equipment import Equipment, Surroundings
+from inpdesign.assets.equipment.item import Item
 from inpdesign.assets.pipes.asset import Pipes
 
 
@@ -36,16 +38,25 @@ class Decisions:
         return len(self.assets) == 1
 
     @cached_property
-    def spans(self) -> list[tuple[Asset, slice]]:
-        """Each asset, with the place of its decisions in a design."""
-        ends = np.cumsum([0, *map(len, self.assets)]).tolist()
-        return list(zip(self.assets, map(slice, ends, ends[1:]), strict=True))
+    def equipment(self) -> list[tuple[Equipment, slice]]:
+        """Each asset but the pipes, with the place of its decisions in a design."""
+        ends = np.cumsum([*map(len, self.assets)]).tolist()
+        spans = zip(self.assets[1:], map(slice, ends, ends[1:]), strict=True)
+        return [(asset, span) for asset, span in spans if isinstance(asset, Equipment)]
 
-    def by_asset(self, design: Design) -> list[tuple[Asset, Design]]:
-        """Return each asset with its part of a design."""
-        if self.has_only_pipes:
-            return [(self.assets[0], design)]
-        return [(asset, design.take(np.s_[..., span])) for asset, span in self.spans]
+    def items(self, design: Design) -> list[Item]:
+        """Return the equipment of a single design."""
+        pipes, options = self.pipes, design.options
+
+        def diameter(link: int) -> float:
+            if (row := pipes.row_of.get(link)) is None:
+                return float(pipes.model.network.diameter[link])
+            return float(pipes.diameter[row, options[pipes.owner[row]]])
+
+        surroundings = Surroundings(diameter)
+        for asset, span in self.equipment:
+            surroundings.items += asset.items(options[span], surroundings)
+        return surroundings.items
 
     def _table(self, tables: Iterable[NDArray[Any]]) -> NDArray[Any]:
         width = self.counts.max()
@@ -97,30 +108,43 @@ class Decisions:
 
     @cached_property
     def rehabilitates(self) -> bool:
-        """Whether most decisions may change nothing, so that a design adds to today's network."""
-        return bool(self.is_unchanged.any(axis=1).mean() > 0.5)
+        """Whether most pipes may stay as they are, so that a design adds to today's network."""
+        return not len(self.pipes) or bool(self.pipes.is_unchanged.any(axis=1).mean() > 0.5)
+
+    def matters(self, options: Ints) -> Bools:
+        """Return, per decision, whether its option has any effect in this design."""
+        masks = (asset.matters(options[span]) for asset, span in self.equipment)
+        return np.concatenate([np.ones(len(self.pipes), dtype=bool), *masks])
+
+    def free_changes(self, options: Ints) -> list[tuple[int, int]]:
+        """Return each decision that changes the model at no price, and its unchanged option."""
+        changes = self.pipes.kept_instead_of_omitted(options)
+        for asset, span in self.equipment:
+            for at, (choice, option) in enumerate(zip(asset.choices, options[span], strict=True)):
+                if choice.needs < 0 <= choice.unchanged != option and not choice.prices[option]:
+                    changes.append((span.start + at, choice.unchanged))
+        return changes
 
     def only(self, allowed: Bools) -> tuple["Decisions", Ints]:
-        """Return the decisions with just these options, and the column that each option had."""
-        counts = allowed.sum(axis=1)
+        """Return the decisions with just these options, and the column that each option had.
+
+        Only options of pipes can be left out.
+        """
+        counts, of_pipes = allowed.sum(axis=1), slice(len(self.pipes))
         places = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
         columns = np.take_along_axis(np.argsort(~allowed, axis=1, kind="stable"), places, axis=1)
         if (counts == self.counts).all():
             return self, columns
-        assets = (
-            asset.with_options(columns[span, : counts[span].max()], counts[span])
-            for asset, span in self.spans
+        pipes = self.pipes.with_options(
+            columns[of_pipes, : counts[of_pipes].max()], counts[of_pipes]
         )
-        return Decisions(tuple(assets)), columns
+        return Decisions((pipes, *self.assets[1:])), columns
 
     def split(self, larger: Ints, smaller: Ints, share: Floats) -> Design:
         """Return the nearest allowed design in which a `share` of each pipe is `smaller`.
 
         The rest of the pipe has the option `larger`.
         """
-        return joined(
-            [
-                asset.split(larger[..., span], smaller[..., span], share[..., span])
-                for asset, span in self.spans
-            ]
-        )
+        of_pipes, rest = np.s_[..., : len(self.pipes)], np.s_[..., len(self.pipes) :]
+        pipes = self.pipes.split(larger[of_pipes], smaller[of_pipes], share[of_pipes])
+        return joined([pipes, Design(np.where(share[rest] >= 1, smaller[rest], larger[rest]))])

@@ -32,7 +32,7 @@ def case_warnings(problem: Problem) -> list[str]:
 
 def _pumps_started_by_levels(problem: Problem, case: Case) -> Iterator[str]:
     network = problem.network
-    if not (case.conditions.tank_levels and network.pumps):
+    if case.start_from or not (case.conditions.tank_levels and network.pumps):
         return
     simulator = Simulator(problem, problem.model.today, 1.0)
     start = replace(case.conditions, duration=0, long_run=None)
@@ -75,7 +75,7 @@ def _idle_rules(problem: Problem, case: Case, every_rule: list[Rule]) -> Iterato
     changes_demand = case.demands or case.emergency or conditions.demand_factor != 1
     levels = {name for name, _ in conditions.tank_levels}
     sources = set(network.node_ids[network.junctions :])
-    for rule in every_rule:
+    for rule in () if conditions.power_cut else every_rule:
         should_react = (
             changes_demand and (rule.watches_flow or rule.nodes - sources)
         ) or rule.nodes & levels

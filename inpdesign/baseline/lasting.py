@@ -16,6 +16,7 @@ from inpdesign.inp.long_run import LongRun, changes_original_run
 from inpdesign.inp.times import DAY
 from inpdesign.limits.tanks import EMPTY
 from inpdesign.problem.problem import Problem
+from inpdesign.spec.schema import Spec
 
 LASTING_DAYS = 28
 _NO_REAL_HEAD = 1e4  # metres: only a junction that is cut off has a larger head
@@ -37,10 +38,12 @@ def with_lasting(
     """Return the cases, with a long run in those that need one, if the input model lasts.
 
     Where pipes are still to be laid, it is enough that the model lasts with the largest pipes.
-    A case that sets a `duration` must last for just that long.
+    Where a design can change the supply, it must last in any case. A case that sets a `duration`
+    must last for just that long.
     """
-    network = problem.network
-    if not (network.tanks and any(_must_last(network, case) for case in cases)):
+    network, spec = problem.network, problem.origin.spec
+    cases = [replace(c, lasting=_has_no_excuse(network, c, spec)) for c in cases]
+    if not ((network.tanks or spec.tanks) and any(_must_last(network, case) for case in cases)):
         return cases
     duration = network.duration or max(case.duration(network) for case in cases)
     long_run = LongRun.after(duration, LASTING_DAYS * DAY)
@@ -52,7 +55,9 @@ def with_lasting(
             f"{error} That run shows whether the tanks last; to go without it, set "
             "tank_rule = false under [limits]."
         ) from None
-    if cause and network.placeholders.size:
+    if spec.decides_supply:
+        cause = ""
+    if cause and (network.placeholders.size or spec.candidates):
         cause = _why_not_lasting(network, solve_strongest(test), duration)
     if not cause:
         return [_lasting(case, long_run) if _must_last(network, case) else case for case in cases]
@@ -99,8 +104,24 @@ def without_lasting(cases: list[Case]) -> list[Case]:
 
 
 def _must_last(network: Network, case: Case) -> bool:
-    has_tank_rule = case.criteria.spec.tank_rule
-    return case.duration(network) > 0 and has_tank_rule and not case.emergency
+    has_tank_rule = case.criteria.spec.tank_rule is True
+    return case.duration(network) > 0 and has_tank_rule and not (case.emergency or case.each_hour)
+
+
+def _has_no_excuse(network: Network, case: Case, spec: Spec) -> bool:
+    """Return whether no tank may run empty in a case, whatever the input model does."""
+    rule = case.criteria.spec.tank_rule
+    if not (rule and case.duration(network)):
+        return False
+    has_own_duration = case.conditions.duration is not None
+    is_refilled = rule == "refill" and not case.emergency
+    return (
+        case.each_hour
+        or case.conditions.power_cut
+        or is_refilled
+        or (spec.decides_supply and has_own_duration)
+        or bool(case.pump_out and (spec.pumps or spec.tanks))  # a design can make up for that pump
+    )
 
 
 def _lasting(case: Case, long_run: LongRun) -> Case:

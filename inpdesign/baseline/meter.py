@@ -32,6 +32,7 @@ class BaselineMeter:
     def __init__(self, problem: Problem, today: Simulator) -> None:
         self.problem, self.network, self.today = problem, problem.network, today
         self.floors: Floats | None = None  # the least pressures of junctions with no minimum
+        self.first_engines_floors: Floats | None = None  # for the second engine's meter
         self.pumps: tuple[int, ...] = ()  # those that must stay on their curves
         self.seconds: dict[str, float] = {}  # by entry of the spec: how long a run takes
         self._last: tuple[object, Run] | None = None
@@ -50,6 +51,11 @@ class BaselineMeter:
     def run_strongest(self, case: Case) -> Run:
         return self._strongest.loaded(case).run(Detail.FLOWS)
 
+    def _strongest_as_in_model(self, case: Case) -> Run:
+        """Return the run of the strongest design, with the heads of only the model's nodes."""
+        run = self.run_strongest(case)
+        return replace(run, heads=run.heads[:, self._strongest.layout.nodes])
+
     @cached_property
     def _strongest(self) -> Simulator:
         problem = self.problem
@@ -63,8 +69,25 @@ class BaselineMeter:
             return np.full((1, count), np.nan)
         return run.heads[:, :count] - self.network.elevation[:count]
 
-    def _lowest_with_strongest_pipes(self, case: Case) -> Floats:
-        return np.asarray(self._pressures(self.run_strongest(case)).min(axis=0))
+    def _with_strongest_pipes(self) -> Simulator:
+        """Return the network with the strongest pipes, and with as little else as is allowed."""
+        problem, options = self.problem, self.problem.decisions.cheapest.copy()
+        if problem.decisions.has_only_pipes:
+            return self._strongest
+        options[: len(problem.pipes)] = problem.pipes.strongest
+        return Simulator(problem, problem.write(Design(options)), problem.model.roughness_scale)
+
+    def _lowest(self, simulator: Simulator, case: Case) -> Floats:
+        run, layout = simulator.loaded(case).run(Detail.FLOWS), simulator.layout
+        if not len(run.times):
+            return np.full(self.network.junctions, np.nan)
+        lowest = run.heads[:, layout.junctions].min(axis=0)
+        return np.asarray(lowest - self.network.elevation[: self.network.junctions])
+
+    @cached_property
+    def _extra_head(self) -> Floats | float:
+        """What boosters and new tanks could add to the pressures of the strongest design."""
+        return sum(asset.extra_head() for asset, _ in self.problem.decisions.equipment)
 
     def _bound_in_fire(self, case: Case) -> Floats | float:
         """Return pressures that the largest pipes cannot exceed in a fire; inf if none are known.
@@ -77,7 +100,7 @@ class BaselineMeter:
             normal = case.in_normal_state()
             has_switches = self._strongest.loaded(normal).has_pressure_switches
             self._without_fire[case.entry] = (
-                np.inf if has_switches else self._lowest_with_strongest_pipes(normal)
+                np.inf if has_switches else self._lowest(self._strongest, normal)
             )
         return self._without_fire[case.entry]
 
@@ -86,7 +109,7 @@ class BaselineMeter:
         all_criteria = {id(case.criteria): case.criteria for case in self.problem.cases}.values()
         free = np.any([np.isnan(criteria.min_pressure) for criteria in all_criteria], axis=0)
         if (free & ~(lowest >= FLOOR_ALLOWANCE)).any():
-            lowest = np.fmax(lowest, self._lowest_with_strongest_pipes(base))
+            lowest = np.fmax(lowest, self._lowest(self._with_strongest_pipes(), base))
         return np.asarray(np.fmin(lowest - FLOOR_ALLOWANCE, 0.0))
 
     def baseline(self, case: Case, run: Run) -> Baseline:
@@ -96,7 +119,10 @@ class BaselineMeter:
         if self.floors is None:
             lowest = pressures[: max(first_run, 1)].min(axis=0)
             self.floors = self._floors(replace(case, conditions=Conditions()), lowest)
+            if run.failure and self.first_engines_floors is not None:  # this run shows only a part
+                self.floors = np.fmin(self.floors, self.first_engines_floors)
             beyond = {warning.link for warning in run.warnings if warning.trouble == "pump_curve"}
+            beyond = set() if case.criteria.is_operated else beyond
             self.pumps = tuple(
                 p.link for p in network.pumps if len(p.flows) and p.link not in beyond
             )
@@ -108,8 +134,9 @@ class BaselineMeter:
         held = (lowest < asked) & case.criteria.holds_unreachable
         if held.any():  # a junction that gets no water at all has no pressure to be held at
             held &= ~unsupplied(self.problem.model, case)[: network.junctions]
-            if (held & ~(self._bound_in_fire(case) < asked)).any():
-                held &= self._lowest_with_strongest_pipes(case) < asked + PRESSURE_MARGIN
+            needed = asked - self._extra_head
+            if (held & ~(self._bound_in_fire(case) < needed)).any():
+                held &= self._lowest(self._strongest, case) < needed + PRESSURE_MARGIN
         # Below zero a tap draws nothing, whatever it does today.
         least = np.where(customers, np.minimum(asked, 0.0), -np.inf)
         tolerance = _AS_TODAY + case.criteria.values.get("hold_tolerance", 0.0)
@@ -121,12 +148,13 @@ class BaselineMeter:
         storage, empty_tanks = self._tanks(case, run)
         if self.today.layout.unlaid.any() and case.duration(network):
             # Today's tanks do not serve the new customers yet.
-            with_strongest, also_empty = self._tanks(case, self.run_strongest(case))
+            with_strongest, also_empty = self._tanks(case, self._strongest_as_in_model(case))
             storage, empty_tanks = min(storage, with_strongest), empty_tanks | also_empty
         pumps = network.pump_links
         compares_storage = "storage_tolerance" in case.criteria.spec.model_fields_set or not (
             case.lasting and case.conditions.duration is None
         )
+        compares_storage &= not (case.each_hour or case.conditions.power_cut)
         baseline = Baseline(
             nodes=nodes,
             floors=floors[nodes],
@@ -168,6 +196,8 @@ class BaselineMeter:
             for tank in tanks
         )
         excusing = run.heads[:1] if case.lasting else run.heads  # a case may start a tank empty
+        if case.lasting and case.each_hour:  # a design's own run gives the levels at the start
+            excusing = run.heads[:0]
         return storage, {tank.node for tank in tanks if empties(tank, excusing)}
 
     def _idle(self, case: Case, run: Run, pressures: Floats, asked: Floats) -> Bools:

@@ -47,7 +47,10 @@ def with_baselines(
         for engine, meter in zip(engines, meters, strict=True)
     ]
     by_engine = with_runs_as_written(problem, by_engine)
-    first, *others = map(_EngineBaselines, meters, by_engine)
+    first = _EngineBaselines(meters[0], by_engine[0])
+    for meter in meters[1:]:
+        meter.first_engines_floors = meters[0].floors
+    others = list(map(_EngineBaselines, meters[1:], by_engine[1:]))
     if forecast:
         second = by_engine[1] if others else []
         forecast(replace(problem, cases=by_engine[0], second_cases=second), meters[0].seconds)
@@ -76,7 +79,9 @@ class _EngineBaselines:
             *_, last = of_entry = list(group)
             run = meter.run_today(last)
             self._known[last.name] = self._of_entry[entry] = meter.baseline(last, run)
-            is_plain = not (last.criteria.holds_unreachable or last.duration(network))
+            is_plain = not (
+                last.criteria.holds_unreachable or last.duration(network) or last.each_hour
+            )
             if last.fire and is_plain and not run.failure:
                 if network.valve_flows or network.inlet_heads:
                     normal = meter.today.loaded(last.in_normal_state()).run(Detail.STATUS)
@@ -138,7 +143,13 @@ class _EngineBaselines:
         for solved in sweeper.answers(blocks, work_of(problem, rest)):
             known |= solved
         measured: list[Case] = []
+        normal: Baselines = {}  # by entry
         for case in self._cases:  # the outage of a duplicate takes the baseline of the original's
+            if case.pump_is_new:  # today's network does without that pump anyway
+                if case.entry not in normal:
+                    today = case.in_normal_state()
+                    normal[case.entry] = meter.baseline(today, meter.run_today(today))
+                known[case.name] = normal[case.entry]
             measured.append(replace(case, baseline=known.get(case.name) or measured[-1].baseline))
         return measured
 

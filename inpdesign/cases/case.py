@@ -1,11 +1,13 @@
 """A load case, and its baseline: the limits that follow from how the input model behaves."""
 
 from dataclasses import dataclass, field, replace
+from enum import Flag, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.assets.pipes.tables import PipeTables
 from inpdesign.cases.criteria import Criteria
 from inpdesign.engine.libraries import Engine
 from inpdesign.engine.network import Network
@@ -44,6 +46,15 @@ class Baseline:
     steps: int = 1  # in the run of the input model
 
 
+class Start(Flag):
+    """What a case takes from the design's normal run, at the time when the case starts."""
+
+    GIVEN = 0  # nothing: its conditions say it all
+    TIMED_LINKS = auto()  # the statuses of the links that timers, clock controls or rules switch
+    ALL_LINKS = auto()  # those of all links that are switched
+    TANKS = auto()
+
+
 class Outage(NamedTuple):
     link: int
     of_duplicate: bool  # the pipe's duplicate is closed, in a design that has one
@@ -51,7 +62,7 @@ class Outage(NamedTuple):
 
 @dataclass(frozen=True)
 class Case:
-    """One load case in one engine. A sweep has a case for each hydrant or pipe."""
+    """One load case in one engine. A sweep has a case for each hydrant, pipe, pump or hour."""
 
     name: str
     entry: str  # the name of its entry in the spec, which the cases of a sweep share
@@ -61,6 +72,10 @@ class Case:
     demands: dict[int, float] = field(default_factory=dict)  # extra flows, by junction
     fire: tuple[int, float] | None = None  # the hydrant, and its part of `demands`
     outage: Outage | None = None
+    pump_out: str = ""  # the pump that a sweep takes out of service; it is in `conditions.stopped`
+    pump_is_new: bool = False  # only some designs have that pump
+    each_hour: bool = False  # it is one hour of a sweep over the run
+    start_from: Start = Start.GIVEN
     lasting: bool = False  # no tank may run empty, even if it does today
     short_run_of: str = ""  # the case that this one repeats as written, without the long run
     baseline: Baseline = field(default_factory=Baseline)
@@ -74,9 +89,32 @@ class Case:
         """Whether this is the outage of a duplicate, which only some designs have."""
         return bool(self.outage and self.outage.of_duplicate)
 
+    @property
+    def is_conditional(self) -> bool:
+        """Whether only some designs have the link that this case takes out of service."""
+        return self.needs_duplicate or self.pump_is_new
+
+    def ending_at(self, seconds: int) -> "Case":
+        """Return the case with its long run cut to at most `seconds`."""
+        run = self.conditions.long_run
+        assert run
+        if seconds >= run.seconds:
+            return self
+        steps = max(self.baseline.steps * seconds // run.seconds, 2)
+        conditions = replace(self.conditions, long_run=run._replace(seconds=seconds))
+        return replace(self, conditions=conditions, baseline=replace(self.baseline, steps=steps))
+
     def exists_in(self, layout: Layout) -> bool:
         """Return whether a network has the link that this case takes out of service."""
+        if self.pump_is_new:
+            return self.pump_out in layout.network.link_index
         return not self.outage or self.outage_link(layout) >= 0
+
+    def exists_with(self, pipes: PipeTables, options: Ints) -> bool:
+        """Return the same from the options of a design that has only pipes."""
+        if not (self.outage and self.outage.of_duplicate):
+            return True
+        return bool(pipes.is_duplicated(self.outage.link, options))
 
     def outage_link(self, layout: Layout) -> int:
         assert self.outage
@@ -88,6 +126,7 @@ class Case:
         closed = [layout.model.network.link_index[name] for name in self.conditions.closed]
         links = [*layout.links[closed], *layout.duplicates[closed]]
         links += [self.outage_link(layout)] if self.outage else []
+        links += [layout.network.link_index.get(name, -1) for name in self.conditions.stopped]
         return [link for link in links if link >= 0]
 
     @property
@@ -101,12 +140,20 @@ class Case:
 
     @property
     def in_sweep(self) -> bool:
-        return bool(self.fire or self.outage)
+        return self.has_incident or self.each_hour
+
+    @property
+    def has_incident(self) -> bool:
+        """Whether the case has the fire or the outage of a sweep."""
+        return bool(self.fire or self.outage or self.pump_out)
 
     @property
     def emergency(self) -> bool:
-        """Whether the case has a fire, an outage or a closure."""
-        return self.in_sweep or bool(self.conditions.closed)
+        """Whether the case has a fire, an outage, a closure or a power cut."""
+        conditions = self.conditions
+        return self.has_incident or bool(
+            conditions.closed or conditions.stopped or conditions.power_cut
+        )
 
     def with_fire_flow(self, flow: float) -> "Case":
         """Return a fire case with another flow at its hydrant."""
@@ -117,7 +164,11 @@ class Case:
 
     def in_normal_state(self) -> "Case":
         """Return a case of a sweep without its fire or outage."""
-        return self.with_fire_flow(0.0) if self.fire else replace(self, outage=None)
+        if self.fire:
+            return self.with_fire_flow(0.0)
+        stopped = tuple(name for name in self.conditions.stopped if name != self.pump_out)
+        conditions = replace(self.conditions, stopped=stopped)
+        return replace(self, conditions=conditions, outage=None, pump_out="", pump_is_new=False)
 
     def conditions_in(self, network: Network, duplicates: dict[str, str]) -> Conditions:
         """Return the conditions with the outage added, for a design that has these duplicates."""

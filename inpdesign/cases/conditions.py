@@ -1,7 +1,9 @@
 """Reading what a load case changes in the network: its time, demands, links and tank levels."""
 
+import math
 import re
 
+from inpdesign.assets.decisions import Decisions
 from inpdesign.engine.open_network import OpenNetwork
 from inpdesign.inp.conditions import STATIC, Conditions, with_conditions
 from inpdesign.inp.moments import Moment
@@ -16,16 +18,41 @@ _ABOVE_EMPTY = 5e-4
 _TIME_OF_DAY = re.compile(r"(1[0-2]|0?[1-9])(?:[:.]([0-5][0-9]))? *([ap])\.?m\.?", re.IGNORECASE)
 
 
-def read_conditions(context: Context, spec: CaseSpec, number: int) -> Conditions:
-    """Return the conditions of one case. `number` is its place in the spec."""
+EACH_HOUR = "each hour"
+
+
+def is_each_hour(spec: CaseSpec) -> bool:
+    return (spec.time or "").strip().lower() in (EACH_HOUR, "every hour")
+
+
+def read_conditions(
+    context: Context, spec: CaseSpec, number: int, decisions: Decisions
+) -> Conditions:
+    """Return the conditions of one case. `number` is its place in the spec.
+
+    A sweep over the hours gets those of its first hour.
+    """
     network, keys = context.network, ("cases", number)
-    closed = context.select(spec.closed, network.link_index, "link", *keys, "closed")
-    pumps = [network.link_ids[pump.link] for pump in network.pumps]
+    new_pumps = [name for asset, _ in decisions.equipment for name in asset.new_pumps]
+    new_tanks = [name for asset, _ in decisions.equipment for name in asset.new_tanks]
+    links = dict.fromkeys([*network.link_ids, *new_pumps]) if spec.closed else {}
+    closed = context.select(spec.closed, links, "link", *keys, "closed")
+    pumps = [network.link_ids[pump.link] for pump in network.pumps] + new_pumps
     running = context.select(spec.running, pumps, "pump", *keys, "running")
     for name in sorted({*closed} & {*running}):
         message = f"pump {name} is both closed and running. Take it out of one list."
         raise context.error(message, *keys, "running")
-    moment = _moment(context, spec.time, *keys, "time")
+    if is_each_hour(spec) and not network.duration:
+        raise context.error(
+            "the model is a steady state, so it has no hours. Give it a Duration under [TIMES].",
+            *keys,
+            "time",
+        )
+    if spec.power_cut and not pumps:
+        raise context.error(
+            "the model has no pump, so a power cut does nothing.", *keys, "power_cut"
+        )
+    moment = _moment(context, "0:00" if is_each_hour(spec) else spec.time, *keys, "time")
     duration = 0 if moment else None
     if spec.duration is not None:
         duration = context.seconds(spec.duration, *keys, "duration")
@@ -33,34 +60,44 @@ def read_conditions(context: Context, spec: CaseSpec, number: int) -> Conditions
             raise context.error("this is over a year. Shorten it.", *keys, "duration")
     steady = not (network.duration if duration is None else duration)
     factor = spec.demand_multiplier
+    levels, shares = _tank_levels(context, spec, steady, new_tanks, *keys, "tank_levels")
+    if spec.power_cut and not moment:
+        moment = Moment(0, network.pattern_start, network.clock_start)
     return Conditions(
         demand_factor=1.0 if factor is None else max(factor, STATIC),
-        closed=tuple(closed),
+        closed=tuple(name for name in closed if name in network.link_index),
+        stopped=tuple(name for name in closed if name not in network.link_index),
+        power_cut=spec.power_cut,
         running=tuple(running),
-        tank_levels=tuple(_tank_levels(context, spec, steady, *keys, "tank_levels").items()),
+        tank_levels=tuple(levels.items()),
+        tank_shares=tuple(shares.items()),
         moment=moment,
         duration=duration,
     )
 
 
 def _tank_levels(
-    context: Context, spec: CaseSpec, steady: bool, *keys: str | int
-) -> dict[str, float]:
+    context: Context, spec: CaseSpec, steady: bool, new_tanks: list[str], *keys: str | int
+) -> tuple[dict[str, float], dict[str, float]]:
     """Return the level of each tank that the case names, above its bottom, in the file's units.
 
     In a steady state, a tank at its lowest level is meant to give the last of its water. It is
-    set a little higher, so that EPANET does not shut it.
+    set a little higher, so that EPANET does not shut it. The second result has the `new_tanks`
+    that get a share of their range, which only a design can turn into a level.
     """
     network = context.network
     tanks = {network.node_ids[tank.node] for tank in network.tanks}
     rows = {row.words[0]: row for row in context.document.rows("TANKS") if row.words[0] in tanks}
-    levels = {}
+    levels, shares = {}, {}
     for pattern, text in spec.tank_levels.items():
-        for name in context.select([pattern], rows, "tank", *keys):
-            lowest, highest = map(float, rows[name].words[3:5])
+        for name in context.select([pattern], [*rows, *new_tanks], "tank", *keys):
+            lowest, highest = map(float, rows[name].words[3:5]) if name in rows else (0.0, math.inf)
             percent = re.fullmatch(r"([0-9]+\.?[0-9]*) *%", text)
             if percent or text.lower() in ("min", "max"):
                 share = float(percent[1]) / 100 if percent else float(text.lower() == "max")
+                if name not in rows:
+                    shares[name] = min(max(share, _ABOVE_EMPTY if steady else 0.0), 1.0)
+                    continue
                 level = lowest + share * (highest - lowest)
             else:
                 level = context.quantity(text, "length", *keys) / network.units.length
@@ -72,7 +109,7 @@ def _tank_levels(
                 )
             least = lowest + (_ABOVE_EMPTY / network.units.length if steady else 0.0)
             levels[name] = min(max(level, least), highest)
-    return levels
+    return levels, shares
 
 
 def _moment(context: Context, text: str | None, *keys: str | int) -> Moment | None:

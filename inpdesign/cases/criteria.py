@@ -1,6 +1,6 @@
 """The design criteria of a load case, read from the spec and its table of limits per node."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,11 @@ class Criteria:
     from_table: Bools  # per junction: the table gives its minimum pressure
     overrides_minimum: bool  # the case does not take the general minimum pressure
     duties: dict[int, float]  # by reservoir: the mean inflow that the spec asks for
+    # These follow from the equipment that a design may have:
+    is_operated: bool = False  # operation is a decision
+    max_starts: dict[str, int] = field(default_factory=dict)  # in a day, by the ID of a pump
+    has_new_pumps: bool = False
+    has_sites_in_pipes: bool = False
 
     def with_value(self, key: str, value: float) -> "Criteria":
         return replace(self, values=self.values | {key: value})

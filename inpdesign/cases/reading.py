@@ -1,20 +1,26 @@
 """Reading the load cases: the base case, and those of the spec."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from inpdesign.arrays import Floats
-from inpdesign.assets.pipes.asset import Pipes
+from inpdesign.assets.decisions import Decisions
+from inpdesign.assets.equipment.boosters import Boosters
+from inpdesign.assets.equipment.operation import Operation
+from inpdesign.assets.equipment.pump_units import PumpEquipment
+from inpdesign.assets.equipment.valves import NewValves
 from inpdesign.assets.pipes.groups import chosen_pipes
-from inpdesign.cases.case import BASE, Case, Outage
-from inpdesign.cases.conditions import read_conditions
-from inpdesign.cases.criteria import read_criteria
+from inpdesign.cases.case import BASE, Case, Outage, Start
+from inpdesign.cases.conditions import is_each_hour, read_conditions
+from inpdesign.cases.criteria import Criteria, read_criteria
 from inpdesign.cases.outages import EssentialPipe, essential_pipes
 from inpdesign.engine.network import Network
 from inpdesign.engine.open_network import OpenNetwork
 from inpdesign.engine.run import Detail
 from inpdesign.inp.conditions import with_conditions
+from inpdesign.inp.times import clock
 from inpdesign.inp.works import DUPLICATE_SUFFIX
 from inpdesign.model.topology import usable_links
 from inpdesign.spec.context import Context
@@ -27,8 +33,8 @@ def entry_name(spec: CaseSpec, number: int) -> str:
     return spec.name or f"case {number + 1}"
 
 
-def read_cases(context: Context, pipes: Pipes) -> tuple[list[Case], list[EssentialPipe]]:
-    general = read_criteria(context, None)
+def read_cases(context: Context, decisions: Decisions) -> tuple[list[Case], list[EssentialPipe]]:
+    general = _for_equipment(read_criteria(context, None), decisions)
     engine = context.engines[0]
     cases = [Case(BASE, BASE, general, engine)]
     _check_served(context, cases[0])
@@ -36,7 +42,11 @@ def read_cases(context: Context, pipes: Pipes) -> tuple[list[Case], list[Essenti
     essential: list[EssentialPipe] = []
     for number, spec in enumerate(context.source.spec.cases):
         name = entry_name(spec, number)
-        criteria = read_criteria(context, spec.limits, "cases", number) if spec.limits else general
+        criteria = general
+        if spec.limits:
+            criteria = _for_equipment(
+                read_criteria(context, spec.limits, "cases", number), decisions
+            )
         keys = ("cases", number, "extra_demand")
         demands: dict[int, float] = {}
         for pattern, text in spec.extra_demand.items():
@@ -45,13 +55,18 @@ def read_cases(context: Context, pipes: Pipes) -> tuple[list[Case], list[Essenti
                 demands[node] = demands.get(node, 0.0) + flow
         if spec.demand_multiplier == 0:  # the water is meant to stand still
             criteria = criteria.with_value("min_velocity", 0.0)
-        case = Case(name, name, criteria, engine, read_conditions(context, spec, number), demands)
+        conditions = read_conditions(context, spec, number, decisions)
+        case = Case(name, name, criteria, engine, conditions, demands)
+        case = replace(case, start_from=_start_of(case, decisions))
         _check_served(context, case, "cases", number)
         if spec.outage is None:
             added = _fires(context, spec, number, case)
         else:
-            added, left_out = _outages(context, spec, number, case, pipes)
+            added, left_out = _outages(context, spec, number, case, decisions)
             essential += left_out
+        if is_each_hour(spec):
+            hours = range(0, context.network.duration, 3600)
+            added = list(islice((_from(c, time) for c in added for time in hours), MAX_CASES + 1))
         for taken in names & {name, *(case.name for case in added)}:
             raise context.error(f"the name '{taken}' is taken. Choose another.", "cases", number)
         names.update([name, *(case.name for case in added)])
@@ -62,6 +77,45 @@ def read_cases(context: Context, pipes: Pipes) -> tuple[list[Case], list[Essenti
             )
             raise context.error(message, "cases", number)
     return cases, essential
+
+
+def _for_equipment(criteria: Criteria, decisions: Decisions) -> Criteria:
+    """Return the criteria with the rules that the equipment on offer brings."""
+    assets = [asset for asset, _ in decisions.equipment]
+    operation = [asset for asset in assets if isinstance(asset, Operation)]
+    return replace(
+        criteria,
+        is_operated=bool(operation),
+        max_starts={
+            name: asset.spec.max_starts
+            for asset in operation
+            for name in asset.names
+            if asset.spec.max_starts
+        },
+        has_new_pumps=any(isinstance(asset, PumpEquipment) and asset.models for asset in assets),
+        has_sites_in_pipes=any(isinstance(asset, Boosters | NewValves) for asset in assets),
+    )
+
+
+def _start_of(case: Case, decisions: Decisions) -> Start:
+    """Return what a case must take from each design's run, and not from that of the input."""
+    if case.conditions.power_cut:
+        return Start.ALL_LINKS
+    changes_controls = any(asset.changes_controls for asset, _ in decisions.equipment)
+    return Start.TIMED_LINKS if changes_controls and case.start else Start.GIVEN
+
+
+def _from(case: Case, elapsed: int) -> Case:
+    """Return one hour of a sweep over the run."""
+    assert case.conditions.moment
+    moment = replace(case.conditions.moment, elapsed=elapsed)
+    return replace(
+        case,
+        name=f"{case.name} from {clock(elapsed)}",
+        conditions=replace(case.conditions, moment=moment),
+        each_hour=True,
+        start_from=Start.ALL_LINKS | Start.TANKS,
+    )
 
 
 def _check_served(context: Context, case: Case, *keys: str | int) -> None:
@@ -107,7 +161,7 @@ def _fires(context: Context, spec: CaseSpec, number: int, case: Case) -> list[Ca
 
 
 def _outages(
-    context: Context, spec: CaseSpec, number: int, case: Case, pipes: Pipes
+    context: Context, spec: CaseSpec, number: int, case: Case, decisions: Decisions
 ) -> tuple[list[Case], list[EssentialPipe]]:
     assert spec.outage
     network, keys = context.network, ("cases", number, "outage")
@@ -117,6 +171,9 @@ def _outages(
             "during every outage, use extra_demand.",
             *keys,
         )
+    of_pumps = _pump_outages(context, spec.outage.pumps or [], case, decisions, *keys, "pumps")
+    if spec.outage.model_fields_set == {"pumps"}:
+        return of_pumps, []
     if not (links := chosen_pipes(context, spec.outage, *keys)):
         raise context.error("no pipe meets all these conditions. Drop one of them.", *keys)
     usable = usable_links(network, context.controlled, case.conditions.closed)
@@ -127,7 +184,7 @@ def _outages(
             f"{context.source.where(*keys)}: each of these pipes is the only supply of some "
             "junction, so no outage is checked."
         )
-    duplicated = set(pipes.may_duplicate.tolist())
+    duplicated = set(decisions.pipes.may_duplicate.tolist())
     cases = [
         replace(
             case,
@@ -138,7 +195,26 @@ def _outages(
         for of_duplicate in (False, True)
         if link not in left_out and (link in duplicated or not of_duplicate)
     ]
-    return cases, essential
+    return cases + of_pumps, essential
+
+
+def _pump_outages(
+    context: Context, patterns: list[str], case: Case, decisions: Decisions, *keys: str | int
+) -> list[Case]:
+    """Return a case for each pump that is chosen, also for those that only some designs have."""
+    network, conditions = context.network, case.conditions
+    pumps = [network.link_ids[link] for link in network.pump_links]
+    pumps += [name for asset, _ in decisions.equipment for name in asset.new_pumps]
+    return [
+        replace(
+            case,
+            name=f"{case.name} of {name}",
+            conditions=replace(conditions, stopped=(*conditions.stopped, name)),
+            pump_out=name,
+            pump_is_new=name not in network.link_index,
+        )
+        for name in context.select(patterns, pumps, "pump", *keys)
+    ]
 
 
 def _closed_pipe(network: Network, link: int, of_duplicate: bool) -> str:

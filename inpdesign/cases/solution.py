@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats
-from inpdesign.assets.asset import LinkSizes
 from inpdesign.assets.design import Design
+from inpdesign.assets.pipes.setter import LinkSizes
 from inpdesign.cases.case import Case
 from inpdesign.engine.run import Run
 from inpdesign.model.layout import Layout

@@ -31,6 +31,7 @@ class Energy(CostTerm):
     per_kwh: float | None  # None for the prices and patterns of the model
     years: int
     discount_rate: float
+    credits_storage: bool  # not if the tanks must refill, as the same run then comes again
 
     has_running_cost = True
     needs_power = True
@@ -46,13 +47,17 @@ class Energy(CostTerm):
                 )
             return None
         place = where("costs", "energy_price")
-        if not network.pumps:
+        terms = costs.years, costs.discount_rate, criteria.spec.tank_rule != "refill"
+        if not (network.pumps or context.source.spec.pumps):
             context.warnings.append(f"{place}: this has no effect, as the model has no pump.")
             return None
         if not isinstance(costs.energy_price, str):
-            return cls(decisions, costs.energy_price, costs.years, costs.discount_rate)
+            return cls(decisions, costs.energy_price, *terms)
         free = [network.link_ids[pump.link] for pump in network.pumps if not pump.prices.any()]
-        if len(free) == len(network.pumps):
+        has_general_price = any(
+            float(row.words[2]) for row in context.document.settings("ENERGY", "GLOB", "PRIC")
+        )
+        if len(free) == len(network.pumps) and (free or not has_general_price):
             message = "the model's [ENERGY] has no price. Give one here, as in 0.12 for a kWh."
             raise context.error(message, "costs", "energy_price")
         if free:
@@ -62,7 +67,7 @@ class Energy(CostTerm):
                 f"{place}: the demand charge is left out, as the model does not say how often "
                 "it is due."
             )
-        return cls(decisions, None, costs.years, costs.discount_rate)
+        return cls(decisions, None, *terms)
 
     @property
     def annuity(self) -> float:
@@ -76,17 +81,21 @@ class Energy(CostTerm):
             return np.full(len(network.pumps), self.per_kwh)
         return np.array([pump.prices.mean() for pump in network.pumps])
 
+    def at(self, network: Network, times: Ints) -> Floats:
+        """Return the price per kWh for each of these times and each pump."""
+        if self.per_kwh is not None or not network.pumps:
+            return np.full((len(times), len(network.pumps)), self.per_kwh or 0.0)
+        periods = (times + network.pattern_start) // network.pattern_step
+        return np.column_stack([pump.prices[periods % len(pump.prices)] for pump in network.pumps])
+
     def over(self, network: Network, times: Ints, shares: Floats) -> Floats:
-        """Return the price per kWh for each step and pump. `shares` are the steps' shares of time.
+        """Return the prices for the steps of a run. `shares` are the steps' shares of its time.
 
         A run may cover only part of a tariff's cycle, so prices are shifted to the tariff's mean.
         """
+        prices = self.at(network, times)
         if self.per_kwh is not None:
-            return np.full((len(times), len(network.pumps)), self.per_kwh)
-        periods = (times + network.pattern_start) // network.pattern_step
-        prices = np.column_stack(
-            [pump.prices[periods % len(pump.prices)] for pump in network.pumps]
-        )
+            return prices
         return np.asarray(np.maximum(prices + self.mean(network) - shares @ prices, 0))
 
     def meter(self, layout: Layout) -> Meter:
@@ -123,6 +132,7 @@ class EnergyMeter:
         self._network = network = layout.network
         self._pumps = [pump.link for pump in network.pumps]
         self._tanks = [tank.node for tank in network.tanks]
+        self._old_pumps = np.isin(self._pumps, layout.links)
         self._zone = zone = parts(network, network.kind != Kind.PUMP)
         self._inlet_zone = zone[network.start[self._pumps]]
         self._outlet_zone = zone[network.end[self._pumps]]
@@ -153,6 +163,7 @@ class EnergyMeter:
             tank.volume(run.heads[0, tank.node]) - tank.volume(run.heads[-1, tank.node])
             for tank in self._network.tanks
         ]
+        lost = lost if self._prices.credits_storage else list(np.maximum(lost, 0.0))
         means = shares @ run.flows, shares @ run.pump_power, shares @ cost
         return self._for_a_year(case, run.heads[:1], *means, np.array([lost]) / hours)
 
@@ -191,7 +202,7 @@ class EnergyMeter:
         if not (duties := [duty for duty, node in nodes.items() if self._zone[node] == zone]):
             return np.zeros(len(flows))
         delivered = self._network.inflows([nodes[duty] for duty in duties], flows).sum(axis=1)
-        today = np.array(case.baseline.pump_flows)[self._outlet_zone == zone].sum()
+        today = np.array(case.baseline.pump_flows)[self._outlet_zone[self._old_pumps] == zone].sum()
         for_duty = 3600 * (today + sum(duty.flow - duty.today for duty in duties))
         short = 3600 * (sum(duty.flow for duty in duties) - delivered)
         return np.asarray(np.maximum(short, np.minimum(for_duty - pumped, 0)))

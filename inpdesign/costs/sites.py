@@ -26,7 +26,7 @@ class Sites(CostTerm):
     @classmethod
     def read(cls, context: Context, decisions: Decisions, criteria: Criteria) -> Self | None:
         per_site = context.source.spec.costs.per_site
-        return cls(decisions, per_site) if per_site else None
+        return cls(decisions, per_site) if per_site and len(decisions.pipes) else None
 
     @cached_property
     def start(self) -> Ints:

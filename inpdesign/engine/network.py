@@ -8,6 +8,7 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.toolkit import Handle, Link, Node
@@ -109,6 +110,7 @@ class Pump:
     heads: Floats
     top_speed: float
     prices: Floats  # per kWh, by period of its pattern
+    efficiency: Floats  # its curve as two rows, flows and percent; it may have no points
 
     @property
     def exponent(self) -> float | None:
@@ -125,6 +127,23 @@ class Pump:
         if (exponent := self.exponent) is None:
             return float(self.flows[-1]) if len(self.flows) else math.inf
         return float(self.flows[1] * (1 - self.heads[1] / self.heads[0]) ** (-1 / exponent))
+
+    def head_at(self, flow: Floats | float) -> Floats:
+        """Return the head on the curve at full speed. Beyond the curve's end it keeps falling."""
+        if (exponent := self.exponent) is not None:
+            return np.asarray(
+                self.heads[0] * (1 - (np.maximum(flow, 0) / self.max_flow) ** exponent)
+            )
+        at = np.clip(np.searchsorted(self.flows, flow), 1, len(self.flows) - 1)
+        slope = np.diff(self.heads)[at - 1] / np.diff(self.flows)[at - 1]
+        return np.asarray(self.heads[at] + slope * (flow - self.flows[at]))
+
+    @property
+    def best_flow(self) -> float:
+        """The flow of best efficiency at full speed; NaN if no efficiency curve has one peak."""
+        flows, percents = self.efficiency
+        best = flows[percents == percents.max(initial=0)]
+        return float(best.mean()) if 0 < len(best) < len(flows) and best.any() else math.nan
 
 
 @dataclass(frozen=True)
@@ -162,6 +181,7 @@ class Network:
     tanks: list[Tank]
     pumps: list[Pump]
     demand_charge: float  # per kW at the peak
+    pressure_unit: float  # of the settings of valves, in metres of head
     outlet_heads: dict[int, float]  # the head that each PRV holds, at the start
     inlet_heads: dict[int, float]  # the same for each PSV
     valve_flows: dict[int, float]  # the flow that each FCV holds, at the start
@@ -237,12 +257,8 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
     nodes, sources, links = (handle.integer("getcount", what) for what in range(3))
     junctions = nodes - sources
     elevation = handle.values(Node.ELEVATION) * units.length
-    kind = np.array([handle.integer("getlinktype", i + 1) for i in range(links)], dtype=np.intp)
-    ends = np.empty((2, links), dtype=np.intp)
-    for i in range(links):
-        start = ctypes.c_int()
-        ends[1, i] = handle.integer("getlinknodes", i + 1, ctypes.byref(start)) - 1
-        ends[0, i] = start.value - 1
+    (kind,) = handle.integers("getlinktype", links)
+    ends = handle.integers("getlinknodes", links, results=2) - 1
     patterns = [np.ones(1)] + [
         read_pattern(handle, i + 1) for i in range(handle.integer("getcount", 3))
     ]
@@ -252,8 +268,8 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
             handle.real("getbasedemand", node + 1, category + 1),
             handle.integer("getdemandpattern", node + 1, category + 1),
         )
-        for node in range(junctions)
-        for category in range(handle.integer("getnumdemands", node + 1))
+        for node, count in enumerate(handle.integers("getnumdemands", junctions)[0].tolist())
+        for category in range(count)
     ]
     emitters = handle.values(Node.EMITTER)[:junctions]
     has_demand = emitters > 0
@@ -278,8 +294,7 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
     exponent, head_unit = handle.real("getoption", 3), 1.0 if units.si else psi
 
     def ids(function: str, count: int) -> list[str]:
-        names = (handle.name(function, i + 1) for i in range(count))
-        return [originals.get(name, name) for name in names]
+        return [originals.get(name, name) for name in handle.names(function, count)]
 
     return Network(
         units=units,
@@ -317,6 +332,7 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
         tanks=tanks,
         pumps=[_pump(handle, int(i), units, patterns) for i in np.flatnonzero(kind == Kind.PUMP)],
         demand_charge=handle.real("getoption", 11),
+        pressure_unit=pressure_unit,
         outlet_heads={
             int(i): float(elevation[ends[1, i]] + settings[i] * pressure_unit)
             for i in np.flatnonzero(kind == Kind.PRV)
@@ -386,20 +402,26 @@ def _tank(handle: Handle, node: int, bottom: float, units: Units) -> Tank:
     return Tank(node, *heads, bottom + levels, volumes, overflows)
 
 
+def curve_as_solved(flows: ArrayLike, heads: ArrayLike) -> tuple[Floats, Floats]:
+    """Return the points of a pump's curve. EPANET makes three points out of a single one."""
+    x, y = np.array(flows, dtype=float), np.array(heads, dtype=float)
+    return (x * [0, 1, 2], y * [1.33334, 1, 0]) if len(x) == 1 else (x, y)
+
+
 def _pump(handle: Handle, link: int, units: Units, patterns: list[Floats]) -> Pump:
     curve, pattern, speed = (
         handle.real("getlinkvalue", link + 1, what)
         for what in (Link.HEAD_CURVE, Link.PATTERN, Link.INITIAL_SETTING)
     )
-    flows, heads = read_curve(handle, int(curve)) * [[units.flow], [units.length]]
-    if len(flows) == 1:  # EPANET's three points for a one-point curve
-        flows, heads = flows * [0, 1, 2], heads * [1.33334, 1, 0]
+    flows, heads = curve_as_solved(*read_curve(handle, int(curve)) * [[units.flow], [units.length]])
     price, tariff = (
         handle.real("getlinkvalue", link + 1, field) or handle.real("getoption", option)
         for field, option in ((Link.ENERGY_PRICE, 9), (Link.PRICE_PATTERN, 10))
     )
     top_speed = max(speed, float(patterns[int(pattern)].max()), 1.0)
-    return Pump(link, flows, heads, top_speed, price * patterns[int(tariff)])
+    curve = handle.real("getlinkvalue", link + 1, Link.EFFICIENCY_CURVE)
+    efficiency = read_curve(handle, int(curve)) * [[units.flow], [1]]
+    return Pump(link, flows, heads, top_speed, price * patterns[int(tariff)], efficiency)
 
 
 def read_triggers(handle: Handle) -> Iterator[tuple[int, float]]:

@@ -13,7 +13,7 @@ from inpdesign.arrays import Floats, Ints
 from inpdesign.engine.libraries import Engine
 from inpdesign.engine.network import FOOT, TANK, Network, read_network, read_triggers, read_units
 from inpdesign.engine.result_codes import STATUS_OF_STATE, ResultCodes
-from inpdesign.engine.run import ACTIVE, CLOSED, Detail, Run, SolverWarning
+from inpdesign.engine.run import ACTIVE, CLOSED, Detail, Run, SolverWarning, Switching
 from inpdesign.engine.toolkit import FRESH_FLOWS, LAST_FLOWS, Handle, Link, Node, ToolkitError
 from inpdesign.errors import InpDesignError, listing
 from inpdesign.inp.compatibility import is_si
@@ -21,7 +21,7 @@ from inpdesign.inp.document import Document
 from inpdesign.inp.solvable import Solvable, solvable
 from inpdesign.inp.times import DAY, clock, seconds_in, with_time_of_day
 
-_HYDRAULIC_TIME = 11  # EN_settimeparam
+_PATTERN_START, _HYDRAULIC_TIME = 4, 11  # EN_settimeparam
 _TRIALS, _MULTIPLIER, _HEAD_ERROR, _ITERATIONS = 0, 4, 5, 0  # three options and a statistic
 # EPANET stops when the flows of the whole network change little, which a warm solve of a large one
 # meets at once. So a warm solve also goes on until no link's head loss is wrong by more than this.
@@ -94,6 +94,9 @@ class OpenNetwork:
         self.sets_levels = False
         self.outage: int | None = None  # a plain pipe that every solve starts with closed
         self.reads_power = False  # read the power of the pumps at every level of detail
+        self._watched: list[int] = []
+        self._start_levels: Floats | None = None  # of the tanks, in place of the file's
+        self._clock_lag = 0  # seconds by which the file's clock is behind; see `start_at`
         self.began = 0  # the time in the model's run at which this run starts, for messages
         self._max_steps = min(_MAX_STEPS, _MAX_VALUES // (self.nodes + self.links))
         self._file_options = [handle.real("getoption", key) for key in (_TRIALS, _HEAD_ERROR)]
@@ -145,6 +148,19 @@ class OpenNetwork:
             flow = ctypes.c_double(extra.get(node, 0.0) / unit)
             handle.call("setbasedemand", node + 1, self._categories[node], flow)
         self._extra_demands = extra
+
+    def watch(self, links: list[int]) -> None:
+        """From now on, record in each run how these links are switched."""
+        self._watched, self._read_watched = links, self.codes.reader(links)
+
+    def start_at(self, pattern_start: int, elapsed: int, levels: Sequence[float]) -> None:
+        """Start the next runs later in the patterns than the file does, with these tank levels.
+
+        The clock does not move, so this is only for a network with no controls and no rules.
+        """
+        self.handle.call("settimeparam", _PATTERN_START, ctypes.c_long(pattern_start + elapsed))
+        self._start_levels, self._clock_lag = np.array(levels), elapsed
+        self.forget_flows()
 
     @functools.cached_property
     def has_pressure_switches(self) -> bool:
@@ -211,10 +227,12 @@ class OpenNetwork:
             self._warm_credit += 1 if run else -1
             if run:
                 return run
-        if self.duration and self.sets_levels:
+        if self._start_levels is not None:
+            self._set_levels(self._start_levels)
+        elif self.duration and self.sets_levels:
             self._set_levels(self._tanks[2])
         self.restart()
-        run = self._steps(detail, self._advance)
+        run = self.steps(detail, self._advance)
         self._has_flows = not (self.duration or run.failure)
         self._has_statuses = self.outage is None
         return run
@@ -225,7 +243,7 @@ class OpenNetwork:
             self.restart(LAST_FLOWS)
         trials = min(_WARM_TRIALS, self._file_options[0])
         self._set_options(trials, error / self.units.length)
-        run = self._steps(detail, self._advance)
+        run = self.steps(detail, self._advance)
         self._set_options(*self._file_options)
         if run.failure or self.handle.real("getstatistic", _ITERATIONS) > trials:
             return None
@@ -285,10 +303,11 @@ class OpenNetwork:
             return True
 
         advance()
-        run = self._steps(Detail.STATUS, advance)
+        run = self.steps(Detail.STATUS, advance)
         return replace(run, failure="") if len(run.times) == len(earlier.times) else run
 
-    def _steps(self, detail: Detail, advance: Callable[[], bool]) -> Run:
+    def steps(self, detail: Detail, advance: Callable[[], bool]) -> Run:
+        """Solve the present step, and one more each time that `advance` returns True."""
         handle, codes, units = self.handle, self.codes, self.units
         solve, pointer, now = handle.library.EN_runH, handle.pointer, ctypes.c_long()
         node_values = (ctypes.c_double * self.nodes)()
@@ -298,6 +317,7 @@ class OpenNetwork:
         pumps = codes.pumps if detail == Detail.ALL or self.reads_power else []
         times: list[int] = []
         heads, flows, states, demands, power, speeds = [], [], [], [], [], []
+        switching: list[list[float]] = []
         warnings: list[SolverWarning] = []
         last_trial = np.empty((0, self.nodes))
         while True:
@@ -325,6 +345,8 @@ class OpenNetwork:
                 speeds.append(codes.of_pumps(Link.SETTING))
             if pumps:
                 power.append(codes.of_pumps(Link.ENERGY))
+            if self._watched:
+                switching += self._read_watched(Link.STATE), self._read_watched(Link.SETTING)
             if len(times) > 2 * self._max_steps:  # events add steps to the regular ones
                 failure = f"took {len(times):,} steps to reach {self._show_time(now.value)}"
                 break
@@ -334,6 +356,7 @@ class OpenNetwork:
                 break
         steps = len(times)
         state = np.array(states, dtype=np.int8).reshape(steps, self.links if states else 0)
+        watched = np.array(switching).reshape(steps, 2, len(self._watched)).swapaxes(0, 1)
         return Run(
             np.array(times, dtype=np.intp),
             np.array(heads).reshape(steps, self.nodes),
@@ -345,11 +368,12 @@ class OpenNetwork:
             tuple(warnings),
             failure,
             last_trial,
+            switching=Switching(self._watched, *watched) if self._watched else None,
         )
 
     def _show_time(self, elapsed: int) -> str:
         """Show a time of this run as a time of the model's whole run."""
-        clock_start = (self.handle.integer("gettimeparam", 10) - self.began) % DAY
+        clock_start = (self.handle.integer("gettimeparam", 10) + self._clock_lag - self.began) % DAY
         return with_time_of_day(self.began + elapsed, clock_start)
 
     def _switching_note(self) -> str:

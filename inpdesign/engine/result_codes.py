@@ -2,9 +2,9 @@
 
 import ctypes
 from collections import deque
+from collections.abc import Callable
 from functools import cached_property
 from itertools import islice, repeat
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from inpdesign.engine.toolkit import Handle, Link
 
 # By a link's state: cannot lift, closed for now, closed, open, active, and three kinds of trouble.
 STATUS_OF_STATE = np.array([CLOSED] * 3 + [OPEN, ACTIVE] + [OPEN] * 3, dtype=np.int8)
-_CANNOT_LIFT, _SHUT, _OPEN = 0, 2, 3  # states
+_CANNOT_LIFT, SWITCHED_OFF, _OPEN = 0, 2, 3  # states
 _TROUBLES: dict[float, Trouble] = {
     _CANNOT_LIFT: "pump_head",
     5: "pump_curve",
@@ -50,16 +50,23 @@ class ResultCodes:
 
     def of_pumps(self, what: Link) -> list[float]:
         """Return a value of every pump. This is several times quicker than calling `value`."""
-        values, links, places = self._pump_buffer
-        read, project = self._handle.brief.EN_getlinkvalue, self._handle.pointer
-        deque(map(read, repeat(project), links, repeat(int(what)), places), 0)
-        return list(values)
+        return self._pump_reader(what)
 
     @cached_property
-    def _pump_buffer(self) -> tuple[Any, list[int], list[Any]]:
-        values = (ctypes.c_double * len(self.pumps))()
+    def _pump_reader(self) -> Callable[[Link], list[float]]:
+        return self.reader(self.pumps)
+
+    def reader(self, links: list[int]) -> Callable[[Link], list[float]]:
+        """Return a function that reads one value of each of these links."""
+        values, indices = (ctypes.c_double * len(links))(), [link + 1 for link in links]
         places = [ctypes.byref(values, 8 * place) for place in range(len(values))]
-        return values, [pump + 1 for pump in self.pumps], places
+        get, project = self._handle.brief.EN_getlinkvalue, self._handle.pointer
+
+        def read(what: Link) -> list[float]:
+            deque(map(get, repeat(project), indices, repeat(int(what)), places), 0)
+            return values[:]
+
+        return read
 
     def state(self, link: int) -> float:
         """Return a link's state. A pump at its shut-off head is open, however its flow rounds."""
@@ -103,10 +110,14 @@ class ResultCodes:
     def status_word(self, link: int) -> str:
         """Return the word for [STATUS] that gives a link its current status or setting."""
         state, setting = self.value(link, Link.STATE), self.value(link, Link.SETTING)
-        kind = self._kinds.get(link, Kind.PIPE)
-        if kind == Kind.PUMP:
-            return "Closed" if state == _SHUT else repr(setting)
-        # A valve that is fixed open or closed has no setting, which EPANET gives as 0 or less.
-        if kind not in (Kind.PIPE, Kind.GPV) and (setting > 0 or state > _OPEN):
-            return repr(max(setting, 0.0))
-        return "Closed" if state == _SHUT else "Open"
+        return status_word(self._kinds.get(link, Kind.PIPE), state, setting)
+
+
+def status_word(kind: int, state: float, setting: float) -> str:
+    """Return the word for [STATUS] that gives a link of this kind this state and setting."""
+    if kind == Kind.PUMP:
+        return "Closed" if state == SWITCHED_OFF else repr(setting)
+    # A valve that is fixed open or closed has no setting, which EPANET gives as 0 or less.
+    if kind > Kind.PUMP and kind != Kind.GPV and (setting > 0 or state > _OPEN):
+        return repr(max(setting, 0.0))
+    return "Closed" if state == SWITCHED_OFF else "Open"

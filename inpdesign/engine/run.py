@@ -33,6 +33,14 @@ class SolverWarning(NamedTuple):
     setting: float = 0.0  # a pump's speed, or the flow that a valve should pass
 
 
+class Switching(NamedTuple):
+    """How some links are switched. The tables have a row for each step and a column for each."""
+
+    links: list[int]
+    states: Floats  # EPANET's codes; see `result_codes`
+    settings: Floats
+
+
 def _empty() -> Floats:
     return np.empty((0, 0))
 
@@ -52,6 +60,7 @@ class Run:
     failure: str = ""  # why the steps stop short, as in "did not converge at 3:00"
     last_trial: Floats = field(default_factory=_empty)  # one row: the heads when EPANET gave up
     is_warm: bool = False  # it started from the last solution; see `OpenNetwork.run`
+    switching: Switching | None = None  # of the links that `OpenNetwork.watch` has named
 
     def steps_within(self, duration: int) -> int:
         """Return how many steps reach a time, such as the model's duration in a long run."""

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from inpdesign.arrays import Floats
+from inpdesign.arrays import Floats, Ints
 from inpdesign.engine import scratch
 from inpdesign.engine.bulk import getter
 from inpdesign.engine.libraries import Engine, library
@@ -137,6 +137,25 @@ class Handle:
         out = ctypes.c_double()
         self.call(function, *arguments, ctypes.byref(out))
         return out.value
+
+    def integers(self, function: str, count: int, results: int = 1) -> Ints:
+        """Call a function for each of so many nodes or links. Return a row for each result."""
+        outs = [ctypes.c_int() for _ in range(results)]
+        get, places = getattr(self.brief, "EN_" + function), [*map(ctypes.byref, outs)]
+        values = []
+        for index in range(1, count + 1):
+            get(self.pointer, index, *places)
+            values += [out.value for out in outs]
+        return np.array(values, dtype=np.intp).reshape(count, results).T.copy()
+
+    def names(self, function: str, count: int) -> list[str]:
+        """Return the IDs of so many nodes or links."""
+        get, out = getattr(self.brief, "EN_" + function), ctypes.create_string_buffer(64)
+        names = []
+        for index in range(1, count + 1):
+            get(self.pointer, index, out)
+            names.append(out.value.decode("ascii"))
+        return names
 
     def name(self, function: str, index: int) -> str:
         out = ctypes.create_string_buffer(64)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 from inpdesign.errors import InpDesignError, suggest
 
@@ -21,9 +22,9 @@ _WORD = re.compile(r'"[^"\r\n]*"|[^ \t\r\n]+')
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # a frozen class takes three times as long to make
 class Row:
-    """A line that holds data."""
+    """A line that holds data. Never change it, as documents share their words."""
 
     index: int  # in Document.lines
     words: list[str]  # without quotes or the comment
@@ -48,7 +49,7 @@ def is_number(word: str) -> bool:
     return _NUMBER.fullmatch(word) is not None and abs(float(word)) < 1e100
 
 
-def _words(line: str) -> list[str]:
+def split_words(line: str) -> list[str]:
     data = data_part(line)
     if data.isascii() and '"' not in data:
         return data.split()
@@ -67,10 +68,10 @@ class Document:
         lines: list[str],
         encoding: str,
         numbers: Sequence[int] = (),
-        earlier: "Document | None" = None,
+        words_by_line: list[list[str]] | None = None,
     ) -> None:
-        """Lines that `earlier` has too share its words, which saves much time and memory."""
-        known = earlier._words_by_line() if earlier else {}
+        """An edited copy is given the words of its lines, which saves much time and memory."""
+        self.words_by_line = words_by_line or [split_words(line) for line in lines]
         self.name = name
         self.lines = lines
         self.encoding = encoding
@@ -78,13 +79,14 @@ class Document:
         self.headers: dict[int, str] = {}
         self.end = len(lines)  # the index of the line [END]
         self._rows: dict[str, list[Row]] = defaultdict(list)
-        section, header = "", -1
-        for index, line in enumerate(lines):
-            words = known.get(line) or _words(line)
+        self.block_ends: dict[int, int] = {}  # by header: its last row, or itself if it has none
+        rows, header = self._rows[""], -1
+        for index, words in enumerate(self.words_by_line):
             if not words:
                 continue
-            if not words[0].startswith("["):
-                self._rows[section].append(Row(index, words, header))
+            if words[0][:1] != "[":
+                rows.append(Row(index, words, header))
+                self.block_ends[header] = index
                 continue
             section, header = words[0][1:].partition("]")[0].upper(), index
             if section not in SECTIONS or "]" not in words[0]:
@@ -95,10 +97,7 @@ class Document:
             if section == "END":
                 self.end = index
                 break
-            self.headers[index] = section
-
-    def _words_by_line(self) -> dict[str, list[str]]:
-        return {self.lines[row.index]: row.words for row in self.rows(*self._rows)}
+            self.headers[index], self.block_ends[index], rows = section, index, self._rows[section]
 
     def __reduce__(self) -> tuple[type["Document"], tuple[object, ...]]:
         return Document, (self.name, self.lines, self.encoding, self.numbers)
@@ -108,9 +107,8 @@ class Document:
         return "\r\n" if self.lines and self.lines[0].endswith("\r\n") else "\n"
 
     def rows(self, *sections: str) -> Iterator[Row]:
-        """Yield the data rows of these sections. The section "" is the text before any header."""
-        for section in sections:
-            yield from self._rows.get(section, ())
+        """Return the data rows of these sections. The section "" is the text before any header."""
+        return chain.from_iterable(self._rows.get(section, ()) for section in sections)
 
     def count(self, *sections: str) -> int:
         return sum(len(self._rows.get(section, ())) for section in sections)

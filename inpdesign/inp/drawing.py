@@ -30,6 +30,14 @@ def drawing(document: Document) -> Drawing:
     return Drawing({row.words[0]: point for row, point in points("COORDINATES")}, dict(vertices))
 
 
+def without_drawing(document: Document) -> Document:
+    """Return the network without its map, which is often most of the text."""
+    drawn = {row.index for row in document.rows("COORDINATES", "VERTICES", "LABELS", "TAGS")}
+    kept = [index for index in range(len(document.lines)) if index not in drawn]
+    lines, numbers = [document.lines[k] for k in kept], [document.numbers[k] for k in kept]
+    return Document(document.name, lines, document.encoding, numbers)
+
+
 def point_along(path: list[Point], share: float) -> tuple[Point, int]:
     """Return the point at a share of a path's length, and how many inner vertices precede it."""
     lengths = [math.dist(a, b) for a, b in itertools.pairwise(path)]

@@ -3,8 +3,16 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 
-from inpdesign.inp.document import LINK_SECTIONS, NODE_SECTIONS, Document, Row, word_spans
+from inpdesign.inp.document import (
+    LINK_SECTIONS,
+    NODE_SECTIONS,
+    Document,
+    Row,
+    split_words,
+    word_spans,
+)
 
 MAX_ID_BYTES = 31
 _MAX_COMMENT, _MAX_LINE = 250, 1000  # bytes: EPANET reads what lies beyond 256 or 1,023 as data
@@ -23,21 +31,23 @@ class Editor:
 
     def __init__(self, document: Document) -> None:
         self.document = document
-        self._lines = list(document.lines)
+        self._edited: dict[int, str] = {}
         self._after: dict[int, list[str]] = defaultdict(list)
         self._new_sections: dict[str, list[str]] = defaultdict(list)
-        self._block_ends = dict(zip(document.headers, document.headers, strict=True))
-        for row in document.rows(*set(document.headers.values())):
-            self._block_ends[row.header] = row.index
+        self._new_blocks: dict[int, dict[str, list[str]]] = defaultdict(dict)
         self._last_header = {section: index for index, section in document.headers.items()}
-        self._used_ids = {
-            row.words[0].upper()
-            for row in document.rows(*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS")
-        }
+
+    @cached_property
+    def _used_ids(self) -> set[str]:
+        rows = self.document.rows(*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES")
+        return {row.words[0].upper() for row in rows}
+
+    def _line(self, index: int) -> str:
+        return self._edited.get(index, self.document.lines[index])
 
     def set_word(self, row: Row, column: int, word: str) -> None:
         """Replace a word, or add one just past the last. Later columns stay aligned."""
-        line = self._lines[row.index]
+        line = self._line(row.index)
         spans = word_spans(line)
         if column == len(spans):
             start = end = spans[-1][1]
@@ -49,18 +59,18 @@ class Editor:
             if padding > 1:
                 word = word.ljust(end - start + padding - 1)
                 end += padding - 1
-        self._lines[row.index] = line[:start] + word + line[end:]
+        self._edited[row.index] = line[:start] + word + line[end:]
 
     def replace(self, row: Row, words: Iterable[str]) -> None:
         """Replace a row's data and keep its comment."""
-        line = self._lines[row.index]
+        line = self._line(row.index)
         spans = word_spans(line)
         data = " ".join(map(quoted, words))
-        self._lines[row.index] = line[: spans[0][0]] + data + line[spans[-1][1] :]
+        self._edited[row.index] = line[: spans[0][0]] + data + line[spans[-1][1] :]
 
     def add_comment(self, row: Row, text: str) -> None:
         """Add text to the comment of a row, unless EPANET would then misread the line."""
-        line, encoding = self._lines[row.index], self.document.encoding
+        line, encoding = self._line(row.index), self.document.encoding
         body = line.rstrip("\r\n\0\x1a")
         data, _, earlier = body.partition(";")
         text = " ".join(text.encode(encoding, "replace").decode(encoding).split())
@@ -70,32 +80,52 @@ class Editor:
             len(comment.encode(encoding)) < _MAX_COMMENT and len(new.encode(encoding)) < _MAX_LINE
         )
         if fits and '"' not in data:
-            self._lines[row.index] = new + line[len(body) :]
+            self._edited[row.index] = new + line[len(body) :]
 
     def comment_out(self, row: Row) -> None:
-        self._lines[row.index] = ";" + self._lines[row.index]
+        self._edited[row.index] = ";" + self._line(row.index)
 
     def insert_after(self, index: int, words: Iterable[str], comment: str = "") -> None:
-        self._after[index].append(_line(words, comment))
+        self._after[index].append(_new_line(words, comment))
 
     def add_beside(self, row: Row, words: Iterable[str], comment: str = "") -> None:
         """Add a row at the end of the block that holds `row`."""
-        self.insert_after(self._block_ends[row.header], words, comment)
+        self.insert_after(self.document.block_ends[row.header], words, comment)
 
     def add(self, section: str, words: Iterable[str], comment: str = "") -> None:
         """Add a row to the last block of a section. Create the section if it is missing."""
         if section in self._last_header:
-            self.insert_after(self._block_ends[self._last_header[section]], words, comment)
+            self.insert_after(self.document.block_ends[self._last_header[section]], words, comment)
         else:
-            self._new_sections[section].append(_line(words, comment))
+            self._new_sections[section].append(_new_line(words, comment))
 
-    def add_last(self, section: str, words: Iterable[str]) -> None:
+    def add_last(self, section: str, words: Iterable[str], comment: str = "") -> None:
         """Add a row that overrides all others of its section, and may name any link."""
         last = self._last_header.get(section, -1)
         if last > max(self._last_header.get(links, -1) for links in LINK_SECTIONS):
-            self.add(section, words)
+            self.add(section, words, comment)
         else:
-            self._new_sections[section].append(_line(words, ""))
+            self._new_sections[section].append(_new_line(words, comment))
+
+    def add_link(self, section: str, words: Iterable[str], comment: str = "") -> None:
+        """Add a pump or a valve after all nodes, and before the rows that may name it."""
+        last = self._last_header.get(section, -1)
+        if last > max(self._last_header.get(nodes, -1) for nodes in NODE_SECTIONS):
+            self.add(section, words, comment)
+        else:
+            self._add_after("PIPES", section, _new_line(words, comment))
+
+    def add_tank(self, words: Iterable[str], comment: str = "") -> None:
+        """Add a tank before the links. EPANET must know a node when it reads a link to it."""
+        if 0 <= self._last_header.get("TANKS", -1) < self._last_header["PIPES"]:
+            self.add("TANKS", words, comment)
+        else:
+            self._add_after("JUNCTIONS", "TANKS", _new_line(words, comment))
+
+    def _add_after(self, earlier: str, section: str, line: str) -> None:
+        """Add a line to a new block of a section, which follows the last block of another."""
+        end = self.document.block_ends[self._last_header[earlier]]
+        self._new_blocks[end].setdefault(section, []).append(line)
 
     def set_setting(self, section: str, keywords: tuple[str, ...], words: list[str]) -> None:
         """Give an option or time a new value."""
@@ -121,24 +151,29 @@ class Editor:
     def finish(self) -> Document:
         document, newline = self.document, self.document.newline
         after = defaultdict(list, {index: list(added) for index, added in self._after.items()})
+        for index, blocks in self._new_blocks.items():
+            for section, added in blocks.items():
+                after[index] += ["", f"[{section}]", *added]
         last = document.end - 1
-        while last > 0 and self._lines[last].lstrip()[:1] in ("\0", "\x1a"):
+        while last > 0 and self._line(last).lstrip()[:1] in ("\0", "\x1a"):
             last -= 1  # padding may end the file for EPANET
         for section, added in self._new_sections.items():
             after[last] += [f"[{section}]", *added, ""]
-        lines: list[str] = []
-        numbers: list[int] = []
-        for index, line in enumerate(self._lines):
-            numbers += [document.numbers[index]] * (1 + len(after.get(index, ())))
-            if index in after:
-                lines.append(line if line.endswith("\n") else line.rstrip("\0\x1a") + newline)
-                lines += [text + newline for text in after[index]]
-            else:
-                lines.append(line)
-        return Document(document.name, lines, document.encoding, numbers, document)
+        edited = dict(self._edited)
+        for index in (index for index in after if not self._line(index).endswith("\n")):
+            edited[index] = self._line(index).rstrip("\0\x1a") + newline
+        lines, numbers, words = [*document.lines], [*document.numbers], [*document.words_by_line]
+        for index, line in edited.items():
+            lines[index], words[index] = line, split_words(line)
+        for index in sorted(after, reverse=True):
+            place = slice(index + 1, index + 1)
+            lines[place] = (text + newline for text in after[index])
+            numbers[place] = [numbers[index]] * len(after[index])
+            words[place] = map(split_words, after[index])
+        return Document(document.name, lines, document.encoding, numbers, words)
 
 
-def _line(words: Iterable[str], comment: str) -> str:
+def _new_line(words: Iterable[str], comment: str) -> str:
     data = " " + " \t".join(map(quoted, words))
     # After a word in quotes, EPANET reads on into the comment.
     return f"{data} \t;{comment}" if comment and '"' not in data else data

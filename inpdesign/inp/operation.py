@@ -11,6 +11,7 @@ from inpdesign.inp.document import LINK_SECTIONS, Document, Row, is_number
 from inpdesign.inp.editor import Editor
 from inpdesign.inp.rules import rule_rows
 
+GENERATOR = "generator"
 _INTEGER = re.compile(r"[+-]?[0-9]+")  # EPANET orders IDs by their leading number, if any
 
 
@@ -84,6 +85,17 @@ def pump_value(row: Row, keyword: str) -> str | None:
     return {key.upper()[:4]: value for key, value in _pump_pairs(row)}.get(keyword)
 
 
+def pump_words_without(row: Row, *keywords: str) -> list[str]:
+    """Return the words of a pump's row, without these keywords and their values."""
+    pairs = (pair for pair in _pump_pairs(row) if not pair[0].upper().startswith(keywords))
+    return [*row.words[:3], *(word for pair in pairs for word in pair)]
+
+
+def is_on_generator(document: Document, pump: Row) -> bool:
+    """Return whether the comment of a pump's row has the word "generator"."""
+    return bool(re.search(rf";.*\b{GENERATOR}\b", document.lines[pump.index]))
+
+
 def has_speed_pattern(document: Document, link: Row) -> bool:
     return document.headers[link.header] == "PUMPS" and bool(pump_value(link, "PATT"))
 
@@ -140,22 +152,22 @@ def set_initial_status(editor: Editor, row: Row, rows: Switches, status: str) ->
 
 def keep_closed(editor: Editor, row: Row, rows: Switches) -> None:
     """Close any link, and make sure that no control, rule or speed pattern opens it again."""
-    _hold_status(editor, row, rows, "Closed", ["STATUS", "IS", "CLOSED"])
+    keep_status(editor, row, rows, "Closed")
 
 
 def keep_running(editor: Editor, pump: Row, rows: Switches) -> None:
     """Keep a pump running at its initial speed, or at full speed if it has none."""
     status = initial_status(editor.document, pump, rows)
     speed = status if is_number(status) and float(status) > 0 else "1"
-    _hold_status(editor, pump, rows, speed, ["SETTING", "IS", speed])
+    keep_status(editor, pump, rows, speed)
 
 
-def _hold_status(editor: Editor, row: Row, rows: Switches, status: str, action: list[str]) -> None:
+def keep_status(editor: Editor, row: Row, rows: Switches, status: str) -> None:
+    """Keep any link in a status: "Open", "Closed", a pump's speed or a valve's setting."""
+    action = ["SETTING", "IS", status] if is_number(status) else ["STATUS", "IS", status.upper()]
     set_initial_status(editor, row, rows, status)
     if has_speed_pattern(editor.document, row):
-        pairs = _pump_pairs(row)
-        kept = (word for pair in pairs if not pair[0].upper().startswith("PATT") for word in pair)
-        editor.replace(row, [*row.words[:3], *kept])
+        editor.replace(row, pump_words_without(row, "PATT"))
     for control in rows.controls:
         editor.comment_out(control)
     for rule_row in rows.actions:

@@ -99,7 +99,10 @@ def _plain_copy(document: Document, power_scale: float, old_pumps: bool) -> _Cop
         for row in document.rows(section):
             if row.index in dropped:
                 continue
-            words = row.words
+            line = " ".join(words := row.words)
+            if section != "PUMPS" and _is_short_and_plain(line, words):  # nearly all, so be quick
+                lines[row.index] = f"{line} ;@{row.index}"
+                continue
             if not _PLAIN.fullmatch("".join(words)) or not all(words):
                 words = [_plain(word, stand_ins) for word in words]
             if section == "PUMPS":
@@ -112,6 +115,11 @@ def _plain_copy(document: Document, power_scale: float, old_pumps: bool) -> _Cop
             lines[row.index] = f"{line}{' ' * words.count(_EMPTY)} ;@{row.index}"
     text = "\n".join([*(lines[index] for index in sorted(lines)), "[CURVES]", *curves, "[END]\n"])
     return text, {plain: word for word, plain in stand_ins.items()}
+
+
+def _is_short_and_plain(line: str, words: list[str]) -> bool:
+    is_ascii = line.isascii() and line.isprintable() and '"' not in line
+    return is_ascii and len(line) <= 200 and line.count(" ") == len(words) - 1 and all(words)
 
 
 def _plain(word: str, stand_ins: dict[str, str]) -> str:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from inpdesign.inp.document import Document, Row
@@ -46,19 +46,29 @@ class PipeEdit:
 
 @dataclass(frozen=True)
 class Built:
-    """A network with the works done. The two tables map a pipe's ID to the new pipe's ID."""
+    """A network with the works done. The first two tables map a pipe's ID to the new pipe's ID."""
 
     document: Document
     duplicates: dict[str, str]
     segments: dict[str, str]
     unlaid: frozenset[str] = frozenset()  # junctions with no pipes yet, so no demand in any case
+    # The new junction of each booster or valve in a pipe, with the node that it stands beside.
+    new_junctions: dict[str, str] = field(default_factory=dict)
 
 
 def build(document: Document, works: Iterable[PipeEdit]) -> Built:
+    if not (works := list(works)):
+        return Built(document, {}, {})
     builder = _Builder(document)
     for work in works:
         builder.do(work)
     return Built(builder.editor.finish(), builder.duplicates, builder.segments)
+
+
+def build_on(built: Built, works: Iterable[PipeEdit]) -> Built:
+    """Add works on pipes to a text that has equipment in it."""
+    result = build(built.document, works)
+    return replace(result, unlaid=built.unlaid, new_junctions=built.new_junctions)
 
 
 class _Builder:

@@ -84,6 +84,7 @@ class Limit(ABC):
     detail: ClassVar[Detail] = Detail.HEADS  # what `measure` needs from EPANET
     needs_power: ClassVar[bool] = False  # it also needs the power of the pumps
     is_mean: ClassVar[bool] = False  # it is measured over a whole run, so it has no time
+    is_momentary: ClassVar[bool] = False  # whether it holds at a step depends on that step alone
     bounds_fire_flow: ClassVar[bool] = True  # a larger fire flow can break it
     favours_small_pipes: ClassVar[bool] = False  # a larger pipe can break it
     is_option_rule: ClassVar[bool] = False  # see `option_rule`

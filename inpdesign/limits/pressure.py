@@ -78,6 +78,7 @@ class MinPressure(JunctionLimit):
     """Every junction has a minimum: the spec's, or else a floor of about zero."""
 
     key = "min_pressure"
+    is_momentary = True
     label = "minimum pressure"
     order = 1
     row_kind = "low_head"
@@ -153,6 +154,7 @@ def served_junctions(model: Model, case: Case) -> str:
 
 class MaxPressure(JunctionLimit):
     key = "max_pressure"
+    is_momentary = True
     label = "maximum pressure"
     order = 2
     bounds_fire_flow = False

@@ -10,10 +10,11 @@ import numpy as np
 from inpdesign.arrays import Floats
 from inpdesign.cases.case import Case
 from inpdesign.cases.solution import Solution
-from inpdesign.engine.network import Network
+from inpdesign.engine.network import Kind, Network
 from inpdesign.engine.run import ACTIVE, SolverWarning
 from inpdesign.limits.limit import METRES, ROUNDING, Limit, Setup, Tightest
 from inpdesign.limits.rows import OptionSizes
+from inpdesign.model.layout import Layout
 from inpdesign.model.model import Model
 from inpdesign.spec.quantities import Unit
 
@@ -32,12 +33,31 @@ def warned_slack(network: Network, warning: SolverWarning) -> float:
     return min(-abs(warning.flow / limit - 1), -ROUNDING)
 
 
+def new_pumps(layout: Layout) -> list[int]:
+    """Return the pumps of a network that have a new curve, except for boosters with a bypass.
+
+    When the flow is too much for such a booster, its bypass carries the water.
+    """
+    network, old = layout.network, layout.model.network
+    old_heads = {int(layout.links[pump.link]): pump.heads for pump in old.pumps}
+    added = np.setdiff1d(np.flatnonzero(network.kind == Kind.CHECK_VALVE), layout.links)
+    bypassed = set(zip(network.start[added], network.end[added], strict=True))
+    return [
+        pump.link
+        for pump in network.pumps
+        if not np.array_equal(pump.heads, old_heads.get(pump.link, ()))
+        and (network.start[pump.link], network.end[pump.link]) not in bypassed
+    ]
+
+
 def _percent(share: float) -> str:
     return f"{share:,.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
 class WarnedLimit(Limit):
     """A limit that EPANET warns of. It applies to the links that meet it in the input model."""
+
+    is_momentary = True
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -63,7 +83,9 @@ class WarnedLimit(Limit):
         is_watched = warning.link in self._columns and warning.step < len(heads)
         return is_watched and self.is_breach(warning, heads)
 
-    def measure(self, solution: Solution) -> Floats:
+    def measure(self, solution: Solution) -> Floats | None:
+        if not self.items.size:
+            return None
         run = solution.run
         slack = np.full((len(run.heads), len(self.items)), np.inf)
         for warning in run.warnings:
@@ -74,6 +96,7 @@ class WarnedLimit(Limit):
 
     def _fill(self, rows: Floats, solution: Solution, unbroken: Floats) -> None:
         slack = self.measure(solution)
+        assert slack is not None
         rows[:, self.links] = np.where(slack < np.inf, METRES * slack, unbroken)
 
     @classmethod
@@ -90,6 +113,20 @@ class PumpCurve(WarnedLimit):
         "Give the pump a curve that reaches that flow, or lower the demand. To accept it as it is, "
         'set allow_warnings = ["pump_curve"] under [limits].'
     )
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        if self._watches_new_pumps(setup.case):
+            self.items = np.union1d(self.items, new_pumps(setup.layout)).astype(np.intp)
+            self._columns = {link: column for column, link in enumerate(self.items.tolist())}
+
+    @staticmethod
+    def _watches_new_pumps(case: Case) -> bool:
+        return case.criteria.has_new_pumps and "pump_curve" not in case.criteria.spec.allow_warnings
+
+    @classmethod
+    def applies(cls, model: Model, case: Case) -> bool:
+        return super().applies(model, case) or cls._watches_new_pumps(case)
 
     @staticmethod
     def links_in(case: Case) -> tuple[int, ...]:

@@ -13,6 +13,9 @@ from inpdesign.spec.quantities import Unit
 
 EMPTY = 2e-3  # metres: a tank this near its lowest level has run empty
 _LEVEL_MARGIN = 1e-3  # metres: the safety margin of a search
+_LEVEL_ERROR = (
+    5e-4  # metres: a verdict allows this much on a reserve or a refill, and a search none
+)
 _FAR = 1e3  # metres: the slack of a tank that may run empty, in a linear model
 
 
@@ -28,12 +31,13 @@ class TankLimit(Limit):
 
     @classmethod
     def applies(cls, model: Model, case: Case) -> bool:
-        return case.criteria.spec.tank_rule and case.duration(model.network) > 0
+        return bool(case.criteria.spec.tank_rule) and case.duration(model.network) > 0
 
 
 class TankLevel(TankLimit):
     key = "tank_level"
     label = "lowest tank level"
+    is_momentary = True
     order = 6
     applies_to = "node"
     place = "in tank {}"
@@ -87,6 +91,8 @@ def _tank_rule(model: Model, case: Case) -> str:
     rule = "No tank runs empty" + ("" if case.lasting else " (unless it does so today)")
     if run := case.conditions.long_run:
         rule += f", and every limit holds, in one unbroken run of {run.seconds / DAY:.3g} days"
+    if TankRefill.applies(model, case):
+        rule += ", or ends the run lower than it began"
     if case.baseline.storage > -np.inf:
         share = f"{100 * case.criteria.spec.storage_tolerance:g}% of their volume"
         rule += f", and their storage at the end is at most {share} below today's"
@@ -126,3 +132,70 @@ class FinalStorage(TankLimit):
     def unit(cls, model: Model) -> Unit:
         length = model.units["length"]
         return Unit(f"{length.name}3", length.si**3)
+
+
+class TankHeadLimit(TankLimit):
+    """A least head for each tank, in each run over time that is not an emergency."""
+
+    applies_to = "node"
+    place = "in tank {}"
+    dimension = "length"
+    bounds_fire_flow = False
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.scale = np.array([max(tank.highest - tank.lowest, 0.1) for tank in self.tanks])
+        self._allowed = ROUNDING if setup.purpose is Purpose.SEARCH else _LEVEL_ERROR
+
+    def tank_rows(self, solution: Solution) -> list[TankRow]:
+        if (slack := self.measure(solution)) is None:
+            return [TankRow(0.0, 0, np.zeros(len(self.tanks)))] * len(self.tanks)
+        steps, each = slack.argmin(axis=0).tolist(), np.eye(len(self.tanks))
+        return [TankRow(slack[step, tank], step, each[tank]) for tank, step in enumerate(steps)]
+
+
+class TankRefill(TankHeadLimit):
+    key = "tank_refill"
+    label = "rule that tanks refill"
+    order = 7
+
+    @classmethod
+    def applies(cls, model: Model, case: Case) -> bool:
+        is_whole_run = case.conditions.duration is None and model.network.duration > 0
+        return case.criteria.spec.tank_rule == "refill" and is_whole_run and not case.emergency
+
+    def measure(self, solution: Solution) -> Floats | None:
+        if solution.run.failure or not self.tanks:
+            return None
+        heads = solution.run.heads[:, self.items]
+        return solution.at_step(len(heads) - 1, heads[-1:] - heads[0] + self._allowed)
+
+
+class TankReserve(TankHeadLimit):
+    key = "tank_reserve"
+    label = "tank reserve"
+    is_momentary = True
+    order = 7
+    advice = "A tank must also start the run above its reserve. Check its initial level."
+    why_unused = "it needs a case with a duration that is not an emergency"
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        share = setup.case.criteria.spec.tank_reserve
+        heads = [tank.lowest + share * (tank.highest - tank.lowest) for tank in self.tanks]
+        self._min_head = np.array(heads) - self._allowed
+
+    @classmethod
+    def applies(cls, model: Model, case: Case) -> bool:
+        is_timed = case.duration(model.network) > 0
+        return bool(case.criteria.spec.tank_reserve) and is_timed and not case.emergency
+
+    def measure(self, solution: Solution) -> Floats | None:
+        return solution.run.heads[:, self.items] - self._min_head if self.tanks else None
+
+    @classmethod
+    def sentences(cls, model: Model, case: Case) -> dict[str, str]:
+        text = (
+            f"Each tank keeps {100 * case.criteria.spec.tank_reserve:g}% of its range in reserve."
+        )
+        return {"tank reserve": text} if cls.applies(model, case) else {}

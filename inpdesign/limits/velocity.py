@@ -57,6 +57,7 @@ class PipeLimit(Limit):
 
 class MaxVelocity(PipeLimit):
     key = "max_velocity"
+    is_momentary = True
     label = "maximum velocity"
     order = 3
     dimension = "velocity"
@@ -75,6 +76,7 @@ class MaxVelocity(PipeLimit):
 
 class MinVelocity(PipeLimit):
     key = "min_velocity"
+    is_momentary = True
     label = "minimum velocity"
     order = 4
     dimension = "velocity"
@@ -89,6 +91,7 @@ class MinVelocity(PipeLimit):
 
 class MaxUnitHeadloss(PipeLimit):
     key = "max_unit_headloss"
+    is_momentary = True
     label = "maximum head loss"
     order = 5
     dimension = "gradient"

@@ -25,6 +25,7 @@ class Layout:
     Attributes:
         nodes, links: the number of the same node or link in the copy.
         duplicates, segments: the number of a pipe's duplicate or second segment, or -1.
+        new_junctions: the junctions of the copy that stand beside a new booster or valve.
         unlaid: per junction, whether its pipes are still to be laid in this copy.
     """
 
@@ -38,6 +39,7 @@ class Layout:
             _indices(network.link_index, (added.get(name, "") for name in link_ids))
             for added in (built.duplicates, built.segments)
         )
+        self.new_junctions = _indices(network.node_index, built.new_junctions)
         self.unlaid = model.unlaid & bool(built.unlaid)
         self._cut_off: dict[bytes, Bools] = {}
 

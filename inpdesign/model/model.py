@@ -1,6 +1,6 @@
 """The input model: the user's network, before any design is put into it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +25,7 @@ class Model:
     document: Document
     network: Network
     hazen_williams_constant: float | None  # None for EPANET's constant
+    candidate_links: tuple[str, ...] = ()  # they are drawn, but a design decides whether they exist
 
     @cached_property
     def units(self) -> dict[Dimension, Unit]:
@@ -75,17 +76,40 @@ class Model:
         return Built(self.document, {}, {})
 
     @cached_property
+    def without_candidates(self) -> Document:
+        """The input with the links of all candidates closed."""
+        if not self.candidate_links:
+            return self.document
+        leave_closed(editor := Editor(self.document), self.network, self.candidate_links)
+        return editor.finish()
+
+    @cached_property
     def today(self) -> Built:
-        """The input without the parts that are still to be laid, and without their demands."""
+        """The input without candidates, without the parts still to be laid, and their demands."""
+        network, document = self.network, self.without_candidates
         if self.unbuilt or not self.unlaid.any():
-            return self.as_input
-        network, editor, rows_of = self.network, Editor(self.document), switches(self.document)
+            return Built(document, {}, {}) if self.candidate_links else self.as_input
+        editor, rows_of = Editor(document), switches(document)
         for name in (network.link_ids[link] for link in network.placeholders):
-            keep_closed(editor, self.document.pipes[name], rows_of[name])
+            if name not in self.candidate_links:
+                keep_closed(editor, document.pipes[name], rows_of[name])
         junctions = frozenset(network.node_ids[node] for node in np.flatnonzero(self.unlaid))
         remove_demands(editor, junctions)
         return Built(editor.finish(), {}, {}, junctions)
 
     def usable(self, closed: Iterable[str] = ()) -> Bools:
         """Return, per link, whether it can be open at some time while these links stay closed."""
-        return usable_links(self.network, self.controlled, closed)
+        may_open = self.controlled.copy()
+        may_open[[self.network.link_index[name] for name in self.candidate_links]] = True
+        return usable_links(self.network, may_open, closed)
+
+
+def leave_closed(editor: Editor, network: Network, links: Collection[str]) -> None:
+    """Close the links of a candidate for good. A well behind them then gives no water."""
+    if not links:
+        return
+    rows_of = switches(editor.document)
+    for name in links:
+        keep_closed(editor, editor.document.links[name], rows_of[name])
+    behind = np.flatnonzero(unreached(network, ~np.isin(network.link_ids, [*links])))
+    remove_demands(editor, {network.node_ids[n] for n in behind if not network.has_demand[n]})

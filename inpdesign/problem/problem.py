@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from inpdesign.arrays import Bools, Ints
-from inpdesign.assets.asset import Recognised
+from inpdesign.arrays import Bools
 from inpdesign.assets.decisions import Decisions
 from inpdesign.assets.design import Design, joined
+from inpdesign.assets.equipment.equipment import Surroundings
+from inpdesign.assets.equipment.in_pipes import InPipe
+from inpdesign.assets.equipment.item import WrittenDesign, write_items
 from inpdesign.assets.pipes.asset import Pipes
+from inpdesign.assets.pipes.recognition import Recognised, recognise_pipes
 from inpdesign.cases.case import Case
 from inpdesign.cases.criteria import Criteria
 from inpdesign.cases.outages import EssentialPipe
@@ -62,7 +65,7 @@ class Problem:
         parts = (
             counted(len(self.network.pipes), "pipe"),
             counted(len(self.decisions), "decision"),
-            counted(sum(not case.needs_duplicate for case in self.cases), "load case"),
+            counted(sum(not case.is_conditional for case in self.cases), "load case"),
         )
         return f"<Problem {self.name}: {', '.join(parts)}>"
 
@@ -126,18 +129,18 @@ class Problem:
         has_rules = any(limit.is_option_rule for limit in self.active_limits)
         return self.base_case.is_base and bool(has_rules or self.costs.running)
 
-    def applies(self, case: Case, options: Ints) -> bool:
-        """Return whether a design has the link that a case takes out of service."""
-        if not (case.outage and case.needs_duplicate):
-            return True
-        return bool(self.pipes.is_duplicated(case.outage.link, options))
+    @cached_property
+    def needs_written_trials(self) -> bool:
+        """Whether a search must write each design, as no single open network can stand for all."""
+        return not self.decisions.has_only_pipes or any(case.start_from for case in self.cases)
 
     def write(self, design: Design, backward: Bools | None = None) -> Built:
-        """Return the user's text with a design in it. See `Asset.write` for `backward`."""
-        built = self.model.as_input
-        for asset, part in self.decisions.by_asset(design):
-            built = asset.write(built, part, backward)
-        return built
+        """Return the user's text with a design in it. See `pipe_edits` for `backward`.
+
+        The pipes come last, so that a duplicate ends at its pipe's booster or valve too.
+        """
+        built = write_items(self.model, self.model.as_input, self.decisions.items(design))
+        return self.pipes.write(built, design, backward)
 
     def recognise(self, document: Document, written: Network) -> Recognised:
         """Return the design that a user's file holds. `written` is the file's network."""
@@ -148,12 +151,24 @@ class Problem:
                 f"{document.name}: {listing(lost)} of {self.model.document.name} cannot be found. "
                 "Give a design of that network, with omitted pipes closed, not deleted."
             )
-        built, parts, warnings = Built(document, {}, {}), [], []
-        for asset in self.decisions.assets:
-            part, built, more_warnings = asset.recognise(built, written)
-            parts.append(part)
-            warnings += more_warnings
-        return Recognised(joined(parts), built, warnings)
+        assets = [asset for asset, _ in self.decisions.equipment]
+        parts = [Design(a.recognise(WrittenDesign(self.model, document, written))) for a in assets]
+        surroundings = Surroundings(lambda _: 0.0)  # the sizes of valves do not matter here
+        for asset, part in zip(assets, parts, strict=True):
+            surroundings.items += asset.items(part.options, surroundings)
+        items = surroundings.items
+        new_junctions = {
+            node: self.network.node_ids[item.placement.node]
+            for item in items
+            if isinstance(item, InPipe)
+            for node in document.links[item.name].words[1:3]
+            if node not in self.network.node_index
+        }
+        links = {link for item in items for link in item.new_links}
+        links.update(*(asset.may_change for asset in assets if asset.changes_controls))
+        built = Built(document, {}, {}, new_junctions=new_junctions)
+        pipes = recognise_pipes(self.pipes, built, written, links)
+        return pipes._replace(design=joined([pipes.design, *parts]))
 
     def with_decisions(self, decisions: Decisions) -> "Problem":
         return replace(self, decisions=decisions, costs=self.costs.for_decisions(decisions))

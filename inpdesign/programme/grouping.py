@@ -1,68 +1,84 @@
 """A design's works, grouped into projects: parts that can be built one after another."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
-from inpdesign.assets.asset import NO_BOUND, Parts
 from inpdesign.assets.decisions import Decisions
 from inpdesign.assets.design import Design, joined
+from inpdesign.assets.equipment.chosen import ChosenItems
+from inpdesign.assets.equipment.item import Item
+from inpdesign.assets.pipes.asset import Parts
 from inpdesign.cases.solution import Solution
 from inpdesign.problem.problem import Problem
+
+NO_BOUND = 1e9  # metres of head; finite, so that sums and ratios stay numbers
 
 
 @dataclass(frozen=True)
 class Grouping:
-    """An *item* is one pipe or other asset. Arrays are per project, unless they say otherwise."""
+    """The *parts* are the designed pipes, and then the works on equipment.
+
+    Arrays are per project, unless they say otherwise.
+    """
 
     problem: Problem
     design: Design
 
     def __len__(self) -> int:
-        return int(self.of_item.max(initial=-1)) + 1
+        return int(self.of_part.max(initial=-1)) + 1
 
     @cached_property
-    def _parts(self) -> list[Parts]:
-        return [asset.parts(part) for asset, part in self.problem.decisions.by_asset(self.design)]
+    def _pipes(self) -> Parts:
+        return self.problem.pipes.parts(self.design)
 
     @cached_property
-    def of_item(self) -> Ints:
-        """Per item: its project, or -1 if it has no work."""
-        numbers, first = [], 0
-        for parts in self._parts:
-            numbers.append(np.where(parts.project >= 0, first + parts.project, -1))
-            first += parts.project.max(initial=-1) + 1
-        return np.concatenate(numbers)
+    def _equipment(self) -> ChosenItems:
+        decisions = self.problem.decisions
+        changes_controls = any(asset.changes_controls for asset, _ in decisions.equipment)
+        return ChosenItems(self.problem.model, decisions.items(self.design), changes_controls)
 
     @cached_property
-    def links(self) -> Ints:
-        """Per item: its link in the model."""
-        return np.concatenate([parts.links for parts in self._parts])
+    def of_part(self) -> Ints:
+        """Per part: its project, or -1 if it has no work."""
+        keys = [item.project for item in self._equipment.works]
+        first, distinct = self._pipes.project.max(initial=-1) + 1, list(dict.fromkeys(keys))
+        of_items = np.array([first + distinct.index(key) for key in keys], dtype=np.intp)
+        return np.concatenate([self._pipes.project, of_items])
 
-    def _total(self, by_asset: Iterable[Floats | Bools]) -> Floats:
-        per_item = np.concatenate(list(by_asset))
-        return np.bincount(self.of_item + 1, per_item, len(self) + 1)[1:].astype(float)
+    def links_of(self, project: int) -> Ints:
+        """Return the pipes of a project, as links of the model."""
+        return np.asarray(self.problem.pipes.links[self._pipes.project == project])
+
+    def items_of(self, project: int) -> tuple[Item, ...]:
+        pairs = zip(self._equipment.works, self.of_part[len(self._pipes.project) :], strict=True)
+        return tuple(item for item, number in pairs if number == project)
+
+    def _total(self, of_pipes: Floats | Bools, of_items: list[float] | float = 0.0) -> Floats:
+        """Add up, for each project, a figure of its pipes and of its other works."""
+        per_part = np.r_[of_pipes, np.broadcast_to(of_items, len(self._equipment.works))]
+        return np.bincount(self.of_part + 1, per_part, len(self) + 1)[1:].astype(float)
 
     @cached_property
     def too_small(self) -> Ints:
-        """How many items the project replaces because the spec does not let them stay."""
-        return self._total(parts.is_too_small for parts in self._parts).astype(np.intp)
+        """How many pipes the project replaces because the spec does not let them stay."""
+        return self._total(self._pipes.is_too_small).astype(np.intp)
 
     @cached_property
     def required(self) -> Ints:
-        """How many of the project's items have a work in every design."""
-        return self._total(parts.is_required for parts in self._parts).astype(np.intp)
+        """How many of the project's parts have a work in every design."""
+        of_items = [float(item.is_required) for item in self._equipment.works]
+        return self._total(self._pipes.is_required, of_items).astype(np.intp)
 
     @cached_property
     def joins_new_nodes(self) -> Bools:
         """Whether the project lays pipes to junctions that today's network does not reach."""
-        network, links = self.problem.network, self.links
+        network, links = self.problem.network, self.problem.pipes.links
         unlaid = np.flatnonzero(self.problem.model.unlaid)
         at_new_node = np.isin(network.start[links], unlaid) | np.isin(network.end[links], unlaid)
-        return self._total([at_new_node & np.isin(links, network.placeholders)]) > 0
+        return self._total(at_new_node & np.isin(links, network.placeholders)) > 0
 
     @cached_property
     def tied(self) -> Bools:
@@ -72,7 +88,7 @@ class Grouping:
         """
         problem = self.problem
         everywhere = bool(problem.depends_on_base_flows or problem.model.hazen_williams_constant)
-        return self._total(parts.is_tied | everywhere for parts in self._parts) > 0
+        return self._total(self._pipes.is_tied | everywhere, everywhere) > 0
 
     @cached_property
     def is_optional(self) -> Bools:
@@ -82,34 +98,34 @@ class Grouping:
     @cached_property
     def costs(self) -> Floats:
         """The price of each project. They add up to the price of the design."""
-        pipes, *others = (parts.cost for parts in self._parts)
         shares = sum(term.pipe_shares(self.design.options) for term in self.problem.costs.terms)
-        return self._total([pipes + shares, *others])
+        return self._total(
+            self._pipes.cost + shares, [item.price for item in self._equipment.works]
+        )
 
     @cached_property
     def decisions(self) -> Decisions:
-        """A decision for each item, whose option 0 leaves it as the model has it."""
-        return Decisions(tuple(parts.asset for parts in self._parts))
+        """A decision for each part, whose option 0 leaves it as the model has it."""
+        equipment = () if self.problem.decisions.has_only_pipes else (self._equipment,)
+        return Decisions((self._pipes.asset, *equipment))
 
     @cached_property
     def whole(self) -> Design:
         """The design with every project built, as options of `decisions`."""
-        return joined([parts.design for parts in self._parts])
+        return joined([self._pipes.design, Design(np.ones(len(self._equipment), dtype=np.intp))])
 
     def partial(self, built: Bools) -> Design:
         """Return `whole` with only these projects built. Omitted pipes stay closed."""
-        kept, (options, second, share) = np.r_[built, True][self.of_item], self.whole
+        kept, (options, second, share) = np.r_[built, True][self.of_part], self.whole
         if second is None or share is None:
             return Design(options * kept)
         return Design(options * kept, second * kept, share * kept)
 
     def head_saved(self, solution: Solution) -> Floats:
         """Return the most that any head in a solved case can fall if the project is left out."""
-        by_asset, outage = [], solution.case.outage
-        for parts in self._parts:
-            saved, has_work = np.zeros(len(parts.links)), parts.project >= 0
-            saved[has_work] = parts.asset.head_saved(solution.layout, solution.run, has_work)
-            if outage:  # the duplicate of the closed pipe may be the only supply that is left
-                saved[parts.links == outage.link] = NO_BOUND
-            by_asset.append(saved)
-        return self._total(by_asset)
+        pipes, has_work = self._pipes.asset, self._pipes.project >= 0
+        saved = np.zeros(len(has_work))
+        saved[has_work] = pipes.head_saved(solution.layout, solution.run, has_work)
+        if outage := solution.case.outage:  # its duplicate may be the only supply that is left
+            saved[pipes.links == outage.link] = NO_BOUND
+        return self._total(saved, NO_BOUND)

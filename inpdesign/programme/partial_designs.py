@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats
+from inpdesign.cases.case import Case
 from inpdesign.costs.total import Costs
 from inpdesign.engine.open_network import OpenNetwork
 from inpdesign.engine.run import Detail
@@ -25,6 +26,7 @@ from inpdesign.programme.relevance import Relevance, Screen
 from inpdesign.simulation.measurement import Measurement
 from inpdesign.simulation.trial_network import TrialNetwork
 from inpdesign.simulation.work import blocks_of, warm_work, work_of
+from inpdesign.simulation.written_trials import WrittenTrial, WrittenTrials
 from inpdesign.verdict.assessment import Assessment
 from inpdesign.verdict.differences import APART
 
@@ -102,7 +104,11 @@ class _Solver:
     def __init__(self, grouping: Grouping, in_both: list[bool]) -> None:
         self._grouping, self._in_both, problem = grouping, in_both, grouping.problem
         self._count = len(problem.cases)
-        normal = {case.entry: case.in_normal_state() for case in problem.cases if case.in_sweep}
+        normal = {
+            case.entry: case.in_normal_state()
+            for case in problem.cases
+            if case.has_incident and not case.each_hour
+        }
         cases = [*problem.cases, *problem.second_cases, *normal.values()]
         self._normal_of = {entry: n for n, entry in enumerate(normal, len(cases) - len(normal))}
         # Option rules and running costs are about the whole design, so they are left out here.
@@ -114,13 +120,44 @@ class _Solver:
             costs=Costs(()),
         )
         self._screens: dict[str, Screen] = {}
+        self._last: tuple[Bools, WrittenTrial] | None = None
 
     @cached_property
     def _trials(self) -> TrialNetwork:
         return TrialNetwork(self._problem, Purpose.TRIAL, self._grouping.whole.share is not None)
 
+    @cached_property
+    def _written(self) -> WrittenTrials:
+        return WrittenTrials(self._problem, Purpose.TRIAL)
+
+    def _written_with(self, built: Bools) -> WrittenTrial:
+        """The last network is kept, as all blocks of cases ask for the same projects in turn."""
+        if self._last is None or not np.array_equal(self._last[0], built):
+            self._last = built.copy(), self._written.of(self._grouping.partial(built))
+        return self._last[1]
+
+    def _forget_flows(self) -> None:
+        if self._last:
+            self._last[1].forget_flows()
+        elif not self._problem.needs_written_trials:
+            self._trials.forget_flows()
+
+    def _has_case(self, built: Bools, case: Case) -> bool:
+        """Return whether these projects have the link that a case takes out of service."""
+        if self._problem.needs_written_trials:
+            return case.exists_in(self._written_with(built).layout)
+        pipes = self._problem.pipes
+        return not case.is_conditional or case.exists_with(
+            pipes, self._grouping.partial(built).options
+        )
+
     def _solving(self, built: Bools) -> Callable[..., Measurement]:
         """Return a function that solves these projects in the case with a given number."""
+        if self._problem.needs_written_trials:
+            trial, cases = self._written_with(built), self._problem.cases
+            return lambda number, warm, detail=Detail.HEADS: trial.solve(
+                cases[number], detail, warm
+            )
         trials, design = self._trials, self._grouping.partial(built).take(None)
         setting: Floats = trials.settings(design)[0]
 
@@ -133,11 +170,11 @@ class _Solver:
         return solve
 
     def failures(self, built: Bools, block: list[int]) -> list[Failures]:
-        self._trials.forget_flows()
-        solve, options, outcomes = self._solving(built), self._grouping.partial(built).options, []
+        self._forget_flows()
+        solve, outcomes = self._solving(built), []
         for case in block:
             worst, both = Failures(0, []), self._in_both[case]
-            exists = self._problem.applies(self._problem.cases[case], options)
+            exists = self._has_case(built, self._problem.cases[case])
             for number in (case, case + self._count)[: exists * (1 + both)]:
                 measurement = solve(number, warm=not both)
                 if measurement.failures > worst.number:
@@ -152,7 +189,7 @@ class _Solver:
         if case.entry not in self._screens:
             self._screens = {case.entry: self._screen(case.entry)}
         screen, solve = self._screens[case.entry], self._solving(every)
-        self._trials.forget_flows()
+        self._forget_flows()
         return [
             Relevance(~every, ~every)
             if mild and not screen.normal_state_needs_projects
@@ -163,7 +200,7 @@ class _Solver:
     def _screen(self, entry: str) -> Screen:
         if (number := self._normal_of.get(entry)) is None:
             return Screen(self._grouping)
-        self._trials.forget_flows()
+        self._forget_flows()
         projects = np.arange(len(self._grouping))
         whole = self._solving(projects >= 0)(number, False, Detail.FLOWS)
         without = (self._solving(projects != project)(number, True) for project in projects)

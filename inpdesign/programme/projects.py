@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from inpdesign.arrays import Ints
+from inpdesign.assets.equipment.item import Item
 from inpdesign.cases.case import Case
 from inpdesign.parallel.pool import WorkerPool
 from inpdesign.programme.build_order import BuildOrder
@@ -21,10 +22,11 @@ _SOLVES_IN_CASE, _SOLVES_IN_SWEEP, _SOLVES_IF_FAILING, _SOLVES_IF_STRAINED = 3, 
 
 @dataclass(frozen=True)
 class Project:
-    links: Ints  # of the model
+    links: Ints  # its pipes, in the model
+    items: tuple[Item, ...]  # its other works
     cost: float
     too_small: int  # pipes that may not stay: each is a failure until it is replaced
-    required: int  # pipes that have a work in every design
+    required: int  # pipes and pumps that have a work in every design
     tied: bool  # a rule of the spec may ask for it, though no limit does
     needless: bool  # nothing fails without it, and no rule asks for it
     without: dict[str, Failures]  # by case: what fails if this project alone is left out
@@ -91,7 +93,8 @@ def programme(
         int(input_failures.sum() + too_small.sum()),
         [
             Project(
-                grouping.links[grouping.of_item == project],
+                grouping.links_of(project),
+                grouping.items_of(project),
                 float(grouping.costs[project]),
                 int(too_small[project]),
                 int(grouping.required[project]),

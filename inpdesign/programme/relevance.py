@@ -15,10 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats
-from inpdesign.assets.asset import NO_BOUND
 from inpdesign.engine.run import Detail
 from inpdesign.limits.limit import Limit
-from inpdesign.programme.grouping import Grouping
+from inpdesign.programme.grouping import NO_BOUND, Grouping
 from inpdesign.simulation.measurement import Measurement
 
 _SAFETY = 2.0  # on both effects, as the flows change when a project is left out
@@ -69,6 +68,8 @@ class Screen:
             self.normal_state_needs_projects |= measurement.failures > normal.failures
             self._is_unknown[project] = bool(measurement.run.failure)
             for limit, margin in measurement.margins.items():
+                if len(margin) != len(margins.get(type(limit), ())):  # it lacks a tank or a pump
+                    continue
                 with np.errstate(invalid="ignore"):  # inf less inf: the limit does not apply
                     self._effects[type(limit)][project] = np.fmax(margins[type(limit)] - margin, 0)
 

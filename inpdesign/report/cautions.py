@@ -9,6 +9,7 @@ from inpdesign.errors import counted, listing
 from inpdesign.limits.duty import LEAST_DELIVERY
 from inpdesign.limits.tanks import FinalStorage, TankLevel
 from inpdesign.report import wording
+from inpdesign.report.equipment_cautions import equipment_cautions
 from inpdesign.report.findings import Findings
 from inpdesign.verdict.case_result import CaseResult
 from inpdesign.verdict.tank_checks import Imbalance
@@ -40,6 +41,8 @@ def cautions(findings: Findings) -> list[str]:
             _reducing_valves,
             _convergence,
         ]
+    if findings.feasible and not findings.problem.decisions.has_only_pipes:
+        checks.append(equipment_cautions)
     return [warning for check in checks for warning in check(findings)]
 
 
@@ -214,6 +217,8 @@ def _tanks(findings: Findings) -> Iterator[str]:
     before, after = findings.before.cases[0].operation, findings.after.cases[0].operation
     if not (before and after and _comparable(findings)) or findings.before.failures:
         return
+    if findings.problem.criteria.spec.tank_rule == "refill" and network.duration:
+        return  # each tank ends no lower than it began
     ranges = {network.node_ids[tank.node]: tank.highest - tank.lowest for tank in network.tanks}
     falls = {name: before.levels[name][-1] - after.levels[name][-1] for name in ranges}
     if lower := [name for name in ranges if falls[name] > _LOWER_TANK * ranges[name]]:

@@ -19,7 +19,7 @@ _ALLOWED = {
 def criteria(problem: Problem) -> dict[str, list[str]]:
     """Return sentences under the keys "limits", "cases" and "works"."""
     general = _limits(problem, problem.base_case)
-    sizes = Counter(c.entry for c in problem.cases if not c.needs_duplicate)
+    sizes = Counter(c.entry for c in problem.cases if not c.is_conditional)
     cases = []
     for case in {case.entry: case for case in problem.cases[::-1]}.values():
         in_case = _limits(problem, case)
@@ -55,11 +55,17 @@ def _loading(problem: Problem, case: Case, count: int) -> str:
     if factor == STATIC:
         parts = ["no demand"]
     parts[0] += " (inflows stay as they are)" if factor != 1 and network.has_inflow else ""
-    start = network.show_time(case.start)
+    start = "each hour of the run" if case.each_hour else network.show_time(case.start)
     if duration := case.duration(network):
-        parts[0] += f" for {duration / 3600:.4g} h" + (f" from {start}" if case.start else "")
+        parts[0] += f" for {duration / 3600:.4g} h" + (
+            f" from {start}" if case.start or case.each_hour else ""
+        )
     else:
         parts[0] += (f" at {start}" if conditions.moment else "") + ", as a steady state"
+    if case.each_hour:
+        count = len(
+            {(c.fire, c.outage, c.pump_out) for c in problem.cases if c.entry == case.entry}
+        )
     extra = dict(case.demands)
     if case.fire:
         extra[case.fire[0]] -= case.fire[1]
@@ -72,6 +78,10 @@ def _loading(problem: Problem, case: Case, count: int) -> str:
     if case.outage:
         turns = f"each of {count:,} pipes out of service in turn"
         parts.append(turns if count > 1 else "one pipe out of service")
+    if case.pump_out:
+        parts.append("each pump of the sweep out of service in turn")
+    if conditions.power_cut:
+        parts.append("a power cut, in which only pumps on a generator run and no valve moves")
     flows = [
         f"{units['flow'].short(q)} at {network.node_ids[n]}"
         for n, q in extra.items()
@@ -82,6 +92,9 @@ def _loading(problem: Problem, case: Case, count: int) -> str:
     levels = [
         f"{name} at {level:.4g} {units['length'].name}" for name, level in conditions.tank_levels
     ]
+    levels += [
+        f"{name} at {100 * share:.4g}% of its range" for name, share in conditions.tank_shares
+    ]
     parts += [f"tank {listing(levels, 4)}"] if levels else []
     return "; ".join(parts + _running_pumps(problem, case))
 
@@ -89,11 +102,13 @@ def _loading(problem: Problem, case: Case, count: int) -> str:
 def _running_pumps(problem: Problem, case: Case) -> list[str]:
     """Say which pumps of the input network run in a case, by EPANET 2.2 if that is in use."""
     network, kept_on = problem.network, case.conditions.running
-    if not network.pumps:
+    if not network.pumps or case.conditions.power_cut:
         return []
     case = next((other for other in problem.second_cases if other.name == case.name), case)
     names = [network.link_ids[link] for link in case.baseline.running]
     parts = [f"pumps kept running: {listing(kept_on, 30)}"] if kept_on else []
+    if any(asset.changes_controls for asset, _ in problem.decisions.equipment):
+        return parts  # the design decides which others run
     if others := [name for name in names if name not in kept_on]:
         when = " at some time" if case.duration(network) else ""
         return [*parts, f"pumps that run{when}: {listing(others, 30)}"]

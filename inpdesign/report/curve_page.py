@@ -45,7 +45,7 @@ def _design(findings: Findings) -> dict[str, Any]:
     unit, held = problem.units["length"], wording.held_nodes(findings)
     return {
         "map": drawn | {"cases": drawn["cases"][:1]},
-        "changes": wording.changes(findings.problem, findings.works),
+        "changes": wording.changes(findings.works, findings.equipment),
         "works": [
             [
                 written.link_ids[work.link],

@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Any
 
 from inpdesign.arrays import Floats
-from inpdesign.assets.asset import Work
 from inpdesign.assets.design import Design
+from inpdesign.assets.equipment.item import WrittenDesign
+from inpdesign.assets.pipes.describing import Work
 from inpdesign.cases.case import BASE
 from inpdesign.costs.sites import Sites
 from inpdesign.inp.works import Built
@@ -15,13 +16,14 @@ from inpdesign.limits.limit import Tightest
 from inpdesign.limits.rows import Defect
 from inpdesign.problem.problem import Problem
 from inpdesign.programme.projects import Programme
-from inpdesign.report import operation, schedule
+from inpdesign.report import equipment, operation, schedule
 from inpdesign.report.sweeps import Sweep, essential_pipe_table, fire_flow_table, sweeps
 from inpdesign.search.candidates import Improvement
 from inpdesign.verdict.assessment import Assessment
 from inpdesign.verdict.case_solver import HeldNode
 from inpdesign.verdict.differences import Difference
 from inpdesign.verdict.engine_result import EpanetWarning
+from inpdesign.verdict.fine_step import FineStep
 from inpdesign.verdict.fire_flow import FireFlow
 from inpdesign.verdict.proofs import Obstacle
 from inpdesign.verdict.tank_checks import Seesaw
@@ -42,6 +44,7 @@ class Findings:
     tried_differences: list[Difference] = field(default_factory=list)  # met by the search
     converging_options: list[str] = field(default_factory=list)  # if EPANET does not converge
     seesaw: Seesaw | None = None  # in the input, or else in the design
+    fine_step: FineStep | None = None  # if the design fails with a much shorter time step
     programme: Programme = field(default_factory=Programme)
     available: dict[str, FireFlow] = field(default_factory=dict)  # by case
     history: list[Improvement] = field(default_factory=list)
@@ -87,13 +90,16 @@ class Findings:
 
     @cached_property
     def works(self) -> list[Work]:
-        """What the design does to each link. Every pipe has an entry, also if it is kept."""
+        """What the design does to each pipe. Every pipe has an entry, also if it is kept."""
         projects = self.programme.projects
         return schedule.works_of(self.problem, self.design, self.after.layout, projects)
 
     @cached_property
-    def pipe_works(self) -> list[Work]:
-        return [work for work in self.works if work.noun == self.problem.pipes.noun]
+    def equipment(self) -> list[equipment.EquipmentWork]:
+        """The works other than pipes, and the new settings and controls."""
+        written = WrittenDesign(self.problem.model, self.built.document, self.after.network)
+        items = self.problem.decisions.items(self.design)
+        return equipment.works_of(items, written, self.programme.projects)
 
     def size_of(self, work: Work) -> str:
         """Return the name that the size is sold under, or else its bore."""
@@ -102,7 +108,7 @@ class Findings:
 
     @cached_property
     def pipes(self) -> schedule.Table:
-        return schedule.pipe_table(self.problem, self.pipe_works, self.after, self.pipe_pressures)
+        return schedule.pipe_table(self.problem, self.works, self.after, self.pipe_pressures)
 
     @cached_property
     def nodes(self) -> schedule.Table:
@@ -175,4 +181,5 @@ class Findings:
 
     @cached_property
     def quantities(self) -> schedule.Table:
-        return schedule.quantity_table(self.problem, self.design, self.works, self.after.network)
+        written, others = self.after.network, equipment.bill(self.equipment)
+        return schedule.quantity_table(self.problem, self.design, self.works, written, others)

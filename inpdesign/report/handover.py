@@ -5,18 +5,21 @@ import itertools
 import json
 import math
 import re
+from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from inpdesign.assets.asset import Work
+from inpdesign.assets.pipes.describing import Work
 from inpdesign.errors import counted
 from inpdesign.inp.drawing import Point, drawing
+from inpdesign.report.equipment import EquipmentWork
 from inpdesign.report.findings import Findings
 from inpdesign.report.schedule import Cell
 
 _CAD_COLOURS = {"size": 5, "duplicate": 30, "clean": 3, "omit": 1}  # AutoCAD's colour numbers
+_EQUIPMENT_COLOUR = 6
 _CAD_UNITS = {"FEET": 2, "METE": 6}  # $INSUNITS, by [BACKDROP] UNITS
 _LETTERS_PER_LEG = 20  # this many letters fit along a straight part of median length
 _SMALLEST_LETTERS = 0.25  # labels on short pipes shrink to this share of the usual size
@@ -31,7 +34,7 @@ class DrawnWork:
 
 def drawn_works(findings: Findings) -> list[DrawnWork]:
     drawn, written, works = drawing(findings.built.document), findings.after.network, []
-    for work, row in zip(findings.pipe_works, findings.pipes.rows, strict=True):
+    for work, row in zip(findings.works, findings.pipes.rows, strict=True):
         if work.action != "keep":
             nodes = written.start[work.link], written.end[work.link]
             first, last = (drawn.coordinates.get(written.node_ids[node]) for node in nodes)
@@ -41,18 +44,34 @@ def drawn_works(findings: Findings) -> list[DrawnWork]:
     return works
 
 
-def to_geojson(works: list[DrawnWork], crs: str) -> bytes:
-    """`crs` is a coordinate system such as "EPSG:27700", or "" if it is not known."""
-    features = (
-        {
-            "type": "Feature",
-            "properties": {
-                name: None if cell == "" else cell for name, cell in work.fields.items()
-            },
-            "geometry": {"type": "LineString", "coordinates": work.path} if work.path else None,
-        }
-        for work in works
-    )
+def _placed_equipment(findings: Findings) -> list[tuple[EquipmentWork, Point | None]]:
+    """Return each work on equipment with its place: a tank's node, or the middle of a link."""
+    if not findings.equipment:
+        return []
+    document, placed = findings.built.document, []
+    places = drawing(document).coordinates
+    for work in findings.equipment:
+        name = work.item.place
+        nodes = [name] if work.item.is_node else document.links[name].words[1:3]
+        points = [places[node] for node in nodes if node in places]
+        x, y = np.mean(points or [(0.0, 0.0)], axis=0).tolist()
+        placed.append((work, (x, y) if points else None))
+    return placed
+
+
+def _feature(fields: dict[str, Cell], kind: str, coordinates: object) -> dict[str, object]:
+    return {
+        "type": "Feature",
+        "properties": {name: None if cell == "" else cell for name, cell in fields.items()},
+        "geometry": {"type": kind, "coordinates": coordinates} if coordinates else None,
+    }
+
+
+def to_geojson(findings: Findings, works: list[DrawnWork]) -> bytes:
+    """Return a line for each pipe, and a point for each work on equipment."""
+    crs = findings.problem.origin.crs
+    features = [_feature(work.fields, "LineString", work.path) for work in works]
+    features += [_feature(w.fields, "Point", point) for w, point in _placed_equipment(findings)]
     system = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:{crs.replace(':', '::')}"}}
     member = f'"crs": {json.dumps(system)}, ' if crs else ""
     head = f'{{"type": "FeatureCollection", "name": "works", {member}"features": [\n'
@@ -71,7 +90,9 @@ def to_dxf(findings: Findings, works: list[DrawnWork]) -> bytes:
     placed = sorted(
         ((_leg(work.path), work) for work in works if work.path), key=lambda pair: pair[0]
     )
-    height = (placed[len(placed) // 2][0].length if placed else 0) / _LETTERS_PER_LEG or 1.0
+    equipment = _placed_equipment(findings)
+    usual_leg = placed[len(placed) // 2][0].length if placed else _usual_length(findings)
+    height = usual_leg / _LETTERS_PER_LEG or 1.0
 
     def write(text: str, layer: str, leg: _Leg, size: float, align: Align) -> None:
         text = text.replace("^", "^ ").replace("%%", "%%%%%%")  # these are codes in CAD text
@@ -87,20 +108,41 @@ def to_dxf(findings: Findings, works: list[DrawnWork]) -> bytes:
         label = f"{drawn.fields['pipe']}: {size}"
         fitting = min(max(leg.length / len(label), _SMALLEST_LETTERS * height), height)
         write(label, layer, leg, fitting, Align.BOTTOM_CENTER)
+    labels = Counter[Point]()
+    for other, point in equipment:
+        if point:
+            layer = other.item.action.replace(" ", "_")
+            if layer not in document.layers:
+                document.layers.add(layer, color=_EQUIPMENT_COLOUR, lineweight=50)
+            space.add_circle(point, height, dxfattribs={"layer": layer})
+            labels[point] += 1  # a pump may have several works, so their labels are stacked
+            below = point[0], point[1] - 1.5 * height * labels[point]
+            label = f"{other.text} (project {other.project})" if other.project else other.text
+            write(label, layer, _Leg(0, below, 0), height, Align.TOP_CENTER)
     if len(findings.programme.projects) > 1:
         document.layers.add("projects")
         longest = {drawn.work.project: leg for leg, drawn in placed if drawn.work.project}
         for number, leg in sorted(longest.items()):
             write(f"Project {number}", "projects", leg, 2 * height, Align.TOP_CENTER)
-    points = np.array([point for _, work in placed for point in work.path] or [(0.0, 0.0)])
+    points = np.array([point for _, work in placed for point in work.path] + [*labels] or [(0, 0)])
     low, high = points.min(axis=0), points.max(axis=0)
-    if lost := len(works) - len(placed):
-        note = f"Not drawn, as the model has no coordinates for them: {counted(lost, 'pipe')}"
+    lost = {"pipe": len(works) - len(placed), "other work": len(equipment) - labels.total()}
+    if missing := " and ".join(counted(count, noun) for noun, count in lost.items() if count):
+        note = f"Not drawn, as the model has no coordinates for them: {missing}"
         write(note, "0", _Leg(0, (low[0], low[1]), 0), height, Align.TOP_CENTER)
     document.set_modelspace_vport(1.1 * max(*(high - low), 60 * height), tuple((low + high) / 2))
     text = io.StringIO()
     document.write(text)
     return text.getvalue().encode("utf-8", "replace")
+
+
+def _usual_length(findings: Findings) -> float:
+    """Return the median drawn length of the links, or 0."""
+    document = findings.built.document
+    places = drawing(document).coordinates
+    ends = (row.words[1:3] for row in document.links.values())
+    lengths = [math.dist(places[a], places[b]) for a, b in ends if a in places and b in places]
+    return float(np.median(lengths or [0.0]))
 
 
 class _Leg(NamedTuple):

@@ -14,11 +14,14 @@ from inpdesign.report import wording
 from inpdesign.report.charts import COLOURS, Chart, Series, line_chart
 from inpdesign.report.findings import Findings
 from inpdesign.report.map_data import map_data
-from inpdesign.report.operation_charts import pump_charts, time_charts
+from inpdesign.report.operation_charts import operation_charts, pump_charts, time_charts
 from inpdesign.report.pages import render
 from inpdesign.report.projects import has_programme, project_rows
+from inpdesign.report.pump_duties import pump_duties
 from inpdesign.report.schedule import Cell, works_table
 from inpdesign.report.sweeps import severity
+from inpdesign.report.zones import zone_rows
+from inpdesign.spec.quantities import volume_unit
 from inpdesign.verdict.assessment import Assessment
 
 _MOST_ROWS = 1500  # of a table on the page; the files have them all
@@ -37,7 +40,7 @@ def render_report(findings: Findings, record: dict[str, Any]) -> str:
         record=record,
         problem=problem,
         money=wording.money(problem, record["cost"]),
-        changes=wording.changes(findings.problem, findings.works) + wording.at_sites(findings),
+        changes=wording.changes(findings.works, findings.equipment) + wording.at_sites(findings),
         index=wording.index,
         for_budget=wording.for_budget(findings),
         still_failing=[wording.worst_of(problem, case) for case in failing[:_MOST_ROWS]],
@@ -63,6 +66,11 @@ def render_report(findings: Findings, record: dict[str, Any]) -> str:
         tanks=findings.tanks,
         pumps=findings.pumps,
         pump_charts=pump_charts(findings),
+        duties=pump_duties(findings.after),
+        operation_charts=operation_charts(findings),
+        zones=zone_rows(findings.after),
+        volume=volume_unit(problem.network.units),
+        equipment=findings.equipment,
         scale={dimension: unit.si for dimension, unit in problem.units.items()},
         clock=problem.network.show_time,
         listing=listing,

@@ -1,6 +1,7 @@
 """The data of the report's map: the network, the works, and a layer for each load case."""
 
 import math
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ def map_data(findings: Findings) -> dict[str, Any]:
     def placed(points: Floats) -> list[int]:
         return [round(value) for value in ((points - origin) * scale).ravel().tolist()]
 
-    parent = np.arange(len(written.kind))
+    parent = np.zeros(len(written.kind), dtype=np.intp)  # a link of new equipment has none
     parent[after.layout.links] = np.arange(len(after.layout.links))
     shown = has_programme(findings)
     action, cost = [""] * len(parent), np.zeros(len(parent))
@@ -47,6 +48,14 @@ def map_data(findings: Findings) -> dict[str, Any]:
     for work in findings.works:
         project[work.link], rating[work.link] = work.project * shown, work.rating
         parent[work.link], action[work.link], cost[work.link] = work.parent, work.action, work.cost
+    notes = defaultdict[int, list[str]](list)
+    for other in findings.equipment:
+        for link in other.links:
+            project[link] = other.project * shown
+            notes[link].append(other.text)
+    new = [written.link_index[name] for w in findings.equipment for name in w.item.new_links]
+    for link in (link for link in new if written.kind[link] <= Kind.PIPE):
+        action[link] = "size"
     junctions = [written.node_index[name] for name in network.node_ids[: network.junctions]]
 
     def layer(envelope: Envelope | None, links: Any) -> dict[str, Any] | None:
@@ -93,6 +102,8 @@ def map_data(findings: Findings) -> dict[str, Any]:
             "length": _listed(written.length, units["length"].si),
             "cost": np.round(cost, 2).tolist(),
             "project": project,
+            "equipment": notes,
+            "isNew": new,
             "product": {work.link: work.size_name for work in findings.works if work.size_name},
             "rating": _listed(_finite(rating), units["pressure"].si),
             "before": _listed(network.diameter[parent], units["diameter"].si),

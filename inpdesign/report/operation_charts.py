@@ -1,5 +1,6 @@
 """Charts of pressures, tank levels and pumps in the load cases that govern a design."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,8 +9,10 @@ from inpdesign.arrays import Floats
 from inpdesign.engine.network import Pump
 from inpdesign.report.charts import COLOURS, GREY, Chart, Series, line_chart
 from inpdesign.report.findings import Findings
+from inpdesign.report.pump_duties import EFFICIENT_RANGE
 
 _MOST_CHARTS = 23  # of tanks, and of pumps
+_MOST_LINES, _MOST_GROUPS = 4, 6  # in one chart of operation; the charts of one kind
 
 
 def time_charts(findings: Findings) -> list[Chart]:
@@ -24,8 +27,7 @@ def time_charts(findings: Findings) -> list[Chart]:
     runs = [(name, run, colour) for name, run, colour in runs if len(run.times) > 1]
     if not runs:
         return []
-    hours = max(run.times[-1] for _, run, _ in runs) / 3600
-    step = next((k for k in (1, 2, 4, 6, 12, 24, 48) if hours / k <= 8), None)
+    step = _tick_hours(max(run.times[-1] for _, run, _ in runs))
 
     def chart(title: str, unit: str, values: Sequence[Floats | None]) -> Chart:
         series = [
@@ -52,6 +54,52 @@ def time_charts(findings: Findings) -> list[Chart]:
     return charts
 
 
+def _tick_hours(seconds: int) -> int | None:
+    return next((hours for hours in (1, 2, 4, 6, 12, 24, 48) if seconds / 3600 / hours <= 8), None)
+
+
+def operation_charts(findings: Findings) -> list[Chart]:
+    """Chart the tariff, the pumps and the tanks over the model's duration, in the base case."""
+    run, network = findings.after.base.operation, findings.after.network
+    if not (run and run.end and network.pumps):
+        return []
+    times, flow = run.times[: run.end + 1], findings.problem.units["flow"]
+
+    def charts(title: str, unit: str, lines: dict[str, Floats], steps: bool) -> list[Chart]:
+        series = [
+            Series(name, times / 3600, values[: len(times)], colour, steps=steps)
+            for (name, values), colour in zip(lines.items(), itertools.cycle(COLOURS))
+        ]
+        groups = (series[at : at + _MOST_LINES] for at in range(0, len(series), _MOST_LINES))
+        shown = itertools.islice(groups, _MOST_GROUPS)
+        return [line_chart(title, "hours", unit, group, _tick_hours(times[-1])) for group in shown]
+
+    names = [network.link_ids[link] for link in network.pump_links]
+    periods, energy = (
+        (times + network.pattern_start) // network.pattern_step,
+        findings.problem.energy,
+    )
+    tariffs = {
+        pump.prices.tobytes(): (name, pump.prices[periods % len(pump.prices)])
+        for name, pump in zip(names[::-1], network.pumps[::-1], strict=True)
+        if np.ptp(pump.prices) and not (energy and energy.per_kwh)
+    }
+    flows = {n: q / flow.si for n, q in zip(names, run.pump_flows.T, strict=True) if q.any()}
+    fullness = {
+        name: 100
+        * (levels + network.elevation[tank.node] - tank.lowest)
+        / (tank.highest - tank.lowest)
+        for tank, (name, levels) in zip(network.tanks, run.levels.items(), strict=True)
+        if tank.highest > tank.lowest
+    }
+    per_kwh = f"{findings.problem.currency} per kWh".strip()
+    return [
+        *charts("Price of energy, by pump", per_kwh, dict(reversed(tariffs.values())), True),
+        *charts("Flow of each pump", flow.name, flows, True),
+        *charts("Level in each tank", "% of its range", fullness, False),
+    ]
+
+
 def pump_charts(findings: Findings) -> list[Chart]:
     """Chart each pump's curve and its operating points, scaled to full speed."""
     written, units, charts = findings.after.network, findings.problem.units, list[Chart]()
@@ -72,6 +120,11 @@ def pump_charts(findings: Findings) -> list[Chart]:
             curve = Series(
                 "curve" if len(pump.flows) else "constant power", x / flow.si, y / length.si, GREY
             )
+            if len(pump.flows) and pump.best_flow > 0:
+                x = np.linspace(*EFFICIENT_RANGE, 10) * pump.best_flow
+                y = pump.head_at(x).clip(0) / length.si
+                name = "{:.0%} to {:.0%} of best-efficiency flow".format(*EFFICIENT_RANGE)
+                points.insert(0, Series(name, x / flow.si, y, GREY, band=(0 * y, y)))
             title = f"Pump {written.link_ids[pump.link]}"
             charts.append(line_chart(title, flow.name, length.name, [curve, *points]))
     return charts
@@ -82,7 +135,7 @@ def _curve(pump: Pump, flows: Floats, heads: Floats) -> tuple[Floats, Floats]:
     if not len(pump.flows):
         x = np.linspace(0.6 * flows.min(), 1.6 * flows.max(), 30)
         return x, float(np.median(flows * heads)) / x
-    if not (exponent := pump.exponent):
+    if not pump.exponent:
         return pump.flows, pump.heads
     x = np.linspace(0, pump.max_flow, 30)
-    return x, pump.heads[0] * (1 - (x / pump.max_flow) ** exponent)
+    return x, pump.head_at(x)

@@ -41,7 +41,7 @@ def plot_network(findings: Findings, color: str, ax: Axes | None) -> Figure:
     shape = geometry(findings.built.document, written)
     others = np.setdiff1d(np.arange(len(written.kind)), written.pipes)
     ax.add_collection(LineCollection([shape.path(written, link) for link in others], colors=GREY))
-    works = [work for work in findings.pipe_works if work.action != "omit" or color == "action"]
+    works = [work for work in findings.works if work.action != "omit" or color == "action"]
     links = [work.link for work in works]
     widths = 0.7 + 3 * written.diameter[links] / written.diameter.max()
     pipes = LineCollection([shape.path(written, link) for link in links], linewidths=widths)

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from inpdesign.assets.asset import Work
+from inpdesign.assets.pipes.describing import Work
 from inpdesign.errors import counted, listing
 from inpdesign.inp.editor import quoted
 from inpdesign.limits.pressure import MinPressure
 from inpdesign.programme.projects import Project
 from inpdesign.report import wording
+from inpdesign.report.equipment import EquipmentWork
 from inpdesign.report.findings import Findings
 from inpdesign.report.schedule import Cell, Table
 
@@ -22,6 +23,7 @@ class ProjectRow:
     number: int
     project: Project
     pipes: list[str]  # of the written network
+    equipment: list[EquipmentWork]
     works: str
     length: float  # in the network's unit
     sizes: str
@@ -33,7 +35,7 @@ class ProjectRow:
 def has_programme(findings: Findings) -> bool:
     """Return whether the projects are worth listing. A single new network is not."""
     projects = findings.programme.projects
-    return len(projects) > 1 or any(project.required < len(project.links) for project in projects)
+    return len(projects) > 1 or any(p.required < len(p.links) + len(p.items) for p in projects)
 
 
 def project_rows(findings: Findings) -> list[ProjectRow]:
@@ -41,13 +43,17 @@ def project_rows(findings: Findings) -> list[ProjectRow]:
     works: dict[int, list[Work]] = defaultdict(list)
     for work in findings.works:
         works[work.project].append(work)
+    equipment: dict[int, list[EquipmentWork]] = defaultdict(list)
+    for other in findings.equipment:
+        equipment[other.project].append(other)
     earlier = [findings.programme.today, *(project.left for project in projects)]
     return [
         ProjectRow(
             number,
             project,
             [written.link_ids[work.link] for work in works[number]],
-            wording.changes(findings.problem, works[number]),
+            equipment[number],
+            wording.changes(works[number], equipment[number]),
             sum(written.length[work.link] for work in works[number]) / written.units.length,
             _sizes(findings, works[number]),
             _reason(findings, project),
@@ -64,6 +70,8 @@ def project_rows(findings: Findings) -> list[ProjectRow]:
 
 def _sizes(findings: Findings, works: list[Work]) -> str:
     """Return the range of sizes, as in "DN100 to DN250"."""
+    if not works:
+        return ""
     bores = findings.after.network.diameter
     ends = (pick(works, key=lambda work: bores[work.link]) for pick in (min, max))
     return " to ".join(dict.fromkeys(map(findings.size_of, ends)))
@@ -72,7 +80,9 @@ def _sizes(findings: Findings, works: list[Work]) -> str:
 def _reason(findings: Findings, project: Project) -> str:
     """Say what fails if only this project is left out."""
     problem, cases, parts = findings.problem, project.without, []
-    if project.required:
+    if project.required and project.items:
+        parts.append("The spec requires this work.")
+    elif project.required:
         required = counted(project.required, "pipe")
         parts.append(f"The spec requires work on {required} of this project.")
     if project.too_small:
@@ -117,6 +127,8 @@ def project_table(findings: Findings) -> Table:
         *("failures_mended", "running_cost", "failures_left"),
         *("failures_without", "limits_without", "cases_without", "if_left_out"),
     ]
+    has_equipment = not findings.problem.decisions.has_only_pipes
+    columns += ["equipment"] * has_equipment
     rows: list[list[Cell]] = [
         [
             row.number,
@@ -132,10 +144,15 @@ def project_table(findings: Findings) -> Table:
             "; ".join(_limits(row.project)),
             "; ".join(row.project.without),
             row.reason,
+            *[" ".join(map(quoted, _names(row)))] * has_equipment,
         ]
         for row in project_rows(findings)
     ]
     return Table(columns, rows)
+
+
+def _names(row: ProjectRow) -> list[str]:
+    return list(dict.fromkeys(work.item.name for work in row.equipment))
 
 
 def _limits(project: Project) -> list[str]:
@@ -148,6 +165,7 @@ def project_records(findings: Findings) -> list[dict[str, Any]]:
         {
             "project": row.number,
             "pipes": row.pipes,
+            "equipment": _names(row),
             "cost": round(row.project.cost, 2),
             "failures_left": row.project.left,
             "failures_without": row.project.added,

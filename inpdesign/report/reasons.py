@@ -102,10 +102,12 @@ def _for_limits(findings: Findings, stop_reason: str) -> list[str]:
     elif stop_reason != "checked" and not findings.seesaw:
         rules = (limit for limit in problem.active_limits if limit.is_option_rule)
         some_pipes_stay = len(problem.pipes.links) < len(problem.network.pipes)
+        only_pipes = problem.decisions.has_only_pipes
         low = any(tightest.limit is MinPressure for tightest in broken)
         sentences.append(
-            "No feasible design was found, which does not prove that there is none. Allow larger "
-            "sizes or more pipes to change, or search for longer."
+            "No feasible design was found, which does not prove that there is none. Allow "
+            + ("larger sizes or more pipes to change" if only_pipes else "more or larger works")
+            + ", or search for longer."
             + (f" {_for_pressure(findings)}" if low else "")
             + "".join(f" {rule.advice}" for rule in rules if some_pipes_stay)
         )

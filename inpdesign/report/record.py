@@ -12,6 +12,7 @@ from inpdesign.limits.limit import Tightest
 from inpdesign.problem.problem import Problem
 from inpdesign.report.criteria import criteria
 from inpdesign.report.findings import Findings
+from inpdesign.report.other_works import other_works
 from inpdesign.report.projects import project_records
 from inpdesign.verdict.assessment import Assessment
 from inpdesign.verdict.differences import Difference
@@ -179,6 +180,8 @@ def record(findings: Findings) -> dict[str, Any]:
         "placeholder_prices": problem.pipes.has_placeholder_prices,
         "units": {dimension: unit.name for dimension, unit in problem.units.items()},
         "actions": dict(Counter(work.action for work in findings.works)),
+        "equipment": [work.fields for work in findings.equipment],
+        "advice": [advice._asdict() for advice in other_works(findings)],
         "sites": findings.sites,
         "projects": project_records(findings),
         "crs": problem.origin.crs or None,

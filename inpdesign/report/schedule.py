@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inpdesign.arrays import Floats
-from inpdesign.assets.asset import Work
+from inpdesign.assets.asset import BillItem
 from inpdesign.assets.design import Design
+from inpdesign.assets.pipes.describing import Work, bill_of, pipe_works
 from inpdesign.engine.network import Network
 from inpdesign.inp.times import clock, time_of_day
 from inpdesign.model.layout import Layout
@@ -30,14 +31,13 @@ class Table:
 def works_of(
     problem: Problem, design: Design, layout: Layout, projects: list[Project]
 ) -> list[Work]:
-    """Return what a design does to each link, with the number of its project."""
+    """Return what a design does to each pipe, with the number of its project."""
     numbers = {
         link: at for at, project in enumerate(projects, 1) for link in project.links.tolist()
     }
     return [
         replace(work, project=numbers.get(work.parent, 0)) if work.action != "keep" else work
-        for asset, part in problem.decisions.by_asset(design)
-        for work in asset.works(part, layout)
+        for work in pipe_works(problem.pipes, design, layout)
     ]
 
 
@@ -136,13 +136,11 @@ def node_table(problem: Problem, before: Assessment, after: Assessment) -> Table
     return Table(columns, rows)
 
 
-def quantity_table(problem: Problem, design: Design, works: list[Work], written: Network) -> Table:
+def quantity_table(
+    problem: Problem, design: Design, works: list[Work], written: Network, others: list[BillItem]
+) -> Table:
     """Return the bill of quantities, whose costs add up to the price of the design."""
-    items = [
-        item
-        for asset in problem.decisions.assets
-        for item in asset.bill([work for work in works if work.noun == asset.noun], written)
-    ]
+    items = bill_of(works, written) + others
     items += [item for term in problem.costs.terms for item in term.bill(design)]
     scale, unit = _Scaler(problem), problem.units["length"].name
     columns = ["work", scale.column("diameter", "diameter"), "size_name", "pipes"]

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
+from inpdesign.cases.case import Case
 from inpdesign.problem.problem import Problem
 from inpdesign.report.schedule import Cell, Table
 from inpdesign.verdict.assessment import Assessment
@@ -24,7 +25,7 @@ _FLOW_NAMES = {
 @dataclass(frozen=True)
 class Sweep:
     name: str
-    kind: str  # "fire" or "outage"
+    kind: str  # "fire", "outage", or else "each hour"
     before: list[CaseResult]  # the worst first; empty after a brief check
     after: list[CaseResult]
 
@@ -40,9 +41,13 @@ class Sweep:
 def sweeps(before: Assessment, after: Assessment) -> list[Sweep]:
     earlier = _by_sweep(before)
     return [
-        Sweep(name, "fire" if results[0].case.fire else "outage", earlier.get(name, []), results)
+        Sweep(name, _kind(results[0].case), earlier.get(name, []), results)
         for name, results in _by_sweep(after).items()
     ]
+
+
+def _kind(case: Case) -> str:
+    return "fire" if case.fire else "outage" if case.has_incident else "each hour"
 
 
 def _by_sweep(assessment: Assessment) -> dict[str, list[CaseResult]]:

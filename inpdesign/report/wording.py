@@ -1,13 +1,15 @@
 """Phrases that describe a result. The terminal and the report share them."""
 
 import math
+from collections import Counter
 from pathlib import PureWindowsPath
 
-from inpdesign.assets.asset import Work
+from inpdesign.assets.pipes.describing import Work, summary_of
 from inpdesign.errors import counted, listing
 from inpdesign.inp.times import DAY, clock
 from inpdesign.limits.limit import Tightest
 from inpdesign.problem.problem import Problem
+from inpdesign.report.equipment import EquipmentWork
 from inpdesign.report.findings import Findings
 from inpdesign.report.sweeps import Sweep
 from inpdesign.spec.quantities import show_money
@@ -212,10 +214,8 @@ def for_budget(findings: Findings) -> str:
     return f"The budget of {money(problem, findings.budget)} leaves {text}"
 
 
-def changes(problem: Problem, works: list[Work]) -> str:
-    """Return, for example, "3 pipes sized, 20 kept"."""
-    summaries = (
-        asset.summary([work for work in works if work.noun == asset.noun])
-        for asset in problem.decisions.assets
-    )
-    return "; ".join(filter(None, summaries)) or "nothing"
+def changes(works: list[Work], equipment: list[EquipmentWork]) -> str:
+    """Return, for example, "3 pipes sized, 20 kept; 2 boosters"."""
+    actions = Counter(work.item.action for work in equipment)
+    others = ", ".join(counted(count, action) for action, count in actions.items())
+    return "; ".join(filter(None, [summary_of(works), others])) or "nothing"

@@ -144,7 +144,7 @@ def run_method(driver: Driver, options: Options, start: Design | None) -> tuple[
     propose = METHODS[options.method].propose
     if propose is None:
         assert isinstance(options.settings, auto.AutoSettings)
-        return auto.search(driver, options.settings, options.seed, options.split_pipes)
+        return auto.search(driver, options.settings, options.seed, options.split_pipes, start)
     first = None if start is None else start.options
     space = space_of(driver.problem, first, driver.allowance, options.split_pipes)
     driver.run(propose(space, options.settings, np.random.default_rng(options.seed)))

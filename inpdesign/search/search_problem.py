@@ -66,17 +66,6 @@ def _short_run(case: Case) -> float:
     return _SHORT_RUN_REPEATS * run.timer_period if run else np.inf
 
 
-def _ending_at(case: Case, seconds: int) -> Case:
-    """Return the case with its long run cut to at most `seconds`."""
-    run = case.conditions.long_run
-    assert run
-    if seconds >= run.seconds:
-        return case
-    steps = max(case.baseline.steps * seconds // run.seconds, 2)
-    conditions = replace(case.conditions, long_run=run._replace(seconds=seconds))
-    return replace(case, conditions=conditions, baseline=replace(case.baseline, steps=steps))
-
-
 class SearchProblem:
     """The user's problem as a search sees it. It changes as the search learns what to look at.
 
@@ -171,7 +160,7 @@ class SearchProblem:
 
         Pipes would otherwise be bought to avoid the solver's trouble.
         """
-        if not self.options.decisions.rehabilitates:
+        if not self.options.decisions.rehabilitates or self.full.origin.spec.decides_supply:
             return cases
         solvable = []
         for case in cases:
@@ -180,7 +169,7 @@ class SearchProblem:
             if result is None or (solved_until := result.unconverged.get(case.engine)) is None:
                 solvable.append(case)
             elif case.conditions.long_run and solved_until >= duration:
-                solvable.append(_ending_at(case, solved_until))
+                solvable.append(case.ending_at(solved_until))
             elif solved_until >= 0:
                 conditions = replace(
                     case.conditions, duration=min(solved_until, duration), long_run=None
@@ -200,7 +189,7 @@ class SearchProblem:
     def _shortened(self, case: Case) -> Case:
         if case.name in self._in_full or not case.conditions.long_run:
             return case
-        return _ending_at(case, int(_short_run(case)))
+        return case.ending_at(int(_short_run(case)))
 
     def _capped(self, case: Case) -> Case:
         if np.isinf(self.options.ceilings).all():

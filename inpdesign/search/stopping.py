@@ -51,6 +51,10 @@ class Stopping:
             return "stalled"
         return "finished" if self.work > _MOST_WAITS * wait else None
 
+    def most_work(self, patience: float) -> float:
+        """Return the work after which a search with no limit ends, even if it still gains."""
+        return _MOST_WAITS * patience * self._wait
+
     def pace(self, seconds: float, task_work: float, workers: int) -> Pace:
         """Return the pace of the search, which has taken `seconds`."""
         rate = self.work / seconds if self.work > task_work else _WORK_PER_SECOND * workers

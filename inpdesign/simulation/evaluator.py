@@ -14,6 +14,7 @@ from inpdesign.problem.problem import Problem
 from inpdesign.simulation.measurement import COLUMNS, DEFICIT, TOTAL, UNSOLVED, WORST
 from inpdesign.simulation.threads import in_threads, threads_for
 from inpdesign.simulation.trial_network import TrialNetwork
+from inpdesign.simulation.written_trials import WrittenTrials
 
 _LARGEST = [WORST, DEFICIT]  # these columns take the largest of the cases, and the others add up
 _CHUNK = 30_000  # designs times links in a batch; more would not fit in the processor's cache
@@ -35,6 +36,11 @@ class Evaluator:
     @cached_property
     def trials(self) -> TrialNetwork:
         return TrialNetwork(self.problem, self._purpose)
+
+    @cached_property
+    def written(self) -> WrittenTrials:
+        """This takes the place of `trials`, if the problem `needs_written_trials`."""
+        return WrittenTrials(self.problem, self._purpose)
 
     @cached_property
     def _trials_for_threads(self) -> list[TrialNetwork]:
@@ -67,13 +73,21 @@ class Evaluator:
         if not self._has_rules:
             return designs
         if self._rules is None or self._rules[0] is not like:
-            trials = self.trials if like.share is None else self._split_trials
-            self._rules = like, trials.solve_trial(0, like.take(None)).option_rules
+            if self.problem.needs_written_trials:
+                base = self.written.of(like).solve(self.problem.base_case)
+            else:
+                trials = self.trials if like.share is None else self._split_trials
+                base = trials.solve_trial(0, like.take(None))
+            self._rules = like, base.option_rules
         for rule in self._rules[1]:
             designs = rule.repaired(designs)
         return designs
 
     def _by_case(self, designs: Design, cases: Sequence[int]) -> Iterator[Floats]:
+        if self.problem.needs_written_trials:
+            trials = (self.written.of(designs.take(row)) for row in range(len(designs.options)))
+            rows = [[trial.scores(self.problem.cases[n]) for n in cases] for trial in trials]
+            return iter(np.reshape(rows, (len(rows), len(cases), COLUMNS)).swapaxes(0, 1))
         networks = [self.trials if designs.share is None else self._split_trials]
         if len(designs.options) == 1 and designs.share is None:
             networks = self._trials_for_threads

@@ -5,18 +5,20 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
+from inpdesign.assets.design import Design
 from inpdesign.cases.case import Case
 from inpdesign.cases.solution import Solution
 from inpdesign.engine.libraries import Engine
 from inpdesign.engine.network import Kind
 from inpdesign.engine.open_network import OpenNetwork
-from inpdesign.engine.run import Detail
+from inpdesign.engine.run import Detail, Run
 from inpdesign.inp.conditions import STATIC, Conditions, with_conditions
 from inpdesign.inp.demands import has_inflows
 from inpdesign.inp.works import Built
 from inpdesign.limits.limit import Purpose
 from inpdesign.model.layout import Layout
 from inpdesign.problem.problem import Problem
+from inpdesign.simulation.case_starts import CaseStarts
 from inpdesign.simulation.measurement import CaseCheck, Measurement
 
 
@@ -24,14 +26,40 @@ class Simulator:
     """Cases share an open network if they differ only in their demands or an outage."""
 
     purpose = Purpose.VERDICT
+    design: Design | None = None  # a batch of one, for limits and costs that need the options
     _most_open = 2  # one network for each engine is enough if each case is solved once
 
     def __init__(self, problem: Problem, built: Built, roughness_scale: float) -> None:
         self.problem, self._built, self._scale = problem, built, roughness_scale
         self._opened: dict[tuple[Conditions, Engine], OpenNetwork] = {}
         self._edited, self._current = (Conditions(), built.document), Conditions()
-        network = self._open(Conditions(), problem.engines[0]).network
-        self.layout = Layout(problem.model, built, network)
+        self.watched: list[int] = []  # the links whose switching each run records
+        first = self._open(Conditions(), problem.engines[0])
+        self.layout = Layout(problem.model, built, first.network)
+        self._normal_runs: dict[Engine, Run] = {}
+        if problem.needs_written_trials or problem.criteria.is_operated:
+            self.watched = sorted({*self._starts.links, *first.network.pump_links.tolist()})
+            first.watch(self.watched)
+
+    @cached_property
+    def _starts(self) -> CaseStarts:
+        return CaseStarts(self._built, self.layout)
+
+    def needs_normal_run(self, case: Case) -> bool:
+        """Return whether the start of a case depends on this network's normal run."""
+        return bool(case.start_from) and self._starts.needs_run(case)
+
+    def started(self, case: Case) -> Case:
+        """Return the case with all that it takes from this network's normal run written out."""
+        if not case.start_from:
+            return case
+        if self.needs_normal_run(case) and case.engine not in self._normal_runs:
+            # A steady model has no duration, so it is run up to the time of the last case.
+            end = self.problem.network.duration or max(c.start for c in self.problem.cases)
+            conditions = Conditions(duration=end, never_halts=True)
+            normal = Case("", "", self.problem.criteria, case.engine, conditions)
+            self._normal_runs[case.engine] = self.loaded(normal).run(Detail.HEADS)
+        return self._starts.started(case, self._normal_runs.get(case.engine))
 
     def _open(self, conditions: Conditions, engine: Engine) -> OpenNetwork:
         if (conditions, engine) not in self._opened:
@@ -47,6 +75,8 @@ class Simulator:
                     with_conditions(built.document, conditions, built.duplicates),
                 )
             self._opened[conditions, engine] = OpenNetwork(self._edited[1], engine, self._scale)
+            if self.watched and not conditions.power_cut:
+                self._opened[conditions, engine].watch(self.watched)
         return self._opened[conditions, engine]
 
     def copy(self) -> Self:
@@ -57,13 +87,24 @@ class Simulator:
 
     def loaded(self, case: Case, reads_power: bool = False) -> OpenNetwork:
         """Return the open network, ready to solve a case."""
-        model, layout, outage = self.problem.model, self.layout, None
+        model, layout, outage, case = self.problem.model, self.layout, None, self.started(case)
         conditions, factor = self._split_demand_factor(case.conditions)
+        if is_moved := self._is_moved_when_open(conditions):
+            moment = conditions.moment and replace(conditions.moment, elapsed=0)
+            conditions = replace(
+                conditions,
+                moment=moment if moment and moment.statuses else None,
+                tank_levels=(),
+                tank_shares=(),
+                duration=conditions.duration
+                if conditions.duration != model.network.duration
+                else None,
+            )
         self._current = conditions
         if case.outage:
             link = case.outage.link
             # A check valve or a control decides the status, so such a link is closed in the text.
-            if model.network.kind[link] == Kind.CHECK_VALVE or model.controlled[link]:
+            if model.network.kind[link] == Kind.CHECK_VALVE or self._is_switched(link):
                 in_text = replace(case, conditions=conditions)
                 conditions = in_text.conditions_in(model.network, self._built.duplicates)
             else:
@@ -74,7 +115,38 @@ class Simulator:
         opened.codes.accept_unbalanced = conditions.never_halts
         extra = {int(layout.nodes[n]): q for n, q in case.demands.items() if not layout.unlaid[n]}
         opened.set_demands(factor, extra)
+        if is_moved:
+            self._move_start(opened, case)
         return opened
+
+    def _is_moved_when_open(self, conditions: Conditions) -> bool:
+        """Return whether the time and the tank levels are set in EPANET, and not in the text.
+
+        Then cases at different times share a network. This needs that nothing acts by the clock.
+        """
+        if conditions.power_cut:
+            return True
+        is_search = self.problem.needs_written_trials and self.purpose is not Purpose.VERDICT
+        is_steady = not (
+            self.problem.network.duration if conditions.duration is None else conditions.duration
+        )
+        return is_search and is_steady and not self._starts.has_timed_links
+
+    def _is_switched(self, link: int) -> bool:
+        """Return whether a control or a rule of this network acts on a link of the model."""
+        return bool(self.problem.model.controlled[link]) or self.layout.links[link] in self.watched
+
+    def _move_start(self, opened: OpenNetwork, case: Case) -> None:
+        network, levels = self.layout.network, []
+        given, shares = dict(case.conditions.tank_levels), dict(case.conditions.tank_shares)
+        for tank in network.tanks:
+            name, head = network.node_ids[tank.node], tank.initial
+            if name in shares:
+                head = tank.lowest + shares[name] * (tank.highest - tank.lowest)
+            levels.append(
+                given.get(name, (head - network.elevation[tank.node]) / network.units.length)
+            )
+        opened.start_at(network.pattern_start, case.start, levels)
 
     def _split_demand_factor(self, conditions: Conditions) -> tuple[Conditions, float]:
         """Return the conditions to write into the text, and the demand factor that is left over.
@@ -91,7 +163,7 @@ class Simulator:
 
     @cached_property
     def _has_inflows(self) -> bool:
-        return has_inflows(self._built.document)
+        return self.problem.network.has_inflow and has_inflows(self._built.document)
 
     def check(self, case: Case) -> CaseCheck:
         return CaseCheck(self.problem, case, self.layout, self.purpose)
@@ -109,5 +181,9 @@ class Simulator:
         """
         check = self.check(case)
         run = self.loaded(case, check.needs_power).run(max(detail, check.detail), warm)
-        measurement = Measurement(check, Solution(case, self.layout, run, check.cut_off(run)))
+        is_normal_run = case.is_base and case.conditions == Conditions() and len(run.times) > 1
+        if self.watched and is_normal_run and not run.failure:
+            self._normal_runs[case.engine] = run
+        solution = Solution(case, self.layout, run, check.cut_off(run), self.design)
+        measurement = Measurement(check, solution)
         return self.solve(case, detail) if measurement.is_in_doubt else measurement

@@ -7,12 +7,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from inpdesign.arrays import Floats
-from inpdesign.assets.asset import LinkSizes, Setter
 from inpdesign.assets.design import Design
+from inpdesign.assets.pipes.setter import LinkSizes, PipeSetter
 from inpdesign.cases.solution import Solution
 from inpdesign.engine.link_fields import LinkFields
 from inpdesign.engine.open_network import OpenNetwork
 from inpdesign.engine.run import Run
+from inpdesign.inp.works import Built
 from inpdesign.limits.limit import Purpose
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.measurement import CaseCheck, Measurement
@@ -26,20 +27,22 @@ _MAX_OPEN, _LEAST_OPEN, _MAX_OPEN_LINKS = 64, 4, 300_000
 class TrialNetwork(Simulator):
     """The network has every link that a design might add, so it stays open for all designs.
 
-    A *setting* is the vector of link values, from the assets' setters, that puts one design into
+    A *setting* is the vector of link values, from the `setter`, that puts one design into
     the network. An argument `number` is the index of a case in `problem.cases`.
     """
 
-    def __init__(self, problem: Problem, purpose: Purpose, split: bool = False) -> None:
-        built = problem.model.as_input
-        for asset in problem.decisions.assets:
-            built = asset.with_every_link(built, split)
+    def __init__(
+        self, problem: Problem, purpose: Purpose, split: bool = False, text: Built | None = None
+    ) -> None:
+        """A `text` with equipment in it stands for the designs that have just that equipment."""
+        assert text or not problem.needs_written_trials
+        built = problem.pipes.with_every_link(text or problem.model.as_input, split)
         super().__init__(problem, built, problem.model.roughness_scale)
         self.purpose = purpose
         fitting = _MAX_OPEN_LINKS // len(built.document.links)
         self._most_open = min(max(fitting, _LEAST_OPEN), _MAX_OPEN)
         closed = {name for case in problem.cases for name in case.conditions.closed}
-        self.setters = [asset.setter(self.layout, closed) for asset in problem.decisions.assets]
+        self.setter = PipeSetter(problem.pipes, self.layout, closed)
         self._link_fields: WeakKeyDictionary[OpenNetwork, LinkFields] = WeakKeyDictionary()
         self._checks: dict[int, CaseCheck] = {}
 
@@ -48,20 +51,14 @@ class TrialNetwork(Simulator):
         other._link_fields, other._checks = WeakKeyDictionary(), {}
         return other
 
-    def _by_setter(self, designs: Design) -> Iterator[tuple[Setter, Design]]:
-        parts = (part for _, part in self.problem.decisions.by_asset(designs))
-        return zip(self.setters, parts, strict=True)
-
     def settings(self, designs: Design) -> Floats:
         """Return the setting of each design."""
-        values = [setter.values(part) for setter, part in self._by_setter(designs)]
-        return values[0] if len(values) == 1 else np.hstack(values)
+        return self.setter.values(designs)
 
     def sizes(self, designs: Design) -> LinkSizes:
         network, shape = self.layout.network, (len(designs.options), 1)
         sizes = LinkSizes(np.tile(network.diameter, shape), np.tile(network.length, shape))
-        for setter, part in self._by_setter(designs):
-            setter.resize(sizes, part)
+        self.setter.resize(sizes, designs)
         return sizes
 
     def check_of(self, number: int) -> CaseCheck:
@@ -75,9 +72,7 @@ class TrialNetwork(Simulator):
         """Return the open network of a case, and the object that applies settings to it."""
         opened = self.loaded(check.case, check.needs_power)
         if opened not in self._link_fields:
-            links = np.concatenate([setter.links for setter in self.setters])
-            fields = np.concatenate([setter.fields for setter in self.setters])
-            self._link_fields[opened] = LinkFields(opened, links, fields)
+            self._link_fields[opened] = LinkFields(opened, self.setter.links, self.setter.fields)
             opened.sets_levels = True
         return opened, self._link_fields[opened]
 

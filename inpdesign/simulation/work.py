@@ -12,6 +12,8 @@ from inpdesign.problem.problem import Problem
 
 # EPANET: per link and time step, per link and run, and per time step.
 _LINK_STEP, _LINK_START, _STEP = 4e-7, 6e-7, 5e-6
+_OPENING, _LINK_OPENING = 1e-3, 1e-5  # a text: once, and per link
+_WRITING = 2  # a design, and reading its network, count as this many openings
 WARM_SHARE = 0.5  # the work of a warm solve, relative to a fresh one
 # A block starts with a fresh solve, so it should be long. But Ctrl-C may have to wait for its end.
 _BLOCK_CASES, _BLOCK_WORK = 48, 0.6
@@ -41,7 +43,27 @@ def warm_work(problem: Problem, case: Case) -> float:
 
 def simulation_work(problem: Problem) -> float:
     """Return the work of solving one design in every case."""
-    return work_of(problem, (case for case in problem.cases if not case.needs_duplicate))
+    cases = [case for case in problem.cases if not case.is_conditional]
+    if not problem.needs_written_trials:
+        return work_of(problem, cases)
+    texts = {case.entry if case.conditions.power_cut else case.conditions for case in cases}
+    return work_of(problem, cases) + len(texts) * opening_work(problem) + writing_work(problem)
+
+
+def writing_work(problem: Problem) -> float:
+    """Return the work of writing a design as text, and reading its network."""
+    return _WRITING * opening_work(problem)
+
+
+def case_work(problem: Problem, case: Case) -> float:
+    """Return the work of solving one case of a written design. Many cases share a text."""
+    shares_text = case.in_sweep or not case.duration(problem.network)
+    return work_of(problem, [case]) + (0.0 if shares_text else opening_work(problem))
+
+
+def opening_work(problem: Problem) -> float:
+    """Return the work of editing the text of a network for a case, and opening it."""
+    return _OPENING + _LINK_OPENING * len(problem.network.kind)
 
 
 def blocks_of(problem: Problem, numbers: Iterable[int]) -> list[list[int]]:

@@ -9,7 +9,7 @@ from inpdesign.errors import InpDesignError
 from inpdesign.files import Files
 
 DICT = Path("the spec")  # its name in messages; its paths are relative to the working folder
-_TABLES = ("catalog", "table")
+_TABLES = ("catalog", "table", "generators")
 
 
 def table_file(table: Any, key: str, files: Files) -> str:

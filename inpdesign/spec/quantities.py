@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from inpdesign.engine.network import FLOW_UNITS, FOOT, INCH, PSI, Units
+from inpdesign.engine.network import FLOW_UNITS, FOOT, GALLON, INCH, PSI, Units
 from inpdesign.errors import InpDesignError, suggest
 
 Dimension = Literal["pressure", "length", "diameter", "velocity", "flow", "gradient", "thickness"]
@@ -107,6 +107,11 @@ def display_units(units: Units) -> dict[Dimension, Unit]:
         "flow": Unit(units.flow_name, units.flow),
         "gradient": Unit("m/km" if units.si else "ft/kft", 1e-3),
     }
+
+
+def volume_unit(units: Units) -> Unit:
+    """Return the unit in which tanks are sold."""
+    return Unit("m3", 1.0) if units.si else Unit("gal", GALLON)
 
 
 def as_written(text: str | None, unit: Unit) -> str:

@@ -8,13 +8,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, Field, TypeAdapter, ValidationError
 
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.files import Files, plain_text
+from inpdesign.spec.equipment_schema import (
+    CandidateSpec,
+    OperationSpec,
+    PumpsSpec,
+    TanksSpec,
+    ValvesSpec,
+)
 from inpdesign.spec.from_python import DICT, as_toml
 from inpdesign.spec.price_headers import fault_in_key
 from inpdesign.spec.quantities import Dimension
+from inpdesign.spec.section import Names, Quantity, Section, as_list, as_text
 
 _NETWORK = rb"(?im)^\s*\[JUNCTIONS\]"
 _TABLE_EXAMPLES: dict[str | int, str] = {
@@ -22,18 +30,6 @@ _TABLE_EXAMPLES: dict[str | int, str] = {
     "extra_demand": '{ J7 = "63 L/s" }',
     "tank_levels": '{ T1 = "min" }',
 }
-
-
-def _as_text(value: object) -> object:
-    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
-
-
-def _as_id(value: object) -> object:
-    return value if isinstance(value, float) else _as_text(value)  # 1.10 would lose its zero
-
-
-def _as_list(value: object) -> object:
-    return value if isinstance(value, list) else [value]
 
 
 def _as_price(value: object) -> float | str:
@@ -50,14 +46,25 @@ def _as_share(value: object) -> object:
     return value
 
 
-Quantity = Annotated[str, BeforeValidator(_as_text)]
-Names = Annotated[list[Annotated[str, BeforeValidator(_as_id)]], BeforeValidator(_as_list)]
+def _as_tank_rule(value: object) -> bool | str:
+    if isinstance(value, str) and value.lower() == "refill":
+        return "refill"
+    try:
+        return TypeAdapter(bool).validate_python(value)
+    except ValidationError:
+        raise ValueError('should be true, false or "refill"') from None
+
+
+def _as_reserve(value: object) -> float:
+    if isinstance(value, str) and (match := re.fullmatch(r"([0-9]+[.,]?[0-9]*) *%|none", value)):
+        value = float((match[1] or "0").replace(",", ".")) / 100
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < 1:
+        raise ValueError('should be a share of the range of levels, as in "25%"')
+    return float(value)
+
+
 ActionName = Literal["size", "keep", "clean", "duplicate", "omit"]
 AllowedWarning = Literal["unstable", "pump_curve", "valve_setting"]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 def _measure(dimension: Dimension, general: bool = False) -> Any:
@@ -80,8 +87,9 @@ class LimitsSpec(Section):
     table: str | None = None
     unreachable: Literal["fail", "hold"] = "fail"
     hold_tolerance: Quantity | None = _measure("pressure", general=True)
-    tank_rule: bool = True
-    allow_warnings: Annotated[list[AllowedWarning], BeforeValidator(_as_list)] = []
+    tank_rule: Annotated[Any, BeforeValidator(_as_tank_rule)] = True
+    tank_reserve: Annotated[float, BeforeValidator(_as_reserve)] = 0.0
+    allow_warnings: Annotated[list[AllowedWarning], BeforeValidator(as_list)] = []
     surge_allowance: Quantity | None = _measure("pressure", general=True)
     preferred_min_velocity: Quantity | None = _measure("velocity", general=True)
     taper: bool = Field(default=False, json_schema_extra=_GENERAL)
@@ -108,12 +116,12 @@ class LimitsSpec(Section):
 class PipeChoice(Section):
     ids: Names | None = None
     tags: Names | None = None
-    diameters: Annotated[list[Quantity], BeforeValidator(_as_list)] | None = None
+    diameters: Annotated[list[Quantity], BeforeValidator(as_list)] | None = None
 
 
 class GroupSpec(PipeChoice):
     name: str = ""
-    actions: Annotated[list[ActionName], BeforeValidator(_as_list), Field(min_length=1)] = ["size"]
+    actions: Annotated[list[ActionName], BeforeValidator(as_list), Field(min_length=1)] = ["size"]
     same_size: bool = False
     catalog: str | None = None
     cost_factor: float = Field(default=1.0, ge=0, lt=1e12)
@@ -121,6 +129,10 @@ class GroupSpec(PipeChoice):
     max_diameter: Quantity | None = None
     never_smaller: bool = False
     replace_below: Quantity | None = None
+
+
+class OutageSpec(PipeChoice):
+    pumps: Names | None = None
 
 
 class FireSpec(Section):
@@ -132,7 +144,8 @@ class CaseSpec(Section):
     name: str = ""
     extra_demand: dict[str, Quantity] = {}
     fire: FireSpec | None = None
-    outage: PipeChoice | None = None
+    outage: OutageSpec | None = None
+    power_cut: bool = False
     demand_multiplier: float | None = Field(default=None, ge=0, lt=1e12)
     closed: Names = []
     running: Names = []
@@ -170,7 +183,7 @@ class Spec(Section):
     catalog_columns: dict[str, str | float] = {}
     currency: str = ""
     encoding: str | None = None
-    engine: Annotated[Literal["both", "2.2", "2.3"], BeforeValidator(_as_text)] = "both"
+    engine: Annotated[Literal["both", "2.2", "2.3"], BeforeValidator(as_text)] = "both"
     hazen_williams_constant: float | None = Field(default=None, ge=10, le=11.5)
     min_segment_length: Quantity = "1 m"
     crs: Quantity = ""
@@ -178,8 +191,23 @@ class Spec(Section):
     limits: LimitsSpec = LimitsSpec()
     costs: CostsSpec = CostsSpec()
     pipes: list[GroupSpec] = []
+    pumps: list[PumpsSpec] = []
+    tanks: list[TanksSpec] = []
+    valves: list[ValvesSpec] = []
+    candidates: list[CandidateSpec] = []
+    operation: list[OperationSpec] = []
     cases: list[CaseSpec] = []
     search: SearchSpec = SearchSpec()
+
+    @property
+    def has_equipment(self) -> bool:
+        """Whether something other than pipes may change."""
+        return bool(self.decides_supply or self.valves or self.candidates)
+
+    @property
+    def decides_supply(self) -> bool:
+        """Whether a design can change the pumping or the storage, and so fix an empty tank."""
+        return bool(self.pumps or self.tanks or self.operation)
 
 
 @dataclass(frozen=True)
@@ -204,6 +232,8 @@ class Source:
         """Return the files that the spec names."""
         spec = self.spec
         names = [group.catalog for group in spec.pipes] + [spec.limits.table]
+        names += [name for group in spec.pumps for name in (group.catalog, group.generators)]
+        names += [group.catalog for group in spec.tanks] + [group.catalog for group in spec.valves]
         names += [case.limits.table for case in spec.cases if case.limits]
         paths = [self.file(spec.network, "network"), *(self.file(name) for name in names if name)]
         return paths + ([self.file(spec.catalog, "catalog")] if spec.catalog else [])

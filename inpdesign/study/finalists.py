@@ -53,7 +53,10 @@ class Finalists:
         self._doubtful = {difference.case for difference in differences}
         self._sensitive = {result.name for result in before.cases if result.is_sensitive}
         # A design need not converge in a case in which the network of today does not.
-        results = before.cases if self._problem.decisions.rehabilitates else []
+        is_as_today = (
+            self._problem.decisions.rehabilitates and not self._problem.origin.spec.decides_supply
+        )
+        results = before.cases if is_as_today else []
         self._excused = {result.name for result in results if result.unconverged}
         self._is_search_misled = False  # its designs break a slow case that it has left out
 

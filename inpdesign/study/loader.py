@@ -1,13 +1,14 @@
 """Reads the spec and its files into a Problem, and collects the warnings about them."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from inpdesign.assets.asset import Asset
 from inpdesign.assets.decisions import Decisions
-from inpdesign.assets.pipes.groups import read_pipes
+from inpdesign.assets.equipment.candidates import candidate_links
+from inpdesign.assets.equipment.reading import read_equipment
+from inpdesign.assets.pipes.groups import Catalogues, read_pipes
 from inpdesign.baseline.case_warnings import case_warnings
 from inpdesign.baseline.model_warnings import long_run_warnings, model_warnings
 from inpdesign.baseline.today import Forecast, with_baselines
@@ -29,9 +30,6 @@ from inpdesign.problem.problem import Origin, Problem
 from inpdesign.search.methods import worker_count
 from inpdesign.spec.context import Context
 from inpdesign.spec.schema import LimitsSpec, Source, read_spec
-
-# Each returns the decisions about one kind of asset, or None if the spec has none. Pipes are first.
-ASSET_READERS: list[Callable[[Context, Model], Asset | None]] = [read_pipes]
 
 
 def read_network_text(
@@ -68,9 +66,11 @@ def load_problem(
             "the network does not use Hazen-Williams. Remove this setting.",
             "hazen_williams_constant",
         )
-    model = Model(document, network, spec.hazen_williams_constant)
-    decisions = Decisions(tuple(filter(None, (read(context, model) for read in ASSET_READERS))))
-    cases, essential = read_cases(context, decisions.pipes)
+    model = Model(document, network, spec.hazen_williams_constant, candidate_links(context))
+    catalogues = Catalogues(context)
+    equipment = read_equipment(context, model, catalogues)
+    decisions = Decisions((read_pipes(context, model, catalogues), *equipment))
+    cases, essential = read_cases(context, decisions)
     crs, criteria = _crs(context), cases[0].criteria
     costs = Costs.read(context, decisions, criteria)
     origin = Origin(
@@ -131,7 +131,7 @@ def _crs(context: Context) -> str:
 def _check_complete(source: Source) -> None:
     spec = source.spec
     missing = []
-    if not spec.catalog and not spec.pipes:
+    if not (spec.catalog or spec.pipes or spec.has_equipment):
         missing.append("a catalogue of pipe sizes and prices (--catalog pipes.csv)")
     if spec.limits.min_pressure is None and spec.limits.table is None:
         missing.append('a minimum pressure (--min-pressure "30 m")')
@@ -147,8 +147,9 @@ def hold_warnings(problem: Problem) -> list[str]:
     if not (held := problem.held_nodes):
         return []
     floor = held_pressure(problem.model, problem.criteria)
+    best = "every pipe at its largest" if problem.decisions.has_only_pipes else "all works on offer"
     return [
-        f"Even with every pipe at its largest, {counted(len(held), 'node')} cannot reach the "
+        f"Even with {best}, {counted(len(held), 'node')} cannot reach the "
         f"minimum pressure, and will be held at {floor}: {listing(held)}."
     ]
 
@@ -168,7 +169,7 @@ def _unused_limits(problem: Problem, source: Source) -> list[str]:
         for keys, limits, cases in given
         for limit in problem.limits
         if limit.why_unused
-        and str(getattr(limits, limit.key)).lower() != "none"
+        and str(getattr(limits, limit.key) or "none").lower() != "none"
         and not any(limit.applies(problem.model, case) for case in cases)
     ]
 

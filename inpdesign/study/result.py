@@ -6,7 +6,7 @@ import json
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,12 +16,15 @@ from inpdesign.inp.conditions import with_conditions
 from inpdesign.inp.demands import with_demands
 from inpdesign.problem.problem import Problem
 from inpdesign.report import schedule, wording
+from inpdesign.report.equipment import equipment_table
 from inpdesign.report.findings import Findings
 from inpdesign.report.handover import drawn_works, to_dxf, to_geojson
+from inpdesign.report.other_works import other_works
 from inpdesign.report.projects import project_table
 from inpdesign.report.reasons import reasons
 from inpdesign.report.record import record
 from inpdesign.report.sheets import to_csv, to_xlsx
+from inpdesign.simulation.simulator import Simulator
 from inpdesign.study.folder import RESULT, Folder, readable_name
 
 if TYPE_CHECKING:
@@ -31,6 +34,8 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 FIRE_FLOWS, ESSENTIAL_PIPES = "fire_flows.csv", "essential_pipes.csv"
+EQUIPMENT = "equipment.csv"
+_MOST_LINES = 12  # on equipment, in the summary
 
 
 def case_files(problem: Problem, patterns: Iterable[str]) -> dict[str, Case]:
@@ -53,6 +58,7 @@ def case_files(problem: Problem, patterns: Iterable[str]) -> dict[str, Case]:
 def sweep_files(problem: Problem) -> list[str]:
     """Return the file names of the tables that only some problems have."""
     names = [FIRE_FLOWS] if any(case.fire for case in problem.cases) else []
+    names += [] if problem.decisions.has_only_pipes else [EQUIPMENT]
     return [*names, ESSENTIAL_PIPES] if problem.essential_pipes else names
 
 
@@ -128,6 +134,11 @@ class Result:
         return frame(self._findings.pipes)
 
     @property
+    def equipment(self) -> "pd.DataFrame":
+        """A row for each work other than a pipe, and each new control, as in equipment.csv."""
+        return frame(equipment_table(self._findings.equipment))
+
+    @property
     def nodes(self) -> "pd.DataFrame":
         """A row for each junction, as in nodes.csv."""
         return frame(self._findings.nodes)
@@ -180,7 +191,9 @@ class Result:
             + (" (at placeholder prices)" if problem.pipes.has_placeholder_prices else ""),
             *(f"  Energy    {text}" for text in [wording.energy(findings)] if text),
             *(f"  Prices    {text}" for text in wording.columns_read(problem)),
-            f"  Changes   {wording.changes(problem, findings.works)}{wording.at_sites(findings)}",
+            f"  Changes   {wording.changes(findings.works, findings.equipment)}"
+            + wording.at_sites(findings),
+            *(f"            {work.text}" for work in findings.equipment[:_MOST_LINES]),
             *(
                 f"  Tightest  {wording.describe(problem, limit)}"
                 for limit in findings.after.tightest[:1]
@@ -196,6 +209,9 @@ class Result:
                 f"{self.seconds:.1f} s; {wording.why_stopped(problem, self.stop_reason)}"
                 + (", far from settled" if self.seconds_needed else "")
             )
+        for advice in other_works(findings):
+            lines.append(f"  Advice    {advice.text}")
+            lines += [f"              {line}" for line in advice.spec_lines]
         return "\n".join(lines)
 
     def to_dict(self) -> dict[str, Any]:
@@ -223,9 +239,12 @@ class Result:
         files = {
             "optimized.inp" if self.feasible else "closest.inp": findings.built.document.to_bytes()
         }
-        for name, case in case_files(findings.problem, cases).items():
-            if not findings.problem.applies(case, findings.design.options):
+        chosen = case_files(findings.problem, cases)
+        simulator = Simulator(findings.problem, findings.built, 1.0) if chosen else None
+        for name, case in chosen.items():
+            if not (simulator and case.exists_in(simulator.layout)):
                 continue
+            case = simulator.started(replace(case, engine=findings.problem.engines[-1]))
             unit = network.units.flow * network.multiplier
             demands = {network.node_ids[node]: flow / unit for node, flow in case.demands.items()}
             conditions = case.conditions_in(network, findings.built.duplicates)
@@ -236,6 +255,7 @@ class Result:
         files["pipes.csv"], files["nodes.csv"] = to_csv(findings.pipes), to_csv(findings.nodes)
         files["projects.csv"] = to_csv(projects := project_table(findings))
         tables = {FIRE_FLOWS: findings.fire_flows, ESSENTIAL_PIPES: findings.essential_pipes}
+        tables[EQUIPMENT] = equipment_table(findings.equipment)
         files |= {name: to_csv(tables[name]) for name in sweep_files(findings.problem)}
         content = self.to_dict() | (extra or {})
         if report:
@@ -244,9 +264,10 @@ class Result:
             files["report.html"] = render_report(findings, content).encode("utf-8", "replace")
             works = schedule.works_table(findings.pipes)
             sheets = {"Schedule": works, "Quantities": findings.quantities, "Projects": projects}
+            sheets |= {"Equipment": tables[EQUIPMENT]} if EQUIPMENT in files else {}
             files["works.xlsx"] = to_xlsx(sheets)
             drawn = drawn_works(findings)
-            files["works.geojson"] = to_geojson(drawn, findings.problem.origin.crs)
+            files["works.geojson"] = to_geojson(findings, drawn)
             files["works.dxf"] = to_dxf(findings, drawn)
         content["files"] = [*files, RESULT]
         return files | {RESULT: json.dumps(content, indent=1, allow_nan=False).encode("ascii")}

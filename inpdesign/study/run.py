@@ -30,7 +30,7 @@ from inpdesign.search.allowance import USED_UP, Allowance, Status
 from inpdesign.search.methods import Options, seconds_needed
 from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.stages.budget import within_budget
-from inpdesign.search.stages.least_cost import closest, search_problem, without_needless_closures
+from inpdesign.search.stages.least_cost import closest, search_problem, without_needless_changes
 from inpdesign.search.stages.resilience import meeting_all_limits
 from inpdesign.search.stages.result import StageResult
 from inpdesign.simulation.work import work_of
@@ -46,6 +46,7 @@ from inpdesign.study.result import Result
 from inpdesign.study.verification import Verification, budget_too_small, with_rules
 from inpdesign.verdict.assessment import assess, seesaw_in
 from inpdesign.verdict.convergence import converging_options
+from inpdesign.verdict.fine_step import failure_at_fine_step
 from inpdesign.verdict.fire_flow import fire_flows
 from inpdesign.verdict.proofs import island_obstacles
 
@@ -68,7 +69,7 @@ class Written:
 
 def read_design(problem: Problem, path: Path | None) -> Written:
     """Return the design in a file, or in the input network if there is no path."""
-    document, notes, hashes = problem.model.document, list[str](), {}
+    document, notes, hashes = problem.model.without_candidates, list[str](), {}
     if path is not None:
         files, encoding = Files(), document.encoding
         document, notes = read_network_text(path, files, None if encoding == "utf-8" else encoding)
@@ -85,7 +86,7 @@ def _other_changes(problem: Problem, document: Document, engine: Engine) -> list
     """Return a warning that lists how a design file differs from the model, besides its works."""
     opened = OpenNetwork(problem.model.document, engine), OpenNetwork(document, engine)
     changed = differences(*(inventory(o.handle, o.network, problem.network) for o in opened))
-    if not changed:
+    if not (changed := _not_decided(problem, changed)):
         return []
     kinds = "; ".join(f"{kind} ({listing(names)})" for kind, names in changed.items())
     return [
@@ -93,6 +94,24 @@ def _other_changes(problem: Problem, document: Document, engine: Engine) -> list
         f"{kinds}. It is checked as it stands, so the verdict may not hold for the model. To put "
         "its pipes into the model, run optimize with --start-from."
     ]
+
+
+def _not_decided(problem: Problem, changed: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Return the differences without those that the spec's equipment allows. Both are by kind."""
+    assets, network = [asset for asset, _ in problem.decisions.equipment], problem.network
+    decided = {name for asset in assets for name in asset.may_change}
+    allowed = dict.fromkeys(("reservoirs and tanks", "pumps", "valves", "controls"), decided)
+    if any(asset.changes_controls for asset in assets):
+        # Rules are known only by their place in the file, so any of them may be a new control.
+        allowed |= {"rules": set(changed.get("rules", ())), "times": {"rule step"}}
+    if problem.model.candidate_links:  # a well that is not built loses its inflow
+        pairs = zip(network.node_ids, network.has_demand, strict=False)
+        allowed["demands"] = {name for name, is_customer in pairs if not is_customer}
+    rest = {
+        kind: [n for n in names if n not in allowed.get(kind, ())]
+        for kind, names in changed.items()
+    }
+    return {kind: names for kind, names in rest.items() if names}
 
 
 def checked(
@@ -217,7 +236,7 @@ def _stages(
         enough, affordable = None, []
         if stage.reason == "impossible":
             stage = closest(search, stage, allowance, options)
-    return without_needless_closures(search, stage, allowance), enough, affordable
+    return without_needless_changes(search, stage, allowance), enough, affordable
 
 
 def _needs_repair(
@@ -272,6 +291,8 @@ def _with_advice(findings: Findings, in_time: Callable[[], bool]) -> Findings:
     if not swinging and findings.after is not findings.before:
         swinging = seesaw_in(problem, findings.built, findings.after)
     findings = replace(findings, seesaw=swinging)
+    if findings.after.feasible and not problem.decisions.has_only_pipes:
+        findings = replace(findings, fine_step=failure_at_fine_step(problem, findings.built))
     if findings.after.feasible or not findings.after.within_limits:
         return findings
     options = converging_options(findings.problem, findings.built, findings.after, in_time)

@@ -18,6 +18,7 @@ from inpdesign.spec.catalog import PLACEHOLDER, placeholder_warnings, starter_pr
 from inpdesign.spec.quantities import display_units
 from inpdesign.study.folder import probe, write_whole
 from inpdesign.study.loader import hold_warnings, load_problem, read_network_text
+from inpdesign.study.starter_catalogues import starter_catalogues
 from inpdesign.verdict.assessment import Assessment, assess, seesaw_in
 
 _MILLIMETRES = (
@@ -58,11 +59,16 @@ def write_starter(path: Path, out: Path) -> tuple[list[str], list[str]]:
     if swinging := seesaw_in(problem, problem.model.today, today):
         warnings.append(wording.seesaw(problem, swinging))
     text = _spec(network, relative, hold=bool(held))
-    write_whole(out, {catalog.name: files.read(catalog), spec.name: text.encode("utf-8")})
+    # The user may have a catalogue of that name already, which the spec's lines then refer to.
+    others = {
+        n: t.encode() for n, t in starter_catalogues(network).items() if not (out / n).exists()
+    }
+    write_whole(out, {catalog.name: files.read(catalog), **others, spec.name: text.encode("utf-8")})
     return [
         *_describe(problem, today, held),
         "",
         f"Wrote {spec} and {catalog}. The prices are placeholders: put in your own.",
+        *([f"For works other than pipes, it also wrote {listing(others)}."] if others else []),
         f'Check the limits in {spec.name}, then run: inpdesign optimize "{spec}"',
     ], warnings
 
@@ -106,6 +112,9 @@ def _spec(network: Network, path: Path, hold: bool) -> str:
         pressure=_service_pressure(network),
         hold=hold,
         unbuilt=quoted(unbuilt) if unbuilt else "",
+        pumps=quoted([network.link_ids[k] for k in network.pump_links]) if network.pumps else "",
+        tanks=bool(network.tanks),
+        timed=network.duration > 0,
         existing=len(unbuilt) < len(network.pipes),
         node=quoted(network.node_ids[int(network.has_demand.argmax())]),
     )

@@ -147,4 +147,5 @@ def seesaw_in(problem: Problem, built: Built, solved: Assessment) -> Seesaw | No
     """Return the tanks that swing because the time step is too long, or None."""
     if (base := solved.base.operation) is None:
         return None
-    return seesaw(problem, built, base.tank_levels[: base.end + 1], base.pump_flows[: base.end + 1])
+    levels, flows = base.tank_levels[: base.end + 1], base.pump_flows[: base.end + 1]
+    return seesaw(problem, built, solved.network, levels, flows)

@@ -59,12 +59,14 @@ class CaseSolver:
 
     def __call__(self, numbers: list[int]) -> SolvedBlock:
         problem, network, block = self._problem, self._simulator.layout.network, SolvedBlock()
-        if in_sweep := problem.cases[numbers[0]].in_sweep:
+        # The hours of a run have no one normal state to compare with.
+        first = problem.cases[numbers[0]]
+        if is_like_normal := first.has_incident and not first.each_hour:
             self._normal.prepare(numbers[0])
         began = time.perf_counter()
         for number in numbers:
             cases = problem.in_each_engine(number)
-            checks = self._with_less_work(cases) if in_sweep else []
+            checks = self._with_less_work(cases) if is_like_normal else []
             used_shortcut = bool(checks) and (len(checks) < len(cases) or checks[0].run.is_warm)
             checks = checks or [self._fresh(case) for case in cases]
             result = case_result(problem, cases[0], checks)
@@ -75,7 +77,7 @@ class CaseSolver:
                 block.envelope = block.envelope.merged(worst) if block.envelope else worst
                 block.base_results = base_results(problem, shown.measurement)
                 _note_held(block.held, cases, worst.low)
-                strain = self._normal.strain(shown.measurement) if in_sweep else np.inf
+                strain = self._normal.strain(shown.measurement) if is_like_normal else np.inf
                 strain = strain if result.holds else max(strain, 1.0)
                 fastest = int(worst.velocity.argmax()), float(worst.velocity.max())
                 result = replace(

@@ -1,6 +1,6 @@
 """How the tanks, pumps and valves of a network run in one load case."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,7 @@ class Operation:
     pump_heads: Floats
     pump_speeds: Floats
     energy: float  # kWh; for a steady state, kW
+    peak_power: Floats  # kW, per pump
 
     @cached_property
     def levels(self) -> dict[str, Floats]:
@@ -48,6 +49,10 @@ class BaseResults:
     option_rules: list[OptionRule]
     energy: YearlyEnergy | None  # if it has a price
     deliveries: dict[str, float]  # the mean inflow of each reservoir
+    # These are for the nodes and links of the solved network:
+    mean_demands: Floats
+    peak_demands: Floats  # at the time of the greatest total demand
+    mean_flows: Floats
 
 
 def operation(solution: Solution, pressure: Floats) -> Operation:
@@ -71,6 +76,7 @@ def operation(solution: Solution, pressure: Floats) -> Operation:
         run.heads[:, network.end[pumps]] - run.heads[:, network.start[pumps]],
         run.pump_speeds,
         float(energy),
+        run.pump_power.max(axis=0),
     )
 
 
@@ -85,14 +91,20 @@ def base_results(problem: Problem, measurement: Measurement) -> BaseResults | No
     entered = np.where(flow > 0, network.end, network.start)
     inflows = np.bincount(entered, np.abs(flow), len(network.node_ids))
     wide_open = np.flatnonzero((network.kind == Kind.PRV) & (run.status == OPEN).any(axis=0))
+    steps = solution.last_step + 1
+    peak = run.demands[:steps, : network.junctions].clip(0).sum(axis=1).argmax()
+    shares = replace(run, times=run.times[:steps]).time_shares()
     return BaseResults(
-        _todini(network, run, required, solution.last_step + 1),
+        _todini(network, run, required, steps),
         run.flows[:, layout.links].sum(axis=0) < 0,
         {network.node_ids[tank.node]: float(inflows[tank.node]) for tank in network.tanks},
         frozenset(network.link_ids[link] for link in wide_open),
         measurement.option_rules,
         EnergyMeter(problem.energy, layout).measure(solution) if problem.energy else None,
         deliveries(network, run),
+        shares @ run.demands[:steps],
+        run.demands[peak].copy(),
+        shares @ run.flows[:steps],
     )
 
 

@@ -56,7 +56,9 @@ def pipe_pressures(problem: Problem, built: Built, solved: Assessment | None = N
 def _static_runs(problem: Problem, simulator: Simulator, engine: Engine) -> Iterator[Conditions]:
     """Yield runs with no demand: from the start, with full tanks, and in states due to demand."""
     network = problem.network
-    changes = problem.model.controlled.any() or network.pattern_cycle
+    changes = (
+        problem.model.controlled.any() or network.pattern_cycle or problem.criteria.is_operated
+    )
     start = Conditions(
         demand_factor=STATIC,
         inflow_factor=STATIC,
@@ -126,5 +128,9 @@ def is_static_highest(problem: Problem) -> bool:
     network = problem.network
     lifted = network.has_inflow or np.isin(network.kind, (Kind.PUMP, Kind.PBV)).any()
     drawn = all(flow >= 0 for case in problem.cases for flow in case.demands.values())
-    plain = drawn and not (lifted or problem.model.controlled.any())
+    plain = (
+        drawn
+        and problem.decisions.has_only_pipes
+        and not (lifted or problem.model.controlled.any())
+    )
     return plain and len(network.node_ids) == network.junctions + 1

@@ -45,7 +45,7 @@ def obstacles(
 ) -> list[Obstacle]:
     proofs: list[Obstacle] = []
     problem = evaluator.problem
-    if not problem.decisions.has_only_pipes:  # the bounds below know only what pipes can do
+    if problem.needs_written_trials:  # the bounds below know only what pipes can do
         return []
     trials, attempts = evaluator.trials, 0
     strongest = Design(problem.decisions.strongest[None])

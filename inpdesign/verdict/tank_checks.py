@@ -7,14 +7,11 @@ import numpy as np
 from inpdesign.arrays import Bools, Floats
 from inpdesign.engine.libraries import Engine
 from inpdesign.engine.network import Network
-from inpdesign.engine.open_network import TooManySteps
 from inpdesign.engine.run import Detail, Run
 from inpdesign.inp.conditions import Conditions
-from inpdesign.inp.editor import Editor
-from inpdesign.inp.times import clock
 from inpdesign.inp.works import Built
 from inpdesign.problem.problem import Problem
-from inpdesign.simulation.simulator import Simulator
+from inpdesign.verdict.fine_step import MOST_LINK_STEPS, simulator_with_step
 
 # A share of the water that passes through a tank, or of its volume if that is more. EPANET rounds
 # times to a second, which loses far less.
@@ -22,7 +19,6 @@ _UNBALANCED = 0.02
 _TURNS = 3  # a swing has this many changes of direction in a row
 _SWING = 0.01  # metres in a step: smaller swings drive no flow that matters
 _SHORTER_STEPS = 900, 300, 120, 60, 30, 10  # seconds
-_MOST_TRIED = 1e7  # steps times links, in a trial with a shorter step: a few seconds
 _CALMER = 0.7  # of a tank's travel: if a shorter step leaves more, the swings are real
 
 
@@ -67,17 +63,19 @@ def _swinging(levels: Floats, pump_flows: Floats) -> Bools:
     return np.asarray(np.lib.stride_tricks.sliding_window_view(turns, _TURNS, 0).all(-1).any(0))
 
 
-def seesaw(problem: Problem, built: Built, levels: Floats, pump_flows: Floats) -> Seesaw | None:
+def seesaw(
+    problem: Problem, built: Built, network: Network, levels: Floats, pump_flows: Floats
+) -> Seesaw | None:
     """Return the tanks that swing only because of the time step, or None.
 
-    The tables have a row for each step of the base case, and a column for each tank or pump.
+    The tables have a row for each step of the base case, and a column for each tank or pump of
+    `network`, which is the one in `built`.
     A demand pattern can make a tank swing too, but then it does so at any step.
     """
-    network = problem.network
     if not (swinging := _swinging(levels, pump_flows)).any():
         return None
     for step in (step for step in _SHORTER_STEPS if step < network.time_step):
-        if network.duration / step * len(network.kind) > _MOST_TRIED:
+        if network.duration / step * len(network.kind) > MOST_LINK_STEPS:
             break
         finer, pumping = _with_time_step(problem, built, step)
         if len(finer) and not (swinging & _swinging(finer, pumping)).any():
@@ -94,11 +92,7 @@ def _travel(levels: Floats) -> Floats:
 
 def _with_time_step(problem: Problem, built: Built, step: int) -> tuple[Floats, Floats]:
     """Return the tank heads and pump flows at each step; no rows if EPANET does not finish."""
-    editor = Editor(built.document)
-    editor.set_setting("TIMES", ("HYDR", ""), ["Hydraulic", "Timestep", clock(step)])
-    try:
-        simulator = Simulator(problem, replace(built, document=editor.finish()), 1.0)
-    except TooManySteps:
+    if not (simulator := simulator_with_step(problem, built, step)):
         return np.empty((0, 0)), np.empty((0, 0))
     run = simulator.loaded(replace(problem.base_case, conditions=Conditions())).run(Detail.FLOWS)
     if run.failure:

@@ -53,6 +53,16 @@ def test_the_references_spec_and_catalogue_load(tmp_path):
     ("page", "models"),
     [
         ("spec.md", [spec.Spec, spec.LimitsSpec, spec.GroupSpec, spec.CaseSpec, spec.SearchSpec]),
+        (
+            "equipment.md",
+            [
+                spec.PumpsSpec,
+                spec.TanksSpec,
+                spec.ValvesSpec,
+                spec.CandidateSpec,
+                spec.OperationSpec,
+            ],
+        ),
         ("methods.md", [method.settings for method in METHODS.values()]),
     ],
 )

@@ -1,33 +1,47 @@
 """The `Asset` for pipes. The other modules of this package do most of its work."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
-from inpdesign.assets.asset import Asset, BillItem, Parts, Recognised, Setter, Work
+from inpdesign.assets.asset import Asset
 from inpdesign.assets.design import Design
-from inpdesign.assets.pipes.describing import bill_of, group_sentences, pipe_works, summary_of
+from inpdesign.assets.pipes.describing import group_sentences
 from inpdesign.assets.pipes.options import is_below
-from inpdesign.assets.pipes.recognition import recognise_pipes
-from inpdesign.assets.pipes.setter import PipeSetter
 from inpdesign.assets.pipes.tables import CAPACITY_POWER, Action, PipeTables
 from inpdesign.assets.pipes.writing import edits_for_trials, pipe_edits, split_design
-from inpdesign.engine.network import Kind, Network
+from inpdesign.engine.network import Kind
 from inpdesign.engine.run import Run
-from inpdesign.inp.works import Built, build
+from inpdesign.inp.works import Built, build_on
 from inpdesign.model.layout import Layout
 from inpdesign.model.topology import parts
 
 
+class Parts(NamedTuple):
+    """A design's works on pipes, in a form in which each can be built or left out.
+
+    `asset` has a decision for each designed pipe, whose option 0 leaves it as the model has it.
+    The arrays have an entry for each of those pipes.
+    """
+
+    asset: "Pipes"
+    design: Design  # in `asset`, with every work built
+    project: Ints  # pipes that must be built together share a number, from 0; -1 is no work
+    cost: Floats
+    is_required: Bools  # the pipe has no option without work
+    is_too_small: Bools  # the pipe must be replaced, so it counts as a failure until then
+    is_tied: Bools  # it shares a decision, so it can be in the design without being needed
+
+
 @dataclass(frozen=True)
 class Pipes(PipeTables, Asset):
-    """A decision is one pipe, or all the pipes of a group that must share a size."""
+    """A decision is one pipe, or all the pipes of a group that must share a size.
 
-    noun: ClassVar[str] = "pipe"
+    The pipes' decisions come first in a design, so these methods may be given a whole design.
+    """
 
     @cached_property
     def is_unchanged(self) -> Bools:
@@ -50,31 +64,19 @@ class Pipes(PipeTables, Asset):
         return np.where(self.splittable.all(axis=1, keepdims=True), bore, equivalent)
 
     def with_options(self, columns: Ints, counts: Ints) -> Self:
+        """Return the pipes with only these columns. Each row has `counts` options, then padding."""
         return replace(self, counts=counts, **self.tables(columns))
 
     def split(self, larger: Ints, smaller: Ints, share: Floats) -> Design:
         return split_design(self, larger, smaller, share)
 
     def write(self, built: Built, design: Design, backward: Bools | None) -> Built:
-        return build(built.document, pipe_edits(self, design, backward))
+        """Return a text with a design's pipes in it. See `pipe_edits` for `backward`."""
+        return build_on(built, pipe_edits(self, design, backward))
 
     def with_every_link(self, built: Built, split: bool) -> Built:
-        return build(built.document, edits_for_trials(self, split))
-
-    def setter(self, layout: Layout, closed: Collection[str]) -> Setter:
-        return PipeSetter(self, layout, closed)
-
-    def recognise(self, built: Built, written: Network) -> Recognised:
-        return recognise_pipes(self, built.document, written)
-
-    def works(self, design: Design, layout: Layout) -> list[Work]:
-        return pipe_works(self, design, layout)
-
-    def summary(self, works: list[Work]) -> str:
-        return summary_of(works)
-
-    def bill(self, works: list[Work], written: Network) -> list[BillItem]:
-        return bill_of(works, written)
+        """Return a text with every pipe that a design could add. `split` allows split pipes."""
+        return build_on(built, edits_for_trials(self, split))
 
     def sentences(self) -> list[str]:
         return group_sentences(self)
@@ -92,12 +94,11 @@ class Pipes(PipeTables, Asset):
             whole = Design(whole.options, whole.options + (share > 0), share)
             cost = cost + share * (tables["pipe_cost"][:, 2] - cost)
         is_required = ~np.asarray((self.action <= Action.KEEP).any(axis=1))
-        least = np.array([group.replace_below for group in self.groups])[self.group]
+        least = np.array([group.replace_below for group in self.groups], dtype=float)[self.group]
         is_small = np.array(list(map(is_below, network.diameter[self.links], least)), dtype=bool)
         return Parts(
             replace(self, owner=np.arange(count), counts=np.full(count, 3), **tables),
             whole,
-            self.links,
             self._stretches(self.has_work(design.options), is_required),
             cost,
             is_required,

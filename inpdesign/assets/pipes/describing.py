@@ -1,9 +1,10 @@
 """Describes a design's pipes: as a list of works, as a bill of quantities, and in sentences."""
 
+import math
 from collections import Counter, defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from inpdesign.assets.asset import BillItem, Work
+from inpdesign.assets.asset import BillItem
 from inpdesign.assets.design import Design
 from inpdesign.assets.pipes.tables import Action, Group, PipeTables
 from inpdesign.engine.network import Network
@@ -28,6 +29,21 @@ _DONE_ACTIONS = {
     "omit": "omitted",
     "keep": "kept",
 }
+
+
+@dataclass(frozen=True, slots=True)
+class Work:
+    """What a design does to one pipe of the written network. Figures are in SI units."""
+
+    link: int  # in the written network
+    parent: int  # in the model: the pipe itself, or the pipe that a new one belongs to
+    action: str = "keep"
+    cost: float = 0.0
+    is_new: bool = False  # the model does not have this link
+    size_name: str = ""  # the product's name in the catalogue
+    rating: float = math.inf  # the highest pressure that the product is made for
+    note: str = ""  # the comment for the link's row in the written network
+    project: int = 0  # its number in the order of building; 0 if it is in no project
 
 
 def pipe_works(pipes: PipeTables, design: Design, layout: Layout) -> list[Work]:
@@ -118,7 +134,8 @@ def group_sentences(pipes: PipeTables) -> list[str]:
     """Return a sentence for each group of pipes, which says what may be done to them."""
     sentences = [_group(pipes.model, group) for group in pipes.groups]
     if rest := len(pipes.model.network.pipes) - sum(group.pipes for group in pipes.groups):
-        sentences.append(f"The other {counted(rest, 'pipe')} must stay unchanged.")
+        which = "The other" if pipes.groups else "The"
+        sentences.append(f"{which} {counted(rest, 'pipe')} must stay unchanged.")
     return sentences
 
 

@@ -1,7 +1,5 @@
 """Turns the spec's pipe groups into decisions, each with its options in order of capacity."""
 
-from functools import cache
-
 import numpy as np
 
 from inpdesign.arrays import Floats
@@ -22,32 +20,53 @@ from inpdesign.spec.schema import GroupSpec, PipeChoice
 _COLUMNS = (*Option._fields, "capacity")  # of a pipe's table, which has a row for each option
 
 
-def read_pipes(context: Context, model: Model) -> Pipes:
-    """Return the decisions about pipes that the spec's groups allow."""
+class Catalogues:
+    """The pipe catalogues of a spec. Each is read, and warned of, only once."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._lists: dict[str, PriceList] = {}  # by path
+        self._sizes: dict[tuple[str, str], list[Size]] = {}
+
+    def sizes(self, name: str, key: str) -> list[Size]:
+        """Return the sizes in a file. `key` is the key of the spec, if a flag could have set it."""
+        if (name, key) not in self._sizes:
+            context, spec = self._context, self._context.source.spec
+            path, network = context.source.file(name, key), context.network
+            prices = self._lists[str(path)] = read_price_list(
+                path,
+                context.files,
+                spec.catalog_columns,
+                network.units.length,
+                context.warnings,
+                spec.encoding,
+            )
+            self._sizes[name, key] = sizes_of(path, prices, network)
+            context.warnings += catalog_warnings(path, self._sizes[name, key], network)
+        return self._sizes[name, key]
+
+    def columns_read(self) -> dict[str, dict[str, str]]:
+        """Return the headers that each catalogue was read by. Call this once all are read."""
+        headers = self._context.source.spec.catalog_columns
+        matched = {key for prices in self._lists.values() for key in prices.matched_keys}
+        for key in headers.keys() - matched:
+            message = f"no catalogue has a column '{headers[key]}'. Copy the header exactly."
+            raise self._context.error(message, "catalog_columns", key)
+        return {path: prices.columns for path, prices in self._lists.items()}
+
+
+def read_pipes(context: Context, model: Model, catalogues: Catalogues) -> Pipes:
+    """Return the decisions about pipes. With no groups and no equipment, all pipes are sized."""
     network, source = context.network, context.source
-    specs = source.spec.pipes or [GroupSpec()]
-
-    lists: dict[str, PriceList] = {}
-    headers, code_page = source.spec.catalog_columns, source.spec.encoding
-
-    @cache
-    def catalog(name: str, key: str) -> list[Size]:
-        path = source.file(name, key)
-        lists[str(path)] = read_price_list(
-            path, context.files, headers, network.units.length, context.warnings, code_page
-        )
-        sizes = sizes_of(path, lists[str(path)], network)
-        context.warnings += catalog_warnings(path, sizes, network)
-        return sizes
-
+    specs = source.spec.pipes or ([] if source.spec.has_equipment else [GroupSpec()])
     ungrouped = set(network.pipes.tolist())
     builder = _Builder(context)
     groups = []
     for number, spec in enumerate(specs):
         if spec.catalog:
-            sizes = catalog(spec.catalog, "")
+            sizes = catalogues.sizes(spec.catalog, "")
         elif source.spec.catalog:
-            sizes = catalog(source.spec.catalog, "catalog")
+            sizes = catalogues.sizes(source.spec.catalog, "catalog")
         elif set(spec.actions) <= {"keep", "omit"} and not spec.replace_below:
             sizes = []
         else:
@@ -64,12 +83,9 @@ def read_pipes(context: Context, model: Model) -> Pipes:
         offer = builder.add(number, spec, sizes, links)
         name, offered = spec.name or f"group {number + 1}", [sizes[at] for at in offer.offered]
         groups.append(Group(name, sizes, offered, spec, len(links), offer.replace_below))
-    if not builder.decisions:
+    if not (builder.decisions or source.spec.has_equipment):
         raise context.error('every pipe is kept. Allow another action, such as "size".', "pipes")
-    for key in headers.keys() - {key for prices in lists.values() for key in prices.matched_keys}:
-        message = f"no catalogue has a column '{headers[key]}'. Copy the header exactly."
-        raise context.error(message, "catalog_columns", key)
-    return builder.finish(model, groups, {path: read.columns for path, read in lists.items()})
+    return builder.finish(model, groups, catalogues.columns_read())
 
 
 def chosen_pipes(context: Context, spec: PipeChoice, *keys: str | int) -> list[int]:
@@ -211,10 +227,11 @@ class _Builder:
         self, model: Model, groups: list[Group], headers: dict[str, dict[str, str]]
     ) -> Pipes:
         decisions = sorted(self.decisions, key=lambda decision: decision[1][0])
-        counts = np.array([len(tables[0]) for _, _, tables in decisions])
-        links = np.array([link for _, links, _ in decisions for link in links])
-        owner = np.repeat(np.arange(len(decisions)), [len(links) for _, links, _ in decisions])
-        fields = np.empty((len(_COLUMNS), len(links), counts.max()))
+        counts = np.array([len(tables[0]) for _, _, tables in decisions], dtype=np.intp)
+        links = np.array([link for _, links, _ in decisions for link in links], dtype=np.intp)
+        sizes = np.array([len(links) for _, links, _ in decisions], dtype=np.intp)
+        owner = np.repeat(np.arange(len(decisions)), sizes)
+        fields = np.empty((len(_COLUMNS), len(links), counts.max(initial=1)))
         for row, table in enumerate(table for _, _, tables in decisions for table in tables):
             fields[:, row, : len(table)] = table.T
             fields[:, row, len(table) :] = table[-1][:, None]
@@ -227,7 +244,7 @@ class _Builder:
             min_segment=self.context.quantity(shortest, "length", "min_segment_length"),
             links=links,
             owner=owner,
-            group=np.array([number for number, _, _ in decisions])[owner],
+            group=np.array([number for number, _, _ in decisions], dtype=np.intp)[owner],
             counts=counts,
             action=column["action"].astype(np.intp),
             diameter=column["diameter"],

@@ -1,32 +1,50 @@
 """Finds the design that a user's network file holds, so that it can be priced and checked."""
 
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from inpdesign.arrays import Bools, Floats, Ints
-from inpdesign.assets.asset import Recognised
 from inpdesign.assets.design import Design
 from inpdesign.assets.pipes.tables import Action, PipeTables
 from inpdesign.engine.network import Network
 from inpdesign.errors import InpDesignError, listing
-from inpdesign.inp.document import Document
 from inpdesign.inp.works import Built
 
 
-def recognise_pipes(pipes: PipeTables, document: Document, written: Network) -> Recognised:
-    """Return the options that the pipes of a user's file have. `written` is its network."""
-    network, name = pipes.model.network, document.name
+class Recognised(NamedTuple):
+    """The design that a file holds."""
+
+    design: Design
+    built: Built  # the file, with the IDs of the links that the design has added
+    warnings: list[str]
+
+
+def recognise_pipes(
+    pipes: PipeTables, built: Built, written: Network, of_equipment: Collection[str] = ()
+) -> Recognised:
+    """Return the options that the pipes of a user's file have. `written` is its network.
+
+    The links `of_equipment` are added, or opened and closed, by another asset.
+    """
+    network, name = pipes.model.network, built.document.name
     number = np.array([written.link_index[link] for link in network.link_ids])  # in `written`
-    duplicate_of, segment_of = _new_pipes(pipes, written, number, name)
+    duplicate_of, segment_of = _new_pipes(pipes, built, written, number, of_equipment)
+    closed = np.where(
+        np.isin(network.link_ids, [*of_equipment]), network.closed, written.closed[number]
+    )
     matcher = _Matcher(pipes, written, name)
     for link in np.setdiff1d(network.pipes, pipes.links):
         same = matcher.fitting(number[link], network.diameter[[link]], network.roughness[[link]])[0]
-        switched = network.closed[link] != written.closed[number[link]]
+        switched = network.closed[link] != closed[link]
         if not same or switched or link in duplicate_of or link in segment_of:
             raise matcher.refusal(number[link], "was changed, but the spec keeps it")
     possible = np.ones(pipes.cost.shape, dtype=bool)
     second, share = np.zeros(len(pipes.counts), dtype=np.intp), np.zeros(len(pipes.counts))
     for row, (link, owner) in enumerate(zip(pipes.links, pipes.owner, strict=True)):
-        if written.closed[number[link]] and not network.closed[link]:
+        if closed[link] and not network.closed[link]:
             possible[owner] &= pipes.action[row] == Action.OMIT
         else:
             possible[owner] &= matcher.options(row, number[link], duplicate_of.get(link))
@@ -48,7 +66,9 @@ def recognise_pipes(pipes: PipeTables, document: Document, written: Network) -> 
         {network.link_ids[link]: written.link_ids[new] for link, new in added.items()}
         for added in (duplicate_of, segment_of)
     )
-    return Recognised(design, Built(document, duplicates, segments), matcher.notes())
+    return Recognised(
+        design, replace(built, duplicates=duplicates, segments=segments), matcher.notes()
+    )
 
 
 class _Matcher:
@@ -101,17 +121,19 @@ class _Matcher:
 
 
 def _new_pipes(
-    pipes: PipeTables, written: Network, number: Ints, name: str
+    pipes: PipeTables, built: Built, written: Network, number: Ints, ignored: Collection[str]
 ) -> tuple[dict[int, int], dict[int, int]]:
     """Return the duplicates and the second segments in `written`, each by its link in the model."""
-    network = pipes.model.network
+    network, name = pipes.model.network, built.document.name
 
     def ends(of: Network, link: int) -> frozenset[str]:
-        return frozenset((of.node_ids[of.start[link]], of.node_ids[of.end[link]]))
+        nodes = of.node_ids[of.start[link]], of.node_ids[of.end[link]]
+        return frozenset(built.new_junctions.get(node, node) for node in nodes)
 
     added: dict[frozenset[str], list[int]] = {}
     for new in np.setdiff1d(np.arange(len(written.link_ids)), number).tolist():
-        added.setdefault(ends(written, new), []).append(new)
+        if written.link_ids[new] not in ignored:
+            added.setdefault(ends(written, new), []).append(new)
     duplicates, segments = {}, {}
     for link in range(len(network.link_ids)):
         before, after = ends(network, link), ends(written, number[link])

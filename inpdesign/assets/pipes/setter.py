@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
-from inpdesign.assets.asset import LinkSizes, Setter
 from inpdesign.assets.design import Design
 from inpdesign.assets.pipes.tables import PipeTables
 from inpdesign.engine.network import Kind
@@ -15,6 +14,13 @@ from inpdesign.model.layout import Layout
 
 _ABSENT = 1e-7  # the diameter for "no pipe", as a check valve or a controlled pipe may not close
 _SMOOTH = 1e-12  # EPANET 2.2 reads a Darcy-Weisbach roughness of 0, but cannot be set to it
+
+
+class LinkSizes(NamedTuple):
+    """The diameter and length of every link, with a row for each design. No pipe is diameter 0."""
+
+    diameter: Floats
+    length: Floats
 
 
 class Bores(NamedTuple):
@@ -26,10 +32,18 @@ class Bores(NamedTuple):
     duplicate_roughness: Floats
 
 
-class PipeSetter(Setter):
-    """The network has every possible duplicate. Those that a design does not lay are closed."""
+class PipeSetter:
+    """Turns the options of pipes into the values of link fields, such as diameters, in EPANET.
+
+    The network has every possible duplicate. Those that a design does not lay are closed.
+
+    Attributes:
+        links, fields: for each value, the link's index and the field's code. Diameters and lengths
+            are in metres.
+    """
 
     def __init__(self, pipes: PipeTables, layout: Layout, closed: Collection[str]) -> None:
+        """Some load case keeps the `closed` links closed, so the setter must not open them."""
         self._pipes, network, links = pipes, pipes.model.network, pipes.links
         self._duplicated = np.flatnonzero(layout.duplicates[links] >= 0)  # rows of the tables
         self._halved = np.flatnonzero(layout.segments[links] >= 0)
@@ -83,6 +97,7 @@ class PipeSetter(Setter):
         return np.hstack([values for *_, values in self._blocks(bores)])
 
     def values(self, designs: Design) -> Floats:
+        """Return the value of each field, with a row for each design."""
         values: Floats = self._table.take(self._offsets + designs.options[:, self._owners])
         if not self._halved.size:
             return values
@@ -102,6 +117,7 @@ class PipeSetter(Setter):
         return pipes.pick(pipes.diameter, designs.second)[:, self._halved], length - second, second
 
     def resize(self, sizes: LinkSizes, designs: Design) -> None:
+        """Write into `sizes` the diameters and lengths that these designs change."""
         pipes, (diameter, length) = self._pipes, sizes
         diameter[:, self._originals] = pipes.pick(pipes.diameter, designs.options)
         if self._duplicated.size:

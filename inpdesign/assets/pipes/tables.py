@@ -124,7 +124,7 @@ class PipeTables:
 
     def in_all_pipes(self, table: Bools) -> Bools:
         """Return, per decision and option, whether a table is true for each of its pipes."""
-        return np.asarray(np.logical_and.reduceat(table, self.first_pipe))
+        return np.asarray(np.logical_and.reduceat(table, self.first_pipe)) if len(table) else table
 
     def has_work(self, options: Ints) -> Bools:
         """Return, per pipe, whether these designs lay, duplicate or clean it."""

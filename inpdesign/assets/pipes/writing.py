@@ -32,14 +32,16 @@ def pipe_edits(pipes: PipeTables, design: Design, backward: Bools | None) -> Ite
     """
     network = pipes.model.network
     unit = network.units.diameter
-    for row, (link, owner) in enumerate(zip(pipes.links, pipes.owner, strict=True)):
+    actions = pipes.action[np.arange(len(pipes.links)), design.options[pipes.owner]]
+    for row in np.flatnonzero(actions != Action.KEEP).tolist():
+        link, owner, action = pipes.links[row], pipes.owner[row], int(actions[row])
         at, name = (row, design.options[owner]), network.link_ids[link]
-        if pipes.action[at] == Action.OMIT:
+        if action == Action.OMIT:
             yield PipeEdit(name, close=True)
-        elif pipes.action[at] == Action.DUPLICATE:
+        elif action == Action.DUPLICATE:
             duplicate = Bore(pipes.duplicate_diameter[at] / unit, pipes.duplicate_roughness[at])
             yield PipeEdit(name, duplicate=duplicate)
-        elif pipes.action[at] != Action.KEEP:
+        else:
             segment = None
             if design.second is not None and design.share is not None and design.share[owner]:
                 second = row, design.second[owner]

@@ -31,7 +31,8 @@ function showMap(data, earlier, layer) {
     const flows = sweep()?.hydrants[junction];
     return flows && { required: flows[0], available: flows[state() === "after" ? 2 : 1] };
   }
-  const exists = (i) => links.action[i] !== (state() === "after" ? "omit" : "duplicate");
+  const isNew = new Set(links.isNew);
+  const exists = (i) => state() === "after" ? links.action[i] !== "omit" : links.action[i] !== "duplicate" && !isNew.has(i);
   const sorted = (list) => list.filter((value) => value !== null).sort((a, b) => a - b);
   const both = (key) => data.cases.slice(0, 1).flatMap((loadCase) => (loadCase.after || loadCase.before || {})[key] || []);
 
@@ -303,9 +304,10 @@ function showMap(data, earlier, layer) {
     }
     const i = nearest(paths.length, 7, (k) => exists(k) || state() === "after" ? distance(x, y, onScreen(k)) : Infinity);
     if (i < 0) return [];
-    if (!isPipe[i]) return [`${links.action[i]} ${links.id[i]}`];
+    const equipment = links.equipment[i] || [];
+    if (!isPipe[i] || isNew.has(i)) return [`${isPipe[i] ? "pipe" : links.action[i]} ${links.id[i]}`, ...equipment];
     const changed = links.action[i] === "size" && links.before[i] !== links.after[i];
-    return [`pipe ${links.id[i]}: ${links.action[i]}${links.project[i] ? `, project ${links.project[i]}` : ""}`,
+    return [`pipe ${links.id[i]}: ${links.action[i]}${links.project[i] ? `, project ${links.project[i]}` : ""}`, ...equipment,
       `diameter ${changed ? `${format(links.before[i])} \u2192 ` : ""}${format(links.after[i])} ${units.diameter}`,
       ...(links.product[i] ? [links.product[i]] : []),
       `length ${format(links.length[i])} ${units.length}`,

@@ -21,6 +21,7 @@ from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.work import simulation_work
 
 if TYPE_CHECKING:
+    from inpdesign.search.auto.equipment.annealing import ChainRunner
     from inpdesign.search.auto.tasks import AutoRunner
 
 _REPAIR_RUNS = 4  # simulations that the repair of a design with long runs may take
@@ -37,9 +38,9 @@ class AutoSettings(Settings):
 
 
 def is_linear(problem: Problem, settings: Settings) -> bool:
-    """Return whether a search uses the linear model, which knows only pipes."""
+    """Return whether a search rests on the linear model, which knows only pipes."""
     is_asked = isinstance(settings, AutoSettings) and settings.linear
-    return is_asked and problem.decisions.has_only_pipes
+    return is_asked and not problem.needs_written_trials
 
 
 def grows(problem: Problem, settings: Settings) -> bool:
@@ -66,13 +67,15 @@ def enumerates(problem: Problem, allowance: Allowance, settings: Settings, split
 
 
 def search(
-    driver: Driver, settings: AutoSettings, seed: int, split: bool
+    driver: Driver, settings: AutoSettings, seed: int, split: bool, start: Design | None
 ) -> tuple[str, Pace | None]:
     """Search, and return the reason for stopping and how far the search got."""
     problem, allowance = driver.problem, driver.allowance
     if enumerates(problem, allowance, settings, split):
         driver.run(exhaust(problem), repair=False)
         return "exhausted" if driver.best.breach else "optimal", None
+    if problem.needs_written_trials:
+        return _anneal(driver, settings, seed, start)
     linear = is_linear(problem, settings)
     if settings.exact and linear and (zones := zones_of(problem)):
         from inpdesign.search.auto import exact
@@ -89,13 +92,40 @@ def search(
     return reason, scheduler.pace(max(allowance.elapsed - began, 1e-3))
 
 
+def _chain_runner(
+    problem: Problem, linear: bool, evaluator: Evaluator | None = None
+) -> "ChainRunner":
+    from inpdesign.search.auto.equipment.annealing import ChainRunner
+
+    return ChainRunner(evaluator or Evaluator(problem), linear)
+
+
+def _anneal(
+    driver: Driver, settings: AutoSettings, seed: int, start: Design | None
+) -> tuple[str, Pace]:
+    """Search with chains. Without a `start`, they begin with the pipes' works and no others."""
+    began, make = driver.allowance.elapsed, partial(_chain_runner, driver.problem, settings.linear)
+    service = service_of(driver, make, partial(make, driver.evaluator))
+    from inpdesign.search.auto.equipment.annealing import Annealing
+
+    decisions = driver.problem.decisions
+    first = decisions.cheapest.copy()
+    if not decisions.rehabilitates:
+        first[: len(decisions.pipes)] = decisions.pipes.strongest
+    planner = Annealing(
+        driver, seed, settings.patience, settings.tasks, start.options if start else first
+    )
+    reason = run_tasks(planner, service, driver)
+    return reason, planner.pace(max(driver.allowance.elapsed - began, 1e-3))
+
+
 def repaired(driver: Driver, start: Design) -> Design:
     """Return `start` with the works that make it feasible, or unchanged if that fails."""
     from inpdesign.search.auto.linear.observer import has_long_runs
     from inpdesign.search.auto.tasks import AutoTask
 
     problem, allowance = driver.problem, driver.allowance
-    if not problem.decisions.has_only_pipes:
+    if problem.needs_written_trials:
         return start
     watched: Watched = dict.fromkeys(driver.search.worst_today, ())
     limits = allowance.evaluations_left, driver.seconds_left

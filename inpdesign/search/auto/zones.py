@@ -36,7 +36,7 @@ def zones_of(problem: Problem) -> Zones | None:
         return None
     sites = problem.costs.get(Sites)
     switched = problem.model.controlled.any() or any(
-        c.outage or c.conditions.closed for c in problem.cases
+        c.outage or c.pump_out or c.conditions.closed for c in problem.cases
     )
     if (
         switched

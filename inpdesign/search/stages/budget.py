@@ -29,6 +29,7 @@ def within_budget(
 ) -> Affordable:
     """Return the cheapest feasible design within the budget, or else the fewest failures."""
     from inpdesign.search.curve.shortfall.planner import ShortfallPlanner
+    from inpdesign.search.curve.with_equipment import EquipmentShortfallPlanner
 
     budget, costs = options.budget or 0.0, search.full.costs
 
@@ -50,7 +51,8 @@ def within_budget(
     if not affordable(result.finalists):
         seeds = [result.best.design, *([start] if start else [])]
         seed_options = [search.options.in_search(design).options for design in seeds]
-        planner = ShortfallPlanner(search, allowance, options.seed, seed_options, budget=budget)
+        kind = EquipmentShortfallPlanner if search.full.needs_written_trials else ShortfallPlanner
+        planner = kind(search, allowance, options.seed, seed_options, budget=budget)
         reason, pace = (result.reason, result.pace) if result.reason in USED_UP else planner.trace()
         points = map(planner.design_at, reversed(range(len(planner.archive))))
         designs[:0] = [design for design in points if is_within(costs.price(design), budget)]

@@ -96,18 +96,22 @@ def closest(
     return StageResult(impossible.reason, best, proofs=impossible.proofs)
 
 
-def without_needless_closures(
+def without_needless_changes(
     search: SearchProblem, result: StageResult, allowance: Allowance
 ) -> StageResult:
-    """Put back each omitted pipe that does no harm. The search cannot choose: both are free."""
+    """Undo each free change that does no good, such as an omitted pipe or a new setting.
+
+    The search cannot choose between such designs, as they cost the same.
+    """
     if result.best.breach:
         return result
     design, finalists = search.options.in_search(result.best.design), list(result.finalists)
-    for decision, kept in search.options.decisions.pipes.kept_instead_of_omitted(design.options):
+    for decision, kept in search.options.decisions.free_changes(design.options):
         if allowance.seconds_left() < -1 or allowance.stop_request.is_set():
             break
-        trial = design.with_option(decision, kept)
-        if not (search.judged(trial).breach or search.overlooked(trial)):
+        judged = search.judged(trial := design.with_option(decision, kept))
+        costs_more = not search.full.decisions.has_only_pipes and result.best.beats(judged)
+        if not (judged.breach or costs_more or search.overlooked(trial)):
             design = trial
             finalists.append(result.best._replace(design=search.options.in_problem(trial)))
     return replace(result, best=finalists[-1], finalists=finalists) if finalists else result

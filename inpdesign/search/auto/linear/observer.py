@@ -8,7 +8,6 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.assets.design import Design
-from inpdesign.assets.pipes.setter import PipeSetter
 from inpdesign.costs.energy import Energy
 from inpdesign.engine.network import Kind
 from inpdesign.engine.open_network import OpenNetwork
@@ -153,9 +152,7 @@ class Observer:
         binding_steps: bool = False,
     ) -> Observation:
         """Observe a blend. With `binding_steps`, solve only the critical steps of a long run."""
-        setter = self.evaluator.trials.setters[0]
-        assert isinstance(setter, PipeSetter)
-        setting = setter.values_for(self.sizing.bores(blend, flow))[0]
+        setting = self.evaluator.trials.setter.values_for(self.sizing.bores(blend, flow))[0]
         return self._observe(blend, setting, None, effort, most, cases, binding_steps)
 
     def _observe(
@@ -179,7 +176,7 @@ class Observer:
             load_case = self.problem.cases[case]
             # A blend has no duplicates: one wider pipe stands for a pipe and its duplicate.
             options = self.sizing.problem.decisions.cheapest if design is None else blend.larger
-            if not self.problem.applies(load_case, options):
+            if not load_case.exists_with(self.problem.pipes, options):
                 continue
             effort.check()
             replayed = binding_steps and case in self._binding_steps

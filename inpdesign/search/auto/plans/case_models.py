@@ -91,8 +91,8 @@ class CaseModeller:
     def node_of(self, item: int) -> int:
         """Return the node at or beside a model's item."""
         network, on_nodes = self.problem.network, self.observer.rows.high.stop
-        if item < 0:  # the storage, and then each tank
-            return network.tanks[max(-item - 2, 0)].node
+        if item < 0:  # the storage, and then each tank, once for each limit on tanks
+            return network.tanks[max(-item - 2, 0) % len(network.tanks)].node
         if item < on_nodes:
             return item % network.junctions
         return int(network.start[(item - on_nodes) % len(network.kind)])
@@ -110,7 +110,7 @@ class CaseModeller:
         setting, batch = self.trials.settings(Design(options[None]))[0], list[SolvedCase]()
         for case in cases:
             effort.check()
-            applies = self.problem.applies(self.problem.cases[case], options)
+            applies = self.problem.cases[case].exists_with(self.problem.pipes, options)
             if applies and not self._judge.skips(case):
                 solved = self._solve(options, setting, case, watched, effort, exact)
                 batch += [solved] if solved else []

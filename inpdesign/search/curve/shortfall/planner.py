@@ -38,7 +38,7 @@ class ShortfallPlanner(CurvePlanner):
         budget: float = math.inf,
     ) -> None:
         super().__init__(search, allowance, seed, count)
-        self._budget, self._seeds = budget, [self.problem.decisions.cheapest, *seeds]
+        self.budget, self.seeds = budget, [self.problem.decisions.cheapest, *seeds]
         self._task_work = max(_WORK, _CHECKS * self.simulation)
         self._watched: Watched = dict.fromkeys(search.failing_today, ())
         self._stepped = 0  # tasks so far, not counting the seeds
@@ -47,7 +47,7 @@ class ShortfallPlanner(CurvePlanner):
         return partial(ShortfallRunner, replace(self.problem, limits=self.search.full.limits))
 
     def wanted(self) -> list[int]:
-        return super().wanted() if self._budget == math.inf else [self.archive.within(self._budget)]
+        return super().wanted() if self.budget == math.inf else [self.archive.within(self.budget)]
 
     def stop_reason(self) -> str | None:
         """The search is over if there is nothing to choose, or the budget proves to be enough."""
@@ -57,15 +57,15 @@ class ShortfallPlanner(CurvePlanner):
 
     def _saving_since(self, work: float) -> float:
         earlier = [values for then, _, values in self._earlier if then <= work]
-        if self._budget == math.inf or not earlier:
+        if self.budget == math.inf or not earlier:
             return super()._saving_since(work)
         return float(math.ceil(self.archive.values[self.wanted()[0]]) > math.ceil(earlier[-1][0]))
 
     def next_task(self) -> CurveTask | None:
-        if self._seeds:
-            seeds, self._seeds = self._seeds, []
+        if self.seeds:
+            seeds, self.seeds = self.seeds, []
             task = self.task("seed", self._task_work, [])
-            return replace(task, parents=seeds, aim=self._budget, watched=self._watched)
+            return replace(task, parents=seeds, aim=self.budget, watched=self._watched)
         if not (archive := self.archive):
             return None
         rng, costs, self._stepped = self.rng, archive.costs, self._stepped + 1
@@ -79,18 +79,18 @@ class ShortfallPlanner(CurvePlanner):
         )
         task = self.task(kind, self._task_work, [point, len(archive) - 1, *mates.tolist()])
         span = float(np.ptp(costs)) / self.count
-        if self._budget < math.inf:
-            span = (self._budget - costs[0]) / _BUDGET_STEPS
-        step = max(span * rng.uniform(0.1, 1), costs[point] - self._budget, 1e-9)
-        return replace(task, aim=self._budget, step=float(step), watched=self._watched)
+        if self.budget < math.inf:
+            span = (self.budget - costs[0]) / _BUDGET_STEPS
+        step = max(span * rng.uniform(0.1, 1), costs[point] - self.budget, 1e-9)
+        return replace(task, aim=self.budget, step=float(step), watched=self._watched)
 
     def _choice(self) -> tuple[str, int]:
         archive, rng = self.archive, self.rng
         kind = str(rng.choice(list(_KINDS), p=list(_KINDS.values())))
-        if self._budget < math.inf:
-            point = archive.within(self._budget * math.exp(rng.normal(-0.05, 0.15)))
+        if self.budget < math.inf:
+            point = archive.within(self.budget * math.exp(rng.normal(-0.05, 0.15)))
             if self._stepped <= 2 * _BUDGET_STEPS:  # from both sides, until they meet
-                above, point = self._stepped % 2 == 0, archive.within(self._budget)
+                above, point = self._stepped % 2 == 0, archive.within(self.budget)
                 return ("down", min(point + 1, len(archive) - 1)) if above else ("up", point)
             return kind, min(point + (kind == "down"), len(archive) - 1)
         gaps = np.diff(archive.places())
@@ -102,8 +102,8 @@ class ShortfallPlanner(CurvePlanner):
     def take(self, result: CurveResult) -> None:
         self._watched = self._watched | result.watched
         super().take(result)
-        if self._budget < math.inf and self.archive:
+        if self.budget < math.inf and self.archive:
             cost, value, options = self.archive.points[self.wanted()[0]]
             assert options is not None
-            if value == 0 and is_within(cost, self._budget):
+            if value == 0 and is_within(cost, self.budget):
                 self.record.offer(Candidate(0.0, cost, Design(options)))

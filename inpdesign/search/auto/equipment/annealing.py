@@ -1,0 +1,168 @@
+"""Plans and runs the chains of a search for the least cost.
+
+A chain cools over one *cycle*, and then starts again. Each cycle is longer than the one before, and
+the last is stretched to end with the allowance.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from inpdesign.arrays import Ints
+from inpdesign.assets.design import Design
+from inpdesign.search.auto.equipment.chain import Chain, ChainState, moves_for
+from inpdesign.search.auto.equipment.trials import Trial, Trials
+from inpdesign.search.candidates import Candidate
+from inpdesign.search.driver import Driver
+from inpdesign.search.settling import Pace
+from inpdesign.search.stopping import Stopping
+from inpdesign.search.tasks import Planner, Runner, Task, TaskResult, Watched
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.simulation.work import simulation_work
+
+_HOT, _COLD = 8e-3, 6e-4  # temperatures, as shares of the cost
+_LEAST_CYCLE, _CYCLE_PER_DECISION = 1000, 150  # simulations in the first cycle
+_GROWTH = 1.5  # of each cycle over the one before
+_AFRESH = 0.5  # the share of cycles that start from the first design, and not from the best
+_REHEATED = 0.3  # the phase at which a cycle from the best design begins
+_LEAST_WORK, _SIMULATIONS_PER_TASK = 0.4, 8
+_CLOSING = 1.5  # times the work of a full check: the time that a task keeps for it
+
+
+@dataclass(frozen=True)
+class ChainTask(Task):
+    chain: int = 0
+    state: ChainState | None = None
+    temperatures: tuple[float, float] = (_COLD, _COLD)
+    best_so_far: Candidate | None = None  # the best design so far
+
+
+@dataclass
+class ChainResult(TaskResult[ChainTask]):
+    state: ChainState | None = None
+    best: Candidate | None = None  # in every case
+
+
+class ChainRunner(Runner[ChainTask, ChainResult]):
+    result_type = ChainResult
+
+    def __init__(self, evaluator: Evaluator, linear: bool) -> None:
+        self._trials = Trials(evaluator)
+        self._moves = moves_for(self._trials, linear)
+        self._check_work = simulation_work(evaluator.problem)
+
+    def run(self, task: ChainTask, result: ChainResult) -> None:
+        best_so_far = task.best_so_far
+        assert task.state and best_so_far
+        trials, effort, best = self._trials, self.effort, list[Trial]()
+
+        def record(trial: Trial) -> None:
+            other = best[0] if best else best_so_far
+            if (trial.breach, trial.cost) < (other.breach, other.cost):
+                best[:] = [trial]
+
+        trials.begin(task.watched, effort, self.rng, record)
+        trials.best = best_so_far
+        effort.deadline -= (kept := _CLOSING * self._check_work)
+        effort.max_evaluations -= 1
+        chain = None
+        try:
+            chain = Chain(trials, self._moves, task.state)
+            chain.run(task.work, task.temperatures)
+        finally:
+            result.state = chain.state if chain else None
+            effort.deadline += kept
+            effort.max_evaluations += 1
+            for trial in best:
+                trial = trial if trials.are_exact else trials.in_every_case(trial.options)
+                result.best = Candidate(trial.breach, trial.cost, Design(trial.options))
+            result.watched = dict.fromkeys(trials.watched, ())
+
+
+@dataclass
+class _Cycle:
+    state: ChainState
+    length: float  # in units of work
+    phase: float = 0.0  # from 0 when it is hot to 1 when it is cold
+    is_busy: bool = False
+
+
+class Annealing(Planner[ChainTask, ChainResult]):
+    def __init__(
+        self, driver: Driver, seed: int, patience: float, under_way: int, start: Ints
+    ) -> None:
+        self._driver, self._seed, self._patience = driver, seed, patience
+        self._rng, self._start, allowance = np.random.default_rng(seed), start, driver.allowance
+        self.under_way = allowance.workers if allowance.has_only_time_limit else under_way
+        self._simulation = simulation_work(driver.problem)
+        self._task_work = max(_LEAST_WORK, _SIMULATIONS_PER_TASK * self._simulation)
+        decisions = int(driver.problem.decisions.matters(start).sum())
+        first = max(_LEAST_CYCLE, _CYCLE_PER_DECISION * decisions) * self._simulation
+        self._cycles = [_Cycle(ChainState(start), first) for _ in range(self.under_way)]
+        costs = [entry.cost for entry in driver.record.history[-1:]]
+        self._stopping = Stopping(len(driver.problem.decisions), self._simulation, costs)
+        self._watched: Watched = dict.fromkeys(driver.search.worst_today, ())
+        self._issued, self._first_progress = 0, allowance.progress()
+        self._least_price = float(
+            driver.problem.costs.price(Design(driver.problem.decisions.cheapest))
+        )
+
+    def _work_left(self) -> float:
+        """Return roughly how much more work each chain will get."""
+        allowance, work = self._driver.allowance, self._stopping.work
+        if not (allowance.seconds or allowance.max_evaluations):
+            return max(self._stopping.most_work(self._patience) - work, 0.0) / self.under_way
+        progress = allowance.progress()
+        if work and progress > self._first_progress:
+            return work / self.under_way * (1 - progress) / (progress - self._first_progress)
+        if allowance.max_evaluations:
+            return allowance.evaluations_left * self._simulation / self.under_way
+        return self._driver.seconds_left
+
+    def next_task(self) -> ChainTask | None:
+        idle = [number for number, cycle in enumerate(self._cycles) if not cycle.is_busy]
+        if not idle:
+            return None
+        cycle, best, left = self._cycles[idle[0]], self._driver.best, self._work_left()
+        if cycle.phase >= 1 and left > 2 * self._task_work:
+            is_afresh = self._rng.random() < _AFRESH and left > cycle.length
+            state = replace(cycle.state, options=best.design.options)
+            cycle.state = ChainState(self._start) if is_afresh else state
+            cycle.phase, cycle.length = 0.0 if is_afresh else _REHEATED, _GROWTH * cycle.length
+        rest = cycle.length * (1 - cycle.phase)
+        rest = left if left - rest < _GROWTH * cycle.length else rest
+        begin = cycle.phase
+        cycle.phase = min(begin + (1 - begin) * self._task_work / max(rest, 1e-9), 1.0)
+        cycle.is_busy, self._issued = True, self._issued + 1
+        first, last = (_HOT * (_COLD / _HOT) ** phase for phase in (begin, cycle.phase))
+        return ChainTask(
+            "anneal",
+            self._issued,
+            self._seed,
+            self._task_work,
+            self._watched,
+            chain=idle[0],
+            state=cycle.state,
+            temperatures=(first, last),
+            best_so_far=best,
+        )
+
+    def take(self, result: ChainResult) -> None:
+        driver, cycle, before = self._driver, self._cycles[result.task.chain], self._driver.best
+        cycle.is_busy, cycle.state = False, result.state or cycle.state
+        if result.best:
+            driver.record.offer(result.best)
+        self._watched = result.watched | self._watched
+        self._stopping.note(result.work, result.is_complete, before, driver.best)
+        if not driver.allowance.has_only_time_limit or driver.seconds_left > self._simulation:
+            driver.confirm(self._stopping.work / self._simulation)
+
+    def stop_reason(self) -> str | None:
+        allowance, best = self._driver.allowance, self._driver.best
+        if not best.breach and best.cost <= self._least_price:
+            return "optimal"
+        is_limited = allowance.seconds or allowance.max_evaluations
+        return None if is_limited or self._work_left() else "finished"
+
+    def pace(self, seconds: float) -> Pace:
+        return self._stopping.pace(seconds, self._task_work, self._driver.allowance.workers)

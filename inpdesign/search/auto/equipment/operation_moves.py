@@ -1,0 +1,224 @@
+"""Moves that change timetables and trigger levels."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from inpdesign.arrays import Ints
+from inpdesign.assets.design import Design
+from inpdesign.assets.equipment.operation import HOURS, Timetables
+from inpdesign.assets.equipment.triggers import SHARES, TriggeredLink, TriggerLevels
+from inpdesign.search.auto.equipment.day_plan import DayPlan
+from inpdesign.search.auto.equipment.move import Move
+from inpdesign.search.auto.equipment.trials import Trials
+from inpdesign.search.space import log_uniform
+
+_TRIES = 20  # to find a change that keeps within the number of starts
+_LONGEST_NEW_PERIOD = 3  # hours
+_MOST_PLANNED = 3  # links in one plan; each doubles its work
+_PLAN_WORK, _LEAST_WIDTH = (0.2, 2.0), 12
+
+
+def starts_in(hours: Ints) -> Ints:
+    """Return how often each row of a timetable switches on in a day."""
+    return np.asarray((hours > np.roll(hours, 1, axis=-1)).sum(axis=-1))
+
+
+def _built(trials: Trials, options: Ints, names: list[str]) -> list[int]:
+    """Return the places of the links that a design has. Some are pumps that it may add."""
+    known = trials.problem.network.link_index
+    items = [] if all(name in known for name in names) else trials.decisions.items(Design(options))
+    new = {link for item in items for link in item.new_links}
+    return [at for at, name in enumerate(names) if name in known or name in new]
+
+
+def _decisions_of(asset: Timetables, span: slice) -> tuple[Ints, Ints]:
+    """Return, per link, the number of the decision to replace its controls, and of its hours."""
+    numbers = np.arange(span.start, span.stop)
+    hours = np.array([numbers[link.hours] for link in asset.links])
+    return numbers[[link.is_new for link in asset.links]], hours
+
+
+class Reschedule(Move):
+    """Mostly moves the start or the end of a period. Tables are indexed by link and hour."""
+
+    def __init__(self, trials: Trials, asset: Timetables, span: slice) -> None:
+        super().__init__(trials)
+        self.asset, self.weight = asset, 2.0 * len(asset.links)
+        self._is_new, self._hours = _decisions_of(asset, span)
+        self._changes: list[Callable[[Ints], None]] = [
+            *[self._move_edge] * 3,
+            *[self._move_hour] * 4,
+            *[self._shift_period] * 2,
+            self._new_period,
+            self._remove_period,
+            self._swap_links,
+        ]
+
+    def prepare(self, options: Ints) -> None:
+        """Give each link without a timetable the hours in which it runs now, or else all hours."""
+        if options[self._is_new].all() or not (seen := self.trials.observed(options)):
+            return
+        run = seen.first.run
+        steps = np.searchsorted(run.times, 3600 * np.arange(HOURS) + 1800, "right") - 1
+        flows = seen.first.merged_flows[steps][:, list(self.asset.link_of.values())]
+        old = options[self._is_new] == 0
+        options[self._hours[old]] = (np.abs(flows.T) > 1e-6)[old]
+        if seen.trial.strain > self.problem.criteria.typical_pressure:  # tanks probably run empty
+            options[self._hours[old]] = 1
+        options[self._is_new] = 1
+
+    def apply(self, options: Ints) -> None:
+        if not (links := _built(self.trials, options, self.asset.names)):
+            return
+        options[self._is_new[links]] = 1
+        before = options[self._hours[links]]
+        allowed = np.maximum(starts_in(before), self.asset.spec.max_starts or HOURS)
+        for _ in range(_TRIES):
+            self.one_of(self._changes)(table := before.copy())
+            if (starts_in(table) <= allowed).all() and (table != before).any():
+                options[self._hours[links]] = table
+                return
+
+    def _edges(self, table: Ints, state: int) -> Ints:
+        """Return the places in this state that are next to one in the other, as flat indices."""
+        beside = (table != np.roll(table, 1, axis=1)) | (table != np.roll(table, -1, axis=1))
+        beside |= (table == table[:, :1]).all(axis=1, keepdims=True) & (
+            self.rng.random(HOURS) < 0.1
+        )
+        return np.flatnonzero(beside & (table == state))
+
+    def _move_edge(self, table: Ints) -> None:
+        state = int(self.rng.integers(2))
+        if (edges := self._edges(table, state)).size:
+            table.flat[self.rng.choice(edges)] = 1 - state
+
+    def _move_hour(self, table: Ints) -> None:
+        """Switch one hour off and another on, which keeps about the same volume."""
+        first = int(self.rng.integers(2))
+        for state in (first, 1 - first):
+            anywhere = self.rng.random() < 0.2
+            places = np.flatnonzero(table == state) if anywhere else self._edges(table, state)
+            if places.size:
+                table.flat[self.rng.choice(places)] = 1 - state
+
+    def _period(self, table: Ints) -> tuple[Ints, Ints]:
+        """Return a random link's row, and the hours of one of its periods, on or off."""
+        row, hour = table[self.rng.integers(len(table))], int(self.rng.integers(HOURS))
+        others = np.flatnonzero(np.roll(row, -hour) != row[hour])
+        if not others.size:
+            return row, np.arange(HOURS)
+        return row, (hour + np.arange(others[-1] + 1 - HOURS, others[0])) % HOURS
+
+    def _shift_period(self, table: Ints) -> None:
+        row, hours = self._period(table)
+        state, target = row[hours[0]], table[self.rng.integers(len(table))]
+        row[hours] = 1 - state
+        (target if self.rng.random() < 0.2 else row)[(hours + self.step(HOURS)) % HOURS] = state
+
+    def _new_period(self, table: Ints) -> None:
+        row, first = table[self.rng.integers(len(table))], int(self.rng.integers(HOURS))
+        row[(first + np.arange(self.rng.integers(_LONGEST_NEW_PERIOD) + 1)) % HOURS] = (
+            1 - row[first]
+        )
+
+    def _remove_period(self, table: Ints) -> None:
+        """Remove a period, and give as many hours back at the edges of others."""
+        row, hours = self._period(table)
+        state = int(row[hours[0]])
+        row[hours] = 1 - state
+        for _ in range(len(hours) if self.rng.random() < 0.7 else 0):
+            if (edges := self._edges(table, 1 - state)).size:
+                table.flat[self.rng.choice(edges)] = state
+
+    def _swap_links(self, table: Ints) -> None:
+        """Let two links exchange a part of the day. Pumps of one station may save starts so."""
+        if len(table) > 1:
+            rows = self.rng.choice(len(table), 2, replace=False)[:, None]
+            hours = (self.rng.integers(HOURS) + np.arange(self.rng.integers(1, HOURS + 1))) % HOURS
+            table[rows, hours] = table[rows[::-1], hours]
+
+
+class Replan(Move):
+    """Draws up the timetables of a few links again, with a `DayPlan`."""
+
+    def __init__(self, trials: Trials, asset: Timetables, span: slice) -> None:
+        super().__init__(trials)
+        self.asset, self.weight = asset, 2.5 * len(asset.links)
+        self._is_new, self._hours = _decisions_of(asset, span)
+
+    def apply(self, options: Ints) -> None:
+        trials, links = self.trials, _built(self.trials, options, self.asset.names)
+        seen = trials.observed(options)
+        if not (links and seen and seen.first.case.is_base and seen.first.layout.network.tanks):
+            return
+        links = sorted(self.rng.permutation(links)[:_MOST_PLANNED].tolist())
+        planned = options.copy()
+        planned[self._is_new[links]] = planned[self._hours[links]] = 1
+        written = trials.evaluator.written.of(Design(planned))
+        plan = DayPlan(trials, written, [self.asset.names[at] for at in links])
+        width = max(int(log_uniform(self.rng, *_PLAN_WORK) / plan.work_per_state), _LEAST_WIDTH)
+        best = None
+        for table in plan.timetables(width):
+            planned[self._hours[links, : table.shape[1]]] = table
+            trial = trials.tried(planned)
+            assert trial
+            if not best or (trial.strain, trial.cost) < (best.strain, best.cost):
+                best, options[:] = trial, planned
+            if not trial.strain:
+                break
+
+
+class Retrigger(Move):
+    """Changes the levels of one link, or of all links that watch one tank."""
+
+    def __init__(self, trials: Trials, asset: TriggerLevels, span: slice) -> None:
+        super().__init__(trials)
+        self.asset, self.span = asset, span
+        self.weight = max(sum(name in self.problem.network.link_index for name in asset.names), 1)
+
+    def prepare(self, options: Ints) -> None:
+        for link in (link for link in self.asset.links if not options[self.span][link.is_new]):
+            self._imitate_model(link, options[self.span])
+
+    def _imitate_model(self, link: TriggeredLink, own: Ints) -> None:
+        model = self.problem.model
+        like = model.network.link_ids[self.asset.link_of[link.name]]
+        self.asset.imitate(link, model.document, model.network, like, own)
+
+    def apply(self, options: Ints) -> None:
+        if not (built := _built(self.trials, options, self.asset.names)):
+            return
+        own, links, chance = (
+            options[self.span],
+            [self.asset.links[at] for at in built],
+            self.rng.random(),
+        )
+        link = self.one_of(links)
+        if not own[link.is_new]:
+            self._imitate_model(link, own)
+        if chance < 0.15:  # as one, so that the duty and the assist pump keep their order
+            tank, step = self.asset.value(own, link.tank), self.step(len(SHARES))
+            keys = self.one_of([("on",), ("off",), ("on", "off")])
+            for other in (other for other in links if self.asset.value(own, other.tank) == tank):
+                for decision in (getattr(other, key) for key in keys):
+                    own[decision] = np.clip(own[decision] + step, 0, len(SHARES) - 1)
+        elif chance < 0.22:
+            own[link.starts_on] = 1 - own[link.starts_on]
+        elif chance < 0.6 and link.bands:
+            self._change_band(link, own)
+        else:
+            for decision in self.one_of([(link.on,), (link.off,), (link.on, link.off)]):
+                self.nudge(own, decision, len(SHARES))
+
+    def _change_band(self, link: TriggeredLink, own: Ints) -> None:
+        """Give a band of prices a level between the two that hold all day, or take it away."""
+        levels = (at for band in link.bands for at in (band.on, band.off) if at is not None)
+        decision, chance = self.one_of(list(levels)), self.rng.random()
+        low, high = sorted(self.asset.value(own, at) for at in (link.on, link.off))
+        if low < (self.asset.value(own, decision) or 0) < high and chance < 0.8:
+            self.nudge(own, decision, int(self.asset.counts[decision]))
+        elif chance > 0.9:
+            own[decision] = self.asset.unchanged[decision]
+        else:
+            own[decision] = self.asset.nearest(decision, self.rng.uniform(low, high))

@@ -1,0 +1,146 @@
+"""Moves that change pipes: a few at a time, or all at once with the linear model of `auto`."""
+
+import math
+
+import numpy as np
+
+from inpdesign.arrays import Floats, Ints
+from inpdesign.assets.design import Design
+from inpdesign.model.topology import neighbours
+from inpdesign.search.auto.equipment.fixed_equipment import with_fixed_equipment
+from inpdesign.search.auto.equipment.move import Move
+from inpdesign.search.auto.equipment.trials import Observation, Trials
+from inpdesign.search.auto.tasks import AutoResult, AutoRunner, AutoTask
+from inpdesign.search.space import log_uniform
+from inpdesign.simulation.work import simulation_work, writing_work
+
+_SETTING_UP = 6  # the work of making a problem of pipes and its models, in writings of a design
+_SERIES = 4  # the work of a series of small changes, relative to that of setting it up
+_MOST_WEIGHT = 6.0
+# See `Rebalance`: ranges for the new price of the chosen pipes, relative to their present price.
+_SPENDING, _SPENDING_IF_STRAINED = (0.6, 1.05), (0.7, 1.8)
+_MOST_NOISE = 1.0  # in the logarithm of a pipe's power, since not every head loss matters
+_POWER_PRICES, _HALVINGS = (1e-6, 1e18), 14  # the bisection for the price of power
+_SIMULATIONS, _LEAST_WORK = 8, 0.05  # for one sizing
+_SKETCH_ROUNDS, _SKETCHED = 30, 0.3  # of a new network: see `Sketcher`; the share drawn afresh
+
+
+class PipeMove(Move):
+    """A move that changes only pipes, so a series of them can share an open network."""
+
+    def __init__(self, trials: Trials) -> None:
+        super().__init__(trials)
+        self._pipes = pipes = self.problem.pipes
+        self._links = pipes.links[pipes.first_pipe]
+        self.weight = min(math.sqrt(len(pipes)), _MOST_WEIGHT)
+
+    def begin_series(self, options: Ints) -> float:
+        return _SERIES * self.trials.holding_work if self.trials.hold_equipment(options) else 0.0
+
+    def wasted_power(self, seen: Observation) -> Floats:
+        """Return, per decision and option, flow times head loss at the highest flow so far."""
+        pipes, problem = self._pipes, self.problem
+        flow, table = seen.largest_flow[pipes.links, None] + 1e-9, np.zeros(pipes.cost.shape)
+        gradient = (flow / np.maximum(pipes.capacity, 1e-12)) ** problem.model.friction.exponent
+        np.add.at(table, pipes.owner, flow * gradient * problem.network.length[pipes.links, None])
+        return table
+
+
+class Rebalance(PipeMove):
+    """Sizes many pipes for their present flows, so that they lose the least power for their price.
+
+    Flows then gather in the larger pipes, so repeating this leads to a few strong routes.
+    """
+
+    def apply(self, options: Ints) -> None:
+        if not (seen := self.trials.observed(options)):
+            return
+        rng, cost, own = self.rng, self._pipes.cost, options[: len(self._pipes)]
+        count = min(int(log_uniform(rng, 2, 2 * len(own) + 1)), len(own))
+        chosen = rng.choice(len(own), count, replace=False)
+        noise = rng.lognormal(0, _MOST_NOISE * rng.random(), (count, 1))
+        power, cost = noise * self.wasted_power(seen)[chosen], cost[chosen]
+        every, exists = np.arange(count), self.trials.decisions.exists[chosen, : cost.shape[1]]
+        factor = log_uniform(rng, *(_SPENDING_IF_STRAINED if seen.trial.strain else _SPENDING))
+        money = factor * max(cost[every, own[chosen]].sum(), cost.max(axis=1).mean() / 10)
+        low, high = _POWER_PRICES
+        for _ in range(_HALVINGS):
+            price = math.sqrt(low * high)
+            own[chosen] = np.where(exists, cost + price * power, np.inf).argmin(axis=1)
+            low, high = (low, price) if cost[every, own[chosen]].sum() > money else (price, high)
+
+
+class ChangePipes(PipeMove):
+    """Makes one pipe smaller, another larger, or both. It prefers to enlarge bottlenecks."""
+
+    def __init__(self, trials: Trials) -> None:
+        super().__init__(trials)
+        self._cheapest = trials.decisions.cheapest[: len(self._pipes)]
+        self._around = neighbours(self.problem.network, self.problem.model.usable())
+
+    def begin_series(self, options: Ints) -> float:
+        work, seen = super().begin_series(options), self.trials.observed(options)
+        self._power = self.wasted_power(seen) if seen else None
+        return work
+
+    def apply(self, options: Ints) -> None:
+        own, chance = options[: len(self._pipes)], self.rng.random()
+        works, smaller = np.flatnonzero(own != self._cheapest), None
+        if chance < 0.7 and works.size:
+            smaller = int(self.rng.choice(works))
+            step = 1 if own[smaller] < self._cheapest[smaller] else -1
+            is_dropped = self.rng.random() < 0.25
+            own[smaller] = self._cheapest[smaller] if is_dropped else own[smaller] + step
+        if smaller is None or chance < 0.35:
+            self._enlarge(own, smaller)
+
+    def _enlarge(self, own: Ints, instead_of: int | None) -> None:
+        pipes, network = self._pipes, self.problem.network
+        chances = (own < pipes.counts - 1).astype(float)
+        if instead_of is not None and self.rng.random() < 0.5:
+            ends = network.start[self._links[instead_of]], network.end[self._links[instead_of]]
+            near = [
+                link
+                for end in ends
+                for _, node in self._around[end]
+                for link, _ in self._around[node]
+            ]
+            chances *= np.isin(self._links, near)
+        elif self._power is not None:  # the power that the strongest option saves, for its price
+            saved = self._power[np.arange(len(own)), own] - self._power[:, -1]
+            chances *= np.sqrt(np.maximum(saved, 0) / np.maximum(pipes.cost[:, -1], 1e-9))
+        if instead_of is not None:
+            chances[instead_of] = 0
+        if chances.sum() > 0:
+            decision = int(self.rng.choice(len(own), p=chances / chances.sum()))
+            room = int(pipes.counts[decision] - 1 - own[decision])
+            is_new_work = own[decision] == self._cheapest[decision]
+            own[decision] += int((room + 1) ** self.rng.random()) if is_new_work else 1
+
+
+class SizePipes(Move):
+    """Runs a task of the search for pipes, with the design's equipment as part of the model."""
+
+    def __init__(self, trials: Trials) -> None:
+        super().__init__(trials)
+        self._is_steady = all(case.baseline.steps == 1 for case in self.problem.cases)
+        # The linear model follows tanks only roughly, and solves many runs for one sizing.
+        self.weight = math.sqrt(len(self.problem.pipes)) / (3 if self._is_steady else 10)
+
+    def apply(self, options: Ints) -> None:
+        trials, own = self.trials, options[: len(self.problem.pipes)]
+        fixed = with_fixed_equipment(
+            trials.evaluator.written, Design(options), trials.cases_for_pipes()
+        )
+        trials.effort.solved(_SETTING_UP * writing_work(self.problem))
+        runner = AutoRunner(fixed)
+        runner.rng, runner.effort = self.rng, trials.effort
+        if fixed.decisions.rehabilitates:
+            kind = "build" if self._is_steady else "refine"
+        else:
+            kind = "draft" if self.rng.random() < _SKETCHED else "refine"
+        work = max(_SIMULATIONS * simulation_work(fixed), _LEAST_WORK)
+        task = AutoTask(kind, 0, 0, work, rounds=_SKETCH_ROUNDS, options=own.copy())
+        runner.run(task, result := AutoResult(task))
+        if result.whole:
+            own[:] = result.whole.design.options

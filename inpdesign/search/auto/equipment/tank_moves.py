@@ -1,0 +1,102 @@
+"""Moves that add, remove and move new tanks, and change their sizes."""
+
+import numpy as np
+
+from inpdesign.arrays import Ints
+from inpdesign.assets.equipment.tanks import NewTanks, TankSite
+from inpdesign.model.topology import neighbours
+from inpdesign.search.auto.equipment.move import Adjust
+from inpdesign.search.auto.equipment.trials import Trials
+
+_FIRST_TANKS = 2  # the most that a chain starts with
+_REMOVED, _MOVED, _ADDED = 0.03, 0.25, 0.25  # shares of the steps
+_TO_NEIGHBOUR = 0.6  # the share of the moved tanks that go only one pipe further
+_NEED = 3.0  # how strongly a new site is drawn to the lowest pressures
+_SETTLED = 0.3  # the share of the steps after which the tanks start as the last run has ended
+
+
+class PlaceTanks(Adjust):
+    asset: NewTanks
+
+    def __init__(self, trials: Trials, asset: NewTanks, span: slice) -> None:
+        super().__init__(trials, asset, span)
+        self._most = min(asset.spec.at_most or len(asset.sites), len(asset.sites))
+        self.weight = 3.0 * min(self._most, _FIRST_TANKS)
+        self._volumes = np.array([site.volume for site in asset.sites])
+        self._around = neighbours(self.problem.network, self.problem.model.usable())
+
+    def prepare(self, options: Ints) -> None:
+        """Start a network that fails with large tanks. A chain can shrink them step by step, but
+        it would buy pipes long before it had found a good tank by chance.
+        """
+        own = options[self.span]
+        for site in self._built(own)[self._most :]:
+            own[site.volume] = 0
+        for _ in range(0 if self._built(own) else min(self._most, _FIRST_TANKS)):
+            if (seen := self.trials.observed(options)) and seen.trial.strain:
+                self._add(self._free_site(options), options, is_largest=True)
+
+    def _built(self, own: Ints) -> list[TankSite]:
+        return [site for site in self.asset.sites if own[site.volume]]
+
+    def open_to_change(self, own: Ints) -> Ints:
+        empty_sites = self._volumes[own[self._volumes] == 0]
+        return np.setdiff1d(super().open_to_change(own), empty_sites)
+
+    def apply(self, options: Ints) -> None:
+        own, chance = options[self.span], self.rng.random()
+        built = self._built(own)
+        if len(built) < self._most and (not built or self.rng.random() < _ADDED):
+            self._add(self._free_site(options), options, is_largest=self.rng.random() < 0.3)
+        elif chance < _REMOVED:
+            own[self.one_of(built).volume] = 0
+        elif chance < _REMOVED + _MOVED and len(built) < len(self.asset.sites):
+            self._move(self.one_of(built), options)
+        else:
+            super().apply(options)
+        if self.rng.random() < _SETTLED:
+            self._start_as_ended(options)
+
+    def _free_site(self, options: Ints) -> TankSite:
+        """Return a random site with no tank. Those with little pressure to spare come first."""
+        free = [site for site in self.asset.sites if not options[self.span][site.volume]]
+        if seen := self.trials.observed(options):
+            free.sort(key=lambda site: seen.low_slack[site.node])
+        return free[int(len(free) * self.rng.random() ** _NEED)]
+
+    def _move(self, old: TankSite, options: Ints) -> None:
+        own, nodes = options[self.span], {node for _, node in self._around[old.node]}
+        near = [site for site in self.asset.sites if site.node in nodes and not own[site.volume]]
+        is_near = near and self.rng.random() < _TO_NEIGHBOUR
+        new = self.one_of(near) if is_near else self._free_site(options)
+        own[new.decisions] = np.minimum(own[old.decisions], self.asset.counts[new.decisions] - 1)
+        own[old.volume] = 0
+
+    def _add(self, site: TankSite, options: Ints, is_largest: bool) -> None:
+        """Add a tank that floats on the network: its top is near the highest head of its node."""
+        own, asset, seen = options[self.span], self.asset, self.trials.observed(options)
+        counts = asset.counts[site.decisions]
+        own[site.decisions] = counts - 1 if is_largest else self.rng.integers(counts)
+        own[site.volume], own[site.start] = max(own[site.volume], 1), asset.counts[site.start] // 3
+        if seen:
+            heads = seen.first.run.heads[:, seen.first.layout.nodes[site.node]]
+            top = np.quantile(heads, 1 if is_largest else self.rng.uniform(0.5, 1))
+            tops = [tank.highest for tank in self.problem.network.tanks]  # a failing run is too low
+            own[site.top] = asset.nearest(
+                site.top,
+                min((t for t in tops if t > top), default=top) if seen.trial.strain else top,
+            )
+
+    def _start_as_ended(self, options: Ints) -> None:
+        """Start each new tank a little below the level at which it ends the run."""
+        if not (seen := self.trials.observed(options)):
+            return
+        own, network = options[self.span], seen.first.layout.network
+        tanks = {network.node_ids[tank.node]: tank for tank in network.tanks}
+        for site in self._built(own):
+            tank = tanks[site.name]
+            share = (seen.first.run.heads[-1, tank.node] - tank.lowest) / (
+                tank.highest - tank.lowest
+            )
+            shares = self.asset.choices[site.start].values
+            own[site.start] = max(np.searchsorted(shares, share, "right") - 1, 0)

@@ -1,0 +1,83 @@
+"""The keys of design.toml for pumps, tanks, valves, candidates and operation."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from inpdesign.spec.section import Names, Quantity, Section, as_list
+
+_FASTEST = 2.0  # times full speed; more is probably a percentage
+
+
+def _as_range(value: object) -> object:
+    values = as_list(value)
+    assert isinstance(values, list)
+    if len(values) not in (1, 2):
+        raise ValueError("should be one value, or the lowest and the highest, as in [a, b]")
+    return [values[0], values[-1]]
+
+
+def _as_share(speed: float) -> float:
+    if speed > _FASTEST:
+        raise ValueError("should be a share of full speed, such as 0.7 for 70%")
+    return speed
+
+
+QuantityRange = Annotated[list[Quantity], BeforeValidator(_as_range)]
+SpeedRange = Annotated[
+    list[Annotated[float, Field(gt=0), AfterValidator(_as_share)]], BeforeValidator(_as_range)
+]
+Money = Annotated[float, Field(ge=0, lt=1e15)]
+SomeNames = Annotated[Names, Field(min_length=1)]
+
+
+class PumpsSpec(Section):
+    """A station, if it has `ids`. Otherwise the sites for boosters."""
+
+    ids: SomeNames | None = None
+    in_pipes: SomeNames | None = None
+    catalog: str | None = None
+    actions: Annotated[
+        list[Literal["keep", "size"]], BeforeValidator(as_list), Field(min_length=1)
+    ] = ["keep"]
+    add: int = Field(default=0, ge=0, le=20)
+    speed: SpeedRange | None = None
+    drive_cost: Money = 0.0
+    generators: str | None = None
+    motor_kw: float | None = Field(default=None, gt=0, lt=1e6)
+    site_cost: Money = 0.0
+    at_most: int | None = Field(default=None, ge=1)
+
+
+class TanksSpec(Section):
+    """Tanks to enlarge, if it has `ids`. Otherwise the sites for new tanks."""
+
+    ids: SomeNames | None = None
+    at_nodes: SomeNames | None = None
+    catalog: str
+    top: QuantityRange | None = None
+    diameter: QuantityRange | None = None
+    riser: Quantity | None = None
+    at_most: int | None = Field(default=None, ge=1)
+
+
+class ValvesSpec(Section):
+    """Reducing valves to set anew, if it has `ids`. Otherwise the sites for new ones."""
+
+    ids: SomeNames | None = None
+    in_pipes: SomeNames | None = None
+    catalog: str | None = None
+    setting: QuantityRange
+    at_most: int | None = Field(default=None, ge=1)
+
+
+class CandidateSpec(Section):
+    name: str = ""
+    links: SomeNames
+    cost: Money
+
+
+class OperationSpec(Section):
+    links: SomeNames
+    by: Literal["levels", "hours"] = "levels"
+    max_starts: int | None = Field(default=None, ge=1)
