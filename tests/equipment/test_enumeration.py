@@ -196,7 +196,7 @@ def test_a_timetable_with_one_start(tmp_path):
     assert len(model.rows["CONTROLS"]) == 2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_trigger_levels_at_one_price(tmp_path):
     flat = PUMPED.replace(" Global Pattern PRICE\n", "")
 
