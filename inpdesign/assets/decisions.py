@@ -1,6 +1,6 @@
 """The decisions of all assets as one vector, which is all that a search method sees."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -44,6 +44,20 @@ class Decisions:
         spans = zip(self.assets[1:], map(slice, ends, ends[1:]), strict=True)
         return [(asset, span) for asset, span in spans if isinstance(asset, Equipment)]
 
+    @property
+    def new_pumps(self) -> list[str]:
+        """The IDs of the pumps that a design may add."""
+        return [name for asset, _ in self.equipment for name in asset.new_pumps]
+
+    @property
+    def new_tanks(self) -> list[str]:
+        return [name for asset, _ in self.equipment for name in asset.new_tanks]
+
+    @property
+    def changes_controls(self) -> bool:
+        """Whether a design can change when, or how fast, a link of the model runs."""
+        return any(asset.changes_controls for asset, _ in self.equipment)
+
     def items(self, design: Design) -> list[Item]:
         """Return the equipment of a single design."""
         pipes, options = self.pipes, design.options
@@ -53,6 +67,10 @@ class Decisions:
                 return float(pipes.model.network.diameter[link])
             return float(pipes.diameter[row, options[pipes.owner[row]]])
 
+        return self.items_with(options, diameter)
+
+    def items_with(self, options: Ints, diameter: Callable[[int], float]) -> list[Item]:
+        """Return the equipment of a design, where a function gives each pipe's diameter."""
         surroundings = Surroundings(diameter)
         for asset, span in self.equipment:
             surroundings.items += asset.items(options[span], surroundings)
@@ -96,6 +114,10 @@ class Decisions:
         """The cheapest options. Among equals, the one that changes nothing is taken."""
         return np.asarray(np.lexsort((~self.is_unchanged, self.cost), axis=1)[:, 0])
 
+    def with_strongest_pipes(self, options: Ints) -> Ints:
+        """Return a design's options, with the strongest option for every pipe."""
+        return np.concatenate([self.pipes.strongest, options[len(self.pipes) :]])
+
     @cached_property
     def cheapest_is_unchanged(self) -> Bools:
         """Per decision: its cheapest option leaves the model as it is."""
@@ -121,7 +143,8 @@ class Decisions:
         changes = self.pipes.kept_instead_of_omitted(options)
         for asset, span in self.equipment:
             for at, (choice, option) in enumerate(zip(asset.choices, options[span], strict=True)):
-                if choice.needs < 0 <= choice.unchanged != option and not choice.prices[option]:
+                is_change = choice.unchanged not in (-1, option)
+                if is_change and choice.needs < 0 and not choice.prices[option]:
                     changes.append((span.start + at, choice.unchanged))
         return changes
 

@@ -29,10 +29,13 @@ _DRAINED = -1e3  # metres: a cut-off junction that draws water stands far below 
 class BaselineMeter:
     """Measures baselines. The base case must come first, as it sets `floors` and `pumps`."""
 
-    def __init__(self, problem: Problem, today: Simulator) -> None:
+    def __init__(
+        self, problem: Problem, today: Simulator, first: "BaselineMeter | None" = None
+    ) -> None:
+        """The meter of the second engine is given that of the `first`, which measures before it."""
         self.problem, self.network, self.today = problem, problem.network, today
+        self._first = first
         self.floors: Floats | None = None  # the least pressures of junctions with no minimum
-        self.first_engines_floors: Floats | None = None  # for the second engine's meter
         self.pumps: tuple[int, ...] = ()  # those that must stay on their curves
         self.seconds: dict[str, float] = {}  # by entry of the spec: how long a run takes
         self._last: tuple[object, Run] | None = None
@@ -51,11 +54,6 @@ class BaselineMeter:
     def run_strongest(self, case: Case) -> Run:
         return self._strongest.loaded(case).run(Detail.FLOWS)
 
-    def _strongest_as_in_model(self, case: Case) -> Run:
-        """Return the run of the strongest design, with the heads of only the model's nodes."""
-        run = self.run_strongest(case)
-        return replace(run, heads=run.heads[:, self._strongest.layout.nodes])
-
     @cached_property
     def _strongest(self) -> Simulator:
         problem = self.problem
@@ -71,18 +69,15 @@ class BaselineMeter:
 
     def _with_strongest_pipes(self) -> Simulator:
         """Return the network with the strongest pipes, and with as little else as is allowed."""
-        problem, options = self.problem, self.problem.decisions.cheapest.copy()
-        if problem.decisions.has_only_pipes:
+        problem, decisions = self.problem, self.problem.decisions
+        if decisions.has_only_pipes:
             return self._strongest
-        options[: len(problem.pipes)] = problem.pipes.strongest
+        options = decisions.with_strongest_pipes(decisions.cheapest)
         return Simulator(problem, problem.write(Design(options)), problem.model.roughness_scale)
 
     def _lowest(self, simulator: Simulator, case: Case) -> Floats:
-        run, layout = simulator.loaded(case).run(Detail.FLOWS), simulator.layout
-        if not len(run.times):
-            return np.full(self.network.junctions, np.nan)
-        lowest = run.heads[:, layout.junctions].min(axis=0)
-        return np.asarray(lowest - self.network.elevation[: self.network.junctions])
+        """Return each junction's lowest pressure in a case."""
+        return np.asarray(self._pressures(_run_as_in_model(simulator, case)).min(axis=0))
 
     @cached_property
     def _extra_head(self) -> Floats | float:
@@ -119,8 +114,8 @@ class BaselineMeter:
         if self.floors is None:
             lowest = pressures[: max(first_run, 1)].min(axis=0)
             self.floors = self._floors(replace(case, conditions=Conditions()), lowest)
-            if run.failure and self.first_engines_floors is not None:  # this run shows only a part
-                self.floors = np.fmin(self.floors, self.first_engines_floors)
+            if run.failure and self._first and self._first.floors is not None:
+                self.floors = np.fmin(self.floors, self._first.floors)  # this run shows only a part
             beyond = {warning.link for warning in run.warnings if warning.trouble == "pump_curve"}
             beyond = set() if case.criteria.is_operated else beyond
             self.pumps = tuple(
@@ -148,7 +143,7 @@ class BaselineMeter:
         storage, empty_tanks = self._tanks(case, run)
         if self.today.layout.unlaid.any() and case.duration(network):
             # Today's tanks do not serve the new customers yet.
-            with_strongest, also_empty = self._tanks(case, self._strongest_as_in_model(case))
+            with_strongest, also_empty = self._tanks(case, _run_as_in_model(self._strongest, case))
             storage, empty_tanks = min(storage, with_strongest), empty_tanks | also_empty
         pumps = network.pump_links
         compares_storage = "storage_tolerance" in case.criteria.spec.model_fields_set or not (
@@ -196,7 +191,7 @@ class BaselineMeter:
             for tank in tanks
         )
         excusing = run.heads[:1] if case.lasting else run.heads  # a case may start a tank empty
-        if case.lasting and case.each_hour:  # a design's own run gives the levels at the start
+        if case.lasting and case.each_hour:  # each design's run gives the levels at the start
             excusing = run.heads[:0]
         return storage, {tank.node for tank in tanks if empties(tank, excusing)}
 
@@ -238,6 +233,12 @@ class BaselineMeter:
         if short and self.network.placeholders.size:
             short &= _starved(self._strongest, self.run_strongest(case))
         return tuple(link for link in valves if self.network.link_ids[link] not in short)
+
+
+def _run_as_in_model(simulator: Simulator, case: Case) -> Run:
+    """Return the run of a design, with the heads of only the model's nodes."""
+    run = simulator.loaded(case).run(Detail.FLOWS)
+    return replace(run, heads=run.heads[:, simulator.layout.nodes])
 
 
 def _starved(simulator: Simulator, run: Run) -> set[str]:

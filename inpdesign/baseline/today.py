@@ -36,7 +36,8 @@ def with_baselines(
     problem: Problem, engines: tuple[Engine, ...], pool: WorkerPool, forecast: Forecast | None
 ) -> Problem:
     today = _today(problem)
-    meters = [BaselineMeter(problem, today) for _ in engines]
+    meters = [BaselineMeter(problem, today)]
+    meters += [BaselineMeter(problem, today, meters[0]) for _ in engines[1:]]
     by_engine = [
         with_lasting(
             problem,
@@ -48,8 +49,6 @@ def with_baselines(
     ]
     by_engine = with_runs_as_written(problem, by_engine)
     first = _EngineBaselines(meters[0], by_engine[0])
-    for meter in meters[1:]:
-        meter.first_engines_floors = meters[0].floors
     others = list(map(_EngineBaselines, meters[1:], by_engine[1:]))
     if forecast:
         second = by_engine[1] if others else []

@@ -49,7 +49,7 @@ class Baseline:
 class Start(Flag):
     """What a case takes from the design's normal run, at the time when the case starts."""
 
-    GIVEN = 0  # nothing: its conditions say it all
+    NOTHING = 0  # its conditions describe the whole start
     TIMED_LINKS = auto()  # the statuses of the links that timers, clock controls or rules switch
     ALL_LINKS = auto()  # those of all links that are switched
     TANKS = auto()
@@ -75,7 +75,7 @@ class Case:
     pump_out: str = ""  # the pump that a sweep takes out of service; it is in `conditions.stopped`
     pump_is_new: bool = False  # only some designs have that pump
     each_hour: bool = False  # it is one hour of a sweep over the run
-    start_from: Start = Start.GIVEN
+    start_from: Start = Start.NOTHING
     lasting: bool = False  # no tank may run empty, even if it does today
     short_run_of: str = ""  # the case that this one repeats as written, without the long run
     baseline: Baseline = field(default_factory=Baseline)

@@ -33,8 +33,7 @@ def read_conditions(
     A sweep over the hours gets those of its first hour.
     """
     network, keys = context.network, ("cases", number)
-    new_pumps = [name for asset, _ in decisions.equipment for name in asset.new_pumps]
-    new_tanks = [name for asset, _ in decisions.equipment for name in asset.new_tanks]
+    new_pumps, new_tanks = decisions.new_pumps, decisions.new_tanks
     links = dict.fromkeys([*network.link_ids, *new_pumps]) if spec.closed else {}
     closed = context.select(spec.closed, links, "link", *keys, "closed")
     pumps = [network.link_ids[pump.link] for pump in network.pumps] + new_pumps

@@ -101,8 +101,7 @@ def _start_of(case: Case, decisions: Decisions) -> Start:
     """Return what a case must take from each design's run, and not from that of the input."""
     if case.conditions.power_cut:
         return Start.ALL_LINKS
-    changes_controls = any(asset.changes_controls for asset, _ in decisions.equipment)
-    return Start.TIMED_LINKS if changes_controls and case.start else Start.GIVEN
+    return Start.TIMED_LINKS if decisions.changes_controls and case.start else Start.NOTHING
 
 
 def _from(case: Case, elapsed: int) -> Case:
@@ -203,8 +202,7 @@ def _pump_outages(
 ) -> list[Case]:
     """Return a case for each pump that is chosen, also for those that only some designs have."""
     network, conditions = context.network, case.conditions
-    pumps = [network.link_ids[link] for link in network.pump_links]
-    pumps += [name for asset, _ in decisions.equipment for name in asset.new_pumps]
+    pumps = [network.link_ids[link] for link in network.pump_links] + decisions.new_pumps
     return [
         replace(
             case,

@@ -15,7 +15,7 @@ from inpdesign.cases.case import Case
 from inpdesign.cases.criteria import Criteria
 from inpdesign.cases.solution import Solution
 from inpdesign.costs.term import CostTerm, Meter
-from inpdesign.engine.network import Kind, Network
+from inpdesign.engine.network import Kind, Network, Pump
 from inpdesign.errors import counted, listing
 from inpdesign.model.layout import Layout
 from inpdesign.model.topology import parts
@@ -85,8 +85,7 @@ class Energy(CostTerm):
         """Return the price per kWh for each of these times and each pump."""
         if self.per_kwh is not None or not network.pumps:
             return np.full((len(times), len(network.pumps)), self.per_kwh or 0.0)
-        periods = (times + network.pattern_start) // network.pattern_step
-        return np.column_stack([pump.prices[periods % len(pump.prices)] for pump in network.pumps])
+        return np.column_stack([model_prices(network, pump, times) for pump in network.pumps])
 
     def over(self, network: Network, times: Ints, shares: Floats) -> Floats:
         """Return the prices for the steps of a run. `shares` are the steps' shares of its time.
@@ -110,6 +109,12 @@ class Energy(CostTerm):
             f"The cost includes pumping in the base case, at {price} for "
             f"{counted(self.years, 'year')}, discounted at {100 * self.discount_rate:g}%."
         ]
+
+
+def model_prices(network: Network, pump: Pump, times: Ints) -> Floats:
+    """Return the price per kWh that the model gives a pump at each of these times."""
+    periods = (times + network.pattern_start) // network.pattern_step
+    return np.asarray(pump.prices[periods % len(pump.prices)])
 
 
 class YearlyEnergy(NamedTuple):

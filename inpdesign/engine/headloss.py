@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,7 +14,10 @@ HAZEN_WILLIAMS_CONSTANT = 4.727 * FOOT ** (4.871 - 3 * 1.852)  # 10.667
 _MINOR_LOSS = 0.02517 / FOOT  # 8 / (g pi^2), as EPANET rounds it
 
 
-def area(diameter: Floats) -> Floats:
+_Number = TypeVar("_Number", float, Floats)
+
+
+def area(diameter: _Number) -> _Number:
     return math.pi / 4 * diameter**2
 
 

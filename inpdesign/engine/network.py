@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inpdesign.arrays import Bools, Floats, Ints
-from inpdesign.engine.toolkit import Handle, Link, Node
+from inpdesign.engine.toolkit import Handle, Link, Node, Time
 from inpdesign.inp.times import with_time_of_day
 
 TANK = 2  # EN_getnodetype
@@ -97,6 +97,10 @@ class Tank:
     def area(self, head: float) -> float:
         """Return the area of the water surface at a head."""
         return max(float(self.volume(head + 0.05) - self.volume(head - 0.05)) / 0.1, 1e-3)
+
+    def head_at(self, share: float) -> float:
+        """Return the head at a share of the way from the lowest level to the highest."""
+        return self.lowest + share * (self.highest - self.lowest)
 
     @property
     def working_volume(self) -> float:
@@ -301,16 +305,16 @@ def read_network(handle: Handle, originals: dict[str, str]) -> Network:
         formula=Formula(int(handle.real("getoption", 7))),
         viscosity=handle.real("getoption", 13) * 1.1e-5 * FOOT**2,
         multiplier=handle.real("getoption", 4),
-        duration=handle.integer("gettimeparam", 0),
-        time_step=handle.integer("gettimeparam", 1),
-        pattern_start=handle.integer("gettimeparam", 4),
-        clock_start=handle.integer("gettimeparam", 10),
+        duration=handle.integer("gettimeparam", Time.DURATION),
+        time_step=handle.integer("gettimeparam", Time.HYDRAULIC_STEP),
+        pattern_start=handle.integer("gettimeparam", Time.PATTERN_START),
+        clock_start=handle.integer("gettimeparam", Time.CLOCK_START),
         node_ids=ids("getnodeid", nodes),
         junctions=junctions,
         elevation=elevation,
         has_demand=has_demand,
-        pattern_step=handle.integer("gettimeparam", 3),
-        pattern_cycle=periods * handle.integer("gettimeparam", 3),
+        pattern_step=handle.integer("gettimeparam", Time.PATTERN_STEP),
+        pattern_cycle=periods * handle.integer("gettimeparam", Time.PATTERN_STEP),
         base_demand=sum(max(base, 0.0) for _, base, _ in demands) * units.flow,
         period_demands=_period_demands(handle, demands, patterns) * units.flow,
         has_inflow=any(base < 0 for _, base, _ in demands)

@@ -14,14 +14,13 @@ from inpdesign.engine.libraries import Engine
 from inpdesign.engine.network import FOOT, TANK, Network, read_network, read_triggers, read_units
 from inpdesign.engine.result_codes import STATUS_OF_STATE, ResultCodes
 from inpdesign.engine.run import ACTIVE, CLOSED, Detail, Run, SolverWarning, Switching
-from inpdesign.engine.toolkit import FRESH_FLOWS, LAST_FLOWS, Handle, Link, Node, ToolkitError
+from inpdesign.engine.toolkit import FRESH_FLOWS, LAST_FLOWS, Handle, Link, Node, Time, ToolkitError
 from inpdesign.errors import InpDesignError, listing
 from inpdesign.inp.compatibility import is_si
 from inpdesign.inp.document import Document
 from inpdesign.inp.solvable import Solvable, solvable
 from inpdesign.inp.times import DAY, clock, seconds_in, with_time_of_day
 
-_PATTERN_START, _HYDRAULIC_TIME = 4, 11  # EN_settimeparam
 _TRIALS, _MULTIPLIER, _HEAD_ERROR, _ITERATIONS = 0, 4, 5, 0  # three options and a statistic
 # EPANET stops when the flows of the whole network change little, which a warm solve of a large one
 # meets at once. So a warm solve also goes on until no link's head loss is wrong by more than this.
@@ -82,7 +81,7 @@ class OpenNetwork:
         self._originals = copy.originals
         self.units = read_units(handle)
         self.nodes, self.links = handle.nodes, handle.links
-        self.duration = handle.integer("gettimeparam", 0)
+        self.duration = handle.integer("gettimeparam", Time.DURATION)
         self.roughness_scale = roughness_scale
         self.codes = ResultCodes(handle, document.count("PUMPS", "VALVES"), self.units.flow)
         self._extra_demands: dict[int, float] = {}
@@ -109,7 +108,10 @@ class OpenNetwork:
     def _check_steps(self, document: Document) -> None:
         # The duration is read from the text, as EPANET's number for it can overflow on Windows.
         for row in document.settings("TIMES", "DURA")[-1:]:
-            duration, step = seconds_in(row.words[1:]), self.handle.integer("gettimeparam", 1)
+            duration, step = (
+                seconds_in(row.words[1:]),
+                self.handle.integer("gettimeparam", Time.HYDRAULIC_STEP),
+            )
             if duration > self._max_steps * step:
                 raise TooManySteps(
                     f"{document.place(row.index)}: a run of {duration / 3600:,.0f} hours in "
@@ -156,9 +158,9 @@ class OpenNetwork:
     def start_at(self, pattern_start: int, elapsed: int, levels: Sequence[float]) -> None:
         """Start the next runs later in the patterns than the file does, with these tank levels.
 
-        The clock does not move, so this is only for a network with no controls and no rules.
+        The clock does not move, so no control or rule of the network may depend on the time.
         """
-        self.handle.call("settimeparam", _PATTERN_START, ctypes.c_long(pattern_start + elapsed))
+        self.handle.call("settimeparam", Time.PATTERN_START, ctypes.c_long(pattern_start + elapsed))
         self._start_levels, self._clock_lag = np.array(levels), elapsed
         self.forget_flows()
 
@@ -296,7 +298,7 @@ class OpenNetwork:
             self._set_levels(self._levels(earlier.heads[step]))
             self.restart(LAST_FLOWS if step else FRESH_FLOWS)
             time = ctypes.c_long(earlier.times[step])
-            self.handle.call("settimeparam", _HYDRAULIC_TIME, time)
+            self.handle.call("settimeparam", Time.NOW, time)
             for link, status in zip(switched.tolist(), earlier.status[step, switched], strict=True):
                 if status != ACTIVE and (status == CLOSED) != closed[link]:
                     self.handle.call("setlinkvalue", link + 1, Link.STATUS, ctypes.c_double(status))
@@ -356,7 +358,10 @@ class OpenNetwork:
                 break
         steps = len(times)
         state = np.array(states, dtype=np.int8).reshape(steps, self.links if states else 0)
-        watched = np.array(switching).reshape(steps, 2, len(self._watched)).swapaxes(0, 1)
+        watched = None
+        if self._watched:
+            table = np.array(switching).reshape(steps, 2, len(self._watched))
+            watched = Switching(self._watched, *table.swapaxes(0, 1))
         return Run(
             np.array(times, dtype=np.intp),
             np.array(heads).reshape(steps, self.nodes),
@@ -368,12 +373,14 @@ class OpenNetwork:
             tuple(warnings),
             failure,
             last_trial,
-            switching=Switching(self._watched, *watched) if self._watched else None,
+            switching=watched,
         )
 
     def _show_time(self, elapsed: int) -> str:
         """Show a time of this run as a time of the model's whole run."""
-        clock_start = (self.handle.integer("gettimeparam", 10) + self._clock_lag - self.began) % DAY
+        clock_start = (
+            self.handle.integer("gettimeparam", Time.CLOCK_START) + self._clock_lag - self.began
+        ) % DAY
         return with_time_of_day(self.began + elapsed, clock_start)
 
     def _switching_note(self) -> str:

@@ -10,10 +10,9 @@ from inpdesign.engine.network import Kind
 from inpdesign.engine.open_network import OpenNetwork
 from inpdesign.engine.result_codes import SWITCHED_OFF
 from inpdesign.engine.run import Detail, Run
-from inpdesign.engine.toolkit import LAST_FLOWS, Link, Node
+from inpdesign.engine.toolkit import LAST_FLOWS, Link, Node, Time
 
 OFF, FULLY_OPEN = -1.0, -2.0  # a link's *command* is one of these, or else its speed or setting
-_REPORT_STEP, _HYDRAULIC_TIME = 5, 11  # EN_settimeparam
 
 
 class States(NamedTuple):
@@ -68,7 +67,9 @@ class Periods:
         opened, network, count = self._opened, self._opened.network, len(starts.heads)
         handle, first_commands = opened.handle, self.first.commands[0].tolist()
         brief, pointer, nodes = handle.brief, handle.pointer, (self._nodes + 1).tolist()
-        handle.call("settimeparam", _REPORT_STEP, ctypes.c_long(end))  # so that a step ends there
+        handle.call(
+            "settimeparam", Time.REPORT_STEP, ctypes.c_long(end)
+        )  # so that a step ends there
         # EPANET refuses a level that rounding has put just beyond a limit.
         heads = np.clip(starts.heads, self._ranges[0] + 1e-9, self._ranges[1] - 1e-9)
         levels = ((heads - network.elevation[self._nodes]) / network.units.length).tolist()
@@ -85,7 +86,7 @@ class Periods:
             for node, level in zip(nodes, levels[row], strict=True):
                 brief.EN_setnodevalue(pointer, node, Node.TANK_LEVEL, ctypes.c_double(level))
             brief.EN_initH(pointer, LAST_FLOWS)
-            brief.EN_settimeparam(pointer, _HYDRAULIC_TIME, began)
+            brief.EN_settimeparam(pointer, Time.NOW, began)
             for link, command, first in zip(
                 self._links, commands[row], first_commands, strict=True
             ):

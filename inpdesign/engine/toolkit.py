@@ -59,6 +59,16 @@ class Link(IntEnum):
     LEAK_EXPANSION = 27
 
 
+class Time(IntEnum):
+    DURATION = 0
+    HYDRAULIC_STEP = 1
+    PATTERN_STEP = 3
+    PATTERN_START = 4
+    REPORT_STEP = 5
+    CLOCK_START = 10
+    NOW = 11
+
+
 class ToolkitError(Exception):
     """EPANET refused a file or a call."""
 

@@ -3,7 +3,9 @@
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
+from statistics import median
 
 from inpdesign.inp.document import Document, Row, is_number
 
@@ -14,6 +16,12 @@ Point = tuple[float, float]
 class Drawing:
     coordinates: dict[str, Point]
     vertices: dict[str, list[tuple[Row, Point]]]
+
+    def median_length(self, links: Iterable[Row]) -> float:
+        """Return the median distance between the ends of these links; 0 if none is drawn."""
+        places, ends = self.coordinates, (row.words[1:3] for row in links)
+        lengths = [math.dist(places[a], places[b]) for a, b in ends if a in places and b in places]
+        return median(lengths or [0.0])
 
 
 def drawing(document: Document) -> Drawing:

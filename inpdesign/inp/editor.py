@@ -42,6 +42,11 @@ class Editor:
         rows = self.document.rows(*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES")
         return {row.words[0].upper() for row in rows}
 
+    @cached_property
+    def status_ranges(self) -> list[list[str]]:
+        """The first and last IDs of each range in [STATUS]."""
+        return [row.words[:-1] for row in self.document.rows("STATUS") if len(row.words) > 2]
+
     def _line(self, index: int) -> str:
         return self._edited.get(index, self.document.lines[index])
 

@@ -3,21 +3,19 @@
 import math
 from collections.abc import Iterable
 from functools import cached_property
-from statistics import median
 
 from inpdesign.inp.document import Document, Row, is_number
 from inpdesign.inp.drawing import Drawing, Point, drawing, point_along
 from inpdesign.inp.editor import Editor, number
 from inpdesign.inp.operation import (
     Switches,
-    covers,
     follow,
     has_speed_pattern,
     initial_status,
     is_zero_padded,
+    keep_out_of_ranges,
     pump_value,
     pump_words_without,
-    status_ranges,
     switches,
 )
 
@@ -58,11 +56,6 @@ class EquipmentEditor(Editor):
     def _draw(self, node: str, point: Point) -> None:
         self.add("COORDINATES", [node, *map(number, point)])
 
-    def keep_out_of_ranges(self, name: str, status: str) -> None:
-        """Give a new link this status, if a range in [STATUS] would include it."""
-        if any(covers(names, name) for names in status_ranges(self.document)):
-            self.add_last("STATUS", [name, status])
-
     def add_curve(self, stem: str, suffix: str, kind: str, points: Points) -> str:
         """Add a curve, and return its ID. The EPANET program reads its kind from a comment."""
         name = self.new_id(stem, suffix)
@@ -97,7 +90,7 @@ class EquipmentEditor(Editor):
         row = self.document.links[other]
         rest = [] if is_number(row.words[3]) else pump_words_without(row, "HEAD", "POWE")[3:]
         self.add_beside(row, [name, *row.words[1:3], "HEAD", curve, *rest], comment)
-        self.keep_out_of_ranges(name, initial_status(self.document, row, self.switches[other]))
+        keep_out_of_ranges(self, name, initial_status(self.document, row, self.switches[other]))
         follow(self, name, self.switches[other])
 
     def set_speed(self, pump: str, speed: float) -> None:
@@ -157,9 +150,8 @@ class EquipmentEditor(Editor):
         places = self._drawing.coordinates
         if other not in places:
             return
-        ends = (row.words[1:3] for row in self.document.rows("PIPES"))
-        lengths = [math.dist(places[a], places[b]) for a, b in ends if a in places and b in places]
-        step = _BESIDE_NODE * median(lengths or [1.0]) / math.sqrt(2)
+        usual = self._drawing.median_length(self.document.rows("PIPES")) or 1.0
+        step = _BESIDE_NODE * usual / math.sqrt(2)
         self._draw(node, (places[other][0] + step, places[other][1] + step))
 
 

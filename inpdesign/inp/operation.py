@@ -174,9 +174,10 @@ def keep_status(editor: Editor, row: Row, rows: Switches, status: str) -> None:
         editor.replace(rule_row, [*rule_row.words[:3], *action])
 
 
-def status_ranges(document: Document) -> list[list[str]]:
-    """Return the first and last IDs of each range in [STATUS]."""
-    return [row.words[:-1] for row in document.rows("STATUS") if len(row.words) > 2]
+def keep_out_of_ranges(editor: Editor, name: str, status: str) -> None:
+    """Give the new link `name` this status, if a range in [STATUS] would include it."""
+    if any(covers(names, name) for names in editor.status_ranges):
+        editor.add_last("STATUS", [name, status])
 
 
 def follow(editor: Editor, name: str, rows: Switches) -> None:

@@ -11,9 +11,9 @@ from inpdesign.inp.editor import Editor, number
 from inpdesign.inp.operation import (
     covers,
     follow,
+    keep_out_of_ranges,
     pipe_ending,
     set_pipe_status,
-    status_ranges,
     switches,
 )
 
@@ -49,26 +49,24 @@ class Built:
     """A network with the works done. The first two tables map a pipe's ID to the new pipe's ID."""
 
     document: Document
-    duplicates: dict[str, str]
-    segments: dict[str, str]
+    duplicates: dict[str, str] = field(default_factory=dict)
+    segments: dict[str, str] = field(default_factory=dict)
     unlaid: frozenset[str] = frozenset()  # junctions with no pipes yet, so no demand in any case
     # The new junction of each booster or valve in a pipe, with the node that it stands beside.
     new_junctions: dict[str, str] = field(default_factory=dict)
 
 
-def build(document: Document, works: Iterable[PipeEdit]) -> Built:
+def build(built: Built, works: Iterable[PipeEdit]) -> Built:
+    """Return a text with these works on pipes. It may have equipment in it, but no such works."""
     if not (works := list(works)):
-        return Built(document, {}, {})
-    builder = _Builder(document)
+        return built
+    builder = _Builder(built.document)
     for work in works:
         builder.do(work)
-    return Built(builder.editor.finish(), builder.duplicates, builder.segments)
-
-
-def build_on(built: Built, works: Iterable[PipeEdit]) -> Built:
-    """Add works on pipes to a text that has equipment in it."""
-    result = build(built.document, works)
-    return replace(result, unlaid=built.unlaid, new_junctions=built.new_junctions)
+    document = builder.editor.finish()
+    return replace(
+        built, document=document, duplicates=builder.duplicates, segments=builder.segments
+    )
 
 
 class _Builder:
@@ -76,7 +74,6 @@ class _Builder:
         self.document = document
         self.editor = Editor(document)
         self.switches = switches(document)
-        self.ranges = status_ranges(document)
         self.drawing = drawing(document)
         self.duplicates: dict[str, str] = {}
         self.segments: dict[str, str] = {}
@@ -102,16 +99,12 @@ class _Builder:
         self.editor.add_beside(row, words, f"duplicate of {pipe}")
         switches, status = self.switches[pipe], pipe_ending(row)[1]
         if status.upper() != "CV":
-            self._pin_status(name, switches.statuses[-1].words[-1] if switches.statuses else status)
+            initial = switches.statuses[-1].words[-1] if switches.statuses else status
+            keep_out_of_ranges(self.editor, name, initial)
             follow(self.editor, name, switches)
         self._inherit(name, pipe, "REACTIONS", "TAGS")
         for vertex, _ in self.drawing.vertices.get(pipe, ()):
             self.editor.add_beside(vertex, [name, *vertex.words[1:3]])
-
-    def _pin_status(self, name: str, status: str) -> None:
-        """Give a new pipe this status, if a range in [STATUS] would include it."""
-        if any(covers(names, name) for names in self.ranges):
-            self.editor.add_last("STATUS", [name, status])
 
     @cached_property
     def _attributes(self) -> dict[tuple[str, str], list[Row]]:
@@ -154,7 +147,7 @@ class _Builder:
         ends = [start, joint] if segment.at_start else [joint, end]
         sizes = map(number, (segment.length, segment.bore.diameter, segment.bore.roughness))
         editor.add_beside(row, [name, *ends, *sizes, "0", "Open"], f"part of {pipe}")
-        self._pin_status(name, "Open")
+        keep_out_of_ranges(editor, name, "Open")
         self._inherit(name, pipe, "LEAKAGE", "REACTIONS", "TAGS")
 
         coordinates = self.drawing.coordinates

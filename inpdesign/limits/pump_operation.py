@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from inpdesign.arrays import Bools, Floats
+from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.cases.case import Case
 from inpdesign.cases.solution import Solution
 from inpdesign.engine.result_codes import SWITCHED_OFF
@@ -14,6 +14,17 @@ from inpdesign.model.model import Model
 
 # A pump that works against a closed outlet still shows a trace of flow, from the solver's error.
 _TRACE_SHARE, _TRACE = 1e-3, 1e-5  # of the flow at the end of its curve; m3/s for constant power
+
+
+def most_starts(is_on: Bools, times: Ints) -> Ints:
+    """Return each pump's most starts in any day. `is_on` has a row for each of the times.
+
+    The end of the run is joined to its start, so a pump that runs past midnight starts once.
+    """
+    days = times // DAY
+    starts = np.zeros((days[-1] + 1, *is_on.shape[1:]), dtype=np.intp)
+    np.add.at(starts, days, is_on & ~np.roll(is_on, 1, axis=0))
+    return np.asarray(starts.max(axis=0))
 
 
 class OperationLimit(Limit):
@@ -65,8 +76,6 @@ class PumpDelivers(OperationLimit):
 
 
 class MaxStarts(OperationLimit):
-    """The end of the run is joined to its start, so a pump that runs past midnight starts once."""
-
     key = "max_starts"
     label = "limit on starts"
     order = 11
@@ -88,11 +97,9 @@ class MaxStarts(OperationLimit):
         run = solution.run
         if not self.items.size or len(run.times) < 2 or not run.switching:
             return None
-        is_on, days = self._is_on(solution)[:-1], run.times[:-1] // DAY
-        starts = np.zeros((days[-1] + 1, len(self.items)))
-        np.add.at(starts, days, is_on & ~np.roll(is_on, 1, axis=0))
+        starts = most_starts(self._is_on(solution)[:-1], run.times[:-1])
         # The half keeps a pump that uses all its starts from being the tightest limit of all.
-        return solution.at_step(0, (self.scale + 0.5 - starts.max(axis=0))[None])
+        return solution.at_step(0, np.array([self.scale + 0.5 - starts]))
 
     @classmethod
     def describe(cls, model: Model, tightest: Tightest) -> str:

@@ -116,17 +116,17 @@ class PumpCurve(WarnedLimit):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        if self._watches_new_pumps(setup.case):
+        if self._covers_new_pumps(setup.case):
             self.items = np.union1d(self.items, new_pumps(setup.layout)).astype(np.intp)
             self._columns = {link: column for column, link in enumerate(self.items.tolist())}
 
     @staticmethod
-    def _watches_new_pumps(case: Case) -> bool:
+    def _covers_new_pumps(case: Case) -> bool:
         return case.criteria.has_new_pumps and "pump_curve" not in case.criteria.spec.allow_warnings
 
     @classmethod
     def applies(cls, model: Model, case: Case) -> bool:
-        return super().applies(model, case) or cls._watches_new_pumps(case)
+        return super().applies(model, case) or cls._covers_new_pumps(case)
 
     @staticmethod
     def links_in(case: Case) -> tuple[int, ...]:

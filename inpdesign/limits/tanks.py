@@ -28,6 +28,7 @@ class TankLimit(Limit):
         super().__init__(setup)
         self.tanks = setup.layout.network.tanks
         self.items = np.array([tank.node for tank in self.tanks], dtype=np.intp)
+        self.scale = np.array([max(tank.highest - tank.lowest, 0.1) for tank in self.tanks])
 
     @classmethod
     def applies(cls, model: Model, case: Case) -> bool:
@@ -53,7 +54,6 @@ class TankLevel(TankLimit):
         lowest = np.array([tank.lowest for tank in self.tanks])
         margin = _LEVEL_MARGIN if setup.purpose is Purpose.SEARCH else 0.0
         self._min_head = np.where(excused, -np.inf, lowest + EMPTY + margin)
-        self.scale = np.array([max(tank.highest - tank.lowest, 0.1) for tank in self.tanks])
 
     def measure(self, solution: Solution) -> Floats | None:
         return solution.run.heads[:, self.items] - self._min_head if self.tanks else None
@@ -144,7 +144,6 @@ class TankHeadLimit(TankLimit):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.scale = np.array([max(tank.highest - tank.lowest, 0.1) for tank in self.tanks])
         self._allowed = ROUNDING if setup.purpose is Purpose.SEARCH else _LEVEL_ERROR
 
     def tank_rows(self, solution: Solution) -> list[TankRow]:
@@ -182,7 +181,7 @@ class TankReserve(TankHeadLimit):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         share = setup.case.criteria.spec.tank_reserve
-        heads = [tank.lowest + share * (tank.highest - tank.lowest) for tank in self.tanks]
+        heads = [tank.head_at(share) for tank in self.tanks]
         self._min_head = np.array(heads) - self._allowed
 
     @classmethod

@@ -73,7 +73,7 @@ class Model:
     @cached_property
     def as_input(self) -> Built:
         """The input with nothing built."""
-        return Built(self.document, {}, {})
+        return Built(self.document)
 
     @cached_property
     def without_candidates(self) -> Document:
@@ -88,14 +88,14 @@ class Model:
         """The input without candidates, without the parts still to be laid, and their demands."""
         network, document = self.network, self.without_candidates
         if self.unbuilt or not self.unlaid.any():
-            return Built(document, {}, {}) if self.candidate_links else self.as_input
+            return Built(document) if self.candidate_links else self.as_input
         editor, rows_of = Editor(document), switches(document)
         for name in (network.link_ids[link] for link in network.placeholders):
             if name not in self.candidate_links:
                 keep_closed(editor, document.pipes[name], rows_of[name])
         junctions = frozenset(network.node_ids[node] for node in np.flatnonzero(self.unlaid))
         remove_demands(editor, junctions)
-        return Built(editor.finish(), {}, {}, junctions)
+        return Built(editor.finish(), unlaid=junctions)
 
     def usable(self, closed: Iterable[str] = ()) -> Bools:
         """Return, per link, whether it can be open at some time while these links stay closed."""

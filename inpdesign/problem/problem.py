@@ -8,7 +8,6 @@ from typing import Any
 from inpdesign.arrays import Bools
 from inpdesign.assets.decisions import Decisions
 from inpdesign.assets.design import Design, joined
-from inpdesign.assets.equipment.equipment import Surroundings
 from inpdesign.assets.equipment.in_pipes import InPipe
 from inpdesign.assets.equipment.item import WrittenDesign, write_items
 from inpdesign.assets.pipes.asset import Pipes
@@ -153,10 +152,9 @@ class Problem:
             )
         assets = [asset for asset, _ in self.decisions.equipment]
         parts = [Design(a.recognise(WrittenDesign(self.model, document, written))) for a in assets]
-        surroundings = Surroundings(lambda _: 0.0)  # the sizes of valves do not matter here
-        for asset, part in zip(assets, parts, strict=True):
-            surroundings.items += asset.items(part.options, surroundings)
-        items = surroundings.items
+        options = joined([Design(self.pipes.strongest), *parts]).options
+        # The file's pipes are not known yet. With a diameter of 0, any valve fits its pipe.
+        items = self.decisions.items_with(options, lambda _: 0.0)
         new_junctions = {
             node: self.network.node_ids[item.placement.node]
             for item in items
@@ -166,7 +164,7 @@ class Problem:
         }
         links = {link for item in items for link in item.new_links}
         links.update(*(asset.may_change for asset in assets if asset.changes_controls))
-        built = Built(document, {}, {}, new_junctions=new_junctions)
+        built = Built(document, new_junctions=new_junctions)
         pipes = recognise_pipes(self.pipes, built, written, links)
         return pipes._replace(design=joined([pipes.design, *parts]))
 

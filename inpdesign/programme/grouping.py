@@ -36,9 +36,8 @@ class Grouping:
 
     @cached_property
     def _equipment(self) -> ChosenItems:
-        decisions = self.problem.decisions
-        changes_controls = any(asset.changes_controls for asset, _ in decisions.equipment)
-        return ChosenItems(self.problem.model, decisions.items(self.design), changes_controls)
+        model, decisions = self.problem.model, self.problem.decisions
+        return ChosenItems(model, decisions.items(self.design), decisions.changes_controls)
 
     @cached_property
     def of_part(self) -> Ints:

@@ -6,7 +6,7 @@ solves a case too if the engines have differed in it, and the worse result count
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from operator import methodcaller
 from typing import Any, NamedTuple
 
@@ -98,6 +98,62 @@ def _handler(grouping: Grouping, in_both: list[bool]) -> Callable[[Any], Any]:
     return lambda call: call(solver)
 
 
+class _InOpenNetwork:
+    """Solves designs of pipes alone. An argument `built` says which projects a design has."""
+
+    def __init__(self, problem: Problem, grouping: Grouping) -> None:
+        self._pipes, self._grouping = problem.pipes, grouping
+        self._trials = TrialNetwork(problem, Purpose.TRIAL, grouping.whole.share is not None)
+
+    def forget_flows(self) -> None:
+        self._trials.forget_flows()
+
+    def has_case(self, built: Bools, case: Case) -> bool:
+        """Return whether these projects have the link that a case takes out of service."""
+        return not case.is_conditional or case.exists_with(
+            self._pipes, self._grouping.partial(built).options
+        )
+
+    def solving(self, built: Bools) -> Callable[..., Measurement]:
+        """Return a function that solves these projects in the case with a given number."""
+        trials, design = self._trials, self._grouping.partial(built).take(None)
+        setting: Floats = trials.settings(design)[0]
+
+        def solve(number: int, warm: bool, detail: Detail = Detail.HEADS) -> Measurement:
+            detail = max(detail, trials.check_of(number).detail)
+            run = partial(OpenNetwork.run, detail=detail, warm=warm)
+            measurement = trials.solve_trial(number, design, setting, run)
+            return solve(number, False, detail) if measurement.is_in_doubt else measurement
+
+        return solve
+
+
+class _Written:
+    """Does the same as `_InOpenNetwork` for designs that must be written as text."""
+
+    def __init__(self, problem: Problem, grouping: Grouping) -> None:
+        self._cases, self._grouping = problem.cases, grouping
+        self._written = WrittenTrials(problem, Purpose.TRIAL)
+        self._last: tuple[Bools, WrittenTrial] | None = None
+
+    def _with(self, built: Bools) -> WrittenTrial:
+        """The last network is kept, as all blocks of cases ask for the same projects in turn."""
+        if self._last is None or not np.array_equal(self._last[0], built):
+            self._last = built.copy(), self._written.of(self._grouping.partial(built))
+        return self._last[1]
+
+    def forget_flows(self) -> None:
+        if self._last:
+            self._last[1].forget_flows()
+
+    def has_case(self, built: Bools, case: Case) -> bool:
+        return case.exists_in(self._with(built).layout)
+
+    def solving(self, built: Bools) -> Callable[..., Measurement]:
+        trial, cases = self._with(built), self._cases
+        return lambda number, warm, detail=Detail.HEADS: trial.solve(cases[number], detail, warm)
+
+
 class _Solver:
     """Does the solves for `PartialDesigns`, one block of cases at a time."""
 
@@ -120,61 +176,15 @@ class _Solver:
             costs=Costs(()),
         )
         self._screens: dict[str, Screen] = {}
-        self._last: tuple[Bools, WrittenTrial] | None = None
-
-    @cached_property
-    def _trials(self) -> TrialNetwork:
-        return TrialNetwork(self._problem, Purpose.TRIAL, self._grouping.whole.share is not None)
-
-    @cached_property
-    def _written(self) -> WrittenTrials:
-        return WrittenTrials(self._problem, Purpose.TRIAL)
-
-    def _written_with(self, built: Bools) -> WrittenTrial:
-        """The last network is kept, as all blocks of cases ask for the same projects in turn."""
-        if self._last is None or not np.array_equal(self._last[0], built):
-            self._last = built.copy(), self._written.of(self._grouping.partial(built))
-        return self._last[1]
-
-    def _forget_flows(self) -> None:
-        if self._last:
-            self._last[1].forget_flows()
-        elif not self._problem.needs_written_trials:
-            self._trials.forget_flows()
-
-    def _has_case(self, built: Bools, case: Case) -> bool:
-        """Return whether these projects have the link that a case takes out of service."""
-        if self._problem.needs_written_trials:
-            return case.exists_in(self._written_with(built).layout)
-        pipes = self._problem.pipes
-        return not case.is_conditional or case.exists_with(
-            pipes, self._grouping.partial(built).options
-        )
-
-    def _solving(self, built: Bools) -> Callable[..., Measurement]:
-        """Return a function that solves these projects in the case with a given number."""
-        if self._problem.needs_written_trials:
-            trial, cases = self._written_with(built), self._problem.cases
-            return lambda number, warm, detail=Detail.HEADS: trial.solve(
-                cases[number], detail, warm
-            )
-        trials, design = self._trials, self._grouping.partial(built).take(None)
-        setting: Floats = trials.settings(design)[0]
-
-        def solve(number: int, warm: bool, detail: Detail = Detail.HEADS) -> Measurement:
-            detail = max(detail, trials.check_of(number).detail)
-            run = partial(OpenNetwork.run, detail=detail, warm=warm)
-            measurement = trials.solve_trial(number, design, setting, run)
-            return solve(number, False, detail) if measurement.is_in_doubt else measurement
-
-        return solve
+        kind = _Written if self._problem.needs_written_trials else _InOpenNetwork
+        self._designs = kind(self._problem, grouping)
 
     def failures(self, built: Bools, block: list[int]) -> list[Failures]:
-        self._forget_flows()
-        solve, outcomes = self._solving(built), []
+        self._designs.forget_flows()
+        solve, outcomes = self._designs.solving(built), []
         for case in block:
             worst, both = Failures(0, []), self._in_both[case]
-            exists = self._has_case(built, self._problem.cases[case])
+            exists = self._designs.has_case(built, self._problem.cases[case])
             for number in (case, case + self._count)[: exists * (1 + both)]:
                 measurement = solve(number, warm=not both)
                 if measurement.failures > worst.number:
@@ -188,8 +198,8 @@ class _Solver:
         case, every = self._problem.cases[block[0]], np.ones(len(self._grouping), dtype=bool)
         if case.entry not in self._screens:
             self._screens = {case.entry: self._screen(case.entry)}
-        screen, solve = self._screens[case.entry], self._solving(every)
-        self._forget_flows()
+        screen, solve = self._screens[case.entry], self._designs.solving(every)
+        self._designs.forget_flows()
         return [
             Relevance(~every, ~every)
             if mild and not screen.normal_state_needs_projects
@@ -200,8 +210,8 @@ class _Solver:
     def _screen(self, entry: str) -> Screen:
         if (number := self._normal_of.get(entry)) is None:
             return Screen(self._grouping)
-        self._forget_flows()
+        self._designs.forget_flows()
         projects = np.arange(len(self._grouping))
-        whole = self._solving(projects >= 0)(number, False, Detail.FLOWS)
-        without = (self._solving(projects != project)(number, True) for project in projects)
+        whole = self._designs.solving(projects >= 0)(number, False, Detail.FLOWS)
+        without = (self._designs.solving(projects != project)(number, True) for project in projects)
         return Screen(self._grouping, whole, without)

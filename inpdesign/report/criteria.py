@@ -107,7 +107,7 @@ def _running_pumps(problem: Problem, case: Case) -> list[str]:
     case = next((other for other in problem.second_cases if other.name == case.name), case)
     names = [network.link_ids[link] for link in case.baseline.running]
     parts = [f"pumps kept running: {listing(kept_on, 30)}"] if kept_on else []
-    if any(asset.changes_controls for asset, _ in problem.decisions.equipment):
+    if problem.decisions.changes_controls:
         return parts  # the design decides which others run
     if others := [name for name in names if name not in kept_on]:
         when = " at some time" if case.duration(network) else ""

@@ -11,6 +11,7 @@ from inpdesign.assets.equipment.item import WrittenDesign
 from inpdesign.assets.pipes.describing import Work
 from inpdesign.cases.case import BASE
 from inpdesign.costs.sites import Sites
+from inpdesign.inp.drawing import Drawing, drawing
 from inpdesign.inp.works import Built
 from inpdesign.limits.limit import Tightest
 from inpdesign.limits.rows import Defect
@@ -87,6 +88,11 @@ class Findings:
     @property
     def energy_cost(self) -> float:
         return self.energy_cost_of(self.after) or 0.0
+
+    @cached_property
+    def drawing(self) -> Drawing:
+        """The map of the written network."""
+        return drawing(self.built.document)
 
     @cached_property
     def works(self) -> list[Work]:

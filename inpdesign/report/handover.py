@@ -13,7 +13,7 @@ import numpy as np
 
 from inpdesign.assets.pipes.describing import Work
 from inpdesign.errors import counted
-from inpdesign.inp.drawing import Point, drawing
+from inpdesign.inp.drawing import Point
 from inpdesign.report.equipment import EquipmentWork
 from inpdesign.report.findings import Findings
 from inpdesign.report.schedule import Cell
@@ -33,7 +33,7 @@ class DrawnWork:
 
 
 def drawn_works(findings: Findings) -> list[DrawnWork]:
-    drawn, written, works = drawing(findings.built.document), findings.after.network, []
+    drawn, written, works = findings.drawing, findings.after.network, []
     for work, row in zip(findings.works, findings.pipes.rows, strict=True):
         if work.action != "keep":
             nodes = written.start[work.link], written.end[work.link]
@@ -46,10 +46,7 @@ def drawn_works(findings: Findings) -> list[DrawnWork]:
 
 def _placed_equipment(findings: Findings) -> list[tuple[EquipmentWork, Point | None]]:
     """Return each work on equipment with its place: a tank's node, or the middle of a link."""
-    if not findings.equipment:
-        return []
-    document, placed = findings.built.document, []
-    places = drawing(document).coordinates
+    document, places, placed = findings.built.document, findings.drawing.coordinates, []
     for work in findings.equipment:
         name = work.item.place
         nodes = [name] if work.item.is_node else document.links[name].words[1:3]
@@ -91,7 +88,10 @@ def to_dxf(findings: Findings, works: list[DrawnWork]) -> bytes:
         ((_leg(work.path), work) for work in works if work.path), key=lambda pair: pair[0]
     )
     equipment = _placed_equipment(findings)
-    usual_leg = placed[len(placed) // 2][0].length if placed else _usual_length(findings)
+    if placed:
+        usual_leg = placed[len(placed) // 2][0].length
+    else:
+        usual_leg = findings.drawing.median_length(findings.built.document.links.values())
     height = usual_leg / _LETTERS_PER_LEG or 1.0
 
     def write(text: str, layer: str, leg: _Leg, size: float, align: Align) -> None:
@@ -134,15 +134,6 @@ def to_dxf(findings: Findings, works: list[DrawnWork]) -> bytes:
     text = io.StringIO()
     document.write(text)
     return text.getvalue().encode("utf-8", "replace")
-
-
-def _usual_length(findings: Findings) -> float:
-    """Return the median drawn length of the links, or 0."""
-    document = findings.built.document
-    places = drawing(document).coordinates
-    ends = (row.words[1:3] for row in document.links.values())
-    lengths = [math.dist(places[a], places[b]) for a, b in ends if a in places and b in places]
-    return float(np.median(lengths or [0.0]))
 
 
 class _Leg(NamedTuple):

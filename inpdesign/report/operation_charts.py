@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from inpdesign.arrays import Floats
+from inpdesign.costs.energy import model_prices
 from inpdesign.engine.network import Pump
 from inpdesign.report.charts import COLOURS, GREY, Chart, Series, line_chart
 from inpdesign.report.findings import Findings
@@ -75,12 +76,9 @@ def operation_charts(findings: Findings) -> list[Chart]:
         return [line_chart(title, "hours", unit, group, _tick_hours(times[-1])) for group in shown]
 
     names = [network.link_ids[link] for link in network.pump_links]
-    periods, energy = (
-        (times + network.pattern_start) // network.pattern_step,
-        findings.problem.energy,
-    )
+    energy = findings.problem.energy
     tariffs = {
-        pump.prices.tobytes(): (name, pump.prices[periods % len(pump.prices)])
+        pump.prices.tobytes(): (name, model_prices(network, pump, times))
         for name, pump in zip(names[::-1], network.pumps[::-1], strict=True)
         if np.ptp(pump.prices) and not (energy and energy.per_kwh)
     }

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inpdesign.inp.times import DAY
+from inpdesign.limits.pump_operation import most_starts
 from inpdesign.verdict.assessment import Assessment
 
 # The Hydraulic Institute's preferred operating region, as shares of the best-efficiency flow.
@@ -42,13 +42,12 @@ def pump_duties(assessment: Assessment) -> list[PumpDuty]:
         if not runs.any():
             duties.append(PumpDuty(name, 0.0, 0, 0.0, 0.0, (math.nan, math.nan)))
             continue
-        starts = np.bincount(run.times[:steps] // DAY, runs & ~np.roll(runs, 1))
         shares = flows[runs] / speeds[runs] / pump.best_flow
         duties.append(
             PumpDuty(
                 name,
                 24 * float(seconds @ runs / seconds.sum()),
-                int(starts.max()),
+                int(most_starts(runs, run.times[:steps])),
                 float(flows[runs].min()),
                 float(flows[runs].max()),
                 (float(shares.min()), float(shares.max())),

@@ -44,16 +44,18 @@ class Stopping:
 
     def reason(self, patience: float, feasible: bool) -> str | None:
         """Return why a search with no limit should end now, if it should."""
-        wait = patience * self._wait
-        if not feasible:
-            wait = max(wait / _IMPATIENCE, _LEAST_WAIT * patience)
+        wait = self._wait_for(patience, feasible)
         if self.work - self._gained_at > wait and self._fruitless >= _FRUITLESS_TASKS:
             return "stalled"
-        return "finished" if self.work > _MOST_WAITS * wait else None
+        return "finished" if self.work > self.most_work(patience, feasible) else None
 
-    def most_work(self, patience: float) -> float:
+    def _wait_for(self, patience: float, feasible: bool) -> float:
+        wait = patience * self._wait
+        return wait if feasible else max(wait / _IMPATIENCE, _LEAST_WAIT * patience)
+
+    def most_work(self, patience: float, feasible: bool = True) -> float:
         """Return the work after which a search with no limit ends, even if it still gains."""
-        return _MOST_WAITS * patience * self._wait
+        return _MOST_WAITS * self._wait_for(patience, feasible)
 
     def pace(self, seconds: float, task_work: float, workers: int) -> Pace:
         """Return the pace of the search, which has taken `seconds`."""

@@ -69,4 +69,4 @@ class CaseStarts:
             moment=replace(conditions.moment, statuses=tuple(statuses)),
             tank_levels=tuple((levels | dict(conditions.tank_levels)).items()),
         )
-        return replace(case, conditions=conditions, start_from=Start.GIVEN)
+        return replace(case, conditions=conditions, start_from=Start.NOTHING)

@@ -87,39 +87,27 @@ class Simulator:
 
     def loaded(self, case: Case, reads_power: bool = False) -> OpenNetwork:
         """Return the open network, ready to solve a case."""
-        model, layout, outage, case = self.problem.model, self.layout, None, self.started(case)
+        layout, outage, case = self.layout, None, self.started(case)
         conditions, factor = self._split_demand_factor(case.conditions)
-        if is_moved := self._is_moved_when_open(conditions):
-            moment = conditions.moment and replace(conditions.moment, elapsed=0)
-            conditions = replace(
-                conditions,
-                moment=moment if moment and moment.statuses else None,
-                tank_levels=(),
-                tank_shares=(),
-                duration=conditions.duration
-                if conditions.duration != model.network.duration
-                else None,
-            )
+        if sets_start := self._sets_start_in_epanet(conditions):
+            conditions = self._without_start(conditions)
         self._current = conditions
-        if case.outage:
-            link = case.outage.link
-            # A check valve or a control decides the status, so such a link is closed in the text.
-            if model.network.kind[link] == Kind.CHECK_VALVE or self._is_switched(link):
-                in_text = replace(case, conditions=conditions)
-                conditions = in_text.conditions_in(model.network, self._built.duplicates)
-            else:
-                outage = case.outage_link(layout)
+        if case.outage and self._must_close_in_text(case.outage.link):
+            in_text = replace(case, conditions=conditions)
+            conditions = in_text.conditions_in(self.problem.network, self._built.duplicates)
+        elif case.outage:
+            outage = case.outage_link(layout)
         opened = self._open(conditions, case.engine)
         opened.outage, opened.began, opened.reads_power = outage, case.start, reads_power
         opened.codes.accept_unstable = "unstable" in case.criteria.spec.allow_warnings
         opened.codes.accept_unbalanced = conditions.never_halts
         extra = {int(layout.nodes[n]): q for n, q in case.demands.items() if not layout.unlaid[n]}
         opened.set_demands(factor, extra)
-        if is_moved:
-            self._move_start(opened, case)
+        if sets_start:
+            self._set_start(opened, case)
         return opened
 
-    def _is_moved_when_open(self, conditions: Conditions) -> bool:
+    def _sets_start_in_epanet(self, conditions: Conditions) -> bool:
         """Return whether the time and the tank levels are set in EPANET, and not in the text.
 
         Then cases at different times share a network. This needs that nothing acts by the clock.
@@ -132,17 +120,29 @@ class Simulator:
         )
         return is_search and is_steady and not self._starts.has_timed_links
 
-    def _is_switched(self, link: int) -> bool:
-        """Return whether a control or a rule of this network acts on a link of the model."""
-        return bool(self.problem.model.controlled[link]) or self.layout.links[link] in self.watched
+    def _without_start(self, conditions: Conditions) -> Conditions:
+        """Return the conditions without what `_set_start` takes care of."""
+        moment, duration = conditions.moment, conditions.duration
+        return replace(
+            conditions,
+            moment=replace(moment, elapsed=0) if moment and moment.statuses else None,
+            tank_levels=(),
+            tank_shares=(),
+            duration=None if duration == self.problem.network.duration else duration,
+        )
 
-    def _move_start(self, opened: OpenNetwork, case: Case) -> None:
+    def _must_close_in_text(self, link: int) -> bool:
+        """Return whether a check valve, a control or a rule could open a link of the model."""
+        model = self.problem.model
+        is_switched = bool(model.controlled[link]) or self.layout.links[link] in self.watched
+        return is_switched or bool(model.network.kind[link] == Kind.CHECK_VALVE)
+
+    def _set_start(self, opened: OpenNetwork, case: Case) -> None:
         network, levels = self.layout.network, []
         given, shares = dict(case.conditions.tank_levels), dict(case.conditions.tank_shares)
         for tank in network.tanks:
-            name, head = network.node_ids[tank.node], tank.initial
-            if name in shares:
-                head = tank.lowest + shares[name] * (tank.highest - tank.lowest)
+            name = network.node_ids[tank.node]
+            head = tank.head_at(shares[name]) if name in shares else tank.initial
             levels.append(
                 given.get(name, (head - network.elevation[tank.node]) / network.units.length)
             )

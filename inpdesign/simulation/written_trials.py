@@ -34,7 +34,7 @@ class WrittenTrials:
 
     def __init__(self, problem: Problem, purpose: Purpose) -> None:
         self.problem, self._purpose = problem, purpose
-        self._input = Built(without_drawing(problem.model.document), {}, {})
+        self._input = Built(without_drawing(problem.model.document))
         self._steps: list[tuple[tuple[Item, ...], Built]] = []
 
     def with_equipment(self, design: Design) -> Built:

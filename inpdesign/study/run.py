@@ -101,7 +101,7 @@ def _not_decided(problem: Problem, changed: dict[str, list[str]]) -> dict[str, l
     assets, network = [asset for asset, _ in problem.decisions.equipment], problem.network
     decided = {name for asset in assets for name in asset.may_change}
     allowed = dict.fromkeys(("reservoirs and tanks", "pumps", "valves", "controls"), decided)
-    if any(asset.changes_controls for asset in assets):
+    if problem.decisions.changes_controls:
         # Rules are known only by their place in the file, so any of them may be a new control.
         allowed |= {"rules": set(changed.get("rules", ())), "times": {"rule step"}}
     if problem.model.candidate_links:  # a well that is not built loses its inflow

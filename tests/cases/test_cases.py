@@ -20,7 +20,7 @@ from helpers import (
 import inpdesign
 from inpdesign.inp import conditions
 from inpdesign.inp.document import Document, split_lines
-from inpdesign.inp.works import Bore, PipeEdit, build
+from inpdesign.inp.works import Bore, Built, PipeEdit, build
 
 BOOSTED = """[JUNCTIONS]
  IN 0 0
@@ -100,12 +100,12 @@ def test_omitting_and_duplicating_respect_a_range_in_status(tmp_path):
     """The range takes in P3 and the new ID P2_dup, but not P2."""
     document = Document("n", split_lines(add(LOOP, "[STATUS]\nP2A P3 Closed\nP4 P5 Open")), "ascii")
     works = [PipeEdit(name, duplicate=Bore(100, 130)) for name in ("P2", "P3")]
-    (tmp_path / "n.inp").write_bytes(build(document, works).document.to_bytes())
+    (tmp_path / "n.inp").write_bytes(build(Built(document), works).document.to_bytes())
     flows = Epanet22(tmp_path / "n.inp").flow
     assert flows["P2_dup"][0] > 0 and flows["P3"] == flows["P3_dup"] == [0]
     document = Document("n", split_lines(add(LOOP, "[STATUS]\nP1 P4 Open")), "ascii")
     (tmp_path / "n.inp").write_bytes(
-        build(document, [PipeEdit("P4", close=True)]).document.to_bytes()
+        build(Built(document), [PipeEdit("P4", close=True)]).document.to_bytes()
     )
     assert Epanet22(tmp_path / "n.inp").flow["P4"] == [0]
 

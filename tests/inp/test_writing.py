@@ -16,7 +16,7 @@ from helpers import (
 )
 
 from inpdesign.inp.validation import read_document
-from inpdesign.inp.works import Bore, PipeEdit, Segment, build
+from inpdesign.inp.works import Bore, Built, PipeEdit, Segment, build
 
 
 def test_only_the_designed_fields_change(tmp_path):
@@ -31,7 +31,9 @@ def test_new_ids_are_unique_and_fit():
     long = "p" * 31
     network = LOOP.replace("P2", long).replace("P4", "P3_dup")
     document, _ = read_document(network.encode(), "n", None)
-    built = build(document, [PipeEdit(name, duplicate=Bore(100, 100)) for name in (long, "P3")])
+    built = build(
+        Built(document), [PipeEdit(name, duplicate=Bore(100, 100)) for name in (long, "P3")]
+    )
     assert built.duplicates == {long: "p" * 27 + "_dup", "P3": "P3_dup2"}
     assert not [
         line for line in difflib.ndiff(document.lines, built.document.lines) if line[0] == "-"
@@ -45,7 +47,8 @@ def test_new_ids_are_unique_and_fit():
 def test_a_joint_lies_on_the_pipes_drawn_path(tmp_path, at_start, place, elevation, vertex_owner):
     document, _ = read_document(LOOP.encode(), "n", None)
     built = build(
-        document, [PipeEdit("P3", Bore(150, 100), segment=Segment(Bore(100, 100), 175, at_start))]
+        Built(document),
+        [PipeEdit("P3", Bore(150, 100), segment=Segment(Bore(100, 100), 175, at_start))],
     )
     (tmp_path / "split.inp").write_bytes(built.document.to_bytes())
     assert Epanet22(tmp_path / "split.inp").elevation["P3_j"] == pytest.approx(elevation)
@@ -59,7 +62,7 @@ def test_an_unchanged_design_gives_the_same_bytes(path):
     works = [
         PipeEdit(name, Bore(*map(float, row.words[4:6]))) for name, row in document.pipes.items()
     ]
-    assert build(document, works).document.to_bytes() == path.read_bytes()
+    assert build(Built(document), works).document.to_bytes() == path.read_bytes()
 
 
 def test_both_parts_of_a_split_pipe_keep_its_leakage_reactions_and_tag(tmp_path):

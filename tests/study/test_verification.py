@@ -29,7 +29,7 @@ def test_cases_in_which_the_engines_differ_go_first(tmp_path, monkeypatch, sizes
     """Under 200 mm the town needs the pump that only 2.3 starts."""
     spec = group("size", ids=["P*"]) + "[[cases]]\ndemand_multiplier = 1\n" * 30
     problem = load(tmp_path, STANDBY.replace(" 200 130", " 100 130"), spec)
-    before = assess(problem, Built(problem.model.document, {}, {}))
+    before = assess(problem, Built(problem.model.document))
     designs = [Design(np.array(own)) for own in sizes]
     finalists = [Candidate(0.0, float(problem.costs.price(own)), own) for own in designs]
     allowance = Allowance()
@@ -54,7 +54,7 @@ def test_in_a_sensitive_case_a_neighbour_is_tried_before_another_finalist(
     monkeypatch.setattr(finalists_module, "_LARGE_COST_RATIO", 100)
     spec = group("size", ids=["P*"]) + "[[cases]]\ndemand_multiplier = 1\n"
     problem = load(tmp_path, STANDBY.replace(" 200 130", " 100 130"), spec)
-    before, allowance = assess(problem, Built(problem.model.document, {}, {})), Allowance()
+    before, allowance = assess(problem, Built(problem.model.document)), Allowance()
     designs = [Design(np.array(sizes)) for sizes in ((3, 3), (2, 1))]
     finalists = [Candidate(0.0, float(problem.costs.price(each)), each) for each in designs]
     search = SearchProblem(problem, before, allowance.pool)

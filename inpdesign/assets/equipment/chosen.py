@@ -26,7 +26,7 @@ class ChosenItems(Equipment):
         return [item for item in instead if item]
 
     def recognise(self, written: WrittenDesign) -> Ints:
-        raise NotImplementedError
+        raise NotImplementedError("a file is read with the assets of the spec")
 
     def sentences(self) -> list[str]:
         return []

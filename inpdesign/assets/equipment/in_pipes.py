@@ -10,6 +10,7 @@ from inpdesign.assets.equipment.section_reader import SectionReader
 from inpdesign.engine.network import Kind, Network
 from inpdesign.errors import counted, listing
 from inpdesign.inp.equipment import EquipmentEditor
+from inpdesign.inp.operation import keep_out_of_ranges
 
 _JUNCTION_SUFFIX = "_node"
 
@@ -45,7 +46,7 @@ class InPipe(Item):
         """Make room for the new link, and return its two nodes."""
         pipe, node = network.link_ids[self.placement.pipe], network.node_ids[self.placement.node]
         editor.open_pipe_at(pipe, node, self.junction)
-        editor.keep_out_of_ranges(self.name, self._initial_status(network))
+        keep_out_of_ranges(editor, self.name, self._initial_status(network))
         return [node, self.junction] if self.placement.leaves_node else [self.junction, node]
 
     def _initial_status(self, network: Network) -> str:

@@ -17,9 +17,11 @@ from inpdesign.assets.equipment.equipment import (
 from inpdesign.assets.equipment.in_pipes import check_count
 from inpdesign.assets.equipment.item import Item, WrittenDesign
 from inpdesign.assets.equipment.section_reader import SectionReader
+from inpdesign.engine.headloss import area
 from inpdesign.engine.network import Network, Tank
 from inpdesign.errors import counted, listing
 from inpdesign.inp.equipment import EquipmentEditor
+from inpdesign.inp.operation import keep_out_of_ranges
 from inpdesign.spec.catalog import Size
 from inpdesign.spec.equipment_schema import TanksSpec
 from inpdesign.spec.equipment_tables import Product, read_tank_sizes
@@ -28,10 +30,6 @@ from inpdesign.spec.quantities import volume_unit
 _SAME_VOLUME = 2e-3  # as a share
 _ALL_USABLE = 0.99
 _START_SHARES = tuple(round(0.05 * step, 2) for step in range(1, 20))  # of a new tank's height
-
-
-def _area(diameter: float) -> float:
-    return math.pi / 4 * diameter**2
 
 
 def _tank_named(network: Network, name: str) -> Tank | None:
@@ -83,14 +81,14 @@ class NewTank(Item):
 
     def write(self, editor: EquipmentEditor, network: Network) -> None:
         units, node = network.units, network.node_ids[self.node]
-        height = self.volume / _area(self.diameter)
+        height = self.volume / area(self.diameter)
         levels = self.top - height, self.start * height, 0.0, height, self.diameter
         editor.add_tank([self.name, *(f"{v / units.length:.8g}" for v in levels), "0"], "new tank")
         editor.draw_beside(self.name, node)
         sizes = self.riser_length / units.length, self.riser_diameter / units.diameter
         words = [self.riser, node, self.name, *(f"{v:.8g}" for v in (*sizes, self.riser_roughness))]
         editor.add("PIPES", [*words, "0", "Open"], f"riser of {self.name}")
-        editor.keep_out_of_ranges(self.riser, "Open")
+        keep_out_of_ranges(editor, self.riser, "Open")
 
     def describe(self, written: WrittenDesign) -> str:
         units, tank = written.model.units, _tank_named(written.network, self.name)
@@ -202,7 +200,7 @@ class NewTanks(Equipment):
         too_high = []
         for name in reader.select("at_nodes", reader.context.junctions, "junction"):
             node = network.node_index[name]
-            room = (self.top[1] - network.elevation[node]) * _area(self.diameter[1])
+            room = (self.top[1] - network.elevation[node]) * area(self.diameter[1])
             if sizes := [size for size in self.sizes if size.size <= room]:
                 self._add_site(reader, node, sizes)
             else:
@@ -245,7 +243,7 @@ class NewTanks(Equipment):
     def _tank(self, site: TankSite, options: Ints) -> NewTank:
         size, top, diameter, start, riser = (self.value(options, at) for at in site.decisions)
         ground = float(self.model.network.elevation[site.node])
-        top = max(top, ground + size.size / _area(self.diameter[1]))
+        top = max(top, ground + size.size / area(self.diameter[1]))
         diameter = max(diameter, math.sqrt(4 * size.size / math.pi / (top - ground)))
         return NewTank(
             site.name,

@@ -15,7 +15,7 @@ from inpdesign.assets.pipes.tables import CAPACITY_POWER, Action, PipeTables
 from inpdesign.assets.pipes.writing import edits_for_trials, pipe_edits, split_design
 from inpdesign.engine.network import Kind
 from inpdesign.engine.run import Run
-from inpdesign.inp.works import Built, build_on
+from inpdesign.inp.works import Built, build
 from inpdesign.model.layout import Layout
 from inpdesign.model.topology import parts
 
@@ -72,11 +72,11 @@ class Pipes(PipeTables, Asset):
 
     def write(self, built: Built, design: Design, backward: Bools | None) -> Built:
         """Return a text with a design's pipes in it. See `pipe_edits` for `backward`."""
-        return build_on(built, pipe_edits(self, design, backward))
+        return build(built, pipe_edits(self, design, backward))
 
     def with_every_link(self, built: Built, split: bool) -> Built:
         """Return a text with every pipe that a design could add. `split` allows split pipes."""
-        return build_on(built, edits_for_trials(self, split))
+        return build(built, edits_for_trials(self, split))
 
     def sentences(self) -> list[str]:
         return group_sentences(self)

@@ -111,7 +111,7 @@ def _anneal(
     decisions = driver.problem.decisions
     first = decisions.cheapest.copy()
     if not decisions.rehabilitates:
-        first[: len(decisions.pipes)] = decisions.pipes.strongest
+        first = decisions.with_strongest_pipes(first)
     planner = Annealing(
         driver, seed, settings.patience, settings.tasks, start.options if start else first
     )

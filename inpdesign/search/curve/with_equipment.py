@@ -9,8 +9,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from inpdesign.arrays import Ints
 from inpdesign.costs.energy import Energy
 from inpdesign.problem.problem import Problem
@@ -90,10 +88,7 @@ class EquipmentResiliencePlanner(CurvePlanner):
         self, search: SearchProblem, allowance: Allowance, seed: int, seeds: list[Ints], count: int
     ) -> None:
         super().__init__(search, allowance, seed, count)
-        strongest = np.array(seeds[0])
-        pipes = self.problem.pipes
-        strongest[: len(pipes)] = pipes.strongest
-        self._seeds = [*seeds, strongest]
+        self._seeds = [*seeds, self.problem.decisions.with_strongest_pipes(seeds[0])]
 
     def runner(self) -> Callable[[], CurveRunner]:
         return partial(_ChainRunner, with_resilience_goal(self.problem), False)

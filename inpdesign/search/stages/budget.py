@@ -28,8 +28,7 @@ def within_budget(
     search: SearchProblem, start: Design | None, allowance: Allowance, options: Options
 ) -> Affordable:
     """Return the cheapest feasible design within the budget, or else the fewest failures."""
-    from inpdesign.search.curve.shortfall.planner import ShortfallPlanner
-    from inpdesign.search.curve.with_equipment import EquipmentShortfallPlanner
+    from inpdesign.search.curve.choice import planner_for
 
     budget, costs = options.budget or 0.0, search.full.costs
 
@@ -51,7 +50,7 @@ def within_budget(
     if not affordable(result.finalists):
         seeds = [result.best.design, *([start] if start else [])]
         seed_options = [search.options.in_search(design).options for design in seeds]
-        kind = EquipmentShortfallPlanner if search.full.needs_written_trials else ShortfallPlanner
+        kind = planner_for(search.full, "shortfall")
         planner = kind(search, allowance, options.seed, seed_options, budget=budget)
         reason, pace = (result.reason, result.pace) if result.reason in USED_UP else planner.trace()
         points = map(planner.design_at, reversed(range(len(planner.archive))))

@@ -1,20 +1,13 @@
 """The stages of a search for a whole curve."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
-from inpdesign.arrays import Ints
 from inpdesign.assets.design import Design
 from inpdesign.search.allowance import USED_UP, Allowance
 from inpdesign.search.candidates import BestDesigns
 from inpdesign.search.curve.archive import Against
+from inpdesign.search.curve.choice import planner_for
 from inpdesign.search.curve.planner import CurvePlanner
-from inpdesign.search.curve.resilience.planner import ResiliencePlanner
-from inpdesign.search.curve.shortfall.planner import ShortfallPlanner
-from inpdesign.search.curve.with_equipment import (
-    EquipmentResiliencePlanner,
-    EquipmentShortfallPlanner,
-)
 from inpdesign.search.methods import Options
 from inpdesign.search.search_problem import SearchProblem
 from inpdesign.search.settling import Pace
@@ -61,11 +54,7 @@ def trace_curve(
     if against == "resilience" and (cheapest.best.breach or cheapest.proofs):
         return TracedCurve(cheapest.reason, cheapest.pace, None, cheapest)
     seeds = [search.options.in_search(design).options for design in (cheapest.best.design, *starts)]
-    kind: Callable[[SearchProblem, Allowance, int, list[Ints], int], CurvePlanner]
-    kind = ResiliencePlanner if against == "resilience" else ShortfallPlanner
-    if search.full.needs_written_trials:
-        kind = EquipmentResiliencePlanner if against == "resilience" else EquipmentShortfallPlanner
-    planner = kind(search, allowance, options.seed, seeds, count)
+    planner = planner_for(search.full, against)(search, allowance, options.seed, seeds, count)
     planner.seconds_per_design = seconds_per_design
     if not cheapest.best.breach:  # so that the progress report has the least cost
         planner.record.offer(cheapest.best._replace(design=Design(seeds[0])))

@@ -31,7 +31,7 @@ _SAVED_SHARES = 0.003, 1.0
 _LEEWAY = 3.0  # strain is too cheap if the merit is this many temperatures below the best cost
 _FLOOR = 0.3  # a move that gains nothing keeps this share of its weight
 _MEMORY = 0.9  # the share of the moves' accounts that one task passes to the next
-_RARELY = 0.1  # the weight of plain changes, for an asset that has a move of its own kind
+_RARELY = 0.1  # the weight of plain changes, for an asset that has a special move
 
 
 def moves_for(trials: Trials, linear: bool) -> list[Move]:

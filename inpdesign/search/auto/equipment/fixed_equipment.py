@@ -25,7 +25,7 @@ def with_fixed_equipment(written: WrittenTrials, design: Design, cases: list[Cas
     """
     problem, trial = written.problem, written.of(design)
     built = written.with_equipment(design)
-    layout = Simulator(problem, Built(built.document, {}, {}), 1.0).layout
+    layout = Simulator(problem, Built(built.document), 1.0).layout
     model = Model(built.document, layout.network, problem.model.hazen_williams_constant)
     decisions = Decisions(
         (replace(problem.pipes, model=model, links=layout.links[problem.pipes.links]),)

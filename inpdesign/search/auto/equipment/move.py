@@ -66,13 +66,13 @@ class Adjust(Move):
         super().__init__(trials)
         self.asset, self.span = asset, span
 
-    def open_to_change(self, own: Ints) -> Ints:
-        return np.flatnonzero(self.asset.matters(own) & (self.asset.counts > 1))
+    def open_to_change(self, choices: Ints) -> Ints:
+        return np.flatnonzero(self.asset.matters(choices) & (self.asset.counts > 1))
 
     def apply(self, options: Ints) -> None:
-        own = options[self.span]
-        while (decisions := self.open_to_change(own)).size:
+        choices = options[self.span]
+        while (decisions := self.open_to_change(choices)).size:
             decision = int(self.rng.choice(decisions))
-            self.nudge(own, decision, int(self.asset.counts[decision]))
+            self.nudge(choices, decision, int(self.asset.counts[decision]))
             if self.rng.random() > _ONE_MORE:
                 return

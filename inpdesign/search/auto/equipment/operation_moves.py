@@ -181,44 +181,46 @@ class Retrigger(Move):
         for link in (link for link in self.asset.links if not options[self.span][link.is_new]):
             self._imitate_model(link, options[self.span])
 
-    def _imitate_model(self, link: TriggeredLink, own: Ints) -> None:
+    def _imitate_model(self, link: TriggeredLink, choices: Ints) -> None:
         model = self.problem.model
         like = model.network.link_ids[self.asset.link_of[link.name]]
-        self.asset.imitate(link, model.document, model.network, like, own)
+        self.asset.imitate(link, model.document, model.network, like, choices)
 
     def apply(self, options: Ints) -> None:
         if not (built := _built(self.trials, options, self.asset.names)):
             return
-        own, links, chance = (
+        choices, links, chance = (
             options[self.span],
             [self.asset.links[at] for at in built],
             self.rng.random(),
         )
         link = self.one_of(links)
-        if not own[link.is_new]:
-            self._imitate_model(link, own)
+        if not choices[link.is_new]:
+            self._imitate_model(link, choices)
         if chance < 0.15:  # as one, so that the duty and the assist pump keep their order
-            tank, step = self.asset.value(own, link.tank), self.step(len(SHARES))
+            tank, step = self.asset.value(choices, link.tank), self.step(len(SHARES))
             keys = self.one_of([("on",), ("off",), ("on", "off")])
-            for other in (other for other in links if self.asset.value(own, other.tank) == tank):
+            for other in (
+                other for other in links if self.asset.value(choices, other.tank) == tank
+            ):
                 for decision in (getattr(other, key) for key in keys):
-                    own[decision] = np.clip(own[decision] + step, 0, len(SHARES) - 1)
+                    choices[decision] = np.clip(choices[decision] + step, 0, len(SHARES) - 1)
         elif chance < 0.22:
-            own[link.starts_on] = 1 - own[link.starts_on]
+            choices[link.starts_on] = 1 - choices[link.starts_on]
         elif chance < 0.6 and link.bands:
-            self._change_band(link, own)
+            self._change_band(link, choices)
         else:
             for decision in self.one_of([(link.on,), (link.off,), (link.on, link.off)]):
-                self.nudge(own, decision, len(SHARES))
+                self.nudge(choices, decision, len(SHARES))
 
-    def _change_band(self, link: TriggeredLink, own: Ints) -> None:
+    def _change_band(self, link: TriggeredLink, choices: Ints) -> None:
         """Give a band of prices a level between the two that hold all day, or take it away."""
         levels = (at for band in link.bands for at in (band.on, band.off) if at is not None)
         decision, chance = self.one_of(list(levels)), self.rng.random()
-        low, high = sorted(self.asset.value(own, at) for at in (link.on, link.off))
-        if low < (self.asset.value(own, decision) or 0) < high and chance < 0.8:
-            self.nudge(own, decision, int(self.asset.counts[decision]))
+        low, high = sorted(self.asset.value(choices, at) for at in (link.on, link.off))
+        if low < (self.asset.value(choices, decision) or 0) < high and chance < 0.8:
+            self.nudge(choices, decision, int(self.asset.counts[decision]))
         elif chance > 0.9:
-            own[decision] = self.asset.unchanged[decision]
+            choices[decision] = self.asset.unchanged[decision]
         else:
-            own[decision] = self.asset.nearest(decision, self.rng.uniform(low, high))
+            choices[decision] = self.asset.nearest(decision, self.rng.uniform(low, high))

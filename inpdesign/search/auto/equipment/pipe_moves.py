@@ -55,19 +55,21 @@ class Rebalance(PipeMove):
     def apply(self, options: Ints) -> None:
         if not (seen := self.trials.observed(options)):
             return
-        rng, cost, own = self.rng, self._pipes.cost, options[: len(self._pipes)]
-        count = min(int(log_uniform(rng, 2, 2 * len(own) + 1)), len(own))
-        chosen = rng.choice(len(own), count, replace=False)
+        rng, cost, pipe_options = self.rng, self._pipes.cost, options[: len(self._pipes)]
+        count = min(int(log_uniform(rng, 2, 2 * len(pipe_options) + 1)), len(pipe_options))
+        chosen = rng.choice(len(pipe_options), count, replace=False)
         noise = rng.lognormal(0, _MOST_NOISE * rng.random(), (count, 1))
         power, cost = noise * self.wasted_power(seen)[chosen], cost[chosen]
         every, exists = np.arange(count), self.trials.decisions.exists[chosen, : cost.shape[1]]
         factor = log_uniform(rng, *(_SPENDING_IF_STRAINED if seen.trial.strain else _SPENDING))
-        money = factor * max(cost[every, own[chosen]].sum(), cost.max(axis=1).mean() / 10)
+        money = factor * max(cost[every, pipe_options[chosen]].sum(), cost.max(axis=1).mean() / 10)
         low, high = _POWER_PRICES
         for _ in range(_HALVINGS):
             price = math.sqrt(low * high)
-            own[chosen] = np.where(exists, cost + price * power, np.inf).argmin(axis=1)
-            low, high = (low, price) if cost[every, own[chosen]].sum() > money else (price, high)
+            pipe_options[chosen] = np.where(exists, cost + price * power, np.inf).argmin(axis=1)
+            low, high = (
+                (low, price) if cost[every, pipe_options[chosen]].sum() > money else (price, high)
+            )
 
 
 class ChangePipes(PipeMove):
@@ -84,19 +86,21 @@ class ChangePipes(PipeMove):
         return work
 
     def apply(self, options: Ints) -> None:
-        own, chance = options[: len(self._pipes)], self.rng.random()
-        works, smaller = np.flatnonzero(own != self._cheapest), None
+        pipe_options, chance = options[: len(self._pipes)], self.rng.random()
+        works, smaller = np.flatnonzero(pipe_options != self._cheapest), None
         if chance < 0.7 and works.size:
             smaller = int(self.rng.choice(works))
-            step = 1 if own[smaller] < self._cheapest[smaller] else -1
+            step = 1 if pipe_options[smaller] < self._cheapest[smaller] else -1
             is_dropped = self.rng.random() < 0.25
-            own[smaller] = self._cheapest[smaller] if is_dropped else own[smaller] + step
+            pipe_options[smaller] = (
+                self._cheapest[smaller] if is_dropped else pipe_options[smaller] + step
+            )
         if smaller is None or chance < 0.35:
-            self._enlarge(own, smaller)
+            self._enlarge(pipe_options, smaller)
 
-    def _enlarge(self, own: Ints, instead_of: int | None) -> None:
+    def _enlarge(self, pipe_options: Ints, instead_of: int | None) -> None:
         pipes, network = self._pipes, self.problem.network
-        chances = (own < pipes.counts - 1).astype(float)
+        chances = (pipe_options < pipes.counts - 1).astype(float)
         if instead_of is not None and self.rng.random() < 0.5:
             ends = network.start[self._links[instead_of]], network.end[self._links[instead_of]]
             near = [
@@ -107,15 +111,15 @@ class ChangePipes(PipeMove):
             ]
             chances *= np.isin(self._links, near)
         elif self._power is not None:  # the power that the strongest option saves, for its price
-            saved = self._power[np.arange(len(own)), own] - self._power[:, -1]
+            saved = self._power[np.arange(len(pipe_options)), pipe_options] - self._power[:, -1]
             chances *= np.sqrt(np.maximum(saved, 0) / np.maximum(pipes.cost[:, -1], 1e-9))
         if instead_of is not None:
             chances[instead_of] = 0
         if chances.sum() > 0:
-            decision = int(self.rng.choice(len(own), p=chances / chances.sum()))
-            room = int(pipes.counts[decision] - 1 - own[decision])
-            is_new_work = own[decision] == self._cheapest[decision]
-            own[decision] += int((room + 1) ** self.rng.random()) if is_new_work else 1
+            decision = int(self.rng.choice(len(pipe_options), p=chances / chances.sum()))
+            room = int(pipes.counts[decision] - 1 - pipe_options[decision])
+            is_new_work = pipe_options[decision] == self._cheapest[decision]
+            pipe_options[decision] += int((room + 1) ** self.rng.random()) if is_new_work else 1
 
 
 class SizePipes(Move):
@@ -128,7 +132,7 @@ class SizePipes(Move):
         self.weight = math.sqrt(len(self.problem.pipes)) / (3 if self._is_steady else 10)
 
     def apply(self, options: Ints) -> None:
-        trials, own = self.trials, options[: len(self.problem.pipes)]
+        trials, pipe_options = self.trials, options[: len(self.problem.pipes)]
         fixed = with_fixed_equipment(
             trials.evaluator.written, Design(options), trials.cases_for_pipes()
         )
@@ -140,7 +144,7 @@ class SizePipes(Move):
         else:
             kind = "draft" if self.rng.random() < _SKETCHED else "refine"
         work = max(_SIMULATIONS * simulation_work(fixed), _LEAST_WORK)
-        task = AutoTask(kind, 0, 0, work, rounds=_SKETCH_ROUNDS, options=own.copy())
+        task = AutoTask(kind, 0, 0, work, rounds=_SKETCH_ROUNDS, options=pipe_options.copy())
         runner.run(task, result := AutoResult(task))
         if result.whole:
-            own[:] = result.whole.design.options
+            pipe_options[:] = result.whole.design.options

@@ -28,9 +28,9 @@ class AdjustSites(Adjust):
         self.weight = 0.5
         self._placements = np.flatnonzero([choice.needs < 0 for choice in asset.choices])
 
-    def open_to_change(self, own: Ints) -> Ints:
-        empty = self._placements[own[self._placements] == 0]
-        chosen = np.setdiff1d(super().open_to_change(own), empty)
+    def open_to_change(self, choices: Ints) -> Ints:
+        empty = self._placements[choices[self._placements] == 0]
+        chosen = np.setdiff1d(super().open_to_change(choices), empty)
         return np.concatenate([chosen, self.rng.choice(empty, min(len(empty), 1))])
 
 

@@ -116,17 +116,17 @@ class Sites:
 
     def duty(self, offer: Offer, options: Ints) -> Duty:
         """Return how a design runs a booster."""
-        asset, entry, own = offer.asset, offer.entry, options[offer.span]
+        asset, entry, choices = offer.asset, offer.entry, options[offer.span]
         assert isinstance(entry, BoosterSite) and entry.unit.model is not None
-        like = next(duty for duty in self.duties(offer) if duty.model == own[entry.unit.model])
-        return like._replace(factor=asset.value(own, entry.unit.speed) or 1.0)
+        like = next(duty for duty in self.duties(offer) if duty.model == choices[entry.unit.model])
+        return like._replace(factor=asset.value(choices, entry.unit.speed) or 1.0)
 
     def set_duty(self, offer: Offer, options: Ints, duty: Duty, has_bypass: bool) -> None:
-        entry, own = offer.entry, options[offer.span]
+        entry, choices = offer.entry, options[offer.span]
         assert isinstance(entry, BoosterSite)
-        own[entry.unit.model], own[entry.bypass] = duty.model, has_bypass
+        choices[entry.unit.model], choices[entry.bypass] = duty.model, has_bypass
         if entry.unit.speed is not None and duty.speed is not None:
-            own[entry.unit.speed] = duty.speed
+            choices[entry.unit.speed] = duty.speed
 
     def outlet_head(self, offer: Offer, options: Ints) -> float:
         """Return the head that a design's valve holds."""

@@ -29,27 +29,27 @@ class PlaceTanks(Adjust):
         """Start a network that fails with large tanks. A chain can shrink them step by step, but
         it would buy pipes long before it had found a good tank by chance.
         """
-        own = options[self.span]
-        for site in self._built(own)[self._most :]:
-            own[site.volume] = 0
-        for _ in range(0 if self._built(own) else min(self._most, _FIRST_TANKS)):
+        choices = options[self.span]
+        for site in self._built(choices)[self._most :]:
+            choices[site.volume] = 0
+        for _ in range(0 if self._built(choices) else min(self._most, _FIRST_TANKS)):
             if (seen := self.trials.observed(options)) and seen.trial.strain:
                 self._add(self._free_site(options), options, is_largest=True)
 
-    def _built(self, own: Ints) -> list[TankSite]:
-        return [site for site in self.asset.sites if own[site.volume]]
+    def _built(self, choices: Ints) -> list[TankSite]:
+        return [site for site in self.asset.sites if choices[site.volume]]
 
-    def open_to_change(self, own: Ints) -> Ints:
-        empty_sites = self._volumes[own[self._volumes] == 0]
-        return np.setdiff1d(super().open_to_change(own), empty_sites)
+    def open_to_change(self, choices: Ints) -> Ints:
+        empty_sites = self._volumes[choices[self._volumes] == 0]
+        return np.setdiff1d(super().open_to_change(choices), empty_sites)
 
     def apply(self, options: Ints) -> None:
-        own, chance = options[self.span], self.rng.random()
-        built = self._built(own)
+        choices, chance = options[self.span], self.rng.random()
+        built = self._built(choices)
         if len(built) < self._most and (not built or self.rng.random() < _ADDED):
             self._add(self._free_site(options), options, is_largest=self.rng.random() < 0.3)
         elif chance < _REMOVED:
-            own[self.one_of(built).volume] = 0
+            choices[self.one_of(built).volume] = 0
         elif chance < _REMOVED + _MOVED and len(built) < len(self.asset.sites):
             self._move(self.one_of(built), options)
         else:
@@ -65,24 +65,31 @@ class PlaceTanks(Adjust):
         return free[int(len(free) * self.rng.random() ** _NEED)]
 
     def _move(self, old: TankSite, options: Ints) -> None:
-        own, nodes = options[self.span], {node for _, node in self._around[old.node]}
-        near = [site for site in self.asset.sites if site.node in nodes and not own[site.volume]]
+        choices, nodes = options[self.span], {node for _, node in self._around[old.node]}
+        near = [
+            site for site in self.asset.sites if site.node in nodes and not choices[site.volume]
+        ]
         is_near = near and self.rng.random() < _TO_NEIGHBOUR
         new = self.one_of(near) if is_near else self._free_site(options)
-        own[new.decisions] = np.minimum(own[old.decisions], self.asset.counts[new.decisions] - 1)
-        own[old.volume] = 0
+        choices[new.decisions] = np.minimum(
+            choices[old.decisions], self.asset.counts[new.decisions] - 1
+        )
+        choices[old.volume] = 0
 
     def _add(self, site: TankSite, options: Ints, is_largest: bool) -> None:
         """Add a tank that floats on the network: its top is near the highest head of its node."""
-        own, asset, seen = options[self.span], self.asset, self.trials.observed(options)
+        choices, asset, seen = options[self.span], self.asset, self.trials.observed(options)
         counts = asset.counts[site.decisions]
-        own[site.decisions] = counts - 1 if is_largest else self.rng.integers(counts)
-        own[site.volume], own[site.start] = max(own[site.volume], 1), asset.counts[site.start] // 3
+        choices[site.decisions] = counts - 1 if is_largest else self.rng.integers(counts)
+        choices[site.volume], choices[site.start] = (
+            max(choices[site.volume], 1),
+            asset.counts[site.start] // 3,
+        )
         if seen:
             heads = seen.first.run.heads[:, seen.first.layout.nodes[site.node]]
             top = np.quantile(heads, 1 if is_largest else self.rng.uniform(0.5, 1))
             tops = [tank.highest for tank in self.problem.network.tanks]  # a failing run is too low
-            own[site.top] = asset.nearest(
+            choices[site.top] = asset.nearest(
                 site.top,
                 min((t for t in tops if t > top), default=top) if seen.trial.strain else top,
             )
@@ -91,12 +98,12 @@ class PlaceTanks(Adjust):
         """Start each new tank a little below the level at which it ends the run."""
         if not (seen := self.trials.observed(options)):
             return
-        own, network = options[self.span], seen.first.layout.network
+        choices, network = options[self.span], seen.first.layout.network
         tanks = {network.node_ids[tank.node]: tank for tank in network.tanks}
-        for site in self._built(own):
+        for site in self._built(choices):
             tank = tanks[site.name]
             share = (seen.first.run.heads[-1, tank.node] - tank.lowest) / (
                 tank.highest - tank.lowest
             )
             shares = self.asset.choices[site.start].values
-            own[site.start] = max(np.searchsorted(shares, share, "right") - 1, 0)
+            choices[site.start] = max(np.searchsorted(shares, share, "right") - 1, 0)

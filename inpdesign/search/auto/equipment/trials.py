@@ -268,28 +268,30 @@ class Trials:
             return None
         solve, rejections = self._solver(options), self._rejections[screen.move]
         for number in sorted(self.watched, key=lambda n: self._work[n] / (1 + rejections[n])):
-            case = self.problem.cases[number]
-            for part in (*self._preview(case, screen), case):
-                measurement = solve(number, part, Detail.HEADS)
-                so_far = trial.with_case(measurement) if measurement else trial
-                so_far = (
-                    so_far if part is case else so_far._replace(running_cost=trial.running_cost)
-                )
-                if not screen.passes(so_far, self.merit):
-                    rejections[number] += 1
-                    if part is case and len(self.watched) == 1:
-                        self._remember(key, so_far)
-                    return None
-            trial = so_far
+            if self._fails_early(trial, solve, number, screen):
+                rejections[number] += 1
+                return None
+            if measurement := solve(number, self.problem.cases[number], Detail.HEADS):
+                trial = trial.with_case(measurement)
+            if not screen.passes(trial, self.merit):
+                rejections[number] += 1
+                if len(self.watched) == 1:  # then the trial is complete
+                    self._remember(key, trial)
+                return None
         return self._remember(key, trial)
 
-    def _preview(self, case: Case, screen: Screen) -> list[Case]:
+    def _fails_early(self, trial: Trial, solve: Solver, number: int, screen: Screen) -> bool:
+        """Return whether the start of a long run is enough to give a design up."""
+        case = self.problem.cases[number]
         run = case.conditions.long_run
         if not run or screen.ceiling == math.inf or self._held:
-            return []
+            return False
         start = case.ending_at(_PREVIEW_REPEATS * run.timer_period)
-        works = (case_work(self.problem, each) for each in (start, case))
-        return [start] if next(works) < _PREVIEW_SHARE * next(works) else []
+        if case_work(self.problem, start) >= _PREVIEW_SHARE * self._work[number]:
+            return False
+        measurement = solve(number, start, Detail.HEADS)
+        so_far = trial.with_case(measurement) if measurement else trial
+        return not screen.passes(so_far._replace(running_cost=trial.running_cost), self.merit)
 
     def _remember(self, key: object, trial: Trial) -> Trial:
         self._known[key] = trial
