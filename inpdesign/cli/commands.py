@@ -197,11 +197,10 @@ def optimize(
         with _ending_on_ctrl_c(out / "checkpoint.inp"), progress_display(quiet) as show:
 
             def progress(state: "Progress") -> None:
-                best = (
-                    "no feasible design yet"
-                    if state.cost is None
-                    else f"best {money(problem, state.cost)}"
-                )
+                best = "no feasible design yet"
+                if state.cost is not None:
+                    best = f"best {money(problem, state.cost)}"
+                    best += " without its energy" if problem.energy else ""
                 show(f"{best}; {state.evaluations:,} evaluations", state.done)
 
             clock, new_pool = Clock(began, writes=True), _pools(scheduler, show)

@@ -203,6 +203,7 @@ def _cases(findings: Findings) -> list[dict[str, Any]]:
                 "time": problem.network.show_time(pressure.time) if pressure else "",
                 "margin": pressure.margin / scale if pressure else None,
                 "before": before.tightest[0].margin / scale if before and before.tightest else None,
+                "failure_before": before.failure if before else "",
                 "remarks": "; ".join([after.failure, *others] if after.failure else others),
             }
         )

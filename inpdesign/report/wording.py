@@ -197,10 +197,10 @@ def energy(findings: Findings) -> str:
     today = ""
     if before is not None and not problem.model.unbuilt:
         today = f" (input network: {money(problem, before)})"
-    return (
-        f"{money(problem, findings.energy_cost)} over {counted(problem.energy.years, 'year')}"
-        f"{today}; {money(problem, findings.cost + findings.energy_cost)} with the works"
-    )
+    years = counted(problem.energy.years, "year")
+    total = f"; {money(problem, findings.cost + findings.energy_cost)} with the works"
+    text = f"{money(problem, findings.energy_cost)} over {years}{today}"
+    return text + total if findings.cost else text
 
 
 def for_budget(findings: Findings) -> str:

@@ -1,11 +1,13 @@
 """The keys of design.toml for pumps, tanks, valves, candidates and operation."""
 
+import re
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from inpdesign.spec.section import Names, Quantity, Section, as_list
 
+POWERS = {"kw": 1.0, "hp": 0.7457}  # in kW
 _FASTEST = 2.0  # times full speed; more is probably a percentage
 
 
@@ -21,6 +23,14 @@ def _as_share(speed: float) -> float:
     if speed > _FASTEST:
         raise ValueError("should be a share of full speed, such as 0.7 for 70%")
     return speed
+
+
+def _in_kilowatts(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if not (match := re.fullmatch(r"\s*([0-9]*\.?[0-9]+)\s*(kw|hp)?\s*", value.lower())):
+        raise ValueError('should be a number of kW, or have a unit, as in "60 hp"')
+    return float(match[1]) * POWERS[match[2] or "kw"]
 
 
 QuantityRange = Annotated[list[Quantity], BeforeValidator(_as_range)]
@@ -44,7 +54,7 @@ class PumpsSpec(Section):
     speed: SpeedRange | None = None
     drive_cost: Money = 0.0
     generators: str | None = None
-    motor_kw: float | None = Field(default=None, gt=0, lt=1e6)
+    motor_kw: Annotated[float, BeforeValidator(_in_kilowatts), Field(gt=0, lt=1e6)] | None = None
     site_cost: Money = 0.0
     at_most: int | None = Field(default=None, ge=1)
 

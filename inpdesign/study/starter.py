@@ -26,6 +26,7 @@ _MILLIMETRES = (
     *(1000, 1200, 1600, 2000, 3000, 5000),
 )
 _INCHES = (2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 72, 96, 120, 144, 180, 204)
+_TANK_TOPS = 25, 50  # metres above its node: the range for the overflow of a new tank
 
 
 def write_starter(path: Path, out: Path) -> tuple[list[str], list[str]]:
@@ -105,6 +106,8 @@ def _spec(network: Network, path: Path, hold: bool) -> str:
         return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")  # TOML reads it too
 
     unbuilt = [network.link_ids[k] for k in network.placeholders]
+    length = display_units(network.units)["length"]
+    ground = network.elevation[int(network.has_demand.argmax())]
     return render(
         "design.toml",
         network=quoted(path.as_posix()),
@@ -116,6 +119,8 @@ def _spec(network: Network, path: Path, hold: bool) -> str:
         tanks=bool(network.tanks),
         timed=network.duration > 0,
         existing=len(unbuilt) < len(network.pipes),
+        link=quoted(network.link_ids[network.pipes[-1]]),
+        top=quoted([f"{(ground + rise) / length.si:.0f} {length.name}" for rise in _TANK_TOPS]),
         node=quoted(network.node_ids[int(network.has_demand.argmax())]),
     )
 

@@ -1,4 +1,4 @@
-"""The catalogues of pumps, tanks and valves that `inpdesign init` writes, with made-up prices."""
+"""The catalogues of equipment that `inpdesign init` writes, with made-up prices."""
 
 from inpdesign.engine.network import FOOT, GALLON, Network
 from inpdesign.inp.times import DAY
@@ -12,6 +12,7 @@ _CURVE = (0.0, 1.25, 5), (1.0, 1.0, 75), (1.6, 0.6, 60)
 _MOTOR_MARGIN = 1.25
 _TANK_DAYS = 0.1, 0.25, 0.5, 1.0  # of the model's demand
 _VALVES_MM, _VALVES_IN = (100, 150, 200, 300, 400, 600), (4, 6, 8, 12, 16, 24)
+_GENERATORS_KW = 20, 50, 100, 200, 500, 1000
 _LEAST_DEMAND = 0.005  # m3/s; for a model that has almost none
 
 
@@ -19,6 +20,7 @@ def starter_catalogues(network: Network) -> dict[str, str]:
     """Return the text of each catalogue by its file name. The sizes suit the model's demand."""
     demand = max(network.base_demand * network.multiplier, _LEAST_DEMAND)
     tables = {"pumps.csv": _pumps, "tanks.csv": _tanks, "valves.csv": _valves}
+    tables |= {"generators.csv": _generators} if network.pumps else {}
     texts = {}
     for name, table in tables.items():
         header, *rows = table(network, demand)
@@ -58,3 +60,7 @@ def _valves(network: Network, demand: float) -> list[str]:
     name, sizes = ("mm", _VALVES_MM) if network.units.si else ("in", _VALVES_IN)
     pairs = zip(sizes, _VALVES_MM, strict=True)
     return [f"diameter_{name},cost", *(f"{size},{5000 + 150 * mm}" for size, mm in pairs)]
+
+
+def _generators(network: Network, demand: float) -> list[str]:
+    return ["kw,cost", *(f"{kw},{_rounded(2000 * kw**0.75):.0f}" for kw in _GENERATORS_KW)]

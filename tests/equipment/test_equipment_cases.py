@@ -57,6 +57,13 @@ def test_generators_cover_the_motor(tmp_path):
     assert inpdesign.check(problem, design, workers=1).cost == result.cost
 
 
+@pytest.mark.parametrize(("motor", "cost"), [('"40 hp"', 9000), ('"40 kW"', 9000 + 4000)])
+def test_a_motor_may_have_a_unit(tmp_path, motor, cost):
+    """40 hp are 29.8 kW, which the generator of 30 kW covers alone."""
+    problem = problem_of(tmp_path, PUMPED, GENERATORS.replace("35", motor) + power_cut(9))
+    assert solve(problem).cost == cost
+
+
 def test_firm_capacity_also_takes_each_new_unit_out(tmp_path):
     spec = '[[pumps]]\nids = ["U"]\ncatalog = "pumps.csv"\nadd = 2\n[[cases]]\nname = "out"\noutage.pumps = ["*"]'
     result = solve(problem_of(tmp_path, DIRECT, spec))

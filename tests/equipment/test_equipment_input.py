@@ -76,11 +76,12 @@ def test_the_lines_and_catalogues_of_init_load(tmp_path, units):
     (tmp_path / "valves.csv").write_text(mine := "diameter_in,cost\n400,1\n")
     assert cli("init", tmp_path / "town.inp", "--out", tmp_path).returncode == 0
     before, lines = (tmp_path / "design.toml").read_text().split("are PLACEHOLDERS too.\n")
-    lines = lines.split("# The model's demands")[0].splitlines()
-    (tmp_path / "design.toml").write_text("\n".join([before, *(line[2:] for line in lines)]))
+    lines = [line.lstrip("# ") for line in lines.splitlines() if "further load cases" not in line]
+    (tmp_path / "design.toml").write_text("\n".join([before, *lines]))
     problem = inpdesign.load(tmp_path / "design.toml")
-    assert len(problem.decisions.equipment) == 5 and (tmp_path / "valves.csv").read_text() == mine
+    assert len(problem.decisions.equipment) == 7 and (tmp_path / "valves.csv").read_text() == mine
     assert [text for text in problem.warnings if "pumps.csv: the prices are PLACEHOLDERS" in text]
+    assert {"pump out", "power cut"} <= {case.entry for case in problem.cases}
 
 
 def test_an_added_pump_may_run_at_the_speed_of_its_station(tmp_path):

@@ -148,3 +148,18 @@ def test_no_booster_is_advised_for_a_junction_that_is_cut_off(tmp_path):
     spec = group("keep", "size", ids=["P1"])
     result = solve(problem_of(tmp_path, network, spec, 'min_pressure = "5 m"'))
     assert not result.feasible and not result.to_dict().get("advice")
+
+
+def test_a_schedule_is_not_said_to_have_works(tmp_path):
+    problem = problem_of(tmp_path, PUMPED, ENERGY + '[[operation]]\nlinks = ["U"]', REFILL)
+    result = solve(problem, max_evaluations=20)
+    assert result.cost == 0 and "Energy" in repr(result) and "with the works" not in repr(result)
+
+
+def test_a_case_that_cuts_customers_off_today_shows_no_margin_for_the_input(tmp_path):
+    network = HILL_AND_VALE.replace("VALE 300 100 130 0 Open", "VALE 300 100 130 0 Closed")
+    spec = '[[candidates]]\nlinks = ["P5"]\ncost = 700'
+    result = solve(problem_of(tmp_path, network, spec, 'min_pressure = "5 m"'))
+    page = (result.save(tmp_path / "out")[0].parent / "report.html").read_text(encoding="utf-8")
+    cells = re.findall(r"<td[^>]*>(.*?)</td>", re.search(r'id="cases".*?</table>', page, re.S)[0])
+    assert result.cost == 700 and cells[1] == "met" and "VALE" in cells[-1]
