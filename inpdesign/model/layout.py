@@ -74,13 +74,13 @@ class Layout:
         closed = run.status == CLOSED
         if not closed.any():
             return np.zeros((len(run.times), len(self.junctions)), dtype=bool)
-        if len(closed) > 1:
+        if (closed[1:] != closed[0]).any():
             return ~supplied_at_steps(self.network, ~closed)[:, self.junctions]
         if (known := self._cut_off.get(key := closed.tobytes())) is None:
             if len(self._cut_off) >= _MAX_STATES:
                 self._cut_off.clear()
             known = self._cut_off[key] = ~supplied(self.network, ~closed[0])[self.junctions]
-        return known[None].copy()
+        return np.tile(known, (len(closed), 1))
 
     def is_short_of_setting(self, warning: SolverWarning, heads: Floats) -> bool:
         """Return whether a warning says that a flow control valve gets too little water.

@@ -55,10 +55,14 @@ def writing_work(problem: Problem) -> float:
     return _WRITING * opening_work(problem)
 
 
-def case_work(problem: Problem, case: Case) -> float:
-    """Return the work of solving one case of a written design. Many cases share a text."""
+def case_work(problem: Problem, case: Case, steps: int = 0) -> float:
+    """Return the work of solving one case of a written design. Many cases share a text.
+
+    `steps` is the length of the design's run, if that is known. Controls can add many.
+    """
     shares_text = case.in_sweep or not case.duration(problem.network)
-    return work_of(problem, [case]) + (0.0 if shares_text else opening_work(problem))
+    solving = run_work(len(problem.network.kind), steps or case.baseline.steps)
+    return solving + (0.0 if shares_text else opening_work(problem))
 
 
 def opening_work(problem: Problem) -> float:

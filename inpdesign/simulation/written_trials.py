@@ -17,6 +17,8 @@ from inpdesign.simulation.simulator import Simulator
 class WrittenTrial(Simulator):
     """One design, solved as the text that a user would get."""
 
+    _most_open = 5  # the hours of a sweep go back and forth between a few sets of link statuses
+
     def __init__(self, problem: Problem, built: Built, design: Design, purpose: Purpose) -> None:
         self.purpose, self.design = purpose, design.take(None)
         super().__init__(problem, built, problem.model.roughness_scale)

@@ -103,18 +103,13 @@ def _chain_runner(
 def _anneal(
     driver: Driver, settings: AutoSettings, seed: int, start: Design | None
 ) -> tuple[str, Pace]:
-    """Search with chains. Without a `start`, they begin with the pipes' works and no others."""
+    """Search with chains of simulated annealing."""
     began, make = driver.allowance.elapsed, partial(_chain_runner, driver.problem, settings.linear)
     service = service_of(driver, make, partial(make, driver.evaluator))
-    from inpdesign.search.auto.equipment.annealing import Annealing
+    from inpdesign.search.auto.equipment.annealing import Annealing, first_design
 
-    decisions = driver.problem.decisions
-    first = decisions.cheapest.copy()
-    if not decisions.rehabilitates:
-        first = decisions.with_strongest_pipes(first)
-    planner = Annealing(
-        driver, seed, settings.patience, settings.tasks, start.options if start else first
-    )
+    first = start.options if start else first_design(driver.evaluator)
+    planner = Annealing(driver, seed, settings.patience, settings.tasks, first)
     reason = run_tasks(planner, service, driver)
     return reason, planner.pace(max(driver.allowance.elapsed - began, 1e-3))
 

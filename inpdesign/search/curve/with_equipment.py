@@ -14,7 +14,8 @@ from inpdesign.costs.energy import Energy
 from inpdesign.problem.problem import Problem
 from inpdesign.search.allowance import Allowance
 from inpdesign.search.auto.equipment.chain import Chain, ChainState, moves_for
-from inpdesign.search.auto.equipment.trials import Merit, Trial, Trials
+from inpdesign.search.auto.equipment.merit import Merit, Trial
+from inpdesign.search.auto.equipment.trials import Trials
 from inpdesign.search.curve.archive import Point
 from inpdesign.search.curve.planner import CurvePlanner
 from inpdesign.search.curve.resilience.solver import with_resilience_goal

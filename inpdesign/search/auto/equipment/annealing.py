@@ -11,7 +11,8 @@ import numpy as np
 from inpdesign.arrays import Ints
 from inpdesign.assets.design import Design
 from inpdesign.search.auto.equipment.chain import Chain, ChainState, moves_for
-from inpdesign.search.auto.equipment.trials import Trial, Trials
+from inpdesign.search.auto.equipment.merit import Trial
+from inpdesign.search.auto.equipment.trials import Trials
 from inpdesign.search.candidates import Candidate
 from inpdesign.search.driver import Driver
 from inpdesign.search.settling import Pace
@@ -21,6 +22,9 @@ from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.work import simulation_work
 
 _HOT, _COLD = 8e-3, 6e-4  # temperatures, as shares of the cost
+# A cycle with a share s of the work that it should have is in *haste*, by the factor s ** -_HASTE.
+# It is that much cooler, as it has no time to undo bad steps.
+_HASTE = 1 / 3
 _LEAST_CYCLE, _CYCLE_PER_DECISION = 1000, 150  # simulations in the first cycle
 _GROWTH = 1.5  # of each cycle over the one before
 _AFRESH = 0.5  # the share of cycles that start from the first design, and not from the best
@@ -29,12 +33,26 @@ _LEAST_WORK, _SIMULATIONS_PER_TASK = 0.4, 8
 _CLOSING = 1.5  # times the work of a full check: the time that a task keeps for it
 
 
+def first_design(evaluator: Evaluator) -> Ints:
+    """Return where chains begin without a user's design: with the pipes' works and no others."""
+    decisions = evaluator.problem.decisions
+    options, pipes = decisions.cheapest.copy(), decisions.pipes
+    if not decisions.rehabilitates:
+        return decisions.with_strongest_pipes(options)
+    if evaluator.stranded(options):  # then no run would show what else is wrong
+        is_laid = pipes.diameter[pipes.first_pipe] > 0
+        options[: len(pipes)] = np.where(is_laid, pipes.cost, np.inf).argmin(axis=1)
+    return options
+
+
 @dataclass(frozen=True)
 class ChainTask(Task):
     chain: int = 0
     state: ChainState | None = None
     temperatures: tuple[float, float] = (_COLD, _COLD)
-    best_so_far: Candidate | None = None  # the best design so far
+    haste: float = 1.0
+    best_so_far: Candidate | None = None
+    mate: Ints | None = None  # the design of another chain
 
 
 @dataclass
@@ -62,13 +80,13 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
                 best[:] = [trial]
 
         trials.begin(task.watched, effort, self.rng, record)
-        trials.best = best_so_far
+        trials.best, trials.mate = best_so_far, task.mate
         effort.deadline -= (kept := _CLOSING * self._check_work)
         effort.max_evaluations -= 1
         chain = None
         try:
             chain = Chain(trials, self._moves, task.state)
-            chain.run(task.work, task.temperatures)
+            chain.run(task.work, task.temperatures, task.haste)
         finally:
             result.state = chain.state if chain else None
             effort.deadline += kept
@@ -98,6 +116,7 @@ class Annealing(Planner[ChainTask, ChainResult]):
         self._task_work = max(_LEAST_WORK, _SIMULATIONS_PER_TASK * self._simulation)
         decisions = int(driver.problem.decisions.matters(start).sum())
         first = max(_LEAST_CYCLE, _CYCLE_PER_DECISION * decisions) * self._simulation
+        self._first_length = first
         self._cycles = [_Cycle(ChainState(start), first) for _ in range(self.under_way)]
         costs = [entry.cost for entry in driver.record.history[-1:]]
         self._stopping = Stopping(len(driver.problem.decisions), self._simulation, costs)
@@ -132,9 +151,10 @@ class Annealing(Planner[ChainTask, ChainResult]):
         rest = cycle.length * (1 - cycle.phase)
         rest = left if left - rest < _GROWTH * cycle.length else rest
         begin = cycle.phase
+        haste = max((1 - begin) * self._first_length / max(rest, self._task_work), 1.0) ** _HASTE
         cycle.phase = min(begin + (1 - begin) * self._task_work / max(rest, 1e-9), 1.0)
         cycle.is_busy, self._issued = True, self._issued + 1
-        first, last = (_HOT * (_COLD / _HOT) ** phase for phase in (begin, cycle.phase))
+        first, last = (_HOT / haste * (_COLD / _HOT) ** phase for phase in (begin, cycle.phase))
         return ChainTask(
             "anneal",
             self._issued,
@@ -144,7 +164,9 @@ class Annealing(Planner[ChainTask, ChainResult]):
             chain=idle[0],
             state=cycle.state,
             temperatures=(first, last),
+            haste=haste,
             best_so_far=best,
+            mate=self._cycles[idle[0] - 1].state.options if len(self._cycles) > 1 else None,
         )
 
     def take(self, result: ChainResult) -> None:

@@ -12,17 +12,22 @@ from inpdesign.arrays import Floats, Ints
 from inpdesign.assets.asset import Asset
 from inpdesign.assets.equipment.boosters import Boosters
 from inpdesign.assets.equipment.operation import Timetables
+from inpdesign.assets.equipment.stations import Station
 from inpdesign.assets.equipment.tanks import NewTanks
 from inpdesign.assets.equipment.triggers import TriggerLevels
 from inpdesign.assets.equipment.valves import NewValves
+from inpdesign.search.auto.equipment.merit import Merit, Screen
 from inpdesign.search.auto.equipment.move import Adjust, Move
-from inpdesign.search.auto.equipment.operation_moves import Replan, Reschedule, Retrigger
+from inpdesign.search.auto.equipment.operation_moves import Replan, Reschedule
 from inpdesign.search.auto.equipment.pipe_moves import ChangePipes, Rebalance, SizePipes
 from inpdesign.search.auto.equipment.site_moves import AdjustSites, Borrow, Rezone, ShiftSite
 from inpdesign.search.auto.equipment.sites import Sites
+from inpdesign.search.auto.equipment.station_moves import ChangeStation
 from inpdesign.search.auto.equipment.steering import Steering
 from inpdesign.search.auto.equipment.tank_moves import PlaceTanks
-from inpdesign.search.auto.equipment.trials import Merit, Screen, Trials
+from inpdesign.search.auto.equipment.trials import Trials
+from inpdesign.search.auto.equipment.trigger_moves import Retrigger
+from inpdesign.search.auto.equipment.zone_moves import BorrowZones, ChangeZones, Zones
 from inpdesign.search.space import log_uniform
 
 # Each step draws from this range the largest share of the running costs that it may save. A design
@@ -40,6 +45,8 @@ def moves_for(trials: Trials, linear: bool) -> list[Move]:
     for asset, span in trials.decisions.equipment:
         if isinstance(asset, NewTanks):
             moves.append(PlaceTanks(trials, asset, span))
+        elif isinstance(asset, Station):
+            moves.append(ChangeStation(trials, asset, span))
         elif not isinstance(asset, Boosters | NewValves):
             moves.append(plain := Adjust(trials, asset, span))
             if isinstance(asset, Timetables):
@@ -48,6 +55,10 @@ def moves_for(trials: Trials, linear: bool) -> list[Move]:
                 moves.append(Retrigger(trials, asset, span))
             plain.weight = 1.0 if moves[-1] is plain else _RARELY * moves[-1].weight
     others, has_pipes = list(moves), bool((trials.decisions.pipes.counts > 1).any())
+    local = [move for move in moves if type(move) in (Adjust, ChangeStation, Retrigger, Reschedule)]
+    if local and (zones := Zones(trials.problem)).are_apart:
+        moves = [ChangeZones(trials, zones, local), *(move for move in moves if move not in local)]
+        moves.append(BorrowZones(trials, zones))
     sizing = SizePipes(trials) if linear and has_pipes else None
     if (sites := Sites(trials.problem)).boosters or sites.valves:
         moves.insert(0, Rezone(trials, sites, others, sizing))
@@ -103,15 +114,20 @@ class Chain:
             for account in (state.spent, state.gained)
         )
         if state.spent is None:
-            # Tanks come last, as their sites depend on how the pumps run. A chain on a curve must
-            # start at its point's price, so it gets none.
-            tanks = [move for move in moves if isinstance(move, PlaceTanks)]
-            for move in [move for move in moves if move not in tanks] + ([] if merit else tanks):
-                move.prepare(options)
-        current = trials.tried(options)
+            self._prepare(options)
+        current = trials.confirmed(trials.solved(options).trial, Screen())
         assert current
         self._current = current
         self._set_merit()
+
+    def _prepare(self, options: Ints) -> None:
+        for move in self._moves:
+            move.prepare(options)
+        # A chain on a curve must start at its point's price.
+        if not self._merit and self._trials.solved(options).trial.strain:
+            # Tanks come last, as their sites depend on how the pumps run.
+            for move in sorted(self._moves, key=lambda move: isinstance(move, PlaceTanks)):
+                move.strengthen(options)
 
     @property
     def state(self) -> ChainState:
@@ -129,8 +145,12 @@ class Chain:
         else:  # on a curve of resilience, designs must be feasible too
             self._trials.merit = merit._replace(per_strain=self._steering.price * merit.per_strain)
 
-    def run(self, work: float, temperatures: tuple[float, float]) -> None:
-        """Take steps for this much work. The first and last temperature are shares of the cost."""
+    def run(self, work: float, temperatures: tuple[float, float], haste: float = 1.0) -> None:
+        """Take steps for this much work. The first and last temperature are shares of the cost.
+
+        With `haste`, the price of strain is steered so many times as fast.
+        """
+        self._haste = haste
         effort, began = self._trials.effort, self._trials.effort.work
         while self._moves and (done := (effort.work - began) / work) < 1:
             share = temperatures[0] * (temperatures[1] / temperatures[0]) ** done
@@ -153,11 +173,12 @@ class Chain:
         allowed = -temperature * self._typical_cost * math.log(1 - trials.rng.random())
         least_running = (1 - log_uniform(trials.rng, *_SAVED_SHARES)) * current.running_cost
         screen = Screen(trials.merit.of(current) + allowed, least_running, move)
-        self._current = trials.tried(options, screen) or current
+        trial = trials.tried(options, screen)
+        self._current = (trial and trials.confirmed(trial, screen)) or current
         best, strain = trials.best, self._current.strain
         least = best.cost * (1 - _LEEWAY * temperature) if best and not best.breach else 0.0
         is_too_cheap = strain > 0 and trials.merit.of(self._current) < least
-        self._steering = self._steering.after(strain, is_too_cheap)
+        self._steering = self._steering.after(strain, is_too_cheap, self._haste)
         self._set_merit()
 
     def _is_too_expensive(self, options: Ints) -> bool:

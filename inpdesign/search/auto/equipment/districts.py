@@ -8,8 +8,9 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.model.topology import parts
+from inpdesign.search.auto.equipment.observation import Observation
 from inpdesign.search.auto.equipment.sites import Sites
-from inpdesign.search.auto.equipment.trials import Observation, Trials
+from inpdesign.search.auto.equipment.trials import Trials
 
 _SAME_HEAD = 0.3  # metres; a smaller difference seldom breaks a limit
 

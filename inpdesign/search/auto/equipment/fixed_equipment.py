@@ -6,25 +6,22 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.assets.decisions import Decisions
-from inpdesign.assets.design import Design
 from inpdesign.cases.case import Baseline, Case
 from inpdesign.cases.criteria import Criteria
+from inpdesign.costs.energy import Energy
 from inpdesign.inp.works import Built
 from inpdesign.model.layout import Layout
 from inpdesign.model.model import Model
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.simulator import Simulator
-from inpdesign.simulation.written_trials import WrittenTrials
 
 
-def with_fixed_equipment(written: WrittenTrials, design: Design, cases: list[Case]) -> Problem:
-    """Return the problem of choosing the pipes, with the same decisions on them.
+def with_fixed_equipment(problem: Problem, built: Built, cases: list[Case]) -> Problem:
+    """Return the problem of choosing the pipes, in the text `built` that has the equipment.
 
-    Each case starts from the state that this design gives it. Other pipes would change that state
-    a little, so a result must be checked in the true problem.
+    Each case must start from a given state. Other pipes would change that state a little, so a
+    result must be checked in the true problem.
     """
-    problem, trial = written.problem, written.of(design)
-    built = written.with_equipment(design)
     layout = Simulator(problem, Built(built.document), 1.0).layout
     model = Model(built.document, layout.network, problem.model.hazen_williams_constant)
     decisions = Decisions(
@@ -38,10 +35,20 @@ def with_fixed_equipment(written: WrittenTrials, design: Design, cases: list[Cas
         decisions=decisions,
         criteria=renumbered.criteria(problem.criteria),
         costs=problem.costs.for_decisions(decisions),
-        cases=[renumbered.case(trial.started(case)) for case in kept],
+        cases=[renumbered.case(case) for case in kept],
         second_cases=[],
         essential_pipes=[],
     )
+
+
+def with_added_costs(problem: Problem, added: Floats) -> Problem:
+    """Return a problem of pipes in which these costs, per decision and option, replace energy."""
+    pipes = problem.pipes
+    cost = pipes.pipe_cost.copy()
+    cost[pipes.first_pipe] += added - (pipes.cost + added).min(axis=1, keepdims=True)
+    decisions = Decisions((replace(pipes, pipe_cost=cost),))
+    costs = problem.costs.without(Energy).for_decisions(decisions)
+    return replace(problem, decisions=decisions, costs=costs)
 
 
 class _Renumbering:

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from inpdesign.arrays import Ints
+from inpdesign.assets.design import Design
 from inpdesign.assets.equipment.equipment import Equipment
 from inpdesign.search.auto.equipment.trials import Trials
 
@@ -14,6 +15,14 @@ Value = TypeVar("Value")
 _ONE_MORE = 0.35  # the chance that a move changes one more decision
 _JUMP = 0.15  # the chance of any option, and not a near one
 _STEP_SHARE = 0.12  # of a decision's options: the longest usual step
+
+
+def built_links(trials: Trials, options: Ints, names: list[str]) -> list[int]:
+    """Return the places of the links that a design has. Some are pumps that it may add."""
+    known = trials.problem.network.link_index
+    items = [] if all(name in known for name in names) else trials.decisions.items(Design(options))
+    new = {link for item in items for link in item.new_links}
+    return [at for at, name in enumerate(names) if name in known or name in new]
 
 
 class Move(ABC):
@@ -32,6 +41,9 @@ class Move(ABC):
 
     def prepare(self, options: Ints) -> None:  # noqa: B027 - most moves need no preparation
         """Change a chain's first design, in place, into a form that this move can work on."""
+
+    def strengthen(self, options: Ints) -> None:  # noqa: B027 - most moves have no such works
+        """Give a first design that fails the works or settings that are likely to help."""
 
     def begin_series(self, options: Ints) -> float:
         """Get ready for steps from this design. Return the work for which to repeat this move."""

@@ -7,9 +7,8 @@ import numpy as np
 from inpdesign.arrays import Ints
 from inpdesign.assets.design import Design
 from inpdesign.assets.equipment.operation import HOURS, Timetables
-from inpdesign.assets.equipment.triggers import SHARES, TriggeredLink, TriggerLevels
 from inpdesign.search.auto.equipment.day_plan import DayPlan
-from inpdesign.search.auto.equipment.move import Move
+from inpdesign.search.auto.equipment.move import Move, built_links
 from inpdesign.search.auto.equipment.trials import Trials
 from inpdesign.search.space import log_uniform
 
@@ -22,14 +21,6 @@ _PLAN_WORK, _LEAST_WIDTH = (0.2, 2.0), 12
 def starts_in(hours: Ints) -> Ints:
     """Return how often each row of a timetable switches on in a day."""
     return np.asarray((hours > np.roll(hours, 1, axis=-1)).sum(axis=-1))
-
-
-def _built(trials: Trials, options: Ints, names: list[str]) -> list[int]:
-    """Return the places of the links that a design has. Some are pumps that it may add."""
-    known = trials.problem.network.link_index
-    items = [] if all(name in known for name in names) else trials.decisions.items(Design(options))
-    new = {link for item in items for link in item.new_links}
-    return [at for at, name in enumerate(names) if name in known or name in new]
 
 
 def _decisions_of(asset: Timetables, span: slice) -> tuple[Ints, Ints]:
@@ -69,7 +60,7 @@ class Reschedule(Move):
         options[self._is_new] = 1
 
     def apply(self, options: Ints) -> None:
-        if not (links := _built(self.trials, options, self.asset.names)):
+        if not (links := built_links(self.trials, options, self.asset.names)):
             return
         options[self._is_new[links]] = 1
         before = options[self._hours[links]]
@@ -148,7 +139,7 @@ class Replan(Move):
         self._is_new, self._hours = _decisions_of(asset, span)
 
     def apply(self, options: Ints) -> None:
-        trials, links = self.trials, _built(self.trials, options, self.asset.names)
+        trials, links = self.trials, built_links(self.trials, options, self.asset.names)
         seen = trials.observed(options)
         if not (links and seen and seen.first.case.is_base and seen.first.layout.network.tanks):
             return
@@ -167,60 +158,3 @@ class Replan(Move):
                 best, options[:] = trial, planned
             if not trial.strain:
                 break
-
-
-class Retrigger(Move):
-    """Changes the levels of one link, or of all links that watch one tank."""
-
-    def __init__(self, trials: Trials, asset: TriggerLevels, span: slice) -> None:
-        super().__init__(trials)
-        self.asset, self.span = asset, span
-        self.weight = max(sum(name in self.problem.network.link_index for name in asset.names), 1)
-
-    def prepare(self, options: Ints) -> None:
-        for link in (link for link in self.asset.links if not options[self.span][link.is_new]):
-            self._imitate_model(link, options[self.span])
-
-    def _imitate_model(self, link: TriggeredLink, choices: Ints) -> None:
-        model = self.problem.model
-        like = model.network.link_ids[self.asset.link_of[link.name]]
-        self.asset.imitate(link, model.document, model.network, like, choices)
-
-    def apply(self, options: Ints) -> None:
-        if not (built := _built(self.trials, options, self.asset.names)):
-            return
-        choices, links, chance = (
-            options[self.span],
-            [self.asset.links[at] for at in built],
-            self.rng.random(),
-        )
-        link = self.one_of(links)
-        if not choices[link.is_new]:
-            self._imitate_model(link, choices)
-        if chance < 0.15:  # as one, so that the duty and the assist pump keep their order
-            tank, step = self.asset.value(choices, link.tank), self.step(len(SHARES))
-            keys = self.one_of([("on",), ("off",), ("on", "off")])
-            for other in (
-                other for other in links if self.asset.value(choices, other.tank) == tank
-            ):
-                for decision in (getattr(other, key) for key in keys):
-                    choices[decision] = np.clip(choices[decision] + step, 0, len(SHARES) - 1)
-        elif chance < 0.22:
-            choices[link.starts_on] = 1 - choices[link.starts_on]
-        elif chance < 0.6 and link.bands:
-            self._change_band(link, choices)
-        else:
-            for decision in self.one_of([(link.on,), (link.off,), (link.on, link.off)]):
-                self.nudge(choices, decision, len(SHARES))
-
-    def _change_band(self, link: TriggeredLink, choices: Ints) -> None:
-        """Give a band of prices a level between the two that hold all day, or take it away."""
-        levels = (at for band in link.bands for at in (band.on, band.off) if at is not None)
-        decision, chance = self.one_of(list(levels)), self.rng.random()
-        low, high = sorted(self.asset.value(choices, at) for at in (link.on, link.off))
-        if low < (self.asset.value(choices, decision) or 0) < high and chance < 0.8:
-            self.nudge(choices, decision, int(self.asset.counts[decision]))
-        elif chance > 0.9:
-            choices[decision] = self.asset.unchanged[decision]
-        else:
-            choices[decision] = self.asset.nearest(decision, self.rng.uniform(low, high))

@@ -7,20 +7,28 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.assets.design import Design
 from inpdesign.model.topology import neighbours
-from inpdesign.search.auto.equipment.fixed_equipment import with_fixed_equipment
+from inpdesign.problem.problem import Problem
+from inpdesign.search.auto.equipment.fixed_equipment import with_added_costs, with_fixed_equipment
+from inpdesign.search.auto.equipment.moments import critical_moments
 from inpdesign.search.auto.equipment.move import Move
-from inpdesign.search.auto.equipment.trials import Observation, Trials
+from inpdesign.search.auto.equipment.observation import Observation
+from inpdesign.search.auto.equipment.pipe_worth import PipeWorth
+from inpdesign.search.auto.equipment.priced_sizing import PricedSizing
+from inpdesign.search.auto.equipment.trials import Trials
+from inpdesign.search.auto.linear.observer import has_long_runs
 from inpdesign.search.auto.tasks import AutoResult, AutoRunner, AutoTask
 from inpdesign.search.space import log_uniform
 from inpdesign.simulation.work import simulation_work, writing_work
 
 _SETTING_UP = 6  # the work of making a problem of pipes and its models, in writings of a design
 _SERIES = 4  # the work of a series of small changes, relative to that of setting it up
-_MOST_WEIGHT = 6.0
+_MOST_WEIGHT, _WITH_LONG_RUNS = 6.0, 0.4
 # See `Rebalance`: ranges for the new price of the chosen pipes, relative to their present price.
 _SPENDING, _SPENDING_IF_STRAINED = (0.6, 1.05), (0.7, 1.8)
 _MOST_NOISE = 1.0  # in the logarithm of a pipe's power, since not every head loss matters
 _POWER_PRICES, _HALVINGS = (1e-6, 1e18), 14  # the bisection for the price of power
+_PRICE_FACTORS = 0.5, 4.0
+_REPLANNING = 1.0
 _SIMULATIONS, _LEAST_WORK = 8, 0.05  # for one sizing
 _SKETCH_ROUNDS, _SKETCHED = 30, 0.3  # of a new network: see `Sketcher`; the share drawn afresh
 
@@ -33,6 +41,8 @@ class PipeMove(Move):
         self._pipes = pipes = self.problem.pipes
         self._links = pipes.links[pipes.first_pipe]
         self.weight = min(math.sqrt(len(pipes)), _MOST_WEIGHT)
+        if has_long_runs(self.problem):  # a small change is then not worth a whole run
+            self.weight = _WITH_LONG_RUNS
 
     def begin_series(self, options: Ints) -> float:
         return _SERIES * self.trials.holding_work if self.trials.hold_equipment(options) else 0.0
@@ -123,24 +133,30 @@ class ChangePipes(PipeMove):
 
 
 class SizePipes(Move):
-    """Runs a task of the search for pipes, with the design's equipment as part of the model."""
+    """Runs a task of the search for pipes, with the design's equipment as part of the model.
+
+    A run over time is replaced by its critical moments, and by what capacity is worth in it.
+    """
 
     def __init__(self, trials: Trials) -> None:
         super().__init__(trials)
-        self._is_steady = all(case.baseline.steps == 1 for case in self.problem.cases)
-        # The linear model follows tanks only roughly, and solves many runs for one sizing.
-        self.weight = math.sqrt(len(self.problem.pipes)) / (3 if self._is_steady else 10)
+        self.weight = math.sqrt(len(self.problem.pipes)) / 3
+        self._is_timed = any(case.duration(self.problem.network) for case in self.problem.cases)
 
     def apply(self, options: Ints) -> None:
         trials, pipe_options = self.trials, options[: len(self.problem.pipes)]
-        fixed = with_fixed_equipment(
-            trials.evaluator.written, Design(options), trials.cases_for_pipes()
-        )
-        trials.effort.solved(_SETTING_UP * writing_work(self.problem))
+        if not (fixed := self._pipe_problem(options)):
+            return
+        if self._is_timed and fixed.decisions.rehabilitates:
+            per_metre = trials.merit.per_strain * log_uniform(self.rng, *_PRICE_FACTORS)
+            work = _REPLANNING * self.rng.random() * trials.holding_work
+            sizing = PricedSizing(fixed, per_metre, self.rng, trials.effort)
+            pipe_options[:] = sizing.improved(pipe_options, work)
+            return
         runner = AutoRunner(fixed)
         runner.rng, runner.effort = self.rng, trials.effort
         if fixed.decisions.rehabilitates:
-            kind = "build" if self._is_steady else "refine"
+            kind = "build"
         else:
             kind = "draft" if self.rng.random() < _SKETCHED else "refine"
         work = max(_SIMULATIONS * simulation_work(fixed), _LEAST_WORK)
@@ -148,3 +164,21 @@ class SizePipes(Move):
         runner.run(task, result := AutoResult(task))
         if result.whole:
             pipe_options[:] = result.whole.design.options
+
+    def _pipe_problem(self, options: Ints) -> Problem | None:
+        trials, problem = self.trials, self.problem
+        trial, measurements, written = trials.solved(options, exact=True)
+        runs = [each for each in measurements if not each.solution.is_steady]
+        moments = critical_moments(written, runs)
+        steady = [written.started(c) for c in problem.cases if not c.duration(problem.network)]
+        if not (moments or steady):
+            return None
+        trials.effort.solved((_SETTING_UP + len(moments)) * writing_work(problem))
+        built = trials.evaluator.written.with_equipment(Design(options))
+        is_timed = bool(problem.base_case.duration(problem.network))
+        cases = moments + steady if is_timed else steady + moments
+        fixed = with_fixed_equipment(problem, built, cases)
+        if not (is_timed and runs and len(runs[0].run.times) > 1):
+            return fixed
+        worth = PipeWorth(fixed, options[: len(problem.pipes)], runs[0], self.rng)
+        return with_added_costs(fixed, worth.by_option(trial.cost, trials.effort))

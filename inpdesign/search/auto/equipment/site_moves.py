@@ -9,8 +9,9 @@ from inpdesign.engine.network import Kind
 from inpdesign.model.topology import neighbours, parts
 from inpdesign.search.auto.equipment.districts import with_better_districts
 from inpdesign.search.auto.equipment.move import Adjust, Move
+from inpdesign.search.auto.equipment.observation import Observation
 from inpdesign.search.auto.equipment.sites import Offer, Sites
-from inpdesign.search.auto.equipment.trials import Observation, Trials
+from inpdesign.search.auto.equipment.trials import Trials
 from inpdesign.search.auto.equipment.zoning import Zoning
 from inpdesign.search.space import log_uniform
 
@@ -135,13 +136,12 @@ class Rezone(SiteMove):
         sizing: the move that makes up with pipes for what the zones leave.
     """
 
-    weight = 4.0
-
     def __init__(
         self, trials: Trials, sites: Sites, others: list[Move], sizing: Move | None
     ) -> None:
         super().__init__(trials, sites)
         self._others, self._sizing = others, sizing
+        self.weight = min(0.4 * (len(sites.boosters) + len(sites.valves)), 4.0)
         self._cheapest = trials.decisions.cheapest
 
     def apply(self, options: Ints) -> None:

@@ -23,7 +23,7 @@ class Steering(NamedTuple):
     stalled: int = 0  # steps since that has fallen
     cap: float = _FIRST_CAP
 
-    def after(self, strain: float, is_too_cheap: bool) -> "Steering":
+    def after(self, strain: float, is_too_cheap: bool, haste: float = 1.0) -> "Steering":
         """Return the state after one more step, which has left the chain with this strain.
 
         The strain `is_too_cheap` if the chain, even with it, seems far better than the best design.
@@ -31,10 +31,10 @@ class Steering(NamedTuple):
         if is_too_cheap:
             return self._replace(price=min(self.price * math.exp(_FAST_RATE), _MOST))
         if not self.least_strain:
-            price = self.price * math.exp(_RATE * (_FEASIBLE_SHARE - (not strain)))
+            price = self.price * math.exp(haste * _RATE * (_FEASIBLE_SHARE - (not strain)))
             return Steering(min(max(price, _LEAST), _MOST), 0.0)
         if not strain:
-            return Steering(min(self.price, _WHEN_FEASIBLE), 0.0)
+            return Steering(min(self.price, _WHEN_FEASIBLE / haste), 0.0)
         if strain < _PROGRESS * self.least_strain:
             return self._replace(least_strain=strain, stalled=0)
         price = self.price * math.exp(_FAST_RATE * (self.stalled >= _PATIENCE))

@@ -26,12 +26,14 @@ class PlaceTanks(Adjust):
         self._around = neighbours(self.problem.network, self.problem.model.usable())
 
     def prepare(self, options: Ints) -> None:
+        for site in self._built(choices := options[self.span])[self._most :]:
+            choices[site.volume] = 0
+
+    def strengthen(self, options: Ints) -> None:
         """Start a network that fails with large tanks. A chain can shrink them step by step, but
         it would buy pipes long before it had found a good tank by chance.
         """
         choices = options[self.span]
-        for site in self._built(choices)[self._most :]:
-            choices[site.volume] = 0
         for _ in range(0 if self._built(choices) else min(self._most, _FIRST_TANKS)):
             if (seen := self.trials.observed(options)) and seen.trial.strain:
                 self._add(self._free_site(options), options, is_largest=True)

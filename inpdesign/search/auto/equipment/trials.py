@@ -1,143 +1,48 @@
-"""Solves the designs that a chain tries, in as few load cases as it can.
-
-A design's *strain* says how far it is from feasible. It is zero exactly when the breach is zero.
-But it also counts how long a limit is broken, and it is bounded where pressures collapse.
-"""
+"""Solves the designs that a chain tries, in as few load cases as it can."""
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from inpdesign.arrays import Floats, Ints
+from inpdesign.arrays import Ints
 from inpdesign.assets.design import Design
 from inpdesign.assets.equipment.item import Item
 from inpdesign.cases.case import Case
-from inpdesign.cases.solution import Solution
 from inpdesign.engine.run import Detail
 from inpdesign.limits.limit import METRES, Purpose
-from inpdesign.limits.pressure import MaxPressure, MinPressure
-from inpdesign.limits.tanks import TankLevel
+from inpdesign.search.auto.equipment.merit import Merit, Screen, Trial
+from inpdesign.search.auto.equipment.observation import Observation, observation_of
 from inpdesign.search.candidates import Candidate
 from inpdesign.search.effort import FEW_CASES, Effort
 from inpdesign.simulation.evaluator import Evaluator
-from inpdesign.simulation.measurement import COLUMNS, DEFICIT, RUNNING_COST, TOTAL, Measurement
+from inpdesign.simulation.measurement import Measurement
+from inpdesign.simulation.simulator import Simulator
 from inpdesign.simulation.trial_network import TrialNetwork
 from inpdesign.simulation.work import case_work, work_of, writing_work
 
 _NEWLY_WATCHED = 4  # the most cases that one full check adds; the worst often stand for the rest
-_EMPTY_TANK = 0.05  # the strain of a tank that is empty for a moment, as a share of a full breach
 # Most designs that fail a long run do so early. So its start is solved first, if that is much less.
 _PREVIEW_REPEATS, _PREVIEW_SHARE = 2, 0.25
 _MOST_RUN_TO_WRITING = 4  # see `Trials.hold_equipment`
+_KEPT = 3  # designs whose runs are kept: a move often looks at the chain's design again
+_MOST_CONFIRMING = 5  # see `confirmed`: the work of all cases, relative to the base case
 _MEASURING = 2e-4  # the work of measuring a case
 
 
-class Trial(NamedTuple):
-    """A design's figures in the cases that were solved."""
-
-    options: Ints
-    price: float
-    running_cost: float = 0.0
-    strain: float = 0.0
-    breach: float = 0.0
-    failing: tuple[tuple[str, int], ...] = ()  # the names of cases, with their failures
-    deficit: float = 0.0  # see `measurement.DEFICIT`
-
-    @property
-    def cost(self) -> float:
-        return self.price + self.running_cost
-
-    @property
-    def failures(self) -> int:
-        """The number of failures. A case that both engines solve counts by the worse of them."""
-        return sum(dict(sorted(self.failing)).values())
-
-    def with_case(self, measurement: Measurement) -> "Trial":
-        """Return the figures with one more case added."""
-        measurement.add_to(scores := np.zeros((1, COLUMNS)))
-        breach, is_solved = float(scores[0, TOTAL]), not measurement.run.failure
-        # A network that EPANET cannot solve must not seem better than one with many failures.
-        is_counted = is_solved or measurement.case.in_sweep
-        failures = measurement.failures if is_counted else len(measurement.check.layout.nodes)
-        return self._replace(
-            running_cost=self.running_cost + is_solved * float(scores[0, RUNNING_COST]),
-            strain=self.strain + (strain_of(measurement) if breach else 0.0),
-            breach=self.breach + breach,
-            failing=self.failing + ((measurement.case.name, failures),) * bool(breach),
-            deficit=max(self.deficit, is_solved * float(scores[0, DEFICIT])),
-        )
-
-
-class Merit(NamedTuple):
-    """Turns the figures of a trial into one number, which a chain tries to lower."""
-
-    per_strain: float
-    per_failure: float = 0.0
-    per_deficit: float = 0.0
-
-    def of(self, trial: Trial) -> float:
-        penalties = self.per_strain * trial.strain + self.per_failure * trial.failures
-        return trial.cost + penalties + self.per_deficit * trial.deficit
-
-
-class Screen(NamedTuple):
-    """Says when a design can be given up, before all its cases are solved."""
-
-    ceiling: float = math.inf  # on its merit
-    least_running_cost: float = 0.0  # assumed until the base case is solved
-    move: int = -1  # designs from the same move tend to fail the same case
-
-    def passes(self, trial: Trial, merit: Merit) -> bool:
-        assumed = 0.0 if trial.running_cost else self.least_running_cost
-        return merit.of(trial) + assumed <= self.ceiling
-
-
-@dataclass
-class Observation:
-    """The extremes of a design in the watched cases, by the nodes and links of the model."""
+class Solved(NamedTuple):
+    """A design with its measurements in the watched cases, in their order."""
 
     trial: Trial
-    low_slack: Floats  # per junction: its least head above its minimum
-    high_slack: Floats  # and below its maximum
-    lowest: Floats  # per node: its heads
-    highest: Floats
-    least_flow: Floats  # per link, outside emergencies; the sign gives the direction
-    most_flow: Floats
-    largest_flow: Floats  # in any case, without its sign
-    first: Solution  # of the first watched case, which is the base case unless that is left out
-
-
-def strain_of(measurement: Measurement) -> float:
-    run, check = measurement.run, measurement.check
-    if run.failure:  # worse than any solved case, and the sooner the worse
-        network = check.layout.model.network
-        solved = run.times[-1] / (check.case.duration(network) or 1) if len(run.times) else 0
-        return float(check.typical_pressure * len(network.node_ids) * (2 + 2 / (1 + solved)))
-    total = 0.0
-    for limit, slack in measurement.slacks.items():
-        if not limit.is_enforced or slack.min() >= 0:
-            continue
-        short = np.clip(-slack / limit.scale, 0, 1)
-        if isinstance(limit, TankLevel):  # a level cannot fall below empty, so only the time tells
-            total += check.typical_pressure * _EMPTY_TANK * (short > 0).any(axis=0).sum()
-            total += check.typical_pressure * (run.time_shares() @ (short > 0)).sum()
-        else:
-            metres = limit.scale if limit.dimension == "pressure" else check.typical_pressure
-            total += (metres * (short.max(axis=0) + short.mean(axis=0))).sum() / 2
-    return float(total)
+    measurements: list[Measurement]
+    simulator: Simulator  # the one that has solved them
 
 
 class _HeldEquipment(NamedTuple):
     items: list[Item]
     network: TrialNetwork
-
-
-Solver = Callable[[int, Case, Detail], Measurement | None]  # None if the design lacks that case
 
 
 class Trials:
@@ -147,6 +52,7 @@ class Trials:
         watched: the numbers of the cases that each trial solves. Case 0 is first.
         merit: the one by which the chain compares designs at present.
         best: the best design of all chains, if there are others.
+        mate: the present design of another chain, if there is one.
     """
 
     def __init__(self, evaluator: Evaluator) -> None:
@@ -154,6 +60,7 @@ class Trials:
         self.decisions = self.problem.decisions
         self._work = [case_work(self.problem, case) for case in self.problem.cases]
         self._writing = writing_work(self.problem)
+        self._confirms = sum(self._work) <= _MOST_CONFIRMING * (self._writing + self._work[0])
 
     def begin(
         self,
@@ -166,17 +73,21 @@ class Trials:
         self.effort, self.rng, self._record, cases = effort, rng, record, self.problem.cases
         few = [n for n, case in enumerate(cases) if len(cases) <= FEW_CASES or not case.in_sweep]
         self.watched = list(dict.fromkeys([0, *watched, *few[:FEW_CASES]]))
+        self._first_watched = len(self.watched)
         self.merit, self._rejections = Merit(0.0), defaultdict[int, Counter[int]](Counter)
         self._held: _HeldEquipment | None = None
         self._has_held = False
         self.best: Candidate | None = None
+        self.mate: Ints | None = None
         self._known: dict[object, Trial] = {}
-        self._observed: dict[object, Observation] = {}
+        self._observed: dict[object, Observation | None] = {}
+        self._kept: dict[object, Solved] = {}  # the latest comes last
 
     @property
     def are_exact(self) -> bool:
-        """Whether each trial so far has solved the written design, in all cases."""
-        return len(self.watched) == len(self.problem.cases) and not self._has_held
+        """Whether each trial recorded so far has solved the written design, in all cases."""
+        has_all = self._confirms or self._first_watched == len(self.problem.cases)
+        return has_all and not self._has_held
 
     def key(self, options: Ints) -> object:
         """Return what is equal for designs that write the same text."""
@@ -219,43 +130,32 @@ class Trials:
     def holding_work(self) -> float:
         return 2 * (self._writing + sum(self._work[number] for number in self.watched))
 
-    def _solver(self, options: Ints, exact: bool = False) -> Solver:
-        """Return a function that solves a design in a case. With `exact`, it is always written."""
+    def _simulator_for(self, options: Ints, exact: bool = False) -> Simulator:
+        """Count an evaluation, and return what solves it. With `exact`, the design is written."""
         self.effort.ask()
-        problem, design, held = self.problem, Design(options), self._held
+        design, held = Design(options), self._held
         if held and not exact and held.items == self.decisions.items(design):
-            return partial(self._solve_in_open_network, held.network, design)
+            return held.network
         self.effort.solved(self._writing)
-        written = self.evaluator.written.of(design)
+        return self.evaluator.written.of(design)
 
-        def solve(number: int, case: Case, detail: Detail) -> Measurement | None:
-            if not case.exists_in(written.layout):
-                return None
-            self.effort.check()
-            self.effort.solved(case_work(problem, case))
-            return written.solve(case, detail)
-
-        return solve
-
-    def _solve_in_open_network(
-        self, network: TrialNetwork, design: Design, number: int, case: Case, detail: Detail
+    def _measured(
+        self, simulator: Simulator, options: Ints, number: int, case: Case | None = None
     ) -> Measurement | None:
-        has_pipe = case.exists_with(self.problem.pipes, design.options)
-        if not (has_pipe and case.exists_in(network.layout)):
+        """Solve the case with this number, or else `case`. Return None if the design lacks it."""
+        problem, case = self.problem, case or self.problem.cases[number]
+        if not case.exists_in(simulator.layout):
             return None
         self.effort.check()
-        self.effort.solved(work_of(self.problem, [case]) + _MEASURING)
-        detail = max(detail, network.check_of(number).detail)
-        return network.solve_trial(number, design.take(None), solve=lambda o: o.run(detail))
-
-    def _solve(
-        self, trial: Trial, numbers: Iterable[int], detail: Detail, exact: bool = False
-    ) -> Iterator[tuple[int, Measurement, Trial]]:
-        """Solve these cases in turn. Yield each with the trial's figures so far."""
-        solve = self._solver(trial.options, exact)
-        for number in numbers:
-            if measurement := solve(number, self.problem.cases[number], detail):
-                yield number, measurement, (trial := trial.with_case(measurement))
+        if not isinstance(simulator, TrialNetwork):
+            measurement = simulator.solve(case, Detail.STATUS if case.is_base else Detail.FLOWS)
+            self.effort.solved(case_work(problem, case, len(measurement.run.times)))
+            return measurement
+        if not case.exists_with(problem.pipes, options):
+            return None
+        self.effort.solved(work_of(problem, [case]) + _MEASURING)
+        detail = max(Detail.FLOWS, simulator.check_of(number).detail)
+        return simulator.solve_trial(number, Design(options[None]), solve=lambda o: o.run(detail))
 
     def tried(self, options: Ints, screen: Screen | None = None) -> Trial | None:
         """Return a design's trial; None as soon as it is known not to pass the screen."""
@@ -264,105 +164,87 @@ class Trials:
         if trial := self._known.get(key := self.key(options)):
             self.effort.ask(solved=False)
             return trial._replace(options=options) if screen.passes(trial, self.merit) else None
+        solved = self._solve(key, options, screen)
+        return solved.trial if solved else None
+
+    def solved(self, options: Ints, exact: bool = False) -> Solved:
+        """Return a design with its runs. With `exact`, they are those of the written design."""
+        solved = self._kept.pop(key := self.key(options), None)
+        if not solved or (exact and isinstance(solved.simulator, TrialNetwork)):
+            solved = self._solve(key, options, Screen(), exact)
+        assert solved
+        self._kept[key] = solved
+        return solved
+
+    def _solve(
+        self, key: object, options: Ints, screen: Screen, exact: bool = False
+    ) -> Solved | None:
         if not screen.passes(trial := self._unsolved(options), self.merit):
             return None
-        solve, rejections = self._solver(options), self._rejections[screen.move]
-        for number in sorted(self.watched, key=lambda n: self._work[n] / (1 + rejections[n])):
-            if self._fails_early(trial, solve, number, screen):
+        simulator, rejections = self._simulator_for(options, exact), self._rejections[screen.move]
+        order = sorted(self.watched, key=lambda n: self._work[n] / (1 + rejections[n]))
+        if any(simulator.needs_normal_run(self.problem.cases[number]) for number in order):
+            order.sort(key=bool)  # the base case comes first, as its run serves the others
+        measured: dict[int, Measurement] = {}
+        for number in order:
+            fails_early = self._fails_early(trial, simulator, number, screen)
+            if not fails_early and (measurement := self._measured(simulator, options, number)):
+                measured[number], trial = measurement, trial.with_case(measurement)
+            if len(measured) == len(order):
+                self._remember(key, trial)
+            if fails_early or not screen.passes(trial, self.merit):
                 rejections[number] += 1
                 return None
-            if measurement := solve(number, self.problem.cases[number], Detail.HEADS):
-                trial = trial.with_case(measurement)
-            if not screen.passes(trial, self.merit):
-                rejections[number] += 1
-                if len(self.watched) == 1:  # then the trial is complete
-                    self._remember(key, trial)
-                return None
-        return self._remember(key, trial)
+        if len(measured) < len(order):  # the design lacks some cases
+            self._remember(key, trial)
+        solved = Solved(trial, [measured[n] for n in self.watched if n in measured], simulator)
+        self._kept = dict([*self._kept.items()][1 - _KEPT :]) | {key: solved}
+        return solved
 
-    def _fails_early(self, trial: Trial, solve: Solver, number: int, screen: Screen) -> bool:
+    def _fails_early(self, trial: Trial, simulator: Simulator, number: int, screen: Screen) -> bool:
         """Return whether the start of a long run is enough to give a design up."""
         case = self.problem.cases[number]
         run = case.conditions.long_run
-        if not run or screen.ceiling == math.inf or self._held:
+        if not run or screen.ceiling == math.inf or isinstance(simulator, TrialNetwork):
             return False
         start = case.ending_at(_PREVIEW_REPEATS * run.timer_period)
         if case_work(self.problem, start) >= _PREVIEW_SHARE * self._work[number]:
             return False
-        measurement = solve(number, start, Detail.HEADS)
+        measurement = self._measured(simulator, trial.options, number, start)
         so_far = trial.with_case(measurement) if measurement else trial
         return not screen.passes(so_far._replace(running_cost=trial.running_cost), self.merit)
 
-    def _remember(self, key: object, trial: Trial) -> Trial:
+    def _remember(self, key: object, trial: Trial) -> None:
         self._known[key] = trial
-        self._record(trial)
-        return trial
+        if not self._confirms or len(self.watched) == len(self.problem.cases):
+            self._record(trial)
 
     def in_every_case(self, options: Ints) -> Trial:
         """Return a design's trial in all cases, and watch the worst that it fails from now on."""
-        trial, added = self._unsolved(options), {}
-        for number, _, so_far in self._solve(
-            trial, range(len(self.problem.cases)), Detail.HEADS, exact=True
-        ):
-            if so_far.strain > trial.strain and number not in self.watched:
-                added[number] = so_far.strain - trial.strain
-            trial = so_far
+        trial, _, simulator = self.solved(options, exact=True)
+        added = {}
+        for number in sorted(set(range(len(self.problem.cases))) - set(self.watched)):
+            if measurement := self._measured(simulator, options, number):
+                before, trial = trial, trial.with_case(measurement)
+                if trial.strain > before.strain:
+                    added[number] = trial.strain - before.strain
         if added:
             self.watched[1:1] = sorted(added, key=added.__getitem__)[-_NEWLY_WATCHED:]
-            self._known.clear()
-            self._observed.clear()
+            self._known, self._observed, self._kept = {}, {}, {}
         return trial
+
+    def confirmed(self, trial: Trial, screen: Screen) -> Trial | None:
+        """Return a trial that a chain is about to accept, in all cases if those take little time.
+
+        Otherwise a chain drifts to designs that fail badly at an hour which it does not watch.
+        """
+        if not self._confirms or len(self.watched) == len(self.problem.cases):
+            return trial
+        self._record(trial := self.in_every_case(trial.options))
+        return trial if screen.passes(trial, self.merit) else None
 
     def observed(self, options: Ints) -> Observation | None:
         """Return a design's extremes; None if EPANET cannot solve its first case."""
-        if (key := self.key(options)) in self._observed:
-            return self._observed[key]
-        seen, trial = None, self._unsolved(options)
-        for _, measurement, so_far in self._solve(trial, self.watched, Detail.FLOWS):
-            trial = so_far
-            if not len(measurement.run.times) and not seen:
-                return None
-            seen = seen or self._nothing_seen(trial, measurement.solution)
-            _add_extremes(seen, measurement)
-        assert seen
-        seen.trial = self._remember(key, trial)
-        self._observed[key] = seen
-        return seen
-
-    def _nothing_seen(self, trial: Trial, first: Solution) -> Observation:
-        network = self.problem.network
-        junctions, nodes, links = network.junctions, len(network.node_ids), len(network.kind)
-        flows = first.merged_flows[0]
-        return Observation(
-            trial,
-            low_slack=np.full(junctions, np.inf),
-            high_slack=np.full(junctions, np.inf),
-            lowest=np.full(nodes, np.inf),
-            highest=np.full(nodes, -np.inf),
-            least_flow=flows.copy(),
-            most_flow=flows.copy(),
-            largest_flow=np.zeros(links),
-            first=first,
-        )
-
-    def cases_for_pipes(self) -> list[Case]:
-        """Return the cases in which to size pipes. Of a sweep over the hours, only the watched."""
-        cases = enumerate(self.problem.cases)
-        return [case for number, case in cases if not case.each_hour or number in self.watched]
-
-
-def _add_extremes(seen: Observation, measurement: Measurement) -> None:
-    solution = measurement.solution
-    if not len(solution.run.times):
-        return
-    for limit, slack in measurement.slacks.items():
-        if isinstance(limit, MinPressure | MaxPressure):
-            least = seen.low_slack if isinstance(limit, MinPressure) else seen.high_slack
-            np.minimum(least, slack.min(axis=0), out=least)
-    heads, flows = solution.run.heads[:, solution.layout.nodes], solution.merged_flows
-    np.minimum(seen.lowest, heads.min(axis=0), out=seen.lowest)
-    np.maximum(seen.highest, heads.max(axis=0), out=seen.highest)
-    np.maximum(seen.largest_flow, np.abs(flows).max(axis=0), out=seen.largest_flow)
-    if not (solution.case.emergency or solution.case.demands):
-        np.minimum(seen.least_flow, flows.min(axis=0), out=seen.least_flow)
-        np.maximum(seen.most_flow, flows.max(axis=0), out=seen.most_flow)
+        if (key := self.key(options)) not in self._observed:
+            self._observed[key] = observation_of(*self.solved(options)[:2])
+        return self._observed[key]

@@ -16,8 +16,9 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.engine.network import Kind
 from inpdesign.model.topology import branches, parts
+from inpdesign.search.auto.equipment.observation import Observation
 from inpdesign.search.auto.equipment.sites import Sites
-from inpdesign.search.auto.equipment.trials import Observation, Trials
+from inpdesign.search.auto.equipment.trials import Trials
 from inpdesign.search.space import log_uniform
 
 _MOST_LEVELS, _MOST_LIFTS = 24, 6  # labels; each costs a minimum cut in each round

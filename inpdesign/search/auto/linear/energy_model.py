@@ -50,13 +50,7 @@ class EnergyModel:
         sizing, network, links = self._sizing, self._sizing.network, self._sizing.pipes.links
         snapshot = snapshot_of(0, self._run, step, np.empty(0))
         linear = Linearisation(sizing, self._blend, snapshot)
-        pumps = [pump.link for pump in network.pumps]
-        lift = np.maximum(-linear.drop[pumps], _LEAST_LIFT)
-        flow = np.maximum(snapshot.flows[pumps], _LEAST_FLOW)
-        per_metre = hourly / lift - (hourly / flow - credit) * linear.conductance[pumps]
-        worth = np.zeros(len(network.node_ids))
-        np.add.at(worth, network.start[pumps], per_metre * (hourly > 0))
-        np.subtract.at(worth, network.end[pumps], per_metre * (hourly > 0))
+        worth = worth_of_heads(linear, hourly[None], credit)[:, 0]
         loss = sizing.blended_loss(self._blend, np.abs(snapshot.flows[links]))
         price = linear.price_of_loss(worth[: network.junctions])[links]
         return np.asarray(price * np.sign(snapshot.flows[links]) * loss)
@@ -69,3 +63,20 @@ class EnergyModel:
     def of(self, blend: Blend) -> float:
         growth = self._sizing.resistance_of(blend) / self._sizing.resistance_of(self._blend)
         return self.value + float(np.maximum(self.slopes, 0) @ (growth - 1))
+
+
+def worth_of_heads(linear: Linearisation, hourly: Floats, credit: Floats) -> Floats:
+    """Return, per node and snapshot, the money that a metre more head saves in an hour.
+
+    `hourly` is each pump's cost in each snapshot, and `credit` is the worth of a unit of its flow.
+    """
+    network, pumps = linear.network, linear.network.pump_links
+    drop, flow, conductance = (
+        np.atleast_2d(values)[:, pumps] for values in (linear.drop, linear.flow, linear.conductance)
+    )
+    per_flow = hourly / np.maximum(flow, _LEAST_FLOW) - credit
+    per_metre = (hourly / np.maximum(-drop, _LEAST_LIFT) - per_flow * conductance) * (hourly > 0)
+    worth = np.zeros((len(network.node_ids), len(hourly)))
+    np.add.at(worth, network.start[pumps], per_metre.T)
+    np.subtract.at(worth, network.end[pumps], per_metre.T)
+    return worth

@@ -198,7 +198,7 @@ class Observer:
             tightness[case] = float(case_worst.min())
             candidates += [
                 snapshot_of(case, run, at, slack[at].copy())
-                for at in _covering_rows(slack, case_worst, most)
+                for at in covering_rows(slack, case_worst, most)
             ]
             if self.long_runs and len(run.times) > 2 * _REPLAYED_STEPS:
                 self._binding_steps[case] = unmerged.at(_steps_to_replay(run, slack))
@@ -268,7 +268,7 @@ class Observer:
         )
 
 
-def _covering_rows(slack: Floats, worst: Floats, most: int) -> list[int]:
+def covering_rows(slack: Floats, worst: Floats, most: int) -> list[int]:
     """Return up to `most` rows of `slack`, in which the tightest items come near their worst."""
     if len(slack) == 1:
         return [0]
@@ -284,7 +284,7 @@ def _covering_rows(slack: Floats, worst: Floats, most: int) -> list[int]:
 
 def _steps_to_replay(run: Run, slack: Floats) -> list[int]:
     """Return the tightest steps, and those with the highest flows, which may be tightest next."""
-    steps, flow = _covering_rows(slack, slack.min(axis=0), _REPLAYED_STEPS), np.abs(run.flows)
+    steps, flow = covering_rows(slack, slack.min(axis=0), _REPLAYED_STEPS), np.abs(run.flows)
     most = flow.max(axis=0)
     for _ in range(_REPLAYED_STEPS):
         missed = (most - flow[steps].max(axis=0)) / (most + most.mean() + 1e-12)
@@ -295,7 +295,7 @@ def _steps_to_replay(run: Run, slack: Floats) -> list[int]:
 
 
 def _tightest(candidates: list[Snapshot], worst: Floats, most: int) -> list[Snapshot]:
-    rows = _covering_rows(np.array([snapshot.slack for snapshot in candidates]), worst, most)
+    rows = covering_rows(np.array([snapshot.slack for snapshot in candidates]), worst, most)
     rest = sorted(set(range(len(candidates))) - set(rows), key=lambda r: candidates[r].slack.min())
     return [candidates[row] for row in (rows + rest)[:most]]
 
