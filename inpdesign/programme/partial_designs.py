@@ -25,7 +25,7 @@ from inpdesign.programme.grouping import Grouping
 from inpdesign.programme.relevance import Relevance, Screen
 from inpdesign.simulation.measurement import Measurement
 from inpdesign.simulation.trial_network import TrialNetwork
-from inpdesign.simulation.work import blocks_of, warm_work, work_of
+from inpdesign.simulation.work import blocks_of, setting_up_work, warm_work, work_of
 from inpdesign.simulation.written_trials import WrittenTrial, WrittenTrials
 from inpdesign.verdict.assessment import Assessment
 from inpdesign.verdict.differences import APART
@@ -85,11 +85,16 @@ class PartialDesigns:
 
     def failures(self, trials: Sequence[Trial]) -> list[Failures]:
         """Return the failures in each case of each trial, as one list."""
+        trials = [(built, list(cases)) for built, cases in trials if len(cases)]
+        setting_up = setting_up_work(self._problem)
+        # Each worker would set a written design up again, so it is shared only if it is alone.
+        is_whole = setting_up and len(trials) > 1
         calls = [
             methodcaller("failures", built, block)
             for built, cases in trials
-            for block in blocks_of(self._problem, cases)
+            for block in ([cases] if is_whole else blocks_of(self._problem, cases))
         ]
+        self.work += setting_up * len(trials)
         return self._answers(calls, [case for _, cases in trials for case in cases])
 
 

@@ -12,7 +12,7 @@ from inpdesign.programme.build_order import BuildOrder
 from inpdesign.programme.grouping import Grouping
 from inpdesign.programme.needs import failures_by_case, find_needs
 from inpdesign.programme.partial_designs import Failures, PartialDesigns
-from inpdesign.simulation.work import warm_work
+from inpdesign.simulation.work import setting_up_work, warm_work
 from inpdesign.verdict.assessment import Assessment
 
 # The usual number of warm solves: for each project in a single case, and in a whole sweep; and for
@@ -48,15 +48,17 @@ def programme_work(grouping: Grouping, before: Assessment) -> float:
     if count <= 1:
         return 0.0
     for result in (result for result in before.cases if not result.is_mild):
-        if not result.case.in_sweep:
-            solves.append((_SOLVES_IN_CASE * count, result.case))
+        if not result.case.in_sweep or result.case.each_hour:  # any project may matter to these
+            engines = 2 if result.case.each_hour and result.difference else 1
+            solves.append((_SOLVES_IN_CASE * count * engines, result.case))
         else:
             solves.append(
                 (_SOLVES_IF_STRAINED if result.holds else _SOLVES_IF_FAILING, result.case)
             )
     sweeps = {result.case.entry: result.case for result in before.cases if result.case.in_sweep}
     solves += [(_SOLVES_IN_SWEEP * count, case) for case in sweeps.values()]
-    return sum(number * warm_work(grouping.problem, case) for number, case in solves)
+    setting_up = _SOLVES_IN_CASE * count * setting_up_work(grouping.problem)
+    return setting_up + sum(number * warm_work(grouping.problem, case) for number, case in solves)
 
 
 def programme(

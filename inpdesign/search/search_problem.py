@@ -92,7 +92,12 @@ class SearchProblem:
         self._first = self._solvable(problem.cases) or problem.cases
         self._second = self._solvable(problem.second_cases)
         # `_in_both` and `_in_full` name the cases that get both engines, and their whole long run.
-        self._in_both = {case.name for case in before.cases if _differs(case, problem.engines)}
+        # The input says little about a case that starts from the state of each design's own run.
+        self._in_both = {
+            result.name
+            for result in before.cases
+            if _differs(result, problem.engines) and not result.case.each_hour
+        }
         failing_late = {
             result.name
             for result in before.cases

@@ -50,6 +50,16 @@ def simulation_work(problem: Problem) -> float:
     return work_of(problem, cases) + len(texts) * opening_work(problem) + writing_work(problem)
 
 
+def setting_up_work(problem: Problem) -> float:
+    """Return the work that a written design takes before any case: to write it, and to run it.
+
+    The run is needed only if cases start from its tank levels or its link statuses.
+    """
+    needs_run = any(case.start_from for case in problem.cases)
+    runs = len(problem.engines) * case_work(problem, problem.base_case) if needs_run else 0.0
+    return writing_work(problem) + runs if problem.needs_written_trials else 0.0
+
+
 def writing_work(problem: Problem) -> float:
     """Return the work of writing a design as text, and reading its network."""
     return _WRITING * opening_work(problem)

@@ -138,7 +138,9 @@ def keeping_time_for_projects(
     def watch(status: Status) -> None:
         nonlocal due
         allowance.watch(status)
-        if status.price is not None and status.seconds >= due and (designs := status.designs()):
+        # A chain's designs are near the final one long before the first of them is feasible.
+        is_near = status.price is not None or problem.needs_written_trials
+        if is_near and status.seconds >= due and (designs := status.designs()):
             due = status.seconds + limit / _ESTIMATES_OF_PROJECTS
             work = programme_work(Grouping(problem, designs[-1]), before)
             seconds = work * before.seconds_per_work / allowance.workers

@@ -106,9 +106,9 @@ def _anneal(
     """Search with chains of simulated annealing."""
     began, make = driver.allowance.elapsed, partial(_chain_runner, driver.problem, settings.linear)
     service = service_of(driver, make, partial(make, driver.evaluator))
-    from inpdesign.search.auto.equipment.annealing import Annealing, first_design
+    from inpdesign.search.auto.equipment.annealing import Annealing
 
-    first = start.options if start else first_design(driver.evaluator)
+    first = start.options if start else None
     planner = Annealing(driver, seed, settings.patience, settings.tasks, first)
     reason = run_tasks(planner, service, driver)
     return reason, planner.pace(max(driver.allowance.elapsed - began, 1e-3))

@@ -4,14 +4,18 @@ A chain cools over one *cycle*, and then starts again. Each cycle is longer than
 the last is stretched to end with the allowance.
 """
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from inpdesign.arrays import Ints
 from inpdesign.assets.design import Design
 from inpdesign.search.auto.equipment.chain import Chain, ChainState, moves_for
+from inpdesign.search.auto.equipment.first_days import has_long_base_run, in_first_days
 from inpdesign.search.auto.equipment.merit import Trial
+from inpdesign.search.auto.equipment.move import Move
 from inpdesign.search.auto.equipment.trials import Trials
 from inpdesign.search.candidates import Candidate
 from inpdesign.search.driver import Driver
@@ -25,7 +29,15 @@ _HOT, _COLD = 8e-3, 6e-4  # temperatures, as shares of the cost
 # A cycle with a share s of the work that it should have is in *haste*, by the factor s ** -_HASTE.
 # It is that much cooler, as it has no time to undo bad steps.
 _HASTE = 1 / 3
+_IN_FULL, _FIRST_DAYS = "anneal", "first days"  # the kinds of task
+_HASTE_TO_CUT, _CUT_UNTIL = (
+    2.0,
+    0.4,
+)  # in such haste, a cycle solves the first days up to this phase
 _LEAST_CYCLE, _CYCLE_PER_DECISION = 1000, 150  # simulations in the first cycle
+# In the last cycle with no feasible design, the price of strain has a lower bound. It is 1 at the
+# first figure's phase, and its logarithm grows with the phase at the second figure's rate.
+_URGENT_FROM, _URGENCY = 0.6, 14.0
 _GROWTH = 1.5  # of each cycle over the one before
 _AFRESH = 0.5  # the share of cycles that start from the first design, and not from the best
 _REHEATED = 0.3  # the phase at which a cycle from the best design begins
@@ -51,6 +63,7 @@ class ChainTask(Task):
     state: ChainState | None = None
     temperatures: tuple[float, float] = (_COLD, _COLD)
     haste: float = 1.0
+    least_price: float = 0.0  # of strain
     best_so_far: Candidate | None = None
     mate: Ints | None = None  # the design of another chain
 
@@ -65,13 +78,37 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
     result_type = ChainResult
 
     def __init__(self, evaluator: Evaluator, linear: bool) -> None:
-        self._trials = Trials(evaluator)
+        self._trials, self._linear = Trials(evaluator), linear
         self._moves = moves_for(self._trials, linear)
         self._check_work = simulation_work(evaluator.problem)
 
+    @cached_property
+    def _first_days(self) -> tuple[Trials, list[Move]]:
+        trials = Trials(Evaluator(in_first_days(self._trials.problem)))
+        return trials, moves_for(trials, self._linear)
+
     def run(self, task: ChainTask, result: ChainResult) -> None:
+        if task.kind == _FIRST_DAYS:
+            trials, moves = self._first_days
+            trials.begin(task.watched, self.effort, self.rng, lambda _: None)
+            self._run_chain(trials, moves, task, result)
+        else:
+            self._run_in_full(task, result)
+
+    @staticmethod
+    def _run_chain(trials: Trials, moves: list[Move], task: ChainTask, result: ChainResult) -> None:
+        assert task.state
+        trials.best, trials.mate, chain = task.best_so_far, task.mate, None
+        try:
+            chain = Chain(trials, moves, task.state, least_price=task.least_price)
+            chain.run(task.work, task.temperatures, task.haste)
+        finally:
+            result.state = chain.state if chain else None
+            result.watched = dict.fromkeys(trials.watched, ())
+
+    def _run_in_full(self, task: ChainTask, result: ChainResult) -> None:
         best_so_far = task.best_so_far
-        assert task.state and best_so_far
+        assert best_so_far
         trials, effort, best = self._trials, self.effort, list[Trial]()
 
         def record(trial: Trial) -> None:
@@ -80,15 +117,11 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
                 best[:] = [trial]
 
         trials.begin(task.watched, effort, self.rng, record)
-        trials.best, trials.mate = best_so_far, task.mate
         effort.deadline -= (kept := _CLOSING * self._check_work)
         effort.max_evaluations -= 1
-        chain = None
         try:
-            chain = Chain(trials, self._moves, task.state)
-            chain.run(task.work, task.temperatures, task.haste)
+            self._run_chain(trials, self._moves, task, result)
         finally:
-            result.state = chain.state if chain else None
             effort.deadline += kept
             effort.max_evaluations += 1
             for trial in best:
@@ -107,9 +140,11 @@ class _Cycle:
 
 class Annealing(Planner[ChainTask, ChainResult]):
     def __init__(
-        self, driver: Driver, seed: int, patience: float, under_way: int, start: Ints
+        self, driver: Driver, seed: int, patience: float, under_way: int, start: Ints | None
     ) -> None:
         self._driver, self._seed, self._patience = driver, seed, patience
+        is_users = start is not None
+        start = first_design(driver.evaluator) if start is None else start
         self._rng, self._start, allowance = np.random.default_rng(seed), start, driver.allowance
         self.under_way = allowance.workers if allowance.has_only_time_limit else under_way
         self._simulation = simulation_work(driver.problem)
@@ -120,7 +155,9 @@ class Annealing(Planner[ChainTask, ChainResult]):
         self._cycles = [_Cycle(ChainState(start), first) for _ in range(self.under_way)]
         costs = [entry.cost for entry in driver.record.history[-1:]]
         self._stopping = Stopping(len(driver.problem.decisions), self._simulation, costs)
-        self._watched: Watched = dict.fromkeys(driver.search.worst_today, ())
+        worst_today: Watched = dict.fromkeys(driver.search.worst_today, ())
+        self._watched = {_IN_FULL: worst_today, _FIRST_DAYS: {}}  # each numbers its own cases
+        self._may_cut = has_long_base_run(driver.problem) and not is_users
         self._issued, self._first_progress = 0, allowance.progress()
         self._least_price = float(
             driver.problem.costs.price(Design(driver.problem.decisions.cheapest))
@@ -155,16 +192,19 @@ class Annealing(Planner[ChainTask, ChainResult]):
         cycle.phase = min(begin + (1 - begin) * self._task_work / max(rest, 1e-9), 1.0)
         cycle.is_busy, self._issued = True, self._issued + 1
         first, last = (_HOT / haste * (_COLD / _HOT) ** phase for phase in (begin, cycle.phase))
+        is_early = self._may_cut and haste > _HASTE_TO_CUT and begin < _CUT_UNTIL
+        kind, is_urgent = _FIRST_DAYS if is_early else _IN_FULL, best.breach and rest == left
         return ChainTask(
-            "anneal",
+            kind,
             self._issued,
             self._seed,
             self._task_work,
-            self._watched,
+            self._watched[kind],
             chain=idle[0],
             state=cycle.state,
             temperatures=(first, last),
             haste=haste,
+            least_price=math.exp(_URGENCY * (begin - _URGENT_FROM)) if is_urgent else 0.0,
             best_so_far=best,
             mate=self._cycles[idle[0] - 1].state.options if len(self._cycles) > 1 else None,
         )
@@ -174,7 +214,7 @@ class Annealing(Planner[ChainTask, ChainResult]):
         cycle.is_busy, cycle.state = False, result.state or cycle.state
         if result.best:
             driver.record.offer(result.best)
-        self._watched = result.watched | self._watched
+        self._watched[result.task.kind] = result.watched | self._watched[result.task.kind]
         self._stopping.note(result.work, result.is_complete, before, driver.best)
         if not driver.allowance.has_only_time_limit or driver.seconds_left > self._simulation:
             driver.confirm(self._stopping.work / self._simulation)

@@ -96,6 +96,7 @@ class Chain:
     Args:
         merit: for a curve. Without it, the chain seeks the cheapest feasible design.
         most_price: designs with a higher price are not tried.
+        least_price: of strain; see `steering`.
     """
 
     def __init__(
@@ -105,9 +106,11 @@ class Chain:
         state: ChainState,
         merit: Merit | None = None,
         most_price: float = math.inf,
+        least_price: float = 0.0,
     ) -> None:
         self._trials, self._moves, self._steering = trials, moves, state.steering
         self._merit, self._most_price, options = merit, most_price, state.options.copy()
+        self._least_price = least_price
         self._usual_price = max(_usual_price(asset) for asset in trials.decisions.assets)
         self._spent, self._gained = (
             np.zeros(len(moves)) if account is None else _MEMORY * account
@@ -139,7 +142,7 @@ class Chain:
 
     def _set_merit(self) -> None:
         usual = self._typical_cost / self._trials.problem.criteria.typical_pressure
-        merit = self._merit or Merit(self._steering.price * usual)
+        merit = self._merit or Merit(max(self._steering.price, self._least_price) * usual)
         if merit.per_failure or not self._merit:
             self._trials.merit = merit
         else:  # on a curve of resilience, designs must be feasible too

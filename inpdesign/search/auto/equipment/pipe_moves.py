@@ -167,8 +167,8 @@ class SizePipes(Move):
 
     def _pipe_problem(self, options: Ints) -> Problem | None:
         trials, problem = self.trials, self.problem
-        trial, measurements, written = trials.solved(options, exact=True)
-        runs = [each for each in measurements if not each.solution.is_steady]
+        trial, by_case, written = trials.solved(options, exact=True)
+        runs = [each for each in by_case.values() if not each.solution.is_steady]
         moments = critical_moments(written, runs)
         steady = [written.started(c) for c in problem.cases if not c.duration(problem.network)]
         if not (moments or steady):
@@ -181,4 +181,6 @@ class SizePipes(Move):
         if not (is_timed and runs and len(runs[0].run.times) > 1):
             return fixed
         worth = PipeWorth(fixed, options[: len(problem.pipes)], runs[0], self.rng)
-        return with_added_costs(fixed, worth.by_option(trial.cost, trials.effort))
+        return with_added_costs(
+            fixed, worth.by_option(trial.cost, trials.merit.per_strain, trials.effort)
+        )

@@ -10,9 +10,12 @@ import numpy as np
 from inpdesign.arrays import Floats, Ints
 from inpdesign.cases.solution import Solution
 from inpdesign.costs.energy import HOURS_A_YEAR
+from inpdesign.engine.network import Kind
 from inpdesign.engine.run import Run
 from inpdesign.limits.tanks import TankLimit
+from inpdesign.model.topology import parts
 from inpdesign.problem.problem import Problem
+from inpdesign.search.auto.equipment.merit import strains_by_limit
 from inpdesign.search.auto.linear.energy_model import worth_of_heads
 from inpdesign.search.auto.linear.linearisation import Linearisation
 from inpdesign.search.auto.linear.sizing import Blend, Sizing
@@ -23,9 +26,9 @@ from inpdesign.simulation.measurement import Measurement
 
 _MOST_STEPS, _MOST_VALUES = 96, 100_000  # the steps that stand for a run; those times the links
 _CUT_OFF = -1e4  # metres: a head as low as this shows that an empty tank has cut a junction off
-# The range of what it is worth to bring all the network's water to a tank that lacks water, as a
-# multiple of the design's cost. No model gives this price, so each sizing tries another.
-_WORTH_OF_FILLING = 0.02, 2.0
+# What it is worth to bring all the network's water to a tank that lacks water: a range of multiples
+# of that tank's penalty, and at most a multiple of the design's cost. No model gives this price.
+_FILLING_TO_PENALTY, _FILLING_TO_COST = (0.5, 30.0), 2.0
 
 
 class PipeWorth:
@@ -45,16 +48,19 @@ class PipeWorth:
         snapshots = [snapshot_of(0, run, step, np.empty(0)) for step in self._steps.tolist()]
         self._linear = Linearisation(Sizing(fixed), Blend.of(options), snapshots)
 
-    def by_option(self, cost: float, effort: Effort) -> Floats:
-        """Return what each option adds to the design's `cost`, besides its price."""
+    def by_option(self, cost: float, per_strain: float, effort: Effort) -> Floats:
+        """Return what each option adds to the merit, besides its price. `cost` is the design's."""
         linear, network, pipes = self._linear, self._fixed.network, self._fixed.pipes
         sizing, every = linear.sizing, np.arange(len(self._steps))
         effort.linearised(len(network.kind), len(every))
         # Per node and step: the worth of a metre more head, and of a unit more inflow to a tank.
         of_heads, of_inflows = self._worth_for_energy(), np.zeros(len(network.node_ids))
-        of_filling = cost * log_uniform(self._rng, *_WORTH_OF_FILLING) / self._supply()
-        for tank in self._lacking_tanks():
-            of_inflows[network.tanks[tank].node] = of_filling
+        penalties = per_strain * self._strain_of_tanks()
+        worth = np.minimum(
+            penalties * log_uniform(self._rng, *_FILLING_TO_PENALTY), _FILLING_TO_COST * cost
+        )
+        for tank in np.flatnonzero(worth).tolist():
+            of_inflows[network.tanks[tank].node] = of_filling = worth[tank] / self._supply()
             of_heads += of_filling * linear.tank_pull(every, np.full(len(every), tank))
         of_heads[network.junctions :] = 0
         adjoint = linear.solve(of_heads, every, adjoint=True) + of_inflows[:, None]
@@ -84,13 +90,16 @@ class PipeWorth:
         inflows = network.inflows([*range(network.junctions, len(network.node_ids))], run.flows)
         return max(-float(run.time_shares() @ inflows.sum(axis=1)), 1e-6)
 
-    def _lacking_tanks(self) -> list[int]:
-        """Return the places, among the network's tanks, of those that break a limit."""
-        is_short = np.zeros(len(self._fixed.network.tanks), dtype=bool)
-        for limit, slack in self._measured.slacks.items():
-            if isinstance(limit, TankLimit):
-                is_short |= slack.min(axis=0) < 0
-        return [*np.flatnonzero(is_short).tolist()]
+    def _strain_of_tanks(self) -> Floats:
+        """Return each tank's strain. At times a zone's tanks share it, as one can drain another."""
+        network = self._fixed.network
+        strain = np.zeros(len(network.tanks))
+        for limit, per_item in strains_by_limit(self._measured):
+            strain += per_item if isinstance(limit, TankLimit) else 0.0
+        if self._rng.random() < 0.5:
+            return strain
+        zone = parts(network, network.kind != Kind.PUMP)[network.tank_nodes]
+        return np.asarray(np.bincount(zone, strain)[zone])
 
 
 def _renumbered(fixed: Problem, solution: Solution) -> Run:

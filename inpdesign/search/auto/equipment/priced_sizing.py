@@ -20,6 +20,7 @@ from inpdesign.simulation.measurement import Measurement
 
 _ROUNDS = 8  # of predicting changes and solving them
 _FIRST_CHANGES = 24  # in one round; their effects do not add up, so a failed round makes fewer
+_IN_PART = 0.5  # the share of the sizings that keep their changes in only half the districts
 _ALLOWED_ERROR = 2e-3  # metres more that a limit may be broken, if it is left broken
 
 
@@ -71,7 +72,13 @@ class PricedSizing:
         if work and (plan := self._solved(plan.ranks)).holds:
             reinforcer.next_check = np.inf  # the chain checks the result
             plan = reinforcer.improved(plan, self._effort.work + work)
-        return reinforcer.options_of(plan.ranks)
+        sized = reinforcer.options_of(plan.ranks)
+        # The moments miss some effects, and one bad change would make the chain reject them all.
+        districts = reinforcer.sizing.districts(sized != options, 1)
+        if len(districts) > 1 and reinforcer.rng.random() < _IN_PART:
+            for at in reinforcer.rng.permutation(len(districts))[: (len(districts) + 1) // 2]:
+                sized[districts[at]] = options[districts[at]]
+        return sized
 
     def _solved(self, ranks: Ints) -> Plan:
         reinforcer = self._reinforcer

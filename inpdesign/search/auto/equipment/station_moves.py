@@ -9,6 +9,7 @@ from inpdesign.search.auto.equipment.move import Adjust
 from inpdesign.search.auto.equipment.trials import Trials
 
 _SPARE_HEAD = 1.05  # a model suits a station if its head at no flow is this many times the lift
+_IDLE = 0.1  # the chance that an idle unit is replaced, relative to the busiest
 _UNSUITED = 0.03  # the chance of another model, relative to one that suits
 
 
@@ -19,6 +20,7 @@ class ChangeStation(Adjust):
 
     def __init__(self, trials: Trials, asset: Station, span: slice) -> None:
         super().__init__(trials, asset, span)
+        self.weight = 2.5
         self._link = self.problem.network.link_index[asset.names[0]]
 
     def strengthen(self, options: Ints) -> None:
@@ -43,14 +45,27 @@ class ChangeStation(Adjust):
             + ["generator"] * 2 * bool(powered)
             + ["any"] * (3 if asset.spec.speed else 1)
         )
-        if kind in ("add", "replace"):
-            self._choose_model(unbuilt[0] if kind == "add" else self.one_of(replaceable), options)
+        if kind == "add":
+            self._choose_model(unbuilt[0], options)
+        elif kind == "replace":
+            self._choose_model(self._busy_unit(replaceable, options), options)
         elif kind == "remove":
             choices[self.one_of(added).model] = 0
         elif kind == "generator":
             self._move_generator(powered, choices)
         else:
             super().apply(options)
+
+    def _busy_unit(self, units: list[Unit], options: Ints) -> Unit:
+        """Return a random unit. The more energy it uses, the more a better model can save."""
+        chances = np.ones(len(units))
+        if (seen := self.trials.observed(options)) and seen.first.run.pump_power.size:
+            run, network = seen.first.run, seen.first.layout.network
+            names = (network.link_ids[link] for link in network.pump_links)
+            power = dict(zip(names, run.time_shares() @ run.pump_power, strict=True))
+            chances = np.array([max(power[unit.name], 0) for unit in units])
+            chances += _IDLE * chances.max() or 1.0
+        return units[self.rng.choice(len(units), p=chances / chances.sum())]
 
     def _choose_model(self, unit: Unit, options: Ints) -> None:
         assert unit.model is not None
@@ -70,8 +85,9 @@ class ChangeStation(Adjust):
         return float(np.quantile(lifts, 0.9))
 
     def _move_generator(self, decisions: list[int], choices: Ints) -> None:
-        """Put a unit on a generator, or take it off. Or let another unit take its place."""
+        """Put a unit on a generator, or take it off. Or choose anew, as units may share one."""
+        if self.rng.random() < 0.5:
+            choices[decisions] = self.rng.random(len(decisions)) < self.rng.choice([0, 0.5, 1])
+            return
         decision = self.one_of(decisions)
-        if not choices[decision] and self.rng.random() < 0.5:
-            choices[decisions] = 0
         choices[decision] = 1 - choices[decision]

@@ -28,7 +28,8 @@ _NEWLY_WATCHED = 4  # the most cases that one full check adds; the worst often s
 _PREVIEW_REPEATS, _PREVIEW_SHARE = 2, 0.25
 _MOST_RUN_TO_WRITING = 4  # see `Trials.hold_equipment`
 _KEPT = 3  # designs whose runs are kept: a move often looks at the chain's design again
-_MOST_CONFIRMING = 5  # see `confirmed`: the work of all cases, relative to the base case
+_MOST_CONFIRMING = 8  # see `confirmed`: the work of all cases, relative to the base case
+_MOST_WATCHED = 20
 _MEASURING = 2e-4  # the work of measuring a case
 
 
@@ -36,8 +37,12 @@ class Solved(NamedTuple):
     """A design with its measurements in the watched cases, in their order."""
 
     trial: Trial
-    measurements: list[Measurement]
+    by_case: dict[int, Measurement]
     simulator: Simulator  # the one that has solved them
+
+    @property
+    def measurements(self) -> list[Measurement]:
+        return list(self.by_case.values())
 
 
 class _HeldEquipment(NamedTuple):
@@ -70,9 +75,9 @@ class Trials:
         record: Callable[[Trial], None],
     ) -> None:
         """`record` is given each trial that has been solved in all the watched cases."""
-        self.effort, self.rng, self._record, cases = effort, rng, record, self.problem.cases
-        few = [n for n, case in enumerate(cases) if len(cases) <= FEW_CASES or not case.in_sweep]
-        self.watched = list(dict.fromkeys([0, *watched, *few[:FEW_CASES]]))
+        self.effort, self.rng, self._record = effort, rng, record
+        self.watched: list[int] = []
+        self._watch(watched)
         self._first_watched = len(self.watched)
         self.merit, self._rejections = Merit(0.0), defaultdict[int, Counter[int]](Counter)
         self._held: _HeldEquipment | None = None
@@ -197,7 +202,7 @@ class Trials:
                 return None
         if len(measured) < len(order):  # the design lacks some cases
             self._remember(key, trial)
-        solved = Solved(trial, [measured[n] for n in self.watched if n in measured], simulator)
+        solved = Solved(trial, {n: measured[n] for n in self.watched if n in measured}, simulator)
         self._kept = dict([*self._kept.items()][1 - _KEPT :]) | {key: solved}
         return solved
 
@@ -221,17 +226,25 @@ class Trials:
 
     def in_every_case(self, options: Ints) -> Trial:
         """Return a design's trial in all cases, and watch the worst that it fails from now on."""
-        trial, _, simulator = self.solved(options, exact=True)
+        trial, by_case, simulator = self.solved(options, exact=True)
         added = {}
-        for number in sorted(set(range(len(self.problem.cases))) - set(self.watched)):
+        for number in sorted(set(range(len(self.problem.cases))) - set(by_case)):
             if measurement := self._measured(simulator, options, number):
                 before, trial = trial, trial.with_case(measurement)
                 if trial.strain > before.strain:
                     added[number] = trial.strain - before.strain
         if added:
-            self.watched[1:1] = sorted(added, key=added.__getitem__)[-_NEWLY_WATCHED:]
-            self._known, self._observed, self._kept = {}, {}, {}
+            self._watch(sorted(added, key=added.__getitem__, reverse=True)[:_NEWLY_WATCHED])
+            self._known, self._observed = {}, {}
         return trial
+
+    def _watch(self, numbers: Iterable[int]) -> None:
+        """Watch these cases too, the most important first."""
+        cases, latest = self.problem.cases, list(dict.fromkeys([*numbers, *self.watched]))
+        few = [n for n, case in enumerate(cases) if len(cases) <= FEW_CASES or not case.in_sweep]
+        # If every case is solved in the end, the watched ones only serve to reject a design early.
+        latest = latest[:_MOST_WATCHED] if self._confirms else latest
+        self.watched = list(dict.fromkeys([0, *latest, *few[:FEW_CASES]]))
 
     def confirmed(self, trial: Trial, screen: Screen) -> Trial | None:
         """Return a trial that a chain is about to accept, in all cases if those take little time.
@@ -246,5 +259,7 @@ class Trials:
     def observed(self, options: Ints) -> Observation | None:
         """Return a design's extremes; None if EPANET cannot solve its first case."""
         if (key := self.key(options)) not in self._observed:
-            self._observed[key] = observation_of(*self.solved(options)[:2])
+            self._observed[key] = observation_of(
+                (solved := self.solved(options)).trial, solved.measurements
+            )
         return self._observed[key]

@@ -21,6 +21,9 @@ from inpdesign.search.auto.equipment.trials import Solved, Trials
 
 _DRAWS = 12  # for each zone: the tries to get a change there
 _SECOND_CHANGE = 0.25  # the chance of two changes in a zone, such as a pump and its levels
+# A zone that breaks a limit mostly gets only changes to higher levels and more or larger works.
+# That chance falls by half where its penalty is as small as the given share of its energy cost.
+_STRONGER, _SERIOUS = 0.7, 0.02
 _MOST_SAVED = 0.25  # of a zone's energy cost: a work that costs more is not tried, unless it fails
 
 
@@ -193,6 +196,7 @@ class ChangeZones(ZoneMove):
         """Return a design for each of the wanted zones, which is changed only in that zone."""
         rng, items, changes = self.rng, self._items(options), dict[int, Ints]()
         missing = {zone: 1 + (rng.random() < _SECOND_CHANGE) for zone in wanted}
+        needs_more = rng.random(len(energy)) * (penalty + _SERIOUS * energy) < _STRONGER * penalty
         for _ in range(_DRAWS * len(self._zones.changing)):
             self._moves[rng.choice(len(self._moves), p=self._chances)].apply(new := options.copy())
             zones = self._zones_of(items ^ (new_items := self._items(new)))
@@ -201,7 +205,8 @@ class ChangeZones(ZoneMove):
             if len(zones) != 1 or not missing.get(zone := zones.pop()):
                 continue
             more = sum(item.price for item in new_items) - sum(item.price for item in items)
-            if more <= _MOST_SAVED * energy[zone] + penalty[zone]:
+            is_wanted = (new >= options).all() or not needs_more[zone]
+            if is_wanted and more <= _MOST_SAVED * energy[zone] + penalty[zone]:
                 changes[zone] = _joined(options, [changes.get(zone, options), new])
                 missing[zone] -= 1
             if not any(missing.values()):
