@@ -21,7 +21,7 @@ from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.work import simulation_work
 
 if TYPE_CHECKING:
-    from inpdesign.search.auto.equipment.annealing import ChainRunner
+    from inpdesign.search.auto.equipment.chain_tasks import ChainRunner
     from inpdesign.search.auto.tasks import AutoRunner
 
 _REPAIR_RUNS = 4  # simulations that the repair of a design with long runs may take
@@ -95,7 +95,7 @@ def search(
 def _chain_runner(
     problem: Problem, linear: bool, evaluator: Evaluator | None = None
 ) -> "ChainRunner":
-    from inpdesign.search.auto.equipment.annealing import ChainRunner
+    from inpdesign.search.auto.equipment.chain_tasks import ChainRunner
 
     return ChainRunner(evaluator or Evaluator(problem), linear)
 

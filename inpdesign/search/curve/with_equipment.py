@@ -13,8 +13,9 @@ from inpdesign.arrays import Ints
 from inpdesign.costs.energy import Energy
 from inpdesign.problem.problem import Problem
 from inpdesign.search.allowance import Allowance
-from inpdesign.search.auto.equipment.chain import Chain, ChainState, moves_for
+from inpdesign.search.auto.equipment.chain import Chain, ChainState, Schedule
 from inpdesign.search.auto.equipment.merit import Merit, Trial
+from inpdesign.search.auto.equipment.repertoire import moves_for
 from inpdesign.search.auto.equipment.trials import Trials
 from inpdesign.search.curve.archive import Point
 from inpdesign.search.curve.planner import CurvePlanner
@@ -26,7 +27,7 @@ from inpdesign.search.space import log_uniform
 from inpdesign.simulation.evaluator import Evaluator
 
 _LEAST_WORK, _SIMULATIONS_PER_TASK = 0.5, 30
-_TEMPERATURES = 1e-2, 1e-3
+_SCHEDULE = Schedule(hottest=1e-2, coldest=1e-3)
 _SLOPES = 0.3, 5.0  # the range of a task's price, relative to the slope of the curve
 _REACH = 0.15  # the part of the curve over which its slope is taken
 _STRAIN_SHARE = 0.1  # of a failure's price, for a breach of one whole limit; it shows the way
@@ -56,7 +57,7 @@ class _ChainRunner(CurveRunner):
         if self._counts_failures:
             merit = Merit(_STRAIN_SHARE * per_metre, per_failure=task.price)
         state = ChainState(task.parents[0])
-        Chain(trials, self._moves, state, merit, task.aim).run(task.work, _TEMPERATURES)
+        Chain(trials, self._moves, state, _SCHEDULE, merit, task.aim).run(task.work)
 
 
 def _chain_task(planner: CurvePlanner, point: int, most_price: float) -> CurveTask:

@@ -49,6 +49,10 @@ class Move(ABC):
         """Get ready for steps from this design. Return the work for which to repeat this move."""
         return 0.0
 
+    def probes(self, options: Ints) -> list[tuple[int, int]]:
+        """Return single changes for `Combine` to try, each as a decision and its new option."""
+        return []
+
     @abstractmethod
     def apply(self, options: Ints) -> None:
         """Change a design in place. It may stay as it is."""
@@ -74,12 +78,23 @@ class Move(ABC):
 class Adjust(Move):
     """Changes one or a few decisions of an asset, of those that have an effect in the design."""
 
+    is_probed = True  # False where most of its changes are useless, such as any hour of a pump
+
     def __init__(self, trials: Trials, asset: Equipment, span: slice) -> None:
         super().__init__(trials)
         self.asset, self.span = asset, span
 
     def open_to_change(self, choices: Ints) -> Ints:
         return np.flatnonzero(self.asset.matters(choices) & (self.asset.counts > 1))
+
+    def probes(self, options: Ints) -> list[tuple[int, int]]:
+        choices, counts = options[self.span], self.asset.counts
+        return [
+            (self.span.start + at, option)
+            for at in (self.open_to_change(choices).tolist() if self.is_probed else ())
+            for sign in (-1, 1)
+            if 0 <= (option := int(choices[at] + sign * abs(self.step(counts[at])))) < counts[at]
+        ]
 
     def apply(self, options: Ints) -> None:
         choices = options[self.span]

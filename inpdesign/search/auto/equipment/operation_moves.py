@@ -71,6 +71,11 @@ class Reschedule(Move):
                 options[self._hours[links]] = table
                 return
 
+    def probes(self, options: Ints) -> list[tuple[int, int]]:
+        hours = self._hours[built_links(self.trials, options, self.asset.names)]
+        table = options[hours]
+        return [(int(hours.flat[at]), 1 - s) for s in (0, 1) for at in self._edges(table, s)]
+
     def _edges(self, table: Ints, state: int) -> Ints:
         """Return the places in this state that are next to one in the other, as flat indices."""
         beside = (table != np.roll(table, 1, axis=1)) | (table != np.roll(table, -1, axis=1))

@@ -27,8 +27,9 @@ _MOST_WEIGHT, _WITH_LONG_RUNS = 6.0, 0.4
 _SPENDING, _SPENDING_IF_STRAINED = (0.6, 1.05), (0.7, 1.8)
 _MOST_NOISE = 1.0  # in the logarithm of a pipe's power, since not every head loss matters
 _POWER_PRICES, _HALVINGS = (1e-6, 1e18), 14  # the bisection for the price of power
+# See `PricedSizing`: the range for its price of a metre, relative to the chain's price of strain.
 _PRICE_FACTORS = 0.5, 4.0
-_REPLANNING = 1.0
+_LEAST_REACH = 0.3  # a probe goes at least this far to a pipe's last option, on a log scale
 _SIMULATIONS, _LEAST_WORK = 8, 0.05  # for one sizing
 _SKETCH_ROUNDS, _SKETCHED = 30, 0.3  # of a new network: see `Sketcher`; the share drawn afresh
 
@@ -95,6 +96,15 @@ class ChangePipes(PipeMove):
         self._power = self.wasted_power(seen) if seen else None
         return work
 
+    def probes(self, options: Ints) -> list[tuple[int, int]]:
+        probes = []
+        for decision, now in enumerate(options[: len(self._pipes)].tolist()):
+            for room in (-now, int(self._pipes.counts[decision]) - 1 - now):
+                if room:
+                    step = int((abs(room) + 1) ** self.rng.uniform(_LEAST_REACH, 1))
+                    probes.append((decision, now + step * (1 if room > 0 else -1)))
+        return probes
+
     def apply(self, options: Ints) -> None:
         pipe_options, chance = options[: len(self._pipes)], self.rng.random()
         works, smaller = np.flatnonzero(pipe_options != self._cheapest), None
@@ -149,7 +159,7 @@ class SizePipes(Move):
             return
         if self._is_timed and fixed.decisions.rehabilitates:
             per_metre = trials.merit.per_strain * log_uniform(self.rng, *_PRICE_FACTORS)
-            work = _REPLANNING * self.rng.random() * trials.holding_work
+            work = self.rng.random() * trials.holding_work
             sizing = PricedSizing(fixed, per_metre, self.rng, trials.effort)
             pipe_options[:] = sizing.improved(pipe_options, work)
             return

@@ -34,7 +34,10 @@ class PlaceTanks(Adjust):
         it would buy pipes long before it had found a good tank by chance.
         """
         choices = options[self.span]
-        for _ in range(0 if self._built(choices) else min(self._most, _FIRST_TANKS)):
+        if self._built(choices):
+            self._start_as_ended(options)
+            return
+        for _ in range(min(self._most, _FIRST_TANKS)):
             if (seen := self.trials.observed(options)) and seen.trial.strain:
                 self._add(self._free_site(options), options, is_largest=True)
 
@@ -56,7 +59,7 @@ class PlaceTanks(Adjust):
             self._move(self.one_of(built), options)
         else:
             super().apply(options)
-        if self.rng.random() < _SETTLED:
+        if self.problem.base_case.is_base and self.rng.random() < _SETTLED:
             self._start_as_ended(options)
 
     def _free_site(self, options: Ints) -> TankSite:

@@ -1,0 +1,103 @@
+"""The task that lets a chain take some steps, and the runner that does this in a worker."""
+
+from dataclasses import dataclass
+
+from inpdesign.arrays import Ints
+from inpdesign.assets.design import Design
+from inpdesign.search.auto.equipment.chain import Chain, ChainState, Schedule
+from inpdesign.search.auto.equipment.merit import Trial
+from inpdesign.search.auto.equipment.move import Move
+from inpdesign.search.auto.equipment.repertoire import moves_for
+from inpdesign.search.auto.equipment.rough_problem import Roughness, rough_problem
+from inpdesign.search.auto.equipment.trials import Trials
+from inpdesign.search.candidates import Candidate
+from inpdesign.search.tasks import Runner, Task, TaskResult
+from inpdesign.simulation.evaluator import Evaluator
+from inpdesign.simulation.work import simulation_work
+
+_CLOSING = 1.5  # times the work of a full check: the time that a task keeps for it
+
+
+@dataclass(frozen=True)
+class ChainTask(Task):
+    chain: int = 0
+    state: ChainState | None = None
+    schedule: Schedule | None = None
+    roughness: Roughness | None = None  # None for the true problem
+    reports: bool = False  # on a rough problem: its last design is also solved in the true one
+    catches_up: bool = False  # see `Chain.catch_up`
+    best_so_far: Candidate | None = None  # of the problem that it solves
+    mate: Ints | None = None  # the design of another chain
+
+
+@dataclass
+class ChainResult(TaskResult[ChainTask]):
+    state: ChainState | None = None
+    best: Candidate | None = None  # in every case of the true problem
+    rough_best: Candidate | None = None
+
+
+class ChainRunner(Runner[ChainTask, ChainResult]):
+    result_type = ChainResult
+
+    def __init__(self, evaluator: Evaluator, linear: bool) -> None:
+        self._trials, self._linear = Trials(evaluator), linear
+        self._moves = moves_for(self._trials, linear)
+        self._check_work = simulation_work(evaluator.problem)
+        self._rough: tuple[Trials, list[Move]] | None = None
+        self._best: Trial | None = None  # of this task, if it beats the best so far
+
+    def run(self, task: ChainTask, result: ChainResult) -> None:
+        self._best, effort = None, self.effort
+        # The task may be ended at any step. Its best design must still be solved in every case.
+        effort.deadline -= (kept := _CLOSING * self._check_work)
+        effort.max_evaluations -= 1
+        trials, moves = self._for(task.roughness)
+        try:
+            self._run_chain(trials, moves, task, result)
+        finally:
+            effort.deadline += kept
+            effort.max_evaluations += 1
+            result.watched = dict.fromkeys(trials.watched, ())
+            if task.roughness:
+                self._close_rough(task, result)
+            elif best := self._best:
+                best = best if trials.are_exact else trials.in_every_case(best.options)
+                result.best, result.watched = _candidate(best), dict.fromkeys(trials.watched, ())
+
+    def _for(self, roughness: Roughness | None) -> tuple[Trials, list[Move]]:
+        if not roughness:
+            return self._trials, self._moves
+        if not self._rough:
+            trials = Trials(Evaluator(rough_problem(self._trials.problem, roughness)))
+            self._rough = trials, moves_for(trials, self._linear)
+        return self._rough
+
+    def _run_chain(
+        self, trials: Trials, moves: list[Move], task: ChainTask, result: ChainResult
+    ) -> None:
+        def record(trial: Trial) -> None:
+            other = self._best or task.best_so_far
+            if not other or (trial.breach, trial.cost) < (other.breach, other.cost):
+                self._best = trial
+
+        assert task.state and task.schedule
+        trials.begin(task.watched, self.effort, self.rng, record)
+        trials.best, trials.mate = task.best_so_far, task.mate
+        chain = Chain(trials, moves, task.state, task.schedule)
+        try:
+            if task.catches_up:
+                chain.catch_up()
+            chain.run(task.work)
+        finally:
+            result.state = chain.state
+
+    def _close_rough(self, task: ChainTask, result: ChainResult) -> None:
+        result.rough_best = _candidate(self._best) if self._best else None
+        if task.reports and result.state:
+            self._trials.begin((), self.effort, self.rng, lambda _: None)
+            result.best = _candidate(self._trials.in_every_case(result.state.options))
+
+
+def _candidate(trial: Trial) -> Candidate:
+    return Candidate(trial.breach, trial.cost, Design(trial.options))
