@@ -3,7 +3,8 @@
     python examples/benchmark.py examples --seeds 5 --time-limit 60 --workers 2
 
 Each run goes through the command line, so the wall time and the memory are what a user sees.
-Options that are not listed here are passed on to `inpdesign optimize`.
+The costs include energy, if the spec has a price for it. Options that are not listed here are
+passed on to `inpdesign optimize`.
 """
 
 import argparse
@@ -56,7 +57,7 @@ def main():
             *(run(spec, seed, arguments.out / f"{name}-{seed}", options) for seed in seeds),
             strict=True,
         )
-        costs = [result["cost"] for result in results if result["feasible"]]
+        costs = [result["total_cost"] for result in results if result["feasible"]]
         spread = [f"{pick(costs):,.0f}" if costs else "" for pick in (min, statistics.median, max)]
         row = [
             name,

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from inpdesign.spec.section import Names, Quantity, Section, as_list
 
-POWERS = {"kw": 1.0, "hp": 0.7457}  # in kW
+KILOWATTS_IN = {"kw": 1.0, "hp": 0.7457}  # one of each unit
 _FASTEST = 2.0  # times full speed; more is probably a percentage
 
 
@@ -30,7 +30,7 @@ def _in_kilowatts(value: object) -> object:
         return value
     if not (match := re.fullmatch(r"\s*([0-9]*\.?[0-9]+)\s*(kw|hp)?\s*", value.lower())):
         raise ValueError('should be a number of kW, or have a unit, as in "60 hp"')
-    return float(match[1]) * POWERS[match[2] or "kw"]
+    return float(match[1]) * KILOWATTS_IN[match[2] or "kw"]
 
 
 QuantityRange = Annotated[list[Quantity], BeforeValidator(_as_range)]

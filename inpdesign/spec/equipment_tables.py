@@ -11,7 +11,7 @@ from inpdesign.engine.network import FOOT, GALLON
 from inpdesign.errors import InpDesignError
 from inpdesign.spec.catalog import PLACEHOLDER
 from inpdesign.spec.context import Context
-from inpdesign.spec.equipment_schema import POWERS
+from inpdesign.spec.equipment_schema import KILOWATTS_IN
 from inpdesign.spec.headers import header_words
 from inpdesign.spec.quantities import UNITS, unit_name
 from inpdesign.spec.table_bounds import TableLayout
@@ -55,10 +55,10 @@ _MODEL = _Figure("model", "model|name|type|pump|id|product")
 _FLOW = _Figure("flow_lps", "flow|flowrate|q|discharge|capacity", UNITS["flow"])
 _HEAD = _Figure("head_m", "head|h|tdh|lift|pressure", UNITS["pressure"])
 _EFFICIENCY = _Figure("efficiency_pct", "efficiency|eff|eta|\u03b7")
-_MOTOR = _Figure("motor_kw", "motor|power|kw|hp", POWERS)
+_MOTOR = _Figure("motor_kw", "motor|power|kw|hp", KILOWATTS_IN)
 _VOLUME = _Figure("volume_m3", "volume|vol|capacity|storage|size", _VOLUMES)
 _DIAMETER = _Figure("diameter_mm", "diameter|dia|diam|dn|size|bore", UNITS["diameter"])
-_POWER = _Figure("kw", "kw|hp|power|rating|size", POWERS)
+_POWER = _Figure("kw", "kw|hp|power|rating|size", KILOWATTS_IN)
 
 
 def read_tank_sizes(context: Context, name: str) -> list[Product]:

@@ -107,7 +107,7 @@ def _spec(network: Network, path: Path, hold: bool) -> str:
 
     unbuilt = [network.link_ids[k] for k in network.placeholders]
     length = display_units(network.units)["length"]
-    ground = network.elevation[int(network.has_demand.argmax())]
+    ground = network.elevation[customer := int(network.has_demand.argmax())]
     return render(
         "design.toml",
         network=quoted(path.as_posix()),
@@ -121,7 +121,7 @@ def _spec(network: Network, path: Path, hold: bool) -> str:
         existing=len(unbuilt) < len(network.pipes),
         link=quoted(network.link_ids[network.pipes[-1]]),
         top=quoted([f"{(ground + rise) / length.si:.0f} {length.name}" for rise in _TANK_TOPS]),
-        node=quoted(network.node_ids[int(network.has_demand.argmax())]),
+        node=quoted(network.node_ids[customer]),
     )
 
 

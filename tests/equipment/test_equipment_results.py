@@ -65,6 +65,12 @@ def test_a_budget_buys_the_fewest_failures(zones, budget, cost, failures):
     assert (result.cost, result.shortfall) == (cost, failures)
 
 
+def test_a_budget_takes_what_it_can_from_a_design_that_costs_too_much(tmp_path, zones):
+    whole = solve(zones, max_evaluations=80).save(tmp_path / "whole")[0]
+    result = solve(zones, budget=26_000, start_from=whole, max_evaluations=300)
+    assert (result.cost, result.shortfall) == (25_000, 1)
+
+
 @pytest.mark.parametrize("against", ["shortfall", "resilience", "min_pressure"])
 def test_each_design_of_a_curve_checks_the_same(tmp_path, zones, against):
     curve = inpdesign.tradeoff(zones, against=against, designs=3, max_evaluations=300, workers=1)

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from inpdesign.arrays import Ints
 from inpdesign.costs.energy import Energy
 from inpdesign.problem.problem import Problem
@@ -31,6 +33,7 @@ _SCHEDULE = Schedule(hottest=1e-2, coldest=1e-3)
 _SLOPES = 0.3, 5.0  # the range of a task's price, relative to the slope of the curve
 _REACH = 0.15  # the part of the curve over which its slope is taken
 _STRAIN_SHARE = 0.1  # of a failure's price, for a breach of one whole limit; it shows the way
+_FROM_ABOVE = 0.4  # the share of a budget's tasks that start from the next more expensive design
 _UNDER_BUDGET = 30.0  # times the usual price of a failure, as money that is left is worth little
 
 
@@ -56,8 +59,19 @@ class _ChainRunner(CurveRunner):
         merit = Merit(per_metre, per_deficit=task.price)
         if self._counts_failures:
             merit = Merit(_STRAIN_SHARE * per_metre, per_failure=task.price)
-        state = ChainState(task.parents[0])
+        state = ChainState(self._within(task.parents[0], task.aim))
         Chain(trials, self._moves, state, _SCHEDULE, merit, task.aim).run(task.work)
+
+    def _within(self, options: Ints, most_price: float) -> Ints:
+        """Drop random works from a design until it costs at most this much."""
+        options, decisions = options.copy(), self._trials.decisions
+        every, cheapest = np.arange(len(options)), decisions.cheapest
+        works = np.flatnonzero(decisions.cost[every, options] > decisions.cost[every, cheapest])
+        for decision in self.rng.permutation(works).tolist():
+            if self._trials.price(options) <= most_price:
+                break
+            options[decision] = cheapest[decision]
+        return options
 
 
 def _chain_task(planner: CurvePlanner, point: int, most_price: float) -> CurveTask:
@@ -77,12 +91,9 @@ class EquipmentShortfallPlanner(ShortfallPlanner):
         if self.budget == math.inf:
             return _chain_task(self, int(self.rng.choice(self.wanted())), math.inf)
         point = self.archive.within(self.budget * self.rng.uniform(0.5, 1.3))
-        point = min(point + (self.rng.random() < 0.2), len(self.archive) - 1)
+        point = min(point + (self.rng.random() < _FROM_ABOVE), len(self.archive) - 1)
         task = _chain_task(self, point, self.budget)
-        is_within = self.archive.costs[point] <= self.budget
-        return (
-            replace(task, price=max(task.price, self.budget) * _UNDER_BUDGET) if is_within else task
-        )
+        return replace(task, price=max(task.price, self.budget) * _UNDER_BUDGET)
 
 
 class EquipmentResiliencePlanner(CurvePlanner):

@@ -11,7 +11,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.assets.asset import Asset
-from inpdesign.search.auto.equipment.merit import Merit, Screen
+from inpdesign.search.auto.equipment.merit import Merit, Screen, Trial
 from inpdesign.search.auto.equipment.move import Move
 from inpdesign.search.auto.equipment.steering import Steering
 from inpdesign.search.auto.equipment.tank_moves import PlaceTanks
@@ -135,26 +135,32 @@ class Chain:
             self._gained[number] += max(1 - now / (was or 1), 0)
 
     def _step(self, move: int, temperature: float) -> None:
-        trials, current = self._trials, self._current
-        trials.effort.computed(len(current.options))
+        trials, options = self._trials, self._current.options.copy()
+        trials.effort.computed(len(options))
         trials.effort.check()
-        self._moves[move].apply(options := current.options.copy())
-        if (options == current.options).all() or self._is_too_expensive(options):
-            return
-        allowed = -temperature * self._typical_cost * math.log(1 - trials.rng.random())
-        saving = self._saved[move] * log_uniform(trials.rng, *_SAVINGS)
-        least_running = max(1 - saving, 0) * current.running_cost
-        screen = Screen(trials.merit.of(current) + allowed, least_running, move)
-        trial = trials.tried(options, screen)
-        if trial and current.running_cost:
-            saved = 1 - trial.running_cost / current.running_cost
-            self._saved[move] = max(saved, _FADING * self._saved[move], _LEAST_SAVING)
-        self._current = (trial and trials.confirmed(trial, screen)) or current
+        self._moves[move].apply(options)
+        if (options != self._current.options).any() and not self._is_too_expensive(options):
+            self._current = self._accepted(options, move, temperature) or self._current
+        # This is needed after every step: a move may propose nothing because strain is too cheap.
         best, strain = trials.best, self._current.strain
         least = best.cost * (1 - _LEEWAY * temperature) if best and not best.breach else 0.0
         is_too_cheap = strain > 0 and trials.merit.of(self._current) < least
         self._steering = self._steering.after(strain, is_too_cheap, self._schedule.haste)
         self._set_merit()
+
+    def _accepted(self, options: Ints, move: int, temperature: float) -> Trial | None:
+        """Return a design's trial, if the chain is to move to it."""
+        trials, current = self._trials, self._current
+        allowed = -temperature * self._typical_cost * math.log(1 - trials.rng.random())
+        saving = self._saved[move] * log_uniform(trials.rng, *_SAVINGS)
+        least_running = max(1 - saving, 0) * current.running_cost
+        screen = Screen(trials.merit.of(current) + allowed, least_running, move)
+        if not (trial := trials.tried(options, screen)):
+            return None
+        if current.running_cost:
+            saved = 1 - trial.running_cost / current.running_cost
+            self._saved[move] = max(saved, _FADING * self._saved[move], _LEAST_SAVING)
+        return trials.confirmed(trial, screen)
 
     def _is_too_expensive(self, options: Ints) -> bool:
         most = max(self._most_price, self._current.price)

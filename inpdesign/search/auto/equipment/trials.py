@@ -29,7 +29,7 @@ _PREVIEW_REPEATS, _PREVIEW_SHARE = 2, 0.25
 _MOST_RUN_TO_WRITING = 4  # see `Trials.hold_equipment`
 _KEPT = 3  # designs whose runs are kept: a move often looks at the chain's design again
 _MOST_CONFIRMING = 8  # see `confirmed`: the work of all cases, relative to the base case
-_MOST_WATCHED = 20
+_MOST_WATCHED = 20  # see `_watch`
 _MEASURING = 2e-4  # the work of measuring a case
 
 
@@ -78,7 +78,7 @@ class Trials:
         self.effort, self.rng, self._record = effort, rng, record
         self.watched: list[int] = []
         self._watch(watched)
-        self._first_watched = len(self.watched)
+        self._records_all_cases = self._confirms or len(self.watched) == len(self.problem.cases)
         self.merit, self._rejections = Merit(0.0), defaultdict[int, Counter[int]](Counter)
         self._held: _HeldEquipment | None = None
         self._has_held = False
@@ -91,8 +91,7 @@ class Trials:
     @property
     def are_exact(self) -> bool:
         """Whether each trial recorded so far has solved the written design, in all cases."""
-        has_all = self._confirms or self._first_watched == len(self.problem.cases)
-        return has_all and not self._has_held
+        return self._records_all_cases and not self._has_held
 
     def key(self, options: Ints) -> object:
         """Return what is equal for designs that write the same text."""

@@ -24,6 +24,8 @@ _SECOND_CHANGE = 0.25  # the chance of two changes in a zone, such as a pump and
 # A zone that breaks a limit mostly gets only changes to higher levels and more or larger works.
 # That chance falls by half where its penalty is as small as the given share of its energy cost.
 _STRONGER, _SERIOUS = 0.7, 0.02
+_ACROSS_ZONES = 0.2  # the chance to try a change of several zones, in a trial that has room for it
+_NO_ZONE = -1  # for a change that belongs to no single zone of the model
 _MOST_SAVED = 0.25  # of a zone's energy cost: a work that costs more is not tried, unless it fails
 
 
@@ -79,8 +81,8 @@ class ZoneMove(Move):
         return set(self.trials.decisions.items(Design(options)))
 
     def _zones_of(self, items: set[Item]) -> set[int]:
-        """Return the zones of these items; -1 for a new site, which may start another zone."""
-        return {self._zones.of_name.get((item.is_node, item.name), -1) for item in items}
+        """Return the zones of these items. A new site has none, as it may start another zone."""
+        return {self._zones.of_name.get((item.is_node, item.name), _NO_ZONE) for item in items}
 
     def _losses(self, before: Solved, after: Solved, changes: dict[int, Ints]) -> Floats:
         """Return, per zone, by how much its merit is worse `after` these changes."""
@@ -124,7 +126,7 @@ class BorrowZones(ZoneMove):
             return
         before, after = trials.solved(options), trials.solved(mate)
         zone_of = self._zone_of_differences(options, mate)
-        zones = np.unique(zone_of[zone_of >= 0]).tolist()
+        zones = np.unique(zone_of[zone_of != _NO_ZONE]).tolist()
         changes = {zone: np.where(zone_of == zone, mate, options) for zone in zones}
         losses, merit = self._losses(before, after, changes), trials.merit
         mixed = _joined(options, [changes[zone] for zone in zones if losses[zone] < 0])
@@ -135,14 +137,16 @@ class BorrowZones(ZoneMove):
         options[:] = mixed
 
     def _zone_of_differences(self, options: Ints, mate: Ints) -> Ints:
-        """Return, per decision in which the designs differ, the zone that it acts in; else -1."""
-        zone_of, count = np.full(len(options), -1), len(self._of_pipes)
-        zone_of[:count] = np.where((options != mate)[:count], self._of_pipes, -1)
+        """Return, per decision in which the designs differ, the zone that it acts in."""
+        zone_of, count = np.full(len(options), _NO_ZONE), len(self._of_pipes)
+        zone_of[:count] = np.where((options != mate)[:count], self._of_pipes, _NO_ZONE)
         for one, other in ((options, mate), (mate, options)):
             items = self._items(one)
-            for decision in np.flatnonzero((one != other) & (zone_of < 0)).tolist():
+            for decision in np.flatnonzero((one != other) & (zone_of == _NO_ZONE)).tolist():
                 (changed := one.copy())[decision] = other[decision]
-                zone_of[decision] = max(self._zones_of(items ^ self._items(changed)), default=-1)
+                zone_of[decision] = max(
+                    self._zones_of(items ^ self._items(changed)), default=_NO_ZONE
+                )
         return zone_of
 
 
@@ -200,8 +204,8 @@ class ChangeZones(ZoneMove):
         for _ in range(_DRAWS * len(self._zones.changing)):
             self._moves[rng.choice(len(self._moves), p=self._chances)].apply(new := options.copy())
             zones = self._zones_of(items ^ (new_items := self._items(new)))
-            if len(zones) > 1 and len(wanted) == 1 and not changes and rng.random() < 0.2:
-                return {-1: new}
+            if len(zones) > 1 and len(wanted) == 1 and not changes and rng.random() < _ACROSS_ZONES:
+                return {_NO_ZONE: new}
             if len(zones) != 1 or not missing.get(zone := zones.pop()):
                 continue
             more = sum(item.price for item in new_items) - sum(item.price for item in items)

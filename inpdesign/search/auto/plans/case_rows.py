@@ -126,7 +126,8 @@ class CaseRows:
         effect = np.vstack((*through, tank_effect))
         # Each option counts as a multiple of doubling the resistance when the pipe carries most.
         every, busiest = np.arange(len(links)), np.abs(periods.flow[:, links]).argmax(axis=0)
-        multiple = self._injected(periods, every, busiest).flow / doubling[busiest, every, None]
+        with np.errstate(divide="ignore", invalid="ignore"):  # a pipe may never carry any flow
+            multiple = self._injected(periods, every, busiest).flow / doubling[busiest, every, None]
         multiple = np.nan_to_num(multiple, nan=0.0, posinf=0.0, neginf=0.0)
         larger, smaller = (
             np.abs(effect.T) * np.maximum(sign * multiple, 0).max(axis=1)[:, None]

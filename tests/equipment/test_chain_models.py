@@ -1,0 +1,162 @@
+"""The shortcuts and models of the chains, against plain EPANET and exhaustive search."""
+
+import itertools
+
+import numpy as np
+import pytest
+from by_hand import DAY, Model, Run
+from helpers import group, hazen_williams, solve
+from towns import ENERGY, PUMPED, REFILL, VOLUMES, edited, holds, problem_of, written
+
+from inpdesign.assets.design import Design
+from inpdesign.search.auto.equipment.combined_move import Combine
+from inpdesign.search.auto.equipment.merit import Merit
+from inpdesign.search.auto.equipment.moments import critical_moments
+from inpdesign.search.auto.equipment.pipe_moves import ChangePipes
+from inpdesign.search.auto.equipment.responses import Question, Response, Responses
+from inpdesign.search.auto.equipment.rough_problem import (
+    FIRST_DAYS,
+    SHORT_CASES,
+    rough_problem,
+    roughness_for,
+)
+from inpdesign.search.auto.equipment.trials import Trials
+from inpdesign.search.auto.equipment.zone_moves import Zones
+from inpdesign.search.effort import Effort
+from inpdesign.simulation.evaluator import Evaluator
+
+WIDER_TANK = '[[tanks]]\nids = ["T"]\ncatalog = "tanks.csv"\n'
+PRICES = {100: 50, 150: 75, 200: 110, 250: 150}  # those of the usual catalogue, for a metre
+
+
+def trials_of(problem, seed=1):
+    trials = Trials(Evaluator(problem))
+    trials.begin((), Effort(), np.random.default_rng(seed), lambda _: None)
+    return trials
+
+
+def test_the_critical_moments_have_the_lowest_pressure_of_the_day(tmp_path):
+    problem = problem_of(tmp_path, PUMPED, WIDER_TANK + group("keep", "size"), REFILL)
+    solved = trials_of(problem).solved(problem.decisions.cheapest, exact=True)
+    moments = critical_moments(solved.simulator, solved.measurements)
+    heads = [solved.simulator.solve(moment).run.heads for moment in moments]
+    by_hand = Run(Model(PUMPED), tmp_path / "day.inp").pressure["TOWN"]
+    assert all(len(steps) == 1 for steps in heads) and len(moments) < len(by_hand) / 4
+    assert min(steps[0, 1] for steps in heads) - 10 == pytest.approx(min(by_hand), abs=0.01)
+
+
+def test_the_first_days_of_a_week_are_those_of_plain_epanet(tmp_path):
+    week = PUMPED.replace("Duration 24:00", "Duration 168:00")
+    problem = problem_of(tmp_path, week, WIDER_TANK, REFILL)
+    start = problem.decisions.cheapest
+    assert roughness_for(Evaluator(problem), start) == FIRST_DAYS
+    run = trials_of(rough_problem(problem, FIRST_DAYS)).solved(start).measurements[0].run
+    by_hand = Run(Model(PUMPED).lasting(2 * DAY), tmp_path / "days.inp")
+    assert run.times[-1] == 2 * DAY
+    assert run.heads[-1, -1] - 40 == pytest.approx(by_hand.pressure["T"][-1], abs=0.01)
+
+
+@pytest.mark.parametrize(("litres", "roughness"), [(0.1, None), (150, SHORT_CASES)])
+def test_short_cases_come_first_only_if_they_are_the_hardest(tmp_path, litres, roughness):
+    fire = (
+        f'[[cases]]\nname = "fire"\nextra_demand = {{ TOWN = "{litres} L/s" }}\ntime = "8:00"\n'
+        'closed = ["U"]\ntank_levels = { "*" = "50%" }\n'
+    )
+    problem = problem_of(tmp_path, PUMPED, WIDER_TANK + group("keep", "duplicate") + fire, REFILL)
+    assert roughness_for(Evaluator(problem), problem.decisions.cheapest) == roughness
+
+
+def test_a_search_that_starts_on_the_short_cases_also_keeps_the_base_case(tmp_path):
+    """The fire alone needs no storage. But the pump stops for six hours, so the tank must grow."""
+    stops = ["LINK U CLOSED AT TIME 0", "LINK U OPEN AT TIME 6"]
+    town = edited(PUMPED, TANKS=["T 40 2 0 4 8 0"])
+    town.rows["CONTROLS"] = [line.split() for line in stops]
+    fire = (
+        '[[cases]]\nname = "fire"\nextra_demand = { TOWN = "150 L/s" }\ntime = "8:00"\n'
+        'closed = ["U"]\ntank_levels = { "*" = "50%" }\n'
+    )
+    spec = WIDER_TANK + group("keep", "duplicate", ids=["P2"]) + fire
+    text = town.write(tmp_path / "town.inp").read_text()
+    problem = problem_of(tmp_path, text, spec, 'min_pressure = "20 m"\ntank_rule = "refill"')
+    evaluator = Evaluator(problem)
+    # An empty tank cuts the town off, which is worse than the fire. So look from a large tank.
+    assert roughness_for(evaluator, np.r_[0, problem.decisions.counts[1] - 1]) == SHORT_CASES
+    result = solve(problem, params={"enumerate": False, "tasks": 1}, max_evaluations=600)
+    assert result.feasible and holds(written(result, tmp_path), tmp_path, 20, refills=True)
+    assert result.cost == solve(problem).cost > min(VOLUMES.values())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_model_of_responses_finds_one_of_the_two_best_sums_of_effects(seed):
+    rng, options = np.random.default_rng(seed), np.ones(5, dtype=np.intp)
+    cost, effects = np.sort(rng.uniform(0, 100, (5, 3))), rng.normal(0, 1, (5, 3, 4))
+    effects[:, 1] = 0
+    start = Response(0.0, rng.uniform(0, 1, 4))
+    model = Responses(options, start, cost)
+    for decision, option in itertools.product(range(5), (0, 2)):
+        found = Response(0.0, start.margins + effects[decision, option])
+        model.add(decision, option, found, np.arange(3.0))
+
+    def merit(design):
+        margins = start.margins + effects[range(5), design].sum(axis=0)
+        return cost[range(5), design].sum() - 50 * np.minimum(margins, 0).sum()
+
+    others = [design for design in itertools.product(range(3), repeat=5) if set(design) != {1}]
+    best = model.best_near(options, start, Question(50, 5, 0.0, False), rng, Effort())
+    assert merit(best) <= sorted(map(merit, others))[1] + 1e-9  # of 242
+
+
+def test_combined_changes_leave_a_design_that_no_single_change_improves(tmp_path):
+    """The short pipe is small and the long one large. It is cheaper the other way round."""
+    lengths, flow = (2000, 300), 0.03
+    line = (
+        "[JUNCTIONS]\n A 0 0\n B 0 30\n[RESERVOIRS]\n R 65.5\n[OPTIONS]\n Units LPS\n[PIPES]\n"
+        " P1 R A 2000 100 130\n P2 A B 300 100 130\n[END]\n"
+    )
+    candidate = (
+        '[[valves]]\nin_pipes = ["P2"]\ncatalog = "valves.csv"\nsetting = ["20 m", "45 m"]\n'
+    )
+    problem = problem_of(tmp_path, line, group("size") + candidate, 'min_pressure = "15 m"')
+    feasible = {
+        sizes: sum(PRICES[size] * length for size, length in zip(sizes, lengths, strict=True))
+        for sizes in itertools.product(PRICES, repeat=2)
+        if sum(map(hazen_williams, [flow] * 2, np.divide(sizes, 1000), lengths, [130] * 2)) <= 50.5
+    }
+    start = (250, 100)
+    assert start in feasible and not {(200, 100), (150, 100)} & set(feasible)
+    trials, options = trials_of(problem), problem.decisions.cheapest.copy()
+    options[:2], trials.merit = [list(PRICES).index(size) for size in start], Merit(1e5)
+    move = Combine(trials, [ChangePipes(trials)])
+    for _ in range(3):
+        move.apply(options)
+    assert problem.costs.price(Design(options)) == min(feasible.values()) < feasible[start]
+
+
+# Two districts, each with a pump that is too weak. They share only their source.
+TWO_DISTRICTS = """[JUNCTIONS]
+ MAIN 0 0
+ EAST 15 5
+ WEST 30 5
+[RESERVOIRS]
+ R 25
+[PIPES]
+ P R MAIN 100 300 130 0 Open
+[PUMPS]
+ E MAIN EAST HEAD C
+ W MAIN WEST HEAD C
+[CURVES]
+ C 5 5
+[OPTIONS]
+ Units LPS
+[END]
+"""
+
+
+def test_each_pressure_zone_gets_the_cheapest_pump_that_is_enough(tmp_path):
+    """At 5 L/s the models lift 8, 18, 45 and 46 m. EAST needs 15 m, and WEST needs 30 m."""
+    station = '[[pumps]]\nids = ["{}"]\ncatalog = "pumps.csv"\nactions = ["keep", "size"]\n'
+    spec = station.format("E") + station.format("W") + ENERGY.replace('"model"', "0.001")
+    problem = problem_of(tmp_path, TWO_DISTRICTS, spec)
+    assert Zones(problem).are_apart
+    result = solve(problem, params={"enumerate": False, "tasks": 1}, max_evaluations=150)
+    assert result.cost == 5000 + 9000 and holds(written(result, tmp_path), tmp_path)
