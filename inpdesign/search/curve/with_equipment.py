@@ -9,8 +9,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from inpdesign.arrays import Ints
 from inpdesign.costs.energy import Energy
 from inpdesign.problem.problem import Problem
@@ -59,19 +57,8 @@ class _ChainRunner(CurveRunner):
         merit = Merit(per_metre, per_deficit=task.price)
         if self._counts_failures:
             merit = Merit(_STRAIN_SHARE * per_metre, per_failure=task.price)
-        state = ChainState(self._within(task.parents[0], task.aim))
+        state = ChainState(task.parents[0])
         Chain(trials, self._moves, state, _SCHEDULE, merit, task.aim).run(task.work)
-
-    def _within(self, options: Ints, most_price: float) -> Ints:
-        """Drop random works from a design until it costs at most this much."""
-        options, decisions = options.copy(), self._trials.decisions
-        every, cheapest = np.arange(len(options)), decisions.cheapest
-        works = np.flatnonzero(decisions.cost[every, options] > decisions.cost[every, cheapest])
-        for decision in self.rng.permutation(works).tolist():
-            if self._trials.price(options) <= most_price:
-                break
-            options[decision] = cheapest[decision]
-        return options
 
 
 def _chain_task(planner: CurvePlanner, point: int, most_price: float) -> CurveTask:

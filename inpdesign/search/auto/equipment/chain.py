@@ -11,6 +11,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.assets.asset import Asset
+from inpdesign.costs.total import is_within
 from inpdesign.search.auto.equipment.merit import Merit, Screen, Trial
 from inpdesign.search.auto.equipment.move import Move
 from inpdesign.search.auto.equipment.steering import Steering
@@ -59,7 +60,7 @@ class Chain:
 
     Args:
         merit: for a curve. Without it, the chain seeks the cheapest feasible design.
-        most_price: designs with a higher price are not tried.
+        most_price: a design with a higher price loses works until it is within this one.
     """
 
     def __init__(
@@ -82,6 +83,7 @@ class Chain:
         self._saved = np.ones(len(moves)) if state.saved is None else state.saved.copy()
         if state.spent is None:
             self._prepare(options)
+        self._make_affordable(options)
         current = trials.confirmed(trials.solved(options).trial, Screen())
         assert current
         self._current = current
@@ -139,7 +141,8 @@ class Chain:
         trials.effort.computed(len(options))
         trials.effort.check()
         self._moves[move].apply(options)
-        if (options != self._current.options).any() and not self._is_too_expensive(options):
+        self._make_affordable(options)
+        if (options != self._current.options).any():
             self._current = self._accepted(options, move, temperature) or self._current
         # This is needed after every step: a move may propose nothing because strain is too cheap.
         best, strain = trials.best, self._current.strain
@@ -162,9 +165,17 @@ class Chain:
             self._saved[move] = max(saved, _FADING * self._saved[move], _LEAST_SAVING)
         return trials.confirmed(trial, screen)
 
-    def _is_too_expensive(self, options: Ints) -> bool:
-        most = max(self._most_price, self._current.price)
-        return most < math.inf and self._trials.price(options) > most
+    def _make_affordable(self, options: Ints) -> None:
+        """Drop random works from a design, in place, until its price is low enough."""
+        if self._most_price == math.inf:
+            return
+        trials, cost = self._trials, self._trials.decisions.cost
+        every, cheapest = np.arange(len(options)), trials.decisions.cheapest
+        works = np.flatnonzero(cost[every, options] > cost[every, cheapest])
+        for decision in trials.rng.permutation(works).tolist():
+            if is_within(trials.price(options), self._most_price):
+                return
+            options[decision] = cheapest[decision]
 
     def _most_behind(self) -> int:
         """Return the move that has had the least of its share of the work."""
