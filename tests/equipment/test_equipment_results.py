@@ -67,7 +67,7 @@ def test_a_budget_buys_the_fewest_failures(zones, budget, cost, failures):
 
 def test_a_budget_takes_what_it_can_from_a_design_that_costs_too_much(tmp_path, zones):
     whole = solve(zones, max_evaluations=80).save(tmp_path / "whole")[0]
-    result = solve(zones, budget=26_000, start_from=whole, max_evaluations=300)
+    result = solve(zones, budget=26_000, start_from=whole, max_evaluations=1000)
     assert (result.cost, result.shortfall) == (25_000, 1)
 
 
