@@ -13,12 +13,12 @@ from inpdesign.search.auto.equipment.combined_move import Combine
 from inpdesign.search.auto.equipment.merit import Merit
 from inpdesign.search.auto.equipment.moments import critical_moments
 from inpdesign.search.auto.equipment.pipe_moves import ChangePipes
-from inpdesign.search.auto.equipment.responses import Question, Response, Responses
+from inpdesign.search.auto.equipment.responses import Question, Response, Responses, response_of
 from inpdesign.search.auto.equipment.rough_problem import (
     FIRST_DAYS,
     SHORT_CASES,
     rough_problem,
-    roughness_for,
+    simplification_for,
 )
 from inpdesign.search.auto.equipment.trials import Trials
 from inpdesign.search.auto.equipment.zone_moves import Zones
@@ -49,21 +49,21 @@ def test_the_first_days_of_a_week_are_those_of_plain_epanet(tmp_path):
     week = PUMPED.replace("Duration 24:00", "Duration 168:00")
     problem = problem_of(tmp_path, week, WIDER_TANK, REFILL)
     start = problem.decisions.cheapest
-    assert roughness_for(Evaluator(problem), start) == FIRST_DAYS
+    assert simplification_for(Evaluator(problem), start) == FIRST_DAYS
     run = trials_of(rough_problem(problem, FIRST_DAYS)).solved(start).measurements[0].run
     by_hand = Run(Model(PUMPED).lasting(2 * DAY), tmp_path / "days.inp")
     assert run.times[-1] == 2 * DAY
     assert run.heads[-1, -1] - 40 == pytest.approx(by_hand.pressure["T"][-1], abs=0.01)
 
 
-@pytest.mark.parametrize(("litres", "roughness"), [(0.1, None), (150, SHORT_CASES)])
-def test_short_cases_come_first_only_if_they_are_the_hardest(tmp_path, litres, roughness):
+@pytest.mark.parametrize(("litres", "simplification"), [(0.1, None), (150, SHORT_CASES)])
+def test_short_cases_come_first_only_if_they_are_the_hardest(tmp_path, litres, simplification):
     fire = (
         f'[[cases]]\nname = "fire"\nextra_demand = {{ TOWN = "{litres} L/s" }}\ntime = "8:00"\n'
         'closed = ["U"]\ntank_levels = { "*" = "50%" }\n'
     )
     problem = problem_of(tmp_path, PUMPED, WIDER_TANK + group("keep", "duplicate") + fire, REFILL)
-    assert roughness_for(Evaluator(problem), problem.decisions.cheapest) == roughness
+    assert simplification_for(Evaluator(problem), problem.decisions.cheapest) == simplification
 
 
 def test_a_search_that_starts_on_the_short_cases_also_keeps_the_base_case(tmp_path):
@@ -80,7 +80,7 @@ def test_a_search_that_starts_on_the_short_cases_also_keeps_the_base_case(tmp_pa
     problem = problem_of(tmp_path, text, spec, 'min_pressure = "20 m"\ntank_rule = "refill"')
     evaluator = Evaluator(problem)
     # An empty tank cuts the town off, which is worse than the fire. So look from a large tank.
-    assert roughness_for(evaluator, np.r_[0, problem.decisions.counts[1] - 1]) == SHORT_CASES
+    assert simplification_for(evaluator, np.r_[0, problem.decisions.counts[1] - 1]) == SHORT_CASES
     result = solve(problem, params={"enumerate": False, "tasks": 1}, max_evaluations=600)
     assert result.feasible and holds(written(result, tmp_path), tmp_path, 20, refills=True)
     assert result.cost == solve(problem).cost > min(VOLUMES.values())
@@ -130,6 +130,17 @@ def test_combined_changes_leave_a_design_that_no_single_change_improves(tmp_path
     for _ in range(3):
         move.apply(options)
     assert problem.costs.price(Design(options)) == min(feasible.values()) < feasible[start]
+
+
+def test_changes_are_combined_under_limits_on_links(tmp_path):
+    """A written design lacks the duplicates that it does not build, and a taper has no time."""
+    limits = REFILL + '\ntaper = true\nmax_velocity = "3 m/s"'
+    problem = problem_of(tmp_path, PUMPED, WIDER_TANK + group("keep", "duplicate"), limits)
+    trials, options = trials_of(problem), problem.decisions.cheapest.copy()
+    as_written = response_of(trials.solved(options))
+    assert trials.hold_equipment(options)
+    options[0] = 1
+    assert response_of(trials.solved(options)).margins.shape == as_written.margins.shape
 
 
 # Two districts, each with a pump that is too weak. They share only their source.

@@ -13,7 +13,7 @@ from inpdesign.arrays import Ints
 from inpdesign.assets.design import Design
 from inpdesign.search.auto.equipment.chain import ChainState, Schedule
 from inpdesign.search.auto.equipment.chain_tasks import ChainResult, ChainTask
-from inpdesign.search.auto.equipment.rough_problem import Roughness, roughness_for
+from inpdesign.search.auto.equipment.rough_problem import Simplification, simplification_for
 from inpdesign.search.candidates import Candidate
 from inpdesign.search.driver import Driver
 from inpdesign.search.settling import Pace
@@ -29,7 +29,7 @@ _HOT, _COLD = 8e-3, 6e-4  # temperatures, as shares of the cost
 _HASTE = 1 / 3
 _LEAST_CYCLE, _CYCLE_PER_DECISION = 1000, 150  # simulations in the first cycle
 # In the last cycle with no feasible design, the price of strain has a lower bound. It is 1 at the
-# first figure's phase, and its logarithm grows with the phase at the second figure's rate.
+# phase _URGENT_FROM, and its logarithm grows with the phase at the rate _URGENCY.
 _URGENT_FROM, _URGENCY = 0.6, 14.0
 _CATCH_UP_FROM = 0.7  # the phase of the last cycle from which all chains work on good designs
 _GROWTH = 1.5  # of each cycle over the one before
@@ -51,9 +51,9 @@ def first_design(evaluator: Evaluator) -> Ints:
     return options
 
 
-def _temperature(phase: float, roughness: Roughness | None) -> float:
-    if roughness:
-        phase, heat = roughness.in_round(phase)
+def _temperature(phase: float, simplification: Simplification | None) -> float:
+    if simplification:
+        phase, heat = simplification.in_round(phase)
         return heat * _temperature(phase, None)
     return float(_HOT * (_COLD / _HOT) ** phase)
 
@@ -78,7 +78,9 @@ class Annealing(Planner[ChainTask, ChainResult]):
         self._rng = np.random.default_rng(seed)
         self._start = first_design(driver.evaluator) if start is None else start
         # A rough problem would undo what a user's design does for the limits that it misses.
-        self._roughness = roughness_for(driver.evaluator, self._start) if start is None else None
+        self._simplification = (
+            simplification_for(driver.evaluator, self._start) if start is None else None
+        )
         self.under_way = allowance.workers if allowance.has_only_time_limit else under_way
         self._simulation = simulation_work(problem)
         self._task_work = max(_LEAST_WORK, _SIMULATIONS_PER_TASK * self._simulation)
@@ -117,13 +119,13 @@ class Annealing(Planner[ChainTask, ChainResult]):
         begin, rest = cycle.phase, cycle.length * (1 - cycle.phase)
         rest = left if (is_last := left - rest < _GROWTH * cycle.length) else rest
         haste = max((1 - begin) * self._first_length / max(rest, self._task_work), 1.0) ** _HASTE
-        roughness = self._roughness_now(cycle, haste)
+        simplification = self._enter_or_leave_rough(cycle, haste)
         cycle.per_work, cycle.is_busy = (1 - begin) / max(rest, 1e-9), True
-        hottest = _temperature(begin, roughness) / haste
+        hottest = _temperature(begin, simplification) / haste
         coldest = hottest * (_COLD / _HOT) ** min(cycle.per_work * self._task_work, 1 - begin)
-        is_urgent = best.breach and is_last and not roughness
+        is_urgent = best.breach and is_last and not simplification
         least_price = math.exp(_URGENCY * (begin - _URGENT_FROM)) if is_urgent else 0.0
-        kind, self._issued = _ROUGH if roughness else _IN_FULL, self._issued + 1
+        kind, self._issued = _ROUGH if simplification else _IN_FULL, self._issued + 1
         return ChainTask(
             kind,
             self._issued,
@@ -133,10 +135,10 @@ class Annealing(Planner[ChainTask, ChainResult]):
             chain=idle[0],
             state=cycle.state,
             schedule=Schedule(hottest, coldest, haste, least_price),
-            roughness=roughness,
+            simplification=simplification,
             reports=self._issued % _REPORT_EVERY == 1,
             catches_up=is_last and begin > _CATCH_UP_FROM,
-            best_so_far=None if roughness else best,
+            best_so_far=None if simplification else best,
             mate=self._cycles[idle[0] - 1].state.options if len(self._cycles) > 1 else None,
         )
 
@@ -148,9 +150,9 @@ class Annealing(Planner[ChainTask, ChainResult]):
             cycle.phase = _REHEATED
         cycle.length *= _GROWTH
 
-    def _roughness_now(self, cycle: _Cycle, haste: float) -> Roughness | None:
+    def _enter_or_leave_rough(self, cycle: _Cycle, haste: float) -> Simplification | None:
         """Return the rough problem that a chain is to solve, or else move it to the true one."""
-        rough, was_rough = self._roughness, cycle.rough_round is not None
+        rough, was_rough = self._simplification, cycle.rough_round is not None
         may_begin = rough and cycle.state.spent is None and haste >= rough.least_haste
         if rough and (was_rough or may_begin) and cycle.phase < rough.until:
             cycle.rough_round = rough.round_of(cycle.phase)

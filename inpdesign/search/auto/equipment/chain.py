@@ -22,7 +22,8 @@ from inpdesign.search.space import log_uniform
 # A design whose price is too high, even if it saves on running costs, is not solved. Each step
 # draws that saving from a range of multiples of the most that its move has saved lately.
 _SAVINGS = 0.2, 4.0
-_FADING, _LEAST_SAVING = 0.9, 0.002  # that most fades with each trial, down to this share
+_FADING = 0.9  # the largest recent saving shrinks by this factor with each trial
+_LEAST_SAVING = 0.002  # but not below this share of the running costs
 _LEEWAY = 3.0  # strain is too cheap if the merit is this many temperatures below the best cost
 _FAR_BEHIND = 1.015  # times the best cost: a chain with such a merit is unlikely to win
 _FLOOR = 0.3  # a move that gains nothing keeps this share of its weight

@@ -8,7 +8,7 @@ from inpdesign.search.auto.equipment.chain import Chain, ChainState, Schedule
 from inpdesign.search.auto.equipment.merit import Trial
 from inpdesign.search.auto.equipment.move import Move
 from inpdesign.search.auto.equipment.repertoire import moves_for
-from inpdesign.search.auto.equipment.rough_problem import Roughness, rough_problem
+from inpdesign.search.auto.equipment.rough_problem import Simplification, rough_problem
 from inpdesign.search.auto.equipment.trials import Trials
 from inpdesign.search.candidates import Candidate
 from inpdesign.search.tasks import Runner, Task, TaskResult
@@ -23,7 +23,7 @@ class ChainTask(Task):
     chain: int = 0
     state: ChainState | None = None
     schedule: Schedule | None = None
-    roughness: Roughness | None = None  # None for the true problem
+    simplification: Simplification | None = None  # None for the true problem
     reports: bool = False  # on a rough problem: its last design is also solved in the true one
     catches_up: bool = False  # see `Chain.catch_up`
     best_so_far: Candidate | None = None  # of the problem that it solves
@@ -52,24 +52,24 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
         # The task may be ended at any step. Its best design must still be solved in every case.
         effort.deadline -= (kept := _CLOSING * self._check_work)
         effort.max_evaluations -= 1
-        trials, moves = self._for(task.roughness)
+        trials, moves = self._for(task.simplification)
         try:
             self._run_chain(trials, moves, task, result)
         finally:
             effort.deadline += kept
             effort.max_evaluations += 1
             result.watched = dict.fromkeys(trials.watched, ())
-            if task.roughness:
+            if task.simplification:
                 self._close_rough(task, result)
             elif best := self._best:
                 best = best if trials.are_exact else trials.in_every_case(best.options)
                 result.best, result.watched = _candidate(best), dict.fromkeys(trials.watched, ())
 
-    def _for(self, roughness: Roughness | None) -> tuple[Trials, list[Move]]:
-        if not roughness:
+    def _for(self, simplification: Simplification | None) -> tuple[Trials, list[Move]]:
+        if not simplification:
             return self._trials, self._moves
         if not self._rough:
-            trials = Trials(Evaluator(rough_problem(self._trials.problem, roughness)))
+            trials = Trials(Evaluator(rough_problem(self._trials.problem, simplification)))
             self._rough = trials, moves_for(trials, self._linear)
         return self._rough
 

@@ -18,7 +18,7 @@ from inpdesign.simulation.measurement import COLUMNS, DEFICIT, RUNNING_COST, TOT
 _EMPTY_TANK = 0.02  # the strain of a tank that is empty for a moment, as a share of a full breach
 # Pumps that switch very often wear out, and make a run slow to solve. So in a chain, twice as many
 # steps as the input takes add this share to the cost. The best design is still the cheapest.
-_PER_EXTRA_RUN = 0.005
+_FOR_DOUBLED_STEPS = 0.005
 
 
 class Trial(NamedTuple):
@@ -31,6 +31,7 @@ class Trial(NamedTuple):
     breach: float = 0.0
     failing: tuple[tuple[str, int], ...] = ()  # the names of cases, with their failures
     deficit: float = 0.0  # see `measurement.DEFICIT`
+    has_base_case: bool = False  # and so its running cost is known
     extra_steps: float = 0.0  # in its base case, as a share of the steps that the input takes
 
     @property
@@ -56,6 +57,7 @@ class Trial(NamedTuple):
             breach=self.breach + breach,
             failing=self.failing + ((measurement.case.name, failures),) * bool(breach),
             deficit=max(self.deficit, is_solved * float(scores[0, DEFICIT])),
+            has_base_case=self.has_base_case or measurement.case.is_base,
             extra_steps=self.extra_steps + measurement.case.is_base * max(steps - 1, 0.0),
         )
 
@@ -69,7 +71,7 @@ class Merit(NamedTuple):
 
     def of(self, trial: Trial) -> float:
         penalties = self.per_strain * trial.strain + self.per_failure * trial.failures
-        cost = trial.cost * (1 + _PER_EXTRA_RUN * trial.extra_steps)
+        cost = trial.cost * (1 + _FOR_DOUBLED_STEPS * trial.extra_steps)
         return cost + penalties + self.per_deficit * trial.deficit
 
 
@@ -81,7 +83,7 @@ class Screen(NamedTuple):
     move: int = -1  # designs from the same move tend to fail the same case
 
     def passes(self, trial: Trial, merit: Merit) -> bool:
-        assumed = 0.0 if trial.running_cost else self.least_running_cost
+        assumed = 0.0 if trial.has_base_case else self.least_running_cost
         return merit.of(trial) + assumed <= self.ceiling
 
 

@@ -25,7 +25,7 @@ _ABOVE_EMPTY = 0.01  # metres; EPANET closes the pipe of an empty tank, which no
 def critical_moments(simulator: Simulator, measurements: list[Measurement]) -> list[Case]:
     """Return the moments at which each junction or pipe is about as near to a limit as it gets.
 
-    The first has the name of the base case, as the rules on options only apply to that case.
+    If the first is from the base case, it keeps that name, as rules on options only apply there.
     """
     measurements = [measured for measured in measurements if len(measured.run.times)]
     if not measurements:

@@ -71,9 +71,9 @@ class PipeWorth:
 
     def _worth_for_energy(self) -> Floats:
         energy, network, run = self._fixed.energy, self._fixed.network, self._run
-        if not (energy and run.pump_power.any()):
-            return np.zeros((len(network.node_ids), len(self._steps)))
         shares = run.time_shares()
+        if not (energy and run.pump_power.size and (shares @ run.pump_power).sum() > 0):
+            return np.zeros((len(network.node_ids), len(self._steps)))
         prices = energy.over(network, run.times, shares)
         # Water that is not pumped now is pumped later, at worst at the highest price.
         paid = (shares @ (prices * run.pump_power)).sum() / (shares @ run.pump_power).sum()

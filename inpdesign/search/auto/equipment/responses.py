@@ -15,7 +15,7 @@ from inpdesign.search.effort import Effort
 from inpdesign.simulation.measurement import Measurement
 
 _PERIODS = 6  # of a run: each has its own margins, as a change may help one and harm another
-_ITERATIONS, _TABU = 60, 7  # of the search in the model; the most for which a change must stay
+_ITERATIONS, _TABU = 60, 7  # of the tabu search; the most for which a changed decision is frozen
 _TABU_PASSES = 6  # over all effects, in one iteration
 _MOST_ROWS = 150  # the margins that the search looks at
 
@@ -46,8 +46,11 @@ def _margins(measured: Measurement) -> list[Floats]:
         margins = np.clip(slack / limit.scale, -1, 1)
         if isinstance(limit, TankLevel):  # a level cannot fall below empty, so only the time tells
             margins = margins - (slack < 0) * np.cumsum(run.time_shares()[:, None] * (slack < 0), 0)
-        metres = limit.scale if limit.dimension == "pressure" else typical
-        parts.append((metres * np.minimum.reduceat(margins, starts)).ravel())
+        margins = margins * (limit.scale if limit.dimension == "pressure" else typical)
+        if limit.applies_to == "link":  # new links differ among designs, so they share a margin
+            is_old = np.isin(limit.items, measured.solution.layout.links)
+            margins = np.c_[margins[:, is_old], margins[:, ~is_old].min(axis=1, initial=typical)]
+        parts.append(np.minimum.reduceat(margins, starts if len(margins) > 1 else [0]).ravel())
     return parts
 
 

@@ -25,7 +25,7 @@ _FIRST_DAYS = 2 * DAY  # on the first day alone, the tanks' initial levels matte
 _LEAST_GAIN = 3  # the true problem must take at least this many times the work of the rough one
 
 
-class Roughness(NamedTuple):
+class Simplification(NamedTuple):
     """Says which rough problem to solve, and how."""
 
     has_base_run: bool
@@ -44,12 +44,14 @@ class Roughness(NamedTuple):
         return done * self.until, first * (last / first) ** done
 
 
-FIRST_DAYS = Roughness(has_base_run=True, until=0.4, least_haste=2.0)
+FIRST_DAYS = Simplification(has_base_run=True, until=0.4, least_haste=2.0)
 # Its costs lack the energy, and its steps are many times as fast. So it can be much hotter.
-SHORT_CASES = Roughness(has_base_run=False, until=0.55, least_haste=1.0, rounds=3, heats=(5.0, 1.5))
+SHORT_CASES = Simplification(
+    has_base_run=False, until=0.55, least_haste=1.0, rounds=3, heats=(5.0, 1.5)
+)
 
 
-def roughness_for(evaluator: Evaluator, start: Ints) -> Roughness | None:
+def simplification_for(evaluator: Evaluator, start: Ints) -> Simplification | None:
     """Return the rough problem that suits a search from this design, if any does."""
     problem, base = evaluator.problem, evaluator.problem.base_case
     if _seconds(problem, base) >= _LEAST_GAIN * _FIRST_DAYS:
@@ -65,14 +67,14 @@ def roughness_for(evaluator: Evaluator, start: Ints) -> Roughness | None:
     return SHORT_CASES if sum(in_others) > in_base else None
 
 
-def rough_problem(problem: Problem, roughness: Roughness) -> Problem:
-    if roughness.has_base_run:
+def rough_problem(problem: Problem, simplification: Simplification) -> Problem:
+    if simplification.has_base_run:
         return _in_first_days(problem)
     return replace(problem.only_in(problem.cases[1:]), costs=problem.costs.without(Energy))
 
 
 def _in_first_days(problem: Problem) -> Problem:
-    """Return the problem with every run cut short, and without the cases that start later."""
+    """Return the problem with its base run cut short, and without the cases that start later."""
     model, cases = problem.model, []
     for case in problem.cases:
         if case.start >= _FIRST_DAYS and case.start_from:

@@ -188,7 +188,7 @@ class Trials:
         simulator, rejections = self._simulator_for(options, exact), self._rejections[screen.move]
         order = sorted(self.watched, key=lambda n: self._work[n] / (1 + rejections[n]))
         if any(simulator.needs_normal_run(self.problem.cases[number]) for number in order):
-            order.sort(key=bool)  # the base case comes first, as its run serves the others
+            order.sort(key=lambda number: number != 0)  # the base case's run serves the others
         measured: dict[int, Measurement] = {}
         for number in order:
             fails_early = self._fails_early(trial, simulator, number, screen)
@@ -216,7 +216,8 @@ class Trials:
             return False
         measurement = self._measured(simulator, trial.options, number, start)
         so_far = trial.with_case(measurement) if measurement else trial
-        return not screen.passes(so_far._replace(running_cost=trial.running_cost), self.merit)
+        # The start of a run does not give the true running cost.
+        return not screen.passes(so_far._replace(running_cost=0.0, has_base_case=False), self.merit)
 
     def _remember(self, key: object, trial: Trial) -> None:
         self._known[key] = trial
@@ -234,7 +235,7 @@ class Trials:
                     added[number] = trial.strain - before.strain
         if added:
             self._watch(sorted(added, key=added.__getitem__, reverse=True)[:_NEWLY_WATCHED])
-            self._known, self._observed = {}, {}
+            self._known, self._observed, self._kept = {}, {}, {}
         return trial
 
     def _watch(self, numbers: Iterable[int]) -> None:

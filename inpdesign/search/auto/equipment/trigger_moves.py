@@ -9,7 +9,8 @@ from inpdesign.assets.equipment.triggers import SHARES, TriggeredLink, TriggerLe
 from inpdesign.search.auto.equipment.move import Move, built_links
 from inpdesign.search.auto.equipment.trials import Trials
 
-_AFRESH, _ALL_TANKS = 0.12, 0.15  # the share of the steps that set a tank's levels afresh; of those
+_AFRESH = 0.12  # the share of the steps that set a tank's levels afresh
+_ALL_TANKS = 0.15  # the share of those that do so for all tanks
 _OTHER_START = 0.03  # the share of the steps that change whether a link starts the run on
 _TOGETHER = 0.5  # the share of the other steps that move all links of a tank, to keep their order
 _WHOLE_BAND = 0.3  # and of those that move both levels of a band, which keeps the number of starts

@@ -5,6 +5,8 @@ tanks do shows mostly in the zone: in its limits, and in the energy of the pumps
 one run can test a change in each of several zones, if no pump joins two of them.
 """
 
+import math
+
 import numpy as np
 
 from inpdesign.arrays import Floats, Ints
@@ -92,8 +94,11 @@ class ZoneMove(Move):
         return np.asarray(losses)
 
     def _by_zone(self, solved: Solved) -> tuple[Floats, Floats]:
-        """Return, per zone, the cost of the energy that feeds it and the price of its strain."""
-        layout, count, term = solved.simulator.layout, self._zones.count, self.problem.energy
+        """Return, per zone, the cost of the energy that feeds it and the price of its strain.
+
+        One more place at the end, `_NO_ZONE`, has the strain of the network as a whole.
+        """
+        layout, count, term = solved.simulator.layout, self._zones.count + 1, self.problem.energy
         network, zone = layout.network, self._zones.in_design(layout.network, layout.nodes)
         energy, strain = np.zeros((2, count))
         for measured in solved.measurements:
@@ -106,6 +111,7 @@ class ZoneMove(Move):
                 hourly = shares @ (run.pump_power * term.over(network, run.times, shares))
                 energy += np.bincount(zone[network.end[network.pump_links]], hourly, count)
                 energy *= term.annuity * HOURS_A_YEAR
+        strain[_NO_ZONE] = max(solved.trial.strain - strain.sum(), 0.0)
         return energy, self.trials.merit.per_strain * strain
 
 
@@ -167,9 +173,13 @@ class ChangeZones(ZoneMove):
         for move in self._moves:
             move.strengthen(options)
 
+    def probes(self, options: Ints) -> list[tuple[int, int]]:
+        return [probe for move in self._moves for probe in move.probes(options)]
+
     def apply(self, options: Ints) -> None:
         trials, before = self.trials, self.trials.solved(options)
         energy, penalty = self._by_zone(before)
+        penalty += penalty[_NO_ZONE]  # any zone may be the one that can help
         changes = self._changes(options, self._chosen_zones(energy + penalty), energy, penalty)
         changed = _joined(options, list(changes.values()))
         if len(changes) < 2:
@@ -182,8 +192,9 @@ class ChangeZones(ZoneMove):
         losses = self._losses(before, after, changes)
         # What the other zones lose is shared, as it is not known which change has caused it.
         shared = np.delete(losses, list(changes)).sum() / len(changes)
-        kept = [changes[zone] for zone in changes if losses[zone] + max(shared, 0) / 2 < 0]
-        options[:] = _joined(options, kept)
+        kept = [zone for zone in changes if losses[zone] + max(shared, 0) / 2 < 0]
+        gains_as_whole = shared < 0 and losses.sum() < losses[kept].sum() + shared * len(kept)
+        options[:] = changed if gains_as_whole else _joined(options, [changes[z] for z in kept])
 
     def _chosen_zones(self, stakes: Floats) -> list[int]:
         """Return zones that no pump joins. Those with high costs or strain are the most likely."""
@@ -208,7 +219,7 @@ class ChangeZones(ZoneMove):
                 return {_NO_ZONE: new}
             if len(zones) != 1 or not missing.get(zone := zones.pop()):
                 continue
-            more = sum(item.price for item in new_items) - sum(item.price for item in items)
+            more = _price(new_items) - _price(items)
             is_wanted = (new >= options).all() or not needs_more[zone]
             if is_wanted and more <= _MOST_SAVED * energy[zone] + penalty[zone]:
                 changes[zone] = _joined(options, [changes.get(zone, options), new])
@@ -216,6 +227,11 @@ class ChangeZones(ZoneMove):
             if not any(missing.values()):
                 break
         return changes
+
+
+def _price(items: set[Item]) -> float:
+    """The order of a set differs among processes, so the sum must not depend on it."""
+    return math.fsum(item.price for item in items)
 
 
 def _joined(options: Ints, designs: list[Ints]) -> Ints:
