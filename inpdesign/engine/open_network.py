@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import math
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -97,6 +98,7 @@ class OpenNetwork:
         self._start_levels: Floats | None = None  # of the tanks, in place of the file's
         self._clock_lag = 0  # seconds by which the file's clock is behind; see `start_at`
         self.began = 0  # the time in the model's run at which this run starts, for messages
+        self.most_steps = math.inf  # a run that takes more steps is given up
         self._max_steps = min(_MAX_STEPS, _MAX_VALUES // (self.nodes + self.links))
         self._file_options = [handle.real("getoption", key) for key in (_TRIALS, _HEAD_ERROR)]
         self.forget_flows()
@@ -317,6 +319,7 @@ class OpenNetwork:
         at_nodes = np.frombuffer(memoryview(node_values))
         in_links = np.frombuffer(memoryview(link_values))
         pumps = codes.pumps if detail == Detail.ALL or self.reads_power else []
+        most_steps = min(2 * self._max_steps, self.most_steps)  # events add to the regular steps
         times: list[int] = []
         heads, flows, states, demands, power, speeds = [], [], [], [], [], []
         switching: list[list[float]] = []
@@ -349,7 +352,7 @@ class OpenNetwork:
                 power.append(codes.of_pumps(Link.ENERGY))
             if self._watched:
                 switching += self._read_watched(Link.STATE), self._read_watched(Link.SETTING)
-            if len(times) > 2 * self._max_steps:  # events add steps to the regular ones
+            if len(times) > most_steps:
                 failure = f"took {len(times):,} steps to reach {self._show_time(now.value)}"
                 break
             if not advance():

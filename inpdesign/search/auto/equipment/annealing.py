@@ -143,7 +143,9 @@ class Annealing(Planner[ChainTask, ChainResult]):
         )
 
     def _start_again(self, cycle: _Cycle, left: float) -> None:
-        if self._rng.random() < _AFRESH and left > cycle.length:
+        # The first cycles may just have been too short to reach a feasible design.
+        is_on_its_way = self._driver.best.breach and cycle.length < 2 * self._first_length
+        if self._rng.random() < _AFRESH and left > cycle.length and not is_on_its_way:
             cycle.state, cycle.phase = ChainState(self._start), 0.0
         else:
             cycle.state = replace(cycle.state, options=self._driver.best.design.options)

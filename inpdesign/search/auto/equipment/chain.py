@@ -18,12 +18,16 @@ from inpdesign.search.auto.equipment.steering import Steering
 from inpdesign.search.auto.equipment.tank_moves import PlaceTanks
 from inpdesign.search.auto.equipment.trials import Trials
 from inpdesign.search.space import log_uniform
+from inpdesign.simulation.measurement import UNSOLVED
 
 # A design whose price is too high, even if it saves on running costs, is not solved. Each step
 # draws that saving from a range of multiples of the most that its move has saved lately.
 _SAVINGS = 0.2, 4.0
 _FADING = 0.9  # the largest recent saving shrinks by this factor with each trial
 _LEAST_SAVING = 0.002  # but not below this share of the running costs
+# Pumping into a full tank can take thousands of steps. So a run is given up when it has taken this
+# many times the steps of the chain's design.
+_PATIENCE = 4.0
 _LEEWAY = 3.0  # strain is too cheap if the merit is this many temperatures below the best cost
 _FAR_BEHIND = 1.015  # times the best cost: a chain with such a merit is unlikely to win
 _FLOOR = 0.3  # a move that gains nothing keeps this share of its weight
@@ -130,27 +134,35 @@ class Chain:
             share = hottest * (coldest / hottest) ** done
             number, before, start = self._most_behind(), effort.work, self._current
             until = before + self._moves[number].begin_series(start.options)
-            self._step(number, share)
+            is_idle = not self._step(number, share)
             while effort.work < until:
                 self._step(number, share)
             was, now = (self._trials.merit.of(trial) for trial in (start, self._current))
-            self._spent[number] += effort.work - before
+            # A move with nothing to propose takes no time, but must not take all the steps.
+            self._spent[number] += max(effort.work - before, is_idle * self._trials.base_work)
             self._gained[number] += max(1 - now / (was or 1), 0)
 
-    def _step(self, move: int, temperature: float) -> None:
+    def _step(self, move: int, temperature: float) -> bool:
+        """Take one step. Return whether the move has proposed another design."""
         trials, options = self._trials, self._current.options.copy()
         trials.effort.computed(len(options))
         trials.effort.check()
-        self._moves[move].apply(options)
-        self._make_affordable(options)
-        if (options != self._current.options).any():
-            self._current = self._accepted(options, move, temperature) or self._current
+        if self._current.breach < UNSOLVED:
+            trials.patience = _PATIENCE * (1 + self._current.extra_steps)
+        try:
+            self._moves[move].apply(options)
+            self._make_affordable(options)
+            if is_proposed := bool((options != self._current.options).any()):
+                self._current = self._accepted(options, move, temperature) or self._current
+        finally:
+            trials.patience = math.inf
         # This is needed after every step: a move may propose nothing because strain is too cheap.
         best, strain = trials.best, self._current.strain
         least = best.cost * (1 - _LEEWAY * temperature) if best and not best.breach else 0.0
         is_too_cheap = strain > 0 and trials.merit.of(self._current) < least
         self._steering = self._steering.after(strain, is_too_cheap, self._schedule.haste)
         self._set_merit()
+        return is_proposed
 
     def _accepted(self, options: Ints, move: int, temperature: float) -> Trial | None:
         """Return a design's trial, if the chain is to move to it."""

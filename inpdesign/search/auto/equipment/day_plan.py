@@ -21,7 +21,7 @@ from inpdesign.cases.solution import Solution
 from inpdesign.costs.energy import Energy
 from inpdesign.engine.network import Network
 from inpdesign.engine.periods import OFF, Periods, States
-from inpdesign.engine.run import Detail
+from inpdesign.engine.run import Detail, Run
 from inpdesign.search.auto.equipment.cost_to_go import CostToGo, Hour
 from inpdesign.search.auto.equipment.trials import Trials
 from inpdesign.search.space import log_uniform
@@ -94,10 +94,9 @@ class DayPlan:
     def hours(self) -> int:
         return min(math.ceil(self._case.duration(self._network) / _HOUR), HOURS)
 
-    @property
-    def work_per_state(self) -> float:
-        """The work of a search, for each state that it keeps."""
-        steps = self.hours * len(self._distinct_ways) * math.ceil(_HOUR / self._network.time_step)
+    def work_per_state(self, run: Run) -> float:
+        """Return the work of a search for each state that it keeps, if its days are like `run`."""
+        steps = len(self._distinct_ways) * max(int((run.times < self.hours * _HOUR).sum()), 1)
         return run_work(len(self._network.kind), steps) + _STEP_WORK * steps
 
     def _sorted_among_twins(self, table: Ints) -> Ints:

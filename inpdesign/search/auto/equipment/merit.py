@@ -19,6 +19,9 @@ _EMPTY_TANK = 0.02  # the strain of a tank that is empty for a moment, as a shar
 # Pumps that switch very often wear out, and make a run slow to solve. So in a chain, twice as many
 # steps as the input takes add this share to the cost. The best design is still the cheapest.
 _FOR_DOUBLED_STEPS = 0.005
+# With more extra steps than this, a full tank shuts and opens every few seconds. Each further one
+# counts as strain, or a chain that is eager to be feasible would settle on such slow designs.
+_CHATTER, _STRAIN_OF_CHATTER = 3.0, 0.05
 
 
 class Trial(NamedTuple):
@@ -70,7 +73,8 @@ class Merit(NamedTuple):
     per_deficit: float = 0.0
 
     def of(self, trial: Trial) -> float:
-        penalties = self.per_strain * trial.strain + self.per_failure * trial.failures
+        chatter = _STRAIN_OF_CHATTER * max(trial.extra_steps - _CHATTER, 0.0)
+        penalties = self.per_strain * (trial.strain + chatter) + self.per_failure * trial.failures
         cost = trial.cost * (1 + _FOR_DOUBLED_STEPS * trial.extra_steps)
         return cost + penalties + self.per_deficit * trial.deficit
 

@@ -13,6 +13,8 @@ from inpdesign.search.auto.equipment.trials import Trials
 from inpdesign.search.space import log_uniform
 
 _TRIES = 20  # to find a change that keeps within the number of starts
+_FOR_IDLE = 0.2  # the share of the steps that look for hours in which a pump gives nothing
+_NO_FLOW = 1e-6  # m3/s
 _LONGEST_NEW_PERIOD = 3  # hours
 _MOST_PLANNED = 3  # links in one plan; each doubles its work
 _PLAN_WORK, _LEAST_WIDTH = (0.2, 2.0), 12
@@ -54,7 +56,7 @@ class Reschedule(Move):
         steps = np.searchsorted(run.times, 3600 * np.arange(HOURS) + 1800, "right") - 1
         flows = seen.first.merged_flows[steps][:, list(self.asset.link_of.values())]
         old = options[self._is_new] == 0
-        options[self._hours[old]] = (np.abs(flows.T) > 1e-6)[old]
+        options[self._hours[old]] = (np.abs(flows.T) > _NO_FLOW)[old]
         if seen.trial.strain > self.problem.criteria.typical_pressure:  # tanks probably run empty
             options[self._hours[old]] = 1
         options[self._is_new] = 1
@@ -65,11 +67,34 @@ class Reschedule(Move):
         options[self._is_new[links]] = 1
         before = options[self._hours[links]]
         allowed = np.maximum(starts_in(before), self.asset.spec.max_starts or HOURS)
+        idle = self._idle_hours(options, links) if self.rng.random() < _FOR_IDLE else None
         for _ in range(_TRIES):
-            self.one_of(self._changes)(table := before.copy())
+            table = before.copy()
+            if idle is not None and idle.size:
+                self._stop_idle(table, idle)
+            else:
+                self.one_of(self._changes)(table)
             if (starts_in(table) <= allowed).all() and (table != before).any():
                 options[self._hours[links]] = table
                 return
+
+    def _idle_hours(self, options: Ints, links: list[int]) -> Ints:
+        """Return the hours in which a link is on but at times has no flow, as flat indices."""
+        if not (seen := self.trials.observed(options)):
+            return np.empty(0, dtype=np.intp)
+        run, index = seen.first.run, seen.first.layout.network.link_index
+        flows = run.flows[:, [index[self.asset.names[at]] for at in links]]
+        step, row = np.nonzero(np.abs(flows) < _NO_FLOW)
+        places = np.unique(row * HOURS + run.times[step] // 3600 % HOURS)
+        return np.asarray(places[options[self._hours[links]].flat[places] > 0])
+
+    def _stop_idle(self, table: Ints, idle: Ints) -> None:
+        """Switch off one of these hours. Or an earlier one, so that its tank is full later."""
+        row, hour = divmod(int(self.rng.choice(idle)), HOURS)
+        earlier = np.flatnonzero(table[row, :hour])
+        table[
+            row, self.rng.choice(earlier) if earlier.size and self.rng.random() < 0.5 else hour
+        ] = 0
 
     def probes(self, options: Ints) -> list[tuple[int, int]]:
         hours = self._hours[built_links(self.trials, options, self.asset.names)]
@@ -140,7 +165,7 @@ class Replan(Move):
 
     def __init__(self, trials: Trials, asset: Timetables, span: slice) -> None:
         super().__init__(trials)
-        self.asset, self.weight = asset, 2.5 * len(asset.links)
+        self.asset, self.weight = asset, 2.5 * min(len(asset.links), _MOST_PLANNED)
         self._is_new, self._hours = _decisions_of(asset, span)
 
     def apply(self, options: Ints) -> None:
@@ -153,9 +178,9 @@ class Replan(Move):
         planned[self._is_new[links]] = planned[self._hours[links]] = 1
         written = trials.evaluator.written.of(Design(planned))
         plan = DayPlan(trials, written, [self.asset.names[at] for at in links])
-        width = max(int(log_uniform(self.rng, *_PLAN_WORK) / plan.work_per_state), _LEAST_WIDTH)
+        states = log_uniform(self.rng, *_PLAN_WORK) / plan.work_per_state(seen.first.run)
         best = None
-        for table in plan.timetables(width):
+        for table in plan.timetables(max(int(states), _LEAST_WIDTH)):
             planned[self._hours[links, : table.shape[1]]] = table
             trial = trials.tried(planned)
             assert trial

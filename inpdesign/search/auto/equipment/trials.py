@@ -56,6 +56,7 @@ class Trials:
     Attributes:
         watched: the numbers of the cases that each trial solves. Case 0 is first.
         merit: the one by which the chain compares designs at present.
+        patience: see `Simulator`.
         best: the best design of all chains, if there are others.
         mate: the present design of another chain, if there is one.
     """
@@ -65,7 +66,8 @@ class Trials:
         self.decisions = self.problem.decisions
         self._work = [case_work(self.problem, case) for case in self.problem.cases]
         self._writing = writing_work(self.problem)
-        self._confirms = sum(self._work) <= _MOST_CONFIRMING * (self._writing + self._work[0])
+        self.base_work = self._writing + self._work[0]  # of a trial that solves only the base case
+        self._confirms = sum(self._work) <= _MOST_CONFIRMING * self.base_work
 
     def begin(
         self,
@@ -81,7 +83,7 @@ class Trials:
         self._records_all_cases = self._confirms or len(self.watched) == len(self.problem.cases)
         self.merit, self._rejections = Merit(0.0), defaultdict[int, Counter[int]](Counter)
         self._held: _HeldEquipment | None = None
-        self._has_held = False
+        self._has_held, self.patience = False, math.inf
         self.best: Candidate | None = None
         self.mate: Ints | None = None
         self._known: dict[object, Trial] = {}
@@ -151,6 +153,7 @@ class Trials:
         if not case.exists_in(simulator.layout):
             return None
         self.effort.check()
+        simulator.patience = self.patience
         if not isinstance(simulator, TrialNetwork):
             measurement = simulator.solve(case, Detail.STATUS if case.is_base else Detail.FLOWS)
             self.effort.solved(case_work(problem, case, len(measurement.run.times)))
