@@ -86,7 +86,8 @@ class Chain:
             for account in (state.spent, state.gained)
         )
         self._saved = np.ones(len(moves)) if state.saved is None else state.saved.copy()
-        if state.spent is None:
+        trials.is_new_chain = state.spent is None
+        if trials.is_new_chain:
             self._prepare(options)
         self._make_affordable(options)
         current = trials.confirmed(trials.solved(options).trial, Screen())

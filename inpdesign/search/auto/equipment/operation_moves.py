@@ -18,6 +18,9 @@ _NO_FLOW = 1e-6  # m3/s
 _LONGEST_NEW_PERIOD = 3  # hours
 _MOST_PLANNED = 3  # links in one plan; each doubles its work
 _PLAN_WORK, _LEAST_WIDTH = (0.2, 2.0), 12
+# A plan for all links does not build on the present timetables, so only a wide one beats them. A
+# new chain starts with the usual range, to have a good design soon.
+_WHOLE_PLAN_WORK = 0.8, 3.0
 
 
 def starts_in(hours: Ints) -> Ints:
@@ -173,12 +176,15 @@ class Replan(Move):
         seen = trials.observed(options)
         if not (links and seen and seen.first.case.is_base and seen.first.layout.network.tanks):
             return
+        is_wide = len(links) <= _MOST_PLANNED and not trials.is_new_chain
         links = sorted(self.rng.permutation(links)[:_MOST_PLANNED].tolist())
         planned = options.copy()
         planned[self._is_new[links]] = planned[self._hours[links]] = 1
         written = trials.evaluator.written.of(Design(planned))
         plan = DayPlan(trials, written, [self.asset.names[at] for at in links])
-        states = log_uniform(self.rng, *_PLAN_WORK) / plan.work_per_state(seen.first.run)
+        states = log_uniform(
+            self.rng, *(_WHOLE_PLAN_WORK if is_wide else _PLAN_WORK)
+        ) / plan.work_per_state(seen.first.run)
         best = None
         for table in plan.timetables(max(int(states), _LEAST_WIDTH)):
             planned[self._hours[links, : table.shape[1]]] = table

@@ -58,6 +58,7 @@ class Trials:
         merit: the one by which the chain compares designs at present.
         patience: see `Simulator`.
         best: the best design of all chains, if there are others.
+        is_new_chain: whether this task is the first of its chain.
         mate: the present design of another chain, if there is one.
     """
 
@@ -86,6 +87,7 @@ class Trials:
         self._has_held, self.patience = False, math.inf
         self.best: Candidate | None = None
         self.mate: Ints | None = None
+        self.is_new_chain = False
         self._known: dict[object, Trial] = {}
         self._observed: dict[object, Observation | None] = {}
         self._kept: dict[object, Solved] = {}  # the latest comes last
