@@ -359,8 +359,10 @@ class OpenNetwork:
                 if now.value < self.duration:
                     failure = f"stopped early, at {self._show_time(now.value)}"
                 break
-        steps = len(times)
-        state = np.array(states, dtype=np.int8).reshape(steps, self.links if states else 0)
+        steps = len(times)  # if EPANET has solved none, the tables still need their columns
+        state = np.array(states, dtype=np.int8).reshape(
+            steps, self.links * (detail >= Detail.STATUS)
+        )
         watched = None
         if self._watched:
             table = np.array(switching).reshape(steps, 2, len(self._watched))
@@ -368,11 +370,11 @@ class OpenNetwork:
         return Run(
             np.array(times, dtype=np.intp),
             np.array(heads).reshape(steps, self.nodes),
-            np.array(flows).reshape(steps, self.links if flows else 0),
+            np.array(flows).reshape(steps, self.links * (detail >= Detail.FLOWS)),
             STATUS_OF_STATE.take(state),
-            np.array(demands).reshape(steps, self.nodes if demands else 0),
+            np.array(demands).reshape(steps, self.nodes * (detail == Detail.ALL)),
             np.array(power).reshape(steps, len(pumps)),
-            np.array(speeds).reshape(steps, len(pumps) if speeds else 0),
+            np.array(speeds).reshape(steps, len(pumps) * (detail == Detail.ALL)),
             tuple(warnings),
             failure,
             last_trial,

@@ -1,14 +1,16 @@
 """The shortcuts and models of the chains, against plain EPANET and exhaustive search."""
 
+import ctypes
 import itertools
 
 import numpy as np
 import pytest
 from by_hand import DAY, Model, Run
-from helpers import group, hazen_williams, solve
+from helpers import LOOP, group, hazen_williams, load, solve
 from towns import ENERGY, PUMPED, REFILL, VOLUMES, edited, holds, problem_of, written
 
 from inpdesign.assets.design import Design
+from inpdesign.engine.run import Detail
 from inpdesign.search.auto.equipment.combined_move import Combine
 from inpdesign.search.auto.equipment.merit import Merit
 from inpdesign.search.auto.equipment.moments import critical_moments
@@ -22,6 +24,8 @@ from inpdesign.search.auto.equipment.rough_problem import (
 )
 from inpdesign.search.auto.equipment.trials import Trials
 from inpdesign.search.auto.equipment.zone_moves import Zones
+from inpdesign.search.auto.linear.observer import Observer
+from inpdesign.search.auto.linear.sizing import Sizing
 from inpdesign.search.effort import Effort
 from inpdesign.simulation.evaluator import Evaluator
 
@@ -171,3 +175,12 @@ def test_each_pressure_zone_gets_the_cheapest_pump_that_is_enough(tmp_path):
     assert Zones(problem).are_apart
     result = solve(problem, params={"enumerate": False, "tasks": 1}, max_evaluations=150)
     assert result.cost == 5000 + 9000 and holds(written(result, tmp_path), tmp_path)
+
+
+def test_a_case_that_epanet_cannot_solve_does_not_stop_the_model_of_the_pipes(tmp_path):
+    problem = load(tmp_path, LOOP, group("keep", "duplicate"))
+    evaluator = Evaluator(problem)
+    opened = evaluator.trials.loaded(problem.base_case)
+    opened.handle.call("setoption", 0, ctypes.c_double(1))  # one trial is too few to converge
+    run = Observer(evaluator, Sizing(problem)).merged(opened.run(Detail.STATUS))
+    assert run.failure and run.flows.shape == run.status.shape == (0, 4)

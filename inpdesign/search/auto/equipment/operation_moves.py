@@ -46,6 +46,7 @@ class Reschedule(Move):
             *[self._move_edge] * 3,
             *[self._move_hour] * 4,
             *[self._shift_period] * 2,
+            *[self._swap_hours] * 2,
             self._new_period,
             self._remove_period,
             self._swap_links,
@@ -154,6 +155,15 @@ class Reschedule(Move):
         for _ in range(len(hours) if self.rng.random() < 0.7 else 0):
             if (edges := self._edges(table, 1 - state)).size:
                 table.flat[self.rng.choice(edges)] = state
+
+    def _swap_hours(self, table: Ints) -> None:
+        """Exchange two hours that follow each other, for the links that change there alike."""
+        change = np.roll(table, -1, axis=1) - table
+        if (places := np.flatnonzero(change)).size:
+            row, hour = divmod(int(self.rng.choice(places)), HOURS)
+            rows = np.flatnonzero(change[:, hour] == change[row, hour])[:, None]
+            hours = np.array([hour, (hour + 1) % HOURS])
+            table[rows, hours] = table[rows, hours[::-1]]
 
     def _swap_links(self, table: Ints) -> None:
         """Let two links exchange a part of the day. Pumps of one station may save starts so."""
