@@ -92,7 +92,7 @@ class SearchProblem:
         self._first = self._solvable(problem.cases) or problem.cases
         self._second = self._solvable(problem.second_cases)
         # `_in_both` and `_in_full` name the cases that get both engines, and their whole long run.
-        # The input says little about a case that starts from the state of each design's own run.
+        # An hourly case starts from each design's base run, so the input says little about it.
         self._in_both = {
             result.name
             for result in before.cases

@@ -28,7 +28,8 @@ class Simulator:
 
     purpose = Purpose.VERDICT
     design: Design | None = None  # a batch of one, for limits and costs that need the options
-    patience = math.inf  # the base case is given up after so many times the steps of the input
+    # The base case is given up after so many times the steps that the input takes.
+    most_steps_factor = math.inf
     _most_open = 2  # one network for each engine is enough if each case is solved once
 
     def __init__(self, problem: Problem, built: Built, roughness_scale: float) -> None:
@@ -101,7 +102,9 @@ class Simulator:
             outage = case.outage_link(layout)
         opened = self._open(conditions, case.engine)
         opened.outage, opened.began, opened.reads_power = outage, case.start, reads_power
-        opened.most_steps = self.patience * case.baseline.steps if case.is_base else math.inf
+        opened.most_steps = (
+            self.most_steps_factor * case.baseline.steps if case.is_base else math.inf
+        )
         opened.codes.accept_unstable = "unstable" in case.criteria.spec.allow_warnings
         opened.codes.accept_unbalanced = conditions.never_halts
         extra = {int(layout.nodes[n]): q for n, q in case.demands.items() if not layout.unlaid[n]}

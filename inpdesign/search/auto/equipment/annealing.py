@@ -36,7 +36,7 @@ _GROWTH = 1.5  # of each cycle over the one before
 _AFRESH = 0.5  # the share of cycles that start from the first design, and not from the best
 _REHEATED = 0.3  # the phase at which a cycle from the best design begins
 _LEAST_WORK, _SIMULATIONS_PER_TASK = 0.4, 8
-_REPORT_EVERY = 7  # rough tasks; so a user who stops the search early gets a recent design
+_CHECK_EVERY = 7  # tasks; see `checks_in_full`. So a search that is stopped has a recent design.
 
 
 def first_design(evaluator: Evaluator) -> Ints:
@@ -136,7 +136,7 @@ class Annealing(Planner[ChainTask, ChainResult]):
             state=cycle.state,
             schedule=Schedule(hottest, coldest, haste, least_price),
             simplification=simplification,
-            reports=self._issued % _REPORT_EVERY == 1,
+            checks_in_full=self._issued % _CHECK_EVERY == 1,
             catches_up=is_last and begin > _CATCH_UP_FROM,
             best_so_far=None if simplification else best,
             mate=self._cycles[idle[0] - 1].state.options if len(self._cycles) > 1 else None,

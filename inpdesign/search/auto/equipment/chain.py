@@ -27,7 +27,7 @@ _FADING = 0.9  # the largest recent saving shrinks by this factor with each tria
 _LEAST_SAVING = 0.002  # but not below this share of the running costs
 # Pumping into a full tank can take thousands of steps. So a run is given up when it has taken this
 # many times the steps of the chain's design.
-_PATIENCE = 4.0
+_MOST_STEPS_FACTOR = 4.0
 _LEEWAY = 3.0  # strain is too cheap if the merit is this many temperatures below the best cost
 _FAR_BEHIND = 1.015  # times the best cost: a chain with such a merit is unlikely to win
 _FLOOR = 0.3  # a move that gains nothing keeps this share of its weight
@@ -149,14 +149,14 @@ class Chain:
         trials.effort.computed(len(options))
         trials.effort.check()
         if self._current.breach < UNSOLVED:
-            trials.patience = _PATIENCE * (1 + self._current.extra_steps)
+            trials.most_steps_factor = _MOST_STEPS_FACTOR * (1 + self._current.extra_steps)
         try:
             self._moves[move].apply(options)
             self._make_affordable(options)
             if is_proposed := bool((options != self._current.options).any()):
                 self._current = self._accepted(options, move, temperature) or self._current
         finally:
-            trials.patience = math.inf
+            trials.most_steps_factor = math.inf
         # This is needed after every step: a move may propose nothing because strain is too cheap.
         best, strain = trials.best, self._current.strain
         least = best.cost * (1 - _LEEWAY * temperature) if best and not best.breach else 0.0

@@ -24,7 +24,7 @@ class ChainTask(Task):
     state: ChainState | None = None
     schedule: Schedule | None = None
     simplification: Simplification | None = None  # None for the true problem
-    reports: bool = False  # on a rough problem: its last design is also solved in the true one
+    checks_in_full: bool = False  # whether a rough task ends with a solve of the true problem
     catches_up: bool = False  # see `Chain.catch_up`
     best_so_far: Candidate | None = None  # of the problem that it solves
     mate: Ints | None = None  # the design of another chain
@@ -52,7 +52,7 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
         # The task may be ended at any step. Its best design must still be solved in every case.
         effort.deadline -= (kept := _CLOSING * self._check_work)
         effort.max_evaluations -= 1
-        trials, moves = self._for(task.simplification)
+        trials, moves = self._trials_and_moves(task.simplification)
         try:
             self._run_chain(trials, moves, task, result)
         finally:
@@ -65,7 +65,7 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
                 best = best if trials.are_exact else trials.in_every_case(best.options)
                 result.best, result.watched = _candidate(best), dict.fromkeys(trials.watched, ())
 
-    def _for(self, simplification: Simplification | None) -> tuple[Trials, list[Move]]:
+    def _trials_and_moves(self, simplification: Simplification | None) -> tuple[Trials, list[Move]]:
         if not simplification:
             return self._trials, self._moves
         if not self._rough:
@@ -94,7 +94,7 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
 
     def _close_rough(self, task: ChainTask, result: ChainResult) -> None:
         result.rough_best = _candidate(self._best) if self._best else None
-        if task.reports and result.state:
+        if task.checks_in_full and result.state:
             self._trials.begin((), self.effort, self.rng, lambda _: None)
             result.best = _candidate(self._trials.in_every_case(result.state.options))
 

@@ -96,9 +96,9 @@ class Reschedule(Move):
         """Switch off one of these hours. Or an earlier one, so that its tank is full later."""
         row, hour = divmod(int(self.rng.choice(idle)), HOURS)
         earlier = np.flatnonzero(table[row, :hour])
-        table[
-            row, self.rng.choice(earlier) if earlier.size and self.rng.random() < 0.5 else hour
-        ] = 0
+        if earlier.size and self.rng.random() < 0.5:
+            hour = self.rng.choice(earlier)
+        table[row, hour] = 0
 
     def probes(self, options: Ints) -> list[tuple[int, int]]:
         hours = self._hours[built_links(self.trials, options, self.asset.names)]
@@ -192,11 +192,10 @@ class Replan(Move):
         planned[self._is_new[links]] = planned[self._hours[links]] = 1
         written = trials.evaluator.written.of(Design(planned))
         plan = DayPlan(trials, written, [self.asset.names[at] for at in links])
-        states = log_uniform(
-            self.rng, *(_WHOLE_PLAN_WORK if is_wide else _PLAN_WORK)
-        ) / plan.work_per_state(seen.first.run)
+        work = log_uniform(self.rng, *(_WHOLE_PLAN_WORK if is_wide else _PLAN_WORK))
+        width = max(int(work / plan.work_per_state(seen.first.run)), _LEAST_WIDTH)
         best = None
-        for table in plan.timetables(max(int(states), _LEAST_WIDTH)):
+        for table in plan.timetables(width):
             planned[self._hours[links, : table.shape[1]]] = table
             trial = trials.tried(planned)
             assert trial

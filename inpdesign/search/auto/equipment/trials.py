@@ -56,7 +56,7 @@ class Trials:
     Attributes:
         watched: the numbers of the cases that each trial solves. Case 0 is first.
         merit: the one by which the chain compares designs at present.
-        patience: see `Simulator`.
+        most_steps_factor: see `Simulator`.
         best: the best design of all chains, if there are others.
         is_new_chain: whether this task is the first of its chain.
         mate: the present design of another chain, if there is one.
@@ -84,7 +84,7 @@ class Trials:
         self._records_all_cases = self._confirms or len(self.watched) == len(self.problem.cases)
         self.merit, self._rejections = Merit(0.0), defaultdict[int, Counter[int]](Counter)
         self._held: _HeldEquipment | None = None
-        self._has_held, self.patience = False, math.inf
+        self._has_held, self.most_steps_factor = False, math.inf
         self.best: Candidate | None = None
         self.mate: Ints | None = None
         self.is_new_chain = False
@@ -155,7 +155,7 @@ class Trials:
         if not case.exists_in(simulator.layout):
             return None
         self.effort.check()
-        simulator.patience = self.patience
+        simulator.most_steps_factor = self.most_steps_factor
         if not isinstance(simulator, TrialNetwork):
             measurement = simulator.solve(case, Detail.STATUS if case.is_base else Detail.FLOWS)
             self.effort.solved(case_work(problem, case, len(measurement.run.times)))
@@ -264,7 +264,6 @@ class Trials:
     def observed(self, options: Ints) -> Observation | None:
         """Return a design's extremes; None if EPANET cannot solve its first case."""
         if (key := self.key(options)) not in self._observed:
-            self._observed[key] = observation_of(
-                (solved := self.solved(options)).trial, solved.measurements
-            )
+            solved = self.solved(options)
+            self._observed[key] = observation_of(solved.trial, solved.measurements)
         return self._observed[key]
