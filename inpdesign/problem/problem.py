@@ -97,6 +97,11 @@ class Problem:
         return self.cases[0]
 
     @property
+    def has_base_run(self) -> bool:
+        """False for a part of a problem that has only other cases. Its first is the `base_case`."""
+        return self.base_case.is_base
+
+    @property
     def engines(self) -> tuple[Engine, ...]:
         return tuple(cases[0].engine for cases in (self.cases, self.second_cases) if cases)
 
@@ -126,7 +131,7 @@ class Problem:
     def depends_on_base_flows(self) -> bool:
         """Whether a running cost, or a rule on the options, needs the flows of the base case."""
         has_rules = any(limit.is_option_rule for limit in self.active_limits)
-        return self.base_case.is_base and bool(has_rules or self.costs.running)
+        return self.has_base_run and bool(has_rules or self.costs.running)
 
     @cached_property
     def needs_written_trials(self) -> bool:

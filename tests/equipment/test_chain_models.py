@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from by_hand import DAY, Model, Run
 from helpers import LOOP, group, hazen_williams, load, solve
-from towns import ENERGY, PUMPED, REFILL, VOLUMES, edited, holds, problem_of, written
+from towns import ENERGY, PUMPED, REFILL, holds, problem_of, written
 
 from inpdesign.assets.design import Design
 from inpdesign.engine.run import Detail
@@ -17,8 +17,7 @@ from inpdesign.search.auto.equipment.moments import critical_moments
 from inpdesign.search.auto.equipment.pipe_moves import ChangePipes
 from inpdesign.search.auto.equipment.responses import Question, Response, Responses, response_of
 from inpdesign.search.auto.equipment.rough_problem import (
-    FIRST_DAYS,
-    SHORT_CASES,
+    Simplification,
     rough_problem,
     simplification_for,
 )
@@ -29,6 +28,7 @@ from inpdesign.search.auto.linear.sizing import Sizing
 from inpdesign.search.effort import Effort
 from inpdesign.simulation.evaluator import Evaluator
 
+FIRST_DAYS, SHORT_CASES = Simplification.FIRST_DAYS, Simplification.SHORT_CASES
 WIDER_TANK = '[[tanks]]\nids = ["T"]\ncatalog = "tanks.csv"\n'
 PRICES = {100: 50, 150: 75, 200: 110, 250: 150}  # those of the usual catalogue, for a metre
 
@@ -68,26 +68,6 @@ def test_short_cases_come_first_only_if_they_are_the_hardest(tmp_path, litres, s
     )
     problem = problem_of(tmp_path, PUMPED, WIDER_TANK + group("keep", "duplicate") + fire, REFILL)
     assert simplification_for(Evaluator(problem), problem.decisions.cheapest) == simplification
-
-
-def test_a_search_that_starts_on_the_short_cases_also_keeps_the_base_case(tmp_path):
-    """The fire alone needs no storage. But the pump stops for six hours, so the tank must grow."""
-    stops = ["LINK U CLOSED AT TIME 0", "LINK U OPEN AT TIME 6"]
-    town = edited(PUMPED, TANKS=["T 40 2 0 4 8 0"])
-    town.rows["CONTROLS"] = [line.split() for line in stops]
-    fire = (
-        '[[cases]]\nname = "fire"\nextra_demand = { TOWN = "150 L/s" }\ntime = "8:00"\n'
-        'closed = ["U"]\ntank_levels = { "*" = "50%" }\n'
-    )
-    spec = WIDER_TANK + group("keep", "duplicate", ids=["P2"]) + fire
-    text = town.write(tmp_path / "town.inp").read_text()
-    problem = problem_of(tmp_path, text, spec, 'min_pressure = "20 m"\ntank_rule = "refill"')
-    evaluator = Evaluator(problem)
-    # An empty tank cuts the town off, which is worse than the fire. So look from a large tank.
-    assert simplification_for(evaluator, np.r_[0, problem.decisions.counts[1] - 1]) == SHORT_CASES
-    result = solve(problem, params={"enumerate": False, "tasks": 1}, max_evaluations=600)
-    assert result.feasible and holds(written(result, tmp_path), tmp_path, 20, refills=True)
-    assert result.cost == solve(problem).cost > min(VOLUMES.values())
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -28,7 +28,7 @@ def within_budget(
     search: SearchProblem, start: Design | None, allowance: Allowance, options: Options
 ) -> Affordable:
     """Return the cheapest feasible design within the budget, or else the fewest failures."""
-    from inpdesign.search.curve.choice import planner_for
+    from inpdesign.search.curve.choice import planner_for  # late, as few runs need a curve
 
     budget, costs = options.budget or 0.0, search.full.costs
 

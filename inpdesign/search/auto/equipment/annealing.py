@@ -5,16 +5,19 @@ the last is stretched to end with the allowance. A cycle's *phase* goes from 0, 
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from inpdesign.arrays import Ints
 from inpdesign.assets.design import Design
-from inpdesign.search.auto.equipment.chain import ChainState, Schedule
+from inpdesign.search.auto.equipment.chain import ChainState, Schedule, haste_of
 from inpdesign.search.auto.equipment.chain_tasks import ChainResult, ChainTask
-from inpdesign.search.auto.equipment.rough_problem import Simplification, simplification_for
-from inpdesign.search.candidates import Candidate
+from inpdesign.search.auto.equipment.race import Race, Run
+from inpdesign.search.auto.equipment.rough_problem import (
+    Simplification,
+    simplification_for,
+)
 from inpdesign.search.driver import Driver
 from inpdesign.search.settling import Pace
 from inpdesign.search.stopping import Stopping
@@ -24,19 +27,18 @@ from inpdesign.simulation.work import simulation_work
 
 _IN_FULL, _ROUGH = "anneal", "rough"  # the kinds of task
 _HOT, _COLD = 8e-3, 6e-4  # temperatures, as shares of the cost
-# A cycle with a share s of the work that it should have is in *haste*, by the factor s ** -_HASTE.
-# It is that much cooler, as it has no time to undo bad steps.
-_HASTE = 1 / 3
 _LEAST_CYCLE, _CYCLE_PER_DECISION = 1000, 150  # simulations in the first cycle
 # In the last cycle with no feasible design, the price of strain has a lower bound. It is 1 at the
 # phase _URGENT_FROM, and its logarithm grows with the phase at the rate _URGENCY.
 _URGENT_FROM, _URGENCY = 0.6, 14.0
 _CATCH_UP_FROM = 0.7  # the phase of the last cycle from which all chains work on good designs
+# A cycle in this much haste solves only the first days of a long run, up to this phase.
+_FIRST_DAYS_HASTE, _FIRST_DAYS_UNTIL = 2.0, 0.4
 _GROWTH = 1.5  # of each cycle over the one before
 _AFRESH = 0.5  # the share of cycles that start from the first design, and not from the best
 _REHEATED = 0.3  # the phase at which a cycle from the best design begins
 _LEAST_WORK, _SIMULATIONS_PER_TASK = 0.4, 8
-_CHECK_EVERY = 7  # tasks; see `checks_in_full`. So a search that is stopped has a recent design.
+_CHECK_EVERY = 7  # tasks of a chain; see `checks_in_full`. So a stopped search has a recent design.
 
 
 def first_design(evaluator: Evaluator) -> Ints:
@@ -51,11 +53,8 @@ def first_design(evaluator: Evaluator) -> Ints:
     return options
 
 
-def _temperature(phase: float, simplification: Simplification | None) -> float:
-    if simplification:
-        phase, heat = simplification.in_round(phase)
-        return heat * _temperature(phase, None)
-    return float(_HOT * (_COLD / _HOT) ** phase)
+def _temperature(phase: float) -> float:
+    return float(_HOT * (_COLD / _HOT) ** min(phase, 1.0))
 
 
 @dataclass
@@ -65,8 +64,9 @@ class _Cycle:
     phase: float = 0.0
     per_work: float = 0.0  # how far the phase moves with a unit of work
     is_busy: bool = False
-    rough_round: int | None = None  # that of its last task; None if that solved the true problem
-    rough_bests: dict[int, Candidate] = field(default_factory=dict)  # by round
+    tasks: int = 0  # so far
+    has_first_days: bool = False  # whether it begins with the first days of a long run
+    run: Run | None = None  # its present part in the race
 
 
 class Annealing(Planner[ChainTask, ChainResult]):
@@ -81,6 +81,8 @@ class Annealing(Planner[ChainTask, ChainResult]):
         self._simplification = (
             simplification_for(driver.evaluator, self._start) if start is None else None
         )
+        has_race = self._simplification is Simplification.SHORT_CASES
+        self._race = Race(problem, self._start, self._rng) if has_race else None
         self.under_way = allowance.workers if allowance.has_only_time_limit else under_way
         self._simulation = simulation_work(problem)
         self._task_work = max(_LEAST_WORK, _SIMULATIONS_PER_TASK * self._simulation)
@@ -118,14 +120,18 @@ class Annealing(Planner[ChainTask, ChainResult]):
             self._start_again(cycle, left)
         begin, rest = cycle.phase, cycle.length * (1 - cycle.phase)
         rest = left if (is_last := left - rest < _GROWTH * cycle.length) else rest
-        haste = max((1 - begin) * self._first_length / max(rest, self._task_work), 1.0) ** _HASTE
-        simplification = self._enter_or_leave_rough(cycle, haste)
+        wanted = max((1 - begin) * self._first_length, self._task_work)
+        haste = haste_of(max(rest, self._task_work) / wanted)
         cycle.per_work, cycle.is_busy = (1 - begin) / max(rest, 1e-9), True
-        hottest = _temperature(begin, simplification) / haste
-        coldest = hottest * (_COLD / _HOT) ** min(cycle.per_work * self._task_work, 1 - begin)
+        end = begin + cycle.per_work * self._task_work
+        self._go_on_in_race(cycle)
+        simplification = self._simplification_of(cycle, haste)
         is_urgent = best.breach and is_last and not simplification
         least_price = math.exp(_URGENCY * (begin - _URGENT_FROM)) if is_urgent else 0.0
-        kind, self._issued = _ROUGH if simplification else _IN_FULL, self._issued + 1
+        hottest, coldest = _temperature(begin) / haste, _temperature(end) / haste
+        schedule = Schedule(hottest, coldest, haste, least_price)
+        kind = _ROUGH if simplification else _IN_FULL
+        self._issued, cycle.tasks = self._issued + 1, cycle.tasks + 1
         return ChainTask(
             kind,
             self._issued,
@@ -134,9 +140,9 @@ class Annealing(Planner[ChainTask, ChainResult]):
             self._watched[kind],
             chain=idle[0],
             state=cycle.state,
-            schedule=Schedule(hottest, coldest, haste, least_price),
+            schedule=cycle.run.schedule(begin, end) if cycle.run else schedule,
             simplification=simplification,
-            checks_in_full=self._issued % _CHECK_EVERY == 1,
+            checks_in_full=cycle.tasks % _CHECK_EVERY == 1,
             catches_up=is_last and begin > _CATCH_UP_FROM,
             best_so_far=None if simplification else best,
             mate=self._cycles[idle[0] - 1].state.options if len(self._cycles) > 1 else None,
@@ -149,28 +155,26 @@ class Annealing(Planner[ChainTask, ChainResult]):
             cycle.state, cycle.phase = ChainState(self._start), 0.0
         else:
             cycle.state = replace(cycle.state, options=self._driver.best.design.options)
-            cycle.phase = _REHEATED
-        cycle.length *= _GROWTH
+            cycle.phase, cycle.has_first_days = _REHEATED, False
+        cycle.length, cycle.run = _GROWTH * cycle.length, None
 
-    def _enter_or_leave_rough(self, cycle: _Cycle, haste: float) -> Simplification | None:
-        """Return the rough problem that a chain is to solve, or else move it to the true one."""
-        rough, was_rough = self._simplification, cycle.rough_round is not None
-        may_begin = rough and cycle.state.spent is None and haste >= rough.least_haste
-        if rough and (was_rough or may_begin) and cycle.phase < rough.until:
-            cycle.rough_round = rough.round_of(cycle.phase)
-            return rough
-        if rough and was_rough and not rough.has_base_run:
-            cycle.state = ChainState(self._take_rough_best(cycle))
-        cycle.rough_round = None
-        return None
+    def _simplification_of(self, cycle: _Cycle, haste: float) -> Simplification | None:
+        """Return the rough problem that a chain's next task is to solve, if any."""
+        if cycle.run:
+            return cycle.run.round.simplification
+        if self._simplification is not Simplification.FIRST_DAYS:
+            return None
+        if not cycle.phase:
+            cycle.has_first_days = haste >= _FIRST_DAYS_HASTE
+        is_early = cycle.has_first_days and cycle.phase < _FIRST_DAYS_UNTIL
+        return self._simplification if is_early else None
 
-    def _take_rough_best(self, cycle: _Cycle) -> Ints:
-        """Return the best design of all rough rounds that no other chain has taken."""
-        rounds = [(c, key) for c in self._cycles for key in c.rough_bests]
-        if not rounds:
-            return cycle.state.options
-        owner, key = min(rounds, key=lambda at: at[0].rough_bests[at[1]][:2])
-        return owner.rough_bests.pop(key).design.options
+    def _go_on_in_race(self, cycle: _Cycle) -> None:
+        """Give a chain its next run if one has ended, or if its cycle begins."""
+        run = cycle.run
+        if self._race and (cycle.phase >= run.end if run else not cycle.phase):
+            cycle.run, options = self._race.next_run(run, cycle.phase, cycle.per_work)
+            cycle.state = ChainState(options)
 
     def take(self, result: ChainResult) -> None:
         driver, cycle, before = self._driver, self._cycles[result.task.chain], self._driver.best
@@ -178,9 +182,8 @@ class Annealing(Planner[ChainTask, ChainResult]):
         cycle.phase = min(cycle.phase + cycle.per_work * max(result.work, self._task_work), 1.0)
         if result.best:
             driver.record.offer(result.best)
-        found, number = result.rough_best, cycle.rough_round
-        if found and number is not None and found.beats(cycle.rough_bests.get(number)):
-            cycle.rough_bests[number] = found
+        if cycle.run and result.entry and result.entry.beats(cycle.run.best):
+            cycle.run.best = result.entry
         self._watched[result.task.kind] = result.watched | self._watched[result.task.kind]
         self._stopping.note(result.work, result.is_complete, before, driver.best)
         if not driver.allowance.has_only_time_limit or driver.seconds_left > self._simulation:

@@ -30,6 +30,7 @@ _LEAST_SAVING = 0.002  # but not below this share of the running costs
 _MOST_STEPS_FACTOR = 4.0
 _LEEWAY = 3.0  # strain is too cheap if the merit is this many temperatures below the best cost
 _FAR_BEHIND = 1.015  # times the best cost: a chain with such a merit is unlikely to win
+_HASTE, _MOST_HASTE = 1 / 3, 100.0  # see `haste_of`: the exponent, and a bound against overflow
 _FLOOR = 0.3  # a move that gains nothing keeps this share of its weight
 _MEMORY = 0.9  # the share of the moves' accounts that one task passes to the next
 
@@ -49,6 +50,15 @@ class Schedule(NamedTuple):
     coldest: float
     haste: float = 1.0  # the price of strain is steered so many times as fast
     least_price: float = 0.0  # of strain; see `steering`
+    left_out: tuple[type[Move], ...] = ()  # kinds of move, unless the problem has no others
+
+
+def haste_of(share: float) -> float:
+    """Return the *haste* of a cooling that gets only this share of the work that it should have.
+
+    It is so many times cooler, as it has no time to undo bad steps.
+    """
+    return min(float(min(share, 1.0) ** -_HASTE), _MOST_HASTE)
 
 
 @dataclass(frozen=True)
@@ -196,4 +206,6 @@ class Chain:
         weights = np.array([move.weight for move in self._moves])
         rates = self._gained / np.maximum(self._spent, 1e-9)
         usual = max(self._gained.sum() / max(self._spent.sum(), 1e-9), 1e-300)
-        return int((self._spent / (weights * (_FLOOR + np.sqrt(rates / usual)))).argmin())
+        served = self._spent / (weights * (_FLOOR + np.sqrt(rates / usual)))
+        is_left_out = [isinstance(move, self._schedule.left_out) for move in self._moves]
+        return int(np.lexsort((served, is_left_out))[0])

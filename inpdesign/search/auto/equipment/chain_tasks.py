@@ -7,6 +7,7 @@ from inpdesign.assets.design import Design
 from inpdesign.search.auto.equipment.chain import Chain, ChainState, Schedule
 from inpdesign.search.auto.equipment.merit import Trial
 from inpdesign.search.auto.equipment.move import Move
+from inpdesign.search.auto.equipment.race import Entry
 from inpdesign.search.auto.equipment.repertoire import moves_for
 from inpdesign.search.auto.equipment.rough_problem import Simplification, rough_problem
 from inpdesign.search.auto.equipment.trials import Trials
@@ -34,7 +35,7 @@ class ChainTask(Task):
 class ChainResult(TaskResult[ChainTask]):
     state: ChainState | None = None
     best: Candidate | None = None  # in every case of the true problem
-    rough_best: Candidate | None = None
+    entry: Entry | None = None  # its best design for a race
 
 
 class ChainRunner(Runner[ChainTask, ChainResult]):
@@ -58,12 +59,12 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
         finally:
             effort.deadline += kept
             effort.max_evaluations += 1
-            result.watched = dict.fromkeys(trials.watched, ())
             if task.simplification:
-                self._close_rough(task, result)
+                self._check_in_full(task, result)
             elif best := self._best:
                 best = best if trials.are_exact else trials.in_every_case(best.options)
-                result.best, result.watched = _candidate(best), dict.fromkeys(trials.watched, ())
+                result.best = _candidate(best)
+            result.watched = dict.fromkeys(trials.watched, ())
 
     def _trials_and_moves(self, simplification: Simplification | None) -> tuple[Trials, list[Move]]:
         if not simplification:
@@ -77,6 +78,8 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
         self, trials: Trials, moves: list[Move], task: ChainTask, result: ChainResult
     ) -> None:
         def record(trial: Trial) -> None:
+            if (entry := Entry.of(trial, trials.problem)).beats(result.entry):
+                result.entry = entry
             other = self._best or task.best_so_far
             if not other or (trial.breach, trial.cost) < (other.breach, other.cost):
                 self._best = trial
@@ -92,8 +95,7 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
         finally:
             result.state = chain.state
 
-    def _close_rough(self, task: ChainTask, result: ChainResult) -> None:
-        result.rough_best = _candidate(self._best) if self._best else None
+    def _check_in_full(self, task: ChainTask, result: ChainResult) -> None:
         if task.checks_in_full and result.state:
             self._trials.begin((), self.effort, self.rng, lambda _: None)
             result.best = _candidate(self._trials.in_every_case(result.state.options))

@@ -45,8 +45,8 @@ def moves_for(trials: Trials, linear: bool) -> list[Move]:
 
 def _moves_of(trials: Trials, asset: Equipment, span: slice) -> list[Move]:
     """Return the moves that change only this asset. Sites have theirs together."""
-    is_idle = isinstance(asset, Operation) and not trials.problem.base_case.is_base
-    if is_idle or isinstance(asset, Boosters | NewValves):  # a rough problem may lack the base run
+    is_idle = isinstance(asset, Operation) and not trials.problem.has_base_run
+    if is_idle or isinstance(asset, Boosters | NewValves):
         return []
     if isinstance(asset, NewTanks):
         return [PlaceTanks(trials, asset, span)]

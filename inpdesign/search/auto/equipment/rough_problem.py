@@ -8,7 +8,7 @@ problem misses some limits, so the chain must then go on with the true one. Ther
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from enum import Enum, auto
 
 from inpdesign.arrays import Ints
 from inpdesign.assets.design import Design
@@ -25,37 +25,18 @@ _FIRST_DAYS = 2 * DAY  # on the first day alone, the tanks' initial levels matte
 _LEAST_GAIN = 3  # the true problem must take at least this many times the work of the rough one
 
 
-class Simplification(NamedTuple):
-    """Says which rough problem to solve, and how."""
+class Simplification(Enum):
+    """Says which rough problem to solve."""
 
-    has_base_run: bool
-    until: float  # the phase at which the chain turns to the true problem
-    least_haste: float  # a cycle in less haste has the time for the true problem from its start
-    # A chain may cool several times on a rough problem, as one *round* can settle on bad sites.
-    rounds: int = 1
-    heats: tuple[float, float] = (1.0, 1.0)  # factors on a round's first and last temperature
-
-    def round_of(self, phase: float) -> int:
-        return int(self.rounds * phase / self.until)
-
-    def in_round(self, phase: float) -> tuple[float, float]:
-        """Return the phase whose temperature a round has reached, and the factor on it."""
-        done, (first, last) = self.rounds * phase / self.until % 1, self.heats
-        return done * self.until, first * (last / first) ** done
-
-
-FIRST_DAYS = Simplification(has_base_run=True, until=0.4, least_haste=2.0)
-# Its costs lack the energy, and its steps are many times as fast. So it can be much hotter.
-SHORT_CASES = Simplification(
-    has_base_run=False, until=0.55, least_haste=1.0, rounds=3, heats=(5.0, 1.5)
-)
+    FIRST_DAYS = auto()
+    SHORT_CASES = auto()
 
 
 def simplification_for(evaluator: Evaluator, start: Ints) -> Simplification | None:
     """Return the rough problem that suits a search from this design, if any does."""
     problem, base = evaluator.problem, evaluator.problem.base_case
     if _seconds(problem, base) >= _LEAST_GAIN * _FIRST_DAYS:
-        return FIRST_DAYS
+        return Simplification.FIRST_DAYS
     others, has_pipes = problem.cases[1:], (problem.pipes.counts > 1).any()
     gain = work_of(problem, problem.cases) / work_of(problem, others) if others else 0.0
     if not has_pipes or gain < _LEAST_GAIN:
@@ -64,11 +45,11 @@ def simplification_for(evaluator: Evaluator, start: Ints) -> Simplification | No
     if any(written.needs_normal_run(case) for case in others):
         return None
     in_base, *in_others = (written.scores(case)[TOTAL] for case in problem.cases)
-    return SHORT_CASES if sum(in_others) > in_base else None
+    return Simplification.SHORT_CASES if sum(in_others) > in_base else None
 
 
 def rough_problem(problem: Problem, simplification: Simplification) -> Problem:
-    if simplification.has_base_run:
+    if simplification is Simplification.FIRST_DAYS:
         return _in_first_days(problem)
     return replace(problem.only_in(problem.cases[1:]), costs=problem.costs.without(Energy))
 

@@ -11,7 +11,10 @@ from inpdesign.search.auto.equipment.trials import Trials
 _FIRST_TANKS = 2  # the most that a chain starts with
 _REMOVED, _MOVED, _ADDED = 0.03, 0.25, 0.25  # shares of the steps
 _TO_NEIGHBOUR = 0.6  # the share of the moved tanks that go only one pipe further
-_NEED = 3.0  # how strongly a new site is drawn to the lowest pressures
+# The share of the new sites that are drawn by height, and not by pressure. The lowest pressures are
+# often at a fire, but a tank there is of little use for any other case.
+_ON_HIGH_GROUND = 0.7
+_NEED = 3.0  # how strongly a new site is drawn to the first in that order
 _SETTLED = 0.3  # the share of the steps after which the tanks start as the last run has ended
 
 
@@ -59,13 +62,16 @@ class PlaceTanks(Adjust):
             self._move(self.one_of(built), options)
         else:
             super().apply(options)
-        if self.problem.base_case.is_base and self.rng.random() < _SETTLED:
+        if self.problem.has_base_run and self.rng.random() < _SETTLED:
             self._start_as_ended(options)
 
     def _free_site(self, options: Ints) -> TankSite:
-        """Return a random site with no tank. Those with little pressure to spare come first."""
+        """Return a random site with no tank. High ones come first, or those with low pressure."""
         free = [site for site in self.asset.sites if not options[self.span][site.volume]]
-        if seen := self.trials.observed(options):
+        free = [free[at] for at in self.rng.permutation(len(free))]  # many are equally high
+        if self.rng.random() < _ON_HIGH_GROUND:
+            free.sort(key=lambda site: -self.problem.network.elevation[site.node])
+        elif seen := self.trials.observed(options):
             free.sort(key=lambda site: seen.low_slack[site.node])
         return free[int(len(free) * self.rng.random() ** _NEED)]
 
