@@ -98,7 +98,7 @@ class Problem:
 
     @property
     def has_base_run(self) -> bool:
-        """False for a part of a problem that has only other cases. Its first is the `base_case`."""
+        """False if the base case has been left out. `base_case` then gives the first other case."""
         return self.base_case.is_base
 
     @property

@@ -9,6 +9,7 @@ from test_chain_models import WIDER_TANK, trials_of
 from towns import ENERGY, PUMPED, REFILL, edited, holds, problem_of, written
 
 from inpdesign.assets.design import Design
+from inpdesign.search.auto.equipment import annealing
 from inpdesign.search.auto.equipment.chain import Chain, ChainState, Schedule
 from inpdesign.search.auto.equipment.chain_tasks import ChainRunner
 from inpdesign.search.auto.equipment.merit import Trial
@@ -36,7 +37,10 @@ def town_with_a_fire(folder):
     return problem_of(folder, text, spec, REFILL + '\ntank_reserve = "25%"')
 
 
-def test_a_search_that_starts_on_the_short_cases_also_keeps_the_base_case(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("task_work", "first"), [(0.05, Simplification.SHORT_CASES), (0.4, None)])
+def test_a_search_begins_on_the_short_cases_if_it_has_time_and_keeps_the_base_case(
+    tmp_path, monkeypatch, task_work, first
+):
     problem, kinds, run = town_with_a_fire(tmp_path), [], ChainRunner.run
 
     def noted(runner, task, result):
@@ -44,8 +48,9 @@ def test_a_search_that_starts_on_the_short_cases_also_keeps_the_base_case(tmp_pa
         run(runner, task, result)
 
     monkeypatch.setattr(ChainRunner, "run", noted)
-    result = solve(problem, params={"enumerate": False, "tasks": 1}, max_evaluations=4000)
-    assert (kinds[0], kinds[-1]) == (Simplification.SHORT_CASES, None)
+    monkeypatch.setattr(annealing, "_LEAST_WORK", task_work)  # a race needs many tasks
+    result = solve(problem, params={"enumerate": False, "tasks": 1}, max_evaluations=1000)
+    assert (kinds[0], kinds[-1]) == (first, None)
     assert result.feasible and holds(written(result, tmp_path), tmp_path, 20, refills=True)
     assert result.cost == solve(problem).cost  # by enumeration
     assert len(result.to_dict()["equipment"]) == 1
@@ -53,31 +58,31 @@ def test_a_search_that_starts_on_the_short_cases_also_keeps_the_base_case(tmp_pa
 
 @pytest.mark.parametrize("per_work", [0.002, 0.05, 1e9])
 def test_the_best_result_of_the_first_round_wins_a_race(tmp_path, per_work):
-    """Each run of the first round gives a numbered design. Later runs leave it as it is."""
+    """Each cooling of the first round gives a numbered design. Later ones leave it as it is."""
     problem, rng = town_with_a_fire(tmp_path), np.random.default_rng(1)
-    race, scores = Race(problem, problem.decisions.cheapest, rng), []
-    run, options = race.next_run(None, 0.0, per_work)
-    rounds = [run.round]
-    while run:
-        if run.round == rounds[0]:
-            options = np.full(2, len(scores))
-            scores.append(rng.random())
-        run.best = Entry(scores[options[0]], options)
-        schedule = run.schedule(run.begin, run.end)
+    race, costs = Race(problem, problem.decisions.cheapest, rng), []
+    cooling, options = race.next_cooling(None, 0.0, per_work)
+    rounds = [cooling.round]
+    while cooling:
+        if cooling.round == rounds[0]:
+            options = np.full(2, len(costs))
+            costs.append(rng.random())
+        cooling.best = Entry((0.0, costs[options[0]]), options)
+        schedule = cooling.schedule(cooling.begin, cooling.end)
         assert schedule.hottest > schedule.coldest > 0
-        rounds.append(run.round)
-        run, options = race.next_run(run, run.end, per_work)
-    assert options[0] == np.argmin(scores)
+        rounds.append(cooling.round)
+        cooling, options = race.next_cooling(cooling, cooling.end, per_work)
+    assert options[0] == np.argmin(costs)
     assert len(set(rounds)) == 4 and rounds[-1].simplification is None
 
 
 def test_a_race_ranks_a_design_by_about_its_cost_after_a_repair(tmp_path):
     problem = town_with_a_fire(tmp_path)
-    almost, feasible, broken = (
+    almost, feasible, nothing_built = (
         Entry.of(Trial(problem.decisions.cheapest, price, strain=metres), problem)
-        for price, metres in ((90_000, 0.1), (100_000, 0), (1000, 400))
+        for price, metres in ((90_000, 0.1), (100_000, 0), (0, 10))
     )
-    assert almost.beats(feasible) and feasible.beats(broken)
+    assert almost.beats(feasible) and feasible.beats(nothing_built)
 
 
 def test_a_chain_leaves_the_pipes_alone_if_its_schedule_says_so(tmp_path):

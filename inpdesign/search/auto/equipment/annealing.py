@@ -13,11 +13,8 @@ from inpdesign.arrays import Ints
 from inpdesign.assets.design import Design
 from inpdesign.search.auto.equipment.chain import ChainState, Schedule, haste_of
 from inpdesign.search.auto.equipment.chain_tasks import ChainResult, ChainTask
-from inpdesign.search.auto.equipment.race import Race, Run
-from inpdesign.search.auto.equipment.rough_problem import (
-    Simplification,
-    simplification_for,
-)
+from inpdesign.search.auto.equipment.race import Cooling, Race
+from inpdesign.search.auto.equipment.rough_problem import Simplification, simplification_for
 from inpdesign.search.driver import Driver
 from inpdesign.search.settling import Pace
 from inpdesign.search.stopping import Stopping
@@ -32,13 +29,16 @@ _LEAST_CYCLE, _CYCLE_PER_DECISION = 1000, 150  # simulations in the first cycle
 # phase _URGENT_FROM, and its logarithm grows with the phase at the rate _URGENCY.
 _URGENT_FROM, _URGENCY = 0.6, 14.0
 _CATCH_UP_FROM = 0.7  # the phase of the last cycle from which all chains work on good designs
-# A cycle in this much haste solves only the first days of a long run, up to this phase.
+# A cycle with at least this haste (see `haste_of`) begins on the first days of a long run. It turns
+# to the true problem at this phase.
 _FIRST_DAYS_HASTE, _FIRST_DAYS_UNTIL = 2.0, 0.4
+_LEAST_RACE_TASKS = 15  # in a cycle; with fewer, a race would leave too few for the true problem
 _GROWTH = 1.5  # of each cycle over the one before
 _AFRESH = 0.5  # the share of cycles that start from the first design, and not from the best
 _REHEATED = 0.3  # the phase at which a cycle from the best design begins
 _LEAST_WORK, _SIMULATIONS_PER_TASK = 0.4, 8
-_CHECK_EVERY = 7  # tasks of a chain; see `checks_in_full`. So a stopped search has a recent design.
+# One in so many rough tasks is checked in the true problem, in case the search is stopped there.
+_CHECK_EVERY = 7
 
 
 def first_design(evaluator: Evaluator) -> Ints:
@@ -65,8 +65,8 @@ class _Cycle:
     per_work: float = 0.0  # how far the phase moves with a unit of work
     is_busy: bool = False
     tasks: int = 0  # so far
-    has_first_days: bool = False  # whether it begins with the first days of a long run
-    run: Run | None = None  # its present part in the race
+    has_first_days: bool = False  # whether it begins on `Simplification.FIRST_DAYS`
+    cooling: Cooling | None = None  # None if the chain is not in a race
 
 
 class Annealing(Planner[ChainTask, ChainResult]):
@@ -140,7 +140,7 @@ class Annealing(Planner[ChainTask, ChainResult]):
             self._watched[kind],
             chain=idle[0],
             state=cycle.state,
-            schedule=cycle.run.schedule(begin, end) if cycle.run else schedule,
+            schedule=cycle.cooling.schedule(begin, end) if cycle.cooling else schedule,
             simplification=simplification,
             checks_in_full=cycle.tasks % _CHECK_EVERY == 1,
             catches_up=is_last and begin > _CATCH_UP_FROM,
@@ -156,12 +156,12 @@ class Annealing(Planner[ChainTask, ChainResult]):
         else:
             cycle.state = replace(cycle.state, options=self._driver.best.design.options)
             cycle.phase, cycle.has_first_days = _REHEATED, False
-        cycle.length, cycle.run = _GROWTH * cycle.length, None
+        cycle.length, cycle.cooling = _GROWTH * cycle.length, None
 
     def _simplification_of(self, cycle: _Cycle, haste: float) -> Simplification | None:
         """Return the rough problem that a chain's next task is to solve, if any."""
-        if cycle.run:
-            return cycle.run.round.simplification
+        if cycle.cooling:
+            return cycle.cooling.round.simplification
         if self._simplification is not Simplification.FIRST_DAYS:
             return None
         if not cycle.phase:
@@ -170,10 +170,15 @@ class Annealing(Planner[ChainTask, ChainResult]):
         return self._simplification if is_early else None
 
     def _go_on_in_race(self, cycle: _Cycle) -> None:
-        """Give a chain its next run if one has ended, or if its cycle begins."""
-        run = cycle.run
-        if self._race and (cycle.phase >= run.end if run else not cycle.phase):
-            cycle.run, options = self._race.next_run(run, cycle.phase, cycle.per_work)
+        """Give a chain its next cooling if one has ended, or its first if a cycle begins."""
+        if cycle.cooling:
+            is_due = cycle.phase >= cycle.cooling.end
+        else:
+            is_due = not cycle.phase and cycle.per_work * self._task_work <= 1 / _LEAST_RACE_TASKS
+        if self._race and is_due:
+            cycle.cooling, options = self._race.next_cooling(
+                cycle.cooling, cycle.phase, cycle.per_work
+            )
             cycle.state = ChainState(options)
 
     def take(self, result: ChainResult) -> None:
@@ -182,8 +187,8 @@ class Annealing(Planner[ChainTask, ChainResult]):
         cycle.phase = min(cycle.phase + cycle.per_work * max(result.work, self._task_work), 1.0)
         if result.best:
             driver.record.offer(result.best)
-        if cycle.run and result.entry and result.entry.beats(cycle.run.best):
-            cycle.run.best = result.entry
+        if cycle.cooling and result.entry and result.entry.beats(cycle.cooling.best):
+            cycle.cooling.best = result.entry
         self._watched[result.task.kind] = result.watched | self._watched[result.task.kind]
         self._stopping.note(result.work, result.is_complete, before, driver.best)
         if not driver.allowance.has_only_time_limit or driver.seconds_left > self._simulation:

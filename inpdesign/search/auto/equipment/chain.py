@@ -50,13 +50,13 @@ class Schedule(NamedTuple):
     coldest: float
     haste: float = 1.0  # the price of strain is steered so many times as fast
     least_price: float = 0.0  # of strain; see `steering`
-    left_out: tuple[type[Move], ...] = ()  # kinds of move, unless the problem has no others
+    left_out: tuple[type[Move], ...] = ()  # kinds of move; used only if no other kind is there
 
 
 def haste_of(share: float) -> float:
     """Return the *haste* of a cooling that gets only this share of the work that it should have.
 
-    It is so many times cooler, as it has no time to undo bad steps.
+    Its temperatures are divided by the haste, as it has no time to undo bad steps.
     """
     return min(float(min(share, 1.0) ** -_HASTE), _MOST_HASTE)
 
@@ -206,6 +206,6 @@ class Chain:
         weights = np.array([move.weight for move in self._moves])
         rates = self._gained / np.maximum(self._spent, 1e-9)
         usual = max(self._gained.sum() / max(self._spent.sum(), 1e-9), 1e-300)
-        served = self._spent / (weights * (_FLOOR + np.sqrt(rates / usual)))
+        of_its_share = self._spent / (weights * (_FLOOR + np.sqrt(rates / usual)))
         is_left_out = [isinstance(move, self._schedule.left_out) for move in self._moves]
-        return int(np.lexsort((served, is_left_out))[0])
+        return int(np.lexsort((of_its_share, is_left_out))[0])

@@ -60,7 +60,7 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
             effort.deadline += kept
             effort.max_evaluations += 1
             if task.simplification:
-                self._check_in_full(task, result)
+                self._close_rough(task, result)
             elif best := self._best:
                 best = best if trials.are_exact else trials.in_every_case(best.options)
                 result.best = _candidate(best)
@@ -95,7 +95,7 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
         finally:
             result.state = chain.state
 
-    def _check_in_full(self, task: ChainTask, result: ChainResult) -> None:
+    def _close_rough(self, task: ChainTask, result: ChainResult) -> None:
         if task.checks_in_full and result.state:
             self._trials.begin((), self.effort, self.rng, lambda _: None)
             result.best = _candidate(self._trials.in_every_case(result.state.options))

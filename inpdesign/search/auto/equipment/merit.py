@@ -15,6 +15,7 @@ from inpdesign.limits.limit import Limit
 from inpdesign.limits.tanks import TankLevel
 from inpdesign.simulation.measurement import COLUMNS, DEFICIT, RUNNING_COST, TOTAL, Measurement
 
+SLIGHT_STRAIN = 0.1  # times the typical pressure: small changes can remove so much strain
 _EMPTY_TANK = 0.02  # the strain of a tank that is empty for a moment, as a share of a full breach
 # Pumps that switch very often wear out, and make a run slow to solve. So in a chain, twice as many
 # steps as the input takes add this share to the cost. The best design is still the cheapest.

@@ -5,16 +5,17 @@ import numpy as np
 from inpdesign.arrays import Ints
 from inpdesign.assets.equipment.tanks import NewTanks, TankSite
 from inpdesign.model.topology import neighbours
+from inpdesign.search.auto.equipment.merit import SLIGHT_STRAIN
 from inpdesign.search.auto.equipment.move import Adjust
 from inpdesign.search.auto.equipment.trials import Trials
 
 _FIRST_TANKS = 2  # the most that a chain starts with
 _REMOVED, _MOVED, _ADDED = 0.03, 0.25, 0.25  # shares of the steps
 _TO_NEIGHBOUR = 0.6  # the share of the moved tanks that go only one pipe further
-# The share of the new sites that are drawn by height, and not by pressure. The lowest pressures are
-# often at a fire, but a tank there is of little use for any other case.
+# The share of the new sites that are picked by height, and not by pressure. The lowest pressures
+# are often at a fire, but a tank there is of little use for any other case.
 _ON_HIGH_GROUND = 0.7
-_NEED = 3.0  # how strongly a new site is drawn to the first in that order
+_PREFERENCE = 3.0  # how strongly the highest sites, or the lowest pressures, are preferred
 _SETTLED = 0.3  # the share of the steps after which the tanks start as the last run has ended
 
 
@@ -40,8 +41,9 @@ class PlaceTanks(Adjust):
         if self._built(choices):
             self._start_as_ended(options)
             return
+        slight = SLIGHT_STRAIN * self.problem.criteria.typical_pressure
         for _ in range(min(self._most, _FIRST_TANKS)):
-            if (seen := self.trials.observed(options)) and seen.trial.strain:
+            if (seen := self.trials.observed(options)) and seen.trial.strain > slight:
                 self._add(self._free_site(options), options, is_largest=True)
 
     def _built(self, choices: Ints) -> list[TankSite]:
@@ -62,18 +64,18 @@ class PlaceTanks(Adjust):
             self._move(self.one_of(built), options)
         else:
             super().apply(options)
-        if self.problem.has_base_run and self.rng.random() < _SETTLED:
+        if self.rng.random() < _SETTLED:
             self._start_as_ended(options)
 
     def _free_site(self, options: Ints) -> TankSite:
-        """Return a random site with no tank. High ones come first, or those with low pressure."""
+        """Return a random site with no tank. By chance, it prefers height or low pressure."""
         free = [site for site in self.asset.sites if not options[self.span][site.volume]]
         free = [free[at] for at in self.rng.permutation(len(free))]  # many are equally high
         if self.rng.random() < _ON_HIGH_GROUND:
             free.sort(key=lambda site: -self.problem.network.elevation[site.node])
         elif seen := self.trials.observed(options):
             free.sort(key=lambda site: seen.low_slack[site.node])
-        return free[int(len(free) * self.rng.random() ** _NEED)]
+        return free[int(len(free) * self.rng.random() ** _PREFERENCE)]
 
     def _move(self, old: TankSite, options: Ints) -> None:
         choices, nodes = options[self.span], {node for _, node in self._around[old.node]}
@@ -107,7 +109,7 @@ class PlaceTanks(Adjust):
 
     def _start_as_ended(self, options: Ints) -> None:
         """Start each new tank a little below the level at which it ends the run."""
-        if not (seen := self.trials.observed(options)):
+        if not (self.problem.has_base_run and (seen := self.trials.observed(options))):
             return
         choices, network = options[self.span], seen.first.layout.network
         tanks = {network.node_ids[tank.node]: tank for tank in network.tanks}
