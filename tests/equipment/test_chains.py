@@ -12,6 +12,7 @@ from inpdesign.assets.design import Design
 from inpdesign.search.auto.equipment import annealing
 from inpdesign.search.auto.equipment.chain import Chain, ChainState, Schedule
 from inpdesign.search.auto.equipment.chain_tasks import ChainRunner
+from inpdesign.search.auto.equipment.combined_move import Combine
 from inpdesign.search.auto.equipment.merit import Trial
 from inpdesign.search.auto.equipment.operation_moves import Reschedule
 from inpdesign.search.auto.equipment.pipe_moves import PipeMove, SizePipes
@@ -87,10 +88,12 @@ def test_a_race_ranks_a_design_by_about_its_cost_after_a_repair(tmp_path):
 
 def test_a_chain_leaves_the_pipes_alone_if_its_schedule_says_so(tmp_path):
     trials = trials_of(town_with_a_fire(tmp_path))
-    moves, start = moves_for(trials, True)[:-1], ChainState(trials.decisions.cheapest)
-    pipes = []
+    moves = [move for move in moves_for(trials, True) if not isinstance(move, Combine)]
+    start, pipes = ChainState(trials.decisions.cheapest), []
     for left_out in ((PipeMove, SizePipes), ()):
-        chain = Chain(trials, moves, start, Schedule(1e-3, 1e-3, 1, 100, left_out))
+        chain = Chain(
+            trials, moves, start, Schedule(1e-3, 1e-3, least_price=100, left_out=left_out)
+        )
         chain.run(0.1)
         pipes.append(chain.state.options[0])
     assert pipes[0] == 0 < pipes[1]
