@@ -39,6 +39,11 @@ class Asset(ABC):
         return len(self.counts)
 
     @property
+    def has_choice(self) -> Bools:
+        """Per decision: whether it has more than one option."""
+        return np.asarray(self.counts > 1)
+
+    @property
     @abstractmethod
     def cost(self) -> Floats:
         """The table of prices."""

@@ -215,7 +215,7 @@ class Refiner:
         elif self.rng.random() < 0.5:
             inside[self.rng.choice(pool, size // 2)] = True
         inside[
-            sizing.near(int(centre), max(size - inside.sum(), _LEAST_NEAR), pipes.counts > 1)
+            sizing.near(int(centre), max(size - inside.sum(), _LEAST_NEAR), pipes.has_choice)
         ] = True
         return np.asarray(offered & inside[:, None])
 

@@ -23,7 +23,7 @@ from inpdesign.simulation.evaluator import Evaluator
 from inpdesign.simulation.work import simulation_work
 
 _IN_FULL, _ROUGH = "anneal", "rough"  # the kinds of task
-_HOT, _COLD = 8e-3, 6e-4  # temperatures, as shares of the cost
+_CYCLE = Schedule(hottest=8e-3, coldest=6e-4)
 _LEAST_CYCLE, _CYCLE_PER_DECISION = 1000, 150  # simulations in the first cycle
 # In the last cycle with no feasible design, the price of strain has a lower bound. It is 1 at the
 # phase _URGENT_FROM, and its logarithm grows with the phase at the rate _URGENCY.
@@ -51,10 +51,6 @@ def first_design(evaluator: Evaluator) -> Ints:
         is_laid = pipes.diameter[pipes.first_pipe] > 0
         options[: len(pipes)] = np.where(is_laid, pipes.cost, np.inf).argmin(axis=1)
     return options
-
-
-def _temperature(phase: float) -> float:
-    return float(_HOT * (_COLD / _HOT) ** min(phase, 1.0))
 
 
 @dataclass
@@ -128,8 +124,7 @@ class Annealing(Planner[ChainTask, ChainResult]):
         simplification = self._simplification_of(cycle, haste)
         is_urgent = best.breach and is_last and not simplification
         least_price = math.exp(_URGENCY * (begin - _URGENT_FROM)) if is_urgent else 0.0
-        hottest, coldest = _temperature(begin) / haste, _temperature(end) / haste
-        schedule = Schedule(hottest, coldest, haste, least_price)
+        schedule = _CYCLE.part(begin, end, haste)._replace(least_price=least_price)
         kind = _ROUGH if simplification else _IN_FULL
         self._issued, cycle.tasks = self._issued + 1, cycle.tasks + 1
         return ChainTask(

@@ -44,13 +44,22 @@ def _usual_price(asset: Asset) -> float:
 
 
 class Schedule(NamedTuple):
-    """How a chain is to cool in one task. Temperatures are shares of the cost."""
+    """How a chain is to cool. Temperatures are shares of the cost."""
 
     hottest: float
     coldest: float
     haste: float = 1.0  # the price of strain is steered so many times as fast
     least_price: float = 0.0  # of strain; see `steering`
     left_out: tuple[type[Move], ...] = ()  # kinds of move; used only if no other kind is there
+
+    def temperature(self, done: float) -> float:
+        """Return the temperature when this share of the cooling is done."""
+        return float(self.hottest * (self.coldest / self.hottest) ** min(done, 1.0))
+
+    def part(self, first: float, last: float, haste: float) -> "Schedule":
+        """Return the schedule between two shares of this one, for a cooling with this haste."""
+        hottest, coldest = self.temperature(first) / haste, self.temperature(last) / haste
+        return self._replace(hottest=hottest, coldest=coldest, haste=haste)
 
 
 def haste_of(share: float) -> float:
@@ -139,15 +148,14 @@ class Chain:
 
     def run(self, work: float) -> None:
         """Take steps for this much work."""
-        hottest, coldest = self._schedule.hottest, self._schedule.coldest
         effort, began = self._trials.effort, self._trials.effort.work
         while self._moves and (done := (effort.work - began) / work) < 1:
-            share = hottest * (coldest / hottest) ** done
+            temperature = self._schedule.temperature(done)
             number, before, start = self._most_behind(), effort.work, self._current
             until = before + self._moves[number].begin_series(start.options)
-            is_idle = not self._step(number, share)
+            is_idle = not self._step(number, temperature)
             while effort.work < until:
-                self._step(number, share)
+                self._step(number, temperature)
             was, now = (self._trials.merit.of(trial) for trial in (start, self._current))
             # A move with nothing to propose takes no time, but must not take all the steps.
             self._spent[number] += max(effort.work - before, is_idle * self._trials.base_work)

@@ -46,7 +46,7 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
         self._moves = moves_for(self._trials, linear)
         self._check_work = simulation_work(evaluator.problem)
         self._rough: tuple[Trials, list[Move]] | None = None
-        self._best: Trial | None = None  # of this task, if it beats the best so far
+        self._best: Trial | None = None  # of this task, if it beats the best of the true problem
 
     def run(self, task: ChainTask, result: ChainResult) -> None:
         self._best, effort = None, self.effort
@@ -81,7 +81,8 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
             if (entry := Entry.of(trial, trials.problem)).beats(result.entry):
                 result.entry = entry
             other = self._best or task.best_so_far
-            if not other or (trial.breach, trial.cost) < (other.breach, other.cost):
+            is_better = not other or (trial.breach, trial.cost) < (other.breach, other.cost)
+            if is_better and not task.simplification:
                 self._best = trial
 
         assert task.state and task.schedule

@@ -85,7 +85,7 @@ class Adjust(Move):
         self.asset, self.span = asset, span
 
     def open_to_change(self, choices: Ints) -> Ints:
-        return np.flatnonzero(self.asset.matters(choices) & (self.asset.counts > 1))
+        return np.flatnonzero(self.asset.matters(choices) & self.asset.has_choice)
 
     def probes(self, options: Ints) -> list[tuple[int, int]]:
         choices, counts = options[self.span], self.asset.counts

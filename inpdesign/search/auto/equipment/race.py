@@ -16,7 +16,6 @@ from inpdesign.problem.problem import Problem
 from inpdesign.search.auto.equipment.chain import Schedule, haste_of
 from inpdesign.search.auto.equipment.combined_move import Combine
 from inpdesign.search.auto.equipment.merit import SLIGHT_STRAIN, Trial
-from inpdesign.search.auto.equipment.move import Move
 from inpdesign.search.auto.equipment.pipe_moves import PipeMove, SizePipes
 from inpdesign.search.auto.equipment.rough_problem import Simplification, rough_problem
 from inpdesign.simulation.work import simulation_work
@@ -32,9 +31,7 @@ _PRICE_OF_STRAIN = 0.5  # in an entry's score; a multiple of the usual price, se
 class Round(NamedTuple):
     until: float  # the phase of the chain's cycle at which it ends
     trials: float  # the work of one cooling: so many rough trials for each pipe to choose
-    hottest: float  # as a share of the cost
-    coldest: float
-    left_out: tuple[type[Move], ...] = ()
+    schedule: Schedule  # of one cooling
     simplification: Simplification | None = Simplification.SHORT_CASES
 
 
@@ -42,17 +39,15 @@ _PIPE_MOVES = Combine, PipeMove, SizePipes
 _ROUNDS = (
     # The rough problem has no cost for energy, so it can be much hotter than the true one. One
     # step of `Combine` would take half of such a cooling.
-    Round(until=0.3, trials=10, hottest=0.03, coldest=0.003, left_out=(Combine,)),
-    Round(until=0.45, trials=20, hottest=0.012, coldest=0.002, left_out=(Combine,)),
-    Round(until=0.62, trials=40, hottest=0.003, coldest=0.002),
+    Round(until=0.3, trials=10, schedule=Schedule(0.03, 0.003, left_out=(Combine,))),
+    Round(until=0.45, trials=20, schedule=Schedule(0.012, 0.002, left_out=(Combine,))),
+    Round(until=0.62, trials=40, schedule=Schedule(0.003, 0.002)),
     # No round so far has changed how the pumps run. If the base case fails for that reason, a chain
     # would buy expensive pipes before it had found better hours or trigger levels.
     Round(
         until=0.7,
         trials=22,
-        hottest=0.002,
-        coldest=0.001,
-        left_out=_PIPE_MOVES,
+        schedule=Schedule(0.002, 0.001, left_out=_PIPE_MOVES),
         simplification=None,
     ),
 )
@@ -87,12 +82,10 @@ class Cooling:
 
     def schedule(self, first_phase: float, last_phase: float) -> Schedule:
         """Return the schedule for a task between these phases."""
-        hottest, factor = self.round.hottest / self.haste, self.round.coldest / self.round.hottest
         first, last = (
-            hottest * factor ** min((phase - self.begin) / (self.end - self.begin), 1)
-            for phase in (first_phase, last_phase)
+            (phase - self.begin) / (self.end - self.begin) for phase in (first_phase, last_phase)
         )
-        return Schedule(first, last, self.haste, left_out=self.round.left_out)
+        return self.round.schedule.part(first, last, self.haste)
 
 
 class Race:
@@ -100,7 +93,7 @@ class Race:
 
     def __init__(self, problem: Problem, start: Ints, rng: np.random.Generator) -> None:
         self._problem, self._start, self._rng = problem, start, rng
-        to_choose = max(int((problem.pipes.counts > 1).sum()), _LEAST_PIPES)
+        to_choose = max(int(problem.pipes.has_choice.sum()), _LEAST_PIPES)
         self._work = to_choose * simulation_work(rough_problem(problem, Simplification.SHORT_CASES))
         self._entries: dict[Round, list[Entry]] = {each: [] for each in _ROUNDS}  # the best first
 

@@ -27,7 +27,7 @@ def moves_for(trials: Trials, linear: bool) -> list[Move]:
     """Return the moves for a problem. Without `linear`, pipes change only a few at a time."""
     problem, pairs = trials.problem, trials.decisions.equipment
     of_assets = [move for asset, span in pairs for move in _moves_of(trials, asset, span)]
-    moves, pipes = _by_zones(trials, of_assets), int((problem.pipes.counts > 1).sum())
+    moves, pipes = _by_zones(trials, of_assets), int(problem.pipes.has_choice.sum())
     sizing = SizePipes(trials) if linear and pipes else None
     if (sites := Sites(problem)).boosters or sites.valves:
         moves.insert(0, Rezone(trials, sites, of_assets, sizing))

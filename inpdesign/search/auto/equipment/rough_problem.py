@@ -37,7 +37,7 @@ def simplification_for(evaluator: Evaluator, start: Ints) -> Simplification | No
     problem, base = evaluator.problem, evaluator.problem.base_case
     if _seconds(problem, base) >= _LEAST_GAIN * _FIRST_DAYS:
         return Simplification.FIRST_DAYS
-    others, has_pipes = problem.cases[1:], (problem.pipes.counts > 1).any()
+    others, has_pipes = problem.cases[1:], problem.pipes.has_choice.any()
     gain = work_of(problem, problem.cases) / work_of(problem, others) if others else 0.0
     if not has_pipes or gain < _LEAST_GAIN:
         return None

@@ -14,10 +14,10 @@ _CROSSED, _SHIFTED, _EVENED, _REDRAWN, _STEPPED = 0.3, 0.15, 0.15, 0.1, (0.8, 0.
 class Variations:
     def __init__(self, sizing: Sizing) -> None:
         pipes, network = sizing.pipes, sizing.network
-        self._largest, self._free = pipes.strongest, np.flatnonzero(pipes.counts > 1)
+        self._largest, self._free = pipes.strongest, np.flatnonzero(pipes.has_choice)
         links, every = pipes.links[pipes.first_pipe], sizing.every
         nodes = np.union1d(network.start[links], network.end[links]).tolist()
-        near = (sizing.near(node, size, pipes.counts > 1) for node in nodes for size in _DISTRICTS)
+        near = (sizing.near(node, size, pipes.has_choice) for node in nodes for size in _DISTRICTS)
         self._districts = np.unique([np.isin(every, district) for district in near], axis=0)
         bores = sizing.bore[pipes.first_pipe]
         sizes, size_of = np.unique(bores, return_inverse=True)
