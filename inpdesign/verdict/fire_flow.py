@@ -34,6 +34,9 @@ _TOLERANCE = 0.002  # of the flow: where the slack jumps, and between the two en
 _HEAD_ERROR = 0.03  # metres, in a trial: about 0.1% of the head that a hydrant's flow uses up
 _POWER = 1.75  # slack falls about in line with this power of the fire flow
 _MOST_GROWTH = 8.0  # from one trial to the next
+# After two trials that fail, the next is this much above their estimate. If the slack has a bend,
+# a trial that holds would tell little.
+_BEYOND_BEND = 1.02
 _NEAR_REQUIRED = 0.05  # a guess this near the required flow is replaced by that flow
 _UNLIMITED = 1000.0  # a flow this many times the required one counts as unlimited
 _MOST_TRIALS = 40
@@ -220,8 +223,10 @@ class _Trials:
     def available(self, guess: float) -> Available:
         """Return the available flow. It is 0 if a limit breaks even with no fire.
 
-        Each limit's slack is extrapolated from the last two trials, and the first to reach zero
-        gives the next trial. Bisection takes over when that would leave the bracket.
+        Each limit's slack is extrapolated from two trials, and the first to reach zero gives the
+        next trial. Bisection takes over when that would leave the bracket. If possible, both trials
+        hold or both fail: a valve can keep a slack constant almost until the limit breaks, and a
+        line across that bend would reach zero far too early.
         """
         required, flow = self._required, guess
         # Over time, a large flow can empty a tank and cut the hydrant off.
@@ -230,13 +235,16 @@ class _Trials:
             flow = required
         if required <= 0 or (slacks := self._first_trial(flow)) is None:
             return Available(0.0)
-        first_solution, earlier = self.last, (0.0, self._slacks(self._normal))
+        first_solution, without_fire = self.last, self._slacks(self._normal)
         self.last = first_solution
-        if not (_holds(earlier[1]) or _holds(slacks)):
-            return _named(0.0, earlier[1])
+        if not (_holds(without_fire) or _holds(slacks)):
+            return _named(0.0, without_fire)
         low, high = 0.0, np.inf
+        latest = {_holds(without_fire): (0.0, without_fire)}  # by whether the trial holds
         for _ in range(_MOST_TRIALS):
-            low, high = (flow, high) if _holds(slacks) else (low, flow)
+            holds = _holds(slacks)
+            low, high = (flow, high) if holds else (low, flow)
+            earlier = latest.get(holds) or latest[not holds]
             if low > _UNLIMITED * required:
                 return Available(np.inf)
             zero = _first_zero(*earlier, flow, slacks)
@@ -249,10 +257,9 @@ class _Trials:
                 return zero
             if high - low < _TOLERANCE / 2 * max(low, required / 10):
                 break
-            earlier = (flow, slacks) if slacks else earlier
-            flow = min(
-                zero.flow if low < zero.flow < high else (low + high) / 2, _MOST_GROWTH * flow
-            )
+            aim = zero.flow * (_BEYOND_BEND if not holds and False in latest else 1)
+            latest |= {holds: (flow, slacks)} if slacks else {}
+            flow = min(aim if low < aim < high else (low + high) / 2, _MOST_GROWTH * flow)
             if low < required < high and abs(flow - required) <= _LAST_STEP * required:
                 flow = required
             slacks = self._slacks(self._solve(flow))

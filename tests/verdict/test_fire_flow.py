@@ -86,3 +86,30 @@ def test_at_the_available_flow_epanet_22_is_just_at_the_limit(tmp_path):
             )
             solved = Epanet22(trial.save(tmp_path / "at" / "out", ["fire"])[1])
             assert solved.lowest([*served, node]).min() == pytest.approx(14, abs=0.05)
+
+
+SUSTAINED = """[JUNCTIONS]
+A 0 0
+B 0 0
+[RESERVOIRS]
+R 100
+LOW 10
+[PIPES]
+P1 R A 1000 200 120
+P2 B LOW 10 300 120
+[VALVES]
+V A B 200 PSV 60
+[OPTIONS]
+Units LPS
+"""
+
+
+@pytest.mark.parametrize("required", [1, 2, 5, 10, 40])
+def test_a_valve_that_keeps_a_pressure_constant_does_not_hide_the_available_flow(
+    tmp_path, required
+):
+    problem = load(tmp_path, SUSTAINED, KEEP + fire(f"{required} L/s", '"A"'))
+    # The valve keeps 60 m at A, until the fire takes all that P1 carries with a loss of 40 m.
+    expected = 1000 * (40 / hazen_williams(1, 0.2, 1000, 120)) ** (1 / 1.852)
+    available = inpdesign.check(problem).fire_flows["available_after_lps"].iloc[0]
+    assert available == pytest.approx(expected, rel=3e-3)
