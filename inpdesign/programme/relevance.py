@@ -10,6 +10,7 @@ A case that is in no sweep has only the second part, with all of its flow as the
 """
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +74,11 @@ class Screen:
                 with np.errstate(invalid="ignore"):  # inf less inf: the limit does not apply
                     self._effects[type(limit)][project] = np.fmax(margins[type(limit)] - margin, 0)
 
+    @cached_property
+    def _largest_effects(self) -> dict[type[Limit], Floats]:
+        """Per item: the largest effect of any project."""
+        return {limit: effects.max(axis=0) for limit, effects in self._effects.items()}
+
     def relevance(self, whole: Measurement, engines_differ: bool) -> Relevance:
         """Return the projects that matter to a case, from the whole design's measurement in it."""
         every = np.ones(len(self._is_unknown), dtype=bool)
@@ -86,11 +92,16 @@ class Screen:
         helps = (saving > _FELT) | (not case.in_sweep)
         least = min(margin.min() for margin in whole.margins.values())
         for limit, margin in whole.margins.items():
-            effects = self._effects.get(type(limit))
-            if effects is None or effects.shape[1] != len(margin):
-                effects = np.zeros((1, len(margin)))
+            effects, largest = np.zeros((1, len(margin))), self._largest_effects.get(type(limit))
+            if largest is not None and len(largest) == len(margin):
+                effects = self._effects[type(limit)]
+            else:
+                largest = effects[0]
             with np.errstate(invalid="ignore"):
-                spare = np.fmin(spare, np.fmin.reduce(margin - _SAFETY * effects, axis=1))
+                # Most items have more to spare without any project than the tightest has with all.
+                near = margin - _SAFETY * largest <= margin.min()
+                left = margin[near] - _SAFETY * effects[:, near]
+            spare = np.fmin(spare, np.fmin.reduce(left, axis=1, initial=np.inf))
             helps |= (effects[:, margin < least + _TIGHT] > _FELT).any(axis=1)
         needed = (_SAFETY * saving > np.maximum(spare, _NOISE)) | (spare < 0) | self._is_unknown
         if whole.failures and case.in_sweep:  # such a case counts as one failure, however deep
