@@ -23,6 +23,7 @@ class BillItem(NamedTuple):
     diameter: float = math.nan  # in metres
     length: float = 0.0
     rate: float | None = None  # the price of one unit of length
+    basis: str = ""  # the group or the column that sets the rate, if the main catalogue does not
 
 
 class Asset(ABC):

@@ -72,7 +72,8 @@ def _timers_that_end(problem: Problem, case: Case) -> Iterator[str]:
 def _idle_rules(problem: Problem, case: Case, every_rule: list[Rule]) -> Iterator[str]:
     """EPANET checks rules only between time steps, so no rule reacts at the start of a case."""
     network, conditions = problem.network, case.conditions
-    changes_demand = case.demands or case.emergency or conditions.demand_factor != 1
+    is_scaled = conditions.demand_factor != 1 or conditions.junction_factors
+    changes_demand = case.demands or case.emergency or is_scaled
     levels = {name for name, _ in conditions.tank_levels}
     sources = set(network.node_ids[network.junctions :])
     for rule in () if conditions.power_cut else every_rule:

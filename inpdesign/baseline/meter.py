@@ -9,6 +9,7 @@ import numpy as np
 from inpdesign.arrays import Bools, Floats
 from inpdesign.assets.design import Design
 from inpdesign.baseline.duties import ask_for_duties, duties
+from inpdesign.baseline.existing_failures import eased_limits
 from inpdesign.baseline.lasting import empties
 from inpdesign.cases.case import Baseline, Case
 from inpdesign.cases.supply import unsupplied
@@ -16,11 +17,10 @@ from inpdesign.engine.run import Detail, Run
 from inpdesign.inp.conditions import Conditions
 from inpdesign.limits.duty import deliveries
 from inpdesign.limits.limit import ROUNDING
-from inpdesign.limits.pressure import FLOOR_ALLOWANCE, PRESSURE_MARGIN
+from inpdesign.limits.pressure import AS_TODAY, FLOOR_ALLOWANCE, PRESSURE_MARGIN, MinPressure
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.simulator import Simulator
 
-_AS_TODAY = 1.5 * PRESSURE_MARGIN  # "no worse than today" allows for the solver's noise
 _SUSTAINED = 0.01  # metres: a sustaining valve holds its setting this closely
 _NOT_JOINED = -1e9  # metres: today's pressure at a junction whose pipes are still to be laid
 _DRAINED = -1e3  # metres: a cut-off junction that draws water stands far below this
@@ -134,8 +134,13 @@ class BaselineMeter:
                 held &= self._lowest(self._strongest, case) < needed + PRESSURE_MARGIN
         # Below zero a tap draws nothing, whatever it does today.
         least = np.where(customers, np.minimum(asked, 0.0), -np.inf)
-        tolerance = _AS_TODAY + case.criteria.values.get("hold_tolerance", 0.0)
+        tolerance = AS_TODAY + case.criteria.values.get("hold_tolerance", 0.0)
         floors = np.where(held, np.maximum(lowest - tolerance, least), asked)
+        eased = eased_limits(self.today, case) if case.criteria.holds_existing else {}
+        if MinPressure.key in eased:
+            low, as_today = eased.pop(MinPressure.key)
+            held[low] |= as_today < floors[low]
+            floors[low] = np.minimum(floors[low], as_today)
         for node, pressure in self._sustained(case, lowest).items():
             floors[node] = max(floors[node], pressure)
         nodes = np.flatnonzero(floors != np.nan_to_num(required, nan=0.0))
@@ -165,6 +170,7 @@ class BaselineMeter:
             ),
             failure=run.failure,
             steps=max(len(run.times), 1),
+            eased=eased,
         )
         return self._with_duties(baseline, case, run) if case.is_base else baseline
 

@@ -95,7 +95,9 @@ def _off_peak(problem: Problem) -> Iterator[str]:
         long_run = case.conditions.long_run
         end = first + (long_run.seconds if long_run else case.duration(network))
         periods = np.arange(first // step, end // step + 1)
-        return float(case.conditions.demand_factor * demands[periods % len(demands)].max())
+        factors = [factor for _, factor in case.conditions.junction_factors]
+        factor = np.mean(factors or case.conditions.demand_factor)
+        return float(factor * demands[periods % len(demands)].max())
 
     peak, cases = demands.max(), {case.entry: case for case in problem.cases}.values()
     if max(map(peak_demand, cases)) >= _OFF_PEAK * peak:

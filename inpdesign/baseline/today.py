@@ -79,7 +79,7 @@ class _EngineBaselines:
             run = meter.run_today(last)
             self._known[last.name] = self._of_entry[entry] = meter.baseline(last, run)
             is_plain = not (
-                last.criteria.holds_unreachable or last.duration(network) or last.each_hour
+                last.criteria.holds_as_today or last.duration(network) or last.each_hour
             )
             if last.fire and is_plain and not run.failure:
                 if network.valve_flows or network.inlet_heads:
@@ -149,7 +149,8 @@ class _EngineBaselines:
                     today = case.in_normal_state()
                     normal[case.entry] = meter.baseline(today, meter.run_today(today))
                 known[case.name] = normal[case.entry]
-            measured.append(replace(case, baseline=known.get(case.name) or measured[-1].baseline))
+            baseline = known.get(case.name) or measured[-1].baseline
+            measured.append(case.with_baseline(baseline, meter.network))
         return measured
 
 
@@ -175,7 +176,7 @@ def _block_solver(
 def _of_block(meter: BaselineMeter, grouped: set[str], cases: list[Case]) -> Baselines:
     """Return the baselines of cases in one sweep. Held nodes need their exact pressures."""
     meter.today.forget_flows()
-    warm, baselines = not cases[0].criteria.holds_unreachable, Baselines()
+    warm, baselines = not cases[0].criteria.holds_as_today, Baselines()
     for first in range(0, len(cases), _FIRES_AT_ONCE):
         group = cases[first : first + _FIRES_AT_ONCE]
         if group[0].entry in grouped and _leave_valves_alone(meter, group):

@@ -44,6 +44,9 @@ class Baseline:
     pump_flows: tuple[float, ...] = ()  # the mean flow of each pump, in the base case
     failure: str = ""  # why EPANET cannot solve the input model
     steps: int = 1  # in the run of the input model
+    # By the key of a limit: the junctions or links that break it today, and the bounds that they
+    # must keep instead. The minimum pressures are in `floors`.
+    eased: dict[str, tuple[Ints, Floats]] = field(default_factory=dict)
 
 
 class Start(Flag):
@@ -186,6 +189,11 @@ class Case:
             if flow > 0 and np.isnan(pressure[node]):
                 pressure[node] = self.criteria.service_pressure
         return pressure
+
+    def with_baseline(self, baseline: Baseline, network: Network) -> "Case":
+        """Return the case with its baseline, and with the criteria that this eases."""
+        criteria = self.criteria.eased(baseline.eased, network)
+        return replace(self, baseline=baseline, criteria=criteria)
 
     def customers(self, network: Network) -> Bools:
         """Return, per junction, whether it draws water."""

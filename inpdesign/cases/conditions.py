@@ -4,6 +4,7 @@ import math
 import re
 
 from inpdesign.assets.decisions import Decisions
+from inpdesign.cases.demands import read_multiplier
 from inpdesign.engine.open_network import OpenNetwork
 from inpdesign.inp.conditions import STATIC, Conditions, with_conditions
 from inpdesign.inp.moments import Moment
@@ -35,9 +36,9 @@ def read_conditions(
     network, keys = context.network, ("cases", number)
     new_pumps, new_tanks = decisions.new_pumps, decisions.new_tanks
     links = dict.fromkeys([*network.link_ids, *new_pumps]) if spec.closed else {}
-    closed = context.select(spec.closed, links, "link", *keys, "closed")
+    closed = context.selected(spec.closed, links, "link", *keys, "closed")
     pumps = [network.link_ids[pump.link] for pump in network.pumps] + new_pumps
-    running = context.select(spec.running, pumps, "pump", *keys, "running")
+    running = context.selected(spec.running, pumps, "pump", *keys, "running")
     for name in sorted({*closed} & {*running}):
         message = f"pump {name} is both closed and running. Take it out of one list."
         raise context.error(message, *keys, "running")
@@ -58,12 +59,13 @@ def read_conditions(
         if duration > _LONGEST:
             raise context.error("this is over a year. Shorten it.", *keys, "duration")
     steady = not (network.duration if duration is None else duration)
-    factor = spec.demand_multiplier
+    factor, by_junction = read_multiplier(context, spec.demand_multiplier, *keys)
     levels, shares = _tank_levels(context, spec, steady, new_tanks, *keys, "tank_levels")
     if spec.power_cut and not moment:
         moment = Moment(0, network.pattern_start, network.clock_start)
     return Conditions(
-        demand_factor=1.0 if factor is None else max(factor, STATIC),
+        demand_factor=max(factor, STATIC),
+        junction_factors=frozenset((name, max(f, STATIC)) for name, f in by_junction.items()),
         closed=tuple(name for name in closed if name in network.link_index),
         stopped=tuple(name for name in closed if name not in network.link_index),
         power_cut=spec.power_cut,

@@ -5,13 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from inpdesign.arrays import Bools, Floats
+from inpdesign.arrays import Bools, Floats, Ints
+from inpdesign.engine.network import Network
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.model.model import Model
 from inpdesign.spec.context import Context, spelled_as
 from inpdesign.spec.limit_table import read_limit_table
-from inpdesign.spec.quantities import as_written
+from inpdesign.spec.quantities import Dimension, as_written
 from inpdesign.spec.schema import LimitsSpec
+from inpdesign.spec.section import FromColumn
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,9 @@ class Criteria:
     from_table: Bools  # per junction: the table gives its minimum pressure
     overrides_minimum: bool  # the case does not take the general minimum pressure
     duties: dict[int, float]  # by reservoir: the mean inflow that the spec asks for
+    # By key: a limit from a column, per junction or per link; NaN where it has none. The limits on
+    # pressure are above.
+    columns: dict[str, Floats] = field(default_factory=dict)
     # These follow from the equipment that a design may have:
     is_operated: bool = False  # operation is a decision
     max_starts: dict[str, int] = field(default_factory=dict)  # in a day, by the ID of a pump
@@ -32,7 +37,20 @@ class Criteria:
     has_sites_in_pipes: bool = False
 
     def with_value(self, key: str, value: float) -> "Criteria":
-        return replace(self, values=self.values | {key: value})
+        columns = {other: column for other, column in self.columns.items() if other != key}
+        return replace(self, values=self.values | {key: value}, columns=columns)
+
+    def has(self, key: str) -> bool:
+        """Return whether a limit above zero is set, for all items or in a column."""
+        return key in self.columns or self.values.get(key, 0) > 0
+
+    def per_item(self, key: str, network: Network) -> Floats:
+        """Return a limit per junction if it is a pressure, or else per link; NaN for none."""
+        if key in self.columns:
+            return self.columns[key]
+        if key != "max_pressure_swing":
+            return np.full(len(network.kind), self.values[key])
+        return np.where(network.has_demand | (self.spec.nodes == "all"), self.values[key], np.nan)
 
     @property
     def service_pressure(self) -> float:
@@ -54,6 +72,29 @@ class Criteria:
     def holds_unreachable(self) -> bool:
         return self.spec.unreachable == "hold"
 
+    @property
+    def holds_existing(self) -> bool:
+        return self.spec.existing_failures == "hold"
+
+    @property
+    def holds_as_today(self) -> bool:
+        """Whether some limits may follow from today's exact pressures in each case."""
+        return self.holds_unreachable or self.holds_existing
+
+    def eased(self, bounds: dict[str, tuple[Ints, Floats]], network: Network) -> "Criteria":
+        """Return the criteria with other bounds at some junctions or links, given by key."""
+        result = self
+        for key, (items, values) in bounds.items():
+            if key == "max_pressure":
+                result = replace(result, max_pressure=result.max_pressure.copy())
+                result.max_pressure[items] = values
+                continue
+            column = self.per_item(key, network).copy()
+            column[items] = values
+            general = {other: value for other, value in result.values.items() if other != key}
+            result = replace(result, values=general, columns=result.columns | {key: column})
+        return result
+
     def written(self, key: str, model: Model) -> str:
         """Return a limit as the spec has it, with a unit; "" if there is none."""
         return as_written(getattr(self.spec, key), model.units[LimitsSpec.dimensions()[key]])
@@ -72,10 +113,12 @@ def read_criteria(context: Context, of_case: LimitsSpec | None, *keys: str | int
     if of_case is not None:
         spec = spec.model_copy(update={key: getattr(of_case, key) for key in changed | {"table"}})
 
-    values = {}
+    values, columns = {}, {}
     for key, dimension in LimitsSpec.dimensions().items():
-        if (text := getattr(spec, key)) is not None and text.lower() != "none":
-            place = *(keys if key in changed else ()), "limits", key
+        place = *(keys if key in changed else ()), "limits", key
+        if isinstance(text := getattr(spec, key), FromColumn):
+            columns[key] = _from_column(context, text, dimension, *place)
+        elif text is not None and text.lower() != "none":
             values[key] = context.quantity(text, dimension, *place)
             if values[key] <= 0 and key.startswith("max"):
                 raise context.error(
@@ -84,11 +127,16 @@ def read_criteria(context: Context, of_case: LimitsSpec | None, *keys: str | int
 
     network = context.network
     served = network.has_demand | (spec.nodes == "all")
+    least, most = (
+        columns.pop(key, np.where(served, values.get(key, np.nan), np.nan))
+        for key in ("min_pressure", "max_pressure")
+    )
     criteria = Criteria(
         spec,
         values,
-        min_pressure=np.where(served, values.get("min_pressure", np.nan), np.nan),
-        max_pressure=np.where(served, values.get("max_pressure", np.inf), np.inf),
+        columns=columns,
+        min_pressure=least,
+        max_pressure=np.where(np.isnan(most), np.inf, most),
         from_table=np.zeros(len(served), dtype=bool),
         overrides_minimum="min_pressure" in changed,
         duties=_duties(context) if of_case is None else {},
@@ -108,6 +156,21 @@ def read_criteria(context: Context, of_case: LimitsSpec | None, *keys: str | int
     if values.get("min_velocity", 0) > fastest:
         raise context.error("min_velocity is above max_velocity. Correct one.", *keys, "limits")
     return criteria
+
+
+def _from_column(
+    context: Context, spec: FromColumn, dimension: Dimension, *keys: str | int
+) -> Floats:
+    """Return a limit per junction if it is a pressure, and otherwise per link."""
+    noun, ids = "pipe", list(context.network.link_ids)
+    if dimension == "pressure":
+        noun, ids = "junction", list(context.junctions)
+    numbers = context.column(spec, noun, dimension, *keys)
+    for name in (name for name in ids if numbers.get(name, 1) <= 0):
+        if str(keys[-1]).startswith("max"):
+            message = f"{noun} {name} has a maximum of 0 or less. For no limit, empty its cell."
+            raise context.error(message, *keys)
+    return np.array([numbers.get(name, np.nan) for name in ids])
 
 
 def _duties(context: Context) -> dict[int, float]:

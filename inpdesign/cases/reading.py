@@ -15,6 +15,7 @@ from inpdesign.assets.pipes.groups import chosen_pipes
 from inpdesign.cases.case import BASE, Case, Outage, Start
 from inpdesign.cases.conditions import is_each_hour, read_conditions
 from inpdesign.cases.criteria import Criteria, read_criteria
+from inpdesign.cases.demands import read_extra_demand
 from inpdesign.cases.outages import EssentialPipe, essential_pipes
 from inpdesign.engine.network import Network
 from inpdesign.engine.open_network import OpenNetwork
@@ -24,7 +25,8 @@ from inpdesign.inp.times import clock
 from inpdesign.inp.works import DUPLICATE_SUFFIX
 from inpdesign.model.topology import usable_links
 from inpdesign.spec.context import Context
-from inpdesign.spec.schema import CaseSpec
+from inpdesign.spec.schema import CaseSpec, FireSpec
+from inpdesign.spec.section import FromColumn
 
 MAX_CASES = 20_000
 
@@ -47,12 +49,7 @@ def read_cases(context: Context, decisions: Decisions) -> tuple[list[Case], list
             criteria = _for_equipment(
                 read_criteria(context, spec.limits, "cases", number), decisions
             )
-        keys = ("cases", number, "extra_demand")
-        demands: dict[int, float] = {}
-        for pattern, text in spec.extra_demand.items():
-            flow = context.quantity(text, "flow", *keys)
-            for node in _junctions(context, [pattern], *keys):
-                demands[node] = demands.get(node, 0.0) + flow
+        demands = read_extra_demand(context, spec.extra_demand, "cases", number)
         if spec.demand_multiplier == 0:  # the water is meant to stand still
             criteria = criteria.with_value("min_velocity", 0.0)
         conditions = read_conditions(context, spec, number, decisions)
@@ -138,16 +135,29 @@ def _check_served(context: Context, case: Case, *keys: str | int) -> None:
         )
 
 
-def _junctions(context: Context, patterns: list[str], *keys: str | int) -> list[int]:
+def _fire_flows(context: Context, spec: FireSpec, *keys: str | int) -> dict[int, float]:
+    """Return the flow at each hydrant. A junction with an empty cell, or with 0, has no fire."""
     known = context.junctions
-    return [known[n] for n in context.select(patterns, known, "junction", *keys)]
+    if spec.nodes is None and not (spec.where or isinstance(spec.flow, FromColumn)):
+        message = "'nodes' is missing. Add it, as in nodes = [\"*\"] for every junction."
+        raise context.error(message, *keys, "nodes")
+    names = context.select(spec.nodes, known, "junction", *keys, "nodes") if spec.nodes else known
+    nodes = [known[name] for name in context.narrowed(names, spec, "junction", *keys)]
+    if not isinstance(spec.flow, FromColumn):
+        return dict.fromkeys(nodes, context.quantity(spec.flow, "flow", *keys, "flow"))
+    flows = context.at_junctions(spec.flow, "flow", *keys, "flow")
+    for node in (node for node in nodes if flows.get(node, 0) < 0):
+        message = f"the fire flow of node {context.network.node_ids[node]} is negative. Correct it."
+        raise context.error(message, *keys, "flow")
+    if not (flows := {node: flows[node] for node in nodes if flows.get(node)}):
+        message = "none of these junctions has a flow in that column. Fill it in, or choose others."
+        raise context.error(message, *keys, "flow")
+    return flows
 
 
 def _fires(context: Context, spec: CaseSpec, number: int, case: Case) -> list[Case]:
     if spec.fire is None:
         return [case]
-    keys = ("cases", number, "fire")
-    flow = context.quantity(spec.fire.flow, "flow", *keys, "flow")
     return [
         replace(
             case,
@@ -155,7 +165,7 @@ def _fires(context: Context, spec: CaseSpec, number: int, case: Case) -> list[Ca
             demands=case.demands | {node: case.demands.get(node, 0.0) + flow},
             fire=(node, flow),
         )
-        for node in _junctions(context, spec.fire.nodes, *keys, "nodes")
+        for node, flow in _fire_flows(context, spec.fire, "cases", number, "fire").items()
     ]
 
 

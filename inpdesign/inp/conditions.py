@@ -26,6 +26,8 @@ class Conditions:
     """How the network of a case differs from the input file, apart from extra demands."""
 
     demand_factor: float = 1.0  # on customers' demands
+    # By junction, in place of `demand_factor`. A frozenset is hashed only once.
+    junction_factors: frozenset[tuple[str, float]] = frozenset()
     inflow_factor: float = 1.0  # on negative demands: wells and imports
     closed: tuple[str, ...] = ()
     stopped: tuple[str, ...] = ()  # more pumps to close, which a design need not have
@@ -53,8 +55,12 @@ def with_conditions(
         editor.set_setting("TIMES", ("DURA",), ["Duration", clock(conditions.duration)])
     if conditions.never_halts:
         editor.set_setting("OPTIONS", ("UNBA",), ["Unbalanced", "Continue", "10"])
-    if (conditions.demand_factor, conditions.inflow_factor) != (1, 1):
-        scale_demands(editor, conditions.demand_factor, conditions.inflow_factor)
+    if (conditions.demand_factor, conditions.inflow_factor) != (
+        1,
+        1,
+    ) or conditions.junction_factors:
+        factors = conditions.demand_factor, conditions.inflow_factor
+        scale_demands(editor, *factors, dict(conditions.junction_factors))
     for row in document.rows("EMITTERS", "LEAKAGE") if conditions.demand_factor == STATIC else ():
         editor.comment_out(row)
     closed = {*conditions.closed, *(duplicates[n] for n in conditions.closed if n in duplicates)}

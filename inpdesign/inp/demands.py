@@ -1,7 +1,7 @@
 """Changes the demands in a network's text. All figures are in the units of the file."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from inpdesign.inp.document import Document, Row
@@ -34,10 +34,16 @@ def has_inflows(document: Document) -> bool:
     return any(demand.is_inflow for demand in _demands(document))
 
 
-def scale_demands(editor: Editor, demand_factor: float, inflow_factor: float) -> None:
-    """Multiply customers' demands by one factor, and the inflows of wells by another."""
+def scale_demands(
+    editor: Editor, demand_factor: float, inflow_factor: float, by_junction: Mapping[str, float]
+) -> None:
+    """Multiply customers' demands by one factor, and the inflows of wells by another.
+
+    A customer's factor in `by_junction` takes the place of the first.
+    """
     for demand in _demands(editor.document):
-        if (factor := inflow_factor if demand.is_inflow else demand_factor) != 1:
+        factor = by_junction.get(demand.row.words[0], demand_factor)
+        if (factor := inflow_factor if demand.is_inflow else factor) != 1:
             editor.set_word(demand.row, demand.column, number(demand.base * factor))
 
 

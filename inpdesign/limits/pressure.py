@@ -13,9 +13,11 @@ from inpdesign.engine.network import Kind
 from inpdesign.errors import counted
 from inpdesign.limits.limit import ROUNDING, Limit, Purpose, Setup, Tightest, between
 from inpdesign.model.model import Model
+from inpdesign.spec.section import FromColumn
 
 # Metres. A search stays this far inside, as EPANET's heads are only this close to the exact ones.
 PRESSURE_MARGIN = 6e-4
+AS_TODAY = 1.5 * PRESSURE_MARGIN  # "no worse than today" allows for the solver's noise
 _EXACT_COPY_MARGIN = 5e-5  # the margin if a search solves exactly the network that is written
 FLOOR_ALLOWANCE = 3.0  # metres below its best pressure that a junction with no minimum may fall
 _NO_LIMIT = 1e9  # metres; finite, as linear programs take it as a bound
@@ -115,10 +117,13 @@ class MinPressure(JunctionLimit):
     def sentences(cls, model: Model, case: Case) -> dict[str, str]:
         criteria, sentences = case.criteria, {}
         least, most = (criteria.written(key, model) for key in ("min_pressure", "max_pressure"))
-        if bounds := between(least, most):
-            sentences["pressure limit"] = (
-                f"Pressure is {bounds} at {served_junctions(model, case)}."
-            )
+        low, high = (served_junctions(model, case, key) for key in ("min_pressure", "max_pressure"))
+        parts = {low: between(least, "" if low != high else most)}
+        parts.setdefault(high, between("", most))
+        if text := ", and ".join(
+            f"{bounds} at {where}" for where, bounds in parts.items() if bounds
+        ):
+            sentences["pressure limit"] = f"Pressure is {text}."
         if table := criteria.spec.table:
             name = PureWindowsPath(table).name
             sentences["limit table"] = f"{name} sets other pressure limits for some junctions."
@@ -129,6 +134,12 @@ class MinPressure(JunctionLimit):
                 f"junction with no demand whose pressure in the base case falls below {allowance} "
                 "both today and with the largest pipes, such as a pump inlet. Its minimum is "
                 f"{allowance} below the better of those two pressures."
+            )
+        if criteria.holds_existing:
+            sentences["exception for existing failures"] = (
+                "A limit on pressure, velocity or head loss that the input breaks, without extra "
+                "demand or growth, need only get no worse at that place. A junction needs only "
+                f"{held_pressure(model, criteria)}."
             )
         if criteria.holds_unreachable:
             sentences["exception for unreachable pressures"] = (
@@ -145,8 +156,10 @@ def held_pressure(model: Model, criteria: Criteria) -> str:
     return f"today's pressure less {tolerance}" if tolerance else "today's pressure"
 
 
-def served_junctions(model: Model, case: Case) -> str:
-    """Return the words for the junctions that the limits on pressure apply to."""
+def served_junctions(model: Model, case: Case, key: str) -> str:
+    """Return the words for the junctions that a limit on pressure applies to."""
+    if isinstance(getattr(case.criteria.spec, key), FromColumn):
+        return "the junctions that have a value there"
     if case.criteria.spec.nodes == "all":
         return "every junction"
     return f"the {counted(int(model.network.has_demand.sum()), 'junction')} with demand"

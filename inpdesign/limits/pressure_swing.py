@@ -25,15 +25,15 @@ class MaxPressureSwing(JunctionLimit):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        criteria = setup.case.criteria
-        served = setup.layout.model.network.has_demand | (criteria.spec.nodes == "all")
-        self.scale = criteria.values[self.key]
+        most = setup.case.criteria.per_item(self.key, setup.layout.model.network)
+        served = most > 0
+        self.scale = np.where(served, most, setup.typical_pressure)
         # Both the highest and the lowest pressure need the margin.
         self._most: Floats = np.where(served, self.scale - 2 * self.margin, np.inf)
 
     @classmethod
     def applies(cls, model: Model, case: Case) -> bool:
-        return cls.key in case.criteria.values and case.duration(model.network) > 0
+        return case.criteria.has(cls.key) and case.duration(model.network) > 0
 
     def slack(self, heads: Floats, cut_off: Bools | None) -> Floats:
         supplied = heads if cut_off is None else np.where(cut_off, -np.inf, heads)
@@ -43,7 +43,7 @@ class MaxPressureSwing(JunctionLimit):
     def sentences(cls, model: Model, case: Case) -> dict[str, str]:
         if not cls.applies(model, case):
             return {}
-        most, where = case.criteria.written(cls.key, model), served_junctions(model, case)
+        most, where = case.criteria.written(cls.key, model), served_junctions(model, case, cls.key)
         text = (
             f"At {where}, the highest and the lowest pressure of each one differ by at most {most}."
         )

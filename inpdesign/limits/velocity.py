@@ -17,7 +17,7 @@ from inpdesign.model.model import Model
 class PipeLimit(Limit):
     """A limit on the designed and added pipes, or on all pipes if the spec says so.
 
-    `scale` is the limit itself, with the search's margin.
+    `scale` is the limit of each pipe, with the search's margin.
     """
 
     detail = Detail.FLOWS
@@ -26,14 +26,17 @@ class PipeLimit(Limit):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         criteria, self._network = setup.case.criteria, setup.layout.model.network
-        self._links = self._network.pipes if criteria.all_pipes else setup.pipes.links
+        links = self._network.pipes if criteria.all_pipes else setup.pipes.links
+        bounds = criteria.per_item(self.key, self._network)
+        self._links = links[bounds[links] > 0]
         self.items = setup.layout.with_added_pipes(self._links)
         margin = setup.relative_margin * (1 if self.row_kind == "low_flow" else -1)
-        self.scale = criteria.values[self.key] * (1 + margin)
+        self._bounds = bounds[self._links, None] * (1 + margin)
+        self.scale = bounds[setup.layout.parents[self.items]] * (1 + margin)
 
     @classmethod
     def applies(cls, model: Model, case: Case) -> bool:
-        return case.criteria.values.get(cls.key, 0) > 0
+        return case.criteria.has(cls.key)
 
     def velocities(self, solution: Solution) -> Floats:
         """Return the velocity in each pipe. It is exactly 0 in a closed or absent pipe."""
@@ -41,8 +44,8 @@ class PipeLimit(Limit):
         return np.where(diameter == 0, 0, np.abs(flow) / area(np.maximum(diameter, 1e-9)))
 
     def flow_at_limit(self, diameter: Floats, roughness: Floats) -> Floats:
-        """Return the flow at which single pipes of these sizes just reach the limit."""
-        return self.scale * area(diameter)
+        """Return the flow at which single pipes just reach the limit. Each link has a row."""
+        return self._bounds * area(diameter)
 
     def flow_bounds(self, sizes: OptionSizes) -> Floats:
         diameter, roughness, carried = (table[self._links] for table in sizes)
@@ -106,7 +109,7 @@ class MaxUnitHeadloss(PipeLimit):
         friction, flow = self.setup.layout.model.friction, area(diameter)
         for _ in range(4):  # one round is exact, except under Darcy-Weisbach
             gradient = friction.gradient(flow, diameter, roughness)
-            flow = flow * (self.scale / gradient) ** (1 / friction.exponent)
+            flow = flow * (self._bounds / gradient) ** (1 / friction.exponent)
         return flow
 
     @classmethod

@@ -58,6 +58,14 @@ class Layout:
         """The same for the network as it stands, which all the fires of a sweep share."""
         return self.uniformity_of(self.network.diameter[None], [])
 
+    @cached_property
+    def parents(self) -> Ints:
+        """Per link of the copy: the link of the model that it is, or belongs to; or -1."""
+        parents = np.full(len(self.network.kind), -1)
+        for numbers in self.links, self.duplicates, self.segments:
+            parents[numbers[numbers >= 0]] = np.flatnonzero(numbers >= 0)
+        return parents
+
     def with_added_pipes(self, links: Ints) -> Ints:
         """Return the copy's numbers of these links, and of their duplicates and segments."""
         numbers = np.concatenate([self.links[links], self.duplicates[links], self.segments[links]])

@@ -24,8 +24,10 @@ from inpdesign.inp.document import Document
 from inpdesign.inp.works import Built
 from inpdesign.limits.limit import Limit
 from inpdesign.model.model import Model
+from inpdesign.spec.id_columns import Kind
 from inpdesign.spec.quantities import Dimension, Unit
 from inpdesign.spec.schema import Spec
+from inpdesign.spec.user_table import UserTable
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,15 @@ class Origin:
     hashes: dict[str, str]  # of the input files
     inputs: list[str]  # their absolute paths, so that no output can take their place
     crs: str  # of the coordinates, as in "EPSG:27700"; or ""
+    tables: dict[Kind, UserTable]  # the user's tables of nodes and pipes
+
+
+@dataclass(frozen=True)
+class Contracts:
+    """What the spec says about the size of a project."""
+
+    most: float | None = None  # the highest price of one project
+    labels: dict[str, str] | None = None  # by pipe: a project has one label, such as a street
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,6 +70,7 @@ class Problem:
     cases: list[Case]  # in the first engine, the base case first
     second_cases: list[Case]  # the same in the second engine, if there is one
     essential_pipes: list[EssentialPipe]
+    contracts: Contracts = Contracts()
 
     def __repr__(self) -> str:
         parts = (
@@ -110,6 +122,10 @@ class Problem:
         """The junctions that cannot reach their minimum in some case and engine."""
         held = {node for case in self.cases + self.second_cases for node in case.baseline.held}
         return [self.network.node_ids[node] for node in sorted(held)]
+
+    @property
+    def holds_existing_failures(self) -> bool:
+        return any(case.criteria.holds_existing for case in self.cases)
 
     def in_each_engine(self, number: int) -> list[Case]:
         """Return the case with this number, once for each engine."""

@@ -13,6 +13,7 @@ from inpdesign.assets.equipment.item import Item
 from inpdesign.assets.pipes.asset import Parts
 from inpdesign.cases.solution import Solution
 from inpdesign.problem.problem import Problem
+from inpdesign.programme.dividing import divided
 
 NO_BOUND = 1e9  # metres of head; finite, so that sums and ratios stay numbers
 
@@ -32,7 +33,14 @@ class Grouping:
 
     @cached_property
     def _pipes(self) -> Parts:
-        return self.problem.pipes.parts(self.design)
+        problem, parts = self.problem, self.problem.pipes.parts(self.design)
+        cost = parts.cost + sum(
+            term.pipe_shares(self.design.options) for term in problem.costs.terms
+        )
+        project = divided(
+            problem.network, problem.pipes.links, parts.project, cost, problem.contracts
+        )
+        return parts._replace(project=project, cost=cost)
 
     @cached_property
     def _equipment(self) -> ChosenItems:
@@ -97,10 +105,7 @@ class Grouping:
     @cached_property
     def costs(self) -> Floats:
         """The price of each project. They add up to the price of the design."""
-        shares = sum(term.pipe_shares(self.design.options) for term in self.problem.costs.terms)
-        return self._total(
-            self._pipes.cost + shares, [item.price for item in self._equipment.works]
-        )
+        return self._total(self._pipes.cost, [item.price for item in self._equipment.works])
 
     @cached_property
     def decisions(self) -> Decisions:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from inpdesign.costs.total import is_within
 from inpdesign.engine.open_network import si_power_scale
 from inpdesign.errors import counted, listing
 from inpdesign.limits.duty import LEAST_DELIVERY
@@ -11,6 +12,7 @@ from inpdesign.limits.tanks import FinalStorage, TankLevel
 from inpdesign.report import wording
 from inpdesign.report.equipment_cautions import equipment_cautions
 from inpdesign.report.findings import Findings
+from inpdesign.report.projects import project_rows
 from inpdesign.verdict.case_result import CaseResult
 from inpdesign.verdict.tank_checks import Imbalance
 
@@ -26,6 +28,7 @@ _WEAKER_FEED = 0.75  # of a tank's inflow in the input network
 
 def cautions(findings: Findings) -> list[str]:
     checks = [_search, _engines, _epanet_warnings, _empty_tanks, _constant, _static, _water_balance]
+    checks += _rising_failures, _large_projects
     if findings.feasible:
         checks += [
             _needless_projects,
@@ -53,6 +56,26 @@ def _search(findings: Findings) -> Iterator[str]:
         yield (
             f"The search stopped too early, far from settled. {risk} may exist. Run again with a "
             f"time limit of {findings.seconds_needed:,.0f} s or more."
+        )
+
+
+def _rising_failures(findings: Findings) -> Iterator[str]:
+    rows = project_rows(findings)
+    if rising := [
+        f"{row.number} (by {-row.fixed:,})" for row in rows if row.fixed and row.fixed < 0
+    ]:
+        yield (
+            f"In the order of building, the number of failures rises with project "
+            f"{listing(rising)}. Build such a project together with those that follow it."
+        )
+
+
+def _large_projects(findings: Findings) -> Iterator[str]:
+    most, projects = findings.problem.contracts.most, findings.programme.projects
+    if large := [str(n) for n, p in enumerate(projects, 1) if not is_within(p.cost, most)]:
+        yield (
+            f"Project {listing(large)} costs more than max_project, but is a single work and "
+            "cannot be divided."
         )
 
 
@@ -141,9 +164,7 @@ def _velocity(findings: Findings) -> Iterator[str]:
 
     def excess(result: CaseResult) -> float:
         (link, velocity), case = result.fastest, result.case
-        if case.criteria.values.get("max_velocity", np.inf) < np.inf and (
-            case.criteria.all_pipes or link not in fixed
-        ):
+        if case.criteria.has("max_velocity") and (case.criteria.all_pipes or link not in fixed):
             return 0.0
         return velocity / (_FAST_IN_EMERGENCY if case.emergency or case.demands else _FAST)
 

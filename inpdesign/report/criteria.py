@@ -1,13 +1,14 @@
 """Describe the design criteria: the limits, the load cases and the works that are allowed."""
 
 from collections import Counter
+from collections.abc import Callable
 
 from inpdesign.cases.case import Case
 from inpdesign.errors import listing
 from inpdesign.inp.conditions import STATIC
 from inpdesign.limits.pressure_class import PressureClasses
 from inpdesign.problem.problem import Problem
-from inpdesign.report.wording import columns_read
+from inpdesign.report.wording import columns_read, tables_read
 
 _ALLOWED = {
     "unstable": "an unstable solution",
@@ -35,6 +36,7 @@ def criteria(problem: Problem) -> dict[str, list[str]]:
         works += rule.sentences(problem.model, problem.base_case).values()
     works += [text for term in problem.costs.terms for text in term.sentences(problem.currency)]
     works += [f"Prices are read from {text}." for text in columns_read(problem)]
+    works += [f"The table {text}." for text in tables_read(problem)]
     return {"limits": list(general.values()), "cases": cases[::-1], "works": works}
 
 
@@ -54,7 +56,11 @@ def _loading(problem: Problem, case: Case, count: int) -> str:
     parts = [f"{factor:.4g} times the model's demands" if factor != 1 else "the model's demands"]
     if factor == STATIC:
         parts = ["no demand"]
-    parts[0] += " (inflows stay as they are)" if factor != 1 and network.has_inflow else ""
+    if factors := [each for _, each in conditions.junction_factors]:
+        parts = [f"the model's demands times {_span(factors, '{:.4g}'.format)}, by junction"]
+    parts[0] += (
+        " (inflows stay as they are)" if (factor != 1 or factors) and network.has_inflow else ""
+    )
     start = "each hour of the run" if case.each_hour else network.show_time(case.start)
     if duration := case.duration(network):
         parts[0] += f" for {duration / 3600:.4g} h" + (
@@ -74,7 +80,8 @@ def _loading(problem: Problem, case: Case, count: int) -> str:
             if count > 1
             else f"node {network.node_ids[case.fire[0]]}"
         )
-        parts.append(f"a fire of {units['flow'].short(case.fire[1])} at {hydrants}")
+        fires = [c.fire[1] for c in problem.cases if c.entry == case.entry and c.fire]
+        parts.append(f"a fire of {_span(fires, units['flow'].short)} at {hydrants}")
     if case.outage:
         turns = f"each of {count:,} pipes out of service in turn"
         parts.append(turns if count > 1 else "one pipe out of service")
@@ -97,6 +104,11 @@ def _loading(problem: Problem, case: Case, count: int) -> str:
     ]
     parts += [f"tank {listing(levels, 4)}"] if levels else []
     return "; ".join(parts + _running_pumps(problem, case))
+
+
+def _span(values: list[float], show: Callable[[float], str]) -> str:
+    """Return, for example, "8 L/s to 20 L/s", or just one value if all are the same."""
+    return " to ".join(dict.fromkeys([show(min(values)), show(max(values))]))
 
 
 def _running_pumps(problem: Problem, case: Case) -> list[str]:

@@ -19,6 +19,7 @@ from inpdesign.problem.problem import Problem
 from inpdesign.programme.projects import Programme
 from inpdesign.report import equipment, operation, schedule
 from inpdesign.report.sweeps import Sweep, essential_pipe_table, fire_flow_table, sweeps
+from inpdesign.report.user_columns import with_user_columns
 from inpdesign.search.candidates import Improvement
 from inpdesign.verdict.assessment import Assessment
 from inpdesign.verdict.case_solver import HeldNode
@@ -119,6 +120,15 @@ class Findings:
     @cached_property
     def nodes(self) -> schedule.Table:
         return schedule.node_table(self.problem, self.before, self.after)
+
+    @cached_property
+    def exported_pipes(self) -> schedule.Table:
+        """`pipes` as the user gets it, with the user's columns."""
+        return with_user_columns(self.problem, self.pipes, "pipe")
+
+    @cached_property
+    def exported_nodes(self) -> schedule.Table:
+        return with_user_columns(self.problem, self.nodes, "node")
 
     @cached_property
     def sites(self) -> int | None:

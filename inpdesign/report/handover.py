@@ -34,13 +34,14 @@ class DrawnWork:
 
 def drawn_works(findings: Findings) -> list[DrawnWork]:
     drawn, written, works = findings.drawing, findings.after.network, []
-    for work, row in zip(findings.works, findings.pipes.rows, strict=True):
+    table = findings.exported_pipes
+    for work, row in zip(findings.works, table.rows, strict=True):
         if work.action != "keep":
             nodes = written.start[work.link], written.end[work.link]
             first, last = (drawn.coordinates.get(written.node_ids[node]) for node in nodes)
             between = (point for _, point in drawn.vertices.get(written.link_ids[work.link], ()))
             path = [first, *between, last] if first and last else []
-            works.append(DrawnWork(work, dict(zip(findings.pipes.columns, row, strict=True)), path))
+            works.append(DrawnWork(work, dict(zip(table.columns, row, strict=True)), path))
     return works
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from inpdesign.baseline.existing_failures import eased_sentences
 from inpdesign.cases.case import BASE
 from inpdesign.engine.network import UNBUILT
 from inpdesign.errors import listing
@@ -33,7 +34,7 @@ def render_report(findings: Findings, record: dict[str, Any]) -> str:
     problem = findings.problem
     works = works_table(findings.pipes).rows
     cost_column = findings.pipes.columns.index("cost")
-    rates = [float(row[-2] or 0) for row in findings.quantities.rows]
+    rates = [float(row[5] or 0) for row in findings.quantities.rows]
     failing = sorted((case for case in findings.after.cases if not case.holds), key=severity)
     return render(
         "report.html",
@@ -110,6 +111,7 @@ def _exceptions(findings: Findings) -> list[str]:
         for warning, cases in findings.epanet_warnings
         if warning.trouble != "pump_head"
     ][:_MOST_EXCEPTIONS]
+    lines += eased_sentences(problem)
     if empty := findings.empty_tanks:
         lines.append(f"these tanks run empty: {listing(name for name, _, _ in empty)}")
     return lines + [f"no outage is checked for {text}" for text in wording.left_out(findings)]

@@ -13,6 +13,7 @@ from inpdesign.report.findings import Findings
 from inpdesign.report.geometry import geometry
 from inpdesign.report.projects import has_programme
 from inpdesign.report.schedule import Cell
+from inpdesign.report.user_columns import map_columns
 from inpdesign.verdict.envelope import Envelope
 
 _MAP_VALUES = 700_000  # in the layers of single cases, which keeps the page to a few MB
@@ -78,6 +79,7 @@ def map_data(findings: Findings) -> dict[str, Any]:
         (name, before.entries.get(name), envelope) for name, envelope in after.entries.items()
     ]
     named = named[: max(_MAP_VALUES // (2 * len(parent) + 6 * len(junctions)), 1)]
+    parent_ids = [*network.link_ids, ""]  # the last is for links with no parent
     kinds = {Kind.CHECK_VALVE: "pipe", Kind.PIPE: "pipe", Kind.PUMP: "pump"}
     tanks = {tank.node for tank in written.tanks}
     return {
@@ -85,7 +87,12 @@ def map_data(findings: Findings) -> dict[str, Any]:
         "currency": problem.currency,
         "invented": shape.invented,
         "actionColours": ACTION_COLOURS,
-        "nodes": {"id": written.node_ids, "xy": placed(shape.nodes), "junctions": junctions},
+        "nodes": {
+            "id": written.node_ids,
+            "xy": placed(shape.nodes),
+            "junctions": junctions,
+            "columns": map_columns(problem, "node", [*written.node_ids]),
+        },
         "sources": {
             n: "tank" if n in tanks else "reservoir"
             for n in range(written.junctions, len(written.node_ids))
@@ -102,6 +109,7 @@ def map_data(findings: Findings) -> dict[str, Any]:
             "length": _listed(written.length, units["length"].si),
             "cost": np.round(cost, 2).tolist(),
             "project": project,
+            "columns": map_columns(problem, "pipe", [parent_ids[k] for k in after.layout.parents]),
             "equipment": notes,
             "isNew": new,
             "product": {work.link: work.size_name for work in findings.works if work.size_name},

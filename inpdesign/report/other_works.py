@@ -39,6 +39,7 @@ def _for_low_pressure(findings: Findings) -> Iterator[Advice]:
     problem, overall = findings.problem, findings.after.overall
     short = np.flatnonzero(overall.above_minimum < -1e-6).tolist() if overall else []
     held = [node.node for node in findings.held if node.required > node.pressure]
+    held = [] if findings.problem.holds_existing_failures else held
     is_cut_off = unsupplied(problem.model, problem.base_case)  # no booster brings water there
     if nodes := [node for node in dict.fromkeys([*held, *short]) if not is_cut_off[node]]:
         why = f"Pipes leave {_junctions(findings, nodes)} below the minimum pressure."

@@ -56,7 +56,7 @@ def project_rows(findings: Findings) -> list[ProjectRow]:
             wording.changes(works[number], equipment[number]),
             sum(written.length[work.link] for work in works[number]) / written.units.length,
             _sizes(findings, works[number]),
-            _reason(findings, project),
+            _reason(findings, project) + _rise(earlier[number - 1], project.left),
             running,
             None
             if project.left is None or (then := earlier[number - 1]) is None
@@ -75,6 +75,13 @@ def _sizes(findings: Findings, works: list[Work]) -> str:
     bores = findings.after.network.diameter
     ends = (pick(works, key=lambda work: bores[work.link]) for pick in (min, max))
     return " to ".join(dict.fromkeys(map(findings.size_of, ends)))
+
+
+def _rise(before: int | None, after: int | None) -> str:
+    """Return a sentence to follow the reason, if building a project adds to the failures."""
+    if before is None or after is None or after <= before:
+        return ""
+    return f" Built at this point, it raises the failures from {before:,} to {after:,}."
 
 
 def _reason(findings: Findings, project: Project) -> str:

@@ -181,7 +181,7 @@ def _for_supply(findings: Findings, stop_reason: str) -> list[str]:
 
 
 def _for_pressure(findings: Findings) -> str:
-    return _HELD if findings.problem.criteria.holds_unreachable else _HOLD
+    return _HELD if findings.problem.criteria.holds_as_today else _HOLD
 
 
 def _for_convergence(findings: Findings, stop_reason: str) -> list[str]:

@@ -103,9 +103,9 @@ def pipe_table(
 
 def works_table(pipes: Table) -> Table:
     """Return the schedule of works: the pipes that change, sorted by project."""
-    action = pipes.columns.index("action")
+    action, project = map(pipes.columns.index, ("action", "project"))
     rows = (row for row in pipes.rows if row[action] != "keep")
-    return Table(pipes.columns, sorted(rows, key=lambda row: row[-1] or math.inf))
+    return Table(pipes.columns, sorted(rows, key=lambda row: row[project] or math.inf))
 
 
 def node_table(problem: Problem, before: Assessment, after: Assessment) -> Table:
@@ -146,6 +146,10 @@ def quantity_table(
     columns = ["work", scale.column("diameter", "diameter"), "size_name", "pipes"]
     rows: list[list[Cell]] = [
         [work, scale(diameter, "diameter"), name, count, round(length, 4), rate, round(cost, 4)]
-        for work, name, count, cost, diameter, length, rate in items
+        for work, name, count, cost, diameter, length, rate, _ in items
     ]
-    return Table([*columns, f"length_{unit}", f"cost_per_{unit}", "cost"], rows)
+    columns += f"length_{unit}", f"cost_per_{unit}", "cost"
+    if any(item.basis for item in items):
+        columns.append("rate_set_by")
+        rows = [[*row, item.basis] for row, item in zip(rows, items, strict=True)]
+    return Table(columns, rows)

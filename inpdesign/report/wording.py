@@ -182,6 +182,12 @@ def columns_read(problem: Problem) -> list[str]:
     ]
 
 
+def tables_read(problem: Problem) -> list[str]:
+    """Return, for each table of nodes or pipes, how many of its rows have matched."""
+    tables = problem.origin.tables.values()
+    return [f"{PureWindowsPath(table.path).name}: {table.summary}" for table in tables]
+
+
 def at_sites(findings: Findings) -> str:
     if findings.sites:
         return f"; {counted(findings.sites, 'site')}"

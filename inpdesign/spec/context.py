@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 from inpdesign.arrays import Bools
 from inpdesign.engine.libraries import Engine
@@ -15,12 +16,22 @@ from inpdesign.files import Files
 from inpdesign.inp.document import Document
 from inpdesign.inp.operation import controlled_mask
 from inpdesign.inp.times import DAY
+from inpdesign.spec.cell_numbers import Column
+from inpdesign.spec.headers import plain
+from inpdesign.spec.id_columns import Kind, text_of
 from inpdesign.spec.quantities import Dimension, QuantityReader
 from inpdesign.spec.schema import Source
+from inpdesign.spec.section import Choosing, FromColumn, Selection
+from inpdesign.spec.user_table import UserTable, unit_of
+from inpdesign.spec.user_table_reading import read_user_table
+from inpdesign.spec.where import meeting
 
 _SECONDS = {"min": 60, "minute": 60, "d": DAY, "day": DAY} | dict.fromkeys(
     ("", "h", "hr", "hour"), 3600
 )
+
+
+_NODE_NOUNS = "junction", "tank", "node"
 
 
 def spelled_as(name: str, known: Collection[str]) -> str:
@@ -37,6 +48,7 @@ class Context:
     network: Network
     engines: tuple[Engine, ...]  # the engines that judge a design
     warnings: list[str] = field(default_factory=list)
+    tables: dict[Kind, UserTable] = field(default_factory=dict)  # see `read_tables`
 
     def quantity(self, value: str, dimension: Dimension, *keys: str | int) -> float:
         reader = QuantityReader(self.network.units, self.warnings)
@@ -85,3 +97,87 @@ class Context:
                 hint = suggest(pattern.strip("*?"), known)
                 raise self.error(f"'{pattern}' matches no {noun} (case matters). {hint}", *keys)
         return list(picked)
+
+    def read_tables(self) -> None:
+        """Read the user's tables of nodes and pipes, if the spec has any."""
+        source, network = self.source, self.network
+        wanted: dict[Kind, tuple[str | None, Collection[str], Collection[str]]] = {
+            "node": (source.spec.tables.nodes, network.node_ids, self.junctions),
+            "pipe": (source.spec.tables.pipes, network.link_ids, self.document.pipes),
+        }
+        for kind, (name, ids, expected) in wanted.items():
+            if name:
+                reading = self.files, self.warnings, source.spec.encoding
+                self.tables[kind] = read_user_table(
+                    source.file(name), kind, ids, expected, *reading
+                )
+
+    def _table(self, noun: str, *keys: str | int) -> UserTable:
+        kind: Kind = "node" if noun in _NODE_NOUNS else "pipe"
+        if kind not in self.tables:
+            cure = f'Add {kind}s = "{kind}s.csv" under [tables].'
+            raise self.error(f"this needs a table of {kind}s. {cure}", *keys)
+        return self.tables[kind]
+
+    def narrowed(
+        self, names: Iterable[str], spec: Choosing, noun: str, *keys: str | int
+    ) -> list[str]:
+        """Return those of the IDs that meet the `where` of the section at these keys."""
+        chosen = list(names)
+        for column, condition in spec.where.items():
+            table, where = (
+                self._table(noun, *keys, "where"),
+                self.source.where(*keys, "where", column),
+            )
+            if not (chosen := meeting(table, column, condition, chosen, where, self.warnings)):
+                message = f"no {noun} meets all these conditions. Drop or widen one of them."
+                raise self.error(message, *keys, "where", column)
+        return chosen
+
+    def selected(
+        self, spec: Selection | None, known: Collection[str], noun: str, *keys: str | int
+    ) -> list[str]:
+        """Return the names that a list of IDs, or a `where`, or both together choose."""
+        if spec is None or (spec.ids is None and not spec.where):
+            return []
+        names = known if spec.ids is None else self.select(spec.ids, known, noun, *keys)
+        return self.narrowed(names, spec, noun, *keys)
+
+    def column(
+        self,
+        spec: FromColumn,
+        noun: str,
+        dimension: Dimension | Literal["factor", "money"],
+        *keys: str | int,
+    ) -> dict[str, float]:
+        """Return a column's numbers in SI, by the ID of a node or a link. Empty cells have none."""
+        table, where = self._table(noun, *keys), self.source.where(*keys)
+        header = table.header(spec.column, where)
+        if dimension != "factor" and dimension != "money":
+            column = Column(unit_of(header, spec.unit, dimension, where), dimension)
+        elif spec.unit is not None or re.search(r"%|(?<![a-z])(pct|percent)", header.lower()):
+            example = "a factor, such as 1.3 for 30% more" if dimension == "factor" else "money"
+            raise self.error(f"the column '{header}' must hold {example}, with no unit.", *keys)
+        else:
+            column = Column(price=dimension == "money")
+        numbers = table.numbers(header, column, self.warnings)
+        for name, number in numbers.items():
+            if not number >= 0 and dimension not in ("pressure", "flow"):
+                place = table.place(name, header)
+                raise InpDesignError(f"{place}: this must be a number of 0 or more. Correct it.")
+        if not numbers:
+            raise self.error(f"the column '{header}' of {table.path} is empty. Fill it in.", *keys)
+        return numbers
+
+    def labels(self, spec: FromColumn, noun: str, *keys: str | int) -> dict[str, str]:
+        """Return a column's cells as text in lower case, by the ID of a node or a link."""
+        table = self._table(noun, *keys)
+        cells = table.columns[table.header(spec.column, self.source.where(*keys))]
+        return {name: plain(text_of(cell)) for name, cell in cells.items()}
+
+    def at_junctions(
+        self, spec: FromColumn, dimension: Dimension | Literal["factor"], *keys: str | int
+    ) -> dict[int, float]:
+        """Return a column's numbers by the number of each junction, in the order of the model."""
+        numbers = self.column(spec, "junction", dimension, *keys)
+        return {node: numbers[name] for name, node in self.junctions.items() if name in numbers}

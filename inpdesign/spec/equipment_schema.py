@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from inpdesign.spec.section import Names, Quantity, Section, as_list
+from inpdesign.spec.section import Choosing, FromColumn, Names, Quantity, as_list, or_column
 
 KILOWATTS_IN = {"kw": 1.0, "hp": 0.7457}  # one of each unit
 _FASTEST = 2.0  # times full speed; more is probably a percentage
@@ -41,7 +41,7 @@ Money = Annotated[float, Field(ge=0, lt=1e15)]
 SomeNames = Annotated[Names, Field(min_length=1)]
 
 
-class PumpsSpec(Section):
+class PumpsSpec(Choosing):
     """A station, if it has `ids`. Otherwise the sites for boosters."""
 
     ids: SomeNames | None = None
@@ -55,11 +55,11 @@ class PumpsSpec(Section):
     drive_cost: Money = 0.0
     generators: str | None = None
     motor_kw: Annotated[float, BeforeValidator(_in_kilowatts), Field(gt=0, lt=1e6)] | None = None
-    site_cost: Money = 0.0
+    site_cost: Annotated[float | FromColumn, or_column(Money)] = 0.0
     at_most: int | None = Field(default=None, ge=1)
 
 
-class TanksSpec(Section):
+class TanksSpec(Choosing):
     """Tanks to enlarge, if it has `ids`. Otherwise the sites for new tanks."""
 
     ids: SomeNames | None = None
@@ -71,7 +71,7 @@ class TanksSpec(Section):
     at_most: int | None = Field(default=None, ge=1)
 
 
-class ValvesSpec(Section):
+class ValvesSpec(Choosing):
     """Reducing valves to set anew, if it has `ids`. Otherwise the sites for new ones."""
 
     ids: SomeNames | None = None
@@ -81,13 +81,13 @@ class ValvesSpec(Section):
     at_most: int | None = Field(default=None, ge=1)
 
 
-class CandidateSpec(Section):
+class CandidateSpec(Choosing):
     name: str = ""
     links: SomeNames
     cost: Money
 
 
-class OperationSpec(Section):
+class OperationSpec(Choosing):
     links: SomeNames
     by: Literal["levels", "hours"] = "levels"
     max_starts: int | None = Field(default=None, ge=1)

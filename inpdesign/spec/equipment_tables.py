@@ -10,12 +10,13 @@ from typing import NamedTuple
 from inpdesign.engine.network import FOOT, GALLON
 from inpdesign.errors import InpDesignError
 from inpdesign.spec.catalog import PLACEHOLDER
+from inpdesign.spec.cell_numbers import Column
 from inpdesign.spec.context import Context
 from inpdesign.spec.equipment_schema import KILOWATTS_IN
 from inpdesign.spec.headers import header_words
 from inpdesign.spec.quantities import UNITS, unit_name
 from inpdesign.spec.table_bounds import TableLayout
-from inpdesign.spec.tables import Column, Record, Table, find_table
+from inpdesign.spec.tables import Record, Table, find_table
 
 _VOLUMES = {"m3": 1.0, "cum": 1.0, "kl": 1.0, "l": 1e-3, "ml": 1e3, "ft3": FOOT**3}
 _VOLUMES |= dict.fromkeys(("gal", "gallon", "gallons"), GALLON) | {"mg": 1e6 * GALLON}

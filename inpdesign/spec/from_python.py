@@ -25,7 +25,8 @@ def table_file(table: Any, key: str, files: Files) -> str:
 
 def as_toml(value: Any, files: Files, key: str = "") -> Any:
     """Return a copy with only the types of TOML. A key whose value is None is left out."""
-    if key.rpartition(".")[2] in _TABLES:
+    is_column = ".where." in key  # a user's column may have any name
+    if (key.rpartition(".")[2] in _TABLES and not is_column) or key.startswith("tables."):
         return table_file(value, key, files)
     if isinstance(value, os.PathLike):
         return os.fspath(value)

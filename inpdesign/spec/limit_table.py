@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from inpdesign.errors import InpDesignError
 from inpdesign.files import Files
+from inpdesign.spec.cell_numbers import Column
 from inpdesign.spec.headers import header_unit, header_words, needs_unit
 from inpdesign.spec.quantities import UNITS
 from inpdesign.spec.table_bounds import TableLayout, count_filled
-from inpdesign.spec.tables import Column, Table, find_table
+from inpdesign.spec.tables import Table, find_table
 
 _KEYS = ("min_pressure", "max_pressure")
 _EXAMPLES = [f"{key}_{unit}" for key in _KEYS for unit in UNITS["pressure"]]

@@ -12,6 +12,7 @@ from inpdesign.errors import InpDesignError, counted
 from inpdesign.files import Files
 from inpdesign.spec import numerals, pipe_classes
 from inpdesign.spec.bore_columns import choose_bore, unit_suffix
+from inpdesign.spec.cell_numbers import Column
 from inpdesign.spec.headers import header_words
 from inpdesign.spec.price_columns import Advice, Named, PriceColumns
 from inpdesign.spec.price_headers import SIZES, Role, is_per_piece, priced_length, role_of
@@ -19,7 +20,7 @@ from inpdesign.spec.price_layout import price_layout
 from inpdesign.spec.price_ratings import read_ratings
 from inpdesign.spec.roughness_headers import formulas_of
 from inpdesign.spec.row_wording import Wording
-from inpdesign.spec.tables import Column, Record, find_table
+from inpdesign.spec.tables import Record, find_table
 
 _OPTIONAL = ["roughness", "clean_cost_per_m", "clean_roughness"]
 _ROUNDING_TOLERANCE = 0.005  # the share by which two columns for one quantity may differ

@@ -8,6 +8,7 @@ from typing import Literal
 
 from inpdesign.engine.network import FLOW_UNITS, FOOT, GALLON, INCH, PSI, Units
 from inpdesign.errors import InpDesignError, suggest
+from inpdesign.spec.section import FromColumn
 
 Dimension = Literal["pressure", "length", "diameter", "velocity", "flow", "gradient", "thickness"]
 
@@ -114,8 +115,10 @@ def volume_unit(units: Units) -> Unit:
     return Unit("m3", 1.0) if units.si else Unit("gal", GALLON)
 
 
-def as_written(text: str | None, unit: Unit) -> str:
+def as_written(text: str | FromColumn | None, unit: Unit) -> str:
     """Return a quantity as the spec has it, with this unit if it has none; "" for no quantity."""
+    if isinstance(text, FromColumn):
+        return str(text)
     if text is None or text.lower() == "none":
         return ""
     return f"{text} {unit.name}" if text.strip()[-1] in "0123456789." else text

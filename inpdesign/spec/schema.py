@@ -22,12 +22,24 @@ from inpdesign.spec.equipment_schema import (
 from inpdesign.spec.from_python import DICT, as_toml
 from inpdesign.spec.price_headers import fault_in_key
 from inpdesign.spec.quantities import Dimension
-from inpdesign.spec.section import Names, Quantity, Section, as_list, as_text
+from inpdesign.spec.section import (
+    Choosing,
+    FromColumn,
+    Names,
+    NumberOrColumn,
+    Quantity,
+    QuantityOrColumn,
+    Section,
+    Selection,
+    as_list,
+    as_text,
+)
 
 _NETWORK = rb"(?im)^\s*\[JUNCTIONS\]"
 _TABLE_EXAMPLES: dict[str | int, str] = {
     "duty": '{ R2 = "25 L/s" }',
     "extra_demand": '{ J7 = "63 L/s" }',
+    "where": '{ material = "CI" }',
     "tank_levels": '{ T1 = "min" }',
 }
 
@@ -76,16 +88,17 @@ _GENERAL: dict[str, Any] = {"general": True}
 
 
 class LimitsSpec(Section):
-    min_pressure: Quantity | None = _measure("pressure")
-    max_pressure: Quantity | None = _measure("pressure")
-    max_pressure_swing: Quantity | None = _measure("pressure")
-    min_velocity: Quantity | None = _measure("velocity")
-    max_velocity: Quantity | None = _measure("velocity")
-    max_unit_headloss: Quantity | None = _measure("gradient")
+    min_pressure: QuantityOrColumn | None = _measure("pressure")
+    max_pressure: QuantityOrColumn | None = _measure("pressure")
+    max_pressure_swing: QuantityOrColumn | None = _measure("pressure")
+    min_velocity: QuantityOrColumn | None = _measure("velocity")
+    max_velocity: QuantityOrColumn | None = _measure("velocity")
+    max_unit_headloss: QuantityOrColumn | None = _measure("gradient")
     nodes: Literal["demand", "all"] = "demand"
     pipes: Literal["designed", "all"] = "designed"
     table: str | None = None
     unreachable: Literal["fail", "hold"] = "fail"
+    existing_failures: Literal["fix", "hold"] = "fix"
     hold_tolerance: Quantity | None = _measure("pressure", general=True)
     tank_rule: Annotated[Any, BeforeValidator(_as_tank_rule)] = True
     tank_reserve: Annotated[float, BeforeValidator(_as_reserve)] = 0.0
@@ -113,7 +126,7 @@ class LimitsSpec(Section):
         return set(cls._marked("general"))
 
 
-class PipeChoice(Section):
+class PipeChoice(Choosing):
     ids: Names | None = None
     tags: Names | None = None
     diameters: Annotated[list[Quantity], BeforeValidator(as_list)] | None = None
@@ -124,9 +137,9 @@ class GroupSpec(PipeChoice):
     actions: Annotated[list[ActionName], BeforeValidator(as_list), Field(min_length=1)] = ["size"]
     same_size: bool = False
     catalog: str | None = None
-    cost_factor: float = Field(default=1.0, ge=0, lt=1e12)
-    min_diameter: Quantity | None = None
-    max_diameter: Quantity | None = None
+    cost_factor: NumberOrColumn = 1.0
+    min_diameter: QuantityOrColumn | None = None
+    max_diameter: QuantityOrColumn | None = None
     never_smaller: bool = False
     replace_below: Quantity | None = None
 
@@ -135,9 +148,9 @@ class OutageSpec(PipeChoice):
     pumps: Names | None = None
 
 
-class FireSpec(Section):
-    flow: Quantity
-    nodes: Annotated[Names, Field(min_length=1)]
+class FireSpec(Choosing):
+    flow: QuantityOrColumn
+    nodes: Annotated[Names, Field(min_length=1)] | None = None
 
 
 class CaseSpec(Section):
@@ -146,9 +159,9 @@ class CaseSpec(Section):
     fire: FireSpec | None = None
     outage: OutageSpec | None = None
     power_cut: bool = False
-    demand_multiplier: float | None = Field(default=None, ge=0, lt=1e12)
-    closed: Names = []
-    running: Names = []
+    demand_multiplier: NumberOrColumn | None = None
+    closed: Selection | None = None
+    running: Selection | None = None
     tank_levels: dict[str, Quantity] = {}
     time: Quantity | None = None
     duration: Quantity | None = None
@@ -157,9 +170,16 @@ class CaseSpec(Section):
 
 class CostsSpec(Section):
     per_site: float = Field(default=0.0, ge=0, lt=1e15)
+    max_project: float | None = Field(default=None, gt=0, lt=1e15)
+    projects_by: FromColumn | None = None
     energy_price: Annotated[Any, BeforeValidator(_as_price)] = 0.0
     years: int = Field(default=20, ge=1, le=200)
     discount_rate: Annotated[float, BeforeValidator(_as_share)] = 0.05
+
+
+class TablesSpec(Section):
+    nodes: str | None = None
+    pipes: str | None = None
 
 
 class SearchSpec(Section):
@@ -188,6 +208,7 @@ class Spec(Section):
     min_segment_length: Quantity = "1 m"
     crs: Quantity = ""
     tag_works: bool = False
+    tables: TablesSpec = TablesSpec()
     limits: LimitsSpec = LimitsSpec()
     costs: CostsSpec = CostsSpec()
     pipes: list[GroupSpec] = []
@@ -232,6 +253,7 @@ class Source:
         """Return the files that the spec names."""
         spec = self.spec
         names = [group.catalog for group in spec.pipes] + [spec.limits.table]
+        names += spec.tables.nodes, spec.tables.pipes
         names += [name for group in spec.pumps for name in (group.catalog, group.generators)]
         names += [group.catalog for group in spec.tanks] + [group.catalog for group in spec.valves]
         names += [case.limits.table for case in spec.cases if case.limits]
@@ -310,9 +332,15 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[tuple[str |
     faults = error.errors()
     fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
     keys = fault["loc"]
+    if (
+        fault["type"] != "missing"
+        and isinstance(fault["input"], dict)
+        and "column" in fault["input"]
+    ):
+        return keys, "this takes one value, and no column. Write a section for each value."
     if fault["type"] == "extra_forbidden":
         for key in keys[:-1]:
-            if isinstance(key, str):
+            if isinstance(key, str) and key in model.model_fields:
                 model = _model_in(model.model_fields[key].annotation) or model
         hint = suggest(str(keys[-1]), model.model_fields)
         if keys[-1] in LimitsSpec.model_fields and model in (Spec, CaseSpec):
@@ -330,7 +358,7 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[tuple[str |
     if fault["type"] == "list_type" and isinstance(fault["input"], dict):
         return keys, f"write [[{keys[-1]}]], with two brackets."
     if fault["type"] == "dict_type" and keys[-1] in _TABLE_EXAMPLES:
-        return keys, f"give each ID its value, as in {keys[-1]} = {_TABLE_EXAMPLES[keys[-1]]}."
+        return keys, f"give each name its value, as in {keys[-1]} = {_TABLE_EXAMPLES[keys[-1]]}."
     if fault["type"] == "string_type" and not isinstance(fault["input"], list | dict):
         return keys, f'write this in quotes: "{fault["input"]}".'
     if fault["type"] in ("too_short", "string_too_short") and not fault["input"]:

@@ -1,7 +1,6 @@
 """Finds the header of a table in a file, and reads the cells as text and as numbers."""
 
 import difflib
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -9,29 +8,14 @@ from pathlib import Path
 
 from inpdesign.errors import InpDesignError, listing
 from inpdesign.files import Files
-from inpdesign.spec import numerals
+from inpdesign.spec.cell_numbers import CellNumbers, Column
 from inpdesign.spec.grids import Cell, Grid, Row, read_grids
 from inpdesign.spec.headers import has_letter, header_words
-from inpdesign.spec.quantities import UNITS, Dimension, unit_name
 from inpdesign.spec.table_bounds import Bounds, TableLayout, is_remark, is_total, row_text
 
 _HEADER_WITHIN, _MOST_COLUMNS = 5000, 200  # the rows and columns searched for a header
 _MOST_HEADINGS = 10  # consecutive lines of text that may describe the rows below them
 _NEARLY_THE_SAME = 0.85  # one or two wrong letters in a header
-_NO_PRICE = re.compile(
-    r"[-\u2013\u2014]+|p\.?o\.?[ar]\.?|n/?a|tb[acd]|(price )?(on|upon) (request|application)", re.I
-)
-
-
-@dataclass(frozen=True)
-class Column:
-    """How to read a column."""
-
-    factor: float = 1.0  # to SI
-    dimension: Dimension | None = None  # a cell may repeat the header's unit
-    price: bool = False
-    prefix: str = ""  # a pattern that may stand before the number, as in "SDR 11"
-    zero: str = ""  # a pattern for the words that mean 0, such as "none"
 
 
 @dataclass(frozen=True)
@@ -84,8 +68,6 @@ class Table:
         self.leftovers = bounds.leftovers
         self.title = tuple(row_text(cells) for _, cells in bounds.title[::-1][:_MOST_HEADINGS])
         self.records = self._records(bounds.body, layout)
-        self._marks: set[str] = set()
-        self._noted_decimals = False
 
     def _records(self, body: list[Row], layout: TableLayout) -> list[Record]:
         """Return the rows that hold data, each with the headings above it."""
@@ -132,12 +114,13 @@ class Table:
 
     def read_numbers(self, columns: Mapping[int, Column]) -> None:
         """Fill in each record's numbers. A price that is "on request" is NaN."""
-        self._marks = numerals.decimal_marks(
-            _bare(cell, columns[at])
+        cells = (
+            (cell, columns[at])
             for record in self.records
             for at, cell in enumerate(record.cells)
-            if isinstance(cell, str) and at in columns
+            if at in columns
         )
+        reader = CellNumbers(cells, self._delimiter, self._notes)
         for record in self.records:
             if len(record.cells) > len(self.headers) and self._delimiter == ",":
                 raise InpDesignError(
@@ -147,64 +130,4 @@ class Table:
             for at, column in columns.items():
                 if at < len(record.cells) and record.cells[at] != "":
                     where = f"{record.place}, column '{self.headers[at]}'"
-                    record.numbers[at] = self._number(record.cells[at], column, where)
-
-    def _number(self, cell: Cell, column: Column, where: str) -> float:
-        if not isinstance(cell, str):
-            return cell * column.factor
-        if column.price and _NO_PRICE.fullmatch(cell):
-            return float("nan")
-        if column.zero and re.fullmatch(column.zero, cell, re.I):
-            return 0.0
-        text = _bare(cell, column)
-        if column.price and text != cell:
-            self._note_three_decimals(cell, text, where)
-        allows_fraction = column.dimension in ("diameter", "thickness")
-        if allows_fraction and (fraction := numerals.read_fraction(text)):
-            return fraction * column.factor
-        marks = self._marks_for(text, where) if numerals.is_ambiguous(text) else ".,"
-        for mark in marks:
-            if (value := numerals.read_with(text, mark)) is not None:
-                return value * column.factor
-        raise InpDesignError(
-            f"{where}: '{cell[:40]}' is not a number. Write the number alone, with its unit "
-            "in the header. If this row is not part of the table, delete it."
-        )
-
-    def _note_three_decimals(self, cell: str, text: str, where: str) -> None:
-        """Warn that the point in "Rp 12.500" may mark thousands: prices rarely have 3 decimals."""
-        unsettled = not self._marks and self._delimiter != ";" and not self._noted_decimals
-        if unsettled and "." in text and numerals.is_ambiguous(text):
-            self._noted_decimals = True
-            self._notes.append(
-                f"{where}: '{cell}' was read as {float(text):g}, and others like it. If the point "
-                "marks thousands, write the prices without it."
-            )
-
-    def _marks_for(self, text: str, where: str) -> str:
-        """Return the decimal mark of an ambiguous number, from other cells or the delimiter."""
-        if len(self._marks) == 1:
-            return next(iter(self._marks))
-        if not self._marks:
-            if "." in text and self._delimiter != ";":
-                return "."
-            if "," in text and self._delimiter in (",", ";"):
-                mark = "." if self._delimiter == "," else ","
-                self._marks = {mark}
-                value = numerals.read_with(text, mark)
-                self._notes.append(f"{where}: '{text}' was read as {value:g}, and others like it.")
-                return mark
-        raise InpDesignError(
-            f"{where}: in '{text}' the mark could be for decimals or for thousands. Write the "
-            "numbers without thousands separators, or with two or four decimals."
-        )
-
-
-def _bare(cell: str, column: Column) -> str:
-    text = numerals.spaced_fractions(cell[:200])
-    if column.prefix:
-        text = re.sub(rf"(?i)^({column.prefix})[ -]*", "", text)
-    match = re.fullmatch(r"(.*[0-9]) *([^0-9]+)", text)
-    known = UNITS[column.dimension] if column.dimension else {}
-    repeated = match and known.get(unit_name(match[2])) == column.factor
-    return numerals.bare(match[1] if match and repeated else text, column.price)
+                    record.numbers[at] = reader.read(record.cells[at], column, where)

@@ -10,6 +10,7 @@ from inpdesign.assets.equipment.candidates import candidate_links
 from inpdesign.assets.equipment.reading import read_equipment
 from inpdesign.assets.pipes.groups import Catalogues, read_pipes
 from inpdesign.baseline.case_warnings import case_warnings
+from inpdesign.baseline.existing_failures import eased_sentences
 from inpdesign.baseline.model_warnings import long_run_warnings, model_warnings
 from inpdesign.baseline.today import Forecast, with_baselines
 from inpdesign.cases.case import Case
@@ -26,7 +27,7 @@ from inpdesign.limits.pressure import held_pressure
 from inpdesign.limits.registry import all_limits
 from inpdesign.model.model import Model
 from inpdesign.parallel.pool import NewPool, WorkerPool
-from inpdesign.problem.problem import Origin, Problem
+from inpdesign.problem.problem import Contracts, Origin, Problem
 from inpdesign.search.methods import worker_count
 from inpdesign.spec.context import Context
 from inpdesign.spec.schema import LimitsSpec, Source, read_spec
@@ -66,6 +67,7 @@ def load_problem(
             "the network does not use Hazen-Williams. Remove this setting.",
             "hazen_williams_constant",
         )
+    context.read_tables()
     model = Model(document, network, spec.hazen_williams_constant, candidate_links(context))
     catalogues = Catalogues(context)
     equipment = read_equipment(context, model, catalogues)
@@ -86,19 +88,32 @@ def load_problem(
         hashes=files.hashes(),
         inputs=[str(Path(name).resolve()) for name in files.contents],
         crs=crs,
+        tables=context.tables,
     )
     warnings = list(dict.fromkeys(context.warnings))
     problem = Problem(
-        origin, warnings, model, decisions, criteria, all_limits(), costs, cases, [], essential
+        origin,
+        warnings,
+        model,
+        decisions,
+        criteria,
+        all_limits(),
+        costs,
+        cases,
+        [],
+        essential,
+        _contracts(context),
     )
     if criteria.values.get("surge_allowance") and not problem.pipes.is_rated:
         where = source.where("limits", "surge_allowance")
         problem.warnings.append(f"{where}: this has no effect, as the catalogue gives no ratings.")
     if criteria.values.get("hold_tolerance") and not any(
-        case.criteria.holds_unreachable for case in cases
+        case.criteria.holds_as_today for case in cases
     ):
         where = source.where("limits", "hold_tolerance")
-        problem.warnings.append(f'{where}: this has no effect without unreachable = "hold".')
+        problem.warnings.append(
+            f'{where}: this has no effect without unreachable = "hold" or existing_failures.'
+        )
     earlier_warnings = len(problem.warnings)
     workers = worker_count(spec.search.workers if workers is None else workers)
     with new_pool(workers) as pool:
@@ -128,6 +143,14 @@ def _crs(context: Context) -> str:
     return f"{(match[1] or 'EPSG').upper()}:{match[2]}"
 
 
+def _contracts(context: Context) -> Contracts:
+    costs = context.source.spec.costs
+    if costs.projects_by is None:
+        return Contracts(costs.max_project)
+    labels = context.labels(costs.projects_by, "pipe", "costs", "projects_by")
+    return Contracts(costs.max_project, labels)
+
+
 def _check_complete(source: Source) -> None:
     spec = source.spec
     missing = []
@@ -144,9 +167,17 @@ def _check_complete(source: Source) -> None:
 
 
 def hold_warnings(problem: Problem) -> list[str]:
+    warnings = [f"{text[0].upper()}{text[1:]}." for text in eased_sentences(problem)]
     if not (held := problem.held_nodes):
-        return []
+        return warnings
     floor = held_pressure(problem.model, problem.criteria)
+    if problem.holds_existing_failures:
+        count = counted(len(held), "node")
+        return [
+            f"The minimum pressure is already missed today at {count}, which will be held at "
+            f"{floor}: {listing(held)}.",
+            *warnings,
+        ]
     best = "every pipe at its largest" if problem.decisions.has_only_pipes else "all works on offer"
     return [
         f"Even with {best}, {counted(len(held), 'node')} cannot reach the "

@@ -131,7 +131,7 @@ class Result:
     @property
     def pipes(self) -> "pd.DataFrame":
         """A row for each pipe of the written network, as in pipes.csv."""
-        return frame(self._findings.pipes)
+        return frame(self._findings.exported_pipes)
 
     @property
     def equipment(self) -> "pd.DataFrame":
@@ -141,7 +141,7 @@ class Result:
     @property
     def nodes(self) -> "pd.DataFrame":
         """A row for each junction, as in nodes.csv."""
-        return frame(self._findings.nodes)
+        return frame(self._findings.exported_nodes)
 
     @property
     def quantities(self) -> "pd.DataFrame":
@@ -191,6 +191,7 @@ class Result:
             + (" (at placeholder prices)" if problem.pipes.has_placeholder_prices else ""),
             *(f"  Energy    {text}" for text in [wording.energy(findings)] if text),
             *(f"  Prices    {text}" for text in wording.columns_read(problem)),
+            *(f"  Table     {text}" for text in wording.tables_read(problem)),
             f"  Changes   {wording.changes(findings.works, findings.equipment)}"
             + wording.at_sites(findings),
             *(f"            {work.text}" for work in findings.equipment[:_MOST_LINES]),
@@ -252,7 +253,8 @@ class Result:
                 findings.built.document, conditions, findings.built.duplicates
             )
             files[name] = with_demands(document, demands).to_bytes()
-        files["pipes.csv"], files["nodes.csv"] = to_csv(findings.pipes), to_csv(findings.nodes)
+        files["pipes.csv"] = to_csv(findings.exported_pipes)
+        files["nodes.csv"] = to_csv(findings.exported_nodes)
         files["projects.csv"] = to_csv(projects := project_table(findings))
         tables = {FIRE_FLOWS: findings.fire_flows, ESSENTIAL_PIPES: findings.essential_pipes}
         tables[EQUIPMENT] = equipment_table(findings.equipment)
@@ -262,7 +264,7 @@ class Result:
             from inpdesign.report.html import render_report
 
             files["report.html"] = render_report(findings, content).encode("utf-8", "replace")
-            works = schedule.works_table(findings.pipes)
+            works = schedule.works_table(findings.exported_pipes)
             sheets = {"Schedule": works, "Quantities": findings.quantities, "Projects": projects}
             sheets |= {"Equipment": tables[EQUIPMENT]} if EQUIPMENT in files else {}
             files["works.xlsx"] = to_xlsx(sheets)

@@ -25,6 +25,7 @@ from inpdesign.errors import counted
 from inpdesign.inp.equipment import EquipmentEditor
 from inpdesign.model.topology import branches, outward
 from inpdesign.spec.equipment_schema import PumpsSpec
+from inpdesign.spec.section import FromColumn
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,9 @@ class Boosters(PumpEquipment):
         self.sites: list[BoosterSite] = []
         prices = [model.price for model in self.models]
         cheapest, least = int(np.argmin(prices)), min(prices)
+        self.site_costs = reader.money_per_link("site_cost")
         for site in sites_in_pipes(reader, "_pump", lambda _: True, "it joins no junction"):
-            costs = [0.0] + [spec.site_cost + least] * len(site.placements)
+            costs = [0.0] + [self.site_costs[site.pipe] + least] * len(site.placements)
             # Boosters at all sites, in any direction, would be a weak design. See `extra_head`.
             where = self._choose([None, *site.placements], costs, strongest=0)
             model = self._choose(self.models, [p - least for p in prices], cheapest, needs=where)
@@ -97,7 +99,7 @@ class Boosters(PumpEquipment):
             items.append(
                 Booster(
                     name=site.name,
-                    price=self.spec.site_cost + model.price,
+                    price=self.site_costs[site.pipe] + model.price,
                     model=model,
                     placement=placement,
                     junction=site.junction,
@@ -133,9 +135,11 @@ class Boosters(PumpEquipment):
 
     def sentences(self) -> list[str]:
         limit = f", at most {self.spec.at_most:,}" if self.spec.at_most else ""
+        cost = self.spec.site_cost
+        price = cost if isinstance(cost, FromColumn) else self._money(cost)
         text = (
             f"Boosters may be built in {counted(len(self.sites), 'pipe')}{limit}, from "
             f"{counted(len(self.models), 'model')}. Each site costs "
-            f"{self._money(self.spec.site_cost)} more. A booster runs all the time."
+            f"{price} more. A booster runs all the time."
         )
         return [text + self._unit_sentences()]

@@ -26,6 +26,7 @@ def candidate_links(context: Context) -> tuple[str, ...]:
     for number, spec in enumerate(context.source.spec.candidates):
         keys = "candidates", number, "links"
         names = context.select(spec.links, context.network.link_index, "link", *keys)
+        names = context.narrowed(names, spec, "link", "candidates", number)
         for name in (name for name in names if name in links):
             raise context.error(f"link {name} is in two candidates. Take it out of one.", *keys)
         links |= dict.fromkeys(names)

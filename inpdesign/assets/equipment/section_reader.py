@@ -9,7 +9,7 @@ from inpdesign.inp.editor import Editor
 from inpdesign.model.model import Model
 from inpdesign.spec.context import Context
 from inpdesign.spec.quantities import Dimension
-from inpdesign.spec.section import Section
+from inpdesign.spec.section import Choosing, FromColumn
 
 Catalogue = TypeVar("Catalogue")
 
@@ -31,7 +31,7 @@ class SectionReader:
     shared: Shared
     name: str  # of the section, as in "pumps"
     number: int
-    spec: Section
+    spec: Choosing
 
     @property
     def context(self) -> Context:
@@ -60,6 +60,7 @@ class SectionReader:
         names = self.context.select(
             getattr(self.spec, key), known, noun, self.name, self.number, key
         )
+        names = self.context.narrowed(names, self.spec, noun, self.name, self.number)
         if not (free := [n for n in names if (self.name, key, n) not in self.shared.taken]):
             message = f"earlier [[{self.name}]] have taken all of these (the first match wins)."
             raise self.error(f"{message} Reorder or delete this one.", key)
@@ -89,6 +90,14 @@ class SectionReader:
 
     def quantity(self, key: str, text: str, dimension: Dimension) -> float:
         return self.context.quantity(text, dimension, self.name, self.number, key)
+
+    def money_per_link(self, key: str) -> list[float]:
+        """Return a key's amount for each link of the model. An empty cell of a column is 0."""
+        value, ids = getattr(self.spec, key), self.model.network.link_ids
+        if not isinstance(value, FromColumn):
+            return [value] * len(ids)
+        amounts = self.context.column(value, "pipe", "money", self.name, self.number, key)
+        return [amounts.get(name, 0.0) for name in ids]
 
     def range(self, key: str, dimension: Dimension) -> tuple[float, float]:
         least, most = (self.quantity(key, text, dimension) for text in getattr(self.spec, key))

@@ -12,6 +12,7 @@ from inpdesign.errors import counted
 from inpdesign.model.layout import Layout
 from inpdesign.model.model import Model
 from inpdesign.spec.quantities import as_written
+from inpdesign.spec.section import FromColumn
 
 _ROUGHNESS_NAMES = ("C", "roughness", "n")  # by head loss formula
 _ALLOWED_ACTIONS = {
@@ -42,6 +43,7 @@ class Work:
     is_new: bool = False  # the model does not have this link
     size_name: str = ""  # the product's name in the catalogue
     rating: float = math.inf  # the highest pressure that the product is made for
+    basis: str = ""  # see `BillItem`
     note: str = ""  # the comment for the link's row in the written network
     project: int = 0  # its number in the order of building; 0 if it is in no project
 
@@ -60,6 +62,7 @@ def pipe_works(pipes: PipeTables, design: Design, layout: Layout) -> list[Work]:
             is_new=is_new,
             size_name=pipes.groups[pipes.group[row]].sizes[product].name if product >= 0 else "",
             rating=float(pipes.rating[row, option]),
+            basis=_basis(pipes.groups[pipes.group[row]], float(pipes.cost_factor[row])),
         )
         if result.action == "keep":
             return result
@@ -81,6 +84,17 @@ def pipe_works(pipes: PipeTables, design: Design, layout: Layout) -> list[Work]:
         if share and design.second is not None:
             works.append(work(layout.segments[pipe], row, design.second[owner], share, True))
     return works
+
+
+def _basis(group: Group, factor: float) -> str:
+    """Return what makes a pipe's rate differ from that of the main catalogue; or ""."""
+    spec = group.spec
+    has_column = isinstance(spec.cost_factor, FromColumn)
+    parts = [group.name] if spec.catalog or (factor != 1 and not has_column) else []
+    if factor != 1:
+        name = spec.cost_factor.column if isinstance(spec.cost_factor, FromColumn) else "factor"
+        parts.append(f"{name} {factor:g}")
+    return ", ".join(parts)
 
 
 def _note(layout: Layout, work: Work, is_placeholder: bool) -> str:
@@ -114,19 +128,21 @@ def summary_of(works: list[Work]) -> str:
 
 def bill_of(works: list[Work], written: Network) -> list[BillItem]:
     """Return a row for each kind of work, size and rate."""
-    totals: dict[tuple[str, float, str, float], list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
+    totals: dict[tuple[str, float, str, float, str], list[float]] = defaultdict(lambda: [0.0] * 3)
     for work in works:
         if work.action in ("keep", "omit"):
             continue
         length = float(written.length[work.link]) / written.units.length
         kind = "cleaning" if work.action == "clean" else "new pipe"
         rate = float(f"{work.cost / length:.7g}")
-        total = totals[kind, round(written.diameter[work.link], 7), work.size_name, rate]
+        total = totals[
+            kind, round(written.diameter[work.link], 7), work.size_name, rate, work.basis
+        ]
         for at, amount in enumerate((1, length, work.cost)):
             total[at] += amount
     return [
-        BillItem(kind, name, count, cost, diameter, length, rate)
-        for (kind, diameter, name, rate), (count, length, cost) in sorted(totals.items())
+        BillItem(kind, name, count, cost, diameter, length, rate, basis)
+        for (kind, diameter, name, rate, basis), (count, length, cost) in sorted(totals.items())
     ]
 
 
@@ -156,7 +172,12 @@ def _group(model: Model, group: Group) -> str:
         )
     text += ", never smaller than today" if spec.never_smaller else ""
     text += ", all in the same size" if spec.same_size else ""
-    text += f", at {spec.cost_factor:g} times the listed prices." if spec.cost_factor != 1 else "."
+    for word, bound in ("at least", spec.min_diameter), ("at most", spec.max_diameter):
+        text += f", with a bore of {word} {bound}" if isinstance(bound, FromColumn) else ""
+    if isinstance(factor := spec.cost_factor, FromColumn):
+        text += f", at the listed prices times {factor}."
+    else:
+        text += f", at {factor:g} times the listed prices." if factor != 1 else "."
     if least := as_written(spec.replace_below, unit):
         text += f" A pipe smaller than {least} must be replaced by one of at least that size."
     return text

@@ -1,5 +1,7 @@
 """Turns the spec's pipe groups into decisions, each with its options in order of capacity."""
 
+from typing import Literal
+
 import numpy as np
 
 from inpdesign.arrays import Floats
@@ -16,6 +18,7 @@ from inpdesign.spec.context import Context
 from inpdesign.spec.price_list import PriceList, read_price_list
 from inpdesign.spec.quantities import display_units
 from inpdesign.spec.schema import GroupSpec, PipeChoice
+from inpdesign.spec.section import FromColumn
 
 _COLUMNS = (*Option._fields, "capacity")  # of a pipe's table, which has a row for each option
 
@@ -80,9 +83,7 @@ def read_pipes(context: Context, model: Model, catalogues: Catalogues) -> Pipes:
                 number,
             )
         ungrouped.difference_update(links)
-        offer = builder.add(number, spec, sizes, links)
-        name, offered = spec.name or f"group {number + 1}", [sizes[at] for at in offer.offered]
-        groups.append(Group(name, sizes, offered, spec, len(links), offer.replace_below))
+        groups.append(builder.add(number, spec, sizes, links))
     if not (builder.decisions or source.spec.has_equipment):
         raise context.error('every pipe is kept. Allow another action, such as "size".', "pipes")
     return builder.finish(model, groups, catalogues.columns_read())
@@ -114,7 +115,10 @@ def chosen_pipes(context: Context, spec: PipeChoice, *keys: str | int) -> list[i
                 )
             matching |= hits
         chosen &= {network.link_ids[link] for link in network.pipes[matching]}
-    return sorted(network.link_index[name] for name in chosen)
+    in_order = sorted(chosen, key=network.link_index.__getitem__)
+    if chosen:
+        in_order = context.narrowed(in_order, spec, "pipe", *keys)
+    return [network.link_index[name] for name in in_order]
 
 
 class _Builder:
@@ -123,17 +127,55 @@ class _Builder:
         self.friction = Friction.of(context.network)
         # Each decision has a group, its pipes, and a table of `_COLUMNS` for each pipe.
         self.decisions: list[tuple[int, list[int], list[Floats]]] = []
+        self.cost_factors = np.ones(len(context.network.kind))  # per link
 
-    def add(self, number: int, spec: GroupSpec, sizes: list[Size], links: list[int]) -> Offer:
-        network = self.context.network
-        offer = self._offer(number, spec, sizes)
+    def add(self, number: int, spec: GroupSpec, sizes: list[Size], links: list[int]) -> Group:
+        network, keys = self.context.network, ("pipes", number)
+        text = spec.replace_below
+        least = self.context.quantity(text, "diameter", *keys, "replace_below") if text else 0.0
+        offer = Offer(spec, sizes, least)
+        offered = self._offered(number, offer, links)
+        factors = self._per_pipe(spec.cost_factor, "factor", 1.0, links, *keys, "cost_factor")
+        self.cost_factors[links] = factors
+        changing = links
         if set(spec.actions) == {"keep"}:
-            links = [link for link in links if offer.must_replace(network.diameter[link])]
-        if not links:
-            return offer
+            changing = [link for link in links if offer.must_replace(network.diameter[link])]
+        if changing:
+            self._add_decisions(number, offer, changing, offered)
+        anywhere = [sizes[at] for at in sorted(set[int]().union(*set(offered.values())))]
+        return Group(spec.name or f"group {number + 1}", sizes, anywhere, spec, len(links), least)
+
+    def _per_pipe(
+        self,
+        value: str | float | FromColumn | None,
+        dimension: Literal["diameter", "factor", "money"],
+        default: float,
+        links: list[int],
+        *keys: str | int,
+    ) -> list[float]:
+        """Return a number of the spec for each of these pipes."""
+        if isinstance(value, FromColumn):
+            numbers, ids = (
+                self.context.column(value, "pipe", dimension, *keys),
+                self.context.network.link_ids,
+            )
+            return [numbers.get(ids[link], default) for link in links]
+        if isinstance(value, str):
+            value = self.context.quantity(value, "diameter", *keys) if value else None
+        return [default if value is None else value] * len(links)
+
+    def _add_decisions(
+        self, number: int, offer: Offer, links: list[int], offered: dict[int, tuple[int, ...]]
+    ) -> None:
+        network, spec = self.context.network, offer.spec
         omissible = self._omissible(number, links) if "omit" in spec.actions else set()
         pipes = [
-            Pipe(float(network.diameter[link]), float(network.roughness[link]), link in omissible)
+            Pipe(
+                float(network.diameter[link]),
+                float(network.roughness[link]),
+                link in omissible,
+                offered[link],
+            )
             for link in links
         ]
         options = {pipe: options_of(offer, pipe) for pipe in set(pipes)}
@@ -142,39 +184,39 @@ class _Builder:
         if spec.same_size:
             tables = self._ranked([options[pipe] for pipe in pipes], number, links[0])
             self.decisions.append((number, links, tables))
-            return offer
+            return
         ranked: dict[Pipe, list[Floats]] = {}
         for link, pipe in zip(links, pipes, strict=True):
             if pipe not in ranked:
                 ranked[pipe] = self._ranked([options[pipe]], number, link)
             self.decisions.append((number, [link], ranked[pipe]))
-        return offer
 
-    def _offer(self, number: int, spec: GroupSpec, sizes: list[Size]) -> Offer:
-        least, most, replace_below = (
-            self.context.quantity(text, "diameter", "pipes", number, key) if text else default
-            for text, key, default in (
-                (spec.min_diameter, "min_diameter", 0.0),
-                (spec.max_diameter, "max_diameter", np.inf),
-                (spec.replace_below, "replace_below", 0.0),
-            )
+    def _offered(self, number: int, offer: Offer, links: list[int]) -> dict[int, tuple[int, ...]]:
+        """Return the sizes that may be laid, by link, as their places in the catalogue."""
+        spec, sizes, keys = offer.spec, offer.sizes, ("pipes", number)
+        smallest = self._per_pipe(spec.min_diameter, "diameter", 0.0, links, *keys, "min_diameter")
+        largest = self._per_pipe(
+            spec.max_diameter, "diameter", np.inf, links, *keys, "max_diameter"
         )
-        offered = [
-            at
-            for at, size in enumerate(sizes)
-            if size.price is not None and least - 1e-6 <= size.diameter <= most + 1e-6
-        ]
-        if not offered and {"size", "duplicate"} & set(spec.actions):
-            raise self.context.error(
-                "the catalogue has no size for this group. Widen min_diameter and max_diameter.",
-                "pipes",
-                number,
+        bounds = dict(zip(links, zip(smallest, largest, strict=True), strict=True))
+        between = {}
+        for (least, most), link in {pair: link for link, pair in bounds.items()}.items():
+            between[least, most] = offered = tuple(
+                at
+                for at, size in enumerate(sizes)
+                if size.price is not None and least - 1e-6 <= size.diameter <= most + 1e-6
             )
-        offer = Offer(spec, sizes, offered, replace_below)
-        if replace_below and all(offer.must_replace(sizes[at].diameter) for at in offered):
-            message = "no size on offer is that large. Lower it, or offer larger sizes."
-            raise self.context.error(message, "pipes", number, "replace_below")
-        return offer
+            if not offered and {"size", "duplicate"} & set(spec.actions):
+                is_alone = len(set(bounds.values())) > 1
+                what = f"pipe {self.context.network.link_ids[link]}" if is_alone else "this group"
+                cure = "Widen min_diameter and max_diameter."
+                raise self.context.error(f"the catalogue has no size for {what}. {cure}", *keys)
+            if offer.replace_below and all(
+                offer.must_replace(sizes[at].diameter) for at in offered
+            ):
+                message = "no size on offer is that large. Lower it, or offer larger sizes."
+                raise self.context.error(message, *keys, "replace_below")
+        return {link: between[pair] for link, pair in bounds.items()}
 
     def _omissible(self, number: int, links: list[int]) -> set[int]:
         """Return the links that are not a node's only supply, and that no control could reopen."""
@@ -245,13 +287,16 @@ class _Builder:
             links=links,
             owner=owner,
             group=np.array([number for number, _, _ in decisions], dtype=np.intp)[owner],
+            cost_factor=self.cost_factors[links],
             counts=counts,
             action=column["action"].astype(np.intp),
             diameter=column["diameter"],
             roughness=column["roughness"],
             duplicate_diameter=column["duplicate_diameter"],
             duplicate_roughness=column["duplicate_roughness"],
-            pipe_cost=column["price"] * network.length[links, None],
+            pipe_cost=column["price"]
+            * self.cost_factors[links, None]
+            * network.length[links, None],
             capacity=column["capacity"],
             product=column["product"].astype(np.intp),
             rating=column["rating"],

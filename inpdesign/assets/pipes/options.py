@@ -19,7 +19,6 @@ class Offer(NamedTuple):
 
     spec: GroupSpec
     sizes: list[Size]
-    offered: list[int]  # the indices of the sizes that may be laid
     replace_below: float
 
     def must_replace(self, diameter: float) -> bool:
@@ -32,6 +31,7 @@ class Pipe(NamedTuple):
     diameter: float
     roughness: float
     may_omit: bool
+    offered: tuple[int, ...]  # the indices of the sizes that may be laid
 
 
 class Option(NamedTuple):
@@ -40,7 +40,7 @@ class Option(NamedTuple):
     roughness: float
     duplicate_diameter: float
     duplicate_roughness: float
-    price: float = 0.0  # per metre
+    price: float = 0.0  # per metre, as listed
     product: int = -1
     rating: float = math.inf
     too_small: bool = False
@@ -68,11 +68,11 @@ def options_of(offer: Offer, pipe: Pipe) -> OptionsByKey:
             options[Action.CLEAN, -1] = today._replace(
                 action=Action.CLEAN,
                 roughness=row.clean_roughness,
-                price=row.clean_price * spec.cost_factor,
+                price=row.clean_price,
             )
-    for product in offer.offered:
+    for product in pipe.offered:
         size = offer.sizes[product]
-        price, roughness = (size.price or 0.0) * spec.cost_factor, size.roughness or pipe.roughness
+        price, roughness = size.price or 0.0, size.roughness or pipe.roughness
         new = today._replace(price=price, product=product, rating=size.rating)
         unchanged = abs(size.diameter - pipe.diameter) < 1e-9 and roughness == pipe.roughness
         smaller = size.diameter < pipe.diameter - 1e-6

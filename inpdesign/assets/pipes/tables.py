@@ -52,6 +52,7 @@ class PipeTables:
     links: Ints  # per designed pipe: its number in the model
     owner: Ints  # per designed pipe: its decision
     group: Ints  # per designed pipe: its place in `groups`
+    cost_factor: Floats  # per designed pipe: on the listed prices
 
     action: Ints
     diameter: Floats  # of the pipe itself; 0 if it is left out

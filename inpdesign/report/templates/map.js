@@ -291,6 +291,10 @@ function showMap(data, earlier, layer) {
       `margin ${format(margin)} ${units.pressure}: ${side} its ${atMaximum ? "maximum" : "minimum"}`];
   }
 
+  function userColumns(columns, i) {
+    return Object.entries(columns).filter(([, cells]) => cells[i]).map(([header, cells]) => `${header}: ${cells[i]}`);
+  }
+
   function details(x, y) {
     const results = values();
     const node = nearest(nodes.id.length, 7, (i) => Math.hypot(screenX(nodes.xy[2 * i]) - x, screenY(nodes.xy[2 * i + 1]) - y));
@@ -300,19 +304,20 @@ function showMap(data, earlier, layer) {
       else if (results && k >= 0) lines.push(...nearestLimit(results, k));
       const flows = hydrant(k);
       if (flows) lines.push(`fire flow ${flows.available === null ? "unlimited" : format(flows.available)} of ${format(flows.required)} ${units.flow}`);
-      return lines;
+      return [...lines, ...userColumns(nodes.columns, node)];
     }
     const i = nearest(paths.length, 7, (k) => exists(k) || state() === "after" ? distance(x, y, onScreen(k)) : Infinity);
     if (i < 0) return [];
     const equipment = links.equipment[i] || [];
-    if (!isPipe[i] || isNew.has(i)) return [`${isPipe[i] ? "pipe" : links.action[i]} ${links.id[i]}`, ...equipment];
+    if (!isPipe[i] || isNew.has(i)) return [`${isPipe[i] ? "pipe" : links.action[i]} ${links.id[i]}`, ...equipment, ...userColumns(links.columns, i)];
     const changed = links.action[i] === "size" && links.before[i] !== links.after[i];
     return [`pipe ${links.id[i]}: ${links.action[i]}${links.project[i] ? `, project ${links.project[i]}` : ""}`, ...equipment,
       `diameter ${changed ? `${format(links.before[i])} \u2192 ` : ""}${format(links.after[i])} ${units.diameter}`,
       ...(links.product[i] ? [links.product[i]] : []),
       `length ${format(links.length[i])} ${units.length}`,
       ...(results ? [`highest velocity ${format(results.velocity[i])} ${units.velocity}`] : []),
-      ...(links.cost[i] ? [`cost ${format(links.cost[i])} ${data.currency}`] : [])];
+      ...(links.cost[i] ? [`cost ${format(links.cost[i])} ${data.currency}`] : []),
+      ...userColumns(links.columns, i)];
   }
 
   let grip = null;

@@ -14,6 +14,7 @@ from inpdesign.model.layout import Layout
 from inpdesign.model.model import Model
 from inpdesign.problem.problem import Problem
 from inpdesign.simulation.simulator import Simulator
+from inpdesign.spec.schema import LimitsSpec
 
 
 def with_fixed_equipment(problem: Problem, built: Built, cases: list[Case]) -> Problem:
@@ -63,6 +64,11 @@ class _Renumbering:
         result[self._layout.junctions] = values
         return result
 
+    def _column(self, key: str, values: Floats) -> Floats:
+        if LimitsSpec.dimensions()[key] == "pressure":
+            return self._per_junction(values, np.nan)
+        return np.asarray(np.append(values, np.nan)[self._layout.parents])
+
     def criteria(self, old: Criteria) -> Criteria:
         if id(old) not in self._criteria:
             self._criteria[id(old)] = replace(
@@ -70,6 +76,7 @@ class _Renumbering:
                 min_pressure=self._per_junction(old.min_pressure, np.nan),
                 max_pressure=self._per_junction(old.max_pressure, np.inf),
                 from_table=self._per_junction(old.from_table.astype(float), 0) > 0,
+                columns={key: self._column(key, column) for key, column in old.columns.items()},
                 duties={int(self._nodes[node]): flow for node, flow in old.duties.items()},
             )
         return self._criteria[id(old)]

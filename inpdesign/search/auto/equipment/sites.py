@@ -70,7 +70,7 @@ class Sites:
             [*self.boosters.values(), *self.valves.values()], key=lambda offer: offer.decision
         )
         self._decisions = np.array([offer.decision for offer in self._offers], dtype=np.intp)
-        self._duties: dict[Boosters, list[Duty]] = {}
+        self._duties: dict[tuple[Boosters, float], list[Duty]] = {}
         self.link_of, pipes = np.full(len(problem.decisions), -1), problem.pipes
         self.link_of[: len(pipes)] = pipes.links[pipes.first_pipe]
         for offer in self._offers:  # the decisions of one site follow each other
@@ -92,7 +92,8 @@ class Sites:
         """Return the ways to run a booster, the cheapest first."""
         asset, entry = offer.asset, offer.entry
         assert isinstance(asset, Boosters) and isinstance(entry, BoosterSite)
-        if asset not in self._duties:
+        site_cost = asset.site_costs[entry.site.pipe]
+        if (asset, site_cost) not in self._duties:
             speeds: list[tuple[int | None, float]] = [(None, 1.0)]
             if entry.unit.speed is not None:
                 values = list(enumerate(asset.choices[entry.unit.speed].values))
@@ -104,15 +105,15 @@ class Sites:
                 Duty(
                     number,
                     at,
-                    asset.spec.site_cost + model.price + asset.spec.drive_cost * (speed != 1),
+                    site_cost + model.price + asset.spec.drive_cost * (speed != 1),
                     pump,
                     speed,
                 )
                 for number, (model, pump) in enumerate(zip(asset.models, pumps, strict=True))
                 for at, speed in speeds
             )
-            self._duties[asset] = sorted(duties, key=lambda duty: duty.price)
-        return self._duties[asset]
+            self._duties[asset, site_cost] = sorted(duties, key=lambda duty: duty.price)
+        return self._duties[asset, site_cost]
 
     def duty(self, offer: Offer, options: Ints) -> Duty:
         """Return how a design runs a booster."""

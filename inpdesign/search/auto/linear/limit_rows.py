@@ -28,11 +28,17 @@ class FlowBounds(NamedTuple):
 class LimitRows:
     def __init__(self, trials: TrialNetwork, sizing: Sizing) -> None:
         self._trials, self._sizing, problem = trials, sizing, trials.problem
-        # The cases of a sweep share their bounds, unless their pumps, valves or duties differ.
+        # The cases of a sweep share their bounds, unless their limits differ.
         shared: dict[object, FlowBounds] = {}
         self.bounds: list[FlowBounds] = []  # per case
         for number, case in enumerate(problem.cases):
-            key = case.entry, case.baseline.pumps, case.baseline.valves, case.baseline.duties
+            key = (
+                case.entry,
+                id(case.criteria.columns),
+                case.baseline.pumps,
+                case.baseline.valves,
+                case.baseline.duties,
+            )
             if key not in shared:
                 shared[key] = self._flow_bounds(trials.check_of(number).limits)
             self.bounds.append(shared[key])

@@ -1,0 +1,94 @@
+"""Chooses nodes or links by the values in a user's table: the spec's `where`."""
+
+import fnmatch
+import operator
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+from inpdesign.errors import InpDesignError, counted, listing, suggest
+from inpdesign.spec import numerals
+from inpdesign.spec.cell_numbers import Column
+from inpdesign.spec.grids import Cell
+from inpdesign.spec.headers import plain
+from inpdesign.spec.id_columns import text_of
+from inpdesign.spec.section import Condition
+from inpdesign.spec.user_table import UserTable
+
+_COMPARISONS: dict[str, Callable[[float, float], bool]] = {
+    "below": operator.lt,
+    "above": operator.gt,
+    "at_least": operator.ge,
+    "at_most": operator.le,
+}
+_DATE = re.compile(
+    r"(?:(?P<first>[0-9]{4})([-/.])[0-9]{1,2}\2[0-9]{1,2}"
+    r"|[0-9]{1,2}([-/.])[0-9]{1,2}\3(?P<last>[0-9]{4}))(?:[ T].*)?"
+)
+
+
+def meeting(
+    table: UserTable,
+    column: str,
+    condition: Condition,
+    names: list[str],
+    where: str,
+    notes: list[str],
+) -> list[str]:
+    """Return those of the IDs whose cell meets a condition. `where` is its place in the spec."""
+    header = table.header(column, where)
+    if condition.one_of is not None:
+        wanted = _having(table, header, condition.one_of, names, where)
+        names = [name for name in names if name in wanted]
+    unwanted = _having(table, header, condition.none_of, names, where)
+    names = [name for name in names if name not in unwanted]
+    bounds = {key: bound for key in _COMPARISONS if (bound := getattr(condition, key)) is not None}
+    if not bounds:
+        return names
+    years = {name: _year_or_cell(cell) for name, cell in table.columns[header].items()}
+    values = replace(table, columns=table.columns | {header: years}).numbers(
+        header, Column(), notes
+    )
+    if empty := [name for name in names if name not in values]:
+        notes.append(
+            f"{where}: '{header}' is empty for {counted(len(empty), table.kind)}, which this "
+            f'condition does not choose: {listing(empty)}. To choose them, write {column} = "".'
+        )
+    return [
+        name
+        for name in names
+        if name in values
+        if all(_COMPARISONS[key](values[name], bound) for key, bound in bounds.items())
+    ]
+
+
+def _year_or_cell(cell: Cell) -> Cell:
+    date = _DATE.fullmatch(text_of(cell))
+    return float(date["first"] or date["last"]) if date else cell
+
+
+def _comparable(text: str) -> str | float:
+    """Return a form in which "CI" equals "ci", and 8 equals "8.0"."""
+    number = None if numerals.is_ambiguous(text) else numerals.read_with(text, ",")
+    number = numerals.read_with(text, ".") if number is None else number
+    return plain(text) if number is None else number
+
+
+def _having(
+    table: UserTable, header: str, wanted: list[str], names: list[str], where: str
+) -> set[str]:
+    """Return the IDs that have one of these values. The value "" stands for an empty cell."""
+    texts = {name: text_of(cell) for name, cell in table.columns[header].items()}
+    known = {text: _comparable(text) for text in texts.values()}
+    chosen = set[str]()
+    for value in wanted:
+        same = _comparable(value)
+        alike = {text for text, form in known.items() if form == same}
+        alike = alike or {text for text in known if fnmatch.fnmatchcase(plain(text), plain(value))}
+        if value and not alike:
+            raise InpDesignError(
+                f"{where}: the column '{header}' of {table.path} has no '{value}'. "
+                + suggest(value, sorted(known))
+            )
+        chosen |= alike if value else {""}
+    return {name for name in names if texts.get(name, "") in chosen}
