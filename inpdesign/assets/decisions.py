@@ -60,6 +60,9 @@ class Decisions:
 
     def items(self, design: Design) -> list[Item]:
         """Return the equipment of a single design."""
+        return [item for items in self.items_by_asset(design) for item in items]
+
+    def items_by_asset(self, design: Design) -> list[list[Item]]:
         pipes, options = self.pipes, design.options
 
         def diameter(link: int) -> float:
@@ -67,14 +70,18 @@ class Decisions:
                 return float(pipes.model.network.diameter[link])
             return float(pipes.diameter[row, options[pipes.owner[row]]])
 
-        return self.items_with(options, diameter)
+        return self._items_by_asset(options, diameter)
 
     def items_with(self, options: Ints, diameter: Callable[[int], float]) -> list[Item]:
         """Return the equipment of a design, where a function gives each pipe's diameter."""
-        surroundings = Surroundings(diameter)
+        return [item for items in self._items_by_asset(options, diameter) for item in items]
+
+    def _items_by_asset(self, options: Ints, diameter: Callable[[int], float]) -> list[list[Item]]:
+        surroundings, by_asset = Surroundings(diameter), []
         for asset, span in self.equipment:
-            surroundings.items += asset.items(options[span], surroundings)
-        return surroundings.items
+            by_asset.append(asset.items(options[span], surroundings))
+            surroundings.items += by_asset[-1]
+        return by_asset
 
     def _table(self, tables: Iterable[NDArray[Any]]) -> NDArray[Any]:
         width = self.counts.max()

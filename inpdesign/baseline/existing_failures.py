@@ -11,6 +11,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.cases.case import Baseline, Case
+from inpdesign.engine.network import Network
 from inpdesign.errors import counted, listing
 from inpdesign.limits.limit import Limit
 from inpdesign.limits.pressure import AS_TODAY, JunctionLimit, MaxPressure, MinPressure
@@ -25,8 +26,13 @@ Eased = dict[
 ]  # by the key of a limit: junctions or links, and their bounds
 
 
-def eased_limits(today: Simulator, case: Case) -> Eased:
-    """Return the bounds that today's network keeps, where it breaks a limit of a case."""
+def eased_limits(today: Simulator, case: Case, network: Network) -> Eased:
+    """Return the bounds that today's network keeps, where it breaks a limit of a case.
+
+    The case's `network` may have customers that today's has not. Those get the full limits.
+    """
+    is_new = network.has_demand & ~today.problem.network.has_demand
+    is_new[list(today.problem.model.absent)] = True
     case = replace(case, demands=dict([case.fire] if case.fire else []), baseline=Baseline())
     measured, eased = today.solve(case), Eased()
     if measured.run.failure:  # no figure of today is known
@@ -36,6 +42,7 @@ def eased_limits(today: Simulator, case: Case) -> Eased:
         missed = -slack.min(axis=0)
         columns = np.flatnonzero(missed > 0)
         if isinstance(limit, JunctionLimit):
+            columns = columns[~is_new[columns]]
             bound, spare = _at_junctions(case, limit)[columns], np.array(tolerance)
         elif isinstance(limit, PipeLimit):
             bound = np.asarray(limit.scale)[columns]

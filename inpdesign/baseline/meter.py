@@ -60,6 +60,13 @@ class BaselineMeter:
         built = problem.write(Design(problem.decisions.strongest))
         return Simulator(problem, built, problem.model.roughness_scale)
 
+    @cached_property
+    def _ungrown(self) -> Simulator:
+        """Today's network with today's demands. In a stage, `today` has those of its year."""
+        if (model := self.problem.model.ungrown) is None:
+            return self.today
+        return Simulator(replace(self.problem, model=model), model.today, model.roughness_scale)
+
     def _pressures(self, run: Run) -> Floats:
         """Return a table by step and junction, or one row of NaN if EPANET solved no step."""
         count = self.network.junctions
@@ -123,6 +130,7 @@ class BaselineMeter:
             )
         required, customers = case.required(), case.customers(network)
         asked = np.where(np.isnan(required), self.floors * ~customers, required)
+        asked[list(self.problem.model.absent)] = _NOT_JOINED
         idle = self._idle(case, run, pressures, asked)
         lowest = np.where(idle, np.inf, pressures).min(axis=0)
         highest = np.where(idle, -np.inf, pressures).max(axis=0)
@@ -136,7 +144,7 @@ class BaselineMeter:
         least = np.where(customers, np.minimum(asked, 0.0), -np.inf)
         tolerance = AS_TODAY + case.criteria.values.get("hold_tolerance", 0.0)
         floors = np.where(held, np.maximum(lowest - tolerance, least), asked)
-        eased = eased_limits(self.today, case) if case.criteria.holds_existing else {}
+        eased = eased_limits(self._ungrown, case, network) if case.criteria.holds_existing else {}
         if MinPressure.key in eased:
             low, as_today = eased.pop(MinPressure.key)
             held[low] |= as_today < floors[low]

@@ -18,8 +18,8 @@ from inpdesign.parallel.workers import Message, Worker, tell_parent
 from inpdesign.problem.problem import Problem
 from inpdesign.search.methods import checked_options
 from inpdesign.study.clock import Clock
+from inpdesign.study.kinds import Search
 from inpdesign.study.loader import load_problem
-from inpdesign.study.run import search
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ class _Runner:
             options = checked_options(
                 problem.origin.spec.search.given, job.options | {"workers": 1}
             )
-            result = search(
-                problem, options, None, self._heartbeat, clock, WorkerPool(1, self._heartbeat)
+            result = Search(problem, None)(
+                options, self._heartbeat, clock, WorkerPool(1, self._heartbeat)
             )
             if result.stop_reason == "interrupted":
                 return Reply(error="the run was interrupted")

@@ -49,6 +49,8 @@ class Run:
         ):
             setattr(self, name, record.get(name, getattr(self, name)))
         self.feasible_at_constant = (record.get("hazen_williams") or record)["feasible"]
+        if "stages" in record:  # such plans are compared by their present value
+            self.cost, self.history = record["total_cost"], record["present_values"]
         self.error = record.get("error", "")
 
     @property

@@ -149,6 +149,8 @@ def read_criteria(context: Context, of_case: LimitsSpec | None, *keys: str | int
         raise context.error("preferred_min_velocity is above max_velocity. Correct one.", "limits")
     if spec.table:
         _apply_table(context, spec.table, criteria)
+    absent = list(context.absent)
+    criteria.min_pressure[absent], criteria.max_pressure[absent] = np.nan, np.inf
     if (crossed := np.flatnonzero(criteria.min_pressure > criteria.max_pressure)).size:
         node = network.node_ids[crossed[0]]
         message = f"the minimum pressure at node {node} is above its maximum. Correct one."

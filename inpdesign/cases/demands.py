@@ -20,10 +20,10 @@ def read_extra_demand(
     keys, known = (*keys, "extra_demand"), context.junctions
     if "column" in given and given.keys() <= {"column", "unit"} and "column" not in known:
         flows = context.at_junctions(FromColumn.model_validate(given), "flow", *keys)
-        return {node: flow for node, flow in flows.items() if flow}
+        return {node: flow for node, flow in flows.items() if flow and node not in context.absent}
     flows = {}
     for pattern, text in given.items():
         flow = context.quantity(text, "flow", *keys)
         for name in context.select([pattern], known, "junction", *keys):
             flows[known[name]] = flows.get(known[name], 0.0) + flow
-    return flows
+    return {node: flow for node, flow in flows.items() if node not in context.absent}

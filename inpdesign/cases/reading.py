@@ -166,6 +166,7 @@ def _fires(context: Context, spec: CaseSpec, number: int, case: Case) -> list[Ca
             fire=(node, flow),
         )
         for node, flow in _fire_flows(context, spec.fire, "cases", number, "fire").items()
+        if node not in context.absent
     ]
 
 

@@ -295,17 +295,15 @@ def check(
         raise InpDesignError("--write-case needs a folder to write to. Add --out DIR.")
     from inpdesign.files import Files
     from inpdesign.search.methods import worker_count
+    from inpdesign.study.kinds import checker
     from inpdesign.study.loader import load_problem
-    from inpdesign.study.run import checked, read_design
 
     with _ending_on_ctrl_c(), progress_display(quiet) as show:
         new_pool = _pools(scheduler, show)
         problem = load_problem(source, _overrides(context), Files(), workers, None, new_pool)
-        written = read_design(problem, design)
+        run = checker(problem, design)
         with new_pool(worker_count(workers)) as pool:
-            result = checked(
-                problem, written, pool, "files" if out else "json" if as_json else "summary"
-            )
+            result = run(pool, "files" if out else "json" if as_json else "summary")
     paths = result.save(out, write_case or ()) if out else []
     _finish(result, result.feasible, [], paths, quiet, as_json)
 

@@ -41,7 +41,8 @@ class Energy(CostTerm):
     def read(cls, context: Context, decisions: Decisions, criteria: Criteria) -> Self | None:
         costs, network, where = context.source.spec.costs, context.network, context.source.where
         if not costs.energy_price:
-            for key in sorted(costs.model_fields_set & {"years", "discount_rate"}):
+            unused = set() if context.source.spec.stages else {"years", "discount_rate"}
+            for key in sorted(costs.model_fields_set & unused):
                 context.warnings.append(
                     f"{where('costs', key)}: this has no effect without energy_price."
                 )

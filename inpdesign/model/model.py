@@ -26,6 +26,9 @@ class Model:
     network: Network
     hazen_williams_constant: float | None  # None for EPANET's constant
     candidate_links: tuple[str, ...] = ()  # they are drawn, but a design decides whether they exist
+    # In a stage: the junctions that only a later stage has, and the model with today's demands.
+    absent: frozenset[int] = frozenset()
+    ungrown: "Model | None" = None
 
     @cached_property
     def units(self) -> dict[Dimension, Unit]:
@@ -69,6 +72,18 @@ class Model:
     def unbuilt(self) -> bool:
         """Whether no customer is connected yet, so there is no state today to compare with."""
         return bool(self.unlaid.any() and self.unlaid[self.network.has_demand].all())
+
+    @cached_property
+    def needs_supply(self) -> Bools:
+        """Per node: whether a design must join it to a source.
+
+        While a stage has absent junctions, it need not join any that is unlaid and has no demand.
+        """
+        network, needs = self.network, np.ones(len(self.network.node_ids), dtype=bool)
+        if self.absent:
+            needs[: network.junctions] = ~self.unlaid | network.has_demand
+            needs[list(self.absent)] = False
+        return needs
 
     @cached_property
     def as_input(self) -> Built:

@@ -195,6 +195,10 @@ class Problem:
     def without_limit(self, kind: type[Limit]) -> "Problem":
         return replace(self, limits=tuple(limit for limit in self.limits if limit is not kind))
 
+    def without_option_rules(self) -> "Problem":
+        """Return the problem without the rules on sizes, which are about a whole design."""
+        return replace(self, limits=tuple(each for each in self.limits if not each.is_option_rule))
+
     def only_in(self, cases: list[Case]) -> "Problem":
         """Return the problem with these cases as one list, whichever engine each is for."""
         return replace(self, cases=cases, second_cases=[])

@@ -27,19 +27,20 @@ class Grouping:
 
     problem: Problem
     design: Design
+    # In a stage, only the new works are grouped. The others in `design` are there throughout.
+    new_pipes: Design | None = None
+    earlier_items: frozenset[Item] = frozenset()
 
     def __len__(self) -> int:
         return int(self.of_part.max(initial=-1)) + 1
 
     @cached_property
     def _pipes(self) -> Parts:
-        problem, parts = self.problem, self.problem.pipes.parts(self.design)
-        cost = parts.cost + sum(
-            term.pipe_shares(self.design.options) for term in problem.costs.terms
-        )
-        project = divided(
-            problem.network, problem.pipes.links, parts.project, cost, problem.contracts
-        )
+        problem, pipes, new = self.problem, self.problem.pipes, self.new_pipes or self.design
+        parts = pipes.parts(self.design)
+        of_new = pipes.parts(new) if self.new_pipes else parts
+        cost = of_new.cost + sum(term.pipe_shares(new.options) for term in problem.costs.terms)
+        project = divided(problem.network, pipes.links, of_new.project, cost, problem.contracts)
         return parts._replace(project=project, cost=cost)
 
     @cached_property
@@ -50,9 +51,15 @@ class Grouping:
     @cached_property
     def of_part(self) -> Ints:
         """Per part: its project, or -1 if it has no work."""
-        keys = [item.project for item in self._equipment.works]
-        first, distinct = self._pipes.project.max(initial=-1) + 1, list(dict.fromkeys(keys))
-        of_items = np.array([first + distinct.index(key) for key in keys], dtype=np.intp)
+        works, first = self._equipment.works, self._pipes.project.max(initial=-1) + 1
+        keys = list(dict.fromkeys(item.project for item in works if item not in self.earlier_items))
+        of_items = np.array(
+            [
+                -1 if item in self.earlier_items else first + keys.index(item.project)
+                for item in works
+            ],
+            dtype=np.intp,
+        )
         return np.concatenate([self._pipes.project, of_items])
 
     def links_of(self, project: int) -> Ints:

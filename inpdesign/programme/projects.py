@@ -34,6 +34,8 @@ class Project:
     # The failures that remain once this and all earlier projects are built. It is None while some
     # new junctions are not joined, as a count would mean nothing.
     left: int | None
+    before: int | None  # the same just before it is built
+    year: int | None = None  # if the design has stages
 
 
 @dataclass(frozen=True)
@@ -91,8 +93,11 @@ def programme(
         steps[:unjoined] = [(project, None) for project, _ in steps[:unjoined]]
     steps[-1:] = [(project, int(design_failures.sum())) for project, _ in steps[-1:]]
     unreplaced = too_small.sum() - np.cumsum([too_small[project] for project, _ in steps])
+    counts: list[int | None] = [today := int(input_failures.sum() + too_small.sum())]
+    for (_, left), still_small in zip(steps, unreplaced, strict=True):
+        counts.append(None if left is None else left + int(still_small))
     return Programme(
-        int(input_failures.sum() + too_small.sum()),
+        today,
         [
             Project(
                 grouping.links_of(project),
@@ -104,8 +109,9 @@ def programme(
                 bool(grouping.is_optional[project] and not added[project]),
                 without[project],
                 int(added[project]),
-                None if left is None else left + int(still_small),
+                counts[done + 1],
+                counts[done],
             )
-            for (project, left), still_small in zip(steps, unreplaced, strict=True)
+            for done, (project, _) in enumerate(steps)
         ],
     )

@@ -22,7 +22,7 @@ ACTION_COLOURS = {
     "keep": "#b9c0c7",
 }
 WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM = 460, 240, 62, 436, 24, 202
-_MOST_POINTS = 500
+_MOST_POINTS, _MOST_LABELS = 500, 10
 
 
 @dataclass(frozen=True)
@@ -110,6 +110,27 @@ def line_chart(
         points = _points(across(x), up(y))
         chart.shapes.append({"points": points, "colour": line.colour, "dashed": line.dashed})
     chart.legend = [line for line in series if line.name]
+    return chart
+
+
+def bar_chart(
+    title: str, y_label: str, bars: dict[str, float], marks: list[float | None], mark_name: str
+) -> Chart:
+    """Return a chart of bars. Each may have a mark, such as a limit, as a line across it."""
+    up = _Axis(np.array([0.0, 1.0, *bars.values(), *filter(None, marks)]), BOTTOM, TOP)
+    chart, pitch = Chart(title, "", y_label, y_ticks=up.ticks()), (RIGHT - LEFT) / len(bars)
+    for number, ((name, value), mark) in enumerate(zip(bars.items(), marks, strict=True)):
+        x, half = LEFT + (number + 0.5) * pitch, min(pitch / 3, 30)
+        outline = _points(x + half * np.array([-1, -1, 1, 1]), up(np.array([0, value, value, 0])))
+        chart.shapes += [
+            {"points": outline, "colour": COLOURS[0], "filled": f} for f in (True, False)
+        ]
+        if mark is not None:
+            line = _points(x + 1.3 * half * np.array([-1, 1]), up(np.array([mark, mark])))
+            chart.shapes.append({"points": line, "colour": COLOURS[1], "dashed": True})
+            chart.legend = [Series(mark_name, np.empty(0), np.empty(0), COLOURS[1], dashed=True)]
+        if not number % math.ceil(len(bars) / _MOST_LABELS):
+            chart.x_ticks.append((x, name))
     return chart
 
 

@@ -16,7 +16,9 @@ def described(findings: Findings) -> Document:
     for work in works:
         name = written.link_ids[work.link]
         if work.note:
-            editor.add_comment(document.links[name], work.note)
+            editor.add_comment(
+                document.links[name], work.note + (f", in {work.year}" if work.year else "")
+            )
         if findings.problem.origin.spec.tag_works and name not in tagged:
             editor.add_last("TAGS", ["LINK", name, work.action])
     return editor.finish()

@@ -18,6 +18,7 @@ class EquipmentWork:
     description: str
     project: int  # its number in the order of building; 0 if the projects are not known
     links: list[int]  # of the written network, that mark it on the map
+    year: int | None = None  # if the design has stages
 
     @property
     def text(self) -> str:
@@ -27,7 +28,9 @@ class EquipmentWork:
     def fields(self) -> dict[str, Cell]:
         item = self.item
         cells = item.name, item.action, self.description, round(item.price, 4), self.project or None
-        return dict(zip(_COLUMNS, cells, strict=True))
+        return dict(zip(_COLUMNS, cells, strict=True)) | (
+            {} if self.year is None else {"year": self.year}
+        )
 
 
 def works_of(
@@ -35,8 +38,15 @@ def works_of(
 ) -> list[EquipmentWork]:
     """Return a row for each item that is a work, in the order of the projects."""
     numbers = {item: at for at, project in enumerate(projects, 1) for item in project.items}
+    years = {item: project.year for project in projects for item in project.items}
     works = (
-        EquipmentWork(item, item.describe(written), numbers.get(item, 0), _links(item, written))
+        EquipmentWork(
+            item,
+            item.describe(written),
+            numbers.get(item, 0),
+            _links(item, written),
+            years.get(item),
+        )
         for item in items
         if item.is_work
     )
@@ -52,7 +62,9 @@ def _links(item: Item, written: WrittenDesign) -> list[int]:
 
 
 def equipment_table(works: list[EquipmentWork]) -> Table:
-    return Table(_COLUMNS, [list(work.fields.values()) for work in works])
+    return Table(
+        [*works[0].fields] if works else _COLUMNS, [list(work.fields.values()) for work in works]
+    )
 
 
 def bill(works: list[EquipmentWork]) -> list[BillItem]:

@@ -1,7 +1,7 @@
 """Everything that is known about one design. All reports and tables are made from it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from inpdesign.assets.equipment.item import WrittenDesign
 from inpdesign.assets.pipes.describing import Work
 from inpdesign.cases.case import BASE
 from inpdesign.costs.sites import Sites
+from inpdesign.costs.total import Costs
 from inpdesign.inp.drawing import Drawing, drawing
 from inpdesign.inp.works import Built
 from inpdesign.limits.limit import Tightest
@@ -18,6 +19,7 @@ from inpdesign.limits.rows import Defect
 from inpdesign.problem.problem import Problem
 from inpdesign.programme.projects import Programme
 from inpdesign.report import equipment, operation, schedule
+from inpdesign.report.staged_findings import StagedFindings
 from inpdesign.report.sweeps import Sweep, essential_pipe_table, fire_flow_table, sweeps
 from inpdesign.report.user_columns import with_user_columns
 from inpdesign.search.candidates import Improvement
@@ -55,10 +57,11 @@ class Findings:
     enough: float | None = None  # the cost of meeting every limit, if it is above the budget
     settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the search
     other_inputs: dict[str, str] = field(default_factory=dict)  # hashes, by absolute path
+    staged: StagedFindings | None = None  # if there are stages; the rest is then about the last
 
     @property
     def feasible(self) -> bool:
-        return self.after.feasible and not self.defects
+        return (self.staged or self.after).feasible and not self.defects
 
     @property
     def telling_limits(self) -> list[Tightest]:
@@ -72,7 +75,14 @@ class Findings:
 
     @property
     def cost(self) -> float:
-        return float(self.problem.costs.price(self.design))
+        return self.staged.cost if self.staged else float(self.problem.costs.price(self.design))
+
+    @property
+    def total_cost(self) -> float:
+        """The present value of the works and of all running costs, rounded to the cent."""
+        if self.staged:
+            return round(self.staged.present_value, 2)
+        return round(round(self.cost, 2) + round(self.energy_cost, 2), 2)
 
     def energy_cost_of(self, assessment: Assessment) -> float | None:
         """Return the present value of the energy, if it has a price and the base case is solved.
@@ -88,7 +98,7 @@ class Findings:
 
     @property
     def energy_cost(self) -> float:
-        return self.energy_cost_of(self.after) or 0.0
+        return self.staged.energy_cost if self.staged else self.energy_cost_of(self.after) or 0.0
 
     @cached_property
     def drawing(self) -> Drawing:
@@ -99,7 +109,13 @@ class Findings:
     def works(self) -> list[Work]:
         """What the design does to each pipe. Every pipe has an entry, also if it is kept."""
         projects = self.programme.projects
-        return schedule.works_of(self.problem, self.design, self.after.layout, projects)
+        works = schedule.works_of(self.problem, self.design, self.after.layout, projects)
+        if not (staged := self.staged):
+            return works
+        return [
+            work if work.action == "keep" else replace(work, year=staged.year_of_pipe(work.parent))
+            for work in works
+        ]
 
     @cached_property
     def equipment(self) -> list[equipment.EquipmentWork]:
@@ -124,7 +140,12 @@ class Findings:
     @cached_property
     def exported_pipes(self) -> schedule.Table:
         """`pipes` as the user gets it, with the user's columns."""
-        return with_user_columns(self.problem, self.pipes, "pipe")
+        table = (
+            self.pipes.with_column("year", [w.year for w in self.works])
+            if self.staged
+            else self.pipes
+        )
+        return with_user_columns(self.problem, table, "pipe")
 
     @cached_property
     def exported_nodes(self) -> schedule.Table:
@@ -133,8 +154,21 @@ class Findings:
     @cached_property
     def sites(self) -> int | None:
         """The number of sites, if they have a price."""
-        sites = self.problem.costs.get(Sites)
-        return int(sites.count_in(self.design)) if sites else None
+        sites = self._costs.get(Sites)
+        return sum(int(sites.count_in(each)) for each in self._paid_apart) if sites else None
+
+    @property
+    def _paid_apart(self) -> list[Design]:
+        """The design, or the works on pipes of each of its stages."""
+        if not (staged := self.staged):
+            return [self.design]
+        in_stages = (staged.staging.pipes_in(staged.design, n) for n in range(len(staged.stages)))
+        return list(in_stages)
+
+    @property
+    def _costs(self) -> Costs:
+        """The cost terms that can price `_paid_apart`."""
+        return (self.staged.staging.today if self.staged else self.problem).costs
 
     @cached_property
     def slow_pipes(self) -> list[tuple[str, float]]:
@@ -198,4 +232,7 @@ class Findings:
     @cached_property
     def quantities(self) -> schedule.Table:
         written, others = self.after.network, equipment.bill(self.equipment)
-        return schedule.quantity_table(self.problem, self.design, self.works, written, others)
+        others += [
+            row for term in self._costs.terms for d in self._paid_apart for row in term.bill(d)
+        ]
+        return schedule.quantity_table(self.problem, self.works, written, others)

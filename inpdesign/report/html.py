@@ -11,7 +11,7 @@ from inpdesign.cases.case import BASE
 from inpdesign.engine.network import UNBUILT
 from inpdesign.errors import listing
 from inpdesign.limits.tanks import FinalStorage
-from inpdesign.report import wording
+from inpdesign.report import wording, years
 from inpdesign.report.charts import COLOURS, Chart, Series, line_chart
 from inpdesign.report.findings import Findings
 from inpdesign.report.map_data import map_data
@@ -100,7 +100,22 @@ def render_report(findings: Findings, record: dict[str, Any]) -> str:
         convergence=_convergence(findings, record["evaluations"]),
         map=map_data(findings),
         command=command_line(record),
+        years=_years(findings),
     )
+
+
+def _years(findings: Findings) -> dict[str, Any] | None:
+    if not (staged := findings.staged):
+        return None
+    smaller = years.smaller_pipes(findings)
+    return {
+        "present_value": years.present_value_in_words(findings, staged),
+        "chart": years.spending_chart(findings, staged),
+        "failures": years.failure_table(staged).rows,
+        "smaller": smaller,
+        "saving": float(np.nansum([row.saving for row in smaller])),
+        "most_rows": _MOST_ROWS,
+    }
 
 
 def _exceptions(findings: Findings) -> list[str]:
@@ -166,7 +181,8 @@ def _comparison(findings: Findings) -> list[tuple[str, str, str]]:
                 t.volume(network.elevation[t.node] + h) - t.volume(t.lowest) for t, h in pairs
             )
             rows["Usable storage at the end"] = unit.show(float(stored), 0)
-        if loading.energy and (value := findings.energy_cost_of(assessment)) is not None:
+        value = None if findings.staged else findings.energy_cost_of(assessment)
+        if loading.energy and value is not None:
             works = 0.0 if assessment is findings.before else findings.cost
             if abs(missing := loading.energy.missing[0]) >= 0.5:
                 rows["Yearly correction for stored or surplus water"] = f"{missing:,.0f} kWh"
@@ -223,7 +239,7 @@ def _weakest_hydrants(findings: Findings) -> list[list[Cell]]:
 
 
 def _convergence(findings: Findings, evaluations: int) -> Chart | None:
-    if len({round(step.price, 2) for step in findings.history}) < 2:
+    if findings.staged or len({round(step.price, 2) for step in findings.history}) < 2:
         return None
     x, y = np.array([(step.evaluations, step.price) for step in findings.history]).T
     # The first designs are often many times too expensive, and would flatten the rest.

@@ -118,11 +118,26 @@ def map_data(findings: Findings) -> dict[str, Any]:
             "after": _listed(written.diameter, units["diameter"].si),
         },
         "caseNames": [case.name for case in problem.cases],
+        "years": _years(findings),
         "fires": _fire_layers(findings),
         "cases": [
             {"name": name, "before": layer(old, parent), "after": layer(new, slice(None))}
             for name, old, new in named
         ],
+    }
+
+
+def _years(findings: Findings) -> dict[str, Any] | None:
+    """Return the year of each link's work, and the junctions that fail in each stage."""
+    if not (staged := findings.staged):
+        return None
+    built = {work.link: work.year for work in findings.works if work.action != "keep"}
+    built |= {link: other.year for other in findings.equipment for link in other.links}
+    worst = (each.after.overall for each in staged.stages)
+    return {
+        "stages": [each.stage.year for each in staged.stages],
+        "built": {link: year for link, year in built.items() if year is not None},
+        "short": [np.flatnonzero(w.nearest.margin < -1e-6).tolist() if w else [] for w in worst],
     }
 
 

@@ -35,7 +35,9 @@ class ProjectRow:
 def has_programme(findings: Findings) -> bool:
     """Return whether the projects are worth listing. A single new network is not."""
     projects = findings.programme.projects
-    return len(projects) > 1 or any(p.required < len(p.links) + len(p.items) for p in projects)
+    return len(projects) > (0 if findings.staged else 1) or any(
+        p.required < len(p.links) + len(p.items) for p in projects
+    )
 
 
 def project_rows(findings: Findings) -> list[ProjectRow]:
@@ -46,7 +48,6 @@ def project_rows(findings: Findings) -> list[ProjectRow]:
     equipment: dict[int, list[EquipmentWork]] = defaultdict(list)
     for other in findings.equipment:
         equipment[other.project].append(other)
-    earlier = [findings.programme.today, *(project.left for project in projects)]
     return [
         ProjectRow(
             number,
@@ -56,11 +57,11 @@ def project_rows(findings: Findings) -> list[ProjectRow]:
             wording.changes(works[number], equipment[number]),
             sum(written.length[work.link] for work in works[number]) / written.units.length,
             _sizes(findings, works[number]),
-            _reason(findings, project) + _rise(earlier[number - 1], project.left),
+            _reason(findings, project) + _rise(project.before, project.left),
             running,
             None
-            if project.left is None or (then := earlier[number - 1]) is None
-            else then - project.left,
+            if project.left is None or project.before is None
+            else project.before - project.left,
         )
         for number, (project, running) in enumerate(
             zip(projects, accumulate(project.cost for project in projects), strict=True), 1
@@ -120,6 +121,10 @@ def _reason(findings: Findings, project: Project) -> str:
         parts.append(f"{count[:-1]}: {listing(cases, 2)}.")
     if parts:
         return " ".join(parts)
+    if problem.pipes.upkeep[project.links].any():
+        return "No limit fails, but the upkeep of the old pipes goes on."
+    if findings.staged and project.year != findings.staged.stages[-1].stage.year:
+        return f"Nothing more fails in {project.year}. A later year needs it."
     if project.tied and problem.energy:
         return "No limit fails, but the project may pay for itself by saving energy."
     if project.tied:
@@ -135,7 +140,7 @@ def project_table(findings: Findings) -> Table:
         *("failures_without", "limits_without", "cases_without", "if_left_out"),
     ]
     has_equipment = not findings.problem.decisions.has_only_pipes
-    columns += ["equipment"] * has_equipment
+    columns += ["equipment"] * has_equipment + ["year"] * bool(findings.staged)
     rows: list[list[Cell]] = [
         [
             row.number,
@@ -152,6 +157,7 @@ def project_table(findings: Findings) -> Table:
             "; ".join(row.project.without),
             row.reason,
             *[" ".join(map(quoted, _names(row)))] * has_equipment,
+            *[row.project.year] * bool(findings.staged),
         ]
         for row in project_rows(findings)
     ]
@@ -180,5 +186,6 @@ def project_records(findings: Findings) -> list[dict[str, Any]]:
             "cases_without": list(row.project.without),
             "thorough": True,  # for programs that read it; only older results can have False
         }
+        | ({"year": row.project.year} if findings.staged else {})
         for row in project_rows(findings)
     ]

@@ -13,6 +13,7 @@ from inpdesign.limits.pumps_and_valves import PumpCurve
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
 from inpdesign.report.sweeps import severity
+from inpdesign.report.years import why_years_fail
 from inpdesign.verdict.differences import NOTICEABLE
 from inpdesign.verdict.engine_result import EmptyTank
 
@@ -30,6 +31,9 @@ _ALL_TRIED = "Impossible: every design was tried, and none meets all the limits.
 def reasons(findings: Findings, stop_reason: str) -> list[str]:
     hydraulic = [] if findings.after.feasible else _for_limits(findings, stop_reason)
     hydraulic = _for_budget(findings) if findings.short_of_money else hydraulic
+    if staged := findings.staged:  # under budgets, the usual advice on works would mislead
+        has_budgets = any(each.stage.budget is not None for each in staged.stages)
+        hydraulic = why_years_fail(findings, staged) + ([] if has_budgets else hydraulic)
     by_rule = groupby(findings.defects, lambda defect: type(defect))
     return [
         text for rule, same in by_rule for text in rule.explain(findings.problem.model, [*same])

@@ -14,6 +14,7 @@ from inpdesign.report.criteria import criteria
 from inpdesign.report.findings import Findings
 from inpdesign.report.other_works import other_works
 from inpdesign.report.projects import project_records
+from inpdesign.report.years import years_record
 from inpdesign.verdict.assessment import Assessment
 from inpdesign.verdict.differences import Difference
 from inpdesign.verdict.operation import Operation
@@ -169,7 +170,8 @@ def record(findings: Findings) -> dict[str, Any]:
         }
     return {
         "energy_cost": round(findings.energy_cost, 2),
-        "total_cost": round(round(findings.cost, 2) + round(findings.energy_cost, 2), 2),
+        "total_cost": findings.total_cost,
+        **years_record(findings),
         "budget": findings.budget,
         "cost_to_meet_limits": findings.enough,
         "seconds_needed": findings.seconds_needed,
@@ -190,7 +192,8 @@ def record(findings: Findings) -> dict[str, Any]:
             for name, velocity in findings.slow_pipes
         ],
         "before": _state(problem, findings.before),
-        "after": _state(problem, findings.after) | {"feasible": findings.feasible},
+        "after": _state(problem, findings.after)
+        | {"feasible": findings.after.feasible and not findings.defects},
         "hazen_williams": constant,
         "sweeps": [
             {

@@ -1,6 +1,7 @@
 """Tables of a design's pipes, nodes and quantities, in the units of the network."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,10 @@ class Table:
 
     columns: list[str]
     rows: list[list[Cell]]
+
+    def with_column(self, name: str, cells: Iterable[Cell]) -> "Table":
+        rows = [[*row, cell] for row, cell in zip(self.rows, cells, strict=True)]
+        return Table([*self.columns, name], rows)
 
 
 def works_of(
@@ -137,11 +142,10 @@ def node_table(problem: Problem, before: Assessment, after: Assessment) -> Table
 
 
 def quantity_table(
-    problem: Problem, design: Design, works: list[Work], written: Network, others: list[BillItem]
+    problem: Problem, works: list[Work], written: Network, others: list[BillItem]
 ) -> Table:
     """Return the bill of quantities, whose costs add up to the price of the design."""
     items = bill_of(works, written) + others
-    items += [item for term in problem.costs.terms for item in term.bill(design)]
     scale, unit = _Scaler(problem), problem.units["length"].name
     columns = ["work", scale.column("diameter", "diameter"), "size_name", "pipes"]
     rows: list[list[Cell]] = [
@@ -149,7 +153,5 @@ def quantity_table(
         for work, name, count, cost, diameter, length, rate, _ in items
     ]
     columns += f"length_{unit}", f"cost_per_{unit}", "cost"
-    if any(item.basis for item in items):
-        columns.append("rate_set_by")
-        rows = [[*row, item.basis] for row, item in zip(rows, items, strict=True)]
-    return Table(columns, rows)
+    table, bases = Table(columns, rows), [item.basis for item in items]
+    return table.with_column("rate_set_by", bases) if any(bases) else table

@@ -198,7 +198,7 @@ def at_sites(findings: Findings) -> str:
 def energy(findings: Findings) -> str:
     """Return the energy cost in words, as in "2,000 over 20 years; 3,000 with the works", or ""."""
     problem, before = findings.problem, findings.energy_cost_of(findings.before)
-    if not problem.energy:
+    if not problem.energy or findings.staged:
         return ""
     today = ""
     if before is not None and not problem.model.unbuilt:
@@ -211,6 +211,8 @@ def energy(findings: Findings) -> str:
 
 def for_budget(findings: Findings) -> str:
     """Return, for example, "The budget of 600,000 leaves 13 of today's 48 failures", or ""."""
+    if (staged := findings.staged) and staged.is_short_of_money:
+        return f"The budgets leave {counted(staged.shortfall, 'failure')} over the years"
     if findings.budget is None or not findings.short_of_money:
         return ""
     left, today = findings.after.shortfall, findings.before.shortfall

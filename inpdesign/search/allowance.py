@@ -71,6 +71,15 @@ class Allowance:
         """Return the same allowance, for a stage that also stops as soon as `is_due` is true."""
         return replace(self, hand_overs=(*self.hand_overs, is_due))
 
+    def share_of_rest(self, share: float) -> "Allowance":
+        """Return the allowance for a part of a search that may use this share of what is left."""
+        evaluations, seconds = self.max_evaluations, self.seconds
+        if evaluations:
+            evaluations = self.usage.evaluations + max(int(share * self.evaluations_left), 1)
+        if seconds:
+            seconds = self.elapsed + share * max(seconds - self.elapsed, 0.0)
+        return replace(self, max_evaluations=evaluations, seconds=seconds)
+
     @property
     def workers(self) -> int:
         return self.pool.size
@@ -112,7 +121,7 @@ class Allowance:
         return min(self.elapsed / self.seconds, 1.0) if self.seconds else 0.0
 
     def new_record(self, problem: Problem) -> BestDesigns:
-        return BestDesigns(problem, lambda: (self.usage.evaluations, self.elapsed))
+        return BestDesigns(problem.costs.price, lambda: (self.usage.evaluations, self.elapsed))
 
     def count(self, evaluations: int, simulations: int) -> None:
         self.usage.evaluations += evaluations

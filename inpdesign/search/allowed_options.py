@@ -38,8 +38,8 @@ class SearchOptions:
 
     def _restrict(self) -> None:
         problem, pipes = self._problem, self._problem.pipes
-        self._allowed = problem.decisions.exists.copy()
-        of_pipes = self._allowed[: len(pipes), : pipes.cost.shape[1]]
+        self.allowed = problem.decisions.exists.copy()
+        of_pipes = self.allowed[: len(pipes), : pipes.cost.shape[1]]
         of_pipes &= large_enough(pipes)
         if pipes.is_rated:
             of_pipes &= self._classes.holding_or_highest(of_pipes, self._pressures)
@@ -52,7 +52,7 @@ class SearchOptions:
             of_pipes &= ~needless
             # On a loop, a narrower pipe can steer the water to where it is needed.
             self.allow_proof &= not needless[pipes.owner[pipes.on_loop]].any()
-        self.decisions, self._columns = problem.decisions.only(self._allowed)
+        self.decisions, self._columns = problem.decisions.only(self.allowed)
 
     @property
     def cheapest(self) -> Design:
@@ -94,7 +94,7 @@ class SearchOptions:
             return False
         problem, network = self._problem, self._problem.network
         pressures, defects = self._defects(design)
-        allowed, ceilings = self._allowed, self.ceilings.copy()
+        allowed, ceilings = self.allowed, self.ceilings.copy()
         if not defects:
             return False
         for defect in defects:
@@ -106,4 +106,4 @@ class SearchOptions:
                 if node < network.junctions and self._first_pressures[row] < most < pressures[row]:
                     self.ceilings[node] = min(self.ceilings[node], most)
         self._restrict()
-        return bool((self._allowed != allowed).any() or (self.ceilings != ceilings).any())
+        return bool((self.allowed != allowed).any() or (self.ceilings != ceilings).any())

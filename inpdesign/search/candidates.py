@@ -47,9 +47,11 @@ class BestDesigns:
             others are tried. When there are too many, every second older one is dropped.
     """
 
-    def __init__(self, problem: Problem, now: Callable[[], tuple[int, float]]) -> None:
+    def __init__(
+        self, price_of: Callable[[Design], Floats | float], now: Callable[[], tuple[int, float]]
+    ) -> None:
         """`now` gives the evaluations and the seconds that the search has used."""
-        self._costs, self._now = problem.costs, now
+        self._price_of, self._now = price_of, now
         self._best: Candidate | None = None
         self.finalists: list[Candidate] = []
         self.history: list[Improvement] = []
@@ -74,7 +76,7 @@ class BestDesigns:
         if len(self.finalists) > _MOST_FINALISTS:
             del self.finalists[1 : _MOST_FINALISTS // 2 : 2]
         if is_better:
-            price = float(self._costs.price(candidate.design))
+            price = float(self._price_of(candidate.design))
             self.history.append(Improvement(*self._now(), candidate.cost, price))
 
     def up_to(self, kept: Candidate | None) -> "BestDesigns":

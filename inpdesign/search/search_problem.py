@@ -51,7 +51,7 @@ class Shortcuts(Flag):
     ALL = SHORT_RUNS | MILD_SWEEPS | MILD_SLOW_CASES
 
 
-def _differs(result: CaseResult, engines: tuple[Engine, ...]) -> bool:
+def engines_differ(result: CaseResult, engines: tuple[Engine, ...]) -> bool:
     """Return whether the engines differ in a case in a way that is likely to matter in designs."""
     if (difference := result.difference) is None:
         return False
@@ -96,7 +96,7 @@ class SearchProblem:
         self._in_both = {
             result.name
             for result in before.cases
-            if _differs(result, problem.engines) and not result.case.each_hour
+            if engines_differ(result, problem.engines) and not result.case.each_hour
         }
         failing_late = {
             result.name

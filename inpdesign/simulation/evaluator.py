@@ -116,7 +116,11 @@ class Evaluator:
         """Each set of usable links, with the number of nodes that it supplies."""
         model = self.problem.model
         usable = map(model.usable, {case.conditions.closed for case in self.problem.cases})
-        return [(links, int(supplied(model.network, links).sum())) for links in usable]
+        return [(links, self._supplied(links)) for links in usable]
+
+    def _supplied(self, links: Bools) -> int:
+        model = self.problem.model
+        return int((supplied(model.network, links) & model.needs_supply).sum())
 
     def stranded(self, options: Ints) -> int:
         """Return how many nodes a design's omitted pipes cut off. EPANET would not always say."""
@@ -124,4 +128,4 @@ class Evaluator:
         if not (pipes.may_omit and (omitted := pipes.omitted(options)).size):
             return 0
         built = ~np.isin(np.arange(len(network.kind)), omitted)
-        return max(n - int(supplied(network, links & built).sum()) for links, n in self._reach)
+        return max(n - self._supplied(links & built) for links, n in self._reach)

@@ -49,6 +49,7 @@ class Context:
     engines: tuple[Engine, ...]  # the engines that judge a design
     warnings: list[str] = field(default_factory=list)
     tables: dict[Kind, UserTable] = field(default_factory=dict)  # see `read_tables`
+    absent: frozenset[int] = frozenset()  # the junctions that only a later stage has
 
     def quantity(self, value: str, dimension: Dimension, *keys: str | int) -> float:
         reader = QuantityReader(self.network.units, self.warnings)

@@ -138,6 +138,7 @@ class GroupSpec(PipeChoice):
     same_size: bool = False
     catalog: str | None = None
     cost_factor: NumberOrColumn = 1.0
+    upkeep: NumberOrColumn = 0.0
     min_diameter: QuantityOrColumn | None = None
     max_diameter: QuantityOrColumn | None = None
     never_smaller: bool = False
@@ -166,6 +167,14 @@ class CaseSpec(Section):
     time: Quantity | None = None
     duration: Quantity | None = None
     limits: LimitsSpec | None = None
+
+
+class StageSpec(Section):
+    year: int = Field(ge=0, le=9999)
+    demand_multiplier: NumberOrColumn | None = None
+    extra_demand: dict[str, Quantity] = {}
+    new_nodes: Selection | None = None
+    budget: float | None = Field(default=None, ge=0, lt=1e15)
 
 
 class CostsSpec(Section):
@@ -218,6 +227,7 @@ class Spec(Section):
     candidates: list[CandidateSpec] = []
     operation: list[OperationSpec] = []
     cases: list[CaseSpec] = []
+    stages: Annotated[list[StageSpec], Field(max_length=100)] = []
     search: SearchSpec = SearchSpec()
 
     @property

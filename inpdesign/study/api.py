@@ -21,9 +21,10 @@ from inpdesign.search.methods import Options, checked_options, whole_number, wor
 from inpdesign.spec.from_python import table_file
 from inpdesign.study.clock import Clock
 from inpdesign.study.folder import Folder
+from inpdesign.study.kinds import Search, checker
 from inpdesign.study.loader import load_problem
-from inpdesign.study.result import Result, sweep_files
-from inpdesign.study.run import checked, read_design, search
+from inpdesign.study.result import Result, extra_files
+from inpdesign.study.run import read_design
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -157,15 +158,13 @@ def optimize_with(
     clock: Clock,
     new_pool: NewPool,
 ) -> Result:
-    start = None if start_from is None else read_design(problem, Path(start_from))
+    run = Search(problem, None if start_from is None else Path(start_from))
     folder = None
     if checkpoint is not None:
-        folder = Folder(
-            Path(checkpoint), [*problem.origin.inputs, *(start.hashes if start else ())]
-        )
-        folder.prepare(sweep_files(problem))
+        folder = Folder(Path(checkpoint), [*problem.origin.inputs, *run.start_files])
+        folder.prepare(extra_files(problem))
     with new_pool(options.workers) as pool:
-        return search(problem, options, start, _Watcher(problem, folder, progress), clock, pool)
+        return run(options, _Watcher(problem, folder, progress), clock, pool)
 
 
 def tradeoff(
@@ -260,9 +259,9 @@ def check(
     The load cases are shared among `workers` processes, or on the Dask cluster at `scheduler`.
     """
     _expect_problem(problem)
-    written = read_design(problem, None if design is None else Path(design))
+    run = checker(problem, None if design is None else Path(design))
     with open_pool(worker_count(workers), scheduler) as pool:
-        return checked(problem, written, pool)
+        return run(pool, "files")
 
 
 def _expect_problem(problem: object) -> None:

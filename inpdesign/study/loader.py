@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +33,7 @@ from inpdesign.problem.problem import Contracts, Origin, Problem
 from inpdesign.search.methods import worker_count
 from inpdesign.spec.context import Context
 from inpdesign.spec.schema import LimitsSpec, Source, read_spec
+from inpdesign.study.staged_loading import staged_problem
 
 
 def read_network_text(
@@ -72,9 +75,6 @@ def load_problem(
     catalogues = Catalogues(context)
     equipment = read_equipment(context, model, catalogues)
     decisions = Decisions((read_pipes(context, model, catalogues), *equipment))
-    cases, essential = read_cases(context, decisions)
-    crs, criteria = _crs(context), cases[0].criteria
-    costs = Costs.read(context, decisions, criteria)
     origin = Origin(
         spec=spec,
         path=str(source.path),
@@ -85,10 +85,33 @@ def load_problem(
             for key, value in overrides.items()
             if value is not None
         },
-        hashes=files.hashes(),
-        inputs=[str(Path(name).resolve()) for name in files.contents],
-        crs=crs,
+        hashes={},
+        inputs=[],
+        crs=_crs(context),
         tables=context.tables,
+    )
+    with new_pool(worker_count(spec.search.workers if workers is None else workers)) as pool:
+        if spec.stages:
+            return staged_problem(context, model, decisions, partial(_problem, origin, pool, None))
+        return _problem(origin, pool, forecast, context, model, decisions)
+
+
+def _problem(
+    origin: Origin,
+    pool: WorkerPool,
+    forecast: Forecast | None,
+    context: Context,
+    model: Model,
+    decisions: Decisions,
+) -> Problem:
+    """Read the load cases, and measure their baselines."""
+    cases, essential = read_cases(context, decisions)
+    source, criteria = context.source, cases[0].criteria
+    costs = Costs.read(context, decisions, criteria)
+    # The cases may have read more files, such as limit tables.
+    files = context.files
+    origin = replace(
+        origin, hashes=files.hashes(), inputs=[str(Path(name).resolve()) for name in files.contents]
     )
     warnings = list(dict.fromkeys(context.warnings))
     problem = Problem(
@@ -115,9 +138,7 @@ def load_problem(
             f'{where}: this has no effect without unreachable = "hold" or existing_failures.'
         )
     earlier_warnings = len(problem.warnings)
-    workers = worker_count(spec.search.workers if workers is None else workers)
-    with new_pool(workers) as pool:
-        problem = with_baselines(problem, engines, pool, forecast)
+    problem = with_baselines(problem, context.engines, pool, forecast)
     # A mistake in the model may be the cause of the warnings about its baselines, so it goes first.
     problem.warnings[earlier_warnings:earlier_warnings] = model_warnings(problem)
     problem.warnings.extend(

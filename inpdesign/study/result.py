@@ -15,7 +15,8 @@ from inpdesign.errors import InpDesignError, counted, suggest
 from inpdesign.inp.conditions import with_conditions
 from inpdesign.inp.demands import with_demands
 from inpdesign.problem.problem import Problem
-from inpdesign.report import schedule, wording
+from inpdesign.problem.staging import StagedProblem
+from inpdesign.report import schedule, wording, years
 from inpdesign.report.equipment import equipment_table
 from inpdesign.report.findings import Findings
 from inpdesign.report.handover import drawn_works, to_dxf, to_geojson
@@ -24,6 +25,7 @@ from inpdesign.report.projects import project_table
 from inpdesign.report.reasons import reasons
 from inpdesign.report.record import record
 from inpdesign.report.sheets import to_csv, to_xlsx
+from inpdesign.report.staged_findings import stage_file
 from inpdesign.simulation.simulator import Simulator
 from inpdesign.study.folder import RESULT, Folder, readable_name
 
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 FIRE_FLOWS, ESSENTIAL_PIPES = "fire_flows.csv", "essential_pipes.csv"
-EQUIPMENT = "equipment.csv"
+EQUIPMENT, STAGES, FAILURES = "equipment.csv", "stages.csv", "failures.csv"
 _MOST_LINES = 12  # on equipment, in the summary
 
 
@@ -60,6 +62,13 @@ def sweep_files(problem: Problem) -> list[str]:
     names = [FIRE_FLOWS] if any(case.fire for case in problem.cases) else []
     names += [] if problem.decisions.has_only_pipes else [EQUIPMENT]
     return [*names, ESSENTIAL_PIPES] if problem.essential_pipes else names
+
+
+def extra_files(problem: Problem) -> list[str]:
+    """Return the names of all the files that only some problems have."""
+    if not isinstance(problem, StagedProblem):
+        return sweep_files(problem)
+    return [*sweep_files(problem), STAGES, FAILURES, *map(stage_file, problem.staging.stages)]
 
 
 def frame(table: schedule.Table) -> "pd.DataFrame":
@@ -102,7 +111,8 @@ class Result:
 
     @property
     def total_cost(self) -> float:
-        return round(self.cost + self.energy_cost, 2)
+        """The works and the energy. With stages, the present value of those and of the upkeep."""
+        return self._findings.total_cost
 
     @property
     def network_resilience(self) -> float:
@@ -125,8 +135,13 @@ class Result:
 
     @property
     def shortfall(self) -> int:
-        """The number of failures."""
-        return self._findings.after.shortfall
+        """The number of failures, added up over any stages."""
+        return (self._findings.staged or self._findings.after).shortfall
+
+    @property
+    def stages(self) -> "pd.DataFrame":
+        """A row for each stage, as in stages.csv; empty if the spec has none."""
+        return frame(years.stage_table(self._findings))
 
     @property
     def pipes(self) -> "pd.DataFrame":
@@ -181,6 +196,7 @@ class Result:
     def __repr__(self) -> str:
         findings = self._findings
         problem, verdict = findings.problem, "Feasible design" if self.feasible else "NOT feasible"
+        staged = [findings.staged] if findings.staged else []
         held = wording.held_nodes(findings) if self.feasible else ""
         lines = [
             f"{verdict} for {problem.name} in {wording.engines(problem)}"
@@ -189,6 +205,8 @@ class Result:
             *(f"  Why       {sentence}" for sentence in self.diagnosis[:7]),
             f"  Cost      {wording.money(problem, self.cost)}"
             + (" (at placeholder prices)" if problem.pipes.has_placeholder_prices else ""),
+            *(f"  Present   {years.present_value_in_words(findings, s)}" for s in staged),
+            *(f"  Stage     {text}" for s in staged for text in years.summary_lines(findings, s)),
             *(f"  Energy    {text}" for text in [wording.energy(findings)] if text),
             *(f"  Prices    {text}" for text in wording.columns_read(problem)),
             *(f"  Table     {text}" for text in wording.tables_read(problem)),
@@ -237,9 +255,12 @@ class Result:
     ) -> dict[str, bytes]:
         findings = self._findings
         network = findings.problem.network
-        files = {
-            "optimized.inp" if self.feasible else "closest.inp": findings.built.document.to_bytes()
-        }
+        whole = findings.staged.with_input_demands if findings.staged else findings.built
+        files = {"optimized.inp" if self.feasible else "closest.inp": whole.document.to_bytes()}
+        if staged := findings.staged:
+            files |= {each.file_name: each.built.document.to_bytes() for each in staged.stages}
+            files[STAGES] = to_csv(years.stage_table(findings))
+            files[FAILURES] = to_csv(years.failure_table(staged))
         chosen = case_files(findings.problem, cases)
         simulator = Simulator(findings.problem, findings.built, 1.0) if chosen else None
         for name, case in chosen.items():
@@ -267,6 +288,7 @@ class Result:
             works = schedule.works_table(findings.exported_pipes)
             sheets = {"Schedule": works, "Quantities": findings.quantities, "Projects": projects}
             sheets |= {"Equipment": tables[EQUIPMENT]} if EQUIPMENT in files else {}
+            sheets |= {"Stages": years.stage_table(findings)} if staged else {}
             files["works.xlsx"] = to_xlsx(sheets)
             drawn = drawn_works(findings)
             files["works.geojson"] = to_geojson(findings, drawn)

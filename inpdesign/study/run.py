@@ -143,10 +143,10 @@ def checked(
     findings = with_rules(findings)
     obstacles = [] if findings.after.feasible else island_obstacles(problem)
     findings = replace(findings, obstacles=obstacles)
-    findings = _with_advice(findings, lambda: True)
+    findings = with_advice(findings, lambda: True)
     findings = findings if is_brief else _with_projects(findings, pool)
-    findings = _with_fire_flows(findings, pool) if wanted == "files" else findings
-    return _result(findings, "check", None, "checked", written.notes + pool.warnings)
+    findings = with_fire_flows(findings, pool) if wanted == "files" else findings
+    return result_of(findings, "check", None, "checked", written.notes + pool.warnings)
 
 
 def search(
@@ -194,10 +194,10 @@ def search(
                 findings = verify(searched, repairing).of(stage, affordable)
             one_case = (assessed_at - began) / len(problem.cases)
             end = clock.began + (limit or math.inf) - clock.closing_seconds(problem, one_case)
-            findings = _with_advice(
+            findings = with_advice(
                 findings, lambda: time.monotonic() < end and not stop_request.is_set()
             )
-            findings = _with_fire_flows(_with_projects(findings, pool), pool)
+            findings = with_fire_flows(_with_projects(findings, pool), pool)
         except KeyboardInterrupt:  # the design is not lost: it goes into the checkpoint
             watch(Status(allowance.elapsed, 0, None, None, lambda: [stage.best.design], True))
             raise
@@ -209,13 +209,13 @@ def search(
             seconds_needed=needed,
             budget=options.budget,
             enough=enough if too_little else None,
-            settings=_settings(options, start),
+            settings=settings_of(options, start),
             other_inputs=start.hashes if start else {},
         )
         findings = replace(findings, built=replace(findings.built, document=described(findings)))
     reason, usage = _true_reason(stage.reason, findings, searched), allowance.usage
     return replace(
-        _result(findings, options.method, options.seed, reason, allowance.warnings),
+        result_of(findings, options.method, options.seed, reason, allowance.warnings),
         evaluations=usage.evaluations,
         simulations=usage.simulations,
         seconds=round(seconds, 3),
@@ -263,7 +263,7 @@ def _with_projects(findings: Findings, pool: WorkerPool) -> Findings:
     return replace(findings, programme=programme(grouping, findings.before, findings.after, pool))
 
 
-def _with_fire_flows(findings: Findings, pool: WorkerPool) -> Findings:
+def with_fire_flows(findings: Findings, pool: WorkerPool) -> Findings:
     problem, built = findings.problem, findings.built
     return replace(
         findings, available=fire_flows(problem, built, findings.before, findings.after, pool)
@@ -283,7 +283,7 @@ def _true_reason(reason: str, findings: Findings, search: SearchProblem) -> str:
     return reason
 
 
-def _with_advice(findings: Findings, in_time: Callable[[], bool]) -> Findings:
+def with_advice(findings: Findings, in_time: Callable[[], bool]) -> Findings:
     """Add advice for a time step that is too long, and for a solver that does not converge."""
     problem, swinging = findings.problem, None
     if not problem.model.unbuilt:
@@ -305,7 +305,7 @@ def rounded_up(seconds: float) -> float:
     return float(math.ceil(seconds / unit) * unit)
 
 
-def _settings(options: Options, start: Written | None) -> dict[str, Any]:
+def settings_of(options: Options, start: Written | None) -> dict[str, Any]:
     return {
         "params": options.settings.model_dump(mode="json", exclude_unset=True),
         "max_evaluations": options.max_evaluations,
@@ -318,7 +318,7 @@ def _settings(options: Options, start: Written | None) -> dict[str, Any]:
     }
 
 
-def _result(
+def result_of(
     findings: Findings, method: str, seed: int | None, reason: str, notes: list[str]
 ) -> Result:
     return Result(

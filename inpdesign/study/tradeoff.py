@@ -41,6 +41,11 @@ _SUBSTITUTES = 3  # more expensive neighbours to try for a design that fails as 
 
 
 def check_traceable(problem: Problem, against: Against) -> None:
+    if problem.origin.spec.stages:
+        raise InpDesignError(
+            f"{problem.origin.path}: a curve is for one year. Remove the [[stages]], or run "
+            "optimize with several budgets for them."
+        )
     if problem.model.hazen_williams_constant is not None:
         raise InpDesignError(
             f"{problem.origin.path}: a curve's designs must hold in EPANET as it is. "

@@ -33,7 +33,7 @@ class Parts(NamedTuple):
     cost: Floats
     is_required: Bools  # the pipe has no option without work
     is_too_small: Bools  # the pipe must be replaced, so it counts as a failure until then
-    is_tied: Bools  # it shares a decision, so it can be in the design without being needed
+    is_tied: Bools  # it shares a decision or saves upkeep, so no limit need ask for its work
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class Pipes(PipeTables, Asset):
             share = design.share[self.owner]
             whole = Design(whole.options, whole.options + (share > 0), share)
             cost = cost + share * (tables["pipe_cost"][:, 2] - cost)
-        is_required = ~np.asarray((self.action <= Action.KEEP).any(axis=1))
+        is_required = ~np.asarray(((self.action <= Action.KEEP) & ~self.only_waits).any(axis=1))
         least = np.array([group.replace_below for group in self.groups], dtype=float)[self.group]
         is_small = np.array(list(map(is_below, network.diameter[self.links], least)), dtype=bool)
         return Parts(
@@ -103,7 +103,7 @@ class Pipes(PipeTables, Asset):
             cost,
             is_required,
             is_small & ~is_required,
-            np.bincount(self.owner)[self.owner] > 1,
+            (np.bincount(self.owner)[self.owner] > 1) | (self.upkeep[self.links] > 0),
         )
 
     def _stretches(self, has_work: Bools, is_required: Bools) -> Ints:

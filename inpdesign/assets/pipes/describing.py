@@ -46,6 +46,7 @@ class Work:
     basis: str = ""  # see `BillItem`
     note: str = ""  # the comment for the link's row in the written network
     project: int = 0  # its number in the order of building; 0 if it is in no project
+    year: int | None = None  # if the design has stages
 
 
 def pipe_works(pipes: PipeTables, design: Design, layout: Layout) -> list[Work]:
@@ -178,6 +179,9 @@ def _group(model: Model, group: Group) -> str:
         text += f", at the listed prices times {factor}."
     else:
         text += f", at {factor:g} times the listed prices." if factor != 1 else "."
+    if upkeep := spec.upkeep:
+        amount = upkeep if isinstance(upkeep, FromColumn) else f"{upkeep:g}"
+        text += f" Until an old pipe is replaced, its upkeep for a year is {amount}."
     if least := as_written(spec.replace_below, unit):
         text += f" A pipe smaller than {least} must be replaced by one of at least that size."
     return text

@@ -9,6 +9,7 @@ from inpdesign.assets.pipes.asset import Pipes
 from inpdesign.assets.pipes.options import SAME_SIZE, Offer, Option, OptionsByKey, Pipe, options_of
 from inpdesign.assets.pipes.tables import Action, Group
 from inpdesign.engine.headloss import Friction
+from inpdesign.engine.network import UNBUILT
 from inpdesign.errors import InpDesignError, listing
 from inpdesign.inp.drawing import link_tags
 from inpdesign.model.model import Model
@@ -128,15 +129,22 @@ class _Builder:
         # Each decision has a group, its pipes, and a table of `_COLUMNS` for each pipe.
         self.decisions: list[tuple[int, list[int], list[Floats]]] = []
         self.cost_factors = np.ones(len(context.network.kind))  # per link
+        self.upkeep = np.zeros(len(context.network.kind))
 
     def add(self, number: int, spec: GroupSpec, sizes: list[Size], links: list[int]) -> Group:
         network, keys = self.context.network, ("pipes", number)
         text = spec.replace_below
         least = self.context.quantity(text, "diameter", *keys, "replace_below") if text else 0.0
-        offer = Offer(spec, sizes, least)
+        offer = Offer(spec, sizes, least, bool(self.context.source.spec.stages))
         offered = self._offered(number, offer, links)
         factors = self._per_pipe(spec.cost_factor, "factor", 1.0, links, *keys, "cost_factor")
         self.cost_factors[links] = factors
+        self.upkeep[links] = self._per_pipe(spec.upkeep, "money", 0.0, links, *keys, "upkeep")
+        if spec.upkeep and not offer.may_wait:
+            message = (
+                "upkeep needs a year from which it runs. Add [[stages]] with year = 2030, say."
+            )
+            raise self.context.error(message, *keys, "upkeep")
         changing = links
         if set(spec.actions) == {"keep"}:
             changing = [link for link in links if offer.must_replace(network.diameter[link])]
@@ -249,7 +257,7 @@ class _Builder:
     def _ranked(self, options: list[OptionsByKey], number: int, link: int) -> list[Floats]:
         """Return a table for each pipe, with the options that all share, by rising capacity."""
         shared = [key for key in options[0] if all(key in of_pipe for of_pipe in options)]
-        if all(any(of_pipe[key].too_small for of_pipe in options) for key in shared):
+        if all(any(of[key].too_small or of[key].only_waits for of in options) for key in shared):
             raise self.context.error(
                 f"no option is left for pipe {self.context.network.link_ids[link]}. "
                 'Allow "keep", or offer more sizes.',
@@ -288,6 +296,7 @@ class _Builder:
             owner=owner,
             group=np.array([number for number, _, _ in decisions], dtype=np.intp)[owner],
             cost_factor=self.cost_factors[links],
+            upkeep=np.where(network.diameter > UNBUILT, self.upkeep, 0.0),
             counts=counts,
             action=column["action"].astype(np.intp),
             diameter=column["diameter"],
@@ -301,4 +310,5 @@ class _Builder:
             product=column["product"].astype(np.intp),
             rating=column["rating"],
             too_small=column["too_small"] > 0,
+            only_waits=column["only_waits"] > 0,
         )

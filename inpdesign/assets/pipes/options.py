@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from inpdesign.assets.pipes.tables import Action
+from inpdesign.engine.network import UNBUILT
 from inpdesign.spec.catalog import Size
 from inpdesign.spec.schema import GroupSpec
 
@@ -20,6 +21,7 @@ class Offer(NamedTuple):
     spec: GroupSpec
     sizes: list[Size]
     replace_below: float
+    may_wait: bool  # there are stages, so every pipe needs an option for the years before its work
 
     def must_replace(self, diameter: float) -> bool:
         return is_below(diameter, self.replace_below)
@@ -44,6 +46,7 @@ class Option(NamedTuple):
     product: int = -1
     rating: float = math.inf
     too_small: bool = False
+    only_waits: bool = False
 
 
 OptionsByKey = dict[tuple[Action, int], Option]  # by action and product
@@ -58,6 +61,10 @@ def options_of(offer: Offer, pipe: Pipe) -> OptionsByKey:
         options[Action.OMIT, -1] = today._replace(action=Action.OMIT, diameter=0.0, too_small=False)
     if "keep" in spec.actions:
         options[Action.KEEP, -1] = today
+    elif offer.may_wait:
+        is_unlaid = pipe.diameter <= UNBUILT
+        waiting = today._replace(action=Action.OMIT, diameter=0.0) if is_unlaid else today
+        options[Action.KEEP, -1] = waiting._replace(only_waits=True)
     if "clean" in spec.actions:
         row = min(
             offer.sizes,

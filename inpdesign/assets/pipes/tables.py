@@ -53,6 +53,7 @@ class PipeTables:
     owner: Ints  # per designed pipe: its decision
     group: Ints  # per designed pipe: its place in `groups`
     cost_factor: Floats  # per designed pipe: on the listed prices
+    upkeep: Floats  # per link of the model: money a year, for as long as the old pipe stays
 
     action: Ints
     diameter: Floats  # of the pipe itself; 0 if it is left out
@@ -64,6 +65,7 @@ class PipeTables:
     product: Ints  # the new pipe's place in the group's catalogue; -1 if nothing is laid
     rating: Floats  # the new pipe's pressure class; inf if it has none, or if nothing is laid
     too_small: Bools  # the option leaves a pipe that `replace_below` forbids
+    only_waits: Bools  # the option is only for the stages before the pipe's work
 
     @cached_property
     def cost(self) -> Floats:
@@ -71,6 +73,22 @@ class PipeTables:
         total = np.zeros((len(self.counts), self.pipe_cost.shape[1]))
         np.add.at(total, self.owner, self.pipe_cost)
         return total
+
+    @cached_property
+    def upkeep_saved(self) -> Floats:
+        """The upkeep for one year that an option ends, per decision and option."""
+        is_gone = np.isin(self.action, (Action.SIZE, Action.OMIT))
+        np.add.at(
+            total := np.zeros(self.cost.shape), self.owner, is_gone * self.upkeep[self.links, None]
+        )
+        return total
+
+    @cached_property
+    def waiting(self) -> Ints:
+        """Per decision, if there are stages: the option that it has before its work."""
+        is_unlaid = np.isin(self.links, self.model.network.placeholders)[:, None]
+        waits = (self.action == Action.KEEP) | ((self.action == Action.OMIT) & is_unlaid)
+        return np.asarray(self.in_all_pipes(waits).argmax(axis=1))
 
     @cached_property
     def first_pipe(self) -> Ints:

@@ -32,7 +32,10 @@ function showMap(data, earlier, layer) {
     return flows && { required: flows[0], available: flows[state() === "after" ? 2 : 1] };
   }
   const isNew = new Set(links.isNew);
-  const exists = (i) => state() === "after" ? links.action[i] !== "omit" : links.action[i] !== "duplicate" && !isNew.has(i);
+  const stage = () => +byId("year").value, byYear = () => byId("layer").value === "year";
+  const isLater = (i) => byYear() && data.years.built[i] > data.years.stages[stage()];
+  const isUnlaid = (i) => links.action[i] === "duplicate" || isNew.has(i) || !links.before[i];
+  const exists = (i) => isLater(i) ? !isUnlaid(i) : state() === "after" ? links.action[i] !== "omit" : links.action[i] !== "duplicate" && !isNew.has(i);
   const sorted = (list) => list.filter((value) => value !== null).sort((a, b) => a - b);
   const both = (key) => data.cases.slice(0, 1).flatMap((loadCase) => (loadCase.after || loadCase.before || {})[key] || []);
 
@@ -49,6 +52,12 @@ function showMap(data, earlier, layer) {
   const spread = (k, count) => VIRIDIS[count < 2 ? 4 : Math.round(k * (VIRIDIS.length - 1) / (count - 1))];
 
   const LAYERS = {
+    year() {
+      const { stages, built, short } = data.years, colour = (year) => spread(stages.indexOf(year), stages.length);
+      const keys = stages.slice(0, stage() + 1).map((year) => [`built in ${year}`, colour(year)]);
+      return { title: `Works up to ${stages[stage()]}`, link: (i) => i in built && !isLater(i) ? colour(built[i]) : GREY, short: short[stage()],
+        keys: short[stage()].length ? [...keys, ["outside its pressure limits", SHORT, "dot"]] : keys };
+    },
     action() {
       const colour = (i) => data.actionColours[state() === "after" ? links.action[i] : "keep"];
       const used = Object.keys(data.actionColours).filter((action) => state() === "after" ? links.action.includes(action) : action === "keep");
@@ -123,10 +132,10 @@ function showMap(data, earlier, layer) {
 
   function drawLinks(grow) {
     const sizes = links[state()], largest = sizes.reduce((most, size, i) => isPipe[i] ? Math.max(most, size) : most, 0.01);
-    const acting = byId("layer").value === "action" && state() === "after", strokes = new Map();
+    const acting = (byId("layer").value === "action" || byYear()) && state() === "after", strokes = new Map();
     paths.forEach((_, i) => {
-      if (!exists(i) && !acting) return;
-      const work = acting && isPipe[i] && links.action[i] !== "keep";
+      if (!exists(i) && (!acting || isLater(i))) return;
+      const work = acting && isPipe[i] && links.action[i] !== "keep" && !isLater(i);
       const weight = work ? 4.5 : acting || style.spare || !isPipe[i] ? 2 : 2 + Math.round(8 * sizes[i] / largest) / 2;
       const key = `${weight} ${isPipe[i] ? style.link(i) : "#55616c"} ${exists(i) ? "" : "dashed"}`;
       if (!strokes.has(key)) strokes.set(key, new Path2D());
@@ -192,7 +201,7 @@ function showMap(data, earlier, layer) {
     for (const [number, pipes] of projects) {
       const inside = ([x, y], edge) => x > edge && y > edge && x < width - edge && y < height - edge;
       const at = pipes.map((i) => along(onScreen(i), 0.5)).find((middle) => inside(middle, 0));
-      if (!at) continue;
+      if (!at || isLater(pipes[0])) continue;
       const near = dots.filter(([x, y]) => Math.hypot(x - at[0], y - at[1]) < 9 * size);
       const spots = Array.from({ length: 60 }, (_, k) => {
         const reach = size * (2 + 1.3 * Math.floor(k / 12)), angle = (k - 1.5) * Math.PI / 6;
@@ -344,6 +353,7 @@ function showMap(data, earlier, layer) {
   byId("zoom-out").addEventListener("click", () => zoom(1 / 1.6));
   byId("reset").addEventListener("click", () => { Object.assign(view, { zoom: 1, x: extent[0] / 2, y: extent[1] / 2 }); redraw(); });
   for (const id of ["layer", "state", "case"]) byId(id).addEventListener("change", restyle);
+  byId("year")?.addEventListener("input", () => { byId("layer").value = "year"; byId("state").value = "after"; restyle(); });
   window.onresize = redraw;
   for (const row of document.querySelectorAll("[data-project]")) {
     row.querySelector("button").addEventListener("click", () => showProject(+row.dataset.project));

@@ -1,0 +1,79 @@
+"""Plans the tasks of `auto` on a staged problem. Each improves the best design so far."""
+
+import numpy as np
+
+from inpdesign.problem.staging import StagedDesign
+from inpdesign.search.tasks import Planner, Watched
+from inpdesign.search.years.chain import IMPROVE, PUT_OFF, YearsResult, YearsTask
+from inpdesign.search.years.problem import YearsProblem
+from inpdesign.search.years.supervisor import YearsSupervisor
+from inpdesign.simulation.work import simulation_work
+
+_LEAST_WORK, _CHECKS_PER_TASK = 1.5, 10  # a task's work: at least this, and so many full checks
+# With no limit, the search ends after so many tasks without a gain, or as many as led to the last.
+_LEAST_IDLE_TASKS = 12
+
+
+def _differ(one: StagedDesign, other: StagedDesign) -> bool:
+    return not all(map(np.array_equal, one, other))
+
+
+class YearsPlanner(Planner[YearsTask, YearsResult]):
+    """`starts` are designs whose works are all put off first, as far as they can be."""
+
+    def __init__(
+        self,
+        problem: YearsProblem,
+        supervisor: YearsSupervisor,
+        starts: list[StagedDesign],
+        seed: int,
+        patience: float,
+    ) -> None:
+        self._supervisor, self._starts, self._seed = supervisor, list(starts), seed
+        self._work = max(
+            _LEAST_WORK, _CHECKS_PER_TASK * sum(map(simulation_work, problem.problems))
+        )
+        self._watched: list[Watched] = [{} for _ in problem.problems]
+        self._patience, self._issued, self._taken, self._last_gain = patience, 0, 0, 0
+        self._other: StagedDesign | None = None
+
+    def next_task(self) -> YearsTask | None:
+        if not (self._starts or self._supervisor.best):
+            return None
+        if self._starts:
+            kind, design = PUT_OFF, self._starts.pop(0)
+        else:
+            assert self._supervisor.best
+            kind, design = IMPROVE, self._supervisor.best[1]
+        other, self._other, self._issued = self._other, None, self._issued + 1
+        return YearsTask(
+            kind,
+            self._issued,
+            self._seed,
+            self._work,
+            design=design,
+            other=other,
+            watched_by_stage=[dict(watched) for watched in self._watched],
+        )
+
+    def take(self, result: YearsResult) -> None:
+        self._taken += 1
+        for watched, learnt in zip(self._watched, result.watched_by_stage, strict=False):
+            watched |= learnt
+        before, start = self._supervisor.best, result.task.design
+        if not result.best:
+            return
+        if self._supervisor.offer(*result.best):
+            self._last_gain = self._taken
+        if before and start and result.task.kind == IMPROVE and _differ(before[1], start):
+            # Another task has gained meanwhile. Its changes are mostly elsewhere, so try both.
+            parts = zip(start, result.best[1], before[1], strict=True)
+            self._other = StagedDesign(*(np.where(a != b, b, c) for a, b, c in parts))
+
+    def stop_reason(self) -> str | None:
+        allowance, idle = self._supervisor.allowance, self._taken - self._last_gain
+        if allowance.seconds or allowance.max_evaluations:
+            return None
+        return (
+            "finished" if idle > self._patience * max(_LEAST_IDLE_TASKS, self._last_gain) else None
+        )

@@ -1,0 +1,75 @@
+"""Reads a staged design from a user's files: one with all works, and one for each stage."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from inpdesign.assets.design import Design
+from inpdesign.errors import InpDesignError, listing
+from inpdesign.problem.staging import StagedDesign, StagedProblem, Staging
+from inpdesign.report.staged_findings import stage_file
+from inpdesign.study.run import Written, read_design
+
+
+@dataclass(frozen=True)
+class WrittenStages:
+    whole: Written  # its hashes and notes are those of all the files
+    design: StagedDesign
+    stages: list[Written]  # empty if there are no files for the stages
+
+
+def read_staged(problem: StagedProblem, path: Path | None) -> WrittenStages:
+    """The stages' files lie beside `path`. Without them, all works are in the first stage."""
+    staging, whole = problem.staging, read_design(problem, path)
+    if whole.design.share is not None:
+        raise InpDesignError(f"{path}: a plan in stages cannot have split pipes. Use whole pipes.")
+    design = staging.all_in(0, staging.from_final(whole.design.options))
+    paths = [path.with_name(stage_file(stage)) for stage in staging.stages] if path else []
+    if not (missing := [each.name for each in paths if not each.is_file()]) and paths:
+        written = [
+            read_design(s.problem, each) for s, each in zip(staging.stages, paths, strict=True)
+        ]
+        hashes = {
+            name: digest for each in (whole, *written) for name, digest in each.hashes.items()
+        }
+        notes = [note for each in (whole, *written) for note in each.notes]
+        whole = replace(whole, hashes=hashes, notes=notes)
+        return WrittenStages(whole, _timed(staging, design, written, whole), written)
+    if len(missing) < len(paths):
+        raise InpDesignError(
+            f"{path}: {listing(missing)} must lie beside it, as the files of the other stages do. "
+            "Add them, or move the design to a folder with no such files."
+        )
+    if path and staging.costliest_first(design.options):
+        note = (
+            f"There is no {paths[0].name} beside {path.name}, so all its works count as built in "
+            f"{staging.stages[0].year}."
+        )
+        whole = replace(whole, notes=[*whole.notes, note])
+    return WrittenStages(whole, design, [])
+
+
+def _timed(
+    staging: Staging, design: StagedDesign, written: list[Written], whole: Written
+) -> StagedDesign:
+    """Return the design with each work in the first stage whose file has it."""
+    pipes, last = staging.decisions.pipes, len(staging) - 1
+    every, stages = np.arange(len(pipes)), np.full(len(design.stages), last)
+    is_final, is_waiting = (pipes.written_alike(o) for o in (design.options, staging.waiting))
+    slots = staging.slots_of_items(design.options)
+    for number, each in enumerate(written):
+        options, name = each.design.options, each.built.document.name
+        has_work, waits = (table[every, options[: len(pipes)]] for table in (is_final, is_waiting))
+        may_wait = (stages[every] >= number) & (number < last)
+        for slot in np.flatnonzero(~has_work & ~(waits & may_wait)).tolist():
+            pipe = pipes.model.network.link_ids[pipes.links[pipes.first_pipe[slot]]]
+            raise InpDesignError(
+                f"{name}: pipe {pipe} differs from {whole.built.document.name}. A pipe gets one "
+                "work, which stays in all later stages. Correct one of the files."
+            )
+        built = np.flatnonzero(has_work & ~waits).tolist()
+        names = {(type(item), item.name) for item in staging.decisions.items(Design(options))}
+        built += [at for item, at in slots.items() if at >= 0 and (type(item), item.name) in names]
+        stages[built] = np.minimum(stages[built], number)
+    return design._replace(stages=stages)
