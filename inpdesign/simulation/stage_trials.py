@@ -1,7 +1,8 @@
 """Counts the failures of works in one stage, in as few load cases as will do.
 
 A case is *watched* once some design has failed it in this stage. Most trials solve only those, so
-a case costs time only in the years in which it binds.
+a case costs time only in the years in which it binds. A long run also has shorter copies, as
+most designs that fail it do so early.
 """
 
 import math
@@ -31,6 +32,7 @@ from inpdesign.simulation.work import case_work, writing_work
 from inpdesign.simulation.written_trials import WrittenTrial
 
 _MOST_KEPT = 2000  # designs whose results are remembered
+_SHORT_RUNS = 2, 7  # the lengths of those copies, in repeats of the model's whole days
 
 
 class Outcome(NamedTuple):
@@ -42,6 +44,19 @@ class Outcome(NamedTuple):
     running_cost: float = 0.0
 
 
+def _with_short_runs(problem: Problem) -> Problem:
+    """Return the problem with each long run cut short. Longer copies follow after all cases."""
+    shortest, longer = [], []
+    for case in problem.cases:
+        copies = [case]
+        if run := case.conditions.long_run:
+            ends = (repeats * run.timer_period for repeats in _SHORT_RUNS)
+            copies[:0] = [case.ending_at(end) for end in ends if end < run.seconds]
+        shortest.append(copies[0])
+        longer += copies[1:]
+    return problem.only_in(shortest + longer)
+
+
 class StageTrials:
     """An outcome depends on the works alone, and not on what was solved before.
 
@@ -50,7 +65,9 @@ class StageTrials:
         spend: is told the work of each solve. It may raise an exception to end the trial.
     """
 
-    def __init__(self, problem: Problem, purpose: Purpose) -> None:
+    def __init__(self, problem: Problem, purpose: Purpose, short_runs: bool = True) -> None:
+        """With `short_runs`, running costs are those of the shortest copy of the base case."""
+        problem = _with_short_runs(problem) if short_runs else problem
         self.problem, self._purpose = problem, purpose
         self.evaluator = Evaluator(problem, purpose=purpose)
         self.work = [case_work(problem, case) for case in problem.cases]
@@ -64,11 +81,17 @@ class StageTrials:
         self._known: dict[object, dict[int, Outcome]] = {}
 
     def in_all_cases(self, works: WorksSoFar) -> Outcome:
-        """Return the outcome, and watch the cases that fail from now on."""
+        """Return the outcome, and watch the cases that fail from now on.
+
+        A longer copy of a case, or its second engine, is watched only if it has more failures.
+        """
         outcome = self._outcome(works, range(len(self.problem.cases)), math.inf)
+        most: dict[str, int] = {}  # failures, by the name of the case
         for number in self.known_to_fail(works):
-            fire = self.problem.cases[number].fire
-            self.watched.setdefault(number, fire[:1] if fire else ())
+            case, failures = self.problem.cases[number], self._known[works.key][number].failures
+            if failures > most.get(case.name, 0):
+                most[case.name] = failures
+                self.watched.setdefault(number, case.fire[:1] if case.fire else ())
         return outcome
 
     def in_watched_cases(
@@ -140,7 +163,7 @@ class StageTrials:
                 failures += max(case.failures - by_name.get(name, 0), 0)
                 by_name[name] = max(case.failures, by_name.get(name, 0))
                 breach, worst = breach + case.breach, max(worst, case.worst)
-            running_cost += case.running_cost
+            running_cost += 0.0 if number else case.running_cost
         return Outcome(failures, min(breach, UNSOLVED), worst, running_cost)
 
     @cached_property

@@ -64,7 +64,7 @@ def best_plan(problem: YearsProblem, supervisor: YearsSupervisor) -> StagedDesig
     failures = np.where(np.arange(len(designs)) == 0, 0.0, np.inf)
     value, came_from, in_stage = np.zeros(len(designs)), list[Ints](), np.zeros(len(designs))
     for number, (stage, trials) in enumerate(
-        zip(staging.stages, problem.new_trials(), strict=True)
+        zip(staging.stages, problem.new_trials(False), strict=True)
     ):
         trials.begin({}, lambda _: supervisor.check())
         outcomes = np.array([trials.in_all_cases(WorksSoFar(row, ())) for row in designs])

@@ -9,7 +9,7 @@ from inpdesign.search.years.problem import YearsProblem
 from inpdesign.search.years.supervisor import YearsSupervisor
 from inpdesign.simulation.work import simulation_work
 
-_LEAST_WORK, _CHECKS_PER_TASK = 1.5, 10  # a task's work: at least this, and so many full checks
+_LEAST_WORK, _CHECKS_PER_TASK = 2.0, 8  # a task's work: at least this, and so many full checks
 # With no limit, the search ends after so many tasks without a gain, or as many as led to the last.
 _LEAST_IDLE_TASKS = 12
 

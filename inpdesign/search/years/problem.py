@@ -50,8 +50,8 @@ class YearsProblem:
         last = stages[-1].problem
         return cls(replace(staging, stages=stages, today=last, final=last), problems, allowed)
 
-    def new_trials(self) -> list[StageTrials]:
-        return [StageTrials(problem, Purpose.SEARCH) for problem in self.problems]
+    def new_trials(self, short_runs: bool = True) -> list[StageTrials]:
+        return [StageTrials(problem, Purpose.SEARCH, short_runs) for problem in self.problems]
 
     @cached_property
     def may_stay(self) -> Bools:

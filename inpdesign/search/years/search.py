@@ -11,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from inpdesign.arrays import Ints
+from inpdesign.assets.design import Design
 from inpdesign.problem.problem import Problem
 from inpdesign.problem.staging import StagedDesign, Staging
 from inpdesign.search.allowance import Allowance, Stop
 from inpdesign.search.auto import AutoSettings
-from inpdesign.search.candidates import BestDesigns, Improvement
+from inpdesign.search.candidates import Improvement
 from inpdesign.search.methods import Options
 from inpdesign.search.search_problem import SearchProblem, engines_differ
 from inpdesign.search.stages.least_cost import closest, search_problem
 from inpdesign.search.stages.resilience import meeting_all_limits
+from inpdesign.search.stages.result import StageResult
 from inpdesign.search.tasks import run_tasks, service_of
 from inpdesign.search.years.budgets import affordable
 from inpdesign.search.years.chain import YearsRunner
@@ -32,8 +34,8 @@ from inpdesign.verdict.assessment import Assessment
 from inpdesign.verdict.proofs import Obstacle
 
 # The share of the allowance for the last stage alone. Only that part has strong moves for
-# equipment. The last share applies while no design is feasible.
-_FOR_PIPES, _FOR_EQUIPMENT, _IF_INFEASIBLE = 0.25, 0.55, 0.75
+# equipment. If that gives no useful design, a second try gets a share of the rest.
+_FOR_PIPES, _FOR_EQUIPMENT, _SECOND_TRY = 0.3, 0.55, 0.7
 
 
 class YearsOutcome(NamedTuple):
@@ -72,10 +74,7 @@ def search_years(
             reason = ("optimal" if supervisor.record.best else "exhausted") if is_proved else reason
         else:
             first = staging.to_final(starts[0].options) if starts else None
-            limited = _for_last_stage(staging, allowance)
-            result = meeting_all_limits(last, first, limited, options)
-            if result.reason == "impossible":
-                result = closest(last, result, limited, options)
+            result = _for_last_stage(last, first, allowance, options)
             proofs, problem = result.proofs, _years_problem(staging, surveys, last)
             starts.append(staging.all_in(0, staging.from_final(result.best.design.options)))
             supervisor.check()
@@ -96,14 +95,20 @@ def _allowed(staging: Staging, last: SearchProblem, design: StagedDesign) -> Int
     return staging.from_final(last.options.in_problem(in_search).options)
 
 
-def _for_last_stage(staging: Staging, allowance: Allowance) -> Allowance:
-    share = _FOR_PIPES if staging.decisions.has_only_pipes else _FOR_EQUIPMENT
-    limited = allowance.share_of_rest(_IF_INFEASIBLE)
-
-    def is_due(record: BestDesigns) -> bool:
-        return bool(record.history) and limited.progress() >= share / _IF_INFEASIBLE
-
-    return replace(limited, target=None).until(is_due)
+def _for_last_stage(
+    last: SearchProblem, start: Design | None, allowance: Allowance, options: Options
+) -> StageResult:
+    """Return the least-cost design for the last stage alone."""
+    share = _FOR_PIPES if last.full.decisions.has_only_pipes else _FOR_EQUIPMENT
+    allowance = replace(allowance, target=None, overtime=0.0)
+    result = meeting_all_limits(last, start, limited := allowance.share_of_rest(share), options)
+    if result.reason == "impossible":
+        return closest(last, result, limited, options)
+    is_strongest = np.array_equal(result.best.design.options, last.full.decisions.strongest)
+    if result.reason in ("time_limit", "max_evaluations") and (result.best.breach or is_strongest):
+        start = None if is_strongest else result.best.design
+        return meeting_all_limits(last, start, allowance.share_of_rest(_SECOND_TRY), options)
+    return result
 
 
 def _years_problem(
