@@ -63,6 +63,7 @@ def test_the_references_spec_and_catalogue_load(tmp_path):
                 spec.OperationSpec,
             ],
         ),
+        ("stages.md", [spec.StageSpec]),
         ("methods.md", [method.settings for method in METHODS.values()]),
     ],
 )

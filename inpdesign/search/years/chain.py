@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from inpdesign.search.years.replanning import Replanner
 
 PUT_OFF, IMPROVE = "put off", "improve"  # the kinds of task
-_TEMPERATURES = 0.01, 0.5  # the range for a task, as shares of the typical price of a work
+_TEMPERATURES = 0.03, 1.5  # the range for a task, as shares of the typical price of a work
 _FAILURE_TEMPERATURE = 0.4  # in failures, while those cannot be avoided
 _LINEAR_SHARE = 0.75  # of the work, where the linear models apply
 _MORE_FAILURES = 3  # a program's answer is solved until it has so many too many, to learn from them
@@ -83,6 +83,8 @@ class YearsRunner(Runner[YearsTask, YearsResult]):
         """Go back through the years, and put off each work that a year can do without."""
         staging, fitted = self._staging, partial(affordable, self._problem)
         self._check(fitted(design))
+        # The last stage gets no trials here, but must know the cases that its works are for.
+        self._trials[-1].in_all_cases(staging.so_far(design, -1))
         for stage in reversed(range(len(staging) - 1)):
             changes = putting_off(staging, design, stage)
             design = trimmed(staging, design, stage, self._trials[stage], changes)

@@ -19,7 +19,21 @@ from inpdesign.search.years.problem import Score, YearsProblem
 _FAR = 200.0  # metres: larger effects, as of a missing pipe, would spoil the solver's precision
 _CUSHION = 2e-3  # metres to spare, in a row that has that much now or that fails
 _LAST_STAGE_WEIGHT = 30.0  # of a failure in the last stage, relative to one in another
-_MOST_NODES, _GAP = 150, 2e-3  # of the solver's search: EPANET judges the result anyway
+_ROWS_PER_ITEM, _MOST_ROWS = 2, 20  # of a stage that must hold; the tightest mostly imply the rest
+_GAP = 2e-3  # relative: the solver may stop so near to the optimum
+# EPANET judges each answer anyway, so many rough answers gain more than a few exact ones.
+_QUICK = {
+    "mip_max_nodes": 100,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 1,
+}
 
 
 class Question(NamedTuple):
@@ -30,6 +44,15 @@ class Question(NamedTuple):
     most_changes: int  # of pipes, as their effects add up only roughly
     caution: float  # each effect is taken to be worse by this share
     barred: int | None = None  # a decision whose work must be later than it is, or be dropped
+
+
+def _tightest(is_open: Bools, item: Ints, spare: Floats) -> Bools:
+    """Return those of the open rows that have the least to spare, and only a few for one item."""
+    rows = np.flatnonzero(is_open)
+    rows = rows[np.lexsort((spare[rows], item[rows]))]
+    rows = rows[np.arange(len(rows)) - np.searchsorted(item[rows], item[rows]) < _ROWS_PER_ITEM]
+    rows = rows[np.argsort(spare[rows], kind="stable")[:_MOST_ROWS]]
+    return np.isin(np.arange(len(is_open)), rows)
 
 
 class YearsProgram:
@@ -112,15 +135,17 @@ class YearsProgram:
             np.bincount(row, pick(pick.reduce(offered, axis=1), if_waiting), len(slack))
             for pick in (np.minimum, np.maximum)
         )
-        is_open = (least < need) & (need <= most)
+        is_open, is_last = (least < need) & (need <= most), stage == len(staging) - 1
+        may_fail = self._score.in_last_stage if is_last else self._score.failures
+        if not may_fail:
+            is_open = _tightest(is_open, model.item, need / np.minimum(least, -1e-9))
         numbers = np.full(len(slack), -1)
         lower = (need - np.bincount(row, if_waiting, len(slack)))[is_open]
         numbers[is_open] = program.rows(lower, np.full(len(lower), np.inf))
         entry, offer = np.nonzero(decision[:, None] == self._decision)
         gain = effect[entry, self._option[offer]] - if_waiting[entry]
         program.put(numbers[row[entry]], self._built[offer, stage], gain)
-        is_last = stage == len(staging) - 1
-        if not (self._score.in_last_stage if is_last else self._score.failures):
+        if not may_fail:
             return
         # A case of a sweep is one failure. In another case, each item is one.
         keys = list(
@@ -140,7 +165,7 @@ class YearsProgram:
         """Return the best design that the solver finds, or None."""
         whole = np.ones(self._program.width, dtype=bool)
         gap = _GAP / self._per_failure if self._excuses else _GAP
-        solver = self._program.load(effort, whole, mip_max_nodes=_MOST_NODES, mip_rel_gap=gap)
+        solver = self._program.load(effort, whole, mip_rel_gap=gap, **_QUICK)
         solver.run()
         size = 20 * self._program.height + 2 * solver.getNumNz()
         effort.iterated(4 * max(solver.getInfo().simplex_iteration_count, 0) + 400, size)

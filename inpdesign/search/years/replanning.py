@@ -18,8 +18,9 @@ _ATTEMPTS = 4  # to solve the program, each with the rows that the last answer h
 _ALL_TIMING = 0.25  # the share of the programs that keep the options, and choose only the stages
 _MOST_TIMED = 300  # works and renewals in such a program
 _DISTRICT, _OTHER_PIPES = (2, 10), (4, 14)  # the ranges for its works, and for pipes with none
+_OPTIONS = 2  # on offer to a pipe of a district, besides its present one and none
 _CHANGES = 3, 20
-_BARRED = 0.5  # the share of the districts whose central work must wait, to leave a local optimum
+_BARRED = 0.7  # the share of the districts whose central work must wait, to leave a local optimum
 _NOISE, _CAUTION = 0.15, 0.15  # the highest; see `Question`
 
 
@@ -77,12 +78,20 @@ class Replanner:
             offers[free, np.where(is_work, design.options, self._renewal)[free]] = True
         else:
             centre, free = self._district(design, is_work | may_renew, models, now)
-            offers[free] = self._offers[free]
+            offers[free] = self._near_options(free, design.options[free])
             offers[free, design.options[free]] = True
             barred = centre if is_work[centre] and rng.random() < _BARRED else None
         noise = np.exp(rng.normal(0, _NOISE * rng.random() ** 2, len(every)))
         caution = _CAUTION * max(rng.uniform(-1, 1), 0)
         return Question(offers, noise, round(log_uniform(rng, *_CHANGES)), caution, barred)
+
+    def _near_options(self, decisions: Ints, present: Ints) -> Bools:
+        """Return a few options for each decision, mostly those next to its present one."""
+        offers = self._offers[decisions]
+        places = np.cumsum(offers, axis=1)
+        away = np.abs(places - places[np.arange(len(decisions)), present, None])
+        away = np.where(offers & (away > 0), away * self._rng.uniform(0.3, 1, away.shape), np.inf)
+        return np.asarray(offers & (away.argsort(axis=1, kind="stable").argsort(axis=1) < _OPTIONS))
 
     def _district(
         self, design: StagedDesign, is_work: Bools, models: list[PlanModel], now: list[Ints]
