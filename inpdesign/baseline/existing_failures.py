@@ -21,9 +21,8 @@ from inpdesign.simulation.simulator import Simulator
 
 _FLOW_AS_TODAY = 1e-3  # a share of today's velocity or head loss, for the solver's noise
 
-Eased = dict[
-    str, tuple[Ints, Floats]
-]  # by the key of a limit: junctions or links, and their bounds
+# By the key of a limit: junctions or links, and their bounds.
+Eased = dict[str, tuple[Ints, Floats]]
 
 
 def eased_limits(today: Simulator, case: Case, network: Network) -> Eased:

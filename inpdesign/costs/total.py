@@ -17,6 +17,7 @@ from inpdesign.costs.term import CostTerm
 from inpdesign.costs.works import Works
 from inpdesign.spec.context import Context
 
+HALF_A_CENT = 0.005
 Term = TypeVar("Term", bound=CostTerm)
 _TERMS: tuple[type[CostTerm], ...] = Works, SlowPipes, Sites, Energy
 
@@ -55,4 +56,4 @@ class Costs:
 
 def is_within(price: Floats | float, budget: float | None) -> bool:
     """Return whether a price is within a budget, which may have been rounded to the cent."""
-    return budget is None or bool(price <= budget + 0.005)
+    return budget is None or bool(price <= budget + HALF_A_CENT)

@@ -1,8 +1,8 @@
 """A problem in stages: works are built over the years, and each year has a problem of its own.
 
-A *staged design* has the options of all works, and the stage of each. A *slot* is what has one
-stage: a decision on pipes, or a project of equipment. Until its stage a pipe has its *waiting*
-option, which leaves it as it is today, or closed if it is still to be laid.
+A *staged design* has an option and a stage for each decision. Until that stage, a pipe has its
+*waiting* option, which leaves it as it is today, or closed if it is still to be laid. A project of
+equipment takes the stage of the decision that calls for it.
 """
 
 from dataclasses import dataclass
@@ -16,23 +16,23 @@ from inpdesign.assets.decisions import Decisions
 from inpdesign.assets.design import Design
 from inpdesign.assets.equipment.item import Item, write_items
 from inpdesign.costs.sites import Sites
-from inpdesign.costs.total import is_within
+from inpdesign.costs.total import HALF_A_CENT
 from inpdesign.inp.works import Built
 from inpdesign.problem.problem import Problem
 
-_MOST_SLOTS = 8  # for one section of equipment; further projects share the stages of the first
+_DESIGNS_KEPT = 16  # a search asks for the equipment of the same few designs many times
 
 
 class StagedDesign(NamedTuple):
     options: Ints  # of `Staging.decisions`
-    stages: Ints  # per slot, from 0
+    stages: Ints  # per decision, from 0
 
-    def with_work(self, slot: int, stage: int, option: int | None = None) -> "StagedDesign":
-        """Return the design with one slot in another stage. A pipe's slot may get a new option."""
+    def with_work(self, decision: int, stage: int, option: int | None = None) -> "StagedDesign":
+        """Return the design with one decision in another stage, and perhaps with a new option."""
         options, stages = self.options.copy(), self.stages.copy()
-        stages[slot] = stage
+        stages[decision] = stage
         if option is not None:
-            options[slot] = option
+            options[decision] = option
         return StagedDesign(options, stages)
 
 
@@ -86,39 +86,63 @@ class Staging:
     def to_final(self, options: Ints) -> Design:
         return Design((self._columns == options[:, None]).argmax(axis=1))
 
-    @cached_property
-    def first_slots(self) -> list[int]:
-        """The first slot of each asset of equipment, and then the number of all slots."""
-        counts = (min(len(asset), _MOST_SLOTS) for asset, _ in self.decisions.equipment)
-        return list(np.cumsum([len(self.waiting), *counts]).tolist())
-
     def all_in(self, stage: int, options: Ints) -> StagedDesign:
         """Return the staged design that builds all its works in one stage."""
-        return StagedDesign(options, np.full(self.first_slots[-1], stage))
+        return StagedDesign(options, np.full(len(options), stage))
 
-    def slots_of_items(self, options: Ints) -> dict[Item, int]:
-        """Return the equipment of a design, each item with its slot; -1 if it is no work."""
-        slots, by_project = {}, dict[str, int]()
-        for number, items in enumerate(self.decisions.items_by_asset(Design(options))):
-            first, end = self.first_slots[number : number + 2]
-            earlier = len(by_project)
-            for item in items:
-                slot = first + (len(by_project) - earlier) % (end - first)
-                slots[item] = by_project.setdefault(item.project, slot) if item.is_work else -1
-        return slots
+    @cached_property
+    def _known_items(self) -> dict[bytes, dict[Item, int]]:
+        return {}
+
+    def decisions_of_items(self, options: Ints) -> dict[Item, int]:
+        """Return a design's equipment. Each item has the decision that dates it; -1 if no work."""
+        if self.decisions.has_only_pipes:
+            return {}
+        if (key := options.tobytes()) not in (known := self._known_items):
+            if len(known) >= _DESIGNS_KEPT:
+                known.clear()
+            known[key] = self._decisions_of_items(options)
+        return known[key]
+
+    def _decisions_of_items(self, options: Ints) -> dict[Item, int]:
+        """A project belongs to the first decision without which the design would lack it."""
+        decisions, result, by_project = self.decisions, {}, dict[str, int]()
+        by_asset = decisions.items_by_asset(design := Design(options))
+        for number, (asset, span) in enumerate(decisions.equipment):
+            projects = {item.project for item in by_asset[number] if item.is_work}
+            for at, choice in enumerate(asset.choices, span.start):
+                if (
+                    choice.needs >= 0
+                    or options[at] == choice.unchanged
+                    or projects <= {*by_project}
+                ):
+                    continue
+                is_required = choice.unchanged < 0  # then another option shows which item it sets
+                other = (options[at] + 1) % len(choice.values) if is_required else choice.unchanged
+                left = decisions.items_by_asset(design.with_option(at, other))[number]
+                if is_required:
+                    gone = {item.project for item in by_asset[number] if item not in left}
+                else:
+                    gone = projects - {item.project for item in left if item.is_work}
+                by_project = dict.fromkeys(gone, at) | by_project
+            for item in by_asset[number]:
+                result[item] = (
+                    by_project.setdefault(item.project, span.start) if item.is_work else -1
+                )
+        return result
 
     def prices(self, options: Ints) -> Floats:
-        """Return the price of each slot, without sites; NaN for a slot that has no work."""
-        pipes, prices = options[: len(self.waiting)], np.full(self.first_slots[-1], np.nan)
+        """Return the price of each decision, without sites; NaN for one that has no work."""
+        pipes, prices = options[: len(self.waiting)], np.full(len(options), np.nan)
         changed = np.flatnonzero(pipes != self.waiting)
         prices[changed] = self.decisions.pipes.cost[changed, pipes[changed]]
-        for item, slot in self.slots_of_items(options).items():
-            if slot >= 0:
-                prices[slot] = np.nan_to_num(prices[slot]) + item.price
+        for item, decision in self.decisions_of_items(options).items():
+            if decision >= 0:
+                prices[decision] = np.nan_to_num(prices[decision]) + item.price
         return prices
 
     def costliest_first(self, options: Ints) -> list[int]:
-        """Return the slots that have a work."""
+        """Return the decisions that have a work."""
         prices = self.prices(options)
         return list(np.argsort(-prices, kind="stable")[: np.isfinite(prices).sum()].tolist())
 
@@ -126,11 +150,15 @@ class Staging:
         """Return the works of this stage and all before it."""
         count, is_built = len(self.waiting), design.stages <= stage
         items = (
-            item if slot < 0 or is_built[slot] else item.if_left_out()
-            for item, slot in self.slots_of_items(design.options).items()
+            item if decision < 0 or is_built[decision] else item.if_left_out()
+            for item, decision in self.decisions_of_items(design.options).items()
         )
         pipes = np.where(is_built[:count], design.options[:count], self.waiting)
         return WorksSoFar(pipes, tuple(item for item in items if item))
+
+    def before(self, design: StagedDesign, stage: int) -> WorksSoFar:
+        """Return the works of the stages before this one."""
+        return self.so_far(design, stage - 1)
 
     def pipes_in(self, design: StagedDesign, stage: int) -> Design:
         """Return the works on pipes of this stage alone."""
@@ -149,8 +177,8 @@ class Staging:
 
     def overspent(self, spending: Floats) -> float:
         """Return by how much the stages exceed their budgets, in all."""
-        pairs = zip(spending.tolist(), (stage.budget for stage in self.stages), strict=True)
-        return sum(spent - (most or 0.0) for spent, most in pairs if not is_within(spent, most))
+        excess = spending - self.budgets
+        return float(excess[excess > HALF_A_CENT].sum())
 
     def upkeep(self, design: StagedDesign) -> Floats:
         """Return the upkeep for one year of each stage."""
@@ -158,6 +186,11 @@ class Staging:
         saved = pipes.upkeep_saved[np.arange(count), design.options[:count]]
         by_stage = np.bincount(design.stages[:count], saved, len(self))
         return np.asarray(pipes.upkeep.sum() - np.cumsum(by_stage))
+
+    @cached_property
+    def budgets(self) -> Floats:
+        """Per stage; inf if it has no budget."""
+        return np.array([np.inf if stage.budget is None else stage.budget for stage in self.stages])
 
     @cached_property
     def discounts(self) -> Floats:

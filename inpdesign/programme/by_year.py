@@ -23,7 +23,7 @@ def programme_by_year(
     """`assessments` has each stage with no works at all, and with those up to its year."""
     projects = list[Project]()
     for number, (before, after) in enumerate(assessments):
-        stage, earlier = staging.stages[number], staging.so_far(design, number - 1)
+        stage, earlier = staging.stages[number], staging.before(design, number)
         if not len(grouping := _grouping(staging, design, number)):
             continue
         if projects:
@@ -45,5 +45,5 @@ def _grouping(staging: Staging, design: StagedDesign, number: int) -> Grouping:
         chosen = ChosenItems(problem.model, works.items, decisions.changes_controls)
         problem = problem.with_decisions(Decisions((problem.pipes, chosen)))
         options = np.concatenate([options, np.ones(len(chosen), dtype=np.intp)])
-    earlier = frozenset(staging.so_far(design, number - 1).items)
+    earlier = frozenset(staging.before(design, number).items)
     return Grouping(problem, Design(options), staging.pipes_in(design, number), earlier)

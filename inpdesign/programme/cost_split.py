@@ -9,7 +9,6 @@
 Any prices of sites are shared in proportion.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,10 @@ import numpy as np
 from inpdesign.limits.limit import Purpose
 from inpdesign.problem.problem import Problem
 from inpdesign.problem.staging import StagedDesign, Staging
-from inpdesign.programme.trimming import Change, putting_off, trimmed
+from inpdesign.programme.trimming import putting_off, shrinking, trimmed
 from inpdesign.simulation.stage_trials import StageTrials
+
+_BUILT = 0  # the one stage of all works here; to leave a work out, it is put off
 
 
 class CostSplit(NamedTuple):
@@ -28,35 +29,24 @@ class CostSplit(NamedTuple):
 
 
 def cost_split(staging: Staging, design: StagedDesign) -> CostSplit:
-    def price(trimmed: StagedDesign) -> float:
-        return float(np.nansum(staging.prices(trimmed.options)[trimmed.stages == 0]))
+    def price(works: StagedDesign) -> float:
+        return float(np.nansum(staging.prices(works.options)[works.stages == _BUILT]))
 
-    # Here stage 0 stands for "built", and stage 1 for "left out".
-    whole = staging.all_in(0, design.options)
+    whole = staging.all_in(_BUILT, design.options)
     if not price(whole):
         return CostSplit(0.0, 0.0, float(staging.spending(design).sum()))
     last, today = _trials(staging.stages[-1].problem), _trials(staging.today)
-    needed = trimmed(staging, whole, 0, last, putting_off(staging, whole, 0))
-    kept = trimmed(staging, needed, 0, today, putting_off(staging, needed, 0))
-    for_today = price(trimmed(staging, kept, 0, today, _shrinking(staging, kept)))
+    needed = trimmed(staging, whole, _BUILT, last, putting_off(staging, whole, _BUILT))
+    kept = trimmed(staging, needed, _BUILT, today, putting_off(staging, needed, _BUILT))
+    built = [
+        decision
+        for decision in staging.costliest_first(kept.options)
+        if kept.stages[decision] == _BUILT
+    ]
+    for_today = price(trimmed(staging, kept, _BUILT, today, shrinking(staging, kept, built)))
     parts = np.array([for_today, price(needed) - for_today, price(whole) - price(needed)])
     return CostSplit(*(parts * staging.spending(design).sum() / price(whole)).tolist())
 
 
 def _trials(problem: Problem) -> StageTrials:
     return StageTrials(problem.without_option_rules(), Purpose.TRIAL)
-
-
-def _shrinking(staging: Staging, design: StagedDesign) -> list[Change]:
-    """Return changes to each cheaper size of each pipe that is built, the cheapest size last."""
-    pipes, changes = staging.decisions.pipes, list[Change]()
-    for slot in staging.costliest_first(design.options):
-        if slot < len(pipes) and not design.stages[slot]:
-            now, cost = design.options[slot], pipes.cost[slot, : pipes.counts[slot]]
-            action = pipes.action[pipes.first_pipe[slot], : len(cost)]
-            cheaper = np.flatnonzero((cost < cost[now]) & (action == action[now]))
-            changes += [
-                partial(StagedDesign.with_work, slot=slot, stage=0, option=option)
-                for option in cheaper[np.argsort(-cost[cheaper], kind="stable")].tolist()
-            ]
-    return changes

@@ -21,7 +21,7 @@ def divided(
 ) -> Ints:
     """Return the project of each of these links, from 0. A `stretch` of -1 has no work.
 
-    With a limit, a stretch that is within it stays whole. Without one, the labels divide all.
+    A stretch that is within the highest price stays whole. With no such price, each is divided.
     """
     if contracts.most is None and contracts.labels is None:
         return stretch

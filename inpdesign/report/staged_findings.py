@@ -10,7 +10,7 @@ from inpdesign.verdict.assessment import Assessment
 
 
 @dataclass(frozen=True)
-class StageFindings:
+class YearFindings:
     stage: Stage
     built: Built  # with the works up to this year, and its demands
     without_works: Assessment  # of today's network under this year's demands
@@ -25,9 +25,8 @@ class StageFindings:
     @property
     def energy(self) -> float:
         """The cost of energy for one year; 0 if it has no price."""
-        results = self.after.base_results
-        is_known = self.stage.problem.energy and results
-        return float(results.energy.cost[0]) if is_known and results and results.energy else 0.0
+        energy = self.after.base_results.energy if self.after.base_results else None
+        return float(energy.cost[0]) if energy and self.stage.problem.energy else 0.0
 
     @property
     def present_value(self) -> float:
@@ -46,7 +45,7 @@ def stage_file(stage: Stage) -> str:
 class StagedFindings:
     staging: Staging
     design: StagedDesign
-    stages: list[StageFindings]
+    stages: list[YearFindings]
     with_input_demands: Built  # all works, in the user's model
     split: CostSplit | None = None  # None if it was not asked for
 
@@ -86,6 +85,6 @@ class StagedFindings:
         pipes = self.staging.decisions.pipes
         if (row := pipes.row_of.get(link)) is None:
             return None
-        slot = pipes.owner[row]
-        has_work = self.design.options[slot] != self.staging.waiting[slot]
-        return self.stages[self.design.stages[slot]].stage.year if has_work else None
+        decision = pipes.owner[row]
+        has_work = self.design.options[decision] != self.staging.waiting[decision]
+        return self.stages[self.design.stages[decision]].stage.year if has_work else None

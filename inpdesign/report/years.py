@@ -11,7 +11,7 @@ from inpdesign.report import wording
 from inpdesign.report.charts import Chart, bar_chart
 from inpdesign.report.findings import Findings
 from inpdesign.report.schedule import Cell, Table
-from inpdesign.report.staged_findings import StagedFindings, StageFindings
+from inpdesign.report.staged_findings import StagedFindings, YearFindings
 from inpdesign.report.sweeps import severity
 from inpdesign.verdict.assessment import Assessment
 
@@ -143,7 +143,7 @@ def why_years_fail(findings: Findings, staged: StagedFindings) -> list[str]:
     return sentences
 
 
-def _failing_year(each: StageFindings) -> str:
+def _failing_year(each: YearFindings) -> str:
     failing = sorted((case for case in each.after.cases if not case.holds), key=severity)
     worst = wording.worst_of(each.stage.problem, failing[0])
     others = f" Others: {listing((case.name for case in failing[1:]), 4)}." if failing[1:] else ""

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inpdesign.arrays import Floats
+from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.assets.design import Design
 from inpdesign.inp.drawing import without_drawing
 from inpdesign.inp.works import Built
@@ -32,7 +32,7 @@ from inpdesign.simulation.work import case_work, writing_work
 from inpdesign.simulation.written_trials import WrittenTrial
 
 _MOST_KEPT = 2000  # designs whose results are remembered
-_SHORT_RUNS = 2, 7  # the lengths of those copies, in repeats of the model's whole days
+_SHORT_RUNS = 2, 7  # the shorter copies of a long run, in repeats of the model's whole days
 
 
 class Outcome(NamedTuple):
@@ -119,7 +119,7 @@ class StageTrials:
         ends = network.start.astype(np.int32), network.end.astype(np.int32)
         return csr_array((np.ones(len(network.kind)), ends), shape=(len(network.node_ids),) * 2)
 
-    def _distances(self, changed: Any) -> Floats:
+    def _distances(self, changed: Bools) -> Floats:
         """Return, per case, the links between its incident and the nearest changed pipe.
 
         A steady case with no incident comes first, and a long one last.
@@ -129,20 +129,18 @@ class StageTrials:
         network, pipes = self.problem.network, self.problem.pipes
         nodes = network.start[pipes.links[changed[pipes.owner]]].astype(np.int32)
         links = dijkstra(self._graph, directed=False, indices=nodes, min_only=True)
-        return np.asarray(np.append(links, [np.inf, -1])[self._places])
+        places, is_long = self._places
+        return np.where(places >= 0, links[places], np.where(is_long, np.inf, -1.0))
 
     @cached_property
-    def _places(self) -> list[int]:
-        """Per case: the node of its incident; else -1 if it is steady, and -2 if it is not."""
-        network = self.problem.network
-        return [
-            case.fire[0]
-            if case.fire
-            else int(network.start[case.outage.link])
-            if case.outage
-            else -1 - bool(case.duration(network))
-            for case in self.problem.cases
-        ]
+    def _places(self) -> tuple[Ints, Bools]:
+        """Per case: the node of its fire or outage, or -1; and whether it has a duration."""
+        network, cases = self.problem.network, self.problem.cases
+        nodes = (
+            case.fire[0] if case.fire else network.start[case.outage.link] if case.outage else -1
+            for case in cases
+        )
+        return np.array([*nodes]), np.array([case.duration(network) > 0 for case in cases])
 
     def _outcome(self, works: WorksSoFar, numbers: Iterable[int], most: float) -> Outcome:
         if len(self._known) > _MOST_KEPT:

@@ -24,7 +24,7 @@ from inpdesign.spec.schema import Source
 from inpdesign.spec.section import Choosing, FromColumn, Selection
 from inpdesign.spec.user_table import UserTable, unit_of
 from inpdesign.spec.user_table_reading import read_user_table
-from inpdesign.spec.where import meeting
+from inpdesign.spec.where import ids_that_meet
 
 _SECONDS = {"min": 60, "minute": 60, "d": DAY, "day": DAY} | dict.fromkeys(
     ("", "h", "hr", "hour"), 3600
@@ -130,7 +130,9 @@ class Context:
                 self._table(noun, *keys, "where"),
                 self.source.where(*keys, "where", column),
             )
-            if not (chosen := meeting(table, column, condition, chosen, where, self.warnings)):
+            if not (
+                chosen := ids_that_meet(table, column, condition, chosen, where, self.warnings)
+            ):
                 message = f"no {noun} meets all these conditions. Drop or widen one of them."
                 raise self.error(message, *keys, "where", column)
         return chosen

@@ -10,7 +10,8 @@ from inpdesign.spec.headers import plain
 from inpdesign.spec.id_columns import Kind, text_of
 from inpdesign.spec.quantities import UNITS, Dimension, unit_name
 
-_GEOMETRY = {"wkt", "wkb", "geometry", "geom", "the_geom", "shape"}
+_GEOMETRY = {"wkt", "wkb", "geometry", "geom", "the_geom"}
+_MULTIPLE = re.compile(r"(?i)[x*]?(10+|10\^-?[0-9]|10[²³]|1e-?[0-9]|thousands?|millions?)")
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?")  # 007 is a code, and no number
 
 
@@ -52,7 +53,7 @@ class UserTable:
 
         def typed(cells: dict[str, Cell]) -> dict[str, Cell]:
             texts = {name: text_of(cell) for name, cell in cells.items()}
-            if all(map(_PLAIN_NUMBER.fullmatch, texts.values())):
+            if all(_PLAIN_NUMBER.fullmatch(c) for c in cells.values() if isinstance(c, str)):
                 return {name: float(text) for name, text in texts.items()}
             return dict(texts)
 
@@ -70,6 +71,11 @@ def unit_of(header: str, given: str | None, dimension: Dimension, where: str) ->
     words = [word for word in re.split(r"[\s_/()\[\],]+", header) if word and word.lower() != "per"]
     for count in (2, 1):  # as in flow_m3_h, and then as in flow_lps
         if len(words) >= count and (name := unit_name("/".join(words[-count:]))) in known:
+            if _MULTIPLE.fullmatch("".join(words[:-count][-1:])):
+                raise InpDesignError(
+                    f"{where}: the header '{header}' has a multiple of a unit. Convert the column "
+                    "to a plain unit."
+                )
             return known[name]
     example = next(name for name in known if name != "cfs")
     raise InpDesignError(

@@ -10,7 +10,7 @@ from inpdesign.spec.grids import Cell, Grid, read_grids
 from inpdesign.spec.id_columns import IdColumn, IdMatcher, Kind, header_row_of, id_columns, text_of
 from inpdesign.spec.user_table import UserTable
 
-_NO_VALUE = re.compile(r"<null>|null|nan|nat|#n/a|<na>", re.IGNORECASE)
+_NO_VALUE = re.compile(r"(?i:<null>|null|#n/a)|<NA>|NaN|nan|NaT")
 
 
 def read_user_table(
@@ -27,16 +27,16 @@ def read_user_table(
     A table of nodes may also have tanks, and a table of pipes may have pumps and valves.
     """
     match, grids = IdMatcher(ids), list(read_grids(path, files, notes, code_page))
-    of_ids = _id_column(path, kind, grids, match, expected)
-    headers, word = _headers(of_ids), "line" if of_ids.grid.delimiter else "row"
+    id_column = _id_column(path, kind, grids, match, expected)
+    headers, word = _headers(id_column), "line" if id_column.grid.delimiter else "row"
     rows: dict[str, dict[int, Cell]] = {}
     lines, unmatched, loose = dict[str, int](), list[str](), list[str]()
-    for (line, cells), cell in zip(of_ids.body, of_ids.cells, strict=True):
+    for (line, cells), cell in zip(id_column.body, id_column.cells, strict=True):
         place = f"{path}, {word} {line}"
-        if len(cells) > len(headers) and of_ids.grid.delimiter == ",":
+        if len(cells) > len(headers) and id_column.grid.delimiter:
             raise InpDesignError(
-                f"{place}: more cells than the header has. If a number or a name holds a comma, "
-                "put it in quotes."
+                f"{place}: more cells than the header has. If a number or a name holds the "
+                "separator, put it in quotes."
             )
         if (name := match(cell)) is None:
             unmatched.append(f"'{text_of(cell)[:40]}' ({word} {line})")
@@ -44,7 +44,7 @@ def read_user_table(
         filled = {
             at: value
             for at, value in enumerate(cells[: len(headers)])
-            if at != of_ids.column and value != "" and not _NO_VALUE.fullmatch(text_of(value))
+            if at != id_column.column and value != "" and not _NO_VALUE.fullmatch(text_of(value))
         }
         if rows.setdefault(name, filled) != filled:
             raise InpDesignError(
@@ -56,11 +56,13 @@ def read_user_table(
     columns = {
         header: {name: cells[at] for name, cells in rows.items() if at in cells}
         for at, header in enumerate(headers)
-        if header and at != of_ids.column
+        if header and at != id_column.column
     }
-    matched = len(of_ids.body) - len(unmatched)
-    summary = f"{matched:,} of {counted(len(of_ids.body), 'row')} matched by '{of_ids.header}'"
-    summary += f" on the sheet '{of_ids.grid.sheet}'" if of_ids.grid.sheet else ""
+    matched = len(id_column.body) - len(unmatched)
+    summary = (
+        f"{matched:,} of {counted(len(id_column.body), 'row')} matched by '{id_column.header}'"
+    )
+    summary += f" on the sheet '{id_column.grid.sheet}'" if id_column.grid.sheet else ""
     summary += f" ({len(loose):,} in another spelling, such as {loose[0]})" if loose else ""
     gaps = [f"The model has nothing for {listing(unmatched)}."] if unmatched else []
     if missing := [name for name in expected if name not in rows]:
@@ -68,7 +70,7 @@ def read_user_table(
         gaps.append(f"There is no row for {noun}, so their cells are empty: {listing(missing)}.")
     if gaps:
         notes.append(" ".join([f"{path}: {summary}.", *gaps]))
-    return UserTable(str(path), kind, of_ids.grid.delimiter, lines, columns, summary)
+    return UserTable(str(path), kind, id_column.grid.delimiter, lines, columns, summary)
 
 
 def _id_column(
@@ -103,10 +105,10 @@ def _id_column(
     return best
 
 
-def _headers(of_ids: IdColumn) -> list[str]:
+def _headers(id_column: IdColumn) -> list[str]:
     """Return the headers. One that is repeated, as after a join, gets a number."""
     headers: list[str] = []
-    for header in map(text_of, of_ids.grid.rows[of_ids.header_row][1]):
+    for header in map(text_of, id_column.grid.rows[id_column.header_row][1]):
         names = (f"{header}_{n}" if n > 1 else header for n in range(1, len(headers) + 2))
         headers.append(header and next(name for name in names if name not in headers))
     return headers

@@ -25,9 +25,11 @@ _DATE = re.compile(
     r"(?:(?P<first>[0-9]{4})([-/.])[0-9]{1,2}\2[0-9]{1,2}"
     r"|[0-9]{1,2}([-/.])[0-9]{1,2}\3(?P<last>[0-9]{4}))(?:[ T].*)?"
 )
+_DATE_OR_DIGITS = re.compile(_DATE.pattern + "|(?P<joined>(?:18|19|20)[0-9]{2})[01][0-9][0-3][0-9]")
+_YEARS = range(1800, 2200)
 
 
-def meeting(
+def ids_that_meet(
     table: UserTable,
     column: str,
     condition: Condition,
@@ -38,17 +40,19 @@ def meeting(
     """Return those of the IDs whose cell meets a condition. `where` is its place in the spec."""
     header = table.header(column, where)
     if condition.one_of is not None:
-        wanted = _having(table, header, condition.one_of, names, where)
+        wanted = _ids_with_values(table, header, condition.one_of, names, where)
         names = [name for name in names if name in wanted]
-    unwanted = _having(table, header, condition.none_of, names, where)
+    unwanted = _ids_with_values(table, header, condition.none_of, names, where)
     names = [name for name in names if name not in unwanted]
     bounds = {key: bound for key in _COMPARISONS if (bound := getattr(condition, key)) is not None}
     if not bounds:
         return names
-    years = {name: _year_or_cell(cell) for name, cell in table.columns[header].items()}
-    values = replace(table, columns=table.columns | {header: years}).numbers(
-        header, Column(), notes
-    )
+    cells = table.columns[header]
+    # Other numbers can look like 19520301 too, but nobody compares those with a year.
+    date = _DATE_OR_DIGITS if all(bound in _YEARS for bound in bounds.values()) else _DATE
+    years = {name: _year_or_cell(cells[name], date) for name in names if name in cells}
+    of_names = replace(table, columns=table.columns | {header: years})
+    values = of_names.numbers(header, Column(), notes)
     if empty := [name for name in names if name not in values]:
         notes.append(
             f"{where}: '{header}' is empty for {counted(len(empty), table.kind)}, which this "
@@ -62,19 +66,19 @@ def meeting(
     ]
 
 
-def _year_or_cell(cell: Cell) -> Cell:
-    date = _DATE.fullmatch(text_of(cell))
-    return float(date["first"] or date["last"]) if date else cell
+def _year_or_cell(cell: Cell, pattern: re.Pattern[str]) -> Cell:
+    date = pattern.fullmatch(text_of(cell))
+    return float(next(filter(None, date.groupdict().values()))) if date else cell
 
 
 def _comparable(text: str) -> str | float:
-    """Return a form in which "CI" equals "ci", and 8 equals "8.0"."""
+    """Return a form in which 8 equals "8.0"."""
     number = None if numerals.is_ambiguous(text) else numerals.read_with(text, ",")
     number = numerals.read_with(text, ".") if number is None else number
     return plain(text) if number is None else number
 
 
-def _having(
+def _ids_with_values(
     table: UserTable, header: str, wanted: list[str], names: list[str], where: str
 ) -> set[str]:
     """Return the IDs that have one of these values. The value "" stands for an empty cell."""
@@ -83,7 +87,8 @@ def _having(
     chosen = set[str]()
     for value in wanted:
         same = _comparable(value)
-        alike = {text for text, form in known.items() if form == same}
+        alike = {text for text in known if plain(text) == plain(value)}
+        alike = alike or {text for text, form in known.items() if form == same}
         alike = alike or {text for text in known if fnmatch.fnmatchcase(plain(text), plain(value))}
         if value and not alike:
             raise InpDesignError(

@@ -30,10 +30,8 @@ class Search:
         self._search: Callable[..., Result]
         if isinstance(problem, StagedProblem):
             stages = read_staged(problem, start_from) if start_from else None
-            self._search, start = (
-                partial(search_in_stages, problem, start=stages),
-                stages and stages.whole,
-            )
+            self._search = partial(search_in_stages, problem, start=stages)
+            start = stages.whole if stages else None
         else:
             start = read_design(problem, start_from) if start_from else None
             self._search = partial(search, problem, start=start)

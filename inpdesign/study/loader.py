@@ -93,7 +93,7 @@ def load_problem(
     with new_pool(worker_count(spec.search.workers if workers is None else workers)) as pool:
         if spec.stages:
             return staged_problem(context, model, decisions, partial(_problem, origin, pool, None))
-        return _problem(origin, pool, forecast, context, model, decisions)
+        return _problem(origin, pool, forecast, context, decisions)
 
 
 def _problem(
@@ -101,12 +101,11 @@ def _problem(
     pool: WorkerPool,
     forecast: Forecast | None,
     context: Context,
-    model: Model,
     decisions: Decisions,
 ) -> Problem:
     """Read the load cases, and measure their baselines."""
     cases, essential = read_cases(context, decisions)
-    source, criteria = context.source, cases[0].criteria
+    source, model, criteria = context.source, decisions.pipes.model, cases[0].criteria
     costs = Costs.read(context, decisions, criteria)
     # The cases may have read more files, such as limit tables.
     files = context.files

@@ -67,8 +67,11 @@ class Written:
     engines: tuple[Engine, ...]  # the problem's engines that can open the file
 
 
-def read_design(problem: Problem, path: Path | None) -> Written:
-    """Return the design in a file, or in the input network if there is no path."""
+def read_design(problem: Problem, path: Path | None, model_name: str = "") -> Written:
+    """Return the design in a file, or in the input network if there is no path.
+
+    A warning calls the problem's model by `model_name`, or else by the name of its file.
+    """
     document, notes, hashes = problem.model.without_candidates, list[str](), {}
     if path is not None:
         files, encoding = Files(), document.encoding
@@ -78,11 +81,15 @@ def read_design(problem: Problem, path: Path | None) -> Written:
     design, built, warnings = problem.recognise(document, network)
     notes += refusals + warnings
     if path is not None:
-        notes += _other_changes(problem, document, engines[0])
+        notes += _other_changes(
+            problem, document, engines[0], model_name or problem.model.document.name
+        )
     return Written(design, built, hashes, notes, engines)
 
 
-def _other_changes(problem: Problem, document: Document, engine: Engine) -> list[str]:
+def _other_changes(
+    problem: Problem, document: Document, engine: Engine, model_name: str
+) -> list[str]:
     """Return a warning that lists how a design file differs from the model, besides its works."""
     opened = OpenNetwork(problem.model.document, engine), OpenNetwork(document, engine)
     changed = differences(*(inventory(o.handle, o.network, problem.network) for o in opened))
@@ -90,7 +97,7 @@ def _other_changes(problem: Problem, document: Document, engine: Engine) -> list
         return []
     kinds = "; ".join(f"{kind} ({listing(names)})" for kind, names in changed.items())
     return [
-        f"{document.name} differs from {problem.model.document.name} in more than its works: "
+        f"{document.name} differs from {model_name} in more than its works: "
         f"{kinds}. It is checked as it stands, so the verdict may not hold for the model. To put "
         "its pipes into the model, run optimize with --start-from."
     ]

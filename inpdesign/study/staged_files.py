@@ -1,11 +1,13 @@
 """Reads a staged design from a user's files: one with all works, and one for each stage."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from inpdesign.assets.design import Design
+from inpdesign.assets.equipment.item import Item
 from inpdesign.errors import InpDesignError, listing
 from inpdesign.problem.staging import StagedDesign, StagedProblem, Staging
 from inpdesign.report.staged_findings import stage_file
@@ -26,9 +28,11 @@ def read_staged(problem: StagedProblem, path: Path | None) -> WrittenStages:
         raise InpDesignError(f"{path}: a plan in stages cannot have split pipes. Use whole pipes.")
     design = staging.all_in(0, staging.from_final(whole.design.options))
     paths = [path.with_name(stage_file(stage)) for stage in staging.stages] if path else []
-    if not (missing := [each.name for each in paths if not each.is_file()]) and paths:
+    missing = [each.name for each in paths if not each.is_file()]
+    if paths and not missing:
         written = [
-            read_design(s.problem, each) for s, each in zip(staging.stages, paths, strict=True)
+            read_design(s.problem, each, f"the model of {s.year}")
+            for s, each in zip(staging.stages, paths, strict=True)
         ]
         hashes = {
             name: digest for each in (whole, *written) for name, digest in each.hashes.items()
@@ -57,19 +61,27 @@ def _timed(
     pipes, last = staging.decisions.pipes, len(staging) - 1
     every, stages = np.arange(len(pipes)), np.full(len(design.stages), last)
     is_final, is_waiting = (pipes.written_alike(o) for o in (design.options, staging.waiting))
-    slots = staging.slots_of_items(design.options)
+    dated = staging.decisions_of_items(design.options)
+
+    def paid(items: Iterable[Item]) -> set[tuple[str, str, float]]:
+        return {(item.noun, item.name, item.price) for item in items if item.price}
+
+    earlier = paid([])
     for number, each in enumerate(written):
-        options, name = each.design.options, each.built.document.name
+        options, items = each.design.options, staging.decisions.items(Design(each.design.options))
         has_work, waits = (table[every, options[: len(pipes)]] for table in (is_final, is_waiting))
         may_wait = (stages[every] >= number) & (number < last)
-        for slot in np.flatnonzero(~has_work & ~(waits & may_wait)).tolist():
-            pipe = pipes.model.network.link_ids[pipes.links[pipes.first_pipe[slot]]]
+        links = pipes.links[pipes.first_pipe[~has_work & ~(waits & may_wait)]]
+        wrong = [f"pipe {pipes.model.network.link_ids[link]}" for link in links]
+        now, due = paid(items), paid(dated) if number == last else earlier
+        wrong += [f"{noun} {name}" for noun, name, _ in sorted((now - paid(dated)) | (due - now))]
+        if wrong:
             raise InpDesignError(
-                f"{name}: pipe {pipe} differs from {whole.built.document.name}. A pipe gets one "
-                "work, which stays in all later stages. Correct one of the files."
+                f"{each.built.document.name}: {wrong[0]} differs from {whole.built.document.name}. "
+                "Each gets one work, which stays in all later stages. Correct one of the files."
             )
-        built = np.flatnonzero(has_work & ~waits).tolist()
-        names = {(type(item), item.name) for item in staging.decisions.items(Design(options))}
-        built += [at for item, at in slots.items() if at >= 0 and (type(item), item.name) in names]
+        built, earlier = np.flatnonzero(has_work & ~waits).tolist(), now
+        names = {(type(item), item.name) for item in items}
+        built += [at for item, at in dated.items() if at >= 0 and (type(item), item.name) in names]
         stages[built] = np.minimum(stages[built], number)
     return design._replace(stages=stages)

@@ -15,33 +15,31 @@ from inpdesign.problem.staging import Stage, StagedProblem, Staging
 from inpdesign.spec.context import Context
 from inpdesign.spec.quantities import show_money
 
-MakeProblem = Callable[[Context, Model, Decisions], Problem]
+MakeProblem = Callable[[Context, Decisions], Problem]
 
 
 def staged_problem(
     context: Context, model: Model, decisions: Decisions, make: MakeProblem
 ) -> StagedProblem:
     """`decisions` has the waiting options. `make` reads the cases, and measures their baselines."""
-    spec, (today_context, *contexts) = context.source.spec, stage_contexts(context, model)
-    if spec.hazen_williams_constant:
+    if context.source.spec.hazen_williams_constant:
         message = "a plan in stages must hold in EPANET as it is. Remove this setting."
         raise context.error(message, "hazen_williams_constant")
+    pipes, may_end = decisions.pipes, decisions.exists.copy()
+    may_end[: len(pipes), : pipes.cost.shape[1]] &= pipes.in_all_pipes(~pipes.only_waits)
 
-    def problem_of(year: Context, has_waiting: bool, ungrown: Model | None) -> Problem:
+    def decisions_in(year: Context, ungrown: Model | None) -> Decisions:
         grown = replace(
             model, document=year.document, network=year.network, absent=year.absent, ungrown=ungrown
         )
-        own = Decisions((replace(decisions.pipes, model=grown), *decisions.assets[1:]))
-        return make(year, grown, own if has_waiting else own.only(may_end)[0])
+        return Decisions((replace(pipes, model=grown), *decisions.assets[1:]))
 
-    may_end = decisions.exists.copy()
-    pipes = decisions.pipes
-    may_end[: len(pipes), : pipes.cost.shape[1]] &= pipes.in_all_pipes(~pipes.only_waits)
-    today = problem_of(today_context, True, None)
-    problems = [problem_of(year, True, today.model) for year in contexts[:-1]]
-    final = problem_of(contexts[-1], False, today.model)
-    waiting = Decisions((replace(pipes, model=final.model), *decisions.assets[1:]))
-    problems.append(final.with_decisions(waiting))
+    of_today, *of_earlier, of_last = stage_contexts(context, model)
+    today = make(of_today, decisions_in(of_today, None))
+    problems = [make(year, decisions_in(year, today.model)) for year in of_earlier]
+    in_last = decisions_in(of_last, today.model)
+    final = make(of_last, in_last.only(may_end)[0])
+    problems.append(final.with_decisions(in_last))
     _check_budgets(context, final)
     stages = tuple(_stages(context, problems))
     staging = Staging(stages, today, final, decisions.only(may_end)[1])

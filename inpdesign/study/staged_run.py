@@ -13,7 +13,7 @@ from inpdesign.programme.by_year import programme_by_year
 from inpdesign.programme.cost_split import cost_split
 from inpdesign.report.descriptions import described
 from inpdesign.report.findings import Findings
-from inpdesign.report.staged_findings import StagedFindings, StageFindings
+from inpdesign.report.staged_findings import StagedFindings, YearFindings
 from inpdesign.search.allowance import Allowance, Status
 from inpdesign.search.methods import Options
 from inpdesign.search.years.search import search_years
@@ -34,7 +34,7 @@ from inpdesign.verdict.assessment import Assessment, assess
 # The checks of the earlier stages, the projects and the split of the cost take about this many
 # times as long as a survey of all stages.
 _CLOSING_SURVEYS = 6.0
-_MOST_CHECKED = 4  # of the best designs; then the first that the search found is the last hope
+_MOST_CHECKED = 4  # of the best designs; if all fail, the first that the search found is tried
 
 
 def _surveys(staging: Staging, pool: WorkerPool) -> list[Assessment]:
@@ -157,9 +157,10 @@ def _verified(
     ]
     final = staging.to_final(design.options)
     findings = with_rules(Findings(staging.final, final, texts[-1], surveys[-1], verdicts[-1]))
-    design = design._replace(options=staging.from_final(findings.design.options))  # the classes
+    # The pressures may have raised the class of a pipe, and so its price.
+    design = design._replace(options=staging.from_final(findings.design.options))
     money = staging.spending(design).tolist(), staging.upkeep(design).tolist()
-    stages = list(map(StageFindings, staging.stages, texts, surveys, verdicts, *money))
+    stages = list(map(YearFindings, staging.stages, texts, surveys, verdicts, *money))
     whole = problem.write(findings.design)
     return replace(findings, staged=StagedFindings(staging, design, stages, whole))
 

@@ -74,6 +74,19 @@ def test_mistakes_get_a_cure(tmp_path, spec, message):
         with_tables(tmp_path, spec)
 
 
+def test_codes_and_dates_of_digits_are_not_taken_for_other_numbers(tmp_path):
+    pipes = "pipe,zone,laid\nP1,1.1,19520301\nP2,1.10,20040229\nP3,2,unknown\nP4,2,\n"
+    for where, chosen in ('zone = "1.1"', ["P1"]), ('zone = "1*", laid.above = 1990', ["P2"]):
+        problem = with_tables(tmp_path, f"[[pipes]]\nwhere = {{ {where} }}", pipes=pipes)
+        assert designed(problem) == chosen
+
+
+def test_a_multiple_of_a_unit_is_refused(tmp_path):
+    spec = '[[cases]]\nfire.flow.column = "Flow (1000 gpm)"'
+    with pytest.raises(InpDesignError, match="has a multiple of a unit"):
+        with_tables(tmp_path, spec, "node,Flow (1000 gpm)\nA,1\n")
+
+
 def test_a_column_needs_its_table(tmp_path):
     with pytest.raises(InpDesignError, match=r'Add pipes = "pipes.csv" under \[tables\]'):
         load(tmp_path, LOOP, '[[pipes]]\nwhere.material = "CI"')
@@ -116,6 +129,7 @@ def test_no_row_and_no_pipe_is_dropped_silently(tmp_path):
         ("ID,Label,road\nP1,P2,1\nP2,P1,1\n", "'ID' and 'Label' could both"),
         (NODES, "no column has the IDs of the model's pipes, such as P1, P2, P3"),
         ("pipe,road\nP1,1,8\n", "more cells than the header"),
+        ("pipe;street;road\nP1;High St; north;1\n", "more cells than the header"),
         ("pipe,road\nP1,-1\n", "line 2, column 'road': this must be a number of 0 or more"),
     ],
 )

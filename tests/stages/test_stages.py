@@ -137,6 +137,16 @@ def test_a_booster_is_put_off_like_a_pipe(tmp_path):
     assert result.equipment[["action", "year"]].to_numpy().tolist() == [["booster", 2035]]
     assert "P2_pump" not in (out / "stage-2030.inp").read_text()
     assert inpdesign.check(problem, out / "optimized.inp").total_cost == result.total_cost
+    (out / "optimized.inp").write_text(LINE)
+    with pytest.raises(InpDesignError, match=r"stage-2035\.inp: pump P2_pump differs"):
+        inpdesign.check(problem, out / "optimized.inp")
+
+
+def test_required_pipes_move_to_a_year_with_money_even_with_no_search(tmp_path):
+    spec = group("size") + stage(2030, 0.1, "budget = 80000") + stage(2035, 0.1, "budget = 0")
+    for method in "auto", "sta":
+        result = solve(load(tmp_path, LINE, spec), method, max_evaluations=1)
+        assert (result.feasible, result.stages["cost"].tolist()) == (True, [75_000, 0])
 
 
 def test_a_site_is_paid_for_in_each_stage_that_works_there(tmp_path):

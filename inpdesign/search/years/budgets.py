@@ -15,8 +15,7 @@ def affordable(
 
     A work goes to the next stage. From the last, it goes to a stage with room, or is dropped.
     """
-    staging = problem.staging
-    budgets = np.array([np.inf if s.budget is None else s.budget for s in staging.stages])
+    staging, budgets = problem.staging, problem.staging.budgets
     is_kept = np.zeros(len(design.stages), dtype=bool) if last_to_move is None else last_to_move
     for stage in np.flatnonzero(budgets < np.inf).tolist():
         tried = np.zeros(len(design.stages), dtype=bool)
@@ -28,33 +27,32 @@ def affordable(
             room = (budgets - spent)[:stage] if stage == len(staging) - 1 else np.empty(0)
             for preferred in prices <= room.max(initial=0), ~is_kept:
                 movable = movable & preferred if (movable & preferred).any() else movable
-            slot = _nearest_to(spent[stage] - budgets[stage], prices, movable)
-            tried[slot] = True
+            decision = _nearest_to(spent[stage] - budgets[stage], prices, movable)
+            tried[decision] = True
             if stage < len(staging) - 1:
-                design = design.with_work(slot, stage + 1)
-            elif (fitting := np.flatnonzero(room >= prices[slot])).size:
-                design = design.with_work(slot, int(fitting[-1]))
+                design = design.with_work(decision, stage + 1)
+            elif (fitting := np.flatnonzero(room >= prices[decision])).size:
+                design = design.with_work(decision, int(fitting[-1]))
             else:
-                design = without_work(problem, design, slot)
+                design, larger = without_work(problem, design, decision), design.options[decision]
+                tried[decision] = (
+                    design.options[decision] == larger
+                )  # a smaller size may fit elsewhere
     return design
 
 
-def _nearest_to(excess: float, prices: Floats, slots: Bools) -> int:
-    """Return the cheapest of these slots that costs at least `excess`, or else the costliest."""
-    if (enough := slots & (prices >= excess)).any():
+def _nearest_to(excess: float, prices: Floats, chosen: Bools) -> int:
+    """Return the cheapest of these works that costs at least `excess`, or else the costliest."""
+    if (enough := chosen & (prices >= excess)).any():
         return int(np.where(enough, prices, np.inf).argmin())
-    return int(np.where(slots, prices, -np.inf).argmax())
+    return int(np.where(chosen, prices, -np.inf).argmax())
 
 
-def without_work(problem: YearsProblem, design: StagedDesign, slot: int) -> StagedDesign:
-    """Return the design with the cheapest option at a slot, or in its section of equipment."""
-    staging, options = problem.staging, design.options.copy()
-    decisions = staging.decisions
-    if slot >= len(staging.waiting):
-        _, span = decisions.equipment[int(np.searchsorted(staging.first_slots, slot, "right")) - 1]
-        options[span] = decisions.cheapest[span]
-    elif problem.may_stay[slot]:
-        options[slot] = staging.waiting[slot]
-    else:
-        options[slot] = np.where(problem.allowed[slot], decisions.cost[slot], np.inf).argmin()
-    return design._replace(options=options)
+def without_work(problem: YearsProblem, design: StagedDesign, decision: int) -> StagedDesign:
+    """Return the design with no work at a decision, or with the cheapest if it must have one."""
+    staging, decisions = problem.staging, problem.staging.decisions
+    option = decisions.cheapest[decision]
+    if decision < len(staging.waiting):
+        cheapest = np.where(problem.allowed[decision], decisions.cost[decision], np.inf).argmin()
+        option = staging.waiting[decision] if problem.may_stay[decision] else cheapest
+    return design.with_work(decision, design.stages[decision], int(option))

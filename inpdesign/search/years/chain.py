@@ -12,22 +12,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from inpdesign.problem.staging import StagedDesign
-from inpdesign.programme.trimming import putting_off, trimmed
+from inpdesign.programme.trimming import Change, putting_off, trimmed
 from inpdesign.search.space import log_uniform
 from inpdesign.search.tasks import Runner, Task, TaskResult, Watched
-from inpdesign.search.years.budgets import affordable
+from inpdesign.search.years.budgets import affordable, without_work
 from inpdesign.search.years.moves import RandomMoves
 from inpdesign.search.years.problem import Score, YearsProblem
+from inpdesign.search.years.renewal import least_sizes, with_renewals
 from inpdesign.simulation.stage_trials import Outcome
 
 if TYPE_CHECKING:
     from inpdesign.search.years.replanning import Replanner
 
-PUT_OFF, IMPROVE = "put off", "improve"  # the kinds of task
+PUT_OFF, RENEW_SMALLER, IMPROVE = "put off", "renew smaller", "improve"  # the kinds of task
 _TEMPERATURES = 0.03, 1.5  # the range for a task, as shares of the typical price of a work
 _FAILURE_TEMPERATURE = 0.4  # in failures, while those cannot be avoided
 _LINEAR_SHARE = 0.75  # of the work, where the linear models apply
-_MORE_FAILURES = 3  # a program's answer is solved until it has so many too many, to learn from them
+_FAILURES_TO_LEARN = 3  # a program's answer that fails is solved on, to find this many more cases
+_MOST_STEPS = 10  # evaluations that one round of the loop may take
 _WORK_PER_CHECK = 3  # times the work of solving all cases: the least between two such checks
 _STEP_WORK = 4e-4  # of making a design and pricing it
 
@@ -64,10 +66,12 @@ class YearsRunner(Runner[YearsTask, YearsResult]):
         for trials, watched in zip(self._trials, task.watched_by_stage, strict=True):
             trials.begin(watched, self._spend)
         result.watched_by_stage, self._result = [trials.watched for trials in self._trials], result
-        if task.kind == PUT_OFF:
-            self._put_off(task.design)
-        else:
+        if task.kind == IMPROVE:
             self._improve(task, task.design)
+            return
+        design = self._put_off(task.design)
+        if self._problem.is_safe_renewal.any():
+            self._renew(design, makes_smaller=task.kind == RENEW_SMALLER)
 
     def _spend(self, work: float) -> None:
         self.effort.check()
@@ -79,27 +83,46 @@ class YearsRunner(Runner[YearsTask, YearsResult]):
         if not self._result.best or score < self._result.best[0]:
             self._result.best = score, design
 
-    def _put_off(self, design: StagedDesign) -> None:
-        """Go back through the years, and put off each work that a year can do without."""
-        staging, fitted = self._staging, partial(affordable, self._problem)
-        self._check(fitted(design))
-        # The last stage gets no trials here, but must know the cases that its works are for.
-        self._trials[-1].in_all_cases(staging.so_far(design, -1))
-        for stage in reversed(range(len(staging) - 1)):
-            changes = putting_off(staging, design, stage)
+    def _put_off(self, design: StagedDesign) -> StagedDesign:
+        """Drop the needless works. Then go back through the years, and put off what can wait."""
+        staging, last = self._staging, len(self._trials) - 1
+        self._check(affordable(self._problem, design))
+        # Later tasks must know the cases that the works are for, even if none can be dropped.
+        self._trials[last].in_all_cases(staging.before(design, 0))
+        chosen = staging.costliest_first(design.options)
+        changes: list[Change] = [
+            partial(without_work, self._problem, decision=decision) for decision in chosen
+        ]
+        for stage in range(last, -1, -1):
+            changes = changes if stage == last else putting_off(staging, design, stage)
             design = trimmed(staging, design, stage, self._trials[stage], changes)
-            self._check(fitted(design))
+            self._check(affordable(self._problem, design))
+        return affordable(self._problem, design)
 
-    def _stand_at(self, design: StagedDesign) -> None:
+    def _renew(self, design: StagedDesign, makes_smaller: bool) -> None:
+        problem = self._problem
+        sizes = (
+            least_sizes(problem, design, self._trials[-1]) if makes_smaller else problem.renewals
+        )
+        self._check(affordable(problem, with_renewals(problem, design, sizes)))
+
+    def _move_to(self, design: StagedDesign) -> None:
+        """Make a design the present one, with its figures in the watched cases."""
         self._design = design
         self._works = [self._staging.so_far(design, stage) for stage in range(len(self._trials))]
         pairs = zip(self._trials, self._works, strict=True)
         self._outcomes = [trials.in_watched_cases(works) for trials, works in pairs]
         self._score = Score.of(self._staging, design, self._outcomes)
 
+    def _move_to_best(self, start: StagedDesign) -> None:
+        """Go on from the best design that is known to hold: the task's best, or else its start."""
+        self._move_to(start)
+        if (best := self._result.best) and best[0] < self._score:
+            self._move_to(best[1])
+
     def _improve(self, task: YearsTask, start: StagedDesign) -> None:
         effort, rng, moves = self.effort, self.rng, RandomMoves(self._problem, self.rng)
-        self._stand_at(start)
+        self._move_to(start)
         prices = self._staging.prices(start.options)
         typical = float(np.median(prices[prices > 0])) if (prices > 0).any() else 0.0
         hottest = typical * log_uniform(rng, *_TEMPERATURES)
@@ -111,68 +134,67 @@ class YearsRunner(Runner[YearsTask, YearsResult]):
         while True:
             if self._score < least:
                 least, unchecked = self._score, self._design
-            is_over = effort.work >= task.work or effort.evaluations + 10 > effort.max_evaluations
+            is_over = (
+                effort.work >= task.work
+                or effort.evaluations + _MOST_STEPS > effort.max_evaluations
+            )
             if unchecked and (is_over or effort.work >= next_check):
                 self._check(unchecked)
-                next_check, unchecked = effort.work + _WORK_PER_CHECK * self._check_work, None
-                self._stand_at(start)  # more cases may be watched now
-                at_start = self._score
-                least, best = min(
-                    (at_start, start),
-                    self._result.best or (at_start, start),
-                    key=lambda pair: pair[0],
-                )
-                self._stand_at(best)
+                self._move_to_best(start)
+                least, unchecked = self._score, None
+                next_check = effort.work + _WORK_PER_CHECK * self._check_work
             if is_over:
                 return
-            heat, before = 1 - effort.work / task.work, effort.work
-            if self._is_linear and linear_work <= _LINEAR_SHARE * effort.work:
-                proposals = self._replanner.proposals(self._design, self._score)
-                any(self._step(each, heat * hottest, _MORE_FAILURES) for each in proposals)
-                linear_work += effort.work - before + _STEP_WORK
-            else:
-                self._step(moves.changed(self._design), heat * hottest)
+            temperature, before = hottest * (1 - effort.work / task.work), effort.work
+            if not self._is_linear or linear_work > _LINEAR_SHARE * effort.work:
+                self._step(moves.changed(self._design), temperature)
+                continue
+            for proposal in self._replanner.proposals(self._design, self._score):
+                if self._step(proposal, temperature, _FAILURES_TO_LEARN):
+                    break
+            linear_work += effort.work - before + _STEP_WORK
 
-    def _step(self, design: StagedDesign, temperature: float, beyond: int = 0) -> bool:
+    def _step(self, design: StagedDesign, temperature: float, to_learn: int = 0) -> bool:
         """Move to a design if annealing accepts it. Return whether it does."""
-        now, staging, luck = self._score, self._staging, -math.log(1 - self.rng.random())
+        now, staging, draw = self._score, self._staging, self.rng.exponential()
         self.effort.ask()
         self.effort.solved(_STEP_WORK)
         overspent = round(staging.overspent(staging.spending(design)), 2)
-        ceiling = now.present_value + temperature * luck
-        is_too_expensive = (
-            not (now.failures or now.overspent) and staging.present_value(design) > ceiling
-        )
-        if overspent > now.overspent or is_too_expensive:
+        highest_value = now.present_value + temperature * draw
+        only_value_counts = not (now.failures or now.overspent)
+        if overspent > now.overspent or (
+            only_value_counts and staging.present_value(design) > highest_value
+        ):
             return False
-        more = int(_FAILURE_TEMPERATURE * luck) if now.failures and temperature else 0
-        most = math.inf if overspent < now.overspent else now.failures + more
-        outcomes = self._outcomes_of(design, most, beyond)
-        if outcomes is None:
+        extra_failures = int(_FAILURE_TEMPERATURE * draw) if now.failures and temperature else 0
+        most_failures = math.inf if overspent < now.overspent else now.failures + extra_failures
+        if (outcomes := self._outcomes_of(design, most_failures, to_learn)) is None:
             return False
         score = Score.of(staging, design, outcomes)
-        if score[:3] == now[:3] and score.present_value > ceiling:
+        if score.ties_with(now) and score.present_value > highest_value:
             return False
-        self._stand_at(design)
+        self._move_to(design)
         return True
 
-    def _outcomes_of(self, design: StagedDesign, most: float, beyond: int) -> list[Outcome] | None:
-        """Return the outcomes in the watched cases; None if they have more than `most` failures.
+    def _outcomes_of(
+        self, design: StagedDesign, most_failures: float, to_learn: int
+    ) -> list[Outcome] | None:
+        """Return the outcomes in the watched cases, or None if they have too many failures.
 
-        Fewer failures in the last stage make up for any number in the others, and more for none.
+        The last stage may not get more failures. If it gets fewer, the others may have any number.
         """
         last, now = len(self._trials) - 1, self._outcomes
         works = [self._staging.so_far(design, stage) for stage in range(last + 1)]
         changed = [s for s in range(last, -1, -1) if works[s].key != self._works[s].key]
         outcomes = [Outcome() if stage in changed else each for stage, each in enumerate(now)]
         for stage in changed:
-            room = most - sum(outcome.failures for outcome in outcomes)
-            if stage == last and most < math.inf:
-                room = now[last].failures
-            trials, like = self._trials[stage], self._works[stage]
-            outcomes[stage] = trials.in_watched_cases(works[stage], room + beyond, like)
-            if outcomes[stage].failures > room:
+            allowed = most_failures - sum(outcome.failures for outcome in outcomes)
+            if stage == last and most_failures < math.inf:
+                allowed = now[last].failures
+            trials, present = self._trials[stage], self._works[stage]
+            outcomes[stage] = trials.in_watched_cases(works[stage], allowed + to_learn, present)
+            if outcomes[stage].failures > allowed:
                 return None
             if stage == last and outcomes[last].failures < now[last].failures:
-                most = math.inf
+                most_failures = math.inf
         return outcomes

@@ -11,8 +11,10 @@ import numpy as np
 
 from inpdesign.arrays import Ints
 from inpdesign.assets.design import Design
+from inpdesign.costs.total import HALF_A_CENT
 from inpdesign.problem.staging import StagedDesign, WorksSoFar
 from inpdesign.search.allowance import Allowance
+from inpdesign.search.years.budgets import affordable
 from inpdesign.search.years.problem import YearsProblem
 from inpdesign.search.years.supervisor import YearsSupervisor
 from inpdesign.simulation.work import simulation_work
@@ -57,6 +59,10 @@ def _steps(counts: list[int]) -> Ints:
 def best_plan(problem: YearsProblem, supervisor: YearsSupervisor) -> StagedDesign | None:
     """Return the best staged design; None if no design is within the budgets."""
     staging, choices = problem.staging, _choices(problem)
+    # If the search is stopped, this is better than nothing.
+    strongest = np.array([max(options[1:] or options) for options in choices])
+    first = affordable(problem, staging.all_in(0, strongest))
+    supervisor.offer(problem.score_in_all_cases(first, problem.new_trials()), first)
     designs = np.array(list(itertools.product(*choices)), dtype=np.intp)
     every, (before, after, new) = np.arange(len(choices)), _steps(list(map(len, choices)))
     price = problem.problems[-1].costs.price(Design(designs))[new]
@@ -67,9 +73,9 @@ def best_plan(problem: YearsProblem, supervisor: YearsSupervisor) -> StagedDesig
         zip(staging.stages, problem.new_trials(False), strict=True)
     ):
         trials.begin({}, lambda _: supervisor.check())
-        outcomes = np.array([trials.in_all_cases(WorksSoFar(row, ())) for row in designs])
-        in_stage, running_cost = outcomes[:, 0], outcomes[:, -1]
-        is_affordable = price <= (np.inf if stage.budget is None else stage.budget + 0.005)
+        outcomes = [trials.in_all_cases(WorksSoFar(row, ())) for row in designs]
+        in_stage, running_cost = np.array([(o.failures, o.running_cost) for o in outcomes]).T
+        is_affordable = price <= staging.budgets[number] + HALF_A_CENT
         failed = np.where(is_affordable, failures[before], np.inf)
         paid = value[before] + stage.discount * price
         order = np.lexsort((paid, failed, after))

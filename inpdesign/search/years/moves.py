@@ -9,6 +9,8 @@ from inpdesign.search.years.problem import YearsProblem
 
 _ONE_MORE = 0.4  # the chance of a further change, as one alone often breaks a limit or a budget
 _NEXT_OPTION = 0.7  # the chance that a new option is a neighbour of the old one
+_A_WORK, _EQUIPMENT = 0.7, 0.6  # the chance to change a work; and else, that of equipment
+_CHANCES = 0.3, 0.1, 0.15, 0.35, 0.1  # of the moves for a work, in the order of `changed`
 _NEARBY = 0.6  # the chance that a further change is to a pipe that touches the last one
 
 
@@ -21,32 +23,30 @@ class RandomMoves:
 
     def changed(self, design: StagedDesign) -> StagedDesign:
         """Return a design with a few changes, within the budgets."""
-        rng, result, slot = self._rng, design, None
+        rng, result, decision = self._rng, design, None
         while True:
             works = np.flatnonzero(np.isfinite(self._staging.prices(result.options)))
-            slot = self._next_slot(works, slot)
-            if slot in works:
+            decision = self._next_decision(works, decision)
+            if decision in works:
                 moves = self._retimed, self._stretch_retimed, self._swapped, self._resized
-                move = (*moves, self._dropped)[rng.choice(5, p=(0.3, 0.1, 0.15, 0.35, 0.1))]
+                move = (*moves, self._dropped)[rng.choice(len(_CHANCES), p=_CHANCES)]
             else:
                 move = self._resized
-            result = move(result, slot)
+            result = move(result, decision)
             if rng.random() > _ONE_MORE:
                 return affordable(self._problem, result, result.stages != design.stages)
 
-    def _next_slot(self, works: Ints, last: int | None) -> int:
-        rng, slots = self._rng, self._staging.first_slots
-        if last is not None and last < slots[0] and rng.random() < _NEARBY:
+    def _next_decision(self, works: Ints, last: int | None) -> int:
+        rng, pipes, count = self._rng, len(self._ends), len(self._staging.decisions)
+        if last is not None and last < pipes and rng.random() < _NEARBY:
             return int(rng.choice(self._touching(np.array([last]))))
-        draw = rng.random()
-        if draw < 0.75 and works.size:
+        if works.size and rng.random() < _A_WORK:
             return int(rng.choice(works))
-        if draw < 0.9 and slots[-1] > slots[0]:
-            return int(rng.integers(slots[0], slots[-1]))
-        return int(rng.integers(slots[-1]))
+        is_equipment = count > pipes and rng.random() < _EQUIPMENT
+        return int(rng.integers(pipes if is_equipment else 0, count))
 
-    def _touching(self, slots: Ints) -> Ints:
-        return np.flatnonzero(np.isin(self._ends, self._ends[slots]).any(axis=1))
+    def _touching(self, chosen: Ints) -> Ints:
+        return np.flatnonzero(np.isin(self._ends, self._ends[chosen]).any(axis=1))
 
     def _other_stage(self, stage: int) -> int:
         count = len(self._staging)
@@ -54,39 +54,39 @@ class RandomMoves:
             return int(np.clip(stage + self._rng.choice((-1, 1)), 0, count - 1))
         return int(self._rng.integers(count))
 
-    def _retimed(self, design: StagedDesign, slot: int) -> StagedDesign:
-        return design.with_work(slot, self._other_stage(design.stages[slot]))
+    def _retimed(self, design: StagedDesign, decision: int) -> StagedDesign:
+        return design.with_work(decision, self._other_stage(design.stages[decision]))
 
-    def _stretch_retimed(self, design: StagedDesign, slot: int) -> StagedDesign:
+    def _stretch_retimed(self, design: StagedDesign, decision: int) -> StagedDesign:
         """Move all connected works of a stage, as pipes in series often help only together."""
         count, stages = len(self._ends), design.stages.copy()
-        alike = (design.options[:count] != self._staging.waiting) & (stages[:count] == stages[slot])
-        stretch = np.array([slot])
-        while slot < count and len(more := (t := self._touching(stretch))[alike[t]]) > len(stretch):
-            stretch = more
-        stages[stretch] = self._other_stage(stages[slot])
+        if decision >= count:
+            return self._retimed(design, decision)
+        alike = (design.options[:count] != self._staging.waiting) & (
+            stages[:count] == stages[decision]
+        )
+        stretch, size = np.array([decision]), 0
+        while len(stretch) > size:
+            touching, size = self._touching(stretch), len(stretch)
+            stretch = touching[alike[touching]]
+        stages[stretch] = self._other_stage(stages[decision])
         return design._replace(stages=stages)
 
-    def _swapped(self, design: StagedDesign, slot: int) -> StagedDesign:
+    def _swapped(self, design: StagedDesign, decision: int) -> StagedDesign:
         other = int(self._rng.choice(self._staging.costliest_first(design.options)))
-        return design.with_work(slot, design.stages[other]).with_work(other, design.stages[slot])
+        return design.with_work(decision, design.stages[other]).with_work(
+            other, design.stages[decision]
+        )
 
-    def _dropped(self, design: StagedDesign, slot: int) -> StagedDesign:
-        return without_work(self._problem, design, slot)
+    def _dropped(self, design: StagedDesign, decision: int) -> StagedDesign:
+        return without_work(self._problem, design, decision)
 
-    def _resized(self, design: StagedDesign, slot: int) -> StagedDesign:
-        """Give a pipe another option, or one decision in the slot's section of equipment."""
-        staging, rng, decision, options = self._staging, self._rng, slot, design.options.copy()
-        if slot >= len(self._ends):
-            number = int(np.searchsorted(staging.first_slots, slot, "right")) - 1
-            asset, span = staging.decisions.equipment[number]
-            decision = span.start + int(rng.choice(np.flatnonzero(asset.matters(options[span]))))
-        allowed = np.flatnonzero(self._problem.allowed[decision])
-        if rng.random() < _NEXT_OPTION:
-            place = np.searchsorted(allowed, options[decision]) + rng.choice((-1, 1))
-            options[decision] = allowed[np.clip(place, 0, len(allowed) - 1)]
-        else:
-            options[decision] = rng.choice(allowed)
-        is_new = np.isnan(staging.prices(design.options)[slot])
-        stage = int(rng.integers(len(staging))) if is_new else design.stages[slot]
-        return design._replace(options=options).with_work(slot, stage)
+    def _resized(self, design: StagedDesign, decision: int) -> StagedDesign:
+        """Give a decision another option. One that had no work also gets a random stage."""
+        rng, allowed = self._rng, np.flatnonzero(self._problem.allowed[decision])
+        place = np.searchsorted(allowed, design.options[decision]) + rng.choice((-1, 1))
+        is_next = rng.random() < _NEXT_OPTION
+        option = allowed[np.clip(place, 0, len(allowed) - 1)] if is_next else rng.choice(allowed)
+        is_new = np.isnan(self._staging.prices(design.options)[decision])
+        stage = int(rng.integers(len(self._staging))) if is_new else design.stages[decision]
+        return design.with_work(decision, stage, int(option))

@@ -4,14 +4,16 @@ import numpy as np
 
 from inpdesign.problem.staging import StagedDesign
 from inpdesign.search.tasks import Planner, Watched
-from inpdesign.search.years.chain import IMPROVE, PUT_OFF, YearsResult, YearsTask
+from inpdesign.search.years.chain import IMPROVE, PUT_OFF, RENEW_SMALLER, YearsResult, YearsTask
 from inpdesign.search.years.problem import YearsProblem
 from inpdesign.search.years.supervisor import YearsSupervisor
 from inpdesign.simulation.work import simulation_work
 
 _LEAST_WORK, _CHECKS_PER_TASK = 2.0, 8  # a task's work: at least this, and so many full checks
-# With no limit, the search ends after so many tasks without a gain, or as many as led to the last.
+# With no limit, the search ends when the second half of its tasks, and at least these many, have
+# gained nothing.
 _LEAST_IDLE_TASKS = 12
+_TASKS_PER_TIDYING = 8  # after so many, the best design's works are dropped and put off again
 
 
 def _differ(one: StagedDesign, other: StagedDesign) -> bool:
@@ -29,19 +31,24 @@ class YearsPlanner(Planner[YearsTask, YearsResult]):
         seed: int,
         patience: float,
     ) -> None:
-        self._supervisor, self._starts, self._seed = supervisor, list(starts), seed
+        self._supervisor, self._seed = supervisor, seed
+        self._starts = [(PUT_OFF, design) for design in starts]
+        if problem.is_safe_renewal.any():
+            self._starts.append((RENEW_SMALLER, starts[-1]))
         self._work = max(
             _LEAST_WORK, _CHECKS_PER_TASK * sum(map(simulation_work, problem.problems))
         )
         self._watched: list[Watched] = [{} for _ in problem.problems]
         self._patience, self._issued, self._taken, self._last_gain = patience, 0, 0, 0
+        # A renewal that no limit needs would be put off too.
+        self._is_worth_tidying, self._last_tidied = not problem.is_safe_renewal.any(), 0
         self._other: StagedDesign | None = None
 
     def next_task(self) -> YearsTask | None:
         if not (self._starts or self._supervisor.best):
             return None
         if self._starts:
-            kind, design = PUT_OFF, self._starts.pop(0)
+            kind, design = self._starts.pop(0)
         else:
             assert self._supervisor.best
             kind, design = IMPROVE, self._supervisor.best[1]
@@ -65,6 +72,10 @@ class YearsPlanner(Planner[YearsTask, YearsResult]):
             return
         if self._supervisor.offer(*result.best):
             self._last_gain = self._taken
+        if self._is_worth_tidying and self._last_gain > self._last_tidied + _TASKS_PER_TIDYING:
+            assert self._supervisor.best
+            self._starts.append((PUT_OFF, self._supervisor.best[1]))
+            self._last_tidied = self._taken
         if before and start and result.task.kind == IMPROVE and _differ(before[1], start):
             # Another task has gained meanwhile. Its changes are mostly elsewhere, so try both.
             parts = zip(start, result.best[1], before[1], strict=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inpdesign.arrays import Bools
+from inpdesign.arrays import Bools, Ints
 from inpdesign.limits.limit import Purpose
 from inpdesign.problem.problem import Problem
 from inpdesign.problem.staging import StagedDesign, Staging
@@ -31,6 +31,10 @@ class Score(NamedTuple):
             round(staging.present_value(design) + float(running), 6),
         )
 
+    def ties_with(self, other: "Score") -> bool:
+        """Return whether only the present values can tell the two apart."""
+        return self._replace(present_value=0.0) == other._replace(present_value=0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class YearsProblem:
@@ -42,13 +46,16 @@ class YearsProblem:
 
     @classmethod
     def of(cls, staging: Staging, problems: list[Problem], allowed: Bools) -> "YearsProblem":
-        """A worker needs each stage's cases only once, so the staging keeps just the base cases."""
-        stages = tuple(
-            replace(stage, problem=stage.problem.only_in(stage.problem.cases[:1]))
-            for stage in staging.stages
+        """Each worker gets a copy. So the staging loses its cases, which a search does not read."""
+
+        def bare(problem: Problem) -> Problem:
+            return problem.only_in(problem.cases[:1])
+
+        stages = tuple(replace(stage, problem=bare(stage.problem)) for stage in staging.stages)
+        small = replace(
+            staging, stages=stages, today=bare(staging.today), final=bare(staging.final)
         )
-        last = stages[-1].problem
-        return cls(replace(staging, stages=stages, today=last, final=last), problems, allowed)
+        return cls(small, problems, allowed)
 
     def new_trials(self, short_runs: bool = True) -> list[StageTrials]:
         return [StageTrials(problem, Purpose.SEARCH, short_runs) for problem in self.problems]
@@ -58,6 +65,21 @@ class YearsProblem:
         """Per decision on pipes: whether it may end with no work."""
         waiting = self.staging.waiting
         return np.asarray(self.allowed[np.arange(len(waiting)), waiting])
+
+    @cached_property
+    def is_safe_renewal(self) -> Bools:
+        """Per pipe and option: it ends the upkeep, and carries at least as much as the old pipe."""
+        pipes = self.staging.decisions.pipes
+        count, width = pipes.cost.shape
+        is_larger = np.arange(width) > pipes.waiting[:, None]
+        return np.asarray(self.allowed[:count, :width] & (pipes.upkeep_saved > 0) & is_larger)
+
+    @cached_property
+    def renewals(self) -> Ints:
+        """Per pipe: the cheapest safe renewal, or else the waiting option."""
+        pipes, is_safe = self.staging.decisions.pipes, self.is_safe_renewal
+        cheapest = np.where(is_safe, pipes.cost, np.inf).argmin(axis=1)
+        return np.where(is_safe.any(axis=1), cheapest, pipes.waiting)
 
     def score_in_all_cases(self, design: StagedDesign, trials: list[StageTrials]) -> Score:
         return Score.of(self.staging, design, self.outcomes(design, trials))

@@ -2,7 +2,7 @@
 
 It has a variable for each *offer* (an option of a pipe) and stage, which is 1 if that work is built
 by then. The linear models of the stages give its limits. While failures cannot be avoided, each
-case also has a variable that excuses it, at a price above that of all works.
+case also has a variable that lets it fail, at a price above that of all works.
 """
 
 from typing import NamedTuple
@@ -43,16 +43,16 @@ class Question(NamedTuple):
     price_factors: Floats  # per decision: noise, so that the next program has another answer
     most_changes: int  # of pipes, as their effects add up only roughly
     caution: float  # each effect is taken to be worse by this share
-    barred: int | None = None  # a decision whose work must be later than it is, or be dropped
+    must_wait: int | None = None  # a decision whose work must be later than it is, or be dropped
 
 
-def _tightest(is_open: Bools, item: Ints, spare: Floats) -> Bools:
-    """Return those of the open rows that have the least to spare, and only a few for one item."""
-    rows = np.flatnonzero(is_open)
+def _tightest(is_at_stake: Bools, item: Ints, spare: Floats) -> Bools:
+    """Return those of the rows at stake that have the least to spare, and only a few for one item."""
+    rows = np.flatnonzero(is_at_stake)
     rows = rows[np.lexsort((spare[rows], item[rows]))]
     rows = rows[np.arange(len(rows)) - np.searchsorted(item[rows], item[rows]) < _ROWS_PER_ITEM]
     rows = rows[np.argsort(spare[rows], kind="stable")[:_MOST_ROWS]]
-    return np.isin(np.arange(len(is_open)), rows)
+    return np.isin(np.arange(len(is_at_stake)), rows)
 
 
 class YearsProgram:
@@ -70,8 +70,8 @@ class YearsProgram:
         value = np.outer(self._cost * question.price_factors[decision], for_one_stage)
         value -= np.outer(pipes.upkeep_saved[decision, option], staging.annuities)
         upper = np.ones(value.shape)
-        if question.barred is not None:
-            upper[decision == question.barred, : design.stages[question.barred] + 1] = 0
+        if question.must_wait is not None:
+            upper[decision == question.must_wait, : design.stages[question.must_wait] + 1] = 0
         columns = self._program.columns(
             0 * upper.ravel(), upper.ravel(), value.ravel() / self._scale
         )
@@ -79,19 +79,21 @@ class YearsProgram:
         most = np.zeros(len(waiting))
         np.maximum.at(most, decision, np.abs(value).sum(axis=1) / self._scale)
         self._per_failure = 1.0 + most.sum()
-        self._excuses: dict[tuple[int, int, int], int] = {}  # columns, by stage, case and item
+        self._may_fail_columns: dict[
+            tuple[int, int, int], int
+        ] = {}  # columns, by stage, case and item
         self._one_work_each(problem.may_stay)
         self._within_budgets()
-        self._few_changes()
+        self._few_changes(problem.is_safe_renewal)
 
     def _at_most(self, bounds: Floats) -> Ints:
         return self._program.rows(np.full(len(bounds), -np.inf), bounds)
 
     def _one_work_each(self, may_stay: Bools) -> None:
         program, built = self._program, self._built
-        stays = self._at_most(np.zeros(built[:, 1:].size)).reshape(built[:, 1:].shape)
-        program.put(stays, built[:, :-1], 1.0)
-        program.put(stays, built[:, 1:], -1.0)
+        remains_built = self._at_most(np.zeros(built[:, 1:].size)).reshape(built[:, 1:].shape)
+        program.put(remains_built, built[:, :-1], 1.0)
+        program.put(remains_built, built[:, 1:], -1.0)
         one = program.rows(np.where(may_stay[self._free], 0.0, 1.0), np.ones(len(self._free)))
         program.put(one[np.searchsorted(self._free, self._decision)], built[:, -1], 1.0)
 
@@ -106,17 +108,16 @@ class YearsProgram:
                 if number:
                     self._program.put(row, self._built[:, number - 1], -self._cost / self._scale)
 
-    def _few_changes(self) -> None:
-        """Limit the changed pipes. A renewal that carries at least as much is not counted."""
+    def _few_changes(self, is_safe_renewal: Bools) -> None:
+        """Limit the changed pipes. A safe renewal is not counted, wherever it moves."""
         decision, option, design = self._decision, self._option, self._design
-        waiting, pipes = self._staging.waiting, self._staging.decisions.pipes
-        present = np.flatnonzero(option == design.options[decision])
+        is_counted = ~is_safe_renewal[decision, option]
+        present = np.flatnonzero((option == design.options[decision]) & is_counted)
         stage = design.stages[decision[present]]
         row = self._at_most(np.array([float(self._question.most_changes - len(present))]))
         self._program.put(row, self._built[present, stage], -1.0)
         self._program.put(row, np.where(stage > 0, self._built[present, stage - 1], -1), 1.0)
-        is_harmless = (pipes.upkeep_saved[decision, option] > 0) & (option > waiting[decision])
-        is_new = (design.options[decision] == waiting[decision]) & ~is_harmless
+        is_new = is_counted & ~np.isin(decision, decision[present])
         self._program.put(row, self._built[is_new, -1], 1.0)
 
     def add_rows(self, stage: int, model: PlanModel, is_sweep: Bools) -> None:
@@ -135,13 +136,13 @@ class YearsProgram:
             np.bincount(row, pick(pick.reduce(offered, axis=1), if_waiting), len(slack))
             for pick in (np.minimum, np.maximum)
         )
-        is_open, is_last = (least < need) & (need <= most), stage == len(staging) - 1
+        is_at_stake, is_last = (least < need) & (need <= most), stage == len(staging) - 1
         may_fail = self._score.in_last_stage if is_last else self._score.failures
         if not may_fail:
-            is_open = _tightest(is_open, model.item, need / np.minimum(least, -1e-9))
+            is_at_stake = _tightest(is_at_stake, model.item, need / np.minimum(least, -1e-9))
         numbers = np.full(len(slack), -1)
-        lower = (need - np.bincount(row, if_waiting, len(slack)))[is_open]
-        numbers[is_open] = program.rows(lower, np.full(len(lower), np.inf))
+        lower = (need - np.bincount(row, if_waiting, len(slack)))[is_at_stake]
+        numbers[is_at_stake] = program.rows(lower, np.full(len(lower), np.inf))
         entry, offer = np.nonzero(decision[:, None] == self._decision)
         gain = effect[entry, self._option[offer]] - if_waiting[entry]
         program.put(numbers[row[entry]], self._built[offer, stage], gain)
@@ -151,20 +152,22 @@ class YearsProgram:
         keys = list(
             zip(model.case.tolist(), np.where(is_sweep, -1, model.item).tolist(), strict=True)
         )
-        hopeless = {keys[at] for at in np.flatnonzero(need > most).tolist()}
-        for at in np.flatnonzero(is_open).tolist():
-            if (key := (stage, *keys[at])) not in self._excuses:
+        cannot_be_fixed = {keys[at] for at in np.flatnonzero(need > most).tolist()}
+        for at in np.flatnonzero(is_at_stake).tolist():
+            if (key := (stage, *keys[at])) not in self._may_fail_columns:
                 price = self._per_failure * (_LAST_STAGE_WEIGHT if is_last else 1)
                 bounds = np.zeros(1), np.ones(1)
-                self._excuses[key] = int(
-                    program.columns(*bounds, price * (key[1:] not in hopeless))[0]
+                self._may_fail_columns[key] = int(
+                    program.columns(*bounds, price * (key[1:] not in cannot_be_fixed))[0]
                 )
-            program.put(numbers[[at]], np.array([self._excuses[key]]), need[at] - least[at])
+            program.put(
+                numbers[[at]], np.array([self._may_fail_columns[key]]), need[at] - least[at]
+            )
 
     def solved(self, effort: Effort) -> StagedDesign | None:
         """Return the best design that the solver finds, or None."""
         whole = np.ones(self._program.width, dtype=bool)
-        gap = _GAP / self._per_failure if self._excuses else _GAP
+        gap = _GAP / self._per_failure if self._may_fail_columns else _GAP
         solver = self._program.load(effort, whole, mip_rel_gap=gap, **_QUICK)
         solver.run()
         size = 20 * self._program.height + 2 * solver.getNumNz()

@@ -60,13 +60,13 @@ def run_published(
         Stop: when the allowance is used up.
     """
     staging, allowance, vectors = problem.staging, supervisor.allowance, _Vectors(problem)
-    decisions, slots, last = vectors.decisions, staging.first_slots[-1], problem.problems[-1]
+    decisions, count, last = vectors.decisions, len(vectors.decisions), problem.problems[-1]
     width = max(decisions.scale.shape[1], len(staging))
-    of_stages = np.tile(np.minimum(np.arange(width) + 1.0, len(staging)), (slots, 1))
+    of_stages = np.tile(np.minimum(np.arange(width) + 1.0, len(staging)), (count, 1))
     of_options = np.pad(decisions.scale, ((0, 0), (0, width - decisions.scale.shape[1])), "edge")
     space = Space(
-        counts=np.r_[decisions.counts, np.full(slots, len(staging))],
-        strongest=np.r_[decisions.strongest, np.full(slots, len(staging) - 1)],
+        counts=np.r_[decisions.counts, np.full(count, len(staging))],
+        strongest=np.r_[decisions.strongest, np.full(count, len(staging) - 1)],
         sizes=np.vstack([of_options, of_stages]),
         highest_cost=last.costs.highest + staging.annuities.sum() * last.pipes.upkeep.sum(),
         pressure=last.criteria.typical_pressure,
@@ -92,13 +92,14 @@ def run_published(
                 design, outcomes = answers[at % allowance.workers][at // allowance.workers]
                 allowance.count(1, 1)
                 supervisor.offer(score := Score.of(staging, design, outcomes), design)
+                supervisor.check()  # after each design, so that any number of workers stop alike
                 over = score.overspent / space.highest_cost
                 breach = sum(outcome.breach for outcome in outcomes) + space.pressure * over
                 worst = max(over, *(outcome.worst for outcome in outcomes))
                 table.append((score.present_value, breach, worst, score.failures + (over > 0)))
         return Scores(*np.array(table).T)
 
-    cheapest = np.r_[decisions.cheapest, np.zeros(slots, dtype=np.intp)]
+    cheapest = np.r_[decisions.cheapest, np.zeros(count, dtype=np.intp)]
     scores(np.array([*([] if space.start is None else [space.start]), space.strongest, cheapest]))
     propose = METHODS[options.method].propose
     assert propose

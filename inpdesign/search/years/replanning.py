@@ -15,12 +15,14 @@ from inpdesign.search.years.stage_rows import StageRows
 from inpdesign.simulation.stage_trials import StageTrials
 
 _ATTEMPTS = 4  # to solve the program, each with the rows that the last answer has broken
-_ALL_TIMING = 0.25  # the share of the programs that keep the options, and choose only the stages
-_MOST_TIMED = 300  # works and renewals in such a program
+_ALL_TIMING = 0.25  # the share of the programs that mainly choose stages, all over the network
+_MOST_TIMED, _MOST_RESIZED = 200, 12  # its works and renewals; and those that may change size
 _DISTRICT, _OTHER_PIPES = (2, 10), (4, 14)  # the ranges for its works, and for pipes with none
 _OPTIONS = 2  # on offer to a pipe of a district, besides its present one and none
 _CHANGES = 3, 20
-_BARRED = 0.7  # the share of the districts whose central work must wait, to leave a local optimum
+_MUST_WAIT = (
+    0.7  # the share of the districts whose central work must wait, to leave a local optimum
+)
 _NOISE, _CAUTION = 0.15, 0.15  # the highest; see `Question`
 
 
@@ -29,13 +31,10 @@ class Replanner:
         self._problem, self._staging, self._trials = problem, problem.staging, trials
         self._rows = list(map(StageRows, trials))
         self._pipes, self._sizing = problem.staging.decisions.pipes, self._rows[-1].sizing
-        allowed, waiting = problem.allowed, self._staging.waiting
-        ends_upkeep = self._pipes.upkeep_saved > 0
-        self._offers = allowed & (self._sizing.efficient | ends_upkeep | (self._pipes.cost == 0))
-        # The cheapest renewal of each pipe that carries at least as much as the old one.
-        is_safe = allowed & ends_upkeep & (np.arange(allowed.shape[1]) > waiting[:, None])
-        self._renewal = np.where(is_safe, self._pipes.cost, np.inf).argmin(axis=1)
-        self._renewal = np.where(is_safe.any(axis=1), self._renewal, waiting)
+        is_useful = (
+            self._sizing.efficient | (self._pipes.upkeep_saved > 0) | (self._pipes.cost == 0)
+        )
+        self._offers = problem.allowed & is_useful
 
     def begin(self, rng: np.random.Generator, effort: Effort) -> None:
         self._rng, self._effort = rng, effort
@@ -70,20 +69,23 @@ class Replanner:
 
     def _question(self, design: StagedDesign, models: list[PlanModel], now: list[Ints]) -> Question:
         rng, waiting, every = self._rng, self._staging.waiting, self._sizing.every
-        is_work, barred = design.options != waiting, None
+        is_work, must_wait = design.options != waiting, None
         offers = np.zeros(self._offers.shape, dtype=bool)
-        may_renew = ~is_work & (self._renewal != waiting)
+        renewals = self._problem.renewals
+        may_renew = ~is_work & (renewals != waiting)
         if rng.random() < _ALL_TIMING:
             free = rng.permutation(np.flatnonzero(is_work | may_renew))[:_MOST_TIMED]
-            offers[free, np.where(is_work, design.options, self._renewal)[free]] = True
+            offers[free, np.where(is_work, design.options, renewals)[free]] = True
+            resized = free[is_work[free]][:_MOST_RESIZED]
+            offers[resized] |= self._near_options(resized, design.options[resized])
         else:
             centre, free = self._district(design, is_work | may_renew, models, now)
             offers[free] = self._near_options(free, design.options[free])
             offers[free, design.options[free]] = True
-            barred = centre if is_work[centre] and rng.random() < _BARRED else None
+            must_wait = centre if is_work[centre] and rng.random() < _MUST_WAIT else None
         noise = np.exp(rng.normal(0, _NOISE * rng.random() ** 2, len(every)))
         caution = _CAUTION * max(rng.uniform(-1, 1), 0)
-        return Question(offers, noise, round(log_uniform(rng, *_CHANGES)), caution, barred)
+        return Question(offers, noise, round(log_uniform(rng, *_CHANGES)), caution, must_wait)
 
     def _near_options(self, decisions: Ints, present: Ints) -> Bools:
         """Return a few options for each decision, mostly those next to its present one."""

@@ -54,10 +54,8 @@ def search_years(
 ) -> YearsOutcome:
     """`surveys` has the assessment of each stage with no works."""
     last = search_problem(staging.final, surveys[-1], allowance, options)
-    problem, supervisor = (
-        _years_problem(staging, surveys, last),
-        YearsSupervisor(staging, allowance),
-    )
+    problem = _years_problem(staging, surveys, last)
+    supervisor = YearsSupervisor(staging, allowance)
     settings, proofs = options.settings, list[Obstacle]()
     starts = [start._replace(options=_allowed(staging, last, start))] if start else []
     reason = "finished"

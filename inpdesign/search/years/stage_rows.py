@@ -14,7 +14,7 @@ from inpdesign.simulation.stage_trials import StageTrials
 
 
 class _EveryOption(Sizing):
-    """An option that is poor value may still end a pipe's upkeep. So a rank is just an option."""
+    """Offers all options, as one that is poor value may end an upkeep. So ranks equal options."""
 
     @cached_property
     def is_offered(self) -> Bools:
@@ -45,7 +45,7 @@ class StageRows:
         return self._model
 
     def at_failure(self, options: Ints, cases: list[int], effort: Effort) -> PlanModel:
-        """Return a model of cases that a design has failed, although `around` predicted not."""
+        """Return a model of cases that a design has failed, with rows from that very design."""
         solved = self._modeller.models(options, cases, self._trials.watched, effort)
         return PlanModel({}, self.sizing.pipes.cost).replaced(solved, ())
 
