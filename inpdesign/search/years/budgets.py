@@ -11,10 +11,22 @@ from inpdesign.search.years.problem import YearsProblem
 def affordable(
     problem: YearsProblem, design: StagedDesign, last_to_move: Bools | None = None
 ) -> StagedDesign:
-    """Return a design within the budgets, unless the works that must be built do not fit.
+    """Return a design within the budgets, unless the works that must be built do not fit."""
+    staging, design = problem.staging, _moved_or_dropped(problem, design, last_to_move)
+    # Only works that must be built can still exceed a budget. Then the other works make room.
+    for decision in staging.costliest_first(design.options):
+        if not staging.overspent(staging.spending(design)):
+            break
+        cheaper = without_work(problem, design, decision)
+        if cheaper.options[decision] != design.options[decision]:
+            design = _moved_or_dropped(problem, cheaper, last_to_move)
+    return design
 
-    A work goes to the next stage. From the last, it goes to a stage with room, or is dropped.
-    """
+
+def _moved_or_dropped(
+    problem: YearsProblem, design: StagedDesign, last_to_move: Bools | None
+) -> StagedDesign:
+    """A work goes to the next stage. From the last, it goes to a stage with room, or is dropped."""
     staging, budgets = problem.staging, problem.staging.budgets
     is_kept = np.zeros(len(design.stages), dtype=bool) if last_to_move is None else last_to_move
     for stage in np.flatnonzero(budgets < np.inf).tolist():
@@ -34,10 +46,9 @@ def affordable(
             elif (fitting := np.flatnonzero(room >= prices[decision])).size:
                 design = design.with_work(decision, int(fitting[-1]))
             else:
-                design, larger = without_work(problem, design, decision), design.options[decision]
-                tried[decision] = (
-                    design.options[decision] == larger
-                )  # a smaller size may fit elsewhere
+                design, before = without_work(problem, design, decision), design.options[decision]
+                # If the work became smaller, it may now fit in another stage.
+                tried[decision] = design.options[decision] == before
     return design
 
 

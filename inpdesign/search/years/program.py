@@ -47,7 +47,7 @@ class Question(NamedTuple):
 
 
 def _tightest(is_at_stake: Bools, item: Ints, spare: Floats) -> Bools:
-    """Return those of the rows at stake that have the least to spare, and only a few for one item."""
+    """Return the rows at stake that have the least to spare, and only a few for one item."""
     rows = np.flatnonzero(is_at_stake)
     rows = rows[np.lexsort((spare[rows], item[rows]))]
     rows = rows[np.arange(len(rows)) - np.searchsorted(item[rows], item[rows]) < _ROWS_PER_ITEM]
@@ -79,9 +79,7 @@ class YearsProgram:
         most = np.zeros(len(waiting))
         np.maximum.at(most, decision, np.abs(value).sum(axis=1) / self._scale)
         self._per_failure = 1.0 + most.sum()
-        self._may_fail_columns: dict[
-            tuple[int, int, int], int
-        ] = {}  # columns, by stage, case and item
+        self._may_fail_columns = dict[tuple[int, int, int], int]()  # by stage, case and item
         self._one_work_each(problem.may_stay)
         self._within_budgets()
         self._few_changes(problem.is_safe_renewal)

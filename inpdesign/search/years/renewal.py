@@ -27,10 +27,8 @@ def least_sizes(problem: YearsProblem, design: StagedDesign, last: StageTrials) 
     chosen = chosen[np.cumsum(cheapest[chosen]) <= _CANDIDATES_PER_BUDGET * staging.budgets.sum()]
     renewed = staging.all_in(0, design.options.copy())
     renewed.options[chosen] = problem.renewals[chosen]
-    changes, sizes = (
-        shrinking(staging, renewed, chosen.tolist(), problem.allowed),
-        problem.renewals.copy(),
-    )
+    changes = shrinking(staging, renewed, chosen.tolist(), problem.allowed)
+    sizes = problem.renewals.copy()
     sizes[chosen] = trimmed(staging, renewed, 0, last, changes).options[chosen]
     return sizes
 
@@ -50,9 +48,6 @@ def with_renewals(problem: YearsProblem, design: StagedDesign, sizes: Ints) -> S
         is_due = (gain[:, number] > 0) & (gain[:, number:].argmax(axis=1) == 0)
         for decision in best_first[is_due[best_first]].tolist():
             if options[decision] == staging.waiting[decision] and cost[decision] <= left:
-                options[decision], stages[decision], left = (
-                    sizes[decision],
-                    number,
-                    left - cost[decision],
-                )
+                options[decision], stages[decision] = sizes[decision], number
+                left -= cost[decision]
     return StagedDesign(options, stages)
