@@ -1,9 +1,9 @@
 """Splits the price of a plan into what today's failures need, what growth adds, and the rest.
 
-1. Each work that the last stage can do without is left out, the most expensive first. Those are
-   the *rest*: renewal, and works that only a rule of the spec asks for.
-2. Of the others, each that today's demands can do without is left out in the same way. Each new
-   pipe that remains then gets the cheapest size that today needs. What is left is *for today*.
+1. Each work that the last stage can do without is left out, the most expensive first, and each new
+   pipe gets the cheapest size that is enough. What this saves is the *rest*: renewal, and works
+   that only a rule of the spec asks for.
+2. The same is done with the remaining works under today's demands. What is left is *for today*.
 3. The difference is *for growth*. It includes the extra price of a larger size.
 
 Any prices of sites are shared in proportion.
@@ -29,24 +29,30 @@ class CostSplit(NamedTuple):
 
 
 def cost_split(staging: Staging, design: StagedDesign) -> CostSplit:
-    def price(works: StagedDesign) -> float:
-        return float(np.nansum(staging.prices(works.options)[works.stages == _BUILT]))
-
-    whole = staging.all_in(_BUILT, design.options)
-    if not price(whole):
-        return CostSplit(0.0, 0.0, float(staging.spending(design).sum()))
-    last, today = _trials(staging.stages[-1].problem), _trials(staging.today)
-    needed = trimmed(staging, whole, _BUILT, last, putting_off(staging, whole, _BUILT))
-    kept = trimmed(staging, needed, _BUILT, today, putting_off(staging, needed, _BUILT))
-    built = [
-        decision
-        for decision in staging.costliest_first(kept.options)
-        if kept.stages[decision] == _BUILT
-    ]
-    for_today = price(trimmed(staging, kept, _BUILT, today, shrinking(staging, kept, built)))
-    parts = np.array([for_today, price(needed) - for_today, price(whole) - price(needed)])
-    return CostSplit(*(parts * staging.spending(design).sum() / price(whole)).tolist())
+    whole, spent = staging.all_in(_BUILT, design.options), float(staging.spending(design).sum())
+    if not _price(staging, whole):
+        return CostSplit(0.0, 0.0, spent)
+    needed = _least_for(staging.stages[-1].problem, staging, whole)
+    for_today = _least_for(staging.today, staging, needed)
+    prices = [0.0, *(_price(staging, works) for works in (for_today, needed, whole))]
+    return CostSplit(*(np.diff(prices) * spent / prices[-1]).tolist())
 
 
-def _trials(problem: Problem) -> StageTrials:
-    return StageTrials(problem.without_option_rules(), Purpose.TRIAL)
+def _price(staging: Staging, works: StagedDesign) -> float:
+    return float(np.nansum(staging.prices(works.options)[works.stages == _BUILT]))
+
+
+def _least_for(problem: Problem, staging: Staging, works: StagedDesign) -> StagedDesign:
+    """Return the works without all that a problem does not need.
+
+    One change can make another possible, so this is repeated until nothing more is saved.
+    Otherwise a plan with no growth could get a share for growth.
+    """
+    trials = StageTrials(problem.without_option_rules(), Purpose.TRIAL)
+    while True:
+        built = [at for at in staging.costliest_first(works.options) if works.stages[at] == _BUILT]
+        changes = putting_off(staging, works, _BUILT) + shrinking(staging, works, built)
+        fewer = trimmed(staging, works, _BUILT, trials, changes)
+        if _price(staging, fewer) >= _price(staging, works):
+            return works
+        works = fewer

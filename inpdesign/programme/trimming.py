@@ -61,11 +61,8 @@ def shrinking(
         return design.with_work(decision, design.stages[decision], option) if is_cheaper else design
 
     for decision in (decision for decision in chosen if decision < len(pipes)):
-        now, cost, action = (
-            design.options[decision],
-            pipes.cost[decision],
-            pipes.action[pipes.first_pipe[decision]],
-        )
+        now, cost = design.options[decision], pipes.cost[decision]
+        action = pipes.action[pipes.first_pipe[decision]]
         options = np.flatnonzero(
             (cost < cost[now]) & (action == action[now]) & allowed[decision, : len(cost)]
         )

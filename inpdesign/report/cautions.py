@@ -60,7 +60,8 @@ def _search(findings: Findings) -> Iterator[str]:
 
 
 def _rising_failures(findings: Findings) -> Iterator[str]:
-    rows = project_rows(findings)
+    # A network that is still to be built has no failures to compare with.
+    rows = [] if findings.problem.model.unbuilt else project_rows(findings)
     if rising := [
         f"{row.number} (by {-row.fixed:,})" for row in rows if row.fixed and row.fixed < 0
     ]:
@@ -72,7 +73,11 @@ def _rising_failures(findings: Findings) -> Iterator[str]:
 
 def _large_projects(findings: Findings) -> Iterator[str]:
     most, projects = findings.problem.contracts.most, findings.programme.projects
-    if large := [str(n) for n, p in enumerate(projects, 1) if not is_within(p.cost, most)]:
+    if large := [
+        f"{number} ({wording.money(findings.problem, project.cost)})"
+        for number, project in enumerate(projects, 1)
+        if not is_within(project.cost, most)
+    ]:
         yield (
             f"Project {listing(large)} costs more than max_project, but is a single work and "
             "cannot be divided."

@@ -110,6 +110,7 @@ def _years(findings: Findings) -> dict[str, Any] | None:
     smaller = years.smaller_pipes(findings)
     return {
         "present_value": years.present_value_in_words(findings, staged),
+        "upkeep_without_works": staged.upkeep_without_works,
         "chart": years.spending_chart(findings, staged),
         "failures": years.failure_table(staged).rows,
         "smaller": smaller,

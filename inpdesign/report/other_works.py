@@ -27,8 +27,9 @@ class Advice(NamedTuple):
 
 
 def other_works(findings: Findings) -> list[Advice]:
-    problem = findings.problem
-    if not problem.decisions.has_only_pipes or findings.short_of_money:
+    problem, staged = findings.problem, findings.staged
+    is_short_of_money = findings.short_of_money or (staged and staged.is_short_of_money)
+    if not problem.decisions.has_only_pipes or is_short_of_money:
         return []
     supply = list(_for_tanks(findings))
     # An empty tank causes low pressures that no booster would fix.
@@ -56,6 +57,8 @@ def _for_low_pressure(findings: Findings) -> Iterator[Advice]:
 def _expensive_junctions(findings: Findings) -> tuple[list[int], float]:
     """Return the few junctions that most of the money is spent on, and that amount."""
     problem, today = findings.problem, findings.before.overall
+    if findings.staged:  # a project may also be for a later year, or for the upkeep
+        return [], 0.0
     if problem.model.unbuilt or not (today and problem.decisions.rehabilitates):
         return [], 0.0
     names, cost = set[str](), 0.0

@@ -122,7 +122,7 @@ def _reason(findings: Findings, project: Project) -> str:
     if parts:
         return " ".join(parts)
     if problem.pipes.upkeep[project.links].any():
-        return "No limit fails, but the upkeep of the old pipes goes on."
+        return f"Nothing more fails in {project.year}, but the upkeep of the old pipes goes on."
     if findings.staged and project.year != findings.staged.stages[-1].stage.year:
         return f"Nothing more fails in {project.year}. A later year needs it."
     if project.tied and problem.energy:

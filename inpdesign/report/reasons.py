@@ -32,8 +32,9 @@ def reasons(findings: Findings, stop_reason: str) -> list[str]:
     hydraulic = [] if findings.after.feasible else _for_limits(findings, stop_reason)
     hydraulic = _for_budget(findings) if findings.short_of_money else hydraulic
     if staged := findings.staged:  # under budgets, the usual advice on works would mislead
-        has_budgets = any(each.stage.budget is not None for each in staged.stages)
-        hydraulic = why_years_fail(findings, staged) + ([] if has_budgets else hydraulic)
+        hydraulic = why_years_fail(findings, staged) + (
+            [] if staged.is_short_of_money else hydraulic
+        )
     by_rule = groupby(findings.defects, lambda defect: type(defect))
     return [
         text for rule, same in by_rule for text in rule.explain(findings.problem.model, [*same])

@@ -48,6 +48,7 @@ class StagedFindings:
     stages: list[YearFindings]
     with_input_demands: Built  # all works, in the user's model
     split: CostSplit | None = None  # None if it was not asked for
+    is_searched: bool = True  # False if the plan was only checked
 
     @property
     def feasible(self) -> bool:
@@ -66,6 +67,11 @@ class StagedFindings:
         return sum(each.stage.annuity * each.upkeep for each in self.stages)
 
     @property
+    def upkeep_without_works(self) -> float:
+        """The present value of the upkeep if no pipe is renewed."""
+        return float(self.staging.decisions.pipes.upkeep.sum() * self.staging.annuities.sum())
+
+    @property
     def present_value(self) -> float:
         return sum(each.present_value for each in self.stages)
 
@@ -75,10 +81,10 @@ class StagedFindings:
 
     @property
     def is_short_of_money(self) -> bool:
-        """Whether there are budgets, the design keeps them, and failures are left."""
+        """Whether a search had budgets, its design keeps them, and failures are left."""
         has_budgets = any(each.stage.budget is not None for each in self.stages)
         is_within_all = all(each.is_within_budget for each in self.stages)
-        return has_budgets and is_within_all and self.shortfall > 0
+        return self.is_searched and has_budgets and is_within_all and self.shortfall > 0
 
     def year_of_pipe(self, link: int) -> int | None:
         """Return the year of the work on a link of the model; None if it has none."""

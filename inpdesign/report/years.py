@@ -138,7 +138,7 @@ def why_years_fail(findings: Findings, staged: StagedFindings) -> list[str]:
                 "over its budget. Raise the budget, or let more pipes stay as they are."
             )
         sentences += [] if each.after.feasible else [_failing_year(each)]
-    if any(s.stage.budget is not None and not s.after.feasible for s in staged.stages):
+    if staged.is_short_of_money:
         sentences.append("To see what it costs to fix every failure, run again without budgets.")
     return sentences
 
@@ -149,7 +149,7 @@ def _failing_year(each: YearFindings) -> str:
     others = f" Others: {listing((case.name for case in failing[1:]), 4)}." if failing[1:] else ""
     verb = "fails" if len(failing) == 1 else "fail"
     count = counted(len(failing), "case")
-    return f"In {each.stage.year}, {count} {verb}. The worst is {worst}.{others}"
+    return f"In {each.stage.year}, {count} {verb}. The worst: {worst}.{others}"
 
 
 def years_record(findings: Findings) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from inpdesign.parallel.workers import available_cores
 from inpdesign.problem.problem import Problem
 from inpdesign.search import auto, cbo, llso, slc, sta
 from inpdesign.search.allowance import Allowance
+from inpdesign.search.candidates import Improvement
 from inpdesign.search.driver import Driver, space_of
 from inpdesign.search.settling import Pace
 from inpdesign.search.space import Proposals, Settings, Space
@@ -129,10 +130,17 @@ def seconds_needed(
         stopping = Stopping(len(problem.decisions), simulation_work(problem), [])
         pace = stopping.pace(seconds, math.inf, allowance.workers)
     elif pace is None:
-        costs = [(float(step.evaluations), step.cost) for step in stage.history]
-        spent, usual = allowance.usage.evaluations, _usual_evaluations(len(problem.decisions))
-        pace = Pace(spent, usual, spent / seconds, costs)
+        pace = pace_of_published(len(problem.decisions), stage.history, allowance, seconds)
     return pace.seconds_needed()
+
+
+def pace_of_published(
+    decisions: int, history: list[Improvement], allowance: Allowance, seconds: float
+) -> Pace:
+    """Return how far one of the published methods has got in `seconds`."""
+    costs = [(float(step.evaluations), step.cost) for step in history]
+    spent = max(allowance.usage.evaluations, 1)
+    return Pace(spent, _usual_evaluations(decisions), spent / max(seconds, 1e-3), costs)
 
 
 def run_method(driver: Driver, options: Options, start: Design | None) -> tuple[str, Pace | None]:

@@ -33,6 +33,8 @@ _SECONDS = {"min": 60, "minute": 60, "d": DAY, "day": DAY} | dict.fromkeys(
 
 _NODE_NOUNS = "junction", "tank", "node"
 
+_LIKE_A_PERCENTAGE = 10  # few factors on a demand or a price are this large
+
 
 def spelled_as(name: str, known: Collection[str]) -> str:
     """Return the name as `known` spells it. An accented letter is often two characters on macOS."""
@@ -170,6 +172,11 @@ class Context:
                 raise InpDesignError(f"{place}: this must be a number of 0 or more. Correct it.")
         if not numbers:
             raise self.error(f"the column '{header}' of {table.path} is empty. Fill it in.", *keys)
+        if dimension == "factor" and (most := max(numbers.values())) >= _LIKE_A_PERCENTAGE:
+            self.warnings.append(
+                f"{where}: the column '{header}' has factors of up to {most:g}. If these are "
+                "percentages, convert them: 30% more is 1.3."
+            )
         return numbers
 
     def labels(self, spec: FromColumn, noun: str, *keys: str | int) -> dict[str, str]:

@@ -371,6 +371,11 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[tuple[str |
         return keys, f"give each name its value, as in {keys[-1]} = {_TABLE_EXAMPLES[keys[-1]]}."
     if fault["type"] == "string_type" and not isinstance(fault["input"], list | dict):
         return keys, f'write this in quotes: "{fault["input"]}".'
+    if fault["type"] == "float_parsing":
+        cure = "Write it with no quotes, unit or thousands separator."
+        if keys[-1] in ("upkeep", "cost_factor", "demand_multiplier", "site_cost"):
+            cure += ' For a column of a table, write { column = "NAME" }.'
+        return keys, f"{str(fault['input'])[:60]!r} is not a number. {cure}"
     if fault["type"] in ("too_short", "string_too_short") and not fault["input"]:
         return keys, "this is empty. Fill it in."
     wanted = re.sub(

@@ -67,7 +67,7 @@ def read_user_table(
     gaps = [f"The model has nothing for {listing(unmatched)}."] if unmatched else []
     if missing := [name for name in expected if name not in rows]:
         noun = counted(len(missing), "junction" if kind == "node" else kind)
-        gaps.append(f"There is no row for {noun}, so their cells are empty: {listing(missing)}.")
+        gaps.append(f"There is no row for {noun}: {listing(missing)}. Such cells count as empty.")
     if gaps:
         notes.append(" ".join([f"{path}: {summary}.", *gaps]))
     return UserTable(str(path), kind, id_column.grid.delimiter, lines, columns, summary)

@@ -40,9 +40,9 @@ def ids_that_meet(
     """Return those of the IDs whose cell meets a condition. `where` is its place in the spec."""
     header = table.header(column, where)
     if condition.one_of is not None:
-        wanted = _ids_with_values(table, header, condition.one_of, names, where)
+        wanted = _ids_with_values(table, header, condition.one_of, names, where, notes)
         names = [name for name in names if name in wanted]
-    unwanted = _ids_with_values(table, header, condition.none_of, names, where)
+    unwanted = _ids_with_values(table, header, condition.none_of, names, where, notes)
     names = [name for name in names if name not in unwanted]
     bounds = {key: bound for key in _COMPARISONS if (bound := getattr(condition, key)) is not None}
     if not bounds:
@@ -71,6 +71,11 @@ def _year_or_cell(cell: Cell, pattern: re.Pattern[str]) -> Cell:
     return float(next(filter(None, date.groupdict().values()))) if date else cell
 
 
+def _letters(text: str) -> str:
+    """Return a form in which "C.I." equals "ci"."""
+    return "".join(filter(str.isalnum, plain(text)))
+
+
 def _comparable(text: str) -> str | float:
     """Return a form in which 8 equals "8.0"."""
     number = None if numerals.is_ambiguous(text) else numerals.read_with(text, ",")
@@ -79,7 +84,7 @@ def _comparable(text: str) -> str | float:
 
 
 def _ids_with_values(
-    table: UserTable, header: str, wanted: list[str], names: list[str], where: str
+    table: UserTable, header: str, wanted: list[str], names: list[str], where: str, notes: list[str]
 ) -> set[str]:
     """Return the IDs that have one of these values. The value "" stands for an empty cell."""
     texts = {name: text_of(cell) for name, cell in table.columns[header].items()}
@@ -96,4 +101,10 @@ def _ids_with_values(
                 + suggest(value, sorted(known))
             )
         chosen |= alike if value else {""}
+    words = {_letters(text) for text in chosen if isinstance(known.get(text), str)} - {""}
+    if near := sorted(f"'{text}'" for text in known.keys() - chosen if _letters(text) in words):
+        notes.append(
+            f"{where}: the column '{header}' also has {listing(near)}. If that is only another "
+            "spelling, add it to the condition."
+        )
     return {name for name in names if texts.get(name, "") in chosen}

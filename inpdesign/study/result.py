@@ -215,6 +215,7 @@ class Result:
             *(f"            {work.text}" for work in findings.equipment[:_MOST_LINES]),
             *(
                 f"  Tightest  {wording.describe(problem, limit)}"
+                + ("; held nodes are not counted" if findings.held and not limit.broken else "")
                 for limit in findings.after.tightest[:1]
                 if limit.broken or self.feasible
             ),

@@ -23,6 +23,11 @@ class WrittenStages:
 
 def read_staged(problem: StagedProblem, path: Path | None) -> WrittenStages:
     """The stages' files lie beside `path`. Without them, all works are in the first stage."""
+    if path and path.name in map(stage_file, problem.staging.stages):
+        raise InpDesignError(
+            f"{path}: this is one year of a plan, with that year's demands. Give the file with all "
+            "the works, optimized.inp or closest.inp, which lies beside it."
+        )
     staging, whole = problem.staging, read_design(problem, path)
     if whole.design.share is not None:
         raise InpDesignError(f"{path}: a plan in stages cannot have split pipes. Use whole pipes.")
@@ -43,7 +48,8 @@ def read_staged(problem: StagedProblem, path: Path | None) -> WrittenStages:
     if len(missing) < len(paths):
         raise InpDesignError(
             f"{path}: {listing(missing)} must lie beside it, as the files of the other stages do. "
-            "Add them, or move the design to a folder with no such files."
+            "If the years of the spec have changed, copy the design alone to another folder. All "
+            "its works then count as built in the first stage."
         )
     if path and staging.costliest_first(design.options):
         note = (

@@ -23,6 +23,7 @@ from inpdesign.study.run import (
     NO_TIME,
     Wanted,
     result_of,
+    rounded_up,
     settings_of,
     with_advice,
     with_fire_flows,
@@ -51,7 +52,7 @@ def checked_in_stages(
     whole = written.whole
     findings = replace(
         findings,
-        staged=replace(findings.staged, with_input_demands=whole.built),
+        staged=replace(findings.staged, with_input_demands=whole.built, is_searched=False),
         settings={"design": whole.built.document.name if whole.hashes else None},
         other_inputs=whole.hashes,
     )
@@ -95,7 +96,7 @@ def search_in_stages(
         outcome = search_years(
             staging, surveys, start.design if start else None, allowance, options
         )
-        seconds = allowance.elapsed
+        seconds, needed = allowance.elapsed, outcome.seconds_needed
         try:
             findings = _best_of(problem, outcome.finalists, surveys, allowance)
             findings = with_advice(findings, lambda: not stop_request.is_set())
@@ -107,6 +108,7 @@ def search_in_stages(
     findings = replace(
         _described(findings),
         history=outcome.history if findings.feasible else [],
+        seconds_needed=needed and rounded_up(began - clock.began + needed + closing),
         obstacles=[] if findings.after.feasible else outcome.proofs,
         settings=settings_of(options, start.whole if start else None),
         other_inputs=start.whole.hashes if start else {},

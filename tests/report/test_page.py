@@ -5,7 +5,20 @@ import os
 import shutil
 
 import pytest
-from helpers import EVIL, KEEP, LINE, LOOP, add, example, fire, group, load, solve, streets
+from helpers import (
+    EVIL,
+    EXAMPLES,
+    KEEP,
+    LINE,
+    LOOP,
+    add,
+    example,
+    fire,
+    group,
+    load,
+    solve,
+    streets,
+)
 
 import inpdesign
 
@@ -207,3 +220,18 @@ def test_a_tooltip_gives_the_pressure_and_the_margin_of_one_case(open_report, tm
         "pressure 50 m in case 'night'",
         "margin -4 m: above its maximum",
     ]
+
+
+def test_the_map_steps_through_the_years(open_report):
+    spec = EXAMPLES / "stages" / "renewal.toml"
+    result = solve(inpdesign.load(spec), max_evaluations=60)
+    page, pictures = open_report(result), set()
+    assert (result.stages["cost"] > 0).all()
+    for number, year in enumerate(result.stages["year"]):
+        page.fill("#year", str(number))
+        pictures.add(picture(page))
+        assert page.inner_text("#legend").count("built in") == number + 1
+        assert f"built in {year}" in page.inner_text("#legend")
+    assert len(pictures) == 3
+    costs = page.locator("#stages tbody td:nth-child(3)").all_inner_texts()
+    assert costs == [f"{cost:,.0f}" for cost in [*result.stages["cost"], result.cost]]

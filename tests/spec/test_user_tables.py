@@ -117,8 +117,8 @@ def test_no_row_and_no_pipe_is_dropped_silently(tmp_path):
     problem = with_tables(tmp_path, pipes="ID,road\nP1,1\np2,2\nP9,3\n,4\n")
     assert problem.warnings[0].endswith(
         "2 of 4 rows matched by 'ID' (1 in another spelling, such as 'p2' for P2). The model has "
-        "nothing for 'P9' (line 4), '' (line 5). There is no row for 2 pipes, so their cells are "
-        "empty: P3, P4."
+        "nothing for 'P9' (line 4), '' (line 5). There is no row for 2 pipes: P3, P4. Such "
+        "cells count as empty."
     )
 
 
@@ -215,3 +215,10 @@ def test_a_data_frame_may_be_a_table(tmp_path):
         "pipes": [{"where": {"table": "a"}}],
     }
     assert designed(inpdesign.load(spec)) == ["P1"]
+
+
+def test_another_spelling_and_a_percentage_are_pointed_out(tmp_path):
+    spec = '[[pipes]]\nwhere = { material = "CI" }\ncost_factor.column = "road"'
+    problem = with_tables(tmp_path, spec, pipes=PIPES.replace("ci", "C.I.").replace("1.8", "80"))
+    assert designed(problem) == ["P2"]
+    assert "also has 'C.I.'" in str(problem.warnings) and "up to 80" in str(problem.warnings)

@@ -1,10 +1,11 @@
 """Plans in stages, as a user makes, checks and reads them."""
 
 import json
+import signal
 
 import pandas as pd
 import pytest
-from helpers import ENLARGE, KEEP, LINE, LOOP, cli, fire, group, load, solve, write_spec
+from helpers import ENLARGE, EXAMPLES, KEEP, LINE, LOOP, cli, fire, group, load, solve, write_spec
 
 import inpdesign
 from inpdesign import InpDesignError
@@ -91,7 +92,7 @@ def test_an_early_stage_can_break_a_maximum_that_the_last_keeps(tmp_path):
     limits = 'min_pressure = "10 m"\nmax_pressure = "45 m"'
     result = solve(load(tmp_path, LINE, ENLARGE + stage(2030, 0.3) + stage(2040), limits=limits))
     assert result.stages["failures_left"].tolist() == [1, 0]
-    assert result.diagnosis[0].startswith("In 2030, 1 case fails. The worst is maximum pressure")
+    assert result.diagnosis[0].startswith("In 2030, 1 case fails. The worst: maximum pressure")
 
 
 def test_budgets_that_are_too_small_end_with_status_3(tmp_path):
@@ -102,7 +103,9 @@ def test_budgets_that_are_too_small_end_with_status_3(tmp_path):
     assert "The budgets leave 1 failure over the years" in done.stdout
     stages = json.loads((out / "result.json").read_text())["stages"]
     assert [(each["cost"], each["feasible"]) for each in stages] == [(0, False), (55_000, True)]
-    assert cli("check", path, out / "closest.inp").returncode == 3
+    checked = cli("check", path, out / "closest.inp")
+    assert checked.returncode == 3 and "budgets" not in checked.stdout
+    assert "this is one year of a plan" in cli("check", path, out / "stage-2030.inp").stderr
 
 
 def test_renewal_takes_the_best_saving_first_and_lists_smaller_pipes(tmp_path):
@@ -193,3 +196,32 @@ def test_options_for_a_single_year_are_refused(tmp_path):
             solve(problem, **keywords)
     with pytest.raises(InpDesignError, match="a curve is for one year"):
         inpdesign.tradeoff(problem)
+
+
+def test_a_search_that_is_cut_short_says_so():
+    problem = inpdesign.load(EXAMPLES / "stages" / "design.toml")
+    for method in "auto", "sta":
+        result = solve(problem, method, max_evaluations=5)
+        assert result.seconds_needed and "far from settled" in str(result.warnings)
+
+
+def test_ctrl_c_writes_a_whole_plan(tmp_path):
+    def press_ctrl_c(status):
+        if status.cost is not None:
+            signal.raise_signal(signal.SIGINT)
+
+    problem = inpdesign.load(EXAMPLES / "stages" / "design.toml")
+    result = inpdesign.optimize(problem, time_limit=300, workers=1, progress=press_ctrl_c)
+    assert (result.stop_reason, result.feasible) == ("interrupted", True)
+    written = result.save(tmp_path)[0]
+    assert inpdesign.check(problem, written).total_cost == result.total_cost
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plan_with_no_growth_charges_nothing_to_growth(tmp_path, seed):
+    spec = group("keep", "size", "duplicate", more="upkeep = 30000") + stage(2030) + stage(2035)
+    problem = load(tmp_path, LOOP, spec, limits='min_pressure = "30 m"')
+    result = solve(problem, "sta", seed=seed, max_evaluations=20)
+    split = result.to_dict()["cost_split"]
+    assert split["growth"] == 0 and sum(split.values()) == pytest.approx(result.cost)
+    assert result.cost > 0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from inpdesign.problem.staging import StagedDesign
+from inpdesign.search.settling import Pace
 from inpdesign.search.tasks import Planner, Watched
 from inpdesign.search.years.chain import IMPROVE, PUT_OFF, RENEW_SMALLER, YearsResult, YearsTask
 from inpdesign.search.years.problem import YearsProblem
@@ -43,6 +44,7 @@ class YearsPlanner(Planner[YearsTask, YearsResult]):
         # A renewal that no limit needs would be put off too.
         self._is_worth_tidying, self._last_tidied = not problem.is_safe_renewal.any(), 0
         self._other: StagedDesign | None = None
+        self._values: list[tuple[float, float]] = []  # at each gain: tasks done, and present value
 
     def next_task(self) -> YearsTask | None:
         if not (self._starts or self._supervisor.best):
@@ -72,6 +74,8 @@ class YearsPlanner(Planner[YearsTask, YearsResult]):
             return
         if self._supervisor.offer(*result.best):
             self._last_gain = self._taken
+            if not (score := result.best[0]).failures:
+                self._values.append((self._taken, score.present_value))
         if self._is_worth_tidying and self._last_gain > self._last_tidied + _TASKS_PER_TIDYING:
             assert self._supervisor.best
             self._starts.append((PUT_OFF, self._supervisor.best[1]))
@@ -80,6 +84,12 @@ class YearsPlanner(Planner[YearsTask, YearsResult]):
             # Another task has gained meanwhile. Its changes are mostly elsewhere, so try both.
             parts = zip(start, result.best[1], before[1], strict=True)
             self._other = StagedDesign(*(np.where(a != b, b, c) for a, b, c in parts))
+
+    def pace(self, seconds: float) -> Pace:
+        """Return how far the search has got in `seconds`. Its effort is counted in tasks."""
+        done = max(self._taken, 1)
+        rate, is_brief = done / max(seconds, 1e-3), done < _LEAST_IDLE_TASKS / 2
+        return Pace(done, _LEAST_IDLE_TASKS, rate, self._values, is_brief)
 
     def stop_reason(self) -> str | None:
         allowance, idle = self._supervisor.allowance, self._taken - self._last_gain

@@ -14,10 +14,10 @@ from inpdesign.arrays import Ints
 from inpdesign.assets.design import Design
 from inpdesign.problem.problem import Problem
 from inpdesign.problem.staging import StagedDesign, Staging
-from inpdesign.search.allowance import Allowance, Stop
+from inpdesign.search.allowance import USED_UP, Allowance, Stop
 from inpdesign.search.auto import AutoSettings
 from inpdesign.search.candidates import Improvement
-from inpdesign.search.methods import Options
+from inpdesign.search.methods import Options, pace_of_published
 from inpdesign.search.search_problem import SearchProblem, engines_differ
 from inpdesign.search.stages.least_cost import closest, search_problem
 from inpdesign.search.stages.resilience import meeting_all_limits
@@ -43,6 +43,7 @@ class YearsOutcome(NamedTuple):
     finalists: list[StagedDesign]  # the best first; there is at least one
     history: list[Improvement]
     proofs: list[Obstacle]  # that the last stage cannot meet its limits
+    seconds_needed: float | None  # if the search was cut short, far from settled
 
 
 def search_years(
@@ -58,7 +59,7 @@ def search_years(
     supervisor = YearsSupervisor(staging, allowance)
     settings, proofs = options.settings, list[Obstacle]()
     starts = [start._replace(options=_allowed(staging, last, start))] if start else []
-    reason = "finished"
+    reason, planner = "finished", None
     try:
         if not isinstance(settings, AutoSettings):
             run_published(problem, supervisor, options, starts[0] if starts else None)
@@ -75,8 +76,8 @@ def search_years(
             result = _for_last_stage(last, first, allowance, options)
             proofs, problem = result.proofs, _years_problem(staging, surveys, last)
             starts.append(staging.all_in(0, staging.from_final(result.best.design.options)))
-            supervisor.check()
             planner = YearsPlanner(problem, supervisor, starts, options.seed, settings.patience)
+            supervisor.check()
             service = service_of(supervisor, partial(YearsRunner, problem, settings.linear))
             reason = run_tasks(planner, service, supervisor)
     except Stop as stop:
@@ -84,7 +85,14 @@ def search_years(
     if not (finalists := supervisor.finalists):  # the search was stopped before its first plan
         cheapest = staging.all_in(0, staging.from_final(last.options.cheapest.options))
         finalists = [affordable(problem, design) for design in starts or [cheapest]]
-    return YearsOutcome(reason, finalists, supervisor.record.history, proofs)
+    history, seconds = supervisor.record.history, allowance.elapsed
+    pace = (
+        planner.pace(seconds)
+        if planner
+        else pace_of_published(len(staging.decisions), history, allowance, seconds)
+    )
+    needed = pace.seconds_needed() if reason in USED_UP and not proofs else None
+    return YearsOutcome(reason, finalists, history, proofs, needed)
 
 
 def _allowed(staging: Staging, last: SearchProblem, design: StagedDesign) -> Ints:
@@ -98,8 +106,9 @@ def _for_last_stage(
 ) -> StageResult:
     """Return the least-cost design for the last stage alone."""
     share = _FOR_PIPES if last.full.decisions.has_only_pipes else _FOR_EQUIPMENT
-    allowance = replace(allowance, target=None, overtime=0.0)
-    result = meeting_all_limits(last, start, limited := allowance.share_of_rest(share), options)
+    allowance = replace(allowance, target=None)
+    limited = replace(allowance.share_of_rest(share), overtime=0.0)
+    result = meeting_all_limits(last, start, limited, options)
     if result.reason == "impossible":
         return closest(last, result, limited, options)
     is_strongest = np.array_equal(result.best.design.options, last.full.decisions.strongest)
