@@ -21,6 +21,12 @@ from inpdesign.spec.schema import Spec
 LASTING_DAYS = 28
 _NO_REAL_HEAD = 1e4  # metres: only a junction that is cut off has a larger head
 _CANNOT_SHOW = "The model cannot show whether its tanks last."
+_CUT_OFF = "some junctions are cut off from all sources"
+_MUST_FIX = (
+    f"When the model is run for {LASTING_DAYS} days, {_CUT_OFF}, as when a fixed inflow meets a "
+    "full tank. The spec offers pumps, tanks or operation, so a design must fix that too. If the "
+    "works cannot, correct the model, or set tank_rule = false under [limits]."
+)
 
 _ALMOST_EMPTY = 2 * EMPTY  # a tank that is this low today could be empty in any design
 
@@ -56,6 +62,8 @@ def with_lasting(
             "tank_rule = false under [limits]."
         ) from None
     if spec.decides_supply:
+        if cause == _CUT_OFF and _MUST_FIX not in problem.warnings:
+            problem.warnings.append(_MUST_FIX)
         cause = ""
     if cause and (network.placeholders.size or spec.candidates):
         cause = _why_not_lasting(network, solve_strongest(test), duration)
@@ -140,5 +148,5 @@ def _why_not_lasting(network: Network, run: Run, duration: int) -> str:
     heads = np.abs(run.heads[:, : network.junctions][:, network.has_demand])
     first = run.steps_within(duration)
     if heads[first:].max(initial=0) > _NO_REAL_HEAD >= heads[:first].max(initial=0):
-        return "some junctions are cut off from all sources"
+        return _CUT_OFF
     return ""

@@ -60,8 +60,8 @@ def _search(findings: Findings) -> Iterator[str]:
 
 
 def _rising_failures(findings: Findings) -> Iterator[str]:
-    # A network that is still to be built has no failures to compare with.
-    rows = [] if findings.problem.model.unbuilt else project_rows(findings)
+    if len(rows := project_rows(findings)) < 2:  # then there is no order
+        return
     if rising := [
         f"{row.number} (by {-row.fixed:,})" for row in rows if row.fixed and row.fixed < 0
     ]:

@@ -254,6 +254,9 @@ class _Trials:
                 and step < _LAST_STEP
                 and step * last_step < _LAST_TWO_STEPS
             ):
+                if holds and False in latest and high - flow < flow - earlier[0]:
+                    # The trial that fails is the nearer one, and a bend can now do little harm.
+                    return min(zero, _first_zero(*latest[False], flow, slacks))
                 return zero
             if high - low < _TOLERANCE / 2 * max(low, required / 10):
                 break

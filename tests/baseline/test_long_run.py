@@ -2,7 +2,7 @@
 
 import pytest
 from epanet22 import Epanet22
-from helpers import KEEP, LINE, add, group, load, solve
+from helpers import EPYT_NETWORKS, KEEP, LINE, add, group, load, solve
 
 import inpdesign
 from inpdesign import InpDesignError
@@ -165,3 +165,11 @@ def test_a_peak_that_only_the_long_run_reaches_is_no_off_peak_load(tmp_path):
     for limits, warned in ((LOW, False), (LOW + "\ntank_rule = false", True)):
         problem = load(tmp_path, network, KEEP, limits=limits)
         assert any("no case has that demand" in text for text in problem.warnings) == warned
+
+
+def test_an_offer_of_tanks_says_that_a_well_must_now_last_too(tmp_path):
+    """Net2's well fills its tank, and then has nowhere to go."""
+    network = (EPYT_NETWORKS / "asce-tf-wdst" / "Net2.inp").read_bytes()
+    (tmp_path / "tanks.csv").write_text("volume_m3,cost\n500,100000\n")
+    problem = load(tmp_path, network, '[[tanks]]\nids = ["26"]\ncatalog = "tanks.csv"')
+    assert "so a design must fix that too" in str(problem.warnings)
