@@ -60,15 +60,12 @@ def _search(findings: Findings) -> Iterator[str]:
 
 
 def _rising_failures(findings: Findings) -> Iterator[str]:
-    if len(rows := project_rows(findings)) < 2:  # then there is no order
-        return
-    if rising := [
-        f"{row.number} (by {-row.fixed:,})" for row in rows if row.fixed and row.fixed < 0
-    ]:
-        yield (
-            f"In the order of building, the number of failures rises with project "
-            f"{listing(rising)}. Build such a project together with those that follow it."
-        )
+    rows = project_rows(findings)
+    if rising := [row for row in rows if row.fixed and row.fixed < 0]:
+        names = listing(f"{row.number} (by {-(row.fixed or 0):,})" for row in rising)
+        cure = " Build such a project together with those that follow it."
+        text = f"In the order of building, the number of failures rises with project {names}."
+        yield text if rising[0] is rows[-1] else text + cure
 
 
 def _large_projects(findings: Findings) -> Iterator[str]:
