@@ -72,19 +72,19 @@ def _timed(
     def paid(items: Iterable[Item]) -> set[tuple[str, str, float]]:
         return {(item.noun, item.name, item.price) for item in items if item.price}
 
-    earlier = paid([])
+    in_plan, earlier = paid(dated), paid([])
     for number, each in enumerate(written):
         options, items = each.design.options, staging.decisions.items(Design(each.design.options))
         has_work, waits = (table[every, options[: len(pipes)]] for table in (is_final, is_waiting))
         may_wait = (stages[every] >= number) & (number < last)
         links = pipes.links[pipes.first_pipe[~has_work & ~(waits & may_wait)]]
         wrong = [f"pipe {pipes.model.network.link_ids[link]}" for link in links]
-        now, due = paid(items), paid(dated) if number == last else earlier
-        wrong += [f"{noun} {name}" for noun, name, _ in sorted((now - paid(dated)) | (due - now))]
+        now, due = paid(items), in_plan if number == last else earlier
+        wrong += [f"{noun} {name}" for noun, name, _ in sorted((now - in_plan) | (due - now))]
         if wrong:
             raise InpDesignError(
                 f"{each.built.document.name}: {wrong[0]} differs from {whole.built.document.name}. "
-                "Each gets one work, which stays in all later stages. Correct one of the files."
+                "A work must be the same in all files from its year on. Correct one of the files."
             )
         built, earlier = np.flatnonzero(has_work & ~waits).tolist(), now
         names = {(type(item), item.name) for item in items}

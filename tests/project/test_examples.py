@@ -55,7 +55,7 @@ def test_a_design_for_a_kinder_constant_is_marked_and_not_called_feasible(tmp_pa
     assert result.cost == pytest.approx(6.056e6, abs=500)
     assert record["hazen_williams"]["feasible"] and not result.feasible
     assert record["after"]["tightest"][0]["margin"] == pytest.approx(-0.34, abs=0.01)
-    assert any("10.5088" in warning for warning in result.warnings)
+    assert "10.5088" in result.warnings[-2] and "failures rises" in result.warnings[-1]
 
 
 def test_triple_hanoi_is_three_times_hanoi(tmp_path):

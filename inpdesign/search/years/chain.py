@@ -28,8 +28,10 @@ PUT_OFF, RENEW_SMALLER, IMPROVE = "put off", "renew smaller", "improve"  # the k
 _TEMPERATURES = 0.03, 1.5  # the range for a task, as shares of the typical price of a work
 _FAILURE_TEMPERATURE = 0.4  # in failures, while those cannot be avoided
 _LINEAR_SHARE = 0.75  # of the work, where the linear models apply
-_FAILURES_TO_LEARN = 3  # a program's answer that fails is solved on, to find this many more cases
-_MOST_STEPS = 10  # evaluations that one round of the loop may take
+# A design from the mixed-integer program is solved until it has this many failures too many. The
+# next program then has rows for those cases.
+_FAILURES_TO_LEARN = 3
+_EVALUATIONS_PER_ROUND = 10  # the most that one round of annealing may take
 _WORK_PER_CHECK = 3  # times the work of solving all cases: the least between two such checks
 _STEP_WORK = 4e-4  # of making a design and pricing it
 
@@ -136,7 +138,7 @@ class YearsRunner(Runner[YearsTask, YearsResult]):
                 least, unchecked = self._score, self._design
             is_over = (
                 effort.work >= task.work
-                or effort.evaluations + _MOST_STEPS > effort.max_evaluations
+                or effort.evaluations + _EVALUATIONS_PER_ROUND > effort.max_evaluations
             )
             if unchecked and (is_over or effort.work >= next_check):
                 self._check(unchecked)

@@ -41,7 +41,7 @@ class YearsPlanner(Planner[YearsTask, YearsResult]):
         )
         self._watched: list[Watched] = [{} for _ in problem.problems]
         self._patience, self._issued, self._taken, self._last_gain = patience, 0, 0, 0
-        # A renewal that no limit needs would be put off too.
+        # Tidying drops every work that no limit needs, so it would undo the renewals.
         self._is_worth_tidying, self._last_tidied = not problem.is_safe_renewal.any(), 0
         self._other: StagedDesign | None = None
         self._values: list[tuple[float, float]] = []  # at each gain: tasks done, and present value

@@ -20,9 +20,8 @@ _MOST_TIMED, _MOST_RESIZED = 200, 12  # its works and renewals; and those that m
 _DISTRICT, _OTHER_PIPES = (2, 10), (4, 14)  # the ranges for its works, and for pipes with none
 _OPTIONS = 2  # on offer to a pipe of a district, besides its present one and none
 _CHANGES = 3, 20
-_MUST_WAIT = (
-    0.7  # the share of the districts whose central work must wait, to leave a local optimum
-)
+# The share of the districts whose central work must wait, to leave a local optimum.
+_MUST_WAIT = 0.7
 _NOISE, _CAUTION = 0.15, 0.15  # the highest; see `Question`
 
 
