@@ -9,11 +9,13 @@ from by_hand import DAY, Model, Run
 from helpers import LOOP, group, hazen_williams, load, solve
 from towns import ENERGY, PUMPED, REFILL, holds, problem_of, written
 
+import inpdesign
 from inpdesign.assets.design import Design
 from inpdesign.engine.run import Detail
 from inpdesign.search.auto.equipment.combined_move import Combine
 from inpdesign.search.auto.equipment.merit import Merit
 from inpdesign.search.auto.equipment.moments import critical_moments
+from inpdesign.search.auto.equipment.move import Adjust
 from inpdesign.search.auto.equipment.pipe_moves import ChangePipes
 from inpdesign.search.auto.equipment.responses import Question, Response, Responses, response_of
 from inpdesign.search.auto.equipment.rough_problem import (
@@ -21,7 +23,10 @@ from inpdesign.search.auto.equipment.rough_problem import (
     rough_problem,
     simplification_for,
 )
+from inpdesign.search.auto.equipment.saving_move import DoWithout
 from inpdesign.search.auto.equipment.trials import Trials
+from inpdesign.search.auto.equipment.trigger_moves import Retrigger
+from inpdesign.search.auto.equipment.worst_hours import WorstHours
 from inpdesign.search.auto.equipment.zone_moves import Zones
 from inpdesign.search.auto.linear.observer import Observer
 from inpdesign.search.auto.linear.sizing import Sizing
@@ -33,8 +38,8 @@ WIDER_TANK = '[[tanks]]\nids = ["T"]\ncatalog = "tanks.csv"\n'
 PRICES = {100: 50, 150: 75, 200: 110, 250: 150}  # those of the usual catalogue, for a metre
 
 
-def trials_of(problem, seed=1):
-    trials = Trials(Evaluator(problem))
+def trials_of(problem, seed=1, counts_failures=True):
+    trials = Trials(Evaluator(problem), counts_failures)
     trials.begin((), Effort(), np.random.default_rng(seed), lambda _: None)
     return trials
 
@@ -164,3 +169,73 @@ def test_a_case_that_epanet_cannot_solve_does_not_stop_the_model_of_the_pipes(tm
     opened.handle.call("setoption", 0, ctypes.c_double(1))  # one trial is too few to converge
     run = Observer(evaluator, Sizing(problem)).merged(opened.run(Detail.STATUS))
     assert run.failure and run.flows.shape == run.status.shape == (0, 4)
+
+
+LEVELS = '[[operation]]\nlinks = ["U"]\nby = "levels"\n'
+CUT = '[[cases]]\nname = "cut"\npower_cut = true\ntime = "each hour"\nduration = "2 h"\n'
+TWO_DAYS = PUMPED.replace("Duration 24:00", "Duration 48:00")
+
+
+def model_of(problem, options):
+    return Model(problem.write(Design(options)).document.to_bytes().decode())
+
+
+def test_a_trial_solves_few_hours_and_among_them_the_one_that_leaves_the_least_water(tmp_path):
+    problem = problem_of(tmp_path, TWO_DAYS, LEVELS + CUT + ENERGY, REFILL)
+    trials, options = trials_of(problem, counts_failures=False), problem.decisions.cheapest.copy()
+    move = Retrigger(trials, *problem.decisions.equipment[0])
+    factors, worst_hours = np.array(Model(PUMPED).named("PATTERNS")["DAY"][1:], float), set()
+    drawn = [72 * factors[[hour // 2 % 12, (hour + 1) // 2 % 12]].sum() for hour in range(48)]
+    for _ in range(25):
+        move.apply(options)
+        run = Run(model_of(problem, options), tmp_path / "days.inp")
+        stored = np.interp(3600 * np.arange(48), run.times, run.pressure["T"]) * np.pi * 9**2
+        left = np.maximum(stored - drawn, 0)
+        cuts = trials.solved(options).measurements[1:]
+        hours = [measured.case.start // 3600 for measured in cuts]
+        assert 1 <= len(hours) <= 2 and left[hours].min() == pytest.approx(left.min(), abs=2)
+        worst_hours.add(int(left.argmin()))
+    assert len(worst_hours) > 3
+
+
+@pytest.mark.parametrize(
+    ("network", "cases", "suit"),
+    [
+        (TWO_DAYS, CUT, True),
+        (PUMPED, CUT, False),
+        (TWO_DAYS, CUT + '[[cases]]\nname = "out"\noutage.ids = ["P2"]\n', False),
+    ],
+)
+def test_only_long_sweeps_over_the_hours_are_predicted(tmp_path, network, cases, suit):
+    assert WorstHours.suit(problem_of(tmp_path, network, LEVELS + cases, REFILL)) == suit
+
+
+def test_a_search_that_solves_few_hours_gives_a_design_that_lasts_every_power_cut(tmp_path):
+    """In the 8 hours from 12:00, the town draws 720 m3. That is 2.83 m of the tank."""
+    network = TWO_DAYS.replace("T 40 2 0", "T 40 3.5 0")
+    spec = LEVELS + CUT.replace("2 h", "8 h") + ENERGY
+    problem = problem_of(tmp_path, network, spec, 'min_pressure = "20 m"\nstorage_tolerance = 1')
+    result = solve(problem, max_evaluations=300, params={"tasks": 1})
+    levels = Run(written(result, tmp_path), tmp_path / "days.inp")
+    assert result.feasible and np.interp(12 * 3600, levels.times, levels.pressure["T"]) > 2.83
+    assert not inpdesign.check(problem, workers=1).feasible
+
+
+def test_a_larger_tank_is_given_up_for_higher_trigger_levels(tmp_path):
+    """With 800 m3 more, the tank does not sink to its low start level within the day."""
+    network = PUMPED.replace("T 40 2 0 4 18", "T 40 3.9 0 4 24").replace("BELOW 1.9", "BELOW 0.9")
+    network = network.replace("[CONTROLS]", "[STATUS]\n U Closed\n[CONTROLS]")
+    limits = 'min_pressure = "30.9 m"\ntank_rule = false'
+    problem = problem_of(tmp_path, network, WIDER_TANK + LEVELS, limits)
+    trials, decisions = trials_of(problem), problem.decisions
+    moves = [Adjust(trials, *decisions.equipment[0]), Retrigger(trials, *decisions.equipment[1])]
+    moves[1].prepare(today := decisions.cheapest.copy())
+    (enlarged := today.copy())[len(problem.pipes)] = 4
+    assert holds(model_of(problem, enlarged), tmp_path, least=30.9)
+    assert not holds(model_of(problem, today), tmp_path, least=30.9)
+    move, prices = DoWithout(trials, moves, lambda _: 0), set()
+    for _ in range(12):
+        move.apply(options := enlarged.copy())
+        if holds(model_of(problem, options), tmp_path, least=30.9):
+            prices.add(trials.price(options))
+    assert 0 in prices and prices <= {0, 90_000}

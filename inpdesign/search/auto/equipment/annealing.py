@@ -15,6 +15,7 @@ from inpdesign.search.auto.equipment.chain import ChainState, Schedule, haste_of
 from inpdesign.search.auto.equipment.chain_tasks import ChainResult, ChainTask
 from inpdesign.search.auto.equipment.race import Cooling, Race
 from inpdesign.search.auto.equipment.rough_problem import Simplification, simplification_for
+from inpdesign.search.auto.equipment.steering import Steering
 from inpdesign.search.driver import Driver
 from inpdesign.search.settling import Pace
 from inpdesign.search.stopping import Stopping
@@ -161,8 +162,10 @@ class Annealing(Planner[ChainTask, ChainResult]):
             return None
         if not cycle.phase:
             cycle.has_first_days = haste >= _FIRST_DAYS_HASTE
-        is_early = cycle.has_first_days and cycle.phase < _FIRST_DAYS_UNTIL
-        return self._simplification if is_early else None
+        if cycle.has_first_days and cycle.phase >= _FIRST_DAYS_UNTIL:
+            # The later days break more limits, so the price of strain must be found anew.
+            cycle.state, cycle.has_first_days = replace(cycle.state, steering=Steering()), False
+        return self._simplification if cycle.has_first_days else None
 
     def _go_on_in_race(self, cycle: _Cycle) -> None:
         """Give a chain its next cooling if one has ended, or its first if a cycle begins."""

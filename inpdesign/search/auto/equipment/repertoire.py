@@ -11,6 +11,7 @@ from inpdesign.search.auto.equipment.combined_move import MOST_PROBES, Combine
 from inpdesign.search.auto.equipment.move import Adjust, Move
 from inpdesign.search.auto.equipment.operation_moves import Replan, Reschedule
 from inpdesign.search.auto.equipment.pipe_moves import ChangePipes, Rebalance, SizePipes
+from inpdesign.search.auto.equipment.saving_move import DoWithout
 from inpdesign.search.auto.equipment.site_moves import AdjustSites, Borrow, Rezone, ShiftSite
 from inpdesign.search.auto.equipment.sites import Sites
 from inpdesign.search.auto.equipment.station_moves import ChangeStation
@@ -68,4 +69,5 @@ def _by_zones(trials: Trials, moves: list[Move]) -> list[Move]:
     if not (local and (zones := Zones(trials.problem)).are_apart):
         return list(moves)
     others = [move for move in moves if move not in local]
+    local.append(DoWithout(trials, list(local), zones.of_name.get))
     return [ChangeZones(trials, zones, local), *others, BorrowZones(trials, zones)]

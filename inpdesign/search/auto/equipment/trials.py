@@ -15,6 +15,7 @@ from inpdesign.engine.run import Detail
 from inpdesign.limits.limit import METRES, Purpose
 from inpdesign.search.auto.equipment.merit import Merit, Screen, Trial
 from inpdesign.search.auto.equipment.observation import Observation, observation_of
+from inpdesign.search.auto.equipment.worst_hours import WorstHours
 from inpdesign.search.candidates import Candidate
 from inpdesign.search.effort import FEW_CASES, Effort
 from inpdesign.simulation.evaluator import Evaluator
@@ -30,11 +31,12 @@ _MOST_RUN_TO_WRITING = 4  # see `Trials.hold_equipment`
 _KEPT = 3  # designs whose runs are kept: a move often looks at the chain's design again
 _MOST_CONFIRMING = 8  # see `confirmed`: the work of all cases, relative to the base case
 _MOST_WATCHED = 20  # see `_watch`
+_BESIDE_WORST_HOURS = 3  # watched cases, for the limits that `WorstHours` does not predict
 _MEASURING = 2e-4  # the work of measuring a case
 
 
 class Solved(NamedTuple):
-    """A design with its measurements in the watched cases, in their order."""
+    """A design with its measurements in the watched cases, in their order, and any worst hours."""
 
     trial: Trial
     by_case: dict[int, Measurement]
@@ -62,13 +64,16 @@ class Trials:
         mate: the present design of another chain, if there is one.
     """
 
-    def __init__(self, evaluator: Evaluator) -> None:
+    def __init__(self, evaluator: Evaluator, counts_failures: bool = True) -> None:
+        """Unless it `counts_failures`, a trial may solve only the worst hours of a sweep."""
         self.evaluator, self.problem = evaluator, evaluator.problem
         self.decisions = self.problem.decisions
         self._work = [case_work(self.problem, case) for case in self.problem.cases]
         self._writing = writing_work(self.problem)
         self.base_work = self._writing + self._work[0]  # of a trial that solves only the base case
-        self._confirms = sum(self._work) <= _MOST_CONFIRMING * self.base_work
+        picks_hours = not counts_failures and WorstHours.suit(self.problem)
+        self._hours = WorstHours(self.problem) if picks_hours else None
+        self._confirms = not picks_hours and sum(self._work) <= _MOST_CONFIRMING * self.base_work
 
     def begin(
         self,
@@ -81,6 +86,8 @@ class Trials:
         self.effort, self.rng, self._record = effort, rng, record
         self.watched: list[int] = []
         self._watch(watched)
+        if self._hours:
+            self._hours.forget()
         self._records_all_cases = self._confirms or len(self.watched) == len(self.problem.cases)
         self.merit, self._rejections = Merit(0.0), defaultdict[int, Counter[int]](Counter)
         self._held: _HeldEquipment | None = None
@@ -199,6 +206,8 @@ class Trials:
             fails_early = self._fails_early(trial, simulator, number, screen)
             if not fails_early and (measurement := self._measured(simulator, options, number)):
                 measured[number], trial = measurement, trial.with_case(measurement)
+                hours = self._worst_hours(simulator, options, measurement) if not number else []
+                order += [hour for hour in hours if hour not in order]
             if len(measured) == len(order):
                 self._remember(key, trial)
             if fails_early or not screen.passes(trial, self.merit):
@@ -206,9 +215,19 @@ class Trials:
                 return None
         if len(measured) < len(order):  # the design lacks some cases
             self._remember(key, trial)
-        solved = Solved(trial, {n: measured[n] for n in self.watched if n in measured}, simulator)
+        by_case = {number: measured[number] for number in self.watched if number in measured}
+        solved = Solved(trial, by_case | measured, simulator)
         self._kept = dict([*self._kept.items()][1 - _KEPT :]) | {key: solved}
         return solved
+
+    def _worst_hours(self, simulator: Simulator, options: Ints, base: Measurement) -> list[int]:
+        """Return the cases to solve besides the watched ones. A task's first design solves all."""
+        if not self._hours or base.run.failure:
+            return []
+        if not self._hours.has_learnt:
+            every = [self._measured(simulator, options, number) for number in self._hours.numbers]
+            self._hours.learn(base, every)
+        return self._hours.of(base)
 
     def _fails_early(self, trial: Trial, simulator: Simulator, number: int, screen: Screen) -> bool:
         """Return whether the start of a long run is enough to give a design up."""
@@ -249,6 +268,7 @@ class Trials:
         few = [n for n, case in enumerate(cases) if len(cases) <= FEW_CASES or not case.in_sweep]
         # If every case is solved in the end, the watched ones only serve to reject a design early.
         latest = latest[:_MOST_WATCHED] if self._confirms else latest
+        latest = latest[:_BESIDE_WORST_HOURS] if self._hours else latest
         self.watched = list(dict.fromkeys([0, *latest, *few[:FEW_CASES]]))
 
     def confirmed(self, trial: Trial, screen: Screen) -> Trial | None:

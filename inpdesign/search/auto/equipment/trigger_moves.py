@@ -1,5 +1,6 @@
 """The move that changes trigger levels."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,9 @@ from inpdesign.search.auto.equipment.trials import Trials
 _AFRESH = 0.12  # the share of the steps that set a tank's levels afresh
 _ALL_TANKS = 0.15  # the share of those that do so for all tanks
 _OTHER_START = 0.03  # the share of the steps that change whether a link starts the run on
+_RESERVE = 0.2  # the share of the steps that change the level below which a tank is always filled
+_RAISED = 0.04, 0.3  # the range for the rise of that level, as a share of the tank's range
+_LEAST_GAP = 0.1  # that is kept between a start and a stop, so that pumps do not switch too often
 _TOGETHER = 0.5  # the share of the other steps that move all links of a tank, to keep their order
 _WHOLE_BAND = 0.3  # and of those that move both levels of a band, which keeps the number of starts
 
@@ -89,8 +93,27 @@ class Retrigger(Move):
                 self._set(links, built, pattern, choices)
         elif chance < _AFRESH + _OTHER_START:
             choices[link.starts_on] = 1 - choices[link.starts_on]
+        elif chance < _AFRESH + _OTHER_START + _RESERVE:
+            self._shift_reserve(of_tank, self.step(len(SHARES)) * SHARES[0], choices)
         else:
             self._shift(of_tank if rng.random() < _TOGETHER else [link], choices)
+
+    def raise_reserve(self, options: Ints, is_chosen: Callable[[str], bool]) -> None:
+        """Keep more water in the tanks that are chosen by their names."""
+        choices, rise = options[self.span], self.rng.uniform(*_RAISED)
+        for tank, links in self._by_tank(choices, self._built(options)).items():
+            if is_chosen(tank):
+                self._shift_reserve(links, rise, choices)
+
+    def _shift_reserve(self, links: list[TriggeredLink], rise: float, choices: Ints) -> None:
+        """Move the level at which these links start at any price. The stops make room for it."""
+        asset = self.asset
+        for link in links:
+            start = min(asset.value(choices, link.on) + rise, SHARES[-1] - _LEAST_GAP)
+            choices[link.on] = asset.nearest(link.on, start)
+            for stop in (link.off, *(band.off for band in link.bands)):
+                if stop is not None and (asset.value(choices, stop) or 1) < start + _LEAST_GAP:
+                    choices[stop] = asset.nearest(stop, start + _LEAST_GAP)
 
     def _set(
         self,

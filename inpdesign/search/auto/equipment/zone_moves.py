@@ -29,6 +29,7 @@ _STRONGER, _SERIOUS = 0.7, 0.02
 _ACROSS_ZONES = 0.2  # the chance to try a change of several zones, in a trial that has room for it
 _NO_ZONE = -1  # for a change that belongs to no single zone of the model
 _MOST_SAVED = 0.25  # of a zone's energy cost: a work that costs more is not tried, unless it fails
+_SMALL_WORK = 0.02  # of the design's cost: see `_is_worth_trying`
 
 
 class Zones:
@@ -180,7 +181,9 @@ class ChangeZones(ZoneMove):
         trials, before = self.trials, self.trials.solved(options)
         energy, penalty = self._by_zone(before)
         penalty += penalty[_NO_ZONE]  # any zone may be the one that can help
-        changes = self._changes(options, self._chosen_zones(energy + penalty), energy, penalty)
+        # One step can remove much of a penalty, but only a small share of the energy cost.
+        wanted = self._chosen_zones(_SERIOUS * energy + penalty)
+        changes = self._changes(options, wanted, energy, penalty)
         changed = _joined(options, list(changes.values()))
         if len(changes) < 2:
             options[:] = changed
@@ -210,6 +213,7 @@ class ChangeZones(ZoneMove):
     ) -> dict[int, Ints]:
         """Return a design for each of the wanted zones, which is changed only in that zone."""
         rng, items, changes = self.rng, self._items(options), dict[int, Ints]()
+        cost = self.trials.solved(options).trial.cost
         missing = {zone: 1 + (rng.random() < _SECOND_CHANGE) for zone in wanted}
         needs_more = rng.random(len(energy)) * (penalty + _SERIOUS * energy) < _STRONGER * penalty
         for _ in range(_DRAWS * len(self._zones.changing)):
@@ -221,12 +225,23 @@ class ChangeZones(ZoneMove):
                 continue
             more = _price(new_items) - _price(items)
             is_wanted = (new >= options).all() or not needs_more[zone]
-            if is_wanted and more <= _MOST_SAVED * energy[zone] + penalty[zone]:
+            if is_wanted and self._is_worth_trying(more, cost, energy[zone], penalty[zone]):
                 changes[zone] = _joined(options, [changes.get(zone, options), new])
                 missing[zone] -= 1
             if not any(missing.values()):
                 break
         return changes
+
+    def _is_worth_trying(self, price: float, cost: float, energy: float, penalty: float) -> bool:
+        """Return whether to try a change of this price, in a zone with this energy and penalty.
+
+        A large penalty would pay for any work, though a cheap one can often remove it. So a work
+        that is not small beside the design's `cost` is tried the more rarely, the more it costs.
+        """
+        saving = _MOST_SAVED * energy
+        small = max(saving, _SMALL_WORK * cost)
+        is_drawn = price <= small or self.rng.random() < (small / price) ** 2
+        return is_drawn and price <= saving + penalty
 
 
 def _price(items: set[Item]) -> float:
