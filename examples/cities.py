@@ -63,6 +63,8 @@ def main():
     parser.add_argument("out", type=Path)
     parser.add_argument("names", nargs="*", help=f"default: {', '.join(CITIES)}")
     arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(CITIES):
+        parser.error(f"there is no city {', '.join(unknown)}. Choose from {', '.join(CITIES)}.")
     for name in arguments.names or CITIES:
         print(write_city(arguments.out / name, *CITIES[name]()), flush=True)
 

@@ -27,7 +27,7 @@ from inpdesign.search.auto.equipment.saving_move import DoWithout
 from inpdesign.search.auto.equipment.trials import Trials
 from inpdesign.search.auto.equipment.trigger_moves import Retrigger
 from inpdesign.search.auto.equipment.worst_hours import WorstHours
-from inpdesign.search.auto.equipment.zone_moves import Zones
+from inpdesign.search.auto.equipment.zone_moves import ChangeZones, Zones
 from inpdesign.search.auto.linear.observer import Observer
 from inpdesign.search.auto.linear.sizing import Sizing
 from inpdesign.search.effort import Effort
@@ -162,6 +162,17 @@ def test_each_pressure_zone_gets_the_cheapest_pump_that_is_enough(tmp_path):
     assert result.cost == 5000 + 9000 and holds(written(result, tmp_path), tmp_path)
 
 
+def test_the_energy_of_a_zone_counts_once_if_both_engines_solve_the_base_case(tmp_path):
+    """Each pump lifts 5 L/s by 5 m at 75%, for a year at 0.1 a kWh."""
+    spec = '[[pumps]]\nids = ["E"]\ncatalog = "pumps.csv"\nadd = 1\n' + ENERGY
+    problem = problem_of(tmp_path, TWO_DISTRICTS, spec.replace('"model"', "0.1"))
+    trials = trials_of(problem.only_in(problem.cases + problem.second_cases))
+    move = ChangeZones(trials, Zones(problem), [Adjust(trials, *problem.decisions.equipment[0])])
+    energy, _ = move._by_zone(trials.solved(problem.decisions.cheapest))
+    each = 9.81 * 0.005 * 5 / 0.75 * 8760 * 0.1
+    assert sorted(energy)[-3:] == pytest.approx([0, each, each], rel=0.002)
+
+
 def test_a_case_that_epanet_cannot_solve_does_not_stop_the_model_of_the_pipes(tmp_path):
     problem = load(tmp_path, LOOP, group("keep", "duplicate"))
     evaluator = Evaluator(problem)
@@ -207,7 +218,7 @@ def test_a_trial_solves_few_hours_and_among_them_the_one_that_leaves_the_least_w
     ],
 )
 def test_only_long_sweeps_over_the_hours_are_predicted(tmp_path, network, cases, suit):
-    assert WorstHours.suit(problem_of(tmp_path, network, LEVELS + cases, REFILL)) == suit
+    assert WorstHours.applies_to(problem_of(tmp_path, network, LEVELS + cases, REFILL)) == suit
 
 
 def test_a_search_that_solves_few_hours_gives_a_design_that_lasts_every_power_cut(tmp_path):

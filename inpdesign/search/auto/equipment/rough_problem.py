@@ -55,10 +55,13 @@ def rough_problem(problem: Problem, simplification: Simplification) -> Problem:
 
 
 def _in_first_days(problem: Problem) -> Problem:
-    """Return the problem with its base run cut short, and without the cases that start later."""
+    """Return the problem with its base run cut short, and without the cases that start later.
+
+    The second engine is left out too, as the two differ by less than the days do.
+    """
     model, cases = problem.model, []
     for case in problem.cases:
-        if case.start >= _FIRST_DAYS and case.start_from:
+        if (case.start >= _FIRST_DAYS and case.start_from) or case.engine != problem.engines[0]:
             continue
         steps = case.baseline.steps
         if case.conditions.duration is None:

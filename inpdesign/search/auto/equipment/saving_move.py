@@ -3,6 +3,7 @@
 A chain buys such works while it is far from feasible, when a broken limit costs much more than they
 do. Other moves seldom pick them again, and then fail, as the trigger levels have come to rely on
 them. So this move picks a work by its price, and mostly raises the trigger levels in its zone.
+It serves `ChangeZones`. A network with no separate zones has so few works that other moves suffice.
 """
 
 from collections.abc import Callable
@@ -49,8 +50,9 @@ class DoWithout(Move):
             is_size = options[decision] > decisions.cheapest[decision] and rng.random() < _IN_PART
             options[decision] = options[decision] - 1 if is_size else decisions.cheapest[decision]
         zone = self._zone_of((work.is_node, work.name))
-        for move in self._triggers if rng.random() < _WITH_RESERVE else ():
-            move.raise_reserve(options, lambda tank: self._zone_of((True, tank)) == zone)
+        if rng.random() < _WITH_RESERVE:
+            for move in self._triggers:
+                move.raise_reserve(options, lambda tank: self._zone_of((True, tank)) == zone)
 
     def _decisions_of(self, work: Item, span: slice, options: Ints) -> list[int]:
         """Return the decisions that a work depends on, as far as they do not touch other works."""

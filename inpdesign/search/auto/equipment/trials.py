@@ -71,7 +71,7 @@ class Trials:
         self._work = [case_work(self.problem, case) for case in self.problem.cases]
         self._writing = writing_work(self.problem)
         self.base_work = self._writing + self._work[0]  # of a trial that solves only the base case
-        picks_hours = not counts_failures and WorstHours.suit(self.problem)
+        picks_hours = not counts_failures and WorstHours.applies_to(self.problem)
         self._hours = WorstHours(self.problem) if picks_hours else None
         self._confirms = not picks_hours and sum(self._work) <= _MOST_CONFIRMING * self.base_work
 
@@ -206,8 +206,9 @@ class Trials:
             fails_early = self._fails_early(trial, simulator, number, screen)
             if not fails_early and (measurement := self._measured(simulator, options, number)):
                 measured[number], trial = measurement, trial.with_case(measurement)
-                hours = self._worst_hours(simulator, options, measurement) if not number else []
-                order += [hour for hour in hours if hour not in order]
+                if number == 0:  # the base case shows which hours this loop must solve too
+                    hours = self._worst_hours(simulator, options, measurement)
+                    order += [hour for hour in hours if hour not in order]
             if len(measured) == len(order):
                 self._remember(key, trial)
             if fails_early or not screen.passes(trial, self.merit):
@@ -227,7 +228,7 @@ class Trials:
         if not self._hours.has_learnt:
             every = [self._measured(simulator, options, number) for number in self._hours.numbers]
             self._hours.learn(base, every)
-        return self._hours.of(base)
+        return self._hours.cases_to_solve(base)
 
     def _fails_early(self, trial: Trial, simulator: Simulator, number: int, screen: Screen) -> bool:
         """Return whether the start of a long run is enough to give a design up."""

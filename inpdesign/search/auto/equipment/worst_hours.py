@@ -36,14 +36,14 @@ class WorstHours:
         self._needed: Floats | None = None
 
     @staticmethod
-    def suit(problem: Problem) -> bool:
+    def applies_to(problem: Problem) -> bool:
         """Return whether the problem has tanks, and sweeps that are long and only over the hours.
 
         In a sweep over hydrants or pipes, the worst case depends on much more than the tanks.
         """
         swept = [case for case in problem.cases if case.in_sweep]
-        hours = {(case.entry, case.start) for case in swept if case.each_hour}
-        counts = Counter(entry for entry, _ in hours).values()
+        hours = {(case.entry, case.start, case.engine) for case in swept if case.each_hour}
+        counts = Counter(entry for entry, *_ in hours).values()
         is_hourly = len(hours) == len(swept) and min(counts, default=0) >= _LEAST_HOURS
         return is_hourly and bool(problem.network.tanks) and problem.cases[0].is_base
 
@@ -64,7 +64,7 @@ class WorstHours:
         np.minimum.at(of_tanks.T, followed, of_junctions.T)
         self._needed = heads - of_tanks
 
-    def of(self, base: Measurement) -> list[int]:
+    def cases_to_solve(self, base: Measurement) -> list[int]:
         """Return the cases to solve for the design with this base case, the worst first."""
         assert self._needed is not None
         margins, picked = self._heads(base) - self._needed, list[tuple[float, int]]()
@@ -90,8 +90,10 @@ class WorstHours:
     def _margins(self, measured: Measurement | None) -> Floats:
         """Return the least margin of each junction, and then the least level of each tank."""
         margins = np.full(self._network.junctions + len(self._lowest), self._typical)
-        if measured is None or not len(measured.run.times):
-            return margins if measured is None else -margins
+        if measured is None:  # the design has no such case, so it is safe
+            return margins
+        if not len(measured.run.times):  # EPANET cannot solve it, so it is among the worst
+            return -margins
         for limit, slack in measured.slacks.items():
             if isinstance(limit, MinPressure):
                 margins[: self._network.junctions] = slack.min(axis=0)

@@ -107,11 +107,12 @@ class ZoneMove(Move):
                 if limit.applies_to != "network":
                     nodes = limit.items if limit.applies_to == "node" else network.end[limit.items]
                     strain += np.bincount(zone[nodes], per_item, count)
-            if term and measured.case.is_base and len((run := measured.run).times):
+            # A search may solve the base case in both engines, but its energy is paid only once.
+            if term and measured.check.meters and len((run := measured.run).times):
                 shares = run.time_shares()
                 hourly = shares @ (run.pump_power * term.over(network, run.times, shares))
-                energy += np.bincount(zone[network.end[network.pump_links]], hourly, count)
-                energy *= term.annuity * HOURS_A_YEAR
+                costs = hourly * term.annuity * HOURS_A_YEAR
+                energy += np.bincount(zone[network.end[network.pump_links]], costs, count)
         strain[_NO_ZONE] = max(solved.trial.strain - strain.sum(), 0.0)
         return energy, self.trials.merit.per_strain * strain
 
