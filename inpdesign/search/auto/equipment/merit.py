@@ -62,7 +62,7 @@ class Trial(NamedTuple):
             failing=self.failing + ((measurement.case.name, failures),) * bool(breach),
             deficit=max(self.deficit, is_solved * float(scores[0, DEFICIT])),
             has_base_case=self.has_base_case or measurement.case.is_base,
-            extra_steps=self.extra_steps + measurement.case.is_base * max(steps - 1, 0.0),
+            extra_steps=max(self.extra_steps, measurement.case.is_base * (steps - 1)),
         )
 
 
