@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inpdesign.arrays import Floats
+from inpdesign.arrays import Bools, Floats
 from inpdesign.engine.network import Kind, Pump
 from inpdesign.model.topology import parts
 from inpdesign.verdict.assessment import Assessment
 
 _BOUNDARIES = Kind.PUMP, Kind.PRV, Kind.PSV, Kind.PBV
+_NOUNS = {Kind.PUMP: "pump", Kind.PIPE: "bypass"}
 _TRACE = 1e-7  # m3/s; less is the solver's error
 
 
@@ -52,7 +53,9 @@ def zone_rows(assessment: Assessment) -> list[ZoneRow]:
     if not (base and run):
         return []
     is_boundary = np.isin(network.kind, _BOUNDARIES)
-    zone = parts(network, ~is_boundary & ~(network.closed & (abs(base.mean_flows) < _TRACE)))
+    is_open = ~(network.closed & (abs(base.mean_flows) < _TRACE))
+    is_boundary |= _bypasses(assessment, is_open & ~is_boundary)
+    zone = parts(network, is_open & ~is_boundary)
     inlet, outlet, of_junction = zone[network.start], zone[network.end], zone[: network.junctions]
     crosses, demands = is_boundary & (inlet != outlet), base.mean_demands[: network.junctions]
     capacity = {
@@ -68,7 +71,7 @@ def zone_rows(assessment: Assessment) -> list[ZoneRow]:
         reservoirs = [node for node in network.reservoirs if zone[node] == number]
         names = [f"reservoir {network.node_ids[node]}" for node in reservoirs]
         names += [f"tank {network.node_ids[tank.node]}" for tank in tanks]
-        names += [f"{'pump' if k in capacity else 'valve'} {network.link_ids[k]}" for k in feeds]
+        names += [f"{_NOUNS.get(network.kind[k], 'valve')} {network.link_ids[k]}" for k in feeds]
         has_valve = any(base.mean_flows[link] > _TRACE for link in feeds if link not in capacity)
         rows.append(
             ZoneRow(
@@ -83,6 +86,19 @@ def zone_rows(assessment: Assessment) -> list[ZoneRow]:
             )
         )
     return sorted(rows, key=lambda row: -row.demand)
+
+
+def _bypasses(assessment: Assessment, joins: Bools) -> Bools:
+    """Return the links that controls open beside a pump. They would hide that it feeds a zone."""
+    network, layout = assessment.network, assessment.layout
+    is_switched = np.zeros(len(network.kind), dtype=bool)
+    is_switched[layout.links[layout.model.controlled]] = True
+    if not (network.pumps and (is_switched & joins).any()):
+        return np.zeros_like(joins)
+    zone = parts(network, joins & ~is_switched)
+    ends = [frozenset(pair) for pair in zip(zone[network.start], zone[network.end], strict=True)]
+    pumped = {ends[link] for link in network.pump_links if len(ends[link]) == 2}
+    return np.asarray(is_switched & joins & [pair in pumped for pair in ends])
 
 
 def _capacity(pump: Pump, flows: Floats, heads: Floats, speeds: Floats) -> float:

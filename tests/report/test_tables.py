@@ -5,7 +5,11 @@ import warnings
 
 import openpyxl
 import pytest
-from helpers import example, load, solve
+from helpers import EPYT_NETWORKS, EXAMPLES, example, load, solve
+
+import inpdesign
+from inpdesign.report.zones import zone_rows
+from inpdesign.verdict.assessment import assess
 
 
 def test_tables_add_up_to_the_cost(hillside, tmp_path):
@@ -47,3 +51,16 @@ def test_users_text_stays_text_in_sheets_and_figures(hostile, tmp_path):
     cell = openpyxl.load_workbook(tmp_path / "out" / "works.xlsx")["Schedule"]["A3"]
     assert (cell.value, cell.data_type, hostile.pipes["pipe"][1]) == ("=A1", "s", "=A1")
     hostile.plot_convergence().savefig(tmp_path / "figure.png")  # as mathematics, \frac would raise
+
+
+def test_a_pump_with_a_bypass_feeds_its_zone():
+    """In Net3, controls open pipe 330 beside pump 335 while that pump is off."""
+    spec = {
+        "network": str(next(EPYT_NETWORKS.rglob("Net3.inp"))),
+        "limits": {"min_pressure": "20 psi"},
+    }
+    problem = inpdesign.load(spec | {"catalog": str(EXAMPLES / "hanoi" / "catalog.csv")})
+    town = zone_rows(assess(problem, problem.model.today))[0]
+    assert {"pump 10", "pump 335", "bypass 330"} <= set(town.supplies)
+    gallons = sorted(flow / 6.309e-5 for flow in town.capacities)
+    assert 3000 < gallons[0] < 3500 and 12_500 < gallons[1] < 13_300  # as EPANET reports them
