@@ -140,7 +140,8 @@ class Chain:
 
     def _set_merit(self) -> None:
         usual = self._typical_cost / self._trials.problem.criteria.typical_pressure
-        merit = self._merit or Merit(max(self._steering.price, self._schedule.least_price) * usual)
+        per_strain = max(self._steering.price, self._schedule.least_price) * usual
+        merit = self._merit or Merit(per_strain, haste=self._schedule.haste)
         if merit.per_failure or not self._merit:
             self._trials.merit = merit
         else:  # on a curve of resilience, designs must be feasible too

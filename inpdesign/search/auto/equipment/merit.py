@@ -18,7 +18,8 @@ from inpdesign.simulation.measurement import COLUMNS, DEFICIT, RUNNING_COST, TOT
 SLIGHT_STRAIN = 0.1  # times the typical pressure: small changes can remove so much strain
 _EMPTY_TANK = 0.02  # the strain of a tank that is empty for a moment, as a share of a full breach
 # Pumps that switch very often wear out, and make a run slow to solve. So in a chain, twice as many
-# steps as the input takes add this share to the cost. The best design is still the cheapest.
+# steps as the input takes add this share to the cost, times the chain's haste: the less time it
+# has, the more it loses on slow runs. The best design is still the cheapest.
 _FOR_DOUBLED_STEPS = 0.005
 # With more extra steps than this, a full tank shuts and opens every few seconds. Each further one
 # counts as strain, or a chain that is eager to be feasible would settle on such slow designs.
@@ -72,11 +73,12 @@ class Merit(NamedTuple):
     per_strain: float
     per_failure: float = 0.0
     per_deficit: float = 0.0
+    haste: float = 1.0  # see `chain.haste_of`
 
     def of(self, trial: Trial) -> float:
         chatter = _STRAIN_OF_CHATTER * max(trial.extra_steps - _CHATTER, 0.0)
         penalties = self.per_strain * (trial.strain + chatter) + self.per_failure * trial.failures
-        cost = trial.cost * (1 + _FOR_DOUBLED_STEPS * trial.extra_steps)
+        cost = trial.cost * (1 + self.haste * _FOR_DOUBLED_STEPS * trial.extra_steps)
         return cost + penalties + self.per_deficit * trial.deficit
 
 
