@@ -25,7 +25,7 @@ from inpdesign.engine.toolkit import FRESH_FLOWS
 from inpdesign.simulation.simulator import Simulator
 
 FEW = 4  # fires in the short check
-LINK_SOLVES = 10_000_000  # pipes times fires in the long check
+LINK_SOLVES = 10_000_000  # pipes times fires in the long check, unless --fires is given
 
 
 def timed_check(spec, workers):
@@ -56,12 +56,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--pipes", type=int, nargs="+", default=[500, 5000, 50_000])
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--fires", type=int, help="in the long check")
     arguments = parser.parse_args()
     print("| pipes | fires | EPANET's solve | workers | a case | the whole check | memory |")
     print("|---|---|---|---|---|---|---|")
     for pipes in arguments.pipes:
         with tempfile.TemporaryDirectory() as folder:
-            fires, sources = min(LINK_SOLVES // pipes, int(0.8 * pipes)), 1 + pipes // 3000
+            fires = min(arguments.fires or LINK_SOLVES // pipes, int(0.8 * pipes))
+            sources = 1 + pipes // 3000
             short, long = (
                 generate(Path(folder, str(count)), pipes, sources, fires=count)
                 for count in (FEW, fires)

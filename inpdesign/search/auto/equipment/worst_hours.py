@@ -18,7 +18,7 @@ from inpdesign.simulation.measurement import Measurement
 
 _LEAST_HOURS = 30  # in a sweep; with fewer, it saves little to pick some
 # Metres of predicted margin. A tank's worst hour is solved if it has less than the first, and its
-# second worst if it has less than the second. The worst hour of a sweep is always solved.
+# second worst if it has less than the second.
 _MOST_FOR_WORST, _MOST_FOR_SECOND = 3.0, 0.5
 
 
@@ -70,10 +70,9 @@ class WorstHours:
         margins, picked = self._heads(base) - self._needed, list[tuple[float, int]]()
         for rows in self._of_sweeps:
             worst, second = rows[np.argsort(margins[rows], axis=0, kind="stable")[:2]]
-            limits = max(_MOST_FOR_WORST, margins[rows].min()), _MOST_FOR_SECOND
             picked += [
                 (margins[row, tank], self.numbers[row])
-                for by_tank, most in zip((worst, second), limits, strict=True)
+                for by_tank, most in ((worst, _MOST_FOR_WORST), (second, _MOST_FOR_SECOND))
                 for tank, row in enumerate(by_tank.tolist())
                 if margins[row, tank] <= most
             ]
