@@ -8,14 +8,20 @@ be met, a junction gets a lower limit if it is short today with no fire, or if i
 even with the largest pipes.
 """
 
-import argparse
 import importlib.util
 import re
 from pathlib import Path
 
 import numpy as np
 from balerma import epyt_networks
-from plans import fires, spec_text, with_largest_pipes, write_catalog, write_lower_limits
+from plans import (
+    fires,
+    spec_text,
+    with_largest_pipes,
+    write_catalog,
+    write_lower_limits,
+    write_named,
+)
 
 from inpdesign.verdict.assessment import assess
 
@@ -58,16 +64,5 @@ def write_city(folder, network_text, fire):
     return spec
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("out", type=Path)
-    parser.add_argument("names", nargs="*", help=f"default: {', '.join(CITIES)}")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(CITIES):
-        parser.error(f"there is no city {', '.join(unknown)}. Choose from {', '.join(CITIES)}.")
-    for name in arguments.names or CITIES:
-        print(write_city(arguments.out / name, *CITIES[name]()), flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    write_named(__doc__, CITIES, lambda folder, name: write_city(folder, *CITIES[name]()))

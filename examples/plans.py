@@ -141,14 +141,17 @@ def write_plan(folder, source, pressure, cases):
     return spec
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def write_named(description, names, write):
+    """Read the command line, and call `write(folder, name)` for each name on it, or for all."""
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
     parser.add_argument("out", type=Path)
-    parser.add_argument("names", nargs="*", help=f"default: {', '.join(PLANS)}")
+    parser.add_argument("names", nargs="*", help=f"default: {', '.join(names)}")
     arguments = parser.parse_args()
-    for name in arguments.names or PLANS:
-        print(write_plan(arguments.out / name, *PLANS[name]), flush=True)
+    if unknown := [name for name in arguments.names if name not in names]:
+        parser.error(f"there is no plan {', '.join(unknown)}. Choose from {', '.join(names)}.")
+    for name in arguments.names or names:
+        print(write(arguments.out / name, name), flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    write_named(__doc__, PLANS, lambda folder, name: write_plan(folder, *PLANS[name]))

@@ -38,8 +38,8 @@ WIDER_TANK = '[[tanks]]\nids = ["T"]\ncatalog = "tanks.csv"\n'
 PRICES = {100: 50, 150: 75, 200: 110, 250: 150}  # those of the usual catalogue, for a metre
 
 
-def trials_of(problem, seed=1, counts_failures=True):
-    trials = Trials(Evaluator(problem), counts_failures)
+def trials_of(problem, seed=1, may_skip_hours=False):
+    trials = Trials(Evaluator(problem), may_skip_hours)
     trials.begin((), Effort(), np.random.default_rng(seed), lambda _: None)
     return trials
 
@@ -193,7 +193,7 @@ def model_of(problem, options):
 
 def test_a_trial_solves_few_hours_and_among_them_the_one_that_leaves_the_least_water(tmp_path):
     problem = problem_of(tmp_path, TWO_DAYS, LEVELS + CUT + ENERGY, REFILL)
-    trials, options = trials_of(problem, counts_failures=False), problem.decisions.cheapest.copy()
+    trials, options = trials_of(problem, may_skip_hours=True), problem.decisions.cheapest.copy()
     move = Retrigger(trials, *problem.decisions.equipment[0])
     factors, worst_hours = np.array(Model(PUMPED).named("PATTERNS")["DAY"][1:], float), set()
     drawn = [72 * factors[[hour // 2 % 12, (hour + 1) // 2 % 12]].sum() for hour in range(48)]

@@ -42,7 +42,7 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
     result_type = ChainResult
 
     def __init__(self, evaluator: Evaluator, linear: bool) -> None:
-        self._trials, self._linear = Trials(evaluator, counts_failures=False), linear
+        self._trials, self._linear = Trials(evaluator, may_skip_hours=True), linear
         self._moves = moves_for(self._trials, linear)
         self._check_work = simulation_work(evaluator.problem)
         self._rough: tuple[Trials, list[Move]] | None = None
@@ -71,7 +71,7 @@ class ChainRunner(Runner[ChainTask, ChainResult]):
             return self._trials, self._moves
         if not self._rough:
             evaluator = Evaluator(rough_problem(self._trials.problem, simplification))
-            trials = Trials(evaluator, counts_failures=False)
+            trials = Trials(evaluator, may_skip_hours=True)
             self._rough = trials, moves_for(trials, self._linear)
         return self._rough
 

@@ -57,7 +57,7 @@ def rough_problem(problem: Problem, simplification: Simplification) -> Problem:
 def _in_first_days(problem: Problem) -> Problem:
     """Return the problem with its base run cut short, and without the cases that start later.
 
-    The second engine is left out too, as the two differ by less than the days do.
+    It uses only the first engine: the missing days cause a larger error than that does.
     """
     model, cases = problem.model, []
     for case in problem.cases:

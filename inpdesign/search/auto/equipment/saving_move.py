@@ -19,7 +19,7 @@ from inpdesign.search.auto.equipment.trigger_moves import Retrigger
 
 _WEIGHT = 0.12  # relative to all the moves that it serves
 _WITH_RESERVE = 0.7  # the share of the steps that also raise the trigger levels
-_IN_PART = 0.3  # the share of the steps that only take the next cheaper size
+_ONE_SIZE_DOWN = 0.3  # the share of the steps that only take the next cheaper size
 
 
 class DoWithout(Move):
@@ -47,8 +47,9 @@ class DoWithout(Move):
         chances = np.array([item.price for _, item in works]) ** 2  # mostly the most expensive
         span, work = works[rng.choice(len(works), p=chances / chances.sum())]
         for decision in self._decisions_of(work, span, options):
-            is_size = options[decision] > decisions.cheapest[decision] and rng.random() < _IN_PART
-            options[decision] = options[decision] - 1 if is_size else decisions.cheapest[decision]
+            now, cheapest = options[decision], decisions.cheapest[decision]
+            only_shrinks = now > cheapest and rng.random() < _ONE_SIZE_DOWN
+            options[decision] = now - 1 if only_shrinks else cheapest
         zone = self._zone_of((work.is_node, work.name))
         if rng.random() < _WITH_RESERVE:
             for move in self._triggers:

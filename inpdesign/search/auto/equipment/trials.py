@@ -64,14 +64,14 @@ class Trials:
         mate: the present design of another chain, if there is one.
     """
 
-    def __init__(self, evaluator: Evaluator, counts_failures: bool = True) -> None:
-        """Unless it `counts_failures`, a trial may solve only the worst hours of a sweep."""
+    def __init__(self, evaluator: Evaluator, may_skip_hours: bool = False) -> None:
+        """If it `may_skip_hours` of a sweep (see `WorstHours`), a trial can miss some failures."""
         self.evaluator, self.problem = evaluator, evaluator.problem
         self.decisions = self.problem.decisions
         self._work = [case_work(self.problem, case) for case in self.problem.cases]
         self._writing = writing_work(self.problem)
         self.base_work = self._writing + self._work[0]  # of a trial that solves only the base case
-        picks_hours = not counts_failures and WorstHours.applies_to(self.problem)
+        picks_hours = may_skip_hours and WorstHours.applies_to(self.problem)
         self._hours = WorstHours(self.problem) if picks_hours else None
         self._confirms = not picks_hours and sum(self._work) <= _MOST_CONFIRMING * self.base_work
 

@@ -184,7 +184,7 @@ class ChangeZones(ZoneMove):
         penalty += penalty[_NO_ZONE]  # any zone may be the one that can help
         # One step can remove much of a penalty, but only a small share of the energy cost.
         wanted = self._chosen_zones(_SERIOUS * energy + penalty)
-        changes = self._changes(options, wanted, energy, penalty)
+        changes = self._changes(options, before.trial.cost, wanted, energy, penalty)
         changed = _joined(options, list(changes.values()))
         if len(changes) < 2:
             options[:] = changed
@@ -210,11 +210,10 @@ class ChangeZones(ZoneMove):
         return chosen
 
     def _changes(
-        self, options: Ints, wanted: list[int], energy: Floats, penalty: Floats
+        self, options: Ints, cost: float, wanted: list[int], energy: Floats, penalty: Floats
     ) -> dict[int, Ints]:
         """Return a design for each of the wanted zones, which is changed only in that zone."""
         rng, items, changes = self.rng, self._items(options), dict[int, Ints]()
-        cost = self.trials.solved(options).trial.cost
         missing = {zone: 1 + (rng.random() < _SECOND_CHANGE) for zone in wanted}
         needs_more = rng.random(len(energy)) * (penalty + _SERIOUS * energy) < _STRONGER * penalty
         for _ in range(_DRAWS * len(self._zones.changing)):
