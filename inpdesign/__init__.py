@@ -13,17 +13,20 @@ from inpdesign.errors import InpDesignError
 if TYPE_CHECKING:
     from inpdesign.batch.runner import run_batch
     from inpdesign.problem.problem import Problem
-    from inpdesign.study.api import check, load, optimize, tradeoff
+    from inpdesign.study.api import check, compare, load, optimize, tradeoff
+    from inpdesign.study.comparison import Comparison
     from inpdesign.study.result import Result
     from inpdesign.study.tradeoff_result import Tradeoff
 
 __version__ = "0.1.0"
 __all__ = [
+    "Comparison",
     "InpDesignError",
     "Problem",
     "Result",
     "Tradeoff",
     "check",
+    "compare",
     "load",
     "optimize",
     "run_batch",
@@ -33,6 +36,8 @@ __all__ = [
 # Imported on first use, so that `inpdesign --help` does not wait for NumPy.
 _HOMES = {
     "check": "study.api",
+    "compare": "study.api",
+    "Comparison": "study.comparison",
     "load": "study.api",
     "optimize": "study.api",
     "tradeoff": "study.api",

@@ -15,7 +15,8 @@ from inpdesign import __version__
 from inpdesign.errors import InpDesignError, suggest
 from inpdesign.files import Files
 from inpdesign.search.methods import METHODS, checked_options
-from inpdesign.spec.schema import read_spec
+from inpdesign.spec.source import read_spec
+from inpdesign.spec.workbook.reading import is_spec_workbook
 from inpdesign.study.folder import safe_name
 
 Methods = str | Iterable[str] | Mapping[str, Mapping[str, Any]] | None
@@ -69,7 +70,7 @@ def _expand(pattern: str, out: Path) -> list[Path]:
     if not matches[0].exists() and any(sign in pattern for sign in "*?["):
         matches = sorted(map(Path, glob.glob(pattern, recursive=True)))  # noqa: PTH207
         matches = [
-            m for m in matches if m.is_dir() or m.suffix.lower() in (".toml", ".inp", ".net")
+            m for m in matches if m.is_dir() or _is_spec(m) or m.suffix.lower() in (".inp", ".net")
         ]
     paths = []
     for match in matches:
@@ -77,7 +78,7 @@ def _expand(pattern: str, out: Path) -> list[Path]:
             paths.append(match)
             continue
         inside = [p for p in sorted(match.rglob("*")) if not (p.parent / "result.json").exists()]
-        specs = [p for p in inside if p.suffix.lower() == ".toml" and p.name != "pyproject.toml"]
+        specs = list(filter(_is_spec, inside))
         paths += specs or [p for p in inside if p.suffix.lower() == ".inp"]
     if paths != [Path(pattern)]:  # a wide glob may match the output of earlier runs
         paths = [
@@ -87,8 +88,14 @@ def _expand(pattern: str, out: Path) -> list[Path]:
             or not (p.parent / "result.json").exists()
         ]
     if not paths:
-        raise InpDesignError(f"{pattern}: no .toml or .inp file was found. Check the path.")
+        raise InpDesignError(f"{pattern}: no spec or .inp file was found. Check the path.")
     return paths
+
+
+def _is_spec(path: Path) -> bool:
+    if path.suffix.lower() == ".xlsx":  # it may also be a catalogue
+        return is_spec_workbook(path)
+    return path.suffix.lower() == ".toml" and path.name != "pyproject.toml"
 
 
 def _short_name(path: Path) -> str:

@@ -1,4 +1,4 @@
-"""The commands optimize, tradeoff, check, init and batch."""
+"""The commands optimize, tradeoff, check, compare, init and batch."""
 
 import contextlib
 import json
@@ -16,6 +16,7 @@ from typer import Argument, Option
 import inpdesign
 from inpdesign.cli import options as o
 from inpdesign.cli.console import Show, progress_display, say
+from inpdesign.cli.opening import open_file, open_page
 from inpdesign.errors import InpDesignError, counted, listing
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ def _warn(warnings: list[str]) -> None:
 
 
 def _finish(
-    result: "inpdesign.Result | inpdesign.Tradeoff",
+    result: "inpdesign.Result | inpdesign.Tradeoff | inpdesign.Comparison",
     feasible: bool,
     already_shown: list[str],
     paths: list[Path],
@@ -122,7 +123,7 @@ def _finish(
         if paths:
             names = listing((path.name for path in paths), _MOST_FILES_NAMED)
             say(f"  Files     {paths[0].parent}: {names}", stream)
-    if result.stop_reason == "interrupted":
+    if getattr(result, "stop_reason", "") == "interrupted":
         raise typer.Exit(INTERRUPTED)
     raise typer.Exit(0 if feasible else NOT_FEASIBLE)
 
@@ -161,6 +162,7 @@ def optimize(
     currency: o.Currency = None,
     hazen_williams_constant: o.Constant = None,
     engine: o.Engine = None,
+    opens: o.Open = False,
     quiet: o.Quiet = False,
     as_json: o.Json = False,
 ) -> None:
@@ -206,6 +208,8 @@ def optimize(
             clock, new_pool = Clock(began, writes=True), _pools(scheduler, show)
             result = optimize_with(problem, options, start_from, out, progress, clock, new_pool)
         paths = result.save(out, write_case or ())
+    if opens:
+        open_page(paths)
     _finish(result, result.feasible, problem.warnings, paths, quiet, as_json)
 
 
@@ -233,6 +237,7 @@ def tradeoff(
     max_unit_headloss: o.MaxHeadloss = None,
     currency: o.Currency = None,
     engine: o.Engine = None,
+    opens: o.Open = False,
     quiet: o.Quiet = False,
     as_json: o.Json = False,
 ) -> None:
@@ -264,6 +269,8 @@ def tradeoff(
                 _pools(None, show),
             )
         paths = curve.save(out)
+    if opens:
+        open_page(paths)
     _finish(curve, bool(curve), problem.warnings, paths, quiet, as_json)
 
 
@@ -287,12 +294,14 @@ def check(
     currency: o.Currency = None,
     hazen_williams_constant: o.Constant = None,
     engine: o.Engine = None,
+    opens: o.Open = False,
     quiet: o.Quiet = False,
     as_json: o.Json = False,
 ) -> None:
     """Price and check a design, with no search."""
-    if write_case and out is None:
-        raise InpDesignError("--write-case needs a folder to write to. Add --out DIR.")
+    if (write_case or opens) and out is None:
+        flag = "--write-case" if write_case else "--open"
+        raise InpDesignError(f"{flag} needs a folder to write to. Add --out DIR.")
     from inpdesign.files import Files
     from inpdesign.search.methods import worker_count
     from inpdesign.study.kinds import checker
@@ -305,20 +314,68 @@ def check(
         with new_pool(worker_count(workers)) as pool:
             result = run(pool, "files" if out else "json" if as_json else "summary")
     paths = result.save(out, write_case or ()) if out else []
+    if opens:
+        open_page(paths)
     _finish(result, result.feasible, [], paths, quiet, as_json)
+
+
+@app.command()
+def compare(
+    context: typer.Context,
+    source: o.Source,
+    designs: Annotated[list[Path], Argument(metavar="DESIGN_INP...", help="Two or more designs.")],
+    out: Annotated[Path, Option(help="The folder for the page.", metavar="DIR")] = Path("compared"),
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    catalog: o.Catalog = None,
+    min_pressure: o.MinPressure = None,
+    max_pressure: o.MaxPressure = None,
+    min_velocity: o.MinVelocity = None,
+    max_velocity: o.MaxVelocity = None,
+    max_unit_headloss: o.MaxHeadloss = None,
+    currency: o.Currency = None,
+    engine: o.Engine = None,
+    opens: o.Open = False,
+    quiet: o.Quiet = False,
+    as_json: o.Json = False,
+) -> None:
+    """Put designs side by side: their differences, their costs, and what fails in each."""
+    from inpdesign.files import Files
+    from inpdesign.search.methods import worker_count
+    from inpdesign.study.api import compare_with
+    from inpdesign.study.loader import load_problem
+
+    with _ending_on_ctrl_c(), progress_display(quiet) as show:
+        new_pool = _pools(scheduler, show)
+        problem = load_problem(source, _overrides(context), Files(), workers, None, new_pool)
+        comparison = compare_with(problem, designs, partial(new_pool, worker_count(workers)))
+    paths = comparison.save(out)
+    if opens:
+        open_page(paths)
+    feasible = all(result.feasible for result in comparison.results.values())
+    _finish(comparison, feasible, [], paths, quiet, as_json)
 
 
 @app.command()
 def init(
     network: Annotated[Path, Argument(metavar="NETWORK_INP", help="Your EPANET model.")],
-    out: Annotated[Path, Option(help="The folder for the two files.", metavar="DIR")] = Path(),
+    out: Annotated[Path, Option(help="The folder for the new files.", metavar="DIR")] = Path(),
+    workbook: Annotated[
+        bool, Option("--workbook", help="Write design.xlsx. It also converts a design.toml.")
+    ] = False,
+    opens: o.Open = False,
 ) -> None:
-    """Describe a model, and write a design.toml and a catalogue to edit."""
-    from inpdesign.study.starter import write_starter
+    """Describe a model, and write a spec and catalogues to edit."""
+    from inpdesign.study.starter import write_as_workbook, write_starter
 
-    description, warnings = write_starter(network, out)
+    if workbook and network.suffix.lower() == ".toml":
+        description, warnings = write_as_workbook(network, out)
+    else:
+        description, warnings = write_starter(network, out, workbook)
     _warn(warnings)
     say("\n".join(description))
+    if opens:
+        open_file(out / ("design.xlsx" if workbook else "design.toml"))
 
 
 @app.command()
@@ -359,6 +416,7 @@ def batch(
     currency: o.Currency = None,
     hazen_williams_constant: o.Constant = None,
     engine: o.Engine = None,
+    opens: o.Open = False,
     quiet: o.Quiet = False,
     as_json: o.Json = False,
 ) -> None:
@@ -403,6 +461,8 @@ def batch(
             f"{counted(len(runs), 'run')} ({skipped} done before): {sum(r.feasible for r in runs)} "
             f"feasible, {sum(bool(r.error) for r in runs)} failed. See {out / 'summary.html'}"
         )
+    if opens:
+        open_file(out / "summary.html")
     if work.interrupted or errors:
         raise typer.Exit(INTERRUPTED if work.interrupted else BAD_INPUT)
     raise typer.Exit(0 if all(run.feasible for run in runs) else NOT_FEASIBLE)

@@ -10,7 +10,8 @@ from inpdesign.errors import InpDesignError
 Source = Annotated[
     Path,
     Argument(
-        metavar="SPEC_OR_INP", help="A design.toml, or an .inp with --catalog and --min-pressure."
+        metavar="SPEC_OR_INP",
+        help="A design.toml or design.xlsx, or an .inp with --catalog and --min-pressure.",
     ),
 ]
 Catalog = Annotated[
@@ -53,6 +54,7 @@ WriteCases = Annotated[
         metavar="NAME",
     ),
 ]
+Open = Annotated[bool, Option("--open", help="Open the result when it is written.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show only warnings and errors.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON on stdout.")]
 

@@ -22,7 +22,7 @@ from inpdesign.search.space import Proposals, Settings, Space
 from inpdesign.search.stages.result import StageResult
 from inpdesign.search.stopping import Stopping
 from inpdesign.simulation.work import simulation_work
-from inpdesign.spec.schema import explain
+from inpdesign.spec.mistakes import explain
 
 
 @dataclass(frozen=True)

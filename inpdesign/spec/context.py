@@ -20,8 +20,8 @@ from inpdesign.spec.cell_numbers import Column
 from inpdesign.spec.headers import plain
 from inpdesign.spec.id_columns import Kind, text_of
 from inpdesign.spec.quantities import Dimension, QuantityReader
-from inpdesign.spec.schema import Source
 from inpdesign.spec.section import Choosing, FromColumn, Selection
+from inpdesign.spec.source import Source
 from inpdesign.spec.user_table import UserTable, unit_of
 from inpdesign.spec.user_table_reading import read_user_table
 from inpdesign.spec.where import ids_that_meet

@@ -1,17 +1,10 @@
-"""The keys of design.toml, the reader of that file, and the messages for mistakes in it."""
+"""The keys of a spec, and the values that each takes."""
 
 import re
-import tomllib
-import typing
-from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, Field, TypeAdapter, ValidationError
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
-from inpdesign.errors import InpDesignError, suggest
-from inpdesign.files import Files, plain_text
 from inpdesign.spec.equipment_schema import (
     CandidateSpec,
     OperationSpec,
@@ -19,8 +12,6 @@ from inpdesign.spec.equipment_schema import (
     TanksSpec,
     ValvesSpec,
 )
-from inpdesign.spec.from_python import DICT, as_toml
-from inpdesign.spec.price_headers import fault_in_key
 from inpdesign.spec.quantities import Dimension
 from inpdesign.spec.section import (
     Choosing,
@@ -34,14 +25,6 @@ from inpdesign.spec.section import (
     as_list,
     as_text,
 )
-
-_NETWORK = rb"(?im)^\s*\[JUNCTIONS\]"
-_TABLE_EXAMPLES: dict[str | int, str] = {
-    "duty": '{ R2 = "25 L/s" }',
-    "extra_demand": '{ J7 = "63 L/s" }',
-    "where": '{ material = "CI" }',
-    "tank_levels": '{ T1 = "min" }',
-}
 
 
 def _as_price(value: object) -> float | str:
@@ -239,152 +222,3 @@ class Spec(Section):
     def decides_supply(self) -> bool:
         """Whether a design can change the pumping or the storage, and so fix an empty tank."""
         return bool(self.pumps or self.tanks or self.operation)
-
-
-@dataclass(frozen=True)
-class Source:
-    """A spec, and where each of its values came from."""
-
-    spec: Spec
-    path: Path
-    text: str
-    given: frozenset[str]  # keys that a flag or an argument set
-    notes: list[str]
-    content: dict[str, Any] | None = None  # if it was given as a dict
-
-    def file(self, name: str, key: str = "") -> Path:
-        """Return a file's path. Paths in a spec are relative to it, and may use backslashes."""
-        return Path(name) if key in self.given else self.path.parent / name.replace("\\", "/")
-
-    def where(self, *keys: str | int) -> str:
-        return _where(self.path, self.text, self.given, keys)
-
-    def inputs(self) -> list[Path]:
-        """Return the files that the spec names."""
-        spec = self.spec
-        names = [group.catalog for group in spec.pipes] + [spec.limits.table]
-        names += spec.tables.nodes, spec.tables.pipes
-        names += [name for group in spec.pumps for name in (group.catalog, group.generators)]
-        names += [group.catalog for group in spec.tanks] + [group.catalog for group in spec.valves]
-        names += [case.limits.table for case in spec.cases if case.limits]
-        paths = [self.file(spec.network, "network"), *(self.file(name) for name in names if name)]
-        return paths + ([self.file(spec.catalog, "catalog")] if spec.catalog else [])
-
-
-def _where(path: Path, text: str, given: frozenset[str], keys: tuple[str | int, ...]) -> str:
-    name = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)[1:]
-    if keys and keys[-1] in given and len(keys) <= 2:
-        return str(keys[-1])
-    at, has_line, previous = 0, False, ""
-    for key in keys:
-        if isinstance(key, int):
-            tables = list(re.finditer(rf"(?m)^[ \t]*\[\[ *{re.escape(previous)} *\]\]", text))
-            at = tables[key].start() if key < len(tables) else at
-            continue
-        pattern = rf"""(?m)(?:^[ \t]*\[*|[{{,.] *)["']?{re.escape(key)}["']?[ \t]*[=\].]"""
-        if match := re.compile(pattern).search(text, at):
-            at, has_line = match.start(), True
-        previous = key
-    line = text.count("\n", 0, at) + 1
-    return f"{path}, line {line} ({name})" if has_line else f"{path} ({name})"
-
-
-def read_spec(path: Path | Mapping[str, Any], files: Files, overrides: dict[str, Any]) -> Source:
-    """Read a .toml file, a dict, or a network file whose settings all come from `overrides`."""
-    overrides = {key: value for key, value in overrides.items() if value is not None}
-    raw: dict[str, Any]
-    notes: list[str] = []
-    if isinstance(path, Mapping):
-        text, raw, path = "", as_toml(path, files), DICT
-    elif re.search(_NETWORK, data := files.read(path)) or path.suffix.lower() in (".inp", ".net"):
-        text, raw = "", {}
-        overrides["network"] = path
-    else:
-        text = re.sub(r"\r\r?\n?", "\n", plain_text(data, str(path), None, notes))
-        raw = _parse(text, path)
-    for key, value in overrides.items():
-        target = raw.setdefault("limits", {}) if key in LimitsSpec.model_fields else raw
-        if isinstance(target, dict):
-            target[key] = str(value) if isinstance(value, Path) else value
-    given = frozenset(overrides)
-    try:
-        source = Source(
-            Spec.model_validate(raw), path, text, given, notes, raw if path is DICT else None
-        )
-    except ValidationError as error:
-        keys, message = explain(error, Spec)
-        raise InpDesignError(f"{_where(path, text, given, keys)}: {message}") from None
-    for key, header in source.spec.catalog_columns.items():
-        if fault := fault_in_key(key, header):
-            raise InpDesignError(f"{source.where('catalog_columns', key)}: {fault}")
-    return source
-
-
-def _parse(text: str, path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        match = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(match[1]) - 1] if match else ""
-        cure = 'Put text, and numbers with units, in straight quotes: min_pressure = "30 m".'
-        if "\\" in line:
-            cure = "Write a Windows path with / or in 'single quotes'."
-        elif "overwrite" in str(error) or "twice" in str(error):
-            cure = "Give each key once, and write [[pipes]] and [[cases]] with two brackets."
-        elif not line.isascii():
-            cure = "Replace curly quotes by straight ones."
-        place = f"{path}, line {match[1]}" if match else str(path)
-        raise InpDesignError(f"{place}: not valid TOML: {error}. {cure}") from None
-
-
-def explain(error: ValidationError, model: type[BaseModel]) -> tuple[tuple[str | int, ...], str]:
-    """Return the keys that lead to the first mistake, and a message that says how to fix it."""
-    faults = error.errors()
-    fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
-    keys = fault["loc"]
-    if (
-        fault["type"] != "missing"
-        and isinstance(fault["input"], dict)
-        and "column" in fault["input"]
-    ):
-        return keys, "this takes one value, and no column. Write a section for each value."
-    if fault["type"] == "extra_forbidden":
-        for key in keys[:-1]:
-            if isinstance(key, str) and key in model.model_fields:
-                model = _model_in(model.model_fields[key].annotation) or model
-        hint = suggest(str(keys[-1]), model.model_fields)
-        if keys[-1] in LimitsSpec.model_fields and model in (Spec, CaseSpec):
-            hint = "It belongs under limits."
-        elif keys[-1] in CostsSpec.model_fields:
-            hint = "It belongs under [costs]."
-        elif keys[-1] in Spec.model_fields and len(keys) > 1:
-            hint = "It belongs at the top, before any [section]."
-        return keys, f"'{keys[-1]}' is unknown here. {hint}"
-    if fault["type"] == "missing":
-        return keys, f"'{keys[-1]}' is missing. Add it."
-    if fault["type"] == "literal_error":
-        choices = re.findall("'(.*?)'", fault["msg"])
-        return keys, f"'{fault['input']}' is unknown. {suggest(str(fault['input']), choices)}"
-    if fault["type"] == "list_type" and isinstance(fault["input"], dict):
-        return keys, f"write [[{keys[-1]}]], with two brackets."
-    if fault["type"] == "dict_type" and keys[-1] in _TABLE_EXAMPLES:
-        return keys, f"give each name its value, as in {keys[-1]} = {_TABLE_EXAMPLES[keys[-1]]}."
-    if fault["type"] == "string_type" and not isinstance(fault["input"], list | dict):
-        return keys, f'write this in quotes: "{fault["input"]}".'
-    if fault["type"] == "float_parsing":
-        cure = "Write it with no quotes, unit or thousands separator."
-        if keys[-1] in ("upkeep", "cost_factor", "demand_multiplier", "site_cost"):
-            cure += ' For a column of a table, write { column = "NAME" }.'
-        return keys, f"{str(fault['input'])[:60]!r} is not a number. {cure}"
-    if fault["type"] in ("too_short", "string_too_short") and not fault["input"]:
-        return keys, "this is empty. Fill it in."
-    wanted = re.sub(
-        " or instance of .*", "", re.sub(r"^(Value error,|\w+) (?=should)", "", fault["msg"])
-    )
-    return keys, f"{str(fault['input'])[:60]!r} is not valid: it {wanted}."
-
-
-def _model_in(annotation: object) -> type[BaseModel] | None:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_model_in, typing.get_args(annotation))), None)

@@ -1,9 +1,9 @@
-"""The functions that users call: load a problem, optimize it, trace a curve, check a design."""
+"""The functions that users call: load a problem, optimize it, trace a curve, and check designs."""
 
 import contextlib
 import os
 import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
@@ -20,6 +20,7 @@ from inpdesign.search.curve.archive import Against
 from inpdesign.search.methods import Options, checked_options, whole_number, worker_count
 from inpdesign.spec.from_python import table_file
 from inpdesign.study.clock import Clock
+from inpdesign.study.comparison import Comparison, names_of
 from inpdesign.study.folder import Folder
 from inpdesign.study.kinds import Search, checker
 from inpdesign.study.loader import load_problem
@@ -59,7 +60,7 @@ def load(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Problem:
-    """Read a design.toml, or a bare .inp with `catalog` and `min_pressure`.
+    """Read a design.toml or design.xlsx, or a bare .inp with `catalog` and `min_pressure`.
 
     A dict with the keys of a design.toml also works. Its paths start at the working folder.
     A DataFrame may stand for any catalogue or limit table.
@@ -262,6 +263,33 @@ def check(
     run = checker(problem, None if design is None else Path(design))
     with open_pool(worker_count(workers), scheduler) as pool:
         return run(pool, "files")
+
+
+def compare(
+    problem: Problem,
+    designs: Iterable[FilePath],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Comparison:
+    """Check the designs in two or more .inp files, and put them side by side.
+
+    The other arguments are those of `check`.
+    """
+    _expect_problem(problem)
+    if isinstance(designs, str | os.PathLike):
+        raise InpDesignError(f"designs: {designs} is a single path. Pass a list of two or more.")
+    new_pool = partial(open_pool, worker_count(workers), scheduler)
+    return compare_with(problem, list(map(Path, designs)), new_pool)
+
+
+def compare_with(
+    problem: Problem, paths: list[Path], new_pool: Callable[[], WorkerPool]
+) -> Comparison:
+    # All files are read first, so that a mistake in the last does not waste the other checks.
+    checkers = dict(zip(names_of(paths), (checker(problem, path) for path in paths), strict=True))
+    with new_pool() as pool:
+        return Comparison({name: run(pool, "files") for name, run in checkers.items()})
 
 
 def _expect_problem(problem: object) -> None:

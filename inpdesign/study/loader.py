@@ -32,7 +32,8 @@ from inpdesign.parallel.pool import NewPool, WorkerPool
 from inpdesign.problem.problem import Contracts, Origin, Problem
 from inpdesign.search.methods import worker_count
 from inpdesign.spec.context import Context
-from inpdesign.spec.schema import LimitsSpec, Source, read_spec
+from inpdesign.spec.schema import LimitsSpec
+from inpdesign.spec.source import Source, read_spec
 from inpdesign.study.staged_loading import staged_problem
 
 

@@ -1,7 +1,6 @@
 """What `inpdesign init` says about a model, and the spec and catalogue that it writes."""
 
 import json
-import os
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +15,17 @@ from inpdesign.report import wording
 from inpdesign.report.pages import render
 from inpdesign.spec.catalog import PLACEHOLDER, placeholder_warnings, starter_price
 from inpdesign.spec.quantities import display_units
+from inpdesign.spec.source import read_spec
 from inpdesign.study.folder import probe, write_whole
 from inpdesign.study.loader import hold_warnings, load_problem, read_network_text
 from inpdesign.study.starter_catalogues import starter_catalogues
+from inpdesign.study.starter_workbook import (
+    WORKBOOK,
+    converted,
+    relative_to,
+    starter_workbook,
+    tank_tops,
+)
 from inpdesign.verdict.assessment import Assessment, assess, seesaw_in
 
 _MILLIMETRES = (
@@ -26,24 +33,32 @@ _MILLIMETRES = (
     *(1000, 1200, 1600, 2000, 3000, 5000),
 )
 _INCHES = (2, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 48, 60, 72, 96, 120, 144, 180, 204)
-_TANK_TOPS = 25, 50  # metres above its node: the range for the overflow of a new tank
 
 
-def write_starter(path: Path, out: Path) -> tuple[list[str], list[str]]:
-    """Write design.toml and catalog.csv. Return the lines to print, and the warnings."""
-    files = Files()
-    network = open_in_engines(read_network_text(path, files)[0], BOTH)[1]
-    spec, catalog = out / "design.toml", out / "catalog.csv"
-    for target in (spec, catalog):
+def _check_free(*targets: Path) -> None:
+    for target in targets:
         if target.exists():
             raise InpDesignError(
                 f"{target} exists, and is left as it is. Choose another folder with --out."
             )
-    probe(out)
-    try:
-        relative = Path(os.path.relpath(path.resolve(), out.resolve()))
-    except ValueError:  # another drive
-        relative = path.resolve()
+    probe(targets[0].parent)
+
+
+def write_as_workbook(path: Path, out: Path) -> tuple[list[str], list[str]]:
+    """Write a spec in TOML as a workbook. Return the lines to print, and the warnings."""
+    source, target = read_spec(path, Files(), {}), out / WORKBOOK
+    _check_free(target)
+    write_whole(out, {WORKBOOK: converted(source, target)})
+    return [f"Wrote {target}. It refers to the same model and tables as {path}."], source.notes
+
+
+def write_starter(path: Path, out: Path, as_workbook: bool = False) -> tuple[list[str], list[str]]:
+    """Write a spec and catalogues for a model. Return the lines to print, and the warnings."""
+    files = Files()
+    network = open_in_engines(read_network_text(path, files)[0], BOTH)[1]
+    spec, catalog = out / "design.toml", out / "catalog.csv"
+    _check_free(*([out / WORKBOOK] if as_workbook else [spec, catalog]))
+    relative = relative_to(out, path)
     files.contents[(out / relative).as_posix()] = files.read(path)
     files.contents[catalog.as_posix()] = _catalog(network).encode("ascii")
     files.contents[spec.as_posix()] = _spec(network, relative, hold=True).encode("utf-8")
@@ -59,6 +74,15 @@ def write_starter(path: Path, out: Path) -> tuple[list[str], list[str]]:
         warnings.append(wording.disagreement(problem, "this model", today.differences))
     if swinging := seesaw_in(problem, problem.model.today, today):
         warnings.append(wording.seesaw(problem, swinging))
+    if as_workbook:
+        catalogues = {catalog.name: _catalog(network)} | starter_catalogues(network)
+        write_whole(out, {WORKBOOK: starter_workbook(problem, today, relative, catalogues)})
+        return [
+            *_describe(problem, today, held),
+            "",
+            f"Wrote {out / WORKBOOK}. The prices are placeholders: put in your own.",
+            f'Check the sheet Criteria, then run: inpdesign optimize "{out / WORKBOOK}"',
+        ], warnings
     text = _spec(network, relative, hold=bool(held))
     # The user may have a catalogue of that name already, which the spec's lines then refer to.
     others = {
@@ -106,8 +130,6 @@ def _spec(network: Network, path: Path, hold: bool) -> str:
         return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")  # TOML reads it too
 
     unbuilt = [network.link_ids[k] for k in network.placeholders]
-    length = display_units(network.units)["length"]
-    ground = network.elevation[customer := int(network.has_demand.argmax())]
     return render(
         "design.toml",
         network=quoted(path.as_posix()),
@@ -120,8 +142,8 @@ def _spec(network: Network, path: Path, hold: bool) -> str:
         timed=network.duration > 0,
         existing=len(unbuilt) < len(network.pipes),
         link=quoted(network.link_ids[network.pipes[-1]]),
-        top=quoted([f"{(ground + rise) / length.si:.0f} {length.name}" for rise in _TANK_TOPS]),
-        node=quoted(network.node_ids[customer]),
+        top=quoted(tank_tops(network)),
+        node=quoted(network.node_ids[int(network.has_demand.argmax())]),
     )
 
 

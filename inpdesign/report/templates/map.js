@@ -6,6 +6,7 @@ function showMap(data, earlier, layer) {
   const canvas = byId("map"), pen = canvas.getContext("2d"), tip = byId("tip");
   const VIRIDIS = ["#b5c400", "#6cc24a", "#2fb07c", "#20938c", "#2c728e", "#3b528b", "#472d7b", "#2a0040"];
   const SPARE = ["#e69f00", "#9ecae1", "#4292c6", "#08519c", "#08204b"], SHORT = "#c1272d", GREY = "#b9c0c7";
+  const BY_DESIGN = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c510a", "#6a3d9a"];
   const format = (value) => value === null ? "none" : value.toLocaleString("en-US", { maximumFractionDigits: 2 });
 
   const point = (node) => [nodes.xy[2 * node], nodes.xy[2 * node + 1]];
@@ -35,7 +36,7 @@ function showMap(data, earlier, layer) {
   const stage = () => +byId("year").value, byYear = () => byId("layer").value === "year";
   const isLater = (i) => byYear() && data.years.built[i] > data.years.stages[stage()];
   const isUnlaid = (i) => links.action[i] === "duplicate" || isNew.has(i) || !links.before[i];
-  const exists = (i) => isLater(i) ? !isUnlaid(i) : state() === "after" ? links.action[i] !== "omit" : links.action[i] !== "duplicate" && !isNew.has(i);
+  const exists = (i) => data.differences ? links.action[i] !== "duplicate" : isLater(i) ? !isUnlaid(i) : state() === "after" ? links.action[i] !== "omit" : links.action[i] !== "duplicate" && !isNew.has(i);
   const sorted = (list) => list.filter((value) => value !== null).sort((a, b) => a - b);
   const both = (key) => data.cases.slice(0, 1).flatMap((loadCase) => (loadCase.after || loadCase.before || {})[key] || []);
 
@@ -52,6 +53,14 @@ function showMap(data, earlier, layer) {
   const spread = (k, count) => VIRIDIS[count < 2 ? 4 : Math.round(k * (VIRIDIS.length - 1) / (count - 1))];
 
   const LAYERS = {
+    differences() {
+      const { classes, links: marked, nodes: ringed } = data.differences;
+      const colours = [...BY_DESIGN.slice(0, classes.length - 2), "#1d2730", "#7d8790"];
+      const used = new Set([...Object.values(marked), ...Object.values(ringed)].map(([k]) => k));
+      return { title: "Works", link: (i) => i in marked ? colours[marked[i][0]] : GREY,
+        rings: Object.entries(ringed).map(([node, [k]]) => [node, colours[k]]),
+        keys: classes.map((label, k) => [label, colours[k]]).filter((_, k) => used.has(k)) };
+    },
     year() {
       const { stages, built, short } = data.years, colour = (year) => spread(stages.indexOf(year), stages.length);
       const keys = stages.slice(0, stage() + 1).map((year) => [`built in ${year}`, colour(year)]);
@@ -136,7 +145,7 @@ function showMap(data, earlier, layer) {
     paths.forEach((_, i) => {
       if (!exists(i) && (!acting || isLater(i))) return;
       const work = acting && isPipe[i] && links.action[i] !== "keep" && !isLater(i);
-      const weight = work ? 4.5 : acting || style.spare || !isPipe[i] ? 2 : 2 + Math.round(8 * sizes[i] / largest) / 2;
+      const weight = work || data.differences?.links[i] ? 4.5 : acting || data.differences || style.spare || !isPipe[i] ? 2 : 2 + Math.round(8 * sizes[i] / largest) / 2;
       const key = `${weight} ${isPipe[i] ? style.link(i) : "#55616c"} ${exists(i) ? "" : "dashed"}`;
       if (!strokes.has(key)) strokes.set(key, new Path2D());
       const stroke = strokes.get(key), path = onScreen(i);
@@ -175,6 +184,12 @@ function showMap(data, earlier, layer) {
     for (const [node, kind] of Object.entries(data.sources)) {
       const corners = kind === "tank" ? [[0, -7], [7, 5], [-7, 5]] : [[-5, -5], [5, -5], [5, 5], [-5, 5]];
       marker(screenX(point(node)[0]), screenY(point(node)[1]), corners, "#1d2730");
+    }
+    for (const [node, colour] of style.rings || []) {
+      pen.beginPath();
+      pen.arc(screenX(point(node)[0]), screenY(point(node)[1]), 10, 0, 7);
+      Object.assign(pen, { strokeStyle: colour, lineWidth: 3 });
+      pen.stroke();
     }
     if (nodes.id.length > 50 * view.zoom) return;
     pen.font = "12px sans-serif";
@@ -307,6 +322,7 @@ function showMap(data, earlier, layer) {
   function details(x, y) {
     const results = values();
     const node = nearest(nodes.id.length, 7, (i) => Math.hypot(screenX(nodes.xy[2 * i]) - x, screenY(nodes.xy[2 * i + 1]) - y));
+    if (data.differences?.nodes[node]) return data.differences.nodes[node][1];
     if (node >= 0) {
       const k = nodes.junctions.indexOf(node), lines = [`${data.sources[node] || "junction"} ${nodes.id[node]}`];
       if (results && k >= 0 && results.pressure[k] === null) lines.push("cut off");
@@ -315,8 +331,9 @@ function showMap(data, earlier, layer) {
       if (flows) lines.push(`fire flow ${flows.available === null ? "unlimited" : format(flows.available)} of ${format(flows.required)} ${units.flow}`);
       return [...lines, ...userColumns(nodes.columns, node)];
     }
-    const i = nearest(paths.length, 7, (k) => exists(k) || state() === "after" ? distance(x, y, onScreen(k)) : Infinity);
+    const i = nearest(paths.length, 7, (k) => exists(k) || (state() === "after" && !data.differences) ? distance(x, y, onScreen(k)) : Infinity);
     if (i < 0) return [];
+    if (data.differences) return data.differences.links[i]?.[1] ?? [links.id[i]];
     const equipment = links.equipment[i] || [];
     if (!isPipe[i] || isNew.has(i)) return [`${isPipe[i] ? "pipe" : links.action[i]} ${links.id[i]}`, ...equipment, ...userColumns(links.columns, i)];
     const changed = links.action[i] === "size" && links.before[i] !== links.after[i];
