@@ -46,7 +46,7 @@ def starter_workbook(
 ) -> bytes:
     """Return a workbook with the problem's limits. `catalogues` has CSV text, by file name."""
     network = problem.network
-    values = {
+    values: dict[str, Any] = {
         "network": network_path.as_posix(),
         "catalog": "Prices",
         "tables": {"nodes": "Nodes", "pipes": "Pipes"},

@@ -26,7 +26,7 @@ def test_each_difference_has_its_cost_and_each_design_its_failures(tmp_path):
     designs = design(tmp_path, "a.inp", P1=250, P2=200), design(tmp_path, "b.inp", P2=250)
     done = cli("compare", path, *designs, tmp_path / "network.inp", "--out", out := tmp_path / "c")
     assert done.returncode == 3 and "3 designs for network.inp, with 3 differences" in done.stdout
-    table = pd.read_csv(out / "differences.csv").fillna("")
+    table = pd.read_csv(out / "differences.csv", keep_default_na=False)
     assert table.to_numpy().tolist() == [
         ["pipe", "P1", "new pipe of 250 mm", 150_000, "", 0, "", 0],
         ["pipe", "P2", "new pipe of 200 mm", 55_000, "new pipe of 250 mm", 75_000, "", 0],
