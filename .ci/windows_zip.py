@@ -19,6 +19,8 @@ ROOT = Path(__file__).resolve().parent.parent
 PYTHON = "3.11"
 # pip goes by the system that it runs on, so what only Windows needs is named here.
 ONLY_ON_WINDOWS = "colorama", "tzdata"
+# Later versions need a library of Windows that Wine 8 lacks, so they could not be tested.
+HELD_BACK = "pydantic==2.7.0", "typer==0.19.2"
 LIBRARY_ONLY = "wntr"  # only its EPANET 2.2 is used, so its own dependencies are left out
 UNUSED = "conda-meta", "include", "libs", "Scripts", "Tools", "Library/include", "Library/lib"
 
@@ -69,7 +71,7 @@ def install_packages(folder: Path, scratch: Path) -> None:
     run(*pip, "wheel", "-q", "--no-deps", "-w", scratch, ROOT)
     target = "--target", folder, "--platform", "win_amd64", "--python-version", PYTHON
     install = *pip, "install", "-q", "--no-compile", "--only-binary", ":all:", *target
-    run(*install, *(name for name in wanted if name not in alone), *ONLY_ON_WINDOWS)
+    run(*install, *(name for name in wanted if name not in alone), *ONLY_ON_WINDOWS, *HELD_BACK)
     run(*install, "--no-deps", *alone, *scratch.glob("*.whl"))
     for tests in [*folder.glob("*/**/tests"), folder / "bin"]:
         shutil.rmtree(tests, ignore_errors=True)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +13,8 @@ from inpdesign.report.charts import COLOURS, Chart, Series, box_chart, line_char
 from inpdesign.report.pages import render
 from inpdesign.report.schedule import Table
 from inpdesign.search.allowance import reaches
+
+_LEAST_RUNS = 4  # of each method; with fewer, the rank-sum test cannot reach the 5% level
 
 
 @dataclass
@@ -82,6 +85,7 @@ def _statistics(name: str, runs: list[Run]) -> dict[str, Any]:
     return {
         "name": name,
         "runs": len(runs),
+        "feasible": sum(run.feasible for run in runs),
         "costs": costs,
         "best": min(costs, default=None),
         "worst": max(costs, default=None),
@@ -126,6 +130,17 @@ def _convergence(methods: dict[str, list[Run]], ceiling: float) -> Chart:
     return line_chart("Convergence: median and middle half", "evaluations", "cost", series)
 
 
+def _best(statistics: list[dict[str, Any]]) -> list[str]:
+    """Return the methods that are feasible most often, and then cheapest; none if all are equal."""
+    scores = {
+        row["name"]: (-len(row["costs"]) / row["runs"], round(row["mean"], 2))
+        for row in statistics
+        if len(row["costs"])
+    }
+    best = [name for name, score in scores.items() if score == min(scores.values())]
+    return best if len(best) < len(statistics) else []
+
+
 def _network(name: str, runs: list[Run]) -> dict[str, Any]:
     methods: dict[str, list[Run]] = {}
     for run in runs:
@@ -143,6 +158,11 @@ def _network(name: str, runs: list[Run]) -> dict[str, Any]:
         "methods": statistics,
         "charts": charts,
         "tests": rank_sum_tests(costs),
+        "best": _best(statistics),
+        "has_constant": any(run.feasible != run.feasible_at_constant for run in runs),
+        "too_few": len(costs) > 1 and min(map(len, costs.values())) < _LEAST_RUNS,
+        "least_runs": _LEAST_RUNS,
+        "warnings": Counter(text for run in runs for text in dict.fromkeys(run.warnings)).most_common(),
         "runs": runs,
     }
 
@@ -153,6 +173,7 @@ def render_summary(runs: list[Run]) -> str:
         "summary.html",
         total=len(runs),
         feasible=sum(run.feasible for run in runs),
+        at_constant=sum(run.feasible_at_constant and not run.feasible for run in runs),
         failed=sum(bool(run.error) for run in runs),
         networks=[_network(name, list(group)) for name, group in grouped],
     )

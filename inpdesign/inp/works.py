@@ -54,6 +54,7 @@ class Built:
     unlaid: frozenset[str] = frozenset()  # junctions with no pipes yet, so no demand in any case
     # The new junction of each booster or valve in a pipe, with the node that it stands beside.
     new_junctions: dict[str, str] = field(default_factory=dict)
+    added_pipes: tuple[str, ...] = ()  # that a user has drawn, and the spec does not offer
 
 
 def build(built: Built, works: Iterable[PipeEdit]) -> Built:

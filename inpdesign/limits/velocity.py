@@ -33,6 +33,9 @@ class PipeLimit(Limit):
         margin = setup.relative_margin * (1 if self.row_kind == "low_flow" else -1)
         self._bounds = bounds[self._links, None] * (1 + margin)
         self.scale = bounds[setup.layout.parents[self.items]] * (1 + margin)
+        if (added := setup.layout.added_pipes).size and (general := criteria.values.get(self.key)):
+            self.items = np.append(self.items, added)
+            self.scale = np.append(self.scale, np.full(len(added), general * (1 + margin)))
 
     @classmethod
     def applies(cls, model: Model, case: Case) -> bool:

@@ -26,6 +26,7 @@ class Layout:
         nodes, links: the number of the same node or link in the copy.
         duplicates, segments: the number of a pipe's duplicate or second segment, or -1.
         new_junctions: the junctions of the copy that stand beside a new booster or valve.
+        added_pipes: the pipes of the copy that a user has drawn.
         unlaid: per junction, whether its pipes are still to be laid in this copy.
     """
 
@@ -40,6 +41,7 @@ class Layout:
             for added in (built.duplicates, built.segments)
         )
         self.new_junctions = _indices(network.node_index, built.new_junctions)
+        self.added_pipes = _indices(network.link_index, built.added_pipes)
         self.unlaid = model.unlaid & bool(built.unlaid)
         self._cut_off: dict[bytes, Bools] = {}
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from inpdesign.arrays import Bools
+from inpdesign.assets.additions import junctions_in_pipes
 from inpdesign.assets.decisions import Decisions
 from inpdesign.assets.design import Design, joined
 from inpdesign.assets.equipment.in_pipes import InPipe
@@ -162,8 +163,11 @@ class Problem:
         built = write_items(self.model, self.model.as_input, self.decisions.items(design))
         return self.pipes.write(built, design, backward)
 
-    def recognise(self, document: Document, written: Network) -> Recognised:
-        """Return the design that a user's file holds. `written` is the file's network."""
+    def recognise(self, document: Document, written: Network, is_start: bool) -> Recognised:
+        """Return the design that a user's file holds. `written` is the file's network.
+
+        If the design `is_start` for a search, the nearest options replace any that are not allowed.
+        """
         lost = [node for node in self.network.node_ids if node not in written.node_index]
         lost += [link for link in self.network.link_ids if link not in written.link_index]
         if lost:
@@ -185,9 +189,18 @@ class Problem:
         }
         links = {link for item in items for link in item.new_links}
         links.update(*(asset.may_change for asset in assets if asset.changes_controls))
+        new_junctions = junctions_in_pipes(self.network, written) | new_junctions
         built = Built(document, new_junctions=new_junctions)
-        pipes = recognise_pipes(self.pipes, built, written, links)
+        pipes = recognise_pipes(self.pipes, built, written, links, is_start)
         return pipes._replace(design=joined([pipes.design, *parts]))
+
+    def checking_new_junctions(self) -> "Problem":
+        """Return the problem with a limit at new junctions, also if the spec offers none."""
+        cases = self.cases + self.second_cases
+        criteria = {id(case.criteria): case.criteria for case in cases}
+        criteria = {key: replace(each, has_sites_in_pipes=True) for key, each in criteria.items()}
+        cases = [replace(case, criteria=criteria[id(case.criteria)]) for case in cases]
+        return replace(self, cases=cases[: len(self.cases)], second_cases=cases[len(self.cases) :])
 
     def with_decisions(self, decisions: Decisions) -> "Problem":
         return replace(self, decisions=decisions, costs=self.costs.for_decisions(decisions))

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from inpdesign.arrays import Floats
+from inpdesign.assets.additions import Addition
 from inpdesign.assets.design import Design
 from inpdesign.assets.equipment.item import WrittenDesign
 from inpdesign.assets.pipes.describing import Work
@@ -58,6 +59,7 @@ class Findings:
     settings: dict[str, Any] = field(default_factory=dict)  # what it takes to repeat the search
     other_inputs: dict[str, str] = field(default_factory=dict)  # hashes, by absolute path
     staged: StagedFindings | None = None  # if there are stages; the rest is then about the last
+    additions: list[Addition] = field(default_factory=list)  # in a design of the user's
 
     @property
     def feasible(self) -> bool:
@@ -75,7 +77,9 @@ class Findings:
 
     @property
     def cost(self) -> float:
-        return self.staged.cost if self.staged else float(self.problem.costs.price(self.design))
+        if self.staged:
+            return self.staged.cost
+        return float(self.problem.costs.price(self.design)) + sum(a.price for a in self.additions)
 
     @property
     def total_cost(self) -> float:
@@ -121,7 +125,7 @@ class Findings:
     def equipment(self) -> list[equipment.EquipmentWork]:
         """The works other than pipes, and the new settings and controls."""
         written = WrittenDesign(self.problem.model, self.built.document, self.after.network)
-        items = self.problem.decisions.items(self.design)
+        items = [*self.problem.decisions.items(self.design), *self.additions]
         return equipment.works_of(items, written, self.programme.projects)
 
     def size_of(self, work: Work) -> str:

@@ -226,7 +226,7 @@ def tradeoff_with(
         problem.origin.spec.search.given, {**given, "method": "auto", "split_pipes": False}
     )
     check_traceable(problem, kind)
-    starts = [read_design(problem, path) for path in _design_files(start_from)]
+    starts = [read_design(problem, path, is_start=True) for path in _design_files(start_from)]
     folder = None
     if checkpoint is not None:
         start_files = [name for start in starts for name in start.hashes]

@@ -84,7 +84,8 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         """Return the content of result.json, without its list of files."""
         problem = self._designs.designs[0].problem
-        figures = "feasible", "cost", "total_cost", "shortfall", "exceptions", "diagnosis"
+        figures: tuple[str, ...] = "feasible", "cost", "total_cost", "shortfall"
+        figures += "unpriced", "exceptions", "diagnosis"
         return {
             "format": FORMAT,
             "method": "compare",

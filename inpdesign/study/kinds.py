@@ -29,11 +29,11 @@ class Search:
     def __init__(self, problem: Problem, start_from: Path | None) -> None:
         self._search: Callable[..., Result]
         if isinstance(problem, StagedProblem):
-            stages = read_staged(problem, start_from) if start_from else None
+            stages = read_staged(problem, start_from, is_start=True) if start_from else None
             self._search = partial(search_in_stages, problem, start=stages)
             start = stages.whole if stages else None
         else:
-            start = read_design(problem, start_from) if start_from else None
+            start = read_design(problem, start_from, is_start=True) if start_from else None
             self._search = partial(search, problem, start=start)
         self.start_files = list(start.hashes) if start else []
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from inpdesign.cases.case import Case
-from inpdesign.errors import InpDesignError, counted, suggest
+from inpdesign.errors import InpDesignError, counted, listing, suggest
 from inpdesign.inp.conditions import with_conditions
 from inpdesign.inp.demands import with_demands
 from inpdesign.problem.problem import Problem
@@ -189,6 +189,11 @@ class Result:
         return [self._findings.problem.network.node_ids[held.node] for held in self._findings.held]
 
     @property
+    def unpriced(self) -> list[str]:
+        """The IDs of the works in a checked file that `cost` leaves out, as they have no price."""
+        return [addition.name for addition in self._findings.additions if not addition.is_priced]
+
+    @property
     def seconds_needed(self) -> float | None:
         """If the search stopped far from settled, the time limit that it would likely need."""
         return self._findings.seconds_needed
@@ -204,7 +209,8 @@ class Result:
             *(f"  Budget    {text}" for text in [wording.for_budget(findings)] if text),
             *(f"  Why       {sentence}" for sentence in self.diagnosis[:7]),
             f"  Cost      {wording.money(problem, self.cost)}"
-            + (" (at placeholder prices)" if problem.pipes.has_placeholder_prices else ""),
+            + (" (at placeholder prices)" if problem.pipes.has_placeholder_prices else "")
+            + (f", without {listing(self.unpriced)}" if self.unpriced else ""),
             *(f"  Present   {years.present_value_in_words(findings, s)}" for s in staged),
             *(f"  Stage     {text}" for s in staged for text in years.summary_lines(findings, s)),
             *(f"  Energy    {text}" for text in [wording.energy(findings)] if text),
@@ -237,7 +243,8 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Return the content of result.json, without its list of files."""
         head = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return {"format": FORMAT, **head, "diagnosis": self.diagnosis, **record(self._findings)}
+        head |= {"diagnosis": self.diagnosis, "unpriced": self.unpriced}
+        return {"format": FORMAT, **head, **record(self._findings)}
 
     def save(self, folder: str | os.PathLike[str], cases: Iterable[str] = ()) -> list[Path]:
         """Write the network, the report and the tables, and return their paths.
@@ -280,7 +287,8 @@ class Result:
         files["projects.csv"] = to_csv(projects := project_table(findings))
         tables = {FIRE_FLOWS: findings.fire_flows, ESSENTIAL_PIPES: findings.essential_pipes}
         tables[EQUIPMENT] = equipment_table(findings.equipment)
-        files |= {name: to_csv(tables[name]) for name in sweep_files(findings.problem)}
+        wanted = sweep_files(findings.problem) + [EQUIPMENT] * bool(findings.additions)
+        files |= {name: to_csv(tables[name]) for name in wanted}
         content = self.to_dict() | (extra or {})
         if report:
             from inpdesign.report.html import render_report

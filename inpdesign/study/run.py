@@ -8,7 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+from inpdesign.assets.additions import Addition, additions_of
 from inpdesign.assets.design import Design
+from inpdesign.assets.equipment.item import WrittenDesign
 from inpdesign.costs.total import is_within
 from inpdesign.engine.inventory import differences, inventory
 from inpdesign.engine.libraries import Engine
@@ -65,12 +67,16 @@ class Written:
     hashes: dict[str, str]
     notes: list[str]
     engines: tuple[Engine, ...]  # the problem's engines that can open the file
+    additions: list[Addition]
 
 
-def read_design(problem: Problem, path: Path | None, model_name: str = "") -> Written:
+def read_design(
+    problem: Problem, path: Path | None, model_name: str = "", is_start: bool = False
+) -> Written:
     """Return the design in a file, or in the input network if there is no path.
 
-    A warning calls the problem's model by `model_name`, or else by the name of its file.
+    A warning calls the problem's model by `model_name`, or else by the name of its file. A design
+    that `is_start` for a search is changed as far as the spec asks.
     """
     document, notes, hashes = problem.model.without_candidates, list[str](), {}
     if path is not None:
@@ -78,13 +84,37 @@ def read_design(problem: Problem, path: Path | None, model_name: str = "") -> Wr
         document, notes = read_network_text(path, files, None if encoding == "utf-8" else encoding)
         hashes = {str(path.resolve()): digest for digest in files.hashes().values()}
     engines, network, refusals = open_in_engines(document, problem.engines)
-    design, built, warnings = problem.recognise(document, network)
-    notes += refusals + warnings
-    if path is not None:
+    design, built, warnings, other_links = problem.recognise(document, network, is_start)
+    written = WrittenDesign(problem.model, document, network)
+    additions = additions_of(problem.decisions, written, other_links)
+    # How a start was read does not matter, as the result is written anew from the model.
+    notes = ([] if is_start else notes + refusals) + warnings
+    notes += _on_additions(document.name, additions, is_start)
+    # Each new junction at such a link must keep a pressure too, wherever it stands.
+    ends = (network.node_ids[end[k]] for k in other_links for end in (network.start, network.end))
+    new = {
+        name: name
+        for name in ends
+        if name not in problem.network.node_index and network.node_index[name] < network.junctions
+    }
+    built = replace(built, new_junctions=new | built.new_junctions)
+    if path is not None and not is_start:
         notes += _other_changes(
             problem, document, engines[0], model_name or problem.model.document.name
         )
-    return Written(design, built, hashes, notes, engines)
+    return Written(design, built, hashes, notes, engines, additions)
+
+
+def _on_additions(name: str, additions: list[Addition], is_start: bool) -> list[str]:
+    if not additions:
+        return []
+    start = f"{name} has works that the spec does not offer: {listing(a.name for a in additions)}."
+    if is_start:
+        return [f"{start} The search starts without them. To keep them, add them to the model."]
+    notes = [f"{start} They are checked as written, but are in no outage sweep and no project."]
+    if unpriced := [addition.name for addition in additions if not addition.is_priced]:
+        notes.append(f"The cost leaves out {listing(unpriced)}: no catalogue has a price for that.")
+    return notes
 
 
 def _other_changes(
@@ -130,6 +160,7 @@ def checked(
     their cases, and so the projects are not worked out.
     """
     built, problem = written.built, problem.judged_by(written.engines)
+    problem = problem.checking_new_junctions() if built.new_junctions else problem
     is_input = built.document is problem.model.today.document
     swept = [case for case in problem.cases if case.in_sweep]
     is_brief = wanted == "summary" and not is_input and work_of(problem, swept) > _LARGE_SWEEPS
@@ -146,12 +177,14 @@ def checked(
         else None,
         settings={"design": built.document.name if written.hashes else None},
         other_inputs=written.hashes,
+        additions=written.additions,
     )
     findings = with_rules(findings)
     obstacles = [] if findings.after.feasible else island_obstacles(problem)
     findings = replace(findings, obstacles=obstacles)
     findings = with_advice(findings, lambda: True)
-    findings = findings if is_brief else _with_projects(findings, pool)
+    # A project is judged by writing the design without it, which would lose the additions.
+    findings = findings if is_brief or written.additions else _with_projects(findings, pool)
     findings = with_fire_flows(findings, pool) if wanted == "files" else findings
     return result_of(findings, "check", None, "checked", written.notes + pool.warnings)
 
@@ -221,8 +254,9 @@ def search(
         )
         findings = replace(findings, built=replace(findings.built, document=described(findings)))
     reason, usage = _true_reason(stage.reason, findings, searched), allowance.usage
+    notes = (start.notes if start else []) + allowance.warnings
     return replace(
-        result_of(findings, options.method, options.seed, reason, allowance.warnings),
+        result_of(findings, options.method, options.seed, reason, notes),
         evaluations=usage.evaluations,
         simulations=usage.simulations,
         seconds=round(seconds, 3),

@@ -21,14 +21,19 @@ class WrittenStages:
     stages: list[Written]  # empty if there are no files for the stages
 
 
-def read_staged(problem: StagedProblem, path: Path | None) -> WrittenStages:
+def read_staged(problem: StagedProblem, path: Path | None, is_start: bool = False) -> WrittenStages:
     """The stages' files lie beside `path`. Without them, all works are in the first stage."""
     if path and path.name in map(stage_file, problem.staging.stages):
         raise InpDesignError(
             f"{path}: this is one year of a plan, with that year's demands. Give the file with all "
             "the works, optimized.inp or closest.inp, which lies beside it."
         )
-    staging, whole = problem.staging, read_design(problem, path)
+    staging, whole = problem.staging, read_design(problem, path, is_start=is_start)
+    if whole.additions and not is_start:
+        raise InpDesignError(
+            f"{path}: the spec does not offer {listing(a.name for a in whole.additions)}, so that "
+            "has no year. Draw it in the model, and offer it under [[pipes]] or [[candidates]]."
+        )
     if whole.design.share is not None:
         raise InpDesignError(f"{path}: a plan in stages cannot have split pipes. Use whole pipes.")
     design = staging.all_in(0, staging.from_final(whole.design.options))
@@ -36,7 +41,7 @@ def read_staged(problem: StagedProblem, path: Path | None) -> WrittenStages:
     missing = [each.name for each in paths if not each.is_file()]
     if paths and not missing:
         written = [
-            read_design(s.problem, each, f"the model of {s.year}")
+            read_design(s.problem, each, f"the model of {s.year}", is_start)
             for s, each in zip(staging.stages, paths, strict=True)
         ]
         hashes = {

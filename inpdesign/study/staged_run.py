@@ -114,8 +114,9 @@ def search_in_stages(
         other_inputs=start.whole.hashes if start else {},
     )
     reason = "finished" if outcome.reason == "optimal" and not findings.feasible else outcome.reason
+    notes = (start.whole.notes if start else []) + allowance.warnings
     return replace(
-        result_of(findings, options.method, options.seed, reason, allowance.warnings),
+        result_of(findings, options.method, options.seed, reason, notes),
         evaluations=allowance.usage.evaluations,
         simulations=allowance.usage.simulations,
         seconds=round(seconds, 3),

@@ -50,6 +50,7 @@ def test_rows_files_and_summary(tmp_path):
     links = re.findall(r'<a href="(.*?)"', page)
     assert len(links) == 1 + 8 * len(OUTPUTS) and all((tmp_path / link).is_file() for link in links)
     assert page.count("<svg") == 4 and "rank-sum" in page
+    assert page.count("too few runs") == page.count("(best)") == 2
 
 
 def test_globs_bare_networks_twin_names_and_a_bad_file(tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 
 import pytest
@@ -235,3 +236,48 @@ def test_the_map_steps_through_the_years(open_report):
     assert len(pictures) == 3
     costs = page.locator("#stages tbody td:nth-child(3)").all_inner_texts()
     assert costs == [f"{cost:,.0f}" for cost in [*result.stages["cost"], result.cost]]
+
+
+@pytest.fixture(scope="module")
+def hanoi():
+    return solve(example("hanoi"), "sta", max_evaluations=200)
+
+
+def column(page, table, number):
+    return page.locator(f"{table} tbody tr:visible:not(.total) td:nth-child({number})").all_inner_texts()
+
+
+def test_the_schedule_can_be_sorted_and_filtered(open_report, hanoi):
+    page, costs = open_report(hanoi), sorted(hanoi.pipes["cost"])
+    last = page.locator("#works thead th").count()
+    for expected in costs[::-1], costs:
+        page.click("#works th:last-child button")
+        assert column(page, "#works", last) == [f"{cost:,.2f}" for cost in expected]
+        assert page.locator("#works tbody tr").last.inner_text().startswith("Total")
+    page.click("#works th:first-child button")
+    assert column(page, "#works", 1) == [str(number) for number in range(1, 35)]
+    page.locator(".filter:has(+ .scroll > #works) input").fill("3,500.0")
+    assert column(page, "#works", 1) == ["12"]
+    page.emulate_media(media="print")
+    assert len(column(page, "#works", 1)) == 34
+
+
+@pytest.mark.parametrize(("media", "width"), [("print", 680), ("screen", 360)])
+def test_long_ids_fit_a_sheet_of_a4_and_a_phone(open_report, tmp_path, media, width):
+    network = LOOP
+    for name in "P1", "P2", "P3", "P4", "A", "B", "C":
+        network = re.sub(rf"(?<= ){name}(?= )", name.ljust(30, "W"), network)
+    page = open_report(solve(load(tmp_path, network, group("size") + fire("5 L/s"))))
+    page.emulate_media(media=media)
+    page.set_viewport_size({"width": width, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+def test_the_map_of_a_comparison_shows_whose_work_it_is(open_report, tmp_path):
+    problem = load(tmp_path, LINE, KEEP)
+    paths = tmp_path / "a.inp", tmp_path / "b.inp"
+    paths[0].write_text(LINE.replace("1000 200", "1000 250"))
+    paths[1].write_text(LINE.replace("500 150", "500 200"))
+    page = open_report(inpdesign.compare(problem, paths))
+    assert page.locator("#legend span").all_inner_texts() == ["only in a.inp", "only in b.inp"]
+    assert column(page, "#differences", 1) == ["pipe P1", "pipe P2", "The same in all"]

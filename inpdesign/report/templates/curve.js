@@ -43,7 +43,9 @@
   }
   document.addEventListener("keydown", (event) => {
     const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
-    if (step && event.target.tagName !== "SELECT") pick(picked + step);
+    if (!step || ["SELECT", "INPUT"].includes(event.target.tagName)) return;
+    pick(picked + step);
+    document.querySelector("circle.picked").focus({ preventScroll: true });
   });
   pick(first);
 })();
