@@ -162,7 +162,9 @@ def _network(name: str, runs: list[Run]) -> dict[str, Any]:
         "has_constant": any(run.feasible != run.feasible_at_constant for run in runs),
         "too_few": len(costs) > 1 and min(map(len, costs.values())) < _LEAST_RUNS,
         "least_runs": _LEAST_RUNS,
-        "warnings": Counter(text for run in runs for text in dict.fromkeys(run.warnings)).most_common(),
+        "warnings": Counter(
+            text for run in runs for text in dict.fromkeys(run.warnings)
+        ).most_common(),
         "runs": runs,
     }
 

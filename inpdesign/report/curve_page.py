@@ -7,13 +7,13 @@ import numpy as np
 from inpdesign.report import wording
 from inpdesign.report.charts import COLOURS, Series, line_chart
 from inpdesign.report.curve import Curve
+from inpdesign.report.failures import failing_cases, failing_junctions
 from inpdesign.report.findings import Findings
 from inpdesign.report.html import command_line
 from inpdesign.report.map_data import map_data
 from inpdesign.report.pages import number, render
-from inpdesign.report.sweeps import severity
 
-_MOST_WORKS, _MOST_FAILURES = 300, 100  # per design; its full report lists them all
+_MOST_WORKS, _MOST_FAILURES = 300, 300  # per design; its full report lists them all
 
 
 def render_curve(curve: Curve, record: dict[str, Any]) -> str:
@@ -41,7 +41,11 @@ def _design(findings: Findings) -> dict[str, Any]:
     works = sorted(
         (work for work in findings.works if work.action != "keep"), key=lambda work: -work.cost
     )
-    failing = sorted((case for case in findings.after.cases if not case.holds), key=severity)
+    failing = failing_cases(findings) + [
+        f"node {each.node} misses its {each.limit} of {each.required:,.1f} "
+        f"{problem.units['pressure'].name} in case '{each.case}'"
+        for each in failing_junctions(findings)
+    ]
     unit, held = problem.units["length"], wording.held_nodes(findings)
     return {
         "map": drawn | {"cases": drawn["cases"][:1]},
@@ -57,7 +61,7 @@ def _design(findings: Findings) -> dict[str, Any]:
             for work in works[:_MOST_WORKS]
         ],
         "moreWorks": len(works[_MOST_WORKS:]),
-        "failures": [wording.worst_of(problem, case) for case in failing[:_MOST_FAILURES]],
+        "failures": failing[:_MOST_FAILURES],
         "moreFailures": len(failing[_MOST_FAILURES:]),
         "tightest": [wording.describe(problem, tightest) for tightest in findings.after.tightest]
         + ([f"except at {held}"] if held else []),

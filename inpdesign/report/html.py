@@ -13,6 +13,7 @@ from inpdesign.errors import listing
 from inpdesign.limits.tanks import FinalStorage
 from inpdesign.report import wording, years
 from inpdesign.report.charts import COLOURS, Chart, Series, line_chart
+from inpdesign.report.failures import failing_cases, failing_junctions
 from inpdesign.report.findings import Findings
 from inpdesign.report.map_data import map_data
 from inpdesign.report.operation_charts import operation_charts, pump_charts, time_charts
@@ -35,7 +36,6 @@ def render_report(findings: Findings, record: dict[str, Any]) -> str:
     works = works_table(findings.pipes).rows
     cost_column = findings.pipes.columns.index("cost")
     rates = [float(row[5] or 0) for row in findings.quantities.rows]
-    failing = sorted((case for case in findings.after.cases if not case.holds), key=severity)
     return render(
         "report.html",
         record=record,
@@ -44,7 +44,10 @@ def render_report(findings: Findings, record: dict[str, Any]) -> str:
         changes=wording.changes(findings.works, findings.equipment) + wording.at_sites(findings),
         index=wording.index,
         for_budget=wording.for_budget(findings),
-        still_failing=[wording.worst_of(problem, case) for case in failing[:_MOST_ROWS]],
+        failing_cases=failing_cases(findings),
+        failing_junctions=failing_junctions(findings),
+        most_rows=_MOST_ROWS,
+        is_input=record["method"] == "check" and _is_input(findings),
         energy=wording.energy(findings),
         stop_reason=wording.why_stopped(problem, record["stop_reason"]),
         tightest=[wording.describe(problem, tightest) for tightest in findings.telling_limits],
@@ -102,6 +105,11 @@ def render_report(findings: Findings, record: dict[str, Any]) -> str:
         command=command_line(record),
         years=_years(findings),
     )
+
+
+def _is_input(findings: Findings) -> bool:
+    """Return whether the design is today's network. One that must pay for its pipes is not."""
+    return findings.after is findings.before and not findings.cost
 
 
 def _years(findings: Findings) -> dict[str, Any] | None:

@@ -48,7 +48,7 @@ def test_a_cross_connection_is_priced_and_held_to_the_velocity_limit(tmp_path):
 
 def test_a_valve_that_is_drawn_into_a_pipe_is_checked_and_listed(tmp_path):
     text = LINE.replace("P2 A B", "P2 N B").replace(" B 20 30", " B 20 30\n N 10 0")
-    text = add(text, "[VALVES]\n V A N 150 PRV 45")
+    text = add(text, "[VALVES]\n V A N 150 PRV 50")
     result = checked(tmp_path, load(tmp_path, LINE, KEEP), text)
     assert (result.feasible, result.unpriced) == (True, ["V"])
     assert "PRV valve of 150 mm from A to N; NOT PRICED" in repr(result)

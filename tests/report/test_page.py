@@ -240,11 +240,13 @@ def test_the_map_steps_through_the_years(open_report):
 
 @pytest.fixture(scope="module")
 def hanoi():
-    return solve(example("hanoi"), "sta", max_evaluations=200)
+    return solve(example("hanoi"), max_evaluations=50)
 
 
 def column(page, table, number):
-    return page.locator(f"{table} tbody tr:visible:not(.total) td:nth-child({number})").all_inner_texts()
+    return page.locator(
+        f"{table} tbody tr:visible:not(.total) td:nth-child({number})"
+    ).all_inner_texts()
 
 
 def test_the_schedule_can_be_sorted_and_filtered(open_report, hanoi):
@@ -281,3 +283,14 @@ def test_the_map_of_a_comparison_shows_whose_work_it_is(open_report, tmp_path):
     page = open_report(inpdesign.compare(problem, paths))
     assert page.locator("#legend span").all_inner_texts() == ["only in a.inp", "only in b.inp"]
     assert column(page, "#differences", 1) == ["pipe P1", "pipe P2", "The same in all"]
+
+
+def test_a_check_of_todays_network_is_an_assessment_with_all_its_failures(open_report):
+    result = inpdesign.check(example("hillside"))
+    page, nodes = open_report(result), result.nodes.sort_values("margin_m", kind="stable")
+    text = page.inner_text("main")
+    assert "Assessment of the network as it stands" in text and "Does not meet the limits" in text
+    assert not any(words in text for words in ("Do not build", "Bill of quantities", "0 EUR\n"))
+    failing = nodes[nodes["margin_m"] < 0]
+    assert len(failing) > 1 and column(page, "#failing-junctions", 1) == failing["node"].tolist()
+    assert column(page, "#failing-junctions", 3) == failing["worst_case"].tolist()

@@ -30,7 +30,7 @@
     byId("more-works").textContent = design.moreWorks ? `And ${design.moreWorks} cheaper works.` : "";
     byId("limits-title").textContent = design.failures.length ? "What still fails, the worst case first" : "Nothing fails. The tightest limits:";
     const lines = design.failures.length ? design.failures : design.tightest;
-    const more = design.moreFailures ? [`and ${design.moreFailures} more cases`] : [];
+    const more = design.moreFailures ? [`and ${design.moreFailures} more`] : [];
     byId("failures").replaceChildren(...[...lines, ...more].map((line) => element("li", [`${capital(line)}.`])));
     byId("map-place").replaceChildren(byId("map-parts").content.cloneNode(true));
     byId("layer").addEventListener("change", (event) => { layer = event.target.value; });
