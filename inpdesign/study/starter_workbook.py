@@ -56,7 +56,7 @@ def starter_workbook(
     }
     for section, entries in _examples(problem).items():
         remark = f"An example. Change it, and set {USE} to {YES}."
-        values[section] = [{USE: False, NOTE: remark, **entry} for entry in entries]
+        values[section] = [{USE: False, NOTE: remark} | entry for entry in entries]
     tables = {"Pipes": _pipes(problem), "Nodes": _nodes(problem, today)}
     tables |= {_SHEET_OF_CATALOGUE[name]: _from_csv(text) for name, text in catalogues.items()}
     return workbook_of(values, tables, _CHOICES)
