@@ -65,8 +65,13 @@ def starter_workbook(
 def _groups(network: Network) -> list[dict[str, Any]]:
     unbuilt = [network.link_ids[link] for link in network.placeholders]
     new = {"name": "not yet laid", "ids": unbuilt, "actions": ["size"]}
-    old = {"name": "existing", "where": {"may_change": YES}, "actions": ["keep", "size"]}
-    old |= {"never_smaller": True, "cost_factor": {"column": "cost_factor"}}
+    old = {
+        "name": "existing",
+        "where": {"may_change": YES},
+        "actions": ["keep", "size"],
+        "never_smaller": True,
+        "cost_factor": {"column": "cost_factor"},
+    }
     return [new] * bool(unbuilt) + [old] * (len(unbuilt) < len(network.pipes))
 
 
