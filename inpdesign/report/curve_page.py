@@ -41,10 +41,13 @@ def _design(findings: Findings) -> dict[str, Any]:
     works = sorted(
         (work for work in findings.works if work.action != "keep"), key=lambda work: -work.cost
     )
+    # A case's line names only its worst junction. In a sweep that is enough, as it counts once.
+    single = {case.name for case in problem.cases if not case.in_sweep}
     failing = failing_cases(findings) + [
         f"node {each.node} misses its {each.limit} of {each.required:,.1f} "
         f"{problem.units['pressure'].name} in case '{each.case}'"
         for each in failing_junctions(findings)
+        if each.case in single
     ]
     unit, held = problem.units["length"], wording.held_nodes(findings)
     return {

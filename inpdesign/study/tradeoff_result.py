@@ -70,7 +70,7 @@ class Tradeoff:
                 f"There is no row {row}: the curve has {counted(len(self), 'design')}, from 0."
             )
         findings = self._curve.designs[row].findings
-        written = Written(findings.design, findings.built, {}, [], findings.problem.engines)
+        written = Written(findings.design, findings.built, {}, [], findings.problem.engines, [])
         with WorkerPool(self._settings["workers"]) as pool:
             result = checked(findings.problem, written, pool)
         settings = {"design": self._curve.files[row]}

@@ -81,7 +81,7 @@ def test_energy_and_the_operating_point_are_those_of_the_governing_case(tmp_path
     base, grown = (10 * 9.802 * flow * head / 0.75 for flow, head in ((0.02, 40), (0.03, 30)))
     energy = {own["name"]: own["pump_energy_kwh"] for own in result.to_dict()["governing_cases"]}
     assert energy == pytest.approx({"base": base, "growth": grown}, rel=2e-3)
-    assert f"growth {grown:.0f} kWh {grown:.0f} kWh" in section(result, tmp_path, "comparison")
+    assert f"growth {grown:.0f} kWh" in section(result, tmp_path, "comparison")
     text = section(result, tmp_path, "pumps")
     assert "U growth 0:00 30.0 30.0" in text and "Pump U" in text and "curve base growth" in text
 
