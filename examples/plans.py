@@ -11,7 +11,7 @@ import argparse
 import json
 import math
 import os
-import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -56,17 +56,16 @@ PLANS = {
     "net3-growth": ("Net3", 35, [day(1.5, 35), fires("2500 gpm", 20, 1.2, "1:00")]),
     "l-town-fires": ("L-TOWN", 22, [fires("30 L/s", 15, 1.5, "10:00")]),
 }
-# A city as a steady state, with a fire at every junction, also at those that have no demand.
-CITIES = {"bwsn2-fires": ("BWSN_Network_2", 30, [fires("500 gpm", 20, 2, "0:00")])}
 
 
-def spec_text(pressure, unit, cases, actions, tables=()):
+def spec_text(pressure, unit, cases, actions, tables=(), tank_rule=False):
     def table(name):
         return f'table = "{name}.csv"\n' if name in tables else ""
 
     text = (
         'network = "network.inp"\ncatalog = "catalog.csv"\n\n'
-        f'[limits]\nmin_pressure = "{pressure} {unit}"\ntank_rule = false\n{table("base")}\n'
+        f'[limits]\nmin_pressure = "{pressure} {unit}"\n'
+        f"tank_rule = {json.dumps(tank_rule)}\n{table('base')}\n"
         f'[[pipes]]\nids = ["*"]\nactions = {json.dumps(actions)}\nnever_smaller = true\n'
     )
     for case in cases:
@@ -93,44 +92,50 @@ def with_largest_pipes(spec, text):
         return problem, assess(problem, built, pool, is_verdict=False)
 
 
-def write_plan(folder, source, pressure, cases, is_city=False):
-    folder.mkdir(parents=True, exist_ok=True)
-    spec = folder / "design.toml"
-    text = next(epyt_networks().rglob(f"{source}.inp")).read_bytes()
-    if is_city:
-        text = re.sub(rb"(?im)^[ \t]*Duration[^\r\n]*", b"Duration 0", text)
-    (folder / "network.inp").write_bytes(text)
-    metric = source == "L-TOWN"
-    unit, header = ("m", "diameter_mm,cost_per_m") if metric else ("psi", "diameter_in,cost_per_ft")
+def write_catalog(folder, metric):
+    header = "diameter_mm,cost_per_m" if metric else "diameter_in,cost_per_ft"
     rows = [f"{size},{cost},130\n" for size, cost in (PER_METRE if metric else PER_FOOT).items()]
     (folder / "catalog.csv").write_text(f"{header},roughness\n{''.join(rows)}", encoding="utf-8")
+
+
+def write_lower_limits(folder, problem, envelopes, unit):
+    """Write a table of limits for each spec entry that needs one, and return those entries."""
+    ids, scale, tables = problem.network.node_ids, problem.units["pressure"].si, []
+    for name, worst in envelopes.items():
+        rows = [
+            f"{ids[node]},{math.floor(worst.low[node] / scale) - ALLOWANCE}\n"
+            for node in np.flatnonzero(worst.above_minimum < ALLOWANCE * scale)
+        ]
+        if rows:
+            tables.append(name)
+            text = f"node,min_pressure_{unit}\n{''.join(rows)}"
+            (folder / f"{name}.csv").write_text(text, encoding="utf-8")
+    return tables
+
+
+def write_plan(folder, source, pressure, cases):
+    folder.mkdir(parents=True, exist_ok=True)
+    spec, metric = folder / "design.toml", source == "L-TOWN"
+    shutil.copyfile(next(epyt_networks().rglob(f"{source}.inp")), folder / "network.inp")
+    write_catalog(folder, metric)
+    unit = "m" if metric else "psi"
 
     # Sweep only the hydrants and the pipes that the largest design can cope with.
     cases = [case | {"nodes": ["*"], "ids": ["*"]} for case in cases]
     problem, found = with_largest_pipes(spec, spec_text(pressure, unit, cases, ["keep", "size"]))
-    network, scale = problem.network, problem.units["pressure"].si
+    network = problem.network
     for case in cases:
         swept = [own for own in found.cases if own.case.entry == case["name"] and not own.failure]
         usual = np.median([own.tightest[0].margin for own in swept])
         least = min(usual - 1, 0)
         kept = [own.case for own in swept if own.tightest[0].margin >= least]
         hydrants = [own.fire[0] for own in kept if own.fire]
-        case["nodes"] = [network.node_ids[n] for n in hydrants if is_city or network.has_demand[n]]
+        case["nodes"] = [network.node_ids[n] for n in hydrants if network.has_demand[n]]
         mains = [own.outage.link for own in kept if own.outage]
         case["ids"] = [network.link_ids[link] for link in mains if network.kind[link]]
 
     _, found = with_largest_pipes(spec, spec_text(pressure, unit, cases, ["keep", "size"]))
-    tables = []
-    for name, worst in found.entries.items():
-        rows = [
-            f"{network.node_ids[node]},{math.floor(worst.low[node] / scale) - ALLOWANCE}\n"
-            for node in np.flatnonzero(worst.above_minimum < ALLOWANCE * scale)
-        ]
-        if rows:
-            tables.append(name)
-            (folder / f"{name}.csv").write_text(
-                f"node,min_pressure_{unit}\n{''.join(rows)}", "utf-8"
-            )
+    tables = write_lower_limits(folder, problem, found.entries, unit)
     actions = ["keep", "size", "duplicate"]
     spec.write_text(spec_text(pressure, unit, cases, actions, tables), encoding="utf-8")
     return spec
@@ -139,13 +144,10 @@ def write_plan(folder, source, pressure, cases, is_city=False):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("out", type=Path)
-    parser.add_argument(
-        "names", nargs="*", help=f"default: {', '.join(PLANS)}; also {', '.join(CITIES)}"
-    )
+    parser.add_argument("names", nargs="*", help=f"default: {', '.join(PLANS)}")
     arguments = parser.parse_args()
     for name in arguments.names or PLANS:
-        plan = (PLANS | CITIES)[name]
-        print(write_plan(arguments.out / name, *plan, is_city=name in CITIES), flush=True)
+        print(write_plan(arguments.out / name, *PLANS[name]), flush=True)
 
 
 if __name__ == "__main__":
