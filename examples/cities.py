@@ -3,8 +3,9 @@
     python examples/cities.py out/cities
 
 BWSN 2, which epyt ships, is taken as a steady state. Net6, which WNTR ships, keeps its 96 hours,
-and has its fires at its peak hour, 0:00. The prices and standards are made up. So that a plan can be met,
-a junction gets a lower limit if it is short today with no fire, or in a fire with the largest pipes.
+and has its fires at its peak hour, 0:00. The prices and standards are made up. So that a plan can
+be met, a junction gets a lower limit if it is short today with no fire, or if it is short in a fire
+even with the largest pipes.
 """
 
 import argparse
