@@ -45,9 +45,8 @@ class _Runner:
             options = checked_options(
                 problem.origin.spec.search.given, job.options | {"workers": 1}
             )
-            result = Search(problem, None)(
-                options, self._heartbeat, clock, WorkerPool(1, self._heartbeat)
-            )
+            search = Search(problem, options, None)
+            result = search(self._heartbeat, clock, WorkerPool(1, self._heartbeat))
             if result.stop_reason == "interrupted":
                 return Reply(error="the run was interrupted")
             return Reply(result._files(report=job.report, extra={"batch_key": job.key}))

@@ -38,6 +38,8 @@ _SEARCH = (
     "budget",
     "workers",
     "split_pipes",
+    "alternatives",
+    "within",
 )
 
 app = typer.Typer(
@@ -151,6 +153,12 @@ def optimize(
     split_pipes: o.SplitPipes = None,
     start_from: Annotated[
         Path | None, Option(help="Carry on from the design in this .inp.", metavar="FILE")
+    ] = None,
+    alternatives: Annotated[
+        int | None, Option(help="Also look for N designs on other routes.", metavar="N")
+    ] = None,
+    within: Annotated[
+        str | None, Option(help="How much more they may cost. Default: 10%.", metavar="PERCENT")
     ] = None,
     write_case: o.WriteCases = None,
     catalog: o.Catalog = None,

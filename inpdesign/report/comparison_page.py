@@ -77,7 +77,7 @@ def _map(designs: SideBySide) -> dict[str, Any]:
     for row in designs.differences:
         having = [number for number, done in enumerate(row.done) if done.text]
         mark(row, classes[having[0]] if len(having) == 1 else _SEVERAL)
-    data = map_data(first)
-    data.update(cases=[], fires=[], years=None)
+    data = map_data(first, with_single_cases=False)
+    data.update(cases=[], failingLinks=[], fires=[], years=None)
     data["links"]["project"] = []
     return data | {"differences": {"classes": classes, "links": links, "nodes": nodes}}

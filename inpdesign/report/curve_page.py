@@ -19,6 +19,9 @@ _MOST_WORKS, _MOST_FAILURES = 300, 300  # per design; its full report lists them
 def render_curve(curve: Curve, record: dict[str, Any]) -> str:
     chart, places, designs = None, [], [_design(design.findings) for design in curve.designs]
     if designs:
+        sizes = sorted({size for design in designs for size in design["map"]["sizes"]})
+        for design in designs:  # so that a size has the same colour in all
+            design["map"]["sizes"] = sizes
         series = Series("", np.array(curve.costs), np.array(curve.values, dtype=float), COLOURS[0])
         chart = line_chart(curve.label.capitalize(), curve.cost_label, "", [series])
         places = [point.split(",") for point in str(chart.shapes[0]["points"]).split()]
@@ -37,7 +40,8 @@ def render_curve(curve: Curve, record: dict[str, Any]) -> str:
 
 
 def _design(findings: Findings) -> dict[str, Any]:
-    problem, written, drawn = findings.problem, findings.after.network, map_data(findings)
+    problem, written = findings.problem, findings.after.network
+    drawn = map_data(findings, with_single_cases=False)
     works = sorted(
         (work for work in findings.works if work.action != "keep"), key=lambda work: -work.cost
     )

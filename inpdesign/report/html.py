@@ -15,6 +15,7 @@ from inpdesign.report import wording, years
 from inpdesign.report.charts import COLOURS, Chart, Series, line_chart
 from inpdesign.report.failures import failing_cases, failing_junctions
 from inpdesign.report.findings import Findings
+from inpdesign.report.key_figures import key_figures
 from inpdesign.report.map_data import map_data
 from inpdesign.report.operation_charts import operation_charts, pump_charts, time_charts
 from inpdesign.report.pages import render
@@ -104,6 +105,7 @@ def render_report(findings: Findings, record: dict[str, Any]) -> str:
         map=map_data(findings),
         command=command_line(record),
         years=_years(findings),
+        key_figures=key_figures(findings),
     )
 
 

@@ -1,37 +1,26 @@
-"""The data of the report's map: the network, the works, and a layer for each load case."""
+"""The data of the report's map: the network and the works. `map_results` adds the load cases."""
 
-import math
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from inpdesign.arrays import Floats
-from inpdesign.engine.network import Kind
+from inpdesign.engine.network import UNBUILT, Kind
 from inpdesign.report.charts import ACTION_COLOURS
 from inpdesign.report.findings import Findings
 from inpdesign.report.geometry import geometry
+from inpdesign.report.map_results import MapResults, finite, listed
 from inpdesign.report.projects import has_programme
 from inpdesign.report.schedule import Cell
 from inpdesign.report.user_columns import map_columns
-from inpdesign.verdict.envelope import Envelope
 
-_MAP_VALUES = 700_000  # in the layers of single cases, which keeps the page to a few MB
 _MAP_VERTICES = 150_000
 _MAP_SIZE = 100_000
 
 
-def _listed(values: Floats, unit: float) -> list[float | None]:
-    rounded = np.round(np.clip(values / unit, -1e6, 1e6), 2)
-    return [None if math.isnan(value) else value for value in rounded.tolist()]
-
-
-def _finite(values: Floats) -> Floats:
-    return np.where(np.isfinite(values), values, np.nan)
-
-
-def map_data(findings: Findings) -> dict[str, Any]:
-    problem, before, after = findings.problem, findings.before, findings.after
+def map_data(findings: Findings, with_single_cases: bool = True) -> dict[str, Any]:
+    problem, after = findings.problem, findings.after
     network, written, units = problem.network, after.network, problem.units
     shape = geometry(findings.built.document, written)
     every = np.vstack([shape.nodes, *shape.vertices.values()])
@@ -59,26 +48,6 @@ def map_data(findings: Findings) -> dict[str, Any]:
         action[link] = "size"
     junctions = [written.node_index[name] for name in network.node_ids[: network.junctions]]
 
-    def layer(envelope: Envelope | None, links: Any) -> dict[str, Any] | None:
-        if envelope is None:
-            return None
-        nearest, unit = envelope.nearest, units["pressure"].si
-        margin = np.where(nearest.margin < np.inf, nearest.margin, np.nan)
-        return {
-            "pressure": _listed(_finite(nearest.pressure), unit),
-            "margin": _listed(margin - 0.005 * unit * (margin < 0), unit),
-            "atMaximum": np.flatnonzero(nearest.is_maximum).tolist(),
-            "case": nearest.case.tolist() if len(problem.cases) > 1 else [],
-            "velocity": _listed(envelope.velocity[links], units["velocity"].si),
-        }
-
-    named = (
-        [("worst of all cases", before.overall, after.overall)] if len(problem.cases) > 1 else []
-    )
-    named += [
-        (name, before.entries.get(name), envelope) for name, envelope in after.entries.items()
-    ]
-    named = named[: max(_MAP_VALUES // (2 * len(parent) + 6 * len(junctions)), 1)]
     parent_ids = [*network.link_ids, ""]  # the last is for links with no parent
     kinds = {Kind.CHECK_VALVE: "pipe", Kind.PIPE: "pipe", Kind.PUMP: "pump"}
     tanks = {tank.node for tank in written.tanks}
@@ -106,25 +75,31 @@ def map_data(findings: Findings) -> dict[str, Any]:
                 name or kinds.get(kind, "valve")
                 for name, kind in zip(action, written.kind, strict=True)
             ],
-            "length": _listed(written.length, units["length"].si),
+            "length": listed(written.length, units["length"].si),
             "cost": np.round(cost, 2).tolist(),
             "project": project,
             "columns": map_columns(problem, "pipe", [parent_ids[k] for k in after.layout.parents]),
             "equipment": notes,
             "isNew": new,
             "product": {work.link: work.size_name for work in findings.works if work.size_name},
-            "rating": _listed(_finite(rating), units["pressure"].si),
-            "before": _listed(network.diameter[parent], units["diameter"].si),
-            "after": _listed(written.diameter, units["diameter"].si),
+            "rating": listed(finite(rating), units["pressure"].si),
+            "before": listed(network.diameter[parent], units["diameter"].si),
+            "after": listed(written.diameter, units["diameter"].si),
         },
-        "caseNames": [case.name for case in problem.cases],
+        "sizes": _sizes(findings),
         "years": _years(findings),
         "fires": _fire_layers(findings),
-        "cases": [
-            {"name": name, "before": layer(old, parent), "after": layer(new, slice(None))}
-            for name, old, new in named
-        ],
+        **MapResults(findings, parent).data(with_single_cases),
     }
+
+
+def _sizes(findings: Findings) -> list[float]:
+    """Return the diameters of the input and of the design, so that both get the same colours."""
+    problem = findings.problem
+    networks = [findings.after.network] + [problem.network] * (not problem.model.unbuilt)
+    diameters = np.concatenate([network.diameter[network.pipes] for network in networks])
+    sizes = listed(diameters[diameters > UNBUILT], problem.units["diameter"].si)
+    return sorted({size for size in sizes if size})
 
 
 def _years(findings: Findings) -> dict[str, Any] | None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from inpdesign.arrays import Floats, Ints
+from inpdesign.arrays import Bools, Floats, Ints
 from inpdesign.assets.design import Design
 from inpdesign.limits.pressure_class import PressureClasses
 from inpdesign.limits.replacement import large_enough
@@ -20,9 +20,15 @@ from inpdesign.verdict.pipe_pressures import is_static_highest, pipe_pressures
 
 
 class SearchOptions:
-    """`decisions` has just the options that are allowed now; a search's designs index those."""
+    """`decisions` has just the options that are allowed now; a search's designs index those.
 
-    def __init__(self, problem: Problem, before: Assessment, pool: WorkerPool) -> None:
+    The decisions on pipes that are `banned` have only their cheapest option.
+    """
+
+    def __init__(
+        self, problem: Problem, before: Assessment, pool: WorkerPool, banned: Bools | None = None
+    ) -> None:
+        self._banned = banned
         self._problem, self._pool, pipes = problem, pool, problem.pipes
         self._classes = PressureClasses(pipes, problem.criteria)
         self.pressures_are_fixed = not pipes.is_rated or is_static_highest(problem)
@@ -52,6 +58,9 @@ class SearchOptions:
             of_pipes &= ~needless
             # On a loop, a narrower pipe can steer the water to where it is needed.
             self.allow_proof &= not needless[pipes.owner[pipes.on_loop]].any()
+        if self._banned is not None:
+            cheapest = np.where(of_pipes, pipes.cost, np.inf).argmin(axis=1, keepdims=True)
+            of_pipes &= ~self._banned[:, None] | (np.arange(of_pipes.shape[1]) == cheapest)
         self.decisions, self._columns = problem.decisions.only(self.allowed)
 
     @property

@@ -1,5 +1,6 @@
 """The search methods by name, the checked options of a run, and the call that runs a method."""
 
+import contextlib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -23,6 +24,9 @@ from inpdesign.search.stages.result import StageResult
 from inpdesign.search.stopping import Stopping
 from inpdesign.simulation.work import simulation_work
 from inpdesign.spec.mistakes import explain
+
+MOST_ALTERNATIVES = 7  # with the best design, they must fit a page side by side
+_USUALLY_WITHIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,8 @@ class Options:
     workers: int
     split_pipes: bool
     budget: float | None = None
+    alternatives: int = 0  # how many are wanted
+    within: float = _USUALLY_WITHIN  # the share by which they may exceed the best cost
 
     def evaluation_limit(self, decisions: int) -> int | None:
         """Return the limit on evaluations. A method that would never stop is given a default."""
@@ -83,6 +89,9 @@ def checked_options(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Op
         raise InpDesignError(f"parameter {keys[0]} of {name}: {message}") from None
     if chosen.get("split_pipes") and not METHODS[name].splits:
         raise InpDesignError(f"{name} cannot split pipes. Use the method auto or cbo.")
+    alternatives = whole_number(chosen.get("alternatives"), "alternatives", 0, MOST_ALTERNATIVES)
+    if "within" in chosen and not alternatives:
+        raise InpDesignError("within: this limits the cost of alternatives. Give alternatives too.")
     return Options(
         method=name,
         settings=settings,
@@ -93,7 +102,19 @@ def checked_options(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Op
         workers=worker_count(chosen.get("workers")),
         split_pipes=bool(chosen.get("split_pipes")),
         budget=_not_negative(chosen.get("budget"), "budget"),
+        alternatives=alternatives or 0,
+        within=_share(chosen.get("within", _USUALLY_WITHIN), "within"),
     )
+
+
+def _share(value: Any, name: str) -> float:
+    """Read a share, such as 0.05 or "5%". A plain 5 is refused, as it could mean either."""
+    text = str(value).strip().replace(",", ".")
+    with contextlib.suppress(ValueError):
+        share = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        if 0 < share < (math.inf if text.endswith("%") else 1):
+            return share
+    raise InpDesignError(f"{name}: {value!r} is not valid. Give a percentage above 0, such as 10%.")
 
 
 def worker_count(value: Any) -> int:

@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from inpdesign.arrays import Bools
 from inpdesign.assets.design import Design
 from inpdesign.cases.case import Case
 from inpdesign.engine.libraries import Engine
@@ -84,10 +85,11 @@ class SearchProblem:
         pool: WorkerPool,
         shortcuts: Shortcuts = Shortcuts.ALL,
         postponed: type[Limit] | None = None,
+        banned: Bools | None = None,
     ) -> None:
         self.full, self.before, self._pool, self.postponed = problem, before, pool, postponed
         self._problem = problem = problem.without_limit(postponed) if postponed else problem
-        self.options = SearchOptions(problem, before, pool)
+        self.options = SearchOptions(problem, before, pool, banned)
         # The cases of the first engine, and those of the second.
         self._first = self._solvable(problem.cases) or problem.cases
         self._second = self._solvable(problem.second_cases)

@@ -19,6 +19,7 @@ from inpdesign.search.allowance import Status
 from inpdesign.search.curve.archive import Against
 from inpdesign.search.methods import Options, checked_options, whole_number, worker_count
 from inpdesign.spec.from_python import table_file
+from inpdesign.study.alternatives import files_of_alternatives
 from inpdesign.study.clock import Clock
 from inpdesign.study.comparison import Comparison, names_of
 from inpdesign.study.folder import Folder
@@ -108,6 +109,8 @@ def optimize(
     checkpoint: FilePath | None = None,
     progress: Callable[[Progress], None] | None = None,
     scheduler: str | None = None,
+    alternatives: int | None = None,
+    within: float | str | None = None,
 ) -> Result:
     """Search for the cheapest feasible design. Arguments left at None come from [search].
 
@@ -127,6 +130,9 @@ def optimize(
         checkpoint: a folder in which checkpoint.inp is kept up to date during the search.
         progress: called with `seconds`, `evaluations`, `cost` and `done` as attributes.
         scheduler: the address of a Dask cluster, which then does the work in place of `workers`.
+        alternatives: how many designs on other routes to look for, within the same limits.
+        within: how much more than the best design they may cost, as 0.05 or "5%". The default
+            is 10%.
 
     Returns:
         The best feasible design, or the closest to one. Ctrl-C ends the search early and still
@@ -144,6 +150,8 @@ def optimize(
         "budget": budget,
         "workers": workers,
         "split_pipes": split_pipes,
+        "alternatives": alternatives,
+        "within": within,
     }
     options = checked_options(problem.origin.spec.search.given, given)
     new_pool = partial(open_pool, scheduler=scheduler)
@@ -159,13 +167,13 @@ def optimize_with(
     clock: Clock,
     new_pool: NewPool,
 ) -> Result:
-    run = Search(problem, None if start_from is None else Path(start_from))
+    run = Search(problem, options, None if start_from is None else Path(start_from))
     folder = None
     if checkpoint is not None:
         folder = Folder(Path(checkpoint), [*problem.origin.inputs, *run.start_files])
-        folder.prepare(extra_files(problem))
+        folder.prepare([*extra_files(problem), *files_of_alternatives(options)])
     with new_pool(options.workers) as pool:
-        return run(options, _Watcher(problem, folder, progress), clock, pool)
+        return run(_Watcher(problem, folder, progress), clock, pool)
 
 
 def tradeoff(

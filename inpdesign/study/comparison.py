@@ -102,13 +102,15 @@ class Comparison:
             **provenance(problem, {}, self._inputs()),
         }
 
-    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write the page and differences.csv, and return their paths."""
+    def _pages(self, page_name: str) -> dict[str, bytes]:
         from inpdesign.report.comparison_page import render_comparison
 
-        content, designs = self.to_dict(), self._designs
-        files = {"report.html": render_comparison(designs, content).encode("utf-8", "replace")}
-        files[DIFFERENCES] = to_csv(designs.table)
+        page = render_comparison(self._designs, self.to_dict()).encode("utf-8", "replace")
+        return {page_name: page, DIFFERENCES: to_csv(self._designs.table)}
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the page and differences.csv, and return their paths."""
+        content, designs, files = self.to_dict(), self._designs, self._pages("report.html")
         content["files"] = [*files, RESULT]
         files[RESULT] = json.dumps(content, indent=1, allow_nan=False).encode("ascii")
         inputs = [*designs.designs[0].problem.origin.inputs, *self._inputs()]

@@ -27,7 +27,7 @@ _OUTPUT_NAMES = (
     "works.dxf",
 )
 _PART = ".inpdesign-part"
-_DESIGN = re.compile(r"(optimized|closest|(design|stage)-[0-9]+)\.inp")
+_DESIGN = re.compile(r"(optimized|closest|(design|stage|alternative)-[0-9]+)\.inp")
 _NAME_BYTES = 100  # file systems take 255, and Windows limits the whole path
 _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 

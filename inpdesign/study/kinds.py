@@ -4,11 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from inpdesign.errors import InpDesignError
 from inpdesign.parallel.pool import WorkerPool
 from inpdesign.problem.problem import Problem
 from inpdesign.problem.staging import StagedProblem
 from inpdesign.search.allowance import Status
 from inpdesign.search.methods import Options
+from inpdesign.study.alternatives import search_with_alternatives
 from inpdesign.study.clock import Clock
 from inpdesign.study.result import Result
 from inpdesign.study.run import Wanted, checked, read_design, search
@@ -26,18 +28,22 @@ def checker(problem: Problem, design: Path | None) -> Callable[[WorkerPool, Want
 class Search:
     """A search from the design in a file, if one is given. `start_files` are those it has read."""
 
-    def __init__(self, problem: Problem, start_from: Path | None) -> None:
+    def __init__(self, problem: Problem, options: Options, start_from: Path | None) -> None:
         self._search: Callable[..., Result]
         if isinstance(problem, StagedProblem):
+            if options.alternatives:
+                raise InpDesignError(
+                    "alternatives: a plan in stages has none. Run it with several seeds, or with "
+                    "some pipes left out of its groups, and put the plans side by side with compare."
+                )
             stages = read_staged(problem, start_from, is_start=True) if start_from else None
-            self._search = partial(search_in_stages, problem, start=stages)
+            self._search = partial(search_in_stages, problem, options, stages)
             start = stages.whole if stages else None
         else:
             start = read_design(problem, start_from, is_start=True) if start_from else None
-            self._search = partial(search, problem, start=start)
+            run = search_with_alternatives if options.alternatives else search
+            self._search = partial(run, problem, options, start)
         self.start_files = list(start.hashes) if start else []
 
-    def __call__(
-        self, options: Options, watch: Callable[[Status], None], clock: Clock, pool: WorkerPool
-    ) -> Result:
-        return self._search(options, watch=watch, clock=clock, pool=pool)
+    def __call__(self, watch: Callable[[Status], None], clock: Clock, pool: WorkerPool) -> Result:
+        return self._search(watch, clock, pool)

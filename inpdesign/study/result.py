@@ -198,6 +198,11 @@ class Result:
         """If the search stopped far from settled, the time limit that it would likely need."""
         return self._findings.seconds_needed
 
+    @property
+    def alternatives(self) -> "list[Result]":
+        """The designs on other routes that the search was asked for, the cheapest first."""
+        return []
+
     def __repr__(self) -> str:
         findings = self._findings
         problem, verdict = findings.problem, "Feasible design" if self.feasible else "NOT feasible"
@@ -302,8 +307,13 @@ class Result:
             drawn = drawn_works(findings)
             files["works.geojson"] = to_geojson(findings, drawn)
             files["works.dxf"] = to_dxf(findings, drawn)
+        files |= self._other_files()
         content["files"] = [*files, RESULT]
         return files | {RESULT: json.dumps(content, indent=1, allow_nan=False).encode("ascii")}
+
+    def _other_files(self) -> dict[str, bytes]:
+        """Return the files of the alternatives."""
+        return {}
 
     def plot_network(self, color: str = "diameter", ax: "Axes | None" = None) -> "Figure":
         """Draw a map, coloured by "diameter", "action", "velocity" or pressure "margin"."""

@@ -184,7 +184,7 @@ def checked(
     findings = replace(findings, obstacles=obstacles)
     findings = with_advice(findings, lambda: True)
     # A project is judged by writing the design without it, which would lose the additions.
-    findings = findings if is_brief or written.additions else _with_projects(findings, pool)
+    findings = findings if is_brief or written.additions else with_projects(findings, pool)
     findings = with_fire_flows(findings, pool) if wanted == "files" else findings
     return result_of(findings, "check", None, "checked", written.notes + pool.warnings)
 
@@ -237,7 +237,7 @@ def search(
             findings = with_advice(
                 findings, lambda: time.monotonic() < end and not stop_request.is_set()
             )
-            findings = with_fire_flows(_with_projects(findings, pool), pool)
+            findings = with_fire_flows(with_projects(findings, pool), pool)
         except KeyboardInterrupt:  # the design is not lost: it goes into the checkpoint
             watch(Status(allowance.elapsed, 0, None, None, lambda: [stage.best.design], True))
             raise
@@ -299,7 +299,7 @@ def _needs_repair(
     return may_repair and search.take_back(after)
 
 
-def _with_projects(findings: Findings, pool: WorkerPool) -> Findings:
+def with_projects(findings: Findings, pool: WorkerPool) -> Findings:
     grouping = Grouping(findings.problem, findings.design)
     return replace(findings, programme=programme(grouping, findings.before, findings.after, pool))
 
@@ -347,6 +347,7 @@ def rounded_up(seconds: float) -> float:
 
 
 def settings_of(options: Options, start: Written | None) -> dict[str, Any]:
+    alternatives = {"alternatives": options.alternatives, "within": f"{100 * options.within:g}%"}
     return {
         "params": options.settings.model_dump(mode="json", exclude_unset=True),
         "max_evaluations": options.max_evaluations,
@@ -356,6 +357,7 @@ def settings_of(options: Options, start: Written | None) -> dict[str, Any]:
         "workers": options.workers,
         "split_pipes": options.split_pipes,
         "start_from": start.built.document.name if start else None,
+        **(alternatives if options.alternatives else {}),
     }
 
 

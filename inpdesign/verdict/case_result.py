@@ -11,6 +11,7 @@ from inpdesign.problem.problem import Problem
 from inpdesign.simulation.work import is_slow
 from inpdesign.verdict.differences import APART, Difference, difference
 from inpdesign.verdict.engine_result import EmptyTank, EngineResult, EpanetWarning
+from inpdesign.verdict.excerpt import Excerpt
 from inpdesign.verdict.operation import Operation, operation
 from inpdesign.verdict.tank_checks import Imbalance, imbalances
 
@@ -43,6 +44,7 @@ class CaseResult:
     fastest: tuple[int, float] = (0, 0.0)  # a link of the solved network, and its velocity
     strain: float = np.inf  # see `NormalStates.strain`; at least 1 if it fails; inf outside a sweep
     used_shortcut: bool = False  # it took less work than a fresh solve in each engine
+    excerpt: Excerpt | None = None  # None if EPANET solves no step
 
     @property
     def name(self) -> str:

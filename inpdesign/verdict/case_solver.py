@@ -25,6 +25,7 @@ from inpdesign.simulation.simulator import Simulator
 from inpdesign.verdict.case_result import CaseResult, case_result, nearest_to_failing
 from inpdesign.verdict.engine_result import EngineResult
 from inpdesign.verdict.envelope import Envelope, envelope
+from inpdesign.verdict.excerpt import excerpt
 from inpdesign.verdict.normal_state import NormalStates, are_alike
 from inpdesign.verdict.operation import BaseResults, base_results
 
@@ -81,7 +82,11 @@ class CaseSolver:
                 strain = strain if result.holds else max(strain, 1.0)
                 fastest = int(worst.velocity.argmax()), float(worst.velocity.max())
                 result = replace(
-                    result, fastest=fastest, strain=strain, used_shortcut=used_shortcut
+                    result,
+                    fastest=fastest,
+                    strain=strain,
+                    used_shortcut=used_shortcut,
+                    excerpt=excerpt(worst, cases[0], len(problem.cases)),
                 )
             block.results.append(result)
         block.seconds = time.perf_counter() - began

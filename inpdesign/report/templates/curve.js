@@ -1,8 +1,7 @@
 (() => {
-  const byId = (id) => document.getElementById(id);
   const { designs, files, first, firstLayer } = JSON.parse(byId("curve-data").textContent);
   const capital = (text) => text[0].toUpperCase() + text.slice(1);
-  let picked = null, view = null, layer = firstLayer;
+  let picked = null, shown = null, layer = firstLayer;
 
   // Each design after the first is stored as its differences from the first. This restores it.
   function whole(base, changes) {
@@ -34,7 +33,7 @@
     byId("failures").replaceChildren(...[...lines, ...more].map((line) => element("li", [`${capital(line)}.`])));
     byId("map-place").replaceChildren(byId("map-parts").content.cloneNode(true));
     byId("layer").addEventListener("change", (event) => { layer = event.target.value; });
-    view = showMap(design.map, view, layer);
+    shown = showMap(design.map, shown, layer);
   }
 
   for (const control of document.querySelectorAll("[data-design]")) {

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from inpdesign.arrays import Bools
 from inpdesign.assets.design import Design
 from inpdesign.limits.resilience import MinResilience
 from inpdesign.parallel.sweeper import SweepInterrupted
@@ -36,10 +37,12 @@ def search_problem(
     allowance: Allowance,
     options: Options,
     against: str = "",
+    banned: Bools | None = None,
 ) -> SearchProblem:
     """Return the problem as the user's method will see it.
 
-    `before` is the input's assessment, and `against` is the measure of a curve.
+    `before` is the input's assessment, and `against` is the measure of a curve. For `banned`,
+    see `SearchOptions`.
     """
     enumerates = auto.enumerates(problem, allowance, options.settings, options.split_pipes)
     postponed = (
@@ -53,7 +56,7 @@ def search_problem(
     # A design that is chosen for its few failures is not confirmed, and a slow case has no margin.
     if against or options.budget is not None:
         shortcuts &= ~Shortcuts.MILD_SLOW_CASES
-    return SearchProblem(problem, before, allowance.pool, shortcuts, postponed)
+    return SearchProblem(problem, before, allowance.pool, shortcuts, postponed, banned)
 
 
 def least_cost(

@@ -1,0 +1,58 @@
+"""The few figures on the report's first screen, which is for those who decide on the money."""
+
+from typing import NamedTuple
+
+from inpdesign.errors import counted
+from inpdesign.report import wording
+from inpdesign.report.findings import Findings
+from inpdesign.report.projects import has_programme
+from inpdesign.spec.quantities import Unit
+
+_MILE = 1609.344
+
+
+class KeyFigure(NamedTuple):
+    value: str
+    label: str
+
+
+def key_figures(findings: Findings) -> list[KeyFigure]:
+    return [*_failures(findings), *_works(findings), *_energy(findings)]
+
+
+def _failures(findings: Findings) -> list[KeyFigure]:
+    before, after = findings.before, findings.after
+    if findings.problem.model.unbuilt:
+        return []
+    if before is after:
+        cases = counted(len(after.cases), "load case")
+        return [KeyFigure(f"{after.shortfall:,}", f"failures today, in {cases}")]
+    when = f"in {findings.staged.stages[-1].stage.year}" if findings.staged else "today"
+    value = f"{before.shortfall:,} \u2192 {after.shortfall:,}"
+    return [KeyFigure(value, f"failures {when}, without and with the works")]
+
+
+def _works(findings: Findings) -> list[KeyFigure]:
+    figures, network = [], findings.after.network
+    if has_programme(findings):
+        count = len(findings.programme.projects)
+        figures.append(KeyFigure(f"{count:,}", "project" if count == 1 else "projects"))
+    laid = [work.link for work in findings.works if work.action in ("size", "duplicate")]
+    if length := float(network.length[laid].sum()):
+        unit = Unit("km", 1000.0) if network.units.si else Unit("miles", _MILE)
+        unit = unit if length >= unit.si else findings.problem.units["length"]
+        figures.append(KeyFigure(unit.show(length, 1), "of new pipe"))
+    if count := sum(bool(work.item.price) for work in findings.equipment):
+        figures.append(KeyFigure(f"{count:,}", "works on pumps, tanks and valves"))
+    return figures
+
+
+def _energy(findings: Findings) -> list[KeyFigure]:
+    """Return the change in the yearly bill. It is fair only if today's network does its job."""
+    old, new = (each.base_results for each in (findings.before, findings.after))
+    if not (new and new.energy):
+        return []
+    value, label = wording.money(findings.problem, new.energy.cost[0]), "for energy a year"
+    if old and old.energy and old is not new and findings.before.base.holds:
+        label += f", against {old.energy.cost[0]:,.0f} without the works"
+    return [KeyFigure(value, label)]
