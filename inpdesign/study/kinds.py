@@ -34,7 +34,7 @@ class Search:
             if options.alternatives:
                 raise InpDesignError(
                     "alternatives: a plan in stages has none. Run it with several seeds, or with "
-                    "some pipes left out of its groups, and put the plans side by side with compare."
+                    "fewer pipes in its groups, and put the plans side by side with compare."
                 )
             stages = read_staged(problem, start_from, is_start=True) if start_from else None
             self._search = partial(search_in_stages, problem, options, stages)

@@ -1,9 +1,7 @@
 """The report in a real browser."""
 
 import json
-import os
 import re
-import shutil
 
 import pytest
 from helpers import (
@@ -20,49 +18,9 @@ from helpers import (
     solve,
     streets,
 )
+from report_pages import column, picture
 
 import inpdesign
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = os.environ.get("CHROMIUM") or next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if not path:
-        assert not os.environ.get("INPDESIGN_REQUIRE_BROWSER"), "Chromium is not installed"
-        pytest.skip("Chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
-
-
-@pytest.fixture
-def open_report(browser, tmp_path):
-    """Any console error, dialog or request fails the test."""
-    page, trouble = browser.new_page(), []
-    page.on("console", lambda message: trouble.append(message.text))
-    page.on("pageerror", trouble.append)
-    page.on("dialog", trouble.append)
-    page.on(
-        "request",
-        lambda request: request.url.endswith("report.html") or trouble.append(request.url),
-    )
-
-    def show(result):
-        result.save(tmp_path / "out")
-        page.goto((tmp_path / "out" / "report.html").as_uri())
-        return page
-
-    yield show
-    page.close()
-    assert trouble == []
-
-
-def picture(page):
-    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    return page.evaluate("document.getElementById('map').toDataURL()")
 
 
 def test_the_pages_totals_are_those_of_result_json(open_report, hillside, tmp_path):
@@ -91,7 +49,9 @@ def test_every_map_control_works(open_report, hillside):
     page.click("#zoom-in")
     seen.add(picture(page))
     page.hover("#map")
+    page.keyboard.down("Control")
     page.mouse.wheel(0, -100)
+    page.keyboard.up("Control")
     page.wait_for_timeout(200)
     seen.add(picture(page))
     page.mouse.down()
@@ -241,12 +201,6 @@ def test_the_map_steps_through_the_years(open_report):
 @pytest.fixture(scope="module")
 def hanoi():
     return solve(example("hanoi"), max_evaluations=50)
-
-
-def column(page, table, number):
-    return page.locator(
-        f"{table} tbody tr:visible:not(.total) td:nth-child({number})"
-    ).all_inner_texts()
 
 
 def test_the_schedule_can_be_sorted_and_filtered(open_report, hanoi):
