@@ -120,7 +120,8 @@ def test_a_case_of_a_large_study_shows_its_worst_junctions(open_report, tmp_path
     page = open_report(inpdesign.check(street_plan(tmp_path, 20), workers=1))
     find(page, "fire at E7")
     assert page.evaluate("shown.map.dots.length") == 6
-    assert "no dot: at least 25" in page.inner_text("#legend")
+    # The junctions that are left out have no demand, so they only need a pressure of 0.
+    assert "no dot: at least 50" in page.inner_text("#legend")
     page.mouse.move(*on_screen(page, "E7"))
     assert tip(page)[2].endswith("below its minimum")
 

@@ -18,7 +18,7 @@ from helpers import (
     solve,
     streets,
 )
-from report_pages import column, picture
+from report_pages import column, labels, picture
 
 import inpdesign
 
@@ -123,14 +123,7 @@ def test_projects_stand_near_the_top_and_on_the_map_in_print_too(open_report, tm
     last = page.locator("#projects tr").last.locator("td").all_inner_texts()
     assert (last[0], *last[-2:]) == ("2", f"{result.cost:,.0f}", "0")
     page.emulate_media(media="print")
-    drawn = """() => {
-        const texts = [], pen = document.getElementById("map").getContext("2d");
-        pen.fillText = (text) => texts.push(text);
-        document.getElementById("layer").dispatchEvent(new Event("change"));
-        delete pen.fillText;
-        return texts;
-    }"""
-    assert page.evaluate(drawn)[-2:] == [1, 2]
+    assert [text for text, *_ in labels(page)][:2] == [1, 2]
     page.emulate_media(media="screen")
     whole = picture(page)
     page.click("#projects button")
