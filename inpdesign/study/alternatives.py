@@ -6,7 +6,7 @@ The usual search gets a share of the limits. The `attempts` get the rest.
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from inpdesign.errors import counted
@@ -110,9 +110,7 @@ def search_with_alternatives(
         simulations=usage.simulations,
         seconds=round(allowance.elapsed, 3),
     )
-    if not others:
-        return result
-    return _WithAlternatives(*(getattr(result, field.name) for field in fields(result)), others)
+    return _WithAlternatives(**vars(result), _others=others) if others else result
 
 
 def _too_few(count: int, options: Options) -> list[str]:

@@ -50,7 +50,7 @@ class Attempts:
         self._plan_attempts(first._findings.design, None)
 
     def _plan_attempts(self, design: Design, banned: Bools | None) -> None:
-        """What was forbidden for a design stays so, or the search would return to an earlier one."""
+        """Earlier bans stay in force, or the search would return to an earlier design."""
         for ban in bans(self._problem, design, self._cheapest):
             self._waiting.append(_Attempt(design, ban if banned is None else ban | banned))
 
@@ -93,10 +93,8 @@ class Attempts:
         return self._designs[0].total_cost * (1 + leeway * self._options.within)
 
     def _is_wanted(self, design: Design, cost: float) -> bool:
-        route = route_of(self._problem, design, self._cheapest)
-        others = (
-            route_of(self._problem, d._findings.design, self._cheapest) for d in self._designs
-        )
+        designs = design, *(known._findings.design for known in self._designs)
+        route, *others = (route_of(self._problem, each, self._cheapest) for each in designs)
         return is_within(cost, self._most_cost()) and all(differ(route, other) for other in others)
 
     def _make(self, attempt: _Attempt, seed: int, allowance: Allowance) -> None:
