@@ -1,5 +1,5 @@
 // Draws the links and nodes. The `view` is a zoom, where 1 fits the whole network, and the point in the middle.
-const HIGHLIGHT = "#ffd500";
+const HIGHLIGHT = "#ffd500", WORK_WEIGHT = 4.5;
 
 class MapCanvas {
   constructor(model) {
@@ -68,12 +68,12 @@ class MapCanvas {
   restyle(style) {
     const { model } = this, { links, data } = model, sizes = links[model.state], largest = data.sizes.at(-1) ?? 1;
     const showsWorks = ["action", "year"].includes(model.layer) && model.state === "after";
-    this.style = style;
+    Object.assign(this, { style, marksWorks: showsWorks || Boolean(data.differences) });
     this.strokes = model.paths.map((_, i) => {
       if (!model.exists(i) && (!showsWorks || model.isLater(i))) return null;
       const isWork = showsWorks && model.isPipe[i] && links.action[i] !== "keep" && !model.isLater(i);
       const isPlain = showsWorks || data.differences || style.spare || !model.isPipe[i];
-      const weight = isWork || data.differences?.links[i] ? 4.5 : isPlain ? 2 : 2 + Math.round(8 * sizes[i] / largest) / 2;
+      const weight = isWork || data.differences?.links[i] ? WORK_WEIGHT : isPlain ? 2 : 2 + Math.round(8 * sizes[i] / largest) / 2;
       return `${weight} ${model.isPipe[i] ? style.link(i) : SOFT} ${model.exists(i) ? "" : "dashed"}`;
     });
     // The tightest junctions are drawn last, on top. A cut-off one has no pressure, and most may have no hydrant.
@@ -124,7 +124,8 @@ class MapCanvas {
     for (const key of [...byStroke.keys()].sort()) {
       const [weight, colour, dashed] = key.split(" ");
       pen.setLineDash(dashed ? [3, 9] : []);
-      Object.assign(pen, { lineWidth: weight * this.thickness, strokeStyle: colour }).stroke(byStroke.get(key));
+      const thickness = this.marksWorks && +weight === WORK_WEIGHT ? Math.max(this.thickness, 0.7) : this.thickness;  // works stand out
+      Object.assign(pen, { lineWidth: weight * thickness, strokeStyle: colour }).stroke(byStroke.get(key));
     }
     pen.setLineDash([]);
   }

@@ -1,5 +1,5 @@
 // Writes the numbers of the projects and the IDs. A label that would touch an earlier one is left out.
-const PIXELS_PER_BADGE = 14000, PIXELS_PER_LINK = 5000;  // the room that each needs; IDs appear once there is that much
+const LEAST_BADGES = 5, PIXELS_PER_BADGE = 10000, PIXELS_PER_LINK = 5000;  // the room that each needs; IDs appear once there is that much
 
 function drawLabels(map, shown) {
   const { model, pen, width, height } = map, taken = [], { chosen } = model;
@@ -50,7 +50,8 @@ function drawLabels(map, shown) {
   if (chosen?.link !== undefined) writeLink(chosen.link, "bold italic 13px sans-serif");
   if (model.state === "after") {
     const works = shown.filter((i) => model.links.project[i]).flatMap((i) => [0.1, 0.5, 0.9].map((share) => along(map.linkOnScreen(i), share)));
-    let room = width * height / PIXELS_PER_BADGE;
+    const [across, up] = model.extent.map((size) => size * map.scale);
+    let room = Math.max(Math.min(across, width) * Math.min(up, height) / PIXELS_PER_BADGE, LEAST_BADGES);
     for (const number of new Set([chosen?.project, ...model.projects.keys()])) if (number && room >= 1) room -= writeProject(number, works);
   }
   if (shown.length * PIXELS_PER_LINK > width * height) return;
