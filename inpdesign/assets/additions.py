@@ -1,6 +1,7 @@
 """Links and tanks that a user has drawn into a design, and that the spec does not offer.
 
-They are checked as written. Each gets a price if a catalogue has its size.
+They are checked as written. A pipe or a reducing valve gets a price if a catalogue has its size.
+The file does not say which product a pump or a tank is, so those get none.
 """
 
 from collections.abc import Iterable

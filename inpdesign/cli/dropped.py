@@ -15,8 +15,10 @@ Drag one file at a time. For all other commands, run: inpdesign.cmd --help"""
 def _command_for(path: Path) -> list[str]:
     if path.suffix.lower() not in (".inp", ".net"):
         return ["optimize", str(path), "--out", str(path.with_name(f"{path.stem} results"))]
+    from inpdesign.study.starter_workbook import WORKBOOK
+
     folder = path.with_name(f"{path.stem} design")
-    if (workbook := folder / "design.xlsx").exists():
+    if (workbook := folder / WORKBOOK).exists():
         say(f"{workbook} exists, and is opened as it is. To start anew, rename its folder.")
         open_file(workbook)
         sys.exit(0)

@@ -53,7 +53,7 @@ class SideBySide:
     @cached_property
     def differences(self) -> list[Row]:
         """The subjects that the designs treat differently, the largest difference in cost first."""
-        rows = (row for row in self._rows if len({done[:2] for done in row.done}) > 1)
+        rows = (row for row in self._rows if len({(d.text, d.cost) for d in row.done}) > 1)
         return sorted(rows, key=lambda row: -row.spread)
 
     @cached_property
@@ -92,7 +92,8 @@ def _works(findings: Findings) -> dict[Subject, Done]:
         ends = (
             written.node_ids[end[k]] for k in other.links for end in (written.start, written.end)
         )
-        nodes = tuple(network.node_index[name] for name in ends if name in network.node_index)
+        names = [other.item.place] * other.item.is_node + [*ends]
+        nodes = tuple(network.node_index[name] for name in names if name in network.node_index)
         done = Done(other.description, other.item.price, nodes=nodes[:1])
         add(Subject(other.item.action, other.item.name), done, other.year)
     if count := findings.sites:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from inpdesign.errors import listing
 from inpdesign.report import wording
 from inpdesign.report.comparison import Row, SideBySide, failures_of
 from inpdesign.report.findings import Findings
@@ -31,21 +32,25 @@ def render_comparison(designs: SideBySide, record: dict[str, Any]) -> str:
 
 def _figures(designs: SideBySide) -> dict[str, list[str]]:
     """Return the main figures by their names, with a text for each design."""
-    least = min(each.total_cost for each in designs.designs)
+    least = min((each.total_cost for each in designs.designs if each.feasible), default=None)
     columns = [_figures_of(each, least) for each in designs.designs]
     return {name: [column[name] for column in columns] for name in columns[0]}
 
 
-def _figures_of(findings: Findings, least: float) -> dict[str, str]:
-    problem, extra = findings.problem, findings.total_cost - least
+def _figures_of(findings: Findings, least: float | None) -> dict[str, str]:
+    problem = findings.problem
+    extra = findings.total_cost - least if findings.feasible and least is not None else 0.0
     held = wording.held_nodes(findings)
     verdict = f"feasible, except at {held}" if held else "feasible"
     figures = {"Verdict": verdict if findings.feasible else "not feasible"}
     figures["Cost of the works"] = wording.money(problem, findings.cost)
+    if unpriced := [addition.name for addition in findings.additions if not addition.is_priced]:
+        figures["Cost of the works"] += f", without {listing(unpriced)}"
     if findings.staged or problem.energy:
         figures["Present value"] = wording.money(problem, findings.total_cost)
     share = f" ({extra / least:.1%})" if least else ""
-    figures["More than the cheapest"] = wording.money(problem, extra) + share if extra else "\u2013"
+    more = wording.money(problem, extra) + share if extra else "\u2013"
+    figures["More than the cheapest feasible"] = more
     tightest = findings.telling_limits[:1]
     return figures | {
         "Works": wording.changes(findings.works, findings.equipment),

@@ -11,7 +11,7 @@ import numpy as np
 
 from inpdesign.arrays import Floats, Ints
 from inpdesign.cases.case import Case
-from inpdesign.limits.limit import Tightest
+from inpdesign.limits.limit import ROUNDING, Tightest
 from inpdesign.report.findings import Findings
 from inpdesign.verdict.case_result import CaseResult
 from inpdesign.verdict.envelope import Envelope, Nearest
@@ -68,7 +68,9 @@ class MapResults:
         )
         layer = {
             "pressure": listed(finite(nearest.pressure), unit),
-            "margin": listed(margin - 0.005 * unit * (margin < 0), unit),  # never rounded up to 0
+            "margin": listed(
+                margin - 0.005 * unit * (margin < -ROUNDING), unit
+            ),  # a miss is never 0
         }
         places = {"atMaximum": np.flatnonzero(nearest.is_maximum).tolist(), "time": []}
         if self._problem.network.duration or nearest.time.any():
@@ -110,7 +112,7 @@ class MapResults:
             "junctions": part.junctions.tolist(),
             "links": (part.links if in_design is None else in_design[part.links]).tolist(),
             "velocity": listed(part.velocity, self._velocity_unit),
-            "others": listed(finite(others) / units, 1.0),
+            "others": listed(others / units, 1.0),
         }
 
 

@@ -1,6 +1,7 @@
 """Advice for a run on pipes alone: which other works would help, and where."""
 
 import json
+import tomllib
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from inpdesign.limits.tanks import TankLimit
 from inpdesign.model.topology import outward
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
+from inpdesign.spec.workbook.cell_values import cell_for
+from inpdesign.spec.workbook.layout import SHEET_OF_CATALOGUE, sheets
 
 _FEW_JUNCTIONS = 5
 _MOST_OF_THE_MONEY = 0.5
@@ -33,7 +36,24 @@ def other_works(findings: Findings) -> list[Advice]:
         return []
     supply = list(_for_tanks(findings))
     # An empty tank causes low pressures that no booster would fix.
-    return [*(supply or _for_low_pressure(findings)), *_for_high_pressure(findings)]
+    advice = [*(supply or _for_low_pressure(findings)), *_for_high_pressure(findings)]
+    spell = _for_workbook if problem.origin.path.lower().endswith((".xlsx", ".xlsm")) else _for_toml
+    return list(map(spell, advice))
+
+
+def _for_toml(advice: Advice) -> Advice:
+    source = "inpdesign init writes catalogues to start from"
+    return advice._replace(text=f"{advice.text}, add these lines to the spec ({source}):")
+
+
+def _for_workbook(advice: Advice) -> Advice:
+    lines, by_section = [], {sheet.section: sheet for sheet in sheets()}
+    for section, (entry,) in tomllib.loads("\n".join(advice.spec_lines)).items():
+        entry |= {"catalog": SHEET_OF_CATALOGUE[entry["catalog"]]} if "catalog" in entry else {}
+        keys = (key for key in by_section[section].keys if key.name in entry)
+        lines.append(f"Sheet {by_section[section].name}")
+        lines += [f"  {key.name}: {cell_for(entry[key.name], key)}" for key in keys]
+    return Advice(f"{advice.text}, fill in a row like this, with your own prices:", lines)
 
 
 def _for_low_pressure(findings: Findings) -> Iterator[Advice]:
@@ -51,7 +71,7 @@ def _for_low_pressure(findings: Findings) -> Iterator[Advice]:
     if nodes:
         lines = ["[[pumps]]", f"in_pipes = {_sites(findings, nodes)}", 'catalog = "pumps.csv"']
         lines.append("site_cost = 50000   # put in your price")
-        yield Advice(f"{why} A booster may help. {_to_offer('one')}", lines)
+        yield Advice(f"{why} A booster may help. To offer one", lines)
 
 
 def _expensive_junctions(findings: Findings) -> tuple[list[int], float]:
@@ -85,7 +105,7 @@ def _for_high_pressure(findings: Findings) -> Iterator[Advice]:
         lines.append(f"setting = {_quoted([show(least), show(most)])}")
         yield Advice(
             f"Pipes leave {_junctions(findings, nodes)} above the maximum pressure. A reducing "
-            f"valve may help. {_to_offer('one')}",
+            f"valve may help. To offer one",
             lines,
         )
 
@@ -110,12 +130,7 @@ def _for_tanks(findings: Findings) -> Iterator[Advice]:
         ]
         lines += ["[[operation]]", f"links = {ids}", 'by = "levels"'] * bool(network.duration)
     why = f"Pipes do not keep enough water in tank {listing(names, 4)}."
-    yield Advice(f"{why} {what} may help. {_to_offer('them')}", lines)
-
-
-def _to_offer(what: str) -> str:
-    source = "inpdesign init writes catalogues to start from"
-    return f"To offer {what}, add these lines to the spec ({source}):"
+    yield Advice(f"{why} {what} may help. To offer them", lines)
 
 
 def _junctions(findings: Findings, nodes: list[int]) -> str:

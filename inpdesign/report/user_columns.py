@@ -5,6 +5,7 @@ from typing import Any
 from inpdesign.problem.problem import Problem
 from inpdesign.report.schedule import Cell, Table
 from inpdesign.spec.id_columns import Kind, text_of
+from inpdesign.spec.workbook.layout import TODAY
 
 _MAP_CELLS = 300_000  # this keeps the page to a few MB; later columns are left off the map
 _MAP_COLUMNS, _MAP_LETTERS = 12, 40  # what fits beside the pointer
@@ -36,7 +37,11 @@ def with_user_columns(problem: Problem, table: Table, kind: Kind) -> Table:
 def map_columns(problem: Problem, kind: Kind, ids: list[str]) -> dict[str, list[str]]:
     """Return the user's cells for these IDs, by header, as text for the map."""
     most = min(_MAP_COLUMNS, _MAP_CELLS // len(ids))
+    # The map shows a starter workbook's figures of today anyway.
+    columns = [
+        (h, cells) for h, cells in _columns(problem, kind).items() if not h.startswith(TODAY)
+    ]
     return {
         header: [text_of(cells.get(name, ""))[:_MAP_LETTERS] for name in ids]
-        for header, cells in list(_columns(problem, kind).items())[:most]
+        for header, cells in columns[:most]
     }

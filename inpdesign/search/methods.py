@@ -91,7 +91,10 @@ def checked_options(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Op
         raise InpDesignError(f"{name} cannot split pipes. Use the method auto or cbo.")
     alternatives = whole_number(chosen.get("alternatives"), "alternatives", 0, MOST_ALTERNATIVES)
     if "within" in chosen and not alternatives:
-        raise InpDesignError("within: this limits the cost of alternatives. Give alternatives too.")
+        raise InpDesignError(
+            "within: this limits the cost of alternatives. Give alternatives too, as in "
+            "--alternatives 3."
+        )
     return Options(
         method=name,
         settings=settings,

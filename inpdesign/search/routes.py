@@ -54,8 +54,8 @@ def bans(problem: Problem, design: Design, cheapest: Design) -> Iterator[Bools]:
     projects = [is_optional & (project == number) for number in np.unique(project[is_optional])]
     projects.sort(key=lambda ban: -price[ban].sum())
     yield from (ban for ban in projects if price[ban].sum() > least)
-    in_larger = np.any([ban for ban in projects if ban.sum() > 1], axis=0) & is_optional
-    singles = sorted(every[in_larger], key=lambda at: -price[at])
+    in_long_project = np.any([ban for ban in projects if ban.sum() > 1], axis=0) & is_optional
+    singles = sorted(every[in_long_project], key=lambda at: -price[at])
     # A pipe that must be laid can shrink only on a loop, and most easily if it is small already.
     size = pipes.scale[every, design.options[every]]
     on_loops = every[is_extra & is_required & pipes.on_loop[pipes.first_pipe]]

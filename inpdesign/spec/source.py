@@ -22,6 +22,11 @@ _NETWORK = rb"(?im)^\s*\[JUNCTIONS\]"
 _NAMES_A_FILE = re.compile(r"(?i).*[/\\].*|.*\.(csv|tsv|txt|xls[xm]?)(#.*)?")
 
 
+def names_a_file(name: str) -> bool:
+    """Return whether the name of a table in a workbook is a path, and not the name of a sheet."""
+    return bool(_NAMES_A_FILE.fullmatch(name))
+
+
 @dataclass(frozen=True)
 class Places:
     """Where the values of a spec stand."""
@@ -83,7 +88,7 @@ class Source:
         """
         if key in self.places.given:
             return Path(name)
-        if self.places.cells and key != "network" and not _NAMES_A_FILE.fullmatch(name):
+        if self.places.cells and key != "network" and not names_a_file(name):
             return sheet_path(self.path, name)
         return self.path.parent / name.replace("\\", "/")
 

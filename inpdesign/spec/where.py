@@ -27,6 +27,7 @@ _DATE = re.compile(
 )
 _DATE_OR_DIGITS = re.compile(_DATE.pattern + "|(?P<joined>(?:18|19|20)[0-9]{2})[01][0-9][0-3][0-9]")
 _YEARS = range(1800, 2200)
+_YES_OR_NO = {"yes", "no"}
 
 
 def ids_that_meet(
@@ -107,4 +108,10 @@ def _ids_with_values(
             f"{where}: the column '{header}' also has {listing(near)}. If that is only another "
             "spelling, add it to the condition."
         )
+    if wanted and set(map(plain, wanted)) <= _YES_OR_NO:
+        for name in [name for name, text in texts.items() if plain(text) not in _YES_OR_NO][:1]:
+            notes.append(
+                f"{table.place(name, header)}: '{texts[name]}' is neither yes nor no, so it does "
+                f"not count as {listing(wanted)}. Correct it, and any like it."
+            )
     return {name for name in names if texts.get(name, "") in chosen}

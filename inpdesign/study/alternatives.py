@@ -14,6 +14,7 @@ from inpdesign.parallel.interrupt import stop_requests
 from inpdesign.parallel.pool import WorkerPool
 from inpdesign.problem.problem import Problem
 from inpdesign.report import wording
+from inpdesign.report.cautions import cautions
 from inpdesign.search.allowance import Allowance, Status, Usage
 from inpdesign.search.methods import Options
 from inpdesign.study import run
@@ -89,21 +90,28 @@ def search_with_alternatives(
 
     with stop_requests() as stop_request:
         began = time.monotonic()
-        first = run.search(problem, usual, start, watch_first, replace(clock, writes=False), pool)
+        first_clock = Clock(clock.began, later_seconds=(1 - _FIRST_SHARE) * (limit or 0.0))
+        first = run.search(problem, usual, start, watch_first, first_clock, pool)
         # The last alternative will take as long to check as this design did.
         closing = clock.closing_seconds(problem, time.monotonic() - began - first.seconds)
         seconds = limit and max(clock.began + limit - closing - began, run.NO_TIME)
         usage = Usage(first.evaluations, first.simulations)
-        allowance = Allowance(most, seconds, pool, None, 0.0, began, stop_request, watch, usage)
+        allowance = Allowance(
+            most, seconds, pool, began=began, stop_request=stop_request, watch=watch, usage=usage
+        )
         best, *others = Attempts(first, options, allowance).run() if first.feasible else [first]
     findings = replace(
         best._findings,
         settings=run.settings_of(options, start),
+        budget=options.budget,
         other_inputs=first._findings.other_inputs,
         seconds_needed=first.seconds_needed and run.rounded_up(first.seconds_needed / _FIRST_SHARE),
     )
     reason = "interrupted" if stop_request.is_set() else first.stop_reason
-    notes = pool.warnings + (_too_few(len(others), options) if first.feasible else [])
+    # The first search's warnings on its design may no longer hold, but those on the run do.
+    on_design = cautions(first._findings)
+    notes = [warning for warning in first.warnings if warning not in on_design] + pool.warnings
+    notes += _too_few(len(others), options) if first.feasible and reason != "interrupted" else []
     result = replace(
         run.result_of(findings, options.method, options.seed, reason, notes),
         evaluations=usage.evaluations,

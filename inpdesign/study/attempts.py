@@ -29,7 +29,7 @@ from inpdesign.study.verification import Verification
 
 _ATTEMPTS_EACH = 6  # the most for each alternative that is wanted
 # An attempt that starts from a good design soon shows what it can reach. It is given up if, after
-# this share of its allowance, it is still more than twice as far above the best cost as is allowed.
+# this share of its allowance, it exceeds the best cost by twice `within`: by 20% if 10% is allowed.
 _PATIENCE = 0.25
 
 
@@ -45,7 +45,7 @@ class Attempts:
         self._problem, self._before = first._findings.problem, first._findings.before
         self._options, self._allowance = options, allowance
         self._cheapest = SearchOptions(self._problem, self._before, allowance.pool).cheapest
-        self._designs, self._waiting = [first], deque[_Attempt]()
+        self._results, self._waiting = [first], deque[_Attempt]()
         self._starts_anew = any(work.item.price for work in first._findings.equipment)
         self._plan_attempts(first._findings.design, None)
 
@@ -60,12 +60,12 @@ class Attempts:
         with contextlib.suppress(SweepInterrupted):
             for number in range(1, _ATTEMPTS_EACH * wanted + 1):
                 is_anew = self._starts_anew and (number % 2 or not self._waiting)
-                allowance = self._next_allowance(1 + wanted - len(self._designs))
+                allowance = self._next_allowance(1 + wanted - len(self._results))
                 if not (allowance and (is_anew or self._waiting)):
                     break
                 attempt = _Attempt() if is_anew else self._waiting.popleft()
                 self._make(attempt, self._options.seed + number, allowance)
-        return self._designs
+        return self._results
 
     def _next_allowance(self, missing: int) -> Allowance | None:
         """Return the allowance of the next attempt, which leaves room for one that fails."""
@@ -83,19 +83,28 @@ class Attempts:
 
     def _watch(self, status: Status) -> None:
         """Report the progress of the whole run. The checkpoint keeps the best design."""
-        whole, best = self._allowance, self._designs[0]
+        whole, best = self._allowance, self._results[0]
         done = whole.progress() if whole.seconds or whole.max_evaluations else None
         evaluations = whole.usage.evaluations + status.evaluations
         designs = [best._findings.design]
         whole.watch(Status(whole.elapsed, evaluations, best.cost, done, lambda: designs))
 
     def _most_cost(self, leeway: float = 1.0) -> float:
-        return self._designs[0].total_cost * (1 + leeway * self._options.within)
+        return self._results[0].total_cost * (1 + leeway * self._options.within)
+
+    def _alike(self, design: Design) -> list[Result]:
+        """Return the results so far whose route does not differ from this design's."""
+        problem, cheapest = self._problem, self._cheapest
+        route = route_of(problem, design, cheapest)
+        routes = (route_of(problem, known._findings.design, cheapest) for known in self._results)
+        return [
+            r for r, other in zip(self._results, routes, strict=True) if not differ(route, other)
+        ]
 
     def _is_wanted(self, design: Design, cost: float) -> bool:
-        designs = design, *(known._findings.design for known in self._designs)
-        route, *others = (route_of(self._problem, each, self._cheapest) for each in designs)
-        return is_within(cost, self._most_cost()) and all(differ(route, other) for other in others)
+        """Return whether a design is cheap enough, and the cheapest on its route."""
+        is_cheapest = not any(is_within(known.total_cost, cost) for known in self._alike(design))
+        return is_cheapest and is_within(cost, self._most_cost())
 
     def _make(self, attempt: _Attempt, seed: int, allowance: Allowance) -> None:
         def is_hopeless(record: BestDesigns) -> bool:
@@ -125,6 +134,8 @@ class Attempts:
         findings = run.with_projects(run.with_advice(findings, lambda: True), pool)
         findings = run.with_fire_flows(findings, pool)
         findings = replace(findings, built=replace(findings.built, document=described(findings)))
-        self._designs.append(run.result_of(findings, self._options.method, seed, stage.reason, []))
-        self._designs.sort(key=lambda design: design.total_cost)
-        self._designs = [d for d in self._designs if is_within(d.total_cost, self._most_cost())]
+        outdone = self._alike(findings.design)
+        self._results = [known for known in self._results if known not in outdone]
+        self._results.append(run.result_of(findings, self._options.method, seed, stage.reason, []))
+        self._results.sort(key=lambda design: design.total_cost)
+        self._results = [d for d in self._results if is_within(d.total_cost, self._most_cost())]

@@ -39,6 +39,7 @@ def _margin(limit: float | None) -> float:
 class Clock:
     began: float = field(default_factory=time.monotonic)  # when the limit started to run
     writes: bool = False  # the output folder is written within the limit
+    later_seconds: float = 0.0  # for work after this search; they may go to finding a first design
 
     def closing_seconds(self, problem: Problem, checks: float) -> float:
         """Return the time needed after the search. Its checks take about `checks` seconds."""
@@ -63,7 +64,7 @@ class Clock:
         """Return the extra time for a search with no feasible design: late is better than none."""
         end = self.end_of_search(limit, closing)
         late = end - (self.began + limit - closing)
-        within_margin = min(_OVERTIME, _OVERTIME_SHARE * limit) - late
+        within_margin = min(_OVERTIME, _OVERTIME_SHARE * limit) + self.later_seconds - late
         return max(within_margin, time.monotonic() + _FIRST_DESIGN_SHARE * limit - end, 0.0)
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from inpdesign.errors import InpDesignError, counted
+from inpdesign.errors import InpDesignError, counted, listing
 from inpdesign.report import wording
 from inpdesign.report.comparison import SideBySide, failures_of
 from inpdesign.report.record import provenance
@@ -56,13 +56,15 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
-        """A warning that only some designs have begins with their names."""
+        """A warning that only some designs have has their names."""
         names: dict[str, list[str]] = {}
         for name, result in self.results.items():
             for warning in dict.fromkeys(result.warnings):
                 names.setdefault(warning, []).append(name)
         return [
-            warning if len(having) == len(self.results) else f"{', '.join(having)}: {warning}"
+            warning
+            if len(having) == len(self.results) or all(name in warning for name in having)
+            else f"{', '.join(having)}: {warning}"
             for warning, having in names.items()
         ]
 
@@ -72,6 +74,7 @@ class Comparison:
         lines = [f"{len(self.results)} designs for {problem.name}, with {count}"]
         for name, result in self.results.items():
             text = wording.money(problem, result.cost)
+            text += f", without {listing(result.unpriced)}" if result.unpriced else ""
             if result.total_cost != round(result.cost, 2):
                 text += f", present value {wording.money(problem, result.total_cost)}"
             failures = f"NOT feasible, {counted(result.shortfall, 'failure')}"

@@ -35,6 +35,7 @@ from inpdesign.spec.context import Context
 from inpdesign.spec.schema import LimitsSpec
 from inpdesign.spec.source import Source, read_spec
 from inpdesign.study.staged_loading import staged_problem
+from inpdesign.study.workbook_checks import unused_entries
 
 
 def read_network_text(
@@ -72,6 +73,7 @@ def load_problem(
             "hazen_williams_constant",
         )
     context.read_tables()
+    context.warnings.extend(unused_entries(context))
     model = Model(document, network, spec.hazen_williams_constant, candidate_links(context))
     catalogues = Catalogues(context)
     equipment = read_equipment(context, model, catalogues)

@@ -113,7 +113,10 @@ def _on_additions(name: str, additions: list[Addition], is_start: bool) -> list[
         return [f"{start} The search starts without them. To keep them, add them to the model."]
     notes = [f"{start} They are checked as written, but are in no outage sweep and no project."]
     if unpriced := [addition.name for addition in additions if not addition.is_priced]:
-        notes.append(f"The cost leaves out {listing(unpriced)}: no catalogue has a price for that.")
+        notes.append(
+            f"The cost leaves out {listing(unpriced)}. Of such works, only pipes and reducing "
+            "valves get a price, and only if the spec uses a catalogue with their size."
+        )
     return notes
 
 

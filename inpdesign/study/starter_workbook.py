@@ -15,8 +15,8 @@ from inpdesign.problem.problem import Problem
 from inpdesign.search.methods import METHODS
 from inpdesign.spec.grids import Cell
 from inpdesign.spec.quantities import display_units
-from inpdesign.spec.source import Source, read_spec
-from inpdesign.spec.workbook.layout import NO, NOTE, USE, YES
+from inpdesign.spec.source import Source, names_a_file, read_spec
+from inpdesign.spec.workbook.layout import FIRE_FLOW, NO, NOTE, SHEET_OF_CATALOGUE, USE, YES
 from inpdesign.spec.workbook.writing import TableSheet, workbook_of
 from inpdesign.verdict.assessment import Assessment
 
@@ -24,13 +24,6 @@ WORKBOOK = "design.xlsx"
 
 _TANK_TOPS = 25, 50  # metres above its node: the range for the overflow of a new tank
 _CHOICES = {"method": list(METHODS)}
-_SHEET_OF_CATALOGUE = {
-    "catalog.csv": "Prices",
-    "pumps.csv": "Pump prices",
-    "tanks.csv": "Tank prices",
-    "valves.csv": "Valve prices",
-    "generators.csv": "Generator prices",
-}
 _FILE_KEYS = "network", "catalog", "table", "generators"
 
 
@@ -58,20 +51,20 @@ def starter_workbook(
         remark = f"An example. Change it, and set {USE} to {YES}."
         values[section] = [{USE: False, NOTE: remark} | entry for entry in entries]
     tables = {"Pipes": _pipes(problem), "Nodes": _nodes(problem, today)}
-    tables |= {_SHEET_OF_CATALOGUE[name]: _from_csv(text) for name, text in catalogues.items()}
+    tables |= {SHEET_OF_CATALOGUE[name]: _from_csv(text) for name, text in catalogues.items()}
     return workbook_of(values, tables, _CHOICES)
 
 
 def _groups(network: Network) -> list[dict[str, Any]]:
     unbuilt = [network.link_ids[link] for link in network.placeholders]
-    new = {"name": "not yet laid", "ids": unbuilt, "actions": ["size"]}
+    factor = {"cost_factor": {"column": "cost_factor"}}
+    new = {"name": "not yet laid", "ids": unbuilt, "actions": ["size"]} | factor
     old = {
         "name": "existing",
         "where": {"may_change": YES},
         "actions": ["keep", "size"],
         "never_smaller": True,
-        "cost_factor": {"column": "cost_factor"},
-    }
+    } | factor
     return [new] * bool(unbuilt) + [old] * (len(unbuilt) < len(network.pipes))
 
 
@@ -110,7 +103,7 @@ def _examples(problem: Problem) -> dict[str, list[dict[str, Any]]]:
 
 
 def _fire(network: Network) -> str:
-    return "fire_flow_lps" if network.units.si else "fire_flow_gpm"
+    return FIRE_FLOW + ("lps" if network.units.si else "gpm")
 
 
 def _figure(value: float) -> Cell:
@@ -123,7 +116,8 @@ def _pipes(problem: Problem) -> TableSheet:
     headers += [f"today_diameter_{bore.name}", "today_roughness"]
     rows: list[list[Cell]] = [
         [
-            *(network.link_ids[link], YES, 1),
+            # A pipe that is not yet laid must be sized, so it has no choice under may_change.
+            *(network.link_ids[link], YES if network.diameter[link] > UNBUILT else "", 1),
             *(network.node_ids[ends[link]] for ends in (network.start, network.end)),
             _figure(network.length[link] / length.si),
             _figure(network.diameter[link] / bore.si) if network.diameter[link] > UNBUILT else "",
@@ -186,7 +180,7 @@ def _with_paths_from(folder: Path, source: Source, value: Any, keys: tuple[str, 
     if not (keys[0] == "tables" or (keys[-1] in _FILE_KEYS and not is_by_name)):
         return value
     path = relative_to(folder, source.file(value, keys[-1])).as_posix()
-    return path if "." in path else f"./{path}"  # or else it would name a sheet
+    return path if names_a_file(path) else f"./{path}"  # or else it would name a sheet
 
 
 def relative_to(folder: Path, path: Path) -> Path:

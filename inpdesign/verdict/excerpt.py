@@ -12,6 +12,7 @@ from inpdesign.cases.case import Case
 from inpdesign.verdict.envelope import Envelope, Nearest
 
 _IN_ALL_CASES, _LEAST_IN_A_CASE = 12_000, 6  # junctions, and as many links
+_FOR_FAILURES = 10  # a case may have this many times as many junctions, if they all fail
 
 
 class Excerpt(NamedTuple):
@@ -28,7 +29,8 @@ class Excerpt(NamedTuple):
 
 def excerpt(worst: Envelope, case: Case, case_count: int) -> Excerpt:
     count = max(_IN_ALL_CASES // case_count, _LEAST_IN_A_CASE)
-    junctions, other_margin = _least(worst.nearest.margin, count)
+    failing = min(int((worst.nearest.margin < 0).sum()), _FOR_FAILURES * count)
+    junctions, other_margin = _least(worst.nearest.margin, max(count, failing))
     if case.fire and case.fire[0] not in junctions:
         junctions = np.append(junctions, case.fire[0])
     links, negated = _least(-worst.velocity, count)

@@ -122,6 +122,7 @@ def test_a_case_of_a_large_study_shows_its_worst_junctions(open_report, tmp_path
     assert page.evaluate("shown.map.dots.length") == 6
     # The junctions that are left out have no demand, so they only need a pressure of 0.
     assert "no dot: at least 50" in page.inner_text("#legend")
+    page.locator("#map").scroll_into_view_if_needed()
     page.mouse.move(*on_screen(page, "E7"))
     assert tip(page)[2].endswith("below its minimum")
 

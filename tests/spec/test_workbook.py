@@ -167,6 +167,31 @@ def test_an_error_names_the_sheet_and_the_cell(starter, sheet, row, values, mess
         starter.set(sheet, row, **values).load()
 
 
+@pytest.mark.parametrize("text", ["today_roughness => 100", "may_change == yes"])
+def test_a_mistyped_sign_is_refused(starter, text):
+    with pytest.raises(InpDesignError, match="is not a sign"):
+        starter.set("Pipe groups", 1, where=text).load()
+
+
+@pytest.mark.parametrize(
+    ("sheet", "values", "warning"),
+    [
+        ("Pipes", {"may_change": "yse"}, "row 3, column 'may_change': 'yse' is neither yes nor no"),
+        ("Pipes", {"today_diameter_mm": 300}, "differs from the model for P2"),
+        ("Nodes", {"fire_flow_lps": 20}, "has 1 flow, but no load case uses it"),
+    ],
+)
+def test_a_cell_that_would_have_no_effect_gets_a_warning(starter, sheet, values, warning):
+    before = starter.load().warnings
+    (new,) = set(starter.set(sheet, 2, **values).load().warnings) - set(before)
+    assert warning in new
+
+
+def test_advice_names_sheets_and_cells(starter):
+    result = inpdesign.check(starter.set("Criteria", min_pressure="55 m").load())
+    assert "Sheet Pumps" in repr(result) and "catalog: Pump prices" in repr(result)
+
+
 def test_nothing_that_looks_like_a_setting_is_passed_over_in_silence(starter):
     starter.book["Load cases"].title = "Lastfälle"
     starter.path.with_name("~$design.xlsx").write_bytes(b"a user")

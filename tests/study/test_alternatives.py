@@ -92,3 +92,9 @@ def test_bad_options_are_refused(tmp_path, options, message):
 def test_a_plan_in_stages_is_refused():
     with pytest.raises(InpDesignError, match="in stages has none"):
         solve(inpdesign.load(EXAMPLES / "stages" / "renewal.toml"), alternatives=1)
+
+
+def test_a_warning_on_the_start_is_kept(tmp_path):
+    (start := tmp_path / "start.inp").write_text(MAINS.replace("[OPT", " NEW R A 9 100 130\n[OPT"))
+    result = solve(load(tmp_path, MAINS, SPEC), alternatives=1, start_from=start)
+    assert result.alternatives and "The search starts without them" in " ".join(result.warnings)

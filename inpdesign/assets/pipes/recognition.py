@@ -47,8 +47,11 @@ def recognise_pipes(
     for link in np.setdiff1d(network.pipes, pipes.links):
         same = matcher.fitting(number[link], network.diameter[[link]], network.roughness[[link]])[0]
         switched = network.closed[link] != closed[link]
-        if not same or switched or link in duplicate_of or link in segment_of:
+        if not same or switched or link in segment_of:
             matcher.refuse(number[link], "was changed, but the spec keeps it")
+        elif link in duplicate_of:
+            what = f"duplicates {network.link_ids[link]}, but the spec allows no work there"
+            matcher.refuse(duplicate_of[link], what)
     possible = np.ones(pipes.cost.shape, dtype=bool)
     second, share = np.zeros(len(pipes.counts), dtype=np.intp), np.zeros(len(pipes.counts))
     for row, (link, owner) in enumerate(zip(pipes.links, pipes.owner, strict=True)):
@@ -65,7 +68,12 @@ def recognise_pipes(
             second[owner] = other.argmax()
             share[owner] = written.length[segment_of[link]] / network.length[link]
         if not possible[owner].any():
-            matcher.refuse(number[link], "is none of the options that the spec gives it")
+            as_today = network.diameter[[link]], network.roughness[[link]]
+            if link in duplicate_of and matcher.fitting(number[link], *as_today)[0]:
+                what = f"is not a duplicate that the spec offers for {network.link_ids[link]}"
+                matcher.refuse(duplicate_of[link], what)
+            else:
+                matcher.refuse(number[link], "is none of the options that the spec gives it")
             laid = [number[link], *([duplicate_of[link]] if link in duplicate_of else [])]
             possible[owner, matcher.nearest(row, [] if closed[link] else laid)] = True
             share[owner] = 0

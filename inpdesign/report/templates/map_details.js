@@ -17,7 +17,7 @@ function itemAt(map, x, y, reach) {
     return least;
   };
   // A failing junction is drawn on top of its neighbours, so it comes first here too.
-  const failing = map.dots.filter(([, colour]) => colour === SHORT).map(([k]) => model.nodes.junctions[k]);
+  const failing = map.dots.filter(([, colour]) => colour === FAILING).map(([k]) => model.nodes.junctions[k]);
   const node = nearest(failing, toNode) ?? nearest(shown.flatMap((i) => [model.links.start[i], model.links.end[i]]), toNode);
   if (node !== undefined) return { node };
   const link = nearest(shown, toLink);
@@ -37,7 +37,7 @@ function nodeDetails(model, node) {
     lines.push(pressure === null ? `cut off${when}` : `pressure ${format(pressure)} ${units.pressure}${when}`);
     if (pressure !== null) lines.push(`margin ${format(margin)} ${units.pressure}: ${side} its ${atMaximum ? "maximum" : "minimum"}`);
   } else if (junction !== undefined && results?.others[0] != null) {
-    lines.push(`margin at least ${format(results.others[0])} ${units.pressure} in this case`);
+    lines.push(results.others[0] < 0 ? "not among the worst in this case, but it may fail" : `margin at least ${format(results.others[0])} ${units.pressure} in this case`);
   }
   const flows = model.hydrant(junction);
   if (flows) lines.push(`fire flow ${flows.available === null ? "unlimited" : format(flows.available)} of ${format(flows.required)} ${units.flow}`);

@@ -1,5 +1,6 @@
 // Draws the links and nodes. The `view` is a zoom, where 1 fits the whole network, and the point in the middle.
 const HIGHLIGHT = "#ffd500", WORK_WEIGHT = 4.5;
+const BORDERS = [70, 60];  // pixels that are kept free for labels: across, and up and down
 
 class MapCanvas {
   constructor(model) {
@@ -15,10 +16,12 @@ class MapCanvas {
   get ratio() { return Math.max(window.devicePixelRatio || 1, 2); }  // sharp on paper too
   get isResized() { return this.canvas.width !== Math.floor(this.width * this.ratio) || this.canvas.height !== Math.floor(this.height * this.ratio); }
 
+  scaleToFit(across, up) { return Math.min((this.width - BORDERS[0]) / across, (this.height - BORDERS[1]) / up); }
+
   // Works out the scale from the view. Call this after any change to the view or to the canvas.
   measure() {
     const { view, width, height, model: { extent } } = this;
-    this.scale = view.zoom * Math.min((width - 70) / extent[0], (height - 60) / extent[1]);
+    this.scale = view.zoom * this.scaleToFit(...extent);
     this.origin = [width / 2 - view.x * this.scale, height / 2 + view.y * this.scale];
     const [across, up] = [width, height].map((pixels) => (pixels / 2 + 20) / this.scale);
     this.visible = [view.x - across, view.y - up, view.x + across, view.y + up];
@@ -28,9 +31,7 @@ class MapCanvas {
 
   // Shows a box of the map, so that it fills this share of the canvas.
   frame([left, bottom, right, top], share, mostZoom = 2000) {
-    const { width, height, model: { extent } } = this;
-    const whole = Math.min((width - 70) / extent[0], (height - 60) / extent[1]);
-    const zoom = share * Math.min((width - 70) / (right - left), (height - 60) / (top - bottom)) / whole;
+    const zoom = share * this.scaleToFit(right - left, top - bottom) / this.scaleToFit(...this.model.extent);
     Object.assign(this.view, { zoom: Math.min(Math.max(zoom, 1), mostZoom), x: (left + right) / 2, y: (bottom + top) / 2 });
   }
 
@@ -78,8 +79,8 @@ class MapCanvas {
     });
     // The tightest junctions are drawn last, on top. A cut-off one has no pressure, and most may have no hydrant.
     const spares = style.spare ? model.nodes.junctions.map((_, k) => [k, style.spare(k)]).filter(([, spare]) => spare !== null) : [];
-    this.dots = spares.sort((a, b) => b[1] - a[1]).map(([k, spare]) => [k, spare < 0 ? SHORT : SPARE[classOf(spare, style.edges)]]);
-    this.dots = this.dots.concat((style.short ?? []).map((k) => [k, SHORT]));
+    this.dots = spares.sort((a, b) => b[1] - a[1]).map(([k, spare]) => [k, spare < 0 ? FAILING : SPARE[classOf(spare, style.edges)]]);
+    this.dots = this.dots.concat((style.failing ?? []).map((k) => [k, FAILING]));
   }
 
   draw() {
@@ -151,7 +152,7 @@ class MapCanvas {
   drawNodes(shown) {
     const { model, style, thickness } = this, { junctions } = model.nodes, radius = thickness * (style.spare ? 5.5 : 2.5);
     if (!style.spare && shown.length < 120) for (const node of junctions) this.circle(node, radius, SOFT);
-    for (const [k, colour] of this.dots) this.circle(junctions[k], colour === SHORT ? radius + 1.5 : radius, colour, colour === SHORT && INK);
+    for (const [k, colour] of this.dots) this.circle(junctions[k], colour === FAILING ? radius + 1.5 : radius, colour, colour === FAILING && INK);
     for (const i of shown) if (!model.isPipe[i] && this.strokes[i]) this.marker(along(this.linkOnScreen(i), 0.5), [[0, -5], [5, 0], [0, 5], [-5, 0]], "#fff");
     for (const [node, kind] of Object.entries(model.data.sources)) {
       this.marker(this.nodeOnScreen(node), kind === "tank" ? [[0, -7], [7, 5], [-7, 5]] : [[-5, -5], [5, -5], [5, 5], [-5, 5]], INK);

@@ -31,10 +31,10 @@ function drawLabels(map, shown) {
       const reach = 22 + 13 * Math.floor(k / 12), angle = (k - 1.5) * Math.PI / 6;
       const [x, y] = [at[0] + reach * Math.cos(angle), at[1] + reach * Math.sin(angle)];
       const hidden = near.filter((dot) => Math.hypot(dot[0] - x, dot[1] - y) < 15).length;
-      return { x, y, box: [x - half - 1, y - 11, x + half + 1, y + 11], price: 2 * hidden + reach / 11 };
+      return { x, y, box: [x - half - 1, y - 11, x + half + 1, y + 11], penalty: 2 * hidden + reach / 11 };
     }).filter((spot) => isFree(spot.box));
     if (!spots.length) return false;
-    const { x, y, box } = spots.reduce((best, other) => other.price < best.price ? other : best);
+    const { x, y, box } = spots.reduce((best, other) => other.penalty < best.penalty ? other : best);
     taken.push(box);
     Object.assign(pen, { font: "bold 12px sans-serif", lineWidth: 1.2, strokeStyle: INK });
     pen.stroke(new Path2D(`M ${at[0]} ${at[1]} L ${x} ${y}`));
@@ -52,7 +52,7 @@ function drawLabels(map, shown) {
     const works = shown.filter((i) => model.links.project[i]).flatMap((i) => [0.1, 0.5, 0.9].map((share) => along(map.linkOnScreen(i), share)));
     const [across, up] = model.extent.map((size) => size * map.scale);
     let room = Math.max(Math.min(across, width) * Math.min(up, height) / PIXELS_PER_BADGE, LEAST_BADGES);
-    for (const number of new Set([chosen?.project, ...model.projects.keys()])) if (number && room >= 1) room -= writeProject(number, works);
+    for (const number of new Set([chosen?.project, ...model.projects.keys()])) if (number && room >= 1 && writeProject(number, works)) room -= 1;
   }
   if (shown.length * PIXELS_PER_LINK > width * height) return;
   const drawn = shown.filter((i) => map.strokes[i]);

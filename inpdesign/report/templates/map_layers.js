@@ -1,7 +1,7 @@
 // The colours of each layer. A layer has a title, a colour for each link, and the keys of its legend.
-// It may colour the junctions by a `spare` value, and may list `short` junctions to mark as failing.
+// It may colour the junctions by a `spare` value, and may list `failing` junctions to mark as failing.
 const VIRIDIS = ["#b5c400", "#6cc24a", "#2fb07c", "#20938c", "#2c728e", "#3b528b", "#472d7b", "#2a0040"];
-const SPARE = ["#e69f00", "#9ecae1", "#4292c6", "#08519c", "#08204b"], SHORT = "#c1272d", GREY = "#b9c0c7", INK = "#1d2730", SOFT = "#55616c";
+const SPARE = ["#e69f00", "#9ecae1", "#4292c6", "#08519c", "#08204b"], FAILING = "#c1272d", GREY = "#b9c0c7", INK = "#1d2730", SOFT = "#55616c";
 const BY_DESIGN = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c510a", "#6a3d9a"];
 const MOST_SIZE_COLOURS = 16;  // more could not be told apart, so sizes then share a colour
 
@@ -31,7 +31,7 @@ function layerStyle(model, edgesOf) {
   const { data, links, results, state } = model, { units } = data;
   const ranges = (edges, first) => [`${first}${format(edges[0])}`,
     ...edges.map((edge, k) => k + 1 < edges.length ? `${format(edge)} to ${format(edges[k + 1])}` : `${format(edge)} or more`)];
-  const withShort = (keys, short) => short.length ? [...keys, ["outside its pressure limits", SHORT, "dot"]] : keys;
+  const withFailing = (keys, failing) => failing.length ? [...keys, ["outside its pressure limits", FAILING, "dot"]] : keys;
   const [otherMargin, otherVelocity] = results?.others ?? [null, null];
   return {
     differences() {
@@ -43,16 +43,16 @@ function layerStyle(model, edgesOf) {
         keys: classes.map((label, k) => [label, colours[k]]).filter((_, k) => used.has(k)) };
     },
     year() {
-      const { stages, built } = data.years, short = data.years.short[model.stage];
+      const { stages, built } = data.years, failing = data.years.short[model.stage];
       const colour = (year) => rampColour(stages.indexOf(year), stages.length);
-      return { title: `Works up to ${stages[model.stage]}`, link: (i) => i in built && !model.isLater(i) ? colour(built[i]) : GREY, short,
-        keys: withShort(stages.slice(0, model.stage + 1).map((year) => [`built in ${year}`, colour(year)]), short) };
+      return { title: `Works up to ${stages[model.stage]}`, link: (i) => i in built && !model.isLater(i) ? colour(built[i]) : GREY, failing,
+        keys: withFailing(stages.slice(0, model.stage + 1).map((year) => [`built in ${year}`, colour(year)]), failing) };
     },
     action() {
       const used = Object.keys(data.actionColours).filter((action) => state === "after" ? links.action.includes(action) : action === "keep");
-      const short = model.failingJunctions;
-      return { title: "Action", link: (i) => data.actionColours[state === "after" ? links.action[i] : "keep"], short,
-        keys: withShort(used.map((action) => [action, data.actionColours[action]]), short) };
+      const failing = model.failingJunctions;
+      return { title: "Action", link: (i) => data.actionColours[state === "after" ? links.action[i] : "keep"], failing,
+        keys: withFailing(used.map((action) => [action, data.actionColours[action]]), failing) };
     },
     diameter() {
       const count = Math.min(data.sizes.length, MOST_SIZE_COLOURS), classes = Array.from({ length: count }, () => []);
@@ -75,10 +75,11 @@ function layerStyle(model, edgesOf) {
         keys: otherVelocity === null ? keys : [...keys, [`at most ${format(otherVelocity)}`, GREY]], byCase: true };
     },
     margin() {
-      const edges = edgesOf.margin, others = otherMargin === null ? [] : [[`no dot: at least ${format(otherMargin)}`, "transparent"]];
+      const edges = edgesOf.margin, rest = otherMargin < 0 ? "only the worst are drawn, and more fail" : `no dot: at least ${format(otherMargin)}`;
+      const others = otherMargin === null ? [] : [[rest, "transparent"]];
       return { title: `Margin to the nearest pressure limit (${units.pressure})`, link: () => GREY, byCase: true,
         spare: results && ((junction) => results.margin[junction] ?? null), edges,
-        keys: [["too low or too high (ringed)", SHORT], ...ranges(edges, "0 to ").map((label, k) => [label, SPARE[k]]), ...others] };
+        keys: [["too low or too high (ringed)", FAILING], ...ranges(edges, "0 to ").map((label, k) => [label, SPARE[k]]), ...others] };
     },
     fire() {
       const labels = ["100 to 110%", "110 to 150%", "150 to 200%", "200 to 300%", "more"], { sweep } = model;
@@ -87,7 +88,7 @@ function layerStyle(model, edgesOf) {
         return flows ? (flows.available ?? Infinity) / flows.required - 1 : null;
       };
       return { title: `Available fire flow as a share of the required flow in ${sweep.name}`, link: () => GREY, spare, edges: [0.1, 0.5, 1, 2],
-        keys: [["under 100% (ringed)", SHORT], ...labels.map((label, k) => [label, SPARE[k]])] };
+        keys: [["under 100% (ringed)", FAILING], ...labels.map((label, k) => [label, SPARE[k]])] };
     },
   }[model.layer]();
 }

@@ -65,7 +65,9 @@ class MapIndex {
       if (match) yield match;
       const isNoun = !match && Object.hasOwn(KIND_OF_WORD, noun);
       if (isNoun) kind = KIND_OF_WORD[noun];
-      isExpected = isNoun ? bare === word || word.endsWith(":") : match ? word.endsWith(",") || text.startsWith(" and ", start + word.length) : isExpected && word === "and";
+      const leadsToId = isNoun && (bare === word || word.endsWith(":"));
+      const listGoesOn = match ? word.endsWith(",") || text.startsWith(" and ", start + word.length) : isExpected && word === "and";
+      isExpected = Boolean(leadsToId || listGoesOn);
     }
   }
 }

@@ -102,10 +102,12 @@ def _conditions(text: str) -> dict[str, dict[str, Any]]:
     for part in _split(text, _BETWEEN_PAIRS):
         column, sign, rest = _sides(part, "|".join(_OPERATORS), example)
         name, condition = _OPERATORS[sign], conditions.setdefault(column, {})
+        if rest[:1] in ("=", "<", ">"):
+            raise BadCell(f"'{sign}{rest[0]}' is not a sign. Use =, <>, <, <=, > or >=.")
         if name in condition or _split(rest, "[=<>]")[1:]:
             raise BadCell(f"give each condition once, with semicolons between, as in: {example}")
         is_list = name.endswith("_of")
-        condition[name] = _items(rest, ",") or [""] if is_list else _number_or_text(rest)
+        condition[name] = (_items(rest, ",") or [""]) if is_list else _number_or_text(rest)
     return conditions
 
 

@@ -1,4 +1,4 @@
-"""The sheets of a workbook, and the keys on each. All of it follows from the schema."""
+"""The sheets of a workbook, and the keys on each. The keys come from the schema."""
 
 import functools
 import tomllib
@@ -17,6 +17,14 @@ from inpdesign.spec.section import FromColumn, Selection
 KEY, VALUE, HELP = "key", "value", "help"  # the headers of a sheet with one value for each key
 USE, NOTE = "use", "note"  # more headers of a sheet with entries; they are no keys of the schema
 YES, NO = "yes", "no"
+FIRE_FLOW, TODAY = "fire_flow_", "today_"  # how some headers on the sheets Nodes and Pipes begin
+SHEET_OF_CATALOGUE = {
+    "catalog.csv": "Prices",
+    "pumps.csv": "Pump prices",
+    "tanks.csv": "Tank prices",
+    "valves.csv": "Valve prices",
+    "generators.csv": "Generator prices",
+}
 
 # The section of the spec on each sheet. The first sheet has all keys that are on no other.
 _SECTIONS = {

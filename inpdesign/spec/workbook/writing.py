@@ -104,12 +104,14 @@ class _Writer:
             write = page.write_string if isinstance(cell, str) else page.write_number
             write(row, column, cell, style)
 
-    def _offer(self, page: Any, rows: range, column: int, choices: Sequence[str]) -> None:
-        """Add a drop-down list. Other values may still be typed, and are checked when read."""
+    def _offer(
+        self, page: Any, rows: range, column: int, choices: Sequence[str], is_strict: bool = False
+    ) -> None:
+        """Add a drop-down list. Unless it `is_strict`, other values may still be typed."""
         if choices:
             # A comma would divide a choice in two, and a list may have semicolons instead.
             source = [choice.replace(", ", "; ") for choice in choices]
-            rule = {"validate": "list", "source": source, "show_error": False}
+            rule = {"validate": "list", "source": source, "show_error": is_strict}
             page.data_validation(rows[0], column, rows[-1], column, rule)
 
     def _choices(self, key: Key) -> Sequence[str]:
@@ -160,7 +162,7 @@ class _Writer:
             page.set_column(column, column, max(len(header) + 4, 14))
             self._put(page, 0, column, header, self._formats["header"])
             rows = range(1, len(table.rows) + 2)
-            self._offer(page, rows, column, table.choices.get(header, ()))
+            self._offer(page, rows, column, table.choices.get(header, ()), is_strict=True)
         for row, cells in enumerate(table.rows, 1):
             for column, cell in enumerate(cells):
                 is_text = isinstance(cell, str) and cell
