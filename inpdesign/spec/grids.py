@@ -1,15 +1,17 @@
 """Reads CSV, TSV and .xlsx files into rows of cells."""
 
+import contextlib
 import csv
 import datetime
 import functools
 import html
 import io
+import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from inpdesign.files import Files, plain_text
 
 MAX_ROWS = 1_100_000
 _MOST_COLUMNS = 200
+_TOP_ROWS = 2000  # enough to tell what a sheet is; a true price list has fewer
 _WORKBOOKS_KEPT = 2  # a spec's tables are often sheets of one workbook, which is slow to read
 _XLSX, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files begin
 _SHEET_PART = r"xl/worksheets/[^/]+\.xml"
@@ -32,12 +35,23 @@ Row = tuple[int, list[Cell]]  # with its line number
 
 @dataclass(frozen=True)
 class Grid:
-    """A sheet, or a text split at one delimiter. Empty rows are left out."""
+    """A sheet, or a text split at one delimiter. Empty rows are left out.
 
-    rows: list[Row]
+    A workbook is slow to read. So of a long sheet, just the `top` is read until `rows` is used.
+    """
+
+    top: list[Row]
     delimiter: str = ""
     sheet: str = ""
     is_hidden: bool = False
+    read_all: Callable[[], list[Row]] | None = None  # None if `top` has all rows
+
+    @functools.cached_property
+    def rows(self) -> list[Row]:
+        return self.read_all() if self.read_all else self.top
+
+    def with_rows(self, rows: list[Row]) -> "Grid":
+        return replace(self, top=rows, read_all=None)
 
 
 def is_workbook(data: bytes) -> bool:
@@ -88,33 +102,44 @@ def _splits(data: bytes, path: Path, code_page: str | None, notes: list[str]) ->
         )
         try:
             numbered = ((rows.line_num, list[Cell](cells)) for cells in rows)
-            yield Grid(_filled_rows(numbered, path), delimiter=delimiter)
+            yield Grid(list(_filled_rows(numbered, path)), delimiter=delimiter)
         except csv.Error:
             continue
 
 
-@functools.lru_cache(_WORKBOOKS_KEPT)
-def _sheets(data: bytes, path: Path) -> list[Grid]:
-    import openpyxl
-
-    grids = []
+@contextlib.contextmanager
+def _reading_workbook(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions
-            _check_results_of_formulas(data, path)
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-                rows = enumerate(sheet.iter_rows(), 1)
-                cells = ((line, list(map(_value, row[:_MOST_COLUMNS]))) for line, row in rows)
-                is_hidden = sheet.sheet_state != "visible"
-                grids.append(Grid(_filled_rows(cells, path), "", sheet.title, is_hidden))
+            yield
     except InpDesignError:
         raise
     except Exception as error:  # openpyxl also raises zip, XML and key errors
         raise InpDesignError(
             f"{path}: not a readable .xlsx workbook ({error}). Save it again, or as CSV."
         ) from None
+
+
+@functools.lru_cache(_WORKBOOKS_KEPT)
+def _sheets(data: bytes, path: Path) -> list[Grid]:
+    import openpyxl
+
+    def rows_of(sheet: Any, most: int | None = None) -> list[Row]:
+        with _reading_workbook(path):
+            sheet.reset_dimensions()
+            rows = enumerate(sheet.iter_rows(), 1)
+            cells = ((line, list(map(_value, row[:_MOST_COLUMNS]))) for line, row in rows)
+            return list(itertools.islice(_filled_rows(cells, path), most))
+
+    with _reading_workbook(path):
+        _check_results_of_formulas(data, path)
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    grids = []
+    for sheet in book.worksheets:
+        top = rows_of(sheet, _TOP_ROWS)
+        read_all = functools.partial(rows_of, sheet) if len(top) == _TOP_ROWS else None
+        grids.append(Grid(top, "", sheet.title, sheet.sheet_state != "visible", read_all))
     return grids
 
 
@@ -147,8 +172,7 @@ def _check_results_of_formulas(data: bytes, path: Path) -> None:
         )
 
 
-def _filled_rows(rows: Iterator[Row], path: Path) -> list[Row]:
-    filled: list[Row] = []
+def _filled_rows(rows: Iterator[Row], path: Path) -> Iterator[Row]:
     for line, raw in rows:
         if line > MAX_ROWS:
             raise InpDesignError(f"{path}: more than the limit of {MAX_ROWS:,} rows. Shorten it.")
@@ -156,8 +180,7 @@ def _filled_rows(rows: Iterator[Row], path: Path) -> list[Row]:
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
-            filled.append((line, cells))
-    return filled
+            yield line, cells
 
 
 def _trimmed(text: str) -> str:

@@ -82,7 +82,7 @@ class IdColumn(NamedTuple):
 
 def header_row_of(grid: Grid) -> int | None:
     """Return the first row of words that is about as wide as the table. Titles are narrower."""
-    rows = [cells for _, cells in grid.rows[:_HEADER_WITHIN]]
+    rows = [cells for _, cells in grid.top[:_HEADER_WITHIN]]
     widest = max(map(count_filled, rows), default=0)
     for at, cells in enumerate(rows):
         is_wide = count_filled(cells) > max(widest / 2, 1)
@@ -100,7 +100,7 @@ def id_columns(grid: Grid, kind: Kind, match: IdMatcher) -> Iterator[IdColumn]:
     if (at := header_row_of(grid)) is None:
         return
     others = _KIND_WORDS["pipe" if kind == "node" else "node"]
-    for column, header in enumerate(grid.rows[at][1]):
+    for column, header in enumerate(grid.top[at][1]):
         words = header_words(header)
         if not words or _NOT_IDS.fullmatch(" ".join(words)) or others.intersection(words):
             continue

@@ -20,7 +20,7 @@ from inpdesign.spec.price_layout import price_layout
 from inpdesign.spec.price_ratings import read_ratings
 from inpdesign.spec.roughness_headers import formulas_of
 from inpdesign.spec.row_wording import Wording
-from inpdesign.spec.tables import Record, find_table
+from inpdesign.spec.tables import Record, Table, find_table
 
 _OPTIONAL = ["roughness", "clean_cost_per_m", "clean_roughness"]
 _ROUNDING_TOLERANCE = 0.005  # the share by which two columns for one quantity may differ
@@ -67,7 +67,13 @@ def read_price_list(
 
     `length` is the network's unit in metres: EPANET counts roughness in thousandths of it.
     """
-    if (table := find_table(path, files, price_layout(named), notes, code_page)) is None:
+
+    def reader_of(table: Table, notes: list[str]) -> _Reader:
+        return _Reader(PriceColumns(table, named, metric=length == 1), length, notes)
+
+    layout = price_layout(named)
+    table = find_table(path, files, layout, notes, code_page, lambda top: reader_of(top, []))
+    if table is None:
         raise InpDesignError(
             f"{path}: no header row was found. Start the table with: diameter_mm, cost_per_m"
         )
@@ -75,7 +81,7 @@ def read_price_list(
         f"{path}: {leftover.description} To use pipes from there, put them under the same headers."
         for leftover in table.leftovers
     ]
-    return _Reader(PriceColumns(table, named, metric=length == 1), length, notes).read()
+    return reader_of(table, notes).read()
 
 
 class _Reader:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 from inpdesign.errors import listing
@@ -188,7 +188,7 @@ class Bounds:
         return any(column < len(cells) and cells[column] != "" for column in self._values)
 
     def _add_leftover(self, rows: list[Row], description: str) -> None:
-        self.leftovers.append(Leftover(replace(self._grid, rows=rows), description))
+        self.leftovers.append(Leftover(self._grid.with_rows(rows), description))
 
     def _lines(self, rows: list[Row]) -> str:
         first, last = rows[0][0], rows[-1][0]

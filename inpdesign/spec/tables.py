@@ -1,7 +1,7 @@
 """Finds the header of a table in a file, and reads the cells as text and as numbers."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -31,13 +31,21 @@ class Record:
 
 
 def find_table(
-    path: Path, files: Files, layout: TableLayout, notes: list[str], code_page: str | None
+    path: Path,
+    files: Files,
+    layout: TableLayout,
+    notes: list[str],
+    code_page: str | None,
+    check_headers: Callable[["Table"], object] = lambda _: None,
 ) -> "Table | None":
-    """Return the table with the best header score or, if none scores, any that has a header."""
+    """Return the table with the best header score or, if none scores, any that has a header.
+
+    `check_headers` gets the top of a long sheet first. If it raises an error, the rest is not read.
+    """
     candidates: list[tuple[int, Grid, int]] = []
     for grid in read_grids(path, files, notes, code_page):
         scores = [0]
-        for (_, cells), (_, below) in pairwise([*grid.rows[:_HEADER_WITHIN], (0, [])]):
+        for (_, cells), (_, below) in pairwise([*grid.top[:_HEADER_WITHIN], (0, [])]):
             texts = [c for c in cells[:_MOST_COLUMNS] if isinstance(c, str) and has_letter(c)]
             over_numbers = len(below) > 1 and not all(has_letter(str(c)) for c in below)
             count = layout.score(texts) if len(texts) > 1 else 0
@@ -53,6 +61,8 @@ def find_table(
             f"{path}: only the sheet '{grid.sheet}' is read, and not {listing(others)}. "
             "To use them all, put their rows on one sheet."
         )
+    if grid.read_all:
+        check_headers(Table(path, grid.with_rows(grid.top), at, layout, []))
     return Table(path, grid, at, layout, notes)
 
 

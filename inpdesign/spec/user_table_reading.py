@@ -78,7 +78,7 @@ def _id_column(
 ) -> IdColumn:
     candidates = [column for grid in grids for column in id_columns(grid, kind, match)]
     if not candidates:
-        headers = [grid.rows[at][1] for grid in grids if (at := header_row_of(grid)) is not None]
+        headers = [grid.top[at][1] for grid in grids if (at := header_row_of(grid)) is not None]
         seen = listing((f"'{text_of(cell)}'" for cell in max(headers, key=len, default=[])), 30)
         raise InpDesignError(
             f"{path}: no column has the IDs of the model's {kind}s, such as {listing(expected, 3)}."

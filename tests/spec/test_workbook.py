@@ -8,11 +8,12 @@ import subprocess
 
 import openpyxl
 import pytest
-from helpers import EXAMPLES, LOOP, ROOT, cli, load, solve
+from helpers import EXAMPLES, LOOP, ROOT, cli, load, solve, workbook
 
 import inpdesign
 from inpdesign import InpDesignError
 from inpdesign.files import Files
+from inpdesign.spec import grids
 from inpdesign.spec.source import read_spec
 from inpdesign.spec.workbook.layout import sheets
 from inpdesign.spec.workbook.writing import workbook_of
@@ -235,3 +236,22 @@ def test_any_names_come_back_as_they_were_written(tmp_path, seed):
     }
     (path := tmp_path / "design.xlsx").write_bytes(workbook_of(values, {}, {}))
     assert read_spec(path, Files(), {}).spec == read_spec(values, Files(), {}).spec
+
+
+def test_a_long_sheet_is_refused_from_its_top_and_otherwise_read_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(grids, "_TOP_ROWS", 5)
+    read, value_of = [], grids._value
+    monkeypatch.setattr(grids, "_value", lambda cell: read.append(cell.row) or value_of(cell))
+    rows = [[100 + 10 * row, 50 + row] for row in range(40)]
+    (wrong := tmp_path / "streets.xlsx").write_bytes(workbook([["street", "laid"], *rows]))
+    (right := tmp_path / "prices.xlsx").write_bytes(
+        workbook([["diameter_mm", "cost_per_m"], *rows])
+    )
+    (model := tmp_path / "network.inp").write_text(LOOP)
+    with pytest.raises(InpDesignError, match="no column gives the bore"):
+        inpdesign.load(model, catalog=wrong, min_pressure="20 m")
+    with pytest.raises(InpDesignError, match="no sheet 'General'"):
+        inpdesign.load(wrong)
+    assert max(read) == 5
+    problem = inpdesign.load(model, catalog=right, min_pressure="20 m")
+    assert len(problem.pipes.groups[0].sizes) == 40

@@ -79,7 +79,7 @@ def _known(sheet: Sheet) -> dict[str, Key]:
 
 def _why_not_read(path: Path, grid: Grid) -> str:
     """Return a warning if a sheet looks like one of the spec's, but has another name."""
-    names = {_name_in(cell) for _, cells in grid.rows[:_HEADER_WITHIN] for cell in cells}
+    names = {_name_in(cell) for _, cells in grid.top[:_HEADER_WITHIN] for cell in cells}
     count, like = max((len(names & _known(sheet).keys()), sheet.name) for sheet in sheets())
     if count < _KEYS_OF_A_COPY or not (USE in names or {KEY, VALUE} <= names):
         return ""
@@ -129,7 +129,7 @@ class _Reader:
 
     def _header_and_rows(self, grid: Grid, names: list[str]) -> tuple[Row, list[Row]]:
         """The header is the first row with at least two of these names."""
-        for at, (_, cells) in enumerate(grid.rows[:_HEADER_WITHIN]):
+        for at, (_, cells) in enumerate(grid.top[:_HEADER_WITHIN]):
             if len(set(map(_name_in, cells)).intersection(names)) >= 2:
                 return grid.rows[at], grid.rows[at + 1 :]
         raise InpDesignError(
