@@ -132,6 +132,8 @@ function showMap(data, earlier, layer) {
   earlier?.observer.disconnect();
   const observer = new ResizeObserver(() => { if (map.isResized) draw(); });
   observer.observe(map.canvas);
-  window.onbeforeprint = () => { tip.hidden = true; };
+  // No script runs once the page is laid out for paper, so the map is drawn in that size beforehand.
+  const setForPaper = (isOn) => () => { byId("map-figure").classList.toggle("for-paper", isOn); draw(); };
+  Object.assign(window, { onbeforeprint: setForPaper(true), onafterprint: setForPaper(false) });
   return { view: map.view, edges, observer, map };
 }
