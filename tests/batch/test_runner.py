@@ -171,7 +171,7 @@ def test_an_interrupted_batch_summarises_what_it_has(tmp_path):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"inputs": "nothing/*.toml"}, "no .toml or .inp"),
+        ({"inputs": "nothing/*.toml"}, "no spec or .inp"),
         ({"methods": "sta,lso"}, "Did you mean 'llso'"),
         ({"methods": "sta", "params": {"riks": 1}}, "Did you mean 'risk'"),
         ({"target": {"hanoy": 1}}, "Did you mean 'hanoi'"),
