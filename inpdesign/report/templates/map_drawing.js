@@ -1,5 +1,6 @@
 // Draws the links and nodes. The `view` is a zoom, where 1 fits the whole network, and the point in the middle.
 const HIGHLIGHT = "#ffd500", WORK_WEIGHT = 4.5;
+const PAPER_RATIO = 3;  // dots of the canvas for each pixel of the page
 const BORDERS = [70, 60];  // pixels that are kept free for labels: across, and up and down
 
 class MapCanvas {
@@ -13,7 +14,7 @@ class MapCanvas {
 
   get width() { return this.canvas.clientWidth; }
   get height() { return this.canvas.clientHeight; }
-  get ratio() { return Math.max(window.devicePixelRatio || 1, 2); }  // sharp on paper too
+  get ratio() { return this.canvas.closest(".for-paper") ? PAPER_RATIO : window.devicePixelRatio || 1; }
   get isResized() { return this.canvas.width !== Math.floor(this.width * this.ratio) || this.canvas.height !== Math.floor(this.height * this.ratio); }
 
   scaleToFit(across, up) { return Math.min((this.width - BORDERS[0]) / across, (this.height - BORDERS[1]) / up); }
@@ -87,10 +88,10 @@ class MapCanvas {
     const { canvas, pen, width, height, ratio } = this;
     Object.assign(canvas, { width: width * ratio, height: height * ratio });
     pen.scale(ratio, ratio);
-    pen.lineCap = pen.lineJoin = "round";
     this.measure();
     const shown = this.visibleLinks;
     this.thickness = Math.min(1, Math.max(0.25, Math.sqrt(width * height / (shown.length + 1)) / 36));  // thin if crowded
+    pen.lineCap = pen.lineJoin = "round";
     this.drawHighlights();
     this.drawLinks(shown);
     this.drawNodes(shown);
@@ -126,7 +127,9 @@ class MapCanvas {
       const [weight, colour, dashed] = key.split(" ");
       pen.setLineDash(dashed ? [3, 9] : []);
       const thickness = this.marksWorks && +weight === WORK_WEIGHT ? Math.max(this.thickness, 0.7) : this.thickness;  // works stand out
-      Object.assign(pen, { lineWidth: weight * thickness, strokeStyle: colour }).stroke(byStroke.get(key));
+      // Thin lines are drawn many times as fast if they are one dot wide.
+      const lineWidth = weight * thickness <= 1.5 ? Math.min(weight * thickness, 1 / this.ratio) : weight * thickness;
+      Object.assign(pen, { lineWidth, strokeStyle: colour }).stroke(byStroke.get(key));
     }
     pen.setLineDash([]);
   }
