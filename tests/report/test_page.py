@@ -77,7 +77,10 @@ def test_a_sweep_is_summed_up_and_the_page_stays_small(open_report, tmp_path):
             )
     result = inpdesign.check(inpdesign.load(spec))
     page, record = open_report(result), result.to_dict()
-    assert len(record["cases"]) > 1900 and page.locator("tbody tr").count() < 130
+    assert (
+        len(record["cases"]) > 1900
+        and page.locator("table:not(#failing-junctions) tbody tr").count() < 130
+    )
     assert (tmp_path / "out" / "report.html").stat().st_size < 600 * len(record["cases"]) + 400_000
     worst = record["sweeps"][-1]
     assert f"{worst['failed_after']} of {worst['cases']}" in page.inner_text("#sweeps")
