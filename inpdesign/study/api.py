@@ -1,9 +1,9 @@
-"""The functions that users call: load a problem, optimize it, trace a curve, check a design."""
+"""The functions that users call: load a problem, optimize it, trace a curve, and check designs."""
 
 import contextlib
 import os
 import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
@@ -19,7 +19,9 @@ from inpdesign.search.allowance import Status
 from inpdesign.search.curve.archive import Against
 from inpdesign.search.methods import Options, checked_options, whole_number, worker_count
 from inpdesign.spec.from_python import table_file
+from inpdesign.study.alternatives import files_of_alternatives
 from inpdesign.study.clock import Clock
+from inpdesign.study.comparison import Comparison, names_of
 from inpdesign.study.folder import Folder
 from inpdesign.study.kinds import Search, checker
 from inpdesign.study.loader import load_problem
@@ -59,7 +61,7 @@ def load(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Problem:
-    """Read a design.toml, or a bare .inp with `catalog` and `min_pressure`.
+    """Read a design.toml or design.xlsx, or a bare .inp with `catalog` and `min_pressure`.
 
     A dict with the keys of a design.toml also works. Its paths start at the working folder.
     A DataFrame may stand for any catalogue or limit table.
@@ -107,6 +109,8 @@ def optimize(
     checkpoint: FilePath | None = None,
     progress: Callable[[Progress], None] | None = None,
     scheduler: str | None = None,
+    alternatives: int | None = None,
+    within: float | str | None = None,
 ) -> Result:
     """Search for the cheapest feasible design. Arguments left at None come from [search].
 
@@ -126,6 +130,9 @@ def optimize(
         checkpoint: a folder in which checkpoint.inp is kept up to date during the search.
         progress: called with `seconds`, `evaluations`, `cost` and `done` as attributes.
         scheduler: the address of a Dask cluster, which then does the work in place of `workers`.
+        alternatives: how many designs on other routes to look for, within the same limits.
+        within: how much more than the best design they may cost, as 0.05 or "5%". The default
+            is 10%.
 
     Returns:
         The best feasible design, or the closest to one. Ctrl-C ends the search early and still
@@ -143,6 +150,8 @@ def optimize(
         "budget": budget,
         "workers": workers,
         "split_pipes": split_pipes,
+        "alternatives": alternatives,
+        "within": within,
     }
     options = checked_options(problem.origin.spec.search.given, given)
     new_pool = partial(open_pool, scheduler=scheduler)
@@ -158,13 +167,13 @@ def optimize_with(
     clock: Clock,
     new_pool: NewPool,
 ) -> Result:
-    run = Search(problem, None if start_from is None else Path(start_from))
+    run = Search(problem, options, None if start_from is None else Path(start_from))
     folder = None
     if checkpoint is not None:
         folder = Folder(Path(checkpoint), [*problem.origin.inputs, *run.start_files])
-        folder.prepare(extra_files(problem))
+        folder.prepare([*extra_files(problem), *files_of_alternatives(options)])
     with new_pool(options.workers) as pool:
-        return run(options, _Watcher(problem, folder, progress), clock, pool)
+        return run(_Watcher(problem, folder, progress), clock, pool)
 
 
 def tradeoff(
@@ -225,7 +234,7 @@ def tradeoff_with(
         problem.origin.spec.search.given, {**given, "method": "auto", "split_pipes": False}
     )
     check_traceable(problem, kind)
-    starts = [read_design(problem, path) for path in _design_files(start_from)]
+    starts = [read_design(problem, path, is_start=True) for path in _design_files(start_from)]
     folder = None
     if checkpoint is not None:
         start_files = [name for start in starts for name in start.hashes]
@@ -262,6 +271,33 @@ def check(
     run = checker(problem, None if design is None else Path(design))
     with open_pool(worker_count(workers), scheduler) as pool:
         return run(pool, "files")
+
+
+def compare(
+    problem: Problem,
+    designs: Iterable[FilePath],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Comparison:
+    """Check the designs in two or more .inp files, and put them side by side.
+
+    The other arguments are those of `check`.
+    """
+    _expect_problem(problem)
+    if isinstance(designs, str | os.PathLike):
+        raise InpDesignError(f"designs: {designs} is a single path. Pass a list of two or more.")
+    new_pool = partial(open_pool, worker_count(workers), scheduler)
+    return compare_with(problem, list(map(Path, designs)), new_pool)
+
+
+def compare_with(
+    problem: Problem, paths: list[Path], new_pool: Callable[[], WorkerPool]
+) -> Comparison:
+    # All files are read first, so that a mistake in the last does not waste the other checks.
+    checkers = dict(zip(names_of(paths), (checker(problem, path) for path in paths), strict=True))
+    with new_pool() as pool:
+        return Comparison({name: run(pool, "files") for name, run in checkers.items()})
 
 
 def _expect_problem(problem: object) -> None:

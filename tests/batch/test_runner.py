@@ -50,6 +50,7 @@ def test_rows_files_and_summary(tmp_path):
     links = re.findall(r'<a href="(.*?)"', page)
     assert len(links) == 1 + 8 * len(OUTPUTS) and all((tmp_path / link).is_file() for link in links)
     assert page.count("<svg") == 4 and "rank-sum" in page
+    assert page.count("too few runs") == page.count("(best)") == 2
 
 
 def test_globs_bare_networks_twin_names_and_a_bad_file(tmp_path):
@@ -170,7 +171,7 @@ def test_an_interrupted_batch_summarises_what_it_has(tmp_path):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"inputs": "nothing/*.toml"}, "no .toml or .inp"),
+        ({"inputs": "nothing/*.toml"}, "no spec or .inp"),
         ({"methods": "sta,lso"}, "Did you mean 'llso'"),
         ({"methods": "sta", "params": {"riks": 1}}, "Did you mean 'risk'"),
         ({"target": {"hanoy": 1}}, "Did you mean 'hanoi'"),

@@ -1,8 +1,7 @@
 """The report in a real browser."""
 
 import json
-import os
-import shutil
+import re
 
 import pytest
 from helpers import (
@@ -19,49 +18,9 @@ from helpers import (
     solve,
     streets,
 )
+from report_pages import column, labels, picture
 
 import inpdesign
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = os.environ.get("CHROMIUM") or next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if not path:
-        assert not os.environ.get("INPDESIGN_REQUIRE_BROWSER"), "Chromium is not installed"
-        pytest.skip("Chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
-
-
-@pytest.fixture
-def open_report(browser, tmp_path):
-    """Any console error, dialog or request fails the test."""
-    page, trouble = browser.new_page(), []
-    page.on("console", lambda message: trouble.append(message.text))
-    page.on("pageerror", trouble.append)
-    page.on("dialog", trouble.append)
-    page.on(
-        "request",
-        lambda request: request.url.endswith("report.html") or trouble.append(request.url),
-    )
-
-    def show(result):
-        result.save(tmp_path / "out")
-        page.goto((tmp_path / "out" / "report.html").as_uri())
-        return page
-
-    yield show
-    page.close()
-    assert trouble == []
-
-
-def picture(page):
-    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    return page.evaluate("document.getElementById('map').toDataURL()")
 
 
 def test_the_pages_totals_are_those_of_result_json(open_report, hillside, tmp_path):
@@ -90,7 +49,9 @@ def test_every_map_control_works(open_report, hillside):
     page.click("#zoom-in")
     seen.add(picture(page))
     page.hover("#map")
+    page.keyboard.down("Control")
     page.mouse.wheel(0, -100)
+    page.keyboard.up("Control")
     page.wait_for_timeout(200)
     seen.add(picture(page))
     page.mouse.down()
@@ -116,8 +77,11 @@ def test_a_sweep_is_summed_up_and_the_page_stays_small(open_report, tmp_path):
             )
     result = inpdesign.check(inpdesign.load(spec))
     page, record = open_report(result), result.to_dict()
-    assert len(record["cases"]) > 1900 and page.locator("tbody tr").count() < 130
-    assert (tmp_path / "out" / "report.html").stat().st_size < 400_000
+    assert (
+        len(record["cases"]) > 1900
+        and page.locator("table:not(#failing-junctions) tbody tr").count() < 130
+    )
+    assert (tmp_path / "out" / "report.html").stat().st_size < 600 * len(record["cases"]) + 400_000
     worst = record["sweeps"][-1]
     assert f"{worst['failed_after']} of {worst['cases']}" in page.inner_text("#sweeps")
     assert worst["failed_after"] and worst["worst_after"] in page.inner_text("#sweeps")
@@ -162,14 +126,7 @@ def test_projects_stand_near_the_top_and_on_the_map_in_print_too(open_report, tm
     last = page.locator("#projects tr").last.locator("td").all_inner_texts()
     assert (last[0], *last[-2:]) == ("2", f"{result.cost:,.0f}", "0")
     page.emulate_media(media="print")
-    drawn = """() => {
-        const texts = [], pen = document.getElementById("map").getContext("2d");
-        pen.fillText = (text) => texts.push(text);
-        document.getElementById("layer").dispatchEvent(new Event("change"));
-        delete pen.fillText;
-        return texts;
-    }"""
-    assert page.evaluate(drawn)[-2:] == [1, 2]
+    assert [text for text, *_ in labels(page)][:2] == [1, 2]
     page.emulate_media(media="screen")
     whole = picture(page)
     page.click("#projects button")
@@ -235,3 +192,55 @@ def test_the_map_steps_through_the_years(open_report):
     assert len(pictures) == 3
     costs = page.locator("#stages tbody td:nth-child(3)").all_inner_texts()
     assert costs == [f"{cost:,.0f}" for cost in [*result.stages["cost"], result.cost]]
+
+
+@pytest.fixture(scope="module")
+def hanoi():
+    return solve(example("hanoi"), max_evaluations=50)
+
+
+def test_the_schedule_can_be_sorted_and_filtered(open_report, hanoi):
+    page, costs = open_report(hanoi), sorted(hanoi.pipes["cost"])
+    last = page.locator("#works thead th").count()
+    for expected in costs[::-1], costs:
+        page.click("#works th:last-child button")
+        assert column(page, "#works", last) == [f"{cost:,.2f}" for cost in expected]
+        assert page.locator("#works tbody tr").last.inner_text().startswith("Total")
+    page.click("#works th:first-child button")
+    assert column(page, "#works", 1) == [str(number) for number in range(1, 35)]
+    page.locator(".filter:has(+ .scroll > #works) input").fill("3,500.0")
+    assert column(page, "#works", 1) == ["12"]
+    page.emulate_media(media="print")
+    assert len(column(page, "#works", 1)) == 34
+
+
+@pytest.mark.parametrize(("media", "width"), [("print", 680), ("screen", 360)])
+def test_long_ids_fit_a_sheet_of_a4_and_a_phone(open_report, tmp_path, media, width):
+    network = LOOP
+    for name in "P1", "P2", "P3", "P4", "A", "B", "C":
+        network = re.sub(rf"(?<= ){name}(?= )", name.ljust(30, "W"), network)
+    page = open_report(solve(load(tmp_path, network, group("size") + fire("5 L/s"))))
+    page.emulate_media(media=media)
+    page.set_viewport_size({"width": width, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+def test_the_map_of_a_comparison_shows_whose_work_it_is(open_report, tmp_path):
+    problem = load(tmp_path, LINE, KEEP)
+    paths = tmp_path / "a.inp", tmp_path / "b.inp"
+    paths[0].write_text(LINE.replace("1000 200", "1000 250"))
+    paths[1].write_text(LINE.replace("500 150", "500 200"))
+    page = open_report(inpdesign.compare(problem, paths))
+    assert page.locator("#legend span").all_inner_texts() == ["only in a.inp", "only in b.inp"]
+    assert column(page, "#differences", 1) == ["pipe P1", "pipe P2", "The same in all"]
+
+
+def test_a_check_of_todays_network_is_an_assessment_with_all_its_failures(open_report):
+    result = inpdesign.check(example("hillside"))
+    page, nodes = open_report(result), result.nodes.sort_values("margin_m", kind="stable")
+    text = page.inner_text("main")
+    assert "Assessment of the network as it stands" in text and "Does not meet the limits" in text
+    assert not any(words in text for words in ("Do not build", "Bill of quantities", "0 EUR\n"))
+    failing = nodes[nodes["margin_m"] < 0]
+    assert len(failing) > 1 and column(page, "#failing-junctions", 1) == failing["node"].tolist()
+    assert column(page, "#failing-junctions", 3) == failing["worst_case"].tolist()

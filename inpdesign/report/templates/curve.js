@@ -1,8 +1,7 @@
 (() => {
-  const byId = (id) => document.getElementById(id);
   const { designs, files, first, firstLayer } = JSON.parse(byId("curve-data").textContent);
   const capital = (text) => text[0].toUpperCase() + text.slice(1);
-  let picked = null, view = null, layer = firstLayer;
+  let picked = null, shown = null, layer = firstLayer;
 
   // Each design after the first is stored as its differences from the first. This restores it.
   function whole(base, changes) {
@@ -30,11 +29,11 @@
     byId("more-works").textContent = design.moreWorks ? `And ${design.moreWorks} cheaper works.` : "";
     byId("limits-title").textContent = design.failures.length ? "What still fails, the worst case first" : "Nothing fails. The tightest limits:";
     const lines = design.failures.length ? design.failures : design.tightest;
-    const more = design.moreFailures ? [`and ${design.moreFailures} more cases`] : [];
+    const more = design.moreFailures ? [`and ${design.moreFailures} more`] : [];
     byId("failures").replaceChildren(...[...lines, ...more].map((line) => element("li", [`${capital(line)}.`])));
     byId("map-place").replaceChildren(byId("map-parts").content.cloneNode(true));
     byId("layer").addEventListener("change", (event) => { layer = event.target.value; });
-    view = showMap(design.map, view, layer);
+    shown = showMap(design.map, shown, layer);
   }
 
   for (const control of document.querySelectorAll("[data-design]")) {
@@ -43,7 +42,9 @@
   }
   document.addEventListener("keydown", (event) => {
     const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
-    if (step && event.target.tagName !== "SELECT") pick(picked + step);
+    if (!step || ["SELECT", "INPUT"].includes(event.target.tagName)) return;
+    pick(picked + step);
+    document.querySelector("circle.picked").focus({ preventScroll: true });
   });
   pick(first);
 })();
