@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from inpdesign.limits.limit import ROUNDING
 from inpdesign.limits.pressure import MaxPressure, MinPressure
 from inpdesign.report import wording
 from inpdesign.report.findings import Findings
 from inpdesign.report.sweeps import severity
-
-_BROKEN = -1e-6  # a margin in metres
 
 
 class FailingJunction(NamedTuple):
@@ -33,7 +32,7 @@ def failing_junctions(findings: Findings) -> list[FailingJunction]:
     def known(value: float) -> float | None:
         return float(value / unit) if np.isfinite(value) else None
 
-    nodes = np.argsort(worst.margin, kind="stable")[: (worst.margin < _BROKEN).sum()]
+    nodes = np.argsort(worst.margin, kind="stable")[: (worst.margin < -ROUNDING).sum()]
     return [
         FailingJunction(
             problem.network.node_ids[node],
