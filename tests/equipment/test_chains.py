@@ -74,7 +74,7 @@ def test_the_best_result_of_the_first_round_wins_a_race(tmp_path, per_work):
         rounds.append(cooling.round)
         cooling, options = race.next_cooling(cooling, cooling.end, per_work)
     assert options[0] == np.argmin(costs)
-    assert len(set(rounds)) == 4 and rounds[-1].simplification is None
+    assert len(set(rounds)) == 6 and rounds[-1].simplification is None
 
 
 def test_a_race_ranks_a_design_by_about_its_cost_after_a_repair(tmp_path):

@@ -125,7 +125,8 @@ class Annealing(Planner[ChainTask, ChainResult]):
         simplification = self._simplification_of(cycle, haste)
         is_urgent = best.breach and is_last and not simplification
         least_price = math.exp(_URGENCY * (begin - _URGENT_FROM)) if is_urgent else 0.0
-        schedule = _CYCLE.part(begin, end, haste)._replace(least_price=least_price)
+        cooling = cycle.cooling
+        schedule = cooling.schedule(begin, end) if cooling else _CYCLE.part(begin, end, haste)
         kind = _ROUGH if simplification else _IN_FULL
         self._issued, cycle.tasks = self._issued + 1, cycle.tasks + 1
         return ChainTask(
@@ -136,7 +137,7 @@ class Annealing(Planner[ChainTask, ChainResult]):
             self._watched[kind],
             chain=idle[0],
             state=cycle.state,
-            schedule=cycle.cooling.schedule(begin, end) if cycle.cooling else schedule,
+            schedule=schedule._replace(least_price=least_price),
             simplification=simplification,
             checks_in_full=cycle.tasks % _CHECK_EVERY == 1,
             catches_up=is_last and begin > _CATCH_UP_FROM,

@@ -16,6 +16,7 @@ from inpdesign.problem.problem import Problem
 from inpdesign.search.auto.equipment.chain import Schedule, haste_of
 from inpdesign.search.auto.equipment.combined_move import Combine
 from inpdesign.search.auto.equipment.merit import SLIGHT_STRAIN, Trial
+from inpdesign.search.auto.equipment.operation_moves import Replan
 from inpdesign.search.auto.equipment.pipe_moves import PipeMove, SizePipes
 from inpdesign.search.auto.equipment.rough_problem import Simplification, rough_problem
 from inpdesign.simulation.work import simulation_work
@@ -39,15 +40,24 @@ _PIPE_MOVES = Combine, PipeMove, SizePipes
 _ROUNDS = (
     # The rough problem has no cost for energy, so it can be much hotter than the true one. One
     # step of `Combine` would take half of such a cooling.
-    Round(until=0.3, trials=10, schedule=Schedule(0.03, 0.003, left_out=(Combine,))),
-    Round(until=0.45, trials=20, schedule=Schedule(0.012, 0.002, left_out=(Combine,))),
-    Round(until=0.62, trials=40, schedule=Schedule(0.003, 0.002)),
+    Round(until=0.28, trials=10, schedule=Schedule(0.03, 0.003, left_out=(Combine,))),
+    Round(until=0.4, trials=20, schedule=Schedule(0.012, 0.002, left_out=(Combine,))),
+    Round(until=0.49, trials=40, schedule=Schedule(0.003, 0.002)),
     # No round so far has changed how the pumps run. If the base case fails for that reason, a chain
     # would buy expensive pipes before it had found better hours or trigger levels.
     Round(
-        until=0.7,
+        until=0.58,
         trials=22,
         schedule=Schedule(0.002, 0.001, left_out=_PIPE_MOVES),
+        simplification=None,
+    ),
+    Round(until=0.84, trials=250, schedule=Schedule(1.2e-3, 5e-4), simplification=None),
+    # At the end of that round, dozens of small choices are still random, which adds about 0.5% to
+    # the cost. A much colder round settles them. A new timetable would almost never be accepted.
+    Round(
+        until=1.0,
+        trials=150,
+        schedule=Schedule(3e-4, 3e-5, left_out=(Replan,)),
         simplification=None,
     ),
 )
@@ -102,7 +112,7 @@ class Race:
     ) -> tuple[Cooling | None, Ints]:
         """Return a chain's next cooling, and the design to start it from.
 
-        After the last round, return no cooling and a winner. A unit of work moves the phase by
+        After the last round, return no cooling and the winner. A unit of work moves the phase by
         `per_work`. The rest of a round is divided into coolings of equal length.
         """
         if ended and ended.best:
