@@ -224,6 +224,9 @@ def _cases(findings: Findings) -> list[dict[str, Any]]:
         before = earlier.get(after.name)
         pressure = after.tightest[0] if after.tightest else None
         others = [wording.describe(problem, t) for t in after.tightest[1:] if t.broken]
+        failure_before = before.failure if before else ""
+        if failure_before and after.case.in_sweep:  # the table of sweeps has the worst in full
+            failure_before = "cut off or not solved"
         rows.append(
             {
                 "name": after.name,
@@ -232,7 +235,7 @@ def _cases(findings: Findings) -> list[dict[str, Any]]:
                 "time": problem.network.show_time(pressure.time) if pressure else "",
                 "margin": pressure.margin / scale if pressure else None,
                 "before": before.tightest[0].margin / scale if before and before.tightest else None,
-                "failure_before": before.failure if before else "",
+                "failure_before": failure_before,
                 "remarks": "; ".join([after.failure, *others] if after.failure else others),
             }
         )

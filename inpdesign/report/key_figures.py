@@ -33,6 +33,8 @@ def _failures(findings: Findings) -> list[KeyFigure]:
     if before is after:
         cases = counted(len(after.cases), "load case")
         return [_count(after.shortfall, "failure", f" today, in {cases}")]
+    if not (before.shortfall or after.shortfall):
+        return []
     when = f"in {findings.staged.stages[-1].stage.year}" if findings.staged else "today"
     value = f"{before.shortfall:,} \u2192 {after.shortfall:,}"
     return [KeyFigure(value, f"failures {when}, without and with the works")]

@@ -196,7 +196,7 @@ def at_sites(findings: Findings) -> str:
 
 
 def energy(findings: Findings) -> str:
-    """Return the energy cost in words, as in "2,000 over 20 years; 3,000 with the works", or ""."""
+    """Return the energy cost in words, as in "2,000 over 20 years", and any total; or ""."""
     problem, before = findings.problem, findings.energy_cost_of(findings.before)
     if not problem.energy or findings.staged:
         return ""
@@ -204,7 +204,7 @@ def energy(findings: Findings) -> str:
     if before is not None and not problem.model.unbuilt:
         today = f" (input network: {money(problem, before)})"
     years = counted(problem.energy.years, "year")
-    total = f"; {money(problem, findings.cost + findings.energy_cost)} with the works"
+    total = f"; works and energy together: {money(problem, findings.cost + findings.energy_cost)}"
     text = f"{money(problem, findings.energy_cost)} over {years}{today}"
     return text + total if findings.cost else text
 

@@ -106,7 +106,7 @@ def test_a_network_that_holds_still_gets_a_main_that_pays_for_itself(tmp_path):
     assert record["before"]["feasible"] and result.cost > 0
     assert result.total_cost < record["before"]["energy"]["present_value"]
     assert "pay for itself" in result.projects["if_left_out"][0]
-    assert "with the works" in repr(result)
+    assert f"works and energy together: {result.total_cost:,.0f}" in repr(result)
 
 
 def test_water_that_is_missing_from_a_tank_is_charged_as_if_pumped(tmp_path):

@@ -159,7 +159,7 @@ def test_no_booster_is_advised_for_a_junction_that_is_cut_off(tmp_path):
 def test_a_schedule_is_not_said_to_have_works(tmp_path):
     problem = problem_of(tmp_path, PUMPED, ENERGY + '[[operation]]\nlinks = ["U"]', REFILL)
     result = solve(problem, max_evaluations=20)
-    assert result.cost == 0 and "Energy" in repr(result) and "with the works" not in repr(result)
+    assert result.cost == 0 and "Energy" in repr(result) and "together" not in repr(result)
 
 
 def test_a_case_that_cuts_customers_off_today_shows_no_margin_for_the_input(tmp_path):

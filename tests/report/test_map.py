@@ -1,5 +1,6 @@
 """Working in the report's map, with a mouse, with fingers and on paper."""
 
+import io
 import itertools
 import re
 
@@ -196,6 +197,17 @@ def test_a_print_has_the_folded_parts(open_report, town):
     page = open_report(town, unfolded=False)
     page.emulate_media(media="print")
     assert page.is_visible("#works") and page.is_visible("#criteria")
+
+
+def test_a_table_has_its_headers_on_each_printed_page(open_report, town):
+    pypdf = pytest.importorskip("pypdf")  # the tests under Wine have no browser, and no use for it
+    page = open_report(town)
+    header = page.inner_text("#works th:last-child")
+    page.add_style_tag(content="main * { visibility: hidden } #works * { visibility: visible }")
+    printed = pypdf.PdfReader(io.BytesIO(page.pdf(format="A5", landscape=True)))
+    texts = [" ".join(sheet.extract_text().split()) for sheet in printed.pages]
+    with_works = [text for text in texts if "duplicate" in text]
+    assert len(with_works) > 1 and all(header in text for text in with_works)
 
 
 def test_the_input_network_has_the_inputs_figures(open_report, tmp_path):

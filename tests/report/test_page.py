@@ -203,10 +203,10 @@ def test_the_schedule_can_be_sorted_and_filtered(open_report, hanoi):
     page, costs = open_report(hanoi), sorted(hanoi.pipes["cost"])
     last = page.locator("#works thead th").count()
     for expected in costs[::-1], costs:
-        page.click("#works th:last-child button")
+        page.click("#works th:last-child .sort")
         assert column(page, "#works", last) == [f"{cost:,.2f}" for cost in expected]
         assert page.locator("#works tbody tr").last.inner_text().startswith("Total")
-    page.click("#works th:first-child button")
+    page.press("#works th:first-child .sort", "Enter")
     assert column(page, "#works", 1) == [str(number) for number in range(1, 35)]
     page.locator(".filter:has(+ .scroll > #works) input").fill("3,500.0")
     assert column(page, "#works", 1) == ["12"]

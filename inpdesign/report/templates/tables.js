@@ -10,9 +10,15 @@ for (const table of document.querySelectorAll("table.sortable")) {
 
   headers.forEach((header, column) => {
     if (!header.textContent) return;
-    const button = document.createElement("button");
+    // Chromium leaves a real <button> empty where it repeats the header on a printed page.
+    const button = Object.assign(document.createElement("span"), { className: "sort", role: "button", tabIndex: 0 });
     button.append(...header.childNodes);
     header.append(button);
+    button.addEventListener("keydown", (event) => {
+      if (event.key !== "Enter" && event.key !== " ") return;
+      event.preventDefault();
+      button.click();
+    });
     button.addEventListener("click", () => {
       const isNumber = header.matches(".n"), was = header.getAttribute("aria-sort");
       const sign = (was ? was === "descending" : !isNumber) ? 1 : -1;  // the largest number comes first
