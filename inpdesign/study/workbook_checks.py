@@ -18,7 +18,7 @@ def unused_entries(context: Context) -> list[str]:
 
 
 def _fire_flows(context: Context, table: UserTable) -> list[str]:
-    cases = " ".join(case.model_dump_json() for case in context.source.spec.cases).lower()
+    cases = str(context.source.values.get("cases")).lower()
     return [
         f"{table.path}: the column '{header}' has {counted(len(cells), 'flow')}, but no load case "
         "uses it, so those fires are not checked. On the sheet Load cases, switch on a row whose "

@@ -81,6 +81,7 @@ def test_init_gives_the_same_problem_in_both_spellings(tmp_path):
     assert len(toml.warnings) == len(workbook.warnings)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")  # Python would print it among our messages
 def test_every_example_row_of_the_starter_works(tmp_path):
     write_starter(ROOT / "inp" / "hillside.inp", tmp_path, as_workbook=True)
     editor = Editor(tmp_path / "design.xlsx").set("Nodes", 3, fire_flow_lps=10)
